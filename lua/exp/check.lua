@@ -1,0 +1,136 @@
+-- Checking what a script passes in. An error names the script's line, the fault and the nearest valid name.
+
+local core = require("exp.core")
+
+local check = {}
+
+---@class exp.Rule
+---@field wanted string what a message calls a value that passes
+---@field passes fun(value: any): boolean
+
+---@param wanted string
+---@param passes fun(value: any): boolean
+---@return exp.Rule
+function check.rule(wanted, passes)
+  return { wanted = wanted, passes = passes }
+end
+
+---@param wanted string
+---@param ... string the types that pass
+---@return exp.Rule
+function check.types(wanted, ...)
+  local allowed = {}
+  for _, name in ipairs { ... } do
+    allowed[name] = true
+  end
+  return check.rule(wanted, function(value)
+    return allowed[type(value)] == true
+  end)
+end
+
+---@param least integer
+---@param most? integer
+---@return exp.Rule
+function check.whole(least, most)
+  return check.rule(("a whole number, %d or more"):format(least), function(value)
+    return type(value) == "number" and math.tointeger(value) ~= nil and value >= least and value <= (most or value)
+  end)
+end
+
+check.string = check.types("a string", "string")
+check.strings = check.types("a string or a list of strings", "string", "table")
+check.table = check.types("a table", "table")
+check.boolean = check.types("true or false", "boolean")
+check.callable = check.types("a function", "function")
+check.number = check.rule("a finite number", function(value)
+  return type(value) == "number" and math.abs(value) < math.huge
+end)
+check.integer = check.rule("a whole number", function(value)
+  return type(value) == "number" and math.tointeger(value) ~= nil
+end)
+
+---@param value any
+---@return string
+local function describe(value)
+  if type(value) == "string" and #value <= 40 then
+    return ("the string %q"):format(value)
+  elseif type(value) == "number" or type(value) == "boolean" or value == nil then
+    return tostring(value)
+  end
+  return "a " .. type(value)
+end
+
+---@generic T
+---@param value T
+---@param rule exp.Rule
+---@param what string
+---@return T
+function check.value(value, rule, what)
+  if not rule.passes(value) then
+    core.fail(("%s must be %s, not %s"):format(what, rule.wanted, describe(value)))
+  end
+  return value
+end
+
+---@param fields table
+---@return string[]
+function check.names(fields)
+  local names = {}
+  for name in pairs(fields) do
+    names[#names + 1] = tostring(name)
+  end
+  table.sort(names)
+  return names
+end
+
+---Options that are left out count as an empty table.
+---@param given table?
+---@param rules table<string, exp.Rule>
+---@param call string
+---@return table
+function check.options(given, rules, call)
+  local options = check.value(given == nil and {} or given, check.table, "the options of " .. call) --[[@as table]]
+  for _, name in ipairs(check.names(options)) do
+    if options[name] == nil then
+      core.fail(("%s takes named options, but one has no name"):format(call))
+    elseif not rules[name] then
+      core.fail(("%s has no option '%s'%s"):format(call, name, core.suggest(name, check.names(rules))))
+    end
+    check.value(options[name], rules[name], ("the option '%s'"):format(name))
+  end
+  return options
+end
+
+---@type table<string, boolean>
+local api_names = {}
+
+---Notes the names of public functions, to be suggested for a misspelt call.
+---@param functions table
+function check.publish(functions)
+  for name in pairs(functions) do
+    api_names[name] = true
+  end
+end
+
+---@return string[]
+function check.api_names()
+  return check.names(api_names)
+end
+
+---Makes the methods of a class refuse a call with a dot.
+---@param methods table<string, function>
+---@param meta table
+---@param example string what a script would call an instance
+function check.methods(methods, meta, example)
+  check.publish(methods)
+  for name, method in pairs(methods) do
+    methods[name] = function(self, ...)
+      if getmetatable(self) ~= meta then
+        core.fail(("call %s with a colon, as in %s:%s(...)"):format(name, example, name))
+      end
+      return method(self, ...)
+    end
+  end
+end
+
+return check

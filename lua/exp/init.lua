@@ -1,0 +1,78 @@
+-- The table `exp`. Its documented types are in lua/types/exp.lua.
+
+local check = require("exp.check")
+local core = require("exp.core")
+local experiment = require("exp.experiment")
+local run = require("exp.run")
+local settings = require("exp.settings")
+local spaces = require("exp.spaces")
+
+local api = {
+  experiment = experiment.open,
+  template = require("exp.template").load,
+  args = settings.args,
+  script_dir = settings.script_dir,
+  json = { null = settings.null, encode = core.encode },
+  grid = spaces.grid,
+  zip = spaces.zip,
+  points = spaces.points,
+  random = spaces.random,
+  uniform = spaces.uniform,
+  loguniform = spaces.loguniform,
+  int = spaces.int,
+  choice = spaces.choice,
+  range = spaces.range,
+  linspace = spaces.linspace,
+  logspace = spaces.logspace,
+}
+
+---@param given? { status: string? }
+---@return exp.Experiment[]
+function api.list(given)
+  local experiments = core.list(check.options(given, { status = check.string }, "exp.list").status)
+  for _, fields in ipairs(experiments) do
+    experiment.wrap(fields)
+  end
+  return experiments
+end
+
+---@param id string
+---@return exp.Run?
+function api.get_run(id)
+  return run.get(check.value(id, check.string, "the id of a run"))
+end
+
+---@param path string
+---@return table[]
+function api.read(path)
+  return (core.read(check.value(path, check.string, "the path for exp.read")))
+end
+
+---@param text string
+---@return any
+function api.json.decode(text)
+  return (core.decode(check.value(text, check.string, "the argument of exp.json.decode")))
+end
+
+---@param vars exp.Vars
+---@return string[]
+function api.flags(vars)
+  local flags, literals = {}, {}
+  for _, name in ipairs(check.names(check.value(vars, check.table, "the argument of exp.flags"))) do
+    local value = vars[name]
+    if value == nil then
+      core.fail("exp.flags takes names with values, as in {lr = 0.1}")
+    elseif value then
+      local flag = "--" .. name .. (value == true and "" or "=" .. core.text(name, value))
+      flags[#flags + 1], literals[flag] = flag, true
+    end
+  end
+  -- These hold values, in which braces are never placeholders.
+  return setmetatable(flags, { literals = literals })
+end
+
+check.publish(api)
+check.publish(api.json)
+require("exp.runtime").install(api)
+
+return api

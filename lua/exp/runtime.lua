@@ -1,0 +1,95 @@
+-- The few functions of the standard library that must behave differently inside exp.
+
+local core = require("exp.core")
+local settings = require("exp.settings")
+
+local BROKEN_PIPE = 32
+
+local runtime = {}
+
+---A script may catch its own errors, but not a signal, `os.exit` or the end of its time.
+---@param ok boolean
+---@param ... any
+---@return boolean, any ...
+local function unless_stopping(ok, ...)
+  local reason = not ok and core.stop_reason()
+  if reason then
+    error(reason, 0)
+  end
+  return ok, ...
+end
+
+---@param catcher function
+---@return function
+local function guarded(catcher)
+  return function(...)
+    return unless_stopping(catcher(...))
+  end
+end
+
+---Keeps clear of the progress bar, and ends quietly when nobody reads.
+---@param ... any
+local function print_line(...)
+  local texts = table.pack(...)
+  for at = 1, texts.n do
+    texts[at] = tostring(texts[at])
+  end
+  core.above_bar(function()
+    local ok, why, code = io.stdout:write(table.concat(texts, "\t"), "\n")
+    if ok then
+      ok, why, code = io.stdout:flush()
+    end
+    if code == BROKEN_PIPE then
+      core.exit(0)
+    elseif not ok then
+      core.fail("cannot write the output: " .. tostring(why))
+    end
+  end)
+end
+
+---Unwinds, so that children are ended and the database is closed.
+---@param code? boolean|integer
+local function exit(code)
+  core.exit((code == nil or code == true) and 0 or code or 1)
+end
+
+---@param command? string
+---@return boolean?, string?, integer?
+local function execute(command)
+  if command == nil then
+    return true
+  end
+  local how, code = core.execute(command)
+  return code == 0 or nil, how, code
+end
+
+---@param name string
+---@return function|string
+local function search_beside_script(name)
+  return core.load_module(name) or ("no module '%s' in %s"):format(name, settings.script_dir)
+end
+
+---@param exp table
+local function shut_in(exp)
+  for _, name in ipairs { "io", "os", "debug", "package", "dofile", "loadfile", "load", "collectgarbage" } do
+    _G[name] = nil
+  end
+  _G.print = function() end
+  _G.require = function(name)
+    return name == "exp" and exp or core.fail("a template can require only exp outside its 'run'")
+  end
+end
+
+---@param exp table
+function runtime.install(exp)
+  _G.exp = exp
+  _G.pcall, _G.xpcall, _G.coroutine.resume = guarded(pcall), guarded(xpcall), guarded(coroutine.resume)
+  if settings.is_sandboxed then
+    return shut_in(exp)
+  end
+  _G.print, _G.os.exit, _G.os.execute = print_line, exit, execute
+  package.loaded.exp = exp
+  table.insert(package.searchers, 2, search_beside_script)
+end
+
+return runtime

@@ -1,0 +1,32 @@
+-- Templates: loading one, and running one that `exp exec` was given.
+
+local check = require("exp.check")
+local core = require("exp.core")
+local experiment = require("exp.experiment")
+
+local template = {}
+
+---@param name string
+---@return exp.Template
+function template.load(name)
+  return core.load_template(check.value(name, check.string, "the name of a template"))()
+end
+
+---Without a `run` of its own, a template sweeps its plan and shows the results.
+---@param e exp.Experiment
+---@param cmd exp.Command?
+local function sweep_and_compare(e, cmd)
+  e:sweep { cmd = cmd }
+  _G.print(e:compare())
+end
+
+---@param loaded exp.Template
+---@param name string the experiment's
+---@param words string[] what followed `--`
+---@param goal exp.Goal?
+function template.start(loaded, name, words, goal)
+  local run = check.value(loaded.run or sweep_and_compare, check.callable, "the 'run' of a template")
+  run(experiment.open(name), #words > 1 and words or words[1], goal)
+end
+
+return template

@@ -1,0 +1,121 @@
+//! Which rows and columns of a frame to show, and in what order.
+
+use std::cmp::Ordering;
+
+use super::filter;
+use super::frame::{Cell, Fact, Frame, Source};
+use crate::model::error::{Result, refuse};
+use crate::model::number;
+use crate::model::run::Goal;
+
+#[derive(Default)]
+pub struct Query {
+    pub sort_by: Option<String>,
+    pub descending: bool,
+    pub filters: Vec<String>,
+    pub group_by: Option<String>,
+    pub columns: Option<Vec<String>>,
+    pub limit: Option<usize>,
+}
+
+pub struct Comparison {
+    pub frame: Frame,
+    pub rows: Vec<usize>,
+    /// A nested output is one field; [`Self::flat_columns`] opens it up.
+    pub fields: Vec<usize>,
+    pub sorted_by: Option<usize>,
+    pub grouped_by: Option<usize>,
+}
+
+impl Comparison {
+    pub fn new(frame: Frame, query: &Query) -> Result<Self> {
+        let mut rows = filter::select(&frame, &query.filters)?;
+        let has_runs = frame.row_count() > 0;
+        let find =
+            |name: &Option<String>| name.as_ref().filter(|_| has_runs).map(|name| frame.find_leaf(name)).transpose();
+        let (sorted_by, grouped_by) = (find(&query.sort_by)?, find(&query.group_by)?);
+        match sorted_by {
+            Some(column) => sort(&frame, &mut rows, column, query.descending),
+            None if query.descending => rows.reverse(),
+            None => {}
+        }
+        if let Some(column) = grouped_by {
+            sort(&frame, &mut rows, column, query.descending && sorted_by == grouped_by);
+        }
+        rows.truncate(query.limit.unwrap_or(usize::MAX));
+        let mut fields = vec![Fact::Run as usize];
+        match query.columns.as_ref().filter(|_| has_runs) {
+            Some(names) => {
+                let asked = names.iter().map(|name| frame.find(name)).collect::<Result<Vec<_>>>()?;
+                fields.retain(|run| !asked.contains(run));
+                for column in asked {
+                    fields.extend((!fields.contains(&column)).then_some(column));
+                }
+            }
+            None => fields.extend(frame.order.iter().copied().filter(|&at| {
+                let named = [sorted_by, grouped_by].contains(&Some(at)) && at != Fact::Run as usize;
+                match frame.columns[at].source {
+                    Source::Variable => true,
+                    Source::Output => frame.columns[at].parent.is_none(),
+                    Source::Control => named || frame.differs(at, rows.iter().copied()) || is_echoed(&frame, at),
+                    Source::Fact(_) => named,
+                }
+            })),
+        }
+        Ok(Self { frame, rows, fields, sorted_by, grouped_by })
+    }
+
+    /// Every row, with the columns whose source is `wanted`.
+    pub fn whole(frame: Frame, wanted: impl Fn(Source) -> bool) -> Self {
+        let shown = |&at: &usize| wanted(frame.columns[at].source) && frame.columns[at].parent.is_none();
+        let fields = frame.order.iter().copied().filter(shown).collect();
+        Self { rows: (0..frame.row_count()).collect(), frame, fields, sorted_by: None, grouped_by: None }
+    }
+
+    pub fn flat_columns(&self) -> Vec<usize> {
+        let leaves = self.fields.iter().flat_map(|&field| self.frame.leaves(field));
+        leaves.collect::<indexmap::IndexSet<_>>().into_iter().collect()
+    }
+}
+
+/// Whether an output was hidden for repeating this column.
+fn is_echoed(frame: &Frame, column: usize) -> bool {
+    frame.lookup(&format!("output.{}", frame.columns[column].name)).is_some_and(|output| frame.columns[output].is_echo)
+}
+
+/// Stable. By number if every cell is one, and with missing and NaN cells last either way.
+pub fn sort(frame: &Frame, rows: &mut [usize], column: usize, descending: bool) {
+    let cells = rows.iter().map(|&row| (frame.cell(row, column), row));
+    let mut keyed: Vec<(Option<f64>, Cell, usize)> = cells.map(|(cell, row)| (cell.number(), cell, row)).collect();
+    let numeric = keyed.iter().all(|(number, cell, _)| number.is_some() || cell.is_blank());
+    let is_last = |(number, cell, _): &(Option<f64>, Cell, usize)| number.map_or_else(|| cell.is_blank(), f64::is_nan);
+    keyed.sort_by(|left, right| {
+        if is_last(left) || is_last(right) {
+            return is_last(left).cmp(&is_last(right)).then_with(|| right.1.text().cmp(left.1.text()));
+        }
+        let order = match (left.0, right.0) {
+            (Some(a), Some(b)) if numeric => a.partial_cmp(&b).unwrap_or(Ordering::Equal).then_with(|| {
+                // Beyond 2^53, different integers share one float.
+                let exact = |cell: &Cell| cell.text().parse::<i128>().unwrap_or(a as i128);
+                if a.abs() < number::EXACT_INTEGERS { Ordering::Equal } else { exact(&left.1).cmp(&exact(&right.1)) }
+            }),
+            _ => left.1.text().cmp(right.1.text()),
+        };
+        if descending { order.reverse() } else { order }
+    });
+    rows.iter_mut().zip(keyed).for_each(|(row, (_, _, sorted))| *row = sorted);
+}
+
+/// The earliest row with the best value of the goal's metric.
+pub fn best(frame: &Frame, rows: &[usize], goal: &Goal) -> Result<Option<usize>> {
+    if rows.is_empty() {
+        return Ok(None);
+    }
+    let column = frame.find_leaf(&goal.metric)?;
+    let values: Vec<_> = rows.iter().filter_map(|&row| Some((frame.cell(row, column).metric()?, row))).collect();
+    if values.is_empty() && rows.iter().any(|&row| !frame.cell(row, column).is_blank()) {
+        refuse!("'{}' holds no numbers", goal.metric);
+    }
+    let losses = values.into_iter().filter(|(value, _)| !value.is_nan()).map(|(value, row)| (goal.loss(value), row));
+    Ok(losses.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, row)| row))
+}

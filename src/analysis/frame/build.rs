@@ -1,0 +1,138 @@
+//! Filling a frame, a run at a time.
+
+use std::collections::HashMap;
+
+use super::{Column, Entry, Frame, Naming, Row, Source};
+use crate::model::json::{MAX_DEPTH, Object, members};
+use crate::model::run::RunStatus;
+
+/// The value of each is the index of its column.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Fact {
+    Run,
+    Status,
+    StartedAt,
+    FinishedAt,
+    Duration,
+    Failure,
+    Reason,
+}
+
+const FACTS: [(Fact, &str); 7] = [
+    (Fact::Run, "run"),
+    (Fact::Status, "status"),
+    (Fact::StartedAt, "started_at"),
+    (Fact::FinishedAt, "finished_at"),
+    (Fact::Duration, "duration_s"),
+    (Fact::Failure, "failure"),
+    (Fact::Reason, "reason"),
+];
+
+/// Text that is in the frame already, to be shared by many rows.
+#[derive(Clone, Copy)]
+pub struct Shared(Entry);
+
+pub struct Builder {
+    frame: Frame,
+    known: HashMap<(Source, Option<usize>, String), usize>,
+    /// The key of each column: its name within its parent.
+    keys: Vec<String>,
+    /// For each column, the one that followed it last time. Runs mostly agree, so this spares nearly all hashing.
+    successors: Vec<usize>,
+    latest: usize,
+}
+
+impl Builder {
+    pub fn new() -> Self {
+        let mut builder = Self {
+            frame: Frame::default(),
+            known: HashMap::new(),
+            keys: Vec::new(),
+            successors: Vec::new(),
+            latest: 0,
+        };
+        for (fact, name) in FACTS {
+            let column = builder.column(Source::Fact(fact), None, name);
+            builder.frame.columns[column].has_leaves = true;
+        }
+        builder
+    }
+
+    fn column(&mut self, source: Source, parent: Option<usize>, key: &str) -> usize {
+        let columns = &mut self.frame.columns;
+        let fits = |&at: &usize| self.keys[at] == key && columns[at].source == source && columns[at].parent == parent;
+        let column = self.successors.get(self.latest).copied().filter(fits).unwrap_or_else(|| {
+            *self.known.entry((source, parent, key.to_owned())).or_insert_with(|| {
+                let name = parent.map_or_else(|| key.to_owned(), |parent| format!("{}.{key}", columns[parent].name));
+                columns.push(Column { name, source, parent, has_leaves: source != Source::Output, is_echo: false });
+                self.keys.push(key.to_owned());
+                self.successors.push(0);
+                columns.len() - 1
+            })
+        });
+        self.successors[self.latest] = column;
+        self.latest = column;
+        column
+    }
+
+    fn store(&mut self, column: usize, text: &str) -> Entry {
+        let start = self.frame.text.len();
+        self.frame.text.push_str(text);
+        Entry { start, length: text.len() as u32, column: column as u32 }
+    }
+
+    pub fn share_control(&mut self, name: &str, value: &str) -> Shared {
+        let column = self.column(Source::Control, None, name);
+        Shared(self.store(column, value))
+    }
+
+    pub fn add_shared(&mut self, Shared(entry): Shared) {
+        self.frame.entries.push(entry);
+    }
+
+    pub fn add_fact(&mut self, fact: Fact, text: &str) {
+        let entry = self.store(fact as usize, text);
+        self.frame.entries.push(entry);
+    }
+
+    pub fn add_variable(&mut self, name: &str, value: &str) {
+        let column = self.column(Source::Variable, None, name);
+        let entry = self.store(column, value);
+        self.frame.entries.push(entry);
+    }
+
+    pub fn add_output(&mut self, json: &str) {
+        let start = self.frame.text.len();
+        if self.add_members(None, json, start, 0).is_some() {
+            self.frame.text.push_str(json);
+        } else {
+            self.add_output(&Object::of(json).text());
+        }
+    }
+
+    /// `start` is where `json` will lie in the frame's text. Returns how many members it has, if it is an object.
+    fn add_members(&mut self, parent: Option<usize>, json: &str, start: usize, depth: usize) -> Option<usize> {
+        let members = members(json)?;
+        for (key, value) in &members {
+            let (column, value) = (self.column(Source::Output, parent, key), value.get());
+            let start = start + (value.as_ptr().addr() - json.as_ptr().addr());
+            self.frame.entries.push(Entry { start, length: value.len() as u32, column: column as u32 });
+            let nested = value.starts_with('{') && depth < MAX_DEPTH;
+            if !nested || self.add_members(Some(column), value, start, depth + 1) == Some(0) {
+                self.frame.columns[column].has_leaves = true;
+            }
+        }
+        Some(members.len())
+    }
+
+    /// Closes the row that the calls since the last one have filled.
+    pub fn end_row(&mut self, status: RunStatus) {
+        let start = self.frame.rows.last().map_or(0, |row| row.entries.end);
+        self.frame.rows.push(Row { entries: start..self.frame.entries.len(), status });
+    }
+
+    pub fn finish(mut self, naming: &Naming) -> Frame {
+        self.frame.settle_names(naming);
+        self.frame
+    }
+}

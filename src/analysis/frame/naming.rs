@@ -1,0 +1,117 @@
+//! Giving every column a name of its own and a place, when variables, controls and outputs share names.
+
+use std::collections::HashSet;
+
+use super::{Entry, Fact, Frame, Source};
+use crate::model::number;
+use crate::model::point::REP;
+
+pub struct Naming {
+    /// The declared variables, whose order the columns follow.
+    pub declared: Vec<String>,
+    /// Whether `status`, `duration_s` and the like keep their names when an output has the same.
+    pub facts_first: bool,
+}
+
+impl Frame {
+    pub(super) fn settle_names(&mut self, naming: &Naming) {
+        let merged = self.merge_controls_into_variables();
+        self.fill_first_repeat();
+        self.mark_echoes();
+        let all = 0..self.columns.len();
+        let mut by_claim: Vec<usize> = all.clone().filter(|column| !merged.contains(column)).collect();
+        by_claim.sort_by_cached_key(|&column| match self.columns[column].source {
+            Source::Fact(fact) if fact == Fact::Run || naming.facts_first => 0,
+            Source::Variable => 1,
+            Source::Control if self.differs(column, 0..self.row_count()) => 2,
+            Source::Output => 3,
+            Source::Control => 4,
+            Source::Fact(_) => 5,
+        });
+        let mut taken = HashSet::new();
+        for &column in &by_claim {
+            let column = &mut self.columns[column];
+            while !taken.insert(column.name.clone()) {
+                column.name = format!("{}.{}", prefix(column.source), column.name);
+            }
+        }
+        merged.iter().for_each(|&column| self.columns[column].name.insert_str(0, "control."));
+        by_claim.retain(|&column| !self.columns[column].is_echo);
+        by_claim.sort_by_cached_key(|&column| self.place(column, naming));
+        self.order = by_claim;
+    }
+
+    fn place(&self, column: usize, naming: &Naming) -> (u8, usize, Vec<usize>) {
+        let own = &self.columns[column];
+        let declared = naming.declared.iter().position(|name| *name == own.name).unwrap_or(usize::MAX);
+        let mut path: Vec<_> = std::iter::successors(Some(column), |&at| self.columns[at].parent).collect();
+        path.reverse();
+        match own.source {
+            Source::Fact(Fact::Run | Fact::Status) => (0, 0, path),
+            Source::Variable if own.name == REP => (2, 0, path),
+            Source::Variable => (1, declared, path),
+            Source::Control => (3, declared, path),
+            Source::Output => (4, 0, path),
+            Source::Fact(_) => (5, 0, path),
+        }
+    }
+
+    fn named(&self, source: Source, name: &str) -> Option<usize> {
+        self.columns.iter().position(|column| column.source == source && column.name == name)
+    }
+
+    /// A name that was a control for some runs and a variable for others is one column. Returns those that are emptied.
+    fn merge_controls_into_variables(&mut self) -> Vec<usize> {
+        let controls = (0..self.columns.len()).filter(|&at| self.columns[at].source == Source::Control);
+        let twin = |control: usize| Some((control, self.named(Source::Variable, &self.columns[control].name)?));
+        let twins: Vec<_> = controls.filter_map(twin).collect();
+        for &(control, variable) in &twins {
+            let moved = self.entries.iter_mut().filter(|entry| entry.column as usize == control);
+            moved.for_each(|entry| entry.column = variable as u32);
+        }
+        twins.into_iter().map(|(control, _)| control).collect()
+    }
+
+    /// A run without `rep` is repeat 1.
+    fn fill_first_repeat(&mut self) {
+        let Some(rep) = self.named(Source::Variable, REP) else { return };
+        let first = Entry { start: self.text.len(), length: 1, column: rep as u32 };
+        self.text.push('1');
+        for row in 0..self.row_count() {
+            if self.raw(row, rep).is_none() {
+                let start = self.entries.len();
+                self.entries.extend_from_within(self.rows[row].entries.clone());
+                self.entries.push(first);
+                self.rows[row].entries = start..self.entries.len();
+            }
+        }
+    }
+
+    fn mark_echoes(&mut self) {
+        let given: Vec<usize> = (0..self.columns.len())
+            .filter(|&at| matches!(self.columns[at].source, Source::Variable | Source::Control))
+            .collect();
+        for column in given {
+            let Some(output) = self.named(Source::Output, &self.columns[column].name) else { continue };
+            let agrees = |row| {
+                let (printed, given) = (self.cell(row, output), self.raw(row, column));
+                self.raw(row, output).is_none()
+                    || given.is_some_and(|given| given == printed.text() || number::equal(given, printed.text()))
+            };
+            // A control that never differs has no column to share.
+            let shown = self.columns[column].source == Source::Variable || self.differs(column, 0..self.row_count());
+            if shown && self.columns[output].parent.is_none() && (0..self.row_count()).all(agrees) {
+                self.columns[output].is_echo = true;
+            }
+        }
+    }
+}
+
+fn prefix(source: Source) -> &'static str {
+    match source {
+        Source::Fact(_) => "run",
+        Source::Variable => "var",
+        Source::Control => "control",
+        Source::Output => "output",
+    }
+}

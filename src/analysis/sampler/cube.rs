@@ -1,0 +1,92 @@
+//! The coordinates that the model works in: a number is scaled to [0, 1], and a choice stays its index.
+
+use std::f64::consts::TAU;
+
+use crate::model::random::{Distribution, Rng, tidy};
+
+pub type Position = Vec<f64>;
+
+/// Capped at 1, which puts any two options of a choice as far apart as the ends of a range.
+pub fn squared_gap(a: f64, b: f64) -> f64 {
+    let squared = (a - b) * (a - b);
+    if squared < 1.0 { squared } else { 1.0 }
+}
+
+pub fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(&a, &b)| squared_gap(a, b)).sum()
+}
+
+pub fn position_of(space: &[Distribution], values: &[f64]) -> Position {
+    space.iter().zip(values).map(|(distribution, &value)| coordinate_of(distribution, value)).collect()
+}
+
+pub fn values_at(space: &[Distribution], position: &[f64]) -> Vec<f64> {
+    space.iter().zip(position).map(|(distribution, &coordinate)| value_at(distribution, coordinate)).collect()
+}
+
+pub fn random_position(space: &[Distribution], rng: &mut Rng) -> Position {
+    let draw = |distribution: &Distribution| match *distribution {
+        Distribution::Uniform { low, high } | Distribution::LogUniform { low, high } if low < high => rng.unit(),
+        _ => coordinate_of(distribution, distribution.sample(rng)),
+    };
+    space.iter().map(draw).collect()
+}
+
+/// Moves some of the coordinates by about `reach`. Moving only a few keeps what is already right in the others.
+pub fn neighbour(space: &[Distribution], position: &[f64], reach: f64, rng: &mut Rng) -> Position {
+    let surely_moved = index_below(space.len(), rng);
+    let share_moved = rng.unit() * rng.unit();
+    let coordinate = |(axis, (distribution, &from))| {
+        if axis == surely_moved || rng.unit() < share_moved { moved(distribution, from, reach, rng) } else { from }
+    };
+    space.iter().zip(position).enumerate().map(coordinate).collect()
+}
+
+pub fn index_below(count: usize, rng: &mut Rng) -> usize {
+    (rng.unit() * count as f64) as usize
+}
+
+fn moved(distribution: &Distribution, from: f64, reach: f64, rng: &mut Rng) -> f64 {
+    let step = reach * libm::sqrt(-2.0 * libm::log(1.0 - rng.unit())) * libm::cos(TAU * rng.unit());
+    match *distribution {
+        Distribution::Choice { .. } => distribution.sample(rng),
+        Distribution::Int { low, high } => {
+            // Rounded away from zero, or a short range would hardly ever move.
+            let whole_step = (step.abs() * (high as f64 - low as f64)).ceil().copysign(step);
+            coordinate_of(distribution, value_at(distribution, from) + whole_step)
+        }
+        Distribution::Uniform { low, high } | Distribution::LogUniform { low, high } => {
+            if low < high {
+                (from + step).clamp(0.0, 1.0)
+            } else {
+                from
+            }
+        }
+    }
+}
+
+fn coordinate_of(distribution: &Distribution, value: f64) -> f64 {
+    // Halved, because the width of a range can overflow.
+    let fraction = |value: f64, low: f64, high: f64| {
+        let width = high / 2.0 - low / 2.0;
+        if width > 0.0 { ((value / 2.0 - low / 2.0) / width).clamp(0.0, 1.0) } else { 0.0 }
+    };
+    match *distribution {
+        Distribution::Uniform { low, high } => fraction(value, low, high),
+        Distribution::LogUniform { low, high } => fraction(libm::log(value), libm::log(low), libm::log(high)),
+        Distribution::Int { low, high } => fraction(value, low as f64, high as f64),
+        Distribution::Choice { .. } => value,
+    }
+}
+
+fn value_at(distribution: &Distribution, coordinate: f64) -> f64 {
+    let between = |low: f64, high: f64| low * (1.0 - coordinate) + high * coordinate;
+    let value = match *distribution {
+        Distribution::Uniform { low, high } => tidy(between(low, high), low, high),
+        Distribution::LogUniform { low, high } => tidy(libm::exp(between(libm::log(low), libm::log(high))), low, high),
+        Distribution::Int { low, high } => between(low as f64, high as f64).round().max(low as f64).min(high as f64),
+        Distribution::Choice { .. } => coordinate,
+    };
+    // Turns -0 into 0.
+    value + 0.0
+}

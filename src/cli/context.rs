@@ -1,0 +1,129 @@
+//! What the handlers share: finding the database, and writing to stdout or a file.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Read, Write};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use clap::{Args, ValueEnum};
+use serde::Serialize;
+
+use crate::model::error::{Doing, Result, refuse};
+use crate::model::experiment::Experiment;
+use crate::model::ids::RunId;
+use crate::model::text::pasteable_word;
+use crate::report;
+use crate::store::{Access, Store};
+
+const DEFAULT_DATABASE: &str = ".exp/experiments.db";
+
+pub struct Context {
+    flag: Option<PathBuf>,
+}
+
+impl Context {
+    pub fn new(flag: Option<PathBuf>) -> Self {
+        Self { flag }
+    }
+
+    pub fn path(&self) -> PathBuf {
+        let from_environment = || std::env::var_os("EXP_DB").filter(|path| !path.is_empty()).map(PathBuf::from);
+        self.flag.clone().or_else(from_environment).unwrap_or_else(|| DEFAULT_DATABASE.into())
+    }
+
+    /// How a line that is pasted into the same shell calls exp on the same database.
+    pub fn exp(&self) -> String {
+        self.flag.as_ref().map_or("exp".into(), |path| format!("exp --db {}", pasteable_word(&path.to_string_lossy())))
+    }
+
+    pub fn store(&self) -> Result<Store> {
+        Store::open(&self.path(), Access::Existing)
+    }
+
+    pub fn new_store(&self) -> Result<Store> {
+        Store::open(&self.path(), Access::Create)
+    }
+
+    pub fn experiment(&self, name: &str) -> Result<(Store, Experiment)> {
+        let store = self.store()?;
+        store.experiment(name).map(|experiment| (store, experiment))
+    }
+
+    pub fn run(&self, handle: &str) -> Result<(Store, RunId)> {
+        let store = self.store()?;
+        store.resolve_run(handle).map(|run| (store, run))
+    }
+
+    /// Writes to a file, or to stdout for `-`.
+    pub fn save(&self, path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+        let identity = |path: &Path| path.metadata().ok().map(|metadata| (metadata.dev(), metadata.ino()));
+        if path == Path::new("-") {
+            return print(write);
+        }
+        if identity(path).is_some() && identity(path) == identity(&self.path()) {
+            refuse!("{} is the database; name another file", path.display());
+        }
+        buffered(File::create(path).doing(|| format!("write {}", path.display()))?, write)
+    }
+}
+
+fn buffered(target: impl Write, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+    let mut out = BufWriter::with_capacity(64 << 10, target);
+    write(&mut out)?;
+    Ok(out.flush()?)
+}
+
+pub fn print(write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+    buffered(io::stdout().lock(), write)
+}
+
+pub fn print_line(line: impl std::fmt::Display) -> Result<()> {
+    print(|out| Ok(writeln!(out, "{line}")?))
+}
+
+/// A file, or stdin for `-`, up to `limit` bytes.
+pub fn read_input(path: &Path, limit: u64) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    if path == Path::new("-") {
+        io::stdin().take(limit).read_to_end(&mut bytes).doing(|| "read stdin".into())?;
+    } else {
+        File::open(path)
+            .and_then(|file| file.take(limit).read_to_end(&mut bytes))
+            .doing(|| format!("read {}", path.display()))?;
+    }
+    Ok(bytes)
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Format {
+    #[value(alias = "table")]
+    Text,
+    Json,
+}
+
+#[derive(Args)]
+pub struct Shown {
+    /// For people, or for programs
+    #[arg(long, value_enum, default_value = "text")]
+    pub format: Format,
+}
+
+impl Shown {
+    pub fn print<T: Serialize>(&self, value: &T, as_text: impl FnOnce(&mut dyn Write, &T) -> Result<()>) -> Result<()> {
+        print(|out| if self.format == Format::Json { report::write_json(out, value) } else { as_text(out, value) })
+    }
+
+    /// An empty list is `[]` in JSON, and otherwise a message on stderr.
+    pub fn print_list<T: Serialize>(
+        &self,
+        items: &[T],
+        if_empty: &str,
+        as_text: impl FnOnce(&mut dyn Write, &[T]) -> Result<()>,
+    ) -> Result<()> {
+        if items.is_empty() && self.format == Format::Text {
+            report::console::say(if_empty);
+            return Ok(());
+        }
+        self.print(&items, |out, items| as_text(out, items))
+    }
+}

@@ -1,0 +1,183 @@
+//! plan, templates, completions and lua-types.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use clap::{Args, CommandFactory, Subcommand};
+use serde::Serialize;
+
+use super::context::{Context, Format, print};
+use crate::model::error::Result;
+use crate::model::experiment::Variables;
+use crate::model::point::Texts;
+use crate::model::text::{printable, printable_lines};
+use crate::ops::describe::Declared;
+use crate::ops::progress;
+use crate::report::plan::{self, Invocation};
+use crate::report::{self, console, experiment, table};
+use crate::runner::{Draft, Options, Preparer, RunContext, Work};
+use crate::script::{self, templates};
+
+/// Print a script that runs what remains of an experiment
+#[derive(Args)]
+#[command(after_help = "Example:\n  exp plan cot-eval -- echo '{\"accuracy\": 0.5}' > plan.lua\n  exp exec plan.lua")]
+pub struct Plan {
+    /// Its name
+    experiment: String,
+    /// A shell script, in place of Lua
+    #[arg(long, value_parser = ["bash", "zsh", "sh"])]
+    shell: Option<String>,
+    /// With json, the remaining points in place of a script
+    #[arg(long, value_enum, default_value = "text", conflicts_with_all = ["shell", "command"])]
+    format: Format,
+    /// The command, with {name} for each value; one word is run by sh
+    #[arg(last = true, value_name = "CMD")]
+    command: Vec<String>,
+}
+
+impl Plan {
+    pub fn run(self, context: &Context) -> Result<()> {
+        let (store, experiment) = context.experiment(&self.experiment)?;
+        let points = progress::measure(&store, &experiment.id, usize::MAX)?.remaining;
+        if self.format == Format::Json {
+            return print(|out| report::write_json_list(out, points.iter().map(|point| Ok(point.texts()))));
+        }
+        let draft = (!self.command.is_empty()).then(|| Draft::from_arguments(&self.command));
+        let options = draft.clone().map(|draft| Options::new(Work::Command(draft)));
+        let (controls, names) = (store.variables(&experiment.id)?.controls(), points.iter().flat_map(|point| &point.0));
+        let names = names.map(|(name, _)| name.clone()).collect();
+        let preparer =
+            options.as_ref().map(|options| Preparer::new(options, &experiment.name, controls, names)).transpose()?;
+        preparer.iter().try_for_each(|preparer| points.iter().try_for_each(|point| preparer.check(point)))?;
+        let invocation = Invocation::new(context.exp(), &experiment);
+        print(|out| match &self.shell {
+            None => plan::write_lua(out, &experiment.name, &invocation.exp, &points, draft.as_ref()),
+            Some(shell) => {
+                plan::write_shell(out, shell, (&experiment.name, &invocation), &points, |point, run| match &preparer {
+                    Some(preparer) => preparer.launch(&RunContext { vars: &preparer.vars(point), run, slot: None }),
+                    None => Ok(None),
+                })
+            }
+        })
+    }
+}
+
+/// List the templates: the built-in ones, and yours from .exp/templates and ~/.config/exp/templates
+#[derive(Args)]
+#[command(after_help = "Example:\n  exp templates\n  exp templates show prompt-ab")]
+pub struct Templates {
+    #[command(subcommand)]
+    show: Option<Show>,
+    /// For people, or for programs
+    #[arg(long, value_enum, default_value = "text", global = true)]
+    format: Format,
+}
+
+#[derive(Subcommand)]
+enum Show {
+    /// Show a template's variables, outputs and example
+    #[command(after_help = "Example:\n  exp templates show prompt-ab --source > mine.lua")]
+    Show {
+        /// Its name
+        name: String,
+        /// Print its Lua, to copy and change
+        #[arg(long)]
+        source: bool,
+    },
+}
+
+#[derive(Serialize)]
+struct Entry {
+    name: String,
+    description: String,
+    /// `None` for a built-in one.
+    file: Option<String>,
+    #[serde(flatten)]
+    declared: Declared,
+    outputs: Texts,
+    example: String,
+}
+
+impl Entry {
+    fn read(name: &str, file: Option<&PathBuf>) -> Result<Self> {
+        let templates::Template { name, description, variables, outputs, example } =
+            templates::inspect(templates::find(name)?)?;
+        let file = file.map(|file| file.to_string_lossy().into_owned());
+        Ok(Self { name, description, file, declared: Declared::of(&Variables(variables)), outputs, example })
+    }
+
+    fn write(&self, out: &mut dyn Write) -> Result<()> {
+        writeln!(out, "Template: {}\n{}", printable(&self.name), printable_lines(&self.description))?;
+        experiment::write_variables(out, &self.declared)?;
+        let outputs = self.outputs.iter().map(|(key, kind)| (key.as_str(), printable(kind).into_owned()));
+        experiment::write_pairs(out, "Expected output keys", &outputs.collect::<Vec<_>>())?;
+        if !self.example.is_empty() {
+            writeln!(out, "\nExample:\n  {}", printable_lines(&self.example).replace('\n', "\n  "))?;
+        }
+        Ok(())
+    }
+}
+
+impl Templates {
+    pub fn run(self) -> Result<()> {
+        let catalogue = templates::catalogue();
+        match self.show {
+            Some(Show::Show { name, source: true }) => {
+                print(|out| Ok(out.write_all(templates::find(&name)?.text().as_bytes())?))
+            }
+            Some(Show::Show { name, .. }) => {
+                let entry = Entry::read(&name, catalogue.get(&name).and_then(Option::as_ref))?;
+                print(
+                    |out| if self.format == Format::Json { report::write_json(out, &entry) } else { entry.write(out) },
+                )
+            }
+            None => {
+                let read = |(name, file): (&String, &Option<PathBuf>)| {
+                    Entry::read(name, file.as_ref())
+                        .inspect_err(|why| console::note(&format!("the template '{name}' is broken: {why}")))
+                        .ok()
+                };
+                let entries: Vec<Entry> = catalogue.iter().filter_map(read).collect();
+                let row = |entry: &Entry| {
+                    vec![entry.name.clone(), entry.description.clone(), entry.file.clone().unwrap_or("built in".into())]
+                };
+                print(|out| match self.format {
+                    Format::Json => report::write_json(out, &entries),
+                    Format::Text => table::write(
+                        out,
+                        &table::headings(&["name", "description", "from"]),
+                        &entries.iter().map(row).collect::<Vec<_>>(),
+                    ),
+                })
+            }
+        }
+    }
+}
+
+/// Print a completion script for a shell
+#[derive(Args)]
+#[command(after_help = "Example:\n  exp completions bash > exp.bash")]
+pub struct Completions {
+    /// The shell
+    shell: clap_complete::Shell,
+}
+
+impl Completions {
+    pub fn run(self) -> Result<()> {
+        // clap_complete panics on a closed pipe, so it writes to memory.
+        let mut script = Vec::new();
+        clap_complete::generate(self.shell, &mut super::Cli::command(), "exp", &mut script);
+        print(|out| Ok(out.write_all(&script)?))
+    }
+}
+
+/// Print LuaLS definitions of the Lua API, for an editor to complete and check scripts with
+#[derive(Args)]
+#[command(after_help = "Example:\n  exp lua-types > exp.d.lua")]
+pub struct LuaTypes {}
+
+impl LuaTypes {
+    pub fn run(self) -> Result<()> {
+        print(|out| Ok(out.write_all(script::TYPES.as_bytes())?))
+    }
+}

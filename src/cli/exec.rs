@@ -1,0 +1,198 @@
+//! exec and sweep.
+
+use std::fs::File;
+use std::io;
+use std::num::NonZeroUsize;
+use std::os::fd::AsFd;
+use std::path::Path;
+use std::rc::Rc;
+use std::time::Duration;
+
+use clap::Args;
+use serde::Serialize;
+
+use super::context::{Context, Format};
+use super::variables::Assignments;
+use crate::model::error::{Doing, Error, Result, refuse};
+use crate::model::text::{counted, suggest};
+use crate::model::time::parse_duration;
+use crate::ops::experiments::Setup;
+use crate::report::progress::{Reporter, Verbosity};
+use crate::report::{self, console};
+use crate::runner::{BackendKind, Call, Counts, Draft, FailedRun, Flags, Options, Session, Work, signals};
+use crate::script::{self, Arguments, Source, templates};
+
+#[derive(Args)]
+struct Running {
+    /// Children at once
+    #[arg(long, short, value_name = "N")]
+    jobs: Option<NonZeroUsize>,
+    /// The longest that one run may take: seconds, or text such as 10m
+    #[arg(long, value_name = "TIME", value_parser = parse_timeout)]
+    timeout: Option<Duration>,
+    /// Further attempts at a failed point
+    #[arg(long, value_name = "N")]
+    retries: Option<u32>,
+    /// Where commands run: local or slurm
+    #[arg(long)]
+    backend: Option<BackendKind>,
+    /// List the commands, and store nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Run the points that are done too; earlier runs are kept
+    #[arg(long)]
+    rerun: bool,
+    /// Show each command, and its output as it comes
+    #[arg(long, short, conflicts_with = "quiet")]
+    verbose: bool,
+    /// Show only failures and warnings
+    #[arg(long, short)]
+    quiet: bool,
+    /// With json, stdout has one object with the counts and failures, and print goes to stderr
+    #[arg(long, value_enum, default_value = "text")]
+    format: Format,
+}
+
+fn parse_timeout(text: &str) -> Result<Duration, String> {
+    Some(parse_duration(text)?).filter(|limit| !limit.is_zero()).ok_or_else(|| "it must be more than 0".into())
+}
+
+#[derive(Serialize)]
+struct Summary<'a> {
+    #[serde(flatten)]
+    counts: Counts,
+    failures: Vec<&'a FailedRun>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    commands: Option<Vec<String>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    error: Option<String>,
+}
+
+/// Sends to stderr whatever this process and its script's commands print, and returns the real stdout.
+fn divert_stdout() -> Result<File> {
+    let divert = || {
+        let stdout = io::stdout().as_fd().try_clone_to_owned()?;
+        rustix::stdio::dup2_stdout(io::stderr())?;
+        io::Result::Ok(stdout.into())
+    };
+    divert().doing(|| "set stdout aside".into())
+}
+
+impl Running {
+    fn supervise(
+        &self,
+        context: &Context,
+        (name, text): (&str, Option<String>),
+        work: impl FnOnce(Rc<Session>, Rc<Reporter>) -> Result<()>,
+    ) -> Result<()> {
+        let Self { timeout, retries, backend, dry_run, rerun, .. } = *self;
+        let flags = Flags { jobs: self.jobs.map(usize::from), timeout, retries, backend, dry_run, rerun };
+        let verbosity =
+            [(self.quiet, Verbosity::Quiet), (self.verbose, Verbosity::Verbose)].into_iter().find(|(asked, _)| *asked);
+        let stdout = (self.format == Format::Json).then(divert_stdout).transpose()?;
+        let verbosity = verbosity.map_or(Verbosity::Normal, |(_, verbosity)| verbosity);
+        let reporter = Rc::new(Reporter::new(verbosity, context.exp(), dry_run, dry_run && stdout.is_some()));
+        let session = Rc::new(Session::new(&context.path(), flags, name, text));
+        signals::install()?;
+        let result = work(session.clone(), reporter.clone());
+        reporter.finish();
+        let concluded = session.conclude();
+        if let (Ok(()), Ok(jobs @ 1..)) = (&result, &concluded) {
+            let jobs = counted(*jobs as u64, "Slurm job");
+            console::note(&format!(
+                "{jobs} of an earlier exec not collected; that takes the same command and --backend slurm"
+            ));
+        }
+        let (result, failures) = (result.and(concluded), session.failures.borrow());
+        if let Some(stdout) = stdout {
+            let error =
+                result.as_ref().err().filter(|error| !matches!(error, Error::Exit { .. })).map(ToString::to_string);
+            let commands = reporter.commands.as_ref().map(|commands| commands.take());
+            let summary =
+                Summary { counts: session.counts.get(), failures: failures.values().collect(), commands, error };
+            let written = report::write_json(&mut io::BufWriter::new(stdout), &summary);
+            result.as_ref().map_or(Ok(()), |_| written)?;
+        }
+        result.and(signals::check())?;
+        if failures.is_empty() { Ok(()) } else { Err(Error::Exit { code: Error::POINTS_FAILED }) }
+    }
+}
+
+/// Run a Lua script or a template; only what is not done yet is launched
+#[derive(Args)]
+#[command(after_help = "Example:\n  exp exec custom --set name=demo --set n=1,2 --jobs 2 -- echo '{\"n_again\": {n}}'")]
+pub struct Exec {
+    /// A file, - for stdin, or the name of a template
+    script: String,
+    /// A value for exp.args. For a template: a variable, or name, repeats, maximize or minimize
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    #[command(flatten)]
+    running: Running,
+    /// Words for the script's arg. For a template: the command, run by sh if it is one word
+    #[arg(last = true)]
+    words: Vec<String>,
+}
+
+impl Exec {
+    fn source(&self) -> Result<Source> {
+        let (path, catalogue) = (Path::new(&self.script), templates::catalogue());
+        match self.script.as_str() {
+            "-" => Source::read_stdin(),
+            name if catalogue.contains_key(name) && !path.is_file() => templates::find(name),
+            name if path.exists() || name.contains('/') => Source::read(path),
+            name => {
+                let files =
+                    glob::glob("*.lua").into_iter().flatten().flatten().map(|file| file.to_string_lossy().into_owned());
+                refuse!("there is no script or template '{name}'{}", suggest(name, files.chain(catalogue.into_keys())))
+            }
+        }
+    }
+
+    pub fn run(self, context: &Context) -> Result<()> {
+        let pair = |text: &String| match text.split_once('=') {
+            Some((key, value)) => Ok((key.to_owned(), value.to_owned())),
+            None => refuse!("--set '{text}' has no '='; write --set {text}=VALUE"),
+        };
+        let arguments =
+            Arguments { pairs: self.set.iter().map(pair).collect::<Result<_>>()?, words: self.words.clone() };
+        let source = self.source()?;
+        self.running.supervise(
+            context,
+            (&source.name.clone(), Some(script::provenance(&source))),
+            |session, reporter| script::execute(source, &arguments, session, reporter),
+        )
+    }
+}
+
+/// Run a command for every point that is not done, with no script
+#[derive(Args)]
+#[command(after_help = "Example:\n  exp sweep sizes --independent n=1,2,3 --repeats 2 -- echo '{\"n_again\": {n}}'")]
+pub struct Sweep {
+    /// The experiment's name; it is created if need be
+    experiment: String,
+    #[command(flatten)]
+    assignments: Assignments,
+    /// Runs per point, told apart by {rep}
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    repeats: Option<u64>,
+    #[command(flatten)]
+    running: Running,
+    /// The command, with {name} for each value; one word is run by sh
+    #[arg(last = true, required = true, value_name = "CMD")]
+    command: Vec<String>,
+}
+
+impl Sweep {
+    pub fn run(self, context: &Context) -> Result<()> {
+        let setup = Setup { variables: self.assignments.parse()?, replaces_suggestions: true, ..Setup::default() };
+        self.running.supervise(context, ("exp sweep", None), |session, reporter| {
+            let options =
+                Options { repeats: self.repeats, ..Options::new(Work::Command(Draft::from_arguments(&self.command))) };
+            let experiment = session.experiment(&self.experiment, setup)?;
+            Call::new(&session, &experiment, options)?
+                .sweep(None, false, &mut reporter.display(Some(&experiment.name)))
+                .map(drop)
+        })
+    }
+}

@@ -1,0 +1,179 @@
+//! create, list, status, describe, delete, comment and comments.
+
+use std::io::{self, IsTerminal, Write};
+
+use clap::Args;
+
+use super::context::{Context, Format, Shown, print_line};
+use crate::model::error::{Doing, Result, refuse};
+use crate::model::experiment::ExperimentStatus;
+use crate::model::text::{counted, printable};
+use crate::ops::experiments::{self, Setup};
+use crate::ops::{describe, progress};
+use crate::report::plan::Invocation;
+use crate::report::{console, experiment};
+use crate::script::templates::{self, Template};
+
+/// Create an experiment, and print its id
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  exp create retrieval --description 'Does reranking help?' --template strategy-sweep"
+)]
+pub struct Create {
+    /// A name that no other experiment has
+    name: String,
+    /// The hypothesis or purpose
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    description: Option<String>,
+    /// Start from the variables of a template
+    #[arg(long, value_name = "NAME")]
+    template: Option<String>,
+}
+
+impl Create {
+    pub fn run(self, context: &Context) -> Result<()> {
+        experiments::check_name(&self.name)?;
+        let template = self.template.map(|name| templates::inspect(templates::find(&name)?)).transpose()?;
+        let setup = Setup {
+            description: self.description,
+            suggestions: template.map(Template::suggestions),
+            ..Setup::default()
+        };
+        print_line(experiments::create(&context.new_store()?, &self.name, setup)?.id)
+    }
+}
+
+/// List the experiments
+#[derive(Args)]
+#[command(after_help = "Example:\n  exp list --status running")]
+pub struct List {
+    /// Only those that are draft, running, completed or failed
+    #[arg(long)]
+    status: Option<ExperimentStatus>,
+    #[command(flatten)]
+    shown: Shown,
+}
+
+impl List {
+    pub fn run(self, context: &Context) -> Result<()> {
+        self.shown.print_list(
+            &progress::list(&context.store()?, self.status)?,
+            "no experiments",
+            experiment::write_list,
+        )
+    }
+}
+
+/// Show an experiment's variables and progress
+#[derive(Args)]
+#[command(after_help = "Example:\n  exp status cot-eval")]
+pub struct Status {
+    /// Its name
+    experiment: String,
+    #[command(flatten)]
+    shown: Shown,
+}
+
+impl Status {
+    pub fn run(self, context: &Context) -> Result<()> {
+        let (store, experiment) = context.experiment(&self.experiment)?;
+        self.shown.print(&describe::status(&store, experiment)?, experiment::write_status)
+    }
+}
+
+/// Show what has run, what remains, and how to start the next run
+#[derive(Args)]
+#[command(after_help = "Example:\n  exp describe cot-eval --format json")]
+pub struct Describe {
+    /// Its name
+    experiment: String,
+    /// List everything, not just the first 50 (in JSON, 1,000)
+    #[arg(long)]
+    all: bool,
+    #[command(flatten)]
+    shown: Shown,
+}
+
+impl Describe {
+    pub fn run(self, context: &Context) -> Result<()> {
+        let (store, experiment) = context.experiment(&self.experiment)?;
+        let invocation = Invocation::new(context.exp(), &experiment);
+        let listed = match self.shown.format {
+            _ if self.all => usize::MAX,
+            Format::Json => describe::LISTED,
+            Format::Text => 50,
+        };
+        let description = describe::describe(&store, experiment, listed)?;
+        self.shown.print(&description, |out, description| experiment::write_description(out, description, &invocation))
+    }
+}
+
+/// Delete an experiment with its runs, artifacts and comments
+#[derive(Args)]
+#[command(after_help = "Example:\n  exp delete cot-eval --force")]
+pub struct Delete {
+    /// Its name
+    experiment: String,
+    /// Do not ask first
+    #[arg(long, short)]
+    force: bool,
+}
+
+impl Delete {
+    pub fn run(self, context: &Context) -> Result<()> {
+        let (store, experiment) = context.experiment(&self.experiment)?;
+        let what = format!(
+            "'{}' and its {}",
+            printable(&experiment.name),
+            counted(store.run_ids(&experiment.id, None)?.len() as u64, "run")
+        );
+        if !self.force {
+            if !io::stdin().is_terminal() {
+                refuse!("nothing was deleted: there is no terminal to ask on; pass --force to delete {what}");
+            }
+            let mut answer = String::new();
+            write!(io::stderr(), "Delete {what}? [y/N] ")?;
+            io::stdin().read_line(&mut answer).doing(|| "read the answer".into())?;
+            if !matches!(answer.trim().to_lowercase().as_str(), "y" | "yes") {
+                refuse!("nothing was deleted");
+            }
+        }
+        experiments::delete(&store, &experiment).map(|()| console::say(&format!("deleted {what}")))
+    }
+}
+
+/// Add a note to an experiment
+#[derive(Args)]
+#[command(after_help = "Example:\n  exp comment cot-eval 'moved to the larger test set'")]
+pub struct Comment {
+    /// Its name
+    experiment: String,
+    /// The note
+    #[arg(allow_hyphen_values = true)]
+    text: String,
+}
+
+impl Comment {
+    pub fn run(self, context: &Context) -> Result<()> {
+        let (store, experiment) = context.experiment(&self.experiment)?;
+        experiments::comment(&store, &experiment.id, None, &self.text)
+    }
+}
+
+/// List the notes on an experiment and on its runs
+#[derive(Args)]
+#[command(after_help = "Example:\n  exp comments cot-eval")]
+pub struct Comments {
+    /// Its name
+    experiment: String,
+    #[command(flatten)]
+    shown: Shown,
+}
+
+impl Comments {
+    pub fn run(self, context: &Context) -> Result<()> {
+        let (store, experiment) = context.experiment(&self.experiment)?;
+        let comments = store.comments(&experiment.id)?;
+        self.shown.print_list(&comments, "no comments", |out, comments| experiment::write_comments(out, comments, ""))
+    }
+}

@@ -1,0 +1,61 @@
+//! run start, whose flags are the user's own variables and so unknown to clap.
+
+use clap::{Args, CommandFactory};
+
+use super::context::{Context, print, print_line};
+use crate::model::error::{Result, refuse};
+use crate::model::point::{self, Point, Value};
+use crate::ops::runs;
+
+/// Start a run by hand, and print its id
+#[derive(Args)]
+#[command(after_help = "Example:\n  RUN=$(exp run start cot-eval --strategy=cot --width 3)")]
+pub struct Start {
+    /// The experiment's name, then the run's variables as --NAME=VALUE or --NAME VALUE. They need not be declared.
+    /// After --, even db and help are names of variables
+    #[arg(value_name = "EXPERIMENT", required = true, trailing_var_arg = true, allow_hyphen_values = true)]
+    words: Vec<String>,
+}
+
+impl Start {
+    pub fn run(self, context: &Context) -> Result<()> {
+        let (mut words, mut point, mut experiment) = (self.words.iter().peekable(), Point::default(), None);
+        let (mut own_context, mut takes_own_flags) = (None, true);
+        while let Some(word) = words.next() {
+            let flag = match word.strip_prefix("--") {
+                Some("") => {
+                    takes_own_flags = false;
+                    continue;
+                }
+                Some("help") if takes_own_flags => return print_help(),
+                Some(flag) => flag,
+                None if word == "-h" => return print_help(),
+                None if experiment.replace(word).is_none() => continue,
+                None => refuse!("'{word}' is no flag; give a variable as --NAME=VALUE"),
+            };
+            let next_word = || Some((flag, words.next_if(|next| !next.starts_with("--"))?.as_str()));
+            let Some((name, value)) = flag.split_once('=').or_else(next_word) else {
+                refuse!("--{flag} has no value; write --{flag}=VALUE");
+            };
+            point::check_name(name)?;
+            match point.get(name) {
+                _ if name == "db" && takes_own_flags => own_context = Some(Context::new(Some(value.into()))),
+                Some(_) => refuse!("--{name} is given twice"),
+                None => point.0.push((name.into(), Value::text(value))),
+            }
+        }
+        let Some(experiment) = experiment else {
+            refuse!("name the experiment: exp run start EXPERIMENT --NAME=VALUE")
+        };
+        let (store, experiment) = own_context.as_ref().unwrap_or(context).experiment(experiment)?;
+        print_line(runs::start(&store, &experiment.id, point)?)
+    }
+}
+
+fn print_help() -> Result<()> {
+    let mut cli = super::Cli::command();
+    cli.build();
+    let help =
+        cli.find_subcommand_mut("run").and_then(|run| run.find_subcommand_mut("start")).map(clap::Command::render_help);
+    print(|out| Ok(write!(out, "{}", help.unwrap_or_default())?))
+}

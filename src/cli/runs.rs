@@ -1,0 +1,246 @@
+//! The other subcommands of run.
+
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::{Args, Subcommand};
+
+use super::context::{Context, Format, Shown, print, read_input};
+use super::results::Filters;
+use super::run_start::Start;
+use crate::analysis::comparison::Comparison;
+use crate::analysis::frame::{Fact, Source};
+use crate::model::error::{Error, Result, refuse};
+use crate::model::input::document;
+use crate::model::json::{MAX_BYTES, Object};
+use crate::model::run::{LogChunk, RunStatus, Stream};
+use crate::ops::{results, runs};
+use crate::report::{self, console};
+
+#[derive(Args)]
+pub struct Handle {
+    /// The run's id, or 6 or more characters from its start or end
+    run: String,
+}
+
+#[derive(Subcommand)]
+pub enum Run {
+    Start(Start),
+    /// Merge JSON into a run's output, and complete the run
+    #[command(after_help = "Example:\n  exp run record \"$RUN\" --output '{\"accuracy\": 0.92}'")]
+    Record {
+        #[command(flatten)]
+        handle: Handle,
+        /// The results: JSON, a file, or - for stdin
+        #[arg(long, value_name = "JSON|FILE|-", allow_hyphen_values = true, required_unless_present = "journal")]
+        output: Option<String>,
+        /// Context that merges in the same way and stays out of compare
+        #[arg(long, value_name = "JSON|FILE|-", allow_hyphen_values = true)]
+        journal: Option<String>,
+    },
+    /// Mark a run as failed; it keeps its output
+    #[command(after_help = "Example:\n  exp run fail \"$RUN\" --reason 'out of memory'")]
+    Fail {
+        #[command(flatten)]
+        handle: Handle,
+        /// What went wrong
+        #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+        reason: Option<String>,
+    },
+    /// Add a note to a run
+    #[command(after_help = "Example:\n  exp run comment \"$RUN\" 'twice the tokens'")]
+    Comment {
+        #[command(flatten)]
+        handle: Handle,
+        /// The note
+        #[arg(allow_hyphen_values = true)]
+        text: String,
+    },
+    /// Store a copy of a file with a run
+    #[command(after_help = "Example:\n  exp run artifact \"$RUN\" prompt.txt")]
+    Artifact {
+        #[command(flatten)]
+        handle: Handle,
+        /// Up to 900 MiB
+        file: PathBuf,
+    },
+    List(List),
+    /// Show all that is stored of a run
+    #[command(after_help = "Example:\n  exp run show \"$RUN\" --format json")]
+    Show {
+        #[command(flatten)]
+        handle: Handle,
+        #[command(flatten)]
+        shown: Shown,
+    },
+    Logs(Logs),
+    /// Write out an artifact
+    #[command(after_help = "Example:\n  exp run get \"$RUN\" prompt.txt -o copy.txt")]
+    Get {
+        #[command(flatten)]
+        handle: Handle,
+        /// Its name; of several, the newest is taken
+        name: String,
+        /// The file to write [default: stdout]
+        #[arg(long, short, value_name = "FILE")]
+        output: Option<PathBuf>,
+    },
+    /// Delete one run
+    #[command(after_help = "Example:\n  exp run rm \"$RUN\"")]
+    Rm {
+        #[command(flatten)]
+        handle: Handle,
+    },
+}
+
+impl Run {
+    pub fn run(self, context: &Context) -> Result<()> {
+        match self {
+            Self::Start(start) => start.run(context),
+            Self::List(list) => list.run(context),
+            Self::Logs(logs) => logs.run(context),
+            Self::Record { output: Some(output), journal: Some(journal), .. } if output == "-" && journal == "-" => {
+                refuse!("--output and --journal cannot both read stdin")
+            }
+            Self::Record { handle, output, journal } => {
+                let (store, id) = context.run(&handle.run)?;
+                runs::record(
+                    &store,
+                    &id,
+                    output.as_deref().map(read_json).transpose()?,
+                    journal.as_deref().map(read_json).transpose()?,
+                )
+            }
+            Self::Fail { handle, reason } => {
+                context.run(&handle.run).and_then(|(store, id)| runs::fail(&store, &id, reason.as_deref()))
+            }
+            Self::Comment { handle, text } => {
+                context.run(&handle.run).and_then(|(store, id)| runs::comment(&store, &id, &text))
+            }
+            Self::Artifact { handle, file } => {
+                context.run(&handle.run).and_then(|(store, id)| runs::attach(&store, &id, &file, None))
+            }
+            Self::Rm { handle } => context.run(&handle.run).and_then(|(store, id)| runs::remove(&store, &id)),
+            Self::Show { handle, shown } => {
+                let (store, id) = context.run(&handle.run)?;
+                shown.print(&runs::details(&store, &id)?, report::run::write_details)
+            }
+            Self::Get { handle, name, output } => get(context, &handle, &name, output.as_deref()),
+        }
+    }
+}
+
+/// Inline JSON comes first, so that a stray file named `1` cannot change what `--output 1` means.
+fn read_json(argument: &str) -> Result<Object> {
+    let (inline, path) = (document::read_output(argument.as_bytes()), Path::new(argument));
+    let looks_like_a_path = !argument.contains(['{', '[', '"', '\'', '\n'])
+        && (argument.contains('/')
+            || path.extension().is_some_and(|end| end.as_encoded_bytes().first().is_some_and(u8::is_ascii_alphabetic)));
+    if inline.is_ok() || !(argument == "-" || path.exists() || looks_like_a_path) {
+        return inline;
+    }
+    document::read_output(&read_input(path, MAX_BYTES as u64 + 1)?).map_err(|error| match error {
+        Error::InvalidJson { message } if argument != "-" => {
+            Error::InvalidJson { message: format!("{argument}: {message}") }
+        }
+        other => other,
+    })
+}
+
+fn get(context: &Context, handle: &Handle, name: &str, output: Option<&Path>) -> Result<()> {
+    const LARGEST_SHOWN: u64 = 4 << 20;
+    let (store, id) = context.run(&handle.run)?;
+    let artifact = runs::find_artifact(&store, &id, name)?;
+    if output.is_some() || !io::stdout().is_terminal() {
+        return context.save(output.unwrap_or(Path::new("-")), |out| store.copy_artifact(&artifact, out));
+    }
+    if artifact.size > LARGEST_SHOWN {
+        refuse!("{name} is too large for a terminal; pass -o FILE, or pipe it");
+    }
+    let mut bytes = Vec::new();
+    store.copy_artifact(&artifact, &mut bytes)?;
+    print(|out| report::run::write_log(out, &[LogChunk { stream: Stream::Stdout, start: 0, bytes }], 0, true).map(drop))
+}
+
+/// List the runs of an experiment, of every status
+#[derive(Args)]
+#[command(after_help = "Example:\n  exp run list cot-eval --status failed")]
+pub struct List {
+    /// The experiment's name
+    experiment: String,
+    /// Only those that are pending, running, completed, failed or pruned
+    #[arg(long)]
+    status: Option<RunStatus>,
+    #[command(flatten)]
+    filters: Filters,
+    #[command(flatten)]
+    shown: Shown,
+}
+
+impl List {
+    fn run(self, context: &Context) -> Result<()> {
+        let (store, experiment) = context.experiment(&self.experiment)?;
+        if self.shown.format == Format::Json {
+            return store.read(|| {
+                let ids = results::matching_runs(&store, &experiment.id, self.status, &self.filters.filters)?;
+                print(|out| report::write_json_list(out, ids.iter().map(|id| store.run(id))))
+            });
+        }
+        let (frame, rows) = results::matching_rows(&store, &experiment.id, self.status, &self.filters.filters)?;
+        let has_failures = rows.iter().any(|&row| frame.status(row) == RunStatus::Failed);
+        let is_listed = |source| match source {
+            Source::Fact(Fact::Failure | Fact::Reason) => has_failures,
+            _ => matches!(source, Source::Variable | Source::Fact(Fact::Run | Fact::Status | Fact::Duration)),
+        };
+        if rows.is_empty() {
+            console::say("no runs");
+            return Ok(());
+        }
+        print(|out| report::rows::write_table(out, &Comparison { rows, ..Comparison::whole(frame, is_listed) }))
+    }
+}
+
+/// Print what a run's command printed
+#[derive(Args)]
+#[command(after_help = "Example:\n  exp run logs \"$RUN\" --stderr")]
+pub struct Logs {
+    #[command(flatten)]
+    handle: Handle,
+    /// Its stderr, in place of its stdout
+    #[arg(long)]
+    stderr: bool,
+    /// Keep printing until the run ends
+    #[arg(long, short, conflicts_with = "format")]
+    follow: bool,
+    #[command(flatten)]
+    shown: Shown,
+}
+
+impl Logs {
+    fn run(self, context: &Context) -> Result<()> {
+        let (store, id) = context.run(&self.handle.run)?;
+        let (stream, mut offset) = (if self.stderr { Stream::Stderr } else { Stream::Stdout }, 0);
+        if self.shown.format == Format::Json {
+            let mut bytes = Vec::new();
+            report::run::write_log(&mut bytes, &store.log(&id, stream, 0)?, 0, false)?;
+            let log = serde_json::json!({ "run": id, "stream": stream, "text": String::from_utf8_lossy(&bytes) });
+            return print(|out| report::write_json(out, &log));
+        }
+        loop {
+            // Asked before the log is read, so that its last lines are not missed.
+            let state = store.run_state(&id)?;
+            let goes_on = self.follow
+                && state.status.is_open()
+                && state.owner.map_or(Ok(false), |owner| store.is_alive(&owner))?;
+            let chunks = store.log(&id, stream, offset)?;
+            print(|out| {
+                report::run::write_log(out, &chunks, offset, io::stdout().is_terminal()).map(|end| offset = end)
+            })?;
+            if !goes_on {
+                return Ok(());
+            }
+            std::thread::sleep(Duration::from_millis(100));
+        }
+    }
+}

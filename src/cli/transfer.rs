@@ -1,0 +1,67 @@
+//! export and import.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+
+use super::context::{Context, print, print_line, read_input};
+use crate::analysis::comparison::Comparison;
+use crate::model::error::Result;
+use crate::model::text::counted;
+use crate::ops::results::{self, Scope};
+use crate::ops::{export, import};
+use crate::report::{console, rows};
+
+#[derive(Clone, Copy, ValueEnum)]
+enum ExportFormat {
+    Json,
+    Csv,
+}
+
+/// Print a whole experiment
+#[derive(Args)]
+#[command(after_help = "Example:\n  exp export cot-eval --format json > cot-eval.json")]
+pub struct Export {
+    /// Its name
+    experiment: String,
+    /// JSON holds everything, for import; CSV has a row per run of any status
+    #[arg(long, value_enum, default_value = "json")]
+    format: ExportFormat,
+    /// In CSV, put no ' before text that a spreadsheet would evaluate
+    #[arg(long)]
+    raw: bool,
+}
+
+impl Export {
+    pub fn run(self, context: &Context) -> Result<()> {
+        let (store, experiment) = context.experiment(&self.experiment)?;
+        print(|out| match self.format {
+            ExportFormat::Json => export::write(&store, experiment, out),
+            ExportFormat::Csv => rows::write_csv(
+                out,
+                &Comparison::whole(results::frame(&store, &experiment.id, Scope::Every)?, |_| true),
+                self.raw,
+            ),
+        })
+    }
+}
+
+/// Read back a JSON export, and print the experiment's id
+#[derive(Args)]
+#[command(after_help = "Example:\n  exp import cot-eval.json --name cot-eval-copy")]
+pub struct Import {
+    /// The export, or - for stdin
+    file: PathBuf,
+    /// Another name for it; beside its original, it gets new ids too
+    #[arg(long)]
+    name: Option<String>,
+}
+
+impl Import {
+    pub fn run(self, context: &Context) -> Result<()> {
+        let export = import::Export::read(&read_input(&self.file, u64::MAX)?)?;
+        let (experiment, runs) = export.store(&context.new_store()?, self.name.as_deref())?;
+        console::say(&format!("imported '{}' with {}", experiment.name, counted(runs as u64, "run")));
+        print_line(experiment.id)
+    }
+}

@@ -1,0 +1,85 @@
+//! var set, list and rm.
+
+use clap::{Args, Subcommand};
+
+use super::context::{Context, Shown};
+use crate::model::error::{Result, refuse};
+use crate::model::experiment::{Role, Variable};
+use crate::ops::describe::Declared;
+use crate::ops::experiments;
+use crate::report::{console, experiment};
+
+#[derive(Args)]
+pub struct Assignments {
+    /// A variable that every run shares; changing it makes the runs so far not done
+    #[arg(long, value_name = "NAME=VALUE")]
+    control: Vec<String>,
+    /// A variable and the values to try; \, is a literal comma
+    #[arg(long, value_name = "NAME=A,B")]
+    independent: Vec<String>,
+}
+
+impl Assignments {
+    pub fn parse(&self) -> Result<Vec<Variable>> {
+        let controls = self.control.iter().map(|text| Variable::parse(Role::Control, text));
+        controls.chain(self.independent.iter().map(|text| Variable::parse(Role::Independent, text))).collect()
+    }
+}
+
+#[derive(Subcommand)]
+pub enum Var {
+    /// Declare or change variables
+    #[command(
+        after_help = "Example:\n  exp var set cot-eval --control model=small-1 --independent strategy=direct,cot"
+    )]
+    Set {
+        /// The experiment's name
+        experiment: String,
+        #[command(flatten)]
+        assignments: Assignments,
+    },
+    /// List the variables by role
+    #[command(after_help = "Example:\n  exp var list cot-eval")]
+    List {
+        /// The experiment's name
+        experiment: String,
+        #[command(flatten)]
+        shown: Shown,
+    },
+    /// Remove a variable; runs keep their values
+    #[command(after_help = "Example:\n  exp var rm cot-eval strategy")]
+    Rm {
+        /// The experiment's name
+        experiment: String,
+        /// The variable's name
+        name: String,
+    },
+}
+
+impl Var {
+    pub fn run(self, context: &Context) -> Result<()> {
+        let (Self::Set { experiment, .. } | Self::List { experiment, .. } | Self::Rm { experiment, .. }) = &self;
+        let (store, experiment) = context.experiment(experiment)?;
+        match self {
+            Self::Set { assignments, .. } => match assignments.parse()? {
+                variables if variables.is_empty() => refuse!("give --control NAME=VALUE or --independent NAME=A,B"),
+                variables => store.write(|| {
+                    let replans = experiments::has_independent(&variables);
+                    experiments::set_variables(&store, &experiment.id, variables)?;
+                    if replans { experiments::reset_plan(&store, &experiment.id) } else { Ok(()) }
+                }),
+            },
+            Self::List { shown, .. } => {
+                shown.print(&Declared::of(&store.variables(&experiment.id)?), |out, declared| {
+                    let mut text = Vec::new();
+                    experiment::write_variables(&mut text, declared)?;
+                    if text.is_empty() {
+                        console::say("no variables");
+                    }
+                    Ok(out.write_all(text.trim_ascii_start())?)
+                })
+            }
+            Self::Rm { name, .. } => experiments::unset(&store, &experiment.id, &name),
+        }
+    }
+}

@@ -1,0 +1,42 @@
+//! exp runs and tracks experiments. `docs/architecture.md` has the map of this crate.
+
+mod analysis;
+mod cli;
+mod model;
+mod ops;
+mod report;
+mod runner;
+mod script;
+mod store;
+
+use std::process::ExitCode;
+
+use model::error::Error;
+use report::console::{self, Colour};
+
+fn complain(text: &str) {
+    console::say_as(&console::paint(Colour::Red, "error:"), text);
+}
+
+fn main() -> ExitCode {
+    std::panic::set_hook(Box::new(|panic| {
+        complain(&format!("this is a bug in exp; what was stored is safe: {panic}"))
+    }));
+    runner::signals::survive_file_size_limit();
+    match std::panic::catch_unwind(cli::run) {
+        Ok(Ok(())) => ExitCode::SUCCESS,
+        Ok(Err(Error::Exit { code })) => code.into(),
+        Ok(Err(error)) => {
+            complain(&error.to_string());
+            error.exit_code().into()
+        }
+        Err(_) => ExitCode::FAILURE,
+    }
+}
+
+/// Property tests draw the same cases on every run.
+#[cfg(test)]
+fn seeded(cases: u32) -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
+    proptest::test_runner::Config { cases, rng_seed, failure_persistence: None, ..Default::default() }
+}

@@ -1,0 +1,87 @@
+//! The one error type, and the exit code of each kind.
+
+use std::io;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("{message}")]
+    Invalid { message: String },
+    #[error("no experiment named '{name}'{hint}")]
+    ExperimentNotFound { name: String, hint: String },
+    #[error("no run '{id}'{hint}")]
+    RunNotFound { id: String, hint: String },
+    #[error("{message}")]
+    InvalidJson { message: String },
+    #[error("cannot {action}: {}", describe_io(source))]
+    Io { action: String, source: io::Error },
+    #[error("{message}")]
+    Database { message: String },
+    /// An error that came up through Lua, with the exit code of its cause.
+    #[error("{message}")]
+    Script { message: String, code: u8 },
+    #[error("stopped by {}", super::process::signal_name(*signal))]
+    Interrupted { signal: i32 },
+    /// Ends the process with nothing left to say: a closed pipe, `os.exit`, or failures already reported.
+    #[error("exit with status {code}")]
+    Exit { code: u8 },
+}
+
+impl Error {
+    pub const POINTS_FAILED: u8 = 5;
+
+    pub fn invalid(message: impl Into<String>) -> Self {
+        Self::Invalid { message: message.into() }
+    }
+
+    pub fn exit_code(&self) -> u8 {
+        match self {
+            Self::Invalid { .. } | Self::Io { .. } | Self::Database { .. } => 1,
+            Self::ExperimentNotFound { .. } => 2,
+            Self::RunNotFound { .. } => 3,
+            Self::InvalidJson { .. } => 4,
+            Self::Interrupted { signal } => 128 + *signal as u8,
+            Self::Script { code, .. } | Self::Exit { code } => *code,
+        }
+    }
+}
+
+/// A bare I/O error comes from writing output; every other use names its action through [`Doing`].
+impl From<io::Error> for Error {
+    fn from(source: io::Error) -> Self {
+        match source.kind() {
+            io::ErrorKind::BrokenPipe => Self::Exit { code: 0 },
+            _ => Self::Io { action: "write the output".into(), source },
+        }
+    }
+}
+
+impl From<serde_json::Error> for Error {
+    fn from(error: serde_json::Error) -> Self {
+        if error.is_io() { io::Error::from(error).into() } else { Self::invalid(error.to_string()) }
+    }
+}
+
+/// Says what was being done when an I/O error occurred.
+pub trait Doing<T> {
+    fn doing(self, action: impl FnOnce() -> String) -> Result<T>;
+}
+
+impl<T, E: Into<io::Error>> Doing<T> for Result<T, E> {
+    fn doing(self, action: impl FnOnce() -> String) -> Result<T> {
+        self.map_err(|source| Error::Io { action: action(), source: source.into() })
+    }
+}
+
+/// The system's words, without the "(os error 2)" that Rust adds.
+pub fn describe_io(error: &io::Error) -> String {
+    let text = error.to_string();
+    text.split(" (os error").next().unwrap_or(&text).to_owned()
+}
+
+/// Returns early with [`Error::Invalid`].
+macro_rules! refuse {
+    ($($format:tt)*) => { return Err($crate::model::error::Error::invalid(format!($($format)*))) };
+}
+pub(crate) use refuse;

@@ -1,0 +1,133 @@
+//! Experiments, their variables and their comments.
+
+use std::rc::Rc;
+
+use serde::{Deserialize, Serialize};
+
+use super::error::{Result, refuse};
+use super::ids::{ExperimentId, RunId};
+use super::point::{self, Point, Value};
+use super::space::{Space, Spellings, distinct};
+use super::text::named_enum;
+
+named_enum!(ExperimentStatus, "status" { Draft = "draft", Running = "running", Completed = "completed", Failed = "failed" });
+named_enum!(Role, "role" { Control = "control", Independent = "independent" });
+named_enum!(
+    /// Who declared a variable, which decides whether a sweep may replace it.
+    Origin, "origin" { User = "user", Template = "template", Sweep = "sweep" }
+);
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Experiment {
+    pub id: ExperimentId,
+    pub name: String,
+    pub description: Option<String>,
+    pub template: Option<String>,
+    pub status: ExperimentStatus,
+    pub created_at: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Variable {
+    pub name: Rc<str>,
+    pub role: Role,
+    pub origin: Origin,
+    /// A control has exactly one.
+    pub values: Vec<Value>,
+}
+
+impl Variable {
+    pub fn control(name: &str, value: Value) -> Self {
+        Self { name: name.into(), role: Role::Control, origin: Origin::User, values: vec![value] }
+    }
+
+    pub fn independent(name: &str, values: Vec<Value>) -> Self {
+        Self { name: name.into(), role: Role::Independent, origin: Origin::User, values: distinct(values) }
+    }
+
+    /// Reads the `name=value` of `--control`, or the `name=a,b` of `--independent`.
+    pub fn parse(role: Role, assignment: &str) -> Result<Self> {
+        let Some((name, text)) = assignment.split_once('=') else {
+            let form = if role == Role::Control { "VALUE" } else { "A,B" };
+            refuse!("--{role} '{assignment}' has no '='; write --{role} {assignment}={form}");
+        };
+        let name = name.trim();
+        point::check_name(name)?;
+        Ok(match role {
+            Role::Control => Self::control(name, Value::text(text)),
+            Role::Independent => Self::independent(name, split_list(text)),
+        })
+    }
+
+    /// The values as the one text of the `val_list` column.
+    pub fn list(&self) -> String {
+        let escaped = |value: &Value| match self.role {
+            Role::Control => value.text.to_string(),
+            Role::Independent => value.text.replace(',', r"\,"),
+        };
+        self.values.iter().map(escaped).collect::<Vec<_>>().join(",")
+    }
+}
+
+/// Splits at commas. `\,` is a literal comma, and spaces around a value are dropped.
+pub fn split_list(text: &str) -> Vec<Value> {
+    let mut items: Vec<String> = Vec::new();
+    for piece in text.split(',') {
+        match items.last_mut() {
+            Some(item) if item.ends_with('\\') => item.replace_range(item.len() - 1.., &format!(",{piece}")),
+            _ => items.push(piece.to_owned()),
+        }
+    }
+    items.iter().map(|item| Value::text(item.trim())).collect()
+}
+
+/// All that an experiment declares.
+#[derive(Clone, Debug, Default)]
+pub struct Variables(pub Vec<Variable>);
+
+impl Variables {
+    pub fn with_role(&self, role: Role) -> impl Iterator<Item = &Variable> {
+        self.0.iter().filter(move |variable| variable.role == role)
+    }
+
+    pub fn get(&self, name: &str) -> Option<&Variable> {
+        self.0.iter().find(|variable| &*variable.name == name)
+    }
+
+    pub fn controls(&self) -> Point {
+        let pair = |variable: &Variable| Some((variable.name.clone(), variable.values.first()?.clone()));
+        Point(self.with_role(Role::Control).filter_map(pair).collect())
+    }
+
+    /// The cross product of the independents, if there are any.
+    pub fn grid(&self) -> Option<Space> {
+        self.with_role(Role::Independent).next()?;
+        Some(Space::grid(self.with_role(Role::Independent).map(|each| (each.name.clone(), each.values.clone()))))
+    }
+
+    pub fn spellings(&self) -> Spellings {
+        let mut spellings = Spellings::default();
+        self.0.iter().for_each(|variable| spellings.declare(&variable.name, &variable.values));
+        spellings
+    }
+}
+
+named_enum!(
+    /// A sweep's points replace the cross product of the independents; added points stand beside either.
+    PartKind, "plan kind" { Sweep = "sweep", Added = "added" }
+);
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct PlanPart {
+    pub kind: PartKind,
+    pub space: Space,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Comment {
+    pub id: String,
+    /// `None` for a comment on the experiment itself.
+    pub run: Option<RunId>,
+    pub body: String,
+    pub added_at: String,
+}

@@ -1,0 +1,65 @@
+//! Typed ULIDs that increase within one process.
+
+use std::fmt;
+use std::sync::{Mutex, PoisonError};
+
+use serde::{Deserialize, Serialize};
+
+static GENERATOR: Mutex<ulid::Generator> = Mutex::new(ulid::Generator::new());
+
+pub fn fresh() -> String {
+    let mut generator = GENERATOR.lock().unwrap_or_else(PoisonError::into_inner);
+    generator.generate().unwrap_or_else(|overflow| overflow.commit_overflow_increment()).to_string()
+}
+
+pub fn is_valid(id: &str) -> bool {
+    ulid::Ulid::from_string(id).is_ok_and(|ulid| ulid.to_string() == id)
+}
+
+/// The last 8 characters, since the first 10 of a ULID are its time.
+pub fn short(id: &str) -> &str {
+    id.get(id.len().saturating_sub(8)..).unwrap_or(id)
+}
+
+macro_rules! typed_id {
+    ($(#[$doc:meta])* $name:ident) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+        #[serde(transparent)]
+        pub struct $name(pub String);
+
+        impl $name {
+            pub fn fresh() -> Self {
+                Self(fresh())
+            }
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+                formatter.write_str(&self.0)
+            }
+        }
+    };
+}
+
+typed_id!(ExperimentId);
+typed_id!(RunId);
+typed_id!(
+    /// One `exp exec` or `exp sweep` process.
+    ExecId
+);
+
+impl RunId {
+    pub fn short(&self) -> &str {
+        short(&self.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn ids_made_in_one_millisecond_still_increase() {
+        let ids: Vec<_> = (0..5000).map(|_| super::fresh()).collect();
+        assert!(ids.windows(2).all(|pair| pair[0] < pair[1]));
+    }
+}

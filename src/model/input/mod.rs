@@ -1,0 +1,11 @@
+//! The readers behind every way in: one grammar for JSON, and one reader for tables.
+
+pub mod document;
+pub mod encoding;
+mod escapes;
+mod grammar;
+pub mod rows;
+pub mod scanner;
+mod table;
+
+pub use escapes::strip_escapes;

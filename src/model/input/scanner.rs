@@ -1,0 +1,231 @@
+//! Finding the JSON objects that begin a line of a child's stdout, in one pass and bounded memory.
+
+use std::ops::Range;
+
+use encoding_rs::Decoder;
+
+use super::document::PYTHON_HINT;
+use super::encoding;
+use super::escapes::Escapes;
+use super::grammar::Grammar;
+use crate::model::json::{MAX_BYTES, MAX_DEPTH, TOO_DEEP, TOO_LARGE};
+
+/// An object's compact text, or the limit that it is past.
+pub type Found<'a> = Result<&'a str, &'static str>;
+
+#[derive(Default)]
+pub struct Scanner {
+    source: Source,
+    escapes: Escapes,
+    line: Line,
+    candidate: Option<Candidate>,
+    near_miss: Option<String>,
+}
+
+enum Source {
+    /// Holds the first bytes until there are enough to tell the encoding.
+    Unknown(Vec<u8>),
+    Utf8,
+    Utf16(Decoder),
+}
+
+impl Default for Source {
+    fn default() -> Self {
+        Self::Unknown(Vec::new())
+    }
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Line {
+    #[default]
+    Start,
+    Indent,
+    Log,
+}
+
+/// Text that is JSON so far. Should it turn out not to be, the whole objects that began lines inside it still count;
+/// noting them on the way saves reading the text twice.
+struct Candidate {
+    grammar: Grammar,
+    /// The depth outside, and the offset, of each such object that is not yet closed.
+    open: Vec<(usize, usize)>,
+    whole: Vec<Range<u32>>,
+}
+
+impl Scanner {
+    pub fn feed(&mut self, bytes: &[u8], found: &mut dyn FnMut(Found)) {
+        match &mut self.source {
+            Source::Utf8 => self.scan(bytes, found),
+            Source::Utf16(decoder) => {
+                let mut text = String::with_capacity(bytes.len() * 2 + 16);
+                _ = decoder.decode_to_string(bytes, &mut text, false);
+                self.scan(text.as_bytes(), found);
+            }
+            Source::Unknown(held) if held.len() + bytes.len() < 4 => held.extend(bytes),
+            Source::Unknown(held) => {
+                let start = [held, bytes].concat();
+                let utf16 = encoding::utf16(&start).map(|encoding| encoding.new_decoder_with_bom_removal());
+                self.source = utf16.map_or(Source::Utf8, Source::Utf16);
+                self.feed(&start, found);
+            }
+        }
+    }
+
+    pub fn finish(&mut self, found: &mut dyn FnMut(Found)) {
+        if let Source::Unknown(held) = std::mem::replace(&mut self.source, Source::Utf8) {
+            self.scan(&held, found);
+        }
+        self.abandon("a line began like JSON, but the output ended before the object did".into(), found);
+    }
+
+    /// Why something that looked like a result was not one.
+    pub fn near_miss(&self) -> Option<&str> {
+        self.near_miss.as_deref()
+    }
+
+    fn scan(&mut self, mut bytes: &[u8], found: &mut dyn FnMut(Found)) {
+        loop {
+            if self.line == Line::Log && self.candidate.is_none() {
+                bytes = &bytes[memchr::memchr2(b'\n', b'\r', bytes).unwrap_or(bytes.len())..];
+            }
+            let Some((&byte, rest)) = bytes.split_first() else { return };
+            bytes = rest;
+            let in_byte_order_mark = self.line == Line::Start && matches!(byte, 0xef | 0xbb | 0xbf);
+            if self.escapes.swallows(byte) || in_byte_order_mark {
+                continue;
+            }
+            self.take(byte, found);
+            self.line = match byte {
+                b'\n' | b'\r' => Line::Start,
+                b' ' | b'\t' | b'[' if self.line != Line::Log => Line::Indent,
+                _ => Line::Log,
+            };
+        }
+    }
+
+    fn take(&mut self, byte: u8, found: &mut dyn FnMut(Found)) {
+        let opens_line = byte == b'{' && self.line == Line::Start;
+        if let Some(candidate) = &mut self.candidate {
+            match candidate.push(byte, opens_line) {
+                Ok(()) if candidate.grammar.is_done() => {
+                    emit(&candidate.grammar, found);
+                    self.candidate = None;
+                    return;
+                }
+                Ok(()) => return,
+                Err(_) if byte == b'\'' => self.abandon(PYTHON_HINT.into(), found),
+                Err(expected) => self.abandon(format!("a line began like JSON but lacked {expected}"), found),
+            }
+        }
+        if opens_line {
+            self.candidate = Some(Candidate { grammar: Grammar::new(MAX_BYTES), open: Vec::new(), whole: Vec::new() });
+            self.line = Line::Log;
+            self.take(byte, found);
+        } else if byte == b'{' && self.line == Line::Indent && self.near_miss.is_none() {
+            self.near_miss = Some("an object counts only when its '{' is the first character of a line".into());
+        }
+    }
+
+    fn abandon(&mut self, why: String, found: &mut dyn FnMut(Found)) {
+        let Some(candidate) = self.candidate.take() else { return };
+        self.near_miss = Some(why);
+        for span in candidate.whole {
+            let mut inner = Grammar::new(MAX_BYTES);
+            let text = &candidate.grammar.compact[span.start as usize..span.end as usize];
+            if text.iter().all(|&byte| inner.push(byte).is_ok()) {
+                emit(&inner, found);
+            }
+        }
+    }
+}
+
+fn emit(grammar: &Grammar, found: &mut dyn FnMut(Found)) {
+    match grammar {
+        Grammar { overflowed: true, .. } => found(Err(TOO_LARGE)),
+        _ if grammar.deepest > MAX_DEPTH => found(Err(TOO_DEEP)),
+        _ => found(Ok(&String::from_utf8_lossy(&grammar.compact))),
+    }
+}
+
+impl Candidate {
+    fn push(&mut self, byte: u8, opens_line: bool) -> Result<(), &'static str> {
+        let (depth, offset) = (self.grammar.depth(), self.grammar.compact.len());
+        self.grammar.push(byte)?;
+        if self.grammar.overflowed {
+            return Ok(());
+        }
+        if opens_line {
+            self.open.push((depth, offset));
+        } else if byte == b'}'
+            && let Some((_, start)) = self.open.pop_if(|(outside, _)| *outside == self.grammar.depth())
+        {
+            self.whole.truncate(self.whole.partition_point(|span| (span.start as usize) < start));
+            self.whole.push(start as u32..self.grammar.compact.len() as u32);
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn objects<'a>(reads: impl IntoIterator<Item = &'a [u8]>) -> Vec<String> {
+        let (mut scanner, mut objects) = (Scanner::default(), Vec::new());
+        let mut found = |object: Found| objects.push(object.unwrap_or_else(|limit| limit).to_owned());
+        reads.into_iter().for_each(|read| scanner.feed(read, &mut found));
+        scanner.finish(&mut found);
+        objects
+    }
+
+    /// The rule itself, in quadratic time, with serde_json as the judge of what is JSON.
+    fn by_definition(text: &str) -> Vec<serde_json::Value> {
+        let (mut objects, mut taken) = (Vec::new(), 0);
+        for (at, _) in text.match_indices('{').filter(|(at, _)| *at == 0 || text[..*at].ends_with(['\n', '\r'])) {
+            let mut values = serde_json::Deserializer::from_str(&text[at..]).into_iter();
+            if let (true, Some(Ok(object))) = (at >= taken, values.next()) {
+                objects.push(object);
+                taken = at + values.byte_offset();
+            }
+        }
+        objects
+    }
+
+    fn stream(extras: &'static [&'static str]) -> impl Strategy<Value = String> {
+        let plain = ["\n", "\n", "\r", "{", "}", "[", "]", ",", " ", "\"", "1", "é", "log", "{\"k\":", "\n{\"a\":1}"];
+        let pieces = [&plain[..], &["\n{\n \"b\": [1.5e3,\n{}, \"}\\\"\"]\n}", "null", "\n{\"l\":["], extras].concat();
+        prop::collection::vec(prop::sample::select(pieces), 0..30).prop_map(|pieces| pieces.concat())
+    }
+
+    #[test]
+    fn an_object_inside_a_broken_one_still_counts() {
+        assert_eq!(objects([&b"{\"cut\": [\n{\"a\": 1},\n{\"b\": NaN}\noops"[..]]), [r#"{"a":1}"#, r#"{"b":"NaN"}"#]);
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded(2000))]
+        #[test]
+        fn the_scanner_agrees_with_the_rule(text in stream(&[])) {
+            let found = objects([text.as_bytes()]);
+            let found: Vec<serde_json::Value> = found.iter().map(|json| serde_json::from_str(json).unwrap()).collect();
+            prop_assert_eq!(found, by_definition(&text));
+        }
+
+        #[test]
+        fn the_result_is_the_same_wherever_the_stream_is_cut(
+            text in stream(&["\x1b[31m", "\x1b]0;t\x07", "\x1b", "\u{feff}", "-Infinity", "😀"]),
+            utf16: bool,
+            sizes in prop::collection::vec(1usize..9, 1..20),
+        ) {
+            let wide = format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+            let bytes = if utf16 { wide } else { text.clone().into_bytes() };
+            let mut rest = &bytes[..];
+            let reads = sizes.iter().cycle().map_while(|&size| {
+                rest.split_off(..size.min(rest.len())).filter(|read| !read.is_empty())
+            });
+            prop_assert_eq!(objects(reads), objects([text.as_bytes()]));
+        }
+    }
+}

@@ -1,0 +1,16 @@
+//! JSON kept as text, so that no digit, key order or integer is ever altered.
+
+mod object;
+mod view;
+
+pub use object::Object;
+pub use view::{View, members};
+
+pub const MAX_BYTES: usize = 64 << 20;
+pub const MAX_DEPTH: usize = 128;
+pub const TOO_LARGE: &str = "the JSON exceeds the limit of 64 MiB; store bulk data as an artifact";
+pub const TOO_DEEP: &str = "the JSON exceeds the limit of 128 levels of nesting";
+
+pub fn quote(text: &str) -> String {
+    serde_json::Value::from(text).to_string()
+}

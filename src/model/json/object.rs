@@ -1,0 +1,111 @@
+//! A run's output: an object whose top-level keys merge.
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde_json::value::{RawValue, to_raw_value};
+
+use super::{MAX_BYTES, TOO_LARGE, View, members};
+use crate::model::error::{Error, Result};
+
+#[derive(Clone, Debug, Default)]
+pub struct Object {
+    members: IndexMap<String, Box<RawValue>>,
+    /// Of the members' text, each with its quotes, colon and comma.
+    size: usize,
+}
+
+impl Object {
+    /// A value that is no object goes under `value`. So does text that is no JSON, which only another program can
+    /// have stored.
+    pub fn of(json: &str) -> Self {
+        let mut object = Self::default();
+        match members(json) {
+            Some(members) => {
+                members.into_iter().for_each(|(key, value)| object.set(key.into_owned(), value.to_owned()))
+            }
+            None => {
+                let value = RawValue::from_string(json.to_owned()).or_else(|_| to_raw_value(json));
+                object.set("value".into(), value.unwrap_or_default());
+            }
+        }
+        object
+    }
+
+    fn set(&mut self, key: String, value: Box<RawValue>) {
+        let framing = key.len() + 4;
+        self.size += framing + value.get().len();
+        if let Some(old) = self.members.insert(key, value) {
+            self.size -= framing + old.get().len();
+        }
+    }
+
+    /// Later keys replace earlier ones and keep their place.
+    pub fn merge(&mut self, later: Self) -> Result<()> {
+        later.members.into_iter().for_each(|(key, value)| self.set(key, value));
+        if self.size >= MAX_BYTES { Err(Error::InvalidJson { message: TOO_LARGE.into() }) } else { Ok(()) }
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.members.iter().map(|(key, value)| (key.as_str(), value.get()))
+    }
+
+    /// The value under a key or a dotted path.
+    pub fn get(&self, path: &str) -> Option<View<'_>> {
+        match self.members.get(path) {
+            Some(value) => Some(View::of(value.get())),
+            None => self.iter().find_map(|(key, json)| descend(key, json, path)),
+        }
+    }
+
+    /// The numeric `step` that makes this object a point of a series.
+    pub fn step(&self) -> Option<f64> {
+        match View::of(self.members.get("step")?.get()) {
+            View::Number(text) => text.parse().ok().filter(|step: &f64| step.is_finite()),
+            _ => None,
+        }
+    }
+
+    /// Every value that is not itself an object with members, under its dotted name.
+    pub fn leaves(&self) -> Vec<(String, &str)> {
+        fn collect<'a>(name: String, json: &'a str, leaves: &mut Vec<(String, &'a str)>) {
+            match members(json).filter(|members| !members.is_empty()) {
+                Some(inner) => {
+                    inner.iter().for_each(|(key, value)| collect(format!("{name}.{key}"), value.get(), leaves))
+                }
+                None => leaves.push((name, json)),
+            }
+        }
+        let mut leaves = Vec::new();
+        self.iter().for_each(|(key, json)| collect(key.to_owned(), json, &mut leaves));
+        leaves
+    }
+
+    /// The number under a key or a dotted path.
+    pub fn metric(&self, path: &str) -> Option<f64> {
+        self.get(path)?.metric()
+    }
+
+    pub fn text(&self) -> String {
+        serde_json::to_string(self).unwrap_or_default()
+    }
+}
+
+fn descend<'a>(key: &str, json: &'a str, path: &str) -> Option<View<'a>> {
+    if key == path {
+        return Some(View::of(json));
+    }
+    let rest = path.strip_prefix(key)?.strip_prefix('.')?;
+    members(json)?.iter().rev().find_map(|(key, value)| descend(key, value.get(), rest))
+}
+
+impl Serialize for Object {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.members.serialize(serializer)
+    }
+}
+
+impl<'a> Deserialize<'a> for Object {
+    fn deserialize<D: Deserializer<'a>>(deserializer: D) -> Result<Self, D::Error> {
+        Ok(Self::of(Box::<RawValue>::deserialize(deserializer)?.get()))
+    }
+}

@@ -1,0 +1,155 @@
+//! Values, and points: the named values of one run.
+
+use std::rc::Rc;
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::{xxh3_64, xxh3_128_with_seed};
+
+use super::error::{Result, refuse};
+use super::number;
+
+/// The variable that tells repeats apart.
+pub const REP: &str = "rep";
+
+/// Names and their stored text, in order.
+pub type Texts = IndexMap<String, String>;
+
+/// The type that a script gave a value. Only the text identifies it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    Text,
+    Int,
+    Float,
+    Bool,
+    Json,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(from = "(Rc<str>, Kind)", into = "(Rc<str>, Kind)")]
+pub struct Value {
+    pub text: Rc<str>,
+    pub kind: Kind,
+}
+
+impl From<(Rc<str>, Kind)> for Value {
+    fn from((text, kind): (Rc<str>, Kind)) -> Self {
+        Self { text, kind }
+    }
+}
+
+impl From<Value> for (Rc<str>, Kind) {
+    fn from(value: Value) -> Self {
+        (value.text, value.kind)
+    }
+}
+
+impl AsRef<str> for Value {
+    fn as_ref(&self) -> &str {
+        &self.text
+    }
+}
+
+impl Value {
+    pub fn new(text: &str, kind: Kind) -> Self {
+        Self { text: text.into(), kind }
+    }
+
+    pub fn text(text: &str) -> Self {
+        Self::new(text, Kind::Text)
+    }
+
+    pub fn int(number: i64) -> Self {
+        Self::new(&number.to_string(), Kind::Int)
+    }
+
+    pub fn float(number: f64) -> Self {
+        Self::new(&number::spell(number), Kind::Float)
+    }
+
+    pub fn is_number(&self) -> bool {
+        matches!(self.kind, Kind::Int | Kind::Float)
+    }
+
+    /// JSON of the value's own type. A borrowed spelling such as `007` or `.5` is no JSON, so numbers are spelt anew.
+    pub fn to_json(&self) -> String {
+        let quoted = || super::json::quote(&self.text);
+        match (self.kind, self.text.parse::<i64>(), number::parse(&self.text)) {
+            (Kind::Bool | Kind::Json, ..) => self.text.to_string(),
+            (Kind::Int | Kind::Float, Ok(whole), _) => whole.to_string(),
+            (Kind::Int | Kind::Float, _, Some(number)) if number.is_finite() => number::spell(number),
+            _ => quoted(),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Point(pub Vec<(Rc<str>, Value)>);
+
+impl Point {
+    pub fn get(&self, name: &str) -> Option<&Value> {
+        self.0.iter().find(|(own, _)| &**own == name).map(|(_, value)| value)
+    }
+
+    pub fn pairs(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0.iter().map(|(name, value)| (&**name, &*value.text))
+    }
+
+    pub fn texts(&self) -> Texts {
+        self.pairs().map(|(name, text)| (name.to_owned(), text.to_owned())).collect()
+    }
+
+    /// Like [`Self::texts`], less the names that `other` has.
+    pub fn texts_beside(&self, other: &Point) -> Texts {
+        let own = self.pairs().filter(|(name, _)| other.get(name).is_none());
+        own.map(|(name, text)| (name.to_owned(), text.to_owned())).collect()
+    }
+
+    pub fn rep(&self) -> &str {
+        self.get(REP).map_or("1", |value| &value.text)
+    }
+
+    pub fn key(&self) -> PointKey {
+        PointKey::of(self.pairs())
+    }
+
+    pub fn without(mut self, name: &str) -> Self {
+        self.0.retain(|(own, _)| &**own != name);
+        self
+    }
+
+    /// This point, then the values of `defaults` that it does not have itself.
+    pub fn over(&self, defaults: &Point) -> Point {
+        let missing = defaults.0.iter().filter(|(name, _)| self.get(name).is_none());
+        Point(self.0.iter().chain(missing).cloned().collect())
+    }
+}
+
+/// A point's identity, small enough to hold millions of. It is never stored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct PointKey(u64, u64);
+
+impl PointKey {
+    /// A sum, so that the order of the pairs does not matter. `rep=1` adds nothing: a run without `rep` is repeat 1.
+    pub fn of<'a>(pairs: impl IntoIterator<Item = (&'a str, &'a str)>) -> Self {
+        let hashes = pairs
+            .into_iter()
+            .filter(|pair| *pair != (REP, "1"))
+            .map(|(name, text)| xxh3_128_with_seed(text.as_bytes(), xxh3_64(name.as_bytes())));
+        let sum = hashes.fold(0, u128::wrapping_add);
+        Self((sum >> 64) as u64, sum as u64)
+    }
+}
+
+/// A variable's name must survive `--name=value`.
+pub fn check_name(name: &str) -> Result<()> {
+    if name.is_empty() {
+        refuse!("a variable needs a name");
+    }
+    if name.contains(['=', '\0']) {
+        refuse!("the variable name '{name}' cannot hold '=' or a NUL byte");
+    }
+    Ok(())
+}

@@ -1,0 +1,49 @@
+//! Telling one process from a later one with the same pid.
+
+use std::fs;
+
+/// The fields of `/proc/PID/stat` that matter here.
+pub struct Stat {
+    pub zombie: bool,
+    pub group: i32,
+    start_ticks: String,
+}
+
+pub fn stat(pid: i32) -> Option<Stat> {
+    let bytes = fs::read(format!("/proc/{pid}/stat")).ok()?;
+    let text = String::from_utf8_lossy(&bytes);
+    // The command's name, in brackets, may itself hold spaces and brackets.
+    let fields: Vec<_> = text.rsplit_once(')')?.1.split_whitespace().collect();
+    Some(Stat {
+        zombie: matches!(*fields.first()?, "Z" | "X"),
+        group: fields.get(2)?.parse().ok()?,
+        start_ticks: (*fields.get(19)?).to_owned(),
+    })
+}
+
+/// Text that only this process, on this machine since its last boot, has. `None` once it has ended.
+pub fn identity(pid: i32) -> Option<String> {
+    if let Ok(boot) = fs::read_to_string("/proc/sys/kernel/random/boot_id") {
+        let stat = stat(pid).filter(|stat| !stat.zombie)?;
+        return Some(format!("{pid} {} {}", boot.trim(), stat.start_ticks));
+    }
+    let mut ps = std::process::Command::new("ps");
+    let listed =
+        ps.args(["-o", "lstart=", "-p", &pid.to_string()]).env("TZ", "UTC").env("LC_ALL", "C").output().ok()?;
+    let started = String::from_utf8_lossy(&listed.stdout).trim().to_owned();
+    (!started.is_empty()).then(|| format!("{pid} {} {started}", host_name()))
+}
+
+/// The pid in an [`identity`], if that very process is still running.
+pub fn still_running(known: &str) -> Option<i32> {
+    let pid = known.split(' ').next()?.parse().ok()?;
+    (identity(pid)? == known).then_some(pid)
+}
+
+pub fn host_name() -> String {
+    rustix::system::uname().nodename().to_string_lossy().into_owned()
+}
+
+pub fn signal_name(signal: i32) -> String {
+    signal_hook::low_level::signal_name(signal).map_or_else(|| format!("signal {signal}"), str::to_owned)
+}

@@ -1,0 +1,123 @@
+//! Seeded sampling. A sample's text identifies its runs, so nothing here may ever change a value: the generator is
+//! written out, and the logarithms come from `libm` rather than from the platform.
+
+use std::rc::Rc;
+
+use super::number::{self, round_to_digits};
+use super::point::{Kind, Point, Value};
+
+/// SplitMix64.
+pub struct Rng(u64);
+
+impl Rng {
+    pub fn new(seed: u64) -> Self {
+        Self(seed)
+    }
+
+    pub fn next_u64(&mut self) -> u64 {
+        self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
+        let mixed = (self.0 ^ (self.0 >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+        mixed ^ (mixed >> 31)
+    }
+
+    /// Uniform in [0, 1).
+    pub fn unit(&mut self) -> f64 {
+        (self.next_u64() >> 11) as f64 / (1u64 << 53) as f64
+    }
+
+    fn below(&mut self, bound: u128) -> u128 {
+        (u128::from(self.next_u64()) * bound) >> 64
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Distribution {
+    Uniform { low: f64, high: f64 },
+    LogUniform { low: f64, high: f64 },
+    Int { low: i64, high: i64 },
+    Choice { count: usize },
+}
+
+impl Distribution {
+    /// The value itself; for a choice, its index.
+    pub fn sample(&self, rng: &mut Rng) -> f64 {
+        match *self {
+            Self::Uniform { low, high } => tidy(low + (high - low) * rng.unit(), low, high),
+            Self::LogUniform { low, high } => {
+                let (from, to) = (libm::log(low), libm::log(high));
+                tidy(libm::exp(from + (to - from) * rng.unit()), low, high)
+            }
+            Self::Int { low, high } => {
+                (i128::from(low) + rng.below((i128::from(high) - i128::from(low) + 1) as u128) as i128) as f64
+            }
+            Self::Choice { count } => rng.below(count as u128) as f64,
+        }
+    }
+}
+
+/// Rounds to a millionth of the range or finer, so that a sample reads well on a command line.
+pub fn tidy(value: f64, low: f64, high: f64) -> f64 {
+    let narrowness = libm::log10(low.abs().max(high.abs()) / (high - low)).ceil().clamp(0.0, 11.0);
+    round_to_digits(value, 6 + narrowness as usize).clamp(low, high)
+}
+
+/// A variable to be sampled or searched.
+#[derive(Clone, Debug)]
+pub struct Dimension {
+    pub name: Rc<str>,
+    pub distribution: Distribution,
+    /// The options of a [`Distribution::Choice`].
+    pub choices: Vec<Value>,
+}
+
+impl Dimension {
+    pub fn value(&self, coordinate: f64) -> Value {
+        match self.distribution {
+            Distribution::Int { .. } => Value::int(coordinate as i64),
+            Distribution::Choice { count } => self.choices[(coordinate as usize).min(count - 1)].clone(),
+            _ => Value::float(coordinate),
+        }
+    }
+
+    pub fn example(&self) -> Value {
+        self.value(self.distribution.sample(&mut Rng::new(0)))
+    }
+
+    /// The coordinate and the typed value of a stored text, if it lies in the space.
+    pub fn locate(&self, text: &str) -> Option<(f64, Value)> {
+        let within = |low: f64, high: f64| number::parse(text).filter(|at| (low..=high).contains(at));
+        let (coordinate, kind) = match self.distribution {
+            Distribution::Uniform { low, high } | Distribution::LogUniform { low, high } => {
+                (within(low, high)?, Kind::Float)
+            }
+            Distribution::Int { low, high } => {
+                (within(low as f64, high as f64).filter(|at| at.fract() == 0.0)?, Kind::Int)
+            }
+            Distribution::Choice { .. } => {
+                let is_equal = |choice: &Value| choice.is_number() && number::equal(&choice.text, text);
+                let at = self
+                    .choices
+                    .iter()
+                    .position(|choice| &*choice.text == text)
+                    .or_else(|| self.choices.iter().position(is_equal))?;
+                (at as f64, self.choices[at].kind)
+            }
+        };
+        Some((coordinate, Value::new(text, kind)))
+    }
+}
+
+/// Each variable draws from a stream of its own, so adding a variable or raising `count` changes no earlier sample.
+pub fn sample_points(dimensions: &[Dimension], count: u64, seed: u64) -> Vec<Point> {
+    let stream = |name: &str| {
+        Rng::new(
+            name.bytes().fold(Rng::new(seed).next_u64(), |state, byte| Rng::new(state ^ u64::from(byte)).next_u64()),
+        )
+    };
+    let mut streams: Vec<_> = dimensions.iter().map(|dimension| (dimension, stream(&dimension.name))).collect();
+    let mut draw = || {
+        Point(streams.iter_mut().map(|(of, rng)| (of.name.clone(), of.value(of.distribution.sample(rng)))).collect())
+    };
+    (0..count).map(|_| draw()).collect()
+}

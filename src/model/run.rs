@@ -1,0 +1,149 @@
+//! Runs, and what is stored with them.
+
+use serde::{Deserialize, Serialize};
+
+use super::ids::{ExecId, RunId};
+use super::json::Object;
+use super::point::Texts;
+use super::text::{named_enum, shell_word};
+
+named_enum!(RunStatus, "run status" {
+    Pending = "pending", Running = "running", Completed = "completed", Failed = "failed", Pruned = "pruned",
+});
+named_enum!(Failure, "failure" {
+    Exit = "exit", Signal = "signal", Timeout = "timeout", NoOutput = "no-output", Spawn = "spawn",
+    Interrupted = "interrupted", Lost = "lost", Error = "error", Manual = "manual",
+});
+named_enum!(Stream, "stream" { Stdout = "stdout", Stderr = "stderr" });
+
+impl RunStatus {
+    pub fn is_open(self) -> bool {
+        matches!(self, Self::Pending | Self::Running)
+    }
+}
+
+/// How a run ended.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Outcome {
+    Completed,
+    Pruned,
+    Failed { failure: Failure, reason: String },
+}
+
+impl Outcome {
+    pub fn failed(failure: Failure, reason: impl Into<String>) -> Self {
+        Self::Failed { failure, reason: reason.into() }
+    }
+
+    pub fn failure(&self) -> Option<(Failure, &str)> {
+        match self {
+            Self::Failed { failure, reason } => Some((*failure, reason)),
+            _ => None,
+        }
+    }
+
+    pub fn status(&self) -> RunStatus {
+        match self {
+            Self::Completed => RunStatus::Completed,
+            Self::Pruned => RunStatus::Pruned,
+            Self::Failed { .. } => RunStatus::Failed,
+        }
+    }
+}
+
+/// Whether more or less of a metric is better.
+#[derive(Clone, Debug)]
+pub struct Goal {
+    pub metric: String,
+    pub maximize: bool,
+}
+
+impl Goal {
+    /// The metric turned so that lower is better.
+    pub fn loss(&self, value: f64) -> f64 {
+        if self.maximize { -value } else { value }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Command {
+    Words(Vec<String>),
+    /// Run by `sh -c`.
+    Shell(String),
+}
+
+impl Command {
+    /// Text that a shell would run to the same effect.
+    pub fn line(&self) -> String {
+        match self {
+            Self::Words(words) => words.iter().map(|word| shell_word(word)).collect::<Vec<_>>().join(" "),
+            Self::Shell(script) => script.clone(),
+        }
+    }
+}
+
+/// What a run started under. Runs that agree share one stored copy.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Context {
+    pub controls: Texts,
+    /// Path to SHA-256.
+    pub inputs: Texts,
+    /// A hash of the command before its placeholders are filled.
+    pub recipe: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Run {
+    pub id: RunId,
+    pub status: RunStatus,
+    pub vars: Texts,
+    pub controls: Texts,
+    pub inputs: Texts,
+    pub output: Option<Object>,
+    pub journal: Option<Object>,
+    pub failure: Option<Failure>,
+    pub reason: Option<String>,
+    pub started_at: Option<String>,
+    pub finished_at: Option<String>,
+    pub duration_s: Option<f64>,
+    pub command: Option<Command>,
+    pub recipe: Option<String>,
+    pub cwd: Option<String>,
+    pub host: Option<String>,
+    pub exit_code: Option<i32>,
+    pub signal: Option<i32>,
+    pub slurm_job: Option<String>,
+    /// `None` for a run made by hand.
+    pub exec: Option<ExecId>,
+}
+
+/// What all runs of one `exp exec` have in common.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Exec {
+    pub id: ExecId,
+    pub started_at: String,
+    pub version: String,
+    pub host: String,
+    pub folder: String,
+    pub script_name: String,
+    pub script: Option<String>,
+    pub git_commit: Option<String>,
+    pub git_dirty: Option<bool>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Artifact {
+    pub id: String,
+    pub name: String,
+    pub size: u64,
+    pub added_at: String,
+}
+
+/// Bytes of a stream from `start` on. A gap between two chunks is the middle of a log that was too long to keep.
+#[derive(Clone, Debug)]
+pub struct LogChunk {
+    pub stream: Stream,
+    pub start: u64,
+    pub bytes: Vec<u8>,
+}

@@ -1,0 +1,234 @@
+//! Spaces: ordered sets of points that are indexed rather than listed.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::rc::Rc;
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use super::error::{Result, refuse};
+use super::number;
+use super::point::{Point, PointKey, REP, Value};
+
+pub const MAX_POINTS: u64 = 10_000_000;
+
+/// The names that a point has, `rep` aside.
+pub type Shape = BTreeSet<Rc<str>>;
+
+/// The JSON form is how a plan is stored.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Space {
+    Axis {
+        name: Rc<str>,
+        values: Vec<Value>,
+    },
+    Points(Vec<Point>),
+    /// The last factor varies fastest.
+    Product(Vec<Space>),
+    Union(Vec<Space>),
+    /// The points of `of` at the indices `kept`.
+    Subset {
+        of: Box<Space>,
+        kept: Vec<u32>,
+    },
+}
+
+impl Space {
+    pub fn grid(axes: impl IntoIterator<Item = (Rc<str>, Vec<Value>)>) -> Self {
+        Self::Product(axes.into_iter().map(|(name, values)| Self::Axis { name, values: distinct(values) }).collect())
+    }
+
+    /// Every point `repeats` times. All points get one repeat before any gets the next, so that drift over time
+    /// and an early stop treat them alike.
+    pub fn repeated(self, repeats: u64) -> Result<Self> {
+        if repeats == 1 {
+            return Ok(self);
+        }
+        if self.names().contains(REP) {
+            refuse!("'repeats' sets the variable 'rep', which the points already have");
+        }
+        check_size(self.len().max(1).saturating_mul(repeats))?;
+        let reps = Self::Axis { name: REP.into(), values: (1..=repeats as i64).map(Value::int).collect() };
+        Ok(Self::Product(vec![reps, self]))
+    }
+
+    /// Undoes [`Self::repeated`].
+    pub fn unrepeated(self) -> Self {
+        match self {
+            Self::Axis { name, .. } if &*name == REP => Self::Product(Vec::new()),
+            Self::Product(parts) => Self::Product(parts.into_iter().map(Self::unrepeated).collect()),
+            Self::Union(parts) => Self::Union(parts.into_iter().map(Self::unrepeated).collect()),
+            _ if !self.names().contains(REP) => self,
+            _ => Self::Points(self.points().map(|point| point.without(REP)).collect()),
+        }
+    }
+
+    /// Saturates, so that an absurd grid is still refused from its size.
+    pub fn len(&self) -> u64 {
+        match self {
+            Self::Axis { values, .. } => values.len() as u64,
+            Self::Points(points) => points.len() as u64,
+            Self::Product(factors) => factors.iter().map(Self::len).fold(1, u64::saturating_mul),
+            Self::Union(parts) => parts.iter().map(Self::len).fold(0, u64::saturating_add),
+            Self::Subset { kept, .. } => kept.len() as u64,
+        }
+    }
+
+    pub fn point(&self, index: u64) -> Point {
+        let mut point = Point::default();
+        self.fill(index, &mut point);
+        if point.0.first().is_some_and(|(name, _)| &**name == REP) {
+            point.0.rotate_left(1);
+        }
+        point
+    }
+
+    pub fn points(&self) -> impl Iterator<Item = Point> {
+        (0..self.len()).map(|index| self.point(index))
+    }
+
+    /// Each point once, with its index and its key.
+    pub fn distinct_points(&self) -> impl Iterator<Item = (u64, Point, PointKey)> {
+        let mut seen = self.may_repeat().then(HashSet::new);
+        self.points().zip(0..).filter_map(move |(point, index)| {
+            let key = point.key();
+            seen.as_mut().is_none_or(|seen| seen.insert(key)).then_some((index, point, key))
+        })
+    }
+
+    fn may_repeat(&self) -> bool {
+        match self {
+            Self::Axis { .. } => false,
+            Self::Points(points) => points.len() > 1,
+            Self::Product(factors) => factors.iter().any(Self::may_repeat),
+            Self::Union(parts) => parts.len() > 1 || parts.iter().any(Self::may_repeat),
+            Self::Subset { of, .. } => of.may_repeat(),
+        }
+    }
+
+    fn fill(&self, mut index: u64, point: &mut Point) {
+        match self {
+            Self::Axis { name, values } => {
+                point.0.extend(values.get(index as usize).map(|value| (name.clone(), value.clone())));
+            }
+            Self::Points(points) => point.0.extend(points.get(index as usize).into_iter().flat_map(|p| p.0.clone())),
+            Self::Product(factors) => {
+                let mut stride = self.len();
+                for factor in factors {
+                    stride = (stride / factor.len().max(1)).max(1);
+                    factor.fill(index / stride, point);
+                    index %= stride;
+                }
+            }
+            Self::Union(parts) => {
+                for part in parts {
+                    if index < part.len() {
+                        return part.fill(index, point);
+                    }
+                    index -= part.len();
+                }
+            }
+            Self::Subset { of, kept } => kept.get(index as usize).into_iter().for_each(|&at| of.fill(at.into(), point)),
+        }
+    }
+
+    /// Every name that a point may have.
+    pub fn names(&self) -> BTreeSet<Rc<str>> {
+        match self {
+            Self::Axis { name, .. } => [name.clone()].into(),
+            Self::Points(points) => points.iter().flat_map(|point| &point.0).map(|(name, _)| name.clone()).collect(),
+            Self::Product(parts) | Self::Union(parts) => parts.iter().flat_map(Self::names).collect(),
+            Self::Subset { of, .. } => of.names(),
+        }
+    }
+
+    /// The shapes of the points, and perhaps some that a filter removed.
+    pub fn shapes(&self) -> BTreeSet<Shape> {
+        match self {
+            Self::Axis { name, .. } => [shape([name])].into(),
+            Self::Points(points) => points.iter().map(|point| shape(point.0.iter().map(|(name, _)| name))).collect(),
+            Self::Product(factors) => factors.iter().fold([Shape::new()].into(), |shapes, factor| {
+                factor.shapes().iter().flat_map(|own| shapes.iter().map(move |other| own | other)).collect()
+            }),
+            Self::Union(parts) => parts.iter().flat_map(Self::shapes).collect(),
+            Self::Subset { of, .. } => of.shapes(),
+        }
+    }
+
+    /// Each variable's distinct values, in order of first use.
+    pub fn values(&self) -> IndexMap<Rc<str>, Vec<Value>> {
+        let mut found = IndexMap::new();
+        self.collect_values(&mut found);
+        found.into_iter().map(|(name, values)| (name, values.into_values().collect())).collect()
+    }
+
+    fn collect_values(&self, found: &mut IndexMap<Rc<str>, IndexMap<Rc<str>, Value>>) {
+        let mut add = |name: &Rc<str>, value: &Value| {
+            found.entry(name.clone()).or_default().entry(value.text.clone()).or_insert_with(|| value.clone());
+        };
+        match self {
+            _ if self.len() == 0 => {}
+            Self::Axis { name, values } => values.iter().for_each(|value| add(name, value)),
+            Self::Product(parts) | Self::Union(parts) => parts.iter().for_each(|part| part.collect_values(found)),
+            _ => self.points().for_each(|point| point.0.iter().for_each(|(name, value)| add(name, value))),
+        }
+    }
+
+    pub fn respell(&mut self, spellings: &Spellings) {
+        match self {
+            Self::Axis { name, values } => values.iter_mut().for_each(|value| spellings.apply(name, value)),
+            Self::Points(points) => points.iter_mut().for_each(|point| spellings.apply_to_point(point)),
+            Self::Product(parts) | Self::Union(parts) => parts.iter_mut().for_each(|part| part.respell(spellings)),
+            Self::Subset { of, .. } => of.respell(spellings),
+        }
+    }
+}
+
+fn shape<'a>(names: impl IntoIterator<Item = &'a Rc<str>>) -> Shape {
+    names.into_iter().filter(|name| &***name != REP).cloned().collect()
+}
+
+pub fn distinct(mut values: Vec<Value>) -> Vec<Value> {
+    let mut seen = HashSet::new();
+    values.retain(|value| seen.insert(value.text.clone()));
+    values
+}
+
+pub fn check_size(points: u64) -> Result<()> {
+    if points > MAX_POINTS {
+        let size = if points == u64::MAX { "more than 10^19".into() } else { number::grouped(points) };
+        refuse!("{size} points exceed the limit of 10 million in one sweep; use fewer values, or exp.random");
+    }
+    Ok(())
+}
+
+/// The spellings of numbers that an experiment already declares, so that Lua's `1.0` finds the runs made with `1.0`
+/// from a shell.
+#[derive(Default)]
+pub struct Spellings(HashMap<String, HashMap<String, Rc<str>>>);
+
+impl Spellings {
+    pub fn declare(&mut self, name: &str, values: &[Value]) {
+        let known = self.0.entry(name.to_owned()).or_default();
+        for value in values {
+            let whole = value.text.parse::<i128>().ok().map(|whole| whole.to_string());
+            let Some(plain) = whole.or_else(|| number::parse(&value.text).map(number::spell)) else { continue };
+            if plain == *value.text || !known.contains_key(&plain) {
+                known.insert(plain, value.text.clone());
+            }
+        }
+    }
+
+    pub fn apply(&self, name: &str, value: &mut Value) {
+        if let Some(spelling) = self.0.get(name).and_then(|known| known.get(&*value.text))
+            && value.is_number()
+        {
+            value.text = spelling.clone();
+        }
+    }
+
+    pub fn apply_to_point(&self, point: &mut Point) {
+        point.0.iter_mut().for_each(|(name, value)| self.apply(name, value));
+    }
+}

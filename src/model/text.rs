@@ -1,0 +1,160 @@
+//! Keeping users' text as text in a terminal, a shell or Lua, and the small phrases that messages share.
+
+use std::borrow::Cow;
+use std::fmt::Write;
+
+use super::number;
+
+fn steers_a_terminal(character: char) -> bool {
+    character.is_control() || matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+fn escape_where(text: &str, escaped: impl Fn(char) -> bool) -> Cow<'_, str> {
+    if !text.chars().any(&escaped) {
+        return Cow::Borrowed(text);
+    }
+    let mut shown = String::with_capacity(text.len() + 8);
+    for character in text.chars() {
+        match character {
+            _ if !escaped(character) => shown.push(character),
+            '\n' | '\r' | '\t' => shown.extend(character.escape_default()),
+            '\0'..='\x7f' => _ = write!(shown, "\\x{:02x}", character as u32),
+            _ => shown.extend(character.escape_unicode()),
+        }
+    }
+    Cow::Owned(shown)
+}
+
+/// One line, with every control character escaped.
+pub fn printable(text: &str) -> Cow<'_, str> {
+    escape_where(text, steers_a_terminal)
+}
+
+/// Like [`printable`], but line breaks and tabs stay.
+pub fn printable_lines(text: &str) -> Cow<'_, str> {
+    escape_where(text, |character| steers_a_terminal(character) && !matches!(character, '\n' | '\t'))
+}
+
+/// [`printable`], cut to `limit` characters.
+pub fn excerpt(text: &str, limit: usize) -> String {
+    match text.char_indices().nth(limit) {
+        Some((end, _)) => format!("{}…", printable(&text[..end])),
+        None => printable(text).into_owned(),
+    }
+}
+
+pub fn is_shell_safe(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-./:+,@%".contains(&byte))
+}
+
+/// One word of a POSIX shell that stands for exactly `text`.
+pub fn shell_word(text: &str) -> Cow<'_, str> {
+    // zsh expands a leading `=`; anywhere else it is harmless in an argument.
+    if !text.starts_with('=') && is_shell_safe(&text.replace('=', "_")) {
+        Cow::Borrowed(text)
+    } else {
+        Cow::Owned(format!("'{}'", text.replace('\'', r"'\''")))
+    }
+}
+
+/// A shell word on one line that is safe to print and paste: control characters go in as `printf` escapes.
+pub fn pasteable_word(text: &str) -> String {
+    if !text.chars().any(steers_a_terminal) {
+        return shell_word(text).into_owned();
+    }
+    // `$(...)` drops trailing line breaks, so those stay as they are.
+    let body = text.trim_end_matches('\n');
+    let mut format = String::new();
+    for character in body.chars() {
+        if steers_a_terminal(character) || matches!(character, '\\' | '\'' | '!') {
+            character.to_string().bytes().for_each(|byte| _ = write!(format, "\\0{byte:03o}"));
+        } else {
+            format.push(character);
+        }
+    }
+    let breaks = if body.len() < text.len() { format!("'{}'", &text[body.len()..]) } else { String::new() };
+    format!("\"$(printf %b '{format}')\"{breaks}")
+}
+
+pub fn lua_string(text: &str) -> String {
+    format!("\"{}\"", printable(&text.replace('\\', r"\\").replace('"', "\\\"")))
+}
+
+/// The candidate that `name` is most likely a slip for.
+pub fn nearest<S: AsRef<str>>(name: &str, candidates: impl IntoIterator<Item = S>) -> Option<S> {
+    let name = name.to_lowercase();
+    let likeness = |candidate: &S| strsim::jaro_winkler(&name, &candidate.as_ref().to_lowercase());
+    let scored = candidates.into_iter().map(|candidate| (likeness(&candidate), candidate));
+    scored.filter(|(score, _)| *score > 0.75).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, candidate)| candidate)
+}
+
+/// The end of an "unknown name" message: the nearest valid name, and the valid ones.
+pub fn suggest<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item = S>) -> String {
+    const LISTED: usize = 40;
+    let known: Vec<S> = known.into_iter().collect();
+    let mut listed: Vec<_> = known.iter().take(LISTED).map(|name| excerpt(name.as_ref(), 60)).collect();
+    if known.len() > LISTED {
+        listed.push(format!("and {} more", known.len() - LISTED));
+    }
+    match nearest(name, &known) {
+        _ if known.is_empty() => String::new(),
+        Some(near) if known.len() == 1 => format!("; did you mean '{}'?", near.as_ref()),
+        Some(near) => format!("; did you mean '{}'? Known: {}", near.as_ref(), listed.join(", ")),
+        None => format!("; known: {}", listed.join(", ")),
+    }
+}
+
+/// `1 run`, `2,000 runs`.
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{} {noun}{}", number::grouped(count), if count == 1 { "" } else { "s" })
+}
+
+/// `a=1 b='x y'`, for messages.
+pub fn assignments<N: AsRef<str>, V: AsRef<str>>(pairs: impl IntoIterator<Item = (N, V)>) -> String {
+    let shown = pairs.into_iter().map(|(name, value)| {
+        let value = excerpt(value.as_ref(), 60);
+        let quote = if value.is_empty() || value.contains(' ') { "'" } else { "" };
+        format!("{}={quote}{value}{quote}", printable(name.as_ref()))
+    });
+    shown.collect::<Vec<_>>().join(" ")
+}
+
+/// An enum whose variants have one spelling in the database, in JSON and on the command line.
+macro_rules! named_enum {
+    ($(#[$doc:meta])* $name:ident, $noun:literal { $($variant:ident = $text:literal),+ $(,)? }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+        pub enum $name {
+            $(#[serde(rename = $text)] $variant),+
+        }
+
+        impl $name {
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $text),+
+                }
+            }
+        }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+                formatter.pad(self.name())
+            }
+        }
+
+        impl std::str::FromStr for $name {
+            type Err = $crate::model::error::Error;
+
+            fn from_str(text: &str) -> Result<Self, Self::Err> {
+                match text {
+                    $($text => Ok(Self::$variant),)+
+                    _ => {
+                        let hint = $crate::model::text::suggest(text, [$($text),+]);
+                        Err(Self::Err::invalid(format!("unknown {} '{text}'{hint}", $noun)))
+                    }
+                }
+            }
+        }
+    };
+}
+pub(crate) use named_enum;

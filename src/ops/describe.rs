@@ -1,0 +1,144 @@
+//! The state of one experiment: what it declares, what has run and what remains.
+
+use indexmap::IndexMap;
+use serde::Serialize;
+
+use super::progress::{self, Listing};
+use crate::model::error::Result;
+use crate::model::experiment::{Experiment, Role, Variable, Variables};
+use crate::model::ids::RunId;
+use crate::model::json::{View, members};
+use crate::model::number;
+use crate::model::point::{Point, Texts};
+use crate::model::run::RunStatus;
+use crate::store::{Scan, Store};
+
+/// How many remaining points the JSON form lists unless all are asked for.
+pub const LISTED: usize = 1000;
+
+#[derive(Serialize)]
+pub struct Control {
+    pub name: String,
+    pub value: String,
+}
+
+#[derive(Serialize)]
+pub struct Independent {
+    pub name: String,
+    /// Separated by commas, as `--independent` takes them.
+    pub values: String,
+    #[serde(skip)]
+    pub list: Vec<String>,
+}
+
+#[derive(Serialize)]
+pub struct Declared {
+    pub controls: Vec<Control>,
+    pub independents: Vec<Independent>,
+}
+
+#[derive(Serialize)]
+pub struct Status {
+    #[serde(flatten)]
+    pub listing: Listing,
+    #[serde(flatten)]
+    pub declared: Declared,
+}
+
+#[derive(Serialize)]
+pub struct Description {
+    #[serde(flatten)]
+    pub status: Status,
+    pub output_keys: Vec<String>,
+    pub output_types: IndexMap<String, &'static str>,
+    pub remaining_combinations: Vec<Texts>,
+    /// The first of the completed runs.
+    #[serde(skip)]
+    pub completed: Vec<(RunId, Texts)>,
+}
+
+impl Declared {
+    pub fn of(variables: &Variables) -> Self {
+        let control = |variable: &Variable| Control { name: variable.name.to_string(), value: variable.list() };
+        let independent = |variable: &Variable| Independent {
+            name: variable.name.to_string(),
+            values: variable.list(),
+            list: variable.values.iter().map(|value| value.text.to_string()).collect(),
+        };
+        Self {
+            controls: variables.with_role(Role::Control).map(control).collect(),
+            independents: variables.with_role(Role::Independent).map(independent).collect(),
+        }
+    }
+}
+
+pub fn status(store: &Store, experiment: Experiment) -> Result<Status> {
+    store.read(|| {
+        let (declared, progress) =
+            (Declared::of(&store.variables(&experiment.id)?), progress::measure(store, &experiment.id, 0)?);
+        Ok(Status { listing: Listing::new(experiment, progress), declared })
+    })
+}
+
+/// Lists up to `listed` completed runs, and as many remaining points.
+pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<Description> {
+    store.read(|| {
+        let variables = store.variables(&experiment.id)?;
+        let place =
+            |name: &String| variables.0.iter().position(|variable| *variable.name == **name).unwrap_or(usize::MAX);
+        let (mut output_types, mut completed) = (IndexMap::new(), Vec::new());
+        let progress = progress::measure_visiting(store, &experiment.id, listed, Scan::ALL, |row| {
+            if row.status != RunStatus::Completed {
+                return;
+            }
+            row.output().inspect(|json| note_types(json, &mut output_types));
+            if completed.len() < listed {
+                let mut vars: Texts = row.vars().map(|(name, value)| (name.to_owned(), value.to_owned())).collect();
+                vars.sort_by_cached_key(|name, _| place(name));
+                completed.push((RunId(row.id.to_owned()), vars));
+            }
+        })?;
+        Ok(Description {
+            output_keys: output_types.keys().cloned().collect(),
+            output_types,
+            remaining_combinations: progress.remaining.iter().map(Point::texts).collect(),
+            completed,
+            status: Status { listing: Listing::new(experiment, progress), declared: Declared::of(&variables) },
+        })
+    })
+}
+
+fn note_types(json: &str, types: &mut IndexMap<String, &'static str>) {
+    let mut note = |at: usize, key: &str, json: &str| {
+        let new = type_of(json);
+        // Runs mostly list their keys in one order, which spares the hashing.
+        let at =
+            if types.get_index(at).is_some_and(|(known, _)| known == key) { Some(at) } else { types.get_index_of(key) };
+        let at = at.unwrap_or_else(|| types.insert_full(key.to_owned(), new).0);
+        types[at] = match (types[at], new) {
+            (old, new) if old == new => old,
+            ("null", other) | (other, "null") => other,
+            ("int", "float") | ("float", "int") => "float",
+            _ => "mixed",
+        };
+    };
+    match members(json) {
+        Some(members) => members.iter().enumerate().for_each(|(at, (key, value))| note(at, key, value.get())),
+        None => note(0, "value", json),
+    }
+}
+
+fn type_of(json: &str) -> &'static str {
+    match json.as_bytes().first() {
+        Some(b'{') => "object",
+        Some(b'[') => "list",
+        _ => match View::of(json) {
+            View::Number(text) if text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'-') => "int",
+            View::Number(_) => "float",
+            View::Text(text) if number::parse(&text).is_some_and(|number| !number.is_finite()) => "float",
+            View::Text(_) => "string",
+            View::Bool(_) => "bool",
+            _ => "null",
+        },
+    }
+}

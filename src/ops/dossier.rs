@@ -1,0 +1,32 @@
+//! All that a report shows of an experiment, from one snapshot.
+
+use super::describe::{self, Status};
+use super::results::{self, Scope};
+use crate::analysis::comparison::Comparison;
+use crate::model::error::Result;
+use crate::model::experiment::{Comment, Experiment};
+use crate::model::ids::RunId;
+use crate::model::json::Object;
+use crate::store::Store;
+
+pub struct Dossier<'a> {
+    store: &'a Store,
+    pub status: Status,
+    pub comments: Vec<Comment>,
+    pub runs: Comparison,
+}
+
+impl Dossier<'_> {
+    pub fn open<T>(store: &Store, experiment: Experiment, read: impl FnOnce(&Dossier) -> Result<T>) -> Result<T> {
+        store.read(|| {
+            let runs = Comparison::whole(results::frame(store, &experiment.id, Scope::Every)?, |_| true);
+            let comments = store.comments(&experiment.id)?;
+            read(&Dossier { store, status: describe::status(store, experiment)?, comments, runs })
+        })
+    }
+
+    /// Read on demand, since the steps of all runs may not fit in memory.
+    pub fn steps(&self, row: usize) -> Result<Vec<Object>> {
+        self.store.steps(&RunId(self.runs.frame.id(row).to_owned()))
+    }
+}

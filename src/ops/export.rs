@@ -1,0 +1,116 @@
+//! The JSON form of a whole experiment, written a run at a time.
+
+use std::io::Write;
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use base64::write::EncoderWriter;
+use serde::{Deserialize, Serialize};
+
+use super::{progress, runs};
+use crate::model::error::Result;
+use crate::model::experiment::{Comment, Experiment, Origin, PlanPart, Role, Variable};
+use crate::model::ids::RunId;
+use crate::model::json::Object;
+use crate::model::point::Kind;
+use crate::model::run::{Exec, LogChunk, Run, Stream};
+use crate::store::Store;
+
+pub const FORMAT: u32 = 1;
+
+/// All of an export but its runs.
+#[derive(Serialize, Deserialize)]
+pub struct Head {
+    pub format: u32,
+    pub experiment: Experiment,
+    pub variables: Vec<ExportedVariable>,
+    pub plan: Vec<PlanPart>,
+    pub execs: Vec<Exec>,
+    pub comments: Vec<Comment>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct ExportedVariable {
+    pub name: String,
+    pub role: Role,
+    pub origin: Origin,
+    pub values: Vec<String>,
+    pub types: Vec<Kind>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct ExportedLog {
+    pub stream: Stream,
+    pub start: u64,
+    /// Where the bytes are UTF-8.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub text: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub base64: Option<String>,
+}
+
+#[derive(Serialize)]
+struct ExportedRun {
+    #[serde(flatten)]
+    run: Run,
+    steps: Vec<Object>,
+    logs: Vec<ExportedLog>,
+}
+
+fn variable(variable: &Variable) -> ExportedVariable {
+    let (values, types) = variable.values.iter().map(|value| (value.text.to_string(), value.kind)).unzip();
+    ExportedVariable { name: variable.name.to_string(), role: variable.role, origin: variable.origin, values, types }
+}
+
+fn log(LogChunk { stream, start, bytes }: LogChunk) -> ExportedLog {
+    match String::from_utf8(bytes) {
+        Ok(text) => ExportedLog { stream, start, text: Some(text), base64: None },
+        Err(error) => ExportedLog { stream, start, text: None, base64: Some(STANDARD.encode(error.as_bytes())) },
+    }
+}
+
+/// Writes an object up to the value of one more member, `key`, which the caller then streams.
+fn open_object(out: &mut dyn Write, object: &impl Serialize, key: &str) -> Result<()> {
+    let json = serde_json::to_string(object)?;
+    Ok(write!(out, "{},\"{key}\":", json.strip_suffix('}').unwrap_or(&json))?)
+}
+
+pub fn write(store: &Store, mut experiment: Experiment, out: &mut dyn Write) -> Result<()> {
+    store.read(|| {
+        let id = experiment.id.clone();
+        experiment.status = progress::measure(store, &id, 0)?.status;
+        let head = Head {
+            format: FORMAT,
+            experiment,
+            variables: store.variables(&id)?.0.iter().map(variable).collect(),
+            plan: store.plan_parts(&id)?,
+            execs: store.execs_of(&id)?,
+            comments: store.comments(&id)?,
+        };
+        open_object(out, &head, "runs")?;
+        out.write_all(b"[")?;
+        for (at, run) in store.run_ids(&id, None)?.iter().enumerate() {
+            out.write_all(if at == 0 { b"\n" } else { b",\n" })?;
+            write_run(store, run, &head.execs, out)?;
+        }
+        Ok(out.write_all(b"\n]}\n")?)
+    })
+}
+
+fn write_run(store: &Store, id: &RunId, execs: &[Exec], out: &mut dyn Write) -> Result<()> {
+    let mut run = store.run(id)?;
+    runs::fill_place(&mut run, |id| execs.iter().find(|exec| exec.id == *id));
+    let chunks = [store.log(id, Stream::Stdout, 0)?, store.log(id, Stream::Stderr, 0)?];
+    let logs = chunks.into_iter().flatten().map(log).collect();
+    open_object(out, &ExportedRun { run, steps: store.steps(id)?, logs }, "artifacts")?;
+    out.write_all(b"[")?;
+    for (at, artifact) in store.artifacts(id)?.iter().enumerate() {
+        out.write_all(if at == 0 { b"" } else { b"," })?;
+        open_object(out, artifact, "base64")?;
+        out.write_all(b"\"")?;
+        let mut encoder = EncoderWriter::new(&mut *out, &STANDARD);
+        store.copy_artifact(artifact, &mut encoder)?;
+        encoder.finish()?.write_all(b"\"}")?;
+    }
+    Ok(out.write_all(b"]}")?)
+}

@@ -1,0 +1,173 @@
+//! Reading an export back.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use base64::read::DecoderReader;
+use serde::Deserialize;
+use serde_json::value::RawValue;
+
+use super::export::{ExportedLog, ExportedVariable, FORMAT, Head};
+use crate::model::error::{Error, Result, refuse};
+use crate::model::experiment::{Experiment, Variable};
+use crate::model::ids::{self, ExperimentId, RunId};
+use crate::model::input::document;
+use crate::model::json::{MAX_DEPTH, Object};
+use crate::model::point::{self, Value};
+use crate::model::run::{Artifact, Failure, LogChunk, Run, RunStatus};
+use crate::store::Store;
+
+/// An output lies this deep in an export.
+const OUTPUT_DEPTH: usize = 4;
+
+#[derive(Deserialize)]
+struct Outline<'a> {
+    format: u32,
+    #[serde(borrow)]
+    runs: Vec<&'a RawValue>,
+}
+
+#[derive(Deserialize)]
+struct Attachments<'a> {
+    steps: Vec<Object>,
+    logs: Vec<ExportedLog>,
+    #[serde(borrow)]
+    artifacts: Vec<&'a RawValue>,
+}
+
+#[derive(Deserialize)]
+struct Content<'a> {
+    #[serde(borrow)]
+    base64: Cow<'a, str>,
+}
+
+/// An export whose JSON is valid and whose head is in order.
+pub struct Export {
+    json: String,
+    head: Head,
+}
+
+fn parse<'a, T: Deserialize<'a>>(json: &'a str, what: &str) -> Result<T> {
+    serde_json::from_str(json).map_err(|error| {
+        // The position would be one in the compacted text, which the user never saw.
+        let why = error.to_string();
+        let why = why.rsplit_once(" at line").map_or(&*why, |(why, _)| why);
+        Error::invalid(format!("this is not what `exp export --format json` writes: {what}: {why}"))
+    })
+}
+
+impl Export {
+    pub fn read(bytes: &[u8]) -> Result<Self> {
+        let json = document::read(bytes, MAX_DEPTH + OUTPUT_DEPTH)?;
+        if json.starts_with('[') {
+            refuse!(
+                "this is a list of rows, as `exp compare` writes; import takes the object of `exp export --format json`"
+            );
+        }
+        let format = parse::<Outline>(&json, "the file")?.format;
+        if format > FORMAT {
+            refuse!("the export has format {format}, newer than this exp's {FORMAT}; upgrade exp");
+        }
+        Ok(Self { head: parse(&json, "the experiment")?, json })
+    }
+
+    /// Returns the experiment and how many runs it has. Under a new `name` it may stand beside its original.
+    pub fn store(self, store: &Store, name: Option<&str>) -> Result<(Experiment, usize)> {
+        let Head { mut experiment, variables, plan, execs, comments, .. } = self.head;
+        let runs = parse::<Outline>(&self.json, "the file")?.runs;
+        experiment.name = name.map_or(experiment.name, str::to_owned);
+        super::experiments::check_name(&experiment.name)?;
+        store.write(|| {
+            if store.find_experiment(&experiment.name)?.is_some() {
+                refuse!("an experiment named '{}' already exists; import under another with --name", experiment.name);
+            }
+            let original = store.find_experiment(&experiment.id.0)?;
+            if let Some(original) = original.as_ref().filter(|_| name.is_none()) {
+                refuse!("this experiment is already here as '{}'; import a copy with --name", original.name);
+            }
+            let mut fresh = HashMap::new();
+            let mut rename = |id: &mut String| {
+                if original.is_some() {
+                    *id = fresh.entry(id.clone()).or_insert_with(ids::fresh).clone();
+                }
+            };
+            rename(&mut experiment.id.0);
+            let id = &experiment.id;
+            store.save_experiment(&experiment)?;
+            variables.into_iter().try_for_each(|exported| store.save_variable(id, &variable(exported)?))?;
+            plan.iter().try_for_each(|part| store.add_plan_part(id, None, part.kind, &part.space))?;
+            execs.iter().try_for_each(|exec| store.add_exec(exec, None))?;
+            for (json, number) in runs.iter().zip(1..) {
+                store_run(store, id, json.get(), &format!("run {number}"), &mut rename)?;
+            }
+            for mut comment in comments {
+                rename(&mut comment.id);
+                if let Some(run) = &mut comment.run {
+                    rename(&mut run.0);
+                    if store.find_run_state(run)?.is_none_or(|state| state.experiment != *id) {
+                        refuse!("a comment belongs to the run {run}, which the export does not have");
+                    }
+                }
+                store.add_comment(id, &comment)?;
+            }
+            Ok((experiment, runs.len()))
+        })
+    }
+}
+
+fn variable(ExportedVariable { name, role, origin, values, types }: ExportedVariable) -> Result<Variable> {
+    point::check_name(&name)?;
+    if values.len() != types.len() {
+        refuse!("the variable '{name}' has {} values but {} types", values.len(), types.len());
+    }
+    let values = values.iter().zip(types).map(|(text, kind)| Value::new(text, kind)).collect();
+    Ok(Variable { name: name.into(), role, origin, values })
+}
+
+fn store_run(
+    store: &Store,
+    experiment: &ExperimentId,
+    json: &str,
+    what: &str,
+    rename: &mut dyn FnMut(&mut String),
+) -> Result<()> {
+    let (mut run, attachments): (Run, Attachments) = (parse(json, what)?, parse(json, what)?);
+    if !ids::is_valid(&run.id.0) {
+        refuse!("{what} has the id '{}', which is no ULID", run.id);
+    }
+    rename(&mut run.id.0);
+    if store.find_run_state(&run.id)?.is_some() {
+        refuse!("the run {} is already in this database; nothing was imported", run.id);
+    }
+    if run.exec.is_some() && run.status.is_open() {
+        (run.status, run.failure) = (RunStatus::Failed, Some(Failure::Lost));
+        run.reason = Some("it was still under way when it was exported".into());
+    }
+    // Merging checks the limit on size.
+    [&run.output, &run.journal].into_iter().flatten().try_for_each(|object| Object::default().merge(object.clone()))?;
+    store.restore_run(experiment, &run)?;
+    store.append_steps(&run.id, &attachments.steps.iter().map(Object::text).collect::<Vec<_>>())?;
+    for ExportedLog { stream, start, text, base64 } in attachments.logs {
+        let decoded = STANDARD.decode(base64.unwrap_or_default());
+        let decoded = decoded.map_err(|error| Error::invalid(format!("{what} has a damaged log: {error}")))?;
+        store.append_log(&run.id, &LogChunk { stream, start, bytes: text.map_or(decoded, String::into_bytes) })?;
+    }
+    attachments.artifacts.iter().try_for_each(|json| store_artifact(store, &run.id, json.get(), what, rename))
+}
+
+fn store_artifact(
+    store: &Store,
+    run: &RunId,
+    json: &str,
+    what: &str,
+    rename: &mut dyn FnMut(&mut String),
+) -> Result<()> {
+    let (mut artifact, Content { base64 }): (Artifact, Content) = (parse(json, what)?, parse(json, what)?);
+    if base64.trim_end_matches('=').len() as u64 * 3 / 4 != artifact.size {
+        refuse!("the artifact {} of {what} is damaged: its content does not have its size", artifact.name);
+    }
+    rename(&mut artifact.id);
+    store.add_artifact(run, &artifact, &mut DecoderReader::new(base64.as_bytes(), &STANDARD))
+}

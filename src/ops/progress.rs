@@ -1,0 +1,144 @@
+//! How far an experiment has come with its plan.
+
+use serde::Serialize;
+
+use super::ledger::{Ledger, State, Viewpoint};
+use super::plan;
+use crate::model::error::Result;
+use crate::model::experiment::{Experiment, ExperimentStatus};
+use crate::model::ids::ExperimentId;
+use crate::model::point::Point;
+use crate::model::run::RunStatus;
+use crate::model::space::{MAX_POINTS, Space};
+use crate::store::{RunRow, Scan, Store};
+
+#[derive(Clone, Copy, Default, Serialize)]
+pub struct RunCounts {
+    pub total_runs: u64,
+    pub completed_runs: u64,
+    pub failed_runs: u64,
+    pub running_runs: u64,
+    pub pending_runs: u64,
+    pub pruned_runs: u64,
+}
+
+#[derive(Serialize)]
+pub struct Progress {
+    pub status: ExperimentStatus,
+    #[serde(flatten)]
+    pub runs: RunCounts,
+    /// `None` without a plan.
+    pub planned_runs: Option<u64>,
+    pub remaining_runs: u64,
+    /// The first of them.
+    #[serde(skip)]
+    pub remaining: Vec<Point>,
+}
+
+impl RunCounts {
+    fn count(&mut self, status: RunStatus) {
+        self.total_runs += 1;
+        *match status {
+            RunStatus::Completed => &mut self.completed_runs,
+            RunStatus::Failed => &mut self.failed_runs,
+            RunStatus::Running => &mut self.running_runs,
+            RunStatus::Pending => &mut self.pending_runs,
+            RunStatus::Pruned => &mut self.pruned_runs,
+        } += 1;
+    }
+}
+
+/// Lists up to `listed` of the points that remain.
+pub fn measure(store: &Store, id: &ExperimentId, listed: usize) -> Result<Progress> {
+    measure_visiting(store, id, listed, Scan::WITHOUT_OUTPUT, |_| {})
+}
+
+/// Like [`measure`], and shows each run to `visit` on the way.
+pub fn measure_visiting(
+    store: &Store,
+    id: &ExperimentId,
+    listed: usize,
+    scan: Scan,
+    mut visit: impl FnMut(&RunRow),
+) -> Result<Progress> {
+    store.read(|| {
+        let plan = plan::load(store, id)?;
+        let shapes = plan.as_ref().map(Space::shapes).unwrap_or_default();
+        let controls = store.variables(id)?.controls().texts();
+        let mut ledger = Ledger::new(id, shapes, controls, Viewpoint::default(), Default::default());
+        let mut runs = RunCounts::default();
+        store.scan(id, scan, |row| {
+            runs.count(row.status);
+            visit(row);
+            ledger.enter(store, row)
+        })?;
+        let mut progress = Progress {
+            status: ExperimentStatus::Running,
+            runs,
+            planned_runs: None,
+            remaining_runs: 0,
+            remaining: Vec::new(),
+        };
+        if let Some(plan) = &plan {
+            progress.check_off(plan, &ledger, listed);
+        }
+        if runs.total_runs == 0 {
+            progress.status = ExperimentStatus::Draft;
+        }
+        Ok(progress)
+    })
+}
+
+impl Progress {
+    fn check_off(&mut self, plan: &Space, ledger: &Ledger, listed: usize) {
+        // Only exp 0.1.2 lets a grid be declared that is too large to walk; what is not walked counts as remaining.
+        let walked = if plan.len() > 10 * MAX_POINTS { MAX_POINTS as usize / 100 } else { usize::MAX };
+        let (mut planned, mut failed) = (plan.len().saturating_sub(walked as u64), 0);
+        self.remaining_runs = planned;
+        for (_, point, key) in plan.distinct_points().take(walked) {
+            planned += 1;
+            let state = ledger.get(key).map(|mark| mark.state);
+            if state != Some(State::Done) {
+                self.remaining_runs += 1;
+                failed += u64::from(state == Some(State::Failed));
+                self.remaining.extend((self.remaining.len() < listed).then_some(point));
+            }
+        }
+        self.planned_runs = Some(planned);
+        if self.remaining_runs == 0 {
+            self.status = ExperimentStatus::Completed;
+        } else if failed == self.remaining_runs && self.runs.running_runs + self.runs.pending_runs == 0 {
+            self.status = ExperimentStatus::Failed;
+        }
+    }
+}
+
+/// An experiment as `exp list` shows it.
+#[derive(Serialize)]
+pub struct Listing {
+    pub name: String,
+    pub id: ExperimentId,
+    pub description: Option<String>,
+    pub template: Option<String>,
+    pub created_at: String,
+    #[serde(flatten)]
+    pub progress: Progress,
+}
+
+impl Listing {
+    pub fn new(experiment: Experiment, progress: Progress) -> Self {
+        let Experiment { id, name, description, template, created_at, .. } = experiment;
+        Self { name, id, description, template, created_at, progress }
+    }
+}
+
+pub fn list(store: &Store, wanted: Option<ExperimentStatus>) -> Result<Vec<Listing>> {
+    store.read(|| {
+        let listing = |experiment: Experiment| {
+            measure(store, &experiment.id, 0).map(|progress| Listing::new(experiment, progress))
+        };
+        let mut listings = store.experiments()?.into_iter().map(listing).collect::<Result<Vec<_>>>()?;
+        listings.retain(|listing| wanted.is_none_or(|wanted| listing.progress.status == wanted));
+        Ok(listings)
+    })
+}

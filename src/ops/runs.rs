@@ -1,0 +1,161 @@
+//! Runs made and changed by hand.
+
+use std::fs::File;
+use std::io::{self, Read, Seek};
+use std::path::Path;
+
+use serde::Serialize;
+
+use crate::model::error::{Doing, Result, refuse};
+use crate::model::experiment::{Comment, ExperimentStatus};
+use crate::model::ids::{self, ExecId, ExperimentId, RunId};
+use crate::model::json::Object;
+use crate::model::point::Point;
+use crate::model::run::{Artifact, Context, Exec, Failure, Outcome, Run};
+use crate::model::text::suggest;
+use crate::model::time;
+use crate::store::{MAX_ARTIFACT_BYTES, NewRun, Store};
+
+pub fn start(store: &Store, experiment: &ExperimentId, mut point: Point) -> Result<RunId> {
+    store.write(|| {
+        let variables = store.variables(experiment)?;
+        variables.spellings().apply_to_point(&mut point);
+        let context = Context { controls: variables.controls().texts_beside(&point), ..Context::default() };
+        let (id, started_at) = (RunId::fresh(), time::now());
+        store.insert_run(&NewRun {
+            id: &id,
+            experiment,
+            point: &point,
+            context: store.intern_context(experiment, &context)?,
+            started_at: Some(&started_at),
+            exec: None,
+            command: None,
+            cwd: None,
+            spool: None,
+        })?;
+        store.set_experiment_status(experiment, ExperimentStatus::Running)?;
+        Ok(id)
+    })
+}
+
+pub fn merged(earlier: Option<Object>, later: Option<Object>) -> Result<Option<Object>> {
+    match (earlier, later) {
+        (Some(mut earlier), Some(later)) => earlier.merge(later).map(|()| Some(earlier)),
+        (earlier, later) => Ok(earlier.or(later)),
+    }
+}
+
+/// Merges into what the run has. An output completes the run, unless a sweep is still watching its process.
+pub fn record(store: &Store, id: &RunId, output: Option<Object>, journal: Option<Object>) -> Result<()> {
+    store.write(|| {
+        let state = store.run_state(id)?;
+        if let Some(step) = output.as_ref().filter(|output| output.step().is_some()) {
+            store.append_steps(id, &[step.text()])?;
+        }
+        if output.is_some() && (state.owner.is_none() || !state.status.is_open()) {
+            store.set_outcome(id, &Outcome::Completed, &time::now())?;
+        }
+        store.note_edit();
+        store.set_output(id, merged(state.output, output)?.as_ref(), merged(state.journal, journal)?.as_ref())
+    })
+}
+
+pub fn fail(store: &Store, id: &RunId, reason: Option<&str>) -> Result<()> {
+    store.write(|| {
+        let earlier = store.run_state(id)?.reason;
+        let reason = reason.or(earlier.as_deref()).unwrap_or("no reason given");
+        store.note_edit();
+        store.set_outcome(id, &Outcome::failed(Failure::Manual, reason), &time::now())
+    })
+}
+
+pub fn comment(store: &Store, id: &RunId, body: &str) -> Result<()> {
+    store.write(|| super::experiments::comment(store, &store.run_state(id)?.experiment, Some(id), body))
+}
+
+pub fn remove(store: &Store, id: &RunId) -> Result<()> {
+    store.write(|| {
+        let state = store.run_state(id)?;
+        if let Some(owner) = state.owner.filter(|_| state.status.is_open())
+            && store.is_alive(&owner)?
+        {
+            refuse!("a sweep is running {}; stop it first", id.short());
+        }
+        store.delete_runs(std::slice::from_ref(id))
+    })
+}
+
+/// Stores a file under `name`, or else under the last part of its path.
+pub fn attach(store: &Store, id: &RunId, path: &Path, name: Option<&str>) -> Result<()> {
+    let reading = || format!("read {}", path.display());
+    let mut file = File::open(path).doing(reading)?;
+    let metadata = file.metadata().doing(reading)?;
+    if metadata.is_dir() {
+        refuse!("{} is a folder; store its files one by one, or an archive of it", path.display());
+    }
+    let mut size = metadata.len();
+    // A pipe or a file of /proc has no size until it has been read.
+    if size == 0 {
+        let mut copy = tempfile::tempfile().doing(reading)?;
+        size = io::copy(&mut file.take(MAX_ARTIFACT_BYTES + 1), &mut copy).doing(reading)?;
+        copy.rewind().doing(reading)?;
+        file = copy;
+    }
+    let name = name.map_or_else(|| path.file_name().unwrap_or_default().to_string_lossy().into_owned(), str::to_owned);
+    let artifact = Artifact { id: ids::fresh(), name, size, added_at: time::now() };
+    store.write(|| store.run_state(id).and_then(|_| store.add_artifact(id, &artifact, &mut file)))
+}
+
+/// The newest of that name, or the one with that id.
+pub fn find_artifact(store: &Store, id: &RunId, name: &str) -> Result<Artifact> {
+    let artifacts = store.artifacts(id)?;
+    let file_name = |path: &str| Path::new(path).file_name().map(ToOwned::to_owned);
+    let exact = artifacts.iter().rfind(|artifact| artifact.name == name || artifact.id == name);
+    let alike: Vec<_> = artifacts.iter().filter(|artifact| file_name(&artifact.name) == file_name(name)).collect();
+    let only_alike = alike.last().copied().filter(|last| alike.iter().all(|other| other.name == last.name));
+    match exact.or(only_alike) {
+        Some(artifact) => Ok(artifact.clone()),
+        None if artifacts.is_empty() => refuse!("run {} has no artifact '{name}', nor any other", id.short()),
+        None => {
+            let hint = suggest(name, artifacts.iter().map(|artifact| &artifact.name));
+            refuse!("run {} has no artifact '{name}'{hint}", id.short())
+        }
+    }
+}
+
+/// All that is stored of one run, its logs and its artifacts' bytes aside.
+#[derive(Serialize)]
+pub struct Details {
+    #[serde(flatten)]
+    pub run: Run,
+    pub experiment: String,
+    pub provenance: Option<Exec>,
+    pub steps: Vec<Object>,
+    pub artifacts: Vec<Artifact>,
+    pub comments: Vec<Comment>,
+}
+
+/// A run stores its host and folder only where they are not those of the process that launched it.
+pub fn fill_place<'a>(run: &mut Run, find: impl FnOnce(&ExecId) -> Option<&'a Exec>) {
+    let Some(exec) = run.exec.as_ref().and_then(find) else { return };
+    run.cwd.get_or_insert_with(|| exec.folder.clone());
+    if run.slurm_job.is_none() && run.started_at.is_some() {
+        run.host.get_or_insert_with(|| exec.host.clone());
+    }
+}
+
+pub fn details(store: &Store, id: &RunId) -> Result<Details> {
+    store.read(|| {
+        let mut run = store.run(id)?;
+        let provenance = run.exec.as_ref().map(|exec| store.exec(exec)).transpose()?.flatten();
+        fill_place(&mut run, |_| provenance.as_ref());
+        Ok(Details {
+            run,
+            experiment: store.experiment(&store.run_state(id)?.experiment.0)?.name,
+            provenance,
+            steps: store.steps(id)?,
+            artifacts: store.artifacts(id)?,
+            comments: store.run_comments(id)?,
+        })
+    })
+}

@@ -1,0 +1,123 @@
+//! Experiments in text: the list, one's status, its description and its comments.
+
+use std::io::Write;
+
+use super::plan::Invocation;
+use super::table;
+use crate::model::error::Result;
+use crate::model::experiment::Comment;
+use crate::model::number::grouped;
+use crate::model::text::{counted, excerpt, printable, printable_lines};
+use crate::model::time;
+use crate::ops::describe::{Declared, Description, Status};
+use crate::ops::progress::{Listing, Progress};
+
+const LONGEST_VALUE: usize = 200;
+const VALUES_LISTED: usize = 50;
+
+pub fn write_list(out: &mut dyn Write, listings: &[Listing]) -> Result<()> {
+    let row = |listing: &Listing| {
+        let Progress { status, runs, planned_runs, remaining_runs, .. } = &listing.progress;
+        vec![
+            listing.name.clone(),
+            status.to_string(),
+            runs.total_runs.to_string(),
+            planned_runs.map(|_| remaining_runs.to_string()).unwrap_or_default(),
+            time::brief(&listing.created_at),
+            listing.description.clone().unwrap_or_default(),
+        ]
+    };
+    let headings = table::headings(&["name", "status", "runs#", "remaining#", "created", "description"]);
+    table::write(out, &headings, &listings.iter().map(row).collect::<Vec<_>>())
+}
+
+/// An indented `name = value` for each, with the signs in line.
+pub fn write_pairs(out: &mut dyn Write, title: &str, pairs: &[(&str, String)]) -> Result<()> {
+    if !pairs.is_empty() {
+        writeln!(out, "\n{title}:")?;
+    }
+    let width = pairs.iter().map(|(name, _)| printable(name).chars().count()).max().unwrap_or(0).min(40);
+    pairs.iter().try_for_each(|(name, value)| Ok(writeln!(out, "  {:width$} = {value}", printable(name))?))
+}
+
+pub fn write_variables(out: &mut dyn Write, declared: &Declared) -> Result<()> {
+    let controls: Vec<_> =
+        declared.controls.iter().map(|each| (each.name.as_str(), excerpt(&each.value, LONGEST_VALUE))).collect();
+    let list = |values: &[String]| {
+        let shown = |value: &String| {
+            if value.is_empty() { "''".into() } else { excerpt(&value.replace(',', r"\,"), LONGEST_VALUE) }
+        };
+        let more = (values.len() > VALUES_LISTED).then(|| format!("… {} in all", grouped(values.len() as u64)));
+        format!("[{}]", values.iter().take(VALUES_LISTED).map(shown).chain(more).collect::<Vec<_>>().join(", "))
+    };
+    let independents: Vec<_> =
+        declared.independents.iter().map(|each| (each.name.as_str(), list(&each.list))).collect();
+    write_pairs(out, "Controls", &controls)?;
+    write_pairs(out, "Independent variables", &independents)
+}
+
+pub fn write_status(out: &mut dyn Write, Status { listing, declared }: &Status) -> Result<()> {
+    let Progress { status, runs, planned_runs, remaining_runs, .. } = &listing.progress;
+    writeln!(out, "Experiment: {} ({})", printable(&listing.name), printable(&listing.id.0))?;
+    for (label, text) in [("Description", &listing.description), ("Template", &listing.template)] {
+        text.iter().try_for_each(|text| writeln!(out, "{label}: {}", printable_lines(text)))?;
+    }
+    match planned_runs {
+        Some(planned) => writeln!(out, "Status: {status} ({}/{planned} runs completed)", planned - remaining_runs)?,
+        None => writeln!(out, "Status: {status} (no plan)")?,
+    }
+    writeln!(out, "Runs: {} completed, {} failed, {} total", runs.completed_runs, runs.failed_runs, runs.total_runs)?;
+    let others = [(runs.running_runs, "running"), (runs.pending_runs, "pending"), (runs.pruned_runs, "pruned")];
+    let others: Vec<_> =
+        others.iter().filter(|(count, _)| *count > 0).map(|(count, name)| format!("{count} {name}")).collect();
+    if !others.is_empty() {
+        writeln!(out, "Of those: {}", others.join(", "))?;
+    }
+    write_variables(out, declared)
+}
+
+pub fn write_description(out: &mut dyn Write, description: &Description, invocation: &Invocation) -> Result<()> {
+    let progress = &description.status.listing.progress;
+    write_status(out, &description.status)?;
+    let keys = description.output_types.iter().map(|(key, kind)| format!("{} ({kind})", printable(key)));
+    let keys = Some(keys.collect::<Vec<_>>().join(", ")).filter(|keys| !keys.is_empty());
+    write_section(out, "Expected output keys (from completed runs)", keys.into_iter().collect(), 0)?;
+    let completed = description.completed.iter().map(|(run, vars)| {
+        let vars: Vec<_> =
+            vars.iter().map(|(name, value)| format!("{}={}", printable(name), excerpt(value, 60))).collect();
+        format!("{}: {}", run.short(), vars.join(", "))
+    });
+    write_section(out, "Completed runs", completed.collect(), progress.runs.completed_runs)?;
+    let remaining = progress.remaining.iter().map(super::plan::flags).collect();
+    write_section(out, "Remaining combinations", remaining, progress.remaining_runs)?;
+    if let Some(next) = progress.remaining.first() {
+        writeln!(out, "\nTo start the next run:\n  {}", invocation.start_line(next))?;
+        writeln!(out, "  <your command> | {} run record \"$RUN\" --output -", invocation.exp)?;
+        writeln!(
+            out,
+            "\nTo run all that remain:\n  {} sweep {} -- <your command>",
+            invocation.exp, invocation.experiment
+        )?;
+    }
+    Ok(())
+}
+
+fn write_section(out: &mut dyn Write, title: &str, lines: Vec<String>, of: u64) -> Result<()> {
+    if !lines.is_empty() {
+        writeln!(out, "\n{title}:\n  {}", lines.join("\n  "))?;
+    }
+    if let more @ 1.. = of.saturating_sub(lines.len() as u64) {
+        writeln!(out, "  … and {} (--all lists them)", counted(more, "other"))?;
+    }
+    Ok(())
+}
+
+/// Not a table, since a comment is read whole.
+pub fn write_comments(out: &mut dyn Write, comments: &[Comment], indent: &str) -> Result<()> {
+    for comment in comments {
+        let about = comment.run.as_ref().filter(|_| indent.is_empty()).map(|run| format!(" run {}:", run.short()));
+        let body = printable_lines(comment.body.trim_end()).replace('\n', &format!("\n{indent}    "));
+        writeln!(out, "{indent}[{}]{} {body}", printable(&time::brief(&comment.added_at)), about.unwrap_or_default())?;
+    }
+    Ok(())
+}

@@ -1,0 +1,122 @@
+//! One self-contained page: the data as JSON, and the script that draws it.
+
+use std::io::Write;
+
+use serde::Serialize;
+
+use super::run::series;
+use crate::analysis::comparison::Comparison;
+use crate::analysis::frame::{Cell, Fact, Source};
+use crate::analysis::stats::t_quantile;
+use crate::model::error::Result;
+use crate::model::experiment::Comment;
+use crate::model::number::round_to_digits;
+use crate::model::time;
+use crate::ops::describe::Status;
+use crate::ops::dossier::Dossier;
+
+const PAGE: &str = include_str!("page.html");
+const STYLE: &str = include_str!("style.css");
+const SCRIPTS: [&str; 5] = [
+    include_str!("data.js"),
+    include_str!("plot.js"),
+    include_str!("charts.js"),
+    include_str!("table.js"),
+    include_str!("page.js"),
+];
+
+/// What keeps the file small enough to mail.
+const LONGEST_CELL: usize = 2000;
+const CURVE_POINTS: usize = 400_000;
+const LONGEST_CURVE: usize = 300;
+/// Beyond this, Student's t changes by less than a line's width.
+const MOST_FREEDOM: u32 = 200;
+
+#[derive(Serialize)]
+struct Column<'a> {
+    name: &'a str,
+    role: &'static str,
+    cells: Vec<Option<String>>,
+    /// Whether `true` and `false` in it are booleans rather than text.
+    has_booleans: bool,
+}
+
+#[derive(Serialize)]
+struct Curve {
+    row: usize,
+    name: String,
+    points: Vec<(f64, f64)>,
+}
+
+#[derive(Serialize)]
+struct Data<'a> {
+    experiment: &'a Status,
+    comments: &'a [Comment],
+    made_at: String,
+    columns: Vec<Column<'a>>,
+    curves: Vec<Curve>,
+    t_quantiles: Vec<f64>,
+}
+
+fn column(runs: &Comparison, at: usize) -> Option<Column<'_>> {
+    let (frame, own) = (&runs.frame, &runs.frame.columns[at]);
+    let role = match own.source {
+        Source::Fact(Fact::FinishedAt) => return None,
+        Source::Fact(_) => "fact",
+        Source::Control if !frame.differs(at, runs.rows.iter().copied()) => return None,
+        Source::Variable | Source::Control => "variable",
+        Source::Output => "output",
+    };
+    let cells = || runs.rows.iter().map(|&row| frame.cell(row, at));
+    let text = |cell: Cell| match cell.text().char_indices().nth(LONGEST_CELL) {
+        Some((end, _)) => Some(format!("{}…", &cell.text()[..end])),
+        None => (cell != Cell::Missing).then(|| cell.into_text().into_owned()),
+    };
+    let has_booleans = cells().any(|cell| matches!(cell, Cell::Bool(_)));
+    Some(Column { name: &own.name, role, cells: cells().map(text).collect(), has_booleans })
+}
+
+/// Evenly spaced points, the last always among them.
+fn thinned(points: &[(f64, f64)], most: usize) -> Vec<(f64, f64)> {
+    let stride = points.len().div_ceil(most);
+    let kept = points
+        .iter()
+        .enumerate()
+        .filter(|(at, point)| (at % stride == 0 || at + 1 == points.len()) && point.1.is_finite());
+    kept.map(|(_, &(step, value))| (step, round_to_digits(value, 6))).collect()
+}
+
+fn curves(dossier: &Dossier) -> Result<Vec<Curve>> {
+    let mut curves = Vec::new();
+    for &row in &dossier.runs.rows {
+        let series = series(&dossier.steps(row)?);
+        let most = (CURVE_POINTS / (dossier.runs.rows.len() * series.len()).max(1)).clamp(10, LONGEST_CURVE);
+        curves.extend(series.into_iter().map(|(name, points)| Curve { row, name, points: thinned(&points, most) }));
+    }
+    Ok(curves)
+}
+
+pub fn write(out: &mut dyn Write, dossier: &Dossier) -> Result<()> {
+    let data = Data {
+        experiment: &dossier.status,
+        comments: &dossier.comments,
+        made_at: time::brief(&time::now()),
+        columns: dossier.runs.flat_columns().into_iter().filter_map(|at| column(&dossier.runs, at)).collect(),
+        curves: curves(dossier)?,
+        t_quantiles: (1..=MOST_FREEDOM).map(|freedom| round_to_digits(t_quantile(freedom.into()), 6)).collect(),
+    };
+    // Without a `<`, no stored text can end the element that holds the data.
+    let data = serde_json::to_string(&data)?.replace('<', "\\u003c");
+    let title = dossier.status.listing.name.replace('&', "&amp;").replace('<', "&lt;");
+    for (at, piece) in PAGE.split("@@").enumerate() {
+        let text = match piece {
+            _ if at % 2 == 0 => piece,
+            "title" => &title,
+            "style" => STYLE,
+            "data" => &data,
+            _ => &SCRIPTS.concat(),
+        };
+        out.write_all(text.as_bytes())?;
+    }
+    Ok(())
+}

@@ -1,0 +1,32 @@
+//! Everything that people and programs read: tables, CSV, JSON, progress, plans and the HTML page.
+
+pub mod console;
+pub mod experiment;
+pub mod html;
+pub mod plan;
+pub mod progress;
+pub mod rows;
+pub mod run;
+pub mod stats;
+pub mod table;
+
+use std::io::Write;
+
+use serde::Serialize;
+
+use crate::model::error::Result;
+
+pub fn write_json(out: &mut dyn Write, value: &impl Serialize) -> Result<()> {
+    serde_json::to_writer_pretty(&mut *out, value)?;
+    Ok(writeln!(out)?)
+}
+
+/// An item to a line, so that a long list is never in memory at once.
+pub fn write_json_list<T: Serialize>(out: &mut dyn Write, items: impl Iterator<Item = Result<T>>) -> Result<()> {
+    let mut is_empty = true;
+    for item in items {
+        out.write_all(if std::mem::take(&mut is_empty) { b"[\n" } else { b",\n" })?;
+        serde_json::to_writer(&mut *out, &item?)?;
+    }
+    Ok(out.write_all(if is_empty { b"[]\n" } else { b"\n]\n" })?)
+}

@@ -1,0 +1,309 @@
+//! A sweep as it goes: a bar on a terminal, and plain lines elsewhere.
+
+use std::cell::{Cell, RefCell};
+use std::collections::HashMap;
+use std::io::Write;
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::console::{self, Colour, paint};
+use super::run::readable;
+use crate::model::ids::RunId;
+use crate::model::number::grouped;
+use crate::model::point::Point;
+use crate::model::run::{Outcome, Stream};
+use crate::model::text::{assignments, counted, excerpt, printable};
+use crate::model::time::show_seconds;
+use crate::runner::{Counts, Finished, Observer, Opening};
+
+/// A larger sweep gets a line of progress now and then in place of a line per run.
+const RUNS_LISTED: u64 = 50;
+const STDERR_LINES: usize = 6;
+const REDRAW_GAP: Duration = Duration::from_millis(50);
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Verbosity {
+    Quiet,
+    Normal,
+    Verbose,
+}
+
+/// What the sweeps of one process share in showing themselves.
+pub struct Reporter {
+    verbosity: Verbosity,
+    /// How to call exp on the same database.
+    exp: String,
+    /// The commands of a dry run, when they are not to be printed at once.
+    pub commands: Option<RefCell<Vec<String>>>,
+    is_dry_run: bool,
+    has_unrun_points: Cell<bool>,
+    started: Instant,
+    /// Of all calls of `e:run`, which share one summary.
+    singles: Cell<(Opening, Counts)>,
+    spoke_at: Cell<Instant>,
+}
+
+pub struct Display<'a> {
+    reporter: &'a Reporter,
+    /// `None` for a call of `e:run`.
+    name: Option<&'a str>,
+    opening: Option<Opening>,
+    started: Instant,
+    drawn_at: Instant,
+    /// With the bar that it covers.
+    bar: Option<(ProgressBar, Option<ProgressBar>)>,
+    unfinished_lines: HashMap<(RunId, Stream), Vec<u8>>,
+}
+
+impl Reporter {
+    pub fn new(verbosity: Verbosity, exp: String, is_dry_run: bool, gathers_commands: bool) -> Self {
+        let (commands, started) = (gathers_commands.then(RefCell::default), Instant::now());
+        Self {
+            verbosity,
+            exp,
+            commands,
+            is_dry_run,
+            has_unrun_points: Cell::new(false),
+            started,
+            singles: Cell::default(),
+            spoke_at: Cell::new(started),
+        }
+    }
+
+    pub fn display<'a>(&'a self, name: Option<&'a str>) -> Display<'a> {
+        let started = Instant::now();
+        Display {
+            reporter: self,
+            name,
+            opening: None,
+            started,
+            drawn_at: started,
+            bar: None,
+            unfinished_lines: HashMap::new(),
+        }
+    }
+
+    pub fn note(&self, text: &str) {
+        if self.verbosity != Verbosity::Quiet {
+            console::note(text);
+        }
+    }
+
+    pub fn has_unrun_points(&self) -> bool {
+        self.has_unrun_points.get()
+    }
+
+    pub fn finish(&self) {
+        let (opening, counts) = self.singles.get();
+        if counts.total() + opening.to_run > 0 {
+            self.note_other_command(opening);
+            self.summarise("e:run", opening, counts, self.started);
+        }
+    }
+
+    fn note_other_command(&self, opening: Opening) {
+        if opening.other_command > 0 {
+            let runs = counted(opening.other_command, "skipped run");
+            console::note(&format!("{runs} used another command; --rerun runs every point again"));
+        }
+    }
+
+    fn summarise(&self, name: &str, opening: Opening, counts: Counts, since: Instant) {
+        let unlaunched = (opening.to_run + opening.done + opening.taken).saturating_sub(counts.total());
+        let mut parts = vec![(counts.completed, "completed"), (counts.failed, "failed"), (counts.skipped, "skipped")];
+        parts.extend(
+            [(counts.pruned, "pruned"), (counts.interrupted, "interrupted"), (unlaunched, "not launched")]
+                .iter()
+                .filter(|part| part.0 > 0),
+        );
+        if self.is_dry_run {
+            parts = vec![(opening.to_run, "to run"), (counts.skipped, "skipped")];
+        }
+        let parts: Vec<String> = parts.iter().map(|(count, what)| format!("{} {what}", grouped(*count))).collect();
+        let time = if self.is_dry_run {
+            "(dry run)".into()
+        } else {
+            format!("in {}", show_seconds(since.elapsed().as_secs_f64()))
+        };
+        if self.verbosity != Verbosity::Quiet {
+            console::say(&format!("{}: {} {time}", printable(name), parts.join(", ")));
+        }
+    }
+
+    /// Whether a line of progress is due: every few seconds at first, and every minute in the end.
+    fn is_time_to_speak(&self) -> bool {
+        let gap = (self.started.elapsed() / 10).clamp(Duration::from_secs(5), Duration::from_secs(60));
+        let is_due = self.spoke_at.get().elapsed() >= gap;
+        if is_due {
+            self.spoke_at.set(Instant::now());
+        }
+        is_due
+    }
+}
+
+impl Display<'_> {
+    fn lists_runs(&self) -> bool {
+        match (self.reporter.verbosity, self.name) {
+            (Verbosity::Normal, Some(_)) => {
+                self.bar.is_none() && self.opening.is_some_and(|opening| opening.to_run <= RUNS_LISTED)
+            }
+            (Verbosity::Normal, None) => {
+                self.reporter.singles.get().0.to_run < RUNS_LISTED || self.reporter.is_time_to_speak()
+            }
+            (verbosity, _) => verbosity == Verbosity::Verbose,
+        }
+    }
+
+    fn report_failure(&self, finished: &Finished, what: &str, reason: &str) {
+        let retry = finished.retry_in.map(|delay| format!("; trying again in {}", show_seconds(delay.as_secs_f64())));
+        let mut text = format!("{what}: {}{}", excerpt(reason, 1000), retry.unwrap_or_default());
+        let stderr = readable(finished.stderr_end);
+        let lines: Vec<&str> = stderr.lines().filter(|line| !line.trim().is_empty()).collect();
+        text.extend(
+            lines[lines.len().saturating_sub(STDERR_LINES)..]
+                .iter()
+                .map(|line| format!("\n  | {}", excerpt(line, 300))),
+        );
+        let (exp, id) = (&self.reporter.exp, finished.run.short());
+        text += &match (lines.is_empty(), finished.has_stdout) {
+            (false, _) => format!("\n  see: {exp} run logs {id} --stderr"),
+            (true, true) => format!("\n  see: {exp} run logs {id}"),
+            (true, false) => format!("\n  see: {exp} run show {id}"),
+        };
+        console::say_as(&paint(Colour::Red, "failed"), &text);
+    }
+}
+
+fn say_output(run: &RunId, bytes: &[u8]) {
+    readable(bytes).lines().for_each(|line| console::say(&format!("{} | {line}", run.short())));
+}
+
+impl Observer for Display<'_> {
+    fn begin(&mut self, opening: Opening) {
+        self.opening = Some(opening);
+        let Some(name) = self.name else { return };
+        self.reporter.note_other_command(opening);
+        if opening.taken > 0 {
+            self.reporter.note(&format!("{} left to another exp process", counted(opening.taken, "point")));
+        }
+        if opening.to_run == 0 || self.reporter.is_dry_run || self.reporter.verbosity == Verbosity::Quiet {
+            return;
+        }
+        if console::can_redraw() {
+            let style =
+                ProgressStyle::with_template("{prefix} {wide_bar} {msg}").unwrap_or(ProgressStyle::default_bar());
+            let bar =
+                ProgressBar::new(opening.to_run).with_style(style.progress_chars("█▌░")).with_prefix(excerpt(name, 16));
+            self.bar = Some((bar.clone(), console::show_bar(Some(bar))));
+        } else {
+            console::say(&format!(
+                "{}: {} to run, {} done before",
+                printable(name),
+                grouped(opening.to_run),
+                grouped(opening.done)
+            ));
+        }
+    }
+
+    fn would_run(&mut self, point: &Point, command: Option<String>) {
+        self.reporter.has_unrun_points.set(true);
+        let line = command.unwrap_or_else(|| format!("fn {}", assignments(point.pairs())));
+        match &self.reporter.commands {
+            Some(commands) => commands.borrow_mut().push(line),
+            None if console::width().is_some() => _ = writeln!(std::io::stdout(), "{}", printable(&line)),
+            None => _ = writeln!(std::io::stdout(), "{line}"),
+        }
+    }
+
+    fn launched(&mut self, run: &RunId, command: &dyn Fn() -> String) {
+        if self.reporter.verbosity == Verbosity::Verbose {
+            console::say(&format!("{} $ {}", run.short(), printable(&command())));
+        }
+    }
+
+    fn output(&mut self, run: &RunId, stream: Stream, bytes: &[u8]) {
+        const LONGEST_LINE: usize = 64 << 10;
+        if self.reporter.verbosity == Verbosity::Verbose {
+            let held = self.unfinished_lines.entry((run.clone(), stream)).or_default();
+            held.extend(bytes);
+            let whole = if held.len() > LONGEST_LINE {
+                held.len()
+            } else {
+                memchr::memrchr(b'\n', held).map_or(0, |at| at + 1)
+            };
+            say_output(run, held.drain(..whole).as_slice());
+        }
+    }
+
+    fn finished(&mut self, finished: &Finished) {
+        self.unfinished_lines
+            .extract_if(|(run, _), _| run == finished.run)
+            .for_each(|((run, _), rest)| say_output(&run, &rest));
+        let what = || format!("{} {}", finished.run.short(), assignments(finished.point.pairs())).trim_end().to_owned();
+        match finished.outcome {
+            _ if finished.was_abandoned => {}
+            Outcome::Failed { reason, .. } => self.report_failure(finished, &what(), reason),
+            outcome if self.lists_runs() => {
+                let label = if *outcome == Outcome::Pruned {
+                    paint(Colour::Yellow, "pruned")
+                } else {
+                    paint(Colour::Green, "done  ")
+                };
+                console::say_as(
+                    &label,
+                    &format!("{} ({})", what(), show_seconds(finished.duration_s.unwrap_or_default())),
+                );
+            }
+            _ => {}
+        }
+    }
+
+    fn progress(&mut self, counts: Counts, running: &dyn Fn() -> usize) {
+        let (Some(name), Some(opening), true) = (self.name, self.opening, self.drawn_at.elapsed() > REDRAW_GAP) else {
+            return;
+        };
+        self.drawn_at = Instant::now();
+        let over = counts.total().saturating_sub(opening.done + opening.taken);
+        let left = self.started.elapsed().as_secs_f64() / over as f64 * opening.to_run.saturating_sub(over) as f64;
+        let left = if over > 0 { format!(", {} left", show_seconds(left)) } else { String::new() };
+        let (done, all) = (grouped(over.saturating_sub(counts.failed)), grouped(opening.to_run));
+        let text = format!("{done}/{all} done, {} failed, {} running{left}", grouped(counts.failed), running());
+        match &self.bar {
+            Some((bar, _)) => {
+                bar.set_position(over);
+                bar.set_message(text);
+            }
+            None if self.reporter.verbosity == Verbosity::Normal
+                && !self.lists_runs()
+                && self.reporter.is_time_to_speak() =>
+            {
+                console::say(&format!("{}: {text}", printable(name)));
+            }
+            None => {}
+        }
+    }
+
+    fn note(&mut self, text: &str) {
+        console::note(text);
+    }
+
+    fn end(&mut self, counts: Counts) {
+        if let Some((bar, covered)) = self.bar.take() {
+            bar.finish_and_clear();
+            console::show_bar(covered);
+        }
+        let Some(opening) = self.opening else { return };
+        match self.name {
+            Some(name) => self.reporter.summarise(name, opening, counts, self.started),
+            None => {
+                let (mut all, mut total) = self.reporter.singles.get();
+                (all.to_run, all.other_command) =
+                    (all.to_run + opening.to_run, all.other_command + opening.other_command);
+                all.done += opening.done + opening.taken;
+                total.add(counts);
+                self.reporter.singles.set((all, total));
+            }
+        }
+    }
+}

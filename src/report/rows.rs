@@ -1,0 +1,107 @@
+//! A comparison as a table, as CSV and as JSON.
+
+use std::borrow::Cow;
+use std::cell::RefCell;
+use std::io::Write;
+
+use super::table::{self, Heading, Rows};
+use crate::analysis::comparison::Comparison;
+use crate::analysis::frame::{Cell, Fact};
+use crate::model::error::{Error, Result};
+use crate::model::json::quote;
+use crate::model::{ids, number};
+
+struct Shown<'a> {
+    comparison: &'a Comparison,
+    columns: Vec<usize>,
+    scratch: RefCell<Vec<Option<&'a str>>>,
+}
+
+impl Rows for Shown<'_> {
+    fn count(&self) -> usize {
+        self.comparison.rows.len()
+    }
+
+    fn cells(&self, row: usize) -> Vec<Cow<'_, str>> {
+        let (frame, mut raw) = (&self.comparison.frame, self.scratch.borrow_mut());
+        frame.spread(self.comparison.rows[row], &mut raw);
+        let text = |&column: &usize| match raw[column] {
+            Some(id) if column == Fact::Run as usize => ids::short(id).into(),
+            raw => frame.columns[column].cell(raw).into_text(),
+        };
+        self.columns.iter().map(text).collect()
+    }
+
+    fn starts_group(&self, row: usize) -> bool {
+        let Comparison { frame, rows, grouped_by, .. } = self.comparison;
+        grouped_by.is_some_and(|column| frame.cell(rows[row], column) != frame.cell(rows[row - 1], column))
+    }
+}
+
+pub fn why_empty(comparison: &Comparison) -> &'static str {
+    if comparison.frame.row_count() == 0 { "no completed runs yet" } else { "no run passes the filter" }
+}
+
+pub fn write_table(out: &mut dyn Write, comparison: &Comparison) -> Result<()> {
+    let Comparison { frame, rows, sorted_by, grouped_by, .. } = comparison;
+    let heading = |&column: &usize| Heading {
+        name: frame.columns[column].name.clone(),
+        is_numeric: column != Fact::Run as usize && frame.is_numeric(column, rows),
+        is_pinned: [*sorted_by, *grouped_by].contains(&Some(column)),
+    };
+    let columns = comparison.flat_columns();
+    let headings: Vec<Heading> = columns.iter().map(heading).collect();
+    table::write(out, &headings, &Shown { comparison, columns, scratch: RefCell::default() })
+}
+
+/// A leading `'` keeps a spreadsheet from running a text as a formula.
+fn defused(text: &str) -> Cow<'_, str> {
+    let is_formula =
+        text.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r']) && number::parse(text).is_none();
+    if is_formula { format!("'{text}").into() } else { text.into() }
+}
+
+pub fn write_csv(out: &mut dyn Write, comparison: &Comparison, raw: bool) -> Result<()> {
+    let failed = |error: csv::Error| match error.into_kind() {
+        csv::ErrorKind::Io(error) => Error::from(error),
+        other => Error::invalid(format!("cannot write CSV: {other:?}")),
+    };
+    let (frame, columns, mut cells) = (&comparison.frame, comparison.flat_columns(), Vec::new());
+    let mut writer = csv::WriterBuilder::new().buffer_capacity(64 << 10).from_writer(out);
+    let mut write_row = |texts: &mut dyn Iterator<Item = Cell>| {
+        for cell in texts {
+            let text = if raw || matches!(cell, Cell::Number(_)) { cell.text().into() } else { defused(cell.text()) };
+            writer.write_field(text.as_bytes())?;
+        }
+        writer.write_record(None::<&[u8]>)
+    };
+    write_row(&mut columns.iter().map(|&column| Cell::Text(frame.columns[column].name.as_str().into())))
+        .map_err(failed)?;
+    for &row in &comparison.rows {
+        frame.spread(row, &mut cells);
+        write_row(&mut columns.iter().map(|&column| frame.columns[column].cell(cells[column]))).map_err(failed)?;
+    }
+    Ok(writer.flush()?)
+}
+
+/// One object to a line. A cell that a run lacks is left out.
+pub fn write_json(out: &mut dyn Write, comparison: &Comparison) -> Result<()> {
+    let (frame, mut cells) = (&comparison.frame, Vec::new());
+    let keys: Vec<String> = comparison.fields.iter().map(|&field| quote(&frame.columns[field].name) + ":").collect();
+    out.write_all(b"[")?;
+    for (at, &row) in comparison.rows.iter().enumerate() {
+        frame.spread(row, &mut cells);
+        out.write_all(if at == 0 { b"\n{" } else { b",\n{" })?;
+        let present = comparison.fields.iter().zip(&keys).filter_map(|(&field, key)| Some((field, key, cells[field]?)));
+        for (place, (field, key, raw)) in present.enumerate() {
+            write!(out, "{}{key}", if place == 0 { "" } else { "," })?;
+            if frame.columns[field].holds_json() {
+                out.write_all(raw.as_bytes())?;
+            } else {
+                serde_json::to_writer(&mut *out, raw)?;
+            }
+        }
+        out.write_all(b"}")?;
+    }
+    Ok(out.write_all(if comparison.rows.is_empty() { b"]\n" } else { b"\n]\n" })?)
+}

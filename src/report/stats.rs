@@ -1,0 +1,119 @@
+//! Statistics in text: the groups with their intervals, the differences, and the finding.
+
+use std::io::Write;
+
+use super::console;
+use super::table::{self, Heading};
+use crate::analysis::stats::{Group, Stats, Test, Verdict};
+use crate::model::error::Result;
+use crate::model::number::approximate;
+use crate::model::text::printable;
+
+const WIDEST_BAR: usize = 30;
+const NARROWEST_BAR: usize = 12;
+
+/// Formats figures to the decimals that the spread of all of them calls for.
+struct Scale {
+    low: f64,
+    high: f64,
+    decimals: Option<usize>,
+}
+
+impl Scale {
+    fn of(groups: &[Group]) -> Self {
+        let ends = || groups.iter().flat_map(|group| group.ci95.into_iter().flatten().chain(group.mean));
+        let (low, high) = (ends().fold(f64::INFINITY, f64::min), ends().fold(f64::NEG_INFINITY, f64::max));
+        let widths =
+            groups.iter().filter_map(|group| group.ci95).map(|[from, to]| to - from).filter(|width| *width > 0.0);
+        let decimals = widths.reduce(f64::min).map(|finest| (1.0 - finest.log10().floor()).max(0.0) as usize);
+        Self { low, high, decimals: decimals.filter(|&decimals| decimals < 7 && high.abs().max(low.abs()) < 1e12) }
+    }
+
+    fn figure(&self, value: Option<f64>) -> String {
+        let shown =
+            |value: f64| self.decimals.map_or_else(|| approximate(value, 4), |decimals| format!("{value:.decimals$}"));
+        value.map(shown).unwrap_or_default()
+    }
+
+    fn interval(&self, ends: Option<[f64; 2]>) -> String {
+        ends.map(|[from, to]| format!("{} to {}", self.figure(Some(from)), self.figure(Some(to)))).unwrap_or_default()
+    }
+
+    fn bar(&self, group: &Group, width: usize) -> String {
+        let place = |value: f64| ((value - self.low) / (self.high - self.low) * (width - 1) as f64).round() as usize;
+        let Some(mean) = group.mean.map(place) else { return String::new() };
+        let [from, to] = group.ci95.map_or([mean; 2], |ends| ends.map(place));
+        let mark = |at| match at {
+            _ if at == mean => '●',
+            _ if at == from => '├',
+            _ if at == to => '┤',
+            _ if (from..to).contains(&at) => '─',
+            _ => ' ',
+        };
+        (0..width).map(mark).collect()
+    }
+
+    fn axis(&self, width: usize) -> String {
+        let (low, high) = (self.figure(Some(self.low)), self.figure(Some(self.high)));
+        format!("{low} {high:>0$}", width.saturating_sub(low.len() + 1))
+    }
+}
+
+fn p_value(p: Option<f64>) -> String {
+    p.map(|p| if p < 1e-4 { "<0.0001".into() } else { approximate(p, 2) }).unwrap_or_default()
+}
+
+pub fn write(out: &mut dyn Write, stats: &Stats) -> Result<()> {
+    if stats.groups.iter().any(|group| group.mean.is_some()) {
+        write_tables(out, stats)?;
+        writeln!(out)?;
+    }
+    stats.notes.iter().chain([&stats.summary]).try_for_each(|line| Ok(writeln!(out, "{}", printable(line))?))
+}
+
+fn write_tables(out: &mut dyn Write, stats: &Stats) -> Result<()> {
+    let scale = Scale::of(&stats.groups);
+    let names: Vec<&String> = stats.groups.iter().take(1).flat_map(|group| group.key.keys()).collect();
+    let headed = |own: &[&str]| {
+        let keys = names.iter().map(|name| Heading { name: name.to_string(), is_numeric: false, is_pinned: true });
+        keys.chain(table::headings(own)).collect::<Vec<_>>()
+    };
+    let keyed = |group: &Group, own: Vec<String>| {
+        group.key.values().map(|value| value.clone().unwrap_or_default()).chain(own).collect()
+    };
+    let measures = |group: &Group| {
+        let counts = [group.n.to_string(), group.failed.to_string()];
+        keyed(
+            group,
+            [&counts[..], &[scale.figure(group.mean), scale.figure(group.sd), scale.interval(group.ci95)]].concat(),
+        )
+    };
+    let mut headings = headed(&["n#", "failed#", "mean#", "sd#", "95% interval#"]);
+    let mut rows: Vec<Vec<String>> = stats.groups.iter().map(measures).collect();
+    let widest = |column: usize| {
+        rows.iter().map(|row| &row[column]).chain([&headings[column].name]).map(|text| text.chars().count()).max()
+    };
+    let taken = (0..headings.len()).filter_map(widest).map(|width| width + 3).sum::<usize>() + 4;
+    let width = console::width().map_or(WIDEST_BAR, |room| room.saturating_sub(taken).clamp(NARROWEST_BAR, WIDEST_BAR));
+    let width = width.max(scale.axis(0).len());
+    // Numeric, so that it is never cut.
+    headings.push(Heading { name: scale.axis(width), is_numeric: true, is_pinned: false });
+    rows.iter_mut().zip(&stats.groups).for_each(|(row, group)| row.push(scale.bar(group, width)));
+    writeln!(out, "{}, {} is better", printable(&stats.metric), if stats.maximize { "higher" } else { "lower" })?;
+    table::write(out, &headings, &rows)?;
+    if stats.groups.len() > 1 {
+        let difference = |group: &Group| {
+            let figures = [scale.figure(group.diff), scale.interval(group.diff_ci95), p_value(group.p_adjusted)];
+            keyed(group, [&figures[..], &[group.verdict.to_string()]].concat())
+        };
+        let baseline_first =
+            |wanted: bool| stats.groups.iter().filter(move |group| (group.verdict == Verdict::Baseline) == wanted);
+        let rows: Vec<Vec<String>> = baseline_first(true).chain(baseline_first(false)).map(difference).collect();
+        let test = if stats.test == Test::Paired { "paired t-test" } else { "Welch's t-test" };
+        writeln!(out, "against the baseline, by {test}")?;
+        let mut headings = headed(&["difference#", "95% interval#", "adjusted p#", "verdict"]);
+        headings.iter_mut().rev().take(1).for_each(|verdict| verdict.is_pinned = true);
+        table::write(out, &headings, &rows)?;
+    }
+    Ok(())
+}

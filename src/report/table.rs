@@ -1,0 +1,182 @@
+//! Boxed tables that fit the terminal, drawn a few hundred rows at a time so that memory stays flat.
+
+use std::borrow::Cow;
+use std::io::Write;
+
+use comfy_table::{CellAlignment, ColumnConstraint, ContentLineStyle, LineStyle, TableStyle, Width};
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+
+use super::console;
+use crate::model::error::Result;
+use crate::model::number;
+use crate::model::text::{counted, printable};
+
+const ROWS_AT_ONCE: usize = 256;
+/// Off a terminal nothing has to fit, but every row is padded to the longest cell.
+const WIDEST_CELL: usize = 1000;
+const NARROWEST_CUT: usize = 10;
+/// A border and two spaces.
+const FRAMING: usize = 3;
+const ROUNDED_DIGITS: usize = 5;
+
+pub struct Heading {
+    pub name: String,
+    pub is_numeric: bool,
+    /// Whether the column stays when others must go.
+    pub is_pinned: bool,
+}
+
+pub trait Rows {
+    fn count(&self) -> usize;
+    fn cells(&self, row: usize) -> Vec<Cow<'_, str>>;
+    fn starts_group(&self, _row: usize) -> bool {
+        false
+    }
+}
+
+impl Rows for Vec<Vec<String>> {
+    fn count(&self) -> usize {
+        self.len()
+    }
+
+    fn cells(&self, row: usize) -> Vec<Cow<'_, str>> {
+        self[row].iter().map(Cow::from).collect()
+    }
+}
+
+#[derive(Clone)]
+struct Layout {
+    column: usize,
+    width: usize,
+    /// The width below which it is not cut.
+    least: usize,
+    rounds: bool,
+}
+
+/// A name that ends in `#` heads a numeric column.
+pub fn headings(names: &[&str]) -> Vec<Heading> {
+    let heading = |name: &&str| Heading {
+        name: name.trim_end_matches('#').into(),
+        is_numeric: name.ends_with('#'),
+        is_pinned: false,
+    };
+    names.iter().map(heading).collect()
+}
+
+fn shown(text: &str, rounds: bool) -> Cow<'_, str> {
+    match rounds.then(|| number::parse(text)).flatten() {
+        Some(number) if text.contains('.') && text.len() > ROUNDED_DIGITS + 2 => {
+            number::approximate(number, ROUNDED_DIGITS).into()
+        }
+        _ if text.bytes().all(|byte| (b' '..=b'~').contains(&byte)) => text.into(),
+        _ => printable(text),
+    }
+}
+
+fn width_of(text: &str) -> usize {
+    if text.is_ascii() { text.len() } else { text.width() }
+}
+
+fn cut(text: Cow<str>, width: usize) -> String {
+    if width_of(&text) <= width {
+        return text.into_owned();
+    }
+    let mut used = 0;
+    let fits = |letter: &char| {
+        used += letter.width().unwrap_or(0);
+        used < width
+    };
+    let mut kept: String = text.chars().take_while(fits).collect();
+    // Some sequences of emoji are wider than their parts.
+    while kept.width() >= width && kept.pop().is_some() {}
+    kept + "…"
+}
+
+fn measure(headings: &[Heading], rows: &dyn Rows, rounds: bool) -> Vec<Layout> {
+    let mut widths = vec![0; headings.len()];
+    for row in 0..rows.count() {
+        for ((width, cell), heading) in widths.iter_mut().zip(rows.cells(row)).zip(headings) {
+            *width = width_of(&shown(&cell, rounds && heading.is_numeric)).max(*width);
+        }
+    }
+    let layout = |(column, (heading, cells)): (usize, (&Heading, usize))| {
+        let width = cells.max(width_of(&printable(&heading.name))).clamp(1, WIDEST_CELL);
+        let least = if heading.is_numeric { cells.max(NARROWEST_CUT) } else { NARROWEST_CUT }.min(width);
+        Layout { column, width, least, rounds: rounds && heading.is_numeric }
+    };
+    headings.iter().zip(widths).enumerate().map(layout).collect()
+}
+
+/// Makes room by rounding long fractions, then by cutting the widest text, then by leaving out columns from the right.
+fn fit(headings: &[Heading], rows: &dyn Rows, room: usize) -> Vec<Layout> {
+    let total = |layouts: &[Layout], width: fn(&Layout) -> usize| {
+        layouts.iter().map(|each| width(each) + FRAMING).sum::<usize>() + 1
+    };
+    let mut layouts = measure(headings, rows, false);
+    if total(&layouts, |each| each.width) <= room {
+        return layouts;
+    }
+    layouts = measure(headings, rows, true);
+    while total(&layouts, |each| each.least) > room
+        && let Some(last @ 1..) = layouts.iter().rposition(|each| !headings[each.column].is_pinned)
+    {
+        layouts.remove(last);
+    }
+    while total(&layouts, |each| each.width) > room
+        && let Some(widest) = layouts.iter_mut().filter(|each| each.width > each.least).max_by_key(|each| each.width)
+    {
+        widest.width -= 1;
+    }
+    layouts
+}
+
+fn draw(headings: &[Heading], layouts: &[Layout], rows: impl Iterator<Item = Vec<String>>) -> Vec<String> {
+    let sides = ContentLineStyle::new('│', '│', '│');
+    let style = TableStyle::new()
+        .top_border(LineStyle::new('┌', '─', '┬', '┐'))
+        .header_lines(sides)
+        .header_separator(LineStyle::new('├', '─', '┼', '┤'))
+        .content_lines(sides)
+        .bottom_border(LineStyle::new('└', '─', '┴', '┘'));
+    let mut table = comfy_table::Table::new();
+    table
+        .load_style(style)
+        .set_header(layouts.iter().map(|each| cut(printable(&headings[each.column].name), each.width)));
+    for (column, layout) in table.column_iter_mut().zip(layouts) {
+        column.set_constraint(ColumnConstraint::Absolute(Width::Fixed(layout.width as u16 + 2)));
+        if headings[layout.column].is_numeric {
+            column.set_cell_alignment(CellAlignment::Right);
+        }
+    }
+    table.add_rows(rows).lines().collect()
+}
+
+pub fn write(out: &mut dyn Write, headings: &[Heading], rows: &dyn Rows) -> Result<()> {
+    let layouts = fit(headings, rows, console::width().unwrap_or(usize::MAX));
+    let frame = draw(headings, &layouts, std::iter::once(vec![String::new(); layouts.len()]));
+    let [top, header, rule, _, bottom] = &frame[..] else { return Ok(()) };
+    writeln!(out, "{top}\n{header}\n{rule}")?;
+    for start in (0..rows.count()).step_by(ROWS_AT_ONCE) {
+        let span = start..rows.count().min(start + ROWS_AT_ONCE);
+        let texts = |row| {
+            let cells = rows.cells(row);
+            layouts.iter().map(|each| cut(shown(&cells[each.column], each.rounds), each.width)).collect()
+        };
+        let lines = draw(headings, &layouts, span.clone().map(texts));
+        for (row, line) in span.zip(&lines[3..]) {
+            if row > 0 && rows.starts_group(row) {
+                writeln!(out, "{rule}")?;
+            }
+            writeln!(out, "{line}")?;
+        }
+    }
+    writeln!(out, "{bottom}")?;
+    if let hidden @ 1.. = headings.len() - layouts.len() {
+        writeln!(
+            out,
+            "{} did not fit; widen the terminal, pipe the table, or pick columns",
+            counted(hidden as u64, "more column")
+        )?;
+    }
+    Ok(())
+}

@@ -1,0 +1,44 @@
+//! Storing the files that a run has left.
+
+use std::path::{Path, PathBuf};
+
+use indexmap::IndexSet;
+
+use super::prepare::Wanted;
+use crate::model::error::{Error, Result};
+use crate::model::ids::RunId;
+use crate::ops::runs;
+use crate::store::Store;
+
+fn files_under(base: &str, wanted: &Wanted) -> Vec<PathBuf> {
+    let plain = Path::new(base).join(&wanted.path);
+    if plain.is_file() {
+        return vec![plain];
+    }
+    let mut pattern = Path::new(&glob::Pattern::escape(base)).join(&wanted.pattern);
+    if plain.is_dir() {
+        pattern.push("**/*");
+    }
+    glob::glob(&pattern.to_string_lossy()).into_iter().flatten().flatten().filter(|path| path.is_file()).collect()
+}
+
+/// Looks in the child's folder first. A file that is missing or unreadable costs a warning, and not the result.
+pub fn collect(store: &Store, run: &RunId, wanted: &[Wanted], cwd: Option<&str>) -> Result<Vec<String>> {
+    let (mut files, mut warnings) = (IndexSet::new(), Vec::new());
+    for wanted in wanted {
+        match cwd.into_iter().chain([""]).map(|base| files_under(base, wanted)).find(|found| !found.is_empty()) {
+            Some(found) => files.extend(found),
+            None => warnings.push(format!("no file matches the artifact '{}'", wanted.path)),
+        }
+    }
+    let names: IndexSet<_> = files.iter().map(|path| path.file_name()).collect();
+    for path in &files {
+        // Files that share a name are told apart by their paths.
+        let name = (names.len() < files.len()).then(|| path.to_string_lossy());
+        match runs::attach(store, run, path, name.as_deref()) {
+            Err(error @ Error::Database { .. }) => return Err(error),
+            attached => warnings.extend(attached.err().map(|error| error.to_string())),
+        }
+    }
+    Ok(warnings)
+}

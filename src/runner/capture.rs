@@ -1,0 +1,100 @@
+//! What one child has printed: its output, its steps and its logs.
+
+use super::log::Log;
+use crate::model::error::Result;
+use crate::model::ids::RunId;
+use crate::model::input::scanner::{Found, Scanner};
+use crate::model::json::{MAX_BYTES, Object};
+use crate::model::run::Stream;
+use crate::store::Store;
+
+const STDERR_SHOWN: usize = 2000;
+/// Steps are written early once this many bytes of them wait.
+const MOST_UNSTORED: usize = 2 << 20;
+
+#[derive(Default)]
+pub struct Capture {
+    scanner: Scanner,
+    findings: Findings,
+    stdout: Log,
+    stderr: Log,
+    /// All of stdout, for `parse`; one byte more than the limit means that there was too much.
+    pub whole_stdout: Option<Vec<u8>>,
+    pub stderr_end: Vec<u8>,
+}
+
+#[derive(Default)]
+struct Findings {
+    output: Option<Object>,
+    /// The limit that the output is past.
+    fault: Option<String>,
+    steps: Vec<String>,
+    step_bytes: usize,
+}
+
+impl Findings {
+    fn take(&mut self, found: Found, on_step: &mut dyn FnMut(&Object)) {
+        let object = match found {
+            Ok(json) => Object::of(json),
+            Err(limit) => return self.fault = Some(limit.to_owned()),
+        };
+        if let (Ok(json), Some(_)) = (found, object.step()) {
+            self.step_bytes += json.len();
+            self.steps.push(json.to_owned());
+            on_step(&object);
+        }
+        if self.fault.is_none() {
+            self.fault = self.output.get_or_insert_default().merge(object).err().map(|error| error.to_string());
+        }
+    }
+}
+
+impl Capture {
+    pub fn new(keeps_stdout: bool) -> Self {
+        Self { whole_stdout: keeps_stdout.then(Vec::new), ..Self::default() }
+    }
+
+    pub fn feed(&mut self, stream: Stream, bytes: &[u8], on_step: &mut dyn FnMut(&Object)) {
+        if stream == Stream::Stderr {
+            self.stderr.push(bytes);
+            self.stderr_end.extend(&bytes[bytes.len().saturating_sub(STDERR_SHOWN)..]);
+            self.stderr_end.drain(..self.stderr_end.len().saturating_sub(STDERR_SHOWN));
+            return;
+        }
+        self.stdout.push(bytes);
+        if let Some(whole) = &mut self.whole_stdout {
+            whole.extend(&bytes[..bytes.len().min(MAX_BYTES + 1 - whole.len())]);
+        }
+        self.scanner.feed(bytes, &mut |found| self.findings.take(found, on_step));
+    }
+
+    /// The merged output, or the limit that it is past.
+    pub fn finish(&mut self) -> Result<Option<Object>, String> {
+        self.scanner.finish(&mut |found| self.findings.take(found, &mut |_| {}));
+        self.findings.fault.take().map_or(Ok(self.findings.output.take()), Err)
+    }
+
+    pub fn why_no_output(&self) -> String {
+        let hint = self.scanner.near_miss().unwrap_or("print one, or set 'parse'");
+        format!("exited with status 0 but printed no JSON object; {hint}")
+    }
+
+    pub fn has_stdout(&self) -> bool {
+        self.stdout.length > 0
+    }
+
+    pub fn is_flushed(&self) -> bool {
+        self.stdout.is_flushed() && self.stderr.is_flushed() && self.findings.steps.is_empty()
+    }
+
+    pub fn is_overfull(&self) -> bool {
+        self.findings.step_bytes > MOST_UNSTORED
+    }
+
+    pub fn flush(&mut self, store: &Store, run: &RunId) -> Result<()> {
+        self.findings.step_bytes = 0;
+        store.append_steps(run, &std::mem::take(&mut self.findings.steps))?;
+        self.stdout.flush(store, run, Stream::Stdout)?;
+        self.stderr.flush(store, run, Stream::Stderr)
+    }
+}

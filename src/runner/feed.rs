@@ -1,0 +1,63 @@
+//! The points that a call has yet to launch.
+
+use std::collections::HashMap;
+
+use super::observer::Opening;
+use super::prepare::Preparer;
+use super::search::Search;
+use super::session::Session;
+use super::signals;
+use crate::model::error::Result;
+use crate::model::point::Point;
+use crate::model::space::Space;
+use crate::ops::ledger::{Ledger, State};
+use crate::store::Store;
+
+pub struct Feed<'a> {
+    pub space: Space,
+    backlog: std::vec::IntoIter<u32>,
+    pub opening: Opening,
+    /// The points of cluster jobs that nobody is collecting, by the place of their run.
+    pub unattended: HashMap<i64, Point>,
+    pub search: Option<&'a mut Search>,
+}
+
+impl Feed<'_> {
+    /// Walks the space once, so that whatever can be wrong with a point is found before anything is launched.
+    pub fn survey(space: Space, ledger: &Ledger, preparer: &Preparer, session: &Session) -> Result<Self> {
+        let needs_checks = !ledger.shapes.iter().all(|shape| preparer.suits(shape));
+        let (mut opening, mut backlog, mut unattended) = (Opening::default(), Vec::new(), HashMap::new());
+        for (index, point, key) in space.distinct_points() {
+            signals::check()?;
+            if needs_checks {
+                preparer.check(&point)?;
+            }
+            match ledger.get(key).map(|mark| (mark.state, mark)) {
+                None | Some((State::Failed, _)) => {
+                    preparer.input_hashes(&point, &session.hashes)?;
+                    backlog.push(index as u32);
+                }
+                Some((State::Done, mark)) => {
+                    opening.done += 1;
+                    opening.other_command += u64::from(ledger.recipe(mark).is_some_and(|then| then != preparer.recipe));
+                }
+                Some((State::Taken, _)) => opening.taken += 1,
+                Some((State::Unattended, mark)) => _ = unattended.insert(mark.seq, point),
+            }
+        }
+        opening.to_run = backlog.len() as u64;
+        Ok(Self { space, backlog: backlog.into_iter(), opening, unattended, search: None })
+    }
+
+    pub fn has_more(&self) -> bool {
+        self.backlog.len() > 0 || self.search.as_ref().is_some_and(|search| search.has_more())
+    }
+
+    pub fn next(&mut self, store: &Store, ledger: &mut Ledger, session: &Session) -> Result<Option<Point>> {
+        match (self.backlog.next(), &mut self.search) {
+            (Some(index), _) => Ok(Some(self.space.point(index.into()))),
+            (None, Some(search)) => search.next(store, ledger, session),
+            (None, None) => Ok(None),
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! The part of one stream that is yet to be stored: of any length, its first and last 8 MiB are kept.
+
+use std::collections::VecDeque;
+
+use crate::model::error::Result;
+use crate::model::ids::RunId;
+use crate::model::run::{LogChunk, Stream};
+use crate::store::Store;
+
+const KEPT: usize = 8 << 20;
+
+#[derive(Default)]
+pub struct Log {
+    pub length: u64,
+    /// What has come of the first 8 MiB since the last flush.
+    head: Vec<u8>,
+    /// The end of what has come after them since the last flush.
+    tail: VecDeque<u8>,
+}
+
+impl Log {
+    pub fn push(&mut self, bytes: &[u8]) {
+        let (head, tail) = bytes.split_at(((KEPT as u64).saturating_sub(self.length) as usize).min(bytes.len()));
+        self.length += bytes.len() as u64;
+        self.head.extend(head);
+        let tail = &tail[tail.len().saturating_sub(KEPT)..];
+        self.tail.drain(..(self.tail.len() + tail.len()).saturating_sub(KEPT));
+        self.tail.extend(tail);
+    }
+
+    pub fn is_flushed(&self) -> bool {
+        self.head.is_empty() && self.tail.is_empty()
+    }
+
+    pub fn flush(&mut self, store: &Store, run: &RunId, stream: Stream) -> Result<()> {
+        let (head, tail) = (std::mem::take(&mut self.head), Vec::from(std::mem::take(&mut self.tail)));
+        if !tail.is_empty() && self.length > 2 * KEPT as u64 {
+            store.cut_log(run, stream, KEPT as u64, self.length - KEPT as u64)?;
+        }
+        store.append_log(
+            run,
+            &LogChunk { stream, start: self.length.min(KEPT as u64) - head.len() as u64, bytes: head },
+        )?;
+        store.append_log(run, &LogChunk { stream, start: self.length - tail.len() as u64, bytes: tail })
+    }
+}

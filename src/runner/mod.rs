@@ -1,0 +1,31 @@
+//! Running points: what to launch, one event loop that watches it, and the two backends.
+
+mod artifacts;
+mod backend;
+mod calls;
+mod capture;
+mod dispatch;
+mod feed;
+mod local;
+mod log;
+mod observer;
+mod options;
+mod placeholders;
+mod prepare;
+mod provenance;
+mod quoting;
+mod search;
+mod session;
+pub mod signals;
+mod slurm;
+
+pub use backend::{Launch, timed_out};
+pub use calls::Call;
+pub use local::run_in_foreground;
+pub use observer::{Counts, FailedRun, Finished, Observer, Opening};
+pub use options::{
+    BackendKind, Callback, Draft, Flags, Listener, Options, Parse, Produced, Rate, RunContext, Word, Work,
+};
+pub use prepare::Preparer;
+pub use search::SearchSpec;
+pub use session::Session;

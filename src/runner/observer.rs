@@ -1,0 +1,85 @@
+//! What the runner tells whoever shows its progress.
+
+use std::time::Duration;
+
+use serde::Serialize;
+
+use crate::model::ids::RunId;
+use crate::model::point::{Point, Texts};
+use crate::model::run::{Failure, Outcome, Stream};
+
+/// Of points, each counted once however often it was tried.
+#[derive(Clone, Copy, Default, Serialize)]
+pub struct Counts {
+    pub completed: u64,
+    pub failed: u64,
+    pub skipped: u64,
+    #[serde(skip_serializing_if = "is_zero")]
+    pub pruned: u64,
+    #[serde(skip_serializing_if = "is_zero")]
+    pub interrupted: u64,
+}
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
+}
+
+impl Counts {
+    pub fn add(&mut self, other: Self) {
+        self.completed += other.completed;
+        self.failed += other.failed;
+        self.skipped += other.skipped;
+        self.pruned += other.pruned;
+        self.interrupted += other.interrupted;
+    }
+
+    pub fn total(&self) -> u64 {
+        self.completed + self.failed + self.skipped + self.pruned + self.interrupted
+    }
+}
+
+/// The last attempt at a point that is left failed.
+#[derive(Serialize)]
+pub struct FailedRun {
+    pub run: RunId,
+    pub experiment: String,
+    pub vars: Texts,
+    pub failure: Failure,
+    pub reason: String,
+}
+
+/// What a sweep finds before it launches anything.
+#[derive(Clone, Copy, Default)]
+pub struct Opening {
+    pub to_run: u64,
+    pub done: u64,
+    /// Left to another process.
+    pub taken: u64,
+    /// Done, but by another command than today's.
+    pub other_command: u64,
+}
+
+pub struct Finished<'a> {
+    pub run: &'a RunId,
+    pub point: &'a Point,
+    pub outcome: &'a Outcome,
+    pub duration_s: Option<f64>,
+    pub stderr_end: &'a [u8],
+    pub has_stdout: bool,
+    pub retry_in: Option<Duration>,
+    /// Whether exp itself cut the run short, on its way out.
+    pub was_abandoned: bool,
+}
+
+pub trait Observer {
+    fn begin(&mut self, opening: Opening);
+    /// In a dry run, a point and the command that it would get.
+    fn would_run(&mut self, point: &Point, command: Option<String>);
+    fn launched(&mut self, run: &RunId, command: &dyn Fn() -> String);
+    fn output(&mut self, run: &RunId, stream: Stream, bytes: &[u8]);
+    /// Called once the run is stored.
+    fn finished(&mut self, finished: &Finished);
+    fn progress(&mut self, counts: Counts, running: &dyn Fn() -> usize);
+    fn note(&mut self, text: &str);
+    fn end(&mut self, counts: Counts);
+}

@@ -1,0 +1,98 @@
+//! Finding `{name}` in a text.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+use std::rc::Rc;
+
+pub type Names = BTreeSet<Rc<str>>;
+
+#[derive(Debug, PartialEq)]
+pub enum Piece {
+    Text(String),
+    Name(String),
+}
+
+#[derive(Debug, PartialEq)]
+pub struct Template(pub Vec<Piece>);
+
+fn is_identifier(text: &str) -> bool {
+    text.starts_with(|first: char| first.is_alphabetic() || first == '_')
+        && text.chars().all(|letter| letter.is_alphanumeric() || letter == '_')
+}
+
+impl Template {
+    pub fn literal(text: &str) -> Self {
+        Self(vec![Piece::Text(text.to_owned())])
+    }
+
+    /// A name is one of `known`, or else looks like one, so that a slip is caught. Wherever one of `values` stands in
+    /// the text, a function has put it there, and it is not scanned.
+    pub fn parse(text: &str, known: &Names, values: &[&str]) -> Self {
+        let spans =
+            |value: &&str| text.match_indices(*value).map(|(at, found)| at..at + found.len()).collect::<Vec<_>>();
+        let protected: Vec<Range<usize>> = values.iter().filter(|value| value.contains('{')).flat_map(spans).collect();
+        let name_at = |at: usize| {
+            let rest = text[at..].strip_prefix('{')?;
+            let name = &rest[..rest.find(['{', '}']).filter(|&end| rest[end..].starts_with('}'))?];
+            let is_name = known.contains(name) || is_identifier(name);
+            (is_name && !protected.iter().any(|span| span.contains(&at))).then_some(name)
+        };
+        let (mut pieces, mut plain, mut at) = (Vec::new(), String::new(), 0);
+        while let Some(offset) = text[at..].find('{') {
+            plain.push_str(&text[at..at + offset]);
+            at += offset;
+            let doubled = name_at(at + 1).filter(|name| text[at + name.len() + 3..].starts_with('}'));
+            match (doubled, name_at(at)) {
+                (Some(name), _) => {
+                    plain.push_str(&text[at + 1..at + name.len() + 3]);
+                    at += name.len() + 4;
+                }
+                (_, Some(name)) if !text[..at].ends_with('$') => {
+                    pieces.extend([Piece::Text(std::mem::take(&mut plain)), Piece::Name(name.to_owned())]);
+                    at += name.len() + 2;
+                }
+                _ => {
+                    plain.push('{');
+                    at += 1;
+                }
+            }
+        }
+        pieces.push(Piece::Text(plain + &text[at..]));
+        Self(pieces)
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().filter_map(|piece| if let Piece::Name(name) = piece { Some(name.as_str()) } else { None })
+    }
+
+    pub fn fill<S: AsRef<str>>(&self, value_of: impl Fn(&str) -> S) -> String {
+        let mut filled = String::new();
+        for piece in &self.0 {
+            match piece {
+                Piece::Text(text) => filled.push_str(text),
+                Piece::Name(name) => filled.push_str(value_of(name).as_ref()),
+            }
+        }
+        filled
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_braces_around_a_name_count() {
+        let known: Names = ["learning-rate".into()].into();
+        let cases = [
+            (r#"{"x":{x}}"#, r#"{"x":<x>}"#),
+            ("${HOME} {{x}} {} {1} {a,b} { x }", "${HOME} {x} {} {1} {a,b} { x }"),
+            ("{learning-rate}{other-name}{größe}{", "<learning-rate>{other-name}<größe>{"),
+            ("${{x}} {{x} {x}}", "${x} {<x> <x>}"),
+            ("say {topic} about {x}", "say {topic} about <x>"),
+        ];
+        for (text, filled) in cases {
+            assert_eq!(Template::parse(text, &known, &["say {topic}"]).fill(|name| format!("<{name}>")), filled);
+        }
+    }
+}

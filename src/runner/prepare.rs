@@ -1,0 +1,227 @@
+//! From a point to everything that its run needs, with every placeholder filled.
+
+use std::borrow::Cow;
+use std::path::Path;
+
+use super::backend::Launch;
+use super::options::{Draft, Options, RunContext, Work};
+use super::placeholders::{Names, Template};
+use super::{quoting, signals};
+use crate::model::error::{Doing, Result, refuse};
+use crate::model::ids::RunId;
+use crate::model::json::quote;
+use crate::model::point::{Point, REP, Texts, Value};
+use crate::model::run::{Command, Context};
+use crate::model::space::Shape;
+use crate::model::text::{assignments, suggest};
+use crate::ops::inputs::{Hashes, fingerprint};
+
+const LARGEST_PARAMS: usize = 100_000;
+
+enum CommandTemplate {
+    Words(Vec<Template>),
+    Shell(Template),
+}
+
+/// A file to store, as a plain path and as a pattern in which values match only themselves.
+pub struct Wanted {
+    pub path: String,
+    pub pattern: String,
+}
+
+/// The parsed templates of one sweep.
+pub struct Preparer<'a> {
+    options: &'a Options,
+    experiment: &'a str,
+    controls: Point,
+    known: Names,
+    command: Option<CommandTemplate>,
+    env: Vec<Template>,
+    cwd: Option<Template>,
+    stdin: Option<Template>,
+    artifacts: Vec<Template>,
+    inputs: Vec<Template>,
+    pub recipe: String,
+}
+
+impl CommandTemplate {
+    fn parse(draft: &Draft, known: &Names, values: &[&str]) -> Self {
+        let parse = |text| Template::parse(text, known, values);
+        match draft {
+            Draft::Shell(script) => Self::Shell(parse(script)),
+            Draft::Words(words) => Self::Words(
+                words
+                    .iter()
+                    .map(|word| if word.is_literal { Template::literal(&word.text) } else { parse(&word.text) })
+                    .collect(),
+            ),
+        }
+    }
+
+    fn templates(&self) -> &[Template] {
+        match self {
+            Self::Words(words) => words,
+            Self::Shell(script) => std::slice::from_ref(script),
+        }
+    }
+
+    fn fill(&self, context: &RunContext) -> Result<Command> {
+        Ok(match self {
+            Self::Words(words) => Command::Words(words.iter().map(|word| context.fill(word)).collect()),
+            Self::Shell(script) => Command::Shell(quoting::fill(script, |name| context.value(name))?),
+        })
+    }
+}
+
+impl<'a> RunContext<'a> {
+    fn value(&self, name: &str) -> &'a str {
+        match (self.vars.get(name), name) {
+            (Some(value), _) => &value.text,
+            (_, REP) => self.vars.rep(),
+            (_, "run_id") => &self.run.0,
+            _ => self.slot.map_or("", |slot| &slot.text),
+        }
+    }
+
+    fn fill(&self, template: &Template) -> String {
+        template.fill(|name| self.value(name))
+    }
+}
+
+impl<'a> Preparer<'a> {
+    pub fn new(options: &'a Options, experiment: &'a str, controls: Point, mut known: Names) -> Result<Self> {
+        known.extend(controls.0.iter().map(|(name, _)| name.clone()));
+        let parse = |text: &String| Template::parse(text, &known, &[]);
+        let (command, source) = match &options.work {
+            Work::Command(draft) => (Some(CommandTemplate::parse(draft, &known, &[])), Cow::Owned(draft_text(draft))),
+            Work::Computed(callback) => (None, Cow::Borrowed(&callback.source)),
+            Work::Function(callback) => (None, Cow::Borrowed(&callback.source)),
+        };
+        let inputs: Vec<_> = options.inputs.iter().map(parse).collect();
+        if let Some(name) = inputs
+            .iter()
+            .flat_map(Template::names)
+            .find(|name| matches!(*name, "run_id" | "slot") && !known.contains(*name))
+        {
+            refuse!("'inputs' cannot use {{{name}}}, which is new for every run");
+        }
+        Ok(Self {
+            recipe: fingerprint(&serde_json::to_string(&(source, &options.cwd, &options.stdin))?),
+            env: options.env.iter().map(|(_, value)| parse(value)).collect(),
+            cwd: options.cwd.as_ref().map(parse),
+            stdin: options.stdin.as_ref().map(parse),
+            artifacts: options.artifacts.iter().map(parse).collect(),
+            options,
+            experiment,
+            controls,
+            command,
+            inputs,
+            known,
+        })
+    }
+
+    fn templates(&self) -> impl Iterator<Item = &Template> {
+        let command = self.command.iter().flat_map(CommandTemplate::templates);
+        command.chain(&self.env).chain(&self.cwd).chain(&self.stdin).chain(&self.artifacts).chain(&self.inputs)
+    }
+
+    fn is_always_there(&self, name: &str) -> bool {
+        matches!(name, REP | "run_id")
+            || (name == "slot" && !self.options.slots.is_empty())
+            || self.controls.get(name).is_some()
+    }
+
+    /// Whether every point of this shape passes [`Self::check`].
+    pub fn suits(&self, shape: &Shape) -> bool {
+        self.templates().flat_map(Template::names).all(|name| shape.contains(name) || self.is_always_there(name))
+    }
+
+    pub fn check(&self, point: &Point) -> Result<()> {
+        self.templates().try_for_each(|template| self.check_template(template, point))
+    }
+
+    fn check_template(&self, template: &Template, point: &Point) -> Result<()> {
+        match template.names().find(|name| point.get(name).is_none() && !self.is_always_there(name)) {
+            None => Ok(()),
+            Some(name) if self.known.contains(name) => {
+                let point = assignments(point.pairs());
+                refuse!("the placeholder {{{name}}} has no value at the point {point}; use a function for 'cmd'")
+            }
+            Some("slot") => refuse!("the placeholder {{slot}} needs the option 'slots'"),
+            Some(name) => {
+                let hint = suggest(name, self.known.iter().map(|name| &**name).chain([REP, "run_id"]));
+                refuse!("unknown placeholder {{{name}}} (for literal braces write {{{{{name}}}}}){hint}")
+            }
+        }
+    }
+
+    pub fn vars(&self, point: &Point) -> Point {
+        point.over(&self.controls)
+    }
+
+    pub fn input_hashes(&self, point: &Point, hashes: &Hashes) -> Result<Texts> {
+        if self.inputs.is_empty() {
+            return Ok(Texts::new());
+        }
+        let context = RunContext { vars: &self.vars(point), run: &RunId(String::new()), slot: None };
+        let hashed = |path: String| {
+            hashes.of(Path::new(&path)).doing(|| format!("read the input {path}")).map(|hash| (path, hash))
+        };
+        self.inputs.iter().map(|template| hashed(context.fill(template))).collect()
+    }
+
+    pub fn context(&self, point: &Point, hashes: &Hashes) -> Result<Context> {
+        let (controls, inputs) = (self.controls.texts_beside(point), self.input_hashes(point, hashes)?);
+        Ok(Context { controls, inputs, recipe: Some(self.recipe.clone()) })
+    }
+
+    pub fn artifacts(&self, context: &RunContext) -> Vec<Wanted> {
+        let pattern = |template: &Template| template.fill(|name| glob::Pattern::escape(context.value(name)));
+        self.artifacts
+            .iter()
+            .map(|template| Wanted { path: context.fill(template), pattern: pattern(template) })
+            .collect()
+    }
+
+    /// `None` when the work is a function.
+    pub fn launch(&self, context: &RunContext) -> Result<Option<Launch>> {
+        let command = match (&self.command, &self.options.work) {
+            (Some(command), _) => command.fill(context)?,
+            (None, Work::Computed(callback)) => {
+                let draft = signals::unattended(|| (callback.call)(context))?;
+                let values: Vec<&str> = context.vars.pairs().map(|(_, value)| value).collect();
+                let command = CommandTemplate::parse(&draft, &self.known, &values);
+                command.templates().iter().try_for_each(|template| self.check_template(template, context.vars))?;
+                command.fill(context)?
+            }
+            _ => return Ok(None),
+        };
+        let own = [
+            ("EXP_RUN_ID", Some(context.run.to_string())),
+            ("EXP_EXPERIMENT", Some(self.experiment.to_owned())),
+            ("EXP_PARAMS", params(context.vars)),
+        ];
+        let given =
+            self.options.env.iter().zip(&self.env).map(|((name, _), value)| (name.clone(), Some(context.fill(value))));
+        Ok(Some(Launch {
+            run: context.run.clone(),
+            command,
+            env: given.chain(own.map(|(name, value)| (name.to_owned(), value))).collect(),
+            cwd: self.cwd.as_ref().map(|template| context.fill(template)),
+            stdin: self.stdin.as_ref().map(|template| context.fill(template)),
+        }))
+    }
+}
+
+fn draft_text(draft: &Draft) -> String {
+    match draft {
+        Draft::Shell(script) => script.clone(),
+        Draft::Words(words) => words.iter().flat_map(|word| [&word.text, "\0"]).collect(),
+    }
+}
+
+fn params(vars: &Point) -> Option<String> {
+    let member = |(name, value): &(std::rc::Rc<str>, Value)| format!("{}:{}", quote(name), value.to_json());
+    let members: Vec<String> = vars.0.iter().filter(|(name, _)| &**name != REP).map(member).collect();
+    Some(format!("{{{}}}", members.join(","))).filter(|json| json.len() <= LARGEST_PARAMS)
+}

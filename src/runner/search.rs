@@ -1,0 +1,194 @@
+//! The trials of a search, as the database has them, and the next one to try.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use indexmap::{IndexMap, IndexSet};
+
+use super::session::Session;
+use crate::analysis::sampler::{self, Outcome, Trial};
+use crate::model::error::{Result, refuse};
+use crate::model::ids::RunId;
+use crate::model::json::Object;
+use crate::model::point::{Point, PointKey};
+use crate::model::random::Dimension;
+use crate::model::run::{Goal, RunStatus};
+use crate::model::space::Space;
+use crate::model::text::suggest;
+use crate::ops::ledger::Ledger;
+use crate::store::{RunRow, Scan, Store};
+
+/// This many completed runs without the metric, and none with it, mean that its name is wrong.
+const RUNS_TO_DOUBT_THE_METRIC: usize = 5;
+
+pub struct SearchSpec {
+    pub dimensions: Vec<Dimension>,
+    pub goal: Goal,
+    pub trials: u64,
+    pub seed: u64,
+}
+
+struct Entry {
+    point: Point,
+    values: Vec<f64>,
+    /// By their place in the order of insertion.
+    runs: BTreeMap<i64, (RunId, Outcome)>,
+}
+
+pub struct Search {
+    spec: SearchSpec,
+    repeats: u64,
+    entries: IndexMap<PointKey, Entry>,
+    /// Every run up to this place is over and has been read.
+    settled: i64,
+    queued: VecDeque<Point>,
+    is_used_up: bool,
+    has_seen_metric: bool,
+    /// The completed runs that lack the metric, and the keys that they have.
+    unmeasured: (IndexSet<i64>, IndexSet<String>),
+}
+
+impl Entry {
+    fn losses(&self) -> impl Iterator<Item = (f64, &RunId)> {
+        self.runs
+            .values()
+            .filter_map(|(id, outcome)| if let Outcome::Loss(loss) = outcome { Some((*loss, id)) } else { None })
+    }
+
+    fn mean_loss(&self) -> Option<f64> {
+        let count = self.losses().count();
+        (count > 0).then(|| self.losses().map(|(loss, _)| loss).sum::<f64>() / count as f64)
+    }
+
+    fn outcome(&self) -> Outcome {
+        match (self.mean_loss(), self.runs.last_key_value().map(|(_, (_, outcome))| outcome)) {
+            (Some(loss), _) => Outcome::Loss(loss),
+            (_, None | Some(Outcome::Pending)) => Outcome::Pending,
+            (_, Some(Outcome::Pruned)) => Outcome::Pruned,
+            _ => Outcome::Failed,
+        }
+    }
+}
+
+impl Search {
+    pub fn new(spec: SearchSpec, repeats: u64) -> Self {
+        let (entries, queued, unmeasured) = Default::default();
+        Self {
+            spec,
+            repeats,
+            entries,
+            settled: i64::MIN,
+            queued,
+            is_used_up: false,
+            has_seen_metric: false,
+            unmeasured,
+        }
+    }
+
+    /// Reads the runs that are new, or were not over last time.
+    pub fn refresh(&mut self, store: &Store, ledger: &mut Ledger, session: &Session) -> Result<()> {
+        let (experiment, mut all_over) = (ledger.experiment.clone(), true);
+        store.scan(&experiment, Scan { after: self.settled, ..Scan::ALL }, |row| {
+            let is_under_way = row.status.is_open() && row.owner().is_some();
+            all_over &= !is_under_way;
+            if all_over {
+                self.settled = row.seq;
+            }
+            let counts =
+                is_under_way || !row.status.is_open() && (!session.flags.rerun || row.exec() == Some(&session.id.0));
+            if counts && !ledger.keys_of(store, row)?.is_empty() {
+                self.enter(row);
+            }
+            Ok(())
+        })
+    }
+
+    fn enter(&mut self, row: &RunRow) {
+        let place = |dimension: &Dimension| dimension.locate(row.var(&dimension.name)?);
+        let Some(places) = self.spec.dimensions.iter().map(place).collect::<Option<Vec<_>>>() else { return };
+        let outcome = match row.status {
+            RunStatus::Completed => self.measure(row),
+            RunStatus::Pruned => Outcome::Pruned,
+            RunStatus::Failed if !row.was_cut_short() => Outcome::Failed,
+            _ => Outcome::Pending,
+        };
+        let (values, texts): (Vec<_>, Vec<_>) = places.into_iter().unzip();
+        let point = Point(self.spec.dimensions.iter().map(|dimension| dimension.name.clone()).zip(texts).collect());
+        let entry = self.entries.entry(point.key()).or_insert(Entry { point, values, runs: BTreeMap::new() });
+        entry.runs.insert(row.seq, (RunId(row.id.to_owned()), outcome));
+    }
+
+    fn measure(&mut self, row: &RunRow) -> Outcome {
+        let output = row.output().map(Object::of).unwrap_or_default();
+        let Some(value) = output.metric(&self.spec.goal.metric) else {
+            if !self.has_seen_metric {
+                self.unmeasured.0.insert(row.seq);
+                self.unmeasured.1.extend(output.leaves().into_iter().map(|(name, _)| name));
+            }
+            return Outcome::Failed;
+        };
+        self.has_seen_metric = true;
+        if value.is_finite() { Outcome::Loss(self.spec.goal.loss(value)) } else { Outcome::Failed }
+    }
+
+    /// Runs from before the command printed the metric say nothing about its name.
+    pub fn begin(&mut self) {
+        self.unmeasured = Default::default();
+    }
+
+    fn check_metric(&self, enough_runs: usize) -> Result<()> {
+        let (metric, (runs, keys)) = (&self.spec.goal.metric, &self.unmeasured);
+        if !self.has_seen_metric && runs.len() >= enough_runs {
+            refuse!("no run's output has a number under '{metric}'{}", suggest(metric, keys));
+        }
+        Ok(())
+    }
+
+    /// The trials so far, each with its repeats. Those that are not done are run before any new one.
+    pub fn known(&self) -> Result<Space> {
+        let points = self.entries.values().take(self.spec.trials as usize).map(|entry| entry.point.clone());
+        Space::Points(points.collect()).repeated(self.repeats)
+    }
+
+    pub fn runs_to_come(&self) -> u64 {
+        self.spec.trials.saturating_sub(self.entries.len() as u64).saturating_mul(self.repeats)
+    }
+
+    pub fn has_more(&self) -> bool {
+        !self.queued.is_empty() || (!self.is_used_up && self.runs_to_come() > 0)
+    }
+
+    pub fn next(&mut self, store: &Store, ledger: &mut Ledger, session: &Session) -> Result<Option<Point>> {
+        if self.queued.is_empty() {
+            self.refresh(store, ledger, session)?;
+            self.check_metric(RUNS_TO_DOUBT_THE_METRIC)?;
+            if let Some(point) = self.has_more().then(|| self.suggest()).flatten() {
+                let points: Vec<Point> = Space::Points(vec![point]).repeated(self.repeats)?.points().collect();
+                self.queued.extend(points.iter().cloned());
+                session.declaration(&ledger.experiment).add_points(store, &ledger.experiment, &session.id, points)?;
+            }
+        }
+        Ok(self.queued.pop_front())
+    }
+
+    fn suggest(&mut self) -> Option<Point> {
+        let dimensions = &self.spec.dimensions;
+        let space: Vec<_> = dimensions.iter().map(|dimension| dimension.distribution.clone()).collect();
+        let trial = |entry: &Entry| Trial { values: entry.values.clone(), outcome: entry.outcome() };
+        let values = sampler::suggest(&space, &self.entries.values().map(trial).collect::<Vec<_>>(), self.spec.seed);
+        self.is_used_up = values.is_none();
+        let values = values?;
+        let point = Point(dimensions.iter().zip(&values).map(|(of, &at)| (of.name.clone(), of.value(at))).collect());
+        self.entries.insert(point.key(), Entry { point: point.clone(), values, runs: BTreeMap::new() });
+        Some(point)
+    }
+
+    /// The best run of the trial with the best mean.
+    pub fn best(&self) -> Result<Option<RunId>> {
+        self.check_metric(1)?;
+        let means = self.entries.values().filter_map(|entry| Some((entry.mean_loss()?, entry)));
+        let best = means
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .and_then(|(_, entry)| entry.losses().min_by(|a, b| a.0.total_cmp(&b.0)));
+        Ok(best.map(|(_, id)| id.clone()))
+    }
+}

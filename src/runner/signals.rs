@@ -1,0 +1,179 @@
+//! SIGINT, SIGTERM and SIGHUP, and waking the event loop.
+//!
+//! The main thread may be stuck in a script's call to C, so a thread of its own passes a signal on to the children
+//! and, if nobody else does, ends the process.
+
+use std::io::Read;
+use std::os::fd::{AsFd, BorrowedFd};
+use std::os::unix::net::UnixStream;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU64};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
+
+use rustix::event::{PollFd, PollFlags, Timespec};
+use signal_hook::consts::{SIGCHLD, SIGCONT, SIGHUP, SIGINT, SIGKILL, SIGTERM, SIGXFSZ};
+use signal_hook::iterator::Signals;
+use signal_hook::low_level;
+
+use crate::model::error::{Doing, Error, Result};
+
+/// `timeout` and some terminals send one signal twice, to the process and to its group.
+const ECHO: Duration = Duration::from_millis(50);
+/// How long the main thread has to come back from the script.
+const PATIENCE: Duration = Duration::from_secs(1);
+
+static RECEIVED: AtomicI32 = AtomicI32::new(0);
+static INSISTED: AtomicBool = AtomicBool::new(false);
+static ATTENDED: AtomicBool = AtomicBool::new(true);
+static CHILD_EXITS: AtomicU64 = AtomicU64::new(0);
+static WAKE: OnceLock<UnixStream> = OnceLock::new();
+static GROUPS: Mutex<Groups> = Mutex::new(Groups { ids: Vec::new(), forwarded: None });
+
+struct Groups {
+    /// Each with its grace.
+    ids: Vec<(i32, Duration)>,
+    forwarded: Option<i32>,
+}
+
+fn groups() -> MutexGuard<'static, Groups> {
+    GROUPS.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Makes a write past `ulimit -f` an error rather than the end of the process. Unlike ignoring the signal, a handler
+/// is not inherited.
+pub fn survive_file_size_limit() {
+    _ = signal_hook::flag::register(SIGXFSZ, std::sync::Arc::new(AtomicBool::new(false)));
+}
+
+fn is_ignored(signal: i32) -> bool {
+    // SAFETY: with no new action, `sigaction` only fills in the old one, for which zeros are a valid start.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut action) == 0 && action.sa_sigaction == libc::SIG_IGN
+    }
+}
+
+pub fn install() -> Result<()> {
+    let install = || {
+        let stops: Vec<i32> = [SIGINT, SIGTERM].into_iter().chain((!is_ignored(SIGHUP)).then_some(SIGHUP)).collect();
+        let (reader, writer) = UnixStream::pair()?;
+        reader.set_nonblocking(true)?;
+        _ = WAKE.set(reader);
+        for signal in stops.iter().copied().chain([SIGCHLD]) {
+            let note = move || match signal {
+                SIGCHLD => _ = CHILD_EXITS.fetch_add(1, SeqCst),
+                _ => _ = RECEIVED.compare_exchange(0, signal, SeqCst, SeqCst),
+            };
+            // SAFETY: the handler touches only atomics.
+            unsafe { low_level::register(signal, note) }?;
+            low_level::pipe::register(signal, writer.try_clone()?)?;
+        }
+        let signals = Signals::new(stops)?;
+        std::thread::Builder::new().spawn(move || watch(signals)).map(drop)
+    };
+    install().doing(|| "set up signal handling".into())
+}
+
+fn watch(mut signals: Signals) {
+    let Some(signal) = signals.forever().next() else { return };
+    let (since, mut grace) = (Instant::now(), Duration::ZERO);
+    {
+        let mut groups = groups();
+        groups.forwarded = Some(signal);
+        for &(group, own_grace) in &groups.ids {
+            send(group, signal);
+            grace = grace.max(own_grace);
+        }
+    }
+    std::thread::sleep(ECHO);
+    signals.pending().for_each(drop);
+    let mut last_attended = since;
+    loop {
+        std::thread::sleep(Duration::from_millis(10));
+        // A closing terminal sends SIGHUP more than once, and nobody is insisting.
+        if signals.pending().any(|again| again != SIGHUP) {
+            INSISTED.store(true, SeqCst);
+        }
+        if insisted() || since.elapsed() > grace {
+            groups().ids.iter().for_each(|&(group, _)| send(group, SIGKILL));
+            if !ATTENDED.load(SeqCst) && last_attended.elapsed() > PATIENCE {
+                low_level::exit(128 + signal);
+            }
+        }
+        if ATTENDED.load(SeqCst) {
+            last_attended = Instant::now();
+        }
+    }
+}
+
+/// Signals a process group. A stopped process would not act on it, so it is continued too.
+pub fn send(group: i32, signal: i32) {
+    // SAFETY: `killpg` takes no pointers. Groups 0 and 1 would mean this process's own, and everyone.
+    if group > 1 && unsafe { libc::killpg(group, signal) } == 0 && signal != SIGKILL {
+        unsafe { libc::killpg(group, SIGCONT) };
+    }
+}
+
+pub fn track(group: i32, grace: Duration) {
+    let mut groups = groups();
+    groups.ids.push((group, grace));
+    groups.forwarded.inspect(|&signal| send(group, signal));
+}
+
+pub fn untrack(group: i32) {
+    groups().ids.retain(|&(id, _)| id != group);
+}
+
+pub fn received() -> Option<i32> {
+    Some(RECEIVED.load(SeqCst)).filter(|&signal| signal != 0)
+}
+
+pub fn check() -> Result<()> {
+    received().map_or(Ok(()), |signal| Err(Error::Interrupted { signal }))
+}
+
+/// Whether a second signal has come.
+pub fn insisted() -> bool {
+    INSISTED.load(SeqCst)
+}
+
+/// Changes when a child may have ended.
+pub fn child_exits() -> u64 {
+    CHILD_EXITS.load(SeqCst)
+}
+
+fn with_attendance<T>(attended: bool, work: impl FnOnce() -> T) -> T {
+    let before = ATTENDED.swap(attended, SeqCst);
+    let result = work();
+    ATTENDED.store(before, SeqCst);
+    result
+}
+
+/// Runs a script's code, which may block without ever looking for a signal.
+pub fn unattended<T>(work: impl FnOnce() -> T) -> T {
+    with_attendance(false, work)
+}
+
+/// Runs code that winds down by itself after a signal.
+pub fn attended<T>(work: impl FnOnce() -> T) -> T {
+    with_attendance(true, work)
+}
+
+/// Waits until one of `sources` can be read, a signal comes or the time is up. Returns which can be read.
+pub fn wait(sources: &[BorrowedFd], timeout: Duration) -> Vec<bool> {
+    let all = sources.iter().copied().chain(WAKE.get().map(AsFd::as_fd));
+    let mut polled: Vec<_> = all.map(|source| PollFd::from_borrowed_fd(source, PollFlags::IN)).collect();
+    let timeout = Timespec::try_from(timeout.min(Duration::from_secs(60))).ok();
+    // An interrupted poll reports nothing as ready, and the caller comes round again.
+    _ = rustix::event::poll(&mut polled, timeout.as_ref());
+    let mut ready: Vec<bool> = polled.iter().map(|source| !source.revents().is_empty()).collect();
+    if let Some(mut wake) = WAKE.get().filter(|_| ready.pop() == Some(true)) {
+        _ = wake.read(&mut [0; 512]);
+    }
+    ready
+}
+
+pub fn sleep(timeout: Duration) {
+    wait(&[], timeout);
+}

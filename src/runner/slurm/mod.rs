@@ -1,0 +1,278 @@
+//! Commands as tasks of Slurm job arrays. Slurm schedules; this submits, looks at the spool, and asks the queue.
+
+mod spool;
+mod task;
+mod tools;
+
+use std::collections::{HashMap, HashSet};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use indexmap::IndexMap;
+
+use self::spool::Place;
+use self::task::{Stage, Task};
+use self::tools::Submission;
+use super::backend::{Backend, Event, Launch, Sink, Stop, ended_now};
+use super::options::Options;
+use super::signals;
+use crate::model::error::{Result, refuse};
+use crate::model::ids::{self, RunId};
+use crate::model::run::{Failure, Outcome, Run};
+
+/// The queue is asked this often at most, and ever less often while nothing calls for it.
+const SHORTEST_POLL: Duration = Duration::from_secs(2);
+const LONGEST_POLL: Duration = Duration::from_secs(30);
+const LOOK_GAP: Duration = Duration::from_millis(500);
+/// Added to the gap, which keeps the file system at 200 opened files a second however many jobs run.
+const LOOK_GAP_PER_JOB: Duration = Duration::from_millis(10);
+
+pub struct Slurm {
+    root: PathBuf,
+    options: Vec<String>,
+    timeout: Option<Duration>,
+    grace: Duration,
+    largest_array: Option<usize>,
+    /// How many tasks to offer at once; halved when the queue is full, since a smaller array may fit.
+    offer: usize,
+    tasks: IndexMap<RunId, Task>,
+    /// Those that have ended, until their results are stored.
+    ended: HashMap<RunId, Task>,
+    reserved: Vec<Place>,
+    batches: HashSet<PathBuf>,
+    look_at: Instant,
+    submit_at: Instant,
+    cancel_at: Instant,
+    polled_at: Instant,
+    poll_gap: Duration,
+    noted: HashSet<String>,
+}
+
+impl Slurm {
+    pub fn new(database: &Path, options: &Options) -> Result<Self> {
+        let now = Instant::now();
+        Ok(Self {
+            root: spool::root(database)?,
+            options: tools::sbatch_options(&options.slurm)?,
+            timeout: options.timeout,
+            grace: options.grace,
+            largest_array: None,
+            offer: usize::MAX,
+            tasks: IndexMap::new(),
+            ended: HashMap::new(),
+            reserved: Vec::new(),
+            batches: HashSet::new(),
+            look_at: now,
+            submit_at: now,
+            cancel_at: now,
+            polled_at: now.checked_sub(SHORTEST_POLL).unwrap_or(now),
+            poll_gap: SHORTEST_POLL,
+            noted: HashSet::new(),
+        })
+    }
+
+    fn note_once(&mut self, text: String, sink: &mut dyn Sink) {
+        if self.noted.insert(text.clone()) {
+            sink.note(text);
+        }
+    }
+
+    fn note_silence(&mut self, said: &str, sink: &mut dyn Sink) {
+        self.note_once(
+            format!("Slurm's controller does not answer, so exp waits for it: {}", said.lines().last().unwrap_or("")),
+            sink,
+        );
+    }
+
+    /// Offers Slurm the next array of tasks that it does not have yet.
+    fn submit(&mut self, sink: &mut dyn Sink) -> Result<()> {
+        let is_due = |task: &Task| task.stage == Stage::Unsent && task.stop.is_none();
+        let Some(batch) = self.tasks.values().find(|task| is_due(task)).map(|task| task.place.batch.clone()) else {
+            return Ok(());
+        };
+        let of_batch = self.tasks.iter_mut().filter(|(_, task)| is_due(task) && task.place.batch == batch);
+        let mut offered: Vec<_> = of_batch.take(self.offer).collect();
+        offered.sort_by_key(|(_, task)| task.place.index);
+        let indices: Vec<usize> = offered.iter().map(|(_, task)| task.place.index).collect();
+        let seconds = |limit: Duration| format!("{:.3}", limit.as_secs_f64());
+        let arguments = [self.timeout.map(seconds).unwrap_or_default(), seconds(self.grace)];
+        match tools::submit(&batch, &indices, &self.options, &arguments)? {
+            Submission::Accepted { job } => {
+                for (run, task) in offered {
+                    let job = format!("{job}_{}", task.place.index);
+                    task.stage = Stage::Sent { job: job.clone() };
+                    sink.event(run, Event::Submitted { job });
+                }
+                (self.offer, self.poll_gap) = (self.offer.saturating_add(1), SHORTEST_POLL);
+            }
+            Submission::Full => {
+                self.offer = (indices.len() / 2).max(1);
+                self.submit_at = Instant::now() + if indices.len() > 1 { LOOK_GAP } else { self.poll_gap };
+                self.note_once(
+                    "Slurm's limit on submitted jobs is reached; the rest follow as there is room".into(),
+                    sink,
+                );
+            }
+            Submission::Unknown(said) => {
+                offered.into_iter().for_each(|(_, task)| task.stage = Stage::Unsure { since: Instant::now() });
+                self.note_silence(&said, sink);
+            }
+            Submission::Rejected(said) => refuse!("Slurm rejected the jobs:\n{said}"),
+        }
+        Ok(())
+    }
+
+    fn cancel(&mut self, sink: &mut dyn Sink) -> Result<()> {
+        for (run, task) in self.tasks.extract_if(.., |_, task| task.stop.is_some() && task.stage == Stage::Unsent) {
+            task.place.remove(0);
+            sink.event(&run, Event::Withdrawn);
+        }
+        for at_once in [false, true] {
+            let is_due = |task: &&mut Task| task.stop != task.stop_sent && (task.stop_sent.is_some() == at_once);
+            let job = |task: &Task| if let Stage::Sent { job } = &task.stage { Some(job.clone()) } else { None };
+            let (jobs, tasks): (Vec<_>, Vec<_>) =
+                self.tasks.values_mut().filter(is_due).filter_map(|task| Some((job(task)?, task))).unzip();
+            if !tools::cancel(&jobs, at_once)? {
+                self.cancel_at = Instant::now() + SHORTEST_POLL;
+                break;
+            }
+            tasks
+                .into_iter()
+                .for_each(|task| task.stop_sent = if at_once { task.stop } else { task.stop.map(|_| Stop::Ask) });
+        }
+        Ok(())
+    }
+
+    fn poll(&mut self, sink: &mut dyn Sink) -> Result<()> {
+        let listing = tools::list()?;
+        (self.polled_at, self.poll_gap) = (Instant::now(), self.poll_gap.mul_f64(1.3).min(LONGEST_POLL));
+        let listing = match listing {
+            Ok(listing) => listing,
+            Err(said) => {
+                self.note_silence(&said, sink);
+                return Ok(());
+            }
+        };
+        let mut holds = HashSet::new();
+        for (run, task) in &mut self.tasks {
+            let listed = listing.get(&(task.place.batch_name(), task.place.index));
+            task.listed_as(listed, run, sink);
+            let is_usual = |reason: &str| matches!(reason, "None" | "Resources" | "Priority" | "BeginTime");
+            holds.extend(
+                listed
+                    .filter(|listed| listed.state == "PENDING" && !is_usual(&listed.reason))
+                    .map(|listed| &listed.reason),
+            );
+        }
+        holds.into_iter().for_each(|reason| self.note_once(format!("Slurm keeps jobs waiting: {reason}"), sink));
+        Ok(())
+    }
+
+    fn look(&mut self, sink: &mut dyn Sink) {
+        let (mut surveys, mut buffer) = (HashMap::new(), vec![0; 64 << 10]);
+        for (run, task) in &mut self.tasks {
+            let survey = surveys.entry(task.place.batch.clone()).or_insert_with_key(|batch| spool::survey(batch));
+            task.look(survey.get(&task.place.index).copied(), run, &mut buffer, sink);
+        }
+        let running = self.tasks.values().filter(|task| task.has_started()).count() as u32;
+        let gap = if self.tasks.values().any(Task::has_backlog) {
+            Duration::ZERO
+        } else {
+            LOOK_GAP + LOOK_GAP_PER_JOB * running
+        };
+        self.look_at = Instant::now() + gap;
+        let endings: Vec<_> =
+            self.tasks.iter().filter_map(|(run, task)| Some((run.clone(), task.ending(self.timeout)?))).collect();
+        for (run, ending) in endings {
+            self.ended.extend(self.tasks.swap_remove_entry(&run));
+            sink.event(&run, Event::Ended(ending));
+        }
+        let in_use =
+            |batch: &PathBuf| surveys.contains_key(batch) || self.ended.values().any(|task| task.place.batch == *batch);
+        self.batches.extract_if(|batch| !in_use(batch)).for_each(|batch| spool::clear_if_spent(&batch));
+    }
+}
+
+impl Backend for Slurm {
+    fn room(&mut self) -> Result<usize> {
+        if self.tasks.values().any(|task| !matches!(task.stage, Stage::Sent { .. }) && !task.has_started()) {
+            return Ok(0);
+        }
+        if self.largest_array.is_none() {
+            tools::check_installed()?;
+        }
+        Ok(*self.largest_array.get_or_insert_with(tools::largest_array))
+    }
+
+    fn reserve(&mut self, count: usize) -> Vec<String> {
+        let batch = self.root.join(ids::fresh());
+        self.reserved = (0..count).map(|index| Place { batch: batch.clone(), index }).collect();
+        self.reserved.iter().map(Place::text).collect()
+    }
+
+    fn start(&mut self, launches: Vec<Launch>, sink: &mut dyn Sink) -> Result<()> {
+        let places = std::mem::take(&mut self.reserved);
+        let Some(batch) = places.first().map(|place| place.batch.clone()) else { return Ok(()) };
+        // Known first, so that a failed write withdraws them all.
+        self.tasks.extend(
+            launches
+                .iter()
+                .zip(&places)
+                .map(|(launch, place)| (launch.run.clone(), Task::new(place.clone(), Stage::Unsent))),
+        );
+        spool::create_batch(&batch)?;
+        self.batches.insert(batch);
+        for (launch, place) in launches.iter().zip(&places) {
+            if let Some(fault) = spool::fault(launch) {
+                self.tasks.swap_remove(&launch.run);
+                sink.event(&launch.run, Event::Ended(ended_now(Outcome::failed(Failure::Spawn, fault), None)));
+            } else {
+                place.write_command(launch)?;
+            }
+        }
+        self.submit(sink)
+    }
+
+    fn adopt(&mut self, run: &Run, spool: &str) {
+        let stage = run.slurm_job.clone().map_or(Stage::Unsure { since: Instant::now() }, |job| Stage::Sent { job });
+        let place = Place::parse(spool);
+        self.batches.insert(place.batch.clone());
+        self.tasks.insert(run.id.clone(), Task::new(place, stage));
+    }
+
+    fn stop(&mut self, run: &RunId, how: Stop) {
+        if let Some(task) = self.tasks.get_mut(run) {
+            task.stop = Some(if how == Stop::Kill { Stop::Kill } else { Stop::Ask });
+        }
+    }
+
+    fn wait(&mut self, deadline: Instant, sink: &mut dyn Sink) -> Result<()> {
+        if self.cancel_at <= Instant::now() {
+            self.cancel(sink)?;
+        }
+        if self.look_at <= Instant::now() {
+            self.look(sink);
+        }
+        let gap = if self.tasks.values().any(Task::awaits_listing) { SHORTEST_POLL } else { self.poll_gap };
+        if !self.tasks.is_empty() && self.polled_at.elapsed() >= gap {
+            self.poll(sink)?;
+        }
+        if self.submit_at <= Instant::now() {
+            self.submit(sink)?;
+        }
+        if self.ended.is_empty() {
+            signals::sleep(deadline.min(self.look_at).saturating_duration_since(Instant::now()));
+        }
+        Ok(())
+    }
+
+    fn release(&mut self, run: &RunId) {
+        self.ended.remove(run).inspect(|task| task.place.remove(task.start));
+    }
+}
+
+impl Drop for Slurm {
+    fn drop(&mut self) {
+        self.batches.iter().for_each(|batch| spool::clear_if_spent(batch));
+    }
+}

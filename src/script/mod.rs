@@ -1,0 +1,68 @@
+//! Lua: the VM, the primitives beneath the library in `lua/`, and templates.
+
+mod host;
+mod json;
+mod redact;
+mod running;
+mod source;
+mod spaces;
+mod storage;
+pub mod templates;
+mod values;
+mod vm;
+
+use std::rc::Rc;
+
+use mlua::{Function, Value};
+pub use source::Source;
+
+use self::host::{Host, Workspace};
+use self::vm::Vm;
+use crate::model::error::{Error, Result};
+use crate::model::point::Texts;
+use crate::report::progress::Reporter;
+use crate::runner::{Session, signals};
+
+/// LuaLS definitions of the public API.
+pub const TYPES: &str = include_str!("../../lua/types/exp.lua");
+
+/// What the command line passes to a script.
+#[derive(Default)]
+pub struct Arguments {
+    pub pairs: Texts,
+    pub words: Vec<String>,
+}
+
+/// The text to keep of a script.
+pub fn provenance(source: &Source) -> String {
+    redact::redact(&source.text(), &[])
+}
+
+pub fn execute(source: Source, arguments: &Arguments, session: Rc<Session>, reporter: Rc<Reporter>) -> Result<()> {
+    let host = Rc::new(Host::new(source, Some(Workspace { session: session.clone(), reporter: reporter.clone() })));
+    let result = signals::unattended(|| {
+        let vm = Vm::new(host.clone(), arguments)?;
+        match vm.run_main(&arguments.words)? {
+            Value::Table(table) if templates::is_template(&table) => {
+                let template = templates::Template::read(&vm.lua, &host.source, &table)?;
+                let (name, setup, goal) = template.instantiate(&arguments.pairs)?;
+                let experiment = signals::attended(|| session.experiment(&name, setup))?;
+                let start: Function = vm.module("exp.template")?.get("start")?;
+                vm::call(&vm.lua, &start, (table, experiment.name, arguments.words.clone(), goal)).map(drop)
+            }
+            _ => Ok(()),
+        }
+    });
+    match result {
+        Err(Error::Script { message, .. })
+            if session.flags.dry_run
+                && reporter.has_unrun_points()
+                && message.contains("nil")
+                && !host.raised(&message) =>
+        {
+            reporter.note(&format!("the dry run ends where the script needs a result: {message}"));
+            Ok(())
+        }
+        result => result,
+    }
+}

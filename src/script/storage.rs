@@ -1,0 +1,190 @@
+//! The primitives beneath the storage API. Each is a call of an operation that a subcommand makes too.
+
+use std::path::Path;
+use std::rc::Rc;
+
+use mlua::{AnyUserData, FromLuaMulti, IntoLuaMulti, Lua, Table, Value};
+
+use super::host::Host;
+use super::vm::Primitives;
+use super::{json, templates, values};
+use crate::analysis::comparison::{Comparison, Query};
+use crate::analysis::stats::Question;
+use crate::model::error::Result;
+use crate::model::experiment::Experiment;
+use crate::model::ids::RunId;
+use crate::model::input::document;
+use crate::model::json::Object;
+use crate::ops::experiments::{self, Setup};
+use crate::ops::{describe, progress, results, runs};
+use crate::report;
+use crate::store::Store;
+
+fn store(host: &Host) -> Result<Rc<Store>> {
+    host.check_fatal()?;
+    host.workspace()?.session.store()
+}
+
+/// Adds a primitive whose first argument is the name of an experiment.
+fn on_experiment<A: FromLuaMulti, R: IntoLuaMulti>(
+    primitives: &Primitives,
+    name: &str,
+    work: impl Fn(&Lua, &Store, Experiment, A) -> Result<R> + 'static,
+) -> Result<()> {
+    primitives.add(name, move |lua, host, (experiment, rest): (String, A)| {
+        let store = store(host)?;
+        work(lua, &store, store.experiment(&experiment)?, rest)
+    })
+}
+
+/// Adds a primitive whose first argument names a run.
+fn on_run<A: FromLuaMulti, R: IntoLuaMulti>(
+    primitives: &Primitives,
+    name: &str,
+    work: impl Fn(&Lua, &Store, &RunId, A) -> Result<R> + 'static,
+) -> Result<()> {
+    primitives.add(name, move |lua, host, (run, rest): (String, A)| {
+        let store = store(host)?;
+        work(lua, &store, &store.resolve_run(&run)?, rest)
+    })
+}
+
+/// A list of names, or one text with commas as on the command line.
+fn names(lua: &Lua, options: &Table, key: &str) -> Result<Option<Vec<String>>> {
+    Ok(match options.get(key)? {
+        Value::Nil => None,
+        Value::String(text) => Some(text.to_str()?.split(',').map(str::to_owned).collect()),
+        list => Some(values::texts(lua, key, &list)?),
+    })
+}
+
+fn filters(lua: &Lua, options: &Table) -> Result<Vec<String>> {
+    values::texts(lua, "where", &options.get("where")?)
+}
+
+/// A table, or a string that holds JSON.
+fn object(lua: &Lua, given: &Value) -> Result<Option<Object>> {
+    Ok(match given {
+        Value::Nil => None,
+        Value::String(text) => Some(document::read_output(&text.as_bytes())?),
+        _ => Some(Object::of(&json::encode(lua, given)?)),
+    })
+}
+
+fn rendered(write: impl FnOnce(&mut Vec<u8>) -> Result<()>) -> Result<String> {
+    let mut bytes = Vec::new();
+    write(&mut bytes)?;
+    Ok(String::from_utf8_lossy(&bytes).trim_end().to_owned())
+}
+
+fn structures<T: serde::Serialize>(lua: &Lua, items: &[T]) -> Result<Table> {
+    json::list(lua, items.iter().map(|item| json::structure(lua, item)))
+}
+
+pub fn add_primitives(primitives: &Primitives) -> Result<()> {
+    add_experiments(primitives)?;
+    add_results(primitives)?;
+    add_runs(primitives)
+}
+
+fn add_experiments(primitives: &Primitives) -> Result<()> {
+    primitives.add("open", |lua, host, (name, options): (String, Table)| {
+        let template = options.get::<Option<String>>("template")?;
+        let suggestions = template
+            .map(|name| templates::inspect(templates::find(&name)?))
+            .transpose()?
+            .map(|found| found.suggestions());
+        let (description, variables) = (options.get("description")?, values::variables(lua, &options)?);
+        let setup = Setup { description, suggestions, variables, replaces_suggestions: false };
+        let experiment = host.workspace()?.session.experiment(&name, setup)?;
+        Ok((experiment.name, experiment.id.0))
+    })?;
+    primitives.add("list", |lua, host, status: Option<String>| {
+        structures(lua, &progress::list(&*store(host)?, status.map(|status| status.parse()).transpose()?)?)
+    })?;
+    primitives.add("set", |lua, host, (name, options): (String, Table)| {
+        let setup = Setup { variables: values::variables(lua, &options)?, ..Setup::default() };
+        host.workspace()?.session.experiment(&store(host)?.experiment(&name)?.name, setup).map(drop)
+    })?;
+    on_experiment(primitives, "unset", |_, store, of, name: String| experiments::unset(store, &of.id, &name))?;
+    on_experiment(primitives, "comment", |_, store, of, body: String| {
+        experiments::comment(store, &of.id, None, &body)
+    })?;
+    on_experiment(primitives, "comments", |lua, store, of, ()| structures(lua, &store.comments(&of.id)?))?;
+    on_experiment(primitives, "delete", |_, store, of, ()| experiments::delete(store, &of))?;
+    on_experiment(primitives, "describe", |lua, store, of, ()| {
+        json::structure(lua, &describe::describe(store, of, describe::LISTED)?)
+    })?;
+    on_experiment(primitives, "remaining", |lua, store, of, ()| {
+        let remaining = progress::measure(store, &of.id, usize::MAX)?.remaining;
+        json::list(lua, remaining.iter().map(|point| values::point_to_lua(lua, &point.0).map(Value::Table)))
+    })
+}
+
+fn add_results(primitives: &Primitives) -> Result<()> {
+    on_experiment(primitives, "runs", |lua, store, of, options: Table| {
+        let status = options.get::<Option<String>>("status")?.map(|status| status.parse()).transpose()?;
+        let filters = filters(lua, &options)?;
+        store.read(|| {
+            let ids = results::matching_runs(store, &of.id, status, &filters)?;
+            json::list(lua, ids.iter().map(|id| json::structure(lua, &store.run(id)?)))
+        })
+    })?;
+    on_experiment(primitives, "best", |lua, store, of, options: Table| {
+        Ok(results::best(store, &of.id, &values::goal(&options)?, &filters(lua, &options)?)?.map(|id| id.0))
+    })?;
+    on_experiment(primitives, "compare", |lua, store, of, options: Table| {
+        let query = Query {
+            sort_by: options.get("sort_by")?,
+            descending: options.get("desc")?,
+            filters: filters(lua, &options)?,
+            group_by: options.get("group_by")?,
+            columns: names(lua, &options, "cols")?,
+            limit: options.get("limit")?,
+        };
+        let comparison = results::compare(store, &of.id, &query)?;
+        let rows = json::decode(lua, &rendered(|out| report::rows::write_json(out, &comparison))?)?;
+        Ok((rows, lua.create_any_userdata(comparison)?))
+    })?;
+    primitives.add("comparison_text", |_, _, comparison: AnyUserData| {
+        match &*comparison.borrow::<Comparison>()? {
+            comparison if comparison.rows.is_empty() => Ok(report::rows::why_empty(comparison).to_owned()),
+            comparison => rendered(|out| report::rows::write_table(out, comparison)),
+        }
+    })?;
+    on_experiment(primitives, "stats", |lua, store, of, options: Table| {
+        let baseline = Some(options.get::<Value>("baseline")?).filter(|given| !given.is_nil());
+        let question = Question {
+            goal: values::goal(&options)?,
+            by: names(lua, &options, "by")?,
+            baseline: baseline
+                .map(|given| values::value(lua, "baseline", &given))
+                .transpose()?
+                .map(|value| value.text.to_string()),
+            pair_by: options.get("pair_by")?,
+            filters: filters(lua, &options)?,
+        };
+        let stats = results::stats(store, &of.id, &question)?;
+        let table = json::structure(lua, &stats)?;
+        if let Value::Table(table) = &table {
+            table.set("groups", structures(lua, &stats.groups)?)?;
+        }
+        Ok((table, rendered(|out| report::stats::write(out, &stats))?))
+    })
+}
+
+fn add_runs(primitives: &Primitives) -> Result<()> {
+    on_experiment(primitives, "start", |lua, store, of, vars: Table| {
+        Ok(runs::start(store, &of.id, values::point(lua, &vars)?)?.0)
+    })?;
+    on_run(primitives, "get_run", |lua, store, id, ()| json::structure(lua, &store.read(|| store.run(id))?))?;
+    on_run(primitives, "record", |lua, store, id, (output, journal): (Value, Value)| {
+        runs::record(store, id, object(lua, &output)?, object(lua, &journal)?)
+    })?;
+    on_run(primitives, "fail_run", |_, store, id, reason: Option<String>| runs::fail(store, id, reason.as_deref()))?;
+    on_run(primitives, "comment_run", |_, store, id, body: String| runs::comment(store, id, &body))?;
+    on_run(primitives, "artifact", |_, store, id, path: String| runs::attach(store, id, Path::new(&path), None))?;
+    on_run(primitives, "steps", |lua, store, id, ()| {
+        json::list(lua, store.steps(id)?.iter().map(|step| json::decode(lua, &step.text())))
+    })
+}

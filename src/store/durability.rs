@@ -1,0 +1,110 @@
+//! Getting commits onto the disk: which journal is safe, and the sync that follows a commit.
+
+use std::cell::OnceCell;
+use std::fs::File;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::{self, SyncSender};
+use std::sync::{Arc, OnceLock};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use crate::model::error::{Error, Result, describe_io, refuse};
+
+const SYNC_DELAY: Duration = Duration::from_millis(400);
+
+/// WAL needs memory that all processes share, which hosts on a network file system do not have.
+pub fn journal_mode(database: &Path) -> Result<&'static str> {
+    match std::env::var("EXP_JOURNAL_MODE").unwrap_or_default().to_lowercase().as_str() {
+        "" if database.parent().is_some_and(is_on_network) => Ok("delete"),
+        "" | "wal" => Ok("wal"),
+        "delete" => Ok("delete"),
+        other => refuse!("EXP_JOURNAL_MODE is '{other}'; it must be 'wal' or 'delete'"),
+    }
+}
+
+#[cfg(target_os = "linux")]
+fn is_on_network(folder: &Path) -> bool {
+    const SHARED: &[(u32, &str)] = &[
+        (0x6969, "NFS"),
+        (0x517b, "SMB"),
+        (0xff53_4d42, "CIFS"),
+        (0xfe53_4d42, "SMB2"),
+        (0x0bd0_0bd0, "Lustre"),
+        (0x4750_4653, "GPFS"),
+        (0x1983_0326, "BeeGFS"),
+        (0x00c3_6400, "Ceph"),
+        (0x5346_414f, "AFS"),
+        (0x6b41_4653, "kAFS"),
+        (0x0102_1997, "9P"),
+        (0xaad7_aaea, "PanFS"),
+        (0x1803_1977, "WekaFS"),
+        (0x0116_1970, "GFS2"),
+        (0x7461_636f, "OCFS2"),
+        (0x6573_5546, "FUSE, as sshfs, GlusterFS and virtiofs are"),
+    ];
+    rustix::fs::statfs(folder).is_ok_and(|system| SHARED.iter().any(|(magic, _)| *magic == system.f_type as u32))
+}
+
+#[cfg(not(target_os = "linux"))]
+fn is_on_network(folder: &Path) -> bool {
+    rustix::fs::statfs(folder).is_ok_and(|system| system.f_flags as u64 & libc::MNT_LOCAL as u64 == 0)
+}
+
+/// Syncs the write-ahead log shortly after a commit, so that many commits share one fsync. It is a thread because the
+/// main one may sit in Lua for hours after recording a result.
+#[derive(Default)]
+pub struct Syncer {
+    log: Option<PathBuf>,
+    worker: OnceCell<Option<(SyncSender<()>, JoinHandle<()>)>>,
+    fault: Arc<OnceLock<io::Error>>,
+}
+
+impl Syncer {
+    pub fn of(log: PathBuf) -> Self {
+        Self { log: Some(log), worker: OnceCell::new(), fault: Arc::default() }
+    }
+
+    pub fn note_commit(&self) {
+        let Some(log) = &self.log else { return };
+        let start = || {
+            let (sender, commits) = mpsc::sync_channel(1);
+            let (log, fault) = (log.clone(), self.fault.clone());
+            let work = move || {
+                while commits.recv().is_ok() {
+                    thread::park_timeout(SYNC_DELAY);
+                    _ = commits.try_recv();
+                    sync(&log, &fault);
+                }
+            };
+            Some((sender, thread::Builder::new().spawn(work).ok()?))
+        };
+        match self.worker.get_or_init(start) {
+            Some((sender, _)) => _ = sender.try_send(()),
+            None => sync(log, &self.fault),
+        }
+    }
+
+    /// Fails once a sync has.
+    pub fn check(&self) -> Result<()> {
+        self.fault.get().map_or(Ok(()), |fault| Err(Error::Database { message: describe_io(fault) }))
+    }
+}
+
+/// SQLite locks the database and its `-shm` file but never the log, so closing this descriptor releases nothing.
+/// A log that is gone was folded into the database and synced by the last connection to close.
+fn sync(log: &Path, fault: &OnceLock<io::Error>) {
+    if let Ok(Err(error)) = File::open(log).map(|file| file.sync_data()) {
+        _ = fault.set(error);
+    }
+}
+
+impl Drop for Syncer {
+    fn drop(&mut self) {
+        if let Some(Some((sender, worker))) = self.worker.take() {
+            drop(sender);
+            worker.thread().unpark();
+            _ = worker.join();
+        }
+    }
+}

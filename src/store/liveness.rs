@@ -1,0 +1,126 @@
+//! Which `exp exec` processes are alive, and what becomes of the runs of those that are not.
+//!
+//! A live process holds a lock on a file beside the database. The kernel drops the lock however the process ends,
+//! and unlike a pid it means the same on another host or in another container.
+
+use std::fs::{self, File};
+use std::path::PathBuf;
+
+use rusqlite::params;
+
+use super::Store;
+use super::open::sibling;
+use crate::model::error::{Doing, Result};
+use crate::model::ids::{ExecId, ExperimentId, RunId};
+use crate::model::{process, time};
+
+const LOCK_INFIX: &str = "-exec-";
+
+/// Proof of life, for as long as it is held.
+pub struct Presence {
+    path: PathBuf,
+    _lock: File,
+}
+
+impl Drop for Presence {
+    fn drop(&mut self) {
+        _ = fs::remove_file(&self.path);
+    }
+}
+
+/// A lost run whose processes may still be running.
+pub struct Orphan {
+    pub run: RunId,
+    pub process: Option<String>,
+    pub host: Option<String>,
+}
+
+fn is_held(lock: &File) -> bool {
+    lock.try_lock_shared().is_err()
+}
+
+impl Store {
+    fn lock_path(&self, exec: &ExecId) -> PathBuf {
+        sibling(&self.path, &format!("{LOCK_INFIX}{exec}"))
+    }
+
+    /// Under the write lock, so that nobody clears away a file that is created but not yet locked.
+    pub fn announce(&self, exec: &ExecId) -> Result<Presence> {
+        self.write(|| {
+            let pattern =
+                format!("{}{LOCK_INFIX}{}", glob::Pattern::escape(&self.path.to_string_lossy()), "?".repeat(26));
+            for path in glob::glob(&pattern).into_iter().flatten().flatten() {
+                if File::open(&path).is_ok_and(|lock| !is_held(&lock)) {
+                    _ = fs::remove_file(path);
+                }
+            }
+            let path = self.lock_path(exec);
+            let lock = File::create(&path).and_then(|file| file.lock().map(|()| file));
+            Ok(Presence { _lock: lock.doing(|| format!("lock {}", path.display()))?, path })
+        })
+    }
+
+    pub fn is_alive(&self, exec: &ExecId) -> Result<bool> {
+        match File::open(self.lock_path(exec)) {
+            Ok(lock) => Ok(is_held(&lock)),
+            Err(error) if error.kind() != std::io::ErrorKind::NotFound => Ok(true),
+            // The file was removed, or this is a copy of a database that a sweep is still working on.
+            Err(_) => {
+                let known = self.first("SELECT process FROM execs WHERE id = ?", [exec], |row| row.get(0))?;
+                Ok(known.flatten().is_some_and(|known: String| process::still_running(&known).is_some()))
+            }
+        }
+    }
+
+    /// The processes that died in the middle of local runs.
+    pub(super) fn dead_owners(&self) -> Result<Vec<ExecId>> {
+        let sql =
+            "SELECT DISTINCT owner_id FROM runs WHERE owner_id IS NOT NULL AND status = 'running' AND spool IS NULL";
+        let mut owners: Vec<ExecId> = self.all(sql, [], |row| row.get(0))?;
+        owners.retain(|owner| matches!(self.is_alive(owner), Ok(false)));
+        Ok(owners)
+    }
+
+    /// The runs keep their owner until [`Self::release`], which says that their processes are gone too.
+    pub fn mark_lost_runs(&self) -> Result<()> {
+        let sql = "UPDATE runs SET status = 'failed', failure = 'lost', finished_at = ?,
+                   reason = 'the exp process that ran it ended without recording a result'
+                   WHERE owner_id = ? AND status = 'running' AND spool IS NULL";
+        for owner in self.dead_owners()? {
+            self.write(|| self.execute(sql, params![time::now(), owner]))?;
+        }
+        Ok(())
+    }
+
+    pub fn orphans(&self) -> Result<Vec<Orphan>> {
+        let sql = "SELECT owner_id, runs.id, runs.process, execs.host FROM runs LEFT JOIN execs ON execs.id = owner_id
+                   WHERE owner_id IS NOT NULL AND spool IS NULL AND status != 'running'";
+        let owned = self.all(sql, [], |row| {
+            Ok((row.get(0)?, Orphan { run: row.get(1)?, process: row.get(2)?, host: row.get(3)? }))
+        })?;
+        Ok(owned
+            .into_iter()
+            .filter(|(owner, _)| matches!(self.is_alive(owner), Ok(false)))
+            .map(|(_, run)| run)
+            .collect())
+    }
+
+    pub fn release(&self, run: &RunId) -> Result<()> {
+        self.execute("UPDATE runs SET owner_id = NULL, process = NULL WHERE id = ?", [run]).map(drop)
+    }
+
+    /// The cluster jobs of an experiment that no live process is collecting, each with its places among the runs and in
+    /// the spool.
+    pub fn unattended_jobs(&self, experiment: &ExperimentId) -> Result<Vec<(i64, RunId, String)>> {
+        let sql = "SELECT owner_id, rowid, id, spool FROM runs INDEXED BY runs_by_owner
+                   WHERE owner_id IS NOT NULL AND spool IS NOT NULL AND exp_id = ? ORDER BY owner_id, rowid";
+        let jobs: Vec<(ExecId, i64, RunId, String)> = self.all(sql, [experiment], |row| row.try_into())?;
+        let by_owner = jobs.chunk_by(|one, next| one.0 == next.0);
+        let unattended = by_owner.filter(|jobs| matches!(self.is_alive(&jobs[0].0), Ok(false))).flatten();
+        Ok(unattended.map(|(_, seq, run, spool)| (*seq, run.clone(), spool.clone())).collect())
+    }
+
+    pub fn adopt(&self, run: &RunId, owner: &ExecId) -> Result<()> {
+        self.execute("UPDATE runs SET owner_id = ? WHERE id = ?", params![owner, run]).map(drop)
+    }
+}

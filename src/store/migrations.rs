@@ -1,0 +1,50 @@
+//! The format version, and the forward-only steps between versions.
+
+use super::Store;
+use crate::model::error::{Error, Result};
+
+const BASELINE: &str = include_str!("schema/0.sql");
+/// Step `n` turns format `n` into format `n + 1`. A released step is never edited.
+const STEPS: &[&str] = &[include_str!("schema/1.sql")];
+const CURRENT: u32 = STEPS.len() as u32;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Format {
+    Empty,
+    Older(u32),
+    Current,
+}
+
+impl Store {
+    /// Refuses a file that must not be touched.
+    pub(super) fn format(&self) -> Result<Format> {
+        let count = |sql| Ok::<u32, Error>(self.first(sql, [], |row| row.get(0))?.unwrap_or(0));
+        let refusal = |why: String| Err(Error::Database { message: format!("{why}; it was left as it is") });
+        self.read(|| {
+            let version = count("PRAGMA user_version")?;
+            let ours = count("SELECT count(*) FROM pragma_table_info('variables') WHERE name = 'val_list'")? == 1;
+            match version {
+                0 if count("SELECT count(*) FROM sqlite_schema")? == 0 => Ok(Format::Empty),
+                _ if version > CURRENT => {
+                    refusal(format!("it has format {version}, newer than this exp's {CURRENT}; upgrade exp"))
+                }
+                _ if !ours => refusal("it is the database of another program".into()),
+                CURRENT => Ok(Format::Current),
+                older => Ok(Format::Older(older)),
+            }
+        })
+    }
+
+    pub(super) fn migrate(&self) -> Result<()> {
+        self.write(|| {
+            // Asked again under the lock, since another process may have got here first.
+            let from = match self.format()? {
+                Format::Current => return Ok(()),
+                Format::Empty => self.connection.execute_batch(BASELINE).map(|()| 0)?,
+                Format::Older(version) => version,
+            };
+            STEPS.iter().skip(from as usize).try_for_each(|step| self.connection.execute_batch(step))?;
+            Ok(self.connection.pragma_update(None, "user_version", CURRENT)?)
+        })
+    }
+}

@@ -1,0 +1,124 @@
+//! The SQLite file: its connection, its format, and every query.
+
+mod artifacts;
+mod columns;
+mod comments;
+mod durability;
+mod execs;
+mod experiments;
+mod liveness;
+mod migrations;
+mod open;
+mod plans;
+mod run_reads;
+mod run_writes;
+mod scan;
+mod streams;
+
+use std::cell::Cell;
+use std::path::{Path, PathBuf};
+
+use rusqlite::{Connection, OptionalExtension, Params, Row};
+
+use crate::model::error::{Error, Result};
+pub use artifacts::MAX_ARTIFACT_BYTES;
+pub use liveness::Presence;
+pub use open::Access;
+pub use run_writes::{Ending, NewRun};
+pub use scan::{RunRow, Scan};
+
+pub struct Store {
+    connection: Connection,
+    path: PathBuf,
+    backing: Backing,
+    syncer: durability::Syncer,
+    edits: Cell<u64>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Backing {
+    File,
+    ReadOnly,
+    /// There is no file yet, so an empty database in memory answers.
+    Absent,
+    /// A copy that is thrown away, for a dry run.
+    Scratch,
+}
+
+impl Store {
+    /// Absolute.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn is_absent(&self) -> bool {
+        self.backing == Backing::Absent
+    }
+
+    /// Runs `work` as one transaction, or as part of the one that is open. It takes the write lock at the start,
+    /// since SQLite does not wait when a reader wants to become a writer.
+    pub fn write<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        if self.backing == Backing::ReadOnly {
+            let message = format!("the database {} is read-only; nothing was changed", self.path.display());
+            return Err(Error::Database { message });
+        }
+        if !self.connection.is_autocommit() {
+            return work();
+        }
+        let result = self.syncer.check().and_then(|()| self.transaction("BEGIN IMMEDIATE", work));
+        self.syncer.note_commit();
+        result.map_err(|error| match error {
+            Error::Database { message } => {
+                Error::Database { message: format!("cannot write to {}: {message}", self.path.display()) }
+            }
+            other => other,
+        })
+    }
+
+    /// Runs `work` on one snapshot.
+    pub fn read<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        if self.connection.is_autocommit() { self.transaction("BEGIN", work) } else { work() }
+    }
+
+    fn transaction<T>(&self, begin: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.execute(begin, [])?;
+        let result = work().and_then(|value| self.execute("COMMIT", []).map(|_| value));
+        if !self.connection.is_autocommit() {
+            // The first error is the one worth reporting.
+            _ = self.execute("ROLLBACK", []);
+        }
+        result
+    }
+
+    /// Counts this process's changes to runs by hand, which outdate whatever was learnt from a scan.
+    pub fn edits(&self) -> u64 {
+        self.edits.get()
+    }
+
+    pub fn note_edit(&self) {
+        self.edits.set(self.edits.get() + 1);
+    }
+
+    fn execute(&self, sql: &str, params: impl Params) -> Result<usize> {
+        Ok(self.connection.prepare_cached(sql)?.execute(params)?)
+    }
+
+    fn first<T>(&self, sql: &str, params: impl Params, map: impl FnOnce(&Row) -> SqlResult<T>) -> Result<Option<T>> {
+        Ok(self.connection.prepare_cached(sql)?.query_row(params, map).optional()?)
+    }
+
+    fn all<T>(&self, sql: &str, params: impl Params, map: impl FnMut(&Row) -> SqlResult<T>) -> Result<Vec<T>> {
+        Ok(self.connection.prepare_cached(sql)?.query_map(params, map)?.collect::<SqlResult<_>>()?)
+    }
+
+    fn each(&self, sql: &str, params: impl Params, mut visit: impl FnMut(&Row) -> Result<()>) -> Result<()> {
+        let mut statement = self.connection.prepare_cached(sql)?;
+        let mut rows = statement.query(params)?;
+        while let Some(row) = rows.next()? {
+            visit(row)?;
+        }
+        Ok(())
+    }
+}
+
+type SqlResult<T> = rusqlite::Result<T>;

@@ -1,0 +1,161 @@
+//! Opening the file in the way that its state allows.
+
+use std::io::Write;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use rusqlite::backup::Backup;
+use rusqlite::{Connection, ErrorCode, OpenFlags};
+use rustix::fs::Access as Permission;
+
+use super::durability::{self, Syncer};
+use super::migrations::Format;
+use super::{Backing, Store};
+use crate::model::error::{Doing, Error, Result};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Access {
+    /// A missing file reads as empty and is not created.
+    Existing,
+    Create,
+    /// Changes go to a copy that is thrown away.
+    DryRun,
+}
+
+const NOT_A_DATABASE: &str = "it is not an SQLite database; it was left as it is";
+
+impl Store {
+    pub fn open(path: &Path, access: Access) -> Result<Self> {
+        Self::connect(path, access).map_err(|error| match error {
+            Error::Database { message } => {
+                let message = if message.contains("not a database") { NOT_A_DATABASE } else { &message };
+                Error::Database { message: format!("cannot open {}: {message}", path.display()) }
+            }
+            other => other,
+        })
+    }
+
+    fn connect(given: &Path, access: Access) -> Result<Self> {
+        let path = locate(given, access)?;
+        let size = match path.metadata() {
+            Ok(metadata) if metadata.is_file() => Some(metadata.len()),
+            Ok(_) => return Err(Error::Database { message: "it is not a file; name one, such as runs.db".into() }),
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound => None,
+            Err(error) => return Err(error).doing(|| format!("open {}", given.display())),
+        };
+        match (size, access) {
+            // SQLite would take a one-byte file for an empty database, and overwrite it.
+            (Some(1), _) => Err(Error::Database { message: NOT_A_DATABASE.into() }),
+            (None | Some(0), Access::Existing) => Self::private(path, None, Backing::Absent),
+            (None | Some(0), Access::DryRun) => Self::private(path, None, Backing::Scratch),
+            (Some(_), _) if !is_writable(&path) => Self::read_only(path, access),
+            _ => Self::writable(path, access),
+        }
+    }
+
+    fn new(mut connection: Connection, path: PathBuf, backing: Backing) -> Result<Self> {
+        connection.busy_handler(Some(wait_for_lock))?;
+        connection.set_prepared_statement_cache_capacity(64);
+        connection.pragma_update(None, "foreign_keys", true)?;
+        Ok(Self { connection, path, backing, syncer: Syncer::default(), edits: 0.into() })
+    }
+
+    fn writable(path: PathBuf, access: Access) -> Result<Self> {
+        let mut store = Self::new(Connection::open(&path)?, path, Backing::File)?;
+        let format = store.format()?;
+        if access == Access::DryRun {
+            return Self::private(store.path.clone(), Some(&store), Backing::Scratch);
+        }
+        store.choose_journal()?;
+        if format != Format::Current {
+            store.migrate()?;
+        }
+        store.mark_lost_runs()?;
+        Ok(store)
+    }
+
+    fn read_only(path: PathBuf, access: Access) -> Result<Self> {
+        // Without `immutable`, a reader of a WAL database creates two files beside it, or fails where it cannot.
+        let in_use = sibling(&path, "-wal").exists() || sibling(&path, "-journal").exists();
+        let escaped: String = path.as_os_str().as_bytes().iter().map(|byte| format!("%{byte:02x}")).collect();
+        let uri = format!("file:{escaped}?immutable={}", u8::from(!in_use));
+        let connection =
+            Connection::open_with_flags(uri, OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI)?;
+        let store = Self::new(connection, path.clone(), Backing::ReadOnly)?;
+        match store.format()? {
+            _ if access == Access::DryRun => Self::private(path, Some(&store), Backing::Scratch),
+            Format::Current if store.dead_owners()?.is_empty() => Ok(store),
+            _ => Self::private(path, Some(&store), Backing::ReadOnly),
+        }
+    }
+
+    /// A temporary database, empty or copied from `source`, and brought up to date.
+    fn private(path: PathBuf, source: Option<&Self>, backing: Backing) -> Result<Self> {
+        let mut connection = Connection::open("")?;
+        if let Some(source) = source {
+            Backup::new(&source.connection, &mut connection)?.run_to_completion(i32::MAX, Duration::ZERO, None)?;
+        }
+        let mut store = Self::new(connection, path, Backing::Scratch)?;
+        store.migrate()?;
+        store.mark_lost_runs()?;
+        store.backing = backing;
+        Ok(store)
+    }
+
+    fn choose_journal(&mut self) -> Result<()> {
+        let wanted = durability::journal_mode(&self.path)?;
+        let set_mode = format!("PRAGMA journal_mode = {wanted}");
+        // A change of mode does not go through the busy handler, so the waiting is done here.
+        let mut attempts = 0..;
+        let mode: String = loop {
+            match self.connection.query_row(&set_mode, [], |row| row.get(0)) {
+                Err(error)
+                    if error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy)
+                        && attempts.next().is_some_and(wait_for_lock) => {}
+                result => break result?,
+            }
+        };
+        if mode == "wal" {
+            self.connection.execute_batch(
+                "PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 4000; PRAGMA journal_size_limit = 33554432",
+            )?;
+            self.syncer = Syncer::of(sibling(&self.path, "-wal"));
+        }
+        Ok(())
+    }
+}
+
+/// The absolute path with links resolved, so that every process agrees on the names of the files beside it.
+fn locate(given: &Path, access: Access) -> Result<PathBuf> {
+    let path = std::path::absolute(given).doing(|| format!("use '{}' as the database", given.display()))?;
+    let (Some(folder), Some(name)) = (path.parent(), path.file_name()) else { return Ok(path) };
+    if access == Access::Create {
+        std::fs::create_dir_all(folder).doing(|| format!("create the folder {}", folder.display()))?;
+    }
+    Ok(path.canonicalize().or_else(|_| folder.canonicalize().map(|folder| folder.join(name))).unwrap_or(path))
+}
+
+/// A file with no write bit counts as read-only for root too, whom the system would let through.
+fn is_writable(path: &Path) -> bool {
+    let allowed = |path: &Path| rustix::fs::access(path, Permission::WRITE_OK).is_ok();
+    let marked = path.metadata().is_ok_and(|metadata| metadata.permissions().readonly());
+    !marked && allowed(path) && path.parent().is_none_or(allowed)
+}
+
+pub fn sibling(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(suffix);
+    name.into()
+}
+
+/// Retries often, since a fast sweep leaves only short gaps, and for long, since giving up would end a night's work.
+fn wait_for_lock(attempt: i32) -> bool {
+    const PAUSE: Duration = Duration::from_millis(5);
+    let waited = PAUSE * attempt.unsigned_abs();
+    if waited == Duration::from_secs(10) {
+        _ = writeln!(std::io::stderr(), "waiting for another program to finish writing to the database");
+    }
+    std::thread::sleep(PAUSE.min(Duration::from_micros(100) * (attempt.unsigned_abs() + 1)));
+    waited < Duration::from_secs(600)
+}

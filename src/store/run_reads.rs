@@ -1,0 +1,133 @@
+//! Finding and loading single runs.
+
+use rusqlite::Row;
+
+use super::columns::Json;
+use super::{SqlResult, Store};
+use crate::model::error::{Error, Result, refuse};
+use crate::model::ids::{ExecId, ExperimentId, RunId, short};
+use crate::model::json::{Object, View};
+use crate::model::run::{Failure, Run, RunStatus};
+use crate::model::text::nearest;
+use crate::model::time;
+
+const SHORTEST_HANDLE: usize = 6;
+
+/// The part of a run that recording reads before it writes.
+pub struct RunState {
+    pub experiment: ExperimentId,
+    pub status: RunStatus,
+    pub output: Option<Object>,
+    pub journal: Option<Object>,
+    pub reason: Option<String>,
+    pub owner: Option<ExecId>,
+}
+
+fn run(row: &Row) -> SqlResult<(Run, Option<i64>)> {
+    let run = Run {
+        id: row.get("id")?,
+        status: row.get("status")?,
+        vars: Default::default(),
+        controls: Default::default(),
+        inputs: Default::default(),
+        output: row.get("output")?,
+        journal: row.get("journal")?,
+        failure: row.get("failure")?,
+        reason: row.get("reason")?,
+        started_at: row.get("started_at")?,
+        finished_at: row.get("finished_at")?,
+        duration_s: row.get("duration_s")?,
+        command: row.get::<_, Option<Json<_>>>("command")?.map(|Json(command)| command),
+        recipe: None,
+        cwd: row.get("cwd")?,
+        host: row.get("host")?,
+        exit_code: row.get("exit_code")?,
+        signal: row.get("signal")?,
+        slurm_job: row.get("slurm_job")?,
+        exec: row.get("exec_id")?,
+    };
+    Ok((run, row.get("context_id")?))
+}
+
+impl Store {
+    /// A whole id, or a unique prefix or suffix, in either case.
+    pub fn resolve_run(&self, handle: &str) -> Result<RunId> {
+        let wanted = handle.trim().to_ascii_uppercase();
+        let not_found = |hint: String| Err(Error::RunNotFound { id: handle.to_owned(), hint });
+        if let Some(id) = self.first("SELECT id FROM runs WHERE id = ?", [&wanted], |row| row.get(0))? {
+            return Ok(id);
+        }
+        if wanted.len() < SHORTEST_HANDLE {
+            return not_found(format!("; give at least {SHORTEST_HANDLE} characters of its id"));
+        }
+        let sql = "SELECT id FROM runs WHERE substr(id, 1, length(?1)) = ?1 OR substr(id, -length(?1)) = ?1 LIMIT 4";
+        let mut matches: Vec<String> = self.all(sql, [&wanted], |row| row.get(0))?;
+        if matches.len() > 1 {
+            refuse!("'{handle}' fits several runs, such as {}; give more of the id", matches.join(", "));
+        }
+        if let Some(id) = matches.pop() {
+            return Ok(RunId(id));
+        }
+        let recent: Vec<String> =
+            self.all("SELECT id FROM runs ORDER BY rowid DESC LIMIT 10000", [], |row| row.get(0))?;
+        match nearest(short(&wanted), recent.iter().map(|id| short(id))) {
+            Some(near) => not_found(format!("; did you mean '{near}'?")),
+            None => not_found(self.where_hint()),
+        }
+    }
+
+    fn missing_run(&self, id: &RunId) -> Error {
+        Error::RunNotFound { id: id.to_string(), hint: self.where_hint() }
+    }
+
+    pub fn find_run_state(&self, id: &RunId) -> Result<Option<RunState>> {
+        self.first("SELECT exp_id, status, output, journal, reason, owner_id FROM runs WHERE id = ?", [id], |row| {
+            let (experiment, status, output, journal, reason, owner) = row.try_into()?;
+            Ok(RunState { experiment, status, output, journal, reason, owner })
+        })
+    }
+
+    pub fn run_state(&self, id: &RunId) -> Result<RunState> {
+        self.find_run_state(id)?.ok_or_else(|| self.missing_run(id))
+    }
+
+    pub fn run(&self, id: &RunId) -> Result<Run> {
+        let found = self.first("SELECT * FROM runs WHERE id = ?", [id], run)?;
+        let (mut run, context) = found.ok_or_else(|| self.missing_run(id))?;
+        let sql = "SELECT var_name, value FROM run_variables WHERE run_id = ? ORDER BY rowid";
+        run.vars = self.all(sql, [id], |row| row.try_into())?.into_iter().collect();
+        if let Some(context) = context.map(|context| self.context(context)).transpose()? {
+            (run.controls, run.inputs, run.recipe) = (context.controls, context.inputs, context.recipe);
+        }
+        // exp 0.1.2 keeps the reason for a failure in the output.
+        if run.status == RunStatus::Failed && run.failure.is_none() {
+            run.failure = Some(Failure::Manual);
+            if let Some(View::Text(reason)) = run.output.as_ref().and_then(|output| output.get("error")) {
+                run.reason = Some(reason.into_owned());
+            }
+        }
+        if run.exec.is_none() && run.duration_s.is_none() {
+            let times = run.started_at.as_ref().zip(run.finished_at.as_ref());
+            run.duration_s = times.and_then(|(start, end)| time::seconds_between(start, end));
+        }
+        Ok(run)
+    }
+
+    pub fn run_at(&self, seq: i64) -> Result<Option<RunId>> {
+        self.first("SELECT id FROM runs WHERE rowid = ?", [seq], |row| row.get(0))
+    }
+
+    /// Oldest first.
+    pub fn run_ids(&self, experiment: &ExperimentId, status: Option<RunStatus>) -> Result<Vec<RunId>> {
+        let sql = "SELECT id FROM runs WHERE exp_id = ?1 AND (?2 IS NULL OR status = ?2) ORDER BY rowid";
+        self.all(sql, rusqlite::params![experiment, status], |row| row.get(0))
+    }
+
+    /// The live process, if any, that has runs of the experiment under way.
+    pub fn live_owner(&self, experiment: &ExperimentId) -> Result<Option<ExecId>> {
+        let sql =
+            "SELECT DISTINCT owner_id FROM runs INDEXED BY runs_by_owner WHERE owner_id IS NOT NULL AND exp_id = ?";
+        let owners: Vec<ExecId> = self.all(sql, [experiment], |row| row.get(0))?;
+        Ok(owners.into_iter().find(|owner| matches!(self.is_alive(owner), Ok(true))))
+    }
+}

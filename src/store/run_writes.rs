@@ -1,0 +1,121 @@
+//! Starting, changing and ending runs.
+
+use rusqlite::params;
+
+use super::Store;
+use super::columns::Json;
+use crate::model::error::Result;
+use crate::model::ids::{ExecId, ExperimentId, RunId};
+use crate::model::json::Object;
+use crate::model::point::Point;
+use crate::model::run::{Command, Context, Outcome, Run, RunStatus};
+
+pub struct NewRun<'a> {
+    pub id: &'a RunId,
+    pub experiment: &'a ExperimentId,
+    pub point: &'a Point,
+    pub context: i64,
+    /// `None` for a run that waits in a queue.
+    pub started_at: Option<&'a str>,
+    /// `None` for a run made by hand.
+    pub exec: Option<&'a ExecId>,
+    pub command: Option<&'a Command>,
+    pub cwd: Option<&'a str>,
+    pub spool: Option<&'a str>,
+}
+
+/// What is known of a launched run once it is over.
+pub struct Ending {
+    pub outcome: Outcome,
+    pub finished_at: String,
+    pub duration_s: Option<f64>,
+    pub exit_code: Option<i32>,
+    pub signal: Option<i32>,
+}
+
+impl Store {
+    /// Returns the run's place in the order of insertion.
+    pub fn insert_run(&self, run: &NewRun) -> Result<i64> {
+        let NewRun { id, experiment, context, started_at, exec, cwd, spool, .. } = run;
+        let status = if started_at.is_some() { RunStatus::Running } else { RunStatus::Pending };
+        self.execute(
+            "INSERT INTO runs (id, exp_id, status, started_at, context_id, exec_id, owner_id, command, cwd, spool)
+             VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?6, ?7, ?8, ?9)",
+            params![id, experiment, status, started_at, context, exec, run.command.map(Json), cwd, spool],
+        )?;
+        let seq = self.connection.last_insert_rowid();
+        self.insert_run_variables(id, run.point.pairs())?;
+        Ok(seq)
+    }
+
+    fn insert_run_variables<'a>(&self, run: &RunId, pairs: impl IntoIterator<Item = (&'a str, &'a str)>) -> Result<()> {
+        let sql = "INSERT INTO run_variables (run_id, var_name, value) VALUES (?, ?, ?)";
+        pairs.into_iter().try_for_each(|(name, value)| self.execute(sql, params![run, name, value]).map(drop))
+    }
+
+    /// Stores a run from an export as it stands.
+    pub fn restore_run(&self, experiment: &ExperimentId, run: &Run) -> Result<()> {
+        let Run { id, status, started_at, finished_at, output, journal, failure, reason, duration_s, .. } = run;
+        let context =
+            Context { controls: run.controls.clone(), inputs: run.inputs.clone(), recipe: run.recipe.clone() };
+        let context = self.intern_context(experiment, &context)?;
+        self.execute(
+            "INSERT INTO runs (id, exp_id, status, started_at, finished_at, output, journal, failure, reason, duration_s)
+             VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            params![id, experiment, status, started_at, finished_at, output, journal, failure, reason, duration_s],
+        )?;
+        let Run { exec, slurm_job, exit_code, signal, host, cwd, command, .. } = run;
+        self.execute(
+            "UPDATE runs SET context_id = ?, exec_id = ?, slurm_job = ?, exit_code = ?, signal = ?, host = ?, cwd = ?,
+             command = ? WHERE id = ?",
+            params![context, exec, slurm_job, exit_code, signal, host, cwd, command.as_ref().map(Json), id],
+        )?;
+        self.insert_run_variables(id, run.vars.iter().map(|(name, value)| (name.as_str(), value.as_str())))
+    }
+
+    /// Leaves what is `None` as it is.
+    pub fn set_output(&self, run: &RunId, output: Option<&Object>, journal: Option<&Object>) -> Result<()> {
+        let sql = "UPDATE runs SET output = coalesce(?, output), journal = coalesce(?, journal) WHERE id = ?";
+        self.execute(sql, params![output, journal, run]).map(drop)
+    }
+
+    pub fn set_outcome(&self, run: &RunId, outcome: &Outcome, finished_at: &str) -> Result<()> {
+        let (failure, reason) = outcome.failure().unzip();
+        let sql = "UPDATE runs SET status = ?, failure = ?, reason = ?, finished_at = ? WHERE id = ?";
+        self.execute(sql, params![outcome.status(), failure, reason, finished_at, run]).map(drop)
+    }
+
+    /// Ends a launched run and gives up its ownership.
+    pub fn finish_run(&self, run: &RunId, ending: &Ending, output: Option<&Object>) -> Result<()> {
+        let Ending { outcome, finished_at, duration_s, exit_code, signal } = ending;
+        let (failure, reason) = outcome.failure().unzip();
+        self.execute(
+            "UPDATE runs SET status = ?, failure = ?, reason = ?, finished_at = ?, duration_s = ?, exit_code = ?,
+             signal = ?, output = ?, owner_id = NULL, process = NULL, spool = NULL WHERE id = ?",
+            params![outcome.status(), failure, reason, finished_at, duration_s, exit_code, signal, output, run],
+        )?;
+        Ok(())
+    }
+
+    /// A queued run has begun, or (with no time) has gone back to the queue.
+    pub fn set_started(&self, run: &RunId, started_at: Option<&str>, host: Option<&str>) -> Result<()> {
+        let status = if started_at.is_some() { RunStatus::Running } else { RunStatus::Pending };
+        let sql =
+            "UPDATE runs SET status = ?, started_at = ?, host = ? WHERE id = ? AND status IN ('pending', 'running')";
+        self.execute(sql, params![status, started_at, host, run]).map(drop)
+    }
+
+    pub fn set_process(&self, run: &RunId, identity: &str) -> Result<()> {
+        self.execute("UPDATE runs SET process = ? WHERE id = ?", params![identity, run]).map(drop)
+    }
+
+    pub fn set_slurm_job(&self, run: &RunId, job: &str) -> Result<()> {
+        self.execute("UPDATE runs SET slurm_job = ? WHERE id = ?", params![job, run]).map(drop)
+    }
+
+    pub fn delete_runs(&self, runs: &[RunId]) -> Result<()> {
+        runs.iter().try_for_each(|run| self.execute("DELETE FROM runs WHERE id = ?", [run]).map(drop))?;
+        self.note_edit();
+        self.delete_unused_execs()
+    }
+}

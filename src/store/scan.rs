@@ -1,0 +1,125 @@
+//! Walking the runs of an experiment without building an object for each.
+
+use rusqlite::{Row, params};
+
+use super::Store;
+use crate::model::error::Result;
+use crate::model::ids::ExperimentId;
+use crate::model::run::RunStatus;
+use crate::model::time;
+
+/// Which runs to visit, by their place in the order of insertion.
+#[derive(Clone, Copy)]
+pub struct Scan {
+    pub after: i64,
+    pub until: i64,
+    pub with_output: bool,
+}
+
+impl Scan {
+    pub const ALL: Self = Self { after: i64::MIN, until: i64::MAX, with_output: true };
+    pub const WITHOUT_OUTPUT: Self = Self { with_output: false, ..Self::ALL };
+}
+
+pub struct RunRow<'a> {
+    row: &'a Row<'a>,
+    vars: &'a [(String, String)],
+    pub seq: i64,
+    pub id: &'a str,
+    pub status: RunStatus,
+    pub context: Option<i64>,
+}
+
+impl<'a> RunRow<'a> {
+    fn text(&self, column: usize) -> Option<&'a str> {
+        self.row.get_ref(column).ok()?.as_str().ok()
+    }
+
+    /// In the order of their names.
+    pub fn vars(&self) -> impl Iterator<Item = (&'a str, &'a str)> + Clone + use<'a> {
+        self.vars.iter().map(|(name, value)| (name.as_str(), value.as_str()))
+    }
+
+    pub fn var(&self, name: &str) -> Option<&'a str> {
+        self.vars().find(|(own, _)| *own == name).map(|(_, value)| value)
+    }
+
+    /// `None` for a run made by hand.
+    pub fn exec(&self) -> Option<&'a str> {
+        self.text(4)
+    }
+
+    /// The process that is, or was when it died, working on it.
+    pub fn owner(&self) -> Option<&'a str> {
+        self.text(5)
+    }
+
+    /// Whether it is a cluster job that has not been collected.
+    pub fn is_spooled(&self) -> bool {
+        self.text(12).is_some()
+    }
+
+    pub fn failure(&self) -> Option<&'a str> {
+        self.text(6)
+    }
+
+    pub fn reason(&self) -> Option<&'a str> {
+        self.text(11)
+    }
+
+    /// Whether it failed through no fault of its point.
+    pub fn was_cut_short(&self) -> bool {
+        matches!(self.failure(), Some("interrupted" | "lost"))
+    }
+
+    pub fn finished_at(&self) -> Option<&'a str> {
+        self.text(8)
+    }
+
+    pub fn started_at(&self) -> Option<&'a str> {
+        self.text(7)
+    }
+
+    pub fn duration_s(&self) -> Option<f64> {
+        let measured = self.row.get(9).ok().flatten();
+        measured.or_else(|| {
+            time::seconds_between(self.started_at().filter(|_| self.exec().is_none())?, self.finished_at()?)
+        })
+    }
+
+    pub fn output(&self) -> Option<&'a str> {
+        self.text(10)
+    }
+}
+
+impl Store {
+    pub fn scan(&self, id: &ExperimentId, scan: Scan, mut visit: impl FnMut(&RunRow) -> Result<()>) -> Result<()> {
+        let sql =
+            "SELECT rowid, id, status, context_id, exec_id, owner_id, failure, started_at, finished_at, duration_s,
+                   CASE WHEN ?4 THEN output END, reason, spool
+                   FROM runs WHERE exp_id = ?1 AND rowid > ?2 AND rowid <= ?3 ORDER BY rowid";
+        let mut select_vars =
+            self.connection.prepare_cached("SELECT var_name, value FROM run_variables WHERE run_id = ?")?;
+        let mut vars: Vec<(String, String)> = Vec::new();
+        self.read(|| {
+            self.each(sql, params![id, scan.after, scan.until, scan.with_output], |row| {
+                let id = row.get_ref(1)?.as_str()?;
+                let (mut rows, mut count) = (select_vars.query([id])?, 0);
+                while let Some(pair) = rows.next()? {
+                    vars.resize_with(vars.len().max(count + 1), Default::default);
+                    pair.get_ref(0)?.as_str()?.clone_into(&mut vars[count].0);
+                    pair.get_ref(1)?.as_str()?.clone_into(&mut vars[count].1);
+                    count += 1;
+                }
+                visit(&RunRow {
+                    row,
+                    vars: &vars[..count],
+                    seq: row.get(0)?,
+                    id,
+                    status: row.get(2)?,
+                    context: row.get(3)?,
+                })
+            })
+        })
+    }
+}

@@ -1,0 +1,17 @@
+-- A blank start: the variables come from --set, or from your copy of this file.
+
+---@type exp.Template
+return {
+  description = "Blank — no pre-set variables",
+  controls = {},
+  independents = {},
+  outputs = {},
+  example = [[
+exp exec custom --set name=squares --set n=1,2,3 -- 'echo "{\"square\": $(({n} * {n}))}"'
+]],
+
+  run = function(e, cmd)
+    e:sweep { cmd = cmd, repeats = math.tointeger(exp.args.repeats) }
+    print(e:compare())
+  end,
+}

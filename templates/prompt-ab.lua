@@ -1,0 +1,24 @@
+-- Which prompt wins? Where there is a variable `case`, every prompt sees the same cases and is compared case by case.
+
+---@type exp.Template
+return {
+  description = "Compare prompt variants (A/B or multi-way)",
+  controls = { model = "default", dataset = "default" },
+  independents = { prompt = { "a", "b" } },
+  outputs = { accuracy = "float", tokens = "int" },
+  example = [[
+exp exec prompt-ab --set name=tone --set prompt=terse,polite --set repeats=5 -- \
+  sh -c 'echo "{\"accuracy\": 0.$((70 + ${#1} + $2)), \"tokens\": 120}"' sh {prompt} {rep}
+exp stats tone --maximize accuracy
+]],
+
+  run = function(e, cmd, goal)
+    e:sweep { cmd = cmd, repeats = math.tointeger(exp.args.repeats) }
+
+    goal = goal or { maximize = "accuracy" }
+    local first = e:compare({ limit = 1 })[1]
+    local pair_by = first and first.case and "case" or nil
+    local ok, stats = pcall(e.stats, e, { maximize = goal.maximize, minimize = goal.minimize, pair_by = pair_by })
+    print(ok and stats or e:compare() .. "\nFor a verdict, name the metric: --set maximize=KEY")
+  end,
+}

@@ -1,0 +1,21 @@
+-- How does each strategy do, and is the best one really ahead?
+
+---@type exp.Template
+return {
+  description = "Compare agent strategies/approaches",
+  controls = { model = "default", dataset = "default" },
+  independents = { strategy = { "direct", "cot", "react" } },
+  outputs = { accuracy = "float", tokens = "int", latency_s = "float" },
+  example = [[
+exp exec strategy-sweep --set name=agents --set strategy=direct,cot --set repeats=5 -- \
+  sh -c 'echo "{\"accuracy\": 0.$((90 - 3 * ${#1} + $2)), \"tokens\": 900}"' sh {strategy} {rep}
+exp compare agents --group-by strategy
+]],
+
+  run = function(e, cmd, goal)
+    e:sweep { cmd = cmd, repeats = math.tointeger(exp.args.repeats) }
+
+    local ok, stats = pcall(e.stats, e, goal or { maximize = "accuracy" })
+    print(ok and stats or e:compare() .. "\nFor a verdict, name the metric: --set maximize=KEY")
+  end,
+}
