@@ -42,7 +42,7 @@
 ---@field backoff? exp.Duration The first delay before a retry; it doubles.
 ---@field max_failures? integer|false Launch no more after this many points failed in a row.
 ---@field rate? string Such as "60/min".
----@field parse? false|fun(stdout: string): table?
+---@field parse? false|fun(stdout: string, vars: exp.Vars): table?
 ---@field artifacts? string|string[] Paths or globs to store.
 ---@field inputs? string|string[] Files that the result depends on.
 ---@field on_result? fun(run: exp.Run): any Returning "stop" launches no more.

@@ -120,7 +120,9 @@ impl Running {
 
 /// Run a Lua script or a template; only what is not done yet is launched
 #[derive(Args)]
-#[command(after_help = "Example:\n  exp exec custom --set name=demo --set n=1,2 --jobs 2 -- echo '{\"n_again\": {n}}'")]
+#[command(
+    after_help = "Example:\n  exp exec custom --set name=demo --set size=1,2 --jobs 2 -- echo '{\"bytes\": {size}}'"
+)]
 pub struct Exec {
     /// A file, - for stdin, or the name of a template
     script: String,
@@ -167,7 +169,9 @@ impl Exec {
 
 /// Run a command for every point that is not done, with no script
 #[derive(Args)]
-#[command(after_help = "Example:\n  exp sweep sizes --independent n=1,2,3 --repeats 2 -- echo '{\"n_again\": {n}}'")]
+#[command(
+    after_help = "Example:\n  exp sweep sizes --independent size=1,2,3 --repeats 2 -- echo '{\"bytes\": {size}}'"
+)]
 pub struct Sweep {
     /// The experiment's name; it is created if need be
     experiment: String,

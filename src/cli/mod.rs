@@ -22,7 +22,7 @@ use crate::model::error::{Error, Result};
 #[derive(Parser)]
 #[command(name = "exp", version, arg_required_else_help = true, max_term_width = 110)]
 #[command(after_help = "Example:
-  exp sweep sizes --independent n=1,2,3 -- echo '{\"n_again\": {n}}'
+  exp sweep sizes --independent size=1,2,3 -- echo '{\"bytes\": {size}}'
   exp compare sizes
 
 New here? `exp guide` is the whole manual.")]

@@ -40,6 +40,16 @@ pub enum Distribution {
 }
 
 impl Distribution {
+    /// How many values it has; for a continuous one, as good as any number.
+    pub fn size(&self) -> u64 {
+        match *self {
+            Self::Uniform { low, high } | Self::LogUniform { low, high } if low < high => u64::MAX,
+            Self::Uniform { .. } | Self::LogUniform { .. } => 1,
+            Self::Int { low, high } => high.abs_diff(low).saturating_add(1),
+            Self::Choice { count } => count as u64,
+        }
+    }
+
     /// The value itself; for a choice, its index.
     pub fn sample(&self, rng: &mut Rng) -> f64 {
         match *self {

@@ -118,11 +118,13 @@ impl<'a> Call<'a> {
     }
 
     /// Returns the best run.
-    pub fn search(mut self, spec: SearchSpec, observer: &mut dyn Observer) -> Result<Option<RunId>> {
+    pub fn search(mut self, mut spec: SearchSpec, observer: &mut dyn Observer) -> Result<Option<RunId>> {
         if self.options.backend == BackendKind::Slurm && self.options.slots.is_empty() {
             self.options.jobs.get_or_insert(SEARCH_JOBS_ON_SLURM);
         }
         let (store, id, repeats) = (&*self.store, &self.experiment.id, self.options.repeats.unwrap_or(1));
+        spec.trials =
+            spec.dimensions.iter().map(|of| of.distribution.size()).fold(1, u64::saturating_mul).min(spec.trials);
         check_size(spec.trials.saturating_mul(repeats))?;
         self.clear_the_way(observer)?;
         let example = Point(spec.dimensions.iter().map(|of| (of.name.clone(), of.example())).collect());

@@ -62,7 +62,7 @@ pub enum Work {
     Function(Callback<Produced>),
 }
 
-type Parser = Box<dyn Fn(&[u8]) -> Result<Produced>>;
+type Parser = Box<dyn Fn(&[u8], &Point) -> Result<Produced>>;
 /// Returns whether to launch more.
 pub type Listener = Box<dyn Fn(&RunId) -> Result<bool>>;
 

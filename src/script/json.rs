@@ -6,7 +6,8 @@
 use std::ffi::c_void;
 use std::path::Path;
 
-use mlua::{Lua, LuaString, Table, Value};
+use indexmap::IndexSet;
+use mlua::{IntoLua, Lua, LuaString, Table, Value};
 use serde::Serialize;
 
 use super::vm::Primitives;
@@ -73,24 +74,23 @@ fn number_value(text: &str) -> Value {
 }
 
 fn decode_into(lua: &Lua, shapes: &Table, json: &str) -> Result<Value> {
-    let (members, is_list): (Vec<(Value, &str)>, bool) = match View::of(json) {
+    let (members, is_list): (Vec<(Key, &str)>, bool) = match View::of(json) {
         View::Null => return Ok(Value::NULL),
         View::Bool(truth) => return Ok(Value::Boolean(truth)),
         View::Number(text) => return Ok(number_value(text)),
         View::Text(text) => return Ok(Value::String(lua.create_string(&*text)?)),
-        View::List(items) => (items.iter().zip(1..).map(|(item, at)| (Value::Integer(at), item.get())).collect(), true),
+        View::List(items) => (items.iter().zip(1..).map(|(item, at)| (Key::Index(at), item.get())).collect(), true),
         View::Object(members) => {
-            let keys = members.iter().map(|(key, value)| Ok((Value::String(lua.create_string(&**key)?), value.get())));
-            (keys.collect::<Result<_>>()?, false)
+            (members.into_iter().map(|(key, value)| (Key::Name(key.into()), value.get())).collect(), false)
         }
     };
     let (table, shape, mut spellings) = (lua.create_table()?, lua.create_table()?, None);
     for (key, json) in members {
-        let value = decode_into(lua, shapes, json)?;
+        let (key, value) = (lua.pack(&key)?, decode_into(lua, shapes, json)?);
         if value.as_number().is_some_and(|float| number::spell(float) != json) {
             spellings.get_or_insert(lua.create_table()?).raw_set(&key, json)?;
         }
-        if !is_list && table.raw_get::<Value>(&key)?.is_nil() {
+        if !is_list {
             shape.raw_push(&key)?;
         }
         table.raw_set(key, value)?;
@@ -101,28 +101,45 @@ fn decode_into(lua: &Lua, shapes: &Table, json: &str) -> Result<Value> {
     Ok(Value::Table(table))
 }
 
-/// A table's entries: those of a list or of a decoded object in their order, and any others sorted.
-pub struct Entries {
-    pub is_list: bool,
-    pub pairs: Vec<(Value, Value)>,
+/// A key as a value of Rust's, since mlua can hold only so many of Lua's at once.
+#[derive(PartialEq, Eq, PartialOrd, Ord, Clone)]
+pub enum Key {
+    Index(i64),
+    Name(String),
+}
+
+impl IntoLua for &Key {
+    fn into_lua(self, lua: &Lua) -> mlua::Result<Value> {
+        match self {
+            Key::Index(at) => Ok(Value::Integer(*at)),
+            Key::Name(name) => name.as_str().into_lua(lua),
+        }
+    }
+}
+
+/// A table's keys: those of a list or of a decoded object in their order, and any others sorted.
+pub struct Layout {
+    pub keys: Vec<Key>,
+    is_list: bool,
     spellings: Option<Table>,
 }
 
-pub fn entries(lua: &Lua, table: &Table) -> Result<Entries> {
-    let shape: Option<Table> = shapes(lua)?.raw_get(table)?;
-    let mut pairs = table.pairs::<Value, Value>().collect::<mlua::Result<Vec<_>>>()?;
-    let counts_up =
-        pairs.iter().all(|(key, _)| key.as_integer().is_some_and(|at| (1..=pairs.len() as i64).contains(&at)));
+pub fn layout(lua: &Lua, table: &Table) -> Result<Layout> {
+    let key = |pair: mlua::Result<(Value, Value)>| match pair?.0 {
+        Value::Integer(at) => Ok(Key::Index(at)),
+        Value::String(name) if name.to_str().is_ok() => Ok(Key::Name(name.to_string_lossy())),
+        other => refuse!("a key must be UTF-8 text or a whole number, but one is a {}", other.type_name()),
+    };
+    let (mut keys, shape) =
+        (table.pairs().map(key).collect::<Result<Vec<_>>>()?, shapes(lua)?.raw_get::<Option<Table>>(table)?);
+    let known = shape.iter().flat_map(|shape| shape.sequence_values::<String>().flatten());
+    let places: IndexSet<String> = known.collect();
+    let place = |key: &Key| if let Key::Name(name) = key { places.get_index_of(name) } else { None };
+    keys.sort_by_cached_key(|key| (place(key).unwrap_or(usize::MAX), key.clone()));
+    let counts_up = keys.iter().zip(1..).all(|(key, at)| *key == Key::Index(at));
     let was_list = shape.as_ref().is_some_and(|shape| shape.raw_get(IS_LIST).unwrap_or(false));
-    let known = shape.iter().flat_map(|shape| shape.sequence_values::<LuaString>().flatten());
-    let places: std::collections::HashMap<_, _> =
-        known.zip(0..).map(|(key, place)| (key.as_bytes().to_vec(), place)).collect();
-    pairs.sort_by_cached_key(|(key, _)| {
-        let bytes = key.as_string().map(|key| key.as_bytes().to_vec());
-        (bytes.as_ref().and_then(|bytes| places.get(bytes).copied()).unwrap_or(usize::MAX), bytes, key.as_integer())
-    });
     let spellings = shape.map(|shape| shape.raw_get(SPELLINGS)).transpose()?.flatten();
-    Ok(Entries { is_list: counts_up && (was_list || !pairs.is_empty()), pairs, spellings })
+    Ok(Layout { is_list: counts_up && (was_list || !keys.is_empty()), keys, spellings })
 }
 
 pub fn encode(lua: &Lua, value: &Value) -> Result<String> {
@@ -170,14 +187,13 @@ impl Encoder<'_> {
             return Err(Error::InvalidJson { message: TOO_DEEP.into() });
         }
         self.open.push(table.to_pointer());
-        let Entries { is_list, pairs, spellings } = entries(self.lua, table)?;
+        let Layout { is_list, keys, spellings } = layout(self.lua, table)?;
         self.json.push(if is_list { '[' } else { '{' });
-        for (at, (key, value)) in pairs.iter().enumerate() {
+        for (at, key) in keys.iter().enumerate() {
+            let value = &table.raw_get::<Value>(key)?;
             let name = match key {
-                Value::String(text) => self.text(text)?,
-                Value::Integer(whole) => whole.to_string(),
-                Value::Number(float) => number::spell(*float),
-                other => self.refuse(&format!("a key that is a {}", other.type_name()))?,
+                Key::Index(at) => at.to_string(),
+                Key::Name(name) => name.clone(),
             };
             self.json.extend((at > 0).then_some(','));
             self.json.extend((!is_list).then(|| quote(&name) + ":"));

@@ -154,12 +154,13 @@ fn draft(lua: &Lua, command: &Value) -> Result<Draft> {
 }
 
 fn splice(lua: &Lua, list: &Value, depth: usize, words: &mut Vec<Word>) -> Result<()> {
-    let Some(items) = values::items("cmd", list)?.filter(|_| depth < DEEPEST_LIST) else {
+    let Some(items) = values::as_list("cmd", list)?.filter(|_| depth < DEEPEST_LIST) else {
         refuse!("'cmd' must be a list of words; for named values use exp.flags");
     };
     let literals: Option<Table> =
         list.as_table().and_then(Table::metatable).and_then(|meta| meta.raw_get("literals").ok());
-    for item in items {
+    for item in items.sequence_values::<Value>() {
+        let item = item?;
         if item.is_table() {
             splice(lua, &item, depth + 1, words)?;
         } else {
@@ -182,12 +183,18 @@ fn source_of(host: &Host, function: &Function) -> String {
     text.lines().take(info.last_line_defined.unwrap_or(0)).skip(first.saturating_sub(1)).map(str::trim).collect()
 }
 
-/// `vars` and `ctx`. `vars.rep` answers but is not listed, so `exp.flags(vars)` is the same with and without repeats.
+/// `vars.rep` answers but is not listed, so that `exp.flags(vars)` is the same with and without repeats.
+fn vars_table(lua: &Lua, vars: &point::Point) -> Result<Table> {
+    let table = values::point_to_lua(lua, vars.0.iter().filter(|(name, _)| &**name != REP))?;
+    let rep = values::to_lua(lua, &point::Value::new(vars.rep(), point::Kind::Int))?;
+    table.set_metatable(Some(lua.create_table_from([("__index", lua.create_table_from([(REP, rep)])?)])?))?;
+    Ok(table)
+}
+
+/// `vars` and `ctx`.
 fn arguments(lua: &Lua, context: &RunContext) -> Result<impl IntoLuaMulti + use<>> {
-    let vars = values::point_to_lua(lua, context.vars.0.iter().filter(|(name, _)| &**name != REP))?;
-    let rep = values::to_lua(lua, &point::Value::new(context.vars.rep(), point::Kind::Int))?;
-    vars.set_metatable(Some(lua.create_table_from([("__index", lua.create_table_from([(REP, &rep)])?)])?))?;
-    let ctx = lua.create_table_from([(REP, rep)])?;
+    let vars = vars_table(lua, context.vars)?;
+    let ctx = lua.create_table_from([(REP, vars.get::<Value>(REP)?)])?;
     ctx.raw_set("run_id", context.run.0.as_str())?;
     ctx.raw_set("slot", context.slot.map(|slot| values::to_lua(lua, slot)).transpose()?)?;
     Ok((vars, ctx))
@@ -222,9 +229,9 @@ fn parse(lua: &Lua, given: Value) -> Parse {
     let lua = lua.clone();
     match given {
         Value::Boolean(false) => Parse::Nothing,
-        Value::Function(function) => {
-            Parse::With(Box::new(move |stdout| produce(&lua, &function, lua.create_string(stdout)?)))
-        }
+        Value::Function(function) => Parse::With(Box::new(move |stdout, vars| {
+            produce(&lua, &function, (lua.create_string(stdout)?, vars_table(&lua, vars)?))
+        })),
         _ => Parse::Json,
     }
 }

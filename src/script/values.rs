@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use mlua::{IntoLua, Lua, Table};
 
-use super::json;
+use super::json::{self, Key};
 use crate::model::error::{Error, Result, refuse};
 use crate::model::experiment::Variable;
 use crate::model::number;
@@ -44,45 +44,27 @@ pub fn to_lua(lua: &Lua, value: &Value) -> Result<mlua::Value> {
     })
 }
 
-/// The items of a list; `None` for anything else. A gap is an error, since Lua would end the list there in silence.
-pub fn items(name: &str, given: &mlua::Value) -> Result<Option<Vec<mlua::Value>>> {
+/// The table, if it is a list. A gap is an error, since Lua would end the list there in silence.
+pub fn as_list<'a>(name: &str, given: &'a mlua::Value) -> Result<Option<&'a Table>> {
     let Some(table) = given.as_table().filter(|_| class_of(given).is_none()) else { return Ok(None) };
-    let (mut count, mut indexed) = (0, 0);
-    table.for_each(|key: mlua::Value, _: mlua::Value| {
-        (count, indexed) = (count + 1, indexed + usize::from(key.is_integer()));
-        Ok(())
-    })?;
-    if indexed == 0 && count > 0 {
-        return Ok(None);
+    let keys = table.pairs::<mlua::Value, mlua::Value>().flatten();
+    let (count, indexed) =
+        keys.fold((0, 0), |(count, indexed), (key, _)| (count + 1, indexed + usize::from(key.is_integer())));
+    match table.sequence_values::<mlua::Value>().count() {
+        _ if indexed == 0 && count > 0 => Ok(None),
+        length if length < indexed => refuse!("item {} of '{name}' is nil", length + 1),
+        length if length < count => refuse!("'{name}' mixes a list with named fields"),
+        _ => Ok(Some(table)),
     }
-    let items = table.sequence_values().collect::<mlua::Result<Vec<_>>>()?;
-    if items.len() < indexed {
-        refuse!("item {} of '{name}' is nil", items.len() + 1);
-    }
-    if indexed < count {
-        refuse!("'{name}' mixes a list with named fields");
-    }
-    Ok(Some(items))
 }
 
 /// A lone value stands for a list of one.
 pub fn list(lua: &Lua, name: &str, given: &mlua::Value) -> Result<Vec<Value>> {
-    match given.as_table().map(|table| table.raw_len() as u64) {
-        Some(length) => crate::model::space::check_size(length)?,
-        None => return Ok(vec![value(lua, name, given)?]),
-    }
-    // mlua can hold only so many of Lua's strings at once, so a long list is converted as it is read.
-    match given.as_table().filter(|table| table.raw_len() > LONG_LIST) {
-        Some(table) => table.sequence_values().map(|item| value(lua, name, &item?)).collect(),
-        None => items(name, given)?
-            .unwrap_or_else(|| vec![given.clone()])
-            .iter()
-            .map(|item| value(lua, name, item))
-            .collect(),
+    match as_list(name, given)? {
+        Some(items) => items.sequence_values().map(|item| value(lua, name, &item?)).collect(),
+        None => Ok(vec![value(lua, name, given)?]),
     }
 }
-
-const LONG_LIST: usize = 100_000;
 
 pub fn texts(lua: &Lua, name: &str, given: &mlua::Value) -> Result<Vec<String>> {
     let text = |value: Value| match value.kind {
@@ -94,13 +76,11 @@ pub fn texts(lua: &Lua, name: &str, given: &mlua::Value) -> Result<Vec<String>> 
 
 /// The fields of a table that is keyed by names, in a fixed order.
 pub fn named(lua: &Lua, table: &Table) -> Result<Vec<(Rc<str>, mlua::Value)>> {
-    let field = |(key, value): (mlua::Value, mlua::Value)| {
-        let Some(name) = key.as_string().and_then(|key| key.to_str().ok()) else {
-            refuse!("expected names with values, as in {{lr = 0.1}}, but found the key {}", key.to_string()?);
-        };
-        point::check_name(&name).map(|()| (Rc::from(&*name), value))
+    let field = |key: &Key| match key {
+        Key::Name(name) => point::check_name(name).and(Ok((name.as_str().into(), table.raw_get(key)?))),
+        Key::Index(_) => refuse!("expected names with values, as in {{lr = 0.1}}, but found a list"),
     };
-    json::entries(lua, table)?.pairs.into_iter().map(field).collect()
+    json::layout(lua, table)?.keys.iter().map(field).collect()
 }
 
 /// A null, as a row of a JSON file may have, is a variable that the point lacks.

@@ -1,0 +1,89 @@
+// The three kinds of chart. Each fills a <figure> from the rows that pass the filter.
+
+const MOST_LEVELS = 16;
+const MOST_CURVES = 300;
+
+const measured = (rows, ...columns) => rows.filter((row) => statuses[row] === "completed" && columns.every((column) => Number.isFinite(column.values[row])));
+const nothing = (host) => host.append(element("p", { class: "aside" }, "No run to show."));
+
+function drawLevels(host, groups, variable, metric, sign) {
+  let levels = [...groups].map(([name, rows]) => ({ name, at: variable.values[rows[0]], ...summarise(rows, metric) }));
+  levels.sort((one, other) => (variable.isNumeric ? one.at - other.at : sign * (other.mean - one.mean)));
+  const left = levels.length - MOST_LEVELS;
+  levels = levels.slice(0, MOST_LEVELS);
+  const [width, bottom] = [roomIn(host), levels.length * 26 + 6];
+  const letters = Math.min(Math.floor(width / 26), Math.max(...levels.map((level) => level.name.length)));
+  const notes = levels.map((level) => `${figure(level.mean)} (n=${level.n})`);
+  const right = width - 8 - 7 * Math.max(...notes.map((note) => note.length));
+  const x = scale(levels.flatMap((level) => [level.low, level.high]), letters * 7.5 + 16, right);
+  const y = (at) => at * 26 + 16;
+  const spoken = levels.map((level) => `${level.name}: ${figure(level.mean)}, from ${figure(level.low)} to ${figure(level.high)}`);
+  const svg = canvas(width, bottom + 20, `${metric.name} by ${variable.name}. ${spoken.join("; ")}`);
+  svg.append(
+    ...horizontalAxis(x, 4, bottom),
+    lines("interval", levels.map((level, at) => [[x(level.low), y(at)], [x(level.high), y(at)]])),
+    dots("mean", levels.map((level, at) => [x(level.mean), y(at)])),
+    ...levels.map((level, at) => shape("text", { class: "name", x: 0, y: y(at) + 4 }, clipped(level.name, letters), shape("title", {}, spoken[at]))),
+    ...notes.map((note, at) => shape("text", { x: width, y: y(at) + 4, "text-anchor": "end" }, note)),
+  );
+  host.append(svg, left > 0 ? element("figcaption", {}, `The best ${MOST_LEVELS}; ${counted(left, "value")} left out.`) : "");
+}
+
+// For a variable with too many values for a row each: every run, and the means of eight bins of equal size.
+function drawTrend(host, rows, variable, metric) {
+  const ordered = sorted(rows, variable, false);
+  const bins = [...groupBy(ordered.keys(), (at) => Math.floor((at * 8) / ordered.length)).values()].map((bin) => bin.map((at) => ordered[at]));
+  const means = bins.map((bin) => ({ x: variable.values[bin[bin.length >> 1]], ...summarise(bin, metric) }));
+  const points = rows.map((row) => [variable.values[row], metric.values[row]]);
+  const spans = means.map((mean) => [[mean.x, mean.low], [mean.x, mean.high]]);
+  const { svg, at } = plane(host, [...points, ...spans.flat()], variable.name, metric.name);
+  svg.append(dots("dots", points.map(at)), lines("interval", spans.map((span) => span.map(at))), dots("mean", means.map((mean) => at([mean.x, mean.mean]))));
+  host.append(svg, element("figcaption", {}, "Each run, and the means of eight bins."));
+}
+
+function drawEffect(host, rows, variable, metric, sign) {
+  const known = measured(rows, metric).filter((row) => variable.cells[row] !== null);
+  const groups = groupBy(known, (row) => variable.cells[row]);
+  if (known.length === 0) nothing(host);
+  else if (variable.isNumeric && groups.size > MOST_LEVELS) drawTrend(host, measured(known, variable), variable, metric);
+  else drawLevels(host, groups, variable, metric, sign);
+}
+
+// A sign is 1 where higher is better and -1 where lower is.
+function drawTradeoff(host, rows, unit, [cost, costSign], [metric, sign]) {
+  const groups = groupBy(measured(rows, cost, metric), (row) => (unit.length ? JSON.stringify(unit.map((column) => column.cells[row])) : row));
+  const marks = [...groups.values()].map((own) => ({ rows: own, point: [meanOf(own, cost), meanOf(own, metric)] }));
+  if (marks.length === 0) return nothing(host);
+  marks.sort((one, other) => costSign * (other.point[0] - one.point[0]) || sign * (other.point[1] - one.point[1]));
+  const front = [];
+  for (const mark of marks) {
+    const last = front.at(-1)?.point;
+    if (!last || sign * mark.point[1] > sign * last[1] || String(mark.point) === String(last)) front.push(mark);
+  }
+  const { svg, at } = plane(host, marks.map((mark) => mark.point), cost.name, metric.name);
+  marks.forEach((mark) => (mark.spot = at(mark.point)));
+  const spots = (some) => some.map((mark) => mark.spot);
+  svg.append(dots("dots", spots(marks)), lines("front", [spots(front)]), dots("mean", spots(front)));
+  const describe = ({ rows: own, point }) => `${label(own[0], unit)}: ${metric.name} ${figure(point[1])}, ${cost.name} ${figure(point[0])} (n=${own.length})`;
+  const listed = element("ul", { class: "aside" }, ...front.slice(0, 100).map((mark) => element("li", {}, describe(mark))));
+  const summary = element("summary", { class: "aside" }, `The Pareto front: ${counted(front.length, "point")} that no other beats on both`);
+  host.append(svg, readout(svg, marks, describe, "Point at a mark to name it."), element("details", {}, summary, listed));
+}
+
+function drawCurves(host, rows, name, sign) {
+  const shown = new Set(rows);
+  const all = data.curves.filter((curve) => curve.name === name && curve.points.length > 0 && shown.has(curve.row));
+  if (all.length === 0) return nothing(host);
+  all.sort((one, other) => sign * (other.points.at(-1)[1] - one.points.at(-1)[1]));
+  const curves = all.filter((_, rank) => rank % Math.ceil(all.length / MOST_CURVES) === 0);
+  const { svg, at } = plane(host, curves.flatMap((curve) => curve.points), "step", name);
+  const path = (curve) => [...curve.points, curve.points.at(-1)].map(at);
+  const pruned = (wanted) => curves.filter((curve) => (statuses[curve.row] === "pruned") === wanted).map(path);
+  svg.append(lines("curve", pruned(false)), lines("pruned", pruned(true)), lines("best", [path(curves[0])]));
+  const marks = curves.flatMap((curve) => curve.points.map((point) => ({ row: curve.row, point, spot: at(point) })));
+  const describe = ({ row, point }) => `${label(row, variables)}: ${figure(point[1])} at step ${point[0]}`;
+  const notes = [`Blue ends best: ${label(curves[0].row, variables)}.`];
+  if (pruned(true).length > 0) notes.push("Orange was pruned.");
+  if (curves.length < all.length) notes.push(`Showing ${curves.length} of ${counted(all.length, "run")}, evenly from best to worst.`);
+  host.append(svg, readout(svg, marks, describe, "Point at a line to name it."), element("figcaption", {}, notes.join(" ")));
+}

@@ -1,0 +1,95 @@
+// The runs as columns, and the arithmetic on them.
+
+const data = JSON.parse(document.getElementById("data").textContent);
+const NUMBER = /^([-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|NaN|-?Infinity)$/i;
+
+for (const column of data.columns) {
+  const truth = (cell) => (column.has_booleans && cell === "true" ? "1" : column.has_booleans && cell === "false" ? "0" : cell);
+  const filled = column.cells.filter((cell) => cell).map(truth);
+  column.values = column.cells.map((cell) => (NUMBER.test(truth(cell) ?? "") ? Number(truth(cell)) : NaN));
+  column.isNumeric = filled.length > 0 && filled.every((cell) => NUMBER.test(cell));
+}
+
+const fact = (name) => data.columns.find((column) => column.role === "fact" && column.name === name);
+const ids = fact("run").cells;
+const statuses = fact("status").cells;
+const allRows = ids.map((_, row) => row);
+const variables = data.columns.filter((column) => column.role === "variable");
+const outputs = data.columns.filter((column) => column.role === "output");
+const metrics = [...outputs, fact("duration_s")].filter((column) => column.name !== "step" && column.values.some(Number.isFinite));
+const isRepeat = (column) => column.name === "rep" || column.name === "seed";
+const factors = variables.filter((column) => !isRepeat(column) && new Set(column.cells).size > 1);
+
+const shortId = (row) => ids[row].slice(-8);
+const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+const clipped = (text, length) => (text.length > length ? `${text.slice(0, length - 1)}…` : text);
+const figure = (value) => String(Math.abs(value) >= 1000 ? Math.round(value) : Number(value.toPrecision(4)));
+const wantsLow = (name) => /loss|err|cost|token|laten|time|duration|wait|size|byte|regret|perplex|_m?s$/i.test(name);
+
+function label(row, columns) {
+  const present = columns.filter((column) => column.cells[row] !== null);
+  return present.map((column) => `${column.name}=${clipped(column.cells[row], 30)}`).join(" ") || shortId(row);
+}
+
+function groupBy(items, keyOf) {
+  const groups = new Map();
+  for (const item of items) {
+    const key = keyOf(item);
+    if (!groups.has(key)) groups.set(key, []);
+    groups.get(key).push(item);
+  }
+  return groups;
+}
+
+const meanOf = (rows, column) => rows.reduce((sum, row) => sum + column.values[row], 0) / rows.length;
+
+// The interval is that of `exp stats`: Student's t, or Wilson's for a metric that is all 0 and 1.
+function summarise(rows, metric) {
+  const [n, mean] = [rows.length, meanOf(rows, metric)];
+  metric.isBinary ??= metric.values.every((value) => value === 0 || value === 1 || !Number.isFinite(value));
+  if (metric.isBinary) {
+    const z = 1.959964;
+    const half = z * Math.sqrt((mean * (1 - mean)) / n + (z * z) / (4 * n * n));
+    const end = (sign) => (mean + (z * z) / (2 * n) + sign * half) / (1 + (z * z) / n);
+    return { n, mean, low: end(-1), high: end(1) };
+  }
+  const variance = rows.reduce((sum, row) => sum + (metric.values[row] - mean) ** 2, 0) / (n - 1);
+  const half = n > 1 ? data.t_quantiles[Math.min(n - 1, data.t_quantiles.length) - 1] * Math.sqrt(variance / n) : 0;
+  return { n, mean, low: mean - half, high: mean + half };
+}
+
+// Missing and NaN cells come last in both directions.
+function sorted(rows, column, descending) {
+  const keyOf = (row) => (column.isNumeric ? column.values[row] : column.cells[row] || NaN);
+  const isLast = (row) => Number.isNaN(keyOf(row));
+  const order = (one, other) => (keyOf(one) < keyOf(other) ? -1 : Number(keyOf(one) > keyOf(other)));
+  return [...rows].sort((one, other) => isLast(one) - isLast(other) || order(one, other) * (descending ? -1 : 1));
+}
+
+function test(term) {
+  const [, name, operator, wanted] = term.match(/^(.+?)(!=|<=|>=|[=<>~])(.*)$/) ?? [];
+  const column = data.columns.find((each) => each.name === name);
+  if (!column) {
+    const word = term.toLowerCase();
+    const searched = data.columns.filter((each) => each.name !== "started_at" && each.name !== "duration_s" && each.name !== "run");
+    const isId = (row) => word.length >= 6 && ids[row].toLowerCase().includes(word);
+    return (row) => isId(row) || searched.some((each) => each.cells[row]?.toLowerCase().includes(word));
+  }
+  const number = NUMBER.test(wanted) ? Number(wanted) : NaN;
+  const equals = (row) => column.cells[row] === wanted || column.values[row] === number;
+  return {
+    "=": equals,
+    "!=": (row) => !equals(row),
+    "~": (row) => column.cells[row]?.includes(wanted),
+    "<": (row) => column.values[row] < number,
+    ">": (row) => column.values[row] > number,
+    "<=": (row) => column.values[row] <= number,
+    ">=": (row) => column.values[row] >= number,
+  }[operator];
+}
+
+function filtered(text) {
+  const terms = text.replace(/\s*(!=|<=|>=|[=~])\s*|\s+([<>])\s+/g, "$1$2").split(/\s+/);
+  const tests = terms.filter((term) => term).map(test);
+  return allRows.filter((row) => tests.every((passes) => passes(row)));
+}

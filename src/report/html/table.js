@@ -1,0 +1,50 @@
+// The table of runs, a page at a time.
+
+const PAGE_ROWS = 100;
+const tableColumns = data.columns.filter((column) => column.name === "run" || column.cells.some((cell) => cell !== null));
+const table = { rows: [], page: 0, column: null, descending: false };
+const alignment = (column) => (column.isNumeric && !column.has_booleans ? { class: "number" } : {});
+
+function tableRow(row) {
+  const cell = (column) => {
+    const text = column.cells[row] ?? "";
+    const isLongFraction = column.role !== "variable" && column.isNumeric && text.includes(".") && text.length > 7;
+    const brief = isLongFraction ? String(Number(column.values[row].toPrecision(6))) : text;
+    const shown = column === fact("run") ? shortId(row) : column === fact("started_at") ? text.slice(0, 19).replace("T", " ") : brief;
+    return element("td", { title: text, ...alignment(column) }, shown);
+  };
+  return element("tr", { class: statuses[row], tabindex: -1 }, ...tableColumns.map(cell));
+}
+
+function drawPage(page) {
+  const [start, count] = [page * PAGE_ROWS, table.rows.length];
+  table.page = page;
+  find("tbody").replaceChildren(...table.rows.slice(start, start + PAGE_ROWS).map(tableRow));
+  find("#page").textContent = `${start + 1} to ${Math.min(count, start + PAGE_ROWS)} of ${count.toLocaleString("en")}`;
+  find("#previous").disabled = page === 0;
+  find("#next").disabled = start + PAGE_ROWS >= count;
+  find("#runs nav").hidden = count <= PAGE_ROWS;
+  find("#runs .scroll").scrollTop = 0;
+}
+
+function drawTable(rows) {
+  table.rows = table.column ? sorted(rows, table.column, table.descending) : rows;
+  drawPage(0);
+}
+
+function setUpTable() {
+  const heading = (column) => {
+    const cell = element("th", { scope: "col", ...alignment(column) }, element("button", {}, clipped(column.name, 40)));
+    cell.addEventListener("click", () => {
+      table.descending = table.column === column && !table.descending;
+      table.column = column;
+      find("th[aria-sort]")?.removeAttribute("aria-sort");
+      cell.setAttribute("aria-sort", table.descending ? "descending" : "ascending");
+      drawTable(table.rows);
+    });
+    return cell;
+  };
+  find("thead").append(element("tr", {}, ...tableColumns.map(heading)));
+  find("#previous").addEventListener("click", () => drawPage(table.page - 1));
+  find("#next").addEventListener("click", () => drawPage(table.page + 1));
+}

@@ -46,7 +46,8 @@ impl Dispatcher<'_, '_> {
                 return past_limit("stdout exceeds the limit of 64 MiB for 'parse'");
             }
             (Parse::With(parse), _, Some(stdout)) if succeeded => {
-                return active.take_produced(signals::unattended(|| parse(&stdout)));
+                let vars = self.preparer.vars(&active.attempt.point);
+                return active.take_produced(signals::unattended(|| parse(&stdout, &vars)));
             }
             _ => {}
         }

@@ -1,0 +1,103 @@
+//! compare: columns, filters, order and formats.
+
+use serde_json::json;
+
+use crate::harness::{Folder, column};
+
+/// An experiment with a run for each pair of flags and output.
+fn with_runs(runs: &[(&str, &str)]) -> Folder {
+    let folder = Folder::new();
+    let lines: Vec<_> = runs
+        .iter()
+        .map(|(flags, output)| format!("exp run record $(exp run start e {flags}) --output '{output}'"))
+        .collect();
+    folder.sh(&format!("exp create e\n{}", lines.join("\n"))).ok();
+    folder
+}
+
+fn sample() -> Folder {
+    with_runs(&[
+        ("--k=a --v=1.0", r#"{"m": 10, "usage": {"tokens": 5}}"#),
+        ("--k=b --v=1", r#"{"m": NaN, "usage": {"tokens": 700}}"#),
+        ("--k=c --v=n/a", r#"{"m": 9.5, "note": "x=y<z"}"#),
+        ("--k=d --v=2.50", r#"{"usage": {"tokens": 60}}"#),
+        ("--k=e --v=1", r#"{"m": -Infinity}"#),
+    ])
+}
+
+#[test]
+fn rows_sort_filter_and_group() {
+    let folder = sample();
+    let cases = [
+        ("--sort-by m", "ecabd"),
+        ("--sort-by m --desc", "acebd"),
+        ("--sort-by usage.tokens --desc --limit 2", "bd"),
+        ("--group-by v --sort-by m", "ebadc"),
+        ("--where 'm<10'", "ce"),
+        ("--where 'm >= 9.5' --where 'k!=a'", "c"),
+        ("--where v=1", "be"),
+        ("--where v=2.5", "d"),
+        ("--where 'v>1'", "d"),
+        ("--where 'note=x=y<z'", "c"),
+        ("--where v~/", "c"),
+        ("--where 'usage.tokens<=60'", "ad"),
+    ];
+    for (flags, order) in cases {
+        assert_eq!(column(&folder.json(&format!("compare e {flags}")), "/k").concat(), order, "{flags}");
+    }
+}
+
+#[test]
+fn a_bad_query_names_its_fault() {
+    let folder = sample();
+    let cases = [
+        ("--sort-by usage.token", "did you mean 'usage.tokens'? Known: run"),
+        ("--cols k,zzz", "unknown column 'zzz'"),
+        ("--where k~=a", "'!='"),
+        ("--where k", "has no operator"),
+        ("--where 'm<many'", "is not one"),
+        ("--sort-by usage", "usage.tokens"),
+    ];
+    cases
+        .into_iter()
+        .for_each(|(flags, cause)| drop(folder.sh(&format!("exp compare e {flags}")).exits(1).says(cause)));
+}
+
+#[test]
+fn json_keeps_types_and_nesting_and_tables_flatten() {
+    let folder = sample();
+    let id = &folder.runs("/id")[0];
+    assert_eq!(folder.json("compare e")[0], json!({"run": id, "k": "a", "v": "1.0", "m": 10, "usage": {"tokens": 5}}));
+    folder.sh("exp compare e --format csv").prints(&format!("run,k,v,m,usage.tokens,note\n{id},a,1.0,10,5,\n"));
+    folder.sh("exp compare e --cols k,usage,m").prints(&format!("│ {} │ a │            5 │        10 │", &id[18..]));
+    assert!(folder.json("compare e --cols duration_s,started_at")[0]["duration_s"].is_number());
+}
+
+#[test]
+fn an_output_shares_the_column_of_its_variable_only_when_they_agree() {
+    let folder = with_runs(&[("--lr=0.10 --n=1", r#"{"lr": 0.1, "n": 2, "run": "mine", "status": "ok"}"#)]);
+    folder
+        .sh("exp compare e --format csv")
+        .prints("run,lr,n,output.n,output.run,status\n")
+        .prints(",0.10,1,2,mine,ok\n");
+    folder.sh("exp export e --format csv").prints("run,status,lr,n,output.n,output.run,output.status,");
+}
+
+#[test]
+fn numbers_keep_every_digit_and_sort_by_them() {
+    let big = r#"{"n":9007199254740993,"f":0.9198830409356725,"g":1.10,"h":123456789012345678901234567890}"#;
+    let folder = with_runs(&[("", big), ("", r#"{"n":9007199254740992}"#)]);
+    folder.sh("exp compare e --format json").prints(&big[1..]);
+    assert_eq!(column(&folder.json("compare e --sort-by n"), "/n"), ["9007199254740992", "9007199254740993"]);
+}
+
+#[test]
+fn text_stays_text_in_a_spreadsheet_and_a_table() {
+    let folder = with_runs(&[("--v=-1 --w=@x", r#"{"=k": "=1+1", "t": "a\u001b[2J\n\"b\""}"#)]);
+    folder
+        .sh("exp compare e --format csv")
+        .prints("run,v,w,'=k,t\n")
+        .prints(",-1,'@x,'=1+1,\"a\u{1b}[2J\n\"\"b\"\"\"\n");
+    folder.sh("exp compare e --format csv --raw").prints(",-1,@x,=1+1,");
+    folder.sh("exp compare e").prints(r#"a\x1b[2J\n"b""#);
+}

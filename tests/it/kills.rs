@@ -1,0 +1,99 @@
+//! `kill -9`, and several processes on one experiment.
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+use libc::SIGKILL;
+
+use crate::harness::{Folder, is_alive, wait_until};
+
+#[test]
+fn random_kills_lose_nothing_that_was_reported() {
+    let folder = Folder::new();
+    let script =
+        r#"e:sweep{over = {a = exp.range(1, 600)}, jobs = 3, cmd = [[sleep 0.00$(({a} % 9)); echo '{"a": {a}}']]}"#;
+    let (mut seed, mut reported) = (7u64, Vec::new());
+    for _ in 0..25 {
+        seed = seed.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
+        let sweep = folder.start_lua(script, "--verbose");
+        // The sleep picks the moment of the kill; nothing waits on it.
+        std::thread::sleep(Duration::from_micros((seed >> 33) % 120_000));
+        sweep.signal(SIGKILL);
+        let stderr = sweep.wait().stderr;
+        reported.extend(stderr.lines().filter_map(|line| Some(line.strip_prefix("done   ")?[..8].to_owned())));
+        if !reported.is_empty() {
+            folder.assert_intact();
+            assert!(!folder.runs("/status").contains(&"running".into()));
+        }
+    }
+    folder.lua(script).ok();
+    let rows = folder.json("compare e");
+    let stored: HashSet<_> = crate::harness::column(&rows, "/run").iter().map(|id| id[18..].to_owned()).collect();
+    assert!(!reported.is_empty() && reported.iter().all(|id| stored.contains(id)));
+    assert_eq!((stored.len(), crate::harness::column(&rows, "/a").iter().collect::<HashSet<_>>().len()), (600, 600));
+    folder.sh("ls .exp").prints_only("experiments.db\n");
+}
+
+#[test]
+fn the_next_exec_ends_the_survivors_before_it_runs_their_points() {
+    let folder = Folder::new();
+    // The second child has dropped its environment, so only its stored identity can find it.
+    let cmd = "if [ -f again ]; then ! grep -s '^State:.[^Z]' $(sed 's,.*,/proc/&/status,' pids) && echo {}; exit; fi
+        echo $$ >> pids; [ {a} = 1 ] && exec sleep 1000; exec env -i sleep 1000";
+    let script = format!("e:sweep{{over = {{a = {{1, 2}}}}, jobs = 2, cmd = [[{cmd}]]}}");
+    let (sweep, by_hand) = (folder.start_lua(&script, ""), folder.start_run());
+    let pids = folder.await_lines("pids", 2);
+    wait_until("both are on record", || folder.sql("SELECT count(process) FROM runs") == "2");
+    assert_eq!(folder.runs("/status"), ["running"; 3]);
+    sweep.signal(SIGKILL);
+    sweep.wait();
+    assert_eq!(folder.runs("/failure").iter().filter(|failure| *failure == "lost").count(), 2);
+    assert!(pids.iter().all(|pid| is_alive(pid)));
+    folder.write("again", "").lua(&script).ok().says("ended 2 commands");
+    assert!(!pids.iter().any(|pid| is_alive(pid)));
+    assert_eq!(folder.json(&format!("run show {by_hand}"))["status"], "running");
+}
+
+#[test]
+fn a_pid_that_another_process_has_now_is_left_alone() {
+    let folder = Folder::new();
+    let script = "e:sweep{cmd = '[ -f pids ] && echo {} && exit; echo $$ >> pids; exec sleep 1000'}";
+    let (sweep, _bystander) = (folder.start_lua(script, ""), folder.start("echo $$ > bystander; exec sleep 1000"));
+    let (pid, bystander) = (folder.await_lines("pids", 1).remove(0), folder.await_lines("bystander", 1).remove(0));
+    wait_until("it is on record", || folder.sql("SELECT count(process) FROM runs") == "1");
+    sweep.signal(SIGKILL);
+    sweep.wait();
+    unsafe { libc::kill(pid.parse().unwrap(), SIGKILL) };
+    let reuse = format!("UPDATE runs SET process = '{bystander}' || substr(process, {}) || '0'", pid.len() + 1);
+    rusqlite::Connection::open(folder.path(crate::harness::DATABASE)).unwrap().execute(&reuse, []).unwrap();
+    folder.lua(script).ok();
+    assert!(is_alive(&bystander));
+}
+
+#[test]
+fn rivals_launch_each_point_once_even_those_that_fail() {
+    let folder = Folder::new();
+    // No process ends before all have begun, since a later one would rightly try the failed points again.
+    let script = "exp.experiment('e'):sweep{over = {a = exp.range(1, 200)}, jobs = 2, cmd = 'echo {a} >> launched; [ $(({a} % 10)) != 0 ] && echo {}'}
+        os.execute('echo >> over; until [ $(wc -l < over) = 4 ]; do sleep 0.01; done')";
+    folder.write("s.lua", script);
+    let rivals: Vec<_> = (0..4).map(|_| folder.start("exp exec s.lua")).collect();
+    rivals.into_iter().for_each(|rival| drop(rival.wait().never_says("error")));
+    let mut launched: Vec<u32> = folder.lines("launched").iter().map(|a| a.parse().unwrap()).collect();
+    launched.sort();
+    assert_eq!(launched, (1..=200).collect::<Vec<_>>());
+}
+
+#[test]
+fn one_run_waits_for_the_rival_that_has_its_point() {
+    let folder = Folder::new();
+    let script = r#"print('asking') print(e:run{cmd = [[echo >> launched; until [ -f go ]; do sleep 0.01; done; echo '{"v": 7}']]}.output.v)"#;
+    let first = folder.start_lua(script, "");
+    folder.await_lines("launched", 1);
+    folder.sh("exp delete e --force").exits(1).says("a sweep is running");
+    let second = folder.start("exec exp exec sweep.lua");
+    second.await_text("asking");
+    folder.write("go", "");
+    [first, second].into_iter().for_each(|process| drop(process.wait().ok().prints("7")));
+    assert_eq!(folder.lines("launched").len(), 1);
+}

@@ -1,0 +1,22 @@
+//! Every test here runs the real binary in a folder of its own.
+
+mod commands;
+mod compare;
+mod compatibility;
+mod database;
+mod discovery;
+mod docs;
+mod harness;
+mod input;
+mod kills;
+mod limits;
+mod lua;
+mod options;
+mod provenance;
+mod search;
+mod signals;
+mod slurm;
+mod stats;
+mod sweep;
+mod terminal;
+mod transfer;

@@ -1,0 +1,147 @@
+//! The options of a sweep.
+
+use crate::harness::{Folder, column};
+
+#[test]
+fn jobs_run_at_once_each_in_its_own_group() {
+    let folder = Folder::new();
+    let meet = "kill -0 -$$ && touch {a}.here && until [ $(ls *.here | wc -l) = 3 ]; do sleep 0.01; done; echo {}";
+    folder.start_lua(&format!("e:sweep{{over = {{a = {{1, 2, 3}}}}, jobs = 1, cmd = '{meet}'}}"), "-j 3").wait().ok();
+}
+
+#[test]
+fn a_slot_is_held_by_one_child_at_a_time() {
+    let folder = Folder::new();
+    let cmd = r#"mkdir "held$GPU" && sleep 0.02 && rmdir held{slot} && echo "{\"gpu\": $GPU}""#;
+    folder.lua(&format!("e:sweep{{over = {{a = exp.range(1, 12)}}, slots = {{0, 1}}, jobs = 5, env = {{GPU = '{{slot}}'}}, cmd = [[{cmd}]]}}")).ok();
+    assert_eq!(folder.runs("/output/gpu")[..2], ["0", "1"]);
+}
+
+#[test]
+fn cwd_env_and_artifacts_take_placeholders() {
+    let folder = Folder::new();
+    folder
+        .write("d[1]/tool", "#!/bin/sh\necho one > a.txt; echo two > b.txt; echo \"$EXP_EXPERIMENT $EXP_DB\"")
+        .sh("chmod +x d*/tool")
+        .ok();
+    let options = "cwd = '{d}', env = {PATH = '.'}, parse = false, artifacts = {'../{d}/*.txt', 'absent'}";
+    folder
+        .lua(&format!("e:sweep{{over = {{d = 'd[1]'}}, cmd = {{'tool'}}, {options}}}"))
+        .ok()
+        .says("no file matches the artifact 'absent'");
+    let run = &folder.runs("/id")[0];
+    assert_eq!(column(&folder.json(&format!("run show {run}"))["artifacts"], "/name"), ["a.txt", "b.txt"]);
+    folder.exp(&["run", "get", run, "b.txt"]).prints_only("two\n");
+    folder.exp(&["run", "logs", run]).prints("e /").prints("/.exp/experiments.db\n");
+}
+
+#[test]
+fn on_result_can_stop_the_sweep_and_start_runs_of_its_own() {
+    let folder = Folder::new();
+    let on_result = "function(run) exp.experiment('inner'):run{vars = run.vars, cmd = 'echo {}'} return run.output.a == 2 and 'stop' end";
+    folder
+        .lua(&format!(
+            r#"e:sweep{{over = {{a = {{1, 2, 3}}}}, cmd = {{'echo', '{{"a": {{a}}}}'}}, on_result = {on_result}}}"#
+        ))
+        .ok()
+        .says("1 not launched");
+    assert_eq!(column(&folder.json("compare inner"), "/a"), ["1", "2"]);
+}
+
+fn gaps(folder: &Folder) -> Vec<f64> {
+    let starts: Vec<_> =
+        folder.runs("/started_at").iter().map(|at| chrono::DateTime::parse_from_rfc3339(at).unwrap()).collect();
+    starts.windows(2).map(|pair| (pair[1] - pair[0]).as_seconds_f64()).collect()
+}
+
+#[test]
+fn retries_are_runs_of_their_own_with_a_doubling_delay() {
+    let folder = Folder::new();
+    let script =
+        "print(e:sweep{retries = 3, backoff = 0.1, cmd = 'echo >> n; [ $(wc -l < n) = 3 ] && echo {}'}.failed)";
+    folder.lua(script).ok().prints_only("0\n").says("trying again in 200ms");
+    assert_eq!(folder.runs("/status"), ["failed", "failed", "completed"]);
+    assert!(gaps(&folder)[0] >= 0.1 && gaps(&folder)[1] >= 0.2);
+}
+
+#[test]
+fn a_rate_spaces_launches_also_across_calls() {
+    let folder = Folder::new();
+    folder.lua("e:sweep{over = {a = {1, 2, 3}}, jobs = 3, rate = '10/s', cmd = 'echo {}'} e:run{rate = '600/min', cmd = 'echo {}'}").ok();
+    assert!(gaps(&folder).iter().all(|&gap| gap >= 0.1), "{:?}", gaps(&folder));
+}
+
+#[test]
+fn failures_in_a_row_end_a_sweep_unless_that_is_turned_off() {
+    for (option, launched) in [("nil", 20), ("3", 3), ("false", 25)] {
+        let folder = Folder::new();
+        folder
+            .lua(&format!("e:sweep{{over = {{a = exp.range(1, 25)}}, max_failures = {option}, cmd = 'exit 1'}}"))
+            .exits(5);
+        assert_eq!(folder.runs("/id").len(), launched);
+    }
+    Folder::new()
+        .lua("e:sweep{over = {a = exp.range(1, 6)}, max_failures = 2, cmd = 'echo {}; exit $(({a} % 2))'}")
+        .says("3 completed, 3 failed");
+}
+
+#[test]
+fn a_changed_input_undoes_only_its_points() {
+    let folder = Folder::new();
+    let script = "e:sweep{over = {p = {'a', 'b'}}, inputs = {'{p}.txt'}, cmd = 'echo {}'}";
+    folder.write("a.txt", "1").lua(script).exits(1).says("cannot read the input b.txt");
+    folder.write("b.txt", "1").lua(script).ok().says("2 completed");
+    folder.write("a.txt", "1").write("b.txt", "2");
+    assert_eq!(column(&folder.json("describe e")["remaining_combinations"], "/p"), ["b"]);
+    folder.lua(script).ok().says("1 completed, 0 failed, 1 skipped");
+}
+
+#[test]
+fn a_function_times_out_even_if_it_catches_errors() {
+    let folder = Folder::new();
+    folder.lua("e:sweep{over = {a = {1, 2}}, timeout = 0.2, fn = function(vars) while vars.a == 1 do pcall(function() while true do end end) end return {} end}").exits(5);
+    assert_eq!(folder.runs("/failure"), ["timeout", "null"]);
+}
+
+#[test]
+fn a_child_can_write_to_its_own_run() {
+    let folder = Folder::new();
+    let own = r#"echo hi > {a}.txt; exp run artifact $EXP_RUN_ID {a}.txt; exp run comment {run_id} note
+        exp run record {run_id} --output '{"recorded": {a}}'
+        case {a} in 1) echo '{"printed": 1}';; 2) exp run fail {run_id} --reason mine;; 3) exit 1;; esac"#;
+    folder
+        .lua(&format!("e:sweep{{over = {{a = exp.range(1, 8)}}, jobs = 8, cmd = [[{own}]]}}"))
+        .exits(5)
+        .says("6 completed, 2 failed");
+    assert_eq!(folder.runs("/output")[0], r#"{"recorded":1,"printed":1}"#);
+    assert_eq!(folder.runs("/reason")[1..4], ["mine", "exited with status 1", "null"]);
+    assert_eq!(folder.sql("SELECT (SELECT count(*) FROM artifacts) || ' ' || count(*) FROM comments"), "8 8");
+}
+
+#[test]
+fn steps_and_logs_are_stored_as_they_arrive() {
+    let folder = Folder::new();
+    let cmd = r#"echo '{"step": 1, "loss": 4}'; until [ -f go ]; do sleep 0.01; done; echo '{"step": 2, "loss": 1}'; echo '{"step": 3, "loss": 2}'"#;
+    let sweep = folder.start_lua(&format!("print(#e:run{{cmd = [[echo {{run_id}} > id; {cmd}]]}}:steps())"), "");
+    let run = &folder.await_lines("id", 1)[0];
+    let follower = folder.start(&format!("exp run logs {run} --follow"));
+    follower.await_text("\"loss\": 4");
+    assert_eq!(column(&folder.json(&format!("run show {run}"))["steps"], "/loss"), ["4"]);
+    folder.write("go", "");
+    sweep.wait().ok().prints_only("3\n");
+    follower.wait().ok().prints("\"step\": 3");
+    folder.exp(&["run", "show", run]).prints("loss = █▁▃  last 2, best 1 (min, at step 2)");
+}
+
+#[test]
+fn many_jobs_work_or_the_descriptor_limit_is_named() {
+    let folder = Folder::new();
+    folder.write("s.lua", "exp.experiment('e'):sweep{over = {a = exp.range(1, 256)}, jobs = 256, cmd = 'echo >> here; read go < gate; echo {}'}");
+    folder.sh("ulimit -n 100; exp exec s.lua").exits(1).says("ulimit -n");
+    assert!(folder.runs("/id").is_empty());
+    let sweep = folder.start("mkfifo gate; ulimit -S -n 100; exec exp exec s.lua");
+    folder.await_lines("here", 256);
+    let opener = folder.start("exec yes 1<> gate");
+    sweep.wait().ok().says("256 completed");
+    drop(opener);
+}

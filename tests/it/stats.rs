@@ -1,0 +1,122 @@
+//! exp stats.
+
+use serde_json::{Value, json};
+
+use crate::harness::{Folder, column};
+
+/// A run for each value of each group; `"fail"` is a failed run.
+fn with_samples(samples: &Value) -> Folder {
+    let folder = Folder::new();
+    let script = "for group, values in pairs(exp.read('samples.json')[1]) do for case, value in ipairs(values) do
+        local run = e:start{group = group, case = case} if value == 'fail' then run:fail() else run:record{m = value} end end end";
+    folder.write("samples.json", samples.to_string()).lua(script).ok();
+    folder
+}
+
+fn text_of(samples: Value, flags: &str) -> crate::harness::Output {
+    with_samples(&samples).sh(&format!("exp stats e --maximize m --by group {flags}")).ok()
+}
+
+#[test]
+fn figures_agree_with_scipy() {
+    let numbers = |value: &Value| {
+        value
+            .as_array()
+            .cloned()
+            .unwrap_or(vec![value.clone()])
+            .iter()
+            .map(|each| each.as_f64().unwrap())
+            .collect::<Vec<_>>()
+    };
+    let mut compared = 0;
+    for line in include_str!("../fixtures/scipy_values.jsonl").lines() {
+        let case: Value = serde_json::from_str(line).unwrap();
+        let stats =
+            with_samples(&case["samples"]).json(&format!("stats e --maximize m {}", case["flags"].as_str().unwrap()));
+        for group in stats["groups"].as_array().unwrap() {
+            for (field, wanted) in case["groups"][group["key"]["group"].as_str().unwrap()].as_object().unwrap() {
+                for (ours, theirs) in numbers(&group[field]).into_iter().zip(numbers(wanted)) {
+                    assert!((ours - theirs).abs() < 1e-6, "{field} of {group}: SciPy has {theirs}");
+                    compared += 1;
+                }
+            }
+        }
+    }
+    assert_eq!(compared, 128);
+}
+
+#[test]
+fn pure_noise_is_called_a_result_in_at_most_about_one_experiment_of_twenty() {
+    let script = r#"math.randomseed(1)
+        local function normal() return math.sqrt(-2 * math.log(1 - math.random())) * math.cos(2 * math.pi * math.random()) end
+        local function coin() return math.random() < 0.7 end
+        local designs = {{normal, {5, 5}}, {normal, {4, 4, 4, 4, 4}}, {normal, {6, 6, 6}, "case"}, {coin, {3, 20}}, {coin, {10, 10, 10}}}
+        for _, design in ipairs(designs) do
+          local claims = 0
+          for _ = 1, 400 do
+            local noise = exp.experiment("noise")
+            local points = {}
+            for group, size in ipairs(design[2]) do for case = 1, size do points[#points + 1] = {group = group, case = case} end end
+            noise:sweep{over = points, fn = function() return {m = design[1]()} end}
+            local verdicts = exp.json.encode(noise:stats{maximize = "m", by = "group", pair_by = design[3]}.groups)
+            claims = claims + (verdicts:find("worse") and 1 or 0)
+            noise:delete()
+          end
+          print(claims)
+        end"#;
+    let output = Folder::new().start_lua(script, "--quiet").wait().ok();
+    let claims: Vec<u32> = output.stdout.lines().map(|line| line.parse().unwrap()).collect();
+    // 5% of 400 is 20, with a standard deviation of 4.4.
+    assert!(claims.len() == 5 && claims.iter().all(|&count| count <= 29) && claims[0] >= 8, "{claims:?}");
+}
+
+#[test]
+fn thin_or_flat_data_gives_no_nan_and_no_false_claim() {
+    let cases = [
+        (json!({"a": [1.5], "b": [9]}), "unclear"),
+        (json!({"a": [3, 3], "b": [3, 3]}), "unclear"),
+        (json!({"a": [0.1, 0.1], "b": [0.3, 0.3]}), "unclear"),
+        (json!({"a": [9], "b": [1, 2, 3]}), "unclear"),
+        (json!({"a": [true, true], "b": [1, 0, 1, 0, 1, 0, 1, 0, 1, 0, 1, 0, 1, 0, 1, 0]}), "unclear"),
+        (json!({"a": [1, 2], "b": ["fail"]}), "unclear"),
+        (json!({"a": [0.1, 0.1, 0.1, 0.1, 0.1], "b": [0.3, 0.3, 0.3, 0.3, 0.3]}), "worse"),
+    ];
+    for (samples, verdict) in cases {
+        assert_eq!(
+            column(&text_of(samples.clone(), "--format json").json()["groups"], "/verdict"),
+            ["baseline", verdict],
+            "{samples}"
+        );
+        text_of(samples, "").never_says("NaN").never_says("inf");
+    }
+}
+
+#[test]
+fn the_last_sentence_names_the_winner_or_the_repeats_needed() {
+    let clear = json!({"a": [1.0, 1.1, 1.2], "b": [2.0, 2.1, 2.2]});
+    text_of(clear.clone(), "")
+        .prints("●")
+        .prints("\ngroup=b is better than group=a by 1 in m (95% interval 0.773 to 1.23).\n");
+    text_of(clear, "--baseline a").prints("group=b is better than the baseline group=a by 1 in m");
+    text_of(json!({"a": [1, 2, 3], "b": [2, 3, 4]}), "")
+        .prints("The data cannot tell group=b from group=a")
+        .prints("about 18 runs per group");
+}
+
+#[test]
+fn it_says_what_was_left_out_and_when_failures_are_uneven() {
+    let output = text_of(json!({"a": [1, 2, "NaN", null], "b": [2, 3, "fail", "fail"]}), "");
+    output
+        .prints("Left out 2 runs: m is missing, NaN")
+        .prints("Failures fall unevenly (2 of 4 in group=b, 0 of 4 in group=a)");
+}
+
+#[test]
+fn groups_default_to_all_but_rep_and_seed_and_include_changed_controls() {
+    let folder = Folder::new();
+    folder.lua("for model = 1, 2 do e:set{controls = {model = model, fixed = 1}} e:sweep{over = {a = 1, seed = {1, 2}}, repeats = 2, fn = function(v) return {m = v.model} end} end").ok();
+    let groups = &folder.json("stats e --minimize m")["groups"];
+    assert_eq!(column(groups, "/key"), [r#"{"a":"1","model":"1"}"#, r#"{"a":"1","model":"2"}"#]);
+    assert_eq!(column(groups, "/n"), ["4", "4"]);
+    folder.sh("exp stats e --minimize m --baseline 3").exits(1).says("no group fits");
+}

@@ -1,0 +1,59 @@
+local expect = require("expect")
+
+local function points(space)
+  local seen = {}
+  space:where(function(vars)
+    seen[#seen + 1] = vars
+  end)
+  return seen
+end
+
+expect.equal(points(exp.grid { b = { "x", "y" }, a = { 1, 1, 2 } }), '[{"a":1,"b":"x"},{"a":1,"b":"y"},{"a":2,"b":"x"},{"a":2,"b":"y"}]')
+expect.equal(points(exp.grid {}), "[{}]")
+expect.equal(points(exp.zip { a = { 1, 2 }, b = { true, false }, c = "k" }), '[{"a":1,"b":true,"c":"k"},{"a":2,"b":false,"c":"k"}]')
+expect.equal(points(exp.grid { layers = { { 8, 8 }, { 4 } } }), '[{"layers":[8,8]},{"layers":[4]}]')
+expect.equal(points(exp.points { { a = 1 } } * { b = 2 } + { c = 3 }), '[{"a":1,"b":2},{"c":3}]')
+
+local odd = exp.grid({ n = exp.range(1, 5) }):where(function(vars)
+  return vars.n % 2 == 1
+end)
+expect.equal(points(odd), '[{"n":1},{"n":3},{"n":5}]')
+
+local thousand = exp.range(1, 1000)
+expect.equal(#exp.grid { a = thousand, b = thousand, c = thousand, d = thousand }, 1000000000000)
+
+expect.equal(exp.range(0, 0.5, 0.1), "[0,0.1,0.2,0.3,0.4,0.5]")
+expect.equal(exp.range(-0.3, 0.3, 0.3), "[-0.3,0,0.3]")
+expect.equal(exp.range(10, 1, -4), "[10,6,2]")
+expect.equal(exp.range(1e-9, 3e-9, 1e-9), "[1e-9,2e-9,3e-9]")
+expect.equal(exp.linspace(0, 0.6, 7), "[0,0.1,0.2,0.3,0.4,0.5,0.6]")
+expect.equal(exp.linspace(0, 1, 4)[2], 1 / 3)
+expect.equal(exp.logspace(1e-5, 0.1, 5), "[1e-5,0.0001,0.001,0.01,0.1]")
+expect.equal(table.concat(exp.logspace(2, 32, 5), " "), "2 4 8 16 32")
+for index, value in ipairs(exp.range(0, 10, 0.01)) do
+  expect.equal(value, (index - 1) / 100)
+end
+
+-- These values identify stored runs, so no release may change them.
+local dimensions = {
+  lr = exp.loguniform(1e-5, 1e-1),
+  drop = exp.uniform(0, 1),
+  n = exp.int(1, 100),
+  opt = exp.choice { "sgd", "adam" },
+}
+local pinned = {
+  '{"drop":0.0619149,"lr":0.0777411,"n":9,"opt":"adam"}',
+  '{"drop":0.819619,"lr":0.0002032178,"n":60,"opt":"adam"}',
+  '{"drop":0.13721,"lr":1.611291e-5,"n":85,"opt":"sgd"}',
+}
+for _, count in ipairs { 3, 50 } do
+  local samples = points(exp.random(dimensions, { n = count, seed = 1 }))
+  expect.equal(#samples, count)
+  for index, json in ipairs(pinned) do
+    expect.equal(samples[index], json)
+  end
+end
+
+expect.equal(exp.flags { lr = 0.1, fast = true, slow = false, name = "a b" }, '["--fast","--lr=0.1","--name=a b"]')
+
+print("passed")

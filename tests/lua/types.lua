@@ -1,0 +1,75 @@
+-- Holds what `exp lua-types` prints against the API that is really there.
+
+local expect = require("expect")
+
+local fields, parents, class = {}, {}, nil
+for line in io.lines("types.lua") do
+  local name, parent = line:match("^%-%-%-@class ([%w.]+):? ?([%w.]*)")
+  if name then
+    class, fields[name], parents[name] = name, {}, parent
+  end
+  local field = line:match("^%-%-%-@field ([%w_]+)") or line:match("^function %w+[.:]([%w_]+)")
+  if field then
+    fields[class][field] = true
+  end
+end
+
+local function sorted_names(...)
+  local names = {}
+  for _, set in ipairs { ... } do
+    for name in pairs(set) do
+      names[#names + 1] = name
+    end
+  end
+  table.sort(names)
+  return table.concat(names, ", ")
+end
+
+local function declared(name)
+  if fields[name] then
+    return fields[name], declared(parents[name])
+  end
+end
+
+local e = exp.experiment("e")
+local real = {
+  ["exp"] = sorted_names(exp),
+  ["exp.Json"] = sorted_names(exp.json),
+  ["exp.Space"] = sorted_names(getmetatable(exp.grid {}).__index),
+  ["exp.Experiment"] = sorted_names(e, getmetatable(e).__index),
+}
+
+-- An unknown option is answered with the list of the known ones.
+local takes_options = { Sweep = e.sweep, Run = e.run, Search = e.search, Runs = e.runs, Best = e.best, Compare = e.compare, Stats = e.stats }
+for name, method in pairs(takes_options) do
+  real["exp." .. name .. "Options"] = select(2, pcall(method, e, { qqq = 1 })):match("nown: (.*)")
+end
+real["exp.Setup"] = select(2, pcall(exp.experiment, "e", { qqq = 1 })):match("nown: (.*)")
+
+e:sweep {
+  over = { a = { 1, 2 } },
+  repeats = 2,
+  slots = { 0 },
+  fn = function(vars, ctx)
+    real["exp.Context"] = sorted_names(ctx)
+    return { m = vars.a + ctx.rep }
+  end,
+}
+local stats = e:stats { maximize = "m" }
+real["exp.Stats"], real["exp.Group"] = sorted_names(stats), sorted_names(stats.groups[2])
+
+for name, names in pairs(real) do
+  expect.equal(sorted_names(declared(name)), names)
+end
+
+local run = e:start()
+run:record({}, {})
+run:fail("why")
+for name in pairs(fields["exp.Run"]) do
+  assert(run[name], name)
+end
+for name in pairs(getmetatable(run).__index) do
+  assert(fields["exp.Run"][name], name)
+end
+
+print("passed")
