@@ -1,11 +1,19 @@
 -- Benchmark functions for the search, all to be minimised. objectives.py holds the same ones.
 
+---@param count integer
+---@param low number
+---@param high number
+---@return table<string, table>
 local function cube(count, low, high)
   local space = {}
-  for i = 1, count do space["x" .. i] = { "uniform", low, high } end
+  for i = 1, count do
+    space["x" .. i] = { "uniform", low, high }
+  end
   return space
 end
 
+---@param v table<string, any>
+---@return number
 local function branin(v)
   local valley = v.x2 - 5.1 / (4 * math.pi ^ 2) * v.x1 ^ 2 + 5 / math.pi * v.x1 - 6
   return valley ^ 2 + 10 * (1 - 1 / (8 * math.pi)) * math.cos(v.x1) + 10
@@ -19,19 +27,25 @@ local HARTMANN_WELLS = {
   { 3.2, { 17, 8, 0.05, 10, 0.1, 14 }, { 0.4047, 0.8828, 0.8732, 0.5743, 0.1091, 0.0381 } },
 }
 
+---@param v table<string, any>
+---@return number
 local function hartmann6(v)
-  local total = 0
+  local total = 0.0
   for _, well in ipairs(HARTMANN_WELLS) do
     local depth, steepness, centre = table.unpack(well)
-    local distance = 0
-    for i = 1, 6 do distance = distance + steepness[i] * (v["x" .. i] - centre[i]) ^ 2 end
+    local distance = 0.0
+    for i, middle in ipairs(centre) do
+      distance = distance + assert(steepness[i]) * (v["x" .. i] - middle) ^ 2
+    end
     total = total - depth * math.exp(-distance)
   end
   return total
 end
 
+---@param v table<string, any>
+---@return number
 local function rosenbrock4(v)
-  local total = 0
+  local total = 0.0
   for i = 1, 3 do
     local x, following = v["x" .. i], v["x" .. i + 1]
     total = total + 100 * (following - x ^ 2) ^ 2 + (1 - x) ^ 2
@@ -44,6 +58,8 @@ local OPTIMIZERS = { sgd = { -1.0, 0.15 }, adam = { -3.0, 0.0 }, rmsprop = { -3.
 local ACTIVATIONS = { relu = 0.1, tanh = 0.4, gelu = 0.0, sigmoid = 0.8 }
 
 -- Shaped like a network: the best rate depends on the optimizer, the best dropout on the depth.
+---@param v table<string, any>
+---@return number
 local function mixed(v)
   local best_rate, floor = table.unpack(OPTIMIZERS[v.optimizer])
   local rate = math.log(1 + (math.log(v.rate, 10) - best_rate) ^ 2)
@@ -53,8 +69,10 @@ local function mixed(v)
 end
 
 -- Many local minima. Shifted, so that trying the centre gains nothing.
+---@param v table<string, any>
+---@return number
 local function ackley5(v)
-  local squares, ripple = 0, 0
+  local squares, ripple = 0.0, 0.0
   for i = 1, 5 do
     local x = v["x" .. i] - 1.7 * i + 4
     squares, ripple = squares + x ^ 2, ripple + math.cos(2 * math.pi * x)
@@ -63,22 +81,34 @@ local function ackley5(v)
 end
 
 -- Styblinski-Tang in three variables, among thirteen that do nothing.
+---@param v table<string, any>
+---@return number
 local function sparse16(v)
-  local total = 0
-  for _, x in ipairs({ v.x3, v.x8, v.x14 }) do total = total + x ^ 4 - 16 * x ^ 2 + 5 * x end
+  local total = 0.0
+  for _, x in ipairs({ v.x3, v.x8, v.x14 }) do
+    total = total + x ^ 4 - 16 * x ^ 2 + 5 * x
+  end
   return total / 2
 end
 
 -- Flat steps, with no slope to follow.
+---@param v table<string, any>
+---@return number
 local function plateaus5(v)
-  local total = 0
-  for i = 1, 5 do total = total + math.floor(2 * math.abs(v["x" .. i] - 0.9 * i + 2)) end
+  local total = 0.0
+  for i = 1, 5 do
+    total = total + math.floor(2 * math.abs(v["x" .. i] - 0.9 * i + 2))
+  end
   return total
 end
 
 -- NaN on about two fifths of the space, which begin just past the minimum.
+---@param v table<string, any>
+---@return number
 local function failing4(v)
-  if v.x1 + v.x2 > 1.1 then return 0 / 0 end
+  if v.x1 + v.x2 > 1.1 then
+    return 0 / 0
+  end
   return (v.x1 - 0.65) ^ 2 + 3 * (v.x2 - 0.4) ^ 2 + (v.x3 - v.x1) ^ 2 + math.abs(v.x4 - 0.2)
 end
 

@@ -24,6 +24,8 @@ for seed = 1, 3 do
     for _, run in ipairs(e:runs()) do
       steps = steps + #run:steps()
     end
-    print(("| %d | %s | %d | %.4f |"):format(seed, rule, steps, assert(e:best { maximize = "accuracy" }).output.accuracy))
+    print(
+      ("| %d | %s | %d | %.4f |"):format(seed, rule, steps, assert(e:best { maximize = "accuracy" }).output.accuracy)
+    )
   end
 end

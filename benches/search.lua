@@ -1,6 +1,6 @@
 -- The side of exp in search.py: one search on one objective, which prints its regret.
 
----@param space table<string, table>
+---@param space table
 ---@return exp.Dimensions
 local function dimensions(space)
   local distributions = { uniform = exp.uniform, loguniform = exp.loguniform, int = exp.int, choice = exp.choice }

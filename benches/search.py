@@ -60,7 +60,9 @@ def time_late_trials(database: Path, objective: Objective) -> None:
     exp_regret(database, objective, 0, 1000)
     theirs = seconds(lambda: study.optimize(for_optuna(objective), n_trials=50)) / 50
     ours = seconds(lambda: exp_regret(database, objective, 0, 1050)) / 50
-    print(f"A trial after 1,000, on {objective.name}: {ours / theirs:.2f} ({ours * 1e3:.1f} ms to {theirs * 1e3:.1f} ms)")
+    print(
+        f"A trial after 1,000, on {objective.name}: {ours / theirs:.2f} ({ours * 1e3:.1f} ms to {theirs * 1e3:.1f} ms)"
+    )
 
 
 def main() -> None:
@@ -77,7 +79,9 @@ def main() -> None:
             ours = statistics.median(exp_regret(database, objective, seed, TRIALS) for seed in SEEDS)
             print(f"| {objective.name} | {random:.3g} | {theirs:.3g} | {ours:.3g} |", flush=True)
             ratios += [ours / theirs] if objective.name in TARGETED else []
-        print(f"Ratio to Optuna on {TARGETED}: geometric mean {math.prod(ratios) ** (1 / 3):.2g}, worst {max(ratios):.2g}")
+        print(
+            f"Ratio to Optuna on {TARGETED}: geometric mean {math.prod(ratios) ** (1 / 3):.2g}, worst {max(ratios):.2g}"
+        )
         for objective in OBJECTIVES[:4]:
             time_late_trials(database, objective)
 

@@ -85,7 +85,9 @@ def launching() -> None:
     xargs = """seq 2000 | xargs -P2 -I@ echo '{"n": @}'"""
     report("2,000 runs of `echo`, 2 jobs, to `xargs -P2`", echoes("/bin/echo", 0), xargs)
     holding = f"{xargs}; $EXP exec hold.lua --set megabytes=300"
-    report("The same with a bare name and 300 MB held in Lua, to `xargs` and filling 300 MB", echoes("echo", 300), holding)
+    report(
+        "The same with a bare name and 300 MB held in Lua, to `xargs` and filling 300 MB", echoes("echo", 300), holding
+    )
 
 
 def reading() -> None:

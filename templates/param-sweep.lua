@@ -19,7 +19,9 @@ exp compare sampling --sort-by accuracy --desc
     local ok, best = pcall(e.best, e, goal)
     if ok and best then
       print(e:compare { sort_by = goal.maximize or goal.minimize, desc = goal.maximize ~= nil, limit = 20 })
-      print(("Best run: %s. With repeats, exp stats tells whether its lead is real."):format(exp.json.encode(best.vars)))
+      print(
+        ("Best run: %s. With repeats, exp stats tells whether its lead is real."):format(exp.json.encode(best.vars))
+      )
     else
       print(e:compare() .. "\nFor the best parameters, name the metric: --set maximize=KEY")
     end

@@ -19,7 +19,9 @@ def main() -> None:
 
     images, labels = load_digits(return_X_y=True)
     train, held_out, train_labels, held_out_labels = train_test_split(images / 16, labels, random_state=0)
-    model = SGDClassifier(options.loss, alpha=options.alpha, learning_rate="constant", eta0=options.rate, random_state=0)
+    model = SGDClassifier(
+        options.loss, alpha=options.alpha, learning_rate="constant", eta0=options.rate, random_state=0
+    )
     for epoch in range(1, options.epochs + 1):
         model.partial_fit(train, train_labels, classes=np.unique(labels))
         # Flushed, or exp would see the steps only at the end.

@@ -22,7 +22,8 @@ end
 ---@return exp.Experiment
 function experiment.open(name, setup)
   check.value(name, check.string, "the name of an experiment")
-  local rules = { description = check.string, template = check.string, controls = check.table, independents = check.table }
+  local rules =
+    { description = check.string, template = check.string, controls = check.table, independents = check.table }
   local stored_name, id = core.open(name, check.options(setup, rules, "exp.experiment"))
   return experiment.wrap { name = stored_name, id = id }
 end

@@ -1,4 +1,5 @@
 -- The few functions of the standard library that must behave differently inside exp.
+---@diagnostic disable: global-in-non-module
 
 local core = require("exp.core")
 local settings = require("exp.settings")
@@ -35,6 +36,7 @@ local function print_line(...)
     texts[at] = tostring(texts[at])
   end
   core.above_bar(function()
+    ---@type any, string?, integer?
     local ok, why, code = io.stdout:write(table.concat(texts, "\t"), "\n")
     if ok then
       ok, why, code = io.stdout:flush()

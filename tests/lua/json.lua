@@ -19,7 +19,10 @@ end
 
 expect.equal(math.type(exp.json.decode("9007199254740993")), "integer")
 expect.equal(exp.json.decode("null"), exp.json.null)
-expect.equal({ b = 0 / 0, a = -math.huge, c = 2 ^ 10, [7] = 0.1 + 0.2 }, '{"7":0.30000000000000004,"a":"-Infinity","b":"NaN","c":1024}')
+expect.equal(
+  { b = 0 / 0, a = -math.huge, c = 2 ^ 10, [7] = 0.1 + 0.2 },
+  '{"7":0.30000000000000004,"a":"-Infinity","b":"NaN","c":1024}'
+)
 
 local changed = exp.json.decode('{"z":1.0,"y":2,"x":3}')
 changed.z, changed.y, changed.a = 1.5, nil, true

@@ -8,9 +8,15 @@ local function points(space)
   return seen
 end
 
-expect.equal(points(exp.grid { b = { "x", "y" }, a = { 1, 1, 2 } }), '[{"a":1,"b":"x"},{"a":1,"b":"y"},{"a":2,"b":"x"},{"a":2,"b":"y"}]')
+expect.equal(
+  points(exp.grid { b = { "x", "y" }, a = { 1, 1, 2 } }),
+  '[{"a":1,"b":"x"},{"a":1,"b":"y"},{"a":2,"b":"x"},{"a":2,"b":"y"}]'
+)
 expect.equal(points(exp.grid {}), "[{}]")
-expect.equal(points(exp.zip { a = { 1, 2 }, b = { true, false }, c = "k" }), '[{"a":1,"b":true,"c":"k"},{"a":2,"b":false,"c":"k"}]')
+expect.equal(
+  points(exp.zip { a = { 1, 2 }, b = { true, false }, c = "k" }),
+  '[{"a":1,"b":true,"c":"k"},{"a":2,"b":false,"c":"k"}]'
+)
 expect.equal(points(exp.grid { layers = { { 8, 8 }, { 4 } } }), '[{"layers":[8,8]},{"layers":[4]}]')
 expect.equal(points(exp.points { { a = 1 } } * { b = 2 } + { c = 3 }), '[{"a":1,"b":2},{"c":3}]')
 

@@ -10,7 +10,10 @@ expect.equal(run.status, "running")
 run:record({ score = 5 }, { why = "first" })
 run:comment("on the run")
 run:artifact("types.lua")
-expect.equal({ run.status, run.vars, run.controls, run.output, run.journal }, '["completed",{"n":"1"},{"model":"m"},{"score":5},{"why":"first"}]')
+expect.equal(
+  { run.status, run.vars, run.controls, run.output, run.journal },
+  '["completed",{"n":"1"},{"model":"m"},{"score":5},{"why":"first"}]'
+)
 assert(run.started_at <= run.finished_at and run.duration_s >= 0 and run.failure == nil)
 
 local failed = e:start { n = 2 }

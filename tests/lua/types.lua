@@ -40,7 +40,15 @@ local real = {
 }
 
 -- An unknown option is answered with the list of the known ones.
-local takes_options = { Sweep = e.sweep, Run = e.run, Search = e.search, Runs = e.runs, Best = e.best, Compare = e.compare, Stats = e.stats }
+local takes_options = {
+  Sweep = e.sweep,
+  Run = e.run,
+  Search = e.search,
+  Runs = e.runs,
+  Best = e.best,
+  Compare = e.compare,
+  Stats = e.stats,
+}
 for name, method in pairs(takes_options) do
   real["exp." .. name .. "Options"] = select(2, pcall(method, e, { qqq = 1 })):match("nown: (.*)")
 end

@@ -87,7 +87,10 @@ def test_the_intervals_are_those_of_stats_for_the_metric_that_is_picked(page, ex
 
 def test_the_front_holds_what_nothing_beats_and_each_run_has_its_curve(page):
     page.select_option("#cost", "cost")
-    assert [text.split(":")[0] for text in page.locator("#tradeoff li").all_text_contents()] == ["model=cheap", "model=good"]
+    assert [text.split(":")[0] for text in page.locator("#tradeoff li").all_text_contents()] == [
+        "model=cheap",
+        "model=good",
+    ]
     assert page.locator("#curves .curve").get_attribute("d").count("M") == 9
 
 
