@@ -34,7 +34,7 @@ exp report models -o models.html
       print(stats)
       print_costs(e, stats)
     else
-      print(e:compare() .. "\nFor a verdict, name the metric: --set maximize=KEY")
+      print(("%s\nNo verdict: %s\nName the metric with --set maximize=KEY"):format(e:compare(), stats))
     end
   end,
 }

@@ -16,14 +16,15 @@ exp compare sampling --sort-by accuracy --desc
     e:sweep { cmd = cmd, repeats = math.tointeger(exp.args.repeats) }
 
     goal = goal or { maximize = "accuracy" }
-    local ok, best = pcall(e.best, e, goal)
-    if ok and best then
-      print(e:compare { sort_by = goal.maximize or goal.minimize, desc = goal.maximize ~= nil, limit = 20 })
-      print(
-        ("Best run: %s. With repeats, exp stats tells whether its lead is real."):format(exp.json.encode(best.vars))
-      )
+    local ok, stats = pcall(e.stats, e, goal)
+    local best = ok and stats.groups[1]
+    if best and best.mean then
+      print(e:compare { sort_by = stats.metric, desc = stats.maximize, limit = 20 })
+      print(("Best parameters: %s, with a mean %s of %.4g."):format(exp.json.encode(best.key), stats.metric, best.mean))
+      print(stats.summary)
     else
-      print(e:compare() .. "\nFor the best parameters, name the metric: --set maximize=KEY")
+      local why = ok and stats.summary or stats
+      print(("%s\nNo best parameters: %s\nName the metric with --set maximize=KEY"):format(e:compare(), why))
     end
   end,
 }

@@ -19,6 +19,6 @@ exp stats tone --maximize accuracy
     local first = e:compare({ limit = 1 })[1]
     local pair_by = first and first.case and "case" or nil
     local ok, stats = pcall(e.stats, e, { maximize = goal.maximize, minimize = goal.minimize, pair_by = pair_by })
-    print(ok and stats or e:compare() .. "\nFor a verdict, name the metric: --set maximize=KEY")
+    print(ok and stats or ("%s\nNo verdict: %s\nName the metric with --set maximize=KEY"):format(e:compare(), stats))
   end,
 }

@@ -16,6 +16,6 @@ exp compare agents --group-by strategy
     e:sweep { cmd = cmd, repeats = math.tointeger(exp.args.repeats) }
 
     local ok, stats = pcall(e.stats, e, goal or { maximize = "accuracy" })
-    print(ok and stats or e:compare() .. "\nFor a verdict, name the metric: --set maximize=KEY")
+    print(ok and stats or ("%s\nNo verdict: %s\nName the metric with --set maximize=KEY"):format(e:compare(), stats))
   end,
 }

@@ -2,7 +2,6 @@
 
 use std::fs::File;
 use std::io;
-use std::num::NonZeroUsize;
 use std::os::fd::AsFd;
 use std::path::Path;
 use std::rc::Rc;
@@ -12,11 +11,11 @@ use clap::Args;
 use serde::Serialize;
 
 use super::context::{Context, Format};
-use super::variables::Assignments;
+use super::variables::{Assignments, noting_growth};
 use crate::model::error::{Doing, Error, Result, refuse};
 use crate::model::text::{counted, suggest};
 use crate::model::time::parse_duration;
-use crate::ops::experiments::Setup;
+use crate::ops::experiments::{Setup, check_name, has_independent};
 use crate::report::progress::{Reporter, Verbosity};
 use crate::report::{self, console};
 use crate::runner::{BackendKind, Call, Counts, Draft, FailedRun, Flags, Options, Session, Work, signals};
@@ -25,8 +24,8 @@ use crate::script::{self, Arguments, Source, templates};
 #[derive(Args)]
 struct Running {
     /// Children at once
-    #[arg(long, short, value_name = "N")]
-    jobs: Option<NonZeroUsize>,
+    #[arg(long, short, value_name = "N", value_parser = parse_count)]
+    jobs: Option<u64>,
     /// The longest that one run may take: seconds, or text such as 10m
     #[arg(long, value_name = "TIME", value_parser = parse_timeout)]
     timeout: Option<Duration>,
@@ -51,6 +50,10 @@ struct Running {
     /// With json, stdout has one object with the counts and failures, and print goes to stderr
     #[arg(long, value_enum, default_value = "text")]
     format: Format,
+}
+
+fn parse_count(text: &str) -> Result<u64, &'static str> {
+    text.parse().ok().filter(|&count| count > 0).ok_or("it must be a whole number of 1 or more")
 }
 
 fn parse_timeout(text: &str) -> Result<Duration, String> {
@@ -86,7 +89,7 @@ impl Running {
         work: impl FnOnce(Rc<Session>, Rc<Reporter>) -> Result<()>,
     ) -> Result<()> {
         let Self { timeout, retries, backend, dry_run, rerun, .. } = *self;
-        let flags = Flags { jobs: self.jobs.map(usize::from), timeout, retries, backend, dry_run, rerun };
+        let flags = Flags { jobs: self.jobs.map(|jobs| jobs as usize), timeout, retries, backend, dry_run, rerun };
         let verbosity =
             [(self.quiet, Verbosity::Quiet), (self.verbose, Verbosity::Verbose)].into_iter().find(|(asked, _)| *asked);
         let stdout = (self.format == Format::Json).then(divert_stdout).transpose()?;
@@ -178,7 +181,7 @@ pub struct Sweep {
     #[command(flatten)]
     assignments: Assignments,
     /// Runs per point, told apart by {rep}
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    #[arg(long, value_name = "N", value_parser = parse_count)]
     repeats: Option<u64>,
     #[command(flatten)]
     running: Running,
@@ -190,10 +193,16 @@ pub struct Sweep {
 impl Sweep {
     pub fn run(self, context: &Context) -> Result<()> {
         let setup = Setup { variables: self.assignments.parse()?, replaces_suggestions: true, ..Setup::default() };
+        let replans = has_independent(&setup.variables);
+        check_name(&self.experiment)?;
         self.running.supervise(context, ("exp sweep", None), |session, reporter| {
             let options =
                 Options { repeats: self.repeats, ..Options::new(Work::Command(Draft::from_arguments(&self.command))) };
-            let experiment = session.experiment(&self.experiment, setup)?;
+            let experiment = session.atomically(|store| {
+                let experiment =
+                    noting_growth(store, &self.experiment, replans, || session.experiment(&self.experiment, setup))?;
+                Call::vet(&session, &experiment, &options).map(|()| experiment)
+            })?;
             Call::new(&session, &experiment, options)?
                 .sweep(None, false, &mut reporter.display(Some(&experiment.name)))
                 .map(drop)

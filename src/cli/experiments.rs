@@ -134,6 +134,9 @@ impl Delete {
             let mut answer = String::new();
             write!(io::stderr(), "Delete {what}? [y/N] ")?;
             io::stdin().read_line(&mut answer).doing(|| "read the answer".into())?;
+            if !answer.ends_with('\n') {
+                console::say("");
+            }
             if !matches!(answer.trim().to_lowercase().as_str(), "y" | "yes") {
                 refuse!("nothing was deleted");
             }

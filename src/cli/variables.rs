@@ -3,11 +3,13 @@
 use clap::{Args, Subcommand};
 
 use super::context::{Context, Shown};
-use crate::model::error::{Result, refuse};
-use crate::model::experiment::{Role, Variable};
+use crate::model::error::{Error, Result, refuse};
+use crate::model::experiment::{Experiment, Role, Variable};
+use crate::model::text::counted;
 use crate::ops::describe::Declared;
-use crate::ops::experiments;
+use crate::ops::{experiments, plan};
 use crate::report::{console, experiment};
+use crate::store::Store;
 
 #[derive(Args)]
 pub struct Assignments {
@@ -24,6 +26,20 @@ impl Assignments {
         let controls = self.control.iter().map(|text| Variable::parse(Role::Control, text));
         controls.chain(self.independent.iter().map(|text| Variable::parse(Role::Independent, text))).collect()
     }
+}
+
+/// Makes `change`, and says so if that trades the points which a script picked for every combination of their values.
+pub fn noting_growth<T>(store: &Store, name: &str, replans: bool, change: impl FnOnce() -> Result<T>) -> Result<T> {
+    let Some(Experiment { id, .. }) = store.find_experiment(name)?.filter(|_| replans) else { return change() };
+    let combinations = || Ok::<_, Error>(store.variables(&id)?.grid().map_or(0, |grid| grid.len()));
+    let planned = plan::load(store, &id)?.map_or(0, |plan| plan.unrepeated().len());
+    let was_selective = planned < combinations()?;
+    let changed = change()?;
+    if was_selective {
+        let (before, after) = (counted(planned, "point"), counted(combinations()?, "point"));
+        console::note(&format!("a script had planned {before}; the plan is now every combination, {after}"));
+    }
+    Ok(changed)
 }
 
 #[derive(Subcommand)]
@@ -65,8 +81,10 @@ impl Var {
                 variables if variables.is_empty() => refuse!("give --control NAME=VALUE or --independent NAME=A,B"),
                 variables => store.write(|| {
                     let replans = experiments::has_independent(&variables);
-                    experiments::set_variables(&store, &experiment.id, variables)?;
-                    if replans { experiments::reset_plan(&store, &experiment.id) } else { Ok(()) }
+                    noting_growth(&store, &experiment.name, replans, || {
+                        experiments::set_variables(&store, &experiment.id, variables)?;
+                        if replans { experiments::reset_plan(&store, &experiment.id) } else { Ok(()) }
+                    })
                 }),
             },
             Self::List { shown, .. } => {

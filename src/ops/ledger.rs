@@ -28,6 +28,8 @@ pub struct Mark {
     pub state: State,
     /// The place of the deciding run in the order of insertion.
     pub seq: i64,
+    /// Whether that run started before one of today's controls was set.
+    pub lacks_control: bool,
     context: u32,
 }
 
@@ -35,6 +37,7 @@ pub struct Mark {
 struct Standing {
     context: Context,
     changed_controls: Vec<String>,
+    new_controls: Vec<String>,
     inputs_changed: bool,
 }
 
@@ -51,6 +54,8 @@ pub struct Ledger {
     pub experiment: ExperimentId,
     pub shapes: BTreeSet<Shape>,
     pub controls: Texts,
+    /// The runs that would count as done, had no control or input changed since.
+    pub outdated: u64,
     viewpoint: Viewpoint,
     hashes: Rc<Hashes>,
     marks: HashMap<PointKey, Mark>,
@@ -75,6 +80,7 @@ impl Ledger {
             experiment,
             shapes,
             controls,
+            outdated: 0,
             viewpoint,
             hashes,
             marks,
@@ -89,8 +95,9 @@ impl Ledger {
         self.marks.get(&key).copied()
     }
 
-    pub fn recipe(&self, mark: Mark) -> Option<&str> {
-        self.standings.get(&mark.context.into())?.context.recipe.as_deref()
+    /// What the deciding run started under.
+    pub fn context(&self, mark: Mark) -> Option<&Context> {
+        Some(&self.standings.get(&mark.context.into())?.context)
     }
 
     pub fn depends_on_files(&self) -> bool {
@@ -117,8 +124,13 @@ impl Ledger {
         newest.0 = row.seq;
         row.id.clone_into(&mut newest.1.0);
         let Some(state) = self.state_of(store, row)? else { return Ok(()) };
-        let mark = Mark { state, seq: row.seq, context: row.context.unwrap_or(0) as u32 };
-        for key in self.keys_of(store, row)? {
+        let keys = self.keys_of(store, row)?;
+        let standing = row.context.and_then(|id| self.standings.get(&id));
+        let lacks_control = standing.is_some_and(|own| own.new_controls.iter().any(|name| row.var(name).is_none()));
+        let has_changed = standing.is_some_and(|own| own.inputs_changed || !own.changed_controls.is_empty());
+        self.outdated += u64::from(state == State::Done && has_changed && keys.is_empty());
+        let mark = Mark { state, seq: row.seq, lacks_control, context: row.context.unwrap_or(0) as u32 };
+        for key in keys {
             let known = self.marks.entry(key).or_insert(mark);
             if state >= known.state {
                 *known = mark;
@@ -129,7 +141,7 @@ impl Ledger {
 
     /// Notes a run that this process has just inserted, in the transaction of a [`Self::catch_up`].
     pub fn claim(&mut self, key: PointKey, seq: i64, id: &RunId) {
-        self.marks.insert(key, Mark { state: State::Taken, seq, context: 0 });
+        self.marks.insert(key, Mark { state: State::Taken, seq, lacks_control: false, context: 0 });
         self.newest = Some((seq, id.clone()));
     }
 
@@ -195,6 +207,7 @@ impl Ledger {
         let changed =
             context.controls.iter().filter(|(name, kept)| self.controls.get(*name).is_some_and(|now| now != *kept));
         let changed_controls = changed.map(|(name, _)| name.clone()).collect();
+        let new_controls = self.controls.keys().filter(|name| !context.controls.contains_key(*name)).cloned().collect();
         let exec = exec.filter(|_| !context.inputs.is_empty()).map(|exec| store.exec(&ExecId(exec.to_owned())));
         let folder = exec.transpose()?.flatten().map(|exec| exec.folder).unwrap_or_default();
         // A file that cannot be found from here is not known to have changed.
@@ -202,6 +215,6 @@ impl Ledger {
             let now = self.hashes.of(Path::new(path)).or_else(|_| self.hashes.of(&Path::new(&folder).join(path)));
             now.is_ok_and(|now| now != *kept)
         });
-        Ok(Standing { context, changed_controls, inputs_changed })
+        Ok(Standing { context, changed_controls, new_controls, inputs_changed })
     }
 }

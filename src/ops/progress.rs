@@ -33,6 +33,9 @@ pub struct Progress {
     /// The first of them.
     #[serde(skip)]
     pub remaining: Vec<Point>,
+    /// Finished under a control or an input that has changed since.
+    #[serde(skip)]
+    pub outdated_runs: u64,
 }
 
 impl RunCounts {
@@ -78,6 +81,7 @@ pub fn measure_visiting(
             planned_runs: None,
             remaining_runs: 0,
             remaining: Vec::new(),
+            outdated_runs: ledger.outdated,
         };
         if let Some(plan) = &plan {
             progress.check_off(plan, &ledger, listed);

@@ -73,6 +73,9 @@ pub fn write_status(out: &mut dyn Write, Status { listing, declared }: &Status) 
     if !others.is_empty() {
         writeln!(out, "Of those: {}", others.join(", "))?;
     }
+    if let outdated @ 1.. = listing.progress.outdated_runs {
+        writeln!(out, "Outdated by a changed control or input: {}", counted(outdated, "run"))?;
+    }
     write_variables(out, declared)
 }
 

@@ -53,7 +53,8 @@ fn write_title(out: &mut dyn Write, mark: &str, name: &str, remaining: usize) ->
 
 pub fn write_lua(out: &mut dyn Write, name: &str, exp: &str, points: &[Point], command: Option<&Draft>) -> Result<()> {
     write_title(out, "--", name, points.len())?;
-    writeln!(out, "-- Edit or delete lines as you like, then: {} exec THIS_FILE\n", printable(exp))?;
+    writeln!(out, "-- Edit or delete lines as you like, then: {} exec THIS_FILE", printable(exp))?;
+    writeln!(out, "-- It has no options from earlier sweeps, such as env, timeout or inputs.\n")?;
     let list = |words: &mut dyn Iterator<Item = String>| format!("{{ {} }}", words.collect::<Vec<_>>().join(", "));
     match command {
         Some(Draft::Shell(script)) => writeln!(out, "local cmd = {}", lua_string(script))?,
@@ -122,6 +123,8 @@ pub fn write_shell(
     writeln!(
         out,
         r#"# shellcheck disable=SC1003,SC1011,SC1111,SC1112,SC2016,SC2088,SC2116 # Values are meant as they stand.
+# Run this once, and make it anew after a change: it holds today's values, controls included.
+# A command must print one JSON value and nothing else.
 
 code=0
 finish() {{

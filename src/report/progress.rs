@@ -97,15 +97,19 @@ impl Reporter {
     pub fn finish(&self) {
         let (opening, counts) = self.singles.get();
         if counts.total() + opening.to_run > 0 {
-            self.note_other_command(opening);
+            self.note_doubtful_skips(opening);
             self.summarise("e:run", opening, counts, self.started);
         }
     }
 
-    fn note_other_command(&self, opening: Opening) {
+    fn note_doubtful_skips(&self, opening: Opening) {
         if opening.other_command > 0 {
             let runs = counted(opening.other_command, "skipped run");
             console::note(&format!("{runs} used another command; --rerun runs every point again"));
+        }
+        if opening.unchecked > 0 {
+            let runs = counted(opening.unchecked, "skipped run");
+            console::note(&format!("{runs} predated a control or 'inputs'; --rerun runs every point again"));
         }
     }
 
@@ -183,7 +187,7 @@ impl Observer for Display<'_> {
     fn begin(&mut self, opening: Opening) {
         self.opening = Some(opening);
         let Some(name) = self.name else { return };
-        self.reporter.note_other_command(opening);
+        self.reporter.note_doubtful_skips(opening);
         if opening.taken > 0 {
             self.reporter.note(&format!("{} left to another exp process", counted(opening.taken, "point")));
         }
@@ -298,8 +302,9 @@ impl Observer for Display<'_> {
             Some(name) => self.reporter.summarise(name, opening, counts, self.started),
             None => {
                 let (mut all, mut total) = self.reporter.singles.get();
-                (all.to_run, all.other_command) =
-                    (all.to_run + opening.to_run, all.other_command + opening.other_command);
+                all.to_run += opening.to_run;
+                all.other_command += opening.other_command;
+                all.unchecked += opening.unchecked;
                 all.done += opening.done + opening.taken;
                 total.add(counts);
                 self.reporter.singles.set((all, total));

@@ -6,7 +6,7 @@ use std::io::Write;
 
 use super::table::{self, Heading, Rows};
 use crate::analysis::comparison::Comparison;
-use crate::analysis::frame::{Cell, Fact};
+use crate::analysis::frame::{Cell, Fact, Source};
 use crate::model::error::{Error, Result};
 use crate::model::json::quote;
 use crate::model::{ids, number};
@@ -39,17 +39,18 @@ impl Rows for Shown<'_> {
 }
 
 pub fn why_empty(comparison: &Comparison) -> &'static str {
-    if comparison.frame.row_count() == 0 { "no completed runs yet" } else { "no run passes the filter" }
+    if comparison.frame.row_count() == 0 { "no completed runs yet" } else { "no run passes the filter and the limit" }
 }
 
 pub fn write_table(out: &mut dyn Write, comparison: &Comparison) -> Result<()> {
     let Comparison { frame, rows, sorted_by, grouped_by, .. } = comparison;
+    let columns = comparison.flat_columns();
+    let result = sorted_by.or(columns.iter().copied().find(|&column| frame.columns[column].source == Source::Output));
     let heading = |&column: &usize| Heading {
         name: frame.columns[column].name.clone(),
         is_numeric: column != Fact::Run as usize && frame.is_numeric(column, rows),
-        is_pinned: [*sorted_by, *grouped_by].contains(&Some(column)),
+        is_pinned: [result, *grouped_by, Some(Fact::Reason as usize)].contains(&Some(column)),
     };
-    let columns = comparison.flat_columns();
     let headings: Vec<Heading> = columns.iter().map(heading).collect();
     table::write(out, &headings, &Shown { comparison, columns, scratch: RefCell::default() })
 }

@@ -32,7 +32,11 @@ impl Scale {
     fn figure(&self, value: Option<f64>) -> String {
         let shown =
             |value: f64| self.decimals.map_or_else(|| approximate(value, 4), |decimals| format!("{value:.decimals$}"));
-        value.map(shown).unwrap_or_default()
+        // What rounds to zero has no sign.
+        let is_zero = |text: &str| text.parse() == Ok(0.0);
+        value
+            .map(|value| Some(shown(value)).filter(|text| !is_zero(text)).unwrap_or_else(|| shown(0.0)))
+            .unwrap_or_default()
     }
 
     fn interval(&self, ends: Option<[f64; 2]>) -> String {
@@ -74,9 +78,16 @@ pub fn write(out: &mut dyn Write, stats: &Stats) -> Result<()> {
 fn write_tables(out: &mut dyn Write, stats: &Stats) -> Result<()> {
     let scale = Scale::of(&stats.groups);
     let names: Vec<&String> = stats.groups.iter().take(1).flat_map(|group| group.key.keys()).collect();
+    let tells_apart = |name: &str| stats.groups.windows(2).any(|pair| pair[0].key.get(name) != pair[1].key.get(name));
     let headed = |own: &[&str]| {
-        let keys = names.iter().map(|name| Heading { name: name.to_string(), is_numeric: false, is_pinned: true });
-        keys.chain(table::headings(own)).collect::<Vec<_>>()
+        let keys = names.iter().map(|name| Heading {
+            name: name.to_string(),
+            is_numeric: false,
+            is_pinned: tells_apart(name),
+        });
+        let pinned =
+            |own: Heading| Heading { is_pinned: matches!(&*own.name, "mean" | "difference" | "verdict"), ..own };
+        keys.chain(table::headings(own).into_iter().map(pinned)).collect::<Vec<_>>()
     };
     let keyed = |group: &Group, own: Vec<String>| {
         group.key.values().map(|value| value.clone().unwrap_or_default()).chain(own).collect()
@@ -111,9 +122,7 @@ fn write_tables(out: &mut dyn Write, stats: &Stats) -> Result<()> {
         let rows: Vec<Vec<String>> = baseline_first(true).chain(baseline_first(false)).map(difference).collect();
         let test = if stats.test == Test::Paired { "paired t-test" } else { "Welch's t-test" };
         writeln!(out, "against the baseline, by {test}")?;
-        let mut headings = headed(&["difference#", "95% interval#", "adjusted p#", "verdict"]);
-        headings.iter_mut().rev().take(1).for_each(|verdict| verdict.is_pinned = true);
-        table::write(out, &headings, &rows)?;
+        table::write(out, &headed(&["difference#", "95% interval#", "adjusted p#", "verdict"]), &rows)?;
     }
     Ok(())
 }

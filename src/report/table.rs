@@ -172,11 +172,7 @@ pub fn write(out: &mut dyn Write, headings: &[Heading], rows: &dyn Rows) -> Resu
     }
     writeln!(out, "{bottom}")?;
     if let hidden @ 1.. = headings.len() - layouts.len() {
-        writeln!(
-            out,
-            "{} did not fit; widen the terminal, pipe the table, or pick columns",
-            counted(hidden as u64, "more column")
-        )?;
+        writeln!(out, "{} did not fit; widen the terminal, or pipe the table", counted(hidden as u64, "more column"))?;
     }
     Ok(())
 }

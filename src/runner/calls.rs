@@ -40,6 +40,14 @@ impl<'a> Call<'a> {
         Ok(Self { session, store: session.store()?, experiment, options })
     }
 
+    /// Refuses what a sweep of the plan would, as far as that takes no look at the runs.
+    pub fn vet(session: &Session, experiment: &Experiment, options: &Options) -> Result<()> {
+        let (store, id) = (session.store()?, &experiment.id);
+        let (space, _) = session.declaration(id).default_space(&store, id, options.repeats)?;
+        check_size(space.len())?;
+        Preparer::new(options, &experiment.name, store.variables(id)?.controls(), space.names())?.check_space(&space)
+    }
+
     /// Without `over`, the points are those of the plan. With `keeps_plan`, the plan is not changed.
     pub fn sweep(&self, over: Option<Space>, keeps_plan: bool, observer: &mut dyn Observer) -> Result<Counts> {
         let (store, id, repeats) = (&*self.store, &self.experiment.id, self.options.repeats);

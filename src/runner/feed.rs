@@ -25,13 +25,10 @@ pub struct Feed<'a> {
 impl Feed<'_> {
     /// Walks the space once, so that whatever can be wrong with a point is found before anything is launched.
     pub fn survey(space: Space, ledger: &Ledger, preparer: &Preparer, session: &Session) -> Result<Self> {
-        let needs_checks = !ledger.shapes.iter().all(|shape| preparer.suits(shape));
+        preparer.check_space(&space)?;
         let (mut opening, mut backlog, mut unattended) = (Opening::default(), Vec::new(), HashMap::new());
         for (index, point, key) in space.distinct_points() {
             signals::check()?;
-            if needs_checks {
-                preparer.check(&point)?;
-            }
             match ledger.get(key).map(|mark| (mark.state, mark)) {
                 None | Some((State::Failed, _)) => {
                     preparer.input_hashes(&point, &session.hashes)?;
@@ -39,7 +36,10 @@ impl Feed<'_> {
                 }
                 Some((State::Done, mark)) => {
                     opening.done += 1;
-                    opening.other_command += u64::from(ledger.recipe(mark).is_some_and(|then| then != preparer.recipe));
+                    let Some(then) = ledger.context(mark) else { continue };
+                    opening.other_command += u64::from(then.recipe.as_ref().is_some_and(|own| *own != preparer.recipe));
+                    opening.unchecked +=
+                        u64::from(mark.lacks_control || (then.inputs.is_empty() && preparer.has_inputs()));
                 }
                 Some((State::Taken, _)) => opening.taken += 1,
                 Some((State::Unattended, mark)) => _ = unattended.insert(mark.seq, point),

@@ -57,6 +57,8 @@ pub struct Opening {
     pub taken: u64,
     /// Done, but by another command than today's.
     pub other_command: u64,
+    /// Done, but before one of today's controls or its inputs were declared.
+    pub unchecked: u64,
 }
 
 pub struct Finished<'a> {

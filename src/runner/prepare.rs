@@ -12,7 +12,7 @@ use crate::model::ids::RunId;
 use crate::model::json::quote;
 use crate::model::point::{Point, REP, Texts, Value};
 use crate::model::run::{Command, Context};
-use crate::model::space::Shape;
+use crate::model::space::{Shape, Space};
 use crate::model::text::{assignments, suggest};
 use crate::ops::inputs::{Hashes, fingerprint};
 
@@ -131,9 +131,15 @@ impl<'a> Preparer<'a> {
             || self.controls.get(name).is_some()
     }
 
-    /// Whether every point of this shape passes [`Self::check`].
-    pub fn suits(&self, shape: &Shape) -> bool {
-        self.templates().flat_map(Template::names).all(|name| shape.contains(name) || self.is_always_there(name))
+    pub fn has_inputs(&self) -> bool {
+        !self.inputs.is_empty()
+    }
+
+    /// Walks the space only to find the point to blame.
+    pub fn check_space(&self, space: &Space) -> Result<()> {
+        let names = || self.templates().flat_map(Template::names);
+        let suits = |shape: &Shape| names().all(|name| shape.contains(name) || self.is_always_there(name));
+        if space.shapes().iter().all(suits) { Ok(()) } else { space.points().try_for_each(|point| self.check(&point)) }
     }
 
     pub fn check(&self, point: &Point) -> Result<()> {

@@ -76,6 +76,12 @@ impl Session {
         Ok(self.store.borrow_mut().insert(store).clone())
     }
 
+    /// Runs `work` as one transaction, on a database that is created if need be.
+    pub fn atomically<T>(&self, work: impl FnOnce(&Store) -> Result<T>) -> Result<T> {
+        let store = self.open(Access::Create)?;
+        store.write(|| work(&store))
+    }
+
     pub fn experiment(&self, name: &str, setup: Setup) -> Result<Experiment> {
         experiments::check_name(name)?;
         let variables = setup.variables.clone();

@@ -1,1 +1,117 @@
+//! What was released keeps working: the public interface, and the databases that it wrote.
 
+use std::fs;
+
+use serde_json::{Value, json};
+
+use crate::harness::{DATABASE, Folder, column, repository};
+
+fn text(path: &str) -> String {
+    fs::read_to_string(repository(path)).unwrap()
+}
+
+fn opened(fixture: &str) -> Folder {
+    let folder = Folder::new();
+    folder.write(DATABASE, fs::read(repository(&format!("tests/fixtures/{fixture}"))).unwrap());
+    folder
+}
+
+/// A later release may add keys.
+fn assert_holds(actual: &Value, released: &Value, path: &str) {
+    match (actual, released) {
+        (Value::Object(actual), Value::Object(released)) => released.iter().for_each(|(key, value)| {
+            assert_holds(actual.get(key).unwrap_or_else(|| panic!("{path}/{key}")), value, &format!("{path}/{key}"))
+        }),
+        (Value::Array(actual), Value::Array(released)) if actual.len() == released.len() => {
+            actual.iter().zip(released).for_each(|(actual, released)| assert_holds(actual, released, path))
+        }
+        _ => assert_eq!(actual, released, "{path}"),
+    }
+}
+
+#[test]
+fn the_released_session_prints_the_same() {
+    let session = repository("tests/interface/session.sh");
+    let printed = Folder::new().start(&format!("sh '{}'", session.display())).wait().ok().stdout;
+    let released = text("tests/interface/session.txt");
+    for ((printed, released), line) in printed.lines().zip(released.lines()).zip(1..) {
+        assert_eq!(printed, released, "line {line} of session.txt");
+    }
+    assert_eq!(printed.lines().count(), released.lines().count());
+}
+
+#[test]
+fn the_session_uses_every_command_flag_function_and_option() {
+    let (session, script) = (text("tests/interface/session.txt"), text("tests/interface/script.lua"));
+    for command in Folder::new().json("guide")["commands"].as_array().unwrap() {
+        let name = command["usage"].as_str().unwrap().trim_start_matches("exp").split(" [").next().unwrap();
+        let calls: Vec<_> = session.lines().filter(|line| line.starts_with("$ exp") && line.contains(name)).collect();
+        assert!(!calls.is_empty(), "{name}");
+        for flag in command["arguments"].as_object().unwrap().keys().flat_map(|usage| usage.split(' ')) {
+            let is_missing = flag.starts_with("--") && !calls.iter().any(|call| call.contains(flag));
+            assert!(!is_missing, "{name} {flag}");
+        }
+    }
+    for declared in text("lua/types/exp.lua").lines().filter_map(|line| line.strip_prefix("function ")) {
+        let name = &declared[declared.find(['.', ':']).unwrap()..declared.find('(').unwrap()];
+        assert!(script.contains(&format!("{name}(")) || script.contains(&format!("{name} {{")), "{name}");
+    }
+    let manual = text("docs/lua.md");
+    let options = manual.split_once("| Option |").unwrap().1.split("\n\n").next().unwrap().lines().skip(2);
+    for option in options.flat_map(|row| row.split('|').nth(1).unwrap().split('`').skip(1).step_by(2)) {
+        assert!(script.contains(&format!("{option} = ")), "{option}");
+    }
+}
+
+#[test]
+fn a_database_of_format_1_opens_whole_and_its_points_stay_done() {
+    let folder = opened("format-1.db");
+    let exports: Vec<Value> =
+        text("tests/fixtures/format-1.jsonl").lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    assert_eq!(column(&folder.json("list"), "/name"), column(&json!(exports), "/experiment/name"));
+    for export in &exports {
+        let name = export["experiment"]["name"].as_str().unwrap();
+        folder.write("export.json", export.to_string()).sh("exp --db imported.db import export.json").ok();
+        for database in [DATABASE, "imported.db"] {
+            let mut now = folder.json(&format!("--db {database} export {name}"));
+            now["format"] = export["format"].clone();
+            assert_holds(&now, export, name);
+        }
+    }
+    let runs = folder.sql("SELECT count(*) FROM runs");
+    let script = repository("tests/interface/script.lua");
+    folder.exp(&["exec", script.to_str().unwrap()]).ok().never_says("another command");
+    assert_eq!(folder.sql("SELECT count(*) FROM runs"), runs);
+    folder.assert_intact();
+}
+
+#[test]
+fn a_database_of_exp_0_1_2_opens_whole_and_takes_new_runs() {
+    let folder = opened("exp-0.1.2.db");
+    assert_eq!(column(&folder.json("list"), "/name"), ["cot-eval", "empty"]);
+    let stored = json!({
+        "experiment": { "id": "01MAC19QMH8MY9ND9T5QN57Q68", "description": "Reasoning on contracts, café edition" },
+        "variables": [
+            { "name": "model", "role": "control", "values": ["small-1"] },
+            { "name": "strategy", "role": "independent", "values": ["direct", "cot", "react"] },
+            { "name": "width", "role": "independent", "values": ["3", "n/a"] },
+        ],
+        "comments": [{ "run": "01MAC19QN0ZHEJBM6DDGG4CWCA", "body": "baseline" }, { "run": null, "body": "widen next" }],
+        "runs": [
+            {
+                "vars": { "strategy": "direct", "width": "n/a" },
+                "output": { "accuracy": 0.72, "tokens": 840 },
+                "journal": { "prompt": "Summarise" },
+                "artifacts": [{ "name": "blob.bin", "base64": "bGluZQD/Cg==" }],
+            },
+            { "status": "completed", "vars": { "note": "adhoc" }, "output": { "usage": { "in": 2000, "out": 100 } } },
+            { "status": "failed", "reason": "out of memory" },
+            { "status": "running" },
+        ],
+    });
+    assert_holds(&folder.json("export cot-eval"), &stored, "");
+    let counts = folder.sh("exp sweep cot-eval --format json -- echo {}").ok().json();
+    assert_eq!((&counts["completed"], &counts["skipped"]), (&json!(4), &json!(2)));
+    assert_eq!(folder.json("describe cot-eval")["remaining_runs"], 0);
+    folder.assert_intact();
+}

@@ -12,7 +12,7 @@ fn each_template_example_runs_and_ends_with_its_summary() {
         "The data cannot tell prompt=polite",
         "standard costs 0.08 a run for accuracy 0.87",
         "strategy=cot is better",
-        r#"Best run: {"temperature":"0.5","top_p":"1"}"#,
+        r#"Best parameters: {"temperature":"0.5","top_p":"1"}"#,
         "│ 3 │      9 │",
     ];
     let templates = Folder::new().json("templates");
@@ -134,4 +134,14 @@ fn completions_name_the_commands() {
     ["bash", "zsh", "fish"]
         .into_iter()
         .for_each(|shell| drop(Folder::new().exp(&["completions", shell]).ok().prints("sort-by")));
+}
+
+#[test]
+fn the_best_parameters_are_those_with_the_best_mean_and_a_misspelt_metric_is_named() {
+    let folder = Folder::new();
+    let lucky_once = r#"--set lr=1,2 --set repeats=3 -- 'echo "{\"score\": $(({lr} == 2 ? 8 : {rep} == 1 ? 9 : 1))}"'"#;
+    folder.sh(&format!("exp exec param-sweep --set maximize=score {lucky_once}")).ok().prints(r#"ters: {"lr":"2"}"#);
+    for name in &BUILT_IN[..4] {
+        folder.sh(&format!("exp exec {name} --set maximize=scor {lucky_once}")).ok().prints("did you mean 'score'");
+    }
 }

@@ -9,6 +9,7 @@ mod docs;
 mod harness;
 mod input;
 mod kills;
+mod layers;
 mod limits;
 mod lua;
 mod options;

@@ -100,7 +100,7 @@ fn the_last_sentence_names_the_winner_or_the_repeats_needed() {
     text_of(clear, "--baseline a").prints("group=b is better than the baseline group=a by 1 in m");
     text_of(json!({"a": [1, 2, 3], "b": [2, 3, 4]}), "")
         .prints("The data cannot tell group=b from group=a")
-        .prints("about 18 runs per group");
+        .prints("about 18 repeats");
 }
 
 #[test]
@@ -119,4 +119,27 @@ fn groups_default_to_all_but_rep_and_seed_and_include_changed_controls() {
     assert_eq!(column(groups, "/key"), [r#"{"a":"1","model":"1"}"#, r#"{"a":"1","model":"2"}"#]);
     assert_eq!(column(groups, "/n"), ["4", "4"]);
     folder.sh("exp stats e --minimize m --baseline 3").exits(1).says("no group fits");
+}
+
+#[test]
+fn it_says_when_groups_mix_controls_or_hold_reruns() {
+    let folder = Folder::new();
+    let sweep = |flags: &str| {
+        folder.sh(&format!("exp sweep e --independent a=1,2 --repeats 2 {flags} -- echo '{{\"m\": {{a}}}}'")).ok();
+        folder.sh("exp stats e --maximize m --by a").ok()
+    };
+    sweep("--control data=easy").never_says("differ in").never_says("repeated").prints("so clean a split");
+    sweep("--control data=hard").prints("These runs differ in data").never_says("repeated");
+    sweep("--rerun").prints("4 runs repeated an earlier run's values and rep");
+    let later = format!("stats e --maximize m --where 'started_at>={}'", folder.runs("/started_at")[8]);
+    assert_eq!(column(&folder.json(&later)["groups"], "/n"), ["2", "2"]);
+}
+
+#[test]
+fn the_other_columns_of_a_case_do_not_split_the_groups() {
+    let folder = Folder::new();
+    let over = "exp.zip{id = {1, 2, 3}, question = {'x', 'y', 'z'}} * exp.grid{prompt = {1, 2}}";
+    folder.lua(&format!("e:sweep{{over = {over}, fn = function(v) return {{m = v.id * v.prompt}} end}}")).ok();
+    let groups = &folder.json("stats e --maximize m --pair-by id")["groups"];
+    assert_eq!(column(groups, "/key"), [r#"{"prompt":"2"}"#, r#"{"prompt":"1"}"#]);
 }

@@ -226,3 +226,36 @@ fn a_loop_of_runs_replays_from_the_store() {
     assert_eq!(folder.lines("launched"), ["1", "2", "4", "8", "16"]);
     assert_eq!(folder.json("status e")["status"], "completed");
 }
+
+#[test]
+fn it_says_when_done_runs_predate_a_control_or_an_input_or_are_outdated() {
+    let folder = Folder::new();
+    let sweep = |flags: &str| folder.sh(&format!("exp sweep e --independent a=1,2 {flags} -- echo {{}}")).ok();
+    sweep("");
+    sweep("--control model=big").says("2 skipped runs predated a control");
+    sweep("--rerun");
+    sweep("").never_says("predated");
+    folder.lua("e:sweep{cmd = {'echo', '{}'}, inputs = 'sweep.lua'}").ok().says("2 skipped runs predated");
+    folder.sh("exp status e").never_says("Outdated");
+    folder.sh("exp var set e --control model=small; exp describe e").prints("changed control or input: 2 runs");
+}
+
+#[test]
+fn it_says_when_a_scripted_plan_becomes_a_cross_product() {
+    for change in ["var set e --independent c=1,2", "sweep e --independent c=1,2 --dry-run -- true"] {
+        let folder = Folder::new();
+        folder.lua("e:sweep{over = exp.zip{a = {1, 2, 3}, b = {4, 5, 6}}, repeats = 4, cmd = 'echo {}'}").ok();
+        folder.sh(&format!("exp {change}")).ok().says("planned 3 points; the plan is now every combination, 18 points");
+        folder.sh(&format!("exp var set e --independent d=1 2>/dev/null; exp {change}")).ok().never_says("planned");
+    }
+}
+
+#[test]
+fn a_refused_exp_sweep_changes_nothing() {
+    let folder = Folder::new();
+    folder.sh("exp sweep e --independent a=1 -- echo {}; exp export e > before").ok();
+    for name in ["e", "new"] {
+        folder.sh(&format!("exp sweep {name} --independent a=2 -- echo {{slip}}")).exits(1).says("unknown placeholder");
+    }
+    folder.sh("exp export e | cmp - before; exp status new").exits(2);
+}

@@ -1,9 +1,11 @@
 //! From rows to one sample per group.
 
+use std::collections::HashMap;
+
 use indexmap::IndexMap;
 
-use super::Question;
 use super::inference::Moments;
+use super::{Question, pooling};
 use crate::analysis::filter;
 use crate::analysis::frame::{Frame, Source};
 use crate::model::error::{Result, refuse};
@@ -82,7 +84,9 @@ pub fn samples(frame: &Frame, question: &Question) -> Result<(Vec<Sample>, Vec<S
         lopsided
             .then(|| format!("Not every group has every {pair_name}; a difference uses those that both groups have.")),
     ];
-    Ok((samples, notes.into_iter().flatten().collect()))
+    let completed: Vec<usize> = rows.into_iter().filter(|&row| frame.status(row) == RunStatus::Completed).collect();
+    let pooling = [pooling::mixed_controls(frame, &completed, &by), pooling::reruns(frame, &completed)];
+    Ok((samples, notes.into_iter().chain(pooling).flatten().collect()))
 }
 
 fn group_columns(frame: &Frame, rows: &[usize], question: &Question, used: [Option<usize>; 2]) -> Result<Vec<usize>> {
@@ -90,13 +94,29 @@ fn group_columns(frame: &Frame, rows: &[usize], question: &Question, used: [Opti
         let controls = frame.with_source(Source::Control).filter(|&column| frame.differs(column, rows.iter().copied()));
         let is_noise = |column: usize| matches!(frame.columns[column].name.as_str(), REP | "seed");
         let candidates = frame.with_source(Source::Variable).chain(controls);
-        return Ok(candidates.filter(|&column| !is_noise(column) && !used.contains(&Some(column))).collect());
+        let columns = candidates.filter(|&column| !is_noise(column) && !used.contains(&Some(column))).collect();
+        return Ok(match used[1] {
+            Some(pair_by) => without_case_details(frame, rows, columns, pair_by),
+            None => columns,
+        });
     };
     let columns = names.iter().map(|name| frame.find_leaf(name)).collect::<Result<Vec<_>>>()?;
     if let Some(both) = used[1].filter(|pair_by| columns.contains(pair_by)) {
         refuse!("'{}' cannot both tell the groups apart and pair them", frame.columns[both].name);
     }
     Ok(columns)
+}
+
+/// A file of cases has more columns than the one that names a case, and each would put every case in its own group.
+fn without_case_details(frame: &Frame, rows: &[usize], columns: Vec<usize>, pair_by: usize) -> Vec<usize> {
+    let varies = |column: &usize| frame.differs(*column, rows.iter().copied());
+    let follows_case = |&column: &usize| {
+        let mut seen = HashMap::new();
+        let cell = |row| frame.raw(row, column);
+        rows.iter().all(|&row| *seen.entry(frame.raw(row, pair_by)).or_insert(cell(row)) == cell(row))
+    };
+    let kept: Vec<usize> = columns.iter().copied().filter(|column| !(varies(column) && follows_case(column))).collect();
+    if kept.iter().any(varies) { kept } else { columns }
 }
 
 impl Sample {

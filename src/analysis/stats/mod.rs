@@ -2,6 +2,7 @@
 
 mod grouping;
 mod inference;
+mod pooling;
 mod wording;
 
 use indexmap::IndexMap;
@@ -77,6 +78,9 @@ pub fn analyse(frame: &Frame, question: &Question) -> Result<Stats> {
             Test::Paired => inference::paired(&samples[one], &samples[other]),
         };
         notes.extend(judge(&mut groups, baseline, question, compare));
+    }
+    if groups.iter().any(|group| group.p.is_some() && group.diff_ci95.is_none()) {
+        notes.push("Where nothing varies there is no t-test, and p is the chance of so clean a split.".into());
     }
     notes.extend(wording::uneven_failures(&samples));
     let mut stats = Stats {

@@ -40,17 +40,16 @@ fn margin(stats: &Stats, group: &Group) -> String {
 }
 
 fn remedy(stats: &Stats, group: &Group, baseline: &Group) -> String {
-    let unit = if stats.test == Test::Paired { "cases" } else { "runs per group" };
+    let unit = if stats.test == Test::Paired { "cases" } else { "repeats" };
     match group.needed {
         _ if group.diff.is_none() => "they have nothing to compare yet".into(),
-        _ if group.p.is_none() => format!("a single value shows no spread, so raise the repeats to about 5 {unit}"),
-        None => "their means are equal, and no number of repeats is likely to part them".into(),
+        _ if group.p.is_none() => format!("a single value shows no spread, so try about 5 {unit}"),
+        None => "their means are equal so far".into(),
         Some(needed) if needed > 1e6 => "the gap is so small that it would take over a million repeats".into(),
         Some(needed) => {
             let needed = round_to_digits(needed, 2).max((group.n.min(baseline.n) + 1) as f64);
-            let how = if stats.test == Test::Paired { "" } else { "repeats up to " };
             format!(
-                "if the gap of {} is real, {how}about {} {unit} would show it",
+                "if the gap of {} is real, about {} {unit} would show it",
                 margin(stats, group),
                 grouped(needed as u64)
             )

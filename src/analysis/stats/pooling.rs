@@ -1,0 +1,28 @@
+//! Notes on runs that share a group though they may not be draws of the same thing.
+
+use std::collections::HashSet;
+
+use crate::analysis::frame::{Frame, Source};
+use crate::model::point::REP;
+use crate::model::text::counted;
+
+pub fn mixed_controls(frame: &Frame, rows: &[usize], by: &[usize]) -> Option<String> {
+    let is_mixed = |column: &usize| !by.contains(column) && frame.differs(*column, rows.iter().copied());
+    let name = &frame.columns[frame.with_source(Source::Control).find(is_mixed)?].name;
+    Some(format!("These runs differ in {name}, which the groups ignore; pick one value of it with --where."))
+}
+
+/// Without `rep` or `seed`, a second run of a point is an ordinary repeat.
+pub fn reruns(frame: &Frame, rows: &[usize]) -> Option<String> {
+    let given: Vec<usize> = frame.with_source(Source::Variable).chain(frame.with_source(Source::Control)).collect();
+    let names = frame.with_source(Source::Variable).map(|column| &*frame.columns[column].name);
+    let numbering = names.filter(|name| matches!(*name, REP | "seed")).max()?;
+    let point = |&row: &usize| given.iter().map(|&column| frame.raw(row, column)).collect::<Vec<_>>();
+    let again = rows.len() - rows.iter().map(point).collect::<HashSet<_>>().len();
+    (again > 0).then(|| {
+        format!(
+            "{} repeated an earlier run's values and {numbering}; if those fix the result, p is too small.",
+            counted(again as u64, "run")
+        )
+    })
+}

@@ -1,0 +1,93 @@
+#!/bin/sh
+# Every command and flag, in an empty folder. session.txt is what this prints, and is released behaviour: a change
+# may add to it, and take nothing away. Messages on stderr are for people, and free to change.
+here=$(dirname "$0")
+
+# What differs from one call or machine to the next.
+mask() {
+  sed -E -e 's/[0-9A-Z]{26}/<id>/g' -e 's/(^|[ (])[0-9A-Z]{8}([ ,):]|$)/\1<  id  >\2/g' \
+    -e 's/20[0-9]{2}-[0-9]{2}-[0-9]{2}[T ][0-9:.+]*Z?/<time>/g' \
+    -e 's/("duration_s": ?)[0-9.e-]+/\1<seconds>/g' -e 's/([0-9]\.[0-9]{9})[0-9]+/\1/g'
+}
+
+# Prints the command, its stdout through the filter $only if that is set, and its exit code.
+t() {
+  printf '$ exp %s\n' "$*" | sed "s|$here/||" | mask
+  exp "$@" >stdout
+  code=$?
+  sh -c "${only:-cat}" <stdout | mask
+  [ "$code" = 0 ] || echo "[exit $code]"
+}
+
+# For output whose wording may change: it must hold the text $1.
+holds() {
+  text=$1
+  shift
+  (only="grep -F -o -e '$text' | head -n 1" && t "$@")
+}
+
+t exec "$here/script.lua" --set greeting=hello -- word
+
+t create manual --description 'By hand' --template strategy-sweep
+t var set manual --control model=small-1 --control spare=1 --independent 'strategy=direct,a\,b'
+t var rm manual spare
+t var list manual --format json
+t run start manual --strategy=direct --width 3
+run=$(cat stdout)
+t run record "$run" --output '{"accuracy": 0.72, "usage": {"in": 5}, "said": "=1+1"}' --journal '{"prompt": "Why?"}'
+printf 'line\000\377\n' >blob.bin
+t run artifact "$run" blob.bin
+t run get "$run" blob.bin --output copy.bin
+cmp blob.bin copy.bin
+t run comment "$run" 'on the run'
+t comment manual 'on the experiment'
+t comments manual --format json
+t run start manual --strategy=a,b
+t run fail "$(cat stdout)" --reason 'out of memory'
+t run start manual
+t run rm "$(cat stdout)"
+t run list manual --status failed --where 'strategy~a' --format json
+t run show "$run" --format json
+holds 'Runs: 1 completed, 1 failed, 2 total' status manual
+t status manual --format json
+t describe manual --all --format json
+t plan manual --format json
+holds 'exp run start' plan manual --shell sh
+t compare manual
+t compare manual --format json
+t compare manual --format csv
+t compare manual --sort-by accuracy --desc --group-by strategy --where 'accuracy>=0.5' --cols said --limit 1 \
+  --format csv --raw
+holds 'out of memory' export manual --format csv --raw
+t export manual --format json
+cp stdout export.json
+t --db other.db import export.json --name copy
+t --db other.db list --status failed --format json
+t --db other.db delete copy --force
+
+t sweep swept --independent n=1,2 --dry-run -- echo '{"score": {n}}'
+t sweep swept --control unit=s --independent n=1,2 --repeats 3 --jobs 1 --timeout 5m --retries 1 --backend local \
+  --quiet --format json -- echo '{"score": {n}.{rep}}'
+t stats swept --maximize score --by n --baseline 1 --where 'score>0' --format json
+holds '"test": "paired"' stats swept --minimize score --pair-by rep --format json
+t report swept --output report.html
+grep -c '<title>swept' report.html
+t sweep broken --verbose --rerun --format json -- 'echo why >&2; exit 3'
+failed=$(sed -n 's/.*"run": "\(.*\)",/\1/p' stdout)
+t run logs "$failed" --stderr --follow
+t run logs "$failed" --format json
+t exec custom --set name=templated --set n=1 --jobs 1 --timeout 5m --retries 0 --backend local --rerun --verbose \
+  --format json -- echo '{}'
+holds 'echo 2' exec custom --set name=templated --set n=1,2 --dry-run --quiet -- echo '{n}'
+
+holds '"name": "param-sweep"' templates --format json
+holds '"values": "direct,cot,react"' templates show strategy-sweep --format json
+holds 'e:sweep' templates show custom --source
+holds '"workflow_steps"' guide --format json
+holds 'complete -F' completions bash
+holds '---@meta' lua-types
+
+t compare
+t compare missing
+t run show 000000
+t run record "$run" --output '{oops'
