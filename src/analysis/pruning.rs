@@ -22,21 +22,28 @@ pub struct Pruner {
     curves: HashMap<RunId, Curve>,
     /// The furthest that a completed run went.
     last_step: Option<f64>,
+    has_seen_metric: bool,
 }
 
 impl Pruner {
     pub fn new(rule: Rule, goal: Goal) -> Self {
-        Self { rule, goal, curves: HashMap::new(), last_step: None }
+        Self { rule, goal, curves: HashMap::new(), last_step: None, has_seen_metric: false }
     }
 
     /// Returns whether the step extends the run's curve.
     pub fn observe(&mut self, run: &RunId, step: &Object) -> bool {
         let (Some(at), Some(value)) = (step.step(), step.metric(&self.goal.metric)) else { return false };
+        self.has_seen_metric = true;
         let curve = self.curves.entry(run.clone()).or_default();
         let (before, best) = curve.last().copied().unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
         // `min` passes over NaN, so a run that diverged stops improving.
         curve.extend((at > before).then(|| (at, best.min(self.goal.loss(value)))));
         at > before
+    }
+
+    /// The metric, if no step has had it.
+    pub fn unseen_metric(&self) -> Option<&str> {
+        (!self.has_seen_metric).then_some(&self.goal.metric)
     }
 
     pub fn note_completed(&mut self, run: &RunId) {

@@ -14,7 +14,7 @@ use crate::model::point::Point;
 use crate::model::run::{Artifact, Context, Exec, Failure, Outcome, Run};
 use crate::model::text::suggest;
 use crate::model::time;
-use crate::store::{MAX_ARTIFACT_BYTES, NewRun, Store};
+use crate::store::{MAX_ARTIFACT_BYTES, NewRun, RunState, Store};
 
 pub fn start(store: &Store, experiment: &ExperimentId, mut point: Point) -> Result<RunId> {
     store.write(|| {
@@ -45,19 +45,26 @@ pub fn merged(earlier: Option<Object>, later: Option<Object>) -> Result<Option<O
     }
 }
 
-/// Merges into what the run has. An output completes the run, unless a sweep is still watching its process.
+/// Merges into what the run has. An output completes the run, unless a sweep launched it and has not seen the last of
+/// its processes: what those record after a failure or a kill does not make a result.
 pub fn record(store: &Store, id: &RunId, output: Option<Object>, journal: Option<Object>) -> Result<()> {
     store.write(|| {
         let state = store.run_state(id)?;
         if let Some(step) = output.as_ref().filter(|output| output.step().is_some()) {
             store.append_steps(id, &[step.text()])?;
         }
-        if output.is_some() && (state.owner.is_none() || !state.status.is_open()) {
+        if output.is_some() && !is_with_a_sweep(store, id, &state)? {
             store.set_outcome(id, &Outcome::Completed, &time::now())?;
         }
         store.note_edit();
         store.set_output(id, merged(state.output, output)?.as_ref(), merged(state.journal, journal)?.as_ref())
     })
+}
+
+fn is_with_a_sweep(store: &Store, id: &RunId, state: &RunState) -> Result<bool> {
+    let Some(owner) = &state.owner else { return Ok(false) };
+    let is_own_child = std::env::var("EXP_RUN_ID").is_ok_and(|own| own == id.0);
+    Ok(state.status.is_open() || is_own_child || store.is_alive(owner)?)
 }
 
 pub fn fail(store: &Store, id: &RunId, reason: Option<&str>) -> Result<()> {

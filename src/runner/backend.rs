@@ -32,6 +32,8 @@ pub enum Event<'a> {
         host: String,
     },
     Requeued,
+    /// It has been asked to stop, and will be killed when its grace is over.
+    TimedOut,
     Output(Stream, &'a [u8]),
     /// Its outcome is `Completed` for any exit with status 0.
     Ended(Ending),

@@ -79,6 +79,12 @@ impl Capture {
         format!("exited with status 0 but printed no JSON object; {hint}")
     }
 
+    pub fn doubt(&self) -> Option<String> {
+        self.scanner
+            .lost_ending()
+            .map(|why| format!("its last result is not in the output, since it was no JSON: {why}"))
+    }
+
     pub fn has_stdout(&self) -> bool {
         self.stdout.length > 0
     }

@@ -38,8 +38,8 @@ impl Feed<'_> {
                     opening.done += 1;
                     let Some(then) = ledger.context(mark) else { continue };
                     opening.other_command += u64::from(then.recipe.as_ref().is_some_and(|own| *own != preparer.recipe));
-                    opening.unchecked +=
-                        u64::from(mark.lacks_control || (then.inputs.is_empty() && preparer.has_inputs()));
+                    let lacks_input = preparer.input_paths(&point).iter().any(|path| !then.inputs.contains_key(path));
+                    opening.unchecked += u64::from(mark.lacks_control || lacks_input);
                 }
                 Some((State::Taken, _)) => opening.taken += 1,
                 Some((State::Unattended, mark)) => _ = unattended.insert(mark.seq, point),

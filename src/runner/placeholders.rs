@@ -4,6 +4,8 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 use std::rc::Rc;
 
+use crate::model::json::quote;
+
 pub type Names = BTreeSet<Rc<str>>;
 
 #[derive(Debug, PartialEq)]
@@ -25,17 +27,24 @@ impl Template {
         Self(vec![Piece::Text(text.to_owned())])
     }
 
-    /// A name is one of `known`, or else looks like one, so that a slip is caught. Wherever one of `values` stands in
-    /// the text, a function has put it there, and it is not scanned.
+    /// A name is one of `known`, or else looks like one, so that a slip is caught. A script's function may have put
+    /// `values` in the text, as they are or as JSON, and there they are not scanned.
     pub fn parse(text: &str, known: &Names, values: &[&str]) -> Self {
-        let spans =
-            |value: &&str| text.match_indices(*value).map(|(at, found)| at..at + found.len()).collect::<Vec<_>>();
-        let protected: Vec<Range<usize>> = values.iter().filter(|value| value.contains('{')).flat_map(spans).collect();
+        let mut protected: Vec<Range<usize>> = Vec::new();
+        for value in values.iter().filter(|value| value.contains('{')) {
+            let json = quote(value);
+            for spelling in [value, &json[1..json.len() - 1]] {
+                protected.extend(text.match_indices(spelling).map(|(at, found)| at..at + found.len()));
+            }
+        }
         let name_at = |at: usize| {
             let rest = text[at..].strip_prefix('{')?;
             let name = &rest[..rest.find(['{', '}']).filter(|&end| rest[end..].starts_with('}'))?];
-            let is_name = known.contains(name) || is_identifier(name);
-            (is_name && !protected.iter().any(|span| span.contains(&at))).then_some(name)
+            let braced = at..at + name.len() + 2;
+            // A value that was cut or quoted in some other way still makes no slip.
+            let is_slip = || is_identifier(name) && !values.iter().any(|value| value.contains(&text[braced.clone()]));
+            let is_protected = protected.iter().any(|span| span.start <= braced.start && braced.end <= span.end);
+            ((known.contains(name) || is_slip()) && !is_protected).then_some(name)
         };
         let (mut pieces, mut plain, mut at) = (Vec::new(), String::new(), 0);
         while let Some(offset) = text[at..].find('{') {
@@ -90,9 +99,15 @@ mod tests {
             ("{learning-rate}{other-name}{größe}{", "<learning-rate>{other-name}<größe>{"),
             ("${{x}} {{x} {x}}", "${x} {<x> <x>}"),
             ("say {topic} about {x}", "say {topic} about <x>"),
+            (r#"\"{learning-rate}\" {cut}{x}"#, r#"\"{learning-rate}\" {cut}<x>"#),
+            ("{cut} {learning-rate}", "{cut} <learning-rate>"),
         ];
         for (text, filled) in cases {
-            assert_eq!(Template::parse(text, &known, &["say {topic}"]).fill(|name| format!("<{name}>")), filled);
+            assert_eq!(
+                Template::parse(text, &known, &["say {topic}", "{", "\"{learning-rate}\" {cut}"])
+                    .fill(|name| format!("<{name}>")),
+                filled
+            );
         }
     }
 }

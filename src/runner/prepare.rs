@@ -98,11 +98,7 @@ impl<'a> Preparer<'a> {
             Work::Function(callback) => (None, Cow::Borrowed(&callback.source)),
         };
         let inputs: Vec<_> = options.inputs.iter().map(parse).collect();
-        if let Some(name) = inputs
-            .iter()
-            .flat_map(Template::names)
-            .find(|name| matches!(*name, "run_id" | "slot") && !known.contains(*name))
-        {
+        if let Some(name) = inputs.iter().flat_map(Template::names).find(|name| is_new_for_every_run(name, &known)) {
             refuse!("'inputs' cannot use {{{name}}}, which is new for every run");
         }
         Ok(Self {
@@ -129,10 +125,6 @@ impl<'a> Preparer<'a> {
         matches!(name, REP | "run_id")
             || (name == "slot" && !self.options.slots.is_empty())
             || self.controls.get(name).is_some()
-    }
-
-    pub fn has_inputs(&self) -> bool {
-        !self.inputs.is_empty()
     }
 
     /// Walks the space only to find the point to blame.
@@ -166,14 +158,26 @@ impl<'a> Preparer<'a> {
     }
 
     pub fn input_hashes(&self, point: &Point, hashes: &Hashes) -> Result<Texts> {
-        if self.inputs.is_empty() {
-            return Ok(Texts::new());
-        }
-        let context = RunContext { vars: &self.vars(point), run: &RunId(String::new()), slot: None };
         let hashed = |path: String| {
             hashes.of(Path::new(&path)).doing(|| format!("read the input {path}")).map(|hash| (path, hash))
         };
-        self.inputs.iter().map(|template| hashed(context.fill(template))).collect()
+        self.input_paths(point).into_iter().map(hashed).collect()
+    }
+
+    /// A path may be meant from here or from the child's folder, so each of the two that exists counts.
+    pub fn input_paths(&self, point: &Point) -> Vec<String> {
+        if self.inputs.is_empty() {
+            return Vec::new();
+        }
+        let context = RunContext { vars: &self.vars(point), run: &RunId(String::new()), slot: None };
+        let is_lasting = |cwd: &&Template| cwd.names().all(|name| !is_new_for_every_run(name, &self.known));
+        let cwd = self.cwd.as_ref().filter(is_lasting).map(|cwd| context.fill(cwd));
+        let places = |path: String| {
+            let in_cwd = cwd.as_ref().map(|cwd| Path::new(cwd).join(&path)).filter(|in_cwd| in_cwd.exists());
+            let here = (in_cwd.is_none() || Path::new(&path).exists()).then_some(path);
+            here.into_iter().chain(in_cwd.map(|in_cwd| in_cwd.to_string_lossy().into_owned()))
+        };
+        self.inputs.iter().map(|template| context.fill(template)).flat_map(places).collect()
     }
 
     pub fn context(&self, point: &Point, hashes: &Hashes) -> Result<Context> {
@@ -217,6 +221,10 @@ impl<'a> Preparer<'a> {
             stdin: self.stdin.as_ref().map(|template| context.fill(template)),
         }))
     }
+}
+
+fn is_new_for_every_run(name: &str, known: &Names) -> bool {
+    matches!(name, "run_id" | "slot") && !known.contains(name)
 }
 
 fn draft_text(draft: &Draft) -> String {

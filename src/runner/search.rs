@@ -32,6 +32,8 @@ struct Entry {
     values: Vec<f64>,
     /// By their place in the order of insertion.
     runs: BTreeMap<i64, (RunId, Outcome)>,
+    /// Whether some run of it gave NaN or an infinity.
+    has_diverged: bool,
 }
 
 pub struct Search {
@@ -48,15 +50,20 @@ pub struct Search {
 }
 
 impl Entry {
+    fn new(point: Point, values: Vec<f64>) -> Self {
+        Self { point, values, runs: BTreeMap::new(), has_diverged: false }
+    }
+
     fn losses(&self) -> impl Iterator<Item = (f64, &RunId)> {
         self.runs
             .values()
             .filter_map(|(id, outcome)| if let Outcome::Loss(loss) = outcome { Some((*loss, id)) } else { None })
     }
 
+    /// A mean over only the repeats that did not diverge would flatter the trial.
     fn mean_loss(&self) -> Option<f64> {
         let count = self.losses().count();
-        (count > 0).then(|| self.losses().map(|(loss, _)| loss).sum::<f64>() / count as f64)
+        (count > 0 && !self.has_diverged).then(|| self.losses().map(|(loss, _)| loss).sum::<f64>() / count as f64)
     }
 
     fn outcome(&self) -> Outcome {
@@ -113,7 +120,8 @@ impl Search {
         };
         let (values, texts): (Vec<_>, Vec<_>) = places.into_iter().unzip();
         let point = Point(self.spec.dimensions.iter().map(|dimension| dimension.name.clone()).zip(texts).collect());
-        let entry = self.entries.entry(point.key()).or_insert(Entry { point, values, runs: BTreeMap::new() });
+        let entry = self.entries.entry(point.key()).or_insert(Entry::new(point, values));
+        entry.has_diverged |= matches!(outcome, Outcome::Loss(loss) if !loss.is_finite());
         entry.runs.insert(row.seq, (RunId(row.id.to_owned()), outcome));
     }
 
@@ -127,7 +135,7 @@ impl Search {
             return Outcome::Failed;
         };
         self.has_seen_metric = true;
-        if value.is_finite() { Outcome::Loss(self.spec.goal.loss(value)) } else { Outcome::Failed }
+        Outcome::Loss(self.spec.goal.loss(value))
     }
 
     /// Runs from before the command printed the metric say nothing about its name.
@@ -151,6 +159,10 @@ impl Search {
 
     pub fn runs_to_come(&self) -> u64 {
         self.spec.trials.saturating_sub(self.entries.len() as u64).saturating_mul(self.repeats)
+    }
+
+    pub fn has_all_trials(&self) -> bool {
+        self.runs_to_come() == 0
     }
 
     pub fn has_more(&self) -> bool {
@@ -178,7 +190,7 @@ impl Search {
         self.is_used_up = values.is_none();
         let values = values?;
         let point = Point(dimensions.iter().zip(&values).map(|(of, &at)| (of.name.clone(), of.value(at))).collect());
-        self.entries.insert(point.key(), Entry { point: point.clone(), values, runs: BTreeMap::new() });
+        self.entries.insert(point.key(), Entry::new(point.clone(), values));
         Some(point)
     }
 

@@ -1,5 +1,6 @@
 //! Keeping the values of `env` out of the stored text of a script.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 const MASK: &str = "<redacted>";
@@ -23,9 +24,21 @@ fn string_at(code: &str) -> Option<(Range<usize>, usize)> {
     Some((level + 2..level + 2 + length, length + 2 * (level + 2)))
 }
 
-/// Masks the strings in a table that is assigned to `env`, and any text that is, or is part of, one of `values`.
-/// Placeholders and the names given to `os.getenv` are no secrets.
+/// Masks the strings in a table that is assigned to `env`, those assigned to a variable that such a table uses, and any
+/// text that is, or is part of, one of `values`. Placeholders and the names given to `os.getenv` are no secrets.
 pub fn redact(script: &str, values: &[&str]) -> String {
+    let mut holders = BTreeSet::from(["env"]);
+    loop {
+        let known = holders.len();
+        let masked = mask(script, values, &mut holders);
+        if holders.len() == known {
+            return masked;
+        }
+    }
+}
+
+/// Adds to `holders` the variables that their tables use.
+fn mask<'a>(script: &'a str, values: &[&str], holders: &mut BTreeSet<&'a str>) -> String {
     let (mut kept, mut rest, mut depth_in_env) = (String::new(), script, 0);
     while let Some(next) = rest.chars().next() {
         let before = kept.trim_end();
@@ -41,16 +54,24 @@ pub fn redact(script: &str, values: &[&str]) -> String {
                 (text.len() >= SHORTEST_WHOLE && *value == text)
                     || (text.len() >= SHORTEST_PART && value.contains(text))
             };
-            if !is_name && (depth_in_env > 0 || values.iter().any(is_value)) {
+            if !is_name && (depth_in_env > 0 || assigns(before, holders) || values.iter().any(is_value)) {
                 kept.extend([&rest[..inside.start], MASK, &rest[inside.end..whole]]);
                 rest = &rest[whole..];
                 continue;
             }
             length = whole;
-        } else if next == '{' && (depth_in_env > 0 || assigns_env(before)) {
+        } else if next == '{' && (depth_in_env > 0 || assigns(before, holders)) {
             depth_in_env += 1;
         } else if next == '}' && depth_in_env > 0 {
             depth_in_env -= 1;
+        } else if is_in_name(next) {
+            length = rest.find(|letter| !is_in_name(letter)).unwrap_or(rest.len());
+            let is_field = before.ends_with('.') && !before.ends_with("..");
+            let is_read = !rest[length..].trim_start().starts_with(['=', '(']);
+            let gives_env = before.strip_suffix('=').is_some_and(|name| name.trim_end().ends_with("env"));
+            if (depth_in_env > 0 || gives_env) && is_read && !is_field {
+                holders.insert(&rest[..length]);
+            }
         }
         kept.push_str(&rest[..length]);
         rest = &rest[length..];
@@ -66,7 +87,12 @@ fn is_placeholder(text: &str) -> bool {
     name.is_some_and(|name| name.chars().all(|letter| letter.is_alphanumeric() || letter == '_'))
 }
 
-fn assigns_env(before: &str) -> bool {
-    let stem = before.strip_suffix('=').and_then(|name| name.trim_end().strip_suffix("env"));
-    stem.is_some_and(|stem| !stem.ends_with(|letter: char| letter.is_alphanumeric()))
+fn is_in_name(letter: char) -> bool {
+    letter.is_ascii_alphanumeric() || letter == '_'
+}
+
+fn assigns(before: &str, holders: &BTreeSet<&str>) -> bool {
+    let Some(target) = before.strip_suffix('=').map(str::trim_end) else { return false };
+    let name = &target[target.trim_end_matches(is_in_name).len()..];
+    holders.contains(name) || name.ends_with("_env")
 }

@@ -175,7 +175,12 @@ impl Vm {
         let vm = Self { lua, host, modules };
         vm.load_library()?;
         vm.lua.globals().set("arg", arguments.words.clone())?;
-        vm.lua.globals().get::<Table>("arg")?.raw_set(0, vm.host.source.name.as_str())?;
+        // The script's name is not among the table's own keys, so that `arg` is a plain list and can serve as `cmd`.
+        let script_name = vm.lua.create_table_from([(0, vm.host.source.name.as_str())])?;
+        vm.lua
+            .globals()
+            .get::<Table>("arg")?
+            .set_metatable(Some(vm.lua.create_table_from([("__index", script_name)])?))?;
         vm.set_limits()?;
         Ok(vm)
     }

@@ -9,6 +9,7 @@ use std::sync::{Arc, OnceLock};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
+use super::open::sibling;
 use crate::model::error::{Error, Result, describe_io, refuse};
 
 const SYNC_DELAY: Duration = Duration::from_millis(400);
@@ -55,33 +56,33 @@ fn is_on_network(folder: &Path) -> bool {
 /// main one may sit in Lua for hours after recording a result.
 #[derive(Default)]
 pub struct Syncer {
-    log: Option<PathBuf>,
+    database: Option<PathBuf>,
     worker: OnceCell<Option<(SyncSender<()>, JoinHandle<()>)>>,
     fault: Arc<OnceLock<io::Error>>,
 }
 
 impl Syncer {
-    pub fn of(log: PathBuf) -> Self {
-        Self { log: Some(log), worker: OnceCell::new(), fault: Arc::default() }
+    pub fn of(database: PathBuf) -> Self {
+        Self { database: Some(database), worker: OnceCell::new(), fault: Arc::default() }
     }
 
     pub fn note_commit(&self) {
-        let Some(log) = &self.log else { return };
+        let Some(database) = &self.database else { return };
         let start = || {
             let (sender, commits) = mpsc::sync_channel(1);
-            let (log, fault) = (log.clone(), self.fault.clone());
+            let (database, fault) = (database.clone(), self.fault.clone());
             let work = move || {
                 while commits.recv().is_ok() {
                     thread::park_timeout(SYNC_DELAY);
                     _ = commits.try_recv();
-                    sync(&log, &fault);
+                    sync(&database, &fault);
                 }
             };
             Some((sender, thread::Builder::new().spawn(work).ok()?))
         };
         match self.worker.get_or_init(start) {
             Some((sender, _)) => _ = sender.try_send(()),
-            None => sync(log, &self.fault),
+            None => sync(database, &self.fault),
         }
     }
 
@@ -93,9 +94,13 @@ impl Syncer {
 
 /// SQLite locks the database and its `-shm` file but never the log, so closing this descriptor releases nothing.
 /// A log that is gone was folded into the database and synced by the last connection to close.
-fn sync(log: &Path, fault: &OnceLock<io::Error>) {
-    if let Ok(Err(error)) = File::open(log).map(|file| file.sync_data()) {
+fn sync(database: &Path, fault: &OnceLock<io::Error>) {
+    if let Ok(Err(error)) = File::open(sibling(database, "-wal")).map(|file| file.sync_data()) {
         _ = fault.set(error);
+    }
+    // SQLite would go on writing to a file that nobody can open again.
+    if matches!(database.try_exists(), Ok(false)) {
+        _ = fault.set(io::Error::other("the file has been deleted or moved"));
     }
 }
 

@@ -24,6 +24,7 @@ use crate::model::error::{Error, Result};
 pub use artifacts::MAX_ARTIFACT_BYTES;
 pub use liveness::Presence;
 pub use open::Access;
+pub use run_reads::RunState;
 pub use run_writes::{Ending, NewRun};
 pub use scan::{RunRow, Scan};
 

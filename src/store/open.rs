@@ -120,7 +120,7 @@ impl Store {
             self.connection.execute_batch(
                 "PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 4000; PRAGMA journal_size_limit = 33554432",
             )?;
-            self.syncer = Syncer::of(sibling(&self.path, "-wal"));
+            self.syncer = Syncer::of(self.path.clone());
         }
         Ok(())
     }

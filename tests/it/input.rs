@@ -147,3 +147,40 @@ fn a_long_prompt_goes_by_stdin_and_an_overlong_argument_says_so() {
         .exits(5)
         .says("too long for the system; pass it by 'stdin'");
 }
+
+#[test]
+fn a_broken_object_after_the_last_good_one_gets_a_warning() {
+    let sweep = |text: &str| Folder::new().write("out", text).sh("exp sweep e -- cat out").ok();
+    sweep("{\"m\": 1}\n{\"m\": nan}\n").says("its last result is not in the output");
+    sweep("{\"m\": 1}\n{'m': 2}\n").says("json.dumps");
+    sweep("{'config': 2}\n{\"m\": 1}\n{done}\n").never_says("last result");
+}
+
+#[test]
+fn a_value_that_a_function_encodes_is_not_scanned_for_placeholders() {
+    let folder = Folder::new();
+    let cmd = "function(v) return {'echo', exp.json.encode{p = v.p, n = '{n}'}} end";
+    folder.lua(&format!(r#"e:sweep{{over = {{p = {{'say "{{topic}}"', '{{'}}, n = 1}}, cmd = {cmd}}}"#)).ok();
+    assert_eq!(folder.runs("/output"), [r#"{"n":"1","p":"say \"{topic}\""}"#, r#"{"n":"1","p":"{"}"#]);
+}
+
+#[test]
+fn titles_comments_and_spaced_separators_are_told_from_data() {
+    let cases = [
+        ("Sales,,\nitem,2023,2024\na,1,2\n", json!([{"item": "a", "2023": "1", "2024": "2"}])),
+        ("Results\na,b\n1,2\n", json!([{"a": "1", "b": "2"}])),
+        ("# made by a tool, version 2\na,b\n1,2\n", json!([{"a": "1", "b": "2"}])),
+        ("# of items,b\nx,y\n", json!([{"# of items": "x", "b": "y"}])),
+        ("a, b\n1, \"x, y\"\n2,3\n", json!([{"a": "1", "b": "x, y"}, {"a": "2", "b": "3"}])),
+        ("a,b\n1, x\n", json!([{"a": "1", "b": " x"}])),
+        ("a|b|c,d\n1|2|3,4\n", json!([{"a|b|c": "1|2|3", "d": "4"}])),
+    ];
+    for (text, rows) in cases {
+        assert_eq!(
+            Folder::new().write("t.csv", text).lua("print(exp.json.encode(exp.read('t.csv')))").ok().json(),
+            rows
+        );
+    }
+    let unquoted = "the prompt\nHello, world\nBye, now\n";
+    Folder::new().write("t.csv", unquoted).lua("exp.read('t.csv')").exits(1).says("put quotes around");
+}

@@ -145,3 +145,58 @@ fn many_jobs_work_or_the_descriptor_limit_is_named() {
     sweep.wait().ok().says("256 completed");
     drop(opener);
 }
+
+#[test]
+fn a_broken_command_with_retries_does_not_get_through_the_sweep() {
+    let folder = Folder::new();
+    let options = "over = {a = exp.range(1, 30)}, max_failures = 3, retries = 2, backoff = 0.1";
+    folder.lua(&format!("e:sweep{{{options}, cmd = 'exit 1'}}")).exits(5).says("3 points failed in a row");
+    assert_eq!(folder.sql("SELECT count(*) || ' ' || count(DISTINCT value) FROM run_variables"), "9 3");
+    let flaky = "mkdir {a} && exit 1; echo {}";
+    folder.lua(&format!("e:sweep{{{options}, jobs = 2, cmd = '{flaky}'}}")).ok().says("30 completed");
+}
+
+#[test]
+fn an_input_is_also_looked_for_in_the_folder_of_the_child() {
+    let folder = Folder::new();
+    let sweep = |inputs: &str| folder.lua(&format!("e:sweep{{cwd = 'd', inputs = {inputs}, cmd = 'echo {{}}'}}")).ok();
+    folder.write("d/data", "1").write("more", "1");
+    sweep("{'data'}").says("1 completed");
+    folder.write("d/data", "2").write("data", "1");
+    sweep("{'data'}").says("1 completed");
+    sweep("{'data'}").says("1 skipped").never_says("--rerun");
+    sweep("{'data', 'more'}").says("1 skipped").says("--rerun");
+}
+
+#[test]
+fn children_are_minded_while_a_callback_is_slow() {
+    let folder = Folder::new();
+    let cmd = r#"[ {a} = 1 ] || until [ -f busy ]; do sleep 0.01; done
+        case {a} in 2) yes | head -c 2000000;; 3) trap 'touch stopped' TERM; sleep 600;; esac; echo {}"#;
+    let slow = "function() os.execute('touch busy; until [ -f stopped ]; do sleep 0.01; done') end";
+    let options = format!("jobs = 3, timeout = 5, cmd = [[{cmd}]], on_result = {slow}");
+    folder.lua(&format!("e:sweep{{over = {{a = {{3, 2, 1}}}}, {options}}}")).exits(5);
+    assert_eq!(folder.runs("/failure"), ["timeout", "null", "null"]);
+    assert!(folder.runs("/duration_s")[1].parse::<f64>().unwrap() < 5.0);
+    folder.sh(&format!("exp run logs {} | wc -c", folder.runs("/id")[1])).prints("2000003");
+}
+
+#[test]
+fn what_a_child_records_after_failing_or_being_orphaned_is_no_result() {
+    let folder = Folder::new();
+    folder.lua("e:sweep{cmd = 'exp run fail {run_id}; exp run record {run_id} --output 1'}").exits(5);
+    let orphan = "echo > up; until [ -f go ]; do sleep 0.01; done; exp run record {run_id} --output 2; echo > over";
+    let sweep = folder.start_lua(&format!("e:sweep{{cmd = '{orphan}'}}"), "");
+    folder.await_lines("up", 1);
+    sweep.signal(libc::SIGKILL);
+    sweep.wait();
+    folder.write("go", "").await_lines("over", 1);
+    assert_eq!(folder.runs("/failure"), ["manual", "lost"]);
+    assert_eq!(folder.runs("/output/value"), ["1", "2"]);
+}
+
+#[test]
+fn a_sweep_stops_when_its_database_is_deleted() {
+    let script = "e:sweep{over = {a = exp.range(1, 9999)}, cmd = 'rm -f .exp/*; sleep 0.1; echo {}'}";
+    Folder::new().lua(script).exits(1).says("deleted or moved");
+}

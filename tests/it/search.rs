@@ -97,3 +97,29 @@ fn a_trailing_run_is_stopped_gently_and_counts_as_done() {
         folder.lua("print(#e:compare(), #e:runs{status = 'pruned'}[1]:steps())").prints_only("4\t3\n");
     }
 }
+
+#[test]
+fn a_trial_with_a_nan_repeat_is_not_the_best() {
+    let objective = "function(v, ctx) return {m = v.x == 1 and ctx.rep == 2 and 0 / 0 or v.x} end";
+    let search = format!("space = {{x = exp.int(1, 3)}}, minimize = 'm', trials = 3, repeats = 2, fn = {objective}");
+    Folder::new().lua(&format!("print(e:search{{{search}}}.vars.x)")).ok().prints_only("2\n");
+}
+
+#[test]
+fn two_processes_share_the_trials_of_a_search() {
+    let folder = Folder::new();
+    let cmd = r#"echo >> n; until [ $(wc -l < n) -gt 1 ]; do sleep 0.01; done; echo '{"m": {x}}'"#;
+    let first = folder.start_lua(
+        &format!("e:search{{space = {{x = exp.uniform(0, 1)}}, minimize = 'm', trials = 8, cmd = [[{cmd}]]}}"),
+        "",
+    );
+    folder.sh("exp exec sweep.lua").ok().never_says("not launched");
+    first.wait().ok().never_says("not launched");
+    assert_eq!(folder.runs("/id").len(), distinct_points(&folder));
+}
+
+#[test]
+fn a_key_to_prune_by_that_no_step_has_is_named() {
+    let script = format!("e:sweep{{over = {{level = 1}}, prune = 'median', minimize = 'los', cmd = [[{LEARNER}]]}}");
+    Folder::new().lua(&script).ok().says("no line with both 'step' and 'los'");
+}

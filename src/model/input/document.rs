@@ -30,7 +30,7 @@ pub fn read_output(bytes: &[u8]) -> Result<Object> {
 fn has_result_among_logs(bytes: &[u8]) -> bool {
     let (mut scanner, mut found) = (Scanner::default(), false);
     scanner.feed(bytes, &mut |_| found = true);
-    found
+    found && encoding::unicode(bytes).is_ok()
 }
 
 /// One value of any size, as standard JSON without white space.

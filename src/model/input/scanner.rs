@@ -20,6 +20,8 @@ pub struct Scanner {
     line: Line,
     candidate: Option<Candidate>,
     near_miss: Option<String>,
+    /// Why the last thing that began like a result was none, unless a good one has followed.
+    lost_ending: Option<String>,
 }
 
 enum Source {
@@ -83,6 +85,10 @@ impl Scanner {
         self.near_miss.as_deref()
     }
 
+    pub fn lost_ending(&self) -> Option<&str> {
+        self.lost_ending.as_deref()
+    }
+
     fn scan(&mut self, mut bytes: &[u8], found: &mut dyn FnMut(Found)) {
         loop {
             if self.line == Line::Log && self.candidate.is_none() {
@@ -109,7 +115,7 @@ impl Scanner {
             match candidate.push(byte, opens_line) {
                 Ok(()) if candidate.grammar.is_done() => {
                     emit(&candidate.grammar, found);
-                    self.candidate = None;
+                    (self.candidate, self.lost_ending) = (None, None);
                     return;
                 }
                 Ok(()) => return,
@@ -128,6 +134,10 @@ impl Scanner {
 
     fn abandon(&mut self, why: String, found: &mut dyn FnMut(Found)) {
         let Some(candidate) = self.candidate.take() else { return };
+        // Much that is plainly log begins with a brace, but not with a quoted key.
+        if candidate.whole.is_empty() && (why == PYTHON_HINT || candidate.grammar.compact.starts_with(b"{\"")) {
+            self.lost_ending = Some(why.clone());
+        }
         self.near_miss = Some(why);
         for span in candidate.whole {
             let mut inner = Grammar::new(MAX_BYTES);

@@ -24,6 +24,10 @@ impl Record {
     fn width(&self) -> usize {
         self.cells.iter().rposition(|cell| !cell.trim().is_empty()).map_or(0, |last| last + 1)
     }
+
+    fn has_number(&self) -> bool {
+        self.cells.iter().any(|cell| number::parse(cell.trim()).is_some())
+    }
 }
 
 /// Tries each separator, and takes the one that makes a table of the text. `usual` is what the file's name suggests.
@@ -33,16 +37,17 @@ pub fn read(text: &str, usual: u8) -> Result<Table> {
         refuse!("this is not a text file (it holds NUL bytes)");
     }
     if let [b's', b'e', b'p', b'=', separator, b'\r' | b'\n', ..] = *text.as_bytes() {
-        return arrange(split(&text[5..], separator)?);
+        return with_separator(&text[5..], separator);
     }
-    let attempt = |separator| split(text, separator).and_then(arrange);
+    let attempt = |separator| with_separator(text, separator);
     let present = [b'\t', b';', b',', b'|'].into_iter().filter(|separator| text.as_bytes().contains(separator));
     let mut tables: Vec<_> =
         present.clone().filter_map(|separator| Some((separator, attempt(separator).ok()?))).collect();
     tables.retain(|(_, table)| table.names.len() > 1);
-    tables.sort_by_key(|(separator, table)| (*separator != b'\t', usize::MAX - table.names.len()));
+    tables.sort_by_key(|(separator, table)| (*separator != b'\t', *separator == b'|', usize::MAX - table.names.len()));
     if let [(first, one), (second, other), ..] = &tables[..]
         && *first != b'\t'
+        && *second != b'|'
         && one.names.len() == other.names.len()
     {
         let (first, second) = (*first as char, *second as char);
@@ -55,6 +60,30 @@ pub fn read(text: &str, usual: u8) -> Result<Table> {
     let header = text.lines().find(|line| !line.trim().is_empty()).unwrap_or("");
     let uses = |separator: &u8| header.bytes().filter(|byte| byte == separator).count();
     attempt(present.filter(|separator| *separator != b'|' && uses(separator) > 0).max_by_key(uses).unwrap_or(usual))
+}
+
+fn with_separator(text: &str, separator: u8) -> Result<Table> {
+    // In `a, b` over `1, 2` the space belongs to the separator.
+    let first_line = text.split(['\n', '\r']).find(|line| !line.trim().is_empty() && !line.starts_with('#'));
+    let later_names: Vec<&str> = first_line.unwrap_or("").split(separator as char).skip(1).collect();
+    let is_spaced = !later_names.is_empty() && later_names.iter().all(|name| name.starts_with(' '));
+    let unspaced = is_spaced.then(|| without_spacing(text, separator as char));
+    arrange(split(unspaced.as_deref().unwrap_or(text), separator)?)
+}
+
+/// Drops the spaces that follow a separator outside quotes.
+fn without_spacing(text: &str, separator: char) -> String {
+    let (mut kept, mut in_quotes, mut has_just_closed) = (String::with_capacity(text.len()), false, false);
+    for letter in text.chars() {
+        let opens_cell = kept.is_empty() || kept.ends_with([separator, '\n', '\r']);
+        let closes = in_quotes && letter == '"';
+        in_quotes = if letter == '"' { !in_quotes && (opens_cell || has_just_closed) } else { in_quotes };
+        has_just_closed = closes;
+        if in_quotes || letter != ' ' || !kept.ends_with(separator) {
+            kept.push(letter);
+        }
+    }
+    kept
 }
 
 /// The rows that hold something.
@@ -111,14 +140,28 @@ fn quoting_fault(bytes: &[u8], separator: u8) -> Option<usize> {
 /// How many records stand above the header.
 fn count_titles(records: &[Record]) -> usize {
     const MOST_TITLES: usize = 8;
+    let comments = records.iter().take_while(|record| record.cells[0].starts_with('#')).count();
+    // `# of items` may be a name, so what follows must look more like a header than like a row.
+    if let (1.., [header, first, ..]) = (comments, &records[comments..])
+        && !header.has_number()
+        && (first.has_number() || header.width() != records[comments - 1].width())
+    {
+        return comments;
+    }
     let is_header = |at: usize| {
         let (above, header) = (&records[..at], &records[at]);
-        // A spreadsheet pads a title with separators. An unpadded word may be the header of a single column.
-        let title = |record: &Record| record.width() == 1 && (record.cells.len() > 1 || record.cells[0].contains(' '));
+        let are_lone_cells = above.iter().all(|record| record.width() == 1);
+        // A spreadsheet pads a title with separators. An unpadded line may instead be the header of a single column,
+        // whose rows are sentences with commas.
+        let is_padded = are_lone_cells && above.iter().all(|record| record.cells.len() > 1);
+        let is_prose = header.cells[1..].iter().any(|cell| cell.starts_with(' '));
+        let has_rows = records.get(at + 1).is_some_and(|row| row.cells.len() == header.cells.len());
+        let stands_apart = header.after_gap || (are_lone_cells && !is_prose && has_rows);
         let narrower = above.iter().all(|record| record.width() < header.width());
-        let named = header.cells.iter().all(|cell| number::parse(cell.trim()).is_none());
         let full = header.cells[..header.width()].iter().skip(1).all(|cell| !cell.trim().is_empty());
-        narrower && named && full && (header.after_gap || above.iter().all(title))
+        // Names may be numbers, such as years, but hardly the first one.
+        let named = !header.has_number() || (is_padded && number::parse(header.cells[0].trim()).is_none());
+        narrower && named && full && (is_padded || stands_apart)
     };
     let widest = records.iter().take(MOST_TITLES + 1).map(Record::width).max().unwrap_or(0);
     let first_wide = records.iter().position(|record| record.width() == widest);
@@ -135,12 +178,7 @@ fn arrange(mut records: Vec<Record>) -> Result<Table> {
             refuse!("line {line} has {found}, but the header on line {} has {wanted}{hint}", header.line);
         }
     }
-    // In `a, b` over `1, 2` the space belongs to the separator.
-    let spaced = records.iter().all(|record| record.cells[1..record.width()].iter().all(|cell| cell.starts_with(' ')));
-    let cell = |record: &Record, column: usize| {
-        let text = record.cells.get(column).map_or("", String::as_str);
-        if spaced && column > 0 { unquote(text.trim_start_matches(' ')) } else { text.to_owned() }
-    };
+    let cell = |record: &Record, column: usize| record.cells.get(column).cloned().unwrap_or_default();
     let used = |column: &usize| records.iter().any(|record| !cell(record, *column).trim().is_empty());
     let columns: Vec<usize> = (0..header.cells.len()).filter(used).collect();
     let name = |&column: &usize| match cell(header, column).trim() {
@@ -154,9 +192,4 @@ fn arrange(mut records: Vec<Record>) -> Result<Table> {
     }
     let rows = body.iter().map(|record| columns.iter().map(|&column| cell(record, column)).collect()).collect();
     Ok(Table { names, rows, titles })
-}
-
-fn unquote(text: &str) -> String {
-    let inside = text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
-    inside.map_or_else(|| text.to_owned(), |inside| inside.replace("\"\"", "\""))
 }

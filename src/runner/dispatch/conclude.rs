@@ -106,6 +106,7 @@ impl Dispatcher<'_, '_> {
         if ending.duration_s.is_some() {
             *warnings = artifacts::collect(self.store, id, &active.artifacts, active.cwd.as_deref())?;
         }
+        warnings.extend(active.capture.doubt().filter(|_| matches!(self.options.parse, Parse::Json)));
         self.store.finish_run(id, ending, output.as_ref())
     }
 
@@ -148,6 +149,10 @@ impl Dispatcher<'_, '_> {
         for warning in warnings.iter().filter(|_| ending.outcome == Outcome::Completed) {
             self.watch.observer.note(&format!("run {}: {warning}", id.short()));
         }
+        match ending.outcome.failure() {
+            Some(_) => self.doubts_in_a_row += u64::from(active.attempt.earlier_failures == 0),
+            None => self.doubts_in_a_row = 0,
+        }
         match retry_in {
             Some(delay) => _ = self.retries.insert((Instant::now() + delay, run.id.0.clone()), run),
             None => self.count(&run),
@@ -178,6 +183,12 @@ impl Dispatcher<'_, '_> {
                     &mut self.counts.completed
                 } += 1;
                 self.failures_in_a_row = 0;
+                let unseen = self.watch.pruner.as_ref().and_then(|pruner| pruner.unseen_metric());
+                if let Some(metric) = unseen.filter(|_| self.counts.completed == 1) {
+                    let note =
+                        format!("nothing can be pruned: the run printed no line with both 'step' and '{metric}'");
+                    self.watch.observer.note(&note);
+                }
             }
         }
         if self.options.max_failures.is_some_and(|most| self.failures_in_a_row >= most) && self.has_more() {

@@ -35,9 +35,18 @@ impl Dispatcher<'_, '_> {
         Some(self.call.session.last_launch.get()? + self.options.rate?.gap)
     }
 
+    /// Were new points launched while failed ones wait for a retry, a broken command would get through the whole sweep
+    /// before `max_failures` could stop it.
+    fn takes_new_points(&self) -> bool {
+        let is_retrying =
+            || !self.retries.is_empty() || self.watch.active.values().any(|active| active.attempt.earlier_failures > 0);
+        let is_in_doubt = self.options.max_failures.is_some_and(|most| self.doubts_in_a_row >= most);
+        self.feed.has_more() && !(is_in_doubt && is_retrying())
+    }
+
     /// When a launch that waits only for the clock can happen.
     pub(super) fn next_launch_at(&self) -> Option<Instant> {
-        let retry_at = self.retries.first_key_value().filter(|_| !self.feed.has_more()).map(|((due, _), _)| *due);
+        let retry_at = self.retries.first_key_value().filter(|_| !self.takes_new_points()).map(|((due, _), _)| *due);
         retry_at.max(self.rate_allows_at()).filter(|at| *at > Instant::now())
     }
 
@@ -67,7 +76,9 @@ impl Dispatcher<'_, '_> {
             let failed = due.remove().active.attempt;
             return Ok(Some(Attempt { earlier_failures: failed.earlier_failures + 1, is_adopted: false, ..failed }));
         }
-        while let Some(point) = self.feed.next(self.store, self.ledger, self.call.session)? {
+        while self.takes_new_points()
+            && let Some(point) = self.feed.next(self.store, self.ledger, self.call.session)?
+        {
             let attempt = Attempt { key: Some(point.key()), point, earlier_failures: 0, is_adopted: false };
             if self.is_free(&attempt) {
                 return Ok(Some(attempt));

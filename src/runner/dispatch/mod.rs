@@ -60,6 +60,8 @@ pub struct Dispatcher<'a, 'search> {
     context: Option<(Context, i64)>,
     counts: Counts,
     failures_in_a_row: u64,
+    /// The points whose first attempt has failed since the last success, whether or not they have retries left.
+    doubts_in_a_row: u64,
     is_halted: bool,
     is_winding_down: bool,
 }
@@ -76,7 +78,7 @@ impl<'a, 'search> Dispatcher<'a, 'search> {
         let backend: Box<dyn Backend> = match options.backend {
             BackendKind::Local => {
                 local::check_descriptors(options.concurrency().min(feed.opening.to_run as usize))?;
-                Box::new(Local::new(store.path(), options.grace))
+                Box::new(Local::new(store.path(), options))
             }
             BackendKind::Slurm => Box::new(Slurm::new(store.path(), options)?),
         };
@@ -88,6 +90,7 @@ impl<'a, 'search> Dispatcher<'a, 'search> {
             context: None,
             counts: Counts::default(),
             failures_in_a_row: 0,
+            doubts_in_a_row: 0,
             is_halted: false,
             is_winding_down: false,
             call,
@@ -104,6 +107,12 @@ impl<'a, 'search> Dispatcher<'a, 'search> {
         let result = self.drive();
         if let Err(error) = &result {
             self.wind_down(error);
+        }
+        // What a search was going to try and did not, another process has.
+        if self.feed.search.as_ref().is_some_and(|search| search.has_all_trials()) && result.is_ok() && !self.is_halted
+        {
+            let opening = self.feed.opening;
+            self.counts.skipped += (opening.to_run + opening.done + opening.taken).saturating_sub(self.counts.total());
         }
         std::mem::take(&mut self.retries).into_values().for_each(|failed| self.count(&failed));
         self.call.session.tally(self.counts);

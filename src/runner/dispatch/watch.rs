@@ -44,7 +44,7 @@ pub struct Active {
     pub verdict: Option<Outcome>,
     is_running: bool,
     trails: bool,
-    /// When it times out or, once it is stopping, when its grace ends.
+    /// When its grace ends, once it is stopping.
     deadline: Option<Instant>,
     news: Vec<News>,
 }
@@ -117,7 +117,7 @@ impl Sink for Watch<'_> {
         let Some(active) = self.active.get_mut(run) else { return };
         match event {
             Event::Spawned(pid) => {
-                (active.is_running, active.deadline) = (true, self.options.timeout.map(|limit| Instant::now() + limit));
+                active.is_running = true;
                 active.news.push(News::Pid(pid));
             }
             Event::Submitted { job } => active.news.push(News::Job(job)),
@@ -129,6 +129,11 @@ impl Sink for Watch<'_> {
                 (active.is_running, active.capture) = (false, Capture::new(active.capture.whole_stdout.is_some()));
                 active.news.push(News::Requeued);
                 self.pruner.iter_mut().for_each(|pruner| pruner.forget(run));
+            }
+            Event::TimedOut if active.verdict.is_some() => {}
+            Event::TimedOut => {
+                active.verdict = self.options.timeout.map(timed_out);
+                active.deadline = Some(Instant::now() + self.options.grace);
             }
             Event::Output(stream, bytes) => {
                 self.observer.output(run, stream, bytes);
@@ -187,21 +192,14 @@ impl<'a> Watch<'a> {
         self.active.values().filter_map(|active| active.deadline).min()
     }
 
-    /// Stops the runs that are out of time or trail the others, and kills those whose grace is over.
+    /// Stops the runs that trail the others, and kills those whose grace is over.
     pub fn enforce(&mut self, backend: &mut dyn Backend) {
         let now = Instant::now();
         for (run, active) in &mut self.active {
-            let is_due = active.deadline.is_some_and(|deadline| deadline <= now || signals::insisted());
-            let verdict = match self.options.timeout {
-                _ if active.verdict.is_some() => None,
-                Some(limit) if active.deadline.is_some_and(|deadline| deadline <= now) => Some(timed_out(limit)),
-                _ => active.trails.then_some(Outcome::Pruned),
-            };
-            if verdict.is_some() {
-                (active.verdict, active.deadline) = (verdict, Some(now + self.options.grace));
+            if active.trails && active.verdict.is_none() {
+                (active.verdict, active.deadline) = (Some(Outcome::Pruned), Some(now + self.options.grace));
                 backend.stop(run, Stop::Ask);
-            } else if is_due && active.verdict.is_some() {
-                active.deadline = None;
+            } else if active.deadline.take_if(|deadline| *deadline <= now || signals::insisted()).is_some() {
                 backend.stop(run, Stop::Kill);
             }
         }

@@ -1,116 +1,95 @@
 //! Children of this process, each in a process group of its own.
 
+mod child;
+mod minder;
 mod spawn;
 mod strays;
 
 use std::collections::HashSet;
-use std::io::{PipeReader, Read};
 use std::os::fd::AsFd;
-use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, Once, PoisonError};
 use std::time::{Duration, Instant};
 
-use signal_hook::consts::{SIGKILL, SIGTERM};
+use signal_hook::consts::SIGKILL;
 pub use spawn::{check_descriptors, run_in_foreground};
 pub use strays::end_orphans;
 
-use super::backend::{Backend, Event, Launch, Sink, Stop, ended_now, exited};
+use self::child::Child;
+use self::minder::Brood;
+use super::backend::{Backend, Event, Launch, Sink, Stop, ended_now};
+use super::options::Options;
 use super::signals;
-use crate::model::error::{Result, describe_io};
+use crate::model::error::Result;
 use crate::model::ids::RunId;
-use crate::model::run::{Failure, Outcome, Stream};
-use crate::store::Ending;
+use crate::model::run::{Failure, Outcome};
 
-const STREAMS: [Stream; 2] = [Stream::Stdout, Stream::Stderr];
-const READ_BYTES: usize = 64 << 10;
 /// Reading every process's environment costs more than a short run does, so short runs share one search.
 const STRAY_SEARCH_GAP: Duration = Duration::from_millis(250);
 
-struct Child {
-    run: RunId,
-    handle: duct::Handle,
-    group: i32,
-    pipes: [Option<PipeReader>; 2],
-    started: Instant,
-    ending: Option<Ending>,
-    stop: Option<Stop>,
-}
-
 pub struct Local {
     database: PathBuf,
+    timeout: Option<Duration>,
     grace: Duration,
-    children: Vec<Child>,
-    exits_seen: u64,
-    buffer: Vec<u8>,
+    brood: Arc<Mutex<Brood>>,
+    minder: Once,
     /// Ended runs whose processes may have left their group.
     unsearched: HashSet<String>,
     search_at: Option<Instant>,
 }
 
-impl Child {
-    fn read(&mut self, stream: usize, buffer: &mut [u8], sink: &mut dyn Sink) {
-        match self.pipes[stream].as_mut().map(|pipe| pipe.read(buffer)) {
-            Some(Ok(length @ 1..)) => sink.event(&self.run, Event::Output(STREAMS[stream], &buffer[..length])),
-            Some(Err(error)) if error.kind() == std::io::ErrorKind::Interrupted => {}
-            _ => self.pipes[stream] = None,
-        }
-    }
-
-    /// Takes what is in the pipes now, and no more, since a stray process may keep writing.
-    fn drain(&mut self, buffer: &mut [u8], sink: &mut dyn Sink) {
-        const LARGEST_PIPE: usize = 1 << 20;
-        for stream in 0..STREAMS.len() {
-            for _ in 0..=LARGEST_PIPE / READ_BYTES {
-                let waiting = self.pipes[stream].as_ref().map(rustix::io::ioctl_fionread);
-                if !matches!(waiting, Some(Ok(1..))) {
-                    break;
-                }
-                self.read(stream, buffer, sink);
-            }
-        }
-    }
-
-    fn check_exit(&mut self) {
-        let duration = Some(self.started.elapsed());
-        self.ending = match self.handle.try_wait() {
-            Ok(output) => output.map(|output| exited(output.status.code(), output.status.signal(), duration)),
-            Err(error) => Some(ended_now(Outcome::failed(Failure::Lost, describe_io(&error)), duration)),
-        };
-    }
-
-    /// A group that was asked to stop keeps its grace even when its leader, often just a shell, is gone.
-    fn is_over(&self) -> bool {
-        let in_grace = self.stop.map_or(signals::received().is_some(), |stop| stop != Stop::Kill);
-        self.ending.is_some() && !(in_grace && strays::group_lives(self.group))
+fn read_pipes(Brood { children, buffer, .. }: &mut Brood, timeout: Duration) {
+    let open = children.iter().enumerate().flat_map(|(at, child)| {
+        child.pipes.iter().enumerate().filter_map(move |(stream, pipe)| Some(((at, stream), pipe.as_ref()?.as_fd())))
+    });
+    let (places, pipes): (Vec<_>, Vec<_>) = open.unzip();
+    let ready = signals::wait(&pipes, timeout);
+    for ((at, stream), _) in places.into_iter().zip(ready).filter(|(_, ready)| *ready) {
+        children[at].read(stream, buffer);
     }
 }
 
 impl Local {
-    pub fn new(database: &Path, grace: Duration) -> Self {
-        let (children, unsearched) = Default::default();
-        let (database, buffer) = (database.to_owned(), vec![0; READ_BYTES]);
-        Self { database, grace, children, exits_seen: signals::child_exits(), buffer, unsearched, search_at: None }
-    }
-
-    fn read_pipes(&mut self, timeout: Duration, sink: &mut dyn Sink) {
-        let open = self.children.iter().enumerate().flat_map(|(at, child)| {
-            child
-                .pipes
-                .iter()
-                .enumerate()
-                .filter_map(move |(stream, pipe)| Some(((at, stream), pipe.as_ref()?.as_fd())))
-        });
-        let (places, pipes): (Vec<_>, Vec<_>) = open.unzip();
-        let ready = signals::wait(&pipes, timeout);
-        for ((at, stream), _) in places.into_iter().zip(ready).filter(|(_, ready)| *ready) {
-            self.children[at].read(stream, &mut self.buffer, sink);
+    pub fn new(database: &Path, options: &Options) -> Self {
+        Self {
+            database: database.to_owned(),
+            timeout: options.timeout,
+            grace: options.grace,
+            brood: Arc::new(Mutex::new(Brood::new())),
+            minder: Once::new(),
+            unsearched: HashSet::new(),
+            search_at: None,
         }
     }
 
-    fn finish(&mut self, mut child: Child, sink: &mut dyn Sink) {
-        signals::send(child.group, SIGKILL);
-        signals::untrack(child.group);
-        child.drain(&mut self.buffer, sink);
+    fn brood(&self) -> MutexGuard<'_, Brood> {
+        self.brood.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Waits for news and tells it. Returns the children that are over.
+    fn attend(&self, deadline: Instant, sink: &mut dyn Sink) -> Vec<Child> {
+        let brood = &mut *self.brood();
+        let deadlines = brood.children.iter().filter_map(|child| child.deadline).chain(self.search_at);
+        let mut timeout = deadlines.fold(deadline, Instant::min).saturating_duration_since(Instant::now());
+        // A sweep inside a callback may have used up the wake-up that was meant for this one.
+        if std::mem::take(&mut brood.was_minded) || brood.has_unseen_exit() {
+            timeout = Duration::ZERO;
+        } else if brood.children.iter().any(|child| child.ending.is_some()) {
+            timeout = timeout.min(Duration::from_millis(20));
+        }
+        read_pipes(brood, timeout);
+        brood.inspect();
+        for child in &mut brood.children {
+            if child.is_over() {
+                child.drain(&mut brood.buffer);
+            }
+            child.tell(sink);
+        }
+        brood.attended_at = Instant::now();
+        brood.children.extract_if(.., |child| child.is_over()).collect()
+    }
+
+    fn finish(&mut self, child: Child, sink: &mut dyn Sink) {
         self.unsearched.insert(child.run.0.clone());
         let is_worth_a_search = child.started.elapsed() > STRAY_SEARCH_GAP;
         let search_at = self.search_at.get_or_insert(Instant::now() + STRAY_SEARCH_GAP);
@@ -136,14 +115,15 @@ impl Backend for Local {
 
     fn start(&mut self, launches: Vec<Launch>, sink: &mut dyn Sink) -> Result<()> {
         for launch in launches {
-            let started = Instant::now();
+            self.minder.call_once(|| minder::start(&self.brood));
+            // Held from before the spawn, so that the minder cannot see the exit of a child that it does not know yet.
+            let (mut brood, started) = (self.brood(), Instant::now());
             match spawn::spawn(&launch, &self.database) {
                 Ok((handle, pipes)) => {
-                    let group = handle.pids().first().map_or(0, |&pid| pid as i32);
-                    signals::track(group, self.grace);
-                    sink.event(&launch.run, Event::Spawned(group));
-                    let (run, pipes) = (launch.run, pipes.map(Some));
-                    self.children.push(Child { run, handle, group, pipes, started, ending: None, stop: None });
+                    let mut child = Child::new(launch.run, handle, pipes, started, self.grace);
+                    child.deadline = self.timeout.map(|limit| Instant::now() + limit);
+                    sink.event(&child.run, Event::Spawned(child.pid()));
+                    brood.children.push(child);
                 }
                 Err(reason) => {
                     sink.event(&launch.run, Event::Ended(ended_now(Outcome::failed(Failure::Spawn, reason), None)))
@@ -154,30 +134,11 @@ impl Backend for Local {
     }
 
     fn stop(&mut self, run: &RunId, how: Stop) {
-        let Some(child) = self.children.iter_mut().find(|child| child.run == *run) else { return };
-        child.stop = Some(how);
-        match how {
-            Stop::Ask => signals::send(child.group, SIGTERM),
-            Stop::Signalled => {}
-            Stop::Kill => signals::send(child.group, SIGKILL),
-        }
+        self.brood().children.iter_mut().filter(|child| child.run == *run).for_each(|child| child.stop(how));
     }
 
     fn wait(&mut self, deadline: Instant, sink: &mut dyn Sink) -> Result<()> {
-        let mut timeout =
-            self.search_at.map_or(deadline, |at| at.min(deadline)).saturating_duration_since(Instant::now());
-        // A sweep inside a callback may have used up the wake-up that was meant for this one.
-        if self.exits_seen != signals::child_exits() {
-            timeout = Duration::ZERO;
-        } else if self.children.iter().any(|child| child.ending.is_some()) {
-            timeout = timeout.min(Duration::from_millis(20));
-        }
-        self.read_pipes(timeout, sink);
-        let exits = signals::child_exits();
-        if std::mem::replace(&mut self.exits_seen, exits) != exits {
-            self.children.iter_mut().filter(|child| child.ending.is_none()).for_each(Child::check_exit);
-        }
-        for child in self.children.extract_if(.., |child| child.is_over()).collect::<Vec<_>>() {
+        for child in self.attend(deadline, sink) {
             self.finish(child, sink);
         }
         if self.search_at.is_some_and(|at| at <= Instant::now()) {
@@ -189,10 +150,7 @@ impl Backend for Local {
 
 impl Drop for Local {
     fn drop(&mut self) {
-        for child in &self.children {
-            signals::send(child.group, SIGKILL);
-            signals::untrack(child.group);
-        }
+        self.brood().children.iter_mut().for_each(Child::end_group);
         self.end_strays();
     }
 }

@@ -1,0 +1,139 @@
+//! One child and its process group: its pipes, its time limit and its end.
+
+use std::io::{PipeReader, Read};
+use std::os::unix::process::ExitStatusExt;
+use std::time::{Duration, Instant};
+
+use signal_hook::consts::{SIGKILL, SIGTERM};
+
+use super::strays;
+use crate::model::error::describe_io;
+use crate::model::ids::RunId;
+use crate::model::run::{Failure, Outcome, Stream};
+use crate::runner::backend::{Event, Sink, Stop, ended_now, exited};
+use crate::runner::signals;
+use crate::store::Ending;
+
+pub const READ_BYTES: usize = 64 << 10;
+const STREAMS: [Stream; 2] = [Stream::Stdout, Stream::Stderr];
+
+pub struct Child {
+    pub run: RunId,
+    pub pipes: [Option<PipeReader>; 2],
+    pub started: Instant,
+    pub ending: Option<Ending>,
+    /// When it times out or, once it has, when its grace ends.
+    pub deadline: Option<Instant>,
+    handle: duct::Handle,
+    /// `None` once the group is ended, since its id may then go to another.
+    group: Option<i32>,
+    grace: Duration,
+    stop: Option<Stop>,
+    /// What has been read and seen, and not yet told.
+    backlog: Vec<(Stream, Vec<u8>)>,
+    has_timed_out: bool,
+}
+
+impl Child {
+    pub fn new(run: RunId, handle: duct::Handle, pipes: [PipeReader; 2], started: Instant, grace: Duration) -> Self {
+        let group = handle.pids().first().map(|&pid| pid as i32);
+        group.inspect(|&group| signals::track(group, grace));
+        let (ending, deadline, stop, backlog, has_timed_out) = Default::default();
+        Self {
+            run,
+            pipes: pipes.map(Some),
+            started,
+            ending,
+            deadline,
+            handle,
+            group,
+            grace,
+            stop,
+            backlog,
+            has_timed_out,
+        }
+    }
+
+    pub fn pid(&self) -> i32 {
+        self.group.unwrap_or(0)
+    }
+
+    pub fn read(&mut self, stream: usize, buffer: &mut [u8]) {
+        match self.pipes[stream].as_mut().map(|pipe| pipe.read(buffer)) {
+            Some(Ok(length @ 1..)) => self.backlog.push((STREAMS[stream], buffer[..length].to_vec())),
+            Some(Err(error)) if error.kind() == std::io::ErrorKind::Interrupted => {}
+            _ => self.pipes[stream] = None,
+        }
+    }
+
+    /// Takes what is in the pipes now, and no more, since a stray process may keep writing.
+    pub fn drain(&mut self, buffer: &mut [u8]) {
+        const LARGEST_PIPE: usize = 1 << 20;
+        for stream in 0..STREAMS.len() {
+            for _ in 0..=LARGEST_PIPE / READ_BYTES {
+                let waiting = self.pipes[stream].as_ref().map(rustix::io::ioctl_fionread);
+                if !matches!(waiting, Some(Ok(1..))) {
+                    break;
+                }
+                self.read(stream, buffer);
+            }
+        }
+    }
+
+    pub fn untold_bytes(&self) -> usize {
+        self.backlog.iter().map(|(_, bytes)| bytes.len()).sum()
+    }
+
+    pub fn tell(&mut self, sink: &mut dyn Sink) {
+        if std::mem::take(&mut self.has_timed_out) {
+            sink.event(&self.run, Event::TimedOut);
+        }
+        for (stream, bytes) in self.backlog.drain(..) {
+            sink.event(&self.run, Event::Output(stream, &bytes));
+        }
+    }
+
+    pub fn stop(&mut self, how: Stop) {
+        // A run that is stopped for another reason has its whole grace, wherever its time limit falls.
+        self.deadline.take_if(|_| self.stop.is_none());
+        match (self.stop.replace(how), how) {
+            (None, Stop::Ask) => signals::send(self.pid(), SIGTERM),
+            (_, Stop::Kill) => signals::send(self.pid(), SIGKILL),
+            _ => {}
+        }
+    }
+
+    /// Notices an exit, enforces the time limit, and ends what the child leaves in its group.
+    pub fn inspect(&mut self, may_have_exited: bool) {
+        let is_due = self.deadline.take_if(|deadline| *deadline <= Instant::now()).is_some();
+        if self.ending.is_none() && (may_have_exited || is_due) {
+            let duration = Some(self.started.elapsed());
+            self.ending = match self.handle.try_wait() {
+                Ok(output) => output.map(|output| exited(output.status.code(), output.status.signal(), duration)),
+                Err(error) => Some(ended_now(Outcome::failed(Failure::Lost, describe_io(&error)), duration)),
+            };
+        }
+        if is_due && self.stop.is_some() {
+            self.stop(Stop::Kill);
+        } else if is_due && self.ending.is_none() && signals::received().is_none() {
+            self.stop(Stop::Ask);
+            (self.has_timed_out, self.deadline) = (true, Some(Instant::now() + self.grace));
+        }
+        // A group that was asked to stop keeps its grace even when its leader, often just a shell, is gone.
+        let in_grace = self.stop.map_or(signals::received().is_some(), |stop| stop != Stop::Kill);
+        if self.ending.is_some() && !(in_grace && self.group.is_some_and(strays::group_lives)) {
+            self.end_group();
+        }
+    }
+
+    pub fn end_group(&mut self) {
+        if let Some(group) = self.group.take() {
+            signals::send(group, SIGKILL);
+            signals::untrack(group);
+        }
+    }
+
+    pub fn is_over(&self) -> bool {
+        self.group.is_none()
+    }
+}
