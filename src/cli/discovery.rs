@@ -18,7 +18,6 @@ use crate::report::{self, console, experiment, table};
 use crate::runner::{Draft, Options, Preparer, RunContext, Work};
 use crate::script::{self, templates};
 
-/// Print a script that runs what remains of an experiment
 #[derive(Args)]
 #[command(after_help = "Example:\n  exp plan cot-eval -- echo '{\"accuracy\": 0.5}' > plan.lua\n  exp exec plan.lua")]
 pub struct Plan {
@@ -62,7 +61,6 @@ impl Plan {
     }
 }
 
-/// List the templates: the built-in ones, and yours from .exp/templates and ~/.config/exp/templates
 #[derive(Args)]
 #[command(after_help = "Example:\n  exp templates\n  exp templates show prompt-ab")]
 pub struct Templates {
@@ -154,7 +152,6 @@ impl Templates {
     }
 }
 
-/// Print a completion script for a shell
 #[derive(Args)]
 #[command(after_help = "Example:\n  exp completions bash > exp.bash")]
 pub struct Completions {
@@ -171,7 +168,6 @@ impl Completions {
     }
 }
 
-/// Print LuaLS definitions of the Lua API, for an editor to complete and check scripts with
 #[derive(Args)]
 #[command(after_help = "Example:\n  exp lua-types > exp.d.lua")]
 pub struct LuaTypes {}

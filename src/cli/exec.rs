@@ -121,7 +121,6 @@ impl Running {
     }
 }
 
-/// Run a Lua script or a template; only what is not done yet is launched
 #[derive(Args)]
 #[command(
     after_help = "Example:\n  exp exec custom --set name=demo --set size=1,2 --jobs 2 -- echo '{\"bytes\": {size}}'"
@@ -170,7 +169,6 @@ impl Exec {
     }
 }
 
-/// Run a command for every point that is not done, with no script
 #[derive(Args)]
 #[command(
     after_help = "Example:\n  exp sweep sizes --independent size=1,2,3 --repeats 2 -- echo '{\"bytes\": {size}}'"

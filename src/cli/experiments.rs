@@ -14,7 +14,6 @@ use crate::report::plan::Invocation;
 use crate::report::{console, experiment};
 use crate::script::templates::{self, Template};
 
-/// Create an experiment, and print its id
 #[derive(Args)]
 #[command(
     after_help = "Example:\n  exp create retrieval --description 'Does reranking help?' --template strategy-sweep"
@@ -43,7 +42,6 @@ impl Create {
     }
 }
 
-/// List the experiments
 #[derive(Args)]
 #[command(after_help = "Example:\n  exp list --status running")]
 pub struct List {
@@ -64,7 +62,6 @@ impl List {
     }
 }
 
-/// Show an experiment's variables and progress
 #[derive(Args)]
 #[command(after_help = "Example:\n  exp status cot-eval")]
 pub struct Status {
@@ -81,7 +78,6 @@ impl Status {
     }
 }
 
-/// Show what has run, what remains, and how to start the next run
 #[derive(Args)]
 #[command(after_help = "Example:\n  exp describe cot-eval --format json")]
 pub struct Describe {
@@ -108,7 +104,6 @@ impl Describe {
     }
 }
 
-/// Delete an experiment with its runs, artifacts and comments
 #[derive(Args)]
 #[command(after_help = "Example:\n  exp delete cot-eval --force")]
 pub struct Delete {
@@ -145,7 +140,6 @@ impl Delete {
     }
 }
 
-/// Add a note to an experiment
 #[derive(Args)]
 #[command(after_help = "Example:\n  exp comment cot-eval 'moved to the larger test set'")]
 pub struct Comment {
@@ -163,7 +157,6 @@ impl Comment {
     }
 }
 
-/// List the notes on an experiment and on its runs
 #[derive(Args)]
 #[command(after_help = "Example:\n  exp comments cot-eval")]
 pub struct Comments {

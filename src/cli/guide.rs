@@ -23,7 +23,6 @@ enum GuideFormat {
     Json,
 }
 
-/// Print the manual: concepts, workflow, examples, the Lua API and every command
 #[derive(Args)]
 #[command(after_help = "Example:\n  exp guide --format json")]
 pub struct Guide {

@@ -34,17 +34,29 @@ struct Cli {
     command: Command,
 }
 
+// Building the flags of every command would take a fifth of the work of `run start`.
 #[derive(Subcommand)]
+#[command(defer = true)]
 enum Command {
+    /// Run a Lua script or a template; only what is not done yet is launched
     Exec(exec::Exec),
+    /// Run a command for every point that is not done, with no script
     Sweep(exec::Sweep),
+    /// Show the completed runs side by side
     Compare(results::Compare),
+    /// Test whether the groups of an experiment really differ
     Stats(results::Stats),
+    /// Write one HTML page with the results, which works offline
     Report(results::Report),
+    /// Create an experiment, and print its id
     Create(experiments::Create),
+    /// List the experiments
     List(experiments::List),
+    /// Show an experiment's variables and progress
     Status(experiments::Status),
+    /// Show what has run, what remains, and how to start the next run
     Describe(experiments::Describe),
+    /// Delete an experiment with its runs, artifacts and comments
     Delete(experiments::Delete),
     /// Declare the variables of an experiment
     #[command(subcommand, after_help = "Example:\n  exp var set cot-eval --independent strategy=direct,cot")]
@@ -52,14 +64,23 @@ enum Command {
     /// Start, record and inspect single runs
     #[command(subcommand, after_help = "Example:\n  exp run list cot-eval")]
     Run(runs::Run),
+    /// Add a note to an experiment
     Comment(experiments::Comment),
+    /// List the notes on an experiment and on its runs
     Comments(experiments::Comments),
+    /// Print a whole experiment
     Export(transfer::Export),
+    /// Read back a JSON export, and print the experiment's id
     Import(transfer::Import),
+    /// Print a script that runs what remains of an experiment
     Plan(discovery::Plan),
+    /// List the templates: the built-in ones, and yours from .exp/templates and ~/.config/exp/templates
     Templates(discovery::Templates),
+    /// Print the manual: concepts, workflow, examples, the Lua API and every command
     Guide(guide::Guide),
+    /// Print a completion script for a shell
     Completions(discovery::Completions),
+    /// Print LuaLS definitions of the Lua API, for an editor to complete and check scripts with
     LuaTypes(discovery::LuaTypes),
 }
 

@@ -29,7 +29,6 @@ enum RowFormat {
     Json,
 }
 
-/// Show the completed runs side by side
 #[derive(Args)]
 #[command(after_help = "Example:\n  exp compare cot-eval --sort-by accuracy --desc --where 'accuracy>0.5'")]
 pub struct Compare {
@@ -76,7 +75,6 @@ impl Compare {
     }
 }
 
-/// Test whether the groups of an experiment really differ
 #[derive(Args)]
 #[command(group(ArgGroup::new("goal").required(true)))]
 #[command(after_help = "Example:\n  exp stats cot-eval --maximize accuracy --by strategy --baseline direct")]
@@ -120,7 +118,6 @@ impl Stats {
     }
 }
 
-/// Write one HTML page with the results, which works offline
 #[derive(Args)]
 #[command(after_help = "Example:\n  exp report cot-eval -o report.html")]
 pub struct Report {

@@ -18,7 +18,6 @@ enum ExportFormat {
     Csv,
 }
 
-/// Print a whole experiment
 #[derive(Args)]
 #[command(after_help = "Example:\n  exp export cot-eval --format json > cot-eval.json")]
 pub struct Export {
@@ -46,7 +45,6 @@ impl Export {
     }
 }
 
-/// Read back a JSON export, and print the experiment's id
 #[derive(Args)]
 #[command(after_help = "Example:\n  exp import cot-eval.json --name cot-eval-copy")]
 pub struct Import {

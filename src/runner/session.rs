@@ -72,7 +72,8 @@ impl Session {
         if let Some(store) = self.store.borrow().as_ref().filter(|store| !store.is_absent()) {
             return Ok(store.clone());
         }
-        let store = Rc::new(Store::open(&self.path, if self.flags.dry_run { Access::DryRun } else { access })?);
+        let store =
+            Rc::new(Store::open(&self.path, if self.flags.dry_run { Access::DryRun } else { access })?.lasting());
         Ok(self.store.borrow_mut().insert(store).clone())
     }
 

@@ -1,6 +1,6 @@
 //! Getting commits onto the disk: which journal is safe, and the sync that follows a commit.
 
-use std::cell::OnceCell;
+use std::cell::{Cell, OnceCell};
 use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
@@ -52,22 +52,27 @@ fn is_on_network(folder: &Path) -> bool {
     rustix::fs::statfs(folder).is_ok_and(|system| system.f_flags as u64 & libc::MNT_LOCAL as u64 == 0)
 }
 
-/// Syncs the write-ahead log shortly after a commit, so that many commits share one fsync. It is a thread because the
-/// main one may sit in Lua for hours after recording a result.
+/// Syncs the write-ahead log after commits: when the process ends or, in one that lasts, shortly after each, so that
+/// many commits share one fsync. That takes a thread, because the main one may sit in Lua for hours after a result.
 #[derive(Default)]
 pub struct Syncer {
     database: Option<PathBuf>,
+    pub is_lasting: bool,
+    owes_sync: Cell<bool>,
     worker: OnceCell<Option<(SyncSender<()>, JoinHandle<()>)>>,
     fault: Arc<OnceLock<io::Error>>,
 }
 
 impl Syncer {
-    pub fn of(database: PathBuf) -> Self {
-        Self { database: Some(database), worker: OnceCell::new(), fault: Arc::default() }
+    pub fn serve(&mut self, database: PathBuf) {
+        self.database = Some(database);
     }
 
     pub fn note_commit(&self) {
         let Some(database) = &self.database else { return };
+        if !self.is_lasting {
+            return self.owes_sync.set(true);
+        }
         let start = || {
             let (sender, commits) = mpsc::sync_channel(1);
             let (database, fault) = (database.clone(), self.fault.clone());
@@ -111,5 +116,6 @@ impl Drop for Syncer {
             worker.thread().unpark();
             _ = worker.join();
         }
+        self.database.iter().filter(|_| self.owes_sync.get()).for_each(|database| sync(database, &self.fault));
     }
 }

@@ -32,6 +32,7 @@ pub struct Store {
     connection: Connection,
     path: PathBuf,
     backing: Backing,
+    /// After the connection, whose closing may leave it nothing to sync.
     syncer: durability::Syncer,
     edits: Cell<u64>,
 }

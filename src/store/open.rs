@@ -36,6 +36,12 @@ impl Store {
         })
     }
 
+    /// For a process that does not end right after its commits.
+    pub fn lasting(mut self) -> Self {
+        self.syncer.is_lasting = true;
+        self
+    }
+
     fn connect(given: &Path, access: Access) -> Result<Self> {
         let path = locate(given, access)?;
         let size = match path.metadata() {
@@ -120,7 +126,7 @@ impl Store {
             self.connection.execute_batch(
                 "PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 4000; PRAGMA journal_size_limit = 33554432",
             )?;
-            self.syncer = Syncer::of(self.path.clone());
+            self.syncer.serve(self.path.clone());
         }
         Ok(())
     }

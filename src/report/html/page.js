@@ -2,25 +2,25 @@
 
 const seriesNames = [...new Set(data.curves.map((curve) => curve.name))];
 const units = [["variant", factors], ...(factors.length > 1 ? factors.map((column) => [column.name, [column]]) : []), ["run", []]];
-const chosen = (selector, options) => options[find(selector).selectedIndex];
-const signOf = (selector) => (find(selector).value === "higher" ? 1 : -1);
+const chosen = (selector, options) => options[part(selector).selectedIndex];
+const signOf = (selector) => (part(selector).value === "higher" ? 1 : -1);
 let rows = allRows;
 
 function drawHeader() {
   const { description, status, planned_runs: planned, remaining_runs: remaining, controls } = data.experiment;
   const counts = [...groupBy(statuses, (each) => each)].map(([name, all]) => `${all.length.toLocaleString("en")} ${name}`);
-  find("#hypothesis").textContent = description ?? "";
-  if (planned) find("#progress").append(element("progress", { max: planned, value: planned - remaining, "aria-label": "Points done" }));
+  part("#hypothesis").textContent = description ?? "";
+  if (planned) part("#progress").append(element("progress", { max: planned, value: planned - remaining, "aria-label": "Points done" }));
   const done = planned ? `, ${(planned - remaining).toLocaleString("en")} of ${counted(planned, "point")} done` : "";
-  find("#progress").append(`${status[0].toUpperCase()}${status.slice(1)}${done}. Runs: ${counts.join(", ") || "none"}.`);
-  find("#controls").append(...controls.map(({ name, value }) => element("div", {}, element("dt", {}, name), element("dd", {}, value))));
-  find("footer").textContent = `Made by exp on ${data.made_at}. Times are UTC.`;
+  part("#progress").append(`${status[0].toUpperCase()}${status.slice(1)}${done}. Runs: ${counts.join(", ") || "none"}.`);
+  part("#controls").append(...controls.map(({ name, value }) => element("div", {}, element("dt", {}, name), element("dd", {}, value))));
+  part("footer").textContent = `Made by exp on ${data.made_at}. Times are UTC.`;
 }
 
 function drawList(section, items) {
-  find(section).hidden = items.length === 0;
+  part(section).hidden = items.length === 0;
   const item = ([text, aside]) => element("li", {}, text, element("div", { class: "aside" }, aside));
-  find(`${section} ul`).replaceChildren(...items.map(item));
+  part(`${section} ul`).replaceChildren(...items.map(item));
 }
 
 function drawFailures() {
@@ -34,17 +34,17 @@ function drawFailures() {
 
 // Empties a section's figure, and returns it if the section has something to show.
 function figureOf(section, isShown) {
-  find(section).hidden = !isShown;
-  find(`${section} figure`).replaceChildren();
-  return isShown ? find(`${section} figure`) : null;
+  part(section).hidden = !isShown;
+  part(`${section} figure`).replaceChildren();
+  return isShown ? part(`${section} figure`) : null;
 }
 
 function drawCharts() {
   const [metric, sign, series] = [chosen("#metric", metrics), signOf("#direction"), chosen("#series", seriesNames)];
   const cards = metric ? factors.map((variable) => element("figure", {}, element("h3", {}, variable.name))) : [];
-  find("#effects").hidden = cards.length === 0;
-  find("#effects h2").textContent = `${metric?.name} by variable`;
-  find("#effects .cards").replaceChildren(...cards);
+  part("#effects").hidden = cards.length === 0;
+  part("#effects h2").textContent = `${metric?.name} by variable`;
+  part("#effects .cards").replaceChildren(...cards);
   cards.forEach((card, at) => drawEffect(card, rows, factors[at], metric, sign));
   const [tradeoff, curves] = [figureOf("#tradeoff", metrics.length > 1), figureOf("#curves", seriesNames.length > 0)];
   if (tradeoff) drawTradeoff(tradeoff, rows, chosen("#unit", units)[1], [chosen("#cost", metrics), signOf("#cost-direction")], [metric, sign]);
@@ -52,8 +52,8 @@ function drawCharts() {
 }
 
 function applyFilter() {
-  rows = filtered(find("#filter").value);
-  find("#count").textContent = rows.length < allRows.length ? `${rows.length.toLocaleString("en")} of ${counted(allRows.length, "run")} pass the filter.` : "";
+  rows = filtered(part("#filter").value);
+  part("#count").textContent = rows.length < allRows.length ? `${rows.length.toLocaleString("en")} of ${counted(allRows.length, "run")} pass the filter.` : "";
   drawTable(rows);
   drawFailures();
   drawCharts();
@@ -61,27 +61,27 @@ function applyFilter() {
 
 // Which way is better is a guess from the name, which the reader can change.
 function pick(selector, direction, at) {
-  find(selector).selectedIndex = at;
-  find(direction).value = wantsLow(metrics[at]?.name ?? "") ? "lower" : "higher";
+  part(selector).selectedIndex = at;
+  part(direction).value = wantsLow(metrics[at]?.name ?? "") ? "lower" : "higher";
 }
 
 function pickMetric(at) {
   pick("#metric", "#direction", at);
   const others = metrics.filter((_, place) => place !== at);
   const cost = others.find((column) => wantsLow(column.name) !== wantsLow(metrics[at].name)) ?? others[0];
-  if (find("#cost").selectedIndex === at || find("#cost").selectedIndex < 0) pick("#cost", "#cost-direction", metrics.indexOf(cost));
-  if (seriesNames.includes(metrics[at]?.name)) find("#series").selectedIndex = seriesNames.indexOf(metrics[at].name);
+  if (part("#cost").selectedIndex === at || part("#cost").selectedIndex < 0) pick("#cost", "#cost-direction", metrics.indexOf(cost));
+  if (seriesNames.includes(metrics[at]?.name)) part("#series").selectedIndex = seriesNames.indexOf(metrics[at].name);
 }
 
 function setUpChoices() {
-  const offer = (selector, names) => find(selector).append(...names.map((name) => element("option", {}, name)));
+  const offer = (selector, names) => part(selector).append(...names.map((name) => element("option", {}, name)));
   for (const selector of ["#metric", "#cost"]) offer(selector, metrics.map((column) => column.name));
   offer("#series", seriesNames);
   offer("#unit", units.map(([name]) => name));
-  find("#cost").selectedIndex = -1;
+  part("#cost").selectedIndex = -1;
   pickMetric(Math.max(0, metrics.findIndex((column) => /acc|score|correct|reward|quality/i.test(column.name))));
-  find("#metric").addEventListener("change", (event) => pickMetric(event.target.selectedIndex));
-  find("#cost").addEventListener("change", (event) => pick("#cost", "#cost-direction", event.target.selectedIndex));
+  part("#metric").addEventListener("change", (event) => pickMetric(event.target.selectedIndex));
+  part("#cost").addEventListener("change", (event) => pick("#cost", "#cost-direction", event.target.selectedIndex));
   document.querySelectorAll("select").forEach((select) => select.addEventListener("change", drawCharts));
   document.addEventListener("submit", (event) => event.preventDefault());
   let [timer, width] = [0, window.innerWidth];
@@ -89,7 +89,7 @@ function setUpChoices() {
     clearTimeout(timer);
     timer = setTimeout(draw, allRows.length > 1000 ? 120 : 0);
   };
-  find("#filter").addEventListener("input", () => soon(applyFilter));
+  part("#filter").addEventListener("input", () => soon(applyFilter));
   window.addEventListener("resize", () => {
     if (width !== window.innerWidth) soon(applyFilter);
     width = window.innerWidth;

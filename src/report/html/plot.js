@@ -1,6 +1,6 @@
 // Elements, scales and axes. Stored text enters the page only as text nodes and attribute values.
 
-const find = (selector) => document.querySelector(selector);
+const part = (selector) => document.querySelector(selector);
 
 function filled(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);

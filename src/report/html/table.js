@@ -19,12 +19,12 @@ function tableRow(row) {
 function drawPage(page) {
   const [start, count] = [page * PAGE_ROWS, table.rows.length];
   table.page = page;
-  find("tbody").replaceChildren(...table.rows.slice(start, start + PAGE_ROWS).map(tableRow));
-  find("#page").textContent = `${start + 1} to ${Math.min(count, start + PAGE_ROWS)} of ${count.toLocaleString("en")}`;
-  find("#previous").disabled = page === 0;
-  find("#next").disabled = start + PAGE_ROWS >= count;
-  find("#runs nav").hidden = count <= PAGE_ROWS;
-  find("#runs .scroll").scrollTop = 0;
+  part("tbody").replaceChildren(...table.rows.slice(start, start + PAGE_ROWS).map(tableRow));
+  part("#page").textContent = `${start + 1} to ${Math.min(count, start + PAGE_ROWS)} of ${count.toLocaleString("en")}`;
+  part("#previous").disabled = page === 0;
+  part("#next").disabled = start + PAGE_ROWS >= count;
+  part("#runs nav").hidden = count <= PAGE_ROWS;
+  part("#runs .scroll").scrollTop = 0;
 }
 
 function drawTable(rows) {
@@ -38,13 +38,13 @@ function setUpTable() {
     cell.addEventListener("click", () => {
       table.descending = table.column === column && !table.descending;
       table.column = column;
-      find("th[aria-sort]")?.removeAttribute("aria-sort");
+      part("th[aria-sort]")?.removeAttribute("aria-sort");
       cell.setAttribute("aria-sort", table.descending ? "descending" : "ascending");
       drawTable(table.rows);
     });
     return cell;
   };
-  find("thead").append(element("tr", {}, ...tableColumns.map(heading)));
-  find("#previous").addEventListener("click", () => drawPage(table.page - 1));
-  find("#next").addEventListener("click", () => drawPage(table.page + 1));
+  part("thead").append(element("tr", {}, ...tableColumns.map(heading)));
+  part("#previous").addEventListener("click", () => drawPage(table.page - 1));
+  part("#next").addEventListener("click", () => drawPage(table.page + 1));
 }
