@@ -10,8 +10,13 @@ use std::time::{Duration, SystemTime};
 
 use sha2::{Digest, Sha256};
 
+use crate::model::error::{Doing, Result};
+
 /// File times are coarse, so a file this fresh could change again and look the same.
 const SETTLED: Duration = Duration::from_millis(50);
+
+/// These change by the mere running of a sweep.
+const BY_PRODUCTS: [&str; 3] = [".exp", ".git", "__pycache__"];
 
 type Stamp = (u64, u64, i64, i64);
 
@@ -20,6 +25,10 @@ type Stamp = (u64, u64, i64, i64);
 pub struct Hashes(RefCell<HashMap<PathBuf, (Stamp, String)>>);
 
 impl Hashes {
+    pub fn of_input(&self, path: &str) -> Result<String> {
+        self.of(Path::new(path)).doing(|| format!("read the input {path}"))
+    }
+
     /// SHA-256 of a file, or of the names and hashes of all that a folder holds.
     pub fn of(&self, path: &Path) -> io::Result<String> {
         let metadata = path.metadata()?;
@@ -48,6 +57,7 @@ impl Hashes {
 
     fn of_folder(&self, folder: &Path) -> io::Result<String> {
         let mut entries = fs::read_dir(folder)?.collect::<io::Result<Vec<_>>>()?;
+        entries.retain(|entry| !BY_PRODUCTS.iter().any(|name| entry.file_name() == *name));
         entries.sort_by_key(fs::DirEntry::file_name);
         let mut hasher = Sha256::new();
         for entry in entries {

@@ -30,6 +30,7 @@ pub struct Mark {
     pub seq: i64,
     /// Whether that run started before one of today's controls was set.
     pub lacks_control: bool,
+    pub was_cut_short: bool,
     context: u32,
 }
 
@@ -129,7 +130,13 @@ impl Ledger {
         let lacks_control = standing.is_some_and(|own| own.new_controls.iter().any(|name| row.var(name).is_none()));
         let has_changed = standing.is_some_and(|own| own.inputs_changed || !own.changed_controls.is_empty());
         self.outdated += u64::from(state == State::Done && has_changed && keys.is_empty());
-        let mark = Mark { state, seq: row.seq, lacks_control, context: row.context.unwrap_or(0) as u32 };
+        let mark = Mark {
+            state,
+            seq: row.seq,
+            lacks_control,
+            was_cut_short: row.was_cut_short(),
+            context: row.context.unwrap_or(0) as u32,
+        };
         for key in keys {
             let known = self.marks.entry(key).or_insert(mark);
             if state >= known.state {
@@ -141,7 +148,8 @@ impl Ledger {
 
     /// Notes a run that this process has just inserted, in the transaction of a [`Self::catch_up`].
     pub fn claim(&mut self, key: PointKey, seq: i64, id: &RunId) {
-        self.marks.insert(key, Mark { state: State::Taken, seq, lacks_control: false, context: 0 });
+        self.marks
+            .insert(key, Mark { state: State::Taken, seq, lacks_control: false, was_cut_short: false, context: 0 });
         self.newest = Some((seq, id.clone()));
     }
 

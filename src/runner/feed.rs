@@ -1,6 +1,6 @@
 //! The points that a call has yet to launch.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::observer::Opening;
 use super::prepare::Preparer;
@@ -8,7 +8,7 @@ use super::search::Search;
 use super::session::Session;
 use super::signals;
 use crate::model::error::Result;
-use crate::model::point::Point;
+use crate::model::point::{Point, PointKey};
 use crate::model::space::Space;
 use crate::ops::ledger::{Ledger, State};
 use crate::store::Store;
@@ -16,6 +16,8 @@ use crate::store::Store;
 pub struct Feed<'a> {
     pub space: Space,
     backlog: std::vec::IntoIter<u32>,
+    /// The points that failed in an earlier exec.
+    failed: HashSet<PointKey>,
     pub opening: Opening,
     /// The points of cluster jobs that nobody is collecting, by the place of their run.
     pub unattended: HashMap<i64, Point>,
@@ -27,26 +29,39 @@ impl Feed<'_> {
     pub fn survey(space: Space, ledger: &Ledger, preparer: &Preparer, session: &Session) -> Result<Self> {
         preparer.check_space(&space)?;
         let (mut opening, mut backlog, mut unattended) = (Opening::default(), Vec::new(), HashMap::new());
+        let (mut failed, mut seen_inputs) = (Vec::new(), HashSet::new());
         for (index, point, key) in space.distinct_points() {
             signals::check()?;
+            let inputs = preparer.input_paths(&point);
+            for path in inputs.iter().filter(|&path| seen_inputs.insert(path.clone())) {
+                session.hashes.of_input(path)?;
+            }
             match ledger.get(key).map(|mark| (mark.state, mark)) {
-                None | Some((State::Failed, _)) => {
-                    preparer.input_hashes(&point, &session.hashes)?;
-                    backlog.push(index as u32);
-                }
+                Some((State::Failed, mark)) if !mark.was_cut_short => failed.push((mark.seq, index as u32, key)),
+                None | Some((State::Failed, _)) => backlog.push(index as u32),
                 Some((State::Done, mark)) => {
                     opening.done += 1;
                     let Some(then) = ledger.context(mark) else { continue };
                     opening.other_command += u64::from(then.recipe.as_ref().is_some_and(|own| *own != preparer.recipe));
-                    let lacks_input = preparer.input_paths(&point).iter().any(|path| !then.inputs.contains_key(path));
+                    let lacks_input = inputs.iter().any(|path| !then.inputs.contains_key(path));
                     opening.unchecked += u64::from(mark.lacks_control || lacks_input);
                 }
                 Some((State::Taken, _)) => opening.taken += 1,
                 Some((State::Unattended, mark)) => _ = unattended.insert(mark.seq, point),
             }
         }
+        // Points that always fail would make a streak that ends every exec before it gets to the others. So they go
+        // last, and take turns.
+        failed.sort_by_key(|&(seq, ..)| seq);
+        backlog.extend(failed.iter().map(|&(_, index, _)| index));
+        let failed = failed.into_iter().map(|(.., key)| key).collect();
         opening.to_run = backlog.len() as u64;
-        Ok(Self { space, backlog: backlog.into_iter(), opening, unattended, search: None })
+        Ok(Self { space, backlog: backlog.into_iter(), failed, opening, unattended, search: None })
+    }
+
+    /// A search has to try its failed trials first, since it learns from them, so there they make no streak.
+    pub fn is_known_to_fail(&self, key: PointKey) -> bool {
+        self.search.is_some() && self.failed.contains(&key)
     }
 
     pub fn has_more(&self) -> bool {

@@ -7,10 +7,10 @@ use super::backend::Launch;
 use super::options::{Draft, Options, RunContext, Work};
 use super::placeholders::{Names, Template};
 use super::{quoting, signals};
-use crate::model::error::{Doing, Result, refuse};
+use crate::model::error::{Result, refuse};
 use crate::model::ids::RunId;
 use crate::model::json::quote;
-use crate::model::point::{Point, REP, Texts, Value};
+use crate::model::point::{Point, REP, Value};
 use crate::model::run::{Command, Context};
 use crate::model::space::{Shape, Space};
 use crate::model::text::{assignments, suggest};
@@ -157,13 +157,6 @@ impl<'a> Preparer<'a> {
         point.over(&self.controls)
     }
 
-    pub fn input_hashes(&self, point: &Point, hashes: &Hashes) -> Result<Texts> {
-        let hashed = |path: String| {
-            hashes.of(Path::new(&path)).doing(|| format!("read the input {path}")).map(|hash| (path, hash))
-        };
-        self.input_paths(point).into_iter().map(hashed).collect()
-    }
-
     /// A path may be meant from here or from the child's folder, so each of the two that exists counts.
     pub fn input_paths(&self, point: &Point) -> Vec<String> {
         if self.inputs.is_empty() {
@@ -181,8 +174,9 @@ impl<'a> Preparer<'a> {
     }
 
     pub fn context(&self, point: &Point, hashes: &Hashes) -> Result<Context> {
-        let (controls, inputs) = (self.controls.texts_beside(point), self.input_hashes(point, hashes)?);
-        Ok(Context { controls, inputs, recipe: Some(self.recipe.clone()) })
+        let hashed = |path: String| hashes.of_input(&path).map(|hash| (path, hash));
+        let inputs = self.input_paths(point).into_iter().map(hashed).collect::<Result<_>>()?;
+        Ok(Context { controls: self.controls.texts_beside(point), inputs, recipe: Some(self.recipe.clone()) })
     }
 
     pub fn artifacts(&self, context: &RunContext) -> Vec<Wanted> {

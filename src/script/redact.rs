@@ -54,13 +54,19 @@ fn mask<'a>(script: &'a str, values: &[&str], holders: &mut BTreeSet<&'a str>) -
                 (text.len() >= SHORTEST_WHOLE && *value == text)
                     || (text.len() >= SHORTEST_PART && value.contains(text))
             };
-            if !is_name && (depth_in_env > 0 || assigns(before, holders) || values.iter().any(is_value)) {
+            if !is_name
+                && (depth_in_env > 0
+                    || holder(before, holders).is_some_and(|target| target != "env")
+                    || values.iter().any(is_value))
+            {
                 kept.extend([&rest[..inside.start], MASK, &rest[inside.end..whole]]);
                 rest = &rest[whole..];
                 continue;
             }
             length = whole;
-        } else if next == '{' && (depth_in_env > 0 || assigns(before, holders)) {
+        } else if next == '{'
+            && (depth_in_env > 0 || holder(before, holders).is_some_and(|target| target != "env" || !is_list(rest)))
+        {
             depth_in_env += 1;
         } else if next == '}' && depth_in_env > 0 {
             depth_in_env -= 1;
@@ -91,8 +97,17 @@ fn is_in_name(letter: char) -> bool {
     letter.is_ascii_alphanumeric() || letter == '_'
 }
 
-fn assigns(before: &str, holders: &BTreeSet<&str>) -> bool {
-    let Some(target) = before.strip_suffix('=').map(str::trim_end) else { return false };
-    let name = &target[target.trim_end_matches(is_in_name).len()..];
-    holders.contains(name) || name.ends_with("_env")
+/// `env = {"CartPole-v1"}` gives the values of a variable, and no environment.
+fn is_list(table: &str) -> bool {
+    table[1..].trim_start().starts_with(['"', '\''])
+}
+
+/// What is being assigned to, if that is one of `holders` or a field of one.
+fn holder<'a>(before: &'a str, holders: &BTreeSet<&str>) -> Option<&'a str> {
+    let code = before.strip_suffix('=')?.trim_end();
+    let target = &code[code.trim_end_matches(|letter| is_in_name(letter) || ".[]'\"".contains(letter)).len()..];
+    target
+        .split(|letter| !is_in_name(letter))
+        .any(|name| holders.contains(name) || name.ends_with("_env"))
+        .then_some(target)
 }

@@ -172,6 +172,9 @@ fn titles_comments_and_spaced_separators_are_told_from_data() {
         ("# made by a tool, version 2\na,b\n1,2\n", json!([{"a": "1", "b": "2"}])),
         ("# of items,b\nx,y\n", json!([{"# of items": "x", "b": "y"}])),
         ("a, b\n1, \"x, y\"\n2,3\n", json!([{"a": "1", "b": "x, y"}, {"a": "2", "b": "3"}])),
+        ("| a | b |\n|---|--:|\n| 1 | x y |\n", json!([{"a": "1", "b": "x y"}])),
+        ("# a comment\nprompt\nfoo\n", json!([{"prompt": "foo"}])),
+        ("My title\n\nprompt\nfoo\n", json!([{"prompt": "foo"}])),
         ("a,b\n1, x\n", json!([{"a": "1", "b": " x"}])),
         ("a|b|c,d\n1|2|3,4\n", json!([{"a|b|c": "1|2|3", "d": "4"}])),
     ];

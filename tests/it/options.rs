@@ -1,6 +1,6 @@
 //! The options of a sweep.
 
-use crate::harness::{Folder, column};
+use crate::harness::{Folder, column, wait_until};
 
 #[test]
 fn jobs_run_at_once_each_in_its_own_group() {
@@ -166,6 +166,7 @@ fn an_input_is_also_looked_for_in_the_folder_of_the_child() {
     sweep("{'data'}").says("1 completed");
     sweep("{'data'}").says("1 skipped").never_says("--rerun");
     sweep("{'data', 'more'}").says("1 skipped").says("--rerun");
+    folder.sh("rm data d/data; exp exec sweep.lua").exits(1).says("cannot read the input data");
 }
 
 #[test]
@@ -199,4 +200,45 @@ fn what_a_child_records_after_failing_or_being_orphaned_is_no_result() {
 fn a_sweep_stops_when_its_database_is_deleted() {
     let script = "e:sweep{over = {a = exp.range(1, 9999)}, cmd = 'rm -f .exp/*; sleep 0.1; echo {}'}";
     Folder::new().lua(script).exits(1).says("deleted or moved");
+}
+
+#[test]
+fn what_a_sweep_leaves_in_an_input_folder_does_not_undo_it() {
+    let folder = Folder::new();
+    let script = "e:sweep{inputs = {'.'}, cmd = 'mkdir -p __pycache__; echo {}'}";
+    folder.lua(script).ok().says("1 completed");
+    folder.lua(script).ok().says("1 skipped");
+}
+
+#[test]
+fn scattered_failures_make_no_streak_when_they_are_tried_again() {
+    let folder = Folder::new();
+    let sweep = |last: u32, retries: u32| {
+        let options = format!(
+            "max_failures = 3, retries = {retries}, backoff = 0.3, cmd = '[ $(({{a}} % 2)) = 1 ] && echo {{}}'"
+        );
+        folder.lua(&format!("e:sweep{{over = {{a = exp.range(1, {last})}}, {options}}}")).exits(5)
+    };
+    sweep(10, 1).says("5 completed, 5 failed").never_says("in a row");
+    assert_eq!(folder.runs("/id").len(), 15);
+    sweep(11, 0).says("1 completed, 3 failed");
+    sweep(11, 0).says("3 failed");
+    let mut tried_again = folder.runs("/vars/a")[16..21].to_vec();
+    tried_again.sort();
+    assert_eq!(tried_again, ["10", "2", "4", "6", "8"]);
+}
+
+#[test]
+fn a_run_that_ended_before_a_signal_keeps_its_result_even_if_a_callback_held_it_up() {
+    let folder = Folder::new();
+    let cmd = "[ {a} = 1 ] || { until [ -f busy ]; do sleep 0.01; done; echo $$ > pid; }; echo {}";
+    let slow = "function() io.open('busy', 'w'):close() while true do end end";
+    let sweep = folder
+        .start_lua(&format!("e:sweep{{over = {{a = {{2, 1}}}}, jobs = 2, cmd = '{cmd}', on_result = {slow}}}"), "");
+    let pid: i32 = folder.await_lines("pid", 1)[0].parse().unwrap();
+    wait_until("the child is reaped", || unsafe { libc::kill(pid, 0) } != 0);
+    std::thread::sleep(std::time::Duration::from_millis(100));
+    sweep.signal(libc::SIGINT);
+    sweep.wait().exits(130);
+    assert_eq!(folder.runs("/status"), ["completed", "completed"]);
 }

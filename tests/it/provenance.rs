@@ -55,9 +55,10 @@ fn a_key_for_a_sweep_that_is_never_reached_is_not_stored_either() {
     let folder = Folder::new();
     let script = r#"local KEY = "s3cret-one"
         local keys = {a = "s3cret-two"}
-        local label = "kept"
-        e:sweep{cmd = "echo {}"}
+        local env = {}
+        env.K = "s3cret\\three"
+        e:sweep{over = {env = {"kept"}}, cmd = "echo {}"}
         if false then e:sweep{cmd = "echo {}", env = {A = "Bearer " .. KEY, B = keys.a}} end"#;
     folder.lua(script).ok();
-    folder.sh("exp export e").ok().prints("kept").never_says("s3cret");
+    folder.sh("exp export e").ok().prints(r#"{\"kept\"}"#).never_says("s3cret");
 }

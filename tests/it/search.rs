@@ -123,3 +123,15 @@ fn a_key_to_prune_by_that_no_step_has_is_named() {
     let script = format!("e:sweep{{over = {{level = 1}}, prune = 'median', minimize = 'los', cmd = [[{LEARNER}]]}}");
     Folder::new().lua(&script).ok().says("no line with both 'step' and 'los'");
 }
+
+#[test]
+fn trials_that_always_fail_do_not_keep_a_search_from_going_on() {
+    let folder = Folder::new();
+    let search = |trials: u32, most: &str, objective: &str| {
+        let options =
+            format!("minimize = 'm', trials = {trials}, max_failures = {most}, fn = function(v) {objective} end");
+        folder.lua(&format!("e:search{{space = {{x = exp.uniform(0, 1)}}, {options}}}")).exits(5)
+    };
+    search(4, "false", "error('no')");
+    search(6, "2", "assert(#e:runs() > 8) return {m = v.x}").says("2 completed, 4 failed");
+}

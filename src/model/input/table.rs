@@ -65,13 +65,21 @@ pub fn read(text: &str, usual: u8) -> Result<Table> {
 fn with_separator(text: &str, separator: u8) -> Result<Table> {
     // In `a, b` over `1, 2` the space belongs to the separator.
     let first_line = text.split(['\n', '\r']).find(|line| !line.trim().is_empty() && !line.starts_with('#'));
-    let later_names: Vec<&str> = first_line.unwrap_or("").split(separator as char).skip(1).collect();
+    let first_line = first_line.unwrap_or("").trim_end_matches(separator as char);
+    let later_names: Vec<&str> = first_line.split(separator as char).skip(1).collect();
     let is_spaced = !later_names.is_empty() && later_names.iter().all(|name| name.starts_with(' '));
     let unspaced = is_spaced.then(|| without_spacing(text, separator as char));
-    arrange(split(unspaced.as_deref().unwrap_or(text), separator)?)
+    let mut records = split(unspaced.as_deref().unwrap_or(text), separator)?;
+    // Markdown rules off its header.
+    let is_rule = |record: &Record| record.cells.concat().chars().all(|letter| matches!(letter, '-' | ':' | ' '));
+    if separator == b'|' && records.get(1).is_some_and(|record| is_rule(record) && record.cells.concat().contains("--"))
+    {
+        records.remove(1);
+    }
+    arrange(records)
 }
 
-/// Drops the spaces that follow a separator outside quotes.
+/// Drops the spaces around each separator outside quotes.
 fn without_spacing(text: &str, separator: char) -> String {
     let (mut kept, mut in_quotes, mut has_just_closed) = (String::with_capacity(text.len()), false, false);
     for letter in text.chars() {
@@ -79,6 +87,9 @@ fn without_spacing(text: &str, separator: char) -> String {
         let closes = in_quotes && letter == '"';
         in_quotes = if letter == '"' { !in_quotes && (opens_cell || has_just_closed) } else { in_quotes };
         has_just_closed = closes;
+        if letter == separator && !in_quotes {
+            kept.truncate(kept.trim_end_matches(' ').len());
+        }
         if in_quotes || letter != ' ' || !kept.ends_with(separator) {
             kept.push(letter);
         }
@@ -144,9 +155,19 @@ fn count_titles(records: &[Record]) -> usize {
     // `# of items` may be a name, so what follows must look more like a header than like a row.
     if let (1.., [header, first, ..]) = (comments, &records[comments..])
         && !header.has_number()
-        && (first.has_number() || header.width() != records[comments - 1].width())
+        && (first.has_number() || header.width() != records[comments - 1].width() || header.width() == 1)
     {
         return comments;
+    }
+    // Above a single column, only the one empty line of the file tells a title.
+    if let [title, header, rows @ ..] = records
+        && title.cells[0].trim().contains(' ')
+        && header.after_gap
+        && !rows.is_empty()
+        && records.iter().all(|record| record.width() == 1)
+        && !rows.iter().any(|row| row.after_gap)
+    {
+        return 1;
     }
     let is_header = |at: usize| {
         let (above, header) = (&records[..at], &records[at]);

@@ -2,12 +2,13 @@
 
 use std::time::{Duration, Instant};
 
-use super::Dispatcher;
 use super::watch::Active;
+use super::{Attempt, Dispatcher};
 use crate::model::error::Result;
 use crate::model::ids::RunId;
 use crate::model::json::MAX_BYTES;
 use crate::model::run::{Failure, Outcome, RunStatus};
+use crate::model::text::counted;
 use crate::model::time::FOREVER;
 use crate::ops::ledger::State;
 use crate::ops::runs::merged;
@@ -149,10 +150,7 @@ impl Dispatcher<'_, '_> {
         for warning in warnings.iter().filter(|_| ending.outcome == Outcome::Completed) {
             self.watch.observer.note(&format!("run {}: {warning}", id.short()));
         }
-        match ending.outcome.failure() {
-            Some(_) => self.doubts_in_a_row += u64::from(active.attempt.earlier_failures == 0),
-            None => self.doubts_in_a_row = 0,
-        }
+        self.extend_streak(&active.attempt, &ending.outcome, retry_in.is_some());
         match retry_in {
             Some(delay) => _ = self.retries.insert((Instant::now() + delay, run.id.0.clone()), run),
             None => self.count(&run),
@@ -173,7 +171,6 @@ impl Dispatcher<'_, '_> {
                     FailedRun { run: run.id.clone(), experiment: experiment.name.clone(), vars, failure, reason };
                 failures.insert((experiment.id.clone(), key), failed);
                 self.counts.failed += 1;
-                self.failures_in_a_row += 1;
             }
             None => {
                 failures.shift_remove(&(experiment.id.clone(), key));
@@ -182,7 +179,6 @@ impl Dispatcher<'_, '_> {
                 } else {
                     &mut self.counts.completed
                 } += 1;
-                self.failures_in_a_row = 0;
                 let unseen = self.watch.pruner.as_ref().and_then(|pruner| pruner.unseen_metric());
                 if let Some(metric) = unseen.filter(|_| self.counts.completed == 1) {
                     let note =
@@ -191,11 +187,20 @@ impl Dispatcher<'_, '_> {
                 }
             }
         }
-        if self.options.max_failures.is_some_and(|most| self.failures_in_a_row >= most) && self.has_more() {
+    }
+
+    fn extend_streak(&mut self, attempt: &Attempt, outcome: &Outcome, is_retried: bool) {
+        self.streak.note_attempt(attempt.earlier_failures > 0, is_retried);
+        let is_news = attempt.earlier_failures == 0 && attempt.key.is_some_and(|key| !self.feed.is_known_to_fail(key));
+        match outcome.failure() {
+            None => self.streak.note_success(),
+            Some(_) if is_news && !self.is_winding_down => self.streak.note_first_failure(),
+            Some(_) => {}
+        }
+        if self.streak.is_fatal() && self.has_more() {
             self.is_halted = true;
-            let note =
-                format!("{} points failed in a row, so no more are launched (max_failures)", self.failures_in_a_row);
-            self.watch.observer.note(&note);
+            let points = counted(self.streak.length, "point");
+            self.watch.observer.note(&format!("{points} failed in a row, so no more are launched (max_failures)"));
         }
     }
 }

@@ -35,13 +35,8 @@ impl Dispatcher<'_, '_> {
         Some(self.call.session.last_launch.get()? + self.options.rate?.gap)
     }
 
-    /// Were new points launched while failed ones wait for a retry, a broken command would get through the whole sweep
-    /// before `max_failures` could stop it.
     fn takes_new_points(&self) -> bool {
-        let is_retrying =
-            || !self.retries.is_empty() || self.watch.active.values().any(|active| active.attempt.earlier_failures > 0);
-        let is_in_doubt = self.options.max_failures.is_some_and(|most| self.doubts_in_a_row >= most);
-        self.feed.has_more() && !(is_in_doubt && is_retrying())
+        self.feed.has_more() && !self.streak.is_too_long()
     }
 
     /// When a launch that waits only for the clock can happen.

@@ -4,6 +4,7 @@
 
 mod conclude;
 mod launch;
+mod streak;
 mod watch;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -12,6 +13,7 @@ use std::time::{Duration, Instant};
 use signal_hook::consts::SIGHUP;
 
 use self::conclude::Concluded;
+use self::streak::Streak;
 use self::watch::Watch;
 use super::backend::{Backend, Stop};
 use super::calls::Call;
@@ -59,9 +61,7 @@ pub struct Dispatcher<'a, 'search> {
     unstored: Vec<Concluded>,
     context: Option<(Context, i64)>,
     counts: Counts,
-    failures_in_a_row: u64,
-    /// The points whose first attempt has failed since the last success, whether or not they have retries left.
-    doubts_in_a_row: u64,
+    streak: Streak,
     is_halted: bool,
     is_winding_down: bool,
 }
@@ -89,8 +89,7 @@ impl<'a, 'search> Dispatcher<'a, 'search> {
             unstored: Vec::new(),
             context: None,
             counts: Counts::default(),
-            failures_in_a_row: 0,
-            doubts_in_a_row: 0,
+            streak: Streak::new(options.max_failures),
             is_halted: false,
             is_winding_down: false,
             call,
@@ -159,6 +158,10 @@ impl<'a, 'search> Dispatcher<'a, 'search> {
     /// one to report.
     fn wind_down(&mut self, error: &Error) {
         self.is_winding_down = true;
+        // Those that ended while the loop was elsewhere keep their results.
+        if self.options.backend == BackendKind::Local {
+            _ = self.backend.wait(Instant::now(), &mut self.watch);
+        }
         let is_hangup = matches!(error, Error::Interrupted { signal: SIGHUP });
         if !(is_hangup && self.options.backend == BackendKind::Slurm) {
             let (reason, how) = match signals::check() {

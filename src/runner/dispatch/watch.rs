@@ -15,7 +15,7 @@ use crate::ops::ledger::Ledger;
 use crate::runner::backend::{Backend, Event, Sink, Stop, timed_out};
 use crate::runner::capture::Capture;
 use crate::runner::observer::{Counts, Observer};
-use crate::runner::options::{BackendKind, Options, Parse, Produced};
+use crate::runner::options::{Options, Parse, Produced};
 use crate::runner::prepare::Wanted;
 use crate::runner::signals;
 use crate::store::{Ending, Scan, Store};
@@ -144,12 +144,6 @@ impl Sink for Watch<'_> {
                 });
             }
             Event::Ended(ending) => {
-                // A local child gets the signal from another thread, and may be gone before the loop hears of it.
-                if let (Err(signal), BackendKind::Local, true) =
-                    (signals::check(), self.options.backend, active.is_running)
-                {
-                    active.verdict.get_or_insert(Outcome::failed(Failure::Interrupted, signal.to_string()));
-                }
                 self.ended.extend(self.active.swap_remove(run).map(|active| (run.clone(), active, ending)));
             }
             Event::Withdrawn => self.withdrawn.extend(self.active.swap_remove(run).map(|_| run.clone())),

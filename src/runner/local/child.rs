@@ -112,6 +112,10 @@ impl Child {
                 Ok(output) => output.map(|output| exited(output.status.code(), output.status.signal(), duration)),
                 Err(error) => Some(ended_now(Outcome::failed(Failure::Lost, describe_io(&error)), duration)),
             };
+            // It gets the signal from another thread, and may be gone before the event loop hears of it.
+            if let (Some(ending), Err(signal)) = (&mut self.ending, signals::check()) {
+                ending.outcome = Outcome::failed(Failure::Interrupted, signal.to_string());
+            }
         }
         if is_due && self.stop.is_some() {
             self.stop(Stop::Kill);

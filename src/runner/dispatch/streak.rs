@@ -1,0 +1,38 @@
+//! Telling a broken command from a few bad points, for `max_failures`.
+//!
+//! Points count in the order of their first attempts. Retries come due back to back, so their order says nothing.
+
+pub struct Streak {
+    most: Option<u64>,
+    /// The points whose first attempt has failed since the last success.
+    pub length: u64,
+    /// The points that have failed and are being tried again.
+    undecided: u64,
+}
+
+impl Streak {
+    pub fn new(most: Option<u64>) -> Self {
+        Self { most, length: 0, undecided: 0 }
+    }
+
+    pub fn note_success(&mut self) {
+        self.length = 0;
+    }
+
+    pub fn note_first_failure(&mut self) {
+        self.length += 1;
+    }
+
+    pub fn note_attempt(&mut self, was_retry: bool, is_retried: bool) {
+        self.undecided = (self.undecided + u64::from(is_retried)).saturating_sub(was_retry.into());
+    }
+
+    /// New points wait from here on, or a broken command would get through the whole sweep before any retry was due.
+    pub fn is_too_long(&self) -> bool {
+        self.most.is_some_and(|most| self.length >= most)
+    }
+
+    pub fn is_fatal(&self) -> bool {
+        self.is_too_long() && self.undecided == 0
+    }
+}
