@@ -175,6 +175,8 @@ fn titles_comments_and_spaced_separators_are_told_from_data() {
         ("| a | b |\n|---|--:|\n| 1 | x y |\n", json!([{"a": "1", "b": "x y"}])),
         ("# a comment\nprompt\nfoo\n", json!([{"prompt": "foo"}])),
         ("My title\n\nprompt\nfoo\n", json!([{"prompt": "foo"}])),
+        ("My title\n\na, b\n1, 2\n", json!([{"a": "1", "b": "2"}])),
+        ("Cases, March\n\na,b,c\n1, x,2\n", json!([{"a": "1", "b": " x", "c": "2"}])),
         ("a,b\n1, x\n", json!([{"a": "1", "b": " x"}])),
         ("a|b|c,d\n1|2|3,4\n", json!([{"a|b|c": "1|2|3", "d": "4"}])),
     ];

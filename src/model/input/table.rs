@@ -25,6 +25,10 @@ impl Record {
         self.cells.iter().rposition(|cell| !cell.trim().is_empty()).map_or(0, |last| last + 1)
     }
 
+    fn is_spaced(&self) -> bool {
+        self.width() > 1 && self.cells[1..self.width()].iter().all(|cell| cell.starts_with(' '))
+    }
+
     fn has_number(&self) -> bool {
         self.cells.iter().any(|cell| number::parse(cell.trim()).is_some())
     }
@@ -63,13 +67,11 @@ pub fn read(text: &str, usual: u8) -> Result<Table> {
 }
 
 fn with_separator(text: &str, separator: u8) -> Result<Table> {
+    let mut records = split(text, separator)?;
     // In `a, b` over `1, 2` the space belongs to the separator.
-    let first_line = text.split(['\n', '\r']).find(|line| !line.trim().is_empty() && !line.starts_with('#'));
-    let first_line = first_line.unwrap_or("").trim_end_matches(separator as char);
-    let later_names: Vec<&str> = first_line.split(separator as char).skip(1).collect();
-    let is_spaced = !later_names.is_empty() && later_names.iter().all(|name| name.starts_with(' '));
-    let unspaced = is_spaced.then(|| without_spacing(text, separator as char));
-    let mut records = split(unspaced.as_deref().unwrap_or(text), separator)?;
+    if records.get(count_titles(&records)).is_some_and(Record::is_spaced) {
+        records = split(&without_spacing(text, separator as char), separator)?;
+    }
     // Markdown rules off its header.
     let is_rule = |record: &Record| record.cells.concat().chars().all(|letter| matches!(letter, '-' | ':' | ' '));
     if separator == b'|' && records.get(1).is_some_and(|record| is_rule(record) && record.cells.concat().contains("--"))
