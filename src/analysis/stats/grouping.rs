@@ -5,12 +5,11 @@ use std::collections::HashMap;
 use indexmap::IndexMap;
 
 use super::inference::Moments;
-use super::{Question, pooling};
+use super::{Question, numbers_repeats, pooling};
 use crate::analysis::filter;
 use crate::analysis::frame::{Frame, Source};
 use crate::model::error::{Result, refuse};
 use crate::model::number;
-use crate::model::point::REP;
 use crate::model::run::RunStatus;
 use crate::model::text::{assignments, counted, suggest};
 
@@ -92,7 +91,7 @@ pub fn samples(frame: &Frame, question: &Question) -> Result<(Vec<Sample>, Vec<S
 fn group_columns(frame: &Frame, rows: &[usize], question: &Question, used: [Option<usize>; 2]) -> Result<Vec<usize>> {
     let Some(names) = &question.by else {
         let controls = frame.with_source(Source::Control).filter(|&column| frame.differs(column, rows.iter().copied()));
-        let is_noise = |column: usize| matches!(frame.columns[column].name.as_str(), REP | "seed");
+        let is_noise = |column: usize| numbers_repeats(&frame.columns[column].name);
         let candidates = frame.with_source(Source::Variable).chain(controls);
         let columns = candidates.filter(|&column| !is_noise(column) && !used.contains(&Some(column))).collect();
         return Ok(match used[1] {

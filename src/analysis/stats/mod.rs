@@ -13,6 +13,7 @@ pub use self::inference::t_quantile;
 use self::inference::{Difference, Moments};
 use super::frame::Frame;
 use crate::model::error::Result;
+use crate::model::point::REP;
 use crate::model::run::Goal;
 use crate::model::text::named_enum;
 
@@ -153,4 +154,9 @@ fn judge(
         }
     }
     (!withheld.is_empty()).then(|| wording::withheld(&withheld))
+}
+
+/// Whether a variable tells the draws of one variant apart, and not variants.
+fn numbers_repeats(name: &str) -> bool {
+    matches!(name, REP | "seed")
 }

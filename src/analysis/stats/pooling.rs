@@ -2,8 +2,8 @@
 
 use std::collections::HashSet;
 
+use super::numbers_repeats;
 use crate::analysis::frame::{Frame, Source};
-use crate::model::point::REP;
 use crate::model::text::counted;
 
 pub fn mixed_controls(frame: &Frame, rows: &[usize], by: &[usize]) -> Option<String> {
@@ -16,7 +16,7 @@ pub fn mixed_controls(frame: &Frame, rows: &[usize], by: &[usize]) -> Option<Str
 pub fn reruns(frame: &Frame, rows: &[usize]) -> Option<String> {
     let given: Vec<usize> = frame.with_source(Source::Variable).chain(frame.with_source(Source::Control)).collect();
     let names = frame.with_source(Source::Variable).map(|column| &*frame.columns[column].name);
-    let numbering = names.filter(|name| matches!(*name, REP | "seed")).max()?;
+    let numbering = names.filter(|name| numbers_repeats(name)).max()?;
     let point = |&row: &usize| given.iter().map(|&column| frame.raw(row, column)).collect::<Vec<_>>();
     let again = rows.len() - rows.iter().map(point).collect::<HashSet<_>>().len();
     (again > 0).then(|| {

@@ -44,7 +44,7 @@ pub struct Active {
     pub verdict: Option<Outcome>,
     is_running: bool,
     trails: bool,
-    /// When its grace ends, once it is stopping.
+    /// When its grace ends, once it is pruned or interrupted. The backend keeps the time of one that timed out.
     deadline: Option<Instant>,
     news: Vec<News>,
 }
@@ -130,11 +130,7 @@ impl Sink for Watch<'_> {
                 active.news.push(News::Requeued);
                 self.pruner.iter_mut().for_each(|pruner| pruner.forget(run));
             }
-            Event::TimedOut if active.verdict.is_some() => {}
-            Event::TimedOut => {
-                active.verdict = self.options.timeout.map(timed_out);
-                active.deadline = Some(Instant::now() + self.options.grace);
-            }
+            Event::TimedOut => active.verdict = active.verdict.take().or_else(|| self.options.timeout.map(timed_out)),
             Event::Output(stream, bytes) => {
                 self.observer.output(run, stream, bytes);
                 active.capture.feed(stream, bytes, &mut |step| {
