@@ -2,6 +2,7 @@
 
 mod analysis;
 mod cli;
+mod files;
 mod model;
 mod ops;
 mod report;

@@ -65,6 +65,43 @@ local function execute(command)
   return code == 0 or nil, how, code
 end
 
+---Returns the results of a protected call, or raises its error as if the script had made the call itself.
+---@param name string the function's
+---@param ok boolean
+---@param ... any
+---@return any ...
+local function as_own_call(name, ok, ...)
+  if not ok then
+    error((tostring((...)):gsub("'%?'", "'" .. name .. "'", 1)), 2)
+  end
+  return ...
+end
+
+---@param path any
+local function check_path(path)
+  if type(path) == "string" then
+    core.check_path(path)
+  end
+end
+
+---Makes the functions that take a path refuse the database, since closing it would drop SQLite's locks.
+local function guard_paths()
+  for library, names in pairs { [io] = { "open", "lines", "input", "output" }, [_G] = { "loadfile" } } do
+    for _, name in ipairs(names) do
+      local original = library[name]
+      library[name] = function(...)
+        check_path((...))
+        return as_own_call(name, pcall(original, ...))
+      end
+    end
+  end
+  _G.dofile = function(path)
+    check_path(path)
+    local chunk, why = loadfile(path)
+    return (chunk or error(why, 0))()
+  end
+end
+
 ---@param name string
 ---@return function|string
 local function search_beside_script(name)
@@ -90,6 +127,7 @@ function runtime.install(exp)
     return shut_in(exp)
   end
   _G.print, _G.os.exit, _G.os.execute = print_line, exit, execute
+  guard_paths()
   package.loaded.exp = exp
   table.insert(package.searchers, 2, search_beside_script)
 end

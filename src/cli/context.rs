@@ -1,14 +1,13 @@
 //! What the handlers share: finding the database, and writing to stdout or a file.
 
-use std::fs::File;
 use std::io::{self, BufWriter, Read, Write};
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 use serde::Serialize;
 
-use crate::model::error::{Doing, Result, refuse};
+use crate::files;
+use crate::model::error::{Doing, Result};
 use crate::model::experiment::Experiment;
 use crate::model::ids::RunId;
 use crate::model::text::pasteable_word;
@@ -56,14 +55,10 @@ impl Context {
 
     /// Writes to a file, or to stdout for `-`.
     pub fn save(&self, path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
-        let identity = |path: &Path| path.metadata().ok().map(|metadata| (metadata.dev(), metadata.ino()));
         if path == Path::new("-") {
             return print(write);
         }
-        if identity(path).is_some() && identity(path) == identity(&self.path()) {
-            refuse!("{} is the database; name another file", path.display());
-        }
-        buffered(File::create(path).doing(|| format!("write {}", path.display()))?, write)
+        buffered(files::create(path).doing(|| format!("write {}", path.display()))?, write)
     }
 }
 
@@ -87,7 +82,7 @@ pub fn read_input(path: &Path, limit: u64) -> Result<Vec<u8>> {
     if path == Path::new("-") {
         io::stdin().take(limit).read_to_end(&mut bytes).doing(|| "read stdin".into())?;
     } else {
-        File::open(path)
+        files::open(path)
             .and_then(|file| file.take(limit).read_to_end(&mut bytes))
             .doing(|| format!("read {}", path.display()))?;
     }

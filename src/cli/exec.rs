@@ -12,6 +12,7 @@ use serde::Serialize;
 
 use super::context::{Context, Format};
 use super::variables::{Assignments, noting_growth};
+use crate::files;
 use crate::model::error::{Doing, Error, Result, refuse};
 use crate::model::text::{counted, suggest};
 use crate::model::time::parse_duration;
@@ -96,6 +97,8 @@ impl Running {
         let verbosity = verbosity.map_or(Verbosity::Normal, |(_, verbosity)| verbosity);
         let reporter = Rc::new(Reporter::new(verbosity, context.exp(), dry_run, dry_run && stdout.is_some()));
         let session = Rc::new(Session::new(&context.path(), flags, name, text));
+        // A script may open files before it opens the database.
+        files::protect(&context.path());
         signals::install()?;
         let result = work(session.clone(), reporter.clone());
         reporter.finish();

@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 use std::collections::HashMap;
-use std::fs::{self, File};
+use std::fs;
 use std::io::{self, Read};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
@@ -10,6 +10,7 @@ use std::time::{Duration, SystemTime};
 
 use sha2::{Digest, Sha256};
 
+use crate::files::{self, DatabaseFiles};
 use crate::model::error::{Doing, Result};
 
 /// File times are coarse, so a file this fresh could change again and look the same.
@@ -44,7 +45,7 @@ impl Hashes {
         }
         let is_settled =
             metadata.modified().is_ok_and(|at| SystemTime::now().duration_since(at).map_or(true, |age| age > SETTLED));
-        let (mut file, mut hasher, mut buffer) = (File::open(path)?, Sha256::new(), vec![0; 1 << 16]);
+        let (mut file, mut hasher, mut buffer) = (files::open(path)?, Sha256::new(), vec![0; 1 << 16]);
         while let length @ 1.. = file.read(&mut buffer)? {
             hasher.update(&buffer[..length]);
         }
@@ -58,6 +59,8 @@ impl Hashes {
     fn of_folder(&self, folder: &Path) -> io::Result<String> {
         let mut entries = fs::read_dir(folder)?.collect::<io::Result<Vec<_>>>()?;
         entries.retain(|entry| !BY_PRODUCTS.iter().any(|name| entry.file_name() == *name));
+        let database = DatabaseFiles::now();
+        entries.retain(|entry| !database.contains(&entry.path(), entry.path().metadata().ok().as_ref()));
         entries.sort_by_key(fs::DirEntry::file_name);
         let mut hasher = Sha256::new();
         for entry in entries {

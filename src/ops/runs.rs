@@ -1,11 +1,11 @@
 //! Runs made and changed by hand.
 
-use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::path::Path;
 
 use serde::Serialize;
 
+use crate::files;
 use crate::model::error::{Doing, Result, refuse};
 use crate::model::experiment::{Comment, ExperimentStatus};
 use crate::model::ids::{self, ExecId, ExperimentId, RunId};
@@ -95,7 +95,7 @@ pub fn remove(store: &Store, id: &RunId) -> Result<()> {
 /// Stores a file under `name`, or else under the last part of its path.
 pub fn attach(store: &Store, id: &RunId, path: &Path, name: Option<&str>) -> Result<()> {
     let reading = || format!("read {}", path.display());
-    let mut file = File::open(path).doing(reading)?;
+    let mut file = files::open(path).doing(reading)?;
     let metadata = file.metadata().doing(reading)?;
     if metadata.is_dir() {
         refuse!("{} is a folder; store its files one by one, or an archive of it", path.display());

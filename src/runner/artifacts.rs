@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use indexmap::IndexSet;
 
 use super::prepare::Wanted;
+use crate::files::DatabaseFiles;
 use crate::model::error::{Error, Result};
 use crate::model::ids::RunId;
 use crate::ops::runs;
@@ -19,7 +20,10 @@ fn files_under(base: &str, wanted: &Wanted) -> Vec<PathBuf> {
     if plain.is_dir() {
         pattern.push("**/*");
     }
-    glob::glob(&pattern.to_string_lossy()).into_iter().flatten().flatten().filter(|path| path.is_file()).collect()
+    let database = DatabaseFiles::now();
+    let is_wanted =
+        |path: &PathBuf| path.metadata().is_ok_and(|file| file.is_file() && !database.contains(path, Some(&file)));
+    glob::glob(&pattern.to_string_lossy()).into_iter().flatten().flatten().filter(is_wanted).collect()
 }
 
 /// Looks in the child's folder first. A file that is missing or unreadable costs a warning, and not the result.

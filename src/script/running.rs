@@ -1,5 +1,6 @@
 //! The primitives beneath `e:sweep`, `e:run` and `e:search`: a script's options as the runner's.
 
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use mlua::{AnyUserData, Function, IntoLuaMulti, Lua, Table, Value};
@@ -7,6 +8,7 @@ use mlua::{AnyUserData, Function, IntoLuaMulti, Lua, Table, Value};
 use super::host::Host;
 use super::vm::{self, Primitives};
 use super::{json, redact, spaces, values};
+use crate::files;
 use crate::model::error::{Error, Result, refuse};
 use crate::model::json::Object;
 use crate::model::point::{self, REP};
@@ -177,7 +179,7 @@ fn source_of(host: &Host, function: &Function) -> String {
     let (name, first) = (info.source.unwrap_or_default(), info.line_defined.unwrap_or(0));
     let text = match name.strip_prefix('@') {
         Some(file) if file == host.source.name => host.source.text(),
-        Some(file) => std::fs::read_to_string(file).unwrap_or_default().into(),
+        Some(file) => String::from_utf8(files::read(Path::new(file)).unwrap_or_default()).unwrap_or_default().into(),
         None => return name,
     };
     text.lines().take(info.last_line_defined.unwrap_or(0)).skip(first.saturating_sub(1)).map(str::trim).collect()

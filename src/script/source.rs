@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
+use crate::files;
 use crate::model::error::{Doing, Error, Result};
 use crate::model::input::encoding;
 
@@ -29,7 +30,7 @@ impl Source {
     }
 
     pub fn read(path: &Path) -> Result<Self> {
-        let bytes = std::fs::read(path).doing(|| format!("read {}", path.display()))?;
+        let bytes = files::read(path).doing(|| format!("read {}", path.display()))?;
         Self::new(&path.to_string_lossy(), path.parent().unwrap_or(Path::new("")), &bytes)
     }
 

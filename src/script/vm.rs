@@ -1,6 +1,7 @@
 //! The Lua state: the embedded library, the hook that makes it interruptible, and calls in both directions.
 
 use std::os::unix::process::ExitStatusExt;
+use std::path::PathBuf;
 use std::rc::Rc;
 
 use mlua::chunk::ChunkMode;
@@ -11,7 +12,8 @@ use mlua::{
 use super::host::Host;
 use super::source::Source;
 use super::{Arguments, json, running, spaces, storage, templates};
-use crate::model::error::{Error, Result};
+use crate::files;
+use crate::model::error::{Doing, Error, Result};
 use crate::model::text::{nearest, suggest};
 use crate::report::console;
 use crate::runner::{self, signals};
@@ -142,6 +144,8 @@ fn add_basics(primitives: &Primitives) -> Result<()> {
         let status = runner::run_in_foreground(&command, host.deadline.get())?;
         Ok(status.code().map_or(("signal", status.signal().unwrap_or(0)), |code| ("exit", code)))
     })?;
+    primitives
+        .add("check_path", |_, _, path: PathBuf| files::check(&path).doing(|| format!("open {}", path.display())))?;
     primitives.add("load_module", |lua, host, name: String| {
         let files = [".lua", "/init.lua"].map(|end| host.source.folder.join(name.replace('.', "/") + end));
         files.iter().find(|file| file.is_file()).map(|file| compile(lua, &Source::read(file)?)).transpose()

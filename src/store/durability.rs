@@ -9,7 +9,7 @@ use std::sync::{Arc, OnceLock};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use super::open::sibling;
+use crate::files::sibling;
 use crate::model::error::{Error, Result, describe_io, refuse};
 
 const SYNC_DELAY: Duration = Duration::from_millis(400);

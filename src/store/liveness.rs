@@ -9,12 +9,10 @@ use std::path::PathBuf;
 use rusqlite::params;
 
 use super::Store;
-use super::open::sibling;
+use crate::files::{LOCK_INFIX, sibling};
 use crate::model::error::{Doing, Result};
 use crate::model::ids::{ExecId, ExperimentId, RunId};
 use crate::model::{process, time};
-
-const LOCK_INFIX: &str = "-exec-";
 
 /// Proof of life, for as long as it is held.
 pub struct Presence {

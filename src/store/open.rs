@@ -12,6 +12,7 @@ use rustix::fs::Access as Permission;
 use super::durability::{self, Syncer};
 use super::migrations::Format;
 use super::{Backing, Store};
+use crate::files::{self, sibling};
 use crate::model::error::{Doing, Error, Result};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -61,6 +62,7 @@ impl Store {
     }
 
     fn new(mut connection: Connection, path: PathBuf, backing: Backing) -> Result<Self> {
+        files::protect(&path);
         connection.busy_handler(Some(wait_for_lock))?;
         connection.set_prepared_statement_cache_capacity(64);
         connection.pragma_update(None, "foreign_keys", true)?;
@@ -134,12 +136,12 @@ impl Store {
 
 /// The absolute path with links resolved, so that every process agrees on the names of the files beside it.
 fn locate(given: &Path, access: Access) -> Result<PathBuf> {
-    let path = std::path::absolute(given).doing(|| format!("use '{}' as the database", given.display()))?;
-    let (Some(folder), Some(name)) = (path.parent(), path.file_name()) else { return Ok(path) };
-    if access == Access::Create {
+    let using = || format!("use '{}' as the database", given.display());
+    let path = std::path::absolute(given).doing(using)?;
+    if let Some(folder) = path.parent().filter(|_| access == Access::Create) {
         std::fs::create_dir_all(folder).doing(|| format!("create the folder {}", folder.display()))?;
     }
-    Ok(path.canonicalize().or_else(|_| folder.canonicalize().map(|folder| folder.join(name))).unwrap_or(path))
+    files::resolve(&path).doing(using)
 }
 
 /// A file with no write bit counts as read-only for root too, whom the system would let through.
@@ -147,12 +149,6 @@ fn is_writable(path: &Path) -> bool {
     let allowed = |path: &Path| rustix::fs::access(path, Permission::WRITE_OK).is_ok();
     let marked = path.metadata().is_ok_and(|metadata| metadata.permissions().readonly());
     !marked && allowed(path) && path.parent().is_none_or(allowed)
-}
-
-pub fn sibling(path: &Path, suffix: &str) -> PathBuf {
-    let mut name = path.as_os_str().to_owned();
-    name.push(suffix);
-    name.into()
 }
 
 /// Retries often, since a fast sweep leaves only short gaps, and for long, since giving up would end a night's work.

@@ -37,3 +37,26 @@ fn imports_point_down_and_each_crate_stays_in_its_layer() {
         }
     }
 }
+
+#[test]
+fn files_are_opened_through_one_door() {
+    // These open only `/proc`, the spool, or the files that exp keeps beside the database.
+    let exempt =
+        ["src/files.rs", "src/store", "src/runner/slurm", "src/model/process.rs", "src/runner/local/strays.rs"];
+    let calls = [
+        "File::open",
+        "File::create",
+        "File::options",
+        "OpenOptions",
+        "fs::read(",
+        "fs::read_to",
+        "fs::write",
+        "fs::copy",
+    ];
+    for path in sources(&repository("src")) {
+        if !exempt.iter().any(|exempt| path.starts_with(repository(exempt))) {
+            let text = fs::read_to_string(&path).unwrap();
+            assert_eq!(calls.iter().find(|call| text.contains(*call)), None, "{}", path.display());
+        }
+    }
+}

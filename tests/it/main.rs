@@ -11,6 +11,7 @@ mod input;
 mod kills;
 mod layers;
 mod limits;
+mod locks;
 mod lua;
 mod options;
 mod provenance;

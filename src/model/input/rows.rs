@@ -14,7 +14,7 @@ pub struct Rows {
 }
 
 pub fn read(path: &Path) -> Result<Rows> {
-    let bytes = std::fs::read(path).doing(|| format!("read {}", path.display()))?;
+    let bytes = crate::files::read(path).doing(|| format!("read {}", path.display()))?;
     let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
     let mut notes = Vec::new();
     let json = parse(&bytes, &extension, &mut notes).map_err(|error| match error {

@@ -10,6 +10,7 @@ use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
+use crate::files;
 use crate::model::error::{Doing, Result, refuse};
 use crate::model::run::Command;
 use crate::model::text::shell_word;
@@ -45,7 +46,7 @@ pub type Survey = HashMap<usize, (u32, bool)>;
 pub fn root(database: &Path) -> Result<PathBuf> {
     let root = match std::env::var_os("EXP_SPOOL").filter(|folder| !folder.is_empty()) {
         Some(folder) => std::path::absolute(folder).doing(|| "use EXP_SPOOL".into())?,
-        None => PathBuf::from(format!("{}-spool", database.display())),
+        None => files::sibling(database, files::SPOOL_SUFFIX),
     };
     if root.to_str().is_none_or(|root| root.contains(['\\', '\n', '\u{fffd}'])) {
         refuse!("Slurm cannot write to a path such as {}; set EXP_SPOOL to a plainer one", root.display());
