@@ -1,13 +1,15 @@
 //! What the handlers share: finding the database, and writing to stdout or a file.
 
-use std::io::{self, BufWriter, Read, Write};
+use std::fs::File;
+use std::io::{self, BufWriter, Read, Seek, Write};
+use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 use serde::Serialize;
 
 use crate::files;
-use crate::model::error::{Doing, Result};
+use crate::model::error::{Doing, Error, Result};
 use crate::model::experiment::Experiment;
 use crate::model::ids::RunId;
 use crate::model::text::pasteable_word;
@@ -52,14 +54,41 @@ impl Context {
         let store = self.store()?;
         store.resolve_run(handle).map(|run| (store, run))
     }
+}
 
-    /// Writes to a file, or to stdout for `-`.
-    pub fn save(&self, path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
-        if path == Path::new("-") {
-            return print(write);
-        }
-        buffered(files::create(path).doing(|| format!("write {}", path.display()))?, write)
+/// Writes to a file, or to stdout for `-`, what `write` reads from the database as it goes.
+///
+/// A pipe or a terminal can keep a writer waiting for ever, and with it everyone who needs the database's lock. So
+/// those get their output only once `write` is done.
+pub fn save(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+    const MOST_IN_MEMORY: usize = 8 << 20;
+    let opened = if path == Path::new("-") {
+        io::stdout().as_fd().try_clone_to_owned().map(File::from)
+    } else {
+        files::create(path)
+    };
+    let mut target = opened.doing(|| format!("write {}", path.display()))?;
+    if target.metadata()?.is_file() {
+        return buffered(target, write);
     }
+    let mut held = tempfile::spooled_tempfile(MOST_IN_MEMORY);
+    buffered(&mut held, write).map_err(|error| match error {
+        Error::Io { source, .. } => {
+            let folder = std::env::temp_dir();
+            Error::Io {
+                action: format!("hold the output in {} (set TMPDIR, or write to a file)", folder.display()),
+                source,
+            }
+        }
+        other => other,
+    })?;
+    held.rewind()?;
+    Ok(io::copy(&mut held, &mut target).map(drop)?)
+}
+
+/// Like [`save`], to stdout.
+pub fn print_from_store(write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+    save(Path::new("-"), write)
 }
 
 fn buffered(target: impl Write, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
@@ -68,6 +97,7 @@ fn buffered(target: impl Write, write: impl FnOnce(&mut dyn Write) -> Result<()>
     Ok(out.flush()?)
 }
 
+/// Writes to stdout. `write` must not use the database; [`print_from_store`] is for that.
 pub fn print(write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
     buffered(io::stdout().lock(), write)
 }

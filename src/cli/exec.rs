@@ -199,11 +199,12 @@ impl Sweep {
         self.running.supervise(context, ("exp sweep", None), |session, reporter| {
             let options =
                 Options { repeats: self.repeats, ..Options::new(Work::Command(Draft::from_arguments(&self.command))) };
-            let experiment = session.atomically(|store| {
-                let experiment =
+            let (experiment, note) = session.atomically(|store| {
+                let (experiment, note) =
                     noting_growth(store, &self.experiment, replans, || session.experiment(&self.experiment, setup))?;
-                Call::vet(&session, &experiment, &options).map(|()| experiment)
+                Call::vet(&session, &experiment, &options).map(|()| (experiment, note))
             })?;
+            note.iter().for_each(|note| console::note(note));
             Call::new(&session, &experiment, options)?
                 .sweep(None, false, &mut reporter.display(Some(&experiment.name)))
                 .map(drop)

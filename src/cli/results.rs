@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, ValueEnum};
 
-use super::context::{Context, Shown, print};
+use super::context::{Context, Shown, print, save};
 use crate::analysis::comparison::Query;
 use crate::analysis::stats::Question;
 use crate::model::error::Result;
@@ -135,7 +135,7 @@ impl Report {
             || format!("{}.html", experiment.name.replace(|letter: char| letter == '/' || letter.is_control(), "_"));
         let path =
             self.output.unwrap_or_else(|| if io::stdout().is_terminal() { own_name() } else { "-".into() }.into());
-        Dossier::open(&store, experiment, |dossier| context.save(&path, |out| report::html::write(out, dossier)))?;
+        save(&path, |out| Dossier::open(&store, experiment, |dossier| report::html::write(out, dossier)))?;
         if path.as_os_str() != "-" {
             console::say(&format!("wrote {}", path.display()));
         }

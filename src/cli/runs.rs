@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use clap::{Args, Subcommand};
 
-use super::context::{Context, Format, Shown, print, read_input};
+use super::context::{Context, Format, Shown, print, print_from_store, read_input, save};
 use super::results::Filters;
 use super::run_start::Start;
 use crate::analysis::comparison::Comparison;
@@ -153,7 +153,7 @@ fn get(context: &Context, handle: &Handle, name: &str, output: Option<&Path>) ->
     let (store, id) = context.run(&handle.run)?;
     let artifact = runs::find_artifact(&store, &id, name)?;
     if output.is_some() || !io::stdout().is_terminal() {
-        return context.save(output.unwrap_or(Path::new("-")), |out| store.copy_artifact(&artifact, out));
+        return save(output.unwrap_or(Path::new("-")), |out| store.copy_artifact(&artifact, out));
     }
     if artifact.size > LARGEST_SHOWN {
         refuse!("{name} is too large for a terminal; pass -o FILE, or pipe it");
@@ -182,9 +182,11 @@ impl List {
     fn run(self, context: &Context) -> Result<()> {
         let (store, experiment) = context.experiment(&self.experiment)?;
         if self.shown.format == Format::Json {
-            return store.read(|| {
-                let ids = results::matching_runs(&store, &experiment.id, self.status, &self.filters.filters)?;
-                print(|out| report::write_json_list(out, ids.iter().map(|id| store.run(id))))
+            return print_from_store(|out| {
+                store.read(|| {
+                    let ids = results::matching_runs(&store, &experiment.id, self.status, &self.filters.filters)?;
+                    report::write_json_list(out, ids.iter().map(|id| store.run(id)))
+                })
             });
         }
         let (frame, rows) = results::matching_rows(&store, &experiment.id, self.status, &self.filters.filters)?;

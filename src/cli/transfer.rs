@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 
-use super::context::{Context, print, print_line, read_input};
+use super::context::{Context, print, print_from_store, print_line, read_input};
 use crate::analysis::comparison::Comparison;
 use crate::model::error::Result;
 use crate::model::text::counted;
@@ -34,14 +34,13 @@ pub struct Export {
 impl Export {
     pub fn run(self, context: &Context) -> Result<()> {
         let (store, experiment) = context.experiment(&self.experiment)?;
-        print(|out| match self.format {
-            ExportFormat::Json => export::write(&store, experiment, out),
-            ExportFormat::Csv => rows::write_csv(
-                out,
-                &Comparison::whole(results::frame(&store, &experiment.id, Scope::Every)?, |_| true),
-                self.raw,
-            ),
-        })
+        match self.format {
+            ExportFormat::Json => print_from_store(|out| export::write(&store, experiment, out)),
+            ExportFormat::Csv => {
+                let runs = Comparison::whole(results::frame(&store, &experiment.id, Scope::Every)?, |_| true);
+                print(|out| rows::write_csv(out, &runs, self.raw))
+            }
+        }
     }
 }
 

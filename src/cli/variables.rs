@@ -28,18 +28,24 @@ impl Assignments {
     }
 }
 
-/// Makes `change`, and says so if that trades the points which a script picked for every combination of their values.
-pub fn noting_growth<T>(store: &Store, name: &str, replans: bool, change: impl FnOnce() -> Result<T>) -> Result<T> {
-    let Some(Experiment { id, .. }) = store.find_experiment(name)?.filter(|_| replans) else { return change() };
+/// Makes `change`. Returns a note too if that trades the points which a script picked for every combination of their
+/// values, for the caller to show once it holds no lock.
+pub fn noting_growth<T>(
+    store: &Store,
+    name: &str,
+    replans: bool,
+    change: impl FnOnce() -> Result<T>,
+) -> Result<(T, Option<String>)> {
+    let Some(Experiment { id, .. }) = store.find_experiment(name)?.filter(|_| replans) else {
+        return Ok((change()?, None));
+    };
     let combinations = || Ok::<_, Error>(store.variables(&id)?.grid().map_or(0, |grid| grid.len()));
     let planned = plan::load(store, &id)?.map_or(0, |plan| plan.unrepeated().len());
     let was_selective = planned < combinations()?;
     let changed = change()?;
-    if was_selective {
-        let (before, after) = (counted(planned, "point"), counted(combinations()?, "point"));
-        console::note(&format!("a script had planned {before}; the plan is now every combination, {after}"));
-    }
-    Ok(changed)
+    let (before, after) = (counted(planned, "point"), counted(combinations()?, "point"));
+    let note = format!("a script had planned {before}; the plan is now every combination, {after}");
+    Ok((changed, was_selective.then_some(note)))
 }
 
 #[derive(Subcommand)]
@@ -79,13 +85,17 @@ impl Var {
         match self {
             Self::Set { assignments, .. } => match assignments.parse()? {
                 variables if variables.is_empty() => refuse!("give --control NAME=VALUE or --independent NAME=A,B"),
-                variables => store.write(|| {
+                variables => {
                     let replans = experiments::has_independent(&variables);
-                    noting_growth(&store, &experiment.name, replans, || {
-                        experiments::set_variables(&store, &experiment.id, variables)?;
-                        if replans { experiments::reset_plan(&store, &experiment.id) } else { Ok(()) }
-                    })
-                }),
+                    let ((), note) = store.write(|| {
+                        noting_growth(&store, &experiment.name, replans, || {
+                            experiments::set_variables(&store, &experiment.id, variables)?;
+                            if replans { experiments::reset_plan(&store, &experiment.id) } else { Ok(()) }
+                        })
+                    })?;
+                    note.iter().for_each(|note| console::note(note));
+                    Ok(())
+                }
             },
             Self::List { shown, .. } => {
                 shown.print(&Declared::of(&store.variables(&experiment.id)?), |out, declared| {

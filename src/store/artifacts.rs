@@ -74,12 +74,15 @@ impl Store {
     }
 
     pub fn copy_artifact(&self, artifact: &Artifact, to: &mut dyn Write) -> Result<()> {
-        let (mut blob, mut buffer) = (self.open_artifact(artifact)?, vec![0; 1 << 16]);
-        loop {
-            match blob.read(&mut buffer).map_err(|error| Error::Database { message: describe_io(&error) })? {
-                0 => return Ok(()),
-                length => to.write_all(&buffer[..length])?,
+        self.read(|| {
+            let mut blob = self.open_artifact(artifact)?;
+            let mut buffer = vec![0; 1 << 16];
+            loop {
+                match blob.read(&mut buffer).map_err(|error| Error::Database { message: describe_io(&error) })? {
+                    0 => return Ok(()),
+                    length => to.write_all(&buffer[..length])?,
+                }
             }
-        }
+        })
     }
 }

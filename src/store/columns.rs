@@ -1,5 +1,6 @@
 //! The model's types as column values, and SQLite's errors as ours.
 
+use rusqlite::ffi::SQLITE_READONLY_ROLLBACK;
 use rusqlite::types::{Assign, FromSql, FromSqlError, FromSqlResult, ValueRef};
 use rusqlite::{ErrorCode, ToSql};
 use serde::Serialize;
@@ -18,6 +19,9 @@ impl From<rusqlite::Error> for Error {
             Some(ErrorCode::SystemIoFailure) => format!("{error} (is the disk or a quota full?)"),
             Some(ErrorCode::DatabaseBusy) => "another program has kept the database locked for 10 minutes".into(),
             Some(ErrorCode::DatabaseCorrupt) => "the database file is damaged; restore it from a copy".into(),
+            Some(ErrorCode::ReadOnly) if error.sqlite_extended_error_code() == Some(SQLITE_READONLY_ROLLBACK) => {
+                "a killed process left a write unfinished; any command by a user who may write to it mends that".into()
+            }
             _ => error.to_string(),
         };
         Self::Database { message }

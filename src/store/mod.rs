@@ -14,6 +14,7 @@ mod run_reads;
 mod run_writes;
 mod scan;
 mod streams;
+mod unlocked;
 
 use std::cell::Cell;
 use std::path::{Path, PathBuf};
@@ -32,6 +33,7 @@ pub struct Store {
     connection: Connection,
     path: PathBuf,
     backing: Backing,
+    unlocked: Option<unlocked::Unlocked>,
     /// After the connection, whose closing may leave it nothing to sync.
     syncer: durability::Syncer,
     edits: Cell<u64>,
@@ -89,7 +91,15 @@ impl Store {
             // The first error is the one worth reporting.
             _ = self.execute("ROLLBACK", []);
         }
-        result
+        self.verified(result)
+    }
+
+    /// The result of a query or a transaction, unless the file changed under a reader that holds no lock.
+    fn verified<T>(&self, result: Result<T>) -> Result<T> {
+        match &self.unlocked {
+            Some(unlocked) if self.connection.is_autocommit() => unlocked.check().and(result),
+            _ => result,
+        }
     }
 
     /// Counts this process's changes to runs by hand, which outdate whatever was learnt from a scan.
@@ -106,20 +116,25 @@ impl Store {
     }
 
     fn first<T>(&self, sql: &str, params: impl Params, map: impl FnOnce(&Row) -> SqlResult<T>) -> Result<Option<T>> {
-        Ok(self.connection.prepare_cached(sql)?.query_row(params, map).optional()?)
+        let query = || Ok(self.connection.prepare_cached(sql)?.query_row(params, map).optional()?);
+        self.verified(query())
     }
 
     fn all<T>(&self, sql: &str, params: impl Params, map: impl FnMut(&Row) -> SqlResult<T>) -> Result<Vec<T>> {
-        Ok(self.connection.prepare_cached(sql)?.query_map(params, map)?.collect::<SqlResult<_>>()?)
+        let query = || Ok(self.connection.prepare_cached(sql)?.query_map(params, map)?.collect::<SqlResult<_>>()?);
+        self.verified(query())
     }
 
     fn each(&self, sql: &str, params: impl Params, mut visit: impl FnMut(&Row) -> Result<()>) -> Result<()> {
-        let mut statement = self.connection.prepare_cached(sql)?;
-        let mut rows = statement.query(params)?;
-        while let Some(row) = rows.next()? {
-            visit(row)?;
-        }
-        Ok(())
+        let query = || {
+            let mut statement = self.connection.prepare_cached(sql)?;
+            let mut rows = statement.query(params)?;
+            while let Some(row) = rows.next()? {
+                visit(row)?;
+            }
+            Ok(())
+        };
+        self.verified(query())
     }
 }
 

@@ -7,12 +7,14 @@ use std::time::Duration;
 
 use rusqlite::backup::Backup;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
+use rustix::event::{PollFd, PollFlags, Timespec};
 use rustix::fs::Access as Permission;
 
 use super::durability::{self, Syncer};
 use super::migrations::Format;
+use super::unlocked::Unlocked;
 use super::{Backing, Store};
-use crate::files::{self, sibling};
+use crate::files;
 use crate::model::error::{Doing, Error, Result};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -66,7 +68,7 @@ impl Store {
         connection.busy_handler(Some(wait_for_lock))?;
         connection.set_prepared_statement_cache_capacity(64);
         connection.pragma_update(None, "foreign_keys", true)?;
-        Ok(Self { connection, path, backing, syncer: Syncer::default(), edits: 0.into() })
+        Ok(Self { connection, path, backing, unlocked: None, syncer: Syncer::default(), edits: 0.into() })
     }
 
     fn writable(path: PathBuf, access: Access) -> Result<Self> {
@@ -84,13 +86,13 @@ impl Store {
     }
 
     fn read_only(path: PathBuf, access: Access) -> Result<Self> {
-        // Without `immutable`, a reader of a WAL database creates two files beside it, or fails where it cannot.
-        let in_use = sibling(&path, "-wal").exists() || sibling(&path, "-journal").exists();
+        let unlocked = Unlocked::if_needed(&path).doing(|| format!("open {}", path.display()))?;
         let escaped: String = path.as_os_str().as_bytes().iter().map(|byte| format!("%{byte:02x}")).collect();
-        let uri = format!("file:{escaped}?immutable={}", u8::from(!in_use));
+        let uri = format!("file:{escaped}?immutable={}", u8::from(unlocked.is_some()));
         let connection =
             Connection::open_with_flags(uri, OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI)?;
-        let store = Self::new(connection, path.clone(), Backing::ReadOnly)?;
+        let mut store = Self::new(connection, path.clone(), Backing::ReadOnly)?;
+        store.unlocked = unlocked;
         match store.format()? {
             _ if access == Access::DryRun => Self::private(path, Some(&store), Backing::Scratch),
             Format::Current if store.dead_owners()?.is_empty() => Ok(store),
@@ -102,7 +104,10 @@ impl Store {
     fn private(path: PathBuf, source: Option<&Self>, backing: Backing) -> Result<Self> {
         let mut connection = Connection::open("")?;
         if let Some(source) = source {
-            Backup::new(&source.connection, &mut connection)?.run_to_completion(i32::MAX, Duration::ZERO, None)?;
+            source.read(|| {
+                let backup = Backup::new(&source.connection, &mut connection)?;
+                Ok(backup.run_to_completion(i32::MAX, Duration::ZERO, None)?)
+            })?;
         }
         let mut store = Self::new(connection, path, Backing::Scratch)?;
         store.migrate()?;
@@ -155,9 +160,15 @@ fn is_writable(path: &Path) -> bool {
 fn wait_for_lock(attempt: i32) -> bool {
     const PAUSE: Duration = Duration::from_millis(5);
     let waited = PAUSE * attempt.unsigned_abs();
-    if waited == Duration::from_secs(10) {
+    if waited == Duration::from_secs(10) && has_room_on_stderr() {
         _ = writeln!(std::io::stderr(), "waiting for another program to finish writing to the database");
     }
     std::thread::sleep(PAUSE.min(Duration::from_micros(100) * (attempt.unsigned_abs() + 1)));
     waited < Duration::from_secs(600)
+}
+
+/// A process that waits for one lock may hold another, so it must not wait for a reader of its messages too.
+fn has_room_on_stderr() -> bool {
+    let stderr = std::io::stderr();
+    rustix::event::poll(&mut [PollFd::new(&stderr, PollFlags::OUT)], Some(&Timespec::default())) == Ok(1)
 }

@@ -72,3 +72,68 @@ fn no_command_takes_a_file_of_the_database_for_a_users() {
     folder.lua("e:sweep{inputs = 'link', cmd = 'echo {}'}").exits(1).says("it is the database");
     folder.assert_intact();
 }
+
+fn in_mode(mode: &str) -> Folder {
+    Folder { env: vec![("EXP_JOURNAL_MODE", mode.into())], ..Folder::new() }
+}
+
+#[test]
+fn a_reader_whose_output_is_not_read_holds_no_lock() {
+    for mode in ["wal", "delete"] {
+        let folder = in_mode(mode);
+        folder.lua("e:sweep{over = {a = exp.range(1, 300)}, fn = function() return {text = ('x'):rep(2000)} end}").ok();
+        let run = &folder.runs("/id")[0];
+        folder.write("big", vec![0; 9 << 20]).sh(&format!("exp run artifact {run} big")).ok();
+        for reader in
+            ["export e", "export e --format csv", "report e", "run list e --format json", &format!("run get {run} big")]
+        {
+            let pager = "{ head -c 1 >/dev/null; echo >> paging; until [ -f quit ]; do sleep 0.01; done; }";
+            let paged = folder.start(&format!("exp {reader} | {pager}"));
+            folder.await_lines("paging", 1);
+            // Both give up at once, where exp would wait.
+            let writer = rusqlite::Connection::open(folder.path(DATABASE)).unwrap();
+            writer.busy_timeout(std::time::Duration::ZERO).unwrap();
+            writer.execute("UPDATE experiments SET description = random()", []).expect(reader);
+            let is_blocked = writer.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0));
+            assert_eq!(is_blocked, Ok(false), "{reader}");
+            drop(writer);
+            folder.write("quit", "");
+            paged.wait().ok();
+            folder.sh("rm paging quit").ok();
+        }
+    }
+}
+
+#[test]
+fn a_reader_without_write_permission_sees_a_running_sweep_whole() {
+    for mode in ["wal", "delete"] {
+        let folder = in_mode(mode);
+        let work = "function() if io.open('quit') then os.exit() end return {text = ('x'):rep(3000)} end";
+        let sweep = folder
+            .start_lua(&format!("e:sweep{{over = {{a = exp.range(1, 100000)}}, rate = '500/s', fn = {work}}}"), "-v");
+        sweep.await_text("done");
+        folder.sh(&format!("chmod a-w {DATABASE}")).ok();
+        for _ in 0..30 {
+            let rows = column(&folder.json("compare e --cols a"), "/a");
+            assert!(!rows.is_empty() && rows.iter().zip(1..).all(|(a, at)| *a == at.to_string()));
+        }
+        folder.write("quit", "");
+        sweep.wait().ok();
+    }
+}
+
+#[test]
+fn a_reader_without_locks_notices_a_writer_that_came_later() {
+    let folder = in_mode("wal");
+    folder.sh(&format!("exp create e; chmod a-w {DATABASE}")).ok();
+    let write = format!("os.execute('chmod u+w {DATABASE}; exp comment e late')");
+    folder.lua(&format!("{write} print(#e:comments())")).exits(1).says("while it was being read; try again");
+}
+
+#[test]
+fn a_reader_without_write_permission_takes_locks_in_rollback_mode() {
+    let folder = in_mode("delete");
+    folder.sh(&format!("exp create e; chmod a-w {DATABASE}")).ok();
+    let write = format!("os.execute('chmod u+w {DATABASE}; exp comment e late')");
+    folder.lua(&format!("e:comments() {write} print(#e:comments())")).ok().prints_only("1\n");
+}
