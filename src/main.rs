@@ -23,7 +23,7 @@ fn main() -> ExitCode {
     std::panic::set_hook(Box::new(|panic| {
         complain(&format!("this is a bug in exp; what was stored is safe: {panic}"))
     }));
-    runner::signals::survive_file_size_limit();
+    runner::signals::survive_failed_writes();
     match std::panic::catch_unwind(cli::run) {
         Ok(Ok(())) => ExitCode::SUCCESS,
         Ok(Err(Error::Exit { code })) => code.into(),

@@ -12,7 +12,7 @@ use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec};
-use signal_hook::consts::{SIGCHLD, SIGCONT, SIGHUP, SIGINT, SIGKILL, SIGTERM, SIGXFSZ};
+use signal_hook::consts::{SIGCHLD, SIGCONT, SIGHUP, SIGINT, SIGKILL, SIGPIPE, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 use signal_hook::low_level;
 
@@ -40,10 +40,22 @@ fn groups() -> MutexGuard<'static, Groups> {
     GROUPS.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Makes a write past `ulimit -f` an error rather than the end of the process. Unlike ignoring the signal, a handler
-/// is not inherited.
-pub fn survive_file_size_limit() {
-    _ = signal_hook::flag::register(SIGXFSZ, std::sync::Arc::new(AtomicBool::new(false)));
+/// Makes a write past `ulimit -f` or to a closed pipe an error rather than the end of the process. Unlike ignoring
+/// those signals, as Rust does with SIGPIPE, a handler is not passed on to what a script starts with `io.popen`.
+pub fn survive_failed_writes() {
+    for signal in [SIGXFSZ, SIGPIPE] {
+        _ = signal_hook::flag::register(signal, std::sync::Arc::new(AtomicBool::new(false)));
+    }
+}
+
+/// Undoes the signal mask of whoever started exp, which would keep it from hearing that a child has ended.
+fn unblock_all() {
+    // SAFETY: the set is initialised by `sigemptyset` before it is read.
+    unsafe {
+        let mut none: libc::sigset_t = std::mem::zeroed();
+        libc::sigemptyset(&mut none);
+        libc::pthread_sigmask(libc::SIG_SETMASK, &none, std::ptr::null_mut());
+    }
 }
 
 fn is_ignored(signal: i32) -> bool {
@@ -70,6 +82,7 @@ pub fn install() -> Result<()> {
             low_level::pipe::register(signal, writer.try_clone()?)?;
         }
         let signals = Signals::new(stops)?;
+        unblock_all();
         std::thread::Builder::new().spawn(move || watch(signals)).map(drop)
     };
     install().doing(|| "set up signal handling".into())

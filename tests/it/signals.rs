@@ -2,7 +2,7 @@
 
 use libc::{SIGHUP, SIGINT, SIGTERM};
 
-use crate::harness::{Folder, is_alive, wait_until};
+use crate::harness::{EXP, Folder, Process, is_alive, wait_until};
 
 const STUBBORN: &str = "trap '' INT TERM HUP; sleep 1000 & echo $! >> pids; echo $$ >> pids; wait";
 
@@ -65,19 +65,45 @@ fn the_end_of_the_grace_or_a_second_signal_kills() {
 #[test]
 fn a_busy_or_blocked_script_stops() {
     let scripts = [
-        "while true do pcall(function() print('ready') while true do end end) end",
-        "while true do coroutine.resume(coroutine.create(function() print('ready') while true do end end)) end",
-        "e:sweep{fn = function() print('ready') while true do end end}",
-        "print('ready') os.execute('exec sleep 1000')",
-        "print('ready') string.find(('a'):rep(200), ('a*'):rep(30) .. 'b')",
+        ("while true do pcall(function() print('ready') while true do end end) end", None),
+        ("while true do coroutine.resume(coroutine.create(function() print('ready') while true do end end)) end", None),
+        ("e:sweep{over = {a = 2}, fn = function() print('ready') while true do end end}", Some("interrupted")),
+        ("os.execute('echo $$ >> pids; echo ready; exec sleep 1000')", None),
+        ("print('ready') string.find(('a'):rep(200), ('a*'):rep(30) .. 'b')", None),
     ];
-    for script in scripts {
+    for (script, failure) in scripts {
         let folder = Folder::new();
-        let process = folder.start_lua(script, "");
+        let process =
+            folder.start_lua(&format!("e:run{{vars = {{a = 1}}, cmd = 'echo {{}}'}} {script} print('went on')"), "");
         process.await_text("ready").signal(SIGINT);
-        process.wait().exits(130);
-        assert!(folder.runs("/failure").iter().all(|failure| failure == "interrupted"));
+        process.wait().exits(130).never_says("went on");
+        assert_eq!(folder.runs("/failure"), ["null"].into_iter().chain(failure).collect::<Vec<_>>());
+        wait_until("its command has ended", || !folder.lines("pids").iter().any(|pid| is_alive(pid)));
     }
+}
+
+#[test]
+fn a_command_of_the_script_dies_of_a_closed_pipe() {
+    Folder::new().lua("print(io.popen('while :; do echo y; done 2>/dev/null | head -n 1'):read('a'))").ok().prints("y");
+}
+
+#[test]
+fn signals_that_the_caller_had_blocked_are_heard() {
+    use std::os::unix::process::CommandExt;
+    let folder = Folder::new();
+    let cmd = "[ {a} = 1 ] || { echo >> second; exec sleep 1000; }; echo {}";
+    let mut command = folder.command(EXP, &["sweep", "e", "--independent", "a=1,2", "--", cmd]);
+    let block_all = || unsafe {
+        let mut all: libc::sigset_t = std::mem::zeroed();
+        libc::sigfillset(&mut all);
+        libc::sigprocmask(libc::SIG_SETMASK, &all, std::ptr::null_mut());
+        Ok(())
+    };
+    unsafe { command.pre_exec(block_all) };
+    let sweep = Process::start(command);
+    folder.await_lines("second", 1);
+    sweep.signal(SIGTERM);
+    sweep.wait().exits(143).says("1 completed");
 }
 
 #[test]
