@@ -32,3 +32,15 @@ fn messages() {
 fn the_type_definitions_match_the_api() {
     spec("types");
 }
+
+#[test]
+fn a_module_written_in_c_loads() {
+    let source = "long long luaL_checkinteger(void *, int);
+        void lua_pushinteger(void *, long long), lua_pushcclosure(void *, int (*)(void *), int);
+        static int twice(void *lua) { lua_pushinteger(lua, 2 * luaL_checkinteger(lua, 1)); return 1; }
+        int luaopen_twice(void *lua) { lua_pushcclosure(lua, twice, 0); return 1; }";
+    let undefined = if cfg!(target_vendor = "apple") { "-undefined dynamic_lookup" } else { "" };
+    let folder = Folder::new();
+    folder.write("twice.c", source).sh(&format!("cc -shared -fPIC {undefined} -o twice.so twice.c")).ok();
+    folder.lua("print(require('twice')(21))").ok().prints_only("42\n");
+}
