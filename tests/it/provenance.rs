@@ -62,3 +62,13 @@ fn a_key_for_a_sweep_that_is_never_reached_is_not_stored_either() {
     folder.lua(script).ok();
     folder.sh("exp export e").ok().prints(r#"{\"kept\"}"#).never_says("s3cret");
 }
+
+#[test]
+fn a_fallback_key_is_masked_and_a_variable_named_env_is_not() {
+    let folder = Folder::new();
+    let script = r#"local key = os.getenv("OUTER") or "s3cret-fallback"
+        local envs = {"CartPole-v1"}
+        exp.experiment("e"):sweep{over = {env = envs}, env = {KEY = key}, cmd = "echo {}"}"#;
+    folder.write("s.lua", script).sh("OUTER=another exp exec s.lua").ok();
+    folder.sh("exp export e").ok().prints(r#"{\"CartPole-v1\"}"#).never_says("s3cret");
+}

@@ -1,0 +1,203 @@
+//! Which expressions of a script a value may come from.
+//!
+//! Scopes are not told apart, so two variables of one name count as one. That errs on the side of finding too much.
+
+use std::collections::{HashMap, HashSet};
+use std::ops::Range;
+
+use super::lexer::{Kind, Token};
+
+/// A run of tokens, by their indices.
+pub type Span = Range<usize>;
+
+/// A variable and the fields within it, as in `config.env.KEY`. `?` stands for a key or a table that has no name.
+pub type NamePath<'a> = Vec<&'a str>;
+
+const UNKNOWN: &str = "?";
+const OPERATORS: &str = "and or not + - * / // % ^ # & ~ | << >> .. == ~= < <= > >= . :";
+/// No real script nests this deep, and Lua refuses one that does.
+const DEEPEST_PATH: usize = 200;
+
+/// An assignment, a field of a table, a named function or a loop variable.
+pub struct Definition<'a> {
+    pub target: NamePath<'a>,
+    pub value: Span,
+}
+
+/// A script's tokens, with its definitions.
+pub struct Flow<'a> {
+    pub tokens: Vec<Token<'a>>,
+    pub definitions: Vec<Definition<'a>>,
+    /// For each token, the index after it, or after its closing partner if it opens a bracket or a block.
+    ends: Vec<usize>,
+}
+
+impl<'a> Flow<'a> {
+    pub fn new(tokens: Vec<Token<'a>>) -> Self {
+        let mut ends: Vec<usize> = (1..=tokens.len()).collect();
+        let mut open = Vec::new();
+        for (at, token) in tokens.iter().enumerate() {
+            match token.text {
+                "(" | "{" | "[" | "function" | "do" | "if" | "repeat" => open.push(at),
+                ")" | "}" | "]" | "end" | "until" => open.pop().into_iter().for_each(|start| ends[start] = at + 1),
+                _ => {}
+            }
+        }
+        open.into_iter().for_each(|start| ends[start] = tokens.len());
+        let mut flow = Self { tokens, definitions: Vec::new(), ends };
+        flow.find_definitions();
+        flow
+    }
+
+    pub fn text(&self, at: usize) -> &'a str {
+        self.tokens.get(at).map_or("", |token| token.text)
+    }
+
+    /// The text of the token that stands `distance` before the one at `at`.
+    pub fn before(&self, at: usize, distance: usize) -> &'a str {
+        at.checked_sub(distance).map_or("", |at| self.text(at))
+    }
+
+    fn is_word(&self, at: usize) -> bool {
+        self.tokens.get(at).is_some_and(|token| token.kind == Kind::Word)
+    }
+
+    /// The token at `at`, with all that it encloses.
+    pub fn group(&self, at: usize) -> Span {
+        at..self.ends.get(at).copied().unwrap_or(at)
+    }
+
+    /// The expression that begins at `start`. It ends at a separator, or where an operand follows another.
+    pub fn expression(&self, start: usize) -> Span {
+        let (mut at, mut wants_operand) = (start, true);
+        while let Some(token) = self.tokens.get(at) {
+            let is_operator = OPERATORS.split(' ').any(|operator| operator == token.text);
+            let is_suffix = matches!(token.text, "(" | "{" | "[") || matches!(token.kind, Kind::Text(_));
+            if matches!(token.text, "," | ";" | ")" | "}" | "]" | "=") || !(wants_operand || is_operator || is_suffix) {
+                break;
+            }
+            wants_operand = is_operator;
+            at = self.ends[at];
+        }
+        start..at
+    }
+
+    /// The key in the brackets that open at `at`.
+    fn key(&self, at: usize) -> &'a str {
+        match self.tokens.get(at + 1) {
+            Some(Token { kind: Kind::Text(_), text }) if self.ends[at] == at + 3 => text.trim_matches(['"', '\'']),
+            _ => UNKNOWN,
+        }
+    }
+
+    /// The path that begins with the word at `start`, and the index after it.
+    fn path(&self, start: usize) -> (NamePath<'a>, usize) {
+        let (mut path, mut at) = (vec![self.text(start)], start + 1);
+        loop {
+            match self.text(at) {
+                "." if self.is_word(at + 1) => {
+                    path.push(self.text(at + 1));
+                    at += 2;
+                }
+                "[" => {
+                    path.push(self.key(at));
+                    at = self.ends[at];
+                }
+                _ => return (path, at),
+            }
+        }
+    }
+
+    fn begins_path(&self, at: usize) -> bool {
+        self.is_word(at) && !matches!(self.before(at, 1), "." | ":")
+    }
+
+    fn find_definitions(&mut self) {
+        // The brackets and blocks around the token: where each ends, and its path if it is a table.
+        let mut around: Vec<(usize, Option<NamePath>)> = Vec::new();
+        let mut targets_end = 0;
+        for at in 0..self.tokens.len() {
+            while around.pop_if(|(end, _)| *end <= at).is_some() {}
+            if let Some((_, Some(table))) = around.last() {
+                self.read_field(at, table);
+            } else if self.text(at) == "function" && self.is_word(at + 1) {
+                self.definitions.push(Definition { target: self.path(at + 1).0, value: self.group(at) });
+            } else if at >= targets_end && self.begins_path(at) {
+                targets_end = self.read_assignment(at);
+            }
+            if self.ends[at] > at + 1 {
+                let owner = self.definitions.iter().rev().take(8).find(|owner| owner.value.start == at);
+                let path = owner.map(|owner| owner.target.clone()).filter(|path| path.len() < DEEPEST_PATH);
+                around.push((self.ends[at], (self.text(at) == "{").then(|| path.unwrap_or(vec![UNKNOWN]))));
+            }
+        }
+    }
+
+    fn read_field(&mut self, at: usize, table: &[&'a str]) {
+        if !matches!(self.before(at, 1), "{" | "," | ";") {
+            return;
+        }
+        let (key, start) = match self.text(at) {
+            "[" => (self.key(at), self.ends[at] + 1),
+            name if self.text(at + 1) == "=" => (name, at + 2),
+            _ => (UNKNOWN, at),
+        };
+        self.definitions.push(Definition { target: [table, &[key]].concat(), value: self.expression(start) });
+    }
+
+    /// Reads `a, b.c = 1, 2` or `a, b in f()` if that begins at `at`. Returns the index after the targets.
+    fn read_assignment(&mut self, mut at: usize) -> usize {
+        let mut targets = Vec::new();
+        loop {
+            let (path, end) = self.path(at);
+            targets.push(path);
+            // An attribute, as in `local key <const>`.
+            at = if self.text(end) == "<" && self.text(end + 2) == ">" { end + 3 } else { end };
+            if self.text(at) != "," || !self.is_word(at + 1) {
+                break;
+            }
+            at += 1;
+        }
+        if matches!(self.text(at), "=" | "in") {
+            let mut value = self.expression(at + 1);
+            for target in targets {
+                self.definitions.push(Definition { target, value: value.clone() });
+                // The last expression may be a call that gives the remaining targets their values too.
+                if self.text(value.end) == "," {
+                    value = self.expression(value.end + 1);
+                }
+            }
+        }
+        at
+    }
+
+    /// For each token, whether it lies in one of `seeds` or in a definition that those draw on, however indirectly.
+    pub fn sources(&self, mut seeds: Vec<Span>) -> Vec<bool> {
+        let mut by_variable: HashMap<&str, Vec<&Definition>> = HashMap::new();
+        for definition in &self.definitions {
+            by_variable.entry(definition.target[0]).or_default().push(definition);
+        }
+        let mut reached = vec![false; self.tokens.len()];
+        let mut followed = HashSet::new();
+        while let Some(span) = seeds.pop() {
+            for at in span {
+                if std::mem::replace(&mut reached[at], true) || !self.begins_path(at) || self.text(at + 1) == "=" {
+                    continue;
+                }
+                let (read, _) = self.path(at);
+                let candidates = by_variable.get(read[0]).filter(|_| followed.insert(read.clone()));
+                let feeding = candidates.into_iter().flatten().filter(|definition| self.feeds(definition, &read));
+                seeds.extend(feeding.map(|definition| definition.value.clone()));
+            }
+        }
+        reached
+    }
+
+    fn feeds(&self, Definition { target, value }: &Definition, read: &[&str]) -> bool {
+        let overlaps = target.iter().zip(read).all(|(own, read)| own == read || *own == UNKNOWN || *read == UNKNOWN);
+        // The fields of a table are definitions of their own, so the others need not come along.
+        let is_outer_table =
+            target.len() < read.len() && self.text(value.start) == "{" && self.group(value.start) == *value;
+        overlaps && !is_outer_table
+    }
+}
