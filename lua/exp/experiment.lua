@@ -58,7 +58,11 @@ end
 ---@return exp.Counts
 function methods.sweep(self, given)
   local checked = running_options(given, "sweep")
-  return (core.sweep(self.name, checked, checked.over and spaces.handle(checked.over)))
+  local counts = core.sweep(self.name, checked, checked.over and spaces.handle(checked.over))
+  if checked.fn or checked.parse or checked.on_result then
+    core.note_use_of_results()
+  end
+  return counts
 end
 
 ---@param self exp.Experiment
@@ -169,6 +173,18 @@ function methods.stats(self, given)
   return printable(stats, function()
     return text
   end)
+end
+
+-- What these return is incomplete in a dry run, which therefore ends quietly where the script trips over a nil.
+for _, name in ipairs { "search", "runs", "best", "compare", "stats", "describe" } do
+  local method = methods[name]
+  ---@param ... any
+  ---@return any
+  methods[name] = function(...)
+    local result = method(...)
+    core.note_use_of_results()
+    return result
+  end
 end
 
 check.methods(methods, Experiment, "e")

@@ -4,6 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::time::Instant;
 
+use super::fault::Fault;
 use super::source::Source;
 use crate::model::error::{Error, Result};
 use crate::report::progress::Reporter;
@@ -22,14 +23,18 @@ pub struct Host {
     pub deadline: Cell<Option<Instant>>,
     /// How many more times the hook may fire.
     pub budget: Cell<u64>,
+    /// Whether a dry run has kept from the script something that a real one would have given it.
+    pub lacks_results: Cell<bool>,
+    /// What Lua complained of in the latest error, unless the script or exp raised that one.
+    pub fault: Cell<Option<Fault>>,
     exit: Cell<Option<u8>>,
     last_raised: RefCell<Option<(String, u8)>>,
 }
 
 impl Host {
     pub fn new(source: Source, workspace: Option<Workspace>) -> Self {
-        let (deadline, exit, last_raised) = Default::default();
-        Self { source, workspace, deadline, budget: Cell::new(u64::MAX), exit, last_raised }
+        let (deadline, lacks_results, fault, exit, last_raised) = Default::default();
+        Self { source, workspace, deadline, budget: Cell::new(u64::MAX), lacks_results, fault, exit, last_raised }
     }
 
     pub fn is_sandboxed(&self) -> bool {
@@ -39,6 +44,13 @@ impl Host {
     pub fn workspace(&self) -> Result<&Workspace> {
         let why = "a template must return its table without running anything; do the work in its 'run'";
         self.workspace.as_ref().ok_or_else(|| Error::invalid(why))
+    }
+
+    /// Notes that the script is about to get results, which are incomplete if a dry run has passed over points.
+    pub fn note_use_of_results(&self) {
+        if self.workspace.as_ref().is_some_and(|workspace| workspace.reporter.has_unrun_points()) {
+            self.lacks_results.set(true);
+        }
     }
 
     pub fn is_overdue(&self) -> bool {
@@ -71,7 +83,7 @@ impl Host {
         message
     }
 
-    pub fn raised(&self, message: &str) -> bool {
+    fn raised(&self, message: &str) -> bool {
         self.last_raised.borrow().as_ref().is_some_and(|(own, _)| message.contains(own))
     }
 

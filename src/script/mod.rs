@@ -1,5 +1,6 @@
 //! Lua: the VM, the primitives beneath the library in `lua/`, and templates.
 
+mod fault;
 mod host;
 mod json;
 mod redact;
@@ -16,6 +17,7 @@ use std::rc::Rc;
 use mlua::{Function, Value};
 pub use source::Source;
 
+use self::fault::Fault;
 use self::host::{Host, Workspace};
 use self::vm::Vm;
 use crate::model::error::{Error, Result};
@@ -55,10 +57,7 @@ pub fn execute(source: Source, arguments: &Arguments, session: Rc<Session>, repo
     });
     match result {
         Err(Error::Script { message, .. })
-            if session.flags.dry_run
-                && reporter.has_unrun_points()
-                && message.contains("nil")
-                && !host.raised(&message) =>
+            if host.lacks_results.get() && host.fault.take() == Some(Fault::UseOfNil) =>
         {
             reporter.note(&format!("the dry run ends where the script needs a result: {message}"));
             Ok(())

@@ -9,6 +9,7 @@ use mlua::{
     FromLuaMulti, Function, HookTriggers, IntoLua, IntoLuaMulti, Lua, LuaString, MultiValue, Table, Value, VmState,
 };
 
+use super::fault::Fault;
 use super::host::Host;
 use super::source::Source;
 use super::{Arguments, json, running, spaces, storage, templates};
@@ -91,9 +92,9 @@ impl Primitives<'_> {
     }
 }
 
-/// For Lua's own complaint about calling a field or a method that is not there.
-fn spelling_hint(lua: &Lua, message: &str) -> Option<String> {
-    let name = message.split_once("attempt to call a nil value (")?.1.strip_suffix("')")?.split_once('\'')?.1;
+/// The name in the API that a call of a missing function most likely meant, as the end of a message.
+fn spelling_hint(lua: &Lua, fault: Option<&Fault>) -> Option<String> {
+    let Some(Fault::CallOfNil(Some(name))) = fault else { return None };
     let names = lua.named_registry_value::<Function>("api_names").ok()?.call::<Vec<String>>(()).ok()?;
     nearest(name, names).filter(|near| near != name).map(|near| format!("; did you mean '{near}'?"))
 }
@@ -108,7 +109,9 @@ fn explain(lua: &Lua, thrown: Value) -> mlua::Result<String> {
     };
     let is_line = |part: &str| part.parse::<u32>().is_ok();
     let has_position = text.lines().next().unwrap_or("").split(':').skip(1).any(is_line) && !text.starts_with("[exp]");
-    let text = text.clone() + &spelling_hint(lua, &text).unwrap_or_default();
+    let fault = Fault::of(lua, &text);
+    let text = text + &spelling_hint(lua, fault.as_ref()).unwrap_or_default();
+    host(lua).map_err(mlua::Error::runtime)?.fault.set(fault);
     Ok(match positions(lua).next().filter(|_| !has_position) {
         Some(position) => format!("{position}: {text}"),
         None => text,
@@ -144,8 +147,14 @@ fn add_basics(primitives: &Primitives) -> Result<()> {
         let status = runner::run_in_foreground(&command, host.deadline.get())?;
         Ok(status.code().map_or(("signal", status.signal().unwrap_or(0)), |code| ("exit", code)))
     })?;
-    primitives
-        .add("check_path", |_, _, path: PathBuf| files::check(&path).doing(|| format!("open {}", path.display())))?;
+    primitives.add("check_path", |_, host, path: PathBuf| {
+        // It may be a file that a run would have written.
+        if !path.exists() {
+            host.note_use_of_results();
+        }
+        files::check(&path).doing(|| format!("open {}", path.display()))
+    })?;
+    primitives.add("note_use_of_results", |_, host, ()| Ok(host.note_use_of_results()))?;
     primitives.add("load_module", |lua, host, name: String| {
         let files = [".lua", "/init.lua"].map(|end| host.source.folder.join(name.replace('.', "/") + end));
         files.iter().find(|file| file.is_file()).map(|file| compile(lua, &Source::read(file)?)).transpose()
@@ -158,7 +167,9 @@ impl Vm {
         // SAFETY: a script is trusted as a Makefile is, so it gets the whole standard library, `debug` included.
         let lua = unsafe { Lua::unsafe_new() };
         lua.set_app_data(host.clone());
-        lua.set_named_registry_value("xpcall", lua.globals().get::<Function>("xpcall")?)?;
+        for name in ["xpcall", "error", "assert"] {
+            lua.set_named_registry_value(name, lua.globals().get::<Function>(name)?)?;
+        }
         lua.set_named_registry_value("explain", lua.create_function(explain)?)?;
         let primitives = Primitives { lua: &lua, table: lua.create_table()? };
         let adders = [

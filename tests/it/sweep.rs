@@ -259,3 +259,31 @@ fn a_refused_exp_sweep_changes_nothing() {
     }
     folder.sh("exp export e | cmp - before; exp status new").exits(2);
 }
+
+#[test]
+fn a_dry_run_ends_quietly_only_for_want_of_a_result() {
+    let dry_run = |rest: &str| {
+        let script = format!("local seen e:sweep{{over = {{a = 1}}, cmd = 'echo {{}}'}} {rest}");
+        Folder::new().start_lua(&script, "--dry-run").wait()
+    };
+    let waiting = [
+        "print(e:best{maximize = 'm'}.vars.a)",
+        "print(('%.2f'):format((e:compare()[1] or {}).m))",
+        "print(io.open('out.txt'):read('a'))",
+        "e:sweep{over = {a = 2}, cmd = 'true', on_result = function(run) seen = run end} print(seen.id)",
+    ];
+    for rest in waiting {
+        dry_run(rest).ok().says("the dry run ends");
+    }
+    let broken = [
+        "f:sweep{}",
+        "e:sweep{}",
+        "error('unknown model vanilla')",
+        "e:compare() error('attempt to index a nil value')",
+        "e:compare() e:swep{}",
+        "e:compare() e:sweep{cmd = {'a', nil, 'b'}}",
+    ];
+    for rest in broken {
+        dry_run(rest).exits(1).never_says("the dry run ends");
+    }
+}
