@@ -54,12 +54,33 @@ end
 
 ---A plain table is a grid, or a list of points if it is a list.
 ---@param space table
----@return userdata
-function spaces.handle(space)
-  if getmetatable(check.value(space, check.table, "a space")) ~= Space then
-    space = type(space[1]) == "table" and spaces.points(space) or spaces.grid(space)
+---@return table
+local function as_space(space)
+  if getmetatable(check.value(space, check.table, "a space")) == Space then
+    return space
   end
-  return rawget(space, "handle")
+  return type(space[1]) == "table" and spaces.points(space) or spaces.grid(space)
+end
+
+---The space as Rust knows it. A sum is put together only here, or a loop of `s = s + grid` would copy it each time.
+---@param given table
+---@return userdata
+function spaces.handle(given)
+  local space = as_space(given)
+  if not space.handle then
+    local handles, pending = {}, { space }
+    while #pending > 0 do
+      local part = table.remove(pending)
+      if part.handle then
+        handles[#handles + 1] = part.handle
+      else
+        table.insert(pending, part.right)
+        table.insert(pending, part.left)
+      end
+    end
+    space.handle = core.union(handles)
+  end
+  return space.handle
 end
 
 ---@param keep fun(vars: exp.Vars): any
@@ -81,13 +102,15 @@ end
 ---@param right table
 ---@return exp.Space
 function Space.__add(left, right)
-  return wrap(core.union(spaces.handle(left), spaces.handle(right)))
+  left, right = as_space(left), as_space(right)
+  local size = #left + math.min(#right, math.maxinteger - #left)
+  return setmetatable({ left = left, right = right, size = size }, Space) --[[@as exp.Space]]
 end
 
 ---@param space table
 ---@return integer
 function Space.__len(space)
-  return (core.size(spaces.handle(space)))
+  return space.size or (core.size(space.handle))
 end
 
 ---@param kind string
@@ -176,7 +199,7 @@ end
 
 ---@param name string
 ---@param rule exp.Rule what each end must be
----@param between fun(from: number, to: number, share: number): number
+---@param between fun(from: number, to: number, index: integer, last: integer): number
 ---@return fun(from: number, to: number, n: integer): number[]
 local function spaced(name, rule, between)
   return function(from, to, n)
@@ -184,17 +207,43 @@ local function spaced(name, rule, between)
     check.value(to, rule, "the end of " .. name)
     check.value(n, check.whole(1), "the count of " .. name)
     return list(n, math.type(from) == "integer" and math.type(to) == "integer", function(index)
-      return index == 0 and from or index == n - 1 and to or between(from, to, index / (n - 1))
+      return index == 0 and from or index == n - 1 and to or between(from, to, index, n - 1)
     end)
   end
 end
 
-spaces.linspace = spaced("exp.linspace", check.number, function(from, to, share)
-  return without_drift(from + (to + 0.0 - from) * share, math.max(math.abs(from), math.abs(to)))
+local symmetric_linspace = spaced("exp.linspace", check.number, function(from, to, index, last)
+  local value = ((from + 0.0) * (last - index) + (to + 0.0) * index) / last
+  if not check.number.passes(value) then
+    value = from * ((last - index) / last) + to * (index / last)
+  end
+  return without_drift(value, math.max(math.abs(from), math.abs(to)))
 end)
 
+-- The formula of exp 0.2, whose values differ in their last digits.
+local former_linspace = spaced("exp.linspace", check.number, function(from, to, index, last)
+  return without_drift(from + (to + 0.0 - from) * (index / last), math.max(math.abs(from), math.abs(to)))
+end)
+
+---A database that has runs at the former values gets those again, so that their points stay done.
+---@param from number
+---@param to number
+---@param n integer
+---@return number[]
+function spaces.linspace(from, to, n)
+  local values, former = symmetric_linspace(from, to, n), former_linspace(from, to, n)
+  local only_now, only_then = {}, {}
+  for index, value in ipairs(values) do
+    if value ~= former[index] then
+      only_now[#only_now + 1], only_then[#only_then + 1] = value, former[index]
+    end
+  end
+  return #only_then > 0 and core.count_stored(only_then) > core.count_stored(only_now) and former or values
+end
+
 -- Twelve digits, since the last ones of a power differ between systems and would make one point two.
-spaces.logspace = spaced("exp.logspace", positive, function(from, to, share)
+spaces.logspace = spaced("exp.logspace", positive, function(from, to, index, last)
+  local share = index / last
   local value = 10 ^ (math.log(from, 10) * (1 - share) + math.log(to, 10) * share)
   return tonumber(("%.11e"):format(value)) or value
 end)

@@ -26,7 +26,7 @@ pub enum Space {
     Points(Vec<Point>),
     /// The last factor varies fastest.
     Product(Vec<Space>),
-    Union(Vec<Space>),
+    Union(Union),
     /// The points of `of` at the indices `kept`.
     Subset {
         of: Box<Space>,
@@ -34,7 +34,36 @@ pub enum Space {
     },
 }
 
+/// Spaces one after another. It knows where each ends, so that finding a point does not take a walk through them all.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(from = "Vec<Space>", into = "Vec<Space>")]
+pub struct Union {
+    parts: Vec<Space>,
+    ends: Vec<u64>,
+}
+
+impl From<Vec<Space>> for Union {
+    fn from(parts: Vec<Space>) -> Self {
+        let mut ends: Vec<u64> = Vec::with_capacity(parts.len());
+        for part in &parts {
+            ends.push(part.len().saturating_add(ends.last().copied().unwrap_or(0)));
+        }
+        Self { parts, ends }
+    }
+}
+
+impl From<Union> for Vec<Space> {
+    fn from(union: Union) -> Self {
+        union.parts
+    }
+}
+
 impl Space {
+    /// The points of each part in turn.
+    pub fn union(parts: Vec<Space>) -> Self {
+        Self::Union(parts.into())
+    }
+
     pub fn grid(axes: impl IntoIterator<Item = (Rc<str>, Vec<Value>)>) -> Self {
         Self::Product(axes.into_iter().map(|(name, values)| Self::Axis { name, values: distinct(values) }).collect())
     }
@@ -58,7 +87,7 @@ impl Space {
         match self {
             Self::Axis { name, .. } if &*name == REP => Self::Product(Vec::new()),
             Self::Product(parts) => Self::Product(parts.into_iter().map(Self::unrepeated).collect()),
-            Self::Union(parts) => Self::Union(parts.into_iter().map(Self::unrepeated).collect()),
+            Self::Union(Union { parts, .. }) => Self::union(parts.into_iter().map(Self::unrepeated).collect()),
             _ if !self.names().contains(REP) => self,
             _ => Self::Points(self.points().map(|point| point.without(REP)).collect()),
         }
@@ -70,7 +99,7 @@ impl Space {
             Self::Axis { values, .. } => values.len() as u64,
             Self::Points(points) => points.len() as u64,
             Self::Product(factors) => factors.iter().map(Self::len).fold(1, u64::saturating_mul),
-            Self::Union(parts) => parts.iter().map(Self::len).fold(0, u64::saturating_add),
+            Self::Union(union) => union.ends.last().copied().unwrap_or(0),
             Self::Subset { kept, .. } => kept.len() as u64,
         }
     }
@@ -102,7 +131,7 @@ impl Space {
             Self::Axis { .. } => false,
             Self::Points(points) => points.len() > 1,
             Self::Product(factors) => factors.iter().any(Self::may_repeat),
-            Self::Union(parts) => parts.len() > 1 || parts.iter().any(Self::may_repeat),
+            Self::Union(Union { parts, .. }) => parts.len() > 1 || parts.iter().any(Self::may_repeat),
             Self::Subset { of, .. } => of.may_repeat(),
         }
     }
@@ -121,12 +150,10 @@ impl Space {
                     index %= stride;
                 }
             }
-            Self::Union(parts) => {
-                for part in parts {
-                    if index < part.len() {
-                        return part.fill(index, point);
-                    }
-                    index -= part.len();
+            Self::Union(Union { parts, ends }) => {
+                let at = ends.partition_point(|&end| end <= index);
+                if let Some(part) = parts.get(at) {
+                    part.fill(index - ends[..at].last().unwrap_or(&0), point);
                 }
             }
             Self::Subset { of, kept } => kept.get(index as usize).into_iter().for_each(|&at| of.fill(at.into(), point)),
@@ -138,7 +165,7 @@ impl Space {
         match self {
             Self::Axis { name, .. } => [name.clone()].into(),
             Self::Points(points) => points.iter().flat_map(|point| &point.0).map(|(name, _)| name.clone()).collect(),
-            Self::Product(parts) | Self::Union(parts) => parts.iter().flat_map(Self::names).collect(),
+            Self::Product(parts) | Self::Union(Union { parts, .. }) => parts.iter().flat_map(Self::names).collect(),
             Self::Subset { of, .. } => of.names(),
         }
     }
@@ -151,7 +178,7 @@ impl Space {
             Self::Product(factors) => factors.iter().fold([Shape::new()].into(), |shapes, factor| {
                 factor.shapes().iter().flat_map(|own| shapes.iter().map(move |other| own | other)).collect()
             }),
-            Self::Union(parts) => parts.iter().flat_map(Self::shapes).collect(),
+            Self::Union(Union { parts, .. }) => parts.iter().flat_map(Self::shapes).collect(),
             Self::Subset { of, .. } => of.shapes(),
         }
     }
@@ -170,7 +197,9 @@ impl Space {
         match self {
             _ if self.len() == 0 => {}
             Self::Axis { name, values } => values.iter().for_each(|value| add(name, value)),
-            Self::Product(parts) | Self::Union(parts) => parts.iter().for_each(|part| part.collect_values(found)),
+            Self::Product(parts) | Self::Union(Union { parts, .. }) => {
+                parts.iter().for_each(|part| part.collect_values(found))
+            }
             _ => self.points().for_each(|point| point.0.iter().for_each(|(name, value)| add(name, value))),
         }
     }
@@ -179,7 +208,9 @@ impl Space {
         match self {
             Self::Axis { name, values } => values.iter_mut().for_each(|value| spellings.apply(name, value)),
             Self::Points(points) => points.iter_mut().for_each(|point| spellings.apply_to_point(point)),
-            Self::Product(parts) | Self::Union(parts) => parts.iter_mut().for_each(|part| part.respell(spellings)),
+            Self::Product(parts) | Self::Union(Union { parts, .. }) => {
+                parts.iter_mut().for_each(|part| part.respell(spellings))
+            }
             Self::Subset { of, .. } => of.respell(spellings),
         }
     }

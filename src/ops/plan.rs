@@ -24,7 +24,7 @@ pub fn load(store: &Store, id: &ExperimentId) -> Result<Option<Space>> {
         spaces.extend(store.variables(id)?.grid());
     }
     spaces.extend((!added.is_empty()).then_some(Space::Points(added)));
-    Ok((!spaces.is_empty()).then_some(Space::Union(spaces)))
+    Ok((!spaces.is_empty()).then_some(Space::union(spaces)))
 }
 
 /// What one script has declared on one experiment so far.

@@ -1,6 +1,7 @@
 //! What the primitives share, and how an error keeps its exit code on its way through Lua as a plain string.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
+use std::collections::HashSet;
 use std::rc::Rc;
 use std::time::Instant;
 
@@ -27,14 +28,26 @@ pub struct Host {
     pub lacks_results: Cell<bool>,
     /// What Lua complained of in the latest error, unless the script or exp raised that one.
     pub fault: Cell<Option<Fault>>,
+    /// The numbers of many digits among the values of stored runs, once a script has asked for them.
+    pub long_numbers: OnceCell<HashSet<String>>,
     exit: Cell<Option<u8>>,
     last_raised: RefCell<Option<(String, u8)>>,
 }
 
 impl Host {
     pub fn new(source: Source, workspace: Option<Workspace>) -> Self {
-        let (deadline, lacks_results, fault, exit, last_raised) = Default::default();
-        Self { source, workspace, deadline, budget: Cell::new(u64::MAX), lacks_results, fault, exit, last_raised }
+        let (deadline, lacks_results, fault, long_numbers, exit, last_raised) = Default::default();
+        Self {
+            source,
+            workspace,
+            deadline,
+            budget: Cell::new(u64::MAX),
+            lacks_results,
+            fault,
+            long_numbers,
+            exit,
+            last_raised,
+        }
     }
 
     pub fn is_sandboxed(&self) -> bool {

@@ -7,6 +7,7 @@ use mlua::{AnyUserData, Function, Lua, Table};
 use super::values::{self, class_of};
 use super::vm::{self, Primitives};
 use crate::model::error::{Result, refuse};
+use crate::model::number;
 use crate::model::point::{Point, Value};
 use crate::model::random::{Dimension, Distribution, sample_points};
 use crate::model::space::{Space, check_size, distinct};
@@ -85,10 +86,25 @@ pub fn add_primitives(primitives: &Primitives) -> Result<()> {
         }
         handle(lua, Space::Product(vec![left, right]))
     })?;
-    primitives.add("union", |lua, _, (left, right): (AnyUserData, AnyUserData)| {
-        // Kept flat, so that a space which a loop adds up does not nest as deep as the loop is long.
-        let parts = |space| if let Space::Union(parts) = space { parts } else { vec![space] };
-        handle(lua, Space::Union([parts(space(&left)?), parts(space(&right)?)].concat()))
+    primitives.add("union", |lua, _, handles: Table| {
+        let mut parts = Vec::new();
+        for part in handles.sequence_values() {
+            // Kept flat, so that a space which a loop adds up does not nest as deep as the loop is long.
+            match space(&part?)? {
+                Space::Union(union) => parts.extend(Vec::from(union)),
+                other => parts.push(other),
+            }
+        }
+        handle(lua, Space::union(parts))
+    })?;
+    primitives.add("count_stored", |_, host, numbers: Vec<f64>| {
+        let Ok(workspace) = host.workspace() else { return Ok(0) };
+        if host.long_numbers.get().is_none() {
+            _ = host.long_numbers.set(workspace.session.store()?.long_numbers()?);
+        }
+        let is_stored =
+            |number: &&f64| host.long_numbers.get().is_some_and(|all| all.contains(&number::spell(**number)));
+        Ok(numbers.iter().filter(is_stored).count())
     })?;
     primitives.add("subset", |lua, _, (of, keep): (AnyUserData, Function)| {
         let (of, mut kept) = (space(&of)?, Vec::new());

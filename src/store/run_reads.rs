@@ -1,5 +1,7 @@
 //! Finding and loading single runs.
 
+use std::collections::HashSet;
+
 use rusqlite::Row;
 
 use super::columns::Json;
@@ -121,6 +123,19 @@ impl Store {
     pub fn run_ids(&self, experiment: &ExperimentId, status: Option<RunStatus>) -> Result<Vec<RunId>> {
         let sql = "SELECT id FROM runs WHERE exp_id = ?1 AND (?2 IS NULL OR status = ?2) ORDER BY rowid";
         self.all(sql, rusqlite::params![experiment, status], |row| row.get(0))
+    }
+
+    /// The numbers of 14 characters or more that stand in the variables or controls of any run.
+    pub fn long_numbers(&self) -> Result<HashSet<String>> {
+        let sql = "SELECT DISTINCT value FROM run_variables WHERE length(value) >= 14 AND value GLOB '*[0-9].[0-9]*'
+                   UNION ALL SELECT controls FROM contexts";
+        let mut numbers = HashSet::new();
+        self.each(sql, [], |row| {
+            let words = row.get_ref(0)?.as_str()?.split(|letter| !matches!(letter, '0'..='9' | '.' | '-' | 'e'));
+            numbers.extend(words.filter(|word| word.len() >= 14).map(str::to_owned));
+            Ok(())
+        })?;
+        Ok(numbers)
     }
 
     /// The live process, if any, that has runs of the experiment under way.

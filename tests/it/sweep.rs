@@ -287,3 +287,15 @@ fn a_dry_run_ends_quietly_only_for_want_of_a_result() {
         dry_run(rest).exits(1).never_says("the dry run ends");
     }
 }
+
+#[test]
+fn points_at_the_former_values_of_linspace_stay_done() {
+    let folder = Folder::new();
+    folder.lua("e:sweep{over = {x = {-1, -0.33333333333333337, 0.33333333333333326}}, cmd = 'echo {}'}").ok();
+    for counts in ["1 completed, 0 failed, 3 skipped", "4 skipped"] {
+        folder.lua("e:sweep{over = {x = exp.linspace(-1, 1, 4)}, cmd = 'echo {}'}").ok().says(counts);
+    }
+    Folder::new()
+        .lua("print(exp.json.encode(exp.linspace(-1, 1, 4)))")
+        .prints("[-1,-0.3333333333333333,0.3333333333333333,1]");
+}

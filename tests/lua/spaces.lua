@@ -25,6 +25,15 @@ local odd = exp.grid({ n = exp.range(1, 5) }):where(function(vars)
 end)
 expect.equal(points(odd), '[{"n":1},{"n":3},{"n":5}]')
 
+local sum, earlier = exp.points {}, nil
+for n = 1, 20000 do
+  sum = sum + { n = n, half = { 1, 2 } }
+  earlier = n == 2 and sum or earlier
+  assert(#sum == 2 * n)
+end
+expect.equal(points(sum)[39999], '{"half":1,"n":20000}')
+expect.equal(points(earlier + { m = 1 })[5], '{"m":1}')
+
 local thousand = exp.range(1, 1000)
 expect.equal(#exp.grid { a = thousand, b = thousand, c = thousand, d = thousand }, 1000000000000)
 
@@ -34,6 +43,14 @@ expect.equal(exp.range(10, 1, -4), "[10,6,2]")
 expect.equal(exp.range(1e-9, 3e-9, 1e-9), "[1e-9,2e-9,3e-9]")
 expect.equal(exp.linspace(0, 0.6, 7), "[0,0.1,0.2,0.3,0.4,0.5,0.6]")
 expect.equal(exp.linspace(0, 1, 4)[2], 1 / 3)
+for n = 2, 40 do
+  for _, bound in ipairs { 1, 0.7, 1e-5, 1e307 } do
+    local values = exp.linspace(-bound, bound, n)
+    for index, value in ipairs(values) do
+      assert(value == -values[n + 1 - index])
+    end
+  end
+end
 expect.equal(exp.logspace(1e-5, 0.1, 5), "[1e-5,0.0001,0.001,0.01,0.1]")
 expect.equal(table.concat(exp.logspace(2, 32, 5), " "), "2 4 8 16 32")
 for index, value in ipairs(exp.range(0, 10, 0.01)) do
