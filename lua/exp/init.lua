@@ -42,10 +42,20 @@ function api.get_run(id)
   return run.get(check.value(id, check.string, "the id of a run"))
 end
 
+local read_rules = {
+  header = check.whole(1),
+  separator = check.rule("one ASCII character other than a quote or a line break", function(value)
+    return type(value) == "string" and value:match('^[^\0\r\n"\128-\255]$') ~= nil
+  end),
+}
+
 ---@param path string
+---@param given? { header: integer?, separator: string? }
 ---@return table[]
-function api.read(path)
-  return (core.read(check.value(path, check.string, "the path for exp.read")))
+function api.read(path, given)
+  check.value(path, check.string, "the path for exp.read")
+  local options = check.options(given, read_rules, "exp.read")
+  return (core.read(path, options.header, options.separator and options.separator:byte()))
 end
 
 ---@param text string

@@ -264,10 +264,15 @@ function exp.get_run(id) end
 ---@return exp.Template
 function exp.template(name) end
 
----The rows of a CSV, TSV, JSON or JSON Lines file.
+---@class exp.ReadOptions
+---@field header? integer The number of the line that holds the names, from 1. The lines above it are skipped.
+---@field separator? string The character between cells. A space stands for any run of spaces.
+
+---The rows of a CSV, TSV, JSON or JSON Lines file, which may be packed with gzip.
 ---@param path string
+---@param options? exp.ReadOptions What would otherwise be guessed about a CSV or TSV file.
 ---@return table<string, any>[]
-function exp.read(path) end
+function exp.read(path, options) end
 
 ---`--name=value` for each, `--name` for true and nothing for false.
 ---@param vars exp.Vars

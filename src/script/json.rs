@@ -12,9 +12,10 @@ use serde::Serialize;
 
 use super::vm::Primitives;
 use crate::model::error::{Error, Result, refuse};
-use crate::model::input::{document, rows};
+use crate::model::input::{TableOptions, document, rows};
 use crate::model::json::{MAX_BYTES, MAX_DEPTH, TOO_DEEP, TOO_LARGE, View, quote};
 use crate::model::number;
+use crate::report::console;
 
 const SHAPES: &str = "shapes";
 /// In a shape, whose list part holds the keys in order.
@@ -29,9 +30,11 @@ pub fn add_primitives(primitives: &Primitives) -> Result<()> {
         }
         decode(lua, &document::read(&text.as_bytes(), MAX_DEPTH)?)
     })?;
-    primitives.add("read", |lua, host, path: String| {
-        let (workspace, rows) = (host.workspace().ok(), rows::read(Path::new(&path))?);
-        workspace.inspect(|workspace| rows.notes.iter().for_each(|note| workspace.reporter.note(note)));
+    primitives.add("read", |lua, _, (path, header, separator): (String, Option<usize>, Option<u8>)| {
+        let rows = rows::read(Path::new(&path), TableOptions { header, separator })?;
+        for warning in &rows.warnings {
+            console::note(warning);
+        }
         decode(lua, &rows.json)
     })
 }

@@ -111,3 +111,6 @@ end
 show("unplanned", manual:sweep { over = { n = 3 }, keep_plan = true, fn = double }, manual:remaining())
 manual:delete()
 show("list", exp.list({ status = "completed" })[1].name)
+
+write("titled.txt", "Cases: March\ncase:size\n007:2\n")
+show("read", exp.read("titled.txt", { header = 2, separator = ":" }))

@@ -1,6 +1,4 @@
-//! JSON, tables and scripts as programs and people write them.
-
-use serde_json::json;
+//! JSON and scripts as programs and people write them.
 
 use crate::harness::Folder;
 
@@ -9,7 +7,7 @@ fn utf16(text: &str, encode: fn(u16) -> [u8; 2]) -> Vec<u8> {
 }
 
 /// The same text as different programs save it.
-fn savings(text: &str) -> Vec<Vec<u8>> {
+pub fn savings(text: &str) -> Vec<Vec<u8>> {
     let (marked, windows) = (format!("\u{feff}{text}"), text.replace('\n', "\r\n"));
     vec![
         utf16(&marked, u16::to_le_bytes),
@@ -66,41 +64,6 @@ fn a_result_is_found_among_all_kinds_of_noise() {
     folder.write("out", noise.concat()).sh("exp sweep e -- cat out").ok();
     assert_eq!(folder.runs("/output"), [r#"{"a":[{"inner":3}],"b":2,"c":4}"#]);
     folder.sh(&format!("exp run logs {} | cmp - out", folder.runs("/id")[0])).ok();
-}
-
-#[test]
-fn tables_are_read_as_spreadsheets_save_them() {
-    let folder = Folder::new();
-    let clean = "id,text\n007,\"café, \"\"x\"\"\nmore\"\n1.10,\n";
-    let mut files: Vec<(&str, Vec<u8>)> = savings(clean).into_iter().map(|bytes| ("t.csv", bytes)).collect();
-    files.extend([
-        ("t.csv", b"id;text\r\n007;\"caf\xe9, \"\"x\"\"\nmore\"\r\n1.10;\r\n".into()),
-        ("t.tsv", "id\ttext\n007\t\"café, \"\"x\"\"\nmore\"\n1.10\t\n".into()),
-        ("t.csv", format!("My cases,\n,\n{}\n,\n", clean.replace("id,text", " id , text ")).into()),
-        (
-            "t.jsonl",
-            "{\"id\": \"007\", \"text\": \"café, \\\"x\\\"\\nmore\"}\n\n{\"id\": \"1.10\", \"text\": \"\"}".into(),
-        ),
-    ]);
-    for (name, bytes) in files {
-        let rows = folder.write(name, bytes).lua(&format!("print(exp.json.encode(exp.read('{name}')))")).ok().json();
-        assert_eq!(rows, json!([{"id": "007", "text": "café, \"x\"\nmore"}, {"id": "1.10", "text": ""}]));
-    }
-}
-
-#[test]
-fn a_table_that_could_be_misread_is_refused() {
-    let cases: [(&[u8], &str); 6] = [
-        (b"a,b\n1,2,3\n", "line 2 has 3 cells"),
-        (b"a,b\n1,\"open\n2,3\n", "line 2: a quoted cell"),
-        (b"a,a\n1,2\n", "twice"),
-        (b"a,b;c\n1,2;3\n", "could be the separator"),
-        (b"PK\x03\x04", "workbook"),
-        (b"a,b\n\xcf\xf0\xe8\xe2\xe5\xf2,1\n", "not UTF-8"),
-    ];
-    cases.into_iter().for_each(|(bytes, cause)| {
-        drop(Folder::new().write("t.csv", bytes).lua("exp.read('t.csv')").exits(1).says(cause))
-    });
 }
 
 #[test]
@@ -162,30 +125,4 @@ fn a_value_that_a_function_encodes_is_not_scanned_for_placeholders() {
     let cmd = "function(v) return {'echo', exp.json.encode{p = v.p, n = '{n}'}} end";
     folder.lua(&format!(r#"e:sweep{{over = {{p = {{'say "{{topic}}"', '{{'}}, n = 1}}, cmd = {cmd}}}"#)).ok();
     assert_eq!(folder.runs("/output"), [r#"{"n":"1","p":"say \"{topic}\""}"#, r#"{"n":"1","p":"{"}"#]);
-}
-
-#[test]
-fn titles_comments_and_spaced_separators_are_told_from_data() {
-    let cases = [
-        ("Sales,,\nitem,2023,2024\na,1,2\n", json!([{"item": "a", "2023": "1", "2024": "2"}])),
-        ("Results\na,b\n1,2\n", json!([{"a": "1", "b": "2"}])),
-        ("# made by a tool, version 2\na,b\n1,2\n", json!([{"a": "1", "b": "2"}])),
-        ("# of items,b\nx,y\n", json!([{"# of items": "x", "b": "y"}])),
-        ("a, b\n1, \"x, y\"\n2,3\n", json!([{"a": "1", "b": "x, y"}, {"a": "2", "b": "3"}])),
-        ("| a | b |\n|---|--:|\n| 1 | x y |\n", json!([{"a": "1", "b": "x y"}])),
-        ("# a comment\nprompt\nfoo\n", json!([{"prompt": "foo"}])),
-        ("My title\n\nprompt\nfoo\n", json!([{"prompt": "foo"}])),
-        ("My title\n\na, b\n1, 2\n", json!([{"a": "1", "b": "2"}])),
-        ("Cases, March\n\na,b,c\n1, x,2\n", json!([{"a": "1", "b": " x", "c": "2"}])),
-        ("a,b\n1, x\n", json!([{"a": "1", "b": " x"}])),
-        ("a|b|c,d\n1|2|3,4\n", json!([{"a|b|c": "1|2|3", "d": "4"}])),
-    ];
-    for (text, rows) in cases {
-        assert_eq!(
-            Folder::new().write("t.csv", text).lua("print(exp.json.encode(exp.read('t.csv')))").ok().json(),
-            rows
-        );
-    }
-    let unquoted = "the prompt\nHello, world\nBye, now\n";
-    Folder::new().write("t.csv", unquoted).lua("exp.read('t.csv')").exits(1).says("put quotes around");
 }

@@ -20,5 +20,6 @@ mod signals;
 mod slurm;
 mod stats;
 mod sweep;
+mod tables;
 mod terminal;
 mod transfer;

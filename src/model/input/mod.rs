@@ -4,8 +4,11 @@ pub mod document;
 pub mod encoding;
 mod escapes;
 mod grammar;
+mod layout;
+mod records;
 pub mod rows;
 pub mod scanner;
 mod table;
 
 pub use escapes::strip_escapes;
+pub use table::Options as TableOptions;

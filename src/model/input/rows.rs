@@ -1,30 +1,53 @@
 //! The rows of a CSV, TSV, JSON or JSON Lines file.
 
+use std::io::{ErrorKind, Read};
 use std::path::Path;
 
-use super::{document, encoding, table};
+use flate2::read::MultiGzDecoder;
+
+use super::{TableOptions, document, encoding, table};
 use crate::model::error::{Doing, Error, Result, refuse};
 use crate::model::json::{MAX_DEPTH, quote};
 
 pub struct Rows {
     /// A JSON array.
     pub json: String,
-    /// The guesses that the reading rests on, for the user to see.
-    pub notes: Vec<String>,
+    /// Each warning names a guess that the reading rests on.
+    pub warnings: Vec<String>,
 }
 
-pub fn read(path: &Path) -> Result<Rows> {
+pub fn read(path: &Path, options: TableOptions) -> Result<Rows> {
     let bytes = crate::files::read(path).doing(|| format!("read {}", path.display()))?;
-    let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
-    let mut notes = Vec::new();
-    let json = parse(&bytes, &extension, &mut notes).map_err(|error| match error {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    let inner_name = name.strip_suffix(".gz");
+    let extension = inner_name.unwrap_or(&name).rsplit_once('.').map_or("", |(_, extension)| extension);
+    let mut warnings = Vec::new();
+    let parsed =
+        decompress(bytes, inner_name.is_some()).and_then(|bytes| parse(&bytes, extension, options, &mut warnings));
+    let json = parsed.map_err(|error| match error {
         Error::InvalidJson { message } => Error::InvalidJson { message: format!("{}: {message}", path.display()) },
         other => Error::invalid(format!("{}: {other}", path.display())),
     })?;
-    Ok(Rows { json, notes: notes.iter().map(|note| format!("{}: {note}", path.display())).collect() })
+    Ok(Rows { json, warnings: warnings.iter().map(|warning| format!("{}: {warning}", path.display())).collect() })
 }
 
-fn parse(bytes: &[u8], extension: &str, notes: &mut Vec<String>) -> Result<String> {
+/// Unpacks gzip data, of one member or several, and leaves other bytes as they are.
+fn decompress(bytes: Vec<u8>, is_named_gzip: bool) -> Result<Vec<u8>> {
+    if !bytes.starts_with(b"\x1f\x8b") {
+        if is_named_gzip {
+            refuse!("the name ends in .gz, but this is not gzip data; if it is unpacked already, rename it");
+        }
+        return Ok(bytes);
+    }
+    let mut unpacked = Vec::new();
+    match MultiGzDecoder::new(&bytes[..]).read_to_end(&mut unpacked) {
+        Ok(_) => Ok(unpacked),
+        Err(error) if error.kind() == ErrorKind::OutOfMemory => refuse!("the unpacked data does not fit in memory"),
+        Err(error) => refuse!("the gzip data is damaged or cut short ({error})"),
+    }
+}
+
+fn parse(bytes: &[u8], extension: &str, options: TableOptions, warnings: &mut Vec<String>) -> Result<String> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
         refuse!("this is a workbook or an archive; save the sheet as CSV");
     }
@@ -33,15 +56,20 @@ fn parse(bytes: &[u8], extension: &str, notes: &mut Vec<String>) -> Result<Strin
         Ok(text) => text,
         Err(message) if named_json => return Err(Error::InvalidJson { message }),
         Err(why) => {
-            notes.push("not UTF-8, so read as Windows-1252".into());
+            warnings.push("not UTF-8, so read as Windows-1252".into());
             encoding::western(bytes).ok_or_else(|| Error::invalid(why))?
         }
     };
-    if named_json || (!matches!(extension, "csv" | "tsv") && text.trim_start().starts_with(['{', '['])) {
+    let has_options = options != TableOptions::default();
+    if named_json && has_options {
+        refuse!("the options 'header' and 'separator' are for CSV and TSV, but this file is named as JSON");
+    }
+    let is_table = has_options || matches!(extension, "csv" | "tsv");
+    if named_json || (!is_table && text.trim_start().starts_with(['{', '['])) {
         return json_rows(&text, matches!(extension, "jsonl" | "ndjson"));
     }
-    let table = table::read(&text, if matches!(extension, "tsv" | "tab") { b'\t' } else { b',' })?;
-    notes.extend(table.titles.iter().map(|title| format!("took '{title}' for a title and skipped it")));
+    let table = table::read(&text, if matches!(extension, "tsv" | "tab") { b'\t' } else { b',' }, options)?;
+    warnings.extend(table.warnings);
     let object = |row: &Vec<String>| {
         let members = table.names.iter().zip(row).map(|(name, cell)| format!("{}:{}", quote(name), quote(cell)));
         format!("{{{}}}", members.collect::<Vec<_>>().join(","))

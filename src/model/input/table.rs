@@ -1,218 +1,210 @@
 //! CSV and TSV as spreadsheets save them and as people type them.
 
+use std::borrow::Cow;
+use std::cmp::Reverse;
 use std::collections::HashSet;
 
-use crate::model::error::{Error, Result, refuse};
-use crate::model::number;
+use super::layout;
+use super::records::{Record, is_number, split, without_padding};
+use crate::model::error::{Result, refuse};
 use crate::model::text::{counted, excerpt};
 
+/// These separators are tried when none is named.
+const SEPARATORS: [u8; 4] = *b"\t;,|";
+
+/// The options are what the user says about a table, so that it need not be guessed.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Options {
+    /// This is the number of the header's line, from 1.
+    pub header: Option<usize>,
+    /// This is the ASCII character between cells.
+    pub separator: Option<u8>,
+}
+
+/// A table is one reading of a text, with a cell for each name in each row.
 pub struct Table {
+    /// The names of the columns are distinct and not empty.
     pub names: Vec<String>,
+    /// The rows are those below the header that hold something.
     pub rows: Vec<Vec<String>>,
-    /// The lines above the header.
-    pub titles: Vec<String>,
+    /// Each warning names a line that was skipped or may be misread.
+    pub warnings: Vec<String>,
+    /// This is the separator that the reading used.
+    separator: u8,
+    /// This is true if lines above the header were taken for titles.
+    has_titles: bool,
 }
 
-struct Record {
-    cells: Vec<String>,
-    line: usize,
-    after_gap: bool,
-}
-
-impl Record {
-    /// Up to the last cell that holds something.
-    fn width(&self) -> usize {
-        self.cells.iter().rposition(|cell| !cell.trim().is_empty()).map_or(0, |last| last + 1)
-    }
-
-    fn is_spaced(&self) -> bool {
-        self.width() > 1 && self.cells[1..self.width()].iter().all(|cell| cell.starts_with(' '))
-    }
-
-    fn has_number(&self) -> bool {
-        self.cells.iter().any(|cell| number::parse(cell.trim()).is_some())
-    }
-}
-
-/// Tries each separator, and takes the one that makes a table of the text. `usual` is what the file's name suggests.
-pub fn read(text: &str, usual: u8) -> Result<Table> {
-    let text = text.trim_end_matches('\x1a');
+/// Reads a table. `usual` is the separator that the file's name suggests.
+pub fn read(text: &str, usual: u8, mut options: Options) -> Result<Table> {
+    let mut text = Cow::Borrowed(text.trim_end_matches('\x1a'));
     if text.contains('\0') {
         refuse!("this is not a text file (it holds NUL bytes)");
     }
     if let [b's', b'e', b'p', b'=', separator, b'\r' | b'\n', ..] = *text.as_bytes() {
-        return with_separator(&text[5..], separator);
+        options.separator.get_or_insert(separator);
+        text.to_mut().drain(..5);
     }
-    let attempt = |separator| with_separator(text, separator);
-    let present = [b'\t', b';', b',', b'|'].into_iter().filter(|separator| text.as_bytes().contains(separator));
-    let mut tables: Vec<_> =
-        present.clone().filter_map(|separator| Some((separator, attempt(separator).ok()?))).collect();
-    tables.retain(|(_, table)| table.names.len() > 1);
-    tables.sort_by_key(|(separator, table)| (*separator != b'\t', *separator == b'|', usize::MAX - table.names.len()));
-    if let [(first, one), (second, other), ..] = &tables[..]
-        && *first != b'\t'
-        && *second != b'|'
-        && one.names.len() == other.names.len()
+    if let Some(line) = options.header {
+        text = blank_above(&text, line)?.into();
+    }
+    let attempt = |separator| {
+        let is_expected = options.separator.is_some() || separator == usual || separator == b'\t';
+        with_separator(&text, separator, |records| match options.header {
+            Some(_) => 0,
+            None => layout::count_titles(records, is_expected),
+        })
+    };
+    match options.separator {
+        Some(separator) => attempt(separator),
+        None => best_reading(&text, usual, attempt),
+    }
+}
+
+/// Empties the lines above the header, which may hold anything. The other lines keep their numbers.
+fn blank_above(text: &str, header: usize) -> Result<String> {
+    let line_break = if text.contains('\n') { "\n" } else { "\r" };
+    let mut lines = text.split_inclusive(line_break).skip(header.saturating_sub(1)).peekable();
+    match lines.peek() {
+        None => refuse!("the option 'header' is {header}, but the file ends before that line"),
+        Some(line) if line.bytes().all(|byte| byte.is_ascii_whitespace() || SEPARATORS.contains(&byte)) => {
+            refuse!("the option 'header' is {header}, but that line holds no names")
+        }
+        Some(_) => Ok(line_break.repeat(header.saturating_sub(1)) + &lines.collect::<String>()),
+    }
+}
+
+/// Tries each separator that the text holds, and takes the one that makes the best table of it.
+fn best_reading(text: &str, usual: u8, attempt: impl Fn(u8) -> Result<Table>) -> Result<Table> {
+    let present = SEPARATORS.into_iter().filter(|separator| text.as_bytes().contains(separator));
+    let mut tables: Vec<Table> = present.clone().filter_map(|separator| attempt(separator).ok()).collect();
+    tables.retain(|table| table.names.len() > 1);
+    let rank = |table: &Table| (table.has_titles, table.separator != b'\t', table.separator == b'|');
+    tables.sort_by_key(|table| (rank(table), Reverse(table.names.len())));
+    if let [best, next, ..] = &mut tables[..]
+        && rank(best) == rank(next)
     {
-        let (first, second) = (*first as char, *second as char);
-        refuse!("both '{first}' and '{second}' could be the separator; say which in a first line such as sep={first}");
+        let (first, second) = (best.separator as char, next.separator as char);
+        let doubt = format!("both '{first}' and '{second}' could be the separator");
+        if best.names.len() == next.names.len() {
+            refuse!("{doubt}; say which with the option separator = \"{first}\"");
+        }
+        best.warnings.push(format!("{doubt}; took '{first}', which the option 'separator' confirms or changes"));
     }
-    if let Some((_, table)) = tables.into_iter().next() {
+    if let Some(table) = tables.into_iter().next() {
         return Ok(table);
     }
     // Either one column, or a fault: the separator that the header holds most of names the fault best.
     let header = text.lines().find(|line| !line.trim().is_empty()).unwrap_or("");
     let uses = |separator: &u8| header.bytes().filter(|byte| byte == separator).count();
-    attempt(present.filter(|separator| *separator != b'|' && uses(separator) > 0).max_by_key(uses).unwrap_or(usual))
-}
-
-fn with_separator(text: &str, separator: u8) -> Result<Table> {
-    let mut records = split(text, separator)?;
-    // In `a, b` over `1, 2` the space belongs to the separator.
-    if records.get(count_titles(&records)).is_some_and(Record::is_spaced) {
-        records = split(&without_spacing(text, separator as char), separator)?;
-    }
-    // Markdown rules off its header.
-    let is_rule = |record: &Record| record.cells.concat().chars().all(|letter| matches!(letter, '-' | ':' | ' '));
-    if separator == b'|' && records.get(1).is_some_and(|record| is_rule(record) && record.cells.concat().contains("--"))
-    {
-        records.remove(1);
-    }
-    arrange(records)
-}
-
-/// Drops the spaces around each separator outside quotes.
-fn without_spacing(text: &str, separator: char) -> String {
-    let (mut kept, mut in_quotes, mut has_just_closed) = (String::with_capacity(text.len()), false, false);
-    for letter in text.chars() {
-        let opens_cell = kept.is_empty() || kept.ends_with([separator, '\n', '\r']);
-        let closes = in_quotes && letter == '"';
-        in_quotes = if letter == '"' { !in_quotes && (opens_cell || has_just_closed) } else { in_quotes };
-        has_just_closed = closes;
-        if letter == separator && !in_quotes {
-            kept.truncate(kept.trim_end_matches(' ').len());
-        }
-        if in_quotes || letter != ' ' || !kept.ends_with(separator) {
-            kept.push(letter);
-        }
-    }
-    kept
-}
-
-/// The rows that hold something.
-fn split(text: &str, separator: u8) -> Result<Vec<Record>> {
-    let fault = quoting_fault(text.as_bytes(), separator);
-    // Programs write TSV with no quoting at all, so there a stray quote is just a character.
-    if let Some(offset) = fault.filter(|_| separator != b'\t') {
-        let line = line_breaks(&text.as_bytes()[..offset]) + 1;
-        refuse!("line {line}: a quoted cell does not end at a closing quote; inside quotes, write \" as \"\"");
-    }
-    let mut builder = csv::ReaderBuilder::new();
-    builder.delimiter(separator).has_headers(false).flexible(true).quoting(fault.is_none());
-    let (mut records, mut after_gap, mut line, mut counted_to) = (Vec::new(), false, 1, 0);
-    for record in builder.from_reader(text.as_bytes()).records() {
-        let record = record.map_err(|error| Error::invalid(error.to_string()))?;
-        // The reader skips empty lines, and its position may lie before them.
-        let position = record.position().map_or(0, |position| position.byte() as usize);
-        let start = text.len() - text[position..].trim_start_matches(['\r', '\n']).len();
-        let breaks = &text[text[..start].trim_end_matches(['\r', '\n']).len()..start];
-        line += line_breaks(&text.as_bytes()[counted_to..start]);
-        counted_to = start;
-        after_gap |= line_breaks(breaks.as_bytes()) > 1;
-        let cells = record.iter().map(|cell| cell.replace("\r\n", "\n").replace('\r', "\n")).collect();
-        let record = Record { cells, line, after_gap };
-        after_gap = record.width() == 0;
-        if !after_gap {
-            records.push(record);
-        }
-    }
-    Ok(records)
-}
-
-fn line_breaks(bytes: &[u8]) -> usize {
-    let count = |wanted| memchr::memchr_iter(wanted, bytes).count();
-    if bytes.contains(&b'\n') { count(b'\n') } else { count(b'\r') }
-}
-
-/// Where a quoted cell begins that never closes, or goes on after its closing quote. The csv crate passes over both.
-fn quoting_fault(bytes: &[u8], separator: u8) -> Option<usize> {
-    let is_boundary = |at: usize| bytes.get(at).is_none_or(|&byte| matches!(byte, b'\r' | b'\n') || byte == separator);
-    let mut quotes = memchr::memchr_iter(b'"', bytes).peekable();
-    while let Some(opening) = quotes.find(|&at| at == 0 || is_boundary(at - 1)) {
-        loop {
-            match quotes.next() {
-                Some(at) if quotes.next_if_eq(&(at + 1)).is_some() => {}
-                Some(at) if is_boundary(at + 1) => break,
-                _ => return Some(opening),
-            }
-        }
-    }
-    None
-}
-
-/// How many records stand above the header.
-fn count_titles(records: &[Record]) -> usize {
-    const MOST_TITLES: usize = 8;
-    let comments = records.iter().take_while(|record| record.cells[0].starts_with('#')).count();
-    // `# of items` may be a name, so what follows must look more like a header than like a row.
-    if let (1.., [header, first, ..]) = (comments, &records[comments..])
-        && !header.has_number()
-        && (first.has_number() || header.width() != records[comments - 1].width() || header.width() == 1)
-    {
-        return comments;
-    }
-    // Above a single column, only the one empty line of the file tells a title.
-    if let [title, header, rows @ ..] = records
-        && title.cells[0].trim().contains(' ')
-        && header.after_gap
-        && !rows.is_empty()
-        && records.iter().all(|record| record.width() == 1)
-        && !rows.iter().any(|row| row.after_gap)
-    {
-        return 1;
-    }
-    let is_header = |at: usize| {
-        let (above, header) = (&records[..at], &records[at]);
-        let are_lone_cells = above.iter().all(|record| record.width() == 1);
-        // A spreadsheet pads a title with separators. An unpadded line may instead be the header of a single column,
-        // whose rows are sentences with commas.
-        let is_padded = are_lone_cells && above.iter().all(|record| record.cells.len() > 1);
-        let is_prose = header.cells[1..].iter().any(|cell| cell.starts_with(' '));
-        let has_rows = records.get(at + 1).is_some_and(|row| row.cells.len() == header.cells.len());
-        let stands_apart = header.after_gap || (are_lone_cells && !is_prose && has_rows);
-        let narrower = above.iter().all(|record| record.width() < header.width());
-        let full = header.cells[..header.width()].iter().skip(1).all(|cell| !cell.trim().is_empty());
-        // Names may be numbers, such as years, but hardly the first one.
-        let named = !header.has_number() || (is_padded && number::parse(header.cells[0].trim()).is_none());
-        narrower && named && full && (is_padded || stands_apart)
+    let in_header = present.clone().filter(|separator| *separator != b'|' && uses(separator) > 0).max_by_key(uses);
+    let mut table = attempt(in_header.unwrap_or(usual))?;
+    let is_in_rows = |separator: &char| {
+        let holding = table.rows.iter().filter(|row| row[0].contains(*separator)).count();
+        holding * 2 > table.rows.len()
     };
-    let widest = records.iter().take(MOST_TITLES + 1).map(Record::width).max().unwrap_or(0);
-    let first_wide = records.iter().position(|record| record.width() == widest);
-    first_wide.filter(|&at| at > 0 && is_header(at)).unwrap_or(0)
+    let unused = present.filter(|separator| *separator != usual).map(char::from).find(is_in_rows);
+    if let (Some(other), 1) = (unused, table.names.len()) {
+        table.warnings.push(format!(
+            "read as the one column '{}', though most rows hold {other:?}; \
+             the options 'header' and 'separator' confirm or change that",
+            excerpt(&table.names[0], 40)
+        ));
+    }
+    Ok(table)
 }
 
-fn arrange(mut records: Vec<Record>) -> Result<Table> {
-    let titles = records.drain(..count_titles(&records)).map(|title| excerpt(title.cells[0].trim(), 40)).collect();
-    let Some((header, body)) = records.split_first() else { refuse!("the file is empty; a table needs a header row") };
-    for record in body {
-        if record.cells.len() < header.width() || record.width() > header.cells.len() {
-            let (line, found, wanted) = (record.line, counted(record.cells.len() as u64, "cell"), header.width());
-            let hint = if record.width() > wanted { "; put quotes around a cell that holds the separator" } else { "" };
-            refuse!("line {line} has {found}, but the header on line {} has {wanted}{hint}", header.line);
-        }
+/// Reads the text with one separator.
+fn with_separator(text: &str, separator: u8, count_titles: impl Fn(&[Record]) -> usize) -> Result<Table> {
+    let mut records = split(text, separator)?;
+    if separator == b' ' || records.get(count_titles(&records)).is_some_and(Record::is_padded) {
+        records = split(&without_padding(text, separator as char), separator)?;
     }
-    let cell = |record: &Record, column: usize| record.cells.get(column).cloned().unwrap_or_default();
-    let used = |column: &usize| records.iter().any(|record| !cell(record, *column).trim().is_empty());
-    let columns: Vec<usize> = (0..header.cells.len()).filter(used).collect();
-    let name = |&column: &usize| match cell(header, column).trim() {
+    let titles = count_titles(&records);
+    if separator == b'|' && records.get(titles + 1).is_some_and(is_markdown_rule) {
+        records.remove(titles + 1);
+    }
+    let (titles, rest) = records.split_at(titles);
+    let Some((header, mut body)) = rest.split_first() else { refuse!("the file is empty; a table needs a header row") };
+    check_lengths(header, body)?;
+    let mut warnings = header_warnings(titles, header, body);
+    if let [above @ .., last] = body
+        && layout::is_totals(last)
+        && layout::is_incomplete(last, above)
+    {
+        warnings.push(format!("took line {} for totals and skipped it", last.line));
+        body = above;
+    }
+    if let Some(row) = body.iter().skip(1).find(|row| layout::is_totals(row)) {
+        warnings.push(format!("line {} looks like totals, but is read as a row", row.line));
+    }
+    let is_used = |&column: &usize| [header].into_iter().chain(body).any(|record| !record.trimmed(column).is_empty());
+    let columns: Vec<usize> = (0..header.cells.len()).filter(is_used).collect();
+    let cells = |row: &Record| columns.iter().map(|&at| row.cells.get(at).cloned().unwrap_or_default()).collect();
+    let rows = body.iter().map(cells).collect();
+    Ok(Table { names: names(header, &columns)?, rows, warnings, separator, has_titles: !titles.is_empty() })
+}
+
+/// Tells whether a record is the line of dashes below the header of a Markdown table.
+fn is_markdown_rule(record: &Record) -> bool {
+    let text = record.cells.concat();
+    text.contains("--") && text.chars().all(|letter| matches!(letter, '-' | ':' | ' '))
+}
+
+/// Refuses a row with more or fewer cells than the header.
+fn check_lengths(header: &Record, body: &[Record]) -> Result<()> {
+    let wanted = header.width();
+    let Some(row) = body.iter().find(|row| row.cells.len() < wanted || row.width() > header.cells.len()) else {
+        return Ok(());
+    };
+    let found = counted(row.cells.len() as u64, "cell");
+    let hint = if row.width() > wanted { "put quotes around a cell that holds the separator, or " } else { "" };
+    refuse!(
+        "line {} has {found}, but the header on line {} has {wanted}; \
+         {hint}set the option 'header' if the names are on another line",
+        row.line,
+        header.line
+    )
+}
+
+/// Says which lines were skipped above the header, and why the header may be the wrong line.
+fn header_warnings(titles: &[Record], header: &Record, body: &[Record]) -> Vec<String> {
+    let mut warnings = Vec::new();
+    if let [first, .., last] | [first @ last] = titles {
+        let lines = match titles.len() {
+            1 => format!("line {}", first.line),
+            _ => format!("lines {} to {}", first.line, last.line),
+        };
+        let text = excerpt(first.trimmed(0), 40);
+        let line = header.line;
+        warnings.push(format!("skipped {lines} ('{text}') as a title; the option header = {line} confirms that"));
+    }
+    if is_number(&header.cells[0]) {
+        warnings.push(format!("line {} is read as the header, though it begins with a number", header.line));
+    }
+    if layout::has_second_header(header, body) {
+        let line = body[0].line;
+        warnings.push(format!(
+            "line {line} looks like units or a second header, but is read as a row; \
+             if it holds the names, set the option header = {line}"
+        ));
+    }
+    warnings
+}
+
+/// Names the columns, and refuses a name that is used twice.
+fn names(header: &Record, columns: &[usize]) -> Result<Vec<String>> {
+    let name = |&column: &usize| match header.trimmed(column) {
         "" => format!("column{}", column + 1),
         name => name.to_owned(),
     };
     let names: Vec<String> = columns.iter().map(name).collect();
     let mut seen = HashSet::new();
     if let Some(name) = names.iter().find(|name| !seen.insert(*name)) {
-        refuse!("the header on line {} names '{name}' twice", header.line);
+        let line = header.line;
+        refuse!(
+            "the header on line {line} names '{name}' twice; set the option 'header' if the names are on another line"
+        );
     }
-    let rows = body.iter().map(|record| columns.iter().map(|&column| cell(record, column)).collect()).collect();
-    Ok(Table { names, rows, titles })
+    Ok(names)
 }

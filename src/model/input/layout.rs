@@ -1,0 +1,74 @@
+//! Telling a table's titles, second header and totals from its header and rows.
+
+use super::records::{Record, is_number};
+
+/// The header is looked for below at most this many titles.
+const MOST_TITLES: usize = 8;
+/// These words stand for a missing number, in lower case.
+const NO_VALUE: [&str; 9] = ["", "-", "?", "na", "n/a", "nan", "inf", "none", "null"];
+/// These words begin a row of totals, in lower case.
+const TOTALS: [&str; 4] = ["total", "totals", "grand total", "subtotal"];
+
+/// Counts the records above the header. `is_expected` says that the separator is unlikely to be part of a cell.
+pub fn count_titles(records: &[Record], is_expected: bool) -> usize {
+    let comments = records.iter().take_while(|record| record.cells[0].starts_with('#')).count();
+    // `# of items` may be a name, so what follows must look more like a header than like a row.
+    if let (1.., [header, first, ..]) = (comments, &records[comments..])
+        && !header.has_number()
+        && (first.has_number() || header.width() != records[comments - 1].width() || header.width() == 1)
+    {
+        return comments;
+    }
+    // Above a single column, only the one empty line of the file tells a title.
+    if let [title, header, rows @ ..] = records
+        && title.trimmed(0).contains(' ')
+        && header.after_gap
+        && !rows.is_empty()
+        && records.iter().all(|record| record.width() == 1)
+        && !rows.iter().any(|row| row.after_gap)
+    {
+        return 1;
+    }
+    let widest = records.iter().take(MOST_TITLES + 1).map(Record::width).max();
+    let Some(at @ 1..) = records.iter().position(|record| Some(record.width()) == widest) else { return 0 };
+    let (titles, header) = (&records[..at], &records[at]);
+    if is_number(&header.cells[0]) || (1..header.width()).any(|column| header.trimmed(column).is_empty()) {
+        return 0;
+    }
+    // A spreadsheet fills a title's line with separators. Only then may names be numbers, such as years.
+    if titles.iter().all(|title| title.width() == 1 && title.cells.len() > 1) {
+        return at;
+    }
+    // A bare line may as well be the name of a single column, of sentences or of lists.
+    let is_prose = header.cells[1..].iter().any(|cell| cell.starts_with(' '));
+    let heads = |row: &Record| row.cells.len() == header.cells.len() && (is_expected || row.has_number());
+    let are_bare = titles.iter().all(|title| title.width() == 1) && !is_prose && records.get(at + 1).is_some_and(heads);
+    if !header.has_number() && (header.after_gap || are_bare) { at } else { 0 }
+}
+
+/// Tells whether the first row looks like units or more names: it has no number, and has words above a column of
+/// numbers or below names that are missing.
+pub fn has_second_header(header: &Record, rows: &[Record]) -> bool {
+    let [first, rest @ ..] = rows else { return false };
+    let is_value = |cell: &&str| !NO_VALUE.iter().any(|word| cell.eq_ignore_ascii_case(word));
+    let heads_numbers = |column: usize| {
+        let mut values = rest.iter().map(|row| row.trimmed(column)).filter(is_value).peekable();
+        values.peek().is_some() && values.all(is_number)
+    };
+    // An index in the first column often has no name.
+    let is_unnamed = |column: usize| column > 0 && header.trimmed(column).is_empty();
+    let mut words = (0..first.width()).filter(|&column| is_value(&first.trimmed(column)));
+    !first.has_number() && words.any(|column| heads_numbers(column) || is_unnamed(column))
+}
+
+/// Tells whether a row begins with a word for totals and holds a number.
+pub fn is_totals(row: &Record) -> bool {
+    let label = row.cells.iter().map(|cell| cell.trim()).find(|cell| !cell.is_empty()).unwrap_or("");
+    TOTALS.iter().any(|word| label.trim_end_matches(':').eq_ignore_ascii_case(word)) && row.has_number()
+}
+
+/// Tells whether a row lacks a cell that all the rows above it have.
+pub fn is_incomplete(row: &Record, above: &[Record]) -> bool {
+    let is_filled_above = |column: usize| above.iter().all(|other| !other.trimmed(column).is_empty());
+    !above.is_empty() && (0..row.cells.len()).any(|column| row.trimmed(column).is_empty() && is_filled_above(column))
+}
