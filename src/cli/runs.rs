@@ -105,12 +105,12 @@ impl Run {
             }
             Self::Record { handle, output, journal } => {
                 let (store, id) = context.run(&handle.run)?;
-                runs::record(
-                    &store,
-                    &id,
-                    output.as_deref().map(read_json).transpose()?,
-                    journal.as_deref().map(read_json).transpose()?,
-                )
+                let output = output.as_deref().map(read_json).transpose()?;
+                let journal = journal.as_deref().map(read_json).transpose()?;
+                for warning in runs::record(&store, &id, output, journal)? {
+                    console::note(&warning);
+                }
+                Ok(())
             }
             Self::Fail { handle, reason } => {
                 context.run(&handle.run).and_then(|(store, id)| runs::fail(&store, &id, reason.as_deref()))

@@ -9,7 +9,7 @@ use crate::files;
 use crate::model::error::{Doing, Result, refuse};
 use crate::model::experiment::{Comment, ExperimentStatus};
 use crate::model::ids::{self, ExecId, ExperimentId, RunId};
-use crate::model::json::Object;
+use crate::model::json::{Dropped, Object};
 use crate::model::point::Point;
 use crate::model::run::{Artifact, Context, Exec, Failure, Outcome, Run};
 use crate::model::text::suggest;
@@ -38,16 +38,23 @@ pub fn start(store: &Store, experiment: &ExperimentId, mut point: Point) -> Resu
     })
 }
 
-pub fn merged(earlier: Option<Object>, later: Option<Object>) -> Result<Option<Object>> {
+/// Merges two outputs, and adds a warning if that drops a nested value.
+pub fn merged(earlier: Option<Object>, later: Option<Object>, warnings: &mut Vec<String>) -> Result<Option<Object>> {
     match (earlier, later) {
-        (Some(mut earlier), Some(later)) => earlier.merge(later).map(|()| Some(earlier)),
+        (Some(mut earlier), Some(later)) => {
+            let mut dropped = Dropped::default();
+            dropped.note(&earlier, &later);
+            earlier.merge(later)?;
+            warnings.extend(dropped.warning(&earlier));
+            Ok(Some(earlier))
+        }
         (earlier, later) => Ok(earlier.or(later)),
     }
 }
 
 /// Merges into what the run has. An output completes the run, unless a sweep launched it and has not seen the last of
-/// its processes: what those record after a failure or a kill does not make a result.
-pub fn record(store: &Store, id: &RunId, output: Option<Object>, journal: Option<Object>) -> Result<()> {
+/// its processes: what those record after a failure or a kill does not make a result. Returns the warnings.
+pub fn record(store: &Store, id: &RunId, output: Option<Object>, journal: Option<Object>) -> Result<Vec<String>> {
     store.write(|| {
         let state = store.run_state(id)?;
         if let Some(step) = output.as_ref().filter(|output| output.step().is_some()) {
@@ -57,7 +64,11 @@ pub fn record(store: &Store, id: &RunId, output: Option<Object>, journal: Option
             store.set_outcome(id, &Outcome::Completed, &time::now())?;
         }
         store.note_edit();
-        store.set_output(id, merged(state.output, output)?.as_ref(), merged(state.journal, journal)?.as_ref())
+        let mut warnings = Vec::new();
+        let output = merged(state.output, output, &mut warnings)?;
+        let journal = merged(state.journal, journal, &mut warnings)?;
+        store.set_output(id, output.as_ref(), journal.as_ref())?;
+        Ok(warnings)
     })
 }
 

@@ -4,13 +4,25 @@ use super::log::Log;
 use crate::model::error::Result;
 use crate::model::ids::RunId;
 use crate::model::input::scanner::{Found, Scanner};
-use crate::model::json::{MAX_BYTES, Object};
+use crate::model::json::{Dropped, MAX_BYTES, Object};
 use crate::model::run::Stream;
 use crate::store::Store;
 
 const STDERR_SHOWN: usize = 2000;
 /// Steps are written early once this many bytes of them wait.
 const MOST_UNSTORED: usize = 2 << 20;
+const AFTER_BAR: &str = "it follows a progress bar or other text on its line; print a line break before it";
+
+/// A loss is a way in which something that a run reported misses its output.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Loss {
+    /// The last object was no JSON.
+    BrokenObject,
+    /// An object did not begin its line.
+    AfterBar,
+    /// A later object replaced a key that held other nested values.
+    DroppedValues,
+}
 
 #[derive(Default)]
 pub struct Capture {
@@ -30,6 +42,7 @@ struct Findings {
     fault: Option<String>,
     steps: Vec<String>,
     step_bytes: usize,
+    dropped: Dropped,
 }
 
 impl Findings {
@@ -44,7 +57,9 @@ impl Findings {
             on_step(&object);
         }
         if self.fault.is_none() {
-            self.fault = self.output.get_or_insert_default().merge(object).err().map(|error| error.to_string());
+            let output = self.output.get_or_insert_default();
+            self.dropped.note(output, &object);
+            self.fault = output.merge(object).err().map(|error| error.to_string());
         }
     }
 }
@@ -75,14 +90,25 @@ impl Capture {
     }
 
     pub fn why_no_output(&self) -> String {
+        if self.scanner.has_result_after_bar() {
+            return format!("exited with status 0 but its JSON object was not read, since {AFTER_BAR}");
+        }
         let hint = self.scanner.near_miss().unwrap_or("print one, or set 'parse'");
         format!("exited with status 0 but printed no JSON object; {hint}")
     }
 
-    pub fn doubt(&self) -> Option<String> {
-        self.scanner
-            .lost_ending()
-            .map(|why| format!("its last result is not in the output, since it was no JSON: {why}"))
+    /// Lists what the child printed that `output` lacks, each with its warning.
+    pub fn losses(&self, output: &Object) -> Vec<(Loss, String)> {
+        let mut losses = Vec::new();
+        if let Some(why) = self.scanner.lost_ending() {
+            let warning = format!("its last result is not in the output, since it was no JSON: {why}");
+            losses.push((Loss::BrokenObject, warning));
+        }
+        if self.scanner.has_result_after_bar() {
+            losses.push((Loss::AfterBar, format!("a JSON object is not in the output, since {AFTER_BAR}")));
+        }
+        losses.extend(self.findings.dropped.warning(output).map(|warning| (Loss::DroppedValues, warning)));
+        losses
     }
 
     pub fn has_stdout(&self) -> bool {

@@ -1,5 +1,7 @@
 //! The primitives beneath the storage API. Each is a call of an operation that a subcommand makes too.
 
+use std::cell::RefCell;
+use std::collections::HashSet;
 use std::path::Path;
 use std::rc::Rc;
 
@@ -178,8 +180,14 @@ fn add_runs(primitives: &Primitives) -> Result<()> {
         Ok(runs::start(store, &of.id, values::point(lua, &vars)?)?.0)
     })?;
     on_run(primitives, "get_run", |lua, store, id, ()| json::structure(lua, &store.read(|| store.run(id))?))?;
-    on_run(primitives, "record", |lua, store, id, (output, journal): (Value, Value)| {
-        runs::record(store, id, object(lua, &output)?, object(lua, &journal)?)
+    let warned = RefCell::new(HashSet::new());
+    on_run(primitives, "record", move |lua, store, id, (output, journal): (Value, Value)| {
+        for warning in runs::record(store, id, object(lua, &output)?, object(lua, &journal)?)? {
+            if warned.borrow_mut().insert(warning.clone()) {
+                report::console::note(&format!("run {}: {warning}", id.short()));
+            }
+        }
+        Ok(())
     })?;
     on_run(primitives, "fail_run", |_, store, id, reason: Option<String>| runs::fail(store, id, reason.as_deref()))?;
     on_run(primitives, "comment_run", |_, store, id, body: String| runs::comment(store, id, &body))?;

@@ -126,3 +126,49 @@ fn a_value_that_a_function_encodes_is_not_scanned_for_placeholders() {
     folder.lua(&format!(r#"e:sweep{{over = {{p = {{'say "{{topic}}"', '{{'}}, n = 1}}, cmd = {cmd}}}"#)).ok();
     assert_eq!(folder.runs("/output"), [r#"{"n":"1","p":"say \"{topic}\""}"#, r#"{"n":"1","p":"{"}"#]);
 }
+
+#[test]
+fn a_result_after_an_unfinished_bar_gets_one_warning() {
+    let folder = Folder::new();
+    folder.write("out", "{\"acc\": 0.1}\n\r 90%|#### | 9/10{\"acc\": 0.9}\n");
+    let said = folder.sh("exp sweep e --quiet --independent n=1,2,3 -- sh -c 'cat out' {n}").ok().stderr;
+    assert_eq!(said.matches("follows a progress bar").count(), 1, "{said}");
+    assert_eq!(folder.runs("/output/acc"), ["0.1"; 3]);
+    folder.write("out", "...{\"acc\": 0.9}\n").sh("exp sweep f -- cat out").exits(5).says("print a line break");
+    let clean = "config: {\"acc\": 0}\n\r 90%\r100%\n{\"acc\": 0.9}\n";
+    folder.write("out", clean).sh("exp sweep g -- cat out").ok().never_says("note:");
+}
+
+#[test]
+fn a_nested_value_that_a_merge_drops_gets_one_warning() {
+    let acc = r#"{"val":{"acc":1}}"#;
+    let time = r#"{"val":{"time":3}}"#;
+    let folder = Folder::new();
+    folder.write("out", format!("{acc}\n{time}\n"));
+    let said = folder.lua("for n = 1, 3 do e:run{vars = {n = n}, cmd = 'cat out # {n}'} end").ok().stderr;
+    assert_eq!(said.matches("dropped 'val.acc'").count(), 1, "{said}");
+    assert_eq!(folder.runs("/output"), [time; 3]);
+
+    let sweep = |lines: &[&str]| Folder::new().write("out", lines.join("\n")).sh("exp sweep e -- cat out").ok();
+    sweep(&[r#"{"a":{"b":{"c":1,"d":1}}}"#, r#"{"a":{"b":{"d":2}}}"#]).says("dropped 'a.b.c',");
+    sweep(&[acc, r#"{"val":2}"#]).says("dropped 'val.acc'");
+    sweep(&[acc, time, r#"{"val":{"acc":2,"time":4}}"#]).never_says("dropped");
+    sweep(&[acc, r#"{"val":null}"#]).never_says("dropped");
+    sweep(&[r#"{"step":1,"val":{"acc":1}}"#, r#"{"step":2,"val":{"time":3}}"#]).never_says("dropped");
+}
+
+#[test]
+fn recording_warns_of_a_dropped_value_too() {
+    let acc = r#"{"val":{"acc":1}}"#;
+    let time = r#"{"val":{"time":3}}"#;
+    let folder = Folder::new();
+    let run = folder.start_run();
+    for flag in ["--output", "--journal"] {
+        folder.exp(&["run", "record", &run, flag, acc]).ok().never_says("dropped");
+        folder.exp(&["run", "record", &run, flag, time]).ok().says("dropped 'val.acc'");
+    }
+    let script = format!("for n = 1, 3 do local r = e:start{{n = n}} r:record('{acc}') r:record('{time}') end");
+    assert_eq!(folder.lua(&script).ok().stderr.matches("dropped 'val.acc'").count(), 1);
+    folder.write("child.sh", format!("exp run record $EXP_RUN_ID --output '{acc}'; echo '{time}'"));
+    folder.sh("exp sweep f -- sh child.sh").ok().says("dropped 'val.acc'");
+}

@@ -5,6 +5,7 @@ pub mod encoding;
 mod escapes;
 mod grammar;
 mod layout;
+mod midline;
 mod records;
 pub mod rows;
 pub mod scanner;

@@ -8,6 +8,7 @@ use super::document::PYTHON_HINT;
 use super::encoding;
 use super::escapes::Escapes;
 use super::grammar::Grammar;
+use super::midline::Detector;
 use crate::model::json::{MAX_BYTES, MAX_DEPTH, TOO_DEEP, TOO_LARGE};
 
 /// An object's compact text, or the limit that it is past.
@@ -22,6 +23,8 @@ pub struct Scanner {
     near_miss: Option<String>,
     /// Why the last thing that began like a result was none, unless a good one has followed.
     lost_ending: Option<String>,
+    /// This looks for the results that do not begin a line.
+    midline: Detector,
 }
 
 enum Source {
@@ -89,7 +92,13 @@ impl Scanner {
         self.lost_ending.as_deref()
     }
 
+    /// Tells whether an object was passed over because an unfinished progress bar stood before it.
+    pub fn has_result_after_bar(&self) -> bool {
+        self.midline.has_found()
+    }
+
     fn scan(&mut self, mut bytes: &[u8], found: &mut dyn FnMut(Found)) {
+        self.midline.feed(bytes);
         loop {
             if self.line == Line::Log && self.candidate.is_none() {
                 bytes = &bytes[memchr::memchr2(b'\n', b'\r', bytes).unwrap_or(bytes.len())..];

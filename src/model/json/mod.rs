@@ -1,8 +1,10 @@
 //! JSON kept as text, so that no digit, key order or integer is ever altered.
 
+mod dropped;
 mod object;
 mod view;
 
+pub use dropped::Dropped;
 pub use object::Object;
 pub use view::{View, members};
 

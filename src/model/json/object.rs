@@ -49,6 +49,11 @@ impl Object {
         self.members.iter().map(|(key, value)| (key.as_str(), value.get()))
     }
 
+    /// Returns the JSON text under a top-level key.
+    pub fn member(&self, key: &str) -> Option<&str> {
+        self.members.get(key).map(|value| value.get())
+    }
+
     /// The value under a key or a dotted path.
     pub fn get(&self, path: &str) -> Option<View<'_>> {
         match self.members.get(path) {

@@ -1,21 +1,29 @@
 //! From a command that has ended to a stored, counted and reported run.
 
+use std::cell::RefCell;
+use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 use super::watch::Active;
 use super::{Attempt, Dispatcher};
 use crate::model::error::Result;
-use crate::model::ids::RunId;
+use crate::model::ids::{ExperimentId, RunId};
 use crate::model::json::MAX_BYTES;
 use crate::model::run::{Failure, Outcome, RunStatus};
 use crate::model::text::counted;
 use crate::model::time::FOREVER;
 use crate::ops::ledger::State;
 use crate::ops::runs::merged;
+use crate::runner::capture::Loss;
 use crate::runner::observer::{FailedRun, Finished};
 use crate::runner::options::{Parse, Work};
 use crate::runner::{artifacts, signals};
 use crate::store::Ending;
+
+thread_local! {
+    /// These losses have been warned of. They outlive a dispatcher, since a loop of `e:run` has one for each run.
+    static WARNED: RefCell<HashSet<(ExperimentId, Loss)>> = RefCell::default();
+}
 
 pub struct Concluded {
     id: RunId,
@@ -86,7 +94,8 @@ impl Dispatcher<'_, '_> {
     fn store_run(&self, Concluded { id, active, ending, warnings }: &mut Concluded) -> Result<()> {
         // The child may have recorded on its own run, or failed it.
         let Some(state) = self.store.find_run_state(id)? else { return Ok(()) };
-        let output = merged(state.output, active.produced.take()).unwrap_or_else(|limit| {
+        let mut dropped = Vec::new();
+        let output = merged(state.output, active.produced.take(), &mut dropped).unwrap_or_else(|limit| {
             ending.outcome = Outcome::failed(Failure::NoOutput, limit.to_string());
             None
         });
@@ -107,7 +116,16 @@ impl Dispatcher<'_, '_> {
         if ending.duration_s.is_some() {
             *warnings = artifacts::collect(self.store, id, &active.artifacts, active.cwd.as_deref())?;
         }
-        warnings.extend(active.capture.doubt().filter(|_| matches!(self.options.parse, Parse::Json)));
+        if let (Outcome::Completed, Some(output)) = (&ending.outcome, &output) {
+            let is_scanned = matches!(self.options.parse, Parse::Json);
+            let mut losses = if is_scanned { active.capture.losses(output) } else { Vec::new() };
+            losses.extend(dropped.into_iter().map(|warning| (Loss::DroppedValues, warning)));
+            for (loss, warning) in losses {
+                if WARNED.with_borrow_mut(|warned| warned.insert((self.call.experiment.id.clone(), loss))) {
+                    warnings.push(format!("{warning} (not repeated for later runs)"));
+                }
+            }
+        }
         self.store.finish_run(id, ending, output.as_ref())
     }
 
