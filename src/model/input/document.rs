@@ -1,19 +1,18 @@
 //! Reading text that should be one JSON value, and saying why when it is not.
 
-use super::grammar::{Expected, Grammar};
+use super::grammar::{Expected, Grammar, PYTHON_HINT};
 use super::scanner::Scanner;
 use super::{encoding, strip_escapes};
 use crate::model::error::{Error, Result};
 use crate::model::json::{MAX_BYTES, MAX_DEPTH, Object, TOO_DEEP, TOO_LARGE};
 use crate::model::text::excerpt;
 
-pub const PYTHON_HINT: &str = "this looks like a Python dict; print it with json.dumps(...)";
-
+/// Makes the error for text that is no acceptable JSON.
 fn invalid(message: impl Into<String>) -> Error {
     Error::InvalidJson { message: message.into() }
 }
 
-/// What `run record` is given.
+/// Reads the one value that `run record` is given, within the limits of an output.
 pub fn read_output(bytes: &[u8]) -> Result<Object> {
     if bytes.len() > MAX_BYTES {
         return Err(invalid(TOO_LARGE));
@@ -27,13 +26,14 @@ pub fn read_output(bytes: &[u8]) -> Result<Object> {
     Ok(Object::of(&compact))
 }
 
+/// Tells whether the bytes would have given a result as a child's stdout.
 fn has_result_among_logs(bytes: &[u8]) -> bool {
     let (mut scanner, mut found) = (Scanner::default(), false);
     scanner.feed(bytes, &mut |_| found = true);
     found && encoding::unicode(bytes).is_ok()
 }
 
-/// One value of any size, as standard JSON without white space.
+/// Reads one value of any size, and returns it as standard JSON without white space.
 pub fn read(bytes: &[u8], max_depth: usize) -> Result<String> {
     let text = encoding::unicode(bytes).map_err(|why| invalid(format!("invalid JSON: {why}")))?;
     if text.contains('\x1b') {
@@ -42,7 +42,7 @@ pub fn read(bytes: &[u8], max_depth: usize) -> Result<String> {
     read_text(&text, 1, max_depth)
 }
 
-/// Like [`read`], for decoded text that begins on `first_line` of its file.
+/// Does what [`read`] does, for decoded text that begins on `first_line` of its file.
 pub fn read_text(text: &str, first_line: usize, max_depth: usize) -> Result<String> {
     if text.trim().is_empty() {
         return Err(invalid("invalid JSON: the input is empty"));
@@ -61,6 +61,7 @@ pub fn read_text(text: &str, first_line: usize, max_depth: usize) -> Result<Stri
     String::from_utf8(grammar.compact).map_err(|error| invalid(error.to_string()))
 }
 
+/// Makes the error for a fault at a byte offset, with its line, its column and what stands there.
 fn explain(text: &str, offset: usize, first_line: usize, expected: Expected) -> Error {
     let (before, after) = text.split_at_checked(offset).unwrap_or((text, ""));
     let line = first_line + before.matches('\n').count();

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-/// UTF-16 by its byte-order mark, or by the NUL halves of its first two characters.
+/// Recognizes UTF-16 by its byte-order mark, or by the NUL halves of its first two characters.
 pub fn utf16(start: &[u8]) -> Option<&'static Encoding> {
     match start {
         [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0, ..] => Some(UTF_16LE),
@@ -13,7 +13,7 @@ pub fn utf16(start: &[u8]) -> Option<&'static Encoding> {
     }
 }
 
-/// UTF-8 or UTF-16, without its byte-order mark.
+/// Decodes UTF-8 or UTF-16 without its byte-order mark, or says why the bytes are neither.
 pub fn unicode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
     if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
         return Err("the text is UTF-32; save it as UTF-8".into());
@@ -32,8 +32,8 @@ pub fn unicode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
     }
 }
 
-/// Windows-1252, if the bytes look like Western text. Other scripts in their own code pages come as long runs of
-/// high bytes, and a mix with UTF-8 has no right reading.
+/// Decodes Windows-1252, if the bytes look like Western text. Other scripts in their own code pages come as long runs
+/// of high bytes, and a mix with UTF-8 has no right reading.
 pub fn western(bytes: &[u8]) -> Option<Cow<'_, str>> {
     let has_utf8 = bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii());
     let long_run = bytes.windows(4).any(|run| run.iter().all(|byte| !byte.is_ascii()));

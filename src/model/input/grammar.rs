@@ -3,65 +3,101 @@
 //! serde_json cannot stop in the middle of a value and go on after the next read, which a child's stdout calls for.
 //! What comes out of here is standard JSON without white space, and serde_json does the rest.
 
+/// A state is what the grammar expects of the next byte.
 #[derive(Clone, Copy, PartialEq)]
 enum State {
+    /// A value must begin.
     Value,
+    /// A list has just opened, so a value or `]` follows.
     FirstItem,
+    /// An object has just opened, so a key or `}` follows.
     FirstKey,
+    /// A key must follow a comma.
     Key,
+    /// A colon must follow a key.
     Colon,
+    /// A comma or a closing bracket must follow.
     AfterValue,
+    /// A string goes on or closes.
     Text,
+    /// The letter after a backslash follows.
     Escape,
+    /// So many digits of a Unicode escape are left.
     Hex { left: u8 },
+    /// The rest of a word such as `true` follows. One that JSON lacks, such as `NaN`, is kept in quotes.
     Word { rest: &'static [u8], quoted: bool },
+    /// A number goes on or ends.
     Number(Part),
+    /// The value is whole, and only white space may follow.
     Done,
 }
 
+/// A part is the piece of a number that was read last.
 #[derive(Clone, Copy, PartialEq)]
 enum Part {
+    /// This is the leading sign.
     Minus,
+    /// This is a leading zero, which no digit may follow.
     Zero,
+    /// This is a digit before the point.
     Whole,
+    /// This is the decimal point.
     Point,
+    /// This is a digit after the point.
     Fraction,
+    /// This is the letter `e` or `E`.
     Exponent,
+    /// This is the sign of the exponent.
     ExponentSign,
+    /// This is a digit of the exponent.
     ExponentDigits,
 }
 
-/// What the grammar wanted in place of the byte that it got.
+/// This phrase says what the grammar wanted in place of the byte that it got.
 pub type Expected = &'static str;
 
-/// Far past the depth that is accepted; it bounds the memory that a stream of `[` can take.
+/// This is the advice for a fault that Python's `print` of a dict would explain.
+pub const PYTHON_HINT: &str = "this looks like a Python dict; print it with json.dumps(...)";
+
+/// This depth is far past the one that is accepted. It bounds the memory that a stream of `[` can take.
 const DEEPEST_TRACKED: usize = 1 << 20;
 
+/// A grammar checks one JSON value a byte at a time, and keeps its compact text.
 pub struct Grammar {
+    /// This is what the next byte may be.
     state: State,
+    /// This is true while the open string is a key.
     in_key: bool,
+    /// These are the brackets that would close the open lists and objects, the innermost last.
     closers: Vec<u8>,
+    /// At most this many bytes of text are kept.
     capacity: usize,
+    /// This is the greatest depth of nesting so far.
     pub deepest: usize,
-    /// The value so far, unless it has `overflowed` the capacity.
+    /// This is the value so far without white space, cut off at the capacity.
     pub compact: Vec<u8>,
+    /// This is true once the text has passed the capacity.
     pub overflowed: bool,
 }
 
 impl Grammar {
+    /// Starts on a value, of which at most `capacity` bytes are kept.
     pub fn new(capacity: usize) -> Self {
         let (closers, compact) = (Vec::new(), Vec::new());
         Self { state: State::Value, in_key: false, closers, capacity, deepest: 0, compact, overflowed: false }
     }
 
+    /// Tells whether the value is whole.
     pub fn is_done(&self) -> bool {
         self.state == State::Done
     }
 
+    /// Counts the lists and objects that are open.
     pub fn depth(&self) -> usize {
         self.closers.len()
     }
 
+    /// Takes the next byte, or says what was expected in its place.
     pub fn push(&mut self, byte: u8) -> Result<(), Expected> {
         match self.state {
             State::Text | State::Escape | State::Hex { .. } => self.text(byte),
@@ -90,6 +126,7 @@ impl Grammar {
         }
     }
 
+    /// Adds a byte to the compact text and goes to the next state.
     fn keep(&mut self, byte: u8, next: State) -> Result<(), Expected> {
         if self.compact.len() < self.capacity {
             self.compact.push(byte);
@@ -100,10 +137,12 @@ impl Grammar {
         Ok(())
     }
 
+    /// Returns the state that follows a whole value at the current depth.
     fn after_value(&self) -> State {
         if self.closers.is_empty() { State::Done } else { State::AfterValue }
     }
 
+    /// Takes the first byte of a value.
     fn value(&mut self, byte: u8) -> Result<(), Expected> {
         let next = match byte {
             b'{' | b'[' if self.closers.len() == DEEPEST_TRACKED => return Err("less nesting"),
@@ -128,6 +167,7 @@ impl Grammar {
         self.keep(byte, next)
     }
 
+    /// Takes a byte of a word such as `true` or `NaN`.
     fn word(&mut self, rest: &'static [u8], quoted: bool, byte: u8) -> Result<(), Expected> {
         match rest {
             [last] if *last == byte => {
@@ -139,6 +179,7 @@ impl Grammar {
         }
     }
 
+    /// Takes a byte of a string.
     fn text(&mut self, byte: u8) -> Result<(), Expected> {
         let next = match (self.state, byte) {
             (State::Text, b'"') if std::mem::take(&mut self.in_key) => State::Colon,
@@ -156,6 +197,7 @@ impl Grammar {
         self.keep(byte, next)
     }
 
+    /// Takes a byte of a number, or the byte that ends it.
     fn number(&mut self, part: Part, byte: u8) -> Result<(), Expected> {
         use Part::*;
         let next = match (part, byte) {

@@ -9,13 +9,15 @@ use super::{TableOptions, document, encoding, table};
 use crate::model::error::{Doing, Error, Result, refuse};
 use crate::model::json::{MAX_DEPTH, quote};
 
+/// The rows are what a file holds, with the doubts about its reading.
 pub struct Rows {
-    /// A JSON array.
+    /// This is a JSON array with an item for each row.
     pub json: String,
     /// Each warning names a guess that the reading rests on.
     pub warnings: Vec<String>,
 }
 
+/// Reads a file in the format that its name or its content shows. Errors and warnings begin with the path.
 pub fn read(path: &Path, options: TableOptions) -> Result<Rows> {
     let bytes = crate::files::read(path).doing(|| format!("read {}", path.display()))?;
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
@@ -47,6 +49,7 @@ fn decompress(bytes: Vec<u8>, is_named_gzip: bool) -> Result<Vec<u8>> {
     }
 }
 
+/// Decodes the bytes, and returns their rows as a JSON array.
 fn parse(bytes: &[u8], extension: &str, options: TableOptions, warnings: &mut Vec<String>) -> Result<String> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
         refuse!("this is a workbook or an archive; save the sheet as CSV");
@@ -77,7 +80,7 @@ fn parse(bytes: &[u8], extension: &str, options: TableOptions, warnings: &mut Ve
     Ok(format!("[{}]", table.rows.iter().map(object).collect::<Vec<_>>().join(",")))
 }
 
-/// An array's items, a lone value, or a value per line.
+/// Returns as a JSON array the items of an array, a lone value, or the value of each line.
 fn json_rows(text: &str, named_lines: bool) -> Result<String> {
     let breaks = if text.contains('\n') { '\n' } else { '\r' };
     let lines = text.split(breaks).map(|line| line.trim_start_matches('\u{feff}')).zip(1..);

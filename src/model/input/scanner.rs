@@ -4,33 +4,41 @@ use std::ops::Range;
 
 use encoding_rs::Decoder;
 
-use super::document::PYTHON_HINT;
 use super::encoding;
 use super::escapes::Escapes;
-use super::grammar::Grammar;
+use super::grammar::{Grammar, PYTHON_HINT};
 use super::midline::Detector;
 use crate::model::json::{MAX_BYTES, MAX_DEPTH, TOO_DEEP, TOO_LARGE};
 
-/// An object's compact text, or the limit that it is past.
+/// A find is an object's compact text, or the limit that it is past.
 pub type Found<'a> = Result<&'a str, &'static str>;
 
+/// A scanner is fed a child's stdout in pieces of any size, and reports each object that begins a line.
 #[derive(Default)]
 pub struct Scanner {
+    /// This is the encoding of the stream.
     source: Source,
+    /// This follows the colour codes, which are passed over.
     escapes: Escapes,
+    /// This is how far the current line has come.
     line: Line,
+    /// This is the object that is being read, if any.
     candidate: Option<Candidate>,
+    /// This says why something that looked like a result was none.
     near_miss: Option<String>,
-    /// Why the last thing that began like a result was none, unless a good one has followed.
+    /// This says why the last thing that began like a result was none, unless a good one has followed.
     lost_ending: Option<String>,
     /// This looks for the results that do not begin a line.
     midline: Detector,
 }
 
+/// A source is the encoding of a stream, which its first bytes tell.
 enum Source {
-    /// Holds the first bytes until there are enough to tell the encoding.
+    /// The first bytes are held until there are enough to tell the encoding.
     Unknown(Vec<u8>),
+    /// The bytes are scanned as they come.
     Utf8,
+    /// The bytes are decoded first.
     Utf16(Decoder),
 }
 
@@ -40,24 +48,31 @@ impl Default for Source {
     }
 }
 
+/// This is what the current line has held so far.
 #[derive(Clone, Copy, Default, PartialEq)]
 enum Line {
+    /// It has held nothing, so a brace opens a result.
     #[default]
     Start,
+    /// It has held only spaces, tabs and `[`, so a brace is a near miss.
     Indent,
+    /// It has held other text.
     Log,
 }
 
-/// Text that is JSON so far. Should it turn out not to be, the whole objects that began lines inside it still count;
-/// noting them on the way saves reading the text twice.
+/// A candidate is text that is JSON so far. Should it turn out not to be, the whole objects that began lines inside it
+/// still count; noting them on the way saves reading the text twice.
 struct Candidate {
+    /// This checks and keeps the text.
     grammar: Grammar,
-    /// The depth outside, and the offset, of each such object that is not yet closed.
+    /// These are the depth outside, and the offset, of each such object that is not yet closed.
     open: Vec<(usize, usize)>,
+    /// These are the spans of the outermost such objects that are closed, in the compact text.
     whole: Vec<Range<u32>>,
 }
 
 impl Scanner {
+    /// Reads the next bytes of the stream, and calls `found` for each object that they complete.
     pub fn feed(&mut self, bytes: &[u8], found: &mut dyn FnMut(Found)) {
         match &mut self.source {
             Source::Utf8 => self.scan(bytes, found),
@@ -76,6 +91,7 @@ impl Scanner {
         }
     }
 
+    /// Ends the stream, and reports the whole objects inside one that was cut short.
     pub fn finish(&mut self, found: &mut dyn FnMut(Found)) {
         if let Source::Unknown(held) = std::mem::replace(&mut self.source, Source::Utf8) {
             self.scan(&held, found);
@@ -83,11 +99,12 @@ impl Scanner {
         self.abandon("a line began like JSON, but the output ended before the object did".into(), found);
     }
 
-    /// Why something that looked like a result was not one.
+    /// Says why something that looked like a result was not one.
     pub fn near_miss(&self) -> Option<&str> {
         self.near_miss.as_deref()
     }
 
+    /// Says why the last thing that began like a result was none, unless a good one has followed.
     pub fn lost_ending(&self) -> Option<&str> {
         self.lost_ending.as_deref()
     }
@@ -97,6 +114,7 @@ impl Scanner {
         self.midline.has_found()
     }
 
+    /// Reads UTF-8, skipping from the start of a line of log to its end in one search.
     fn scan(&mut self, mut bytes: &[u8], found: &mut dyn FnMut(Found)) {
         self.midline.feed(bytes);
         loop {
@@ -118,6 +136,7 @@ impl Scanner {
         }
     }
 
+    /// Gives a byte to the candidate, or opens one at a brace that begins a line.
     fn take(&mut self, byte: u8, found: &mut dyn FnMut(Found)) {
         let opens_line = byte == b'{' && self.line == Line::Start;
         if let Some(candidate) = &mut self.candidate {
@@ -141,6 +160,7 @@ impl Scanner {
         }
     }
 
+    /// Gives up the candidate, notes why, and reports the whole objects inside it.
     fn abandon(&mut self, why: String, found: &mut dyn FnMut(Found)) {
         let Some(candidate) = self.candidate.take() else { return };
         // Much that is plainly log begins with a brace, but not with a quoted key.
@@ -158,6 +178,7 @@ impl Scanner {
     }
 }
 
+/// Reports a whole object, or the limit that it is past.
 fn emit(grammar: &Grammar, found: &mut dyn FnMut(Found)) {
     match grammar {
         Grammar { overflowed: true, .. } => found(Err(TOO_LARGE)),
@@ -167,6 +188,7 @@ fn emit(grammar: &Grammar, found: &mut dyn FnMut(Found)) {
 }
 
 impl Candidate {
+    /// Takes a byte, and notes where the objects that begin lines open and close.
     fn push(&mut self, byte: u8, opens_line: bool) -> Result<(), &'static str> {
         let (depth, offset) = (self.grammar.depth(), self.grammar.compact.len());
         self.grammar.push(byte)?;
@@ -191,6 +213,7 @@ mod tests {
 
     use super::*;
 
+    /// Returns what a scanner finds in these reads.
     fn objects<'a>(reads: impl IntoIterator<Item = &'a [u8]>) -> Vec<String> {
         let (mut scanner, mut objects) = (Scanner::default(), Vec::new());
         let mut found = |object: Found| objects.push(object.unwrap_or_else(|limit| limit).to_owned());
@@ -199,7 +222,7 @@ mod tests {
         objects
     }
 
-    /// The rule itself, in quadratic time, with serde_json as the judge of what is JSON.
+    /// Applies the rule itself, in quadratic time, with serde_json as the judge of what is JSON.
     fn by_definition(text: &str) -> Vec<serde_json::Value> {
         let (mut objects, mut taken) = (Vec::new(), 0);
         for (at, _) in text.match_indices('{').filter(|(at, _)| *at == 0 || text[..*at].ends_with(['\n', '\r'])) {
@@ -212,6 +235,7 @@ mod tests {
         objects
     }
 
+    /// Generates text from pieces of JSON, of log and of `extras`.
     fn stream(extras: &'static [&'static str]) -> impl Strategy<Value = String> {
         let plain = ["\n", "\n", "\r", "{", "}", "[", "]", ",", " ", "\"", "1", "é", "log", "{\"k\":", "\n{\"a\":1}"];
         let pieces = [&plain[..], &["\n{\n \"b\": [1.5e3,\n{}, \"}\\\"\"]\n}", "null", "\n{\"l\":["], extras].concat();
