@@ -33,7 +33,8 @@ fn tables_are_read_as_spreadsheets_save_them() {
 
 #[test]
 fn a_table_that_could_be_misread_is_refused() {
-    let cases: [(&[u8], &str); 6] = [
+    let cases: [(&[u8], &str); 7] = [
+        (b"```csv\nprompt\nhi\n```\n", "line 1 is the fence"),
         (b"a,b\n1,2,3\n", "line 2 has 3 cells"),
         (b"a,b\n1,\"open\n2,3\n", "line 2: a quoted cell"),
         (b"a,a\n1,2\n", "twice"),
@@ -112,6 +113,7 @@ fn each_doubtful_line_gets_a_warning_even_under_quiet() {
     assert_eq!(rows, json!([{"id": "1", "name": "nut", "kg": "2"}, {"id": "2", "name": "bolt", "kg": "3"}]));
     let cases = [
         ("name,mass\n,kg\nnut,2\n", "line 2 looks like units", 2),
+        ("name,mass\n,-\nnut,2\n", "line 2 looks like units", 2),
         ("name;mass\n-;[kg]\nnut;2,5\n", "line 2 looks like units", 2),
         ("Part,,Maker,\nid,name,firm,town\nn,nut,Acme,Rome\n", "set the option header = 2", 2),
         ("name,kg\nnut,2\nbolt,3\nTOTAL:,5\n", "line 4 looks like totals", 3),
@@ -122,6 +124,7 @@ fn each_doubtful_line_gets_a_warning_even_under_quiet() {
     for (text, warning, count) in cases {
         assert_eq!(read(text, "").ok().says(warning).json().as_array().unwrap().len(), count, "{text}");
     }
+    Folder::new().write("t.jsonl", "").lua("print(#exp.read('t.jsonl'))").ok().prints_only("0\n").says("is empty");
 }
 
 #[test]

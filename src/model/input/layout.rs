@@ -47,7 +47,7 @@ pub fn count_titles(records: &[Record], is_expected: bool) -> usize {
 }
 
 /// Tells whether the first row looks like units or more names: it has no number, and has words above a column of
-/// numbers or below names that are missing.
+/// numbers or below names that are missing, or has nothing but dashes.
 pub fn has_second_header(header: &Record, rows: &[Record]) -> bool {
     let [first, rest @ ..] = rows else { return false };
     let is_value = |cell: &&str| !NO_VALUE.iter().any(|word| cell.eq_ignore_ascii_case(word));
@@ -58,7 +58,8 @@ pub fn has_second_header(header: &Record, rows: &[Record]) -> bool {
     // An index in the first column often has no name.
     let is_unnamed = |column: usize| column > 0 && header.trimmed(column).is_empty();
     let mut words = (0..first.width()).filter(|&column| is_value(&first.trimmed(column)));
-    !first.has_number() && words.any(|column| heads_numbers(column) || is_unnamed(column))
+    let is_dashes = first.cells.iter().all(|cell| cell.trim_matches([' ', '-']).is_empty());
+    is_dashes || (!first.has_number() && words.any(|column| heads_numbers(column) || is_unnamed(column)))
 }
 
 /// Tells whether a row begins with a word for totals and holds a number.

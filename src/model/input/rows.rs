@@ -69,6 +69,9 @@ fn parse(bytes: &[u8], extension: &str, options: TableOptions, warnings: &mut Ve
     }
     let is_table = has_options || matches!(extension, "csv" | "tsv");
     if named_json || (!is_table && text.trim_start().starts_with(['{', '['])) {
+        if text.trim().is_empty() {
+            warnings.push("the file is empty, so it has no rows".into());
+        }
         return json_rows(&text, matches!(extension, "jsonl" | "ndjson"));
     }
     let table = table::read(&text, if matches!(extension, "tsv" | "tab") { b'\t' } else { b',' }, options)?;

@@ -41,6 +41,9 @@ pub fn read(text: &str, usual: u8, mut options: Options) -> Result<Table> {
     if text.contains('\0') {
         refuse!("this is not a text file (it holds NUL bytes)");
     }
+    if text.starts_with("```") && options.header.is_none() {
+        refuse!("line 1 is the fence of a Markdown code block; remove it and the closing one");
+    }
     if let [b's', b'e', b'p', b'=', separator, b'\r' | b'\n', ..] = *text.as_bytes() {
         options.separator.get_or_insert(separator);
         text.to_mut().drain(..5);
