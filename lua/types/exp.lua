@@ -239,6 +239,10 @@ function Json.encode(value) end
 ---@return any
 function Json.decode(text) end
 
+---@class exp.ReadOptions
+---@field header? integer The number of the line that holds the names, from 1. The lines above it are skipped.
+---@field separator? string The character between cells. A space stands for any run of spaces.
+
 ---@class exp
 ---@field args table<string, string?> The `--set key=value` pairs.
 ---@field script_dir string
@@ -263,10 +267,6 @@ function exp.get_run(id) end
 ---@param name string
 ---@return exp.Template
 function exp.template(name) end
-
----@class exp.ReadOptions
----@field header? integer The number of the line that holds the names, from 1. The lines above it are skipped.
----@field separator? string The character between cells. A space stands for any run of spaces.
 
 ---The rows of a CSV, TSV, JSON or JSON Lines file, which may be packed with gzip.
 ---@param path string
