@@ -1,5 +1,7 @@
 //! Noticing a result that is not read because an unfinished progress bar stands before it on its line.
 
+use std::borrow::Cow;
+
 use super::escapes::{Escapes, strip_escapes};
 use super::grammar::Grammar;
 
@@ -113,15 +115,19 @@ impl Detector {
 fn ends_in_bar(text: &[u8]) -> bool {
     let line_break = memchr::memrchr2(b'\n', b'\r', text);
     let is_redrawn = line_break.is_some_and(|at| text[at] == b'\r');
-    let line = strip_escapes(&text[line_break.map_or(0, |at| at + 1)..]);
+    let mut line = Cow::Borrowed(&text[line_break.map_or(0, |at| at + 1)..]);
+    if memchr::memchr(0x1b, &line).is_some() {
+        line = strip_escapes(&line).into();
+    }
     let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&line);
+    let has_gauge = || memchr::memchr_iter(b'%', line).any(|at| line.get(at + 1) == Some(&b'|'));
     match line.trim_ascii_end() {
         [] => is_redrawn && !line.is_empty(),
         [.., b':' | b'=' | b',' | b'(' | b'[' | b'"' | b'\''] => false,
         _ if is_redrawn || line.contains(&b'\x08') => true,
         [.., b'.', b'.'] | [.., b'%'] | [.., b'%', b']' | b')'] => true,
         // A logger leaves a space before its object, or closes a tag.
-        _ => !matches!(line, [.., b' ' | b'\t' | b']' | b'>' | b'|']) || line.windows(2).any(|pair| pair == b"%|"),
+        _ => !matches!(line, [.., b' ' | b'\t' | b']' | b'>' | b'|']) || has_gauge(),
     }
 }
 
