@@ -40,6 +40,8 @@ impl Comparison {
             None => {}
         }
         if let Some(column) = grouped_by {
+            // `1` and `1.0` sort as equals but are two groups, which must not interleave.
+            rows.sort_by_cached_key(|&row| frame.cell(row, column).into_text());
             sort(&frame, &mut rows, column, query.descending && sorted_by == grouped_by);
         }
         rows.truncate(query.limit.unwrap_or(usize::MAX));
@@ -83,27 +85,62 @@ fn is_echoed(frame: &Frame, column: usize) -> bool {
     frame.lookup(&format!("output.{}", frame.columns[column].name)).is_some_and(|output| frame.columns[output].is_echo)
 }
 
-/// Stable. By number if every cell is one, and with missing and NaN cells last either way.
-pub fn sort(frame: &Frame, rows: &mut [usize], column: usize, descending: bool) {
-    let cells = rows.iter().map(|&row| (frame.cell(row, column), row));
-    let mut keyed: Vec<(Option<f64>, Cell, usize)> = cells.map(|(cell, row)| (cell.number(), cell, row)).collect();
-    let numeric = keyed.iter().all(|(number, cell, _)| number.is_some() || cell.is_blank());
-    let is_last = |(number, cell, _): &(Option<f64>, Cell, usize)| number.map_or_else(|| cell.is_blank(), f64::is_nan);
-    keyed.sort_by(|left, right| {
-        if is_last(left) || is_last(right) {
-            return is_last(left).cmp(&is_last(right)).then_with(|| right.1.text().cmp(left.1.text()));
-        }
-        let order = match (left.0, right.0) {
-            (Some(a), Some(b)) if numeric => a.partial_cmp(&b).unwrap_or(Ordering::Equal).then_with(|| {
-                // Beyond 2^53, different integers share one float.
-                let exact = |cell: &Cell| cell.text().parse::<i128>().unwrap_or(a as i128);
-                if a.abs() < number::EXACT_INTEGERS { Ordering::Equal } else { exact(&left.1).cmp(&exact(&right.1)) }
-            }),
-            _ => left.1.text().cmp(right.1.text()),
+/// What a cell is for the purpose of sorting. The kinds come in this order whatever the direction.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum SortKind {
+    Number,
+    Word,
+    NotANumber,
+    Blank,
+}
+
+/// A cell with its number read once, ready to be compared many times.
+struct SortKey<'a> {
+    kind: SortKind,
+    /// The value of a [`SortKind::Number`].
+    number: f64,
+    cell: Cell<'a>,
+}
+
+impl<'a> SortKey<'a> {
+    fn of(cell: Cell<'a>) -> Self {
+        let number = cell.number();
+        let kind = match number {
+            Some(number) if number.is_nan() => SortKind::NotANumber,
+            Some(_) => SortKind::Number,
+            None if cell.is_blank() => SortKind::Blank,
+            None => SortKind::Word,
         };
-        if descending { order.reverse() } else { order }
+        Self { kind, number: number.unwrap_or_default(), cell }
+    }
+
+    /// Orders two keys of the same kind, the lower first.
+    fn compare_values(&self, other: &Self) -> Ordering {
+        if self.kind != SortKind::Number {
+            return self.cell.text().cmp(other.cell.text());
+        }
+        let order = self.number.partial_cmp(&other.number).unwrap_or(Ordering::Equal);
+        if order.is_ne() || self.number.abs() < number::EXACT_INTEGERS {
+            return order;
+        }
+        // Beyond 2^53, different integers share one float.
+        let exact = |key: &Self| key.cell.text().parse::<i128>().unwrap_or(key.number as i128);
+        exact(self).cmp(&exact(other))
+    }
+}
+
+/// Sorts rows stably by a column: in either direction the numbers come first, then words, NaN and blank cells.
+fn sort(frame: &Frame, rows: &mut [usize], column: usize, descending: bool) {
+    let mut keyed: Vec<_> = rows.iter().map(|&row| (SortKey::of(frame.cell(row, column)), row)).collect();
+    keyed.sort_by(|(left, _), (right, _)| {
+        left.kind.cmp(&right.kind).then_with(|| {
+            let order = left.compare_values(right);
+            if descending { order.reverse() } else { order }
+        })
     });
-    rows.iter_mut().zip(keyed).for_each(|(row, (_, _, sorted))| *row = sorted);
+    for (row, (_, sorted)) in rows.iter_mut().zip(keyed) {
+        *row = sorted;
+    }
 }
 
 /// The earliest row with the best value of the goal's metric.

@@ -101,3 +101,13 @@ fn text_stays_text_in_a_spreadsheet_and_a_table() {
     folder.sh("exp compare e --format csv --raw").prints(",-1,@x,=1+1,");
     folder.sh("exp compare e").prints(r#"a\x1b[2J\n"b""#);
 }
+
+#[test]
+fn numbers_sort_before_words_in_both_directions() {
+    let flags = ["None", "100", "NaN", "9", "auto", "10"].map(|depth| format!("--depth={depth}"));
+    let folder = with_runs(&flags.each_ref().map(|flag| (flag.as_str(), "{}")));
+    let order = |flags: &str| column(&folder.json(&format!("compare e {flags}")), "/depth").join(" ");
+    assert_eq!(order("--sort-by depth"), "9 10 100 None auto NaN");
+    assert_eq!(order("--group-by depth"), "9 10 100 None auto NaN");
+    assert_eq!(order("--sort-by depth --desc"), "100 10 9 auto None NaN");
+}

@@ -117,3 +117,11 @@ def test_an_empty_experiment_and_an_old_database_have_a_page(exp, show):
     shutil.copy(Path(__file__).parents[1] / "fixtures/exp-0.1.2.db", ".exp/experiments.db")
     expect(show("empty").locator("#progress")).to_contain_text("Runs: none")
     expect(show("cot-eval").locator("#failures")).to_contain_text("out of memory")
+
+
+def test_numbers_sort_before_words(exp, show):
+    exp("sweep", "e", "--independent", "depth=None,100,9,auto,10", "--", "echo", "{}")
+    page = show("e")
+    for order in ["9", "10", "100", "None", "auto"], ["100", "10", "9", "auto", "None"]:
+        page.get_by_role("button", name="depth", exact=True).click()
+        assert cells(page, "depth") == order

@@ -58,12 +58,16 @@ function summarise(rows, metric) {
   return { n, mean, low: mean - half, high: mean + half };
 }
 
-// Missing and NaN cells come last in both directions.
+// In both directions the numbers come first, then the words, then NaN and missing cells.
 function sorted(rows, column, descending) {
-  const keyOf = (row) => (column.isNumeric ? column.values[row] : column.cells[row] || NaN);
-  const isLast = (row) => Number.isNaN(keyOf(row));
+  const [NUMBERS, WORDS, REST] = [0, 1, 2];
+  const kindOf = (row) => {
+    if (!Number.isNaN(column.values[row])) return NUMBERS;
+    return column.cells[row] && column.cells[row] !== "NaN" ? WORDS : REST;
+  };
+  const keyOf = (row) => (kindOf(row) === WORDS ? column.cells[row] : column.values[row]);
   const order = (one, other) => (keyOf(one) < keyOf(other) ? -1 : Number(keyOf(one) > keyOf(other)));
-  return [...rows].sort((one, other) => isLast(one) - isLast(other) || order(one, other) * (descending ? -1 : 1));
+  return [...rows].sort((one, other) => kindOf(one) - kindOf(other) || order(one, other) * (descending ? -1 : 1));
 }
 
 function test(term) {
