@@ -14,6 +14,7 @@ pub struct Query {
     pub descending: bool,
     pub filters: Vec<String>,
     pub group_by: Option<String>,
+    /// The columns to show. Each text is a name or a list of names with commas, as the user gave it.
     pub columns: Option<Vec<String>>,
     pub limit: Option<usize>,
 }
@@ -47,7 +48,8 @@ impl Comparison {
         rows.truncate(query.limit.unwrap_or(usize::MAX));
         let mut fields = vec![Fact::Run as usize];
         match query.columns.as_ref().filter(|_| has_runs) {
-            Some(names) => {
+            Some(lists) => {
+                let names = frame.split_names(lists);
                 let asked = names.iter().map(|name| frame.find(name)).collect::<Result<Vec<_>>>()?;
                 fields.retain(|run| !asked.contains(run));
                 for column in asked {

@@ -33,10 +33,13 @@ pub struct Filter {
 }
 
 impl Filter {
-    pub fn parse(text: &str) -> Result<Self> {
+    /// Splits `text` at the operator that follows the longest name of a column, or else at its first operator.
+    fn parse(text: &str, is_column: impl Fn(&str) -> bool) -> Result<Self> {
         let operator_at =
             |(at, _)| OPERATORS.iter().find(|(sign, _)| text[at..].starts_with(sign)).map(|found| (at, found));
-        let Some((at, &(sign, operator))) = text.char_indices().find_map(operator_at) else {
+        let mut splits = text.char_indices().filter_map(operator_at);
+        let after_column = splits.clone().rfind(|(at, _)| is_column(&text[..*at]));
+        let Some((at, &(sign, operator))) = after_column.or_else(|| splits.next()) else {
             refuse!("the filter '{text}' has no operator; use =, !=, <, >, <=, >= or ~, as in tokens<2000");
         };
         let (column, value) = (&text[..at], &text[at + sign.len()..]);
@@ -90,7 +93,8 @@ impl Filter {
 
 /// The rows that pass every expression.
 pub fn select(frame: &Frame, expressions: &[String]) -> Result<Vec<usize>> {
-    let filters = expressions.iter().map(|text| Filter::parse(text)).collect::<Result<Vec<_>>>()?;
+    let is_column = |name: &str| frame.lookup(name).is_some();
+    let filters = expressions.iter().map(|text| Filter::parse(text, is_column)).collect::<Result<Vec<_>>>()?;
     let mut rows: Vec<usize> = (0..frame.row_count()).collect();
     // With no runs there are no columns to check a name against.
     if !rows.is_empty() {
@@ -113,13 +117,24 @@ mod tests {
             (sign, operator) in prop::sample::select(&OPERATORS[..]),
             value in "([^=]([=<>~!]|\\PC){0,8})?",
         ) {
-            let parsed = Filter::parse(&format!("{column}{sign}{value}")).unwrap();
+            let parsed = Filter::parse(&format!("{column}{sign}{value}"), |_| false).unwrap();
+            prop_assert_eq!(parsed, Filter { column, operator, value });
+        }
+
+        #[test]
+        fn a_known_column_is_never_split(
+            column in "[a-z][a-z=<>~!,@.]{0,8}",
+            (sign, operator) in prop::sample::select(&OPERATORS[..]),
+            value in "[a-z0-9][a-z=<>]{0,4}",
+        ) {
+            let is_column = |name: &str| name == column || name == &column[..1];
+            let parsed = Filter::parse(&format!("{column}{sign}{value}"), is_column).unwrap();
             prop_assert_eq!(parsed, Filter { column, operator, value });
         }
 
         #[test]
         fn any_text_is_split_without_loss_or_refused_by_name(text in "([=<>~! ]|\\PC){0,10}") {
-            match Filter::parse(&text) {
+            match Filter::parse(&text, |_| false) {
                 Ok(Filter { column, operator, value }) => {
                     let sign = OPERATORS.iter().find(|known| known.1 == operator).unwrap().0;
                     prop_assert_eq!(format!("{column}{sign}{value}"), text);

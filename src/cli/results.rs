@@ -46,7 +46,7 @@ pub struct Compare {
     #[command(flatten)]
     filters: Filters,
     /// The columns to show; duration_s and started_at are there on request
-    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    #[arg(long, value_name = "A,B")]
     cols: Option<Vec<String>>,
     /// Keep the first N rows
     #[arg(long, value_name = "N")]
@@ -88,7 +88,7 @@ pub struct Stats {
     #[arg(long, value_name = "KEY", group = "goal")]
     minimize: Option<String>,
     /// What makes a group [default: every variable and differing control but rep, seed and the --pair-by one]
-    #[arg(long, value_name = "VARS", value_delimiter = ',')]
+    #[arg(long, value_name = "VARS")]
     by: Option<Vec<String>>,
     /// The group to test the others against, as cot or strategy=cot,width=3 [default: the best mean]
     #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]

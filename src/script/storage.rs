@@ -55,7 +55,6 @@ fn on_run<A: FromLuaMulti, R: IntoLuaMulti>(
 fn names(lua: &Lua, options: &Table, key: &str) -> Result<Option<Vec<String>>> {
     Ok(match options.get(key)? {
         Value::Nil => None,
-        Value::String(text) => Some(text.to_str()?.split(',').map(str::to_owned).collect()),
         list => Some(values::texts(lua, key, &list)?),
     })
 }

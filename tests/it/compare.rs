@@ -111,3 +111,30 @@ fn numbers_sort_before_words_in_both_directions() {
     assert_eq!(order("--group-by depth"), "9 10 100 None auto NaN");
     assert_eq!(order("--sort-by depth --desc"), "100 10 9 auto None NaN");
 }
+
+#[test]
+fn a_name_with_commas_or_operators_is_not_split() {
+    let folder = with_runs(&[
+        ("--k=a", r#"{"acc": 7, "acc,none": 2, "AP@IoU": 0.5, "AP@IoU=0.5": 0.1}"#),
+        ("--k=b", r#"{"acc": 8, "acc,none": 1, "AP@IoU": 0.6, "AP@IoU=0.5": 0.9}"#),
+    ]);
+    for cols in ["k,acc,none,AP@IoU=0.5,acc", "k --cols acc,none --cols AP@IoU=0.5,acc"] {
+        folder.sh(&format!("exp compare e --format csv --cols {cols}")).ok().prints(",a,2,0.1,7\n");
+    }
+    folder.sh("exp compare e --cols acc,none,zzz").exits(1).says("unknown column 'zzz'");
+    let cases = [
+        ("--where 'AP@IoU=0.5>0.5'", "b"),
+        ("--where 'AP@IoU=0.5 = 0.9'", "b"),
+        ("--where AP@IoU=0.5", "a"),
+        ("--where 'acc,none<=1'", "b"),
+        ("--sort-by acc,none", "ba"),
+    ];
+    for (flags, order) in cases {
+        assert_eq!(column(&folder.json(&format!("compare e {flags}")), "/k").concat(), order, "{flags}");
+    }
+    let stats = folder.json("stats e --maximize AP@IoU=0.5 --by acc,none,k");
+    assert_eq!(stats["groups"][0]["key"], json!({"acc,none": "1", "k": "b"}));
+    let script = "local row = e:compare{cols = 'k,acc,none', where = 'AP@IoU=0.5>0.5'}[1]
+        print(row.k, row['acc,none'], e:stats{maximize = 'acc', by = 'acc,none'}.groups[1].key['acc,none'])";
+    folder.lua(script).ok().prints("b\t1\t1\n");
+}

@@ -125,3 +125,10 @@ def test_numbers_sort_before_words(exp, show):
     for order in ["9", "10", "100", "None", "auto"], ["100", "10", "9", "auto", "None"]:
         page.get_by_role("button", name="depth", exact=True).click()
         assert cells(page, "depth") == order
+
+
+def test_the_filter_takes_a_name_that_holds_an_operator(exp, show):
+    exp("sweep", "e", "--independent", "n=1,2", "--", "echo", '{"AP@IoU=0.5": {n}}')
+    page = show("e")
+    page.fill("#filter", "AP@IoU=0.5>1")
+    expect(page.locator("tbody td:nth-child(3)")).to_have_text(["2"])

@@ -123,6 +123,37 @@ impl Frame {
         Ok(column)
     }
 
+    /// Splits lists such as `lr,acc,none` into names. A comma within a column's name does not split it.
+    pub fn split_names(&self, lists: &[String]) -> Vec<String> {
+        lists.iter().flat_map(|list| self.split_list(list)).collect()
+    }
+
+    /// Takes the longest names that leave no unknown piece or, failing that, the fewest.
+    fn split_list(&self, list: &str) -> Vec<String> {
+        let pieces: Vec<&str> = list.split(',').collect();
+        let most_pieces = self.columns.iter().map(|column| column.name.split(',').count()).max().unwrap_or(1);
+        // For the list from each piece on: how many pieces stay unknown, and where its first name ends.
+        let mut unknown = vec![0; pieces.len() + 1];
+        let mut name_end = vec![0; pieces.len()];
+        for start in (0..pieces.len()).rev() {
+            unknown[start] = unknown[start + 1] + 1;
+            name_end[start] = start + 1;
+            for end in start + 1..=pieces.len().min(start + most_pieces) {
+                if unknown[end] <= unknown[start] && self.lookup(&pieces[start..end].join(",")).is_some() {
+                    unknown[start] = unknown[end];
+                    name_end[start] = end;
+                }
+            }
+        }
+        let mut names = Vec::new();
+        let mut start = 0;
+        while let Some(&end) = name_end.get(start) {
+            names.push(pieces[start..end].join(","));
+            start = end;
+        }
+        names
+    }
+
     /// Like [`Self::find`], for a use that needs one value per run.
     pub fn find_leaf(&self, name: &str) -> Result<usize> {
         let column = self.find(name)?;

@@ -89,7 +89,7 @@ pub fn samples(frame: &Frame, question: &Question) -> Result<(Vec<Sample>, Vec<S
 }
 
 fn group_columns(frame: &Frame, rows: &[usize], question: &Question, used: [Option<usize>; 2]) -> Result<Vec<usize>> {
-    let Some(names) = &question.by else {
+    let Some(lists) = &question.by else {
         let controls = frame.with_source(Source::Control).filter(|&column| frame.differs(column, rows.iter().copied()));
         let is_noise = |column: usize| numbers_repeats(&frame.columns[column].name);
         let candidates = frame.with_source(Source::Variable).chain(controls);
@@ -99,6 +99,7 @@ fn group_columns(frame: &Frame, rows: &[usize], question: &Question, used: [Opti
             None => columns,
         });
     };
+    let names = frame.split_names(lists);
     let columns = names.iter().map(|name| frame.find_leaf(name)).collect::<Result<Vec<_>>>()?;
     if let Some(both) = used[1].filter(|pair_by| columns.contains(pair_by)) {
         refuse!("'{}' cannot both tell the groups apart and pair them", frame.columns[both].name);

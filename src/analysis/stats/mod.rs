@@ -24,6 +24,7 @@ named_enum!(Test, "test" { Welch = "welch", Paired = "paired" });
 
 pub struct Question {
     pub goal: Goal,
+    /// The columns that make a group. Each text is a name or a list of names with commas, as the user gave it.
     pub by: Option<Vec<String>>,
     pub baseline: Option<String>,
     pub pair_by: Option<String>,

@@ -70,9 +70,17 @@ function sorted(rows, column, descending) {
   return [...rows].sort((one, other) => kindOf(one) - kindOf(other) || order(one, other) * (descending ? -1 : 1));
 }
 
+// Splits a term at the operator that follows the longest name of a column, since a name may hold operators itself.
+function splitTerm(term) {
+  const readings = data.columns.filter((column) => term.startsWith(column.name)).map((column) => {
+    const [, operator, wanted] = term.slice(column.name.length).match(/^(!=|<=|>=|[=<>~])(.*)$/) ?? [];
+    return { column, operator, wanted };
+  });
+  return readings.filter(({ operator }) => operator).sort((one, other) => other.column.name.length - one.column.name.length)[0];
+}
+
 function test(term) {
-  const [, name, operator, wanted] = term.match(/^(.+?)(!=|<=|>=|[=<>~])(.*)$/) ?? [];
-  const column = data.columns.find((each) => each.name === name);
+  const { column, operator, wanted } = splitTerm(term) ?? {};
   if (!column) {
     const word = term.toLowerCase();
     const searched = data.columns.filter((each) => each.name !== "started_at" && each.name !== "duration_s" && each.name !== "run");
