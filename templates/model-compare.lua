@@ -1,5 +1,25 @@
 -- What does each model cost for its quality?
 
+---Writes a mean with enough digits to tell it from every different mean of `stats`.
+---@param mean number
+---@param stats exp.Stats
+---@return string
+local function figure(mean, stats)
+  for digits = 4, 16 do
+    local format = "%." .. digits .. "g"
+    local is_distinct = true
+    for _, group in ipairs(stats.groups) do
+      local other = group.mean or mean
+      local differs = math.abs(other - mean) > 1e-14 * math.abs(mean)
+      is_distinct = is_distinct and not (differs and format:format(other) == format:format(mean))
+    end
+    if is_distinct then
+      return format:format(mean)
+    end
+  end
+  return ("%.17g"):format(mean)
+end
+
 ---@param e exp.Experiment
 ---@param stats exp.Stats
 local function print_costs(e, stats)
@@ -8,7 +28,8 @@ local function print_costs(e, stats)
     for _, quality in ipairs(stats.groups) do
       if paid.mean and quality.mean and exp.json.encode(paid.key) == exp.json.encode(quality.key) then
         local model = paid.key.model or exp.json.encode(paid.key)
-        print(("%s costs %.4g a run for %s %.4g"):format(model, paid.mean, stats.metric, quality.mean))
+        local cost = figure(paid.mean, costs)
+        print(("%s costs %s a run for %s %s"):format(model, cost, stats.metric, figure(quality.mean, stats)))
       end
     end
   end

@@ -1,5 +1,25 @@
 -- Which parameters do best?
 
+---Writes a mean with enough digits to tell it from every different mean of `stats`.
+---@param mean number
+---@param stats exp.Stats
+---@return string
+local function figure(mean, stats)
+  for digits = 4, 16 do
+    local format = "%." .. digits .. "g"
+    local is_distinct = true
+    for _, group in ipairs(stats.groups) do
+      local other = group.mean or mean
+      local differs = math.abs(other - mean) > 1e-14 * math.abs(mean)
+      is_distinct = is_distinct and not (differs and format:format(other) == format:format(mean))
+    end
+    if is_distinct then
+      return format:format(mean)
+    end
+  end
+  return ("%.17g"):format(mean)
+end
+
 ---@type exp.Template
 return {
   description = "Sweep numeric parameters",
@@ -20,7 +40,8 @@ exp compare sampling --sort-by accuracy --desc
     local best = ok and stats.groups[1]
     if best and best.mean then
       print(e:compare { sort_by = stats.metric, desc = stats.maximize, limit = 20 })
-      print(("Best parameters: %s, with a mean %s of %.4g."):format(exp.json.encode(best.key), stats.metric, best.mean))
+      local mean = figure(best.mean, stats)
+      print(("Best parameters: %s, with a mean %s of %s."):format(exp.json.encode(best.key), stats.metric, mean))
       print(stats.summary)
     else
       local why = ok and stats.summary or stats

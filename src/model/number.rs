@@ -5,6 +5,9 @@ use std::cmp::Ordering;
 /// Below this size, every integer has an `f64` of its own.
 pub const EXACT_INTEGERS: f64 = (1u64 << 53) as f64;
 
+/// With this many significant digits, every `f64` has a text of its own.
+pub const ALL_DIGITS: usize = 17;
+
 /// The shortest text that reads back as exactly `number`; a whole number has no fraction.
 pub fn spell(number: f64) -> String {
     if number.is_nan() {
@@ -52,6 +55,16 @@ pub fn approximate(number: f64, significant: usize) -> String {
     if rounded.abs() >= 1e15 && rounded.is_finite() { format!("{rounded:e}") } else { spell(rounded) }
 }
 
+/// The fewest significant digits, from `least` up, at which [`approximate`] shows no two different `numbers` alike.
+pub fn digits_to_tell_apart(numbers: impl IntoIterator<Item = f64>, least: usize) -> usize {
+    let mut numbers: Vec<f64> = numbers.into_iter().filter(|number| number.is_finite()).collect();
+    numbers.sort_by(f64::total_cmp);
+    numbers.dedup();
+    let tells_apart =
+        |&digits: &usize| numbers.windows(2).all(|pair| approximate(pair[0], digits) != approximate(pair[1], digits));
+    (least..ALL_DIGITS).find(tells_apart).unwrap_or(ALL_DIGITS)
+}
+
 /// `1234567` as `1,234,567`.
 pub fn grouped(count: u64) -> String {
     let digits = count.to_string();
@@ -91,6 +104,14 @@ mod tests {
                 let digits = mantissa.trim_start_matches('0').len();
                 prop_assert!(digits == 1 || round_to_digits(number, digits - 1) != number);
             }
+        }
+
+        #[test]
+        fn different_numbers_get_different_figures(number in -1e6..1e6f64, closeness in 0..16) {
+            let near = number * (1.0 + 0.1f64.powi(closeness));
+            let digits = digits_to_tell_apart([near, f64::NAN, number, near], 4);
+            prop_assert_ne!(approximate(number, digits), approximate(near, digits));
+            prop_assert!(digits == 4 || approximate(number, digits - 1) == approximate(near, digits - 1));
         }
 
         #[test]

@@ -6,37 +6,74 @@ use super::console;
 use super::table::{self, Heading};
 use crate::analysis::stats::{Group, Stats, Test, Verdict};
 use crate::model::error::Result;
-use crate::model::number::approximate;
+use crate::model::number::{ALL_DIGITS, approximate};
 use crate::model::text::printable;
 
 const WIDEST_BAR: usize = 30;
 const NARROWEST_BAR: usize = 12;
+const MOST_DECIMALS: usize = 6;
+const FEWEST_DIGITS: usize = 4;
 
-/// Formats figures to the decimals that the spread of all of them calls for.
+/// How finely the figures of a table are written.
+#[derive(Clone, Copy)]
+enum Precision {
+    Decimals(usize),
+    SignificantDigits(usize),
+}
+
+impl Precision {
+    fn format(self, value: f64) -> String {
+        let text = |value: f64| match self {
+            Self::Decimals(decimals) => format!("{value:.decimals$}"),
+            Self::SignificantDigits(digits) => approximate(value, digits),
+        };
+        // What rounds to zero has no sign.
+        if text(value).parse() == Ok(0.0) { text(0.0) } else { text(value) }
+    }
+
+    /// Whether different means look different, and no difference from the baseline looks like zero.
+    fn tells_apart(self, groups: &[Group]) -> bool {
+        let means_differ = |pair: &[Group]| match (pair[0].mean, pair[1].mean) {
+            (Some(one), Some(next)) if pair[0].is_real_gap(&pair[1], one - next) => {
+                self.format(one) != self.format(next)
+            }
+            _ => true,
+        };
+        let baseline = groups.iter().find(|group| group.verdict == Verdict::Baseline);
+        let difference_shows = |group: &Group| match (group.diff, baseline) {
+            (Some(diff), Some(baseline)) if group.is_real_gap(baseline, diff) => self.format(diff) != self.format(0.0),
+            _ => true,
+        };
+        groups.windows(2).all(means_differ) && groups.iter().all(difference_shows)
+    }
+}
+
+/// The range that the means and intervals of all groups span, and the precision that they call for.
 struct Scale {
     low: f64,
     high: f64,
-    decimals: Option<usize>,
+    precision: Precision,
 }
 
 impl Scale {
+    /// Gives the narrowest interval two digits, and adds as many as it takes to tell the means apart.
     fn of(groups: &[Group]) -> Self {
         let ends = || groups.iter().flat_map(|group| group.ci95.into_iter().flatten().chain(group.mean));
-        let (low, high) = (ends().fold(f64::INFINITY, f64::min), ends().fold(f64::NEG_INFINITY, f64::max));
-        let widths =
-            groups.iter().filter_map(|group| group.ci95).map(|[from, to]| to - from).filter(|width| *width > 0.0);
-        let decimals = widths.reduce(f64::min).map(|finest| (1.0 - finest.log10().floor()).max(0.0) as usize);
-        Self { low, high, decimals: decimals.filter(|&decimals| decimals < 7 && high.abs().max(low.abs()) < 1e12) }
+        let low = ends().fold(f64::INFINITY, f64::min);
+        let high = ends().fold(f64::NEG_INFINITY, f64::max);
+        let widths = groups.iter().filter_map(|group| group.ci95).map(|[from, to]| to - from);
+        let narrowest = widths.filter(|width| *width > 0.0).reduce(f64::min);
+        let fewest_decimals = narrowest
+            .filter(|_| high.abs().max(low.abs()) < 1e12)
+            .map(|narrowest| (1.0 - narrowest.log10().floor()).max(0.0) as usize);
+        let decimals = fewest_decimals.into_iter().flat_map(|fewest| fewest..=MOST_DECIMALS).map(Precision::Decimals);
+        let digits = (FEWEST_DIGITS..ALL_DIGITS).map(Precision::SignificantDigits);
+        let precision = decimals.chain(digits).find(|precision| precision.tells_apart(groups));
+        Self { low, high, precision: precision.unwrap_or(Precision::SignificantDigits(ALL_DIGITS)) }
     }
 
     fn figure(&self, value: Option<f64>) -> String {
-        let shown =
-            |value: f64| self.decimals.map_or_else(|| approximate(value, 4), |decimals| format!("{value:.decimals$}"));
-        // What rounds to zero has no sign.
-        let is_zero = |text: &str| text.parse() == Ok(0.0);
-        value
-            .map(|value| Some(shown(value)).filter(|text| !is_zero(text)).unwrap_or_else(|| shown(0.0)))
-            .unwrap_or_default()
+        value.map(|value| self.precision.format(value)).unwrap_or_default()
     }
 
     fn interval(&self, ends: Option<[f64; 2]>) -> String {

@@ -50,7 +50,8 @@ struct Layout {
     width: usize,
     /// The width below which it is not cut.
     least: usize,
-    rounds: bool,
+    /// The significant digits to which long fractions are rounded, if they are.
+    digits: Option<usize>,
 }
 
 /// A name that ends in `#` heads a numeric column.
@@ -63,11 +64,10 @@ pub fn headings(names: &[&str]) -> Vec<Heading> {
     names.iter().map(heading).collect()
 }
 
-fn shown(text: &str, rounds: bool) -> Cow<'_, str> {
-    match rounds.then(|| number::parse(text)).flatten() {
-        Some(number) if text.contains('.') && text.len() > ROUNDED_DIGITS + 2 => {
-            number::approximate(number, ROUNDED_DIGITS).into()
-        }
+fn shown(text: &str, digits: Option<usize>) -> Cow<'_, str> {
+    let is_long_fraction = |&digits: &usize| text.contains('.') && text.len() > digits + 2;
+    match digits.filter(is_long_fraction).and_then(|digits| Some(number::approximate(number::parse(text)?, digits))) {
+        Some(rounded) => rounded.into(),
         _ if text.bytes().all(|byte| (b' '..=b'~').contains(&byte)) => text.into(),
         _ => printable(text),
     }
@@ -92,17 +92,32 @@ fn cut(text: Cow<str>, width: usize) -> String {
     kept + "…"
 }
 
-fn measure(headings: &[Heading], rows: &dyn Rows, rounds: bool) -> Vec<Layout> {
+/// For each numeric column, the fewest digits at which its different numbers still look different.
+fn rounding_digits(headings: &[Heading], rows: &dyn Rows) -> Vec<Option<usize>> {
+    let mut columns = vec![Vec::new(); headings.len()];
+    for row in 0..rows.count() {
+        for ((numbers, cell), heading) in columns.iter_mut().zip(rows.cells(row)).zip(headings) {
+            if heading.is_numeric {
+                numbers.extend(number::parse(&cell));
+            }
+        }
+    }
+    let digits =
+        |numbers: Vec<f64>| (!numbers.is_empty()).then(|| number::digits_to_tell_apart(numbers, ROUNDED_DIGITS));
+    columns.into_iter().map(digits).collect()
+}
+
+fn measure(headings: &[Heading], rows: &dyn Rows, digits: &[Option<usize>]) -> Vec<Layout> {
     let mut widths = vec![0; headings.len()];
     for row in 0..rows.count() {
-        for ((width, cell), heading) in widths.iter_mut().zip(rows.cells(row)).zip(headings) {
-            *width = width_of(&shown(&cell, rounds && heading.is_numeric)).max(*width);
+        for ((width, cell), &digits) in widths.iter_mut().zip(rows.cells(row)).zip(digits) {
+            *width = width_of(&shown(&cell, digits)).max(*width);
         }
     }
     let layout = |(column, (heading, cells)): (usize, (&Heading, usize))| {
         let width = cells.max(width_of(&printable(&heading.name))).clamp(1, WIDEST_CELL);
         let least = if heading.is_numeric { cells.max(NARROWEST_CUT) } else { NARROWEST_CUT }.min(width);
-        Layout { column, width, least, rounds: rounds && heading.is_numeric }
+        Layout { column, width, least, digits: digits[column] }
     };
     headings.iter().zip(widths).enumerate().map(layout).collect()
 }
@@ -112,11 +127,11 @@ fn fit(headings: &[Heading], rows: &dyn Rows, room: usize) -> Vec<Layout> {
     let total = |layouts: &[Layout], width: fn(&Layout) -> usize| {
         layouts.iter().map(|each| width(each) + FRAMING).sum::<usize>() + 1
     };
-    let mut layouts = measure(headings, rows, false);
+    let mut layouts = measure(headings, rows, &vec![None; headings.len()]);
     if total(&layouts, |each| each.width) <= room {
         return layouts;
     }
-    layouts = measure(headings, rows, true);
+    layouts = measure(headings, rows, &rounding_digits(headings, rows));
     while total(&layouts, |each| each.least) > room
         && let Some(last @ 1..) = layouts.iter().rposition(|each| !headings[each.column].is_pinned)
     {
@@ -160,7 +175,7 @@ pub fn write(out: &mut dyn Write, headings: &[Heading], rows: &dyn Rows) -> Resu
         let span = start..rows.count().min(start + ROWS_AT_ONCE);
         let texts = |row| {
             let cells = rows.cells(row);
-            layouts.iter().map(|each| cut(shown(&cells[each.column], each.rounds), each.width)).collect()
+            layouts.iter().map(|each| cut(shown(&cells[each.column], each.digits), each.width)).collect()
         };
         let lines = draw(headings, &layouts, span.clone().map(texts));
         for (row, line) in span.zip(&lines[3..]) {
@@ -175,4 +190,19 @@ pub fn write(out: &mut dyn Write, headings: &[Heading], rows: &dyn Rows) -> Resu
         writeln!(out, "{} did not fit; widen the terminal, or pipe the table", counted(hidden as u64, "more column"))?;
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rounding_for_a_narrow_terminal_keeps_different_numbers_apart() {
+        let rows = [["0.99999221234567", "0.123456789012"], ["0.99999121234567", "0.223456789012"]];
+        let rows: Vec<Vec<String>> = rows.map(|row| row.map(String::from).to_vec()).to_vec();
+        let layouts = fit(&headings(&["near#", "far#"]), &rows, 30);
+        let column = |at: usize| rows.iter().map(|row| shown(&row[at], layouts[at].digits)).collect::<Vec<_>>();
+        assert_eq!(column(0), ["0.999992", "0.999991"]);
+        assert_eq!(column(1), ["0.12346", "0.22346"]);
+    }
 }

@@ -143,3 +143,31 @@ fn the_other_columns_of_a_case_do_not_split_the_groups() {
     let groups = &folder.json("stats e --maximize m --pair-by id")["groups"];
     assert_eq!(column(groups, "/key"), [r#"{"prompt":"2"}"#, r#"{"prompt":"1"}"#]);
 }
+
+/// The cells of the `mean` column of a table that is grouped by one variable.
+fn printed_means(samples: Value) -> Vec<String> {
+    let text = text_of(samples, "").stdout;
+    let rows = text.lines().skip(4).take_while(|line| line.starts_with('│'));
+    rows.map(|row| row.split('│').nth(4).unwrap().trim().to_owned()).collect()
+}
+
+#[test]
+fn different_means_never_print_alike() {
+    assert_eq!(printed_means(json!({"a": [0.999922], "b": [0.999912]})), ["0.99992", "0.99991"]);
+    assert_eq!(printed_means(json!({"a": [1, 3.004], "b": [1, 3]})), ["2.002", "2.000"]);
+    assert_eq!(printed_means(json!({"a": [1000000.25], "b": [1000000.125]})), ["1000000.2", "1000000.1"]);
+    assert_eq!(printed_means(json!({"a": [0.1, 0.2, 0.4, 0.9], "b": [0.9, 0.4, 0.1, 0.2]})), ["0.4", "0.4"]);
+    text_of(json!({"a": [5.0001, 5.0002, 5.0003], "b": [0.0001, 0.0002, 0.0003]}), "")
+        .prints("by 5 in m (95% interval 4.9998 to 5.0002)");
+}
+
+#[test]
+fn the_templates_print_close_means_apart() {
+    let close = r#"--set model=1,2 -- echo '{"accuracy": 0.9999{model}2, "cost": 1.0000{model}}'"#;
+    Folder::new()
+        .sh(&format!("exp exec model-compare {close}"))
+        .ok()
+        .prints("1 costs 1.00001 a run for accuracy 0.99991\n")
+        .prints("2 costs 1.00002 a run for accuracy 0.99992\n");
+    Folder::new().sh(&format!("exp exec param-sweep {close}")).ok().prints("with a mean accuracy of 0.99992.");
+}

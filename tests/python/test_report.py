@@ -132,3 +132,11 @@ def test_the_filter_takes_a_name_that_holds_an_operator(exp, show):
     page = show("e")
     page.fill("#filter", "AP@IoU=0.5>1")
     expect(page.locator("tbody td:nth-child(3)")).to_have_text(["2"])
+
+
+def test_close_numbers_do_not_look_alike(exp, show):
+    exp("sweep", "e", "--independent", "n=1,2", "--", "echo", '{"accuracy": 0.9999999{n}23, "cost": 1.0000{n}}')
+    page = show("e")
+    assert cells(page, "accuracy") == ["0.99999991", "0.99999992"]
+    expect(page.locator("#effects")).to_contain_text("0.99999992 (n=1)")
+    expect(page.locator("#tradeoff")).to_contain_text("accuracy 0.99999991, cost 1.00001")

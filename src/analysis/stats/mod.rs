@@ -98,6 +98,19 @@ pub fn analyse(frame: &Frame, question: &Question) -> Result<Stats> {
 }
 
 impl Group {
+    /// Whether `gap`, a difference between this group's mean and another's, is more than the rounding of their sums.
+    pub fn is_real_gap(&self, other: &Self, gap: f64) -> bool {
+        gap.abs() > self.rounding_error() + other.rounding_error()
+    }
+
+    /// A bound on how far the order of the values can move their mean. The mean of equal values is exact.
+    fn rounding_error(&self) -> f64 {
+        match (self.mean, self.sd) {
+            (Some(mean), Some(sd)) if sd > 0.0 => 2.0 * f64::EPSILON * (self.n as f64).sqrt() * (mean.abs() + sd),
+            _ => 0.0,
+        }
+    }
+
     fn of(sample: &Sample, is_binary: bool) -> Self {
         let interval = |moments: Moments| if is_binary { Some(moments.wilson()) } else { moments.t_interval() };
         Self {

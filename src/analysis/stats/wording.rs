@@ -2,7 +2,7 @@
 
 use super::grouping::Sample;
 use super::{Group, Stats, Test, Verdict};
-use crate::model::number::{approximate, grouped, round_to_digits};
+use crate::model::number::{approximate, digits_to_tell_apart, grouped, round_to_digits};
 
 fn listed<'a>(labels: impl IntoIterator<Item = &'a String>) -> String {
     let labels: Vec<&str> = labels.into_iter().map(String::as_str).collect();
@@ -34,9 +34,10 @@ pub fn uneven_failures(samples: &[Sample]) -> Option<String> {
 fn margin(stats: &Stats, group: &Group) -> String {
     let diff = group.diff.unwrap_or_default();
     let interval = group.diff_ci95.map(|[low, high]| if diff < 0.0 { [-high, -low] } else { [low, high] });
-    let interval =
-        interval.map(|[low, high]| format!(" (95% interval {} to {})", approximate(low, 3), approximate(high, 3)));
-    format!("{} in {}{}", approximate(diff.abs(), 3), stats.metric, interval.unwrap_or_default())
+    let digits = digits_to_tell_apart(interval.into_iter().flatten().chain([diff.abs()]), 3);
+    let figure = |value: f64| approximate(value, digits);
+    let interval = interval.map(|[low, high]| format!(" (95% interval {} to {})", figure(low), figure(high)));
+    format!("{} in {}{}", figure(diff.abs()), stats.metric, interval.unwrap_or_default())
 }
 
 fn remedy(stats: &Stats, group: &Group, baseline: &Group) -> String {

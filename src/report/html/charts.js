@@ -13,6 +13,7 @@ function drawLevels(host, groups, variable, metric, sign) {
   levels = levels.slice(0, MOST_LEVELS);
   const [width, bottom] = [roomIn(host), levels.length * 26 + 6];
   const letters = Math.min(Math.floor(width / 26), Math.max(...levels.map((level) => level.name.length)));
+  const figure = formatterFor(levels.map((level) => level.mean));
   const notes = levels.map((level) => `${figure(level.mean)} (n=${level.n})`);
   const right = width - 8 - 7 * Math.max(...notes.map((note) => note.length));
   const x = scale(levels.flatMap((level) => [level.low, level.high]), letters * 7.5 + 16, right);
@@ -64,7 +65,8 @@ function drawTradeoff(host, rows, unit, [cost, costSign], [metric, sign]) {
   marks.forEach((mark) => (mark.spot = at(mark.point)));
   const spots = (some) => some.map((mark) => mark.spot);
   svg.append(dots("dots", spots(marks)), lines("front", [spots(front)]), dots("mean", spots(front)));
-  const describe = ({ rows: own, point }) => `${label(own[0], unit)}: ${metric.name} ${figure(point[1])}, ${cost.name} ${figure(point[0])} (n=${own.length})`;
+  const [costFigure, figure] = [0, 1].map((axis) => formatterFor(marks.map((mark) => mark.point[axis])));
+  const describe = ({ rows: own, point }) => `${label(own[0], unit)}: ${metric.name} ${figure(point[1])}, ${cost.name} ${costFigure(point[0])} (n=${own.length})`;
   const listed = element("ul", { class: "aside" }, ...front.slice(0, 100).map((mark) => element("li", {}, describe(mark))));
   const summary = element("summary", { class: "aside" }, `The Pareto front: ${counted(front.length, "point")} that no other beats on both`);
   host.append(svg, readout(svg, marks, describe, "Point at a mark to name it."), element("details", {}, summary, listed));
@@ -81,6 +83,7 @@ function drawCurves(host, rows, name, sign) {
   const pruned = (wanted) => curves.filter((curve) => (statuses[curve.row] === "pruned") === wanted).map(path);
   svg.append(lines("curve", pruned(false)), lines("pruned", pruned(true)), lines("best", [path(curves[0])]));
   const marks = curves.flatMap((curve) => curve.points.map((point) => ({ row: curve.row, point, spot: at(point) })));
+  const figure = formatterFor(curves.map((curve) => curve.points.at(-1)[1]));
   const describe = ({ row, point }) => `${label(row, variables)}: ${figure(point[1])} at step ${point[0]}`;
   const notes = [`Blue ends best: ${label(curves[0].row, variables)}.`];
   if (pruned(true).length > 0) notes.push("Orange was pruned.");

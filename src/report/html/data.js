@@ -23,8 +23,19 @@ const factors = variables.filter((column) => !isRepeat(column) && new Set(column
 const shortId = (row) => ids[row].slice(-8);
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 const clipped = (text, length) => (text.length > length ? `${text.slice(0, length - 1)}…` : text);
-const figure = (value) => String(Math.abs(value) >= 1000 ? Math.round(value) : Number(value.toPrecision(4)));
 const wantsLow = (name) => /loss|err|cost|token|laten|time|duration|wait|size|byte|regret|perplex|_m?s$/i.test(name);
+
+// Returns a function that writes a number with the fewest digits, from `least` up, that tell `values` apart.
+// Values within `tolerance` of each other, as a share of their size, count as one: a mean depends on the order of its sum.
+function formatterFor(values, least = 4, tolerance = 1e-14) {
+  const ordered = Float64Array.from(values.filter(Number.isFinite)).sort();
+  const write = (value, digits) => String(Math.abs(value) >= 10 ** (digits - 1) ? Math.round(value) : Number(value.toPrecision(digits)));
+  const differ = (one, next) => next - one > tolerance * Math.abs(one);
+  const confuses = (digits) => ordered.some((value, at) => at > 0 && differ(ordered[at - 1], value) && write(ordered[at - 1], digits) === write(value, digits));
+  let digits = least;
+  while (digits < 17 && confuses(digits)) digits += 1;
+  return (value) => write(value, digits);
+}
 
 function label(row, columns) {
   const present = columns.filter((column) => column.cells[row] !== null);

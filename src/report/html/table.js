@@ -9,7 +9,8 @@ function tableRow(row) {
   const cell = (column) => {
     const text = column.cells[row] ?? "";
     const isLongFraction = column.role !== "variable" && column.isNumeric && text.includes(".") && text.length > 7;
-    const brief = isLongFraction ? String(Number(column.values[row].toPrecision(6))) : text;
+    if (isLongFraction) column.figure ??= formatterFor(column.values, 6, 0);
+    const brief = isLongFraction ? column.figure(column.values[row]) : text;
     const shown = column === fact("run") ? shortId(row) : column === fact("started_at") ? text.slice(0, 19).replace("T", " ") : brief;
     return element("td", { title: text, ...alignment(column) }, shown);
   };
