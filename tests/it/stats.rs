@@ -171,3 +171,85 @@ fn the_templates_print_close_means_apart() {
         .prints("2 costs 1.00002 a run for accuracy 0.99992\n");
     Folder::new().sh(&format!("exp exec param-sweep {close}")).ok().prints("with a mean accuracy of 0.99992.");
 }
+
+#[test]
+fn a_tie_is_claimed_only_of_the_groups_that_tie() {
+    with_samples(&json!({"a": [0, 0], "b": [0, 0], "c": [10, 10]}))
+        .sh("exp stats e --minimize m --by group --baseline a")
+        .prints("from group=b and group=c; group=a and group=b have equal means so far; ")
+        .prints("; if the gap of 10 in m between group=a and group=c is real");
+}
+
+/// Checks one clause of the summary against the figures, and returns the words that mark its kind.
+fn check_clause(clause: &str, stats: &Value) -> &'static str {
+    let groups = stats["groups"].as_array().unwrap();
+    let by_name = |rest: &str| groups.iter().find(|group| group["key"]["g"] == rest[..1]).unwrap();
+    let mut named: Vec<&Value> = clause.split("g=").skip(1).map(by_name).collect();
+    if named.is_empty() {
+        assert_eq!(groups.len(), 2, "'{clause}' names no group: {stats}");
+        named = groups.iter().collect();
+    }
+    let rivals: Vec<&Value> = named.iter().copied().filter(|group| group["verdict"] != "baseline").collect();
+    let number = |group: &Value, field: &str| group[field].as_f64().unwrap();
+    let states_gap = |before: &str| {
+        let stated: f64 = clause.split(before).nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
+        rivals.len() == 1 && (stated / number(rivals[0], "diff").abs() - 1.0).abs() < 0.006
+    };
+    let kinds = [
+        "cannot tell",
+        " by ",
+        "better than",
+        "equal means",
+        "ties with",
+        "gap of",
+        "no case",
+        "single case",
+        "single value",
+    ];
+    let kind = kinds.into_iter().find(|kind| clause.contains(kind)).unwrap_or_else(|| panic!("unknown: {clause}"));
+    let direction = if named[0]["verdict"] == "baseline" { "worse" } else { "better" };
+    let all = |holds: &dyn Fn(&Value) -> bool| rivals.iter().all(|rival| holds(rival));
+    let is_true = match kind {
+        "cannot tell" => rivals == groups.iter().filter(|group| group["verdict"] == "unclear").collect::<Vec<_>>(),
+        " by " => all(&|rival| rival["verdict"] == direction) && states_gap(" by "),
+        "better than" => all(&|rival| rival["verdict"] == direction),
+        "equal means" => all(&|rival| (number(rival, "mean") - number(named[0], "mean")).abs() < 1e-12),
+        "ties with" => all(&|rival| number(rival, "diff").abs() < 1e-12),
+        "gap of" => states_gap("gap of "),
+        "no case" => all(&|rival| rival["diff"].is_null()),
+        "single case" => all(&|rival| rival["diff"].is_number() && rival["p"].is_null()),
+        _ => named.iter().all(|group| group["n"] == 1),
+    };
+    assert!(is_true, "'{clause}' is false of {stats}");
+    assert!(kind == "single value" || named.len() == rivals.len() + 1, "'{clause}' lacks the baseline: {stats}");
+    kind
+}
+
+#[test]
+fn every_clause_of_the_sentence_agrees_with_the_figures() {
+    let script = r#"math.randomseed(1)
+        local function pick(...) return (select(math.random(select('#', ...)), ...)) end
+        for _ = 1, 150 do
+          local drawn = exp.experiment("drawn")
+          local points, level, noise = {}, {}, {}
+          for g = 1, math.random(2, 4) do
+            level[g], noise[g] = pick(0, 0, 1, 10), pick(0, 0, 1)
+            local first = pick(1, 1, 1, 3)
+            for case = first, first + pick(0, 1, 2, 7, 7) do points[#points + 1] = {g = g, case = case} end
+          end
+          drawn:sweep{over = points, fn = function(v) return {m = level[v.g] + noise[v.g] * math.random(0, 4) / 10} end}
+          for _, options in ipairs{{}, {baseline = 1}, {pair_by = "case"}, {pair_by = "case", baseline = 2}} do
+            options.by, options[pick("maximize", "minimize")] = "g", "m"
+            local stats = drawn:stats(options)
+            print(exp.json.encode{groups = stats.groups, summary = stats.summary})
+          end
+          drawn:delete()
+        end"#;
+    let mut kinds = std::collections::HashSet::new();
+    for line in Folder::new().start_lua(script, "--quiet").wait().ok().stdout.lines() {
+        let stats: Value = serde_json::from_str(line).unwrap();
+        let clauses = stats["summary"].as_str().unwrap().split("; ").flat_map(|part| part.split(", though "));
+        kinds.extend(clauses.map(|clause| check_clause(clause, &stats)));
+    }
+    assert_eq!(kinds.len(), 9, "{kinds:?}");
+}

@@ -4,14 +4,18 @@ use super::grouping::Sample;
 use super::{Group, Stats, Test, Verdict};
 use crate::model::number::{approximate, digits_to_tell_apart, grouped, round_to_digits};
 
-fn listed<'a>(labels: impl IntoIterator<Item = &'a String>) -> String {
+/// Joins labels as `a, b and c`. A list of more than four ends in a count.
+pub fn listed<'a>(labels: impl IntoIterator<Item = &'a String>) -> String {
     let labels: Vec<&str> = labels.into_iter().map(String::as_str).collect();
-    match labels[..] {
-        [first, second] => format!("{first} and {second}"),
-        [first, second, third] => format!("{first}, {second} and {third}"),
-        [first, _, _, _, ..] => format!("{first} and {} others", labels.len() - 1),
+    match &labels[..] {
+        [_, _, _, _, _, ..] => format!("{} and {} others", labels[..3].join(", "), labels.len() - 3),
+        [front @ .., last] if !front.is_empty() => format!("{} and {last}", front.join(", ")),
         _ => labels.concat(),
     }
+}
+
+fn labels_of(groups: &[&Group]) -> String {
+    listed(groups.iter().map(|group| &group.label))
 }
 
 pub fn withheld(labels: &[String]) -> String {
@@ -40,61 +44,100 @@ fn margin(stats: &Stats, group: &Group) -> String {
     format!("{} in {}{}", figure(diff.abs()), stats.metric, interval.unwrap_or_default())
 }
 
-fn remedy(stats: &Stats, group: &Group, baseline: &Group) -> String {
-    let unit = if stats.test == Test::Paired { "cases" } else { "repeats" };
-    match group.needed {
-        _ if group.diff.is_none() => "they have nothing to compare yet".into(),
-        _ if group.p.is_none() => format!("a single value shows no spread, so try about 5 {unit}"),
-        None => "their means are equal so far".into(),
-        Some(needed) if needed > 1e6 => "the gap is so small that it would take over a million repeats".into(),
-        Some(needed) => {
-            let needed = round_to_digits(needed, 2).max((group.n.min(baseline.n) + 1) as f64);
-            format!(
-                "if the gap of {} is real, about {} {unit} would show it",
-                margin(stats, group),
-                grouped(needed as u64)
-            )
+/// The clauses on the rivals that could not be tested, for want of values or of shared cases.
+fn untested_clauses(test: Test, baseline: &Group, untested: &[&Group]) -> Vec<String> {
+    let mut clauses = Vec::new();
+    if test == Test::Paired {
+        let (one_case, no_case): (Vec<&Group>, Vec<&Group>) = untested.iter().partition(|rival| rival.diff.is_some());
+        if !no_case.is_empty() {
+            clauses.push(format!("{} shares no case with {}", baseline.label, labels_of(&no_case)));
         }
+        if !one_case.is_empty() {
+            clauses.push(format!(
+                "{} shares a single case with {}, which shows no spread, so try about 5 cases",
+                baseline.label,
+                labels_of(&one_case)
+            ));
+        }
+        return clauses;
+    }
+    let single: Vec<&Group> = [&baseline].into_iter().chain(untested).copied().filter(|group| group.n == 1).collect();
+    if !single.is_empty() {
+        let verb = if single.len() == 1 { "has" } else { "each have" };
+        let groups = labels_of(&single);
+        clauses.push(format!("{groups} {verb} a single value, which shows no spread, so try about 5 repeats"));
+    }
+    clauses
+}
+
+/// The clause on how much more data would show the gap to `rival`. It names the two if the sentence names others.
+fn sample_size_clause(stats: &Stats, baseline: &Group, rival: &Group) -> String {
+    let unit = if stats.test == Test::Paired { "cases" } else { "repeats" };
+    let has_others = stats.groups.iter().filter(|group| group.n > 0).count() > 2;
+    let between = if has_others { format!(" between {} and {}", baseline.label, rival.label) } else { String::new() };
+    match rival.needed.filter(|&needed| needed <= 1e6) {
+        Some(needed) => {
+            let needed = round_to_digits(needed, 2).max((rival.n.min(baseline.n) + 1) as f64);
+            let gap = margin(stats, rival);
+            format!("if the gap of {gap}{between} is real, about {} {unit} would show it", grouped(needed as u64))
+        }
+        None => format!("the gap{between} is so small that it would take over a million {unit}"),
     }
 }
 
-/// One sentence.
+/// The clauses that say why the `rivals` cannot be told from the baseline. Each names the groups of which it is true.
+fn reasons(stats: &Stats, baseline: &Group, rivals: &[&Group]) -> Vec<String> {
+    let (tested, untested): (Vec<&Group>, Vec<&Group>) = rivals.iter().partition(|rival| rival.p.is_some());
+    let (apart, tied): (Vec<&Group>, Vec<&Group>) =
+        tested.iter().partition(|rival| rival.is_real_gap(baseline, rival.diff.unwrap_or_default()));
+    let mut clauses = Vec::new();
+    if !tied.is_empty() {
+        clauses.push(match stats.test {
+            Test::Welch => format!("{} have equal means so far", labels_of(&[&[baseline], &tied[..]].concat())),
+            Test::Paired => format!("{} ties with {} on their shared cases so far", baseline.label, labels_of(&tied)),
+        });
+    }
+    if let Some(best_rival) = apart.first() {
+        clauses.push(sample_size_clause(stats, baseline, best_rival));
+    }
+    clauses.extend(untested_clauses(stats.test, baseline, &untested));
+    clauses
+}
+
+/// The finding in one sentence: who is better and by how much, or why the data cannot tell.
 pub fn summary(stats: &Stats, baseline_was_named: bool) -> String {
-    let with = |verdict| stats.groups.iter().filter(move |group| group.verdict == verdict && group.n > 0);
-    let labels = |verdict| listed(with(verdict).map(|group| &group.label));
-    let Some(baseline) = with(Verdict::Baseline).next() else {
+    let with =
+        |verdict| stats.groups.iter().filter(|group| group.verdict == verdict && group.n > 0).collect::<Vec<_>>();
+    let Some(&baseline) = with(Verdict::Baseline).first() else {
         return format!("No completed run has a number for {}, so there is nothing to compare.", stats.metric);
     };
-    let base = if baseline_was_named { format!("the baseline {}", baseline.label) } else { baseline.label.clone() };
-    let also = |verdict, words: &str| {
-        let rest = listed(with(verdict).skip(1).map(|group| &group.label));
-        if rest.is_empty() { rest } else { format!(", {words} {rest}") }
-    };
-    match (with(Verdict::Better).next(), with(Verdict::Unclear).next(), with(Verdict::Worse).next()) {
-        (Some(best), ..) => {
-            format!(
-                "{} is better than {base} by {}{}.",
-                best.label,
-                margin(stats, best),
-                also(Verdict::Better, "and so is")
-            )
+    let label = &baseline.label;
+    let titled = |title: &str| if baseline_was_named { format!("{title} {label}") } else { label.clone() };
+    let base = titled("the baseline");
+    let unclear = with(Verdict::Unclear);
+    let worse = with(Verdict::Worse);
+    let mut sentence;
+    if let [best, others @ ..] = &with(Verdict::Better)[..] {
+        sentence = format!("{} is better than {base} by {}", best.label, margin(stats, best));
+        if !others.is_empty() {
+            let verb = if others.len() == 1 { "is" } else { "are" };
+            sentence += &format!("; {} {verb} also better than {label}", labels_of(others));
         }
-        (None, Some(rival), worse) => {
-            let beaten = worse.map(|_| format!(", though it is better than {}", labels(Verdict::Worse)));
-            let (rivals, remedy) = (labels(Verdict::Unclear), remedy(stats, rival, baseline));
-            format!("The data cannot tell {base} from {rivals}{}; {remedy}.", beaten.unwrap_or_default())
+    } else if !unclear.is_empty() {
+        sentence = format!("The data cannot tell {base} from {}", labels_of(&unclear));
+        if !worse.is_empty() {
+            sentence += &format!(", though {label} is better than {}", labels_of(&worse));
         }
-        (None, None, Some(next)) => {
-            let base = base.replacen("the baseline", "The baseline", usize::from(baseline_was_named));
-            format!(
-                "{base} is better than {} by {}{}.",
-                next.label,
-                margin(stats, next),
-                also(Verdict::Worse, "and better than")
-            )
+        for reason in reasons(stats, baseline, &unclear) {
+            sentence += &format!("; {reason}");
         }
-        (None, None, None) => {
-            format!("Only one group has results for {}, so there is nothing to compare.", stats.metric)
+    } else if let [next, others @ ..] = &worse[..] {
+        sentence = format!("{} is better than {} by {}", titled("The baseline"), next.label, margin(stats, next));
+        if !others.is_empty() {
+            sentence += &format!("; {label} is also better than {}", labels_of(others));
         }
+    } else {
+        sentence = format!("Only one group has results for {}, so there is nothing to compare", stats.metric);
     }
+    sentence + "."
 }
