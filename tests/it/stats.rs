@@ -253,3 +253,19 @@ fn every_clause_of_the_sentence_agrees_with_the_figures() {
     }
     assert_eq!(kinds.len(), 9, "{kinds:?}");
 }
+
+#[test]
+fn a_case_id_that_is_used_twice_is_named() {
+    let stats = |cases: &str, flags: &str| {
+        let folder = Folder::new();
+        let over = format!("exp.zip{{{cases}}} * exp.grid{{prompt = {{1, 2}}, t = {{0, 1}}}}");
+        folder.lua(&format!("e:sweep{{over = {over}, fn = function(v) return {{m = v.id * v.prompt}} end}}")).ok();
+        folder.sh(&format!("exp stats e --maximize m --pair-by id {flags}")).ok()
+    };
+    let questions = "id = {1, 2, 3, 3, 5}, question = {'a', 'b', 'c', 'd', 'e'}";
+    stats(questions, "").prints("the runs of id=3 differ in question, so question splits the groups");
+    stats(questions, "--by prompt").prints("the runs of id=3 differ in question, and these count as one case");
+    stats("id = {1, 2, 3, 3, 5}, label = {'y', 'n', 'y', 'n', 'y'}", "").prints("the runs of id=3 differ in label");
+    let distinct = stats("id = {1, 2, 3, 4, 5}, label = {'y', 'n', 'y', 'n', 'y'}", "");
+    assert!(!distinct.stdout.contains("Unlike the other cases"), "{}", distinct.stdout);
+}

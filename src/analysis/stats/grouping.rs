@@ -1,11 +1,9 @@
 //! From rows to one sample per group.
 
-use std::collections::HashMap;
-
 use indexmap::IndexMap;
 
 use super::inference::Moments;
-use super::{Question, numbers_repeats, pooling};
+use super::{Question, cases, numbers_repeats, pooling};
 use crate::analysis::filter;
 use crate::analysis::frame::{Frame, Source};
 use crate::model::error::{Result, refuse};
@@ -41,7 +39,17 @@ pub fn samples(frame: &Frame, question: &Question) -> Result<(Vec<Sample>, Vec<S
     }
     let metric = frame.find_leaf(&question.goal.metric)?;
     let pair_by = question.pair_by.as_ref().map(|name| frame.find_leaf(name)).transpose()?;
-    let by = group_columns(frame, &rows, question, [Some(metric), pair_by])?;
+    let excluded: Vec<usize> = pair_by.into_iter().chain([metric]).collect();
+    let mut candidates = candidate_columns(frame, &rows, &excluded);
+    let by = match (&question.by, pair_by) {
+        (Some(lists), _) => named_columns(frame, lists, pair_by)?,
+        (None, Some(pair_by)) => cases::without_case_details(frame, &rows, candidates.clone(), pair_by),
+        (None, None) => candidates.clone(),
+    };
+    if question.by.is_some() {
+        candidates.retain(|column| !by.contains(column));
+    }
+    let duplicate_ids = pair_by.and_then(|pair_by| cases::duplicate_id_note(frame, &rows, &candidates, &by, pair_by));
     let (mut tallies, mut cases) = (IndexMap::<Vec<Option<&str>>, Tally>::new(), indexmap::IndexSet::new());
     let (mut unmeasured, mut caseless, mut pruned) = (0, 0, 0);
     for &row in &rows {
@@ -77,6 +85,7 @@ pub fn samples(frame: &Frame, question: &Question) -> Result<(Vec<Sample>, Vec<S
     let pair_name = question.pair_by.as_deref().unwrap_or_default();
     let lopsided = pair_by.is_some() && samples.iter().any(|sample| sample.cases != samples[0].cases);
     let notes = [
+        duplicate_ids,
         left_out(unmeasured, format!("{} is missing, NaN or not a finite number", question.goal.metric)),
         left_out(caseless, format!("{pair_name} is missing")),
         left_out(pruned, "pruned before the end, so the means flatter their groups".into()),
@@ -88,35 +97,21 @@ pub fn samples(frame: &Frame, question: &Question) -> Result<(Vec<Sample>, Vec<S
     Ok((samples, notes.into_iter().chain(pooling).flatten().collect()))
 }
 
-fn group_columns(frame: &Frame, rows: &[usize], question: &Question, used: [Option<usize>; 2]) -> Result<Vec<usize>> {
-    let Some(lists) = &question.by else {
-        let controls = frame.with_source(Source::Control).filter(|&column| frame.differs(column, rows.iter().copied()));
-        let is_noise = |column: usize| numbers_repeats(&frame.columns[column].name);
-        let candidates = frame.with_source(Source::Variable).chain(controls);
-        let columns = candidates.filter(|&column| !is_noise(column) && !used.contains(&Some(column))).collect();
-        return Ok(match used[1] {
-            Some(pair_by) => without_case_details(frame, rows, columns, pair_by),
-            None => columns,
-        });
-    };
+/// The variables and differing controls that could make a group: all but the repeat numbers and the `excluded`.
+fn candidate_columns(frame: &Frame, rows: &[usize], excluded: &[usize]) -> Vec<usize> {
+    let controls = frame.with_source(Source::Control).filter(|&column| frame.differs(column, rows.iter().copied()));
+    let is_candidate = |column: &usize| !numbers_repeats(&frame.columns[*column].name) && !excluded.contains(column);
+    frame.with_source(Source::Variable).chain(controls).filter(is_candidate).collect()
+}
+
+/// The columns that the user named to make a group.
+fn named_columns(frame: &Frame, lists: &[String], pair_by: Option<usize>) -> Result<Vec<usize>> {
     let names = frame.split_names(lists);
     let columns = names.iter().map(|name| frame.find_leaf(name)).collect::<Result<Vec<_>>>()?;
-    if let Some(both) = used[1].filter(|pair_by| columns.contains(pair_by)) {
+    if let Some(both) = pair_by.filter(|pair_by| columns.contains(pair_by)) {
         refuse!("'{}' cannot both tell the groups apart and pair them", frame.columns[both].name);
     }
     Ok(columns)
-}
-
-/// A file of cases has more columns than the one that names a case, and each would put every case in its own group.
-fn without_case_details(frame: &Frame, rows: &[usize], columns: Vec<usize>, pair_by: usize) -> Vec<usize> {
-    let varies = |column: &usize| frame.differs(*column, rows.iter().copied());
-    let follows_case = |&column: &usize| {
-        let mut seen = HashMap::new();
-        let cell = |row| frame.raw(row, column);
-        rows.iter().all(|&row| *seen.entry(frame.raw(row, pair_by)).or_insert(cell(row)) == cell(row))
-    };
-    let kept: Vec<usize> = columns.iter().copied().filter(|column| !(varies(column) && follows_case(column))).collect();
-    if kept.iter().any(varies) { kept } else { columns }
 }
 
 impl Sample {

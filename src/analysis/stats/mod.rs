@@ -1,5 +1,6 @@
 //! Whether the groups of an experiment really differ.
 
+mod cases;
 mod grouping;
 mod inference;
 mod pooling;
