@@ -124,7 +124,7 @@ impl Run {
             Self::Rm { handle } => context.run(&handle.run).and_then(|(store, id)| runs::remove(&store, &id)),
             Self::Show { handle, shown } => {
                 let (store, id) = context.run(&handle.run)?;
-                shown.print(&runs::details(&store, &id)?, report::run::write_details)
+                shown.print(&runs::details(&store, &id)?, |out, details| report::run::write_details(out, details, None))
             }
             Self::Get { handle, name, output } => get(context, &handle, &name, output.as_deref()),
         }

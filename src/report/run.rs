@@ -7,10 +7,10 @@ use indexmap::IndexMap;
 use super::experiment::{write_comments, write_pairs};
 use crate::model::error::Result;
 use crate::model::json::{Object, View};
-use crate::model::number::{approximate, grouped, spell};
+use crate::model::number::{approximate, digits_to_tell_apart, grouped, spell};
 use crate::model::point::Texts;
 use crate::model::process::signal_name;
-use crate::model::run::LogChunk;
+use crate::model::run::{Goal, LogChunk};
 use crate::model::text::{printable, printable_lines};
 use crate::model::time;
 use crate::ops::runs::Details;
@@ -26,7 +26,8 @@ fn members(object: &Option<Object>) -> Vec<(&str, String)> {
     object.iter().flat_map(Object::iter).map(|(key, json)| (key, printable(json).into_owned())).collect()
 }
 
-pub fn write_details(out: &mut dyn Write, details: &Details) -> Result<()> {
+/// Writes all that is stored of a run. The `goal` says which end of its metric's series is the best.
+pub fn write_details(out: &mut dyn Write, details: &Details, goal: Option<&Goal>) -> Result<()> {
     let (run, exec) = (&details.run, details.provenance.as_ref());
     let dirt = |dirty| if dirty == Some(true) { "dirty" } else { "clean" };
     let facts = [
@@ -53,7 +54,8 @@ pub fn write_details(out: &mut dyn Write, details: &Details) -> Result<()> {
     write_pairs(out, "Output", &members(&run.output))?;
     write_pairs(out, "Journal", &members(&run.journal))?;
     let series = series(&details.steps);
-    let lines: Vec<_> = series.iter().map(|(name, points)| (name.as_str(), describe_series(name, points))).collect();
+    let lines: Vec<_> =
+        series.iter().map(|(name, points)| (name.as_str(), describe_series(name, points, goal))).collect();
     write_pairs(out, &format!("Steps ({})", grouped(details.steps.len() as u64)), &lines)?;
     let sizes =
         details.artifacts.iter().map(|artifact| (artifact.name.as_str(), format!("{} bytes", grouped(artifact.size))));
@@ -80,26 +82,36 @@ pub fn series(steps: &[Object]) -> IndexMap<String, Vec<(f64, f64)>> {
     series
 }
 
-fn describe_series(name: &str, points: &[(f64, f64)]) -> String {
-    let finite = || points.iter().filter(|point| point.1.is_finite());
-    let last = approximate(points.last().map_or(f64::NAN, |point| point.1), 4);
-    let (Some(low), Some(high)) =
-        (finite().min_by(|a, b| a.1.total_cmp(&b.1)), finite().rev().max_by(|a, b| a.1.total_cmp(&b.1)))
-    else {
-        return format!("last {last}");
+/// A series in one line: its sparkline, its last value, and its best value or, without a goal for it, both extremes.
+fn describe_series(name: &str, points: &[(f64, f64)], goal: Option<&Goal>) -> String {
+    let finite = || points.iter().copied().filter(|(_, value)| value.is_finite());
+    let last = points.last().map_or(f64::NAN, |(_, value)| *value);
+    // Of equal values, both take the earliest.
+    let lowest = finite().min_by(|a, b| a.1.total_cmp(&b.1));
+    let highest = finite().rev().max_by(|a, b| a.1.total_cmp(&b.1));
+    let (Some((low_step, low)), Some((high_step, high))) = (lowest, highest) else {
+        return format!("last {}", spell(last));
     };
+    let digits = digits_to_tell_apart([low, high, last], 4);
+    let figure = |value: f64| approximate(value, digits);
+    let extremes = match goal.filter(|goal| goal.metric == name) {
+        Some(goal) if goal.maximize => format!("best {} (max, at step {})", figure(high), spell(high_step)),
+        Some(_) => format!("best {} (min, at step {})", figure(low), spell(low_step)),
+        None => {
+            format!("min {} (step {}), max {} (step {})", figure(low), spell(low_step), figure(high), spell(high_step))
+        }
+    };
+    format!("{}  last {}, {extremes}", sparkline(points, low, high), figure(last))
+}
+
+/// Draws the values, which lie from `low` to `high`, with one bar for the mean of each bucket of points.
+fn sparkline(points: &[(f64, f64)], low: f64, high: f64) -> String {
     let spark = |bucket: &[(f64, f64)]| {
-        let mean = bucket.iter().map(|point| point.1).sum::<f64>() / bucket.len() as f64;
-        let height = ((mean - low.1) / (high.1 - low.1) * 7.0).round() as usize;
+        let mean = bucket.iter().map(|(_, value)| value).sum::<f64>() / bucket.len() as f64;
+        let height = ((mean - low) / (high - low) * 7.0).round() as usize;
         if mean.is_finite() { SPARKS[height.min(7)] } else { '·' }
     };
-    let line: String = points.chunks(points.len().div_ceil(SPARKLINE_WIDTH)).map(spark).collect();
-    // Nothing stored says which way is better, so the name is asked first and then the trend; the label tells which.
-    let named = |words: &[&str]| words.iter().any(|word| name.to_lowercase().contains(word));
-    let falls = finite().next().zip(finite().next_back()).is_some_and(|(first, last)| last.1 < first.1);
-    let wants_low = named(&["loss", "err", "perplexity"]) || (falls && !named(&["acc", "score", "reward"]));
-    let (kind, best) = if wants_low { ("min", low) } else { ("max", high) };
-    format!("{line}  last {last}, best {} ({kind}, at step {})", approximate(best.1, 4), spell(best.0))
+    points.chunks(points.len().div_ceil(SPARKLINE_WIDTH)).map(spark).collect()
 }
 
 /// Writes chunks that go on from `offset`, and returns where they end. Off a terminal the bytes stay as they are.
@@ -121,4 +133,28 @@ pub fn write_log(out: &mut dyn Write, chunks: &[LogChunk], mut offset: u64, is_t
 /// A child's text with its colours dropped and each redrawn line on a line of its own.
 pub fn readable(bytes: &[u8]) -> String {
     String::from_utf8_lossy(&crate::model::input::strip_escapes(bytes)).replace("\r\n", "\n").replace('\r', "\n")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const POINTS: [(f64, f64); 3] = [(1.0, 3.0), (2.0, 1.0), (3.0, 2.0)];
+
+    #[test]
+    fn a_goal_names_the_best_value_of_its_own_metric() {
+        let described = |maximize| describe_series("m", &POINTS, Some(&Goal { metric: "m".into(), maximize }));
+        assert_eq!(described(true), "█▁▅  last 2, best 3 (max, at step 1)");
+        assert_eq!(described(false), "█▁▅  last 2, best 1 (min, at step 2)");
+    }
+
+    #[test]
+    fn any_other_series_shows_both_ends_whatever_its_name() {
+        let other = Goal { metric: "m".into(), maximize: true };
+        for name in ["rmse", "f1", "loss", "accuracy"] {
+            for goal in [None, Some(&other)] {
+                assert_eq!(describe_series(name, &POINTS, goal), "█▁▅  last 2, min 1 (step 2), max 3 (step 1)");
+            }
+        }
+    }
 }

@@ -130,7 +130,7 @@ fn steps_and_logs_are_stored_as_they_arrive() {
     folder.write("go", "");
     sweep.wait().ok().prints_only("3\n");
     follower.wait().ok().prints("\"step\": 3");
-    folder.exp(&["run", "show", run]).prints("loss = █▁▃  last 2, best 1 (min, at step 2)");
+    folder.exp(&["run", "show", run]).prints("loss = █▁▃  last 2, min 1 (step 2), max 4 (step 1)");
 }
 
 #[test]
