@@ -1,4 +1,4 @@
-//! Deciding whether a run's steps trail those of the others.
+//! Deciding whether to stop a run early because its steps are worse than those of the others.
 
 use std::collections::HashMap;
 
@@ -7,20 +7,25 @@ use crate::model::json::Object;
 use crate::model::run::Goal;
 use crate::model::text::named_enum;
 
-named_enum!(Rule, "pruning rule" { Median = "median", Halving = "halving" });
+named_enum!(
+    /// The test by which a run is pruned: the median rule, or successive halving.
+    Rule, "pruning rule" { Median = "median", Halving = "halving" }
+);
 
-/// The first steps say more about the starting point than about where a run is going.
+/// A run is judged from this report on. The first ones say more about its starting point than about where it is going.
 const FIRST_JUDGED_REPORT: usize = 3;
+/// A run is judged only once this many others have reached its step.
 const FEWEST_PEERS: usize = 3;
 
-/// Each step with the best loss up to it.
+/// A learning curve: each step with the best loss up to it.
 type Curve = Vec<(f64, f64)>;
 
+/// The learning curves of a sweep's runs, and the rule by which they are compared.
 pub struct Pruner {
     rule: Rule,
     goal: Goal,
     curves: HashMap<RunId, Curve>,
-    /// The furthest that a completed run went.
+    /// This is the furthest step that a completed run reached.
     last_step: Option<f64>,
     has_seen_metric: bool,
 }
@@ -30,35 +35,40 @@ impl Pruner {
         Self { rule, goal, curves: HashMap::new(), last_step: None, has_seen_metric: false }
     }
 
-    /// Returns whether the step extends the run's curve.
+    /// Records a step of a run, and returns whether it extends the run's curve.
     pub fn observe(&mut self, run: &RunId, step: &Object) -> bool {
-        let (Some(at), Some(value)) = (step.step(), step.metric(&self.goal.metric)) else { return false };
+        let Some(at) = step.step() else { return false };
+        let Some(value) = step.metric(&self.goal.metric) else { return false };
         self.has_seen_metric = true;
         let curve = self.curves.entry(run.clone()).or_default();
         let (before, best) = curve.last().copied().unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
-        // `min` passes over NaN, so a run that diverged stops improving.
-        curve.extend((at > before).then(|| (at, best.min(self.goal.loss(value)))));
-        at > before
+        let extends = at > before;
+        if extends {
+            // `min` passes over NaN, so a run that diverged stops improving.
+            curve.push((at, best.min(self.goal.loss(value))));
+        }
+        extends
     }
 
-    /// The metric, if no step has had it.
+    /// Returns the metric's name if no step has had it.
     pub fn unseen_metric(&self) -> Option<&str> {
         (!self.has_seen_metric).then_some(&self.goal.metric)
     }
 
+    /// Takes the last step of a completed run as a measure of how long runs are.
     pub fn note_completed(&mut self, run: &RunId) {
         if let Some(&(step, _)) = self.curves.get(run).and_then(|curve| curve.last()) {
             self.last_step = Some(self.last_step.map_or(step, |last| last.max(step)));
         }
     }
 
-    /// For a run that failed or starts over, and so sets no standard.
+    /// Drops the curve of a run that failed or starts over, and so sets no standard.
     pub fn forget(&mut self, run: &RunId) {
         self.curves.remove(run);
     }
 
-    /// Whether the run should stop at its latest step.
-    pub fn trails(&self, run: &RunId) -> bool {
+    /// Returns whether the run should stop at its latest step.
+    pub fn should_prune(&self, run: &RunId) -> bool {
         let Some(curve) = self.curves.get(run).filter(|curve| curve.len() >= FIRST_JUDGED_REPORT) else { return false };
         let (step, loss) = curve[curve.len() - 1];
         let at_rung = 3usize.pow(curve.len().ilog(3)) == curve.len();

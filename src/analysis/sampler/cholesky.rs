@@ -1,12 +1,12 @@
 //! The Cholesky factor of a symmetric matrix, grown a row at a time.
 
-/// Keeps the factor usable when two points coincide.
+/// This floor on a pivot keeps the factor usable when two points coincide.
 const SMALLEST_PIVOT: f64 = 1e-10;
 
-/// The rows of a lower triangle: row `i` has `i + 1` entries.
+/// A lower triangular matrix, as rows: row `i` has `i + 1` entries.
 pub type Triangle = Vec<Vec<f64>>;
 
-/// `L`, where the matrix is `L Lᵀ`.
+/// The lower triangular factor `L` of a matrix `L Lᵀ`.
 #[derive(Default)]
 pub struct Cholesky(Triangle);
 
@@ -21,7 +21,7 @@ impl Cholesky {
         pivot
     }
 
-    /// `L⁻¹ vector`.
+    /// Returns `L⁻¹ vector`, by forward substitution.
     pub fn whiten(&self, mut vector: Vec<f64>) -> Vec<f64> {
         for (i, row) in self.0.iter().enumerate() {
             vector[i] = (vector[i] - dot(&row[..i], &vector[..i])) / row[i];
@@ -29,8 +29,8 @@ impl Cholesky {
         vector
     }
 
-    /// `L⁻ᵀ whitened`, which completes the solution that [`Self::whiten`] began.
-    pub fn finish_solving(&self, mut whitened: Vec<f64>) -> Vec<f64> {
+    /// Returns `L⁻ᵀ whitened`, which completes the solution that [`Self::whiten`] began.
+    pub fn back_substitute(&self, mut whitened: Vec<f64>) -> Vec<f64> {
         for (i, row) in self.0.iter().enumerate().rev() {
             let solved = whitened[i] / row[i];
             whitened[i] = solved;
@@ -39,7 +39,7 @@ impl Cholesky {
         whitened
     }
 
-    /// The lower half of the inverse of the whole matrix.
+    /// Returns the lower half of the inverse of the whole matrix.
     pub fn inverse(&self) -> Triangle {
         let size = self.0.len();
         // Column `j` of `L⁻¹`, from the diagonal down.
@@ -55,9 +55,11 @@ impl Cholesky {
     }
 }
 
-/// Of slices of one length. Keeps four sums, because the compiler may not reorder a single one to vectorise it.
+/// Returns the dot product of slices of one length. It keeps four sums, because the compiler may not reorder a single
+/// one to vectorise it.
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a_fours, a_rest), (b_fours, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+    let (a_fours, a_rest) = a.as_chunks::<4>();
+    let (b_fours, b_rest) = b.as_chunks::<4>();
     let mut sums = [0.0; 4];
     for (a, b) in a_fours.iter().zip(b_fours) {
         sums = [sums[0] + a[0] * b[0], sums[1] + a[1] * b[1], sums[2] + a[2] * b[2], sums[3] + a[3] * b[3]];
@@ -65,6 +67,9 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     a_rest.iter().zip(b_rest).fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, (a, b)| sum + a * b)
 }
 
+/// Adds `scale` times `addend` to `to`.
 pub fn add_scaled(to: &mut [f64], scale: f64, addend: &[f64]) {
-    to.iter_mut().zip(addend).for_each(|(to, addend)| *to += scale * addend);
+    for (to, addend) in to.iter_mut().zip(addend) {
+        *to += scale * addend;
+    }
 }

@@ -4,9 +4,11 @@ use std::f64::consts::TAU;
 
 use crate::model::random::{Distribution, Rng, tidy};
 
+/// A point in the coordinates of the model.
 pub type Position = Vec<f64>;
 
-/// Capped at 1, which puts any two options of a choice as far apart as the ends of a range.
+/// Returns the squared difference, capped at 1, which puts any two options of a choice as far apart as the ends of a
+/// range.
 pub fn squared_gap(a: f64, b: f64) -> f64 {
     let squared = (a - b) * (a - b);
     if squared < 1.0 { squared } else { 1.0 }
@@ -16,10 +18,12 @@ pub fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(&a, &b)| squared_gap(a, b)).sum()
 }
 
+/// Converts a trial's values to the model's coordinates.
 pub fn position_of(space: &[Distribution], values: &[f64]) -> Position {
     space.iter().zip(values).map(|(distribution, &value)| coordinate_of(distribution, value)).collect()
 }
 
+/// Converts the model's coordinates to values that a trial can have.
 pub fn values_at(space: &[Distribution], position: &[f64]) -> Vec<f64> {
     space.iter().zip(position).map(|(distribution, &coordinate)| value_at(distribution, coordinate)).collect()
 }
@@ -32,22 +36,24 @@ pub fn random_position(space: &[Distribution], rng: &mut Rng) -> Position {
     space.iter().map(draw).collect()
 }
 
-/// Moves some of the coordinates by about `reach`. Moving only a few keeps what is already right in the others.
-pub fn neighbour(space: &[Distribution], position: &[f64], reach: f64, rng: &mut Rng) -> Position {
+/// Moves some of the coordinates by about `step_size`. Moving only a few keeps what is already right in the others.
+pub fn neighbour(space: &[Distribution], position: &[f64], step_size: f64, rng: &mut Rng) -> Position {
     let surely_moved = index_below(space.len(), rng);
     let share_moved = rng.unit() * rng.unit();
     let coordinate = |(axis, (distribution, &from))| {
-        if axis == surely_moved || rng.unit() < share_moved { moved(distribution, from, reach, rng) } else { from }
+        if axis == surely_moved || rng.unit() < share_moved { moved(distribution, from, step_size, rng) } else { from }
     };
     space.iter().zip(position).enumerate().map(coordinate).collect()
 }
 
+/// Draws an index below `count`, uniformly.
 pub fn index_below(count: usize, rng: &mut Rng) -> usize {
     (rng.unit() * count as f64) as usize
 }
 
-fn moved(distribution: &Distribution, from: f64, reach: f64, rng: &mut Rng) -> f64 {
-    let step = reach * libm::sqrt(-2.0 * libm::log(1.0 - rng.unit())) * libm::cos(TAU * rng.unit());
+/// Moves one coordinate by a normal step, or draws a choice anew.
+fn moved(distribution: &Distribution, from: f64, step_size: f64, rng: &mut Rng) -> f64 {
+    let step = step_size * libm::sqrt(-2.0 * libm::log(1.0 - rng.unit())) * libm::cos(TAU * rng.unit());
     match *distribution {
         Distribution::Choice { .. } => distribution.sample(rng),
         Distribution::Int { low, high } => {

@@ -135,7 +135,7 @@ impl Sink for Watch<'_> {
                 self.observer.output(run, stream, bytes);
                 active.capture.feed(stream, bytes, &mut |step| {
                     if let Some(pruner) = &mut self.pruner {
-                        active.trails |= pruner.observe(run, step) && !active.trails && pruner.trails(run);
+                        active.trails |= pruner.observe(run, step) && !active.trails && pruner.should_prune(run);
                     }
                 });
             }
