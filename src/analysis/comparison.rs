@@ -8,33 +8,37 @@ use crate::model::error::{Result, refuse};
 use crate::model::number;
 use crate::model::run::Goal;
 
+/// What `exp compare` is asked to show.
 #[derive(Default)]
 pub struct Query {
     pub sort_by: Option<String>,
     pub descending: bool,
     pub filters: Vec<String>,
     pub group_by: Option<String>,
-    /// The columns to show. Each text is a name or a list of names with commas, as the user gave it.
+    /// These columns are shown. Each text is a name or a list of names with commas, as the user gave it.
     pub columns: Option<Vec<String>>,
     pub limit: Option<usize>,
 }
 
+/// A frame with the rows and columns that were picked from it, in the order in which they are shown.
 pub struct Comparison {
     pub frame: Frame,
     pub rows: Vec<usize>,
-    /// A nested output is one field; [`Self::flat_columns`] opens it up.
+    /// These are the picked columns. A nested output is one field; [`Self::flat_columns`] opens it up.
     pub fields: Vec<usize>,
     pub sorted_by: Option<usize>,
     pub grouped_by: Option<usize>,
 }
 
 impl Comparison {
+    /// Filters, sorts, groups and limits the rows, and picks the columns.
     pub fn new(frame: Frame, query: &Query) -> Result<Self> {
         let mut rows = filter::select(&frame, &query.filters)?;
         let has_runs = frame.row_count() > 0;
         let find =
             |name: &Option<String>| name.as_ref().filter(|_| has_runs).map(|name| frame.find_leaf(name)).transpose();
-        let (sorted_by, grouped_by) = (find(&query.sort_by)?, find(&query.group_by)?);
+        let sorted_by = find(&query.sort_by)?;
+        let grouped_by = find(&query.group_by)?;
         match sorted_by {
             Some(column) => sort(&frame, &mut rows, column, query.descending),
             None if query.descending => rows.reverse(),
@@ -53,7 +57,9 @@ impl Comparison {
                 let asked = names.iter().map(|name| frame.find(name)).collect::<Result<Vec<_>>>()?;
                 fields.retain(|run| !asked.contains(run));
                 for column in asked {
-                    fields.extend((!fields.contains(&column)).then_some(column));
+                    if !fields.contains(&column) {
+                        fields.push(column);
+                    }
                 }
             }
             None => fields.extend(frame.order.iter().copied().filter(|&at| {
@@ -69,20 +75,21 @@ impl Comparison {
         Ok(Self { frame, rows, fields, sorted_by, grouped_by })
     }
 
-    /// Every row, with the columns whose source is `wanted`.
+    /// Picks every row, and the columns whose source is `wanted`.
     pub fn whole(frame: Frame, wanted: impl Fn(Source) -> bool) -> Self {
         let shown = |&at: &usize| wanted(frame.columns[at].source) && frame.columns[at].parent.is_none();
         let fields = frame.order.iter().copied().filter(shown).collect();
         Self { rows: (0..frame.row_count()).collect(), frame, fields, sorted_by: None, grouped_by: None }
     }
 
+    /// Returns the fields with each nested output replaced by the columns within it.
     pub fn flat_columns(&self) -> Vec<usize> {
         let leaves = self.fields.iter().flat_map(|&field| self.frame.leaves(field));
         leaves.collect::<indexmap::IndexSet<_>>().into_iter().collect()
     }
 }
 
-/// Whether an output was hidden for repeating this column.
+/// Returns whether an output was hidden for repeating this column.
 fn is_echoed(frame: &Frame, column: usize) -> bool {
     frame.lookup(&format!("output.{}", frame.columns[column].name)).is_some_and(|output| frame.columns[output].is_echo)
 }
@@ -99,7 +106,7 @@ enum SortKind {
 /// A cell with its number read once, ready to be compared many times.
 struct SortKey<'a> {
     kind: SortKind,
-    /// The value of a [`SortKind::Number`].
+    /// This is the value of a [`SortKind::Number`].
     number: f64,
     cell: Cell<'a>,
 }
@@ -145,7 +152,7 @@ fn sort(frame: &Frame, rows: &mut [usize], column: usize, descending: bool) {
     }
 }
 
-/// The earliest row with the best value of the goal's metric.
+/// Returns the earliest row with the best value of the goal's metric.
 pub fn best(frame: &Frame, rows: &[usize], goal: &Goal) -> Result<Option<usize>> {
     if rows.is_empty() {
         return Ok(None);

@@ -6,6 +6,7 @@ use super::frame::{Cell, Frame};
 use crate::model::error::{Result, refuse};
 use crate::model::number;
 
+/// How a filter compares a cell with its value.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Operator {
     Equal,
@@ -14,7 +15,7 @@ enum Operator {
     Order { wanted: Ordering, or_equal: bool },
 }
 
-/// The longer spellings come first.
+/// Each operator is listed with its spelling. The longer spellings come first, so that `<=` is not read as `<`.
 const OPERATORS: [(&str, Operator); 7] = [
     ("!=", Operator::Unequal),
     ("<=", Operator::Order { wanted: Ordering::Less, or_equal: true }),
@@ -25,8 +26,9 @@ const OPERATORS: [(&str, Operator); 7] = [
     ("~", Operator::Contains),
 ];
 
+/// One condition on a column, such as `tokens<2000`.
 #[derive(Debug, PartialEq)]
-pub struct Filter {
+struct Filter {
     column: String,
     operator: Operator,
     value: String,
@@ -42,7 +44,8 @@ impl Filter {
         let Some((at, &(sign, operator))) = after_column.or_else(|| splits.next()) else {
             refuse!("the filter '{text}' has no operator; use =, !=, <, >, <=, >= or ~, as in tokens<2000");
         };
-        let (column, value) = (&text[..at], &text[at + sign.len()..]);
+        let column = &text[..at];
+        let value = &text[at + sign.len()..];
         if column.trim().is_empty() {
             refuse!("the filter '{text}' needs a column before '{sign}'");
         }
@@ -53,7 +56,7 @@ impl Filter {
     }
 
     /// Keeps the `rows` that pass.
-    pub fn apply(&self, frame: &Frame, rows: &mut Vec<usize>) -> Result<()> {
+    fn apply(&self, frame: &Frame, rows: &mut Vec<usize>) -> Result<()> {
         let column = frame.find_leaf(&self.column)?;
         let all: Vec<usize> = (0..frame.row_count()).collect();
         let trimmed = self.value.trim();
@@ -91,14 +94,16 @@ impl Filter {
     }
 }
 
-/// The rows that pass every expression.
+/// Returns the rows that pass every expression.
 pub fn select(frame: &Frame, expressions: &[String]) -> Result<Vec<usize>> {
     let is_column = |name: &str| frame.lookup(name).is_some();
     let filters = expressions.iter().map(|text| Filter::parse(text, is_column)).collect::<Result<Vec<_>>>()?;
     let mut rows: Vec<usize> = (0..frame.row_count()).collect();
     // With no runs there are no columns to check a name against.
     if !rows.is_empty() {
-        filters.iter().try_for_each(|filter| filter.apply(frame, &mut rows))?;
+        for filter in &filters {
+            filter.apply(frame, &mut rows)?;
+        }
     }
     Ok(rows)
 }

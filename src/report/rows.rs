@@ -24,7 +24,7 @@ impl Rows for Shown<'_> {
 
     fn cells(&self, row: usize) -> Vec<Cow<'_, str>> {
         let (frame, mut raw) = (&self.comparison.frame, self.scratch.borrow_mut());
-        frame.spread(self.comparison.rows[row], &mut raw);
+        frame.read_row(self.comparison.rows[row], &mut raw);
         let text = |&column: &usize| match raw[column] {
             Some(id) if column == Fact::Run as usize => ids::short(id).into(),
             raw => frame.columns[column].cell(raw).into_text(),
@@ -79,7 +79,7 @@ pub fn write_csv(out: &mut dyn Write, comparison: &Comparison, raw: bool) -> Res
     write_row(&mut columns.iter().map(|&column| Cell::Text(frame.columns[column].name.as_str().into())))
         .map_err(failed)?;
     for &row in &comparison.rows {
-        frame.spread(row, &mut cells);
+        frame.read_row(row, &mut cells);
         write_row(&mut columns.iter().map(|&column| frame.columns[column].cell(cells[column]))).map_err(failed)?;
     }
     Ok(writer.flush()?)
@@ -91,7 +91,7 @@ pub fn write_json(out: &mut dyn Write, comparison: &Comparison) -> Result<()> {
     let keys: Vec<String> = comparison.fields.iter().map(|&field| quote(&frame.columns[field].name) + ":").collect();
     out.write_all(b"[")?;
     for (at, &row) in comparison.rows.iter().enumerate() {
-        frame.spread(row, &mut cells);
+        frame.read_row(row, &mut cells);
         out.write_all(if at == 0 { b"\n{" } else { b",\n{" })?;
         let present = comparison.fields.iter().zip(&keys).filter_map(|(&field, key)| Some((field, key, cells[field]?)));
         for (place, (field, key, raw)) in present.enumerate() {

@@ -2,21 +2,11 @@
 
 use std::collections::HashMap;
 
-use super::{Column, Entry, Frame, Naming, Row, Source};
+use super::column::{Column, Fact, Source};
+use super::naming::Naming;
+use super::table::{Entry, Frame, Row};
 use crate::model::json::{MAX_DEPTH, Object, members};
 use crate::model::run::RunStatus;
-
-/// The value of each is the index of its column.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Fact {
-    Run,
-    Status,
-    StartedAt,
-    FinishedAt,
-    Duration,
-    Failure,
-    Reason,
-}
 
 const FACTS: [(Fact, &str); 7] = [
     (Fact::Run, "run"),
@@ -28,17 +18,20 @@ const FACTS: [(Fact, &str); 7] = [
     (Fact::Reason, "reason"),
 ];
 
-/// Text that is in the frame already, to be shared by many rows.
+/// A cell whose text is in the frame already, so that many rows can share it.
 #[derive(Clone, Copy)]
 pub struct Shared(Entry);
 
+/// A frame under construction. The `add_` methods fill a row, and [`Self::end_row`] closes it.
 pub struct Builder {
     frame: Frame,
+    /// Each column is found here by its source, parent and key.
     known: HashMap<(Source, Option<usize>, String), usize>,
-    /// The key of each column: its name within its parent.
+    /// The key of a column is its name within its parent.
     keys: Vec<String>,
-    /// For each column, the one that followed it last time. Runs mostly agree, so this spares nearly all hashing.
+    /// Each column has here the one that followed it last time. Runs mostly agree, so this spares nearly all hashing.
     successors: Vec<usize>,
+    /// This column was the last to be asked for.
     latest: usize,
 }
 
@@ -58,6 +51,7 @@ impl Builder {
         builder
     }
 
+    /// Returns the index of a column, which it adds if it is new.
     fn column(&mut self, source: Source, parent: Option<usize>, key: &str) -> usize {
         let columns = &mut self.frame.columns;
         let fits = |&at: &usize| self.keys[at] == key && columns[at].source == source && columns[at].parent == parent;
@@ -75,12 +69,14 @@ impl Builder {
         column
     }
 
+    /// Appends a cell's text to the frame's, and returns its entry.
     fn store(&mut self, column: usize, text: &str) -> Entry {
         let start = self.frame.text.len();
         self.frame.text.push_str(text);
         Entry { start, length: text.len() as u32, column: column as u32 }
     }
 
+    /// Stores a control's value once, for [`Self::add_shared`] to put in each row that has it.
     pub fn share_control(&mut self, name: &str, value: &str) -> Shared {
         let column = self.column(Source::Control, None, name);
         Shared(self.store(column, value))
@@ -101,6 +97,7 @@ impl Builder {
         self.frame.entries.push(entry);
     }
 
+    /// Adds a cell for each member of a run's output, at every depth.
     pub fn add_output(&mut self, json: &str) {
         let start = self.frame.text.len();
         if self.add_members(None, json, start, 0).is_some() {
@@ -110,11 +107,13 @@ impl Builder {
         }
     }
 
-    /// `start` is where `json` will lie in the frame's text. Returns how many members it has, if it is an object.
+    /// Adds the members of `json`, which will lie at `start` in the frame's text. Returns their count, if it is an
+    /// object.
     fn add_members(&mut self, parent: Option<usize>, json: &str, start: usize, depth: usize) -> Option<usize> {
         let members = members(json)?;
         for (key, value) in &members {
-            let (column, value) = (self.column(Source::Output, parent, key), value.get());
+            let column = self.column(Source::Output, parent, key);
+            let value = value.get();
             let start = start + (value.as_ptr().addr() - json.as_ptr().addr());
             self.frame.entries.push(Entry { start, length: value.len() as u32, column: column as u32 });
             let nested = value.starts_with('{') && depth < MAX_DEPTH;
@@ -131,8 +130,9 @@ impl Builder {
         self.frame.rows.push(Row { entries: start..self.frame.entries.len(), status });
     }
 
+    /// Names and orders the columns, and returns the frame.
     pub fn finish(mut self, naming: &Naming) -> Frame {
-        self.frame.settle_names(naming);
+        self.frame.resolve_names(naming);
         self.frame
     }
 }

@@ -5,14 +5,15 @@ use std::borrow::Cow;
 use crate::model::json::View;
 use crate::model::number;
 
+/// One value of a frame, read from its stored text.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Cell<'a> {
-    /// Also a null, and an object whose members have columns of their own.
+    /// The run has no value here, or a null, or an object whose members have columns of their own.
     Missing,
     Text(Cow<'a, str>),
     Number(&'a str),
     Bool(bool),
-    /// A list, or an empty object.
+    /// The value is a list, or an empty object.
     Json(&'a str),
 }
 
@@ -55,15 +56,17 @@ impl<'a> Cell<'a> {
         }
     }
 
+    /// Returns whether the cell is missing or an empty text.
     pub fn is_blank(&self) -> bool {
         self.text().is_empty()
     }
 
+    /// Returns the number that the cell spells, also if it is stored as text.
     pub fn number(&self) -> Option<f64> {
         number::parse(self.text())
     }
 
-    /// Like [`Self::number`], with a boolean as 0 or 1.
+    /// Does what [`Self::number`] does, with a boolean as 0 or 1.
     pub fn metric(&self) -> Option<f64> {
         if let Self::Bool(truth) = self { Some(f64::from(*truth)) } else { self.number() }
     }

@@ -2,25 +2,28 @@
 
 use std::collections::HashSet;
 
-use super::{Entry, Fact, Frame, Source};
+use super::column::{Fact, Source};
+use super::table::{Entry, Frame};
 use crate::model::number;
 use crate::model::point::REP;
 
+/// What decides the names and the order of a frame's columns.
 pub struct Naming {
-    /// The declared variables, whose order the columns follow.
+    /// The columns follow the order of these declared variables.
     pub declared: Vec<String>,
-    /// Whether `status`, `duration_s` and the like keep their names when an output has the same.
+    /// If this is true, `status`, `duration_s` and the like keep their names when an output has the same.
     pub facts_first: bool,
 }
 
 impl Frame {
-    pub(super) fn settle_names(&mut self, naming: &Naming) {
+    /// Makes every name unique and sets the order. Of two columns with one name, the lower in priority gets a prefix.
+    pub(super) fn resolve_names(&mut self, naming: &Naming) {
         let merged = self.merge_controls_into_variables();
         self.fill_first_repeat();
         self.mark_echoes();
         let all = 0..self.columns.len();
-        let mut by_claim: Vec<usize> = all.clone().filter(|column| !merged.contains(column)).collect();
-        by_claim.sort_by_cached_key(|&column| match self.columns[column].source {
+        let mut by_priority: Vec<usize> = all.clone().filter(|column| !merged.contains(column)).collect();
+        by_priority.sort_by_cached_key(|&column| match self.columns[column].source {
             Source::Fact(fact) if fact == Fact::Run || naming.facts_first => 0,
             Source::Variable => 1,
             Source::Control if self.differs(column, 0..self.row_count()) => 2,
@@ -29,19 +32,22 @@ impl Frame {
             Source::Fact(_) => 5,
         });
         let mut taken = HashSet::new();
-        for &column in &by_claim {
+        for &column in &by_priority {
             let column = &mut self.columns[column];
             while !taken.insert(column.name.clone()) {
                 column.name = format!("{}.{}", prefix(column.source), column.name);
             }
         }
-        merged.iter().for_each(|&column| self.columns[column].name.insert_str(0, "control."));
-        by_claim.retain(|&column| !self.columns[column].is_echo);
-        by_claim.sort_by_cached_key(|&column| self.place(column, naming));
-        self.order = by_claim;
+        for &column in &merged {
+            self.columns[column].name.insert_str(0, "control.");
+        }
+        by_priority.retain(|&column| !self.columns[column].is_echo);
+        by_priority.sort_by_cached_key(|&column| self.display_rank(column, naming));
+        self.order = by_priority;
     }
 
-    fn place(&self, column: usize, naming: &Naming) -> (u8, usize, Vec<usize>) {
+    /// Returns the key by which columns are ordered: their kind, their place among the declared, and their nesting.
+    fn display_rank(&self, column: usize, naming: &Naming) -> (u8, usize, Vec<usize>) {
         let own = &self.columns[column];
         let declared = naming.declared.iter().position(|name| *name == own.name).unwrap_or(usize::MAX);
         let mut path: Vec<_> = std::iter::successors(Some(column), |&at| self.columns[at].parent).collect();
@@ -60,19 +66,21 @@ impl Frame {
         self.columns.iter().position(|column| column.source == source && column.name == name)
     }
 
-    /// A name that was a control for some runs and a variable for others is one column. Returns those that are emptied.
+    /// Makes one column of a name that was a control for some runs and a variable for others. Returns the emptied
+    /// columns.
     fn merge_controls_into_variables(&mut self) -> Vec<usize> {
         let controls = (0..self.columns.len()).filter(|&at| self.columns[at].source == Source::Control);
         let twin = |control: usize| Some((control, self.named(Source::Variable, &self.columns[control].name)?));
         let twins: Vec<_> = controls.filter_map(twin).collect();
         for &(control, variable) in &twins {
-            let moved = self.entries.iter_mut().filter(|entry| entry.column as usize == control);
-            moved.for_each(|entry| entry.column = variable as u32);
+            for entry in self.entries.iter_mut().filter(|entry| entry.column as usize == control) {
+                entry.column = variable as u32;
+            }
         }
         twins.into_iter().map(|(control, _)| control).collect()
     }
 
-    /// A run without `rep` is repeat 1.
+    /// Gives each run without `rep` the repeat number 1, if others have one.
     fn fill_first_repeat(&mut self) {
         let Some(rep) = self.named(Source::Variable, REP) else { return };
         let first = Entry { start: self.text.len(), length: 1, column: rep as u32 };
@@ -87,6 +95,7 @@ impl Frame {
         }
     }
 
+    /// Marks the outputs that only repeat the variable or control of their name.
     fn mark_echoes(&mut self) {
         let given: Vec<usize> = (0..self.columns.len())
             .filter(|&at| matches!(self.columns[at].source, Source::Variable | Source::Control))
@@ -94,7 +103,8 @@ impl Frame {
         for column in given {
             let Some(output) = self.named(Source::Output, &self.columns[column].name) else { continue };
             let agrees = |row| {
-                let (printed, given) = (self.cell(row, output), self.raw(row, column));
+                let printed = self.cell(row, output);
+                let given = self.raw(row, column);
                 self.raw(row, output).is_none()
                     || given.is_some_and(|given| given == printed.text() || number::equal(given, printed.text()))
             };
@@ -107,6 +117,7 @@ impl Frame {
     }
 }
 
+/// Returns what goes before a column's name when another column has taken it.
 fn prefix(source: Source) -> &'static str {
     match source {
         Source::Fact(_) => "run",

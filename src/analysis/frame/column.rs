@@ -1,0 +1,54 @@
+//! A column of a frame, and where its values come from.
+
+use super::cell::Cell;
+
+/// Something that exp itself knows of every run. A variant's value is the index of its column.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Fact {
+    Run,
+    Status,
+    StartedAt,
+    FinishedAt,
+    Duration,
+    Failure,
+    Reason,
+}
+
+/// Where a column's values come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Source {
+    /// The column holds something that exp itself knows of a run, such as its id or duration.
+    Fact(Fact),
+    Variable,
+    /// The column holds a control, or the hash of an input.
+    Control,
+    Output,
+}
+
+/// The description of one column. Its cells lie in the frame.
+pub struct Column {
+    pub name: String,
+    pub source: Source,
+    /// A nested output has the column of the object that it lies in as its parent.
+    pub parent: Option<usize>,
+    /// This is true if some cell is more than an object whose members have columns of their own.
+    pub has_leaves: bool,
+    /// This is true of an output that only repeats the variable of its name.
+    pub is_echo: bool,
+}
+
+impl Column {
+    /// Returns whether the cells are stored as JSON rather than as plain text.
+    pub fn holds_json(&self) -> bool {
+        matches!(self.source, Source::Output | Source::Fact(Fact::Duration))
+    }
+
+    /// Reads the stored text of one of this column's cells.
+    pub fn cell<'a>(&self, raw: Option<&'a str>) -> Cell<'a> {
+        match raw {
+            None => Cell::Missing,
+            Some(json) if self.holds_json() => Cell::of_json(json),
+            Some(text) => Cell::Text(text.into()),
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! The frame itself: its storage, and access to its cells.
+
+use std::ops::Range;
+
+use super::cell::Cell;
+use super::column::{Column, Fact, Source};
+use crate::model::run::RunStatus;
+
+/// One stored cell: its column, and where it lies in the frame's text.
+#[derive(Clone, Copy)]
+pub(super) struct Entry {
+    pub(super) start: usize,
+    pub(super) length: u32,
+    pub(super) column: u32,
+}
+
+/// One run: its status, and which of the frame's entries are its cells.
+pub(super) struct Row {
+    pub(super) entries: Range<usize>,
+    pub(super) status: RunStatus,
+}
+
+/// A sparse table of runs. All text lies in one string, and a row lists only the cells that it has.
+#[derive(Default)]
+pub struct Frame {
+    pub(super) text: String,
+    pub(super) entries: Vec<Entry>,
+    pub(super) rows: Vec<Row>,
+    pub columns: Vec<Column>,
+    /// The columns are shown in this order.
+    pub order: Vec<usize>,
+}
+
+impl Frame {
+    pub fn row_count(&self) -> usize {
+        self.rows.len()
+    }
+
+    pub fn status(&self, row: usize) -> RunStatus {
+        self.rows[row].status
+    }
+
+    /// Returns the stored text of a cell: JSON for an output or a duration, and plain text otherwise.
+    pub fn raw(&self, row: usize, column: usize) -> Option<&str> {
+        let entries = &self.entries[self.rows[row].entries.clone()];
+        let entry = entries.iter().rev().find(|entry| entry.column as usize == column)?;
+        Some(self.slice(entry))
+    }
+
+    /// Puts each stored text of a row at the index of its column, which beats a search per cell in a wide row.
+    pub fn read_row<'a>(&'a self, row: usize, cells: &mut Vec<Option<&'a str>>) {
+        cells.clear();
+        cells.resize(self.columns.len(), None);
+        for entry in &self.entries[self.rows[row].entries.clone()] {
+            cells[entry.column as usize] = Some(self.slice(entry));
+        }
+    }
+
+    fn slice(&self, entry: &Entry) -> &str {
+        &self.text[entry.start..][..entry.length as usize]
+    }
+
+    pub fn cell(&self, row: usize, column: usize) -> Cell<'_> {
+        self.columns[column].cell(self.raw(row, column))
+    }
+
+    /// Returns the id of the run in a row.
+    pub fn id(&self, row: usize) -> &str {
+        self.raw(row, Fact::Run as usize).unwrap_or_default()
+    }
+
+    /// Returns whether the rows have a value in the column, and only numbers.
+    pub fn is_numeric(&self, column: usize, rows: &[usize]) -> bool {
+        let mut present = rows.iter().map(|&row| self.cell(row, column)).filter(|cell| !cell.is_blank()).peekable();
+        present.peek().is_some() && present.all(|cell| cell.number().is_some())
+    }
+
+    /// Returns whether the rows that have the column disagree on it.
+    pub fn differs(&self, column: usize, rows: impl IntoIterator<Item = usize>) -> bool {
+        let mut values = rows.into_iter().filter_map(|row| self.raw(row, column));
+        values.next().is_some_and(|first| values.any(|value| value != first))
+    }
+
+    /// Returns the columns from one source, in the order in which they are shown.
+    pub fn with_source(&self, source: Source) -> impl Iterator<Item = usize> {
+        self.order.iter().copied().filter(move |&column| self.columns[column].source == source)
+    }
+}
