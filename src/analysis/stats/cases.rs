@@ -28,9 +28,8 @@ pub fn without_case_details(frame: &Frame, rows: &[usize], columns: Vec<usize>, 
     if kept.iter().any(varies) { kept } else { columns }
 }
 
-/// The ids with several values in a column that otherwise describes a case.
-///
-/// A column is taken to do so if no two cases share a value of it, or if most cases have one value and not all the same.
+/// Returns the ids with several values in a column that otherwise describes a case. A column is taken to do so if no
+/// two cases share a value of it, or if most cases have one value and not all the same one.
 fn duplicate_ids<'a>(mut cases: ValuesByCase<'a>) -> Vec<&'a str> {
     cases.shift_remove(&None);
     let (several, single): (Vec<_>, Vec<_>) = cases.iter().partition(|(_, values)| values.len() > 1);
@@ -41,7 +40,7 @@ fn duplicate_ids<'a>(mut cases: ValuesByCase<'a>) -> Vec<&'a str> {
     if describes_cases { several.into_iter().filter_map(|(id, _)| *id).collect() } else { Vec::new() }
 }
 
-/// The note that names the ids which several cases seem to share, judging by the `candidates` columns.
+/// Returns a note that names the ids which several cases seem to share, judging by the `candidates` columns.
 pub fn duplicate_id_note(
     frame: &Frame,
     rows: &[usize],

@@ -1,7 +1,7 @@
 //! The findings in plain words.
 
-use super::grouping::Sample;
-use super::{Group, Stats, Test, Verdict};
+use super::findings::{Group, Stats, Test, Verdict};
+use super::sample::Sample;
 use crate::model::number::{approximate, digits_to_tell_apart, grouped, round_to_digits};
 
 /// Joins labels as `a, b and c`. A list of more than four ends in a count.
@@ -18,10 +18,12 @@ fn labels_of(groups: &[&Group]) -> String {
     listed(groups.iter().map(|group| &group.label))
 }
 
+/// Returns the note on the groups whose verdict an exact test did not bear out.
 pub fn withheld(labels: &[String]) -> String {
     format!("No verdict on {}: with so many tied values, an exact test does not bear out the small p.", listed(labels))
 }
 
+/// Returns a note if one group failed notably more often than another.
 pub fn uneven_failures(samples: &[Sample]) -> Option<String> {
     const NOTABLE_GAP: f64 = 0.1;
     let rate = |sample: &Sample| sample.failed as f64 / (sample.failed + sample.completed).max(1) as f64;
@@ -34,7 +36,7 @@ pub fn uneven_failures(samples: &[Sample]) -> Option<String> {
     })
 }
 
-/// `0.07 in accuracy (95% interval 0.05 to 0.09)`, as a size without a sign.
+/// Writes a group's difference without its sign, as in `0.07 in accuracy (95% interval 0.05 to 0.09)`.
 fn margin(stats: &Stats, group: &Group) -> String {
     let diff = group.diff.unwrap_or_default();
     let interval = group.diff_ci95.map(|[low, high]| if diff < 0.0 { [-high, -low] } else { [low, high] });
@@ -44,7 +46,7 @@ fn margin(stats: &Stats, group: &Group) -> String {
     format!("{} in {}{}", figure(diff.abs()), stats.metric, interval.unwrap_or_default())
 }
 
-/// The clauses on the rivals that could not be tested, for want of values or of shared cases.
+/// Returns the clauses on the rivals that could not be tested, for want of values or of shared cases.
 fn untested_clauses(test: Test, baseline: &Group, untested: &[&Group]) -> Vec<String> {
     let mut clauses = Vec::new();
     if test == Test::Paired {
@@ -70,12 +72,12 @@ fn untested_clauses(test: Test, baseline: &Group, untested: &[&Group]) -> Vec<St
     clauses
 }
 
-/// The clause on how much more data would show the gap to `rival`. It names the two if the sentence names others.
+/// Returns the clause on how much more data would show the gap to `rival`. It names the two if there are others.
 fn sample_size_clause(stats: &Stats, baseline: &Group, rival: &Group) -> String {
     let unit = if stats.test == Test::Paired { "cases" } else { "repeats" };
     let has_others = stats.groups.iter().filter(|group| group.n > 0).count() > 2;
     let between = if has_others { format!(" between {} and {}", baseline.label, rival.label) } else { String::new() };
-    match rival.needed.filter(|&needed| needed <= 1e6) {
+    match rival.sample_size_needed.filter(|&needed| needed <= 1e6) {
         Some(needed) => {
             let needed = round_to_digits(needed, 2).max((rival.n.min(baseline.n) + 1) as f64);
             let gap = margin(stats, rival);
@@ -85,7 +87,7 @@ fn sample_size_clause(stats: &Stats, baseline: &Group, rival: &Group) -> String 
     }
 }
 
-/// The clauses that say why the `rivals` cannot be told from the baseline. Each names the groups of which it is true.
+/// Returns the clauses on why the `rivals` cannot be told from the baseline. Each names the groups that it is about.
 fn reasons(stats: &Stats, baseline: &Group, rivals: &[&Group]) -> Vec<String> {
     let (tested, untested): (Vec<&Group>, Vec<&Group>) = rivals.iter().partition(|rival| rival.p.is_some());
     let (apart, tied): (Vec<&Group>, Vec<&Group>) =
@@ -104,7 +106,7 @@ fn reasons(stats: &Stats, baseline: &Group, rivals: &[&Group]) -> Vec<String> {
     clauses
 }
 
-/// The finding in one sentence: who is better and by how much, or why the data cannot tell.
+/// Returns the finding in one sentence: who is better and by how much, or why the data cannot tell.
 pub fn summary(stats: &Stats, baseline_was_named: bool) -> String {
     let with =
         |verdict| stats.groups.iter().filter(|group| group.verdict == verdict && group.n > 0).collect::<Vec<_>>();

@@ -1,0 +1,89 @@
+//! The answer to a question, as it is printed and exported.
+
+use indexmap::IndexMap;
+use serde::Serialize;
+
+use super::moments::Moments;
+use super::sample::Sample;
+use crate::model::text::named_enum;
+
+named_enum!(
+    /// How a group compares with the baseline.
+    Verdict, "verdict" { Baseline = "baseline", Better = "better", Worse = "worse", Unclear = "unclear" }
+);
+named_enum!(
+    /// The t-test that was used.
+    Test, "test" { Welch = "welch", Paired = "paired" }
+);
+
+/// The figures of every group, with notes on the data and the finding in one sentence.
+#[derive(Serialize)]
+pub struct Stats {
+    pub metric: String,
+    pub test: Test,
+    pub maximize: bool,
+    /// The group with the best mean comes first.
+    pub groups: Vec<Group>,
+    pub notes: Vec<String>,
+    pub summary: String,
+}
+
+/// One group's figures, and its difference from the baseline.
+#[derive(Serialize)]
+pub struct Group {
+    /// These values make the group. One is `None` where the group's runs lack the variable.
+    pub key: IndexMap<String, Option<String>>,
+    /// This counts the measured runs or, in a paired test, the cases.
+    pub n: usize,
+    pub failed: usize,
+    pub mean: Option<f64>,
+    pub sd: Option<f64>,
+    pub ci95: Option<[f64; 2]>,
+    pub diff: Option<f64>,
+    pub diff_ci95: Option<[f64; 2]>,
+    pub p: Option<f64>,
+    pub p_adjusted: Option<f64>,
+    pub verdict: Verdict,
+    /// The label names the group in a sentence.
+    #[serde(skip)]
+    pub(super) label: String,
+    /// At this size per group, a difference like this one would most likely show.
+    #[serde(skip)]
+    pub(super) sample_size_needed: Option<f64>,
+}
+
+impl Group {
+    /// Returns whether `gap`, a difference between this group's mean and another's, is more than rounding error.
+    pub fn is_real_gap(&self, other: &Self, gap: f64) -> bool {
+        gap.abs() > self.rounding_error() + other.rounding_error()
+    }
+
+    /// Returns about how far the order of the values can move their mean. The mean of equal values is exact.
+    fn rounding_error(&self) -> f64 {
+        match (self.mean, self.sd) {
+            (Some(mean), Some(sd)) if sd > 0.0 => 2.0 * f64::EPSILON * (self.n as f64).sqrt() * (mean.abs() + sd),
+            _ => 0.0,
+        }
+    }
+
+    /// Describes a sample, which is not yet compared with any other.
+    pub(super) fn of(sample: &Sample, is_binary: bool) -> Self {
+        let interval =
+            |moments: Moments| if is_binary { Some(moments.wilson_interval()) } else { moments.t_interval() };
+        Self {
+            key: sample.key.clone(),
+            n: sample.values.len(),
+            failed: sample.failed,
+            mean: sample.moments.map(|moments| moments.mean),
+            sd: sample.moments.and_then(|moments| moments.variance).map(f64::sqrt),
+            ci95: sample.moments.and_then(interval),
+            diff: None,
+            diff_ci95: None,
+            p: None,
+            p_adjusted: None,
+            verdict: Verdict::Unclear,
+            label: sample.label.clone(),
+            sample_size_needed: None,
+        }
+    }
+}

@@ -1,0 +1,45 @@
+//! The mean and variance of a sample, and the intervals of its mean.
+
+use super::quantiles::{ALPHA, t_quantile, z_quantile};
+
+/// The size, mean and variance of a sample.
+#[derive(Clone, Copy)]
+pub struct Moments {
+    pub n: f64,
+    pub mean: f64,
+    /// A single value has no variance.
+    pub variance: Option<f64>,
+}
+
+impl Moments {
+    /// Computes them by Welford's method, under which equal values have a variance of exactly 0.
+    pub fn of(values: impl Iterator<Item = f64>) -> Option<Self> {
+        let mut n = 0.0;
+        let mut mean = 0.0;
+        let mut squares = 0.0;
+        for value in values {
+            n += 1.0;
+            let deviation = value - mean;
+            mean += deviation / n;
+            squares += deviation * (value - mean);
+        }
+        let variance = Some(squares / (n - 1.0)).filter(|variance: &f64| variance.is_finite());
+        (n > 0.0 && mean.is_finite()).then_some(Self { n, mean, variance })
+    }
+
+    /// Returns the 95% interval of the mean by Student's t.
+    pub fn t_interval(&self) -> Option<[f64; 2]> {
+        let half = (self.variance? / self.n).sqrt() * t_quantile(self.n - 1.0);
+        Some([self.mean - half, self.mean + half])
+    }
+
+    /// Returns Wilson's 95% interval of a proportion, for values that are all 0 or 1.
+    pub fn wilson_interval(&self) -> [f64; 2] {
+        let Self { n, mean: share, .. } = *self;
+        let z = z_quantile(1.0 - ALPHA / 2.0);
+        let centre = share + z * z / (2.0 * n);
+        let half = z * (share * (1.0 - share) / n + z * z / (4.0 * n * n)).sqrt();
+        let end = |end: f64| (end / (1.0 + z * z / n)).clamp(0.0, 1.0);
+        [if share == 0.0 { 0.0 } else { end(centre - half) }, if share == 1.0 { 1.0 } else { end(centre + half) }]
+    }
+}

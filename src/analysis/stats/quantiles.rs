@@ -1,0 +1,21 @@
+//! The significance level, and the quantiles that intervals are built from.
+
+use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
+
+/// A difference counts as real if its adjusted p is under this significance level.
+pub const ALPHA: f64 = 0.05;
+
+/// Returns a quantile of the standard normal distribution.
+pub fn z_quantile(probability: f64) -> f64 {
+    Normal::standard().inverse_cdf(probability)
+}
+
+/// Returns the multiple of the standard error that spans half a 95% interval, for these degrees of freedom.
+pub fn t_quantile(freedom: f64) -> f64 {
+    let z = z_quantile(1.0 - ALPHA / 2.0);
+    match StudentsT::new(0.0, 1.0, freedom) {
+        Ok(t) if freedom < 1e4 => t.inverse_cdf(1.0 - ALPHA / 2.0),
+        // The inverse loses digits far out, where the first term of its expansion is exact to 1e-7.
+        _ => z + (z.powi(3) + z) / (4.0 * freedom),
+    }
+}

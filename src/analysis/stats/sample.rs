@@ -1,0 +1,19 @@
+//! The measured values of one group.
+
+use indexmap::IndexMap;
+
+use super::moments::Moments;
+
+/// The values of the metric in one group, and the counts of its runs.
+pub struct Sample {
+    pub key: IndexMap<String, Option<String>>,
+    /// The label is the part of the key that tells this group from the others.
+    pub label: String,
+    /// There is one value per run or, in a paired test, one mean per case.
+    pub values: Vec<f64>,
+    /// In a paired test, these are the cases of the values, in rising order.
+    pub cases: Vec<usize>,
+    pub moments: Option<Moments>,
+    pub completed: usize,
+    pub failed: usize,
+}
