@@ -143,7 +143,7 @@ impl Templates {
                     Format::Json => report::write_json(out, &entries),
                     Format::Text => table::write(
                         out,
-                        &table::headings(&["name", "description", "from"]),
+                        &["name", "description", "from"].map(table::Heading::text),
                         &entries.iter().map(row).collect::<Vec<_>>(),
                     ),
                 })

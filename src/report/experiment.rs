@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use super::plan::Invocation;
-use super::table;
+use super::table::{self, Heading};
 use crate::model::error::Result;
 use crate::model::experiment::Comment;
 use crate::model::number::grouped;
@@ -15,6 +15,7 @@ use crate::ops::progress::{Listing, Progress};
 const LONGEST_VALUE: usize = 200;
 const VALUES_LISTED: usize = 50;
 
+/// Writes the table of `exp list`.
 pub fn write_list(out: &mut dyn Write, listings: &[Listing]) -> Result<()> {
     let row = |listing: &Listing| {
         let Progress { status, runs, planned_runs, remaining_runs, .. } = &listing.progress;
@@ -27,19 +28,30 @@ pub fn write_list(out: &mut dyn Write, listings: &[Listing]) -> Result<()> {
             listing.description.clone().unwrap_or_default(),
         ]
     };
-    let headings = table::headings(&["name", "status", "runs#", "remaining#", "created", "description"]);
+    let headings = [
+        Heading::text("name"),
+        Heading::text("status"),
+        Heading::numeric("runs"),
+        Heading::numeric("remaining"),
+        Heading::text("created"),
+        Heading::text("description"),
+    ];
     table::write(out, &headings, &listings.iter().map(row).collect::<Vec<_>>())
 }
 
-/// An indented `name = value` for each, with the signs in line.
+/// Writes a titled section with an indented `name = value` for each pair, or nothing if there is none.
 pub fn write_pairs(out: &mut dyn Write, title: &str, pairs: &[(&str, String)]) -> Result<()> {
     if !pairs.is_empty() {
         writeln!(out, "\n{title}:")?;
     }
     let width = pairs.iter().map(|(name, _)| printable(name).chars().count()).max().unwrap_or(0).min(40);
-    pairs.iter().try_for_each(|(name, value)| Ok(writeln!(out, "  {:width$} = {value}", printable(name))?))
+    for (name, value) in pairs {
+        writeln!(out, "  {:width$} = {value}", printable(name))?;
+    }
+    Ok(())
 }
 
+/// Writes the controls and the independent variables, with long values and lists cut.
 pub fn write_variables(out: &mut dyn Write, declared: &Declared) -> Result<()> {
     let controls: Vec<_> =
         declared.controls.iter().map(|each| (each.name.as_str(), excerpt(&each.value, LONGEST_VALUE))).collect();
@@ -56,11 +68,14 @@ pub fn write_variables(out: &mut dyn Write, declared: &Declared) -> Result<()> {
     write_pairs(out, "Independent variables", &independents)
 }
 
+/// Writes an experiment's name, progress and variables.
 pub fn write_status(out: &mut dyn Write, Status { listing, declared }: &Status) -> Result<()> {
     let Progress { status, runs, planned_runs, remaining_runs, .. } = &listing.progress;
     writeln!(out, "Experiment: {} ({})", printable(&listing.name), printable(&listing.id.0))?;
     for (label, text) in [("Description", &listing.description), ("Template", &listing.template)] {
-        text.iter().try_for_each(|text| writeln!(out, "{label}: {}", printable_lines(text)))?;
+        if let Some(text) = text {
+            writeln!(out, "{label}: {}", printable_lines(text))?;
+        }
     }
     match planned_runs {
         Some(planned) => writeln!(out, "Status: {status} ({}/{planned} runs completed)", planned - remaining_runs)?,
@@ -79,6 +94,7 @@ pub fn write_status(out: &mut dyn Write, Status { listing, declared }: &Status) 
     write_variables(out, declared)
 }
 
+/// Writes the status, the completed and the remaining runs, and the commands that carry on from there.
 pub fn write_description(out: &mut dyn Write, description: &Description, invocation: &Invocation) -> Result<()> {
     let progress = &description.status.listing.progress;
     write_status(out, &description.status)?;
@@ -105,17 +121,18 @@ pub fn write_description(out: &mut dyn Write, description: &Description, invocat
     Ok(())
 }
 
-fn write_section(out: &mut dyn Write, title: &str, lines: Vec<String>, of: u64) -> Result<()> {
+/// Writes a titled list, and says how many of the `total` items it leaves out.
+fn write_section(out: &mut dyn Write, title: &str, lines: Vec<String>, total: u64) -> Result<()> {
     if !lines.is_empty() {
         writeln!(out, "\n{title}:\n  {}", lines.join("\n  "))?;
     }
-    if let more @ 1.. = of.saturating_sub(lines.len() as u64) {
+    if let more @ 1.. = total.saturating_sub(lines.len() as u64) {
         writeln!(out, "  … and {} (--all lists them)", counted(more, "other"))?;
     }
     Ok(())
 }
 
-/// Not a table, since a comment is read whole.
+/// Writes each comment whole, which a table would not. Without an `indent`, a comment on a run names the run.
 pub fn write_comments(out: &mut dyn Write, comments: &[Comment], indent: &str) -> Result<()> {
     for comment in comments {
         let about = comment.run.as_ref().filter(|_| indent.is_empty()).map(|run| format!(" run {}:", run.short()));

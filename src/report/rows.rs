@@ -4,26 +4,29 @@ use std::borrow::Cow;
 use std::cell::RefCell;
 use std::io::Write;
 
-use super::table::{self, Heading, Rows};
+use super::table::{self, ColumnKind, Heading, Rows};
 use crate::analysis::comparison::Comparison;
 use crate::analysis::frame::{Cell, Fact, Source};
 use crate::model::error::{Error, Result};
 use crate::model::json::quote;
 use crate::model::{ids, number};
 
-struct Shown<'a> {
+/// A comparison as the body of a table.
+struct ComparisonRows<'a> {
     comparison: &'a Comparison,
     columns: Vec<usize>,
+    /// Every row is read into this one buffer.
     scratch: RefCell<Vec<Option<&'a str>>>,
 }
 
-impl Rows for Shown<'_> {
+impl Rows for ComparisonRows<'_> {
     fn count(&self) -> usize {
         self.comparison.rows.len()
     }
 
     fn cells(&self, row: usize) -> Vec<Cow<'_, str>> {
-        let (frame, mut raw) = (&self.comparison.frame, self.scratch.borrow_mut());
+        let frame = &self.comparison.frame;
+        let mut raw = self.scratch.borrow_mut();
         frame.read_row(self.comparison.rows[row], &mut raw);
         let text = |&column: &usize| match raw[column] {
             Some(id) if column == Fact::Run as usize => ids::short(id).into(),
@@ -38,40 +41,47 @@ impl Rows for Shown<'_> {
     }
 }
 
+/// Returns the message that stands in for a table without rows.
 pub fn why_empty(comparison: &Comparison) -> &'static str {
     if comparison.frame.row_count() == 0 { "no completed runs yet" } else { "no run passes the filter and the limit" }
 }
 
+/// Writes a boxed table, in which the sorted column, or else the first output, is the last to be left out.
 pub fn write_table(out: &mut dyn Write, comparison: &Comparison) -> Result<()> {
     let Comparison { frame, rows, sorted_by, grouped_by, .. } = comparison;
     let columns = comparison.flat_columns();
     let result = sorted_by.or(columns.iter().copied().find(|&column| frame.columns[column].source == Source::Output));
+    let is_numeric = |column: usize| column != Fact::Run as usize && frame.is_numeric(column, rows);
     let heading = |&column: &usize| Heading {
         name: frame.columns[column].name.clone(),
-        is_numeric: column != Fact::Run as usize && frame.is_numeric(column, rows),
+        kind: if is_numeric(column) { ColumnKind::Numeric } else { ColumnKind::Text },
         is_pinned: [result, *grouped_by, Some(Fact::Reason as usize)].contains(&Some(column)),
     };
     let headings: Vec<Heading> = columns.iter().map(heading).collect();
-    table::write(out, &headings, &Shown { comparison, columns, scratch: RefCell::default() })
+    table::write(out, &headings, &ComparisonRows { comparison, columns, scratch: RefCell::default() })
 }
 
-/// A leading `'` keeps a spreadsheet from running a text as a formula.
-fn defused(text: &str) -> Cow<'_, str> {
+/// Puts a `'` before a text that a spreadsheet would run as a formula.
+fn escape_formula(text: &str) -> Cow<'_, str> {
     let is_formula =
         text.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r']) && number::parse(text).is_none();
     if is_formula { format!("'{text}").into() } else { text.into() }
 }
 
+/// Writes CSV with a header. With `raw`, formulas are not escaped.
 pub fn write_csv(out: &mut dyn Write, comparison: &Comparison, raw: bool) -> Result<()> {
     let failed = |error: csv::Error| match error.into_kind() {
         csv::ErrorKind::Io(error) => Error::from(error),
         other => Error::invalid(format!("cannot write CSV: {other:?}")),
     };
-    let (frame, columns, mut cells) = (&comparison.frame, comparison.flat_columns(), Vec::new());
+    let frame = &comparison.frame;
+    let columns = comparison.flat_columns();
+    let mut cells = Vec::new();
     let mut writer = csv::WriterBuilder::new().buffer_capacity(64 << 10).from_writer(out);
     let mut write_row = |texts: &mut dyn Iterator<Item = Cell>| {
         for cell in texts {
-            let text = if raw || matches!(cell, Cell::Number(_)) { cell.text().into() } else { defused(cell.text()) };
+            let text =
+                if raw || matches!(cell, Cell::Number(_)) { cell.text().into() } else { escape_formula(cell.text()) };
             writer.write_field(text.as_bytes())?;
         }
         writer.write_record(None::<&[u8]>)
@@ -85,9 +95,10 @@ pub fn write_csv(out: &mut dyn Write, comparison: &Comparison, raw: bool) -> Res
     Ok(writer.flush()?)
 }
 
-/// One object to a line. A cell that a run lacks is left out.
+/// Writes a JSON list with one object to a line. A cell that a run lacks is left out.
 pub fn write_json(out: &mut dyn Write, comparison: &Comparison) -> Result<()> {
-    let (frame, mut cells) = (&comparison.frame, Vec::new());
+    let frame = &comparison.frame;
+    let mut cells = Vec::new();
     let keys: Vec<String> = comparison.fields.iter().map(|&field| quote(&frame.columns[field].name) + ":").collect();
     out.write_all(b"[")?;
     for (at, &row) in comparison.rows.iter().enumerate() {

@@ -18,18 +18,21 @@ use crate::ops::runs::Details;
 const SPARKS: [char; 8] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
 const SPARKLINE_WIDTH: usize = 30;
 
-fn texts(texts: &Texts) -> Vec<(&str, String)> {
+/// Returns each name with its printable value, for [`write_pairs`].
+fn text_pairs(texts: &Texts) -> Vec<(&str, String)> {
     texts.iter().map(|(name, value)| (name.as_str(), printable(value).into_owned())).collect()
 }
 
-fn members(object: &Option<Object>) -> Vec<(&str, String)> {
+/// Returns each key of an object with its printable JSON, for [`write_pairs`].
+fn member_pairs(object: &Option<Object>) -> Vec<(&str, String)> {
     object.iter().flat_map(Object::iter).map(|(key, json)| (key, printable(json).into_owned())).collect()
 }
 
 /// Writes all that is stored of a run. The `goal` says which end of its metric's series is the best.
 pub fn write_details(out: &mut dyn Write, details: &Details, goal: Option<&Goal>) -> Result<()> {
-    let (run, exec) = (&details.run, details.provenance.as_ref());
-    let dirt = |dirty| if dirty == Some(true) { "dirty" } else { "clean" };
+    let run = &details.run;
+    let exec = details.provenance.as_ref();
+    let tree_state = |dirty| if dirty == Some(true) { "dirty" } else { "clean" };
     let facts = [
         ("Run", Some(run.id.to_string())),
         ("Experiment", Some(details.experiment.clone())),
@@ -43,16 +46,21 @@ pub fn write_details(out: &mut dyn Write, details: &Details, goal: Option<&Goal>
         ("Folder", run.cwd.clone()),
         ("Host", run.host.clone()),
         ("Slurm job", run.slurm_job.clone()),
-        ("Git commit", exec.and_then(|exec| Some(format!("{} ({})", exec.git_commit.as_ref()?, dirt(exec.git_dirty))))),
+        (
+            "Git commit",
+            exec.and_then(|exec| Some(format!("{} ({})", exec.git_commit.as_ref()?, tree_state(exec.git_dirty)))),
+        ),
     ];
     for (label, text) in facts {
-        text.iter().try_for_each(|text| writeln!(out, "{:12} {}", format!("{label}:"), printable(text)))?;
+        if let Some(text) = text {
+            writeln!(out, "{:12} {}", format!("{label}:"), printable(&text))?;
+        }
     }
-    write_pairs(out, "Variables", &texts(&run.vars))?;
-    write_pairs(out, "Controls", &texts(&run.controls))?;
-    write_pairs(out, "Inputs (SHA-256)", &texts(&run.inputs))?;
-    write_pairs(out, "Output", &members(&run.output))?;
-    write_pairs(out, "Journal", &members(&run.journal))?;
+    write_pairs(out, "Variables", &text_pairs(&run.vars))?;
+    write_pairs(out, "Controls", &text_pairs(&run.controls))?;
+    write_pairs(out, "Inputs (SHA-256)", &text_pairs(&run.inputs))?;
+    write_pairs(out, "Output", &member_pairs(&run.output))?;
+    write_pairs(out, "Journal", &member_pairs(&run.journal))?;
     let series = series(&details.steps);
     let lines: Vec<_> =
         series.iter().map(|(name, points)| (name.as_str(), describe_series(name, points, goal))).collect();
@@ -66,23 +74,27 @@ pub fn write_details(out: &mut dyn Write, details: &Details, goal: Option<&Goal>
     }
     if let Some((name, script)) = exec.and_then(|exec| Some((&exec.script_name, exec.script.as_ref()?))) {
         writeln!(out, "\nScript ({}):", printable(name))?;
-        script.lines().try_for_each(|line| writeln!(out, "{}", format!("  {}", printable_lines(line)).trim_end()))?;
+        for line in script.lines() {
+            writeln!(out, "{}", format!("  {}", printable_lines(line)).trim_end())?;
+        }
     }
     Ok(())
 }
 
-/// Each numeric key of the steps, as pairs of step and value.
+/// Returns each numeric key of the steps with its pairs of step and value.
 pub fn series(steps: &[Object]) -> IndexMap<String, Vec<(f64, f64)>> {
     let mut series = IndexMap::<String, Vec<_>>::new();
     for (at, step) in steps.iter().filter_map(|step| Some((step.step()?, step))) {
         for (name, json) in step.leaves().into_iter().filter(|(name, _)| name != "step") {
-            View::of(json).metric().inspect(|&value| series.entry(name).or_default().push((at, value)));
+            if let Some(value) = View::of(json).metric() {
+                series.entry(name).or_default().push((at, value));
+            }
         }
     }
     series
 }
 
-/// A series in one line: its sparkline, its last value, and its best value or, without a goal for it, both extremes.
+/// Describes a series by its sparkline, its last value, and its best value or, without a goal for it, both extremes.
 fn describe_series(name: &str, points: &[(f64, f64)], goal: Option<&Goal>) -> String {
     let finite = || points.iter().copied().filter(|(_, value)| value.is_finite());
     let last = points.last().map_or(f64::NAN, |(_, value)| *value);
@@ -130,7 +142,7 @@ pub fn write_log(out: &mut dyn Write, chunks: &[LogChunk], mut offset: u64, is_t
     Ok(offset)
 }
 
-/// A child's text with its colours dropped and each redrawn line on a line of its own.
+/// Returns a child's text with its colours dropped and each redrawn line on a line of its own.
 pub fn readable(bytes: &[u8]) -> String {
     String::from_utf8_lossy(&crate::model::input::strip_escapes(bytes)).replace("\r\n", "\n").replace('\r', "\n")
 }

@@ -31,7 +31,7 @@ impl Precision {
         if text(value).parse() == Ok(0.0) { text(0.0) } else { text(value) }
     }
 
-    /// Whether different means look different, and no difference from the baseline looks like zero.
+    /// Returns whether different means look different, and no difference from the baseline looks like zero.
     fn tells_apart(self, groups: &[Group]) -> bool {
         let means_differ = |pair: &[Group]| match (pair[0].mean, pair[1].mean) {
             (Some(one), Some(next)) if pair[0].is_real_gap(&pair[1], one - next) => {
@@ -80,6 +80,7 @@ impl Scale {
         ends.map(|[from, to]| format!("{} to {}", self.figure(Some(from)), self.figure(Some(to)))).unwrap_or_default()
     }
 
+    /// Draws a group's mean and interval, as in `├──●──┤`, at their places on the scale.
     fn bar(&self, group: &Group, width: usize) -> String {
         let place = |value: f64| ((value - self.low) / (self.high - self.low) * (width - 1) as f64).round() as usize;
         let Some(mean) = group.mean.map(place) else { return String::new() };
@@ -94,8 +95,10 @@ impl Scale {
         (0..width).map(mark).collect()
     }
 
+    /// Returns the heading of the bars, which has the two ends of the scale `width` apart.
     fn axis(&self, width: usize) -> String {
-        let (low, high) = (self.figure(Some(self.low)), self.figure(Some(self.high)));
+        let low = self.precision.format(self.low);
+        let high = self.precision.format(self.high);
         format!("{low} {high:>0$}", width.saturating_sub(low.len() + 1))
     }
 }
@@ -104,62 +107,96 @@ fn p_value(p: Option<f64>) -> String {
     p.map(|p| if p < 1e-4 { "<0.0001".into() } else { approximate(p, 2) }).unwrap_or_default()
 }
 
+/// Writes the tables, the notes and the finding.
 pub fn write(out: &mut dyn Write, stats: &Stats) -> Result<()> {
     if stats.groups.iter().any(|group| group.mean.is_some()) {
-        write_tables(out, stats)?;
+        let scale = Scale::of(&stats.groups);
+        write_groups(out, stats, &scale)?;
+        if stats.groups.len() > 1 {
+            write_differences(out, stats, &scale)?;
+        }
         writeln!(out)?;
     }
-    stats.notes.iter().chain([&stats.summary]).try_for_each(|line| Ok(writeln!(out, "{}", printable(line))?))
+    for line in stats.notes.iter().chain([&stats.summary]) {
+        writeln!(out, "{}", printable(line))?;
+    }
+    Ok(())
 }
 
-fn write_tables(out: &mut dyn Write, stats: &Stats) -> Result<()> {
-    let scale = Scale::of(&stats.groups);
-    let names: Vec<&String> = stats.groups.iter().take(1).flat_map(|group| group.key.keys()).collect();
-    let tells_apart = |name: &str| stats.groups.windows(2).any(|pair| pair[0].key.get(name) != pair[1].key.get(name));
-    let headed = |own: &[&str]| {
-        let keys = names.iter().map(|name| Heading {
-            name: name.to_string(),
-            is_numeric: false,
-            is_pinned: tells_apart(name),
-        });
-        let pinned =
-            |own: Heading| Heading { is_pinned: matches!(&*own.name, "mean" | "difference" | "verdict"), ..own };
-        keys.chain(table::headings(own).into_iter().map(pinned)).collect::<Vec<_>>()
-    };
-    let keyed = |group: &Group, own: Vec<String>| {
-        group.key.values().map(|value| value.clone().unwrap_or_default()).chain(own).collect()
-    };
-    let measures = |group: &Group| {
-        let counts = [group.n.to_string(), group.failed.to_string()];
-        keyed(
-            group,
-            [&counts[..], &[scale.figure(group.mean), scale.figure(group.sd), scale.interval(group.ci95)]].concat(),
-        )
-    };
-    let mut headings = headed(&["n#", "failed#", "mean#", "sd#", "95% interval#"]);
-    let mut rows: Vec<Vec<String>> = stats.groups.iter().map(measures).collect();
+/// Returns a heading for each variable that makes a group. Those that tell the groups apart are pinned.
+fn key_headings(groups: &[Group]) -> Vec<Heading> {
+    let names = groups.iter().take(1).flat_map(|group| group.key.keys());
+    let varies = |name: &str| groups.windows(2).any(|pair| pair[0].key.get(name) != pair[1].key.get(name));
+    names.map(|name| Heading { is_pinned: varies(name), ..Heading::text(name) }).collect()
+}
+
+/// Returns a row of a table: the values that make the group, and then the `figures`.
+fn group_row(group: &Group, figures: impl IntoIterator<Item = String>) -> Vec<String> {
+    group.key.values().map(|value| value.clone().unwrap_or_default()).chain(figures).collect()
+}
+
+/// Returns the width of the interval bars, from the room that the other columns leave in the terminal.
+fn bar_width(headings: &[Heading], rows: &[Vec<String>]) -> usize {
     let widest = |column: usize| {
         rows.iter().map(|row| &row[column]).chain([&headings[column].name]).map(|text| text.chars().count()).max()
     };
     let taken = (0..headings.len()).filter_map(widest).map(|width| width + 3).sum::<usize>() + 4;
-    let width = console::width().map_or(WIDEST_BAR, |room| room.saturating_sub(taken).clamp(NARROWEST_BAR, WIDEST_BAR));
-    let width = width.max(scale.axis(0).len());
-    // Numeric, so that it is never cut.
-    headings.push(Heading { name: scale.axis(width), is_numeric: true, is_pinned: false });
-    rows.iter_mut().zip(&stats.groups).for_each(|(row, group)| row.push(scale.bar(group, width)));
-    writeln!(out, "{}, {} is better", printable(&stats.metric), if stats.maximize { "higher" } else { "lower" })?;
-    table::write(out, &headings, &rows)?;
-    if stats.groups.len() > 1 {
-        let difference = |group: &Group| {
-            let figures = [scale.figure(group.diff), scale.interval(group.diff_ci95), p_value(group.p_adjusted)];
-            keyed(group, [&figures[..], &[group.verdict.to_string()]].concat())
-        };
-        let baseline_first =
-            |wanted: bool| stats.groups.iter().filter(move |group| (group.verdict == Verdict::Baseline) == wanted);
-        let rows: Vec<Vec<String>> = baseline_first(true).chain(baseline_first(false)).map(difference).collect();
-        let test = if stats.test == Test::Paired { "paired t-test" } else { "Welch's t-test" };
-        writeln!(out, "against the baseline, by {test}")?;
-        table::write(out, &headed(&["difference#", "95% interval#", "adjusted p#", "verdict"]), &rows)?;
+    console::width().map_or(WIDEST_BAR, |room| room.saturating_sub(taken).clamp(NARROWEST_BAR, WIDEST_BAR))
+}
+
+/// Writes the table of each group's own figures.
+fn write_groups(out: &mut dyn Write, stats: &Stats, scale: &Scale) -> Result<()> {
+    let mut headings = key_headings(&stats.groups);
+    headings.extend([
+        Heading::numeric("n"),
+        Heading::numeric("failed"),
+        Heading::numeric("mean").pinned(),
+        Heading::numeric("sd"),
+        Heading::numeric("95% interval"),
+    ]);
+    let row = |group: &Group| {
+        let figures = [
+            group.n.to_string(),
+            group.failed.to_string(),
+            scale.figure(group.mean),
+            scale.figure(group.sd),
+            scale.interval(group.ci95),
+        ];
+        group_row(group, figures)
+    };
+    let mut rows: Vec<Vec<String>> = stats.groups.iter().map(row).collect();
+    let width = bar_width(&headings, &rows).max(scale.axis(0).len());
+    // The bars count as numeric, so that they are never cut.
+    headings.push(Heading::numeric(&scale.axis(width)));
+    for (row, group) in rows.iter_mut().zip(&stats.groups) {
+        row.push(scale.bar(group, width));
     }
-    Ok(())
+    writeln!(out, "{}, {} is better", printable(&stats.metric), if stats.maximize { "higher" } else { "lower" })?;
+    table::write(out, &headings, &rows)
+}
+
+/// Writes the table of each group's difference from the baseline, which comes first.
+fn write_differences(out: &mut dyn Write, stats: &Stats, scale: &Scale) -> Result<()> {
+    let mut headings = key_headings(&stats.groups);
+    headings.extend([
+        Heading::numeric("difference").pinned(),
+        Heading::numeric("95% interval"),
+        Heading::numeric("adjusted p"),
+        Heading::text("verdict").pinned(),
+    ]);
+    let row = |group: &Group| {
+        let figures = [
+            scale.figure(group.diff),
+            scale.interval(group.diff_ci95),
+            p_value(group.p_adjusted),
+            group.verdict.to_string(),
+        ];
+        group_row(group, figures)
+    };
+    let mut groups: Vec<&Group> = stats.groups.iter().collect();
+    groups.sort_by_key(|group| group.verdict != Verdict::Baseline);
+    let rows: Vec<Vec<String>> = groups.into_iter().map(row).collect();
+    let test = if stats.test == Test::Paired { "paired t-test" } else { "Welch's t-test" };
+    writeln!(out, "against the baseline, by {test}")?;
+    table::write(out, &headings, &rows)
 }

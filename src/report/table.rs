@@ -12,23 +12,51 @@ use crate::model::number;
 use crate::model::text::{counted, printable};
 
 const ROWS_AT_ONCE: usize = 256;
-/// Off a terminal nothing has to fit, but every row is padded to the longest cell.
+/// A cell is cut to this width even off a terminal, because every row is padded to the longest cell.
 const WIDEST_CELL: usize = 1000;
+/// Text is never cut to less than this width.
 const NARROWEST_CUT: usize = 10;
-/// A border and two spaces.
-const FRAMING: usize = 3;
+/// Each column takes a border and two spaces besides its text.
+const COLUMN_OVERHEAD: usize = 3;
+/// A rounded number keeps at least this many significant digits.
 const ROUNDED_DIGITS: usize = 5;
 
+/// What a column holds, which decides how it is aligned and how it gives way in a narrow terminal.
+#[derive(Clone, Copy, PartialEq)]
+pub enum ColumnKind {
+    /// Text is aligned left, and may be cut.
+    Text,
+    /// Numbers are aligned right, and may be rounded but are never cut.
+    Numeric,
+}
+
+/// The name of a column, and how the column is treated.
 pub struct Heading {
     pub name: String,
-    pub is_numeric: bool,
-    /// Whether the column stays when others must go.
+    pub kind: ColumnKind,
+    /// A pinned column stays when others must go.
     pub is_pinned: bool,
 }
 
+impl Heading {
+    pub fn text(name: &str) -> Self {
+        Self { name: name.into(), kind: ColumnKind::Text, is_pinned: false }
+    }
+
+    pub fn numeric(name: &str) -> Self {
+        Self { name: name.into(), kind: ColumnKind::Numeric, is_pinned: false }
+    }
+
+    pub fn pinned(self) -> Self {
+        Self { is_pinned: true, ..self }
+    }
+}
+
+/// The body of a table, whose cells are made on demand.
 pub trait Rows {
     fn count(&self) -> usize;
     fn cells(&self, row: usize) -> Vec<Cow<'_, str>>;
+    /// Returns whether a rule is drawn above this row.
     fn starts_group(&self, _row: usize) -> bool {
         false
     }
@@ -44,27 +72,19 @@ impl Rows for Vec<Vec<String>> {
     }
 }
 
+/// How one column is drawn.
 #[derive(Clone)]
 struct Layout {
     column: usize,
     width: usize,
-    /// The width below which it is not cut.
-    least: usize,
-    /// The significant digits to which long fractions are rounded, if they are.
+    /// The column is not cut below this width.
+    min_width: usize,
+    /// Long fractions are rounded to this many significant digits, if at all.
     digits: Option<usize>,
 }
 
-/// A name that ends in `#` heads a numeric column.
-pub fn headings(names: &[&str]) -> Vec<Heading> {
-    let heading = |name: &&str| Heading {
-        name: name.trim_end_matches('#').into(),
-        is_numeric: name.ends_with('#'),
-        is_pinned: false,
-    };
-    names.iter().map(heading).collect()
-}
-
-fn shown(text: &str, digits: Option<usize>) -> Cow<'_, str> {
+/// Returns a cell as it is printed: with control characters escaped, and a long fraction rounded to `digits`.
+fn cell_text(text: &str, digits: Option<usize>) -> Cow<'_, str> {
     let is_long_fraction = |&digits: &usize| text.contains('.') && text.len() > digits + 2;
     match digits.filter(is_long_fraction).and_then(|digits| Some(number::approximate(number::parse(text)?, digits))) {
         Some(rounded) => rounded.into(),
@@ -77,7 +97,8 @@ fn width_of(text: &str) -> usize {
     if text.is_ascii() { text.len() } else { text.width() }
 }
 
-fn cut(text: Cow<str>, width: usize) -> String {
+/// Cuts text to a width on the screen, and marks the cut with an ellipsis.
+fn truncate(text: Cow<str>, width: usize) -> String {
     if width_of(&text) <= width {
         return text.into_owned();
     }
@@ -92,12 +113,12 @@ fn cut(text: Cow<str>, width: usize) -> String {
     kept + "…"
 }
 
-/// For each numeric column, the fewest digits at which its different numbers still look different.
+/// Returns, for each numeric column, the fewest digits at which its different numbers still look different.
 fn rounding_digits(headings: &[Heading], rows: &dyn Rows) -> Vec<Option<usize>> {
     let mut columns = vec![Vec::new(); headings.len()];
     for row in 0..rows.count() {
         for ((numbers, cell), heading) in columns.iter_mut().zip(rows.cells(row)).zip(headings) {
-            if heading.is_numeric {
+            if heading.kind == ColumnKind::Numeric {
                 numbers.extend(number::parse(&cell));
             }
         }
@@ -107,17 +128,19 @@ fn rounding_digits(headings: &[Heading], rows: &dyn Rows) -> Vec<Option<usize>> 
     columns.into_iter().map(digits).collect()
 }
 
+/// Lays out every column at its full width, with its numbers rounded to its `digits`.
 fn measure(headings: &[Heading], rows: &dyn Rows, digits: &[Option<usize>]) -> Vec<Layout> {
     let mut widths = vec![0; headings.len()];
     for row in 0..rows.count() {
         for ((width, cell), &digits) in widths.iter_mut().zip(rows.cells(row)).zip(digits) {
-            *width = width_of(&shown(&cell, digits)).max(*width);
+            *width = width_of(&cell_text(&cell, digits)).max(*width);
         }
     }
     let layout = |(column, (heading, cells)): (usize, (&Heading, usize))| {
         let width = cells.max(width_of(&printable(&heading.name))).clamp(1, WIDEST_CELL);
-        let least = if heading.is_numeric { cells.max(NARROWEST_CUT) } else { NARROWEST_CUT }.min(width);
-        Layout { column, width, least, digits: digits[column] }
+        let min_width =
+            if heading.kind == ColumnKind::Numeric { cells.max(NARROWEST_CUT) } else { NARROWEST_CUT }.min(width);
+        Layout { column, width, min_width, digits: digits[column] }
     };
     headings.iter().zip(widths).enumerate().map(layout).collect()
 }
@@ -125,26 +148,28 @@ fn measure(headings: &[Heading], rows: &dyn Rows, digits: &[Option<usize>]) -> V
 /// Makes room by rounding long fractions, then by cutting the widest text, then by leaving out columns from the right.
 fn fit(headings: &[Heading], rows: &dyn Rows, room: usize) -> Vec<Layout> {
     let total = |layouts: &[Layout], width: fn(&Layout) -> usize| {
-        layouts.iter().map(|each| width(each) + FRAMING).sum::<usize>() + 1
+        layouts.iter().map(|each| width(each) + COLUMN_OVERHEAD).sum::<usize>() + 1
     };
     let mut layouts = measure(headings, rows, &vec![None; headings.len()]);
     if total(&layouts, |each| each.width) <= room {
         return layouts;
     }
     layouts = measure(headings, rows, &rounding_digits(headings, rows));
-    while total(&layouts, |each| each.least) > room
+    while total(&layouts, |each| each.min_width) > room
         && let Some(last @ 1..) = layouts.iter().rposition(|each| !headings[each.column].is_pinned)
     {
         layouts.remove(last);
     }
     while total(&layouts, |each| each.width) > room
-        && let Some(widest) = layouts.iter_mut().filter(|each| each.width > each.least).max_by_key(|each| each.width)
+        && let Some(widest) =
+            layouts.iter_mut().filter(|each| each.width > each.min_width).max_by_key(|each| each.width)
     {
         widest.width -= 1;
     }
     layouts
 }
 
+/// Returns the lines of a boxed table: three of the head, one for each row, and the bottom border.
 fn draw(headings: &[Heading], layouts: &[Layout], rows: impl Iterator<Item = Vec<String>>) -> Vec<String> {
     let sides = ContentLineStyle::new('│', '│', '│');
     let style = TableStyle::new()
@@ -156,16 +181,17 @@ fn draw(headings: &[Heading], layouts: &[Layout], rows: impl Iterator<Item = Vec
     let mut table = comfy_table::Table::new();
     table
         .load_style(style)
-        .set_header(layouts.iter().map(|each| cut(printable(&headings[each.column].name), each.width)));
+        .set_header(layouts.iter().map(|each| truncate(printable(&headings[each.column].name), each.width)));
     for (column, layout) in table.column_iter_mut().zip(layouts) {
         column.set_constraint(ColumnConstraint::Absolute(Width::Fixed(layout.width as u16 + 2)));
-        if headings[layout.column].is_numeric {
+        if headings[layout.column].kind == ColumnKind::Numeric {
             column.set_cell_alignment(CellAlignment::Right);
         }
     }
     table.add_rows(rows).lines().collect()
 }
 
+/// Writes a table that fits the terminal, and says so if columns had to be left out.
 pub fn write(out: &mut dyn Write, headings: &[Heading], rows: &dyn Rows) -> Result<()> {
     let layouts = fit(headings, rows, console::width().unwrap_or(usize::MAX));
     let frame = draw(headings, &layouts, std::iter::once(vec![String::new(); layouts.len()]));
@@ -175,7 +201,7 @@ pub fn write(out: &mut dyn Write, headings: &[Heading], rows: &dyn Rows) -> Resu
         let span = start..rows.count().min(start + ROWS_AT_ONCE);
         let texts = |row| {
             let cells = rows.cells(row);
-            layouts.iter().map(|each| cut(shown(&cells[each.column], each.digits), each.width)).collect()
+            layouts.iter().map(|each| truncate(cell_text(&cells[each.column], each.digits), each.width)).collect()
         };
         let lines = draw(headings, &layouts, span.clone().map(texts));
         for (row, line) in span.zip(&lines[3..]) {
@@ -200,8 +226,8 @@ mod tests {
     fn rounding_for_a_narrow_terminal_keeps_different_numbers_apart() {
         let rows = [["0.99999221234567", "0.123456789012"], ["0.99999121234567", "0.223456789012"]];
         let rows: Vec<Vec<String>> = rows.map(|row| row.map(String::from).to_vec()).to_vec();
-        let layouts = fit(&headings(&["near#", "far#"]), &rows, 30);
-        let column = |at: usize| rows.iter().map(|row| shown(&row[at], layouts[at].digits)).collect::<Vec<_>>();
+        let layouts = fit(&["near", "far"].map(Heading::numeric), &rows, 30);
+        let column = |at: usize| rows.iter().map(|row| cell_text(&row[at], layouts[at].digits)).collect::<Vec<_>>();
         assert_eq!(column(0), ["0.999992", "0.999991"]);
         assert_eq!(column(1), ["0.12346", "0.22346"]);
     }
