@@ -122,8 +122,9 @@ def test_an_empty_experiment_and_an_old_database_have_a_page(exp, show):
 def test_numbers_sort_before_words(exp, show):
     exp("sweep", "e", "--independent", "depth=None,100,9,auto,10", "--", "echo", "{}")
     page = show("e")
+    page.get_by_role("button", name="depth", exact=True).focus()
     for order in ["9", "10", "100", "None", "auto"], ["100", "10", "9", "auto", "None"]:
-        page.get_by_role("button", name="depth", exact=True).click()
+        page.keyboard.press("Enter")
         assert cells(page, "depth") == order
 
 

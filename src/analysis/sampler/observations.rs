@@ -7,7 +7,7 @@ use crate::model::random::{Distribution, Rng};
 
 /// A model is fitted to at most this many trials, because fitting takes cubic time.
 const MOST_TRAINING_POINTS: usize = 64;
-/// A pruned run is taken to have finished_count behind this share of the runs that finished.
+/// A pruned run is taken to have ended behind this share of the runs that finished.
 const PRUNED_RANK: f64 = 0.9;
 /// The scale turns logarithmic at this many times the median distance from the best loss.
 const LINEAR_SPAN: f64 = 3.0;
