@@ -1,14 +1,14 @@
 -- What does each model cost for its quality?
 
----Writes a mean with enough digits to tell it from every different mean of `stats`.
+---Writes a mean with enough digits to tell it from every different mean of `groups`.
 ---@param mean number
----@param stats exp.Stats
+---@param groups exp.Group[]
 ---@return string
-local function figure(mean, stats)
+local function figure(mean, groups)
   for digits = 4, 16 do
     local format = "%." .. digits .. "g"
     local is_distinct = true
-    for _, group in ipairs(stats.groups) do
+    for _, group in ipairs(groups) do
       local other = group.mean or mean
       local differs = math.abs(other - mean) > 1e-14 * math.abs(mean)
       is_distinct = is_distinct and not (differs and format:format(other) == format:format(mean))
@@ -24,12 +24,13 @@ end
 ---@param stats exp.Stats
 local function print_costs(e, stats)
   local ok, costs = pcall(e.stats, e, { minimize = "cost" })
-  for _, paid in ipairs(ok and costs.groups or {}) do
+  local priced = ok and costs.groups or {}
+  for _, paid in ipairs(priced) do
     for _, quality in ipairs(stats.groups) do
       if paid.mean and quality.mean and exp.json.encode(paid.key) == exp.json.encode(quality.key) then
         local model = paid.key.model or exp.json.encode(paid.key)
-        local cost = figure(paid.mean, costs)
-        print(("%s costs %s a run for %s %s"):format(model, cost, stats.metric, figure(quality.mean, stats)))
+        local cost = figure(paid.mean, priced)
+        print(("%s costs %s a run for %s %s"):format(model, cost, stats.metric, figure(quality.mean, stats.groups)))
       end
     end
   end

@@ -1,14 +1,14 @@
 -- Which parameters do best?
 
----Writes a mean with enough digits to tell it from every different mean of `stats`.
+---Writes a mean with enough digits to tell it from every different mean of `groups`.
 ---@param mean number
----@param stats exp.Stats
+---@param groups exp.Group[]
 ---@return string
-local function figure(mean, stats)
+local function figure(mean, groups)
   for digits = 4, 16 do
     local format = "%." .. digits .. "g"
     local is_distinct = true
-    for _, group in ipairs(stats.groups) do
+    for _, group in ipairs(groups) do
       local other = group.mean or mean
       local differs = math.abs(other - mean) > 1e-14 * math.abs(mean)
       is_distinct = is_distinct and not (differs and format:format(other) == format:format(mean))
@@ -40,7 +40,7 @@ exp compare sampling --sort-by accuracy --desc
     local best = ok and stats.groups[1]
     if best and best.mean then
       print(e:compare { sort_by = stats.metric, desc = stats.maximize, limit = 20 })
-      local mean = figure(best.mean, stats)
+      local mean = figure(best.mean, stats.groups)
       print(("Best parameters: %s, with a mean %s of %s."):format(exp.json.encode(best.key), stats.metric, mean))
       print(stats.summary)
     else
