@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use indexmap::IndexSet;
 
-use super::prepare::Wanted;
+use super::command::Wanted;
 use crate::files::DatabaseFiles;
 use crate::model::error::{Error, Result};
 use crate::model::ids::RunId;

@@ -3,11 +3,11 @@
 use std::rc::Rc;
 use std::time::Duration;
 
+use super::command::Preparer;
 use super::dispatch::Dispatcher;
 use super::feed::Feed;
 use super::observer::{Counts, Observer};
 use super::options::{BackendKind, Options, RunContext};
-use super::prepare::Preparer;
 use super::search::{Search, SearchSpec};
 use super::session::Session;
 use super::{local, signals};

@@ -2,8 +2,8 @@
 
 use std::collections::{HashMap, HashSet};
 
+use super::command::Preparer;
 use super::observer::Opening;
-use super::prepare::Preparer;
 use super::search::Search;
 use super::session::Session;
 use super::signals;

@@ -4,16 +4,14 @@ mod artifacts;
 mod backend;
 mod calls;
 mod capture;
+mod command;
 mod dispatch;
 mod feed;
 mod local;
 mod log;
 mod observer;
 mod options;
-mod placeholders;
-mod prepare;
 mod provenance;
-mod quoting;
 mod search;
 mod session;
 pub mod signals;
@@ -21,11 +19,11 @@ mod slurm;
 
 pub use backend::{Launch, timed_out};
 pub use calls::Call;
+pub use command::Preparer;
 pub use local::run_in_foreground;
 pub use observer::{Counts, FailedRun, Finished, Observer, Opening};
 pub use options::{
     BackendKind, Callback, Draft, Flags, Listener, Options, Parse, Produced, Rate, RunContext, Word, Work,
 };
-pub use prepare::Preparer;
 pub use search::SearchSpec;
 pub use session::Session;

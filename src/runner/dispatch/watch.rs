@@ -14,9 +14,9 @@ use crate::model::run::{Failure, Outcome, RunStatus};
 use crate::ops::ledger::Ledger;
 use crate::runner::backend::{Backend, Event, Sink, Stop, timed_out};
 use crate::runner::capture::Capture;
+use crate::runner::command::Wanted;
 use crate::runner::observer::{Counts, Observer};
 use crate::runner::options::{Options, Parse, Produced};
-use crate::runner::prepare::Wanted;
 use crate::runner::signals;
 use crate::store::{Ending, Scan, Store};
 

@@ -3,10 +3,8 @@
 use std::borrow::Cow;
 use std::path::Path;
 
-use super::backend::Launch;
-use super::options::{Draft, Options, RunContext, Work};
 use super::placeholders::{Names, Template};
-use super::{quoting, signals};
+use super::quoting;
 use crate::model::error::{Result, refuse};
 use crate::model::ids::RunId;
 use crate::model::json::quote;
@@ -15,6 +13,9 @@ use crate::model::run::{Command, Context};
 use crate::model::space::{Shape, Space};
 use crate::model::text::{assignments, suggest};
 use crate::ops::inputs::{Hashes, fingerprint};
+use crate::runner::backend::Launch;
+use crate::runner::options::{Draft, Options, RunContext, Work};
+use crate::runner::signals;
 
 const LARGEST_PARAMS: usize = 100_000;
 
