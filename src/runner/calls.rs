@@ -139,6 +139,11 @@ impl<'a> Call<'a> {
         let (preparer, mut ledger) =
             self.equip(&Space::Points(vec![example.clone()]), store.variables(id)?.controls())?;
         preparer.check(&example)?;
+        for dimension in &spec.dimensions {
+            for choice in &dimension.choices {
+                preparer.check_values(&Point(vec![(dimension.name.clone(), choice.clone())]))?;
+            }
+        }
         let mut search = Search::new(spec, repeats);
         search.refresh(store, &mut ledger, self.session)?;
         search.begin();
@@ -165,7 +170,8 @@ impl<'a> Call<'a> {
 
     fn equip(&self, space: &Space, controls: Point) -> Result<(Preparer<'_>, Ledger)> {
         let ledger = self.session.ledger(&self.store, &self.experiment.id, space.shapes(), controls.texts())?;
-        Ok((Preparer::new(&self.options, &self.experiment.name, controls, space.names())?, ledger))
+        let preparer = Preparer::new(&self.options, &self.experiment.name, controls, space.names())?;
+        Ok((preparer.warning_to(self.session.warnings.clone()), ledger))
     }
 
     fn dispatch(
@@ -175,6 +181,7 @@ impl<'a> Call<'a> {
         feed: Feed,
         observer: &mut dyn Observer,
     ) -> Result<Counts> {
+        self.session.warnings.show(observer);
         if self.session.flags.dry_run {
             return self.rehearse(preparer, ledger, feed, observer);
         }
@@ -195,6 +202,7 @@ impl<'a> Call<'a> {
             let Some(point) = feed.next(&self.store, ledger, self.session)? else { break };
             let slot = self.options.slots.get(at % self.options.slots.len().max(1));
             let launch = preparer.launch(&RunContext { vars: &preparer.vars(&point), run: &RunId::fresh(), slot })?;
+            self.session.warnings.show(observer);
             observer.would_run(&point, launch.map(|launch| launch.command.line()));
         }
         if feed.has_more() {

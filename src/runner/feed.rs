@@ -36,6 +36,9 @@ impl Feed<'_> {
             for path in inputs.iter().filter(|&path| seen_inputs.insert(path.clone())) {
                 session.hashes.of_input(path)?;
             }
+            if ledger.get(key).is_none_or(|mark| mark.state == State::Failed) {
+                preparer.check_values(&point)?;
+            }
             match ledger.get(key).map(|mark| (mark.state, mark)) {
                 Some((State::Failed, mark)) if !mark.was_cut_short => failed.push((mark.seq, index as u32, key)),
                 None | Some((State::Failed, _)) => backlog.push(index as u32),

@@ -8,6 +8,7 @@ use std::time::Instant;
 
 use indexmap::IndexMap;
 
+use super::command::Warnings;
 use super::observer::{Counts, FailedRun};
 use super::options::Flags;
 use super::provenance;
@@ -34,6 +35,7 @@ pub struct Session {
     /// Kept here so that a rate holds across the calls of a loop.
     pub(super) last_launch: Cell<Option<Instant>>,
     pub(super) swept: RefCell<HashSet<ExperimentId>>,
+    pub(super) warnings: Rc<Warnings>,
     path: PathBuf,
     store: RefCell<Option<Rc<Store>>>,
     exec: RefCell<Exec>,
@@ -54,6 +56,7 @@ impl Session {
             failures: RefCell::default(),
             last_launch: Cell::new(None),
             swept: RefCell::default(),
+            warnings: Rc::default(),
             path: database.to_owned(),
             store: RefCell::default(),
             exec: RefCell::new(exec),

@@ -16,6 +16,7 @@ mod lua;
 mod options;
 mod provenance;
 mod search;
+mod shell;
 mod signals;
 mod slurm;
 mod stats;

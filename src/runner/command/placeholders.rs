@@ -14,17 +14,45 @@ pub enum Piece {
     Name(String),
 }
 
+/// A text, cut at its placeholders.
 #[derive(Debug, PartialEq)]
-pub struct Template(pub Vec<Piece>);
+pub struct Template {
+    pub pieces: Vec<Piece>,
+    pub near_misses: Vec<NearMiss>,
+}
+
+/// Text in braces that is no placeholder, but nearly spells a variable's name.
+#[derive(Debug, PartialEq)]
+pub struct NearMiss {
+    pub written: String,
+    pub meant: Rc<str>,
+}
 
 fn is_identifier(text: &str) -> bool {
     text.starts_with(|first: char| first.is_alphabetic() || first == '_')
         && text.chars().all(|letter| letter.is_alphanumeric() || letter == '_')
 }
 
+/// The near miss that `text` begins with. A misspelt identifier is an error instead, but `{a.b}` may well be code.
+fn near_miss(text: &str, known: &Names) -> Option<NearMiss> {
+    let inside = text.strip_prefix('{')?;
+    let end = inside.find(|letter: char| !letter.is_alphanumeric() && !"_-./@".contains(letter))?;
+    let written = &inside[..end];
+    let is_candidate = inside[end..].starts_with('}') && written.contains(char::is_alphabetic);
+    if !is_candidate || is_identifier(written) || known.contains(written) {
+        return None;
+    }
+    let letters = |name: &str| name.to_lowercase().replace(|letter: char| !letter.is_alphanumeric(), "");
+    let own = letters(written);
+    let distances = known.iter().map(|name| (strsim::osa_distance(&own, &letters(name)), name));
+    let (distance, meant) = distances.min()?;
+    let most_slips = (own.len() / 4).min(2);
+    (distance <= most_slips).then(|| NearMiss { written: written.to_owned(), meant: meant.clone() })
+}
+
 impl Template {
     pub fn literal(text: &str) -> Self {
-        Self(vec![Piece::Text(text.to_owned())])
+        Self { pieces: vec![Piece::Text(text.to_owned())], near_misses: Vec::new() }
     }
 
     /// A name is one of `known`, or else looks like one, so that a slip is caught. A script's function may have put
@@ -47,6 +75,7 @@ impl Template {
             ((known.contains(name) || is_slip()) && !is_protected).then_some(name)
         };
         let (mut pieces, mut plain, mut at) = (Vec::new(), String::new(), 0);
+        let mut near_misses = Vec::new();
         while let Some(offset) = text[at..].find('{') {
             plain.push_str(&text[at..at + offset]);
             at += offset;
@@ -61,22 +90,26 @@ impl Template {
                     at += name.len() + 2;
                 }
                 _ => {
+                    if !text[..at].ends_with(['$', '{']) {
+                        let is_own = |miss: &NearMiss| !values.iter().any(|value| value.contains(&miss.written));
+                        near_misses.extend(near_miss(&text[at..], known).filter(is_own));
+                    }
                     plain.push('{');
                     at += 1;
                 }
             }
         }
         pieces.push(Piece::Text(plain + &text[at..]));
-        Self(pieces)
+        Self { pieces, near_misses }
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.0.iter().filter_map(|piece| if let Piece::Name(name) = piece { Some(name.as_str()) } else { None })
+        self.pieces.iter().filter_map(|piece| if let Piece::Name(name) = piece { Some(name.as_str()) } else { None })
     }
 
     pub fn fill<S: AsRef<str>>(&self, value_of: impl Fn(&str) -> S) -> String {
         let mut filled = String::new();
-        for piece in &self.0 {
+        for piece in &self.pieces {
             match piece {
                 Piece::Text(text) => filled.push_str(text),
                 Piece::Name(name) => filled.push_str(value_of(name).as_ref()),

@@ -1,10 +1,13 @@
 //! From a point to everything that its run needs, with every placeholder filled.
 
 use std::borrow::Cow;
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
+use std::rc::Rc;
 
 use super::placeholders::{Names, Template};
-use super::quoting;
+use super::template::CommandTemplate;
+use super::warnings::Warnings;
 use crate::model::error::{Result, refuse};
 use crate::model::ids::RunId;
 use crate::model::json::quote;
@@ -18,11 +21,6 @@ use crate::runner::options::{Draft, Options, RunContext, Work};
 use crate::runner::signals;
 
 const LARGEST_PARAMS: usize = 100_000;
-
-enum CommandTemplate {
-    Words(Vec<Template>),
-    Shell(Template),
-}
 
 /// A file to store, as a plain path and as a pattern in which values match only themselves.
 pub struct Wanted {
@@ -43,35 +41,11 @@ pub struct Preparer<'a> {
     artifacts: Vec<Template>,
     inputs: Vec<Template>,
     pub recipe: String,
-}
-
-impl CommandTemplate {
-    fn parse(draft: &Draft, known: &Names, values: &[&str]) -> Self {
-        let parse = |text| Template::parse(text, known, values);
-        match draft {
-            Draft::Shell(script) => Self::Shell(parse(script)),
-            Draft::Words(words) => Self::Words(
-                words
-                    .iter()
-                    .map(|word| if word.is_literal { Template::literal(&word.text) } else { parse(&word.text) })
-                    .collect(),
-            ),
-        }
-    }
-
-    fn templates(&self) -> &[Template] {
-        match self {
-            Self::Words(words) => words,
-            Self::Shell(script) => std::slice::from_ref(script),
-        }
-    }
-
-    fn fill(&self, context: &RunContext) -> Result<Command> {
-        Ok(match self {
-            Self::Words(words) => Command::Words(words.iter().map(|word| context.fill(word)).collect()),
-            Self::Shell(script) => Command::Shell(quoting::fill(script, |name| context.value(name))?),
-        })
-    }
+    /// The variables that are in no placeholder of a plain command.
+    unused: Names,
+    /// A hash of all that the child is given, which tells whether two calls have the same command.
+    identity: u64,
+    warnings: Rc<Warnings>,
 }
 
 impl<'a> RunContext<'a> {
@@ -102,8 +76,15 @@ impl<'a> Preparer<'a> {
         if let Some(name) = inputs.iter().flat_map(Template::names).find(|name| is_new_for_every_run(name, &known)) {
             refuse!("'inputs' cannot use {{{name}}}, which is new for every run");
         }
-        Ok(Self {
-            recipe: fingerprint(&serde_json::to_string(&(source, &options.cwd, &options.stdin))?),
+        let mut identity = DefaultHasher::new();
+        (experiment, &source, &options.env, &options.cwd, &options.stdin).hash(&mut identity);
+        let given = options.env.iter().map(|(_, text)| text);
+        let reads_params = given.chain(&options.stdin).chain([&*source]).any(|text| text.contains("EXP_PARAMS"));
+        let mut preparer = Self {
+            unused: Names::new(),
+            identity: identity.finish(),
+            warnings: Rc::default(),
+            recipe: fingerprint(&serde_json::to_string(&(&source, &options.cwd, &options.stdin))?),
             env: options.env.iter().map(|(_, value)| parse(value)).collect(),
             cwd: options.cwd.as_ref().map(parse),
             stdin: options.stdin.as_ref().map(parse),
@@ -114,7 +95,20 @@ impl<'a> Preparer<'a> {
             command,
             inputs,
             known,
-        })
+        };
+        if preparer.command.is_some() && !reads_params {
+            let is_used =
+                |name: &str| name == REP || preparer.templates().flat_map(Template::names).any(|own| own == name);
+            preparer.unused = preparer.known.iter().filter(|name| !is_used(name)).cloned().collect();
+        }
+        Ok(preparer)
+    }
+
+    /// Sends warnings to `warnings`; otherwise nobody sees them.
+    pub fn warning_to(mut self, warnings: Rc<Warnings>) -> Self {
+        self.templates().flat_map(|template| &template.near_misses).for_each(|miss| warnings.near_miss(miss));
+        self.warnings = warnings;
+        self
     }
 
     fn templates(&self) -> impl Iterator<Item = &Template> {
@@ -136,7 +130,44 @@ impl<'a> Preparer<'a> {
     }
 
     pub fn check(&self, point: &Point) -> Result<()> {
-        self.templates().try_for_each(|template| self.check_template(template, point))
+        self.templates().try_for_each(|template| self.check_template(template, point))?;
+        self.check_values(point)
+    }
+
+    /// Refuses the values that a plain command cannot take, and warns of doubtful ones, without filling it.
+    pub fn check_values(&self, point: &Point) -> Result<()> {
+        let Some(command) = &self.command else { return Ok(()) };
+        for at in 0..self.options.slots.len().max(1) {
+            let value_of = |name: &str| {
+                let slot = || self.options.slots.get(at).filter(|_| name == "slot");
+                point.get(name).or_else(|| self.controls.get(name)).or_else(slot).map(|value| &*value.text)
+            };
+            command.check(value_of)?;
+            for name in command.handed_on() {
+                if let Some(value) = value_of(name) {
+                    self.warnings.handed_on(name, value);
+                }
+            }
+        }
+        self.note_unused(point);
+        Ok(())
+    }
+
+    fn note_unused(&self, point: &Point) {
+        for (name, value) in point.0.iter().filter(|(name, _)| self.unused.contains(name)) {
+            // A run's variables include the controls, which may change between calls for other reasons.
+            if self.controls.get(name) != Some(value) {
+                self.warnings.unused(self.identity, name, &value.text);
+            }
+        }
+    }
+
+    fn fill_command(&self, command: &CommandTemplate, context: &RunContext) -> Result<Command> {
+        for name in command.handed_on() {
+            self.warnings.handed_on(name, context.value(name));
+        }
+        self.note_unused(context.vars);
+        command.fill(|name| context.value(name))
     }
 
     fn check_template(&self, template: &Template, point: &Point) -> Result<()> {
@@ -191,13 +222,16 @@ impl<'a> Preparer<'a> {
     /// `None` when the work is a function.
     pub fn launch(&self, context: &RunContext) -> Result<Option<Launch>> {
         let command = match (&self.command, &self.options.work) {
-            (Some(command), _) => command.fill(context)?,
+            (Some(command), _) => self.fill_command(command, context)?,
             (None, Work::Computed(callback)) => {
                 let draft = signals::unattended(|| (callback.call)(context))?;
                 let values: Vec<&str> = context.vars.pairs().map(|(_, value)| value).collect();
                 let command = CommandTemplate::parse(&draft, &self.known, &values);
                 command.templates().iter().try_for_each(|template| self.check_template(template, context.vars))?;
-                command.fill(context)?
+                for miss in command.templates().iter().flat_map(|template| &template.near_misses) {
+                    self.warnings.near_miss(miss);
+                }
+                self.fill_command(&command, context)?
             }
             _ => return Ok(None),
         };
@@ -230,7 +264,7 @@ fn draft_text(draft: &Draft) -> String {
 }
 
 fn params(vars: &Point) -> Option<String> {
-    let member = |(name, value): &(std::rc::Rc<str>, Value)| format!("{}:{}", quote(name), value.to_json());
+    let member = |(name, value): &(Rc<str>, Value)| format!("{}:{}", quote(name), value.to_json());
     let members: Vec<String> = vars.0.iter().filter(|(name, _)| &**name != REP).map(member).collect();
     Some(format!("{{{}}}", members.join(","))).filter(|json| json.len() <= LARGEST_PARAMS)
 }

@@ -1,193 +1,171 @@
 //! Filling the placeholders of a string command so that each value reaches the child as the same bytes.
 //!
-//! A value that is not plainly safe goes into a shell variable ahead of the command, and its placeholder becomes a
-//! reference that suits the quotes around it. Should those be misjudged, the value is split or left unexpanded, but
-//! it is never run.
+//! A value that is not plain is never written into the script. It goes into a shell variable ahead of the command, and
+//! its placeholder becomes a reference that suits the quotes around it; a quoted here-document is rewritten into one
+//! that expands. So the shell never parses such a value, even if the reader misjudges the script. Only bash's
+//! arithmetic runs what a variable holds, and the guard against that does not rely on the reader.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
+use std::ops::Range;
 
 use indexmap::IndexMap;
 
+use super::layout::{Document, MARKER, Place, Quoting};
 use super::placeholders::{Piece, Template};
+use super::{arithmetic, reader, second_shell};
 use crate::model::error::{Result, refuse};
-use crate::model::text::{is_shell_safe, shell_word};
+use crate::model::text::{excerpt, is_shell_safe, shell_word};
 
-#[derive(Clone, Debug, PartialEq)]
-enum Context {
-    /// Unquoted, inside `$(...)` or `(...)`.
-    Brackets,
-    Backticks,
-    Arithmetic,
-    Single,
-    Double,
-    Comment,
-    Document {
-        end: String,
-        expands: bool,
-    },
+/// A string command that has been read once, to be filled for many points.
+pub struct Script {
+    /// The script, with a marker for each placeholder.
+    text: String,
+    placeholders: Vec<Placeholder>,
+    documents: Vec<Document>,
+    may_do_arithmetic: bool,
+    /// The names whose values a second shell gets as code.
+    pub handed_on: Vec<String>,
 }
 
-/// Follows a script's quoting from left to right.
-#[derive(Default)]
-struct Reader {
-    open: Vec<Context>,
-    /// Here-documents that begin on the next line.
-    announced: VecDeque<Context>,
-    after_backslash: bool,
-    script: String,
+/// One occurrence of `{name}`.
+struct Placeholder {
+    name: String,
+    position: usize,
+    place: Place,
+    /// Whether a plain value would join its neighbours into something else, as in `$a{b}` or `{n}>file`.
+    would_fuse: bool,
+    /// Whether it continues a number or a name, as in `10#{n}`.
+    is_suffix: bool,
 }
 
-impl Reader {
-    fn read(&mut self, mut text: &str) {
-        while let Some(next) = text.chars().next() {
-            let length =
-                if std::mem::take(&mut self.after_backslash) { next.len_utf8() } else { self.step(next, text) };
-            self.script.push_str(&text[..length]);
-            text = &text[length..];
-        }
-    }
-
-    /// Takes in the start of `text`, and returns how many bytes that was.
-    fn step(&mut self, next: char, text: &str) -> usize {
-        use Context::*;
-        match (self.open.last(), next) {
-            (Some(Document { end, .. }), '\n') => {
-                let line = self.script.rsplit('\n').next().unwrap_or_default();
-                if line.trim_start_matches('\t') == end {
-                    self.open.pop();
-                    self.open.extend(self.announced.pop_front());
+impl Script {
+    pub fn new(template: &Template) -> Self {
+        let mut text = String::new();
+        let mut names = BTreeMap::new();
+        for piece in &template.pieces {
+            match piece {
+                Piece::Text(piece) => text.push_str(piece),
+                Piece::Name(name) => {
+                    names.insert(text.len(), name.clone());
+                    text.push(MARKER.into());
                 }
             }
-            (Some(Comment), '\n') => {
-                self.open.pop();
-                return self.step(next, text);
-            }
-            (Some(Single), '\'')
-            | (Some(Double), '"')
-            | (Some(Backticks), '`')
-            | (Some(Brackets | Arithmetic), ')') => {
-                self.open.pop();
-            }
-            (Some(Single | Comment | Document { expands: false, .. }), _) => {}
-            (_, '\\') => self.after_backslash = true,
-            (_, '`') => self.open.push(Backticks),
-            (_, '$') if text.starts_with("$((") => {
-                self.open.extend([Arithmetic, Arithmetic]);
-                return 3;
-            }
-            (_, '$') if text.starts_with("$(") => {
-                self.open.push(Brackets);
-                return 2;
-            }
-            (Some(Arithmetic), '(') => self.open.push(Arithmetic),
-            (Some(Double | Arithmetic | Document { .. }), _) => {}
-            (_, '(') => self.open.push(Brackets),
-            (_, '\'') => self.open.push(Single),
-            (_, '"') => self.open.push(Double),
-            (_, '#') if self.script.chars().last().is_none_or(ends_a_word) => self.open.push(Comment),
-            (_, '<') if text.starts_with("<<") => return self.announce_document(text),
-            (_, '\n') => self.open.extend(self.announced.pop_front()),
-            _ => {}
         }
-        next.len_utf8()
-    }
-
-    fn announce_document(&mut self, text: &str) -> usize {
-        if text.starts_with("<<<") {
-            return 3;
+        let mut layout = reader::read(&text, names.clone());
+        let handed_on = second_shell::placeholders(&layout.commands);
+        let handed_on = handed_on.iter().filter_map(|position| names.get(position).cloned()).collect();
+        let placeholder = |(position, name): (usize, String)| {
+            let stem =
+                text[..position].trim_end_matches(|letter: char| letter.is_ascii_alphanumeric() || letter == '_');
+            Placeholder {
+                name,
+                position,
+                place: layout.places.remove(&position).unwrap_or_default(),
+                would_fuse: stem.ends_with(['$', '~']) || text[position + 1..].starts_with(['<', '>', '=']),
+                is_suffix: !stem.ends_with('$') && (stem.len() < position || stem.ends_with('#')),
+            }
+        };
+        Self {
+            placeholders: names.into_iter().map(placeholder).collect(),
+            may_do_arithmetic: arithmetic::may_occur_in(&text),
+            documents: layout.documents,
+            handed_on,
+            text,
         }
-        let rest = text[2..].strip_prefix('-').unwrap_or(&text[2..]).trim_start_matches([' ', '\t']);
-        let word = &rest[..rest.find(ends_a_word).unwrap_or(rest.len())];
-        let end = word.replace(['\'', '"', '\\'], "");
-        self.announced.push_back(Context::Document { expands: end == word, end });
-        text.len() - rest.len() + word.len()
     }
 
-    /// Whether the value would join what stands around it into something else, as in `$a{b}` or `{n}>file`.
-    fn would_fuse(&self, following: &str) -> bool {
-        let stem = self.script.trim_end_matches(|letter: char| letter.is_ascii_alphanumeric() || letter == '_');
-        self.after_backslash || stem.ends_with(['$', '~']) || following.starts_with(['<', '>', '='])
-    }
-}
-
-fn ends_a_word(character: char) -> bool {
-    character.is_whitespace() || ";&|()<>".contains(character)
-}
-
-pub fn fill<'a>(template: &Template, value_of: impl Fn(&str) -> &'a str) -> Result<String> {
-    let (mut reader, mut variables) = (Reader::default(), IndexMap::new());
-    for (at, piece) in template.0.iter().enumerate() {
-        let name = match piece {
-            Piece::Name(name) => name,
-            Piece::Text(text) => {
-                reader.read(text);
+    /// Refuses a value that the script could misread or run. A name without a value is passed over.
+    pub fn check<'a>(&self, value_of: impl Fn(&str) -> Option<&'a str>) -> Result<()> {
+        for Placeholder { name, place, is_suffix, .. } in &self.placeholders {
+            let takes_any = !matches!(place.quoting, Quoting::Arithmetic | Quoting::Opaque) && place.doubt.is_none();
+            if takes_any && !self.may_do_arithmetic {
                 continue;
             }
-        };
-        let value = value_of(name);
-        let following = if let Some(Piece::Text(text)) = template.0.get(at + 1) { text } else { "" };
-        let is_plain = is_shell_safe(value) && !value.contains(',');
-        let mut reference = || format!("${{exp_{}}}", variables.insert_full(name, value).0 + 1);
-        let text = match reader.open.last() {
-            Some(Context::Document { end, expands: false }) if value.contains(end.as_str()) => {
-                refuse!("the value of {{{name}}} holds '{end}', which would end the here-document; use 'stdin'")
+            let Some(value) = value_of(name) else { continue };
+            let is_plain = is_shell_safe(value);
+            let fault = if place.quoting == Quoting::Arithmetic {
+                let fault = arithmetic::fault(value).filter(|_| !(*is_suffix && is_plain));
+                fault.map(|fault| format!("stands in shell arithmetic, and {fault}"))
+            } else if is_plain {
+                None
+            } else if !takes_any {
+                let place = place.doubt.unwrap_or("in $'...', in the end word of a here-document or within ${...}");
+                Some(format!("cannot be quoted safely, since it stands {place}"))
+            } else {
+                arithmetic::runs_a_command(value).then(|| "could be run by the arithmetic in this command".to_owned())
+            };
+            if let Some(fault) = fault {
+                let value = excerpt(value, 60);
+                refuse!("the value '{value}' of {{{name}}} {fault}; pass it to the program in 'env' or 'stdin'");
             }
-            Some(Context::Document { expands: false, .. }) => value.to_owned(),
-            Some(Context::Single) if is_plain => value.to_owned(),
-            Some(Context::Single) => format!("'\"{}\"'", reference()),
-            _ if is_plain && !reader.would_fuse(following) => value.to_owned(),
-            Some(Context::Arithmetic) if !is_plain => {
-                refuse!("the value of {{{name}}} stands in $((...)) but is no number")
-            }
-            Some(Context::Double | Context::Document { .. } | Context::Arithmetic) => {
-                // Here a backslash before a brace is an ordinary character, and must stay one.
-                format!("{}{}", if reader.after_backslash { "\\" } else { "" }, reference())
-            }
-            _ => {
-                reader.script.truncate(reader.script.len() - usize::from(reader.after_backslash));
-                format!("\"{}\"", reference())
-            }
-        };
-        reader.after_backslash = false;
-        reader.script.push_str(&text);
-    }
-    let mut prelude = String::new();
-    for (value, number) in variables.values().zip(1..) {
-        _ = write!(prelude, "exp_{number}={}; ", shell_word(value));
-    }
-    Ok(prelude + &reader.script)
-}
-
-#[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-
-    use super::*;
-
-    /// Each script, and what it must print with `@` for the value.
-    const SCRIPTS: &[(&str, &str)] = &[
-        ("printf '[%s]' {v}", "[@]"),
-        (r#"printf '[%s]' "a {v} b" 'c {v} d' e{v}f"#, "[a @ b][c @ d][e@f]"),
-        (r#"printf '[%s]' "it's {v}" 'say "{v}"' \"{v} "\{v}""#, r#"[it's @][say "@"]["@][\@]"#),
-        (r#"printf '[%s]' "$(printf '%s.' {v} "{v}" '{v}')" {v}"#, "[@.@.@.][@]"),
-        (r#"printf '[%s]' "`printf '%s.' {v}`" $((1 + (2))) "{v}""#, "[@.][3][@]"),
-        (r#"a=1; printf '[%s]' "$a{v}" {v}>&1"#, "[1@][@]"),
-        ("# it's {v}\nprintf '[%s]' a#{v} # \"\nprintf '[%s]' {v}", "[a#@][@]"),
-        ("cat <<END_OF_IT\nit's \"{v}\"\nEND_OF_IT\nprintf '[%s]' {v}", "it's \"@\"\n[@]"),
-        ("cat <<-'END_OF_IT'\n\t$a '<{v}>'\n\tEND_OF_IT\nprintf '[%s]' {v}", "$a '<@>'\n[@]"),
-    ];
-
-    proptest! {
-        #![proptest_config(crate::seeded(400))]
-        #[test]
-        fn a_value_reaches_a_real_shell_unchanged(
-            (script, printed) in prop::sample::select(SCRIPTS),
-            value in r#"[0-9a-z]{0,2}|([ '"$`\\\n=*?#;&|(){}<>!~,-]|\$\(echo x\)|\{v\}|[a-zé😀]){0,8}"#,
-        ) {
-            let filled = fill(&Template::parse(script, &Default::default(), &[]), |_| &value).unwrap();
-            let output = std::process::Command::new("sh").args(["-c", &filled]).output().unwrap();
-            prop_assert_eq!(String::from_utf8_lossy(&output.stdout), printed.replace('@', &value), "{}", filled);
         }
+        Ok(())
+    }
+
+    /// Whether `value` means only itself when it is written in the place of `placeholder`.
+    fn can_be_inlined(&self, placeholder: &Placeholder, value: &str) -> bool {
+        let place = &placeholder.place;
+        let may_end_document = place.documents.iter().any(|&index| self.documents[index].end_word.contains(value));
+        let is_syntax = match place.quoting {
+            Quoting::Opaque => return true,
+            Quoting::Literal => false,
+            Quoting::Single => value.contains(','),
+            _ => value.contains(',') || placeholder.would_fuse || matches!(value, "case" | "esac"),
+        };
+        let is_escaped_by_backticks = place.is_escaped && place.doubt.is_some();
+        is_shell_safe(value) && (is_escaped_by_backticks || !(may_end_document || is_syntax))
+    }
+
+    pub fn fill<'a>(&self, value_of: impl Fn(&str) -> &'a str) -> Result<String> {
+        self.check(|name| Some(value_of(name)))?;
+        let mut rewritten: BTreeSet<usize> =
+            (0..self.documents.len()).filter(|&index| self.documents[index].must_be_rewritten).collect();
+        let mut variables = IndexMap::new();
+        let mut edits: Vec<(Range<usize>, String)> = Vec::new();
+        for placeholder in &self.placeholders {
+            let Placeholder { name, position, place, .. } = placeholder;
+            let value = value_of(name);
+            let mut range = *position..position + 1;
+            if self.can_be_inlined(placeholder, value) {
+                edits.push((range, value.to_owned()));
+                continue;
+            }
+            let reference = format!("${{exp_{}}}", variables.insert_full(name, value).0 + 1);
+            let text = match place.quoting {
+                Quoting::Single => format!("'\"{reference}\"'"),
+                Quoting::Bare => {
+                    range.start -= usize::from(place.is_escaped);
+                    format!("\"{reference}\"")
+                }
+                Quoting::Literal => {
+                    rewritten.extend(place.documents.last());
+                    reference
+                }
+                // Here a backslash before a brace is an ordinary character, and must stay one.
+                _ if place.is_escaped => format!("\\{reference}"),
+                _ => reference,
+            };
+            edits.push((range, text));
+        }
+        let rewrites = rewritten.iter().flat_map(|&index| &self.documents[index].rewrite);
+        edits.extend(rewrites.map(|edit| (edit.range.clone(), edit.text.clone())));
+        // A new end word comes before the placeholders of the old one, which it replaces too.
+        edits.reverse();
+        edits.sort_by_key(|(range, _)| range.start);
+
+        let mut filled = String::new();
+        for (value, number) in variables.values().zip(1..) {
+            _ = write!(filled, "exp_{number}={}; ", shell_word(value));
+        }
+        let mut copied = 0;
+        for (range, text) in edits {
+            if let Some(between) = self.text.get(copied..range.start) {
+                filled.push_str(between);
+                filled.push_str(&text);
+                copied = range.end;
+            }
+        }
+        Ok(filled + &self.text[copied..])
     }
 }

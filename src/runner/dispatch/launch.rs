@@ -93,6 +93,7 @@ impl Dispatcher<'_, '_> {
         let vars = self.preparer.vars(&attempt.point);
         let run = RunContext { vars: &vars, run: &id, slot: slot.map(|slot| &self.options.slots[slot]) };
         let launch = self.preparer.launch(&run)?;
+        self.call.session.warnings.show(self.watch.observer);
         let context = self.preparer.context(&attempt.point, &self.call.session.hashes)?;
         let cwd = launch.as_ref().and_then(|launch| launch.cwd.clone());
         let active = Active::new(attempt, slot, self.preparer.artifacts(&run), cwd, self.options);

@@ -1,0 +1,75 @@
+//! A command in either form, parsed and ready to be filled.
+
+use super::layout::{MARKER, SimpleCommand, Word};
+use super::placeholders::{Names, Template};
+use super::quoting::Script;
+use super::second_shell;
+use crate::model::error::Result;
+use crate::model::run::Command;
+use crate::runner::options::Draft;
+
+/// A list of words or a string, with its placeholders found.
+pub enum CommandTemplate {
+    Words { words: Vec<Template>, handed_on: Vec<String> },
+    Shell { template: Template, script: Script },
+}
+
+impl CommandTemplate {
+    pub fn parse(draft: &Draft, known: &Names, values: &[&str]) -> Self {
+        let parse = |text| Template::parse(text, known, values);
+        match draft {
+            Draft::Shell(text) => {
+                let template = parse(text);
+                Self::Shell { script: Script::new(&template), template }
+            }
+            Draft::Words(words) => {
+                let words: Vec<_> = words
+                    .iter()
+                    .map(|word| if word.is_literal { Template::literal(&word.text) } else { parse(&word.text) })
+                    .collect();
+                Self::Words { handed_on: handed_on(&words), words }
+            }
+        }
+    }
+
+    pub fn templates(&self) -> &[Template] {
+        match self {
+            Self::Words { words, .. } => words,
+            Self::Shell { template, .. } => std::slice::from_ref(template),
+        }
+    }
+
+    /// The names whose values a second shell gets as code.
+    pub fn handed_on(&self) -> &[String] {
+        match self {
+            Self::Words { handed_on, .. } => handed_on,
+            Self::Shell { script, .. } => &script.handed_on,
+        }
+    }
+
+    /// Refuses the values that [`Self::fill`] would.
+    pub fn check<'a>(&self, value_of: impl Fn(&str) -> Option<&'a str>) -> Result<()> {
+        match self {
+            Self::Words { .. } => Ok(()),
+            Self::Shell { script, .. } => script.check(value_of),
+        }
+    }
+
+    pub fn fill<'a>(&self, value_of: impl Fn(&str) -> &'a str) -> Result<Command> {
+        Ok(match self {
+            Self::Words { words, .. } => Command::Words(words.iter().map(|word| word.fill(&value_of)).collect()),
+            Self::Shell { script, .. } => Command::Shell(script.fill(value_of)?),
+        })
+    }
+}
+
+fn handed_on(templates: &[Template]) -> Vec<String> {
+    let marker = char::from(MARKER).to_string();
+    let word = |(at, template): (usize, &Template)| Word {
+        text: template.fill(|_| &marker),
+        placeholders: template.names().map(|_| at).take(1).collect(),
+    };
+    let command = SimpleCommand { words: templates.iter().enumerate().map(word).collect(), ..SimpleCommand::default() };
+    let code = second_shell::placeholders(&[command]);
+    code.into_iter().flat_map(|at| templates[at].names()).map(str::to_owned).collect()
+}
