@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::ledger::{Ledger, State, Viewpoint};
+use super::ledger::{Ledger, ResumePolicy, State};
 use super::plan;
 use crate::model::error::Result;
 use crate::model::experiment::{Experiment, ExperimentStatus};
@@ -68,12 +68,15 @@ pub fn measure_visiting(
         let plan = plan::load(store, id)?;
         let shapes = plan.as_ref().map(Space::shapes).unwrap_or_default();
         let controls = store.variables(id)?.controls().texts();
-        let mut ledger = Ledger::new(id, shapes, controls, Viewpoint::default(), Default::default());
+        let mut ledger = Ledger::new(id, shapes, controls, ResumePolicy::default(), Default::default());
         let mut runs = RunCounts::default();
+        let mut outdated_runs = 0;
         store.scan(id, scan, |row| {
             runs.count(row.status);
             visit(row);
-            ledger.enter(store, row)
+            ledger.enter(store, row)?;
+            outdated_runs += u64::from(ledger.is_outdated(row));
+            Ok(())
         })?;
         let mut progress = Progress {
             status: ExperimentStatus::Running,
@@ -81,7 +84,7 @@ pub fn measure_visiting(
             planned_runs: None,
             remaining_runs: 0,
             remaining: Vec::new(),
-            outdated_runs: ledger.outdated,
+            outdated_runs,
         };
         if let Some(plan) = &plan {
             progress.check_off(plan, &ledger, listed);

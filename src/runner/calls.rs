@@ -99,11 +99,10 @@ impl<'a> Call<'a> {
                 return Ok((mark.state == State::Done).then_some(run));
             }
             if mark.state != State::Taken {
-                // A file can change between two calls, and only a new ledger would see it.
-                let can_be_kept = self.options.inputs.is_empty() && !ledger.depends_on_files();
-                self.session.keep_ledger(can_be_kept.then_some(ledger), edits);
+                self.session.keep_ledger(ledger, edits);
                 return Ok(Some(run));
             }
+            observer.note(&format!("waiting for another exp process, which has the point as run {}", run.short()));
             if self.await_rival(&run)? {
                 return Ok(Some(run));
             }
@@ -169,6 +168,7 @@ impl<'a> Call<'a> {
     }
 
     fn equip(&self, space: &Space, controls: Point) -> Result<(Preparer<'_>, Ledger)> {
+        self.session.hashes.forget();
         let ledger = self.session.ledger(&self.store, &self.experiment.id, space.shapes(), controls.texts())?;
         let preparer = Preparer::new(&self.options, &self.experiment.name, controls, space.names())?;
         Ok((preparer.warning_to(self.session.warnings.clone()), ledger))

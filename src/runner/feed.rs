@@ -50,7 +50,7 @@ impl Feed<'_> {
                     opening.unchecked += u64::from(mark.lacks_control || lacks_input);
                 }
                 Some((State::Taken, _)) => opening.taken += 1,
-                Some((State::Unattended, mark)) => _ = unattended.insert(mark.seq, point),
+                Some((State::Orphaned, mark)) => _ = unattended.insert(mark.seq, point),
             }
         }
         // Points that always fail would make a streak that ends every exec before it gets to the others. So they go

@@ -102,7 +102,7 @@ impl Search {
             }
             let counts =
                 is_under_way || !row.status.is_open() && (!session.flags.rerun || row.exec() == Some(&session.id.0));
-            if counts && !ledger.keys_of(store, row)?.is_empty() {
+            if counts && ledger.counts(store, row)? {
                 self.enter(row);
             }
             Ok(())

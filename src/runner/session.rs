@@ -21,7 +21,7 @@ use crate::model::run::Exec;
 use crate::model::space::Shape;
 use crate::ops::experiments::{self, Setup};
 use crate::ops::inputs::Hashes;
-use crate::ops::ledger::{Ledger, Viewpoint};
+use crate::ops::ledger::{Ledger, ResumePolicy};
 use crate::ops::plan::Declaration;
 use crate::ops::progress;
 use crate::store::{Access, Presence, Store};
@@ -145,15 +145,15 @@ impl Session {
             (&ledger.experiment, &ledger.shapes, &ledger.controls, *edits) == (id, &shapes, &controls, store.edits())
         };
         let mut ledger = self.ledger.take().filter(holds).map(|(ledger, _)| ledger).unwrap_or_else(|| {
-            let viewpoint = Viewpoint { exec: Some(self.id.clone()), rerun: self.flags.rerun };
-            Ledger::new(id, shapes, controls, viewpoint, self.hashes.clone())
+            let policy = ResumePolicy { exec: Some(self.id.clone()), rerun: self.flags.rerun };
+            Ledger::new(id, shapes, controls, policy, self.hashes.clone())
         });
         ledger.catch_up(store)?;
         Ok(ledger)
     }
 
-    pub(super) fn keep_ledger(&self, ledger: Option<Ledger>, edits: u64) {
-        self.ledger.set(ledger.map(|ledger| (ledger, edits)));
+    pub(super) fn keep_ledger(&self, ledger: Ledger, edits: u64) {
+        self.ledger.set(Some((ledger, edits)));
     }
 
     /// Brings the `status` column up to date for users' own SQL, and returns how many cluster jobs nobody is collecting.

@@ -299,3 +299,14 @@ fn points_at_the_former_values_of_linspace_stay_done() {
         .lua("print(exp.json.encode(exp.linspace(-1, 1, 4)))")
         .prints("[-1,-0.3333333333333333,0.3333333333333333,1]");
 }
+
+#[test]
+fn a_loop_of_runs_sees_each_edit_and_each_revert_of_its_inputs() {
+    let script = "for _, text in ipairs{1, 2, 1, 3, 2} do
+        io.open('in/x', 'w'):write(text):close()
+        io.write(e:run{inputs = 'in', cmd = [[cat in/x >> launched; echo '{\"x\":' $(cat in/x) '}']]}.output.x)
+      end";
+    let folder = Folder::new();
+    folder.write("in/x", "").lua(script).ok().prints_only("12132");
+    assert_eq!(folder.read("launched"), "123");
+}

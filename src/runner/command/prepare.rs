@@ -206,7 +206,7 @@ impl<'a> Preparer<'a> {
     }
 
     pub fn context(&self, point: &Point, hashes: &Hashes) -> Result<Context> {
-        let hashed = |path: String| hashes.of_input(&path).map(|hash| (path, hash));
+        let hashed = |path: String| hashes.at_launch(&path).map(|hash| (path, hash.to_string()));
         let inputs = self.input_paths(point).into_iter().map(hashed).collect::<Result<_>>()?;
         Ok(Context { controls: self.controls.texts_beside(point), inputs, recipe: Some(self.recipe.clone()) })
     }

@@ -179,7 +179,7 @@ impl Dispatcher<'_, '_> {
     pub(super) fn count(&mut self, run: &Concluded) {
         let Some(key) = run.active.attempt.key else { return };
         let (experiment, failure) = (self.call.experiment, run.ending.outcome.failure());
-        self.ledger.settle(key, if failure.is_some() { State::Failed } else { State::Done });
+        self.ledger.finish(key, if failure.is_some() { State::Failed } else { State::Done });
         let mut failures = self.call.session.failures.borrow_mut();
         match failure {
             Some(_) if self.is_abandoned(run) => self.counts.interrupted += 1,

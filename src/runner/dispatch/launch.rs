@@ -116,18 +116,21 @@ impl Dispatcher<'_, '_> {
             let (spools, now) = (self.backend.reserve(batch.len()), time::now());
             for (at, Prepared { id, active, context, launch }) in batch.iter().enumerate() {
                 let cwd = active.cwd.as_ref().and_then(|cwd| std::path::absolute(cwd).ok());
+                let context = self.context_id(context)?;
                 let seq = store.insert_run(&NewRun {
                     id,
                     experiment,
                     point: &active.attempt.point,
-                    context: self.context_id(context)?,
+                    context,
                     started_at: spools.is_empty().then_some(&now),
                     exec: Some(&session.id),
                     command: launch.as_ref().map(|launch| &launch.command),
                     cwd: cwd.as_ref().and_then(|cwd| cwd.to_str()),
                     spool: spools.get(at).map(String::as_str),
                 })?;
-                active.attempt.key.inspect(|&key| self.ledger.claim(key, seq, id));
+                if let Some(key) = active.attempt.key {
+                    self.ledger.claim(store, key, seq, id, context)?;
+                }
             }
             Ok(batch)
         })

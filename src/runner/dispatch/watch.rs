@@ -162,8 +162,7 @@ impl<'a> Watch<'a> {
     pub fn learn_curves(&mut self, store: &Store, ledger: &mut Ledger) -> Result<()> {
         let Some(pruner) = &mut self.pruner else { return Ok(()) };
         store.scan(&ledger.experiment.clone(), Scan::WITHOUT_OUTPUT, |row| {
-            if matches!(row.status, RunStatus::Completed | RunStatus::Pruned) && !ledger.keys_of(store, row)?.is_empty()
-            {
+            if matches!(row.status, RunStatus::Completed | RunStatus::Pruned) && ledger.counts(store, row)? {
                 let run = RunId(row.id.to_owned());
                 store.steps(&run)?.iter().for_each(|step| _ = pruner.observe(&run, step));
                 if row.status == RunStatus::Completed {
