@@ -169,9 +169,13 @@ impl Process {
         String::from_utf8_lossy(&fs::read(self.streams[stream].path()).unwrap()).into_owned()
     }
 
+    pub fn has_said(&self, text: &str) -> bool {
+        self.text(0).contains(text) || self.text(1).contains(text)
+    }
+
     #[track_caller]
     pub fn await_text(&self, text: &str) -> &Self {
-        wait_until(&format!("it prints '{text}'"), || self.text(0).contains(text) || self.text(1).contains(text));
+        wait_until(&format!("it prints '{text}'"), || self.has_said(text));
         self
     }
 

@@ -10,14 +10,19 @@ use crate::harness::{Folder, is_alive, wait_until};
 #[test]
 fn random_kills_lose_nothing_that_was_reported() {
     let folder = Folder::new();
-    let script =
-        r#"e:sweep{over = {a = exp.range(1, 600)}, jobs = 3, cmd = [[sleep 0.00$(({a} % 9)); echo '{"a": {a}}']]}"#;
+    let script = r#"e:sweep{over = {a = exp.range(1, 600)}, jobs = 3, cmd = [[[ {a} != 600 ] || [ -f last ] || sleep 100; sleep 0.00$(({a} % 9)); echo '{"a": {a}}']]}"#;
     let (mut seed, mut reported) = (7u64, Vec::new());
-    for _ in 0..25 {
+    for round in 0..25 {
         seed = seed.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
         let sweep = folder.start_lua(script, "--verbose");
+        // However slow the machine, most kills must come among the runs, and some before them.
+        if round % 5 != 0 {
+            wait_until("a run is done, or only the last is left", || {
+                sweep.has_said("done   ") || sweep.has_said(": 1 to run")
+            });
+        }
         // The sleep picks the moment of the kill; nothing waits on it.
-        std::thread::sleep(Duration::from_micros((seed >> 33) % 120_000));
+        std::thread::sleep(Duration::from_micros((seed >> 33) % 20_000));
         sweep.signal(SIGKILL);
         let stderr = sweep.wait().stderr;
         reported.extend(stderr.lines().filter_map(|line| Some(line.strip_prefix("done   ")?[..8].to_owned())));
@@ -26,7 +31,7 @@ fn random_kills_lose_nothing_that_was_reported() {
             assert!(!folder.runs("/status").contains(&"running".into()));
         }
     }
-    folder.lua(script).ok();
+    folder.write("last", "").lua(script).ok();
     let rows = folder.json("compare e");
     let stored: HashSet<_> = crate::harness::column(&rows, "/run").iter().map(|id| id[18..].to_owned()).collect();
     assert!(!reported.is_empty() && reported.iter().all(|id| stored.contains(id)));
@@ -73,8 +78,9 @@ fn a_pid_that_another_process_has_now_is_left_alone() {
 #[test]
 fn rivals_launch_each_point_once_even_those_that_fail() {
     let folder = Folder::new();
-    // No process ends before all have begun, since a later one would rightly try the failed points again.
-    let script = "exp.experiment('e'):sweep{over = {a = exp.range(1, 200)}, jobs = 2, cmd = 'echo {a} >> launched; [ $(({a} % 10)) != 0 ] && echo {}'}
+    // No run ends before every process has one under way, so all four contend for the rest. No process ends before the
+    // others, since one that came later would rightly try the failed points again.
+    let script = "exp.experiment('e'):sweep{over = {a = exp.range(1, 200)}, jobs = 2, cmd = 'echo {a} >> launched; touch by.$PPID; until [ $(ls by.* | wc -l) = 4 ]; do sleep 0.01; done; [ $(({a} % 10)) != 0 ] && echo {}'}
         os.execute('echo >> over; until [ $(wc -l < over) = 4 ]; do sleep 0.01; done')";
     folder.write("s.lua", script);
     let rivals: Vec<_> = (0..4).map(|_| folder.start("exp exec s.lua")).collect();
@@ -87,12 +93,13 @@ fn rivals_launch_each_point_once_even_those_that_fail() {
 #[test]
 fn one_run_waits_for_the_rival_that_has_its_point() {
     let folder = Folder::new();
-    let script = r#"print('asking') print(e:run{cmd = [[echo >> launched; until [ -f go ]; do sleep 0.01; done; echo '{"v": 7}']]}.output.v)"#;
+    let script =
+        r#"print(e:run{cmd = [[echo >> launched; until [ -f go ]; do sleep 0.01; done; echo '{"v": 7}']]}.output.v)"#;
     let first = folder.start_lua(script, "");
     folder.await_lines("launched", 1);
     folder.sh("exp delete e --force").exits(1).says("a sweep is running");
     let second = folder.start("exec exp exec sweep.lua");
-    second.await_text("asking");
+    second.await_text("waiting for another exp process");
     folder.write("go", "");
     [first, second].into_iter().for_each(|process| drop(process.wait().ok().prints("7")));
     assert_eq!(folder.lines("launched").len(), 1);

@@ -1,6 +1,6 @@
 //! The options of a sweep.
 
-use crate::harness::{Folder, column, wait_until};
+use crate::harness::{Folder, column, is_alive, wait_until};
 
 #[test]
 fn jobs_run_at_once_each_in_its_own_group() {
@@ -231,13 +231,13 @@ fn scattered_failures_make_no_streak_when_they_are_tried_again() {
 #[test]
 fn a_run_that_ended_before_a_signal_keeps_its_result_even_if_a_callback_held_it_up() {
     let folder = Folder::new();
-    let cmd = "[ {a} = 1 ] || { until [ -f busy ]; do sleep 0.01; done; echo $$ > pid; }; echo {}";
+    let cmd = "[ {a} = 1 ] || { until [ -f busy ]; do sleep 0.01; done; sleep 1000 & echo $! > pid; }; echo {}";
     let slow = "function() io.open('busy', 'w'):close() while true do end end";
     let sweep = folder
         .start_lua(&format!("e:sweep{{over = {{a = {{2, 1}}}}, jobs = 2, cmd = '{cmd}', on_result = {slow}}}"), "");
-    let pid: i32 = folder.await_lines("pid", 1)[0].parse().unwrap();
-    wait_until("the child is reaped", || unsafe { libc::kill(pid, 0) } != 0);
-    std::thread::sleep(std::time::Duration::from_millis(100));
+    let leftover = folder.await_lines("pid", 1).remove(0);
+    // exp ends what a child leaves behind only once it has settled how that child ended.
+    wait_until("exp has seen the child end", || !is_alive(&leftover));
     sweep.signal(libc::SIGINT);
     sweep.wait().exits(130);
     assert_eq!(folder.runs("/status"), ["completed", "completed"]);
