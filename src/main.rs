@@ -3,6 +3,7 @@
 mod analysis;
 mod cli;
 mod files;
+mod input;
 mod model;
 mod ops;
 mod report;

@@ -1,9 +1,8 @@
-//! The vocabulary that every other layer shares, and the readers that turn bytes into it.
+//! The vocabulary that every other layer shares.
 
 pub mod error;
 pub mod experiment;
 pub mod ids;
-pub mod input;
 pub mod json;
 pub mod number;
 pub mod point;

@@ -10,10 +10,10 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use super::export::{ExportedLog, ExportedVariable, FORMAT, Head};
+use crate::input::document;
 use crate::model::error::{Error, Result, refuse};
 use crate::model::experiment::{Experiment, Variable};
 use crate::model::ids::{self, ExperimentId, RunId};
-use crate::model::input::document;
 use crate::model::json::{MAX_DEPTH, Object};
 use crate::model::point::{self, Value};
 use crate::model::run::{Artifact, Failure, LogChunk, Run, RunStatus};

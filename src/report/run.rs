@@ -144,7 +144,7 @@ pub fn write_log(out: &mut dyn Write, chunks: &[LogChunk], mut offset: u64, is_t
 
 /// Returns a child's text with its colours dropped and each redrawn line on a line of its own.
 pub fn readable(bytes: &[u8]) -> String {
-    String::from_utf8_lossy(&crate::model::input::strip_escapes(bytes)).replace("\r\n", "\n").replace('\r', "\n")
+    String::from_utf8_lossy(&crate::input::strip_escapes(bytes)).replace("\r\n", "\n").replace('\r', "\n")
 }
 
 #[cfg(test)]

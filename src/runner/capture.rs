@@ -1,9 +1,9 @@
 //! What one child has printed: its output, its steps and its logs.
 
 use super::log::Log;
+use crate::input::scanner::{Found, Scanner};
 use crate::model::error::Result;
 use crate::model::ids::RunId;
-use crate::model::input::scanner::{Found, Scanner};
 use crate::model::json::{Dropped, MAX_BYTES, Object};
 use crate::model::run::Stream;
 use crate::store::Store;

@@ -11,8 +11,8 @@ use mlua::{IntoLua, Lua, LuaString, Table, Value};
 use serde::Serialize;
 
 use super::vm::Primitives;
+use crate::input::{TableOptions, document, rows};
 use crate::model::error::{Error, Result, refuse};
-use crate::model::input::{TableOptions, document, rows};
 use crate::model::json::{MAX_BYTES, MAX_DEPTH, TOO_DEEP, TOO_LARGE, View, quote};
 use crate::model::number;
 use crate::report::console;

@@ -5,8 +5,8 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use crate::files;
+use crate::input::encoding;
 use crate::model::error::{Doing, Error, Result};
-use crate::model::input::encoding;
 
 #[derive(Clone)]
 pub struct Source {

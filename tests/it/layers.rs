@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use crate::harness::repository;
 
 /// From the top down, each with the crates that only it may use.
-const LAYERS: [(&str, &[&str]); 8] = [
+const LAYERS: [(&str, &[&str]); 9] = [
     ("cli", &["clap"]),
     ("script", &["mlua"]),
     ("report", &["comfy_table"]),
@@ -14,6 +14,7 @@ const LAYERS: [(&str, &[&str]); 8] = [
     ("ops", &[]),
     ("analysis", &["statrs"]),
     ("store", &["rusqlite"]),
+    ("input", &["flate2", "encoding_rs"]),
     ("model", &[]),
 ];
 
