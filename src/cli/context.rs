@@ -18,15 +18,16 @@ use crate::store::{Access, Store};
 
 const DEFAULT_DATABASE: &str = ".exp/experiments.db";
 
+/// What every command is given besides its own arguments.
 pub struct Context {
-    flag: Option<PathBuf>,
+    /// The value of `--db`.
+    pub flag: Option<PathBuf>,
+    /// Builds the definition of the whole command line, for the commands that describe it.
+    pub definition: fn() -> clap::Command,
 }
 
 impl Context {
-    pub fn new(flag: Option<PathBuf>) -> Self {
-        Self { flag }
-    }
-
+    /// The path of the database.
     pub fn path(&self) -> PathBuf {
         let from_environment = || std::env::var_os("EXP_DB").filter(|path| !path.is_empty()).map(PathBuf::from);
         self.flag.clone().or_else(from_environment).unwrap_or_else(|| DEFAULT_DATABASE.into())

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use clap::{Args, CommandFactory, Subcommand};
+use clap::{Args, Subcommand};
 use serde::Serialize;
 
 use super::context::{Context, Format, print};
@@ -16,7 +16,7 @@ use crate::ops::progress;
 use crate::report::plan::{self, Invocation};
 use crate::report::{self, console, experiment, table};
 use crate::runner::{Draft, Options, Preparer, RunContext, Work};
-use crate::script::{self, templates};
+use crate::script::{self, catalogue, templates};
 
 #[derive(Args)]
 #[command(after_help = "Example:\n  exp plan cot-eval -- echo '{\"accuracy\": 0.5}' > plan.lua\n  exp exec plan.lua")]
@@ -99,7 +99,7 @@ struct Entry {
 impl Entry {
     fn read(name: &str, file: Option<&PathBuf>) -> Result<Self> {
         let templates::Template { name, description, variables, outputs, example } =
-            templates::inspect(templates::find(name)?)?;
+            templates::inspect(catalogue::find(name)?)?;
         let file = file.map(|file| file.to_string_lossy().into_owned());
         Ok(Self { name, description, file, declared: Declared::of(&Variables(variables)), outputs, example })
     }
@@ -118,10 +118,10 @@ impl Entry {
 
 impl Templates {
     pub fn run(self) -> Result<()> {
-        let catalogue = templates::catalogue();
+        let catalogue = catalogue::list();
         match self.show {
             Some(Show::Show { name, source: true }) => {
-                print(|out| Ok(out.write_all(templates::find(&name)?.text().as_bytes())?))
+                print(|out| Ok(out.write_all(catalogue::find(&name)?.text().as_bytes())?))
             }
             Some(Show::Show { name, .. }) => {
                 let entry = Entry::read(&name, catalogue.get(&name).and_then(Option::as_ref))?;
@@ -160,10 +160,10 @@ pub struct Completions {
 }
 
 impl Completions {
-    pub fn run(self) -> Result<()> {
+    pub fn run(self, context: &Context) -> Result<()> {
         // clap_complete panics on a closed pipe, so it writes to memory.
         let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut super::Cli::command(), "exp", &mut script);
+        clap_complete::generate(self.shell, &mut (context.definition)(), "exp", &mut script);
         print(|out| Ok(out.write_all(&script)?))
     }
 }

@@ -20,7 +20,7 @@ use crate::ops::experiments::{Setup, check_name, has_independent};
 use crate::report::progress::{Reporter, Verbosity};
 use crate::report::{self, console};
 use crate::runner::{BackendKind, Call, Counts, Draft, FailedRun, Flags, Options, Session, Work, signals};
-use crate::script::{self, Arguments, Source, templates};
+use crate::script::{self, Arguments, Source, catalogue};
 
 #[derive(Args)]
 struct Running {
@@ -143,10 +143,10 @@ pub struct Exec {
 
 impl Exec {
     fn source(&self) -> Result<Source> {
-        let (path, catalogue) = (Path::new(&self.script), templates::catalogue());
+        let (path, catalogue) = (Path::new(&self.script), catalogue::list());
         match self.script.as_str() {
             "-" => Source::read_stdin(),
-            name if catalogue.contains_key(name) && !path.is_file() => templates::find(name),
+            name if catalogue.contains_key(name) && !path.is_file() => catalogue::find(name),
             name if path.exists() || name.contains('/') => Source::read(path),
             name => {
                 let files =

@@ -12,7 +12,7 @@ use crate::ops::experiments::{self, Setup};
 use crate::ops::{describe, progress};
 use crate::report::plan::Invocation;
 use crate::report::{console, experiment};
-use crate::script::templates::{self, Template};
+use crate::script::templates;
 
 #[derive(Args)]
 #[command(
@@ -32,12 +32,8 @@ pub struct Create {
 impl Create {
     pub fn run(self, context: &Context) -> Result<()> {
         experiments::check_name(&self.name)?;
-        let template = self.template.map(|name| templates::inspect(templates::find(&name)?)).transpose()?;
-        let setup = Setup {
-            description: self.description,
-            suggestions: template.map(Template::suggestions),
-            ..Setup::default()
-        };
+        let suggestions = self.template.as_deref().map(templates::suggestions).transpose()?;
+        let setup = Setup { description: self.description, suggestions, ..Setup::default() };
         print_line(experiments::create(&context.new_store()?, &self.name, setup)?.id)
     }
 }

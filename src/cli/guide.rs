@@ -4,12 +4,12 @@
 
 use std::io::Write;
 
-use clap::{Arg, Args, Command, CommandFactory, ValueEnum};
+use clap::{Arg, Args, Command, ValueEnum};
 use indexmap::IndexMap;
 use serde::Serialize;
 use serde_json::json;
 
-use super::context::print;
+use super::context::{Context, print};
 use crate::model::error::Result;
 use crate::report;
 
@@ -31,6 +31,7 @@ pub struct Guide {
     format: GuideFormat,
 }
 
+/// The entry of one command in the reference.
 #[derive(Serialize)]
 struct Reference {
     usage: String,
@@ -70,19 +71,19 @@ fn collect(command: &mut Command, references: &mut Vec<Reference>) {
         .for_each(|inner| collect(inner, references));
 }
 
-fn references() -> Vec<Reference> {
-    let (mut cli, mut references) = (super::Cli::command(), Vec::new());
+fn references(mut cli: Command) -> Vec<Reference> {
+    let mut references = Vec::new();
     cli.build();
     collect(&mut cli, &mut references);
     references
 }
 
-fn write_references(out: &mut dyn Write) -> Result<()> {
+fn write_references(out: &mut dyn Write, references: Vec<Reference>) -> Result<()> {
     writeln!(
         out,
         "# Commands\n\nEvery command takes `--db PATH`. Without it, the database is `$EXP_DB`, or else `.exp/experiments.db`."
     )?;
-    for Reference { usage, purpose, arguments, example } in references() {
+    for Reference { usage, purpose, arguments, example } in references {
         writeln!(out, "\n## `{usage}`\n\n{purpose}.\n")?;
         arguments.iter().try_for_each(|(name, help)| writeln!(out, "- `{name}`: {help}"))?;
         writeln!(out, "{}```sh\n{example}\n```", if arguments.is_empty() { "" } else { "\n" })?;
@@ -124,11 +125,12 @@ fn steps(title: &str) -> Vec<serde_json::Value> {
 }
 
 impl Guide {
-    pub fn run(self) -> Result<()> {
+    pub fn run(self, context: &Context) -> Result<()> {
+        let references = references((context.definition)());
         print(|out| match self.format {
             GuideFormat::Markdown => {
                 write!(out, "{GUIDE}\n{LUA_API}\n")?;
-                write_references(out)
+                write_references(out, references)
             }
             GuideFormat::Json => {
                 let guide = json!({
@@ -143,7 +145,7 @@ impl Guide {
                     "reading_results": section("Reading results").trim(),
                     "exit_codes": table("Exit codes"),
                     "lua_api": LUA_API,
-                    "commands": references(),
+                    "commands": references,
                 });
                 report::write_json(out, &guide)
             }

@@ -13,7 +13,7 @@ mod variables;
 
 use std::path::PathBuf;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use self::context::Context;
 use crate::model::error::{Error, Result};
@@ -107,7 +107,7 @@ pub fn run() -> Result<()> {
             return Err(Error::Exit { code: help.use_stderr().into() });
         }
     };
-    let context = Context::new(cli.db);
+    let context = Context { flag: cli.db, definition: Cli::command };
     match cli.command {
         Command::Exec(command) => command.run(&context),
         Command::Sweep(command) => command.run(&context),
@@ -127,8 +127,8 @@ pub fn run() -> Result<()> {
         Command::Import(command) => command.run(&context),
         Command::Plan(command) => command.run(&context),
         Command::Templates(command) => command.run(),
-        Command::Guide(command) => command.run(),
-        Command::Completions(command) => command.run(),
+        Command::Guide(command) => command.run(&context),
+        Command::Completions(command) => command.run(&context),
         Command::LuaTypes(command) => command.run(),
     }
 }

@@ -1,6 +1,6 @@
 //! run start, whose flags are the user's own variables and so unknown to clap.
 
-use clap::{Args, CommandFactory};
+use clap::Args;
 
 use super::context::{Context, print, print_line};
 use crate::model::error::{Result, refuse};
@@ -19,17 +19,20 @@ pub struct Start {
 
 impl Start {
     pub fn run(self, context: &Context) -> Result<()> {
-        let (mut words, mut point, mut experiment) = (self.words.iter().peekable(), Point::default(), None);
-        let (mut own_context, mut takes_own_flags) = (None, true);
+        let mut words = self.words.iter().peekable();
+        let mut point = Point::default();
+        let mut experiment = None;
+        let mut own_context = None;
+        let mut takes_own_flags = true;
         while let Some(word) = words.next() {
             let flag = match word.strip_prefix("--") {
                 Some("") => {
                     takes_own_flags = false;
                     continue;
                 }
-                Some("help") if takes_own_flags => return print_help(),
+                Some("help") if takes_own_flags => return print_help(context),
                 Some(flag) => flag,
-                None if word == "-h" => return print_help(),
+                None if word == "-h" => return print_help(context),
                 None if experiment.replace(word).is_none() => continue,
                 None => refuse!("'{word}' is no flag; give a variable as --NAME=VALUE"),
             };
@@ -39,7 +42,9 @@ impl Start {
             };
             point::check_name(name)?;
             match point.get(name) {
-                _ if name == "db" && takes_own_flags => own_context = Some(Context::new(Some(value.into()))),
+                _ if name == "db" && takes_own_flags => {
+                    own_context = Some(Context { flag: Some(value.into()), ..*context })
+                }
                 Some(_) => refuse!("--{name} is given twice"),
                 None => point.0.push((name.into(), Value::text(value))),
             }
@@ -52,8 +57,8 @@ impl Start {
     }
 }
 
-fn print_help() -> Result<()> {
-    let mut cli = super::Cli::command();
+fn print_help(context: &Context) -> Result<()> {
+    let mut cli = (context.definition)();
     cli.build();
     let help =
         cli.find_subcommand_mut("run").and_then(|run| run.find_subcommand_mut("start")).map(clap::Command::render_help);

@@ -8,14 +8,19 @@ use std::time::Instant;
 use super::fault::Fault;
 use super::source::Source;
 use crate::model::error::{Error, Result};
+use crate::ops::experiments::Suggestions;
 use crate::report::progress::Reporter;
 use crate::runner::{Session, signals};
 
+/// What a script that really runs can reach.
 pub struct Workspace {
     pub session: Rc<Session>,
     pub reporter: Rc<Reporter>,
+    /// Looks at a template, which takes a Lua state of its own.
+    pub suggestions: fn(&str) -> Result<Suggestions>,
 }
 
+/// The state that Rust keeps beside one Lua state.
 pub struct Host {
     pub source: Source,
     /// `None` while a template is only being looked at.
@@ -30,23 +35,29 @@ pub struct Host {
     pub fault: Cell<Option<Fault>>,
     /// The numbers of many digits among the values of stored runs, once a script has asked for them.
     pub long_numbers: OnceCell<HashSet<String>>,
+    /// The status that the script has asked to exit with.
     exit: Cell<Option<u8>>,
-    last_raised: RefCell<Option<(String, u8)>>,
+    raised: RefCell<Option<Raised>>,
+}
+
+/// The latest error that exp handed to the script.
+struct Raised {
+    message: String,
+    exit_code: u8,
 }
 
 impl Host {
     pub fn new(source: Source, workspace: Option<Workspace>) -> Self {
-        let (deadline, lacks_results, fault, long_numbers, exit, last_raised) = Default::default();
         Self {
             source,
             workspace,
-            deadline,
+            deadline: Cell::new(None),
             budget: Cell::new(u64::MAX),
-            lacks_results,
-            fault,
-            long_numbers,
-            exit,
-            last_raised,
+            lacks_results: Cell::new(false),
+            fault: Cell::new(None),
+            long_numbers: OnceCell::new(),
+            exit: Cell::new(None),
+            raised: RefCell::new(None),
         }
     }
 
@@ -92,17 +103,19 @@ impl Host {
         if let Error::Exit { code } = error {
             self.exit.set(Some(*code));
         }
-        self.last_raised.replace(Some((message.clone(), error.exit_code())));
+        self.raised.replace(Some(Raised { message: message.clone(), exit_code: error.exit_code() }));
         message
     }
 
-    fn raised(&self, message: &str) -> bool {
-        self.last_raised.borrow().as_ref().is_some_and(|(own, _)| message.contains(own))
-    }
-
     /// The error for a message that has come out of Lua.
+    ///
+    /// An error of the API is a plain string, as a script expects, and keeps its exit code even when the script catches
+    /// it and raises it again within words of its own. Lua keeps no trace of that but the string itself.
     pub fn recover(&self, message: String) -> Error {
-        let code = self.last_raised.borrow().as_ref().filter(|_| self.raised(&message)).map_or(1, |raised| raised.1);
+        let code = match &*self.raised.borrow() {
+            Some(raised) if message.contains(&raised.message) => raised.exit_code,
+            _ => 1,
+        };
         self.check_fatal().err().unwrap_or(Error::Script { message, code })
     }
 }

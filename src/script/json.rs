@@ -4,40 +4,19 @@
 //! float. A table with weak keys remembers these beside each decoded table, where a script does not see them.
 
 use std::ffi::c_void;
-use std::path::Path;
 
 use indexmap::IndexSet;
 use mlua::{IntoLua, Lua, LuaString, Table, Value};
 use serde::Serialize;
 
-use super::vm::Primitives;
-use crate::input::{TableOptions, document, rows};
 use crate::model::error::{Error, Result, refuse};
 use crate::model::json::{MAX_BYTES, MAX_DEPTH, TOO_DEEP, TOO_LARGE, View, quote};
 use crate::model::number;
-use crate::report::console;
 
 const SHAPES: &str = "shapes";
 /// In a shape, whose list part holds the keys in order.
 const IS_LIST: &str = "is_list";
 const SPELLINGS: &str = "spellings";
-
-pub fn add_primitives(primitives: &Primitives) -> Result<()> {
-    primitives.add("encode", |lua, _, value: Value| encode(lua, &value))?;
-    primitives.add("decode", |lua, _, text: LuaString| {
-        if text.as_bytes().len() > MAX_BYTES {
-            return Err(Error::InvalidJson { message: TOO_LARGE.into() });
-        }
-        decode(lua, &document::read(&text.as_bytes(), MAX_DEPTH)?)
-    })?;
-    primitives.add("read", |lua, _, (path, header, separator): (String, Option<usize>, Option<u8>)| {
-        let rows = rows::read(Path::new(&path), TableOptions { header, separator })?;
-        for warning in &rows.warnings {
-            console::note(warning);
-        }
-        decode(lua, &rows.json)
-    })
-}
 
 fn shapes(lua: &Lua) -> Result<Table> {
     if let Some(shapes) = lua.named_registry_value(SHAPES)? {

@@ -1,8 +1,12 @@
 //! Lua: the VM, the primitives beneath the library in `lua/`, and templates.
 
+mod basics;
+mod call;
+pub mod catalogue;
 mod fault;
 mod host;
 mod json;
+mod primitives;
 mod redact;
 mod running;
 mod source;
@@ -16,32 +20,28 @@ use std::rc::Rc;
 
 use mlua::{Function, Value};
 pub use source::Source;
+pub use vm::Arguments;
 
 use self::fault::Fault;
 use self::host::{Host, Workspace};
 use self::vm::Vm;
 use crate::model::error::{Error, Result};
-use crate::model::point::Texts;
 use crate::report::progress::Reporter;
 use crate::runner::{Session, signals};
 
 /// LuaLS definitions of the public API.
 pub const TYPES: &str = include_str!("../../lua/types/exp.lua");
 
-/// What the command line passes to a script.
-#[derive(Default)]
-pub struct Arguments {
-    pub pairs: Texts,
-    pub words: Vec<String>,
-}
-
 /// The text to keep of a script.
 pub fn provenance(source: &Source) -> String {
     redact::redact(&source.text(), &[])
 }
 
+/// Runs a script, and then the template that it returns, if it does.
 pub fn execute(source: Source, arguments: &Arguments, session: Rc<Session>, reporter: Rc<Reporter>) -> Result<()> {
-    let host = Rc::new(Host::new(source, Some(Workspace { session: session.clone(), reporter: reporter.clone() })));
+    let workspace =
+        Workspace { session: session.clone(), reporter: reporter.clone(), suggestions: templates::suggestions };
+    let host = Rc::new(Host::new(source, Some(workspace)));
     let result = signals::unattended(|| {
         let vm = Vm::new(host.clone(), arguments)?;
         match vm.run_main(&arguments.words)? {
@@ -50,7 +50,7 @@ pub fn execute(source: Source, arguments: &Arguments, session: Rc<Session>, repo
                 let (name, setup, goal) = template.instantiate(&arguments.pairs)?;
                 let experiment = signals::attended(|| session.experiment(&name, setup))?;
                 let start: Function = vm.module("exp.template")?.get("start")?;
-                vm::call(&vm.lua, &start, (table, experiment.name, arguments.words.clone(), goal)).map(drop)
+                call::call(&vm.lua, &start, (table, experiment.name, arguments.words.clone(), goal)).map(drop)
             }
             _ => Ok(()),
         }

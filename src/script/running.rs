@@ -5,8 +5,9 @@ use std::time::{Duration, Instant};
 
 use mlua::{AnyUserData, Function, IntoLuaMulti, Lua, Table, Value};
 
+use super::call;
 use super::host::Host;
-use super::vm::{self, Primitives};
+use super::primitives::Primitives;
 use super::{json, redact, spaces, values};
 use crate::files;
 use crate::model::error::{Error, Result, refuse};
@@ -134,7 +135,7 @@ fn work(lua: &Lua, host: &Host, given: &Table, timeout: Option<Duration>) -> Res
                 let at = |error| {
                     format!("{}:{}: {error}", info.short_src.unwrap_or_default(), info.line_defined.unwrap_or(0))
                 };
-                draft(&own, &vm::call(&own, &function, arguments(&own, context)?)?)
+                draft(&own, &call::call(&own, &function, arguments(&own, context)?)?)
                     .map_err(|error| Error::Script { message: at(error), code: 1 })
             }),
         }),
@@ -206,7 +207,7 @@ fn arguments(lua: &Lua, context: &RunContext) -> Result<impl IntoLuaMulti + use<
 fn produce(lua: &Lua, function: &Function, arguments: impl IntoLuaMulti) -> Result<Produced> {
     let output =
         |value: Value| (!value.is_nil()).then(|| json::encode(lua, &value).map(|json| Object::of(&json))).transpose();
-    match vm::call(lua, function, arguments).and_then(output) {
+    match call::call(lua, function, arguments).and_then(output) {
         Err(error @ (Error::Interrupted { .. } | Error::Exit { .. })) => Err(error),
         result => Ok(result.map_err(|error| Outcome::failed(Failure::Error, error.to_string()))),
     }
@@ -218,7 +219,7 @@ fn call_with_timeout(
     context: &RunContext,
     timeout: Option<Duration>,
 ) -> Result<Produced> {
-    let (host, arguments) = (vm::host(lua)?, arguments(lua, context)?);
+    let (host, arguments) = (call::host(lua)?, arguments(lua, context)?);
     let outer = host.deadline.get();
     host.deadline.set(timeout.map(|limit| Instant::now() + limit).into_iter().chain(outer).min());
     let produced = produce(lua, function, arguments);
@@ -240,6 +241,6 @@ fn parse(lua: &Lua, given: Value) -> Parse {
 
 fn listener(lua: Lua, function: Function) -> Listener {
     Box::new(move |run| {
-        Ok(vm::call(&lua, &function, run.0.as_str())?.as_string().is_none_or(|answer| *answer != "stop"))
+        Ok(call::call(&lua, &function, run.0.as_str())?.as_string().is_none_or(|answer| *answer != "stop"))
     })
 }

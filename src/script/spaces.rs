@@ -4,8 +4,9 @@ use std::rc::Rc;
 
 use mlua::{AnyUserData, Function, Lua, Table};
 
+use super::call;
+use super::primitives::Primitives;
 use super::values::{self, class_of};
-use super::vm::{self, Primitives};
 use crate::model::error::{Result, refuse};
 use crate::model::number;
 use crate::model::point::{Point, Value};
@@ -110,7 +111,7 @@ pub fn add_primitives(primitives: &Primitives) -> Result<()> {
         let (of, mut kept) = (space(&of)?, Vec::new());
         check_size(of.len())?;
         for (point, index) in of.points().zip(0..) {
-            let verdict = signals::unattended(|| vm::call(lua, &keep, values::point_to_lua(lua, &point.0)?))?;
+            let verdict = signals::unattended(|| call::call(lua, &keep, values::point_to_lua(lua, &point.0)?))?;
             kept.extend((!verdict.is_nil() && verdict.as_boolean() != Some(false)).then_some(index));
         }
         handle(lua, Space::Subset { of: Box::new(of), kept })

@@ -8,8 +8,8 @@ use std::rc::Rc;
 use mlua::{AnyUserData, FromLuaMulti, IntoLuaMulti, Lua, Table, Value};
 
 use super::host::Host;
-use super::vm::Primitives;
-use super::{json, templates, values};
+use super::primitives::Primitives;
+use super::{json, values};
 use crate::analysis::comparison::{Comparison, Query};
 use crate::analysis::stats::Question;
 use crate::input::document;
@@ -91,10 +91,7 @@ pub fn add_primitives(primitives: &Primitives) -> Result<()> {
 fn add_experiments(primitives: &Primitives) -> Result<()> {
     primitives.add("open", |lua, host, (name, options): (String, Table)| {
         let template = options.get::<Option<String>>("template")?;
-        let suggestions = template
-            .map(|name| templates::inspect(templates::find(&name)?))
-            .transpose()?
-            .map(|found| found.suggestions());
+        let suggestions = template.as_deref().map(host.workspace()?.suggestions).transpose()?;
         let (description, variables) = (options.get("description")?, values::variables(lua, &options)?);
         let setup = Setup { description, suggestions, variables, replaces_suggestions: false };
         let experiment = host.workspace()?.session.experiment(&name, setup)?;

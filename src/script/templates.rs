@@ -1,31 +1,26 @@
-//! Finding templates, and reading the table that one returns.
+//! Reading the table that one returns.
 
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
-use indexmap::IndexMap;
 use mlua::{Lua, Table};
 
 use super::host::Host;
 use super::source::Source;
-use super::vm::Vm;
-use super::{Arguments, values};
+use super::vm::{Arguments, Vm};
+use super::{catalogue, values};
 use crate::model::error::{Error, Result, refuse};
 use crate::model::experiment::{Role, Variable, split_list};
 use crate::model::point::{self, Texts};
 use crate::model::text::suggest;
 use crate::ops::experiments::{Setup, Suggestions};
 
-macro_rules! built_in {
-    ($($name:literal),+) => { [$(($name, include_str!(concat!("../../templates/", $name, ".lua")))),+] };
-}
-const BUILT_IN: [(&str, &str); 5] = built_in!("prompt-ab", "model-compare", "strategy-sweep", "param-sweep", "custom");
 const FIELDS: [&str; 6] = ["description", "controls", "independents", "outputs", "example", "run"];
 
 /// `maximize` or `minimize`, with its key.
 type NamedGoal = HashMap<String, String>;
 
+/// The table that a template returns, but for its `run`.
 pub struct Template {
     pub name: String,
     pub description: String,
@@ -33,35 +28,6 @@ pub struct Template {
     /// Each key with a hint at its type.
     pub outputs: Texts,
     pub example: String,
-}
-
-/// The folders of the user's own templates; a later one wins.
-fn folders() -> impl Iterator<Item = PathBuf> {
-    let set = |name| std::env::var_os(name).filter(|folder| !folder.is_empty()).map(PathBuf::from);
-    let config = set("XDG_CONFIG_HOME").or_else(|| Some(set("HOME")?.join(".config")));
-    config.map(|config| config.join("exp/templates")).into_iter().chain([".exp/templates".into()])
-}
-
-/// Every template's name, with its file unless it is built in.
-pub fn catalogue() -> IndexMap<String, Option<PathBuf>> {
-    let mut found: IndexMap<_, _> = BUILT_IN.iter().map(|(name, _)| (name.to_string(), None)).collect();
-    for folder in folders() {
-        let mut files: Vec<_> = folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path()).collect();
-        files.sort();
-        for file in files.into_iter().filter(|file| file.extension().is_some_and(|extension| extension == "lua")) {
-            found.insert(file.file_stem().unwrap_or_default().to_string_lossy().into_owned(), Some(file));
-        }
-    }
-    found
-}
-
-pub fn find(name: &str) -> Result<Source> {
-    let catalogue = catalogue();
-    match (catalogue.get(name), BUILT_IN.iter().find(|(own, _)| *own == name)) {
-        (Some(Some(file)), _) => Source::read(file),
-        (_, Some((_, code))) => Source::new(&format!("{name}.lua"), Path::new(""), code.as_bytes()),
-        _ => refuse!("unknown template '{name}'{}", suggest(name, catalogue.keys())),
-    }
 }
 
 /// Runs a template only to look at it: without `io` and `os`, and within limits.
@@ -74,6 +40,12 @@ pub fn inspect(source: Source) -> Result<Template> {
     }
 }
 
+/// What the template of that name proposes for an experiment.
+pub fn suggestions(name: &str) -> Result<Suggestions> {
+    Ok(inspect(catalogue::find(name)?)?.suggestions())
+}
+
+/// Whether a table that a script returned is meant as a template.
 pub(super) fn is_template(table: &Table) -> bool {
     let has = |key: &str| table.raw_get::<mlua::Value>(key).is_ok_and(|value| !value.is_nil());
     !table.has_metatable() && (has("independents") || table.raw_get::<mlua::Function>("run").is_ok())
@@ -96,7 +68,7 @@ impl Template {
         read().map_err(|error| Error::invalid(format!("{}: {error}", source.name)))
     }
 
-    pub fn suggestions(self) -> Suggestions {
+    fn suggestions(self) -> Suggestions {
         Suggestions { template: self.name, variables: self.variables }
     }
 

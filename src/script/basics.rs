@@ -1,0 +1,68 @@
+//! The primitives beneath errors, the standard library's replacements, JSON and `exp.read`.
+
+use std::os::unix::process::ExitStatusExt;
+use std::path::{Path, PathBuf};
+
+use mlua::{Function, LuaString, Value};
+
+use super::call::{call, compile};
+use super::catalogue;
+use super::json::{decode, encode};
+use super::primitives::Primitives;
+use super::source::Source;
+use crate::files;
+use crate::input::{TableOptions, document, rows};
+use crate::model::error::{Doing, Error, Result};
+use crate::model::json::{MAX_BYTES, MAX_DEPTH, TOO_LARGE};
+use crate::model::text::suggest;
+use crate::report::console;
+use crate::runner::{self, signals};
+
+pub fn add_primitives(primitives: &Primitives) -> Result<()> {
+    add_runtime(primitives)?;
+    add_readers(primitives)
+}
+
+fn add_runtime(primitives: &Primitives) -> Result<()> {
+    primitives.add("fail", |_, _, message: LuaString| Err::<(), _>(Error::invalid(message.to_string_lossy())))?;
+    primitives.add("suggest", |_, _, (name, known): (String, Vec<String>)| Ok(suggest(&name, known)))?;
+    primitives.add("stop_reason", |_, host, ()| Ok(host.stop_reason()))?;
+    primitives.add("exit", |_, _, code: i64| Err::<(), _>(Error::Exit { code: code as u8 }))?;
+    primitives.add("above_bar", |lua, _, write: Function| {
+        console::above_bar(|| signals::unattended(|| call(lua, &write, ())))
+    })?;
+    primitives.add("execute", |_, host, command: String| {
+        let status = runner::run_in_foreground(&command, host.deadline.get())?;
+        Ok(status.code().map_or(("signal", status.signal().unwrap_or(0)), |code| ("exit", code)))
+    })?;
+    primitives.add("check_path", |_, host, path: PathBuf| {
+        // It may be a file that a run would have written.
+        if !path.exists() {
+            host.note_use_of_results();
+        }
+        files::check(&path).doing(|| format!("open {}", path.display()))
+    })?;
+    primitives.add("note_use_of_results", |_, host, ()| Ok(host.note_use_of_results()))?;
+    primitives.add("load_module", |lua, host, name: String| {
+        let files = [".lua", "/init.lua"].map(|end| host.source.folder.join(name.replace('.', "/") + end));
+        files.iter().find(|file| file.is_file()).map(|file| compile(lua, &Source::read(file)?)).transpose()
+    })?;
+    primitives.add("load_template", |lua, _, name: String| compile(lua, &catalogue::find(&name)?))
+}
+
+fn add_readers(primitives: &Primitives) -> Result<()> {
+    primitives.add("encode", |lua, _, value: Value| encode(lua, &value))?;
+    primitives.add("decode", |lua, _, text: LuaString| {
+        if text.as_bytes().len() > MAX_BYTES {
+            return Err(Error::InvalidJson { message: TOO_LARGE.into() });
+        }
+        decode(lua, &document::read(&text.as_bytes(), MAX_DEPTH)?)
+    })?;
+    primitives.add("read", |lua, _, (path, header, separator): (String, Option<usize>, Option<u8>)| {
+        let rows = rows::read(Path::new(&path), TableOptions { header, separator })?;
+        for warning in &rows.warnings {
+            console::note(warning);
+        }
+        decode(lua, &rows.json)
+    })
+}
