@@ -7,6 +7,7 @@ mod input;
 mod model;
 mod ops;
 mod report;
+mod request;
 mod runner;
 mod script;
 mod store;

@@ -1,4 +1,4 @@
--- Checking what a script passes in. An error names the script's line, the fault and the nearest valid name.
+-- Checking what a script passes in. An error names the script's line and the fault. Tables of options are Rust's to check.
 
 local core = require("exp.core")
 
@@ -29,18 +29,15 @@ function check.types(wanted, ...)
 end
 
 ---@param least integer
----@param most? integer
 ---@return exp.Rule
-function check.whole(least, most)
+function check.whole(least)
   return check.rule(("a whole number, %d or more"):format(least), function(value)
-    return type(value) == "number" and math.tointeger(value) ~= nil and value >= least and value <= (most or value)
+    return type(value) == "number" and math.tointeger(value) ~= nil and value >= least
   end)
 end
 
 check.string = check.types("a string", "string")
-check.strings = check.types("a string or a list of strings", "string", "table")
 check.table = check.types("a table", "table")
-check.boolean = check.types("true or false", "boolean")
 check.callable = check.types("a function", "function")
 check.number = check.rule("a finite number", function(value)
   return type(value) == "number" and math.abs(value) < math.huge
@@ -81,24 +78,6 @@ function check.names(fields)
   end
   table.sort(names)
   return names
-end
-
----Options that are left out count as an empty table.
----@param given table?
----@param rules table<string, exp.Rule>
----@param call string
----@return table
-function check.options(given, rules, call)
-  local options = check.value(given == nil and {} or given, check.table, "the options of " .. call) --[[@as table]]
-  for _, name in ipairs(check.names(options)) do
-    if options[name] == nil then
-      core.fail(("%s takes named options, but one has no name"):format(call))
-    elseif not rules[name] then
-      core.fail(("%s has no option '%s'%s"):format(call, name, core.suggest(name, check.names(rules))))
-    end
-    check.value(options[name], rules[name], ("the option '%s'"):format(name))
-  end
-  return options
 end
 
 ---@type table<string, boolean>

@@ -26,10 +26,10 @@ local api = {
   logspace = spaces.logspace,
 }
 
----@param given? { status: string? }
+---@param given? exp.ListOptions
 ---@return exp.Experiment[]
 function api.list(given)
-  local experiments = core.list(check.options(given, { status = check.string }, "exp.list").status)
+  local experiments = core.list(given)
   for _, fields in ipairs(experiments) do
     experiment.wrap(fields)
   end
@@ -42,20 +42,11 @@ function api.get_run(id)
   return run.get(check.value(id, check.string, "the id of a run"))
 end
 
-local read_rules = {
-  header = check.whole(1),
-  separator = check.rule("one ASCII character other than a quote or a line break", function(value)
-    return type(value) == "string" and value:match('^[^\0\r\n"\128-\255]$') ~= nil
-  end),
-}
-
 ---@param path string
----@param given? { header: integer?, separator: string? }
+---@param given? exp.ReadOptions
 ---@return table[]
 function api.read(path, given)
-  check.value(path, check.string, "the path for exp.read")
-  local options = check.options(given, read_rules, "exp.read")
-  return (core.read(path, options.header, options.separator and options.separator:byte()))
+  return (core.read(check.value(path, check.string, "the path for exp.read"), given))
 end
 
 ---@param text string

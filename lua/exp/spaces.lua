@@ -44,12 +44,11 @@ function spaces.points(rows)
 end
 
 ---@param dimensions exp.Dimensions
----@param options { n: integer, seed: integer? }
+---@param options exp.RandomOptions
 ---@return exp.Space
 function spaces.random(dimensions, options)
   check.value(dimensions, check.table, "the first argument of exp.random")
-  local given = check.options(options, { n = check.whole(0), seed = check.integer }, "exp.random")
-  return wrap(core.random(dimensions, check.value(given.n, check.whole(0), "the option 'n'"), given.seed or 0))
+  return wrap(core.random(dimensions, options))
 end
 
 ---A plain table is a grid, or a list of points if it is a list.

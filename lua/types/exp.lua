@@ -15,73 +15,143 @@
 ---@field run_id string
 ---@field slot? any
 
+-- The options of each call.
+
+---@class exp.Description
+---The hypothesis or purpose.
+---@field description? string
+---Start from the variables of a template.
+---@field template? string
+
 ---@class exp.Variables
----@field controls? table<string, exp.Value> Held constant. A changed one makes its runs not done.
+---A variable that every run shares; changing it makes the runs so far not done.
+---@field controls? table<string, exp.Value>
+---A variable and the values to try; in a flag, \, is a literal comma.
 ---@field independents? table<string, exp.Values>
 
----@class exp.Setup: exp.Variables
----@field description? string
----@field template? string A template whose variables to start from.
+---@class exp.Setup: exp.Description, exp.Variables
 
----@class exp.Goal
----@field maximize? string An output key.
----@field minimize? string An output key.
+---@class exp.ListOptions
+---Only those that are draft, running, completed or failed.
+---@field status? "draft"|"running"|"completed"|"failed"
 
----@class exp.Options: exp.Goal
----@field cmd? exp.Command|fun(vars: exp.Vars, ctx: exp.Context): exp.Command
----@field fn? fun(vars: exp.Vars, ctx: exp.Context): table In place of `cmd`; returns the output.
----@field repeats? integer Runs per point, told apart by `rep`.
----@field jobs? integer Children at once.
----@field slots? exp.Value[] Values that one child at a time holds, as `{slot}`.
----@field env? table<string, string|number>
----@field cwd? string
----@field stdin? string
+---@class exp.Scheduling
+---Children at once.
+---@field jobs? integer
+---The longest that one run may take: seconds, or text such as 10m.
 ---@field timeout? exp.Duration
----@field grace? exp.Duration The wait between SIGTERM and SIGKILL.
+---Further attempts at a failed point.
 ---@field retries? integer
----@field backoff? exp.Duration The first delay before a retry; it doubles.
----@field max_failures? integer|false Launch no more after this many points failed in a row.
----@field rate? string Such as "60/min".
----@field parse? false|fun(stdout: string, vars: exp.Vars): table?
----@field artifacts? string|string[] Paths or globs to store.
----@field inputs? string|string[] Files that the result depends on.
----@field on_result? fun(run: exp.Run): any Returning "stop" launches no more.
----@field prune? "median"|"halving"
+---Where commands run: local or slurm.
 ---@field backend? "local"|"slurm"
----@field slurm? table<string, string|number|boolean> Options of sbatch.
+
+---@class exp.Options: exp.Scheduling
+---A list of words, a string for sh, or a function that returns either.
+---@field cmd? exp.Command|fun(vars: exp.Vars, ctx: exp.Context): exp.Command
+---In place of cmd: a function that returns the output.
+---@field fn? fun(vars: exp.Vars, ctx: exp.Context): table
+---Runs per point, told apart by {rep}.
+---@field repeats? integer
+---Values that one child at a time holds, as {slot}.
+---@field slots? exp.Value[]
+---Variables for the child's environment.
+---@field env? table<string, any>
+---The folder that the child starts in.
+---@field cwd? string
+---The text that the child reads.
+---@field stdin? string
+---The wait between SIGTERM and SIGKILL.
+---@field grace? exp.Duration
+---The first delay before a retry; it doubles.
+---@field backoff? exp.Duration
+---Launch no more after this many points failed in a row.
+---@field max_failures? integer|false
+---Most launches per period, such as "60/min".
+---@field rate? string
+---A function that makes the output of a child's stdout; false expects no output.
+---@field parse? false|fun(stdout: string, vars: exp.Vars): table?
+---Paths or globs to store.
+---@field artifacts? string|string[]
+---Files that the result depends on.
+---@field inputs? string|string[]
+---Called for each stored run; returning "stop" launches no more.
+---@field on_result? fun(run: exp.Run): any
+---Stop a child whose steps trail those of the others.
+---@field prune? "median"|"halving"
+---The output of which more is better.
+---@field maximize? string
+---The output of which less is better.
+---@field minimize? string
+---Options of sbatch.
+---@field slurm? table<string, any>
 
 ---@class exp.SweepOptions: exp.Options
----@field over? exp.Space|table A space, or a table of lists. Left out, it is the plan.
----@field keep_plan? boolean Run the points without making them the plan.
+---A space, or a table of lists; left out, it is the plan.
+---@field over? exp.Space|table
+---Run the points without making them the plan.
+---@field keep_plan? boolean
 
 ---@class exp.RunOptions: exp.Options
----@field vars? exp.Vars
+---The point.
+---@field vars? table<string, any>
 
 ---@class exp.SearchOptions: exp.Options
----@field space exp.Dimensions
----@field trials integer The total, stored runs included.
+---The variables to search; required.
+---@field space? exp.Dimensions
+---The total of points, stored runs included; required.
+---@field trials? integer
+---What makes the picks repeatable.
 ---@field seed? integer
 
----@class exp.RunsOptions
+---@class exp.Selection
+---Keep the runs that pass, as in tokens<2000; takes =, !=, <, >, <=, >= and ~ (contains), and may repeat.
+---@field where? string|string[]
+
+---@class exp.RunsOptions: exp.Selection
+---Only those that are pending, running, completed, failed or pruned.
 ---@field status? exp.RunStatus
----@field where? string|string[] Filters such as "tokens<2000".
 
----@class exp.BestOptions: exp.Goal
----@field where? string|string[]
+---@class exp.Goal
+---The output of which more is better.
+---@field maximize? string
+---The output of which less is better.
+---@field minimize? string
 
----@class exp.CompareOptions
+---@class exp.BestOptions: exp.Goal, exp.Selection
+
+---@class exp.CompareOptions: exp.Selection
+---Sort by a column; missing and NaN cells come last.
 ---@field sort_by? string
+---Largest first.
 ---@field desc? boolean
----@field where? string|string[]
+---Keep the runs that share a value together.
 ---@field group_by? string
+---The columns to show; duration_s and started_at are there on request.
 ---@field cols? string|string[]
+---Keep the first N rows.
 ---@field limit? integer
 
----@class exp.StatsOptions: exp.Goal
+---@class exp.StatsOptions: exp.Goal, exp.Selection
+---What makes a group [default: every variable and differing control but rep, seed and the --pair-by one].
 ---@field by? string|string[]
+---The group to test the others against, as cot or strategy=cot,width=3 [default: the best mean].
 ---@field baseline? string|number|boolean
+---The variable that names the cases which every group sees.
 ---@field pair_by? string
----@field where? string|string[]
+
+---@class exp.ReadOptions
+---The number of the line that holds the names, from 1; the lines above it are skipped.
+---@field header? integer
+---The character between the cells; a space stands for any run of spaces.
+---@field separator? string
+
+---@class exp.RandomOptions
+---How many; required.
+---@field n? integer
+---What makes them repeatable.
+---@field seed? integer
+
+-- What the calls return.
 
 ---@class exp.Counts
 ---@field completed integer
@@ -239,10 +309,6 @@ function Json.encode(value) end
 ---@return any
 function Json.decode(text) end
 
----@class exp.ReadOptions
----@field header? integer The number of the line that holds the names, from 1. The lines above it are skipped.
----@field separator? string The character between cells. A space stands for any run of spaces.
-
 ---@class exp
 ---@field args table<string, string?> The `--set key=value` pairs.
 ---@field script_dir string
@@ -256,7 +322,7 @@ exp = {}
 function exp.experiment(name, setup) end
 
 ---Each also has the fields of `exp list --format json`.
----@param options? { status: ("draft"|"running"|"completed"|"failed")? }
+---@param options? exp.ListOptions
 ---@return exp.Experiment[]
 function exp.list(options) end
 
@@ -295,7 +361,7 @@ function exp.points(rows) end
 
 ---Samples. Raising `n` keeps the earlier ones.
 ---@param dimensions exp.Dimensions
----@param options { n: integer, seed: integer? }
+---@param options exp.RandomOptions
 ---@return exp.Space
 function exp.random(dimensions, options) end
 

@@ -7,18 +7,7 @@ use super::frame::{Cell, Fact, Frame, Source};
 use crate::model::error::{Result, refuse};
 use crate::model::number;
 use crate::model::run::Goal;
-
-/// What `exp compare` is asked to show.
-#[derive(Default)]
-pub struct Query {
-    pub sort_by: Option<String>,
-    pub descending: bool,
-    pub filters: Vec<String>,
-    pub group_by: Option<String>,
-    /// These columns are shown. Each text is a name or a list of names with commas, as the user gave it.
-    pub columns: Option<Vec<String>>,
-    pub limit: Option<usize>,
-}
+use crate::request;
 
 /// A frame with the rows and columns that were picked from it, in the order in which they are shown.
 pub struct Comparison {
@@ -32,26 +21,26 @@ pub struct Comparison {
 
 impl Comparison {
     /// Filters, sorts, groups and limits the rows, and picks the columns.
-    pub fn new(frame: Frame, query: &Query) -> Result<Self> {
-        let mut rows = filter::select(&frame, &query.filters)?;
+    pub fn new(frame: Frame, request: &request::Compare) -> Result<Self> {
+        let mut rows = filter::select(&frame, &request.selection.r#where)?;
         let has_runs = frame.row_count() > 0;
         let find =
             |name: &Option<String>| name.as_ref().filter(|_| has_runs).map(|name| frame.find_leaf(name)).transpose();
-        let sorted_by = find(&query.sort_by)?;
-        let grouped_by = find(&query.group_by)?;
+        let sorted_by = find(&request.sort_by)?;
+        let grouped_by = find(&request.group_by)?;
         match sorted_by {
-            Some(column) => sort(&frame, &mut rows, column, query.descending),
-            None if query.descending => rows.reverse(),
+            Some(column) => sort(&frame, &mut rows, column, request.desc),
+            None if request.desc => rows.reverse(),
             None => {}
         }
         if let Some(column) = grouped_by {
             // `1` and `1.0` sort as equals but are two groups, which must not interleave.
             rows.sort_by_cached_key(|&row| frame.cell(row, column).into_text());
-            sort(&frame, &mut rows, column, query.descending && sorted_by == grouped_by);
+            sort(&frame, &mut rows, column, request.desc && sorted_by == grouped_by);
         }
-        rows.truncate(query.limit.unwrap_or(usize::MAX));
+        rows.truncate(request.limit.unwrap_or(usize::MAX));
         let mut fields = vec![Fact::Run as usize];
-        match query.columns.as_ref().filter(|_| has_runs) {
+        match request.cols.as_ref().filter(|_| has_runs) {
             Some(lists) => {
                 let names = frame.split_names(lists);
                 let asked = names.iter().map(|name| frame.find(name)).collect::<Result<Vec<_>>>()?;

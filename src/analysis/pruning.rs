@@ -4,13 +4,7 @@ use std::collections::HashMap;
 
 use crate::model::ids::RunId;
 use crate::model::json::Object;
-use crate::model::run::Goal;
-use crate::model::text::named_enum;
-
-named_enum!(
-    /// The test by which a run is pruned: the median rule, or successive halving.
-    Rule, "pruning rule" { Median = "median", Halving = "halving" }
-);
+use crate::model::run::{Goal, PruningRule};
 
 /// A run is judged from this report on. The first ones say more about its starting point than about where it is going.
 const FIRST_JUDGED_REPORT: usize = 3;
@@ -22,7 +16,7 @@ type Curve = Vec<(f64, f64)>;
 
 /// The learning curves of a sweep's runs, and the rule by which they are compared.
 pub struct Pruner {
-    rule: Rule,
+    rule: PruningRule,
     goal: Goal,
     curves: HashMap<RunId, Curve>,
     /// This is the furthest step that a completed run reached.
@@ -31,7 +25,7 @@ pub struct Pruner {
 }
 
 impl Pruner {
-    pub fn new(rule: Rule, goal: Goal) -> Self {
+    pub fn new(rule: PruningRule, goal: Goal) -> Self {
         Self { rule, goal, curves: HashMap::new(), last_step: None, has_seen_metric: false }
     }
 
@@ -73,7 +67,7 @@ impl Pruner {
         let (step, loss) = curve[curve.len() - 1];
         let at_rung = 3usize.pow(curve.len().ilog(3)) == curve.len();
         // Stopping a run at its very end would save nothing and lose its result.
-        if self.last_step == Some(step) || (self.rule == Rule::Halving && !at_rung) {
+        if self.last_step == Some(step) || (self.rule == PruningRule::Halving && !at_rung) {
             return false;
         }
         let reached =
@@ -83,8 +77,8 @@ impl Pruner {
         let ahead = peers.iter().filter(|&&peer| peer < loss).count();
         peers.len() >= FEWEST_PEERS
             && match self.rule {
-                Rule::Median => 2 * ahead > peers.len(),
-                Rule::Halving => 3 * ahead > peers.len(),
+                PruningRule::Median => 2 * ahead > peers.len(),
+                PruningRule::Halving => 3 * ahead > peers.len(),
             }
     }
 }

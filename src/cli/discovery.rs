@@ -15,7 +15,8 @@ use crate::ops::describe::Declared;
 use crate::ops::progress;
 use crate::report::plan::{self, Invocation};
 use crate::report::{self, console, experiment, table};
-use crate::runner::{Draft, Options, Preparer, RunContext, Work};
+use crate::request::{Cmd, Draft, RunContext, RunOptions};
+use crate::runner::Preparer;
 use crate::script::{self, catalogue, templates};
 
 #[derive(Args)]
@@ -42,7 +43,7 @@ impl Plan {
             return print(|out| report::write_json_list(out, points.iter().map(|point| Ok(point.texts()))));
         }
         let draft = (!self.command.is_empty()).then(|| Draft::from_arguments(&self.command));
-        let options = draft.clone().map(|draft| Options::new(Work::Command(draft)));
+        let options = draft.clone().map(|draft| RunOptions { cmd: Some(Cmd::Plain(draft)), ..RunOptions::default() });
         let (controls, names) = (store.variables(&experiment.id)?.controls(), points.iter().flat_map(|point| &point.0));
         let names = names.map(|(name, _)| name.clone()).collect();
         let preparer =
@@ -174,6 +175,6 @@ pub struct LuaTypes {}
 
 impl LuaTypes {
     pub fn run(self) -> Result<()> {
-        print(|out| Ok(out.write_all(script::TYPES.as_bytes())?))
+        print(|out| Ok(out.write_all(script::types::definitions().as_bytes())?))
     }
 }

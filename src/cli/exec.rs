@@ -5,37 +5,25 @@ use std::io;
 use std::os::fd::AsFd;
 use std::path::Path;
 use std::rc::Rc;
-use std::time::Duration;
 
 use clap::Args;
 use serde::Serialize;
 
 use super::context::{Context, Format};
-use super::variables::{Assignments, noting_growth};
+use super::flags::Flags;
+use super::variables::noting_growth;
 use crate::files;
 use crate::model::error::{Doing, Error, Result, refuse};
 use crate::model::text::{counted, suggest};
-use crate::model::time::parse_duration;
 use crate::ops::experiments::{Setup, check_name, has_independent};
 use crate::report::progress::{Reporter, Verbosity};
 use crate::report::{self, console};
-use crate::runner::{BackendKind, Call, Counts, Draft, FailedRun, Flags, Options, Session, Work, signals};
+use crate::request::{self, Cmd, Draft, RunOptions, Scheduling};
+use crate::runner::{Call, Counts, FailedRun, Mode, Session, signals};
 use crate::script::{self, Arguments, Source, catalogue};
 
 #[derive(Args)]
 struct Running {
-    /// Children at once
-    #[arg(long, short, value_name = "N", value_parser = parse_count)]
-    jobs: Option<u64>,
-    /// The longest that one run may take: seconds, or text such as 10m
-    #[arg(long, value_name = "TIME", value_parser = parse_timeout)]
-    timeout: Option<Duration>,
-    /// Further attempts at a failed point
-    #[arg(long, value_name = "N")]
-    retries: Option<u32>,
-    /// Where commands run: local or slurm
-    #[arg(long)]
-    backend: Option<BackendKind>,
     /// List the commands, and store nothing
     #[arg(long)]
     dry_run: bool,
@@ -53,14 +41,7 @@ struct Running {
     format: Format,
 }
 
-fn parse_count(text: &str) -> Result<u64, &'static str> {
-    text.parse().ok().filter(|&count| count > 0).ok_or("it must be a whole number of 1 or more")
-}
-
-fn parse_timeout(text: &str) -> Result<Duration, String> {
-    Some(parse_duration(text)?).filter(|limit| !limit.is_zero()).ok_or_else(|| "it must be more than 0".into())
-}
-
+/// What `--format json` prints.
 #[derive(Serialize)]
 struct Summary<'a> {
     #[serde(flatten)]
@@ -86,17 +67,21 @@ impl Running {
     fn supervise(
         &self,
         context: &Context,
+        overrides: Scheduling,
         (name, text): (&str, Option<String>),
         work: impl FnOnce(Rc<Session>, Rc<Reporter>) -> Result<()>,
     ) -> Result<()> {
-        let Self { timeout, retries, backend, dry_run, rerun, .. } = *self;
-        let flags = Flags { jobs: self.jobs.map(|jobs| jobs as usize), timeout, retries, backend, dry_run, rerun };
-        let verbosity =
-            [(self.quiet, Verbosity::Quiet), (self.verbose, Verbosity::Verbose)].into_iter().find(|(asked, _)| *asked);
+        let dry_run = self.dry_run;
+        let mode = Mode { overrides, dry_run, rerun: self.rerun };
+        mode.validate()?;
         let stdout = (self.format == Format::Json).then(divert_stdout).transpose()?;
-        let verbosity = verbosity.map_or(Verbosity::Normal, |(_, verbosity)| verbosity);
+        let verbosity = match self {
+            Self { quiet: true, .. } => Verbosity::Quiet,
+            Self { verbose: true, .. } => Verbosity::Verbose,
+            _ => Verbosity::Normal,
+        };
         let reporter = Rc::new(Reporter::new(verbosity, context.exp(), dry_run, dry_run && stdout.is_some()));
-        let session = Rc::new(Session::new(&context.path(), flags, name, text));
+        let session = Rc::new(Session::new(&context.path(), mode, name, text));
         // A script may open files before it opens the database.
         files::protect(&context.path());
         signals::install()?;
@@ -135,6 +120,8 @@ pub struct Exec {
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<String>,
     #[command(flatten)]
+    overrides: Flags<Scheduling>,
+    #[command(flatten)]
     running: Running,
     /// Words for the script's arg. For a template: the command, run by sh if it is one word
     #[arg(last = true)]
@@ -166,6 +153,7 @@ impl Exec {
         let source = self.source()?;
         self.running.supervise(
             context,
+            self.overrides.0,
             (&source.name.clone(), Some(script::provenance(&source))),
             |session, reporter| script::execute(source, &arguments, session, reporter),
         )
@@ -180,10 +168,9 @@ pub struct Sweep {
     /// The experiment's name; it is created if need be
     experiment: String,
     #[command(flatten)]
-    assignments: Assignments,
-    /// Runs per point, told apart by {rep}
-    #[arg(long, value_name = "N", value_parser = parse_count)]
-    repeats: Option<u64>,
+    variables: Flags<request::Variables>,
+    #[command(flatten)]
+    options: Flags<RunOptions>,
     #[command(flatten)]
     running: Running,
     /// The command, with {name} for each value; one word is run by sh
@@ -193,12 +180,13 @@ pub struct Sweep {
 
 impl Sweep {
     pub fn run(self, context: &Context) -> Result<()> {
-        let setup = Setup { variables: self.assignments.parse()?, replaces_suggestions: true, ..Setup::default() };
+        let setup = Setup { variables: self.variables.0.list()?, replaces_suggestions: true, ..Setup::default() };
         let replans = has_independent(&setup.variables);
         check_name(&self.experiment)?;
-        self.running.supervise(context, ("exp sweep", None), |session, reporter| {
-            let options =
-                Options { repeats: self.repeats, ..Options::new(Work::Command(Draft::from_arguments(&self.command))) };
+        let options = RunOptions { cmd: Some(Cmd::Plain(Draft::from_arguments(&self.command))), ..self.options.0 };
+        // As overrides, the flags are checked before anything is stored.
+        let overrides = options.scheduling.over(&Scheduling::default());
+        self.running.supervise(context, overrides, ("exp sweep", None), |session, reporter| {
             let (experiment, note) = session.atomically(|store| {
                 let (experiment, note) =
                     noting_growth(store, &self.experiment, replans, || session.experiment(&self.experiment, setup))?;

@@ -5,13 +5,14 @@ use std::io::{self, IsTerminal, Write};
 use clap::Args;
 
 use super::context::{Context, Format, Shown, print_line};
+use super::flags::Flags;
 use crate::model::error::{Doing, Result, refuse};
-use crate::model::experiment::ExperimentStatus;
 use crate::model::text::{counted, printable};
 use crate::ops::experiments::{self, Setup};
 use crate::ops::{describe, progress};
 use crate::report::plan::Invocation;
 use crate::report::{console, experiment};
+use crate::request;
 use crate::script::templates;
 
 #[derive(Args)]
@@ -21,19 +22,15 @@ use crate::script::templates;
 pub struct Create {
     /// A name that no other experiment has
     name: String,
-    /// The hypothesis or purpose
-    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
-    description: Option<String>,
-    /// Start from the variables of a template
-    #[arg(long, value_name = "NAME")]
-    template: Option<String>,
+    #[command(flatten)]
+    request: Flags<request::Create>,
 }
 
 impl Create {
     pub fn run(self, context: &Context) -> Result<()> {
         experiments::check_name(&self.name)?;
-        let suggestions = self.template.as_deref().map(templates::suggestions).transpose()?;
-        let setup = Setup { description: self.description, suggestions, ..Setup::default() };
+        let suggestions = self.request.0.template.as_deref().map(templates::suggestions).transpose()?;
+        let setup = Setup { description: self.request.0.description, suggestions, ..Setup::default() };
         print_line(experiments::create(&context.new_store()?, &self.name, setup)?.id)
     }
 }
@@ -41,9 +38,8 @@ impl Create {
 #[derive(Args)]
 #[command(after_help = "Example:\n  exp list --status running")]
 pub struct List {
-    /// Only those that are draft, running, completed or failed
-    #[arg(long)]
-    status: Option<ExperimentStatus>,
+    #[command(flatten)]
+    request: Flags<request::List>,
     #[command(flatten)]
     shown: Shown,
 }
@@ -51,7 +47,7 @@ pub struct List {
 impl List {
     pub fn run(self, context: &Context) -> Result<()> {
         self.shown.print_list(
-            &progress::list(&context.store()?, self.status)?,
+            &progress::list(&context.store()?, self.request.0.status)?,
             "no experiments",
             experiment::write_list,
         )

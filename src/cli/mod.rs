@@ -4,6 +4,7 @@ mod context;
 mod discovery;
 mod exec;
 mod experiments;
+mod flags;
 mod guide;
 mod results;
 mod run_start;

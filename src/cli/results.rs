@@ -3,23 +3,15 @@
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
-use clap::{ArgGroup, Args, ValueEnum};
+use clap::{Args, ValueEnum};
 
 use super::context::{Context, Shown, print, save};
-use crate::analysis::comparison::Query;
-use crate::analysis::stats::Question;
+use super::flags::Flags;
 use crate::model::error::Result;
-use crate::model::run::Goal;
 use crate::ops::dossier::Dossier;
 use crate::ops::results;
 use crate::report::{self, console, rows};
-
-#[derive(Args)]
-pub struct Filters {
-    /// Keep the runs that pass, as in tokens<2000; takes =, !=, <, >, <=, >= and ~ (contains), and may repeat
-    #[arg(long = "where", value_name = "EXPR")]
-    pub filters: Vec<String>,
-}
+use crate::request;
 
 #[derive(Clone, Copy, ValueEnum)]
 enum RowFormat {
@@ -34,23 +26,8 @@ enum RowFormat {
 pub struct Compare {
     /// Its name
     experiment: String,
-    /// Sort by a column; missing and NaN cells come last
-    #[arg(long, value_name = "KEY")]
-    sort_by: Option<String>,
-    /// Largest first
-    #[arg(long)]
-    desc: bool,
-    /// Keep the runs that share a value together
-    #[arg(long, value_name = "VAR")]
-    group_by: Option<String>,
     #[command(flatten)]
-    filters: Filters,
-    /// The columns to show; duration_s and started_at are there on request
-    #[arg(long, value_name = "A,B")]
-    cols: Option<Vec<String>>,
-    /// Keep the first N rows
-    #[arg(long, value_name = "N")]
-    limit: Option<usize>,
+    request: Flags<request::Compare>,
     /// For people, for spreadsheets, or for programs
     #[arg(long, value_enum, default_value = "table")]
     format: RowFormat,
@@ -62,9 +39,7 @@ pub struct Compare {
 impl Compare {
     pub fn run(self, context: &Context) -> Result<()> {
         let (store, experiment) = context.experiment(&self.experiment)?;
-        let Self { sort_by, desc, group_by, filters: Filters { filters }, cols, limit, .. } = self;
-        let query = Query { sort_by, descending: desc, filters, group_by, columns: cols, limit };
-        let comparison = results::compare(&store, &experiment.id, &query)?;
+        let comparison = results::compare(&store, &experiment.id, &self.request.0)?;
         match self.format {
             RowFormat::Csv => print(|out| rows::write_csv(out, &comparison, self.raw))?,
             RowFormat::Json => print(|out| rows::write_json(out, &comparison))?,
@@ -76,45 +51,21 @@ impl Compare {
 }
 
 #[derive(Args)]
-#[command(group(ArgGroup::new("goal").required(true)))]
 #[command(after_help = "Example:\n  exp stats cot-eval --maximize accuracy --by strategy --baseline direct")]
 pub struct Stats {
     /// Its name
     experiment: String,
-    /// The output of which more is better
-    #[arg(long, value_name = "KEY", group = "goal")]
-    maximize: Option<String>,
-    /// The output of which less is better
-    #[arg(long, value_name = "KEY", group = "goal")]
-    minimize: Option<String>,
-    /// What makes a group [default: every variable and differing control but rep, seed and the --pair-by one]
-    #[arg(long, value_name = "VARS")]
-    by: Option<Vec<String>>,
-    /// The group to test the others against, as cot or strategy=cot,width=3 [default: the best mean]
-    #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
-    baseline: Option<String>,
-    /// The variable that names the cases which every group sees
-    #[arg(long, value_name = "VAR")]
-    pair_by: Option<String>,
     #[command(flatten)]
-    filters: Filters,
+    request: Flags<request::Stats>,
     #[command(flatten)]
     shown: Shown,
 }
 
 impl Stats {
     pub fn run(self, context: &Context) -> Result<()> {
+        self.request.0.goal.require()?;
         let (store, experiment) = context.experiment(&self.experiment)?;
-        let goal =
-            Goal { maximize: self.maximize.is_some(), metric: self.maximize.or(self.minimize).unwrap_or_default() };
-        let question = Question {
-            goal,
-            by: self.by,
-            baseline: self.baseline,
-            pair_by: self.pair_by,
-            filters: self.filters.filters,
-        };
-        self.shown.print(&results::stats(&store, &experiment.id, &question)?, report::stats::write)
+        self.shown.print(&results::stats(&store, &experiment.id, &self.request.0)?, report::stats::write)
     }
 }
 

@@ -7,7 +7,7 @@ use std::time::Duration;
 use clap::{Args, Subcommand};
 
 use super::context::{Context, Format, Shown, print, print_from_store, read_input, save};
-use super::results::Filters;
+use super::flags::Flags;
 use super::run_start::Start;
 use crate::analysis::comparison::Comparison;
 use crate::analysis::frame::{Fact, Source};
@@ -17,6 +17,7 @@ use crate::model::json::{MAX_BYTES, Object};
 use crate::model::run::{LogChunk, RunStatus, Stream};
 use crate::ops::{results, runs};
 use crate::report::{self, console};
+use crate::request;
 
 #[derive(Args)]
 pub struct Handle {
@@ -169,11 +170,8 @@ fn get(context: &Context, handle: &Handle, name: &str, output: Option<&Path>) ->
 pub struct List {
     /// The experiment's name
     experiment: String,
-    /// Only those that are pending, running, completed, failed or pruned
-    #[arg(long)]
-    status: Option<RunStatus>,
     #[command(flatten)]
-    filters: Filters,
+    request: Flags<request::Runs>,
     #[command(flatten)]
     shown: Shown,
 }
@@ -184,12 +182,12 @@ impl List {
         if self.shown.format == Format::Json {
             return print_from_store(|out| {
                 store.read(|| {
-                    let ids = results::matching_runs(&store, &experiment.id, self.status, &self.filters.filters)?;
+                    let ids = results::matching_runs(&store, &experiment.id, &self.request.0)?;
                     report::write_json_list(out, ids.iter().map(|id| store.run(id)))
                 })
             });
         }
-        let (frame, rows) = results::matching_rows(&store, &experiment.id, self.status, &self.filters.filters)?;
+        let (frame, rows) = results::matching_rows(&store, &experiment.id, &self.request.0)?;
         let has_failures = rows.iter().any(|&row| frame.status(row) == RunStatus::Failed);
         let is_listed = |source| match source {
             Source::Fact(Fact::Failure | Fact::Reason) => has_failures,

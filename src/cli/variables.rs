@@ -1,32 +1,17 @@
 //! var set, list and rm.
 
-use clap::{Args, Subcommand};
+use clap::Subcommand;
 
 use super::context::{Context, Shown};
+use super::flags::Flags;
 use crate::model::error::{Error, Result, refuse};
-use crate::model::experiment::{Experiment, Role, Variable};
+use crate::model::experiment::Experiment;
 use crate::model::text::counted;
 use crate::ops::describe::Declared;
 use crate::ops::{experiments, plan};
 use crate::report::{console, experiment};
+use crate::request;
 use crate::store::Store;
-
-#[derive(Args)]
-pub struct Assignments {
-    /// A variable that every run shares; changing it makes the runs so far not done
-    #[arg(long, value_name = "NAME=VALUE")]
-    control: Vec<String>,
-    /// A variable and the values to try; \, is a literal comma
-    #[arg(long, value_name = "NAME=A,B")]
-    independent: Vec<String>,
-}
-
-impl Assignments {
-    pub fn parse(&self) -> Result<Vec<Variable>> {
-        let controls = self.control.iter().map(|text| Variable::parse(Role::Control, text));
-        controls.chain(self.independent.iter().map(|text| Variable::parse(Role::Independent, text))).collect()
-    }
-}
 
 /// Makes `change`. Returns a note too if that trades the points which a script picked for every combination of their
 /// values, for the caller to show once it holds no lock.
@@ -58,7 +43,7 @@ pub enum Var {
         /// The experiment's name
         experiment: String,
         #[command(flatten)]
-        assignments: Assignments,
+        request: Flags<request::Variables>,
     },
     /// List the variables by role
     #[command(after_help = "Example:\n  exp var list cot-eval")]
@@ -83,7 +68,7 @@ impl Var {
         let (Self::Set { experiment, .. } | Self::List { experiment, .. } | Self::Rm { experiment, .. }) = &self;
         let (store, experiment) = context.experiment(experiment)?;
         match self {
-            Self::Set { assignments, .. } => match assignments.parse()? {
+            Self::Set { request, .. } => match request.0.list()? {
                 variables if variables.is_empty() => refuse!("give --control NAME=VALUE or --independent NAME=A,B"),
                 variables => {
                     let replans = experiments::has_independent(&variables);

@@ -4,9 +4,8 @@ use std::rc::Rc;
 
 use serde::{Deserialize, Serialize};
 
-use super::error::{Result, refuse};
 use super::ids::{ExperimentId, RunId};
-use super::point::{self, Point, Value};
+use super::point::{Point, Value};
 use super::space::{Space, Spellings, distinct};
 use super::text::named_enum;
 
@@ -43,20 +42,6 @@ impl Variable {
 
     pub fn independent(name: &str, values: Vec<Value>) -> Self {
         Self { name: name.into(), role: Role::Independent, origin: Origin::User, values: distinct(values) }
-    }
-
-    /// Reads the `name=value` of `--control`, or the `name=a,b` of `--independent`.
-    pub fn parse(role: Role, assignment: &str) -> Result<Self> {
-        let Some((name, text)) = assignment.split_once('=') else {
-            let form = if role == Role::Control { "VALUE" } else { "A,B" };
-            refuse!("--{role} '{assignment}' has no '='; write --{role} {assignment}={form}");
-        };
-        let name = name.trim();
-        point::check_name(name)?;
-        Ok(match role {
-            Role::Control => Self::control(name, Value::text(text)),
-            Role::Independent => Self::independent(name, split_list(text)),
-        })
     }
 
     /// The values as the one text of the `val_list` column.

@@ -51,6 +51,11 @@ impl Outcome {
     }
 }
 
+named_enum!(
+    /// The rule by which a run whose steps trail the others' is stopped.
+    PruningRule, "pruning rule" { Median = "median", Halving = "halving" }
+);
+
 /// Whether more or less of a metric is better.
 #[derive(Clone, Debug)]
 pub struct Goal {

@@ -2,19 +2,21 @@
 
 use std::collections::HashMap;
 
-use crate::analysis::comparison::{self, Comparison, Query};
+use crate::analysis::comparison::{self, Comparison};
 use crate::analysis::filter;
 use crate::analysis::frame::{Builder, Fact, Frame, Naming};
 use crate::analysis::stats::{self, Question, Stats};
 use crate::model::error::Result;
 use crate::model::ids::{ExperimentId, RunId};
 use crate::model::number;
-use crate::model::run::{Goal, RunStatus};
+use crate::model::run::RunStatus;
+use crate::request;
 use crate::store::{RunRow, Scan, Store};
 
 /// Enough of an input's hash to tell its versions apart in a column.
 const HASH_SHOWN: usize = 8;
 
+/// Which runs a frame holds.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Scope {
     Completed,
@@ -76,46 +78,44 @@ fn add_facts(builder: &mut Builder, row: &RunRow, scope: Scope) {
         (Fact::Reason, row.reason().filter(|_| scope == Scope::Every)),
     ];
     for (fact, text) in facts {
-        text.inspect(|text| builder.add_fact(fact, text));
+        if let Some(text) = text {
+            builder.add_fact(fact, text);
+        }
     }
 }
 
-pub fn compare(store: &Store, id: &ExperimentId, query: &Query) -> Result<Comparison> {
-    Comparison::new(frame(store, id, Scope::Completed)?, query)
+/// The completed runs side by side.
+pub fn compare(store: &Store, id: &ExperimentId, request: &request::Compare) -> Result<Comparison> {
+    Comparison::new(frame(store, id, Scope::Completed)?, request)
 }
 
-pub fn best(store: &Store, id: &ExperimentId, goal: &Goal, filters: &[String]) -> Result<Option<RunId>> {
+/// The completed run with the best value of the goal's metric.
+pub fn best(store: &Store, id: &ExperimentId, request: &request::Best) -> Result<Option<RunId>> {
+    let goal = request.goal.require()?;
     let frame = frame(store, id, Scope::Completed)?;
-    let best = comparison::best(&frame, &filter::select(&frame, filters)?, goal)?;
+    let best = comparison::best(&frame, &filter::select(&frame, &request.selection.r#where)?, &goal)?;
     Ok(best.map(|row| RunId(frame.id(row).to_owned())))
 }
 
-pub fn stats(store: &Store, id: &ExperimentId, question: &Question) -> Result<Stats> {
-    stats::analyse(&frame(store, id, Scope::Concluded)?, question)
+/// Tests whether the groups of an experiment differ.
+pub fn stats(store: &Store, id: &ExperimentId, request: &request::Stats) -> Result<Stats> {
+    let question = Question { goal: request.goal.require()?, request };
+    stats::analyse(&frame(store, id, Scope::Concluded)?, &question)
 }
 
-/// Oldest first.
-pub fn matching_runs(
-    store: &Store,
-    id: &ExperimentId,
-    status: Option<RunStatus>,
-    filters: &[String],
-) -> Result<Vec<RunId>> {
-    if filters.is_empty() {
-        return store.run_ids(id, status);
+/// The ids of the runs that the request selects, oldest first.
+pub fn matching_runs(store: &Store, id: &ExperimentId, request: &request::Runs) -> Result<Vec<RunId>> {
+    if request.selection.r#where.is_empty() {
+        return store.run_ids(id, request.status);
     }
-    let (frame, rows) = matching_rows(store, id, status, filters)?;
+    let (frame, rows) = matching_rows(store, id, request)?;
     Ok(rows.into_iter().map(|row| RunId(frame.id(row).to_owned())).collect())
 }
 
-pub fn matching_rows(
-    store: &Store,
-    id: &ExperimentId,
-    status: Option<RunStatus>,
-    filters: &[String],
-) -> Result<(Frame, Vec<usize>)> {
+/// A frame of all runs, and the rows of those that the request selects.
+pub fn matching_rows(store: &Store, id: &ExperimentId, request: &request::Runs) -> Result<(Frame, Vec<usize>)> {
     let frame = frame(store, id, Scope::Every)?;
-    let mut rows = filter::select(&frame, filters)?;
-    rows.retain(|&row| status.is_none_or(|status| frame.status(row) == status));
+    let mut rows = filter::select(&frame, &request.selection.r#where)?;
+    rows.retain(|&row| request.status.is_none_or(|status| frame.status(row) == status));
     Ok((frame, rows))
 }

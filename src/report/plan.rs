@@ -8,7 +8,8 @@ use crate::model::ids::RunId;
 use crate::model::point::Point;
 use crate::model::run::Command;
 use crate::model::text::{counted, is_shell_safe, lua_string, pasteable_word, printable, shell_word};
-use crate::runner::{Draft, Launch};
+use crate::request::Draft;
+use crate::runner::Launch;
 
 const LUA_KEYWORDS: &str = "and break do else elseif end false for function goto if in local nil not or repeat return \
                             then true until while";

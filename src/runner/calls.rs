@@ -7,7 +7,7 @@ use super::command::Preparer;
 use super::dispatch::Dispatcher;
 use super::feed::Feed;
 use super::observer::{Counts, Observer};
-use super::options::{BackendKind, Options, RunContext};
+use super::options::BackendKind;
 use super::search::{Search, SearchSpec};
 use super::session::Session;
 use super::{local, signals};
@@ -19,6 +19,7 @@ use crate::model::run::Failure;
 use crate::model::space::{Space, check_size};
 use crate::model::text::counted;
 use crate::ops::ledger::{Ledger, State};
+use crate::request::{RunContext, RunOptions};
 use crate::store::Store;
 
 /// A search that had all its trials in the queue at once could learn nothing from them.
@@ -29,28 +30,29 @@ pub struct Call<'a> {
     pub(super) session: &'a Session,
     pub(super) store: Rc<Store>,
     pub(super) experiment: &'a Experiment,
-    pub(super) options: Options,
+    pub(super) options: RunOptions,
+    pub(super) backend: BackendKind,
 }
 
 impl<'a> Call<'a> {
-    pub fn new(session: &'a Session, experiment: &'a Experiment, mut options: Options) -> Result<Self> {
+    pub fn new(session: &'a Session, experiment: &'a Experiment, mut options: RunOptions) -> Result<Self> {
         signals::check()?;
-        session.flags.override_in(&mut options)?;
+        let backend = session.mode.override_in(&mut options)?;
         session.swept.borrow_mut().insert(experiment.id.clone());
-        Ok(Self { session, store: session.store()?, experiment, options })
+        Ok(Self { session, store: session.store()?, experiment, options, backend })
     }
 
     /// Refuses what a sweep of the plan would, as far as that takes no look at the runs.
-    pub fn vet(session: &Session, experiment: &Experiment, options: &Options) -> Result<()> {
+    pub fn vet(session: &Session, experiment: &Experiment, options: &RunOptions) -> Result<()> {
         let (store, id) = (session.store()?, &experiment.id);
-        let (space, _) = session.declaration(id).default_space(&store, id, options.repeats)?;
+        let (space, _) = session.declaration(id).default_space(&store, id, options.repeats())?;
         check_size(space.len())?;
         Preparer::new(options, &experiment.name, store.variables(id)?.controls(), space.names())?.check_space(&space)
     }
 
     /// Without `over`, the points are those of the plan. With `keeps_plan`, the plan is not changed.
     pub fn sweep(&self, over: Option<Space>, keeps_plan: bool, observer: &mut dyn Observer) -> Result<Counts> {
-        let (store, id, repeats) = (&*self.store, &self.experiment.id, self.options.repeats);
+        let (store, id, repeats) = (&*self.store, &self.experiment.id, self.options.repeats());
         let names_its_points = over.is_some();
         let (mut space, is_the_plan) = match over {
             Some(space) => (space.repeated(repeats.unwrap_or(1))?, false),
@@ -84,7 +86,7 @@ impl<'a> Call<'a> {
         let (store, id) = (&*self.store, &self.experiment.id);
         let variables = store.variables(id)?;
         variables.spellings().apply_to_point(&mut point);
-        let space = Space::Points(vec![point]).repeated(self.options.repeats.unwrap_or(1))?;
+        let space = Space::Points(vec![point]).repeated(self.options.repeats().unwrap_or(1))?;
         let key = space.point(space.len() - 1).key();
         loop {
             self.clear_the_way(observer)?;
@@ -95,7 +97,7 @@ impl<'a> Call<'a> {
             self.dispatch(&preparer, &mut ledger, feed, observer)?;
             let Some(mark) = ledger.get(key) else { return Ok(None) };
             let Some(run) = store.run_at(mark.seq)? else { continue };
-            if self.session.flags.dry_run {
+            if self.session.mode.dry_run {
                 return Ok((mark.state == State::Done).then_some(run));
             }
             if mark.state != State::Taken {
@@ -126,10 +128,11 @@ impl<'a> Call<'a> {
 
     /// Returns the best run.
     pub fn search(mut self, mut spec: SearchSpec, observer: &mut dyn Observer) -> Result<Option<RunId>> {
-        if self.options.backend == BackendKind::Slurm && self.options.slots.is_empty() {
-            self.options.jobs.get_or_insert(SEARCH_JOBS_ON_SLURM);
+        if self.backend == BackendKind::Slurm && self.options.slots.is_empty() {
+            self.options.scheduling.jobs =
+                self.options.scheduling.jobs.or(std::num::NonZero::new(SEARCH_JOBS_ON_SLURM));
         }
-        let (store, id, repeats) = (&*self.store, &self.experiment.id, self.options.repeats.unwrap_or(1));
+        let (store, id, repeats) = (&*self.store, &self.experiment.id, self.options.repeats().unwrap_or(1));
         spec.trials =
             spec.dimensions.iter().map(|of| of.distribution.size()).fold(1, u64::saturating_mul).min(spec.trials);
         check_size(spec.trials.saturating_mul(repeats))?;
@@ -157,7 +160,7 @@ impl<'a> Call<'a> {
     }
 
     fn clear_the_way(&self, observer: &mut dyn Observer) -> Result<()> {
-        if !self.session.flags.dry_run {
+        if !self.session.mode.dry_run {
             let ended = local::end_orphans(&self.store, self.options.grace)?;
             if ended > 0 {
                 observer
@@ -182,7 +185,7 @@ impl<'a> Call<'a> {
         observer: &mut dyn Observer,
     ) -> Result<Counts> {
         self.session.warnings.show(observer);
-        if self.session.flags.dry_run {
+        if self.session.mode.dry_run {
             return self.rehearse(preparer, ledger, feed, observer);
         }
         Dispatcher::new(self, preparer, ledger, feed, observer)?.run()

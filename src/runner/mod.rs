@@ -22,8 +22,6 @@ pub use calls::Call;
 pub use command::Preparer;
 pub use local::run_in_foreground;
 pub use observer::{Counts, FailedRun, Finished, Observer, Opening};
-pub use options::{
-    BackendKind, Callback, Draft, Flags, Listener, Options, Parse, Produced, Rate, RunContext, Word, Work,
-};
+pub use options::Mode;
 pub use search::SearchSpec;
 pub use session::Session;

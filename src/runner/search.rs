@@ -15,6 +15,7 @@ use crate::model::run::{Goal, RunStatus};
 use crate::model::space::Space;
 use crate::model::text::suggest;
 use crate::ops::ledger::Ledger;
+use crate::request;
 use crate::store::{RunRow, Scan, Store};
 
 /// This many completed runs without the metric, and none with it, mean that its name is wrong.
@@ -25,6 +26,19 @@ pub struct SearchSpec {
     pub goal: Goal,
     pub trials: u64,
     pub seed: u64,
+}
+
+impl SearchSpec {
+    pub fn new(request: &request::Search) -> Result<Self> {
+        let Some(trials) = request.trials else {
+            refuse!("the option 'trials' must be given: the total of points to try")
+        };
+        if request.space.is_empty() {
+            refuse!("the 'space' of a search needs a variable, as in {{lr = exp.loguniform(1e-5, 1e-1)}}");
+        }
+        let goal = request.options.goal().require()?;
+        Ok(Self { dimensions: request.space.clone(), goal, trials: trials.get() as u64, seed: request.seed as u64 })
+    }
 }
 
 struct Entry {
@@ -101,7 +115,7 @@ impl Search {
                 self.settled = row.seq;
             }
             let counts =
-                is_under_way || !row.status.is_open() && (!session.flags.rerun || row.exec() == Some(&session.id.0));
+                is_under_way || !row.status.is_open() && (!session.mode.rerun || row.exec() == Some(&session.id.0));
             if counts && ledger.counts(store, row)? {
                 self.enter(row);
             }

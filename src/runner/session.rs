@@ -10,7 +10,7 @@ use indexmap::IndexMap;
 
 use super::command::Warnings;
 use super::observer::{Counts, FailedRun};
-use super::options::Flags;
+use super::options::Mode;
 use super::provenance;
 use crate::model::error::Result;
 use crate::model::experiment::{Experiment, ExperimentStatus};
@@ -27,7 +27,7 @@ use crate::ops::progress;
 use crate::store::{Access, Presence, Store};
 
 pub struct Session {
-    pub flags: Flags,
+    pub mode: Mode,
     pub id: ExecId,
     pub hashes: Rc<Hashes>,
     pub counts: Cell<Counts>,
@@ -46,10 +46,10 @@ pub struct Session {
 }
 
 impl Session {
-    pub fn new(database: &Path, flags: Flags, script_name: &str, script: Option<String>) -> Self {
+    pub fn new(database: &Path, mode: Mode, script_name: &str, script: Option<String>) -> Self {
         let exec = provenance::this_exec(script_name, script);
         Self {
-            flags,
+            mode,
             id: exec.id.clone(),
             hashes: Rc::default(),
             counts: Cell::default(),
@@ -76,7 +76,7 @@ impl Session {
             return Ok(store.clone());
         }
         let store =
-            Rc::new(Store::open(&self.path, if self.flags.dry_run { Access::DryRun } else { access })?.lasting());
+            Rc::new(Store::open(&self.path, if self.mode.dry_run { Access::DryRun } else { access })?.lasting());
         Ok(self.store.borrow_mut().insert(store).clone())
     }
 
@@ -145,7 +145,7 @@ impl Session {
             (&ledger.experiment, &ledger.shapes, &ledger.controls, *edits) == (id, &shapes, &controls, store.edits())
         };
         let mut ledger = self.ledger.take().filter(holds).map(|(ledger, _)| ledger).unwrap_or_else(|| {
-            let policy = ResumePolicy { exec: Some(self.id.clone()), rerun: self.flags.rerun };
+            let policy = ResumePolicy { exec: Some(self.id.clone()), rerun: self.mode.rerun };
             Ledger::new(id, shapes, controls, policy, self.hashes.clone())
         });
         ledger.catch_up(store)?;
@@ -159,7 +159,7 @@ impl Session {
     /// Brings the `status` column up to date for users' own SQL, and returns how many cluster jobs nobody is collecting.
     pub fn conclude(&self) -> Result<usize> {
         self.ledger.take();
-        let Some(store) = self.store.borrow().clone().filter(|_| !self.flags.dry_run) else { return Ok(0) };
+        let Some(store) = self.store.borrow().clone().filter(|_| !self.mode.dry_run) else { return Ok(0) };
         let mut unattended = 0;
         for id in self.swept.borrow().iter() {
             let Some(experiment) = store.find_experiment(&id.0)? else { continue };

@@ -1,5 +1,6 @@
 //! The primitives beneath errors, the standard library's replacements, JSON and `exp.read`.
 
+use std::num::NonZero;
 use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
 
@@ -7,6 +8,7 @@ use mlua::{Function, LuaString, Value};
 
 use super::call::{call, compile};
 use super::catalogue;
+use super::given::LuaValue;
 use super::json::{decode, encode};
 use super::primitives::Primitives;
 use super::source::Source;
@@ -14,8 +16,8 @@ use crate::files;
 use crate::input::{TableOptions, document, rows};
 use crate::model::error::{Doing, Error, Result};
 use crate::model::json::{MAX_BYTES, MAX_DEPTH, TOO_LARGE};
-use crate::model::text::suggest;
 use crate::report::console;
+use crate::request;
 use crate::runner::{self, signals};
 
 pub fn add_primitives(primitives: &Primitives) -> Result<()> {
@@ -25,7 +27,6 @@ pub fn add_primitives(primitives: &Primitives) -> Result<()> {
 
 fn add_runtime(primitives: &Primitives) -> Result<()> {
     primitives.add("fail", |_, _, message: LuaString| Err::<(), _>(Error::invalid(message.to_string_lossy())))?;
-    primitives.add("suggest", |_, _, (name, known): (String, Vec<String>)| Ok(suggest(&name, known)))?;
     primitives.add("stop_reason", |_, host, ()| Ok(host.stop_reason()))?;
     primitives.add("exit", |_, _, code: i64| Err::<(), _>(Error::Exit { code: code as u8 }))?;
     primitives.add("above_bar", |lua, _, write: Function| {
@@ -42,7 +43,10 @@ fn add_runtime(primitives: &Primitives) -> Result<()> {
         }
         files::check(&path).doing(|| format!("open {}", path.display()))
     })?;
-    primitives.add("note_use_of_results", |_, host, ()| Ok(host.note_use_of_results()))?;
+    primitives.add("note_use_of_results", |_, host, ()| {
+        host.note_use_of_results();
+        Ok(())
+    })?;
     primitives.add("load_module", |lua, host, name: String| {
         let files = [".lua", "/init.lua"].map(|end| host.source.folder.join(name.replace('.', "/") + end));
         files.iter().find(|file| file.is_file()).map(|file| compile(lua, &Source::read(file)?)).transpose()
@@ -58,7 +62,10 @@ fn add_readers(primitives: &Primitives) -> Result<()> {
         }
         decode(lua, &document::read(&text.as_bytes(), MAX_DEPTH)?)
     })?;
-    primitives.add("read", |lua, _, (path, header, separator): (String, Option<usize>, Option<u8>)| {
+    primitives.add("read", |lua, _, (path, given): (String, LuaValue)| {
+        let request: request::Read = given.request("exp.read")?;
+        let header = request.header.map(NonZero::get);
+        let separator = request.separator.map(|separator| separator.0);
         let rows = rows::read(Path::new(&path), TableOptions { header, separator })?;
         for warning in &rows.warnings {
             console::note(warning);

@@ -4,6 +4,7 @@ mod basics;
 mod call;
 pub mod catalogue;
 mod fault;
+mod given;
 mod host;
 mod json;
 mod primitives;
@@ -13,6 +14,7 @@ mod source;
 mod spaces;
 mod storage;
 pub mod templates;
+pub mod types;
 mod values;
 mod vm;
 
@@ -28,9 +30,6 @@ use self::vm::Vm;
 use crate::model::error::{Error, Result};
 use crate::report::progress::Reporter;
 use crate::runner::{Session, signals};
-
-/// LuaLS definitions of the public API.
-pub const TYPES: &str = include_str!("../../lua/types/exp.lua");
 
 /// The text to keep of a script.
 pub fn provenance(source: &Source) -> String {

@@ -5,80 +5,54 @@ use std::rc::Rc;
 use mlua::{AnyUserData, Function, Lua, Table};
 
 use super::call;
+use super::given::LuaValue;
 use super::primitives::Primitives;
-use super::values::{self, class_of};
+use super::values;
 use crate::model::error::{Result, refuse};
 use crate::model::number;
 use crate::model::point::{Point, Value};
-use crate::model::random::{Dimension, Distribution, sample_points};
-use crate::model::space::{Space, check_size, distinct};
+use crate::model::random::sample_points;
+use crate::model::space::{Space, check_size};
+use crate::request;
 use crate::runner::signals;
 
 fn handle(lua: &Lua, space: Space) -> Result<AnyUserData> {
     Ok(lua.create_any_userdata(space)?)
 }
 
-pub fn space(handle: &AnyUserData) -> Result<Space> {
+fn space(handle: &AnyUserData) -> Result<Space> {
     Ok(handle.borrow::<Space>()?.clone())
 }
 
-fn lists(lua: &Lua, table: &Table) -> Result<Vec<(Rc<str>, Vec<Value>)>> {
-    values::named(lua, table)?
-        .into_iter()
-        .map(|(name, given)| values::list(lua, &name, &given).map(|list| (name, list)))
-        .collect()
-}
-
-fn zip(lua: &Lua, table: &Table) -> Result<Space> {
-    let lists = lists(lua, table)?;
+/// The first values of each list together, then the second. A lone value goes with every point.
+fn zip(lua: &Lua, table: Table) -> Result<Space> {
+    let lists = request::values::lists(&LuaValue::new(lua, mlua::Value::Table(table.clone())))?;
     let is_list =
         |(name, _): &&(Rc<str>, Vec<Value>)| table.get::<mlua::Value>(&**name).is_ok_and(|given| given.is_table());
     let mut lengths = lists.iter().filter(is_list).map(|(name, list)| (name, list.len()));
     let first = lengths.next();
-    if let Some(((one, length), (other, other_length))) =
-        first.and_then(|first| Some((first, lengths.find(|next| next.1 != first.1)?)))
+    if let Some((one, length)) = first
+        && let Some((other, other_length)) = lengths.find(|(_, other_length)| *other_length != length)
     {
         refuse!("exp.zip needs lists of equal length, but '{one}' has {length} and '{other}' has {other_length}");
     }
     let point =
         |at: usize| Point(lists.iter().map(|(name, list)| (name.clone(), list[at % list.len()].clone())).collect());
-    Ok(Space::Points((0..first.map_or(1, |first| first.1)).map(point).collect()))
-}
-
-/// A list stands for a choice among its values, and a lone value for a choice of one.
-pub fn dimensions(lua: &Lua, table: &Table) -> Result<Vec<Dimension>> {
-    let dimension = |(name, mut given): (Rc<str>, mlua::Value)| {
-        if let Some(spec) = given.as_table().filter(|_| class_of(&given).as_deref() == Some("distribution")) {
-            let distribution = match spec.get::<String>("kind")?.as_str() {
-                "uniform" => Some(Distribution::Uniform { low: spec.get("low")?, high: spec.get("high")? }),
-                "loguniform" => Some(Distribution::LogUniform { low: spec.get("low")?, high: spec.get("high")? }),
-                "int" => Some(Distribution::Int { low: spec.get("low")?, high: spec.get("high")? }),
-                _ => None,
-            };
-            match distribution {
-                Some(distribution) => return Ok(Dimension { name, distribution, choices: Vec::new() }),
-                None => given = spec.get("values")?,
-            }
-        }
-        let choices = distinct(values::list(lua, &name, &given)?);
-        if choices.is_empty() {
-            refuse!("'{name}' has no values to choose from");
-        }
-        Ok(Dimension { name, distribution: Distribution::Choice { count: choices.len() }, choices })
-    };
-    values::named(lua, table)?.into_iter().map(dimension).collect()
+    Ok(Space::Points((0..first.map_or(1, |(_, length)| length)).map(point).collect()))
 }
 
 pub fn add_primitives(primitives: &Primitives) -> Result<()> {
-    primitives.add("grid", |lua, _, table: Table| handle(lua, Space::grid(lists(lua, &table)?)))?;
-    primitives.add("zip", |lua, _, table: Table| handle(lua, zip(lua, &table)?))?;
+    primitives.add("grid", |lua, _, table: LuaValue| handle(lua, Space::grid(request::values::lists(&table)?)))?;
+    primitives.add("zip", |lua, _, table: Table| handle(lua, zip(lua, table)?))?;
     primitives.add("points", |lua, _, rows: Table| {
-        let points = rows.sequence_values::<Table>().map(|row| values::point(lua, &row?));
+        let points = rows.sequence_values::<LuaValue>().map(|row| request::values::point(&row?));
         handle(lua, Space::Points(points.collect::<Result<_>>()?))
     })?;
-    primitives.add("random", |lua, _, (table, count, seed): (Table, u64, i64)| {
+    primitives.add("random", |lua, _, (dimensions, given): (LuaValue, LuaValue)| {
+        let request::Random { n, seed } = given.request("exp.random")?;
+        let Some(count) = n.map(|n| n as u64) else { refuse!("the option 'n' must be given: the number of points") };
         check_size(count)?;
-        handle(lua, Space::Points(sample_points(&dimensions(lua, &table)?, count, seed as u64)))
+        handle(lua, Space::Points(sample_points(&request::values::dimensions(&dimensions)?, count, seed as u64)))
     })?;
     primitives.add("product", |lua, _, (left, right): (AnyUserData, AnyUserData)| {
         let (left, right) = (space(&left)?, space(&right)?);
@@ -112,7 +86,9 @@ pub fn add_primitives(primitives: &Primitives) -> Result<()> {
         check_size(of.len())?;
         for (point, index) in of.points().zip(0..) {
             let verdict = signals::unattended(|| call::call(lua, &keep, values::point_to_lua(lua, &point.0)?))?;
-            kept.extend((!verdict.is_nil() && verdict.as_boolean() != Some(false)).then_some(index));
+            if !matches!(verdict, mlua::Value::Nil | mlua::Value::Boolean(false)) {
+                kept.push(index);
+            }
         }
         handle(lua, Space::Subset { of: Box::new(of), kept })
     })?;

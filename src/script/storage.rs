@@ -7,11 +7,11 @@ use std::rc::Rc;
 
 use mlua::{AnyUserData, FromLuaMulti, IntoLuaMulti, Lua, Table, Value};
 
+use super::given::LuaValue;
 use super::host::Host;
 use super::primitives::Primitives;
 use super::{json, values};
-use crate::analysis::comparison::{Comparison, Query};
-use crate::analysis::stats::Question;
+use crate::analysis::comparison::Comparison;
 use crate::input::document;
 use crate::model::error::Result;
 use crate::model::experiment::Experiment;
@@ -20,6 +20,7 @@ use crate::model::json::Object;
 use crate::ops::experiments::{self, Setup};
 use crate::ops::{describe, progress, results, runs};
 use crate::report;
+use crate::request;
 use crate::store::Store;
 
 fn store(host: &Host) -> Result<Rc<Store>> {
@@ -51,18 +52,6 @@ fn on_run<A: FromLuaMulti, R: IntoLuaMulti>(
     })
 }
 
-/// A list of names, or one text with commas as on the command line.
-fn names(lua: &Lua, options: &Table, key: &str) -> Result<Option<Vec<String>>> {
-    Ok(match options.get(key)? {
-        Value::Nil => None,
-        list => Some(values::texts(lua, key, &list)?),
-    })
-}
-
-fn filters(lua: &Lua, options: &Table) -> Result<Vec<String>> {
-    values::texts(lua, "where", &options.get("where")?)
-}
-
 /// A table, or a string that holds JSON.
 fn object(lua: &Lua, given: &Value) -> Result<Option<Object>> {
     Ok(match given {
@@ -89,19 +78,23 @@ pub fn add_primitives(primitives: &Primitives) -> Result<()> {
 }
 
 fn add_experiments(primitives: &Primitives) -> Result<()> {
-    primitives.add("open", |lua, host, (name, options): (String, Table)| {
-        let template = options.get::<Option<String>>("template")?;
-        let suggestions = template.as_deref().map(host.workspace()?.suggestions).transpose()?;
-        let (description, variables) = (options.get("description")?, values::variables(lua, &options)?);
-        let setup = Setup { description, suggestions, variables, replaces_suggestions: false };
+    primitives.add("open", |_, host, (name, given): (String, LuaValue)| {
+        let request::Open { create, variables } = given.request("exp.experiment")?;
+        let setup = Setup {
+            description: create.description,
+            suggestions: create.template.as_deref().map(host.workspace()?.suggestions).transpose()?,
+            variables: variables.list()?,
+            replaces_suggestions: false,
+        };
         let experiment = host.workspace()?.session.experiment(&name, setup)?;
         Ok((experiment.name, experiment.id.0))
     })?;
-    primitives.add("list", |lua, host, status: Option<String>| {
-        structures(lua, &progress::list(&*store(host)?, status.map(|status| status.parse()).transpose()?)?)
+    primitives.add("list", |lua, host, given: LuaValue| {
+        let request: request::List = given.request("exp.list")?;
+        structures(lua, &progress::list(&*store(host)?, request.status)?)
     })?;
-    primitives.add("set", |lua, host, (name, options): (String, Table)| {
-        let setup = Setup { variables: values::variables(lua, &options)?, ..Setup::default() };
+    primitives.add("set", |_, host, (name, given): (String, LuaValue)| {
+        let setup = Setup { variables: given.request::<request::Variables>("e:set")?.list()?, ..Setup::default() };
         host.workspace()?.session.experiment(&store(host)?.experiment(&name)?.name, setup).map(drop)
     })?;
     on_experiment(primitives, "unset", |_, store, of, name: String| experiments::unset(store, &of.id, &name))?;
@@ -120,27 +113,18 @@ fn add_experiments(primitives: &Primitives) -> Result<()> {
 }
 
 fn add_results(primitives: &Primitives) -> Result<()> {
-    on_experiment(primitives, "runs", |lua, store, of, options: Table| {
-        let status = options.get::<Option<String>>("status")?.map(|status| status.parse()).transpose()?;
-        let filters = filters(lua, &options)?;
+    on_experiment(primitives, "runs", |lua, store, of, given: LuaValue| {
+        let request = given.request("e:runs")?;
         store.read(|| {
-            let ids = results::matching_runs(store, &of.id, status, &filters)?;
+            let ids = results::matching_runs(store, &of.id, &request)?;
             json::list(lua, ids.iter().map(|id| json::structure(lua, &store.run(id)?)))
         })
     })?;
-    on_experiment(primitives, "best", |lua, store, of, options: Table| {
-        Ok(results::best(store, &of.id, &values::goal(&options)?, &filters(lua, &options)?)?.map(|id| id.0))
+    on_experiment(primitives, "best", |_, store, of, given: LuaValue| {
+        Ok(results::best(store, &of.id, &given.request("e:best")?)?.map(|id| id.0))
     })?;
-    on_experiment(primitives, "compare", |lua, store, of, options: Table| {
-        let query = Query {
-            sort_by: options.get("sort_by")?,
-            descending: options.get("desc")?,
-            filters: filters(lua, &options)?,
-            group_by: options.get("group_by")?,
-            columns: names(lua, &options, "cols")?,
-            limit: options.get("limit")?,
-        };
-        let comparison = results::compare(store, &of.id, &query)?;
+    on_experiment(primitives, "compare", |lua, store, of, given: LuaValue| {
+        let comparison = results::compare(store, &of.id, &given.request("e:compare")?)?;
         let rows = json::decode(lua, &rendered(|out| report::rows::write_json(out, &comparison))?)?;
         Ok((rows, lua.create_any_userdata(comparison)?))
     })?;
@@ -150,19 +134,8 @@ fn add_results(primitives: &Primitives) -> Result<()> {
             comparison => rendered(|out| report::rows::write_table(out, comparison)),
         }
     })?;
-    on_experiment(primitives, "stats", |lua, store, of, options: Table| {
-        let baseline = Some(options.get::<Value>("baseline")?).filter(|given| !given.is_nil());
-        let question = Question {
-            goal: values::goal(&options)?,
-            by: names(lua, &options, "by")?,
-            baseline: baseline
-                .map(|given| values::value(lua, "baseline", &given))
-                .transpose()?
-                .map(|value| value.text.to_string()),
-            pair_by: options.get("pair_by")?,
-            filters: filters(lua, &options)?,
-        };
-        let stats = results::stats(store, &of.id, &question)?;
+    on_experiment(primitives, "stats", |lua, store, of, given: LuaValue| {
+        let stats = results::stats(store, &of.id, &given.request("e:stats")?)?;
         let table = json::structure(lua, &stats)?;
         if let Value::Table(table) = &table {
             table.set("groups", structures(lua, &stats.groups)?)?;
@@ -172,8 +145,8 @@ fn add_results(primitives: &Primitives) -> Result<()> {
 }
 
 fn add_runs(primitives: &Primitives) -> Result<()> {
-    on_experiment(primitives, "start", |lua, store, of, vars: Table| {
-        Ok(runs::start(store, &of.id, values::point(lua, &vars)?)?.0)
+    on_experiment(primitives, "start", |_, store, of, vars: LuaValue| {
+        Ok(runs::start(store, &of.id, request::values::point(&vars)?)?.0)
     })?;
     on_run(primitives, "get_run", |lua, store, id, ()| json::structure(lua, &store.read(|| store.run(id))?))?;
     let warned = RefCell::new(HashSet::new());

@@ -5,15 +5,17 @@ use std::rc::Rc;
 
 use mlua::{Lua, Table};
 
+use super::catalogue;
+use super::given::LuaValue;
 use super::host::Host;
 use super::source::Source;
 use super::vm::{Arguments, Vm};
-use super::{catalogue, values};
 use crate::model::error::{Error, Result, refuse};
 use crate::model::experiment::{Role, Variable, split_list};
 use crate::model::point::{self, Texts};
 use crate::model::text::suggest;
 use crate::ops::experiments::{Setup, Suggestions};
+use crate::request::{self, Given, Request, values};
 
 const FIELDS: [&str; 6] = ["description", "controls", "independents", "outputs", "example", "run"];
 
@@ -21,6 +23,7 @@ const FIELDS: [&str; 6] = ["description", "controls", "independents", "outputs",
 type NamedGoal = HashMap<String, String>;
 
 /// The table that a template returns, but for its `run`.
+#[derive(Default)]
 pub struct Template {
     pub name: String,
     pub description: String,
@@ -51,19 +54,32 @@ pub(super) fn is_template(table: &Table) -> bool {
     !table.has_metatable() && (has("independents") || table.raw_get::<mlua::Function>("run").is_ok())
 }
 
+/// The keys that a template expects, given with a hint at each one's type or as a plain list.
+fn outputs(given: &dyn Given) -> Result<Texts> {
+    match given.fields()? {
+        Some(_) => Ok(values::point(given)?.texts()),
+        None => Ok(values::texts("outputs", given)?.into_iter().map(|key| (key, "any".into())).collect()),
+    }
+}
+
 impl Template {
     pub(super) fn read(lua: &Lua, source: &Source, table: &Table) -> Result<Self> {
         let read = || {
-            if let Some((name, _)) = values::named(lua, table)?.iter().find(|(name, _)| !FIELDS.contains(&&**name)) {
-                refuse!("a template has no field '{name}'{}", suggest(name, FIELDS));
+            let mut template = Self { name: source.stem(), ..Self::default() };
+            let mut variables = request::Variables::default();
+            for (name, given) in values::named(&LuaValue::new(lua, mlua::Value::Table(table.clone())))? {
+                match &*name {
+                    "description" => template.description = values::texts(&name, &*given)?.join("\n"),
+                    "example" => template.example = values::texts(&name, &*given)?.join("\n").trim_end().to_owned(),
+                    "outputs" => template.outputs = outputs(&*given)?,
+                    "controls" | "independents" if !variables.set(&name, &*given)? => {
+                        refuse!("'{name}' must be a table, not {}", given.kind().describe())
+                    }
+                    _ if FIELDS.contains(&&*name) => {}
+                    _ => refuse!("a template has no field '{name}'{}", suggest(&name, FIELDS)),
+                }
             }
-            let text = |key: &str| Ok::<_, Error>(values::texts(lua, key, &table.get(key)?)?.join("\n"));
-            let outputs = match table.get("outputs")? {
-                mlua::Value::Table(hints) if hints.raw_len() == 0 => values::point(lua, &hints)?.texts(),
-                keys => values::texts(lua, "outputs", &keys)?.into_iter().map(|key| (key, "any".into())).collect(),
-            };
-            let (description, example) = (text("description")?, text("example")?.trim_end().to_owned());
-            Ok(Self { name: source.stem(), description, variables: values::variables(lua, table)?, outputs, example })
+            Ok(Self { variables: variables.list()?, ..template })
         };
         read().map_err(|error| Error::invalid(format!("{}: {error}", source.name)))
     }

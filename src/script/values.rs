@@ -2,21 +2,20 @@
 
 use std::rc::Rc;
 
-use mlua::{IntoLua, Lua, Table};
+use mlua::{IntoLua, IntoLuaMulti, Lua, Table};
 
-use super::json::{self, Key};
+use super::json;
 use crate::model::error::{Error, Result, refuse};
-use crate::model::experiment::Variable;
 use crate::model::number;
-use crate::model::point::{self, Kind, Point, Value};
-use crate::model::run::Goal;
+use crate::model::point::{Kind, Point, REP, Value};
+use crate::request::RunContext;
 
 /// What a table of the library is, such as a space or a distribution.
 pub fn class_of(value: &mlua::Value) -> Option<String> {
     value.as_table()?.metatable()?.raw_get("__name").ok()
 }
 
-/// `name` says where the value stands, for a message.
+/// A Lua value as that of a variable. `name` says where the value stands, for a message.
 pub fn value(lua: &Lua, name: &str, given: &mlua::Value) -> Result<Value> {
     Ok(match (given, class_of(given).as_deref()) {
         (_, Some("distribution")) => {
@@ -34,6 +33,7 @@ pub fn value(lua: &Lua, name: &str, given: &mlua::Value) -> Result<Value> {
     })
 }
 
+/// A variable's value with the type that the script gave it.
 pub fn to_lua(lua: &Lua, value: &Value) -> Result<mlua::Value> {
     Ok(match (value.kind, number::parse(&value.text)) {
         (Kind::Int, Some(near)) => mlua::Value::Integer(value.text.parse().unwrap_or(near as i64)),
@@ -58,67 +58,26 @@ pub fn as_list<'a>(name: &str, given: &'a mlua::Value) -> Result<Option<&'a Tabl
     }
 }
 
-/// A lone value stands for a list of one.
-pub fn list(lua: &Lua, name: &str, given: &mlua::Value) -> Result<Vec<Value>> {
-    match as_list(name, given)? {
-        Some(items) => items.sequence_values().map(|item| value(lua, name, &item?)).collect(),
-        None => Ok(vec![value(lua, name, given)?]),
-    }
-}
-
-pub fn texts(lua: &Lua, name: &str, given: &mlua::Value) -> Result<Vec<String>> {
-    let text = |value: Value| match value.kind {
-        Kind::Json | Kind::Bool => refuse!("'{name}' must hold strings, not {}", value.text),
-        _ => Ok(value.text.to_string()),
-    };
-    if given.is_nil() { Ok(Vec::new()) } else { list(lua, name, given)?.into_iter().map(text).collect() }
-}
-
-/// The fields of a table that is keyed by names, in a fixed order.
-pub fn named(lua: &Lua, table: &Table) -> Result<Vec<(Rc<str>, mlua::Value)>> {
-    let field = |key: &Key| match key {
-        Key::Name(name) => point::check_name(name).and(Ok((name.as_str().into(), table.raw_get(key)?))),
-        Key::Index(_) => refuse!("expected names with values, as in {{lr = 0.1}}, but found a list"),
-    };
-    json::layout(lua, table)?.keys.iter().map(field).collect()
-}
-
-/// A null, as a row of a JSON file may have, is a variable that the point lacks.
-pub fn point(lua: &Lua, table: &Table) -> Result<Point> {
-    let fields = named(lua, table)?.into_iter().filter(|(_, given)| !given.is_null());
-    fields.map(|(name, given)| value(lua, &name, &given).map(|value| (name, value))).collect::<Result<_>>().map(Point)
-}
-
+/// Named values as a table.
 pub fn point_to_lua<'a>(lua: &Lua, pairs: impl IntoIterator<Item = &'a (Rc<str>, Value)>) -> Result<Table> {
     let table = lua.create_table()?;
     pairs.into_iter().try_for_each(|(name, value)| Ok::<_, Error>(table.raw_set(&**name, to_lua(lua, value)?)?))?;
     Ok(table)
 }
 
-/// The `controls` and `independents` of a table.
-pub fn variables(lua: &Lua, table: &Table) -> Result<Vec<Variable>> {
-    let fields = |key: &str| match table.get(key)? {
-        mlua::Value::Nil => Ok(Vec::new()),
-        mlua::Value::Table(fields) => named(lua, &fields),
-        other => refuse!("'{key}' must be a table, not {}", other.type_name()),
-    };
-    let mut variables = Vec::new();
-    for (name, given) in fields("controls")? {
-        variables.push(Variable::control(&name, value(lua, &name, &given)?));
-    }
-    for (name, given) in fields("independents")? {
-        match list(lua, &name, &given)? {
-            values if values.is_empty() => refuse!("the independent '{name}' has no values"),
-            values => variables.push(Variable::independent(&name, values)),
-        }
-    }
-    Ok(variables)
+/// The table `vars`. Its `rep` answers but is not listed, so that `exp.flags(vars)` is the same with and without repeats.
+pub fn vars_table(lua: &Lua, vars: &Point) -> Result<Table> {
+    let table = point_to_lua(lua, vars.0.iter().filter(|(name, _)| &**name != REP))?;
+    let rep = to_lua(lua, &Value::new(vars.rep(), Kind::Int))?;
+    table.set_metatable(Some(lua.create_table_from([("__index", lua.create_table_from([(REP, rep)])?)])?))?;
+    Ok(table)
 }
 
-pub fn goal(options: &Table) -> Result<Goal> {
-    match (options.get("maximize")?, options.get("minimize")?) {
-        (Some(metric), None) => Ok(Goal { metric, maximize: true }),
-        (None, Some(metric)) => Ok(Goal { metric, maximize: false }),
-        _ => refuse!("name one output key, as maximize = KEY or as minimize = KEY"),
-    }
+/// The arguments `vars` and `ctx` of a function that is called for a run.
+pub fn run_arguments(lua: &Lua, context: &RunContext) -> Result<impl IntoLuaMulti + use<>> {
+    let vars = vars_table(lua, context.vars)?;
+    let ctx = lua.create_table_from([(REP, vars.get::<mlua::Value>(REP)?)])?;
+    ctx.raw_set("run_id", context.run.0.as_str())?;
+    ctx.raw_set("slot", context.slot.map(|slot| to_lua(lua, slot)).transpose()?)?;
+    Ok((vars, ctx))
 }

@@ -19,8 +19,8 @@ macro_rules! modules {
     ($($name:literal),+) => { [$((concat!("exp.", $name), include_str!(concat!("../../lua/exp/", $name, ".lua")))),+] };
 }
 /// The modules of the library, each of which needs only those before it.
-const MODULES: [(&str, &str); 9] =
-    modules!("core", "check", "runtime", "spaces", "options", "run", "experiment", "template", "init");
+const MODULES: [(&str, &str); 8] =
+    modules!("core", "check", "runtime", "spaces", "run", "experiment", "template", "init");
 
 /// What the command line passes to a script.
 #[derive(Default)]
@@ -57,6 +57,7 @@ impl Vm {
             ("is_sandboxed", Value::Boolean(host.is_sandboxed())),
         ])?;
         let modules = lua.create_table_from([("exp.native", primitives.table), ("exp.settings", settings)])?;
+        lua.set_named_registry_value("modules", &modules)?;
         let vm = Self { lua, host, modules };
         vm.load_library()?;
         vm.lua.globals().set("arg", arguments.words.clone())?;

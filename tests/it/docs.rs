@@ -65,10 +65,7 @@ fn every_help_has_an_example_that_runs() {
 fn the_command_reference_is_that_of_the_binary() {
     let guide = Folder::new().sh("exp guide").ok().stdout;
     let page = fs::read_to_string(repository("docs/commands.md")).unwrap();
-    assert!(
-        page.starts_with("# Commands") && guide.ends_with(&page),
-        "run: exp guide | sed -n '/^# Commands/,$p' > docs/commands.md"
-    );
+    assert!(page.starts_with("# Commands") && guide.ends_with(&page), "run .ci/generate");
 }
 
 #[test]

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use crate::harness::repository;
 
 /// From the top down, each with the crates that only it may use.
-const LAYERS: [(&str, &[&str]); 9] = [
+const LAYERS: [(&str, &[&str]); 10] = [
     ("cli", &["clap"]),
     ("script", &["mlua"]),
     ("report", &["comfy_table"]),
@@ -14,6 +14,7 @@ const LAYERS: [(&str, &[&str]); 9] = [
     ("ops", &[]),
     ("analysis", &["statrs"]),
     ("store", &["rusqlite"]),
+    ("request", &[]),
     ("input", &["flate2", "encoding_rs"]),
     ("model", &[]),
 ];

@@ -34,6 +34,8 @@ local rows = e:compare { sort_by = "score", desc = true, cols = { "n", "score" }
 expect.equal({ #rows, rows[1].n, rows[1].score }, '[2,"3",30]')
 assert(tostring(rows):find("│ 3 │    30 │", 1, true))
 
+expect.equal(#e:compare(setmetatable({}, { __index = { limit = 1 } })), 1)
+
 e:comment("on the experiment")
 expect.equal(#e:comments(), 2)
 e:unset("model")

@@ -4,7 +4,7 @@ local expect = require("expect")
 
 local fields, parents, class = {}, {}, nil
 for line in io.lines("types.lua") do
-  local name, parent = line:match("^%-%-%-@class ([%w.]+):? ?([%w.]*)")
+  local name, parent = line:match("^%-%-%-@class ([%w.]+):? ?(.*)")
   if name then
     class, fields[name], parents[name] = name, {}, parent
   end
@@ -25,10 +25,12 @@ local function sorted_names(...)
   return table.concat(names, ", ")
 end
 
-local function declared(name)
-  if fields[name] then
-    return fields[name], declared(parents[name])
+local function declared(name, sets)
+  sets[#sets + 1] = fields[name]
+  for parent in parents[name]:gmatch("[%w.]+") do
+    declared(parent, sets)
   end
+  return sets
 end
 
 local e = exp.experiment("e")
@@ -67,7 +69,7 @@ local stats = e:stats { maximize = "m" }
 real["exp.Stats"], real["exp.Group"] = sorted_names(stats), sorted_names(stats.groups[2])
 
 for name, names in pairs(real) do
-  expect.equal(sorted_names(declared(name)), names)
+  expect.equal(sorted_names(table.unpack(declared(name, {}))), names)
 end
 
 local run = e:start()

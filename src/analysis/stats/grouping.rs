@@ -42,22 +42,22 @@ struct Tallies<'a> {
 
 /// Groups the runs that pass the question's filters.
 pub fn group_runs(frame: &Frame, question: &Question) -> Result<Grouping> {
-    let rows = filter::select(frame, &question.filters)?;
+    let rows = filter::select(frame, &question.request.selection.r#where)?;
     let completed: Vec<usize> = rows.iter().copied().filter(|&row| frame.status(row) == RunStatus::Completed).collect();
     if completed.is_empty() {
         return Ok(Grouping::default());
     }
     let metric = frame.find_leaf(&question.goal.metric)?;
-    let pair_by = question.pair_by.as_ref().map(|name| frame.find_leaf(name)).transpose()?;
+    let pair_by = question.request.pair_by.as_ref().map(|name| frame.find_leaf(name)).transpose()?;
     let excluded: Vec<usize> = pair_by.into_iter().chain([metric]).collect();
     let mut candidates = candidate_columns(frame, &rows, &excluded);
-    let by = match (&question.by, pair_by) {
+    let by = match (&question.request.by, pair_by) {
         (Some(lists), _) => named_columns(frame, lists, pair_by)?,
         (None, Some(pair_by)) => cases::without_case_details(frame, &rows, candidates.clone(), pair_by),
         (None, None) => candidates.clone(),
     };
     // A column that the user named is meant to split the groups, and so is no sign of a duplicate id.
-    if question.by.is_some() {
+    if question.request.by.is_some() {
         candidates.retain(|column| !by.contains(column));
     }
 
@@ -66,7 +66,7 @@ pub fn group_runs(frame: &Frame, question: &Question) -> Result<Grouping> {
     notes.extend(pair_by.and_then(|pair_by| cases::duplicate_id_note(frame, &rows, &candidates, &by, pair_by)));
     notes.extend(tallies.left_out_notes(question));
     let samples = tallies.into_samples(frame, &by);
-    if let Some(case) = &question.pair_by
+    if let Some(case) = &question.request.pair_by
         && samples.iter().any(|sample| sample.cases != samples[0].cases)
     {
         notes.push(format!("Not every group has every {case}; a difference uses those that both groups have."));
@@ -129,7 +129,7 @@ impl<'a> Tallies<'a> {
     fn left_out_notes(&self, question: &Question) -> Vec<String> {
         let reasons = [
             (self.without_metric, format!("{} is missing, NaN or not a finite number", question.goal.metric)),
-            (self.without_case, format!("{} is missing", question.pair_by.as_deref().unwrap_or_default())),
+            (self.without_case, format!("{} is missing", question.request.pair_by.as_deref().unwrap_or_default())),
             (self.pruned, "pruned before the end, so the means flatter their groups".into()),
         ];
         let applicable = reasons.into_iter().filter(|(count, _)| *count > 0);

@@ -26,11 +26,11 @@ pub fn analyse(frame: &Frame, question: &Question) -> Result<Stats> {
     let Grouping { mut samples, mut notes } = grouping::group_runs(frame, question)?;
     let loss = |sample: &Sample| sample.moments.map_or(f64::INFINITY, |moments| question.goal.loss(moments.mean));
     samples.sort_by(|a, b| loss(a).total_cmp(&loss(b)));
-    let test = if question.pair_by.is_some() { Test::Paired } else { Test::Welch };
+    let test = if question.request.pair_by.is_some() { Test::Paired } else { Test::Welch };
     let is_binary = samples.iter().flat_map(|sample| &sample.values).all(|&value| value == 0.0 || value == 1.0);
     let mut groups: Vec<Group> = samples.iter().map(|sample| Group::of(sample, is_binary)).collect();
-    let baseline = match &question.baseline {
-        Some(wanted) if !samples.is_empty() => Some(baseline::find(&samples, wanted)?),
+    let baseline = match &question.request.baseline {
+        Some(wanted) if !samples.is_empty() => Some(baseline::find(&samples, &wanted.text)?),
         _ => samples.first().filter(|best| best.moments.is_some()).map(|_| 0),
     };
     if let Some(baseline) = baseline {
@@ -52,6 +52,6 @@ pub fn analyse(frame: &Frame, question: &Question) -> Result<Stats> {
         notes,
         summary: String::new(),
     };
-    stats.summary = wording::summary(&stats, question.baseline.is_some());
+    stats.summary = wording::summary(&stats, question.request.baseline.is_some());
     Ok(stats)
 }

@@ -17,7 +17,7 @@ pub fn assign(
     let differences: Vec<_> = others.clone().filter_map(|at| Some((at, compare(at, baseline)?))).collect();
     let mut family: Vec<_> = differences.iter().filter_map(|(_, difference)| difference.p).collect();
     // A baseline that was picked for its mean has in effect been compared with everything.
-    if question.baseline.is_none() {
+    if question.request.baseline.is_none() {
         let testable: Vec<usize> = others.filter(|&at| groups[at].n > 1).collect();
         for (place, &one) in testable.iter().enumerate() {
             family.extend(testable[..place].iter().filter_map(|&other| compare(one, other)?.p));

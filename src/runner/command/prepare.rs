@@ -1,6 +1,5 @@
 //! From a point to everything that its run needs, with every placeholder filled.
 
-use std::borrow::Cow;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
 use std::rc::Rc;
@@ -16,8 +15,8 @@ use crate::model::run::{Command, Context};
 use crate::model::space::{Shape, Space};
 use crate::model::text::{assignments, suggest};
 use crate::ops::inputs::{Hashes, fingerprint};
+use crate::request::{Draft, RunContext, RunOptions, Work};
 use crate::runner::backend::Launch;
-use crate::runner::options::{Draft, Options, RunContext, Work};
 use crate::runner::signals;
 
 const LARGEST_PARAMS: usize = 100_000;
@@ -30,7 +29,7 @@ pub struct Wanted {
 
 /// The parsed templates of one sweep.
 pub struct Preparer<'a> {
-    options: &'a Options,
+    options: &'a RunOptions,
     experiment: &'a str,
     controls: Point,
     known: Names,
@@ -64,31 +63,32 @@ impl<'a> RunContext<'a> {
 }
 
 impl<'a> Preparer<'a> {
-    pub fn new(options: &'a Options, experiment: &'a str, controls: Point, mut known: Names) -> Result<Self> {
+    pub fn new(options: &'a RunOptions, experiment: &'a str, controls: Point, mut known: Names) -> Result<Self> {
         known.extend(controls.0.iter().map(|(name, _)| name.clone()));
-        let parse = |text: &String| Template::parse(text, &known, &[]);
-        let (command, source) = match &options.work {
-            Work::Command(draft) => (Some(CommandTemplate::parse(draft, &known, &[])), Cow::Owned(draft_text(draft))),
-            Work::Computed(callback) => (None, Cow::Borrowed(&callback.source)),
-            Work::Function(callback) => (None, Cow::Borrowed(&callback.source)),
+        let parse = |text: &str| Template::parse(text, &known, &[]);
+        let (command, source) = match options.work()? {
+            Work::Command(draft) => (Some(CommandTemplate::parse(draft, &known, &[])), draft_text(draft)),
+            Work::Computed(function) | Work::Function(function) => (None, function.source()),
         };
-        let inputs: Vec<_> = options.inputs.iter().map(parse).collect();
+        let inputs: Vec<_> = options.inputs.iter().map(|text| parse(text)).collect();
         if let Some(name) = inputs.iter().flat_map(Template::names).find(|name| is_new_for_every_run(name, &known)) {
             refuse!("'inputs' cannot use {{{name}}}, which is new for every run");
         }
         let mut identity = DefaultHasher::new();
-        (experiment, &source, &options.env, &options.cwd, &options.stdin).hash(&mut identity);
-        let given = options.env.iter().map(|(_, text)| text);
-        let reads_params = given.chain(&options.stdin).chain([&*source]).any(|text| text.contains("EXP_PARAMS"));
+        (experiment, &source, options.env.pairs().collect::<Vec<_>>(), &options.cwd, &options.stdin)
+            .hash(&mut identity);
+        let given = options.env.pairs().map(|(_, text)| text);
+        let reads_params =
+            given.chain(options.stdin.as_deref()).chain([&*source]).any(|text| text.contains("EXP_PARAMS"));
         let mut preparer = Self {
             unused: Names::new(),
             identity: identity.finish(),
             warnings: Rc::default(),
             recipe: fingerprint(&serde_json::to_string(&(&source, &options.cwd, &options.stdin))?),
-            env: options.env.iter().map(|(_, value)| parse(value)).collect(),
-            cwd: options.cwd.as_ref().map(parse),
-            stdin: options.stdin.as_ref().map(parse),
-            artifacts: options.artifacts.iter().map(parse).collect(),
+            env: options.env.pairs().map(|(_, value)| parse(value)).collect(),
+            cwd: options.cwd.as_deref().map(parse),
+            stdin: options.stdin.as_deref().map(parse),
+            artifacts: options.artifacts.iter().map(|text| parse(text)).collect(),
             options,
             experiment,
             controls,
@@ -221,10 +221,10 @@ impl<'a> Preparer<'a> {
 
     /// `None` when the work is a function.
     pub fn launch(&self, context: &RunContext) -> Result<Option<Launch>> {
-        let command = match (&self.command, &self.options.work) {
+        let command = match (&self.command, self.options.work()?) {
             (Some(command), _) => self.fill_command(command, context)?,
-            (None, Work::Computed(callback)) => {
-                let draft = signals::unattended(|| (callback.call)(context))?;
+            (None, Work::Computed(function)) => {
+                let draft = signals::unattended(|| function.command(context))?;
                 let values: Vec<&str> = context.vars.pairs().map(|(_, value)| value).collect();
                 let command = CommandTemplate::parse(&draft, &self.known, &values);
                 command.templates().iter().try_for_each(|template| self.check_template(template, context.vars))?;
@@ -240,8 +240,12 @@ impl<'a> Preparer<'a> {
             ("EXP_EXPERIMENT", Some(self.experiment.to_owned())),
             ("EXP_PARAMS", params(context.vars)),
         ];
-        let given =
-            self.options.env.iter().zip(&self.env).map(|((name, _), value)| (name.clone(), Some(context.fill(value))));
+        let given = self
+            .options
+            .env
+            .pairs()
+            .zip(&self.env)
+            .map(|((name, _), value)| (name.to_owned(), Some(context.fill(value))));
         Ok(Some(Launch {
             run: context.run.clone(),
             command,

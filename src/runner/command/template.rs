@@ -6,7 +6,7 @@ use super::quoting::Script;
 use super::second_shell;
 use crate::model::error::Result;
 use crate::model::run::Command;
-use crate::runner::options::Draft;
+use crate::request::Draft;
 
 /// A list of words or a string, with its placeholders found.
 pub enum CommandTemplate {

@@ -14,9 +14,9 @@ use crate::model::text::counted;
 use crate::model::time::FOREVER;
 use crate::ops::ledger::State;
 use crate::ops::runs::merged;
+use crate::request::{Parse, Work};
 use crate::runner::capture::Loss;
 use crate::runner::observer::{FailedRun, Finished};
-use crate::runner::options::{Parse, Work};
 use crate::runner::{artifacts, signals};
 use crate::store::Ending;
 
@@ -56,7 +56,7 @@ impl Dispatcher<'_, '_> {
             }
             (Parse::With(parse), _, Some(stdout)) if succeeded => {
                 let vars = self.preparer.vars(&active.attempt.point);
-                return active.take_produced(signals::unattended(|| parse(&stdout, &vars)));
+                return active.take_produced(signals::unattended(|| parse.parse(&stdout, &vars)));
             }
             _ => {}
         }
@@ -68,7 +68,7 @@ impl Dispatcher<'_, '_> {
         let succeeded = |run: &Concluded| run.ending.outcome == Outcome::Completed && run.active.produced.is_some();
         self.options.on_result.is_none()
             && self.options.inputs.is_empty()
-            && !matches!(self.options.work, Work::Computed(_))
+            && !matches!(self.options.work(), Ok(Work::Computed(_)))
             && self.feed.search.is_none()
             && self.unstored.iter().all(succeeded)
     }
@@ -85,7 +85,7 @@ impl Dispatcher<'_, '_> {
         runs.into_iter().for_each(|run| self.report(run));
         if let Some(on_result) = self.options.on_result.as_ref().filter(|_| !self.is_winding_down) {
             for id in &ids {
-                self.is_halted |= !signals::unattended(|| on_result(id))?;
+                self.is_halted |= !signals::unattended(|| on_result.on_result(id))?;
             }
         }
         Ok(value)
@@ -104,7 +104,7 @@ impl Dispatcher<'_, '_> {
         if state.status == RunStatus::Failed && ended_by_itself {
             ending.outcome = Outcome::failed(Failure::Manual, state.reason.unwrap_or_default());
         } else if ending.outcome == Outcome::Completed && output.is_none() {
-            let reason = match (&self.options.work, &self.options.parse) {
+            let reason = match (self.options.work()?, &self.options.parse) {
                 (_, Parse::Nothing) => None,
                 (Work::Function(_), _) => Some("'fn' returned nothing".into()),
                 (_, Parse::With(_)) => Some("'parse' returned nothing".into()),
@@ -136,7 +136,7 @@ impl Dispatcher<'_, '_> {
             // This is the next exec, which does such runs again.
             Failure::Lost | Failure::Interrupted if attempt.is_adopted => Some(Duration::ZERO),
             Failure::Interrupted => None,
-            _ if attempt.earlier_failures >= self.options.retries => None,
+            _ if attempt.earlier_failures as usize >= self.options.scheduling.retries.unwrap_or(0) => None,
             _ => Some(self.options.backoff.saturating_mul(2u32.saturating_pow(attempt.earlier_failures)).min(FOREVER)),
         }
     }

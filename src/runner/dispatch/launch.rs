@@ -12,8 +12,9 @@ use crate::model::run::{Context, Outcome};
 use crate::model::text::counted;
 use crate::model::time;
 use crate::ops::ledger::State;
+use crate::request::{RunContext, Work};
 use crate::runner::backend::{Event, Launch, Sink, ended_now};
-use crate::runner::options::{BackendKind, RunContext, Work};
+use crate::runner::options::BackendKind;
 use crate::runner::signals;
 use crate::store::NewRun;
 
@@ -28,7 +29,7 @@ struct Prepared {
 
 impl Dispatcher<'_, '_> {
     fn free_places(&self) -> usize {
-        self.options.concurrency().saturating_sub(self.watch.active.len())
+        crate::runner::options::concurrency(self.options, self.call.backend).saturating_sub(self.watch.active.len())
     }
 
     fn rate_allows_at(&self) -> Option<Instant> {
@@ -163,12 +164,12 @@ impl Dispatcher<'_, '_> {
     }
 
     fn call_function(&mut self, id: &RunId) -> Result<()> {
-        let (Work::Function(function), Some(active)) = (&self.options.work, self.watch.active.get_mut(id)) else {
+        let (Work::Function(function), Some(active)) = (self.options.work()?, self.watch.active.get_mut(id)) else {
             return Ok(());
         };
         let (vars, started) = (self.preparer.vars(&active.attempt.point), Instant::now());
         let run = RunContext { vars: &vars, run: id, slot: active.slot.map(|slot| &self.options.slots[slot]) };
-        let called = signals::unattended(|| (function.call)(&run));
+        let called = signals::unattended(|| function.output(&run, self.options.scheduling.timeout));
         let (outcome, result) = active.take_produced(called);
         self.watch.event(id, Event::Ended(ended_now(outcome.unwrap_or(Outcome::Completed), Some(started.elapsed()))));
         result
@@ -179,7 +180,7 @@ impl Dispatcher<'_, '_> {
     pub(super) fn adopt_jobs(&mut self) -> Result<()> {
         let (store, session) = (self.store, self.call.session);
         let mut points = std::mem::take(&mut self.feed.unattended);
-        if self.options.backend == BackendKind::Slurm && !store.unattended_jobs(&self.call.experiment.id)?.is_empty() {
+        if self.call.backend == BackendKind::Slurm && !store.unattended_jobs(&self.call.experiment.id)?.is_empty() {
             session.announce(store)?;
             store.write(|| {
                 session.enrol(store)?;

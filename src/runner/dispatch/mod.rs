@@ -21,7 +21,7 @@ use super::command::Preparer;
 use super::feed::Feed;
 use super::local::{self, Local};
 use super::observer::{Counts, Observer};
-use super::options::{BackendKind, Options};
+use super::options::BackendKind;
 use super::signals;
 use super::slurm::Slurm;
 use crate::model::error::{Error, Result};
@@ -29,6 +29,7 @@ use crate::model::point::{Point, PointKey};
 use crate::model::run::{Context, Failure, Outcome};
 use crate::model::text::counted;
 use crate::ops::ledger::Ledger;
+use crate::request::RunOptions;
 use crate::store::Store;
 
 /// How often logs and steps are stored, and the progress is redrawn.
@@ -48,7 +49,7 @@ struct Attempt {
 pub struct Dispatcher<'a, 'search> {
     call: &'a Call<'a>,
     store: &'a Store,
-    options: &'a Options,
+    options: &'a RunOptions,
     preparer: &'a Preparer<'a>,
     ledger: &'a mut Ledger,
     feed: Feed<'search>,
@@ -75,21 +76,23 @@ impl<'a, 'search> Dispatcher<'a, 'search> {
         observer: &'a mut dyn Observer,
     ) -> Result<Self> {
         let (store, options) = (&*call.store, &call.options);
-        let backend: Box<dyn Backend> = match options.backend {
+        let backend: Box<dyn Backend> = match call.backend {
             BackendKind::Local => {
-                local::check_descriptors(options.concurrency().min(feed.opening.to_run as usize))?;
+                local::check_descriptors(
+                    super::options::concurrency(options, call.backend).min(feed.opening.to_run as usize),
+                )?;
                 Box::new(Local::new(store.path(), options))
             }
             BackendKind::Slurm => Box::new(Slurm::new(store.path(), options)?),
         };
         Ok(Self {
-            watch: Watch::new(options, observer),
+            watch: Watch::new(options, observer)?,
             free_slots: (0..options.slots.len()).collect(),
             retries: BTreeMap::new(),
             unstored: Vec::new(),
             context: None,
             counts: Counts::default(),
-            streak: Streak::new(options.max_failures),
+            streak: Streak::new(options.max_failures.0.map(|most| most.get() as u64)),
             is_halted: false,
             is_winding_down: false,
             call,
@@ -159,11 +162,11 @@ impl<'a, 'search> Dispatcher<'a, 'search> {
     fn wind_down(&mut self, error: &Error) {
         self.is_winding_down = true;
         // Those that ended while the loop was elsewhere keep their results.
-        if self.options.backend == BackendKind::Local {
+        if self.call.backend == BackendKind::Local {
             _ = self.backend.wait(Instant::now(), &mut self.watch);
         }
         let is_hangup = matches!(error, Error::Interrupted { signal: SIGHUP });
-        if !(is_hangup && self.options.backend == BackendKind::Slurm) {
+        if !(is_hangup && self.call.backend == BackendKind::Slurm) {
             let (reason, how) = match signals::check() {
                 Err(signal) => (signal.to_string(), Stop::Signalled),
                 Ok(()) => ("the sweep was stopped by an error".to_owned(), Stop::Ask),

@@ -12,11 +12,11 @@ use crate::model::json::Object;
 use crate::model::process;
 use crate::model::run::{Failure, Outcome, RunStatus};
 use crate::ops::ledger::Ledger;
+use crate::request::{Parse, Produced, RunOptions};
 use crate::runner::backend::{Backend, Event, Sink, Stop, timed_out};
 use crate::runner::capture::Capture;
 use crate::runner::command::Wanted;
 use crate::runner::observer::{Counts, Observer};
-use crate::runner::options::{Options, Parse, Produced};
 use crate::runner::signals;
 use crate::store::{Ending, Scan, Store};
 
@@ -50,7 +50,7 @@ pub struct Active {
 }
 
 pub struct Watch<'a> {
-    options: &'a Options,
+    options: &'a RunOptions,
     pub observer: &'a mut dyn Observer,
     pub active: IndexMap<RunId, Active>,
     pub ended: std::collections::VecDeque<(RunId, Active, Ending)>,
@@ -65,7 +65,7 @@ impl Active {
         slot: Option<usize>,
         artifacts: Vec<Wanted>,
         cwd: Option<String>,
-        options: &Options,
+        options: &RunOptions,
     ) -> Self {
         let capture = Capture::new(matches!(options.parse, Parse::With(_)));
         let (produced, verdict, deadline, news) = Default::default();
@@ -130,7 +130,9 @@ impl Sink for Watch<'_> {
                 active.news.push(News::Requeued);
                 self.pruner.iter_mut().for_each(|pruner| pruner.forget(run));
             }
-            Event::TimedOut => active.verdict = active.verdict.take().or_else(|| self.options.timeout.map(timed_out)),
+            Event::TimedOut => {
+                active.verdict = active.verdict.take().or_else(|| self.options.scheduling.timeout.map(timed_out))
+            }
             Event::Output(stream, bytes) => {
                 self.observer.output(run, stream, bytes);
                 active.capture.feed(stream, bytes, &mut |step| {
@@ -152,10 +154,11 @@ impl Sink for Watch<'_> {
 }
 
 impl<'a> Watch<'a> {
-    pub fn new(options: &'a Options, observer: &'a mut dyn Observer) -> Self {
-        let pruner = options.prune.clone().map(|(rule, goal)| Pruner::new(rule, goal));
+    pub fn new(options: &'a RunOptions, observer: &'a mut dyn Observer) -> Result<Self> {
+        let pruner =
+            options.prune.map(|rule| options.goal().require().map(|goal| Pruner::new(rule, goal))).transpose()?;
         let (active, ended, withdrawn) = Default::default();
-        Self { options, observer, active, ended, pruner, withdrawn, flushed_at: Instant::now() }
+        Ok(Self { options, observer, active, ended, pruner, withdrawn, flushed_at: Instant::now() })
     }
 
     /// Gives the pruner the steps of the runs that are done already.

@@ -18,11 +18,11 @@ pub use strays::end_orphans;
 use self::child::Child;
 use self::minder::Brood;
 use super::backend::{Backend, Event, Launch, Sink, Stop, ended_now};
-use super::options::Options;
 use super::signals;
 use crate::model::error::Result;
 use crate::model::ids::RunId;
 use crate::model::run::{Failure, Outcome};
+use crate::request::RunOptions;
 
 /// Reading every process's environment costs more than a short run does, so short runs share one search.
 const STRAY_SEARCH_GAP: Duration = Duration::from_millis(250);
@@ -50,10 +50,10 @@ fn read_pipes(Brood { children, buffer, .. }: &mut Brood, timeout: Duration) {
 }
 
 impl Local {
-    pub fn new(database: &Path, options: &Options) -> Self {
+    pub fn new(database: &Path, options: &RunOptions) -> Self {
         Self {
             database: database.to_owned(),
-            timeout: options.timeout,
+            timeout: options.scheduling.timeout,
             grace: options.grace,
             brood: Arc::new(Mutex::new(Brood::new())),
             minder: Once::new(),

@@ -14,11 +14,11 @@ use self::spool::Place;
 use self::task::{Stage, Task};
 use self::tools::Submission;
 use super::backend::{Backend, Event, Launch, Sink, Stop, ended_now};
-use super::options::Options;
 use super::signals;
 use crate::model::error::{Result, refuse};
 use crate::model::ids::{self, RunId};
 use crate::model::run::{Failure, Outcome, Run};
+use crate::request::RunOptions;
 
 /// The queue is asked this often at most, and ever less often while nothing calls for it.
 const SHORTEST_POLL: Duration = Duration::from_secs(2);
@@ -49,12 +49,12 @@ pub struct Slurm {
 }
 
 impl Slurm {
-    pub fn new(database: &Path, options: &Options) -> Result<Self> {
+    pub fn new(database: &Path, options: &RunOptions) -> Result<Self> {
         let now = Instant::now();
         Ok(Self {
             root: spool::root(database)?,
             options: tools::sbatch_options(&options.slurm)?,
-            timeout: options.timeout,
+            timeout: options.scheduling.timeout,
             grace: options.grace,
             largest_array: None,
             offer: usize::MAX,

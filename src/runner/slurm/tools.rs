@@ -9,6 +9,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use crate::model::error::{Doing, Result, refuse};
+use crate::model::point::{Kind, Point};
 use crate::runner::signals;
 
 /// Slurm's default for `MaxArraySize`.
@@ -101,15 +102,21 @@ pub fn check_installed() -> Result<()> {
     call("sbatch", &["--usage".into()]).map(drop)
 }
 
-pub fn sbatch_options(given: &[(String, Option<String>)]) -> Result<Vec<String>> {
-    let option = |(name, value): &(String, Option<String>)| {
+/// The option `slurm` as arguments of sbatch. `true` is an option without a value, and `false` is none at all.
+pub fn sbatch_options(given: &Point) -> Result<Vec<String>> {
+    let mut options = Vec::new();
+    for (name, value) in &given.0 {
         let name = name.replace('_', "-");
-        if RESERVED.contains(&name.as_str()) {
-            refuse!("the option 'slurm' cannot set '{name}', which exp needs for itself");
+        match (value.kind, &*value.text) {
+            (Kind::Bool, "false") => {}
+            _ if RESERVED.contains(&name.as_str()) => {
+                refuse!("the option 'slurm' cannot set '{name}', which exp needs for itself")
+            }
+            (Kind::Bool, _) => options.push(format!("--{name}")),
+            (_, value) => options.push(format!("--{name}={value}")),
         }
-        Ok(value.as_ref().map_or_else(|| format!("--{name}"), |value| format!("--{name}={value}")))
-    };
-    given.iter().map(option).collect()
+    }
+    Ok(options)
 }
 
 pub fn largest_array() -> usize {

@@ -1,0 +1,75 @@
+//! The requests that create, change and list experiments.
+
+use std::rc::Rc;
+
+use super::field::{field, parsed, table};
+use super::schema::request;
+use super::values;
+use crate::model::error::{Result, refuse};
+use crate::model::experiment::{ExperimentStatus, Variable};
+use crate::model::point::Value;
+
+request! {
+    /// A request to declare variables.
+    pub struct Variables as "exp.Variables" {
+        /// A variable that every run shares; changing it makes the runs so far not done
+        #[flag(long = "control", value = "NAME=VALUE")]
+        controls: Vec<(Rc<str>, Value)>,
+        /// A variable and the values to try; in a flag, \, is a literal comma
+        #[flag(long = "independent", value = "NAME=A,B")]
+        independents: Vec<(Rc<str>, Vec<Value>)>,
+    }
+}
+
+impl Variables {
+    /// The controls, then the independents.
+    pub fn list(&self) -> Result<Vec<Variable>> {
+        let mut variables: Vec<_> =
+            self.controls.iter().map(|(name, value)| Variable::control(name, value.clone())).collect();
+        for (name, values) in &self.independents {
+            if values.is_empty() {
+                refuse!("the independent '{name}' has no values");
+            }
+            variables.push(Variable::independent(name, values.clone()));
+        }
+        Ok(variables)
+    }
+}
+
+request! {
+    /// A request for a new experiment.
+    pub struct Create as "exp.Description" {
+        /// The hypothesis or purpose
+        #[flag(value = "TEXT", any_text = true)]
+        description: Option<String>,
+        /// Start from the variables of a template
+        #[flag(value = "NAME")]
+        template: Option<String>,
+    }
+}
+
+request! {
+    /// A request to open an experiment, which is created if need be.
+    pub struct Open as "exp.Setup" with create: Create, variables: Variables {}
+}
+
+request! {
+    /// A request for the experiments.
+    pub struct List as "exp.ListOptions" {
+        /// Only those that are draft, running, completed or failed
+        #[flag(value = "STATUS")]
+        status: Option<ExperimentStatus>,
+    }
+}
+
+field!(ExperimentStatus, "a string", "\"draft\"|\"running\"|\"completed\"|\"failed\"", Text, |_, given| parsed(given)?);
+
+field!(Vec<(Rc<str>, Value)>, "a table", "table<string, exp.Value>", Values, |_, given| {
+    table(given, |given| {
+        values::named(given)?.iter().map(|(name, given)| Ok((name.clone(), given.value(name)?))).collect()
+    })?
+});
+
+field!(Vec<(Rc<str>, Vec<Value>)>, "a table", "table<string, exp.Values>", Lists, |_, given| {
+    table(given, values::lists)?
+});

@@ -1,0 +1,130 @@
+//! A value as a front has it, before anyone knows what it is meant to be.
+
+use std::rc::Rc;
+
+use serde_json::Value as Json;
+
+use super::work::Function;
+use crate::model::error::{Result, refuse};
+use crate::model::number;
+use crate::model::point::{self, Value};
+use crate::model::random::Distribution;
+use crate::model::space::Space;
+
+/// The type of a given value, with the value itself where that is simple.
+pub enum Kind {
+    Bool(bool),
+    Int(i64),
+    Float(f64),
+    Text(String),
+    /// A list, or names with values.
+    Table,
+    Function(Rc<dyn Function>),
+    /// Anything else, by the name of its type.
+    Other(&'static str),
+}
+
+/// The fields of a table, in a fixed order.
+pub type Fields = Vec<(Rc<str>, Box<dyn Given>)>;
+
+/// The items of a list, one at a time, since only so many of Lua's values can be held at once.
+pub type Items<'a> = Box<dyn Iterator<Item = Result<Box<dyn Given>>> + 'a>;
+
+/// A Lua value or a JSON value. Where a method takes a `name`, that says in a message where the value stands.
+pub trait Given {
+    fn kind(&self) -> Kind;
+
+    /// The items of a list, or `None` for anything else.
+    fn items(&self, name: &str) -> Result<Option<Items<'_>>>;
+
+    /// The fields of a table, or `None` if it is no table or one of them has no name.
+    fn fields(&self) -> Result<Option<Fields>>;
+
+    /// The value as that of a variable.
+    fn value(&self, name: &str) -> Result<Value>;
+
+    /// Whether it is JSON's null, which stands for a variable that a point lacks.
+    fn is_null(&self) -> bool;
+
+    /// A field that a Lua table lacks itself but gets from its metatable.
+    fn inherited(&self, _name: &str) -> Result<Option<Box<dyn Given>>> {
+        Ok(None)
+    }
+
+    /// The space that a script has built, if it is one.
+    fn space(&self) -> Result<Option<Space>> {
+        Ok(None)
+    }
+
+    /// The distribution that a script has built, with the values to choose from if it is a choice.
+    fn distribution(&self, _name: &str) -> Result<Option<(Distribution, Vec<Value>)>> {
+        Ok(None)
+    }
+
+    /// Whether a word of this list is to be taken as it stands, with no placeholders.
+    fn holds_literal(&self, _word: &str) -> bool {
+        false
+    }
+}
+
+impl Kind {
+    /// The value as a whole number, however it was written.
+    pub fn whole(&self) -> Option<i64> {
+        match *self {
+            Self::Int(whole) => Some(whole),
+            Self::Float(float) => number::spell(float).parse().ok(),
+            _ => None,
+        }
+    }
+
+    /// What a message calls the value.
+    pub fn describe(&self) -> String {
+        match self {
+            Self::Bool(truth) => truth.to_string(),
+            Self::Int(whole) => whole.to_string(),
+            Self::Float(float) => number::spell(*float),
+            Self::Text(text) if text.len() <= 40 => format!("the string {text:?}"),
+            Self::Text(_) => "a string".into(),
+            Self::Table => "a table".into(),
+            Self::Function(_) => "a function".into(),
+            Self::Other(name) => format!("a {name}"),
+        }
+    }
+}
+
+impl Given for Json {
+    fn kind(&self) -> Kind {
+        match self {
+            Json::Null => Kind::Other("null"),
+            Json::Bool(truth) => Kind::Bool(*truth),
+            Json::Number(number) => number.as_i64().map_or(Kind::Float(number.as_f64().unwrap_or(f64::NAN)), Kind::Int),
+            Json::String(text) => Kind::Text(text.clone()),
+            Json::Array(_) | Json::Object(_) => Kind::Table,
+        }
+    }
+
+    fn items(&self, _name: &str) -> Result<Option<Items<'_>>> {
+        let Some(items) = self.as_array() else { return Ok(None) };
+        Ok(Some(Box::new(items.iter().map(|item| Ok(Box::new(item.clone()) as Box<dyn Given>)))))
+    }
+
+    fn fields(&self) -> Result<Option<Fields>> {
+        let field = |(name, value): (&String, &Json)| (name.as_str().into(), Box::new(value.clone()) as Box<dyn Given>);
+        Ok(self.as_object().map(|members| members.iter().map(field).collect()))
+    }
+
+    fn value(&self, name: &str) -> Result<Value> {
+        Ok(match self.kind() {
+            Kind::Bool(truth) => Value::new(&truth.to_string(), point::Kind::Bool),
+            Kind::Int(whole) => Value::int(whole),
+            Kind::Float(float) => Value::float(float),
+            Kind::Text(text) => Value::text(&text),
+            Kind::Function(_) => refuse!("'{name}' cannot be a function"),
+            Kind::Table | Kind::Other(_) => Value::new(&self.to_string(), point::Kind::Json),
+        })
+    }
+
+    fn is_null(&self) -> bool {
+        Json::is_null(self)
+    }
+}

@@ -1,0 +1,38 @@
+//! What each operation can be asked, as one type that a Lua table, flags and JSON all fill.
+
+mod experiments;
+mod field;
+mod given;
+mod results;
+mod running;
+mod schema;
+mod sources;
+#[cfg(test)]
+mod tests;
+pub mod values;
+mod work;
+
+pub use experiments::{Create, List, Open, Variables};
+pub use field::FlagKind;
+pub use given::{Given, Items, Kind};
+pub use results::{Best, Compare, Runs, Stats};
+pub use running::{Parse, Run, RunOptions, Scheduling, Search, Sweep};
+pub use schema::{FieldInfo, Flag, Origin, Request, Schema, read};
+pub use sources::{Random, Read};
+pub use work::{Cmd, Draft, Function, Produced, RunContext, Work};
+
+/// The requests that Lua can make.
+pub const IN_LUA: [&Schema; 12] = [
+    Open::SCHEMA,
+    Variables::SCHEMA,
+    List::SCHEMA,
+    Sweep::SCHEMA,
+    Run::SCHEMA,
+    Search::SCHEMA,
+    Runs::SCHEMA,
+    Best::SCHEMA,
+    Compare::SCHEMA,
+    Stats::SCHEMA,
+    Read::SCHEMA,
+    Random::SCHEMA,
+];

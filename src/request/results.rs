@@ -1,0 +1,93 @@
+//! The requests that read results.
+
+use super::field::{field, parsed};
+use super::schema::request;
+use crate::model::error::{Result, refuse};
+use crate::model::point::Value;
+use crate::model::run::{Goal, RunStatus};
+
+request! {
+    /// The options that name a goal.
+    pub struct GoalOptions as "exp.Goal" {
+        /// The output of which more is better
+        #[flag(value = "KEY")]
+        maximize: Option<String>,
+        /// The output of which less is better
+        #[flag(value = "KEY")]
+        minimize: Option<String>,
+    }
+}
+
+impl GoalOptions {
+    /// The goal, for an operation that cannot do without one.
+    pub fn require(&self) -> Result<Goal> {
+        match (&self.maximize, &self.minimize) {
+            (Some(metric), None) => Ok(Goal { metric: metric.clone(), maximize: true }),
+            (None, Some(metric)) => Ok(Goal { metric: metric.clone(), maximize: false }),
+            _ => {
+                refuse!("name one output key, as maximize = KEY or minimize = KEY; on the command line, --maximize KEY")
+            }
+        }
+    }
+}
+
+request! {
+    /// The options that choose among the runs of an experiment.
+    pub struct Selection as "exp.Selection" {
+        /// Keep the runs that pass, as in tokens<2000; takes =, !=, <, >, <=, >= and ~ (contains), and may repeat
+        #[flag(value = "EXPR")]
+        r#where: Vec<String>,
+    }
+}
+
+request! {
+    /// A request for runs of any status.
+    pub struct Runs as "exp.RunsOptions" with selection: Selection {
+        /// Only those that are pending, running, completed, failed or pruned
+        #[flag(value = "STATUS")]
+        status: Option<RunStatus>,
+    }
+}
+
+request! {
+    /// A request for the best completed run.
+    pub struct Best as "exp.BestOptions" with goal: GoalOptions, selection: Selection {}
+}
+
+request! {
+    /// A request for the completed runs side by side.
+    pub struct Compare as "exp.CompareOptions" with selection: Selection {
+        /// Sort by a column; missing and NaN cells come last
+        #[flag(value = "KEY")]
+        sort_by: Option<String>,
+        /// Largest first
+        #[flag()]
+        desc: bool,
+        /// Keep the runs that share a value together
+        #[flag(value = "VAR")]
+        group_by: Option<String>,
+        /// The columns to show; duration_s and started_at are there on request
+        #[flag(value = "A,B")]
+        cols: Option<Vec<String>>,
+        /// Keep the first N rows
+        #[flag(value = "N")]
+        limit: Option<usize>,
+    }
+}
+
+request! {
+    /// A request to test whether the groups of an experiment differ.
+    pub struct Stats as "exp.StatsOptions" with goal: GoalOptions, selection: Selection {
+        /// What makes a group [default: every variable and differing control but rep, seed and the --pair-by one]
+        #[flag(value = "VARS")]
+        by: Option<Vec<String>>,
+        /// The group to test the others against, as cot or strategy=cot,width=3 [default: the best mean]
+        #[flag(any_text = true)]
+        baseline: Option<Value>,
+        /// The variable that names the cases which every group sees
+        #[flag(value = "VAR")]
+        pair_by: Option<String>,
+    }
+}
+
+field!(RunStatus, "a string", "exp.RunStatus", Text, |_, given| parsed(given)?);

@@ -1,0 +1,232 @@
+//! The requests that run points: a sweep, one run, and a search.
+
+use std::num::NonZero;
+use std::rc::Rc;
+use std::time::Duration;
+
+use super::field::{field, parsed, text};
+use super::given::Kind;
+use super::results::GoalOptions;
+use super::schema::request;
+use super::work::{Cmd, Function, Work};
+use crate::model::error::{Result, refuse};
+use crate::model::point::{Point, Value};
+use crate::model::random::Dimension;
+use crate::model::run::PruningRule;
+use crate::model::space::Space;
+use crate::model::time::{FOREVER, parse_duration};
+
+request! {
+    /// The options of a sweep that `exp exec` can set for every sweep of a script.
+    pub struct Scheduling as "exp.Scheduling" {
+        /// Children at once
+        #[flag(short = Some('j'), value = "N")]
+        jobs: Option<NonZero<usize>>,
+        /// The longest that one run may take: seconds, or text such as 10m
+        #[flag(value = "TIME")]
+        timeout: Option<Duration>,
+        /// Further attempts at a failed point
+        #[flag(value = "N")]
+        retries: Option<usize>,
+        /// Where commands run: local or slurm
+        #[flag(value = "BACKEND")]
+        #[lua("\"local\"|\"slurm\"")]
+        backend: Option<String>,
+    }
+}
+
+impl Scheduling {
+    /// These options, with those of `script` where they say nothing.
+    pub fn over(&self, script: &Self) -> Self {
+        Self {
+            jobs: self.jobs.or(script.jobs),
+            timeout: self.timeout.or(script.timeout),
+            retries: self.retries.or(script.retries),
+            backend: self.backend.clone().or_else(|| script.backend.clone()),
+        }
+    }
+
+    /// Refuses what no sweep could do.
+    pub fn validate(&self) -> Result<()> {
+        if self.timeout == Some(Duration::ZERO) {
+            refuse!("'timeout' must be more than 0; leave it out for no limit");
+        }
+        Ok(())
+    }
+}
+
+request! {
+    /// The options that every way of running points takes.
+    pub struct RunOptions as "exp.Options" with scheduling: Scheduling {
+        /// A list of words, a string for sh, or a function that returns either
+        cmd: Option<Cmd>,
+        /// In place of cmd: a function that returns the output
+        #[lua("fun(vars: exp.Vars, ctx: exp.Context): table")]
+        r#fn: Option<Rc<dyn Function>>,
+        /// Runs per point, told apart by {rep}
+        #[flag(value = "N")]
+        repeats: Option<NonZero<usize>>,
+        /// Values that one child at a time holds, as {slot}
+        slots: Vec<Value>,
+        /// Variables for the child's environment
+        env: Point,
+        /// The folder that the child starts in
+        cwd: Option<String>,
+        /// The text that the child reads
+        stdin: Option<String>,
+        /// The wait between SIGTERM and SIGKILL
+        grace: Duration = Duration::from_secs(10),
+        /// The first delay before a retry; it doubles
+        backoff: Duration = Duration::from_secs(1),
+        /// Launch no more after this many points failed in a row
+        max_failures: Limit = Limit(NonZero::new(20)),
+        /// Most launches per period, such as "60/min"
+        rate: Option<Rate>,
+        /// A function that makes the output of a child's stdout; false expects no output
+        parse: Parse,
+        /// Paths or globs to store
+        artifacts: Vec<String>,
+        /// Files that the result depends on
+        inputs: Vec<String>,
+        /// Called for each stored run; returning "stop" launches no more
+        #[lua("fun(run: exp.Run): any")]
+        on_result: Option<Rc<dyn Function>>,
+        /// Stop a child whose steps trail those of the others
+        prune: Option<PruningRule>,
+        /// The output of which more is better
+        maximize: Option<String>,
+        /// The output of which less is better
+        minimize: Option<String>,
+        /// Options of sbatch
+        slurm: Point,
+    }
+}
+
+impl RunOptions {
+    /// Whichever of `cmd` and `fn` was given.
+    pub fn work(&self) -> Result<Work<'_>> {
+        match (&self.cmd, &self.r#fn) {
+            (Some(Cmd::Plain(draft)), None) => Ok(Work::Command(draft)),
+            (Some(Cmd::Computed(function)), None) => Ok(Work::Computed(&**function)),
+            (None, Some(function)) => Ok(Work::Function(&**function)),
+            (Some(_), Some(_)) => refuse!("a sweep takes 'cmd' or 'fn', not both"),
+            (None, None) => refuse!("a sweep needs 'cmd' or 'fn'; a template takes its command after --"),
+        }
+    }
+
+    pub fn goal(&self) -> GoalOptions {
+        GoalOptions { maximize: self.maximize.clone(), minimize: self.minimize.clone() }
+    }
+
+    /// How often each point is run.
+    pub fn repeats(&self) -> Option<u64> {
+        self.repeats.map(|repeats| repeats.get() as u64)
+    }
+
+    /// Refuses options that do not go together.
+    pub fn validate(&self) -> Result<()> {
+        self.scheduling.validate()?;
+        if let Work::Function(_) = self.work()? {
+            let for_a_child = [
+                ("env", !self.env.0.is_empty()),
+                ("cwd", self.cwd.is_some()),
+                ("stdin", self.stdin.is_some()),
+                ("prune", self.prune.is_some()),
+            ];
+            if let Some((name, _)) = for_a_child.iter().find(|(_, is_given)| *is_given) {
+                refuse!("'{name}' is for a child process, and 'fn' starts none; use 'cmd'");
+            }
+            if let Parse::With(_) = self.parse {
+                refuse!("'parse' reads a child's stdout, and 'fn' has none; return the output from 'fn'");
+            }
+        }
+        if self.prune.is_some() {
+            self.goal().require()?;
+        }
+        Ok(())
+    }
+}
+
+request! {
+    /// A request to run every point that is not done.
+    pub struct Sweep as "exp.SweepOptions" with options: RunOptions {
+        /// A space, or a table of lists; left out, it is the plan
+        over: Option<Space>,
+        /// Run the points without making them the plan
+        keep_plan: bool,
+    }
+}
+
+request! {
+    /// A request to run one point.
+    pub struct Run as "exp.RunOptions" with options: RunOptions {
+        /// The point
+        vars: Point,
+    }
+}
+
+request! {
+    /// A request to pick points by the results so far.
+    pub struct Search as "exp.SearchOptions" with options: RunOptions {
+        /// The variables to search; required
+        space: Vec<Dimension>,
+        /// The total of points, stored runs included; required
+        trials: Option<NonZero<usize>>,
+        /// What makes the picks repeatable
+        seed: i64,
+    }
+}
+
+/// A count that can be turned off.
+#[derive(Clone, Copy)]
+pub struct Limit(pub Option<NonZero<usize>>);
+
+field!(Limit, "a whole number, 1 or more, or false", "integer|false", Number, |name, given| match given.kind() {
+    Kind::Bool(false) => Some(Limit(None)),
+    _ => NonZero::read(name, given)?.map(|most| Limit(Some(most))),
+});
+
+/// Where a run's output comes from.
+#[derive(Default)]
+pub enum Parse {
+    /// The objects that the child prints.
+    #[default]
+    Json,
+    /// None is expected.
+    Nothing,
+    With(Rc<dyn Function>),
+}
+
+field!(Parse, "a function or false", "false|fun(stdout: string, vars: exp.Vars): table?", Text, |_, given| {
+    match given.kind() {
+        Kind::Bool(false) => Some(Parse::Nothing),
+        Kind::Function(function) => Some(Parse::With(function)),
+        _ => None,
+    }
+});
+
+field!(PruningRule, "\"median\" or \"halving\"", "\"median\"|\"halving\"", Text, |_, given| parsed(given)?);
+
+/// A limit on launches. They are spaced evenly, since services that limit a minute's requests mostly limit bursts too.
+#[derive(Clone, Copy)]
+pub struct Rate {
+    pub gap: Duration,
+}
+
+impl Rate {
+    fn parse(text: &str) -> Result<Self> {
+        let gap = text.split_once('/').and_then(|(count, period)| {
+            let count = count.trim().parse::<f64>().ok().filter(|count| *count > 0.0)?;
+            let period = parse_duration(period).or_else(|_| parse_duration(&format!("1{}", period.trim()))).ok()?;
+            Some(Duration::try_from_secs_f64(period.as_secs_f64() / count).map_or(FOREVER, |gap| gap.min(FOREVER)))
+        });
+        let Some(gap) = gap else {
+            refuse!("'{text}' is not a rate; write launches per period, as in \"60/min\" or \"5/s\"")
+        };
+        Ok(Self { gap })
+    }
+}
+
+field!(Rate, "text such as \"60/min\"", "string", Text, |_, given| {
+    text(given).as_deref().map(Rate::parse).transpose()?
+});

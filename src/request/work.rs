@@ -1,0 +1,74 @@
+//! The work that a run does: a command, or a script's function.
+
+use std::rc::Rc;
+use std::time::Duration;
+
+use crate::model::error::Result;
+use crate::model::ids::RunId;
+use crate::model::json::Object;
+use crate::model::point::{Point, Value};
+use crate::model::run::Outcome;
+
+/// One word of a command that is a list.
+#[derive(Clone, Debug)]
+pub struct Word {
+    pub text: String,
+    /// Whether braces in it are only braces.
+    pub is_literal: bool,
+}
+
+/// A command before its placeholders are filled.
+#[derive(Clone, Debug)]
+pub enum Draft {
+    Words(Vec<Word>),
+    Shell(String),
+}
+
+impl Draft {
+    /// Reads what follows `--` on the command line, where one word is a string command.
+    pub fn from_arguments(words: &[String]) -> Self {
+        match words {
+            [script] => Self::Shell(script.clone()),
+            _ => Self::Words(words.iter().map(|text| Word { text: text.clone(), is_literal: false }).collect()),
+        }
+    }
+}
+
+/// What a script's function learns of the run that it is called for.
+pub struct RunContext<'a> {
+    /// The point and the controls.
+    pub vars: &'a Point,
+    pub run: &'a RunId,
+    pub slot: Option<&'a Value>,
+}
+
+/// The output that a script's function returned, or how the run fails for its error.
+pub type Produced = Result<Option<Object>, Outcome>;
+
+/// A script's function, in each of the roles that an option can give it. An error ends the whole sweep.
+pub trait Function {
+    /// The text that defines it, which tells when it has changed.
+    fn source(&self) -> String;
+    /// Calls it as `cmd`.
+    fn command(&self, context: &RunContext) -> Result<Draft>;
+    /// Calls it as `fn`.
+    fn output(&self, context: &RunContext, timeout: Option<Duration>) -> Result<Produced>;
+    /// Calls it as `parse`.
+    fn parse(&self, stdout: &[u8], vars: &Point) -> Result<Produced>;
+    /// Calls it as `on_result`, and returns whether to launch more.
+    fn on_result(&self, run: &RunId) -> Result<bool>;
+}
+
+/// The value of the option `cmd`.
+pub enum Cmd {
+    Plain(Draft),
+    Computed(Rc<dyn Function>),
+}
+
+/// Whichever of `cmd` and `fn` was given.
+#[derive(Clone, Copy)]
+pub enum Work<'a> {
+    Command(&'a Draft),
+    Computed(&'a dyn Function),
+    Function(&'a dyn Function),
+}
