@@ -1,4 +1,4 @@
-//! Reading text that should be one JSON value, and saying why when it is not.
+//! This module reads text that should be one JSON value, and says why when it is not.
 
 use super::grammar::{Expected, Grammar, PYTHON_HINT};
 use super::scanner::Scanner;

@@ -1,4 +1,4 @@
-//! From bytes to text, by what the bytes themselves say.
+//! This module decodes bytes to text, detecting the encoding from the bytes.
 
 use std::borrow::Cow;
 

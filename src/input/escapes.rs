@@ -1,4 +1,5 @@
-//! Dropping terminal escape sequences from a stream. No valid JSON holds a raw ESC, so this never changes a value.
+//! This module drops terminal escape sequences from a stream. No valid JSON holds a raw ESC,
+//! so this never changes a value.
 
 /// This is where a stream stands with respect to terminal escape sequences.
 #[derive(Clone, Copy, Default, PartialEq)]

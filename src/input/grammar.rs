@@ -1,4 +1,4 @@
-//! JSON's grammar plus Python's `NaN` and `Infinity`, checked a byte at a time.
+//! This module checks JSON, extended by Python's `NaN` and `Infinity`, a byte at a time.
 //!
 //! serde_json cannot stop in the middle of a value and go on after the next read, which a child's stdout calls for.
 //! What comes out of here is standard JSON without white space, and serde_json does the rest.

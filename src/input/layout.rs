@@ -1,4 +1,4 @@
-//! Telling a table's titles, second header and totals from its header and rows.
+//! This module tells a table's titles, second header and totals from its header and rows.
 
 use super::records::{Record, is_number};
 

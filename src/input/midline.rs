@@ -1,4 +1,4 @@
-//! Noticing a result that is not read because an unfinished progress bar stands before it on its line.
+//! This module detects a result that is not read because an unfinished progress bar stands before it on its line.
 
 use std::borrow::Cow;
 

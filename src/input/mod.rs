@@ -1,4 +1,4 @@
-//! The readers behind every way in: one grammar for JSON, and one reader for tables.
+//! This module holds the readers of all input: one grammar for JSON, and one reader for tables.
 
 pub mod document;
 pub mod encoding;

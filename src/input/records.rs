@@ -1,4 +1,4 @@
-//! Splitting the text of a table into lines of cells.
+//! This module splits the text of a table into lines of cells.
 
 use crate::model::error::{Error, Result, refuse};
 use crate::model::number;

@@ -1,4 +1,4 @@
-//! The rows of a CSV, TSV, JSON or JSON Lines file.
+//! This module reads the rows of a CSV, TSV, JSON or JSON Lines file.
 
 use std::io::{ErrorKind, Read};
 use std::path::Path;

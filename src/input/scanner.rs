@@ -1,4 +1,4 @@
-//! Finding the JSON objects that begin a line of a child's stdout, in one pass and bounded memory.
+//! This module finds the JSON objects that begin a line of a child's stdout, in one pass and bounded memory.
 
 use std::ops::Range;
 

@@ -1,4 +1,4 @@
-//! CSV and TSV as spreadsheets save them and as people type them.
+//! This module reads CSV and TSV as spreadsheets save them and as people type them.
 
 use std::borrow::Cow;
 use std::cmp::Reverse;

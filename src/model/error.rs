@@ -1,9 +1,11 @@
-//! The one error type, and the exit code of each kind.
+//! This module defines the crate's error type and the exit code of each kind of error.
 
 use std::io;
 
+/// A result fails with the crate's [`Error`] unless another type is named.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
+/// An error is a failure that ends a command, with a message for the user and an exit code.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error("{message}")]
@@ -18,17 +20,18 @@ pub enum Error {
     Io { action: String, source: io::Error },
     #[error("{message}")]
     Database { message: String },
-    /// An error that came up through Lua, with the exit code of its cause.
+    /// The error came up through Lua, and keeps the exit code of its cause.
     #[error("{message}")]
     Script { message: String, code: u8 },
     #[error("stopped by {}", super::process::signal_name(*signal))]
     Interrupted { signal: i32 },
-    /// Ends the process with nothing left to say: a closed pipe, `os.exit`, or failures already reported.
+    /// The process ends without a message, as after a closed pipe, `os.exit` or failures already reported.
     #[error("exit with status {code}")]
     Exit { code: u8 },
 }
 
 impl Error {
+    /// This is the exit code of a script in which some points failed.
     pub const POINTS_FAILED: u8 = 5;
 
     pub fn invalid(message: impl Into<String>) -> Self {
@@ -47,7 +50,7 @@ impl Error {
     }
 }
 
-/// A bare I/O error comes from writing output; every other use names its action through [`Doing`].
+/// Treats a bare I/O error as a failure to write output. Every other use names its action through [`Doing`].
 impl From<io::Error> for Error {
     fn from(source: io::Error) -> Self {
         match source.kind() {
@@ -63,8 +66,9 @@ impl From<serde_json::Error> for Error {
     }
 }
 
-/// Says what was being done when an I/O error occurred.
+/// This trait adds to an I/O error the action that failed.
 pub trait Doing<T> {
+    /// Turns an I/O error into "cannot ACTION: cause".
     fn doing(self, action: impl FnOnce() -> String) -> Result<T>;
 }
 
@@ -74,7 +78,7 @@ impl<T, E: Into<io::Error>> Doing<T> for Result<T, E> {
     }
 }
 
-/// The system's words, without the "(os error 2)" that Rust adds.
+/// Returns the system's message, without the "(os error 2)" that Rust adds.
 pub fn describe_io(error: &io::Error) -> String {
     let text = error.to_string();
     text.split(" (os error").next().unwrap_or(&text).to_owned()

@@ -1,4 +1,4 @@
-//! Experiments, their variables and their comments.
+//! This module defines experiments, their variables, their plans and their comments.
 
 use std::rc::Rc;
 
@@ -12,10 +12,11 @@ use super::text::named_enum;
 named_enum!(ExperimentStatus, "status" { Draft = "draft", Running = "running", Completed = "completed", Failed = "failed" });
 named_enum!(Role, "role" { Control = "control", Independent = "independent" });
 named_enum!(
-    /// Who declared a variable, which decides whether a sweep may replace it.
+    /// An origin says who declared a variable, which decides whether a sweep may replace it.
     Origin, "origin" { User = "user", Template = "template", Sweep = "sweep" }
 );
 
+/// An experiment is a named collection of variables and runs.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Experiment {
     pub id: ExperimentId,
@@ -26,12 +27,13 @@ pub struct Experiment {
     pub created_at: String,
 }
 
+/// A variable is a name that an experiment declares, with the values that it takes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Variable {
     pub name: Rc<str>,
     pub role: Role,
     pub origin: Origin,
-    /// A control has exactly one.
+    /// These are the declared values. A control has exactly one.
     pub values: Vec<Value>,
 }
 
@@ -44,7 +46,7 @@ impl Variable {
         Self { name: name.into(), role: Role::Independent, origin: Origin::User, values: distinct(values) }
     }
 
-    /// The values as the one text of the `val_list` column.
+    /// Joins the values into the text of the `val_list` column.
     pub fn list(&self) -> String {
         let escaped = |value: &Value| match self.role {
             Role::Control => value.text.to_string(),
@@ -66,7 +68,7 @@ pub fn split_list(text: &str) -> Vec<Value> {
     items.iter().map(|item| Value::text(item.trim())).collect()
 }
 
-/// All that an experiment declares.
+/// These are all the variables of an experiment, in the order of their declaration.
 #[derive(Clone, Debug, Default)]
 pub struct Variables(pub Vec<Variable>);
 
@@ -79,17 +81,19 @@ impl Variables {
         self.0.iter().find(|variable| &*variable.name == name)
     }
 
+    /// Returns the controls and their values as one point.
     pub fn controls(&self) -> Point {
         let pair = |variable: &Variable| Some((variable.name.clone(), variable.values.first()?.clone()));
         Point(self.with_role(Role::Control).filter_map(pair).collect())
     }
 
-    /// The cross product of the independents, if there are any.
+    /// Returns the cross product of the independents, if there are any.
     pub fn grid(&self) -> Option<Space> {
         self.with_role(Role::Independent).next()?;
         Some(Space::grid(self.with_role(Role::Independent).map(|each| (each.name.clone(), each.values.clone()))))
     }
 
+    /// Collects how the declared values spell their numbers.
     pub fn spellings(&self) -> Spellings {
         let mut spellings = Spellings::default();
         self.0.iter().for_each(|variable| spellings.declare(&variable.name, &variable.values));
@@ -98,20 +102,23 @@ impl Variables {
 }
 
 named_enum!(
-    /// A sweep's points replace the cross product of the independents; added points stand beside either.
+    /// A kind says how a part joins the plan. A sweep's points replace the cross product of the independents; added
+    /// points stand beside either.
     PartKind, "plan kind" { Sweep = "sweep", Added = "added" }
 );
 
+/// A plan part is one set of points that was declared for an experiment.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct PlanPart {
     pub kind: PartKind,
     pub space: Space,
 }
 
+/// A comment is a note on an experiment or on one of its runs.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Comment {
     pub id: String,
-    /// `None` for a comment on the experiment itself.
+    /// This is the run that the comment is about, or `None` for the experiment itself.
     pub run: Option<RunId>,
     pub body: String,
     pub added_at: String,

@@ -1,4 +1,4 @@
-//! Typed ULIDs that increase within one process.
+//! This module defines typed ids, which are ULIDs that increase within one process.
 
 use std::fmt;
 use std::sync::{Mutex, PoisonError};
@@ -7,20 +7,23 @@ use serde::{Deserialize, Serialize};
 
 static GENERATOR: Mutex<ulid::Generator> = Mutex::new(ulid::Generator::new());
 
+/// Returns a new ULID that sorts after every earlier one of this process.
 pub fn fresh() -> String {
     let mut generator = GENERATOR.lock().unwrap_or_else(PoisonError::into_inner);
     generator.generate().unwrap_or_else(|overflow| overflow.commit_overflow_increment()).to_string()
 }
 
+/// Tells whether `id` is a ULID in its canonical spelling.
 pub fn is_valid(id: &str) -> bool {
     ulid::Ulid::from_string(id).is_ok_and(|ulid| ulid.to_string() == id)
 }
 
-/// The last 8 characters, since the first 10 of a ULID are its time.
+/// Returns the last 8 characters of an id, since the first 10 of a ULID are its time.
 pub fn short(id: &str) -> &str {
     id.get(id.len().saturating_sub(8)..).unwrap_or(id)
 }
 
+/// Defines a newtype for the ids of one kind of record.
 macro_rules! typed_id {
     ($(#[$doc:meta])* $name:ident) => {
         $(#[$doc])*
@@ -45,7 +48,7 @@ macro_rules! typed_id {
 typed_id!(ExperimentId);
 typed_id!(RunId);
 typed_id!(
-    /// One `exp exec` or `exp sweep` process.
+    /// This id names one `exp exec` or `exp sweep` process.
     ExecId
 );
 

@@ -1,4 +1,4 @@
-//! The vocabulary that every other layer shares.
+//! This module holds the types that every other layer shares.
 
 pub mod error;
 pub mod experiment;

@@ -1,4 +1,4 @@
-//! How numbers are spelt, read and ordered.
+//! This module formats, parses and compares numbers.
 
 use std::cmp::Ordering;
 
@@ -8,7 +8,7 @@ pub const EXACT_INTEGERS: f64 = (1u64 << 53) as f64;
 /// With this many significant digits, every `f64` has a text of its own.
 pub const ALL_DIGITS: usize = 17;
 
-/// The shortest text that reads back as exactly `number`; a whole number has no fraction.
+/// Returns the shortest text that reads back as exactly `number`. A whole number has no fraction.
 pub fn spell(number: f64) -> String {
     if number.is_nan() {
         "NaN".into()
@@ -32,7 +32,7 @@ pub fn parse(text: &str) -> Option<f64> {
     }
 }
 
-/// Orders two numeric texts, telling apart integers that one `f64` would merge. `None` for NaN and for words.
+/// Orders two numeric texts, telling apart integers that one `f64` would merge. Returns `None` for NaN and for words.
 pub fn compare(left: &str, right: &str) -> Option<Ordering> {
     match (left.parse::<i128>(), right.parse::<i128>()) {
         (Ok(left), Ok(right)) => Some(left.cmp(&right)),
@@ -40,6 +40,7 @@ pub fn compare(left: &str, right: &str) -> Option<Ordering> {
     }
 }
 
+/// Tells whether two texts spell the same number.
 pub fn equal(left: &str, right: &str) -> bool {
     compare(left, right) == Some(Ordering::Equal)
 }
@@ -48,14 +49,15 @@ pub fn round_to_digits(number: f64, significant: usize) -> f64 {
     format!("{number:.*e}", significant.saturating_sub(1)).parse().unwrap_or(number)
 }
 
-/// A computed figure for people to read, to about `significant` digits but never rounded before the point.
+/// Formats a computed figure to about `significant` digits, but never rounds before the point.
 pub fn approximate(number: f64, significant: usize) -> String {
     let whole_digits = if number.abs() < 1e15 { number.abs().log10().ceil().max(0.0) as usize } else { 0 };
     let rounded = round_to_digits(number, significant.max(whole_digits));
     if rounded.abs() >= 1e15 && rounded.is_finite() { format!("{rounded:e}") } else { spell(rounded) }
 }
 
-/// The fewest significant digits, from `least` up, at which [`approximate`] shows no two different `numbers` alike.
+/// Returns the fewest significant digits, from `least` up, at which [`approximate`] shows no two different `numbers`
+/// alike.
 pub fn digits_to_tell_apart(numbers: impl IntoIterator<Item = f64>, least: usize) -> usize {
     let mut numbers: Vec<f64> = numbers.into_iter().filter(|number| number.is_finite()).collect();
     numbers.sort_by(f64::total_cmp);
@@ -65,7 +67,7 @@ pub fn digits_to_tell_apart(numbers: impl IntoIterator<Item = f64>, least: usize
     (least..ALL_DIGITS).find(tells_apart).unwrap_or(ALL_DIGITS)
 }
 
-/// `1234567` as `1,234,567`.
+/// Formats a count with thousands separators, as in `1,234,567`.
 pub fn grouped(count: u64) -> String {
     let digits = count.to_string();
     let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();

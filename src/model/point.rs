@@ -1,4 +1,4 @@
-//! Values, and points: the named values of one run.
+//! This module defines values and points.
 
 use std::rc::Rc;
 
@@ -9,13 +9,13 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_128_with_seed};
 use super::error::{Result, refuse};
 use super::number;
 
-/// The variable that tells repeats apart.
+/// This is the name of the variable that tells repeats apart.
 pub const REP: &str = "rep";
 
-/// Names and their stored text, in order.
+/// This maps names to their stored text, in order.
 pub type Texts = IndexMap<String, String>;
 
-/// The type that a script gave a value. Only the text identifies it.
+/// A kind is the type that a script gave a value. It plays no part in the identity of a point.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Kind {
@@ -26,6 +26,7 @@ pub enum Kind {
     Json,
 }
 
+/// A value is the text of a variable, with the type that it had in the script.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(from = "(Rc<str>, Kind)", into = "(Rc<str>, Kind)")]
 pub struct Value {
@@ -72,7 +73,8 @@ impl Value {
         matches!(self.kind, Kind::Int | Kind::Float)
     }
 
-    /// JSON of the value's own type. A borrowed spelling such as `007` or `.5` is no JSON, so numbers are spelt anew.
+    /// Returns the value as JSON of its own type. Numbers are formatted anew, since a declared spelling such as `007`
+    /// or `.5` is not JSON.
     pub fn to_json(&self) -> String {
         let quoted = || super::json::quote(&self.text);
         match (self.kind, self.text.parse::<i64>(), number::parse(&self.text)) {
@@ -84,6 +86,7 @@ impl Value {
     }
 }
 
+/// A point holds the named values of one run, in order.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Point(pub Vec<(Rc<str>, Value)>);
@@ -93,6 +96,7 @@ impl Point {
         self.0.iter().find(|(own, _)| &**own == name).map(|(_, value)| value)
     }
 
+    /// Iterates over the names and the text of their values.
     pub fn pairs(&self) -> impl Iterator<Item = (&str, &str)> {
         self.0.iter().map(|(name, value)| (&**name, &*value.text))
     }
@@ -101,12 +105,13 @@ impl Point {
         self.pairs().map(|(name, text)| (name.to_owned(), text.to_owned())).collect()
     }
 
-    /// Like [`Self::texts`], less the names that `other` has.
+    /// Returns [`Self::texts`] without the names that `other` has.
     pub fn texts_beside(&self, other: &Point) -> Texts {
         let own = self.pairs().filter(|(name, _)| other.get(name).is_none());
         own.map(|(name, text)| (name.to_owned(), text.to_owned())).collect()
     }
 
+    /// Returns the number of the repeat, which is 1 for a point without `rep`.
     pub fn rep(&self) -> &str {
         self.get(REP).map_or("1", |value| &value.text)
     }
@@ -120,19 +125,20 @@ impl Point {
         self
     }
 
-    /// This point, then the values of `defaults` that it does not have itself.
+    /// Returns this point, followed by the values of `defaults` that it lacks.
     pub fn over(&self, defaults: &Point) -> Point {
         let missing = defaults.0.iter().filter(|(name, _)| self.get(name).is_none());
         Point(self.0.iter().chain(missing).cloned().collect())
     }
 }
 
-/// A point's identity, small enough to hold millions of. It is never stored.
+/// A key is a 128-bit hash that identifies a point, small enough to hold millions of. It is never stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct PointKey(u64, u64);
 
 impl PointKey {
-    /// A sum, so that the order of the pairs does not matter. `rep=1` adds nothing: a run without `rep` is repeat 1.
+    /// Sums the hashes of the pairs, so that their order does not matter. `rep=1` adds nothing, since a run without
+    /// `rep` is repeat 1.
     pub fn of<'a>(pairs: impl IntoIterator<Item = (&'a str, &'a str)>) -> Self {
         let hashes = pairs
             .into_iter()
@@ -143,7 +149,7 @@ impl PointKey {
     }
 }
 
-/// A variable's name must survive `--name=value`.
+/// Refuses a variable name that could not be passed as `--name=value`.
 pub fn check_name(name: &str) -> Result<()> {
     if name.is_empty() {
         refuse!("a variable needs a name");

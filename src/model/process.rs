@@ -1,14 +1,15 @@
-//! Telling one process from a later one with the same pid.
+//! This module identifies processes, so that a reused pid is not taken for its earlier owner.
 
 use std::fs;
 
-/// The fields of `/proc/PID/stat` that matter here.
+/// These are the fields of `/proc/PID/stat` that matter here.
 pub struct Stat {
     pub zombie: bool,
     pub group: i32,
     start_ticks: String,
 }
 
+/// Reads a process's entry in `/proc`, if it has one.
 pub fn stat(pid: i32) -> Option<Stat> {
     let bytes = fs::read(format!("/proc/{pid}/stat")).ok()?;
     let text = String::from_utf8_lossy(&bytes);
@@ -21,7 +22,7 @@ pub fn stat(pid: i32) -> Option<Stat> {
     })
 }
 
-/// Text that only this process, on this machine since its last boot, has. `None` once it has ended.
+/// Returns text that identifies a process by its pid, its machine and its start time, or `None` once it has ended.
 pub fn identity(pid: i32) -> Option<String> {
     if let Ok(boot) = fs::read_to_string("/proc/sys/kernel/random/boot_id") {
         let stat = stat(pid).filter(|stat| !stat.zombie)?;
@@ -34,7 +35,7 @@ pub fn identity(pid: i32) -> Option<String> {
     (!started.is_empty()).then(|| format!("{pid} {} {started}", host_name()))
 }
 
-/// The pid in an [`identity`], if that very process is still running.
+/// Returns the pid in an [`identity`], if that very process is still running.
 pub fn still_running(known: &str) -> Option<i32> {
     let pid = known.split(' ').next()?.parse().ok()?;
     (identity(pid)? == known).then_some(pid)
@@ -44,6 +45,7 @@ pub fn host_name() -> String {
     rustix::system::uname().nodename().to_string_lossy().into_owned()
 }
 
+/// Returns a name such as `SIGTERM`, or `signal 99` for an unknown number.
 pub fn signal_name(signal: i32) -> String {
     signal_hook::low_level::signal_name(signal).map_or_else(|| format!("signal {signal}"), str::to_owned)
 }

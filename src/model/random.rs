@@ -1,12 +1,12 @@
-//! Seeded sampling. A sample's text identifies its runs, so nothing here may ever change a value: the generator is
-//! written out, and the logarithms come from `libm` rather than from the platform.
+//! This module draws seeded samples. A sample's text identifies its runs, so nothing here may ever change a value: the
+//! generator is written out, and the logarithms come from `libm` rather than from the platform.
 
 use std::rc::Rc;
 
 use super::number::{self, round_to_digits};
 use super::point::{Kind, Point, Value};
 
-/// SplitMix64.
+/// This is the SplitMix64 random number generator.
 pub struct Rng(u64);
 
 impl Rng {
@@ -21,16 +21,18 @@ impl Rng {
         mixed ^ (mixed >> 31)
     }
 
-    /// Uniform in [0, 1).
+    /// Draws a number uniformly from [0, 1).
     pub fn unit(&mut self) -> f64 {
         (self.next_u64() >> 11) as f64 / (1u64 << 53) as f64
     }
 
+    /// Draws an integer from 0 up to, but not including, `bound`.
     fn below(&mut self, bound: u128) -> u128 {
         (u128::from(self.next_u64()) * bound) >> 64
     }
 }
 
+/// A distribution says how the values of one variable are drawn.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Distribution {
     Uniform { low: f64, high: f64 },
@@ -40,7 +42,7 @@ pub enum Distribution {
 }
 
 impl Distribution {
-    /// How many values it has; for a continuous one, as good as any number.
+    /// Returns the number of possible values, which is `u64::MAX` for a continuous range.
     pub fn size(&self) -> u64 {
         match *self {
             Self::Uniform { low, high } | Self::LogUniform { low, high } if low < high => u64::MAX,
@@ -50,7 +52,7 @@ impl Distribution {
         }
     }
 
-    /// The value itself; for a choice, its index.
+    /// Draws a coordinate, which is the value itself or, for a choice, its index.
     pub fn sample(&self, rng: &mut Rng) -> f64 {
         match *self {
             Self::Uniform { low, high } => tidy(low + (high - low) * rng.unit(), low, high),
@@ -72,16 +74,17 @@ pub fn tidy(value: f64, low: f64, high: f64) -> f64 {
     round_to_digits(value, 6 + narrowness as usize).clamp(low, high)
 }
 
-/// A variable to be sampled or searched.
+/// A dimension is a variable to be sampled or searched.
 #[derive(Clone, Debug)]
 pub struct Dimension {
     pub name: Rc<str>,
     pub distribution: Distribution,
-    /// The options of a [`Distribution::Choice`].
+    /// These are the options of a [`Distribution::Choice`].
     pub choices: Vec<Value>,
 }
 
 impl Dimension {
+    /// Returns the value at a coordinate.
     pub fn value(&self, coordinate: f64) -> Value {
         match self.distribution {
             Distribution::Int { .. } => Value::int(coordinate as i64),
@@ -90,11 +93,12 @@ impl Dimension {
         }
     }
 
+    /// Returns one possible value, always the same.
     pub fn example(&self) -> Value {
         self.value(self.distribution.sample(&mut Rng::new(0)))
     }
 
-    /// The coordinate and the typed value of a stored text, if it lies in the space.
+    /// Returns the coordinate and the typed value of a stored text, if it lies in the space.
     pub fn locate(&self, text: &str) -> Option<(f64, Value)> {
         let within = |low: f64, high: f64| number::parse(text).filter(|at| (low..=high).contains(at));
         let (coordinate, kind) = match self.distribution {
@@ -118,7 +122,8 @@ impl Dimension {
     }
 }
 
-/// Each variable draws from a stream of its own, so adding a variable or raising `count` changes no earlier sample.
+/// Draws `count` points. Each variable draws from a stream of its own, so adding a variable or raising `count` changes
+/// no earlier sample.
 pub fn sample_points(dimensions: &[Dimension], count: u64, seed: u64) -> Vec<Point> {
     let stream = |name: &str| {
         Rng::new(

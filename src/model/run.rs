@@ -1,4 +1,4 @@
-//! Runs, and what is stored with them.
+//! This module defines runs and what is stored with them.
 
 use serde::{Deserialize, Serialize};
 
@@ -17,12 +17,13 @@ named_enum!(Failure, "failure" {
 named_enum!(Stream, "stream" { Stdout = "stdout", Stderr = "stderr" });
 
 impl RunStatus {
+    /// Tells whether the run has yet to end.
     pub fn is_open(self) -> bool {
         matches!(self, Self::Pending | Self::Running)
     }
 }
 
-/// How a run ended.
+/// An outcome says how a run ended.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Outcome {
     Completed,
@@ -35,6 +36,7 @@ impl Outcome {
         Self::Failed { failure, reason: reason.into() }
     }
 
+    /// Returns the kind and the reason of a failure.
     pub fn failure(&self) -> Option<(Failure, &str)> {
         match self {
             Self::Failed { failure, reason } => Some((*failure, reason)),
@@ -56,7 +58,7 @@ named_enum!(
     PruningRule, "pruning rule" { Median = "median", Halving = "halving" }
 );
 
-/// Whether more or less of a metric is better.
+/// A goal names a metric and says whether more or less of it is better.
 #[derive(Clone, Debug)]
 pub struct Goal {
     pub metric: String,
@@ -64,22 +66,24 @@ pub struct Goal {
 }
 
 impl Goal {
-    /// The metric turned so that lower is better.
+    /// Returns the value with its sign chosen so that lower is better.
     pub fn loss(&self, value: f64) -> f64 {
         if self.maximize { -value } else { value }
     }
 }
 
+/// A command is what a run executes, with its placeholders filled.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum Command {
+    /// These are a program and its arguments, which run without a shell.
     Words(Vec<String>),
-    /// Run by `sh -c`.
+    /// This is a script for `sh -c`.
     Shell(String),
 }
 
 impl Command {
-    /// Text that a shell would run to the same effect.
+    /// Returns text that a shell would run to the same effect.
     pub fn line(&self) -> String {
         match self {
             Self::Words(words) => words.iter().map(|word| shell_word(word)).collect::<Vec<_>>().join(" "),
@@ -88,16 +92,17 @@ impl Command {
     }
 }
 
-/// What a run started under. Runs that agree share one stored copy.
+/// A context holds the controls, inputs and command that a run started under. Runs that agree share one stored copy.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Context {
     pub controls: Texts,
-    /// Path to SHA-256.
+    /// This maps the path of each input file to its SHA-256.
     pub inputs: Texts,
-    /// A hash of the command before its placeholders are filled.
+    /// This is a hash of the command before its placeholders are filled.
     pub recipe: Option<String>,
 }
 
+/// A run is one attempt at one point, with its result and its provenance.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Run {
     pub id: RunId,
@@ -119,11 +124,11 @@ pub struct Run {
     pub exit_code: Option<i32>,
     pub signal: Option<i32>,
     pub slurm_job: Option<String>,
-    /// `None` for a run made by hand.
+    /// This is the process that launched the run, or `None` for a run made by hand.
     pub exec: Option<ExecId>,
 }
 
-/// What all runs of one `exp exec` have in common.
+/// An exec records one `exp exec` or `exp sweep` process, and so the provenance that its runs share.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Exec {
     pub id: ExecId,
@@ -137,6 +142,7 @@ pub struct Exec {
     pub git_dirty: Option<bool>,
 }
 
+/// An artifact describes a file that is stored with a run. Its content is read separately.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Artifact {
     pub id: String,
@@ -145,7 +151,8 @@ pub struct Artifact {
     pub added_at: String,
 }
 
-/// Bytes of a stream from `start` on. A gap between two chunks is the middle of a log that was too long to keep.
+/// A chunk holds the bytes of a stream from offset `start` on. A gap between two chunks is the middle of a log that was
+/// too long to keep.
 #[derive(Clone, Debug)]
 pub struct LogChunk {
     pub stream: Stream,

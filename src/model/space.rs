@@ -1,4 +1,4 @@
-//! Spaces: ordered sets of points that are indexed rather than listed.
+//! This module defines spaces, which are ordered sets of points that are indexed rather than listed.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::rc::Rc;
@@ -10,31 +10,34 @@ use super::error::{Result, refuse};
 use super::number;
 use super::point::{Point, PointKey, REP, Value};
 
+/// One sweep has at most this many points.
 pub const MAX_POINTS: u64 = 10_000_000;
 
-/// The names that a point has, `rep` aside.
+/// A shape is the set of names that a point has, apart from `rep`.
 pub type Shape = BTreeSet<Rc<str>>;
 
-/// The JSON form is how a plan is stored.
+/// A space is an ordered set of points. A plan is stored in its JSON form.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Space {
+    /// One variable takes each of its values in turn.
     Axis {
         name: Rc<str>,
         values: Vec<Value>,
     },
+    /// The points are listed one by one.
     Points(Vec<Point>),
-    /// The last factor varies fastest.
+    /// This is the cross product of the factors, of which the last varies fastest.
     Product(Vec<Space>),
     Union(Union),
-    /// The points of `of` at the indices `kept`.
+    /// These are the points of `of` at the indices `kept`.
     Subset {
         of: Box<Space>,
         kept: Vec<u32>,
     },
 }
 
-/// Spaces one after another. It knows where each ends, so that finding a point does not take a walk through them all.
+/// A union is a sequence of spaces. It records where each ends, so that a point is found by binary search.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(from = "Vec<Space>", into = "Vec<Space>")]
 pub struct Union {
@@ -59,17 +62,18 @@ impl From<Union> for Vec<Space> {
 }
 
 impl Space {
-    /// The points of each part in turn.
+    /// Returns a space with the points of each part in turn.
     pub fn union(parts: Vec<Space>) -> Self {
         Self::Union(parts.into())
     }
 
+    /// Returns the cross product of the axes, without their duplicate values.
     pub fn grid(axes: impl IntoIterator<Item = (Rc<str>, Vec<Value>)>) -> Self {
         Self::Product(axes.into_iter().map(|(name, values)| Self::Axis { name, values: distinct(values) }).collect())
     }
 
-    /// Every point `repeats` times. All points get one repeat before any gets the next, so that drift over time
-    /// and an early stop treat them alike.
+    /// Returns a space with every point `repeats` times. All points get one repeat before any gets the next, so that
+    /// drift over time and an early stop treat them alike.
     pub fn repeated(self, repeats: u64) -> Result<Self> {
         if repeats == 1 {
             return Ok(self);
@@ -93,7 +97,7 @@ impl Space {
         }
     }
 
-    /// Saturates, so that an absurd grid is still refused from its size.
+    /// Counts the points. The count saturates, so that an absurd grid is still refused for its size.
     pub fn len(&self) -> u64 {
         match self {
             Self::Axis { values, .. } => values.len() as u64,
@@ -104,6 +108,7 @@ impl Space {
         }
     }
 
+    /// Returns the point at `index`. A leading `rep` is moved to the end.
     pub fn point(&self, index: u64) -> Point {
         let mut point = Point::default();
         self.fill(index, &mut point);
@@ -117,7 +122,7 @@ impl Space {
         (0..self.len()).map(|index| self.point(index))
     }
 
-    /// Each point once, with its index and its key.
+    /// Iterates over each point once, with its index and its key.
     pub fn distinct_points(&self) -> impl Iterator<Item = (u64, Point, PointKey)> {
         let mut seen = self.may_repeat().then(HashSet::new);
         self.points().zip(0..).filter_map(move |(point, index)| {
@@ -126,6 +131,7 @@ impl Space {
         })
     }
 
+    /// Tells whether the same point could occur twice.
     fn may_repeat(&self) -> bool {
         match self {
             Self::Axis { .. } => false,
@@ -136,6 +142,7 @@ impl Space {
         }
     }
 
+    /// Appends the values of the point at `index` to `point`.
     fn fill(&self, mut index: u64, point: &mut Point) {
         match self {
             Self::Axis { name, values } => {
@@ -160,7 +167,7 @@ impl Space {
         }
     }
 
-    /// Every name that a point may have.
+    /// Returns every name that a point may have.
     pub fn names(&self) -> BTreeSet<Rc<str>> {
         match self {
             Self::Axis { name, .. } => [name.clone()].into(),
@@ -170,7 +177,7 @@ impl Space {
         }
     }
 
-    /// The shapes of the points, and perhaps some that a filter removed.
+    /// Returns the shapes of the points, and perhaps some that a filter removed.
     pub fn shapes(&self) -> BTreeSet<Shape> {
         match self {
             Self::Axis { name, .. } => [shape([name])].into(),
@@ -183,7 +190,7 @@ impl Space {
         }
     }
 
-    /// Each variable's distinct values, in order of first use.
+    /// Returns each variable's distinct values, in order of first use.
     pub fn values(&self) -> IndexMap<Rc<str>, Vec<Value>> {
         let mut found = IndexMap::new();
         self.collect_values(&mut found);
@@ -204,6 +211,7 @@ impl Space {
         }
     }
 
+    /// Rewrites every number in the spelling that the experiment already declares.
     pub fn respell(&mut self, spellings: &Spellings) {
         match self {
             Self::Axis { name, values } => values.iter_mut().for_each(|value| spellings.apply(name, value)),
@@ -220,12 +228,14 @@ fn shape<'a>(names: impl IntoIterator<Item = &'a Rc<str>>) -> Shape {
     names.into_iter().filter(|name| &***name != REP).cloned().collect()
 }
 
+/// Keeps the first of the values that have the same text.
 pub fn distinct(mut values: Vec<Value>) -> Vec<Value> {
     let mut seen = HashSet::new();
     values.retain(|value| seen.insert(value.text.clone()));
     values
 }
 
+/// Refuses more than [`MAX_POINTS`] points.
 pub fn check_size(points: u64) -> Result<()> {
     if points > MAX_POINTS {
         let size = if points == u64::MAX { "more than 10^19".into() } else { number::grouped(points) };
@@ -234,12 +244,13 @@ pub fn check_size(points: u64) -> Result<()> {
     Ok(())
 }
 
-/// The spellings of numbers that an experiment already declares, so that Lua's `1.0` finds the runs made with `1.0`
-/// from a shell.
+/// These are the spellings of numbers that an experiment already declares, so that Lua's `1.0` finds the runs made with
+/// `1.0` from a shell.
 #[derive(Default)]
 pub struct Spellings(HashMap<String, HashMap<String, Rc<str>>>);
 
 impl Spellings {
+    /// Records how a variable's values spell their numbers. The canonical spelling wins over others.
     pub fn declare(&mut self, name: &str, values: &[Value]) {
         let known = self.0.entry(name.to_owned()).or_default();
         for value in values {
@@ -251,6 +262,7 @@ impl Spellings {
         }
     }
 
+    /// Gives a numeric value its declared spelling, if it has one.
     pub fn apply(&self, name: &str, value: &mut Value) {
         if let Some(spelling) = self.0.get(name).and_then(|known| known.get(&*value.text))
             && value.is_number()

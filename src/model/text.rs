@@ -1,14 +1,16 @@
-//! Keeping users' text as text in a terminal, a shell or Lua, and the small phrases that messages share.
+//! This module escapes users' text for a terminal, a shell or Lua, and builds the phrases that messages share.
 
 use std::borrow::Cow;
 use std::fmt::Write;
 
 use super::number;
 
+/// Tells whether a character is a control character or overrides the direction of text.
 fn steers_a_terminal(character: char) -> bool {
     character.is_control() || matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
+/// Escapes the characters for which `escaped` is true.
 fn escape_where(text: &str, escaped: impl Fn(char) -> bool) -> Cow<'_, str> {
     if !text.chars().any(&escaped) {
         return Cow::Borrowed(text);
@@ -25,17 +27,17 @@ fn escape_where(text: &str, escaped: impl Fn(char) -> bool) -> Cow<'_, str> {
     Cow::Owned(shown)
 }
 
-/// One line, with every control character escaped.
+/// Returns the text as one line, with every control character escaped.
 pub fn printable(text: &str) -> Cow<'_, str> {
     escape_where(text, steers_a_terminal)
 }
 
-/// Like [`printable`], but line breaks and tabs stay.
+/// Escapes like [`printable`], but keeps line breaks and tabs.
 pub fn printable_lines(text: &str) -> Cow<'_, str> {
     escape_where(text, |character| steers_a_terminal(character) && !matches!(character, '\n' | '\t'))
 }
 
-/// [`printable`], cut to `limit` characters.
+/// Returns the first `limit` characters, escaped by [`printable`].
 pub fn excerpt(text: &str, limit: usize) -> String {
     match text.char_indices().nth(limit) {
         Some((end, _)) => format!("{}…", printable(&text[..end])),
@@ -43,11 +45,12 @@ pub fn excerpt(text: &str, limit: usize) -> String {
     }
 }
 
+/// Tells whether a shell reads the text literally without quotes.
 pub fn is_shell_safe(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-./:+,@%".contains(&byte))
 }
 
-/// One word of a POSIX shell that stands for exactly `text`.
+/// Returns one word of a POSIX shell that stands for exactly `text`.
 pub fn shell_word(text: &str) -> Cow<'_, str> {
     // zsh expands a leading `=`; anywhere else it is harmless in an argument.
     if !text.starts_with('=') && is_shell_safe(&text.replace('=', "_")) {
@@ -57,7 +60,7 @@ pub fn shell_word(text: &str) -> Cow<'_, str> {
     }
 }
 
-/// A shell word on one line that is safe to print and paste: control characters go in as `printf` escapes.
+/// Returns a shell word on one line that is safe to print and paste: control characters go in as `printf` escapes.
 pub fn pasteable_word(text: &str) -> String {
     if !text.chars().any(steers_a_terminal) {
         return shell_word(text).into_owned();
@@ -76,11 +79,12 @@ pub fn pasteable_word(text: &str) -> String {
     format!("\"$(printf %b '{format}')\"{breaks}")
 }
 
+/// Returns the text as a Lua string literal.
 pub fn lua_string(text: &str) -> String {
     format!("\"{}\"", printable(&text.replace('\\', r"\\").replace('"', "\\\"")))
 }
 
-/// The candidate that `name` is most likely a slip for.
+/// Returns the candidate of which `name` is most likely a misspelling.
 pub fn nearest<S: AsRef<str>>(name: &str, candidates: impl IntoIterator<Item = S>) -> Option<S> {
     let name = name.to_lowercase();
     let likeness = |candidate: &S| strsim::jaro_winkler(&name, &candidate.as_ref().to_lowercase());
@@ -88,7 +92,7 @@ pub fn nearest<S: AsRef<str>>(name: &str, candidates: impl IntoIterator<Item = S
     scored.filter(|(score, _)| *score > 0.75).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, candidate)| candidate)
 }
 
-/// The end of an "unknown name" message: the nearest valid name, and the valid ones.
+/// Returns the end of an "unknown name" message: the nearest valid name, and the valid ones.
 pub fn suggest<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item = S>) -> String {
     const LISTED: usize = 40;
     let known: Vec<S> = known.into_iter().collect();
@@ -104,12 +108,12 @@ pub fn suggest<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item = S>) ->
     }
 }
 
-/// `1 run`, `2,000 runs`.
+/// Formats a count with its noun, as in `1 run` or `2,000 runs`.
 pub fn counted(count: u64, noun: &str) -> String {
     format!("{} {noun}{}", number::grouped(count), if count == 1 { "" } else { "s" })
 }
 
-/// `a=1 b='x y'`, for messages.
+/// Formats pairs for a message, as in `a=1 b='x y'`.
 pub fn assignments<N: AsRef<str>, V: AsRef<str>>(pairs: impl IntoIterator<Item = (N, V)>) -> String {
     let shown = pairs.into_iter().map(|(name, value)| {
         let value = excerpt(value.as_ref(), 60);
@@ -119,7 +123,7 @@ pub fn assignments<N: AsRef<str>, V: AsRef<str>>(pairs: impl IntoIterator<Item =
     shown.collect::<Vec<_>>().join(" ")
 }
 
-/// An enum whose variants have one spelling in the database, in JSON and on the command line.
+/// Defines an enum whose variants have one spelling in the database, in JSON and on the command line.
 macro_rules! named_enum {
     ($(#[$doc:meta])* $name:ident, $noun:literal { $($variant:ident = $text:literal),+ $(,)? }) => {
         $(#[$doc])*

@@ -1,4 +1,4 @@
-//! Wall-clock timestamps, and durations as people write them.
+//! This module handles wall-clock timestamps, and durations as people write them.
 
 use std::time::Duration;
 
@@ -25,10 +25,10 @@ pub fn brief(timestamp: &str) -> String {
     }
 }
 
-/// Longer than any sweep, and short enough to add to an `Instant`.
+/// This duration is longer than any sweep, and short enough to add to an `Instant`.
 pub const FOREVER: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
 
-/// Seconds, or text such as `10m` or `1h 30m`.
+/// Parses seconds, or text such as `10m` or `1h 30m`.
 pub fn parse_duration(text: &str) -> Result<Duration, String> {
     let duration = match text.trim().parse::<f64>() {
         Ok(seconds) if seconds >= 0.0 => Some(Duration::try_from_secs_f64(seconds).unwrap_or(FOREVER)),
@@ -40,6 +40,7 @@ pub fn parse_duration(text: &str) -> Result<Duration, String> {
         .ok_or_else(|| format!("'{text}' is not a duration; give seconds, or text such as \"90s\", \"10m\" or \"2h\""))
 }
 
+/// Formats a duration, as in `250ms`, `1.5s`, `2m05s` or `1h30m`.
 pub fn show_seconds(seconds: f64) -> String {
     let whole = seconds.round() as u64;
     match seconds {

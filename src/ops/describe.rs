@@ -1,4 +1,4 @@
-//! The state of one experiment: what it declares, what has run and what remains.
+//! This module describes one experiment: what it declares, what has run and what remains.
 
 use indexmap::IndexMap;
 use serde::Serialize;
@@ -13,30 +13,34 @@ use crate::model::point::{Point, Texts};
 use crate::model::run::RunStatus;
 use crate::store::{Scan, Store};
 
-/// How many remaining points the JSON form lists unless all are asked for.
+/// The JSON form lists this many remaining points unless all are asked for.
 pub const LISTED: usize = 1000;
 
+/// This is a control variable as it is reported.
 #[derive(Serialize)]
 pub struct Control {
     pub name: String,
     pub value: String,
 }
 
+/// This is an independent variable as it is reported.
 #[derive(Serialize)]
 pub struct Independent {
     pub name: String,
-    /// Separated by commas, as `--independent` takes them.
+    /// These are the values separated by commas, as `--independent` takes them.
     pub values: String,
     #[serde(skip)]
     pub list: Vec<String>,
 }
 
+/// These are an experiment's variables, grouped by role.
 #[derive(Serialize)]
 pub struct Declared {
     pub controls: Vec<Control>,
     pub independents: Vec<Independent>,
 }
 
+/// A status holds an experiment's progress and its variables.
 #[derive(Serialize)]
 pub struct Status {
     #[serde(flatten)]
@@ -45,6 +49,7 @@ pub struct Status {
     pub declared: Declared,
 }
 
+/// A description adds to a status the keys of the outputs and the points that remain.
 #[derive(Serialize)]
 pub struct Description {
     #[serde(flatten)]
@@ -52,7 +57,7 @@ pub struct Description {
     pub output_keys: Vec<String>,
     pub output_types: IndexMap<String, &'static str>,
     pub remaining_combinations: Vec<Texts>,
-    /// The first of the completed runs.
+    /// These are the earliest completed runs, each with its variables.
     #[serde(skip)]
     pub completed: Vec<(RunId, Texts)>,
 }
@@ -72,6 +77,7 @@ impl Declared {
     }
 }
 
+/// Reads an experiment's status from one snapshot.
 pub fn status(store: &Store, experiment: Experiment) -> Result<Status> {
     store.read(|| {
         let (declared, progress) =
@@ -80,7 +86,7 @@ pub fn status(store: &Store, experiment: Experiment) -> Result<Status> {
     })
 }
 
-/// Lists up to `listed` completed runs, and as many remaining points.
+/// Describes an experiment, with up to `listed` completed runs and as many remaining points.
 pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<Description> {
     store.read(|| {
         let variables = store.variables(&experiment.id)?;
@@ -108,6 +114,7 @@ pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<
     })
 }
 
+/// Merges the types of an output's top-level keys into `types`.
 fn note_types(json: &str, types: &mut IndexMap<String, &'static str>) {
     let mut note = |at: usize, key: &str, json: &str| {
         let new = type_of(json);
@@ -128,6 +135,7 @@ fn note_types(json: &str, types: &mut IndexMap<String, &'static str>) {
     }
 }
 
+/// Names the type of a JSON value. The quoted spellings of NaN and infinity count as floats.
 fn type_of(json: &str) -> &'static str {
     match json.as_bytes().first() {
         Some(b'{') => "object",

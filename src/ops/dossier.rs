@@ -1,4 +1,4 @@
-//! All that a report shows of an experiment, from one snapshot.
+//! This module gathers all that a report shows of an experiment, from one snapshot.
 
 use super::describe::{self, Status};
 use super::results::{self, Scope};
@@ -9,6 +9,7 @@ use crate::model::ids::RunId;
 use crate::model::json::Object;
 use crate::store::Store;
 
+/// This is the data of a report: an experiment's status, its comments and its runs.
 pub struct Dossier<'a> {
     store: &'a Store,
     pub status: Status,
@@ -17,6 +18,7 @@ pub struct Dossier<'a> {
 }
 
 impl Dossier<'_> {
+    /// Loads the data and passes it to `read`, while the snapshot is still open.
     pub fn open<T>(store: &Store, experiment: Experiment, read: impl FnOnce(&Dossier) -> Result<T>) -> Result<T> {
         store.read(|| {
             let runs = Comparison::whole(results::frame(store, &experiment.id, Scope::Every)?, |_| true);
@@ -25,7 +27,7 @@ impl Dossier<'_> {
         })
     }
 
-    /// Read on demand, since the steps of all runs may not fit in memory.
+    /// Loads the steps of the run in `row`. They are read on demand, since those of all runs may not fit in memory.
     pub fn steps(&self, row: usize) -> Result<Vec<Object>> {
         self.store.steps(&RunId(self.runs.frame.id(row).to_owned()))
     }

@@ -1,4 +1,4 @@
-//! The JSON form of a whole experiment, written a run at a time.
+//! This module exports a whole experiment as JSON, a run at a time.
 
 use std::io::Write;
 
@@ -16,9 +16,10 @@ use crate::model::point::Kind;
 use crate::model::run::{Exec, LogChunk, Run, Stream};
 use crate::store::Store;
 
+/// This is the version of the export format.
 pub const FORMAT: u32 = 1;
 
-/// All of an export but its runs.
+/// A head holds everything in an export except its runs.
 #[derive(Serialize, Deserialize)]
 pub struct Head {
     pub format: u32,
@@ -29,6 +30,7 @@ pub struct Head {
     pub comments: Vec<Comment>,
 }
 
+/// This is a variable in an export, with its values and their types in parallel lists.
 #[derive(Serialize, Deserialize)]
 pub struct ExportedVariable {
     pub name: String,
@@ -38,17 +40,19 @@ pub struct ExportedVariable {
     pub types: Vec<Kind>,
 }
 
+/// This is a chunk of a log in an export.
 #[derive(Serialize, Deserialize)]
 pub struct ExportedLog {
     pub stream: Stream,
     pub start: u64,
-    /// Where the bytes are UTF-8.
+    /// This holds the bytes if they are UTF-8; otherwise `base64` does.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub text: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub base64: Option<String>,
 }
 
+/// This is a run in an export, without its artifacts, which are streamed after it.
 #[derive(Serialize)]
 struct ExportedRun {
     #[serde(flatten)]
@@ -75,6 +79,7 @@ fn open_object(out: &mut dyn Write, object: &impl Serialize, key: &str) -> Resul
     Ok(write!(out, "{},\"{key}\":", json.strip_suffix('}').unwrap_or(&json))?)
 }
 
+/// Writes the export of an experiment from one snapshot.
 pub fn write(store: &Store, mut experiment: Experiment, out: &mut dyn Write) -> Result<()> {
     store.read(|| {
         let id = experiment.id.clone();
@@ -97,6 +102,7 @@ pub fn write(store: &Store, mut experiment: Experiment, out: &mut dyn Write) -> 
     })
 }
 
+/// Writes one run with its steps, logs and artifacts.
 fn write_run(store: &Store, id: &RunId, execs: &[Exec], out: &mut dyn Write) -> Result<()> {
     let mut run = store.run(id)?;
     runs::fill_place(&mut run, |id| execs.iter().find(|exec| exec.id == *id));

@@ -1,4 +1,4 @@
-//! Reading an export back.
+//! This module imports what `exp export --format json` writes.
 
 use std::borrow::Cow;
 use std::collections::HashMap;
@@ -22,6 +22,7 @@ use crate::store::Store;
 /// An output lies this deep in an export.
 const OUTPUT_DEPTH: usize = 4;
 
+/// An outline holds an export's format version and its runs, still unparsed.
 #[derive(Deserialize)]
 struct Outline<'a> {
     format: u32,
@@ -29,6 +30,7 @@ struct Outline<'a> {
     runs: Vec<&'a RawValue>,
 }
 
+/// These are the steps, logs and artifacts of an exported run.
 #[derive(Deserialize)]
 struct Attachments<'a> {
     steps: Vec<Object>,
@@ -37,18 +39,20 @@ struct Attachments<'a> {
     artifacts: Vec<&'a RawValue>,
 }
 
+/// This is the encoded content of an exported artifact.
 #[derive(Deserialize)]
 struct Content<'a> {
     #[serde(borrow)]
     base64: Cow<'a, str>,
 }
 
-/// An export whose JSON is valid and whose head is in order.
+/// This is an export whose JSON is valid and whose head is in order.
 pub struct Export {
     json: String,
     head: Head,
 }
 
+/// Parses one part of an export, which an error calls `what`.
 fn parse<'a, T: Deserialize<'a>>(json: &'a str, what: &str) -> Result<T> {
     serde_json::from_str(json).map_err(|error| {
         // The position would be one in the compacted text, which the user never saw.
@@ -59,6 +63,7 @@ fn parse<'a, T: Deserialize<'a>>(json: &'a str, what: &str) -> Result<T> {
 }
 
 impl Export {
+    /// Checks an export's JSON, its format version and its head.
     pub fn read(bytes: &[u8]) -> Result<Self> {
         let json = document::read(bytes, MAX_DEPTH + OUTPUT_DEPTH)?;
         if json.starts_with('[') {
@@ -73,7 +78,8 @@ impl Export {
         Ok(Self { head: parse(&json, "the experiment")?, json })
     }
 
-    /// Returns the experiment and how many runs it has. Under a new `name` it may stand beside its original.
+    /// Imports the experiment in one transaction, and returns it with its number of runs. Under a new `name` it may
+    /// stand beside its original, and then gets new ids.
     pub fn store(self, store: &Store, name: Option<&str>) -> Result<(Experiment, usize)> {
         let Head { mut experiment, variables, plan, execs, comments, .. } = self.head;
         let runs = parse::<Outline>(&self.json, "the file")?.runs;
@@ -117,6 +123,7 @@ impl Export {
     }
 }
 
+/// Checks an exported variable and converts it.
 fn variable(ExportedVariable { name, role, origin, values, types }: ExportedVariable) -> Result<Variable> {
     point::check_name(&name)?;
     if values.len() != types.len() {
@@ -126,6 +133,7 @@ fn variable(ExportedVariable { name, role, origin, values, types }: ExportedVari
     Ok(Variable { name: name.into(), role, origin, values })
 }
 
+/// Imports one run with its attachments. `rename` replaces the ids in a copy.
 fn store_run(
     store: &Store,
     experiment: &ExperimentId,
@@ -157,6 +165,7 @@ fn store_run(
     attachments.artifacts.iter().try_for_each(|json| store_artifact(store, &run.id, json.get(), what, rename))
 }
 
+/// Imports one artifact, after checking its size.
 fn store_artifact(
     store: &Store,
     run: &RunId,

@@ -1,4 +1,4 @@
-//! Everything that people and programs read: tables, CSV, JSON, progress, plans and the HTML page.
+//! This module renders everything that people and programs read: tables, CSV, JSON, progress, plans and the HTML page.
 
 pub mod console;
 pub mod experiment;
@@ -16,12 +16,13 @@ use serde::Serialize;
 
 use crate::model::error::Result;
 
+/// Writes a value as indented JSON, followed by a line break.
 pub fn write_json(out: &mut dyn Write, value: &impl Serialize) -> Result<()> {
     serde_json::to_writer_pretty(&mut *out, value)?;
     Ok(writeln!(out)?)
 }
 
-/// An item to a line, so that a long list is never in memory at once.
+/// Writes a JSON array with an item to a line, so that a long list is never in memory at once.
 pub fn write_json_list<T: Serialize>(out: &mut dyn Write, items: impl Iterator<Item = Result<T>>) -> Result<()> {
     let mut is_empty = true;
     for item in items {

@@ -1,4 +1,4 @@
-//! What remains of an experiment, as a Lua script or a shell script.
+//! This module writes the remaining points of an experiment as a Lua script or a shell script.
 
 use std::io::Write;
 
@@ -14,7 +14,7 @@ use crate::runner::Launch;
 const LUA_KEYWORDS: &str = "and break do else elseif end false for function goto if in local nil not or repeat return \
                             then true until while";
 
-/// How a pasted line reaches this database and this experiment.
+/// An invocation holds the shell words by which a pasted line names this database and this experiment.
 pub struct Invocation {
     pub exp: String,
     pub experiment: String,
@@ -27,13 +27,14 @@ impl Invocation {
         Self { exp, experiment: pasteable_word(handle) }
     }
 
+    /// Returns the shell line that starts a run of `point` and keeps its id in `RUN`.
     pub fn start_line(&self, point: &Point) -> String {
         let words = [&self.exp, "run start", &self.experiment, &flags(point)];
         format!("RUN=$({})", words.join(" ").trim_end())
     }
 }
 
-/// The arguments of `exp run start` for a point.
+/// Returns the arguments of `exp run start` for a point.
 pub fn flags(point: &Point) -> String {
     let flag = |(name, value): (&str, &str)| {
         let is_tame = printable(value) == value && !value.contains(['"', '$', '`', '\\', '!']);
@@ -43,6 +44,7 @@ pub fn flags(point: &Point) -> String {
     escape.into_iter().chain(point.pairs().map(flag)).collect::<Vec<_>>().join(" ")
 }
 
+/// Writes the heading of a script, in comments that begin with `mark`.
 fn write_title(out: &mut dyn Write, mark: &str, name: &str, remaining: usize) -> Result<()> {
     Ok(writeln!(
         out,
@@ -52,6 +54,7 @@ fn write_title(out: &mut dyn Write, mark: &str, name: &str, remaining: usize) ->
     )?)
 }
 
+/// Writes a Lua script that sweeps over `points`.
 pub fn write_lua(out: &mut dyn Write, name: &str, exp: &str, points: &[Point], command: Option<&Draft>) -> Result<()> {
     write_title(out, "--", name, points.len())?;
     writeln!(out, "-- Edit or delete lines as you like, then: {} exec THIS_FILE", printable(exp))?;
@@ -88,7 +91,7 @@ pub fn write_lua(out: &mut dyn Write, name: &str, exp: &str, points: &[Point], c
     Ok(writeln!(out, "  }},\n  cmd = cmd,\n  jobs = 1,\n  keep_plan = true,\n}}")?)
 }
 
-/// The command as a line of the shell script, in which the id of the run is `$RUN`.
+/// Returns the command as a line of the shell script, in which the id of the run is `$RUN`.
 fn command_line(launch: &Launch) -> String {
     let word = |text: &str| {
         let pieces = text
@@ -105,6 +108,7 @@ fn command_line(launch: &Launch) -> String {
     env.chain(words.iter().map(|text| word(text))).collect::<Vec<_>>().join(" ") + " </dev/null"
 }
 
+/// Writes a shell script that starts, executes and records a run for each of `points`.
 pub fn write_shell(
     out: &mut dyn Write,
     shell: &str,

@@ -1,4 +1,4 @@
-//! Storing the files that a run has left.
+//! This module stores the files that a run has left.
 
 use std::path::{Path, PathBuf};
 
@@ -11,6 +11,7 @@ use crate::model::ids::RunId;
 use crate::ops::runs;
 use crate::store::Store;
 
+/// Lists the files below `base` that an artifact's path, folder or glob matches.
 fn files_under(base: &str, wanted: &Wanted) -> Vec<PathBuf> {
     let plain = Path::new(base).join(&wanted.path);
     if plain.is_file() {
@@ -26,7 +27,8 @@ fn files_under(base: &str, wanted: &Wanted) -> Vec<PathBuf> {
     glob::glob(&pattern.to_string_lossy()).into_iter().flatten().flatten().filter(is_wanted).collect()
 }
 
-/// Looks in the child's folder first. A file that is missing or unreadable costs a warning, and not the result.
+/// Stores the wanted files, looking in the child's folder first, and returns warnings. A missing or unreadable file
+/// gives a warning and does not fail the run.
 pub fn collect(store: &Store, run: &RunId, wanted: &[Wanted], cwd: Option<&str>) -> Result<Vec<String>> {
     let (mut files, mut warnings) = (IndexSet::new(), Vec::new());
     for wanted in wanted {

@@ -1,4 +1,4 @@
-//! What one child has printed: its output, its steps and its logs.
+//! This module collects what one child prints: its output, its steps and its logs.
 
 use super::log::Log;
 use crate::input::scanner::{Found, Scanner};
@@ -8,6 +8,7 @@ use crate::model::json::{Dropped, MAX_BYTES, Object};
 use crate::model::run::Stream;
 use crate::store::Store;
 
+/// This many bytes from the end of stderr are kept for the report of a failure.
 const STDERR_SHOWN: usize = 2000;
 /// Steps are written early once this many bytes of them wait.
 const MOST_UNSTORED: usize = 2 << 20;
@@ -24,21 +25,24 @@ pub enum Loss {
     DroppedValues,
 }
 
+/// A capture holds what a child has printed, until it is stored.
 #[derive(Default)]
 pub struct Capture {
     scanner: Scanner,
     findings: Findings,
     stdout: Log,
     stderr: Log,
-    /// All of stdout, for `parse`; one byte more than the limit means that there was too much.
+    /// This is all of stdout, kept for `parse`. One byte more than the limit means that there was too much.
     pub whole_stdout: Option<Vec<u8>>,
+    /// These are the last bytes of stderr.
     pub stderr_end: Vec<u8>,
 }
 
+/// The findings are the merged output so far, and the steps that are not yet stored.
 #[derive(Default)]
 struct Findings {
     output: Option<Object>,
-    /// The limit that the output is past.
+    /// This names the limit that the output has exceeded, if any.
     fault: Option<String>,
     steps: Vec<String>,
     step_bytes: usize,
@@ -46,6 +50,7 @@ struct Findings {
 }
 
 impl Findings {
+    /// Merges an object into the output, and records it as a step if it is one.
     fn take(&mut self, found: Found, on_step: &mut dyn FnMut(&Object)) {
         let object = match found {
             Ok(json) => Object::of(json),
@@ -69,6 +74,7 @@ impl Capture {
         Self { whole_stdout: keeps_stdout.then(Vec::new), ..Self::default() }
     }
 
+    /// Takes the next bytes of a stream, and calls `on_step` for each step that they complete.
     pub fn feed(&mut self, stream: Stream, bytes: &[u8], on_step: &mut dyn FnMut(&Object)) {
         if stream == Stream::Stderr {
             self.stderr.push(bytes);
@@ -83,12 +89,13 @@ impl Capture {
         self.scanner.feed(bytes, &mut |found| self.findings.take(found, on_step));
     }
 
-    /// The merged output, or the limit that it is past.
+    /// Ends the capture, and returns the merged output or the limit that it exceeds.
     pub fn finish(&mut self) -> Result<Option<Object>, String> {
         self.scanner.finish(&mut |found| self.findings.take(found, &mut |_| {}));
         self.findings.fault.take().map_or(Ok(self.findings.output.take()), Err)
     }
 
+    /// Explains why a child that exited with status 0 has no output.
     pub fn why_no_output(&self) -> String {
         if self.scanner.has_result_after_bar() {
             return format!("exited with status 0 but its JSON object was not read, since {AFTER_BAR}");
@@ -119,10 +126,12 @@ impl Capture {
         self.stdout.is_flushed() && self.stderr.is_flushed() && self.findings.steps.is_empty()
     }
 
+    /// Tells whether so many steps are waiting that they should be stored now.
     pub fn is_overfull(&self) -> bool {
         self.findings.step_bytes > MOST_UNSTORED
     }
 
+    /// Stores the steps and the log bytes that have come since the last flush.
     pub fn flush(&mut self, store: &Store, run: &RunId) -> Result<()> {
         self.findings.step_bytes = 0;
         store.append_steps(run, &std::mem::take(&mut self.findings.steps))?;

@@ -1,4 +1,4 @@
-//! The part of one stream that is yet to be stored: of any length, its first and last 8 MiB are kept.
+//! This module buffers one stream until it is stored. Of a stream of any length, the first and last 8 MiB are kept.
 
 use std::collections::VecDeque;
 
@@ -7,14 +7,17 @@ use crate::model::ids::RunId;
 use crate::model::run::{LogChunk, Stream};
 use crate::store::Store;
 
+/// This many bytes are kept at each end of a stream.
 const KEPT: usize = 8 << 20;
 
+/// A log holds the part of one stream that is yet to be stored.
 #[derive(Default)]
 pub struct Log {
+    /// This counts all the bytes of the stream so far, kept or not.
     pub length: u64,
-    /// What has come of the first 8 MiB since the last flush.
+    /// These are the bytes of the first 8 MiB that have come since the last flush.
     head: Vec<u8>,
-    /// The end of what has come after them since the last flush.
+    /// These are the latest of the bytes after the first 8 MiB that have come since the last flush.
     tail: VecDeque<u8>,
 }
 
@@ -32,6 +35,7 @@ impl Log {
         self.head.is_empty() && self.tail.is_empty()
     }
 
+    /// Stores the buffered bytes, and drops the stored ones that are now in the middle of the stream.
     pub fn flush(&mut self, store: &Store, run: &RunId, stream: Stream) -> Result<()> {
         let (head, tail) = (std::mem::take(&mut self.head), Vec::from(std::mem::take(&mut self.tail)));
         if !tail.is_empty() && self.length > 2 * KEPT as u64 {

@@ -1,4 +1,4 @@
-//! SIGINT, SIGTERM and SIGHUP, and waking the event loop.
+//! This module handles SIGINT, SIGTERM and SIGHUP, and wakes the event loop.
 //!
 //! The main thread may be stuck in a script's call to C, so a thread of its own passes a signal on to the children
 //! and, if nobody else does, ends the process.
@@ -18,21 +18,28 @@ use signal_hook::low_level;
 
 use crate::model::error::{Doing, Error, Result};
 
-/// `timeout` and some terminals send one signal twice, to the process and to its group.
+/// A second signal within this time counts as the first. `timeout` and some terminals send one signal twice, to the
+/// process and to its group.
 const ECHO: Duration = Duration::from_millis(50);
-/// How long the main thread has to come back from the script.
+/// The main thread has this long to come back from the script before the process is ended.
 const PATIENCE: Duration = Duration::from_secs(1);
 
+/// This is the first stop signal that came, or 0.
 static RECEIVED: AtomicI32 = AtomicI32::new(0);
+/// This is true once a second stop signal has come.
 static INSISTED: AtomicBool = AtomicBool::new(false);
+/// This is true while the main thread runs code that checks for signals.
 static ATTENDED: AtomicBool = AtomicBool::new(true);
 static CHILD_EXITS: AtomicU64 = AtomicU64::new(0);
+/// This socket becomes readable when a signal comes.
 static WAKE: OnceLock<UnixStream> = OnceLock::new();
 static GROUPS: Mutex<Groups> = Mutex::new(Groups { ids: Vec::new(), forwarded: None });
 
+/// These are the process groups of the running children.
 struct Groups {
-    /// Each with its grace.
+    /// These are the ids of the groups, each with its grace period.
     ids: Vec<(i32, Duration)>,
+    /// This is the signal that was passed on to the groups, if any.
     forwarded: Option<i32>,
 }
 
@@ -58,6 +65,7 @@ fn unblock_all() {
     }
 }
 
+/// Tells whether a signal is ignored, as SIGHUP is under `nohup`.
 fn is_ignored(signal: i32) -> bool {
     // SAFETY: with no new action, `sigaction` only fills in the old one, for which zeros are a valid start.
     unsafe {
@@ -66,6 +74,7 @@ fn is_ignored(signal: i32) -> bool {
     }
 }
 
+/// Installs the signal handlers, and starts the thread that passes signals on.
 pub fn install() -> Result<()> {
     let install = || {
         let stops: Vec<i32> = [SIGINT, SIGTERM].into_iter().chain((!is_ignored(SIGHUP)).then_some(SIGHUP)).collect();
@@ -88,6 +97,8 @@ pub fn install() -> Result<()> {
     install().doing(|| "set up signal handling".into())
 }
 
+/// Waits for a stop signal and passes it on. After the grace period or a second signal it kills the children, and exits
+/// if the main thread does not respond.
 fn watch(mut signals: Signals) {
     let Some(signal) = signals.forever().next() else { return };
     let (since, mut grace) = (Instant::now(), Duration::ZERO);
@@ -128,6 +139,7 @@ pub fn send(group: i32, signal: i32) {
     }
 }
 
+/// Registers a process group for stop signals, and sends it one that has already come.
 pub fn track(group: i32, grace: Duration) {
     let mut groups = groups();
     groups.ids.push((group, grace));
@@ -138,24 +150,27 @@ pub fn untrack(group: i32) {
     groups().ids.retain(|&(id, _)| id != group);
 }
 
+/// Returns the first stop signal that came, if any.
 pub fn received() -> Option<i32> {
     Some(RECEIVED.load(SeqCst)).filter(|&signal| signal != 0)
 }
 
+/// Fails with [`Error::Interrupted`] if a stop signal has come.
 pub fn check() -> Result<()> {
     received().map_or(Ok(()), |signal| Err(Error::Interrupted { signal }))
 }
 
-/// Whether a second signal has come.
+/// Tells whether a second signal has come.
 pub fn insisted() -> bool {
     INSISTED.load(SeqCst)
 }
 
-/// Changes when a child may have ended.
+/// Returns a counter that changes when a child may have ended.
 pub fn child_exits() -> u64 {
     CHILD_EXITS.load(SeqCst)
 }
 
+/// Runs `work` with [`ATTENDED`] set as given, and then restores it.
 fn with_attendance<T>(attended: bool, work: impl FnOnce() -> T) -> T {
     let before = ATTENDED.swap(attended, SeqCst);
     let result = work();
@@ -187,6 +202,7 @@ pub fn wait(sources: &[BorrowedFd], timeout: Duration) -> Vec<bool> {
     ready
 }
 
+/// Sleeps until a signal comes or the time is up, for a minute at most.
 pub fn sleep(timeout: Duration) {
     wait(&[], timeout);
 }

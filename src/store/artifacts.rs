@@ -1,4 +1,4 @@
-//! Files kept in the database, streamed in and out.
+//! This module streams artifacts into and out of the database.
 
 use std::io::{self, Read, Write};
 
@@ -11,11 +11,13 @@ use crate::model::ids::RunId;
 use crate::model::run::Artifact;
 
 pub const MAX_ARTIFACT_BYTES: u64 = 900 << 20;
-/// SQLite builds a row in memory unless every column from the large one on is a zero blob. `added_at` follows
-/// `content`, so above this size it is written in place as well, and holds its text as a blob.
+/// This is the size of the largest artifact whose row is inserted in the ordinary way. SQLite builds a row in memory
+/// unless every column from the large one on is a zero blob. `added_at` follows `content`, so above this size it is
+/// written in place as well, and holds its text as a blob.
 const LARGEST_PLAIN_ROW: u64 = 8 << 20;
 
 impl Store {
+    /// Stores an artifact with `artifact.size` bytes of `content`.
     pub fn add_artifact(&self, run: &RunId, artifact: &Artifact, content: &mut dyn Read) -> Result<()> {
         let Artifact { id, name, size, added_at } = artifact;
         if *size > MAX_ARTIFACT_BYTES {
@@ -41,6 +43,7 @@ impl Store {
         copied
     }
 
+    /// Copies the content into the row's blob, a mebibyte at a time.
     fn fill_artifact(&self, row: i64, Artifact { name, size, .. }: &Artifact, content: &mut dyn Read) -> Result<()> {
         let mut blob = self.connection.blob_open(MAIN_DB, "artifacts", "content", row, false)?;
         let mut buffer = vec![0; (*size as usize).min(1 << 20)];
@@ -57,7 +60,7 @@ impl Store {
         Ok(blob.close()?)
     }
 
-    /// Oldest first.
+    /// Lists a run's artifacts, oldest first.
     pub fn artifacts(&self, run: &RunId) -> Result<Vec<Artifact>> {
         let sql =
             "SELECT id, name, length(content), CAST(added_at AS TEXT) FROM artifacts WHERE run_id = ? ORDER BY rowid";
@@ -73,6 +76,7 @@ impl Store {
         Ok(self.connection.blob_open(MAIN_DB, "artifacts", "content", row, true)?)
     }
 
+    /// Writes an artifact's content to `to`.
     pub fn copy_artifact(&self, artifact: &Artifact, to: &mut dyn Write) -> Result<()> {
         self.read(|| {
             let mut blob = self.open_artifact(artifact)?;

@@ -1,4 +1,4 @@
-//! The model's types as column values, and SQLite's errors as ours.
+//! This module converts the model's types to and from column values, and SQLite's errors to the crate's.
 
 use rusqlite::ffi::SQLITE_READONLY_ROLLBACK;
 use rusqlite::types::{Assign, FromSql, FromSqlError, FromSqlResult, ValueRef};
@@ -34,6 +34,7 @@ impl From<FromSqlError> for Error {
     }
 }
 
+/// Implements `ToSql` and `FromSql` for types that are stored as text.
 macro_rules! text_columns {
     ($($type:ty),+ => |$value:ident| $write:expr, |$text:ident| $read:expr) => {$(
         impl ToSql for $type {
@@ -59,7 +60,7 @@ text_columns!(
     => |variant| variant.name(), |text| text.parse().map_err(FromSqlError::other)
 );
 
-/// A column that holds its value as JSON.
+/// This wrapper stores its value in a column as JSON.
 pub struct Json<T>(pub T);
 
 impl<T: Serialize> ToSql for Json<T> {

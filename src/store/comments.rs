@@ -1,4 +1,4 @@
-//! Notes on experiments and runs.
+//! This module stores the comments on experiments and runs.
 
 use rusqlite::{Row, params};
 
@@ -19,7 +19,7 @@ impl Store {
         self.execute(sql, params![id, run.is_none().then_some(experiment), run, body, added_at]).map(drop)
     }
 
-    /// On the experiment and on its runs, oldest first.
+    /// Lists the comments on an experiment and on its runs, oldest first.
     pub fn comments(&self, experiment: &ExperimentId) -> Result<Vec<Comment>> {
         let sql = "SELECT comments.id, run_id, body, added_at FROM comments LEFT JOIN runs ON runs.id = run_id
                    WHERE coalesce(comments.exp_id, runs.exp_id) = ? ORDER BY comments.rowid";

@@ -1,4 +1,4 @@
-//! Getting commits onto the disk: which journal is safe, and the sync that follows a commit.
+//! This module gets commits onto the disk: it chooses a safe journal mode and syncs after commits.
 
 use std::cell::{Cell, OnceCell};
 use std::fs::File;
@@ -12,9 +12,11 @@ use std::time::Duration;
 use crate::files::sibling;
 use crate::model::error::{Error, Result, describe_io, refuse};
 
+/// The commits within this time share one sync.
 const SYNC_DELAY: Duration = Duration::from_millis(400);
 
-/// WAL needs memory that all processes share, which hosts on a network file system do not have.
+/// Chooses SQLite's journal mode. WAL needs memory that all processes share, which hosts on a network file system do
+/// not have.
 pub fn journal_mode(database: &Path) -> Result<&'static str> {
     match std::env::var("EXP_JOURNAL_MODE").unwrap_or_default().to_lowercase().as_str() {
         "" if database.parent().is_some_and(is_on_network) => Ok("delete"),
@@ -52,22 +54,27 @@ fn is_on_network(folder: &Path) -> bool {
     rustix::fs::statfs(folder).is_ok_and(|system| system.f_flags as u64 & libc::MNT_LOCAL as u64 == 0)
 }
 
-/// Syncs the write-ahead log after commits: when the process ends or, in one that lasts, shortly after each, so that
-/// many commits share one fsync. That takes a thread, because the main one may sit in Lua for hours after a result.
+/// A syncer flushes the write-ahead log to disk. It does so when the process ends or, in a long-lived one, shortly
+/// after a commit, so that many commits share one fsync. That takes a thread, because the main one may sit in Lua for
+/// hours after a result.
 #[derive(Default)]
 pub struct Syncer {
     database: Option<PathBuf>,
+    /// This is true in a long-lived process, which syncs in the background.
     pub is_lasting: bool,
     owes_sync: Cell<bool>,
     worker: OnceCell<Option<(SyncSender<()>, JoinHandle<()>)>>,
+    /// This is the first error of any sync.
     fault: Arc<OnceLock<io::Error>>,
 }
 
 impl Syncer {
+    /// Turns syncing on for a database in WAL mode.
     pub fn serve(&mut self, database: PathBuf) {
         self.database = Some(database);
     }
 
+    /// Schedules a sync for a commit that was just made.
     pub fn note_commit(&self) {
         let Some(database) = &self.database else { return };
         if !self.is_lasting {
@@ -91,14 +98,15 @@ impl Syncer {
         }
     }
 
-    /// Fails once a sync has.
+    /// Returns an error if an earlier sync has failed.
     pub fn check(&self) -> Result<()> {
         self.fault.get().map_or(Ok(()), |fault| Err(Error::Database { message: describe_io(fault) }))
     }
 }
 
-/// SQLite locks the database and its `-shm` file but never the log, so closing this descriptor releases nothing.
-/// A log that is gone was folded into the database and synced by the last connection to close.
+/// Syncs the write-ahead log, and records a failure in `fault`. SQLite locks the database and its `-shm` file but never
+/// the log, so closing this descriptor releases nothing. A log that is gone was folded into the database and synced by
+/// the last connection to close.
 fn sync(database: &Path, fault: &OnceLock<io::Error>) {
     if let Ok(Err(error)) = File::open(sibling(database, "-wal")).map(|file| file.sync_data()) {
         _ = fault.set(error);

@@ -1,4 +1,4 @@
-//! What runs share: the process that launched them, and the controls and inputs that they started under.
+//! This module stores what runs share: the process that launched them, and the context that they started under.
 
 use rusqlite::params;
 use sha2::{Digest, Sha256};
@@ -14,7 +14,7 @@ impl Store {
         Ok(self.first("SELECT 1 FROM execs WHERE id = ?", [id], |_| Ok(()))?.is_some())
     }
 
-    /// Leaves one that is already stored as it is.
+    /// Stores an exec, unless one with its id is already stored.
     pub fn add_exec(&self, exec: &Exec, process: Option<&str>) -> Result<()> {
         let Exec { id, started_at, version, host, folder, script_name, script, git_commit, git_dirty } = exec;
         self.execute(
@@ -26,7 +26,7 @@ impl Store {
         Ok(())
     }
 
-    /// Overwrites the old text in the file too, since it is replaced for holding a secret.
+    /// Replaces an exec's script. The old text is overwritten in the file too, since it holds a secret.
     pub fn replace_script(&self, id: &ExecId, script: &str) -> Result<()> {
         self.connection.pragma_update(None, "secure_delete", true)?;
         self.execute("UPDATE execs SET script = ? WHERE id = ?", params![script, id])?;
@@ -42,6 +42,7 @@ impl Store {
         })
     }
 
+    /// Lists the execs that launched runs of an experiment, oldest first.
     pub fn execs_of(&self, experiment: &ExperimentId) -> Result<Vec<Exec>> {
         let sql = "SELECT DISTINCT exec_id FROM runs WHERE exp_id = ? AND exec_id IS NOT NULL ORDER BY exec_id";
         let ids = self.all(sql, [experiment], |row| row.get(0))?;
@@ -54,6 +55,7 @@ impl Store {
         self.execute(sql, []).map(drop)
     }
 
+    /// Returns the id of a context, and stores the context first if it is new.
     pub fn intern_context(&self, experiment: &ExperimentId, context: &Context) -> Result<i64> {
         let digest = Sha256::digest(serde_json::to_vec(context)?).to_vec();
         let sql = "SELECT id FROM contexts WHERE exp_id = ? AND digest = ?";
@@ -67,6 +69,7 @@ impl Store {
         Ok(self.connection.last_insert_rowid())
     }
 
+    /// Loads a context. An unknown id gives an empty one.
     pub fn context(&self, id: i64) -> Result<Context> {
         let found = self.first("SELECT controls, inputs, recipe FROM contexts WHERE id = ?", [id], |row| {
             let (Json(controls), Json(inputs), recipe) = row.try_into()?;

@@ -1,4 +1,4 @@
-//! Experiments and their variables.
+//! This module stores experiments and their variables.
 
 use rusqlite::{Row, params};
 
@@ -30,16 +30,17 @@ fn variable(row: &Row) -> SqlResult<Variable> {
 }
 
 impl Store {
-    /// Oldest first.
+    /// Lists the experiments, oldest first.
     pub fn experiments(&self) -> Result<Vec<Experiment>> {
         self.all(&format!("{SELECT} ORDER BY rowid"), [], experiment)
     }
 
-    /// By name, or else by id.
+    /// Looks an experiment up by name, or else by id.
     pub fn find_experiment(&self, handle: &str) -> Result<Option<Experiment>> {
         self.first(&format!("{SELECT} WHERE name = ?1 OR id = ?1 ORDER BY name != ?1"), [handle], experiment)
     }
 
+    /// Loads an experiment by name or id, or fails with the nearest known name.
     pub fn experiment(&self, handle: &str) -> Result<Experiment> {
         if let Some(found) = self.find_experiment(handle)? {
             return Ok(found);
@@ -49,11 +50,12 @@ impl Store {
         Err(Error::ExperimentNotFound { name: handle.to_owned(), hint })
     }
 
+    /// Returns the end of a "not found" message, which names the database.
     pub(super) fn where_hint(&self) -> String {
         format!("{} {}", if self.is_absent() { "; there is no database at" } else { " in" }, self.path.display())
     }
 
-    /// Inserts it, or updates its description and template.
+    /// Inserts an experiment, or updates its description and template.
     pub fn save_experiment(&self, experiment: &Experiment) -> Result<()> {
         let Experiment { id, name, description, template, status, created_at } = experiment;
         let sql =
@@ -72,7 +74,7 @@ impl Store {
         self.delete_unused_execs()
     }
 
-    /// In the order of their first declaration.
+    /// Loads an experiment's variables in the order of their first declaration.
     pub fn variables(&self, id: &ExperimentId) -> Result<Variables> {
         let sql = "SELECT name, role, val_list, typed_values, origin FROM variables WHERE exp_id = ? ORDER BY rowid";
         self.all(sql, [id], variable).map(Variables)

@@ -1,4 +1,4 @@
-//! Which `exp exec` processes are alive, and what becomes of the runs of those that are not.
+//! This module tells which `exp exec` processes are alive, and recovers the runs of those that are not.
 //!
 //! A live process holds a lock on a file beside the database. The kernel drops the lock however the process ends,
 //! and unlike a pid it means the same on another host or in another container.
@@ -14,7 +14,7 @@ use crate::model::error::{Doing, Result};
 use crate::model::ids::{ExecId, ExperimentId, RunId};
 use crate::model::{process, time};
 
-/// Proof of life, for as long as it is held.
+/// A presence is the lock that shows other processes that this one is alive. Dropping it removes the lock file.
 pub struct Presence {
     path: PathBuf,
     _lock: File,
@@ -26,13 +26,14 @@ impl Drop for Presence {
     }
 }
 
-/// A lost run whose processes may still be running.
+/// An orphan is a lost run whose processes may still be running.
 pub struct Orphan {
     pub run: RunId,
     pub process: Option<String>,
     pub host: Option<String>,
 }
 
+/// Tells whether a process holds the lock on this file.
 fn is_held(lock: &File) -> bool {
     lock.try_lock_shared().is_err()
 }
@@ -42,7 +43,8 @@ impl Store {
         sibling(&self.path, &format!("{LOCK_INFIX}{exec}"))
     }
 
-    /// Under the write lock, so that nobody clears away a file that is created but not yet locked.
+    /// Creates and locks this process's lock file, and removes those of dead processes. It holds the write lock, so
+    /// that nobody removes a file that is created but not yet locked.
     pub fn announce(&self, exec: &ExecId) -> Result<Presence> {
         self.write(|| {
             let pattern =
@@ -58,6 +60,7 @@ impl Store {
         })
     }
 
+    /// Tells whether the process of an exec is still running.
     pub fn is_alive(&self, exec: &ExecId) -> Result<bool> {
         match File::open(self.lock_path(exec)) {
             Ok(lock) => Ok(is_held(&lock)),
@@ -70,7 +73,7 @@ impl Store {
         }
     }
 
-    /// The processes that died in the middle of local runs.
+    /// Lists the processes that died in the middle of local runs.
     pub(super) fn dead_owners(&self) -> Result<Vec<ExecId>> {
         let sql =
             "SELECT DISTINCT owner_id FROM runs WHERE owner_id IS NOT NULL AND status = 'running' AND spool IS NULL";
@@ -79,7 +82,8 @@ impl Store {
         Ok(owners)
     }
 
-    /// The runs keep their owner until [`Self::release`], which says that their processes are gone too.
+    /// Marks the local runs of dead processes as lost. The runs keep their owner until [`Self::release`], which says
+    /// that their processes are gone too.
     pub fn mark_lost_runs(&self) -> Result<()> {
         let sql = "UPDATE runs SET status = 'failed', failure = 'lost', finished_at = ?,
                    reason = 'the exp process that ran it ended without recording a result'
@@ -90,6 +94,7 @@ impl Store {
         Ok(())
     }
 
+    /// Lists the local runs that have ended but still belong to a dead process.
     pub fn orphans(&self) -> Result<Vec<Orphan>> {
         let sql = "SELECT owner_id, runs.id, runs.process, execs.host FROM runs LEFT JOIN execs ON execs.id = owner_id
                    WHERE owner_id IS NOT NULL AND spool IS NULL AND status != 'running'";
@@ -103,12 +108,13 @@ impl Store {
             .collect())
     }
 
+    /// Clears a run's owner, once its processes are gone.
     pub fn release(&self, run: &RunId) -> Result<()> {
         self.execute("UPDATE runs SET owner_id = NULL, process = NULL WHERE id = ?", [run]).map(drop)
     }
 
-    /// The cluster jobs of an experiment that no live process is collecting, each with its places among the runs and in
-    /// the spool.
+    /// Lists the cluster jobs of an experiment that no live process is collecting, each as its rowid, its run and its
+    /// spool.
     pub fn unattended_jobs(&self, experiment: &ExperimentId) -> Result<Vec<(i64, RunId, String)>> {
         let sql = "SELECT owner_id, rowid, id, spool FROM runs INDEXED BY runs_by_owner
                    WHERE owner_id IS NOT NULL AND spool IS NOT NULL AND exp_id = ? ORDER BY owner_id, rowid";
@@ -118,6 +124,7 @@ impl Store {
         Ok(unattended.map(|(_, seq, run, spool)| (*seq, run.clone(), spool.clone())).collect())
     }
 
+    /// Makes `owner` the process that collects a run.
     pub fn adopt(&self, run: &RunId, owner: &ExecId) -> Result<()> {
         self.execute("UPDATE runs SET owner_id = ? WHERE id = ?", params![owner, run]).map(drop)
     }

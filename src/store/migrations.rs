@@ -1,13 +1,15 @@
-//! The format version, and the forward-only steps between versions.
+//! This module detects the format of a database and migrates it forward.
 
 use super::Store;
 use crate::model::error::{Error, Result};
 
+/// This is the schema of format 0.
 const BASELINE: &str = include_str!("schema/0.sql");
 /// Step `n` turns format `n` into format `n + 1`. A released step is never edited.
 const STEPS: &[&str] = &[include_str!("schema/1.sql")];
 const CURRENT: u32 = STEPS.len() as u32;
 
+/// A format is the state of a database's schema, compared with the one that this build writes.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Format {
     Empty,
@@ -16,7 +18,7 @@ pub enum Format {
 }
 
 impl Store {
-    /// Refuses a file that must not be touched.
+    /// Detects the format, and refuses a file of a newer exp or of another program.
     pub(super) fn format(&self) -> Result<Format> {
         let count = |sql| Ok::<u32, Error>(self.first(sql, [], |row| row.get(0))?.unwrap_or(0));
         let refusal = |why: String| Err(Error::Database { message: format!("{why}; it was left as it is") });
@@ -35,6 +37,7 @@ impl Store {
         })
     }
 
+    /// Brings the schema to the current format in one transaction.
     pub(super) fn migrate(&self) -> Result<()> {
         self.write(|| {
             // Asked again under the lock, since another process may have got here first.

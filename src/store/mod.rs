@@ -1,4 +1,4 @@
-//! The SQLite file: its connection, its format, and every query.
+//! This module owns the SQLite file: its connection, its format and every query.
 
 mod artifacts;
 mod columns;
@@ -29,32 +29,36 @@ pub use run_reads::RunState;
 pub use run_writes::{Ending, NewRun};
 pub use scan::{RunRow, Scan};
 
+/// A store is an open database.
 pub struct Store {
     connection: Connection,
     path: PathBuf,
     backing: Backing,
+    /// This is set when the file is read without SQLite's locks.
     unlocked: Option<unlocked::Unlocked>,
-    /// After the connection, whose closing may leave it nothing to sync.
+    /// This is declared, and so dropped, after the connection, whose closing may leave it nothing to sync.
     syncer: durability::Syncer,
     edits: Cell<u64>,
 }
 
+/// A backing says where a store's data lives and whether it may be changed.
 #[derive(Clone, Copy, PartialEq)]
 enum Backing {
     File,
     ReadOnly,
     /// There is no file yet, so an empty database in memory answers.
     Absent,
-    /// A copy that is thrown away, for a dry run.
+    /// The data is a temporary copy, as in a dry run.
     Scratch,
 }
 
 impl Store {
-    /// Absolute.
+    /// Returns the absolute path of the database.
     pub fn path(&self) -> &Path {
         &self.path
     }
 
+    /// Tells whether the database file does not exist yet or is empty.
     pub fn is_absent(&self) -> bool {
         self.backing == Backing::Absent
     }
@@ -84,6 +88,7 @@ impl Store {
         if self.connection.is_autocommit() { self.transaction("BEGIN", work) } else { work() }
     }
 
+    /// Runs `work` after the statement `begin`, and commits if it succeeds or rolls back if not.
     fn transaction<T>(&self, begin: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
         self.execute(begin, [])?;
         let result = work().and_then(|value| self.execute("COMMIT", []).map(|_| value));
@@ -94,7 +99,7 @@ impl Store {
         self.verified(result)
     }
 
-    /// The result of a query or a transaction, unless the file changed under a reader that holds no lock.
+    /// Returns the result of a query or a transaction, unless the file changed under a reader that holds no lock.
     fn verified<T>(&self, result: Result<T>) -> Result<T> {
         match &self.unlocked {
             Some(unlocked) if self.connection.is_autocommit() => unlocked.check().and(result),
@@ -107,24 +112,29 @@ impl Store {
         self.edits.get()
     }
 
+    /// Adds one to [`Self::edits`].
     pub fn note_edit(&self) {
         self.edits.set(self.edits.get() + 1);
     }
 
+    /// Runs a statement, and returns the number of rows that it changed.
     fn execute(&self, sql: &str, params: impl Params) -> Result<usize> {
         Ok(self.connection.prepare_cached(sql)?.execute(params)?)
     }
 
+    /// Runs a query, and maps its first row if there is one.
     fn first<T>(&self, sql: &str, params: impl Params, map: impl FnOnce(&Row) -> SqlResult<T>) -> Result<Option<T>> {
         let query = || Ok(self.connection.prepare_cached(sql)?.query_row(params, map).optional()?);
         self.verified(query())
     }
 
+    /// Runs a query, and maps all its rows.
     fn all<T>(&self, sql: &str, params: impl Params, map: impl FnMut(&Row) -> SqlResult<T>) -> Result<Vec<T>> {
         let query = || Ok(self.connection.prepare_cached(sql)?.query_map(params, map)?.collect::<SqlResult<_>>()?);
         self.verified(query())
     }
 
+    /// Runs a query, and visits its rows one at a time.
     fn each(&self, sql: &str, params: impl Params, mut visit: impl FnMut(&Row) -> Result<()>) -> Result<()> {
         let query = || {
             let mut statement = self.connection.prepare_cached(sql)?;
@@ -138,4 +148,5 @@ impl Store {
     }
 }
 
+/// This is a result whose error is still SQLite's.
 type SqlResult<T> = rusqlite::Result<T>;

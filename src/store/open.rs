@@ -1,4 +1,4 @@
-//! Opening the file in the way that its state allows.
+//! This module opens the database as writable, as read-only or as a temporary copy.
 
 use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
@@ -17,10 +17,12 @@ use super::{Backing, Store};
 use crate::files;
 use crate::model::error::{Doing, Error, Result};
 
+/// An access mode says whether opening may create the file, and whether changes reach it.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Access {
     /// A missing file reads as empty and is not created.
     Existing,
+    /// A missing file is created, with its folder.
     Create,
     /// Changes go to a copy that is thrown away.
     DryRun,
@@ -29,6 +31,7 @@ pub enum Access {
 const NOT_A_DATABASE: &str = "it is not an SQLite database; it was left as it is";
 
 impl Store {
+    /// Opens the database at `path`, migrates it, and marks the runs of dead processes as lost.
     pub fn open(path: &Path, access: Access) -> Result<Self> {
         Self::connect(path, access).map_err(|error| match error {
             Error::Database { message } => {
@@ -39,12 +42,13 @@ impl Store {
         })
     }
 
-    /// For a process that does not end right after its commits.
+    /// Makes the store sync in the background, for a process that does not end right after its commits.
     pub fn lasting(mut self) -> Self {
         self.syncer.is_lasting = true;
         self
     }
 
+    /// Chooses how to open the file from its size and its permissions.
     fn connect(given: &Path, access: Access) -> Result<Self> {
         let path = locate(given, access)?;
         let size = match path.metadata() {
@@ -71,6 +75,7 @@ impl Store {
         Ok(Self { connection, path, backing, unlocked: None, syncer: Syncer::default(), edits: 0.into() })
     }
 
+    /// Opens a file that this user may change.
     fn writable(path: PathBuf, access: Access) -> Result<Self> {
         let mut store = Self::new(Connection::open(&path)?, path, Backing::File)?;
         let format = store.format()?;
@@ -85,6 +90,7 @@ impl Store {
         Ok(store)
     }
 
+    /// Opens a file that this user may not change. If it needs a migration or has lost runs, a copy is used.
     fn read_only(path: PathBuf, access: Access) -> Result<Self> {
         let unlocked = Unlocked::if_needed(&path).doing(|| format!("open {}", path.display()))?;
         let escaped: String = path.as_os_str().as_bytes().iter().map(|byte| format!("%{byte:02x}")).collect();
@@ -100,7 +106,7 @@ impl Store {
         }
     }
 
-    /// A temporary database, empty or copied from `source`, and brought up to date.
+    /// Opens a temporary database, empty or copied from `source`, and brought up to date.
     fn private(path: PathBuf, source: Option<&Self>, backing: Backing) -> Result<Self> {
         let mut connection = Connection::open("")?;
         if let Some(source) = source {
@@ -116,6 +122,7 @@ impl Store {
         Ok(store)
     }
 
+    /// Sets the journal mode, and turns on the syncer in WAL mode.
     fn choose_journal(&mut self) -> Result<()> {
         let wanted = durability::journal_mode(&self.path)?;
         let set_mode = format!("PRAGMA journal_mode = {wanted}");
@@ -139,7 +146,7 @@ impl Store {
     }
 }
 
-/// The absolute path with links resolved, so that every process agrees on the names of the files beside it.
+/// Returns the absolute path with links resolved, so that every process agrees on the names of the files beside it.
 fn locate(given: &Path, access: Access) -> Result<PathBuf> {
     let using = || format!("use '{}' as the database", given.display());
     let path = std::path::absolute(given).doing(using)?;
@@ -149,14 +156,16 @@ fn locate(given: &Path, access: Access) -> Result<PathBuf> {
     files::resolve(&path).doing(using)
 }
 
-/// A file with no write bit counts as read-only for root too, whom the system would let through.
+/// Tells whether the file and its folder may be written. A file with no write bit counts as read-only for root too,
+/// whom the system would let through.
 fn is_writable(path: &Path) -> bool {
     let allowed = |path: &Path| rustix::fs::access(path, Permission::WRITE_OK).is_ok();
     let marked = path.metadata().is_ok_and(|metadata| metadata.permissions().readonly());
     !marked && allowed(path) && path.parent().is_none_or(allowed)
 }
 
-/// Retries often, since a fast sweep leaves only short gaps, and for long, since giving up would end a night's work.
+/// Sleeps as SQLite's busy handler, and tells whether to try again. It retries often, since a fast sweep leaves only
+/// short gaps, and for long, since giving up would end a night's work.
 fn wait_for_lock(attempt: i32) -> bool {
     const PAUSE: Duration = Duration::from_millis(5);
     let waited = PAUSE * attempt.unsigned_abs();
@@ -167,7 +176,8 @@ fn wait_for_lock(attempt: i32) -> bool {
     waited < Duration::from_secs(600)
 }
 
-/// A process that waits for one lock may hold another, so it must not wait for a reader of its messages too.
+/// Tells whether stderr can be written without blocking. A process that waits for one lock may hold another, so it must
+/// not wait for a reader of its messages too.
 fn has_room_on_stderr() -> bool {
     let stderr = std::io::stderr();
     rustix::event::poll(&mut [PollFd::new(&stderr, PollFlags::OUT)], Some(&Timespec::default())) == Ok(1)

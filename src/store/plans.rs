@@ -1,4 +1,4 @@
-//! The points that scripts have declared.
+//! This module stores plans, which are the points that scripts have declared.
 
 use rusqlite::params;
 
@@ -21,7 +21,7 @@ impl Store {
         self.execute(sql, params![id, by, kind, Json(space)]).map(drop)
     }
 
-    /// Deletes the parts of one kind, or of both, but for those that `spared` declared.
+    /// Deletes the parts of one kind, or of both, except those that the exec `spared` declared.
     pub fn clear_plan(&self, id: &ExperimentId, kind: Option<PartKind>, spared: Option<&ExecId>) -> Result<()> {
         let sql = "DELETE FROM plan_parts
                    WHERE exp_id = ?1 AND (?2 IS NULL OR kind = ?2) AND (?3 IS NULL OR declared_by IS NOT ?3)";

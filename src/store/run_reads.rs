@@ -1,4 +1,4 @@
-//! Finding and loading single runs.
+//! This module finds and loads single runs.
 
 use std::collections::HashSet;
 
@@ -13,9 +13,10 @@ use crate::model::run::{Failure, Run, RunStatus};
 use crate::model::text::nearest;
 use crate::model::time;
 
+/// An abbreviated run id has at least this many characters.
 const SHORTEST_HANDLE: usize = 6;
 
-/// The part of a run that recording reads before it writes.
+/// This is the part of a run that recording reads before it writes.
 pub struct RunState {
     pub experiment: ExperimentId,
     pub status: RunStatus,
@@ -25,6 +26,7 @@ pub struct RunState {
     pub owner: Option<ExecId>,
 }
 
+/// Reads a row as a run without its variables, and the id of its context.
 fn run(row: &Row) -> SqlResult<(Run, Option<i64>)> {
     let run = Run {
         id: row.get("id")?,
@@ -52,7 +54,7 @@ fn run(row: &Row) -> SqlResult<(Run, Option<i64>)> {
 }
 
 impl Store {
-    /// A whole id, or a unique prefix or suffix, in either case.
+    /// Finds a run by its whole id or by a unique prefix or suffix, ignoring case.
     pub fn resolve_run(&self, handle: &str) -> Result<RunId> {
         let wanted = handle.trim().to_ascii_uppercase();
         let not_found = |hint: String| Err(Error::RunNotFound { id: handle.to_owned(), hint });
@@ -93,6 +95,7 @@ impl Store {
         self.find_run_state(id)?.ok_or_else(|| self.missing_run(id))
     }
 
+    /// Loads a run with its variables and its context.
     pub fn run(&self, id: &RunId) -> Result<Run> {
         let found = self.first("SELECT * FROM runs WHERE id = ?", [id], run)?;
         let (mut run, context) = found.ok_or_else(|| self.missing_run(id))?;
@@ -115,17 +118,18 @@ impl Store {
         Ok(run)
     }
 
+    /// Returns the id of the run with the rowid `seq`.
     pub fn run_at(&self, seq: i64) -> Result<Option<RunId>> {
         self.first("SELECT id FROM runs WHERE rowid = ?", [seq], |row| row.get(0))
     }
 
-    /// Oldest first.
+    /// Lists the ids of an experiment's runs, oldest first, and only those with `status` if it is given.
     pub fn run_ids(&self, experiment: &ExperimentId, status: Option<RunStatus>) -> Result<Vec<RunId>> {
         let sql = "SELECT id FROM runs WHERE exp_id = ?1 AND (?2 IS NULL OR status = ?2) ORDER BY rowid";
         self.all(sql, rusqlite::params![experiment, status], |row| row.get(0))
     }
 
-    /// The numbers of 14 characters or more that stand in the variables or controls of any run.
+    /// Returns the numbers of 14 characters or more that stand in the variables or controls of any run.
     pub fn long_numbers(&self) -> Result<HashSet<String>> {
         let sql = "SELECT DISTINCT value FROM run_variables WHERE length(value) >= 14 AND value GLOB '*[0-9].[0-9]*'
                    UNION ALL SELECT controls FROM contexts";
@@ -138,7 +142,7 @@ impl Store {
         Ok(numbers)
     }
 
-    /// The live process, if any, that has runs of the experiment under way.
+    /// Returns the live process, if any, that has runs of the experiment under way.
     pub fn live_owner(&self, experiment: &ExperimentId) -> Result<Option<ExecId>> {
         let sql =
             "SELECT DISTINCT owner_id FROM runs INDEXED BY runs_by_owner WHERE owner_id IS NOT NULL AND exp_id = ?";

@@ -1,4 +1,4 @@
-//! Starting, changing and ending runs.
+//! This module starts, changes and ends runs.
 
 use rusqlite::params;
 
@@ -10,21 +10,22 @@ use crate::model::json::Object;
 use crate::model::point::Point;
 use crate::model::run::{Command, Context, Outcome, Run, RunStatus};
 
+/// This is what is known of a run when it is inserted.
 pub struct NewRun<'a> {
     pub id: &'a RunId,
     pub experiment: &'a ExperimentId,
     pub point: &'a Point,
     pub context: i64,
-    /// `None` for a run that waits in a queue.
+    /// This is `None` for a run that waits in a queue.
     pub started_at: Option<&'a str>,
-    /// `None` for a run made by hand.
+    /// This is `None` for a run made by hand.
     pub exec: Option<&'a ExecId>,
     pub command: Option<&'a Command>,
     pub cwd: Option<&'a str>,
     pub spool: Option<&'a str>,
 }
 
-/// What is known of a launched run once it is over.
+/// An ending is what is known of a launched run once it is over.
 pub struct Ending {
     pub outcome: Outcome,
     pub finished_at: String,
@@ -34,7 +35,7 @@ pub struct Ending {
 }
 
 impl Store {
-    /// Returns the run's place in the order of insertion.
+    /// Inserts a run, and returns its place in the order of insertion.
     pub fn insert_run(&self, run: &NewRun) -> Result<i64> {
         let NewRun { id, experiment, context, started_at, exec, cwd, spool, .. } = run;
         let status = if started_at.is_some() { RunStatus::Running } else { RunStatus::Pending };
@@ -73,12 +74,13 @@ impl Store {
         self.insert_run_variables(id, run.vars.iter().map(|(name, value)| (name.as_str(), value.as_str())))
     }
 
-    /// Leaves what is `None` as it is.
+    /// Replaces a run's output and its journal. One that is `None` is left as it is.
     pub fn set_output(&self, run: &RunId, output: Option<&Object>, journal: Option<&Object>) -> Result<()> {
         let sql = "UPDATE runs SET output = coalesce(?, output), journal = coalesce(?, journal) WHERE id = ?";
         self.execute(sql, params![output, journal, run]).map(drop)
     }
 
+    /// Records how and when a run ended, and leaves its owner as it is.
     pub fn set_outcome(&self, run: &RunId, outcome: &Outcome, finished_at: &str) -> Result<()> {
         let (failure, reason) = outcome.failure().unzip();
         let sql = "UPDATE runs SET status = ?, failure = ?, reason = ?, finished_at = ? WHERE id = ?";
@@ -97,7 +99,7 @@ impl Store {
         Ok(())
     }
 
-    /// A queued run has begun, or (with no time) has gone back to the queue.
+    /// Records that a queued run has begun or, without a time, that it has gone back to the queue.
     pub fn set_started(&self, run: &RunId, started_at: Option<&str>, host: Option<&str>) -> Result<()> {
         let status = if started_at.is_some() { RunStatus::Running } else { RunStatus::Pending };
         let sql =
@@ -105,6 +107,7 @@ impl Store {
         self.execute(sql, params![status, started_at, host, run]).map(drop)
     }
 
+    /// Records the identity of the child that executes a run.
     pub fn set_process(&self, run: &RunId, identity: &str) -> Result<()> {
         self.execute("UPDATE runs SET process = ? WHERE id = ?", params![identity, run]).map(drop)
     }

@@ -1,4 +1,4 @@
-//! Walking the runs of an experiment without building an object for each.
+//! This module walks the runs of an experiment without building an object for each.
 
 use rusqlite::{Row, params};
 
@@ -8,7 +8,7 @@ use crate::model::ids::ExperimentId;
 use crate::model::run::RunStatus;
 use crate::model::time;
 
-/// Which runs to visit, by their place in the order of insertion.
+/// A scan selects the runs to visit by their place in the order of insertion.
 #[derive(Clone, Copy)]
 pub struct Scan {
     pub after: i64,
@@ -21,9 +21,11 @@ impl Scan {
     pub const WITHOUT_OUTPUT: Self = Self { with_output: false, ..Self::ALL };
 }
 
+/// A row is a borrowed view of the run that a scan is visiting.
 pub struct RunRow<'a> {
     row: &'a Row<'a>,
     vars: &'a [(String, String)],
+    /// This is the run's place in the order of insertion.
     pub seq: i64,
     pub id: &'a str,
     pub status: RunStatus,
@@ -35,7 +37,7 @@ impl<'a> RunRow<'a> {
         self.row.get_ref(column).ok()?.as_str().ok()
     }
 
-    /// In the order of their names.
+    /// Iterates over the variables in the order of their names.
     pub fn vars(&self) -> impl Iterator<Item = (&'a str, &'a str)> + Clone + use<'a> {
         self.vars.iter().map(|(name, value)| (name.as_str(), value.as_str()))
     }
@@ -44,17 +46,17 @@ impl<'a> RunRow<'a> {
         self.vars().find(|(own, _)| *own == name).map(|(_, value)| value)
     }
 
-    /// `None` for a run made by hand.
+    /// Returns the id of the process that launched the run, or `None` for a run made by hand.
     pub fn exec(&self) -> Option<&'a str> {
         self.text(4)
     }
 
-    /// The process that is, or was when it died, working on it.
+    /// Returns the id of the process that is working on the run, or was when it died.
     pub fn owner(&self) -> Option<&'a str> {
         self.text(5)
     }
 
-    /// Whether it is a cluster job that has not been collected.
+    /// Tells whether the run is a cluster job that has not been collected.
     pub fn is_spooled(&self) -> bool {
         self.text(12).is_some()
     }
@@ -67,7 +69,7 @@ impl<'a> RunRow<'a> {
         self.text(11)
     }
 
-    /// Whether it failed through no fault of its point.
+    /// Tells whether the run was interrupted or lost, and so failed through no fault of its point.
     pub fn was_cut_short(&self) -> bool {
         matches!(self.failure(), Some("interrupted" | "lost"))
     }
@@ -80,6 +82,7 @@ impl<'a> RunRow<'a> {
         self.text(7)
     }
 
+    /// Returns the measured duration or, for a run made by hand, the time from its start to its end.
     pub fn duration_s(&self) -> Option<f64> {
         let measured = self.row.get(9).ok().flatten();
         measured.or_else(|| {
@@ -93,6 +96,7 @@ impl<'a> RunRow<'a> {
 }
 
 impl Store {
+    /// Visits the selected runs of an experiment, oldest first, on one snapshot.
     pub fn scan(&self, id: &ExperimentId, scan: Scan, mut visit: impl FnMut(&RunRow) -> Result<()>) -> Result<()> {
         let sql =
             "SELECT rowid, id, status, context_id, exec_id, owner_id, failure, started_at, finished_at, duration_s,

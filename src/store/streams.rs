@@ -1,4 +1,4 @@
-//! What a child produces as it goes: logs and steps.
+//! This module stores what a child produces as it runs: its logs and its steps.
 
 use rusqlite::params;
 
@@ -8,7 +8,8 @@ use crate::model::ids::RunId;
 use crate::model::json::Object;
 use crate::model::run::{LogChunk, Stream};
 
-/// Rows of a table without rowid are compared whole on every lookup, so they are kept small.
+/// A log row holds at most this many bytes. Rows of a table without rowid are compared whole on every lookup, so they
+/// are kept small.
 const ROW_BYTES: usize = 32 << 10;
 
 impl Store {
@@ -32,7 +33,7 @@ impl Store {
             .map(drop)
     }
 
-    /// The log from offset `from` on, with touching rows joined.
+    /// Loads a log from offset `from` on, with adjacent rows joined.
     pub fn log(&self, run: &RunId, stream: Stream, from: u64) -> Result<Vec<LogChunk>> {
         let sql = "SELECT start, content FROM logs
                    WHERE run_id = ?1 AND stream = ?2 AND start > ?3 - ?4 AND start + length(content) > ?3 ORDER BY start";
@@ -60,7 +61,7 @@ impl Store {
         self.all("SELECT data FROM steps WHERE run_id = ? ORDER BY seq", [run], |row| row.get(0))
     }
 
-    /// For a run whose output is about to be read again from its start.
+    /// Deletes the logs and steps of a run whose output is about to be read again from its start.
     pub fn clear_streams(&self, run: &RunId) -> Result<()> {
         self.execute("DELETE FROM logs WHERE run_id = ?", [run])?;
         self.execute("DELETE FROM steps WHERE run_id = ?", [run]).map(drop)

@@ -1,4 +1,4 @@
-//! Reading a database without taking its locks.
+//! This module reads a database without taking its locks.
 //!
 //! To lock a database in WAL mode, SQLite creates two files beside it. A reader without write permission either cannot,
 //! or leaves files that the owner cannot use. While no other process has made them, it reads without locks, and makes
@@ -13,17 +13,18 @@ use std::time::SystemTime;
 use crate::files::sibling;
 use crate::model::error::{Error, Result};
 
-/// The byte of SQLite's header that is 2 in WAL mode.
+/// This is the offset of the byte of SQLite's header that is 2 in WAL mode.
 const READ_VERSION_OFFSET: u64 = 19;
 
-/// A database file that is read without locks, and its state when it was opened.
+/// This is a database file that is read without locks, and its state when it was opened.
 pub struct Unlocked {
     path: PathBuf,
     modified: SystemTime,
 }
 
 impl Unlocked {
-    /// Returns `None` where SQLite can lock as usual. It opens the file, so it must come before the connection.
+    /// Records the file's state, or returns `None` where SQLite can lock as usual. It opens the file, so it must come
+    /// before the connection.
     pub fn if_needed(path: &Path) -> io::Result<Option<Self>> {
         let file = File::open(path)?;
         let modified = file.metadata()?.modified()?;

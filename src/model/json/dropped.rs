@@ -1,4 +1,4 @@
-//! Noticing the nested values that a merge of top-level keys drops.
+//! This module detects the nested values that a merge of top-level keys drops.
 
 use std::collections::HashMap;
 

@@ -1,4 +1,4 @@
-//! A run's output: an object whose top-level keys merge.
+//! This module defines the JSON object that holds a run's output, its journal or a step.
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -7,16 +7,17 @@ use serde_json::value::{RawValue, to_raw_value};
 use super::{MAX_BYTES, TOO_LARGE, View, members};
 use crate::model::error::{Error, Result};
 
+/// An object maps top-level keys, in order, to their JSON text.
 #[derive(Clone, Debug, Default)]
 pub struct Object {
     members: IndexMap<String, Box<RawValue>>,
-    /// Of the members' text, each with its quotes, colon and comma.
+    /// This is the length of the members' text, each with its quotes, colon and comma.
     size: usize,
 }
 
 impl Object {
-    /// A value that is no object goes under `value`. So does text that is no JSON, which only another program can
-    /// have stored.
+    /// Builds an object from JSON text. A value that is no object goes under `value`. So does text that is no JSON,
+    /// which only another program can have stored.
     pub fn of(json: &str) -> Self {
         let mut object = Self::default();
         match members(json) {
@@ -39,7 +40,7 @@ impl Object {
         }
     }
 
-    /// Later keys replace earlier ones and keep their place.
+    /// Adds the members of `later`, and fails if the result is too large. A key that is replaced keeps its place.
     pub fn merge(&mut self, later: Self) -> Result<()> {
         later.members.into_iter().for_each(|(key, value)| self.set(key, value));
         if self.size >= MAX_BYTES { Err(Error::InvalidJson { message: TOO_LARGE.into() }) } else { Ok(()) }
@@ -54,7 +55,7 @@ impl Object {
         self.members.get(key).map(|value| value.get())
     }
 
-    /// The value under a key or a dotted path.
+    /// Returns the value under a key or a dotted path.
     pub fn get(&self, path: &str) -> Option<View<'_>> {
         match self.members.get(path) {
             Some(value) => Some(View::of(value.get())),
@@ -62,7 +63,7 @@ impl Object {
         }
     }
 
-    /// The numeric `step` that makes this object a point of a series.
+    /// Returns the numeric `step` that makes this object a point of a series.
     pub fn step(&self) -> Option<f64> {
         match View::of(self.members.get("step")?.get()) {
             View::Number(text) => text.parse().ok().filter(|step: &f64| step.is_finite()),
@@ -70,7 +71,7 @@ impl Object {
         }
     }
 
-    /// Every value that is not itself an object with members, under its dotted name.
+    /// Lists every value that is not itself an object with members, under its dotted name.
     pub fn leaves(&self) -> Vec<(String, &str)> {
         fn collect<'a>(name: String, json: &'a str, leaves: &mut Vec<(String, &'a str)>) {
             match members(json).filter(|members| !members.is_empty()) {
@@ -85,16 +86,18 @@ impl Object {
         leaves
     }
 
-    /// The number under a key or a dotted path.
+    /// Returns the number under a key or a dotted path.
     pub fn metric(&self, path: &str) -> Option<f64> {
         self.get(path)?.metric()
     }
 
+    /// Returns the object as JSON text.
     pub fn text(&self) -> String {
         serde_json::to_string(self).unwrap_or_default()
     }
 }
 
+/// Finds the value at a dotted `path` within the member `key`, whose text is `json`.
 fn descend<'a>(key: &str, json: &'a str, path: &str) -> Option<View<'a>> {
     if key == path {
         return Some(View::of(json));

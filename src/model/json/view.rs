@@ -1,4 +1,4 @@
-//! Looking one level into valid JSON text without copying it.
+//! This module looks one level into valid JSON text without copying it.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -6,8 +6,10 @@ use std::fmt;
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
+/// These are the keys of an object, in order, each with its unparsed value.
 pub type Members<'a> = Vec<(Cow<'a, str>, &'a RawValue)>;
 
+/// A view is a JSON value whose top level is parsed, while numbers and nested values stay text.
 pub enum View<'a> {
     Null,
     Bool(bool),
@@ -30,7 +32,7 @@ impl<'a> View<'a> {
         }
     }
 
-    /// The value as a metric: a number, text that reads as one, or a boolean as 0 or 1.
+    /// Reads the value as a metric: a number, text that reads as one, or a boolean as 0 or 1.
     pub fn metric(&self) -> Option<f64> {
         match self {
             Self::Bool(truth) => Some(f64::from(*truth)),
@@ -41,13 +43,14 @@ impl<'a> View<'a> {
     }
 }
 
-/// The members of an object in order, or `None` if the text is anything else.
+/// Returns the members of an object in order, or `None` if the text is anything else.
 pub fn members(json: &str) -> Option<Members<'_>> {
     let mut reader = serde_json::Deserializer::from_str(json);
     let members = reader.deserialize_map(MembersVisitor).ok()?;
     reader.end().ok().map(|()| members)
 }
 
+/// This visitor collects [`Members`].
 struct MembersVisitor;
 
 impl<'a> Visitor<'a> for MembersVisitor {
@@ -66,7 +69,7 @@ impl<'a> Visitor<'a> for MembersVisitor {
     }
 }
 
-/// A string read as bytes, since half a surrogate pair is valid JSON (Python writes them) but no `str`.
+/// This is a string read as bytes, since half a surrogate pair is valid JSON (Python writes them) but no `str`.
 struct Lenient<'a>(Cow<'a, str>);
 
 impl<'a> Deserialize<'a> for Lenient<'a> {
@@ -75,6 +78,7 @@ impl<'a> Deserialize<'a> for Lenient<'a> {
     }
 }
 
+/// This visitor builds a [`Lenient`] string, replacing what is not UTF-8.
 struct LenientVisitor;
 
 impl<'a> Visitor<'a> for LenientVisitor {

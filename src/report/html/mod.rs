@@ -1,4 +1,4 @@
-//! One self-contained page: the data as JSON, and the script that draws it.
+//! This module writes the report as one self-contained page, with the data as JSON and the script that draws it.
 
 use std::io::Write;
 
@@ -25,22 +25,26 @@ const SCRIPTS: [&str; 5] = [
     include_str!("page.js"),
 ];
 
-/// What keeps the file small enough to mail.
+/// A cell is cut to this many characters. This limit and the next two keep the file small enough to mail.
 const LONGEST_CELL: usize = 2000;
+/// All curves together have about this many points at most.
 const CURVE_POINTS: usize = 400_000;
+/// One curve is thinned to about this many points at most.
 const LONGEST_CURVE: usize = 300;
-/// Beyond this, Student's t changes by less than a line's width.
+/// Student's t is tabulated up to this many degrees of freedom, beyond which it changes by less than a line's width.
 const MOST_FREEDOM: u32 = 200;
 
+/// A column holds one variable, output or fact, with a cell for each run.
 #[derive(Serialize)]
 struct Column<'a> {
     name: &'a str,
     role: &'static str,
     cells: Vec<Option<String>>,
-    /// Whether `true` and `false` in it are booleans rather than text.
+    /// This is true if `true` and `false` in the cells are booleans rather than text.
     has_booleans: bool,
 }
 
+/// A curve is one metric of one run, as pairs of a step and a value.
 #[derive(Serialize)]
 struct Curve {
     row: usize,
@@ -48,6 +52,7 @@ struct Curve {
     points: Vec<(f64, f64)>,
 }
 
+/// This is the JSON that the page's script reads.
 #[derive(Serialize)]
 struct Data<'a> {
     experiment: &'a Status,
@@ -58,6 +63,7 @@ struct Data<'a> {
     t_quantiles: Vec<f64>,
 }
 
+/// Builds the column at index `at`, or returns `None` for one that the page leaves out.
 fn column(runs: &Comparison, at: usize) -> Option<Column<'_>> {
     let (frame, own) = (&runs.frame, &runs.frame.columns[at]);
     let role = match own.source {
@@ -76,7 +82,7 @@ fn column(runs: &Comparison, at: usize) -> Option<Column<'_>> {
     Some(Column { name: &own.name, role, cells: cells().map(text).collect(), has_booleans })
 }
 
-/// Evenly spaced points, the last always among them.
+/// Keeps evenly spaced points and the last one, apart from those that are not finite.
 fn thinned(points: &[(f64, f64)], most: usize) -> Vec<(f64, f64)> {
     let stride = points.len().div_ceil(most);
     let kept = points
@@ -86,6 +92,7 @@ fn thinned(points: &[(f64, f64)], most: usize) -> Vec<(f64, f64)> {
     kept.map(|(_, &(step, value))| (step, round_to_digits(value, 6))).collect()
 }
 
+/// Builds the thinned curves of every run.
 fn curves(dossier: &Dossier) -> Result<Vec<Curve>> {
     let mut curves = Vec::new();
     for &row in &dossier.runs.rows {
@@ -96,6 +103,7 @@ fn curves(dossier: &Dossier) -> Result<Vec<Curve>> {
     Ok(curves)
 }
 
+/// Writes the page, filling in the `@@name@@` slots of its template.
 pub fn write(out: &mut dyn Write, dossier: &Dossier) -> Result<()> {
     let data = Data {
         experiment: &dossier.status,
