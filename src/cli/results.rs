@@ -8,7 +8,7 @@ use clap::{Args, ValueEnum};
 use super::context::{Context, Shown, print, save};
 use super::flags::Flags;
 use crate::model::error::Result;
-use crate::ops::dossier::Dossier;
+use crate::ops::report_data::ReportData;
 use crate::ops::results;
 use crate::report::{self, console, rows};
 use crate::request;
@@ -86,7 +86,7 @@ impl Report {
             || format!("{}.html", experiment.name.replace(|letter: char| letter == '/' || letter.is_control(), "_"));
         let path =
             self.output.unwrap_or_else(|| if io::stdout().is_terminal() { own_name() } else { "-".into() }.into());
-        save(&path, |out| Dossier::open(&store, experiment, |dossier| report::html::write(out, dossier)))?;
+        save(&path, |out| ReportData::open(&store, experiment, |data| report::html::write(out, data)))?;
         if path.as_os_str() != "-" {
             console::say(&format!("wrote {}", path.display()));
         }

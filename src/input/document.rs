@@ -28,7 +28,8 @@ pub fn read_output(bytes: &[u8]) -> Result<Object> {
 
 /// Tells whether the bytes would have given a result as a child's stdout.
 fn has_result_among_logs(bytes: &[u8]) -> bool {
-    let (mut scanner, mut found) = (Scanner::default(), false);
+    let mut scanner = Scanner::default();
+    let mut found = false;
     scanner.feed(bytes, &mut |_| found = true);
     found && encoding::unicode(bytes).is_ok()
 }

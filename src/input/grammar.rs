@@ -83,7 +83,8 @@ pub struct Grammar {
 impl Grammar {
     /// Starts on a value, of which at most `capacity` bytes are kept.
     pub fn new(capacity: usize) -> Self {
-        let (closers, compact) = (Vec::new(), Vec::new());
+        let closers = Vec::new();
+        let compact = Vec::new();
         Self { state: State::Value, in_key: false, closers, capacity, deepest: 0, compact, overflowed: false }
     }
 

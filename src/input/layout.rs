@@ -31,7 +31,8 @@ pub fn count_titles(records: &[Record], is_expected: bool) -> usize {
     }
     let widest = records.iter().take(MOST_TITLES + 1).map(Record::width).max();
     let Some(at @ 1..) = records.iter().position(|record| Some(record.width()) == widest) else { return 0 };
-    let (titles, header) = (&records[..at], &records[at]);
+    let titles = &records[..at];
+    let header = &records[at];
     if is_number(&header.cells[0]) || (1..header.width()).any(|column| header.trimmed(column).is_empty()) {
         return 0;
     }

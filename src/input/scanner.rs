@@ -190,7 +190,8 @@ fn emit(grammar: &Grammar, found: &mut dyn FnMut(Found)) {
 impl Candidate {
     /// Takes a byte, and notes where the objects that begin lines open and close.
     fn push(&mut self, byte: u8, opens_line: bool) -> Result<(), &'static str> {
-        let (depth, offset) = (self.grammar.depth(), self.grammar.compact.len());
+        let depth = self.grammar.depth();
+        let offset = self.grammar.compact.len();
         self.grammar.push(byte)?;
         if self.grammar.overflowed {
             return Ok(());
@@ -215,7 +216,8 @@ mod tests {
 
     /// Returns what a scanner finds in these reads.
     fn objects<'a>(reads: impl IntoIterator<Item = &'a [u8]>) -> Vec<String> {
-        let (mut scanner, mut objects) = (Scanner::default(), Vec::new());
+        let mut scanner = Scanner::default();
+        let mut objects = Vec::new();
         let mut found = |object: Found| objects.push(object.unwrap_or_else(|limit| limit).to_owned());
         reads.into_iter().for_each(|read| scanner.feed(read, &mut found));
         scanner.finish(&mut found);
@@ -224,7 +226,8 @@ mod tests {
 
     /// Applies the rule itself, in quadratic time, with serde_json as the judge of what is JSON.
     fn by_definition(text: &str) -> Vec<serde_json::Value> {
-        let (mut objects, mut taken) = (Vec::new(), 0);
+        let mut objects = Vec::new();
+        let mut taken = 0;
         for (at, _) in text.match_indices('{').filter(|(at, _)| *at == 0 || text[..*at].ends_with(['\n', '\r'])) {
             let mut values = serde_json::Deserializer::from_str(&text[at..]).into_iter();
             if let (true, Some(Ok(object))) = (at >= taken, values.next()) {

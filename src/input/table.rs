@@ -87,7 +87,8 @@ fn best_reading(text: &str, usual: u8, attempt: impl Fn(u8) -> Result<Table>) ->
     if let [best, next, ..] = &mut tables[..]
         && rank(best) == rank(next)
     {
-        let (first, second) = (best.separator as char, next.separator as char);
+        let first = best.separator as char;
+        let second = next.separator as char;
         let doubt = format!("both '{first}' and '{second}' could be the separator");
         if best.names.len() == next.names.len() {
             refuse!("{doubt}; say which with the option separator = \"{first}\"");
@@ -107,7 +108,9 @@ fn best_reading(text: &str, usual: u8, attempt: impl Fn(u8) -> Result<Table>) ->
         holding * 2 > table.rows.len()
     };
     let unused = present.filter(|separator| *separator != usual).map(char::from).find(is_in_rows);
-    if let (Some(other), 1) = (unused, table.names.len()) {
+    if let Some(other) = unused
+        && table.names.len() == 1
+    {
         table.warnings.push(format!(
             "read as the one column '{}', though most rows hold {other:?}; \
              the options 'header' and 'separator' confirm or change that",

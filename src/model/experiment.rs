@@ -9,8 +9,14 @@ use super::point::{Point, Value};
 use super::space::{Space, Spellings, distinct};
 use super::text::named_enum;
 
-named_enum!(ExperimentStatus, "status" { Draft = "draft", Running = "running", Completed = "completed", Failed = "failed" });
-named_enum!(Role, "role" { Control = "control", Independent = "independent" });
+named_enum!(
+    /// A status says how far an experiment has come.
+    ExperimentStatus, "status" { Draft = "draft", Running = "running", Completed = "completed", Failed = "failed" }
+);
+named_enum!(
+    /// A role says whether a variable is held constant or varied.
+    Role, "role" { Control = "control", Independent = "independent" }
+);
 named_enum!(
     /// An origin says who declared a variable, which decides whether a sweep may replace it.
     Origin, "origin" { User = "user", Template = "template", Sweep = "sweep" }

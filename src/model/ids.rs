@@ -45,8 +45,14 @@ macro_rules! typed_id {
     };
 }
 
-typed_id!(ExperimentId);
-typed_id!(RunId);
+typed_id!(
+    /// This id names an experiment.
+    ExperimentId
+);
+typed_id!(
+    /// This id names a run.
+    RunId
+);
 typed_id!(
     /// This id names one `exp exec` or `exp sweep` process.
     ExecId

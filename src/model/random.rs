@@ -57,7 +57,8 @@ impl Distribution {
         match *self {
             Self::Uniform { low, high } => tidy(low + (high - low) * rng.unit(), low, high),
             Self::LogUniform { low, high } => {
-                let (from, to) = (libm::log(low), libm::log(high));
+                let from = libm::log(low);
+                let to = libm::log(high);
                 tidy(libm::exp(from + (to - from) * rng.unit()), low, high)
             }
             Self::Int { low, high } => {
@@ -132,7 +133,11 @@ pub fn sample_points(dimensions: &[Dimension], count: u64, seed: u64) -> Vec<Poi
     };
     let mut streams: Vec<_> = dimensions.iter().map(|dimension| (dimension, stream(&dimension.name))).collect();
     let mut draw = || {
-        Point(streams.iter_mut().map(|(of, rng)| (of.name.clone(), of.value(of.distribution.sample(rng)))).collect())
+        let values = streams.iter_mut().map(|(dimension, rng)| {
+            let coordinate = dimension.distribution.sample(rng);
+            (dimension.name.clone(), dimension.value(coordinate))
+        });
+        Point(values.collect())
     };
     (0..count).map(|_| draw()).collect()
 }

@@ -7,14 +7,23 @@ use super::json::Object;
 use super::point::Texts;
 use super::text::{named_enum, shell_word};
 
-named_enum!(RunStatus, "run status" {
-    Pending = "pending", Running = "running", Completed = "completed", Failed = "failed", Pruned = "pruned",
-});
-named_enum!(Failure, "failure" {
-    Exit = "exit", Signal = "signal", Timeout = "timeout", NoOutput = "no-output", Spawn = "spawn",
-    Interrupted = "interrupted", Lost = "lost", Error = "error", Manual = "manual",
-});
-named_enum!(Stream, "stream" { Stdout = "stdout", Stderr = "stderr" });
+named_enum!(
+    /// A status says whether a run is waiting, under way or over, and how it ended.
+    RunStatus, "run status" {
+        Pending = "pending", Running = "running", Completed = "completed", Failed = "failed", Pruned = "pruned",
+    }
+);
+named_enum!(
+    /// A failure is the kind of cause for which a run failed.
+    Failure, "failure" {
+        Exit = "exit", Signal = "signal", Timeout = "timeout", NoOutput = "no-output", Spawn = "spawn",
+        Interrupted = "interrupted", Lost = "lost", Error = "error", Manual = "manual",
+    }
+);
+named_enum!(
+    /// A stream is one of a child's two outputs.
+    Stream, "stream" { Stdout = "stdout", Stderr = "stderr" }
+);
 
 impl RunStatus {
     /// Tells whether the run has yet to end.

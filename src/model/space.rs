@@ -127,7 +127,8 @@ impl Space {
         let mut seen = self.may_repeat().then(HashSet::new);
         self.points().zip(0..).filter_map(move |(point, index)| {
             let key = point.key();
-            seen.as_mut().is_none_or(|seen| seen.insert(key)).then_some((index, point, key))
+            let is_new = seen.as_mut().is_none_or(|seen| seen.insert(key));
+            is_new.then_some((index, point, key))
         })
     }
 
@@ -146,9 +147,15 @@ impl Space {
     fn fill(&self, mut index: u64, point: &mut Point) {
         match self {
             Self::Axis { name, values } => {
-                point.0.extend(values.get(index as usize).map(|value| (name.clone(), value.clone())));
+                if let Some(value) = values.get(index as usize) {
+                    point.0.push((name.clone(), value.clone()));
+                }
             }
-            Self::Points(points) => point.0.extend(points.get(index as usize).into_iter().flat_map(|p| p.0.clone())),
+            Self::Points(points) => {
+                if let Some(listed) = points.get(index as usize) {
+                    point.0.extend_from_slice(&listed.0);
+                }
+            }
             Self::Product(factors) => {
                 let mut stride = self.len();
                 for factor in factors {
@@ -163,7 +170,11 @@ impl Space {
                     part.fill(index - ends[..at].last().unwrap_or(&0), point);
                 }
             }
-            Self::Subset { of, kept } => kept.get(index as usize).into_iter().for_each(|&at| of.fill(at.into(), point)),
+            Self::Subset { of, kept } => {
+                if let Some(&at) = kept.get(index as usize) {
+                    of.fill(at.into(), point);
+                }
+            }
         }
     }
 
@@ -207,7 +218,13 @@ impl Space {
             Self::Product(parts) | Self::Union(Union { parts, .. }) => {
                 parts.iter().for_each(|part| part.collect_values(found))
             }
-            _ => self.points().for_each(|point| point.0.iter().for_each(|(name, value)| add(name, value))),
+            _ => {
+                for point in self.points() {
+                    for (name, value) in &point.0 {
+                        add(name, value);
+                    }
+                }
+            }
         }
     }
 

@@ -6,7 +6,7 @@ use std::fmt::Write;
 use super::number;
 
 /// Tells whether a character is a control character or overrides the direction of text.
-fn steers_a_terminal(character: char) -> bool {
+fn is_terminal_control(character: char) -> bool {
     character.is_control() || matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
@@ -29,12 +29,12 @@ fn escape_where(text: &str, escaped: impl Fn(char) -> bool) -> Cow<'_, str> {
 
 /// Returns the text as one line, with every control character escaped.
 pub fn printable(text: &str) -> Cow<'_, str> {
-    escape_where(text, steers_a_terminal)
+    escape_where(text, is_terminal_control)
 }
 
 /// Escapes like [`printable`], but keeps line breaks and tabs.
 pub fn printable_lines(text: &str) -> Cow<'_, str> {
-    escape_where(text, |character| steers_a_terminal(character) && !matches!(character, '\n' | '\t'))
+    escape_where(text, |character| is_terminal_control(character) && !matches!(character, '\n' | '\t'))
 }
 
 /// Returns the first `limit` characters, escaped by [`printable`].
@@ -62,15 +62,17 @@ pub fn shell_word(text: &str) -> Cow<'_, str> {
 
 /// Returns a shell word on one line that is safe to print and paste: control characters go in as `printf` escapes.
 pub fn pasteable_word(text: &str) -> String {
-    if !text.chars().any(steers_a_terminal) {
+    if !text.chars().any(is_terminal_control) {
         return shell_word(text).into_owned();
     }
     // `$(...)` drops trailing line breaks, so those stay as they are.
     let body = text.trim_end_matches('\n');
     let mut format = String::new();
     for character in body.chars() {
-        if steers_a_terminal(character) || matches!(character, '\\' | '\'' | '!') {
-            character.to_string().bytes().for_each(|byte| _ = write!(format, "\\0{byte:03o}"));
+        if is_terminal_control(character) || matches!(character, '\\' | '\'' | '!') {
+            for byte in character.to_string().bytes() {
+                _ = write!(format, "\\0{byte:03o}");
+            }
         } else {
             format.push(character);
         }

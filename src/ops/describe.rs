@@ -80,8 +80,8 @@ impl Declared {
 /// Reads an experiment's status from one snapshot.
 pub fn status(store: &Store, experiment: Experiment) -> Result<Status> {
     store.read(|| {
-        let (declared, progress) =
-            (Declared::of(&store.variables(&experiment.id)?), progress::measure(store, &experiment.id, 0)?);
+        let declared = Declared::of(&store.variables(&experiment.id)?);
+        let progress = progress::measure(store, &experiment.id, 0)?;
         Ok(Status { listing: Listing::new(experiment, progress), declared })
     })
 }
@@ -92,12 +92,15 @@ pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<
         let variables = store.variables(&experiment.id)?;
         let place =
             |name: &String| variables.0.iter().position(|variable| *variable.name == **name).unwrap_or(usize::MAX);
-        let (mut output_types, mut completed) = (IndexMap::new(), Vec::new());
+        let mut output_types = IndexMap::new();
+        let mut completed = Vec::new();
         let progress = progress::measure_visiting(store, &experiment.id, listed, Scan::ALL, |row| {
             if row.status != RunStatus::Completed {
                 return;
             }
-            row.output().inspect(|json| note_types(json, &mut output_types));
+            if let Some(json) = row.output() {
+                note_types(json, &mut output_types);
+            }
             if completed.len() < listed {
                 let mut vars: Texts = row.vars().map(|(name, value)| (name.to_owned(), value.to_owned())).collect();
                 vars.sort_by_cached_key(|name, _| place(name));
@@ -121,7 +124,10 @@ fn note_types(json: &str, types: &mut IndexMap<String, &'static str>) {
         // Runs mostly list their keys in one order, which spares the hashing.
         let at =
             if types.get_index(at).is_some_and(|(known, _)| known == key) { Some(at) } else { types.get_index_of(key) };
-        let at = at.unwrap_or_else(|| types.insert_full(key.to_owned(), new).0);
+        let Some(at) = at else {
+            types.insert(key.to_owned(), new);
+            return;
+        };
         types[at] = match (types[at], new) {
             (old, new) if old == new => old,
             ("null", other) | (other, "null") => other,

@@ -141,7 +141,8 @@ fn store_run(
     what: &str,
     rename: &mut dyn FnMut(&mut String),
 ) -> Result<()> {
-    let (mut run, attachments): (Run, Attachments) = (parse(json, what)?, parse(json, what)?);
+    let mut run: Run = parse(json, what)?;
+    let attachments: Attachments = parse(json, what)?;
     if !ids::is_valid(&run.id.0) {
         refuse!("{what} has the id '{}', which is no ULID", run.id);
     }
@@ -150,11 +151,14 @@ fn store_run(
         refuse!("the run {} is already in this database; nothing was imported", run.id);
     }
     if run.exec.is_some() && run.status.is_open() {
-        (run.status, run.failure) = (RunStatus::Failed, Some(Failure::Lost));
+        run.status = RunStatus::Failed;
+        run.failure = Some(Failure::Lost);
         run.reason = Some("it was still under way when it was exported".into());
     }
     // Merging checks the limit on size.
-    [&run.output, &run.journal].into_iter().flatten().try_for_each(|object| Object::default().merge(object.clone()))?;
+    for object in [&run.output, &run.journal].into_iter().flatten() {
+        Object::default().merge(object.clone())?;
+    }
     store.restore_run(experiment, &run)?;
     store.append_steps(&run.id, &attachments.steps.iter().map(Object::text).collect::<Vec<_>>())?;
     for ExportedLog { stream, start, text, base64 } in attachments.logs {
@@ -173,7 +177,8 @@ fn store_artifact(
     what: &str,
     rename: &mut dyn FnMut(&mut String),
 ) -> Result<()> {
-    let (mut artifact, Content { base64 }): (Artifact, Content) = (parse(json, what)?, parse(json, what)?);
+    let mut artifact: Artifact = parse(json, what)?;
+    let Content { base64 } = parse(json, what)?;
     if base64.trim_end_matches('=').len() as u64 * 3 / 4 != artifact.size {
         refuse!("the artifact {} of {what} is damaged: its content does not have its size", artifact.name);
     }

@@ -26,7 +26,8 @@ pub fn write_json(out: &mut dyn Write, value: &impl Serialize) -> Result<()> {
 pub fn write_json_list<T: Serialize>(out: &mut dyn Write, items: impl Iterator<Item = Result<T>>) -> Result<()> {
     let mut is_empty = true;
     for item in items {
-        out.write_all(if std::mem::take(&mut is_empty) { b"[\n" } else { b",\n" })?;
+        out.write_all(if is_empty { b"[\n" } else { b",\n" })?;
+        is_empty = false;
         serde_json::to_writer(&mut *out, &item?)?;
     }
     Ok(out.write_all(if is_empty { b"[]\n" } else { b"\n]\n" })?)

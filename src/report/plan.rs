@@ -37,8 +37,12 @@ impl Invocation {
 /// Returns the arguments of `exp run start` for a point.
 pub fn flags(point: &Point) -> String {
     let flag = |(name, value): (&str, &str)| {
-        let is_tame = printable(value) == value && !value.contains(['"', '$', '`', '\\', '!']);
-        format!("--{}={}", pasteable_word(name), if is_tame { format!("\"{value}\"") } else { pasteable_word(value) })
+        let fits_double_quotes = printable(value) == value && !value.contains(['"', '$', '`', '\\', '!']);
+        format!(
+            "--{}={}",
+            pasteable_word(name),
+            if fits_double_quotes { format!("\"{value}\"") } else { pasteable_word(value) }
+        )
     };
     let escape = point.pairs().any(|(name, _)| matches!(name, "db" | "help")).then(|| "--".to_owned());
     escape.into_iter().chain(point.pairs().map(flag)).collect::<Vec<_>>().join(" ")

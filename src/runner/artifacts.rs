@@ -30,7 +30,8 @@ fn files_under(base: &str, wanted: &Wanted) -> Vec<PathBuf> {
 /// Stores the wanted files, looking in the child's folder first, and returns warnings. A missing or unreadable file
 /// gives a warning and does not fail the run.
 pub fn collect(store: &Store, run: &RunId, wanted: &[Wanted], cwd: Option<&str>) -> Result<Vec<String>> {
-    let (mut files, mut warnings) = (IndexSet::new(), Vec::new());
+    let mut files = IndexSet::new();
+    let mut warnings = Vec::new();
     for wanted in wanted {
         match cwd.into_iter().chain([""]).map(|base| files_under(base, wanted)).find(|found| !found.is_empty()) {
             Some(found) => files.extend(found),
@@ -43,7 +44,8 @@ pub fn collect(store: &Store, run: &RunId, wanted: &[Wanted], cwd: Option<&str>)
         let name = (names.len() < files.len()).then(|| path.to_string_lossy());
         match runs::attach(store, run, path, name.as_deref()) {
             Err(error @ Error::Database { .. }) => return Err(error),
-            attached => warnings.extend(attached.err().map(|error| error.to_string())),
+            Err(error) => warnings.push(error.to_string()),
+            Ok(_) => {}
         }
     }
     Ok(warnings)

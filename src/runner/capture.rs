@@ -11,7 +11,7 @@ use crate::store::Store;
 /// This many bytes from the end of stderr are kept for the report of a failure.
 const STDERR_SHOWN: usize = 2000;
 /// Steps are written early once this many bytes of them wait.
-const MOST_UNSTORED: usize = 2 << 20;
+const MAX_BUFFERED_STEP_BYTES: usize = 2 << 20;
 const AFTER_BAR: &str = "it follows a progress bar or other text on its line; print a line break before it";
 
 /// A loss is a way in which something that a run reported misses its output.
@@ -54,9 +54,14 @@ impl Findings {
     fn take(&mut self, found: Found, on_step: &mut dyn FnMut(&Object)) {
         let object = match found {
             Ok(json) => Object::of(json),
-            Err(limit) => return self.fault = Some(limit.to_owned()),
+            Err(limit) => {
+                self.fault = Some(limit.to_owned());
+                return;
+            }
         };
-        if let (Ok(json), Some(_)) = (found, object.step()) {
+        if let Ok(json) = found
+            && object.step().is_some()
+        {
             self.step_bytes += json.len();
             self.steps.push(json.to_owned());
             on_step(&object);
@@ -92,7 +97,11 @@ impl Capture {
     /// Ends the capture, and returns the merged output or the limit that it exceeds.
     pub fn finish(&mut self) -> Result<Option<Object>, String> {
         self.scanner.finish(&mut |found| self.findings.take(found, &mut |_| {}));
-        self.findings.fault.take().map_or(Ok(self.findings.output.take()), Err)
+        let output = self.findings.output.take();
+        match self.findings.fault.take() {
+            Some(limit) => Err(limit),
+            None => Ok(output),
+        }
     }
 
     /// Explains why a child that exited with status 0 has no output.
@@ -114,7 +123,9 @@ impl Capture {
         if self.scanner.has_result_after_bar() {
             losses.push((Loss::AfterBar, format!("a JSON object is not in the output, since {AFTER_BAR}")));
         }
-        losses.extend(self.findings.dropped.warning(output).map(|warning| (Loss::DroppedValues, warning)));
+        if let Some(warning) = self.findings.dropped.warning(output) {
+            losses.push((Loss::DroppedValues, warning));
+        }
         losses
     }
 
@@ -128,7 +139,7 @@ impl Capture {
 
     /// Tells whether so many steps are waiting that they should be stored now.
     pub fn is_overfull(&self) -> bool {
-        self.findings.step_bytes > MOST_UNSTORED
+        self.findings.step_bytes > MAX_BUFFERED_STEP_BYTES
     }
 
     /// Stores the steps and the log bytes that have come since the last flush.

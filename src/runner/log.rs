@@ -23,7 +23,8 @@ pub struct Log {
 
 impl Log {
     pub fn push(&mut self, bytes: &[u8]) {
-        let (head, tail) = bytes.split_at(((KEPT as u64).saturating_sub(self.length) as usize).min(bytes.len()));
+        let room_in_head = (KEPT as u64).saturating_sub(self.length) as usize;
+        let (head, tail) = bytes.split_at(room_in_head.min(bytes.len()));
         self.length += bytes.len() as u64;
         self.head.extend(head);
         let tail = &tail[tail.len().saturating_sub(KEPT)..];
@@ -37,14 +38,14 @@ impl Log {
 
     /// Stores the buffered bytes, and drops the stored ones that are now in the middle of the stream.
     pub fn flush(&mut self, store: &Store, run: &RunId, stream: Stream) -> Result<()> {
-        let (head, tail) = (std::mem::take(&mut self.head), Vec::from(std::mem::take(&mut self.tail)));
+        let head = std::mem::take(&mut self.head);
+        let tail = Vec::from(std::mem::take(&mut self.tail));
         if !tail.is_empty() && self.length > 2 * KEPT as u64 {
             store.cut_log(run, stream, KEPT as u64, self.length - KEPT as u64)?;
         }
-        store.append_log(
-            run,
-            &LogChunk { stream, start: self.length.min(KEPT as u64) - head.len() as u64, bytes: head },
-        )?;
-        store.append_log(run, &LogChunk { stream, start: self.length - tail.len() as u64, bytes: tail })
+        let head_start = self.length.min(KEPT as u64) - head.len() as u64;
+        let tail_start = self.length - tail.len() as u64;
+        store.append_log(run, &LogChunk { stream, start: head_start, bytes: head })?;
+        store.append_log(run, &LogChunk { stream, start: tail_start, bytes: tail })
     }
 }

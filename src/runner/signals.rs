@@ -20,9 +20,9 @@ use crate::model::error::{Doing, Error, Result};
 
 /// A second signal within this time counts as the first. `timeout` and some terminals send one signal twice, to the
 /// process and to its group.
-const ECHO: Duration = Duration::from_millis(50);
+const DUPLICATE_WINDOW: Duration = Duration::from_millis(50);
 /// The main thread has this long to come back from the script before the process is ended.
-const PATIENCE: Duration = Duration::from_secs(1);
+const EXIT_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// This is the first stop signal that came, or 0.
 static RECEIVED: AtomicI32 = AtomicI32::new(0);
@@ -77,7 +77,10 @@ fn is_ignored(signal: i32) -> bool {
 /// Installs the signal handlers, and starts the thread that passes signals on.
 pub fn install() -> Result<()> {
     let install = || {
-        let stops: Vec<i32> = [SIGINT, SIGTERM].into_iter().chain((!is_ignored(SIGHUP)).then_some(SIGHUP)).collect();
+        let mut stops = vec![SIGINT, SIGTERM];
+        if !is_ignored(SIGHUP) {
+            stops.push(SIGHUP);
+        }
         let (reader, writer) = UnixStream::pair()?;
         reader.set_nonblocking(true)?;
         _ = WAKE.set(reader);
@@ -101,7 +104,8 @@ pub fn install() -> Result<()> {
 /// if the main thread does not respond.
 fn watch(mut signals: Signals) {
     let Some(signal) = signals.forever().next() else { return };
-    let (since, mut grace) = (Instant::now(), Duration::ZERO);
+    let since = Instant::now();
+    let mut grace = Duration::ZERO;
     {
         let mut groups = groups();
         groups.forwarded = Some(signal);
@@ -110,7 +114,7 @@ fn watch(mut signals: Signals) {
             grace = grace.max(own_grace);
         }
     }
-    std::thread::sleep(ECHO);
+    std::thread::sleep(DUPLICATE_WINDOW);
     signals.pending().for_each(drop);
     let mut last_attended = since;
     loop {
@@ -121,7 +125,7 @@ fn watch(mut signals: Signals) {
         }
         if insisted() || since.elapsed() > grace {
             groups().ids.iter().for_each(|&(group, _)| send(group, SIGKILL));
-            if !ATTENDED.load(SeqCst) && last_attended.elapsed() > PATIENCE {
+            if !ATTENDED.load(SeqCst) && last_attended.elapsed() > EXIT_TIMEOUT {
                 low_level::exit(128 + signal);
             }
         }
@@ -143,7 +147,9 @@ pub fn send(group: i32, signal: i32) {
 pub fn track(group: i32, grace: Duration) {
     let mut groups = groups();
     groups.ids.push((group, grace));
-    groups.forwarded.inspect(|&signal| send(group, signal));
+    if let Some(signal) = groups.forwarded {
+        send(group, signal);
+    }
 }
 
 pub fn untrack(group: i32) {
@@ -196,7 +202,9 @@ pub fn wait(sources: &[BorrowedFd], timeout: Duration) -> Vec<bool> {
     // An interrupted poll reports nothing as ready, and the caller comes round again.
     _ = rustix::event::poll(&mut polled, timeout.as_ref());
     let mut ready: Vec<bool> = polled.iter().map(|source| !source.revents().is_empty()).collect();
-    if let Some(mut wake) = WAKE.get().filter(|_| ready.pop() == Some(true)) {
+    if let Some(mut wake) = WAKE.get()
+        && ready.pop() == Some(true)
+    {
         _ = wake.read(&mut [0; 512]);
     }
     ready

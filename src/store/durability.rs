@@ -61,7 +61,7 @@ fn is_on_network(folder: &Path) -> bool {
 pub struct Syncer {
     database: Option<PathBuf>,
     /// This is true in a long-lived process, which syncs in the background.
-    pub is_lasting: bool,
+    pub in_background: bool,
     owes_sync: Cell<bool>,
     worker: OnceCell<Option<(SyncSender<()>, JoinHandle<()>)>>,
     /// This is the first error of any sync.
@@ -70,19 +70,21 @@ pub struct Syncer {
 
 impl Syncer {
     /// Turns syncing on for a database in WAL mode.
-    pub fn serve(&mut self, database: PathBuf) {
+    pub fn enable(&mut self, database: PathBuf) {
         self.database = Some(database);
     }
 
     /// Schedules a sync for a commit that was just made.
     pub fn note_commit(&self) {
         let Some(database) = &self.database else { return };
-        if !self.is_lasting {
-            return self.owes_sync.set(true);
+        if !self.in_background {
+            self.owes_sync.set(true);
+            return;
         }
         let start = || {
             let (sender, commits) = mpsc::sync_channel(1);
-            let (database, fault) = (database.clone(), self.fault.clone());
+            let database = database.clone();
+            let fault = self.fault.clone();
             let work = move || {
                 while commits.recv().is_ok() {
                     thread::park_timeout(SYNC_DELAY);
@@ -90,7 +92,8 @@ impl Syncer {
                     sync(&database, &fault);
                 }
             };
-            Some((sender, thread::Builder::new().spawn(work).ok()?))
+            let worker = thread::Builder::new().spawn(work).ok()?;
+            Some((sender, worker))
         };
         match self.worker.get_or_init(start) {
             Some((sender, _)) => _ = sender.try_send(()),
@@ -108,7 +111,9 @@ impl Syncer {
 /// the log, so closing this descriptor releases nothing. A log that is gone was folded into the database and synced by
 /// the last connection to close.
 fn sync(database: &Path, fault: &OnceLock<io::Error>) {
-    if let Ok(Err(error)) = File::open(sibling(database, "-wal")).map(|file| file.sync_data()) {
+    if let Ok(log) = File::open(sibling(database, "-wal"))
+        && let Err(error) = log.sync_data()
+    {
         _ = fault.set(error);
     }
     // SQLite would go on writing to a file that nobody can open again.
@@ -124,6 +129,10 @@ impl Drop for Syncer {
             worker.thread().unpark();
             _ = worker.join();
         }
-        self.database.iter().filter(|_| self.owes_sync.get()).for_each(|database| sync(database, &self.fault));
+        if let Some(database) = &self.database
+            && self.owes_sync.get()
+        {
+            sync(database, &self.fault);
+        }
     }
 }

@@ -55,8 +55,10 @@ impl Store {
                 }
             }
             let path = self.lock_path(exec);
-            let lock = File::create(&path).and_then(|file| file.lock().map(|()| file));
-            Ok(Presence { _lock: lock.doing(|| format!("lock {}", path.display()))?, path })
+            let locking = || format!("lock {}", path.display());
+            let lock = File::create(&path).doing(locking)?;
+            lock.lock().doing(locking)?;
+            Ok(Presence { path, _lock: lock })
         })
     }
 

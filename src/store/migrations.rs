@@ -43,7 +43,10 @@ impl Store {
             // Asked again under the lock, since another process may have got here first.
             let from = match self.format()? {
                 Format::Current => return Ok(()),
-                Format::Empty => self.connection.execute_batch(BASELINE).map(|()| 0)?,
+                Format::Empty => {
+                    self.connection.execute_batch(BASELINE)?;
+                    0
+                }
                 Format::Older(version) => version,
             };
             STEPS.iter().skip(from as usize).try_for_each(|step| self.connection.execute_batch(step))?;

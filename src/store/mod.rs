@@ -91,7 +91,10 @@ impl Store {
     /// Runs `work` after the statement `begin`, and commits if it succeeds or rolls back if not.
     fn transaction<T>(&self, begin: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
         self.execute(begin, [])?;
-        let result = work().and_then(|value| self.execute("COMMIT", []).map(|_| value));
+        let result = work().and_then(|value| {
+            self.execute("COMMIT", [])?;
+            Ok(value)
+        });
         if !self.connection.is_autocommit() {
             // The first error is the one worth reporting.
             _ = self.execute("ROLLBACK", []);

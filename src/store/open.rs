@@ -44,7 +44,7 @@ impl Store {
 
     /// Makes the store sync in the background, for a process that does not end right after its commits.
     pub fn lasting(mut self) -> Self {
-        self.syncer.is_lasting = true;
+        self.syncer.in_background = true;
         self
     }
 
@@ -60,8 +60,8 @@ impl Store {
         match (size, access) {
             // SQLite would take a one-byte file for an empty database, and overwrite it.
             (Some(1), _) => Err(Error::Database { message: NOT_A_DATABASE.into() }),
-            (None | Some(0), Access::Existing) => Self::private(path, None, Backing::Absent),
-            (None | Some(0), Access::DryRun) => Self::private(path, None, Backing::Scratch),
+            (None | Some(0), Access::Existing) => Self::temporary(path, None, Backing::Absent),
+            (None | Some(0), Access::DryRun) => Self::temporary(path, None, Backing::Scratch),
             (Some(_), _) if !is_writable(&path) => Self::read_only(path, access),
             _ => Self::writable(path, access),
         }
@@ -80,7 +80,7 @@ impl Store {
         let mut store = Self::new(Connection::open(&path)?, path, Backing::File)?;
         let format = store.format()?;
         if access == Access::DryRun {
-            return Self::private(store.path.clone(), Some(&store), Backing::Scratch);
+            return Self::temporary(store.path.clone(), Some(&store), Backing::Scratch);
         }
         store.choose_journal()?;
         if format != Format::Current {
@@ -100,14 +100,14 @@ impl Store {
         let mut store = Self::new(connection, path.clone(), Backing::ReadOnly)?;
         store.unlocked = unlocked;
         match store.format()? {
-            _ if access == Access::DryRun => Self::private(path, Some(&store), Backing::Scratch),
+            _ if access == Access::DryRun => Self::temporary(path, Some(&store), Backing::Scratch),
             Format::Current if store.dead_owners()?.is_empty() => Ok(store),
-            _ => Self::private(path, Some(&store), Backing::ReadOnly),
+            _ => Self::temporary(path, Some(&store), Backing::ReadOnly),
         }
     }
 
     /// Opens a temporary database, empty or copied from `source`, and brought up to date.
-    fn private(path: PathBuf, source: Option<&Self>, backing: Backing) -> Result<Self> {
+    fn temporary(path: PathBuf, source: Option<&Self>, backing: Backing) -> Result<Self> {
         let mut connection = Connection::open("")?;
         if let Some(source) = source {
             source.read(|| {
@@ -140,7 +140,7 @@ impl Store {
             self.connection.execute_batch(
                 "PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 4000; PRAGMA journal_size_limit = 33554432",
             )?;
-            self.syncer.serve(self.path.clone());
+            self.syncer.enable(self.path.clone());
         }
         Ok(())
     }

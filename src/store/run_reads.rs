@@ -102,7 +102,9 @@ impl Store {
         let sql = "SELECT var_name, value FROM run_variables WHERE run_id = ? ORDER BY rowid";
         run.vars = self.all(sql, [id], |row| row.try_into())?.into_iter().collect();
         if let Some(context) = context.map(|context| self.context(context)).transpose()? {
-            (run.controls, run.inputs, run.recipe) = (context.controls, context.inputs, context.recipe);
+            run.controls = context.controls;
+            run.inputs = context.inputs;
+            run.recipe = context.recipe;
         }
         // exp 0.1.2 keeps the reason for a failure in the output.
         if run.status == RunStatus::Failed && run.failure.is_none() {

@@ -108,7 +108,8 @@ impl Store {
         self.read(|| {
             self.each(sql, params![id, scan.after, scan.until, scan.with_output], |row| {
                 let id = row.get_ref(1)?.as_str()?;
-                let (mut rows, mut count) = (select_vars.query([id])?, 0);
+                let mut rows = select_vars.query([id])?;
+                let mut count = 0;
                 while let Some(pair) = rows.next()? {
                     vars.resize_with(vars.len().max(count + 1), Default::default);
                     pair.get_ref(0)?.as_str()?.clone_into(&mut vars[count].0);

@@ -13,7 +13,7 @@ use crate::model::experiment::Comment;
 use crate::model::number::round_to_digits;
 use crate::model::time;
 use crate::ops::describe::Status;
-use crate::ops::dossier::Dossier;
+use crate::ops::report_data::ReportData;
 
 const PAGE: &str = include_str!("page.html");
 const STYLE: &str = include_str!("style.css");
@@ -32,7 +32,7 @@ const CURVE_POINTS: usize = 400_000;
 /// One curve is thinned to about this many points at most.
 const LONGEST_CURVE: usize = 300;
 /// Student's t is tabulated up to this many degrees of freedom, beyond which it changes by less than a line's width.
-const MOST_FREEDOM: u32 = 200;
+const MAX_DEGREES_OF_FREEDOM: u32 = 200;
 
 /// A column holds one variable, output or fact, with a cell for each run.
 #[derive(Serialize)]
@@ -65,8 +65,9 @@ struct Data<'a> {
 
 /// Builds the column at index `at`, or returns `None` for one that the page leaves out.
 fn column(runs: &Comparison, at: usize) -> Option<Column<'_>> {
-    let (frame, own) = (&runs.frame, &runs.frame.columns[at]);
-    let role = match own.source {
+    let frame = &runs.frame;
+    let column = &frame.columns[at];
+    let role = match column.source {
         Source::Fact(Fact::FinishedAt) => return None,
         Source::Fact(_) => "fact",
         Source::Control if !frame.differs(at, runs.rows.iter().copied()) => return None,
@@ -79,7 +80,7 @@ fn column(runs: &Comparison, at: usize) -> Option<Column<'_>> {
         None => (cell != Cell::Missing).then(|| cell.into_text().into_owned()),
     };
     let has_booleans = cells().any(|cell| matches!(cell, Cell::Bool(_)));
-    Some(Column { name: &own.name, role, cells: cells().map(text).collect(), has_booleans })
+    Some(Column { name: &column.name, role, cells: cells().map(text).collect(), has_booleans })
 }
 
 /// Keeps evenly spaced points and the last one, apart from those that are not finite.
@@ -93,29 +94,31 @@ fn thinned(points: &[(f64, f64)], most: usize) -> Vec<(f64, f64)> {
 }
 
 /// Builds the thinned curves of every run.
-fn curves(dossier: &Dossier) -> Result<Vec<Curve>> {
+fn curves(report: &ReportData) -> Result<Vec<Curve>> {
     let mut curves = Vec::new();
-    for &row in &dossier.runs.rows {
-        let series = series(&dossier.steps(row)?);
-        let most = (CURVE_POINTS / (dossier.runs.rows.len() * series.len()).max(1)).clamp(10, LONGEST_CURVE);
+    for &row in &report.runs.rows {
+        let series = series(&report.steps(row)?);
+        let most = (CURVE_POINTS / (report.runs.rows.len() * series.len()).max(1)).clamp(10, LONGEST_CURVE);
         curves.extend(series.into_iter().map(|(name, points)| Curve { row, name, points: thinned(&points, most) }));
     }
     Ok(curves)
 }
 
 /// Writes the page, filling in the `@@name@@` slots of its template.
-pub fn write(out: &mut dyn Write, dossier: &Dossier) -> Result<()> {
+pub fn write(out: &mut dyn Write, report: &ReportData) -> Result<()> {
     let data = Data {
-        experiment: &dossier.status,
-        comments: &dossier.comments,
+        experiment: &report.status,
+        comments: &report.comments,
         made_at: time::brief(&time::now()),
-        columns: dossier.runs.flat_columns().into_iter().filter_map(|at| column(&dossier.runs, at)).collect(),
-        curves: curves(dossier)?,
-        t_quantiles: (1..=MOST_FREEDOM).map(|freedom| round_to_digits(t_quantile(freedom.into()), 6)).collect(),
+        columns: report.runs.flat_columns().into_iter().filter_map(|at| column(&report.runs, at)).collect(),
+        curves: curves(report)?,
+        t_quantiles: (1..=MAX_DEGREES_OF_FREEDOM)
+            .map(|freedom| round_to_digits(t_quantile(freedom.into()), 6))
+            .collect(),
     };
     // Without a `<`, no stored text can end the element that holds the data.
     let data = serde_json::to_string(&data)?.replace('<', "\\u003c");
-    let title = dossier.status.listing.name.replace('&', "&amp;").replace('<', "&lt;");
+    let title = report.status.listing.name.replace('&', "&amp;").replace('<', "&lt;");
     for (at, piece) in PAGE.split("@@").enumerate() {
         let text = match piece {
             _ if at % 2 == 0 => piece,

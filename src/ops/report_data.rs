@@ -10,20 +10,20 @@ use crate::model::json::Object;
 use crate::store::Store;
 
 /// This is the data of a report: an experiment's status, its comments and its runs.
-pub struct Dossier<'a> {
+pub struct ReportData<'a> {
     store: &'a Store,
     pub status: Status,
     pub comments: Vec<Comment>,
     pub runs: Comparison,
 }
 
-impl Dossier<'_> {
+impl ReportData<'_> {
     /// Loads the data and passes it to `read`, while the snapshot is still open.
-    pub fn open<T>(store: &Store, experiment: Experiment, read: impl FnOnce(&Dossier) -> Result<T>) -> Result<T> {
+    pub fn open<T>(store: &Store, experiment: Experiment, read: impl FnOnce(&ReportData) -> Result<T>) -> Result<T> {
         store.read(|| {
             let runs = Comparison::whole(results::frame(store, &experiment.id, Scope::Every)?, |_| true);
             let comments = store.comments(&experiment.id)?;
-            read(&Dossier { store, status: describe::status(store, experiment)?, comments, runs })
+            read(&ReportData { store, status: describe::status(store, experiment)?, comments, runs })
         })
     }
 
