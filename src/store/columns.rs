@@ -12,6 +12,9 @@ use crate::model::ids::{ExecId, ExperimentId, RunId};
 use crate::model::json::Object;
 use crate::model::run::{Failure, RunStatus, Stream};
 
+/// This is the reason for which a file in another format is refused.
+pub const NOT_A_DATABASE: &str = "it is not an SQLite database; it was left as it is";
+
 impl From<rusqlite::Error> for Error {
     fn from(error: rusqlite::Error) -> Self {
         let message = match error.sqlite_error_code() {
@@ -19,6 +22,7 @@ impl From<rusqlite::Error> for Error {
             Some(ErrorCode::SystemIoFailure) => format!("{error} (is the disk or a quota full?)"),
             Some(ErrorCode::DatabaseBusy) => "another program has kept the database locked for 10 minutes".into(),
             Some(ErrorCode::DatabaseCorrupt) => "the database file is damaged; restore it from a copy".into(),
+            Some(ErrorCode::NotADatabase) => NOT_A_DATABASE.into(),
             Some(ErrorCode::ReadOnly) if error.sqlite_extended_error_code() == Some(SQLITE_READONLY_ROLLBACK) => {
                 "a killed process left a write unfinished; any command by a user who may write to it mends that".into()
             }

@@ -10,6 +10,7 @@ use rusqlite::{Connection, ErrorCode, OpenFlags};
 use rustix::event::{PollFd, PollFlags, Timespec};
 use rustix::fs::Access as Permission;
 
+use super::columns::NOT_A_DATABASE;
 use super::durability::{self, Syncer};
 use super::migrations::Format;
 use super::unlocked::Unlocked;
@@ -28,14 +29,11 @@ pub enum Access {
     DryRun,
 }
 
-const NOT_A_DATABASE: &str = "it is not an SQLite database; it was left as it is";
-
 impl Store {
     /// Opens the database at `path`, migrates it, and marks the runs of dead processes as lost.
     pub fn open(path: &Path, access: Access) -> Result<Self> {
         Self::connect(path, access).map_err(|error| match error {
             Error::Database { message } => {
-                let message = if message.contains("not a database") { NOT_A_DATABASE } else { &message };
                 Error::Database { message: format!("cannot open {}: {message}", path.display()) }
             }
             other => other,
