@@ -8,6 +8,7 @@ use super::ids::{ExperimentId, RunId};
 use super::point::{Point, Value};
 use super::space::{Space, Spellings, distinct};
 use super::text::named_enum;
+use super::time::Timestamp;
 
 named_enum!(
     /// A status says how far an experiment has come.
@@ -30,7 +31,7 @@ pub struct Experiment {
     pub description: Option<String>,
     pub template: Option<String>,
     pub status: ExperimentStatus,
-    pub created_at: String,
+    pub created_at: Timestamp,
 }
 
 /// A variable is a name that an experiment declares, with the values that it takes.
@@ -127,5 +128,5 @@ pub struct Comment {
     /// This is the run that the comment is about, or `None` for the experiment itself.
     pub run: Option<RunId>,
     pub body: String,
-    pub added_at: String,
+    pub added_at: Timestamp,
 }

@@ -6,6 +6,7 @@ use super::ids::{ExecId, RunId};
 use super::json::Object;
 use super::point::Texts;
 use super::text::{named_enum, shell_word};
+use super::time::Timestamp;
 
 named_enum!(
     /// A status says whether a run is waiting, under way or over, and how it ended.
@@ -123,8 +124,8 @@ pub struct Run {
     pub journal: Option<Object>,
     pub failure: Option<Failure>,
     pub reason: Option<String>,
-    pub started_at: Option<String>,
-    pub finished_at: Option<String>,
+    pub started_at: Option<Timestamp>,
+    pub finished_at: Option<Timestamp>,
     pub duration_s: Option<f64>,
     pub command: Option<Command>,
     pub recipe: Option<String>,
@@ -141,7 +142,7 @@ pub struct Run {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Exec {
     pub id: ExecId,
-    pub started_at: String,
+    pub started_at: Timestamp,
     pub version: String,
     pub host: String,
     pub folder: String,
@@ -157,7 +158,7 @@ pub struct Artifact {
     pub id: String,
     pub name: String,
     pub size: u64,
-    pub added_at: String,
+    pub added_at: Timestamp,
 }
 
 /// A chunk holds the bytes of a stream from offset `start` on. A gap between two chunks is the middle of a log that was

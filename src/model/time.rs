@@ -1,28 +1,54 @@
 //! This module handles wall-clock timestamps, and durations as people write them.
 
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use chrono::{DateTime, SecondsFormat, Utc};
+use serde::{Deserialize, Serialize};
 
-pub fn now() -> String {
-    stamp(Utc::now())
+/// A timestamp is a wall-clock time as RFC 3339 text. Text from a database or an export is kept as it stands, even if
+/// it is not a valid time.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Timestamp(String);
+
+impl Timestamp {
+    pub fn now() -> Self {
+        SystemTime::now().into()
+    }
+
+    /// Wraps stored text without checking it.
+    pub fn from_stored(text: &str) -> Self {
+        Self(text.to_owned())
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+
+    /// Formats the time in UTC to the second, for tables. Text that is not a valid time is returned as it is.
+    pub fn brief(&self) -> String {
+        match DateTime::parse_from_rfc3339(&self.0) {
+            Ok(time) => time.to_utc().format("%Y-%m-%d %H:%M:%SZ").to_string(),
+            Err(_) => self.0.clone(),
+        }
+    }
+
+    /// Returns the seconds from this time to `end`, or `None` if either is not a valid time.
+    pub fn seconds_until(&self, end: &Self) -> Option<f64> {
+        seconds_between(&self.0, &end.0)
+    }
 }
 
-pub fn stamp(time: impl Into<DateTime<Utc>>) -> String {
-    time.into().to_rfc3339_opts(SecondsFormat::Micros, false)
+impl From<SystemTime> for Timestamp {
+    fn from(time: SystemTime) -> Self {
+        Self(DateTime::<Utc>::from(time).to_rfc3339_opts(SecondsFormat::Micros, false))
+    }
 }
 
+/// Does what [`Timestamp::seconds_until`] does for borrowed text, so that a scan of many runs copies nothing.
 pub fn seconds_between(start: &str, end: &str) -> Option<f64> {
     let elapsed = DateTime::parse_from_rfc3339(end).ok()? - DateTime::parse_from_rfc3339(start).ok()?;
     Some(elapsed.num_microseconds()? as f64 / 1e6)
-}
-
-/// A stored timestamp to the second, for tables.
-pub fn brief(timestamp: &str) -> String {
-    match DateTime::parse_from_rfc3339(timestamp) {
-        Ok(time) => time.to_utc().format("%Y-%m-%d %H:%M:%SZ").to_string(),
-        Err(_) => timestamp.to_owned(),
-    }
 }
 
 /// This duration is longer than any sweep, and short enough to add to an `Instant`.
@@ -48,5 +74,22 @@ pub fn show_seconds(seconds: f64) -> String {
         ..59.95 => format!("{seconds:.1}s"),
         ..3599.5 => format!("{}m{:02}s", whole / 60, whole % 60),
         _ => format!("{}h{:02}m", whole / 3600, whole % 3600 / 60),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_timestamp_keeps_its_stored_text() {
+        let start = Timestamp::from(SystemTime::UNIX_EPOCH + Duration::from_millis(1500));
+        assert_eq!(serde_json::to_string(&start).unwrap(), r#""1970-01-01T00:00:01.500000+00:00""#);
+        let end = Timestamp::from_stored("1970-01-01T01:00:04+01:00");
+        assert_eq!(end.brief(), "1970-01-01 00:00:04Z");
+        assert_eq!(start.seconds_until(&end), Some(2.5));
+        let invalid: Timestamp = serde_json::from_str(r#""yesterday""#).unwrap();
+        assert_eq!(invalid.brief(), "yesterday");
+        assert_eq!(start.seconds_until(&invalid), None);
     }
 }

@@ -6,7 +6,7 @@ use crate::model::ids::{self, ExperimentId, RunId};
 use crate::model::point::REP;
 use crate::model::space::check_size;
 use crate::model::text::suggest;
-use crate::model::time;
+use crate::model::time::Timestamp;
 use crate::store::Store;
 
 /// What a template proposes.
@@ -51,7 +51,7 @@ pub fn open_or_create(store: &Store, name: &str, setup: Setup) -> Result<Experim
             description: None,
             template: None,
             status: ExperimentStatus::Draft,
-            created_at: time::now(),
+            created_at: Timestamp::now(),
         });
         experiment.description = setup.description.or(experiment.description);
         experiment.template = setup.suggestions.as_ref().map(|given| given.template.clone()).or(experiment.template);
@@ -147,6 +147,6 @@ pub fn comment(store: &Store, id: &ExperimentId, run: Option<&RunId>, body: &str
     if body.trim().is_empty() {
         refuse!("the comment is empty");
     }
-    let comment = Comment { id: ids::fresh(), run: run.cloned(), body: body.to_owned(), added_at: time::now() };
+    let comment = Comment { id: ids::fresh(), run: run.cloned(), body: body.to_owned(), added_at: Timestamp::now() };
     store.write(|| store.add_comment(id, &comment))
 }

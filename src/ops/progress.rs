@@ -10,6 +10,7 @@ use crate::model::ids::ExperimentId;
 use crate::model::point::Point;
 use crate::model::run::RunStatus;
 use crate::model::space::{MAX_POINTS, Space};
+use crate::model::time::Timestamp;
 use crate::store::{RunRow, Scan, Store};
 
 #[derive(Clone, Copy, Default, Serialize)]
@@ -127,7 +128,7 @@ pub struct Listing {
     pub id: ExperimentId,
     pub description: Option<String>,
     pub template: Option<String>,
-    pub created_at: String,
+    pub created_at: Timestamp,
     #[serde(flatten)]
     pub progress: Progress,
 }

@@ -13,7 +13,7 @@ use crate::model::json::{Dropped, Object};
 use crate::model::point::Point;
 use crate::model::run::{Artifact, Context, Exec, Failure, Outcome, Run};
 use crate::model::text::suggest;
-use crate::model::time;
+use crate::model::time::Timestamp;
 use crate::store::{MAX_ARTIFACT_BYTES, NewRun, RunState, Store};
 
 pub fn start(store: &Store, experiment: &ExperimentId, mut point: Point) -> Result<RunId> {
@@ -21,7 +21,7 @@ pub fn start(store: &Store, experiment: &ExperimentId, mut point: Point) -> Resu
         let variables = store.variables(experiment)?;
         variables.spellings().apply_to_point(&mut point);
         let context = Context { controls: variables.controls().texts_beside(&point), ..Context::default() };
-        let (id, started_at) = (RunId::fresh(), time::now());
+        let (id, started_at) = (RunId::fresh(), Timestamp::now());
         store.insert_run(&NewRun {
             id: &id,
             experiment,
@@ -61,7 +61,7 @@ pub fn record(store: &Store, id: &RunId, output: Option<Object>, journal: Option
             store.append_steps(id, &[step.text()])?;
         }
         if output.is_some() && !is_with_a_sweep(store, id, &state)? {
-            store.set_outcome(id, &Outcome::Completed, &time::now())?;
+            store.set_outcome(id, &Outcome::Completed, &Timestamp::now())?;
         }
         store.note_edit();
         let mut warnings = Vec::new();
@@ -83,7 +83,7 @@ pub fn fail(store: &Store, id: &RunId, reason: Option<&str>) -> Result<()> {
         let earlier = store.run_state(id)?.reason;
         let reason = reason.or(earlier.as_deref()).unwrap_or("no reason given");
         store.note_edit();
-        store.set_outcome(id, &Outcome::failed(Failure::Manual, reason), &time::now())
+        store.set_outcome(id, &Outcome::failed(Failure::Manual, reason), &Timestamp::now())
     })
 }
 
@@ -120,7 +120,7 @@ pub fn attach(store: &Store, id: &RunId, path: &Path, name: Option<&str>) -> Res
         file = copy;
     }
     let name = name.map_or_else(|| path.file_name().unwrap_or_default().to_string_lossy().into_owned(), str::to_owned);
-    let artifact = Artifact { id: ids::fresh(), name, size, added_at: time::now() };
+    let artifact = Artifact { id: ids::fresh(), name, size, added_at: Timestamp::now() };
     store.write(|| store.run_state(id).and_then(|_| store.add_artifact(id, &artifact, &mut file)))
 }
 

@@ -8,7 +8,6 @@ use crate::model::error::Result;
 use crate::model::experiment::Comment;
 use crate::model::number::grouped;
 use crate::model::text::{counted, excerpt, printable, printable_lines};
-use crate::model::time;
 use crate::ops::describe::{Declared, Description, Status};
 use crate::ops::progress::{Listing, Progress};
 
@@ -24,7 +23,7 @@ pub fn write_list(out: &mut dyn Write, listings: &[Listing]) -> Result<()> {
             status.to_string(),
             runs.total_runs.to_string(),
             planned_runs.map(|_| remaining_runs.to_string()).unwrap_or_default(),
-            time::brief(&listing.created_at),
+            listing.created_at.brief(),
             listing.description.clone().unwrap_or_default(),
         ]
     };
@@ -137,7 +136,7 @@ pub fn write_comments(out: &mut dyn Write, comments: &[Comment], indent: &str) -
     for comment in comments {
         let about = comment.run.as_ref().filter(|_| indent.is_empty()).map(|run| format!(" run {}:", run.short()));
         let body = printable_lines(comment.body.trim_end()).replace('\n', &format!("\n{indent}    "));
-        writeln!(out, "{indent}[{}]{} {body}", printable(&time::brief(&comment.added_at)), about.unwrap_or_default())?;
+        writeln!(out, "{indent}[{}]{} {body}", printable(&comment.added_at.brief()), about.unwrap_or_default())?;
     }
     Ok(())
 }

@@ -12,7 +12,7 @@ use crate::model::point::Texts;
 use crate::model::process::signal_name;
 use crate::model::run::{Goal, LogChunk};
 use crate::model::text::{printable, printable_lines};
-use crate::model::time;
+use crate::model::time::{self, Timestamp};
 use crate::ops::runs::Details;
 
 const SPARKS: [char; 8] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
@@ -38,8 +38,8 @@ pub fn write_details(out: &mut dyn Write, details: &Details, goal: Option<&Goal>
         ("Experiment", Some(details.experiment.clone())),
         ("Status", Some(run.failure.map_or(run.status.to_string(), |failure| format!("{} ({failure})", run.status)))),
         ("Reason", run.reason.clone()),
-        ("Started", run.started_at.as_deref().map(time::brief)),
-        ("Finished", run.finished_at.as_deref().map(time::brief)),
+        ("Started", run.started_at.as_ref().map(Timestamp::brief)),
+        ("Finished", run.finished_at.as_ref().map(Timestamp::brief)),
         ("Duration", run.duration_s.map(time::show_seconds)),
         ("Command", run.command.as_ref().map(|command| command.line())),
         ("Exit status", run.exit_code.map(|code| code.to_string()).or(run.signal.map(signal_name))),

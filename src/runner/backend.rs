@@ -6,7 +6,7 @@ use crate::model::error::Result;
 use crate::model::ids::RunId;
 use crate::model::process::signal_name;
 use crate::model::run::{Command, Failure, Outcome, Run, Stream};
-use crate::model::time;
+use crate::model::time::{self, Timestamp};
 use crate::store::Ending;
 
 pub const TOO_LONG_AN_ARGUMENT: &str = "an argument is too long for the system; pass it by 'stdin'";
@@ -28,7 +28,7 @@ pub enum Event<'a> {
         job: String,
     },
     Started {
-        at: String,
+        at: Timestamp,
         host: String,
     },
     Requeued,
@@ -80,7 +80,7 @@ pub trait Backend {
 
 pub fn ended_now(outcome: Outcome, duration: Option<Duration>) -> Ending {
     let duration_s = duration.map(|duration| duration.as_micros() as f64 / 1e6);
-    Ending { outcome, finished_at: time::now(), duration_s, exit_code: None, signal: None }
+    Ending { outcome, finished_at: Timestamp::now(), duration_s, exit_code: None, signal: None }
 }
 
 pub fn exited(exit_code: Option<i32>, signal: Option<i32>, duration: Option<Duration>) -> Ending {

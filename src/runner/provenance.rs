@@ -1,13 +1,14 @@
 //! Where and from what a process runs.
 
 use crate::model::ids::ExecId;
+use crate::model::process;
 use crate::model::run::Exec;
-use crate::model::{process, time};
+use crate::model::time::Timestamp;
 
 pub fn this_exec(script_name: &str, script: Option<String>) -> Exec {
     Exec {
         id: ExecId::fresh(),
-        started_at: time::now(),
+        started_at: Timestamp::now(),
         version: env!("CARGO_PKG_VERSION").into(),
         host: process::host_name(),
         folder: std::env::current_dir().unwrap_or_default().to_string_lossy().into_owned(),

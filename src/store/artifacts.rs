@@ -23,7 +23,7 @@ impl Store {
         if *size > MAX_ARTIFACT_BYTES {
             refuse!("{name} exceeds the limit of 900 MiB for one artifact");
         }
-        let in_place = ZeroBlob(added_at.len() as u64);
+        let in_place = ZeroBlob(added_at.as_str().len() as u64);
         let stamp: &dyn ToSql = if *size > LARGEST_PLAIN_ROW { &in_place } else { added_at };
         self.execute(
             "INSERT INTO artifacts (id, run_id, name, content, added_at) VALUES (?, ?, ?, ?, ?)",
@@ -33,7 +33,7 @@ impl Store {
         if *size > LARGEST_PLAIN_ROW {
             self.connection
                 .blob_open(MAIN_DB, "artifacts", "added_at", row, false)?
-                .write_at(added_at.as_bytes(), 0)?;
+                .write_at(added_at.as_str().as_bytes(), 0)?;
         }
         let copied = self.fill_artifact(row, artifact, content);
         // A sweep goes on with its transaction after a file that it could not read.

@@ -11,6 +11,7 @@ use crate::model::experiment::{ExperimentStatus, Origin, PartKind, Role};
 use crate::model::ids::{ExecId, ExperimentId, RunId};
 use crate::model::json::Object;
 use crate::model::run::{Failure, RunStatus, Stream};
+use crate::model::time::Timestamp;
 
 /// This is the reason for which a file in another format is refused.
 pub const NOT_A_DATABASE: &str = "it is not an SQLite database; it was left as it is";
@@ -58,6 +59,7 @@ macro_rules! text_columns {
 }
 
 text_columns!(ExperimentId, RunId, ExecId => |id| id.0.as_str(), |text| Ok(Self(text.to_owned())));
+text_columns!(Timestamp => |time| time.as_str(), |text| Ok(Self::from_stored(text)));
 text_columns!(Object => |object| object.text(), |text| Ok(Self::of(text)));
 text_columns!(
     ExperimentStatus, Role, Origin, PartKind, RunStatus, Failure, Stream

@@ -12,7 +12,8 @@ use super::Store;
 use crate::files::{LOCK_INFIX, sibling};
 use crate::model::error::{Doing, Result};
 use crate::model::ids::{ExecId, ExperimentId, RunId};
-use crate::model::{process, time};
+use crate::model::process;
+use crate::model::time::Timestamp;
 
 /// A presence is the lock that shows other processes that this one is alive. Dropping it removes the lock file.
 pub struct Presence {
@@ -91,7 +92,7 @@ impl Store {
                    reason = 'the exp process that ran it ended without recording a result'
                    WHERE owner_id = ? AND status = 'running' AND spool IS NULL";
         for owner in self.dead_owners()? {
-            self.write(|| self.execute(sql, params![time::now(), owner]))?;
+            self.write(|| self.execute(sql, params![Timestamp::now(), owner]))?;
         }
         Ok(())
     }

@@ -11,7 +11,6 @@ use crate::model::ids::{ExecId, ExperimentId, RunId, short};
 use crate::model::json::{Object, View};
 use crate::model::run::{Failure, Run, RunStatus};
 use crate::model::text::nearest;
-use crate::model::time;
 
 /// An abbreviated run id has at least this many characters.
 const SHORTEST_HANDLE: usize = 6;
@@ -115,7 +114,7 @@ impl Store {
         }
         if run.exec.is_none() && run.duration_s.is_none() {
             let times = run.started_at.as_ref().zip(run.finished_at.as_ref());
-            run.duration_s = times.and_then(|(start, end)| time::seconds_between(start, end));
+            run.duration_s = times.and_then(|(start, end)| start.seconds_until(end));
         }
         Ok(run)
     }

@@ -9,6 +9,7 @@ use crate::model::ids::{ExecId, ExperimentId, RunId};
 use crate::model::json::Object;
 use crate::model::point::Point;
 use crate::model::run::{Command, Context, Outcome, Run, RunStatus};
+use crate::model::time::Timestamp;
 
 /// This is what is known of a run when it is inserted.
 pub struct NewRun<'a> {
@@ -17,7 +18,7 @@ pub struct NewRun<'a> {
     pub point: &'a Point,
     pub context: i64,
     /// This is `None` for a run that waits in a queue.
-    pub started_at: Option<&'a str>,
+    pub started_at: Option<&'a Timestamp>,
     /// This is `None` for a run made by hand.
     pub exec: Option<&'a ExecId>,
     pub command: Option<&'a Command>,
@@ -28,7 +29,7 @@ pub struct NewRun<'a> {
 /// An ending is what is known of a launched run once it is over.
 pub struct Ending {
     pub outcome: Outcome,
-    pub finished_at: String,
+    pub finished_at: Timestamp,
     pub duration_s: Option<f64>,
     pub exit_code: Option<i32>,
     pub signal: Option<i32>,
@@ -81,7 +82,7 @@ impl Store {
     }
 
     /// Records how and when a run ended, and leaves its owner as it is.
-    pub fn set_outcome(&self, run: &RunId, outcome: &Outcome, finished_at: &str) -> Result<()> {
+    pub fn set_outcome(&self, run: &RunId, outcome: &Outcome, finished_at: &Timestamp) -> Result<()> {
         let (failure, reason) = outcome.failure().unzip();
         let sql = "UPDATE runs SET status = ?, failure = ?, reason = ?, finished_at = ? WHERE id = ?";
         self.execute(sql, params![outcome.status(), failure, reason, finished_at, run]).map(drop)
@@ -100,7 +101,7 @@ impl Store {
     }
 
     /// Records that a queued run has begun or, without a time, that it has gone back to the queue.
-    pub fn set_started(&self, run: &RunId, started_at: Option<&str>, host: Option<&str>) -> Result<()> {
+    pub fn set_started(&self, run: &RunId, started_at: Option<&Timestamp>, host: Option<&str>) -> Result<()> {
         let status = if started_at.is_some() { RunStatus::Running } else { RunStatus::Pending };
         let sql =
             "UPDATE runs SET status = ?, started_at = ?, host = ? WHERE id = ? AND status IN ('pending', 'running')";

@@ -11,7 +11,7 @@ use crate::analysis::stats::t_quantile;
 use crate::model::error::Result;
 use crate::model::experiment::Comment;
 use crate::model::number::round_to_digits;
-use crate::model::time;
+use crate::model::time::Timestamp;
 use crate::ops::describe::Status;
 use crate::ops::report_data::ReportData;
 
@@ -109,7 +109,7 @@ pub fn write(out: &mut dyn Write, report: &ReportData) -> Result<()> {
     let data = Data {
         experiment: &report.status,
         comments: &report.comments,
-        made_at: time::brief(&time::now()),
+        made_at: Timestamp::now().brief(),
         columns: report.runs.flat_columns().into_iter().filter_map(|at| column(&report.runs, at)).collect(),
         curves: curves(report)?,
         t_quantiles: (1..=MAX_DEGREES_OF_FREEDOM)

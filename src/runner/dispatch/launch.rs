@@ -10,7 +10,7 @@ use crate::model::ids::RunId;
 use crate::model::point::{Point, Value};
 use crate::model::run::{Context, Outcome};
 use crate::model::text::counted;
-use crate::model::time;
+use crate::model::time::Timestamp;
 use crate::ops::ledger::State;
 use crate::request::{RunContext, Work};
 use crate::runner::backend::{Event, Launch, Sink, ended_now};
@@ -114,7 +114,7 @@ impl Dispatcher<'_, '_> {
             if self.context.is_none() {
                 store.set_experiment_status(experiment, ExperimentStatus::Running)?;
             }
-            let (spools, now) = (self.backend.reserve(batch.len()), time::now());
+            let (spools, now) = (self.backend.reserve(batch.len()), Timestamp::now());
             for (at, Prepared { id, active, context, launch }) in batch.iter().enumerate() {
                 let cwd = active.cwd.as_ref().and_then(|cwd| std::path::absolute(cwd).ok());
                 let context = self.context_id(context)?;

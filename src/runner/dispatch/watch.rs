@@ -11,6 +11,7 @@ use crate::model::ids::RunId;
 use crate::model::json::Object;
 use crate::model::process;
 use crate::model::run::{Failure, Outcome, RunStatus};
+use crate::model::time::Timestamp;
 use crate::ops::ledger::Ledger;
 use crate::request::{Parse, Produced, RunOptions};
 use crate::runner::backend::{Backend, Event, Sink, Stop, timed_out};
@@ -26,7 +27,7 @@ enum News {
     Pid(i32),
     Job(String),
     Started {
-        at: String,
+        at: Timestamp,
         host: String,
     },
     Requeued,

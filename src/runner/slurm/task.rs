@@ -9,7 +9,7 @@ use super::tools::Listed;
 use crate::model::ids::RunId;
 use crate::model::run::{Failure, Outcome, Stream};
 use crate::model::text::excerpt;
-use crate::model::time;
+use crate::model::time::Timestamp;
 use crate::runner::backend::{Event, Sink, Stop, ended_now, exited, timed_out};
 use crate::store::Ending;
 
@@ -97,7 +97,7 @@ impl Task {
         if !self.has_started() {
             let Some(seen) = self.place.start(start) else { return };
             self.started_at = Some(seen.at);
-            sink.event(run, Event::Started { at: time::stamp(seen.at), host: seen.host });
+            sink.event(run, Event::Started { at: Timestamp::from(seen.at), host: seen.host });
         }
         if has_exit && self.exit.is_none() {
             self.exit = self.place.exit(start);
@@ -184,7 +184,7 @@ impl Task {
         let unstarted = unstarted.filter(|why| !why.is_empty()).map(|why| Outcome::failed(Failure::Spawn, why));
         let overdue = exit.was_overdue.then(|| timed_out(timeout.or(duration).unwrap_or_default()));
         ending.outcome = overdue.or(outcome).or(unstarted).unwrap_or(ending.outcome);
-        ending.finished_at = time::stamp(exit.at);
+        ending.finished_at = Timestamp::from(exit.at);
         ending
     }
 
