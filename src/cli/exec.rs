@@ -190,7 +190,7 @@ impl Sweep {
             let (experiment, note) = session.atomically(|store| {
                 let (experiment, note) =
                     noting_growth(store, &self.experiment, replans, || session.experiment(&self.experiment, setup))?;
-                Call::vet(&session, &experiment, &options).map(|()| (experiment, note))
+                Call::validate(&session, &experiment, &options).map(|()| (experiment, note))
             })?;
             note.iter().for_each(|note| console::note(note));
             Call::new(&session, &experiment, options)?

@@ -109,7 +109,8 @@ pub struct Context {
     /// This maps the path of each input file to its SHA-256.
     pub inputs: Texts,
     /// This is a hash of the command before its placeholders are filled.
-    pub recipe: Option<String>,
+    #[serde(rename = "recipe")]
+    pub command_fingerprint: Option<String>,
 }
 
 /// A run is one attempt at one point, with its result and its provenance.
@@ -128,7 +129,8 @@ pub struct Run {
     pub finished_at: Option<Timestamp>,
     pub duration_s: Option<f64>,
     pub command: Option<Command>,
-    pub recipe: Option<String>,
+    #[serde(rename = "recipe")]
+    pub command_fingerprint: Option<String>,
     pub cwd: Option<String>,
     pub host: Option<String>,
     pub exit_code: Option<i32>,

@@ -15,6 +15,7 @@ pub struct Suggestions {
     pub variables: Vec<Variable>,
 }
 
+/// What to apply to an experiment when it is opened.
 #[derive(Default)]
 pub struct Setup {
     pub description: Option<String>,
@@ -73,7 +74,7 @@ pub fn has_independent(variables: &[Variable]) -> bool {
     variables.iter().any(|variable| variable.role == Role::Independent)
 }
 
-/// Suggestions follow edits to their template, but never displace or join what the user chose.
+/// Applies a template's suggestions. They follow edits to their template, but never displace or join what the user chose.
 fn suggest_variables(store: &Store, id: &ExperimentId, mut suggested: Vec<Variable>) -> Result<()> {
     drop_independents(store, id, |old| {
         old.origin == Origin::Template && suggested.iter().all(|new| new.name != old.name)
@@ -93,7 +94,7 @@ fn drop_independents(store: &Store, id: &ExperimentId, unwanted: impl Fn(&Variab
     variables.with_role(Role::Independent).filter(|old| unwanted(old)).try_for_each(|old| unset(store, id, &old.name))
 }
 
-/// A change to the independents makes their cross product the plan again.
+/// Declares variables. A change to the independents makes their cross product the plan again.
 pub fn set_variables(store: &Store, id: &ExperimentId, variables: Vec<Variable>) -> Result<()> {
     store.write(|| {
         let declared = store.variables(id)?;

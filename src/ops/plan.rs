@@ -12,6 +12,7 @@ use crate::model::point::{Point, PointKey, REP, Value};
 use crate::model::space::{Space, distinct};
 use crate::store::Store;
 
+/// The points that an experiment should have, if anything says so.
 pub fn load(store: &Store, id: &ExperimentId) -> Result<Option<Space>> {
     let (mut spaces, mut added) = (Vec::new(), Vec::new());
     for part in store.plan_parts(id)? {
@@ -58,7 +59,7 @@ impl Declaration {
         })
     }
 
-    /// The script's first sweep replaces the plan, and the later ones extend it.
+    /// Stores a sweep's points. The script's first sweep replaces the plan, and the later ones extend it.
     pub fn declare_sweep(&mut self, store: &Store, id: &ExperimentId, exec: &ExecId, space: &Space) -> Result<()> {
         if !std::mem::replace(&mut self.has_swept, true) {
             store.clear_plan(id, None, Some(exec))?;
@@ -90,7 +91,7 @@ impl Declaration {
         declared.with_role(Role::Independent).filter(outdated).try_for_each(|old| store.delete_variable(id, &old.name))
     }
 
-    /// For points that a script picks as it goes. The first ones replace those that an earlier script picked.
+    /// Adds points that a script picks as it goes. The first ones replace those that an earlier script picked.
     pub fn add_points(
         &mut self,
         store: &Store,

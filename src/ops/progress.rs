@@ -13,6 +13,7 @@ use crate::model::space::{MAX_POINTS, Space};
 use crate::model::time::Timestamp;
 use crate::store::{RunRow, Scan, Store};
 
+/// How many runs have each status.
 #[derive(Clone, Copy, Default, Serialize)]
 pub struct RunCounts {
     pub total_runs: u64,
@@ -23,15 +24,16 @@ pub struct RunCounts {
     pub pruned_runs: u64,
 }
 
+/// An experiment's runs and its plan, in figures.
 #[derive(Serialize)]
 pub struct Progress {
     pub status: ExperimentStatus,
     #[serde(flatten)]
     pub runs: RunCounts,
-    /// `None` without a plan.
+    /// The number of points in the plan, if there is one.
     pub planned_runs: Option<u64>,
     pub remaining_runs: u64,
-    /// The first of them.
+    /// The first of the points that remain.
     #[serde(skip)]
     pub remaining: Vec<Point>,
     /// Finished under a control or an input that has changed since.
@@ -52,7 +54,7 @@ impl RunCounts {
     }
 }
 
-/// Lists up to `listed` of the points that remain.
+/// Measures an experiment's progress, and lists up to `listed` of the points that remain.
 pub fn measure(store: &Store, id: &ExperimentId, listed: usize) -> Result<Progress> {
     measure_visiting(store, id, listed, Scan::WITHOUT_OUTPUT, |_| {})
 }
@@ -109,7 +111,9 @@ impl Progress {
             if state != Some(State::Done) {
                 self.remaining_runs += 1;
                 failed += u64::from(state == Some(State::Failed));
-                self.remaining.extend((self.remaining.len() < listed).then_some(point));
+                if self.remaining.len() < listed {
+                    self.remaining.push(point);
+                }
             }
         }
         self.planned_runs = Some(planned);

@@ -15,13 +15,14 @@ use crate::model::point::Point;
 use crate::model::run::{Outcome, Stream};
 use crate::model::text::{assignments, counted, excerpt, printable};
 use crate::model::time::show_seconds;
-use crate::runner::{Counts, Finished, Observer, Opening};
+use crate::runner::{Counts, Finished, InitialCounts, Observer};
 
 /// A larger sweep gets a line of progress now and then in place of a line per run.
 const RUNS_LISTED: u64 = 50;
 const STDERR_LINES: usize = 6;
 const REDRAW_GAP: Duration = Duration::from_millis(50);
 
+/// How much a sweep says.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Verbosity {
     Quiet,
@@ -39,19 +40,20 @@ pub struct Reporter {
     is_dry_run: bool,
     has_unrun_points: Cell<bool>,
     started: Instant,
-    /// Of all calls of `e:run`, which share one summary.
-    singles: Cell<(Opening, Counts)>,
+    /// The counts of all calls of `e:run`, which share one summary.
+    singles: Cell<(InitialCounts, Counts)>,
     spoke_at: Cell<Instant>,
 }
 
+/// The progress of one call.
 pub struct Display<'a> {
     reporter: &'a Reporter,
-    /// `None` for a call of `e:run`.
+    /// The experiment's name, or `None` for a call of `e:run`.
     name: Option<&'a str>,
-    opening: Option<Opening>,
+    initial: Option<InitialCounts>,
     started: Instant,
     drawn_at: Instant,
-    /// With the bar that it covers.
+    /// The progress bar, and the one of an outer sweep that it covers.
     bar: Option<(ProgressBar, Option<ProgressBar>)>,
     unfinished_lines: HashMap<(RunId, Stream), Vec<u8>>,
 }
@@ -76,7 +78,7 @@ impl Reporter {
         Display {
             reporter: self,
             name,
-            opening: None,
+            initial: None,
             started,
             drawn_at: started,
             bar: None,
@@ -95,26 +97,26 @@ impl Reporter {
     }
 
     pub fn finish(&self) {
-        let (opening, counts) = self.singles.get();
-        if counts.total() + opening.to_run > 0 {
-            self.note_doubtful_skips(opening);
-            self.summarise("e:run", opening, counts, self.started);
+        let (initial, counts) = self.singles.get();
+        if counts.total() + initial.to_run > 0 {
+            self.note_doubtful_skips(initial);
+            self.summarise("e:run", initial, counts, self.started);
         }
     }
 
-    fn note_doubtful_skips(&self, opening: Opening) {
-        if opening.other_command > 0 {
-            let runs = counted(opening.other_command, "skipped run");
+    fn note_doubtful_skips(&self, initial: InitialCounts) {
+        if initial.other_command > 0 {
+            let runs = counted(initial.other_command, "skipped run");
             console::note(&format!("{runs} used another command; --rerun runs every point again"));
         }
-        if opening.unchecked > 0 {
-            let runs = counted(opening.unchecked, "skipped run");
+        if initial.unchecked > 0 {
+            let runs = counted(initial.unchecked, "skipped run");
             console::note(&format!("{runs} predated a control or 'inputs'; --rerun runs every point again"));
         }
     }
 
-    fn summarise(&self, name: &str, opening: Opening, counts: Counts, since: Instant) {
-        let unlaunched = (opening.to_run + opening.done + opening.taken).saturating_sub(counts.total());
+    fn summarise(&self, name: &str, initial: InitialCounts, counts: Counts, since: Instant) {
+        let unlaunched = (initial.to_run + initial.done + initial.taken).saturating_sub(counts.total());
         let mut parts = vec![(counts.completed, "completed"), (counts.failed, "failed"), (counts.skipped, "skipped")];
         parts.extend(
             [(counts.pruned, "pruned"), (counts.interrupted, "interrupted"), (unlaunched, "not launched")]
@@ -122,7 +124,7 @@ impl Reporter {
                 .filter(|part| part.0 > 0),
         );
         if self.is_dry_run {
-            parts = vec![(opening.to_run, "to run"), (counts.skipped, "skipped")];
+            parts = vec![(initial.to_run, "to run"), (counts.skipped, "skipped")];
         }
         let parts: Vec<String> = parts.iter().map(|(count, what)| format!("{} {what}", grouped(*count))).collect();
         let time = if self.is_dry_run {
@@ -150,7 +152,7 @@ impl Display<'_> {
     fn lists_runs(&self) -> bool {
         match (self.reporter.verbosity, self.name) {
             (Verbosity::Normal, Some(_)) => {
-                self.bar.is_none() && self.opening.is_some_and(|opening| opening.to_run <= RUNS_LISTED)
+                self.bar.is_none() && self.initial.is_some_and(|initial| initial.to_run <= RUNS_LISTED)
             }
             (Verbosity::Normal, None) => {
                 self.reporter.singles.get().0.to_run < RUNS_LISTED || self.reporter.is_time_to_speak()
@@ -162,7 +164,7 @@ impl Display<'_> {
     fn report_failure(&self, finished: &Finished, what: &str, reason: &str) {
         let retry = finished.retry_in.map(|delay| format!("; trying again in {}", show_seconds(delay.as_secs_f64())));
         let mut text = format!("{what}: {}{}", excerpt(reason, 1000), retry.unwrap_or_default());
-        let stderr = readable(finished.stderr_end);
+        let stderr = readable(finished.stderr_tail);
         let lines: Vec<&str> = stderr.lines().filter(|line| !line.trim().is_empty()).collect();
         text.extend(
             lines[lines.len().saturating_sub(STDERR_LINES)..]
@@ -184,28 +186,28 @@ fn say_output(run: &RunId, bytes: &[u8]) {
 }
 
 impl Observer for Display<'_> {
-    fn begin(&mut self, opening: Opening) {
-        self.opening = Some(opening);
+    fn begin(&mut self, initial: InitialCounts) {
+        self.initial = Some(initial);
         let Some(name) = self.name else { return };
-        self.reporter.note_doubtful_skips(opening);
-        if opening.taken > 0 {
-            self.reporter.note(&format!("{} left to another exp process", counted(opening.taken, "point")));
+        self.reporter.note_doubtful_skips(initial);
+        if initial.taken > 0 {
+            self.reporter.note(&format!("{} left to another exp process", counted(initial.taken, "point")));
         }
-        if opening.to_run == 0 || self.reporter.is_dry_run || self.reporter.verbosity == Verbosity::Quiet {
+        if initial.to_run == 0 || self.reporter.is_dry_run || self.reporter.verbosity == Verbosity::Quiet {
             return;
         }
         if console::can_redraw() {
             let style =
                 ProgressStyle::with_template("{prefix} {wide_bar} {msg}").unwrap_or(ProgressStyle::default_bar());
             let bar =
-                ProgressBar::new(opening.to_run).with_style(style.progress_chars("█▌░")).with_prefix(excerpt(name, 16));
+                ProgressBar::new(initial.to_run).with_style(style.progress_chars("█▌░")).with_prefix(excerpt(name, 16));
             self.bar = Some((bar.clone(), console::show_bar(Some(bar))));
         } else {
             console::say(&format!(
                 "{}: {} to run, {} done before",
                 printable(name),
-                grouped(opening.to_run),
-                grouped(opening.done)
+                grouped(initial.to_run),
+                grouped(initial.done)
             ));
         }
     }
@@ -264,14 +266,14 @@ impl Observer for Display<'_> {
     }
 
     fn progress(&mut self, counts: Counts, running: &dyn Fn() -> usize) {
-        let (Some(name), Some(opening), true) = (self.name, self.opening, self.drawn_at.elapsed() > REDRAW_GAP) else {
+        let (Some(name), Some(initial), true) = (self.name, self.initial, self.drawn_at.elapsed() > REDRAW_GAP) else {
             return;
         };
         self.drawn_at = Instant::now();
-        let over = counts.total().saturating_sub(opening.done + opening.taken);
-        let left = self.started.elapsed().as_secs_f64() / over as f64 * opening.to_run.saturating_sub(over) as f64;
+        let over = counts.total().saturating_sub(initial.done + initial.taken);
+        let left = self.started.elapsed().as_secs_f64() / over as f64 * initial.to_run.saturating_sub(over) as f64;
         let left = if over > 0 { format!(", {} left", show_seconds(left)) } else { String::new() };
-        let (done, all) = (grouped(over.saturating_sub(counts.failed)), grouped(opening.to_run));
+        let (done, all) = (grouped(over.saturating_sub(counts.failed)), grouped(initial.to_run));
         let text = format!("{done}/{all} done, {} failed, {} running{left}", grouped(counts.failed), running());
         match &self.bar {
             Some((bar, _)) => {
@@ -297,15 +299,15 @@ impl Observer for Display<'_> {
             bar.finish_and_clear();
             console::show_bar(covered);
         }
-        let Some(opening) = self.opening else { return };
+        let Some(initial) = self.initial else { return };
         match self.name {
-            Some(name) => self.reporter.summarise(name, opening, counts, self.started),
+            Some(name) => self.reporter.summarise(name, initial, counts, self.started),
             None => {
                 let (mut all, mut total) = self.reporter.singles.get();
-                all.to_run += opening.to_run;
-                all.other_command += opening.other_command;
-                all.unchecked += opening.unchecked;
-                all.done += opening.done + opening.taken;
+                all.to_run += initial.to_run;
+                all.other_command += initial.other_command;
+                all.unchecked += initial.unchecked;
+                all.done += initial.done + initial.taken;
                 total.add(counts);
                 self.reporter.singles.set((all, total));
             }

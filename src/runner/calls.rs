@@ -43,7 +43,7 @@ impl<'a> Call<'a> {
     }
 
     /// Refuses what a sweep of the plan would, as far as that takes no look at the runs.
-    pub fn vet(session: &Session, experiment: &Experiment, options: &RunOptions) -> Result<()> {
+    pub fn validate(session: &Session, experiment: &Experiment, options: &RunOptions) -> Result<()> {
         let (store, id) = (session.store()?, &experiment.id);
         let (space, _) = session.declaration(id).default_space(&store, id, options.repeats())?;
         check_size(space.len())?;
@@ -60,7 +60,7 @@ impl<'a> Call<'a> {
         };
         check_size(space.len())?;
         space.respell(&store.variables(id)?.spellings());
-        self.clear_the_way(observer)?;
+        self.recover_lost_runs(observer)?;
         let mut controls = store.variables(id)?.controls();
         if names_its_points && !keeps_plan {
             self.session.declaration(id).drop_swept(&mut controls, &space);
@@ -89,7 +89,7 @@ impl<'a> Call<'a> {
         let space = Space::Points(vec![point]).repeated(self.options.repeats().unwrap_or(1))?;
         let key = space.point(space.len() - 1).key();
         loop {
-            self.clear_the_way(observer)?;
+            self.recover_lost_runs(observer)?;
             let edits = store.edits();
             let (preparer, mut ledger) = self.equip(&space, variables.controls())?;
             let feed = Feed::survey(space.clone(), &ledger, &preparer, self.session)?;
@@ -136,7 +136,7 @@ impl<'a> Call<'a> {
         spec.trials =
             spec.dimensions.iter().map(|of| of.distribution.size()).fold(1, u64::saturating_mul).min(spec.trials);
         check_size(spec.trials.saturating_mul(repeats))?;
-        self.clear_the_way(observer)?;
+        self.recover_lost_runs(observer)?;
         let example = Point(spec.dimensions.iter().map(|of| (of.name.clone(), of.example())).collect());
         let (preparer, mut ledger) =
             self.equip(&Space::Points(vec![example.clone()]), store.variables(id)?.controls())?;
@@ -152,16 +152,16 @@ impl<'a> Call<'a> {
         let known = search.known()?;
         self.session.declaration(id).add_points(store, id, &self.session.id, known.points().collect())?;
         let mut feed = Feed::survey(known, &ledger, &preparer, self.session)?;
-        feed.opening.to_run += search.runs_to_come();
+        feed.initial.to_run += search.runs_to_come();
         feed.search = Some(&mut search);
         self.dispatch(&preparer, &mut ledger, feed, observer)?;
         search.refresh(store, &mut ledger, self.session)?;
         search.best()
     }
 
-    fn clear_the_way(&self, observer: &mut dyn Observer) -> Result<()> {
+    fn recover_lost_runs(&self, observer: &mut dyn Observer) -> Result<()> {
         if !self.session.mode.dry_run {
-            let ended = local::end_orphans(&self.store, self.options.grace)?;
+            let ended = local::recover_lost_runs(&self.store, self.options.grace)?;
             if ended > 0 {
                 observer
                     .note(&format!("ended {} that a killed exp had left running", counted(ended as u64, "command")));
@@ -186,19 +186,19 @@ impl<'a> Call<'a> {
     ) -> Result<Counts> {
         self.session.warnings.show(observer);
         if self.session.mode.dry_run {
-            return self.rehearse(preparer, ledger, feed, observer);
+            return self.dry_run(preparer, ledger, feed, observer);
         }
         Dispatcher::new(self, preparer, ledger, feed, observer)?.run()
     }
 
-    fn rehearse(
+    fn dry_run(
         &self,
         preparer: &Preparer,
         ledger: &mut Ledger,
         mut feed: Feed,
         observer: &mut dyn Observer,
     ) -> Result<Counts> {
-        observer.begin(feed.opening);
+        observer.begin(feed.initial);
         let most = if feed.search.is_some() { TRIALS_IN_A_DRY_RUN } else { usize::MAX };
         for at in 0..most {
             signals::check()?;
@@ -212,7 +212,7 @@ impl<'a> Call<'a> {
             observer.note("the search picks its further points from the results of these");
         }
         let counts = Counts {
-            skipped: feed.opening.done + feed.opening.taken + feed.unattended.len() as u64,
+            skipped: feed.initial.done + feed.initial.taken + feed.unattended.len() as u64,
             ..Counts::default()
         };
         self.session.tally(counts);

@@ -35,7 +35,7 @@ pub struct Capture {
     /// This is all of stdout, kept for `parse`. One byte more than the limit means that there was too much.
     pub whole_stdout: Option<Vec<u8>>,
     /// These are the last bytes of stderr.
-    pub stderr_end: Vec<u8>,
+    pub stderr_tail: Vec<u8>,
 }
 
 /// The findings are the merged output so far, and the steps that are not yet stored.
@@ -83,8 +83,8 @@ impl Capture {
     pub fn feed(&mut self, stream: Stream, bytes: &[u8], on_step: &mut dyn FnMut(&Object)) {
         if stream == Stream::Stderr {
             self.stderr.push(bytes);
-            self.stderr_end.extend(&bytes[bytes.len().saturating_sub(STDERR_SHOWN)..]);
-            self.stderr_end.drain(..self.stderr_end.len().saturating_sub(STDERR_SHOWN));
+            self.stderr_tail.extend(&bytes[bytes.len().saturating_sub(STDERR_SHOWN)..]);
+            self.stderr_tail.drain(..self.stderr_tail.len().saturating_sub(STDERR_SHOWN));
             return;
         }
         self.stdout.push(bytes);
@@ -138,7 +138,7 @@ impl Capture {
     }
 
     /// Tells whether so many steps are waiting that they should be stored now.
-    pub fn is_overfull(&self) -> bool {
+    pub fn needs_flush(&self) -> bool {
         self.findings.step_bytes > MAX_BUFFERED_STEP_BYTES
     }
 

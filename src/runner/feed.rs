@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::command::Preparer;
-use super::observer::Opening;
+use super::observer::InitialCounts;
 use super::search::Search;
 use super::session::Session;
 use super::signals;
@@ -18,7 +18,7 @@ pub struct Feed<'a> {
     backlog: std::vec::IntoIter<u32>,
     /// The points that failed in an earlier exec.
     failed: HashSet<PointKey>,
-    pub opening: Opening,
+    pub initial: InitialCounts,
     /// The points of cluster jobs that nobody is collecting, by the place of their run.
     pub unattended: HashMap<i64, Point>,
     pub search: Option<&'a mut Search>,
@@ -28,7 +28,7 @@ impl Feed<'_> {
     /// Walks the space once, so that whatever can be wrong with a point is found before anything is launched.
     pub fn survey(space: Space, ledger: &Ledger, preparer: &Preparer, session: &Session) -> Result<Self> {
         preparer.check_space(&space)?;
-        let (mut opening, mut backlog, mut unattended) = (Opening::default(), Vec::new(), HashMap::new());
+        let (mut initial, mut backlog, mut unattended) = (InitialCounts::default(), Vec::new(), HashMap::new());
         let (mut failed, mut seen_inputs) = (Vec::new(), HashSet::new());
         for (index, point, key) in space.distinct_points() {
             signals::check()?;
@@ -43,13 +43,15 @@ impl Feed<'_> {
                 Some((State::Failed, mark)) if !mark.was_cut_short => failed.push((mark.seq, index as u32, key)),
                 None | Some((State::Failed, _)) => backlog.push(index as u32),
                 Some((State::Done, mark)) => {
-                    opening.done += 1;
+                    initial.done += 1;
                     let Some(then) = ledger.context(mark) else { continue };
-                    opening.other_command += u64::from(then.recipe.as_ref().is_some_and(|own| *own != preparer.recipe));
+                    initial.other_command += u64::from(
+                        then.command_fingerprint.as_ref().is_some_and(|own| *own != preparer.command_fingerprint),
+                    );
                     let lacks_input = inputs.iter().any(|path| !then.inputs.contains_key(path));
-                    opening.unchecked += u64::from(mark.lacks_control || lacks_input);
+                    initial.unchecked += u64::from(mark.lacks_control || lacks_input);
                 }
-                Some((State::Taken, _)) => opening.taken += 1,
+                Some((State::Taken, _)) => initial.taken += 1,
                 Some((State::Orphaned, mark)) => _ = unattended.insert(mark.seq, point),
             }
         }
@@ -58,8 +60,8 @@ impl Feed<'_> {
         failed.sort_by_key(|&(seq, ..)| seq);
         backlog.extend(failed.iter().map(|&(_, index, _)| index));
         let failed = failed.into_iter().map(|(.., key)| key).collect();
-        opening.to_run = backlog.len() as u64;
-        Ok(Self { space, backlog: backlog.into_iter(), failed, opening, unattended, search: None })
+        initial.to_run = backlog.len() as u64;
+        Ok(Self { space, backlog: backlog.into_iter(), failed, initial, unattended, search: None })
     }
 
     /// A search has to try its failed trials first, since it learns from them, so there they make no streak.

@@ -21,7 +21,7 @@ pub use backend::{Launch, timed_out};
 pub use calls::Call;
 pub use command::Preparer;
 pub use local::run_in_foreground;
-pub use observer::{Counts, FailedRun, Finished, Observer, Opening};
+pub use observer::{Counts, FailedRun, Finished, InitialCounts, Observer};
 pub use options::Mode;
 pub use search::SearchSpec;
 pub use session::Session;

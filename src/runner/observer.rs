@@ -8,7 +8,7 @@ use crate::model::ids::RunId;
 use crate::model::point::{Point, Texts};
 use crate::model::run::{Failure, Outcome, Stream};
 
-/// Of points, each counted once however often it was tried.
+/// How many points ended in each way. A point counts once, however often it was tried.
 #[derive(Clone, Copy, Default, Serialize)]
 pub struct Counts {
     pub completed: u64,
@@ -50,32 +50,34 @@ pub struct FailedRun {
 
 /// What a sweep finds before it launches anything.
 #[derive(Clone, Copy, Default)]
-pub struct Opening {
+pub struct InitialCounts {
     pub to_run: u64,
     pub done: u64,
-    /// Left to another process.
+    /// The points that are left to another process.
     pub taken: u64,
-    /// Done, but by another command than today's.
+    /// The points that are done, but by another command than today's.
     pub other_command: u64,
-    /// Done, but before one of today's controls or its inputs were declared.
+    /// The points that are done, but before one of today's controls or its inputs were declared.
     pub unchecked: u64,
 }
 
+/// A run that has ended and is stored.
 pub struct Finished<'a> {
     pub run: &'a RunId,
     pub point: &'a Point,
     pub outcome: &'a Outcome,
     pub duration_s: Option<f64>,
-    pub stderr_end: &'a [u8],
+    pub stderr_tail: &'a [u8],
     pub has_stdout: bool,
     pub retry_in: Option<Duration>,
     /// Whether exp itself cut the run short, on its way out.
     pub was_abandoned: bool,
 }
 
+/// Whoever shows the progress of a sweep.
 pub trait Observer {
-    fn begin(&mut self, opening: Opening);
-    /// In a dry run, a point and the command that it would get.
+    fn begin(&mut self, initial: InitialCounts);
+    /// Called in a dry run, with a point and the command that it would get.
     fn would_run(&mut self, point: &Point, command: Option<String>);
     fn launched(&mut self, run: &RunId, command: &dyn Fn() -> String);
     fn output(&mut self, run: &RunId, stream: Stream, bytes: &[u8]);

@@ -24,7 +24,7 @@ use crate::ops::inputs::Hashes;
 use crate::ops::ledger::{Ledger, ResumePolicy};
 use crate::ops::plan::Declaration;
 use crate::ops::progress;
-use crate::store::{Access, Presence, Store};
+use crate::store::{Access, ExecLock, Store};
 
 pub struct Session {
     pub mode: Mode,
@@ -39,7 +39,7 @@ pub struct Session {
     path: PathBuf,
     store: RefCell<Option<Rc<Store>>>,
     exec: RefCell<Exec>,
-    presence: OnceCell<(Presence, Option<String>)>,
+    presence: OnceCell<(ExecLock, Option<String>)>,
     declarations: RefCell<HashMap<ExperimentId, Declaration>>,
     /// With the count of edits at which it was true.
     ledger: Cell<Option<(Ledger, u64)>>,
@@ -75,8 +75,9 @@ impl Session {
         if let Some(store) = self.store.borrow().as_ref().filter(|store| !store.is_absent()) {
             return Ok(store.clone());
         }
-        let store =
-            Rc::new(Store::open(&self.path, if self.mode.dry_run { Access::DryRun } else { access })?.lasting());
+        let store = Rc::new(
+            Store::open(&self.path, if self.mode.dry_run { Access::DryRun } else { access })?.with_background_sync(),
+        );
         Ok(self.store.borrow_mut().insert(store).clone())
     }
 
@@ -122,7 +123,7 @@ impl Session {
         if self.presence.get().is_none() {
             let mut exec = self.exec.borrow_mut();
             (exec.git_commit, exec.git_dirty) = provenance::git_state().unzip();
-            _ = self.presence.set((store.announce(&self.id)?, process::identity(std::process::id() as i32)));
+            _ = self.presence.set((store.lock_exec(&self.id)?, process::identity(std::process::id() as i32)));
         }
         Ok(())
     }
@@ -167,7 +168,7 @@ impl Session {
                 let status = progress::measure(&store, id, 0)?.status;
                 store.write(|| store.set_experiment_status(id, status))?;
             }
-            unattended += store.unattended_jobs(id)?.len();
+            unattended += store.orphaned_jobs(id)?.len();
         }
         Ok(unattended)
     }

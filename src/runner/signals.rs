@@ -123,7 +123,7 @@ fn watch(mut signals: Signals) {
         if signals.pending().any(|again| again != SIGHUP) {
             INSISTED.store(true, SeqCst);
         }
-        if insisted() || since.elapsed() > grace {
+        if received_twice() || since.elapsed() > grace {
             groups().ids.iter().for_each(|&(group, _)| send(group, SIGKILL));
             if !ATTENDED.load(SeqCst) && last_attended.elapsed() > EXIT_TIMEOUT {
                 low_level::exit(128 + signal);
@@ -167,7 +167,7 @@ pub fn check() -> Result<()> {
 }
 
 /// Tells whether a second signal has come.
-pub fn insisted() -> bool {
+pub fn received_twice() -> bool {
     INSISTED.load(SeqCst)
 }
 
@@ -185,12 +185,12 @@ fn with_attendance<T>(attended: bool, work: impl FnOnce() -> T) -> T {
 }
 
 /// Runs a script's code, which may block without ever looking for a signal.
-pub fn unattended<T>(work: impl FnOnce() -> T) -> T {
+pub fn in_user_code<T>(work: impl FnOnce() -> T) -> T {
     with_attendance(false, work)
 }
 
 /// Runs code that winds down by itself after a signal.
-pub fn attended<T>(work: impl FnOnce() -> T) -> T {
+pub fn in_own_code<T>(work: impl FnOnce() -> T) -> T {
     with_attendance(true, work)
 }
 

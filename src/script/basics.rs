@@ -30,7 +30,7 @@ fn add_runtime(primitives: &Primitives) -> Result<()> {
     primitives.add("stop_reason", |_, host, ()| Ok(host.stop_reason()))?;
     primitives.add("exit", |_, _, code: i64| Err::<(), _>(Error::Exit { code: code as u8 }))?;
     primitives.add("above_bar", |lua, _, write: Function| {
-        console::above_bar(|| signals::unattended(|| call(lua, &write, ())))
+        console::above_bar(|| signals::in_user_code(|| call(lua, &write, ())))
     })?;
     primitives.add("execute", |_, host, command: String| {
         let status = runner::run_in_foreground(&command, host.deadline.get())?;

@@ -41,13 +41,13 @@ pub fn execute(source: Source, arguments: &Arguments, session: Rc<Session>, repo
     let workspace =
         Workspace { session: session.clone(), reporter: reporter.clone(), suggestions: templates::suggestions };
     let host = Rc::new(Host::new(source, Some(workspace)));
-    let result = signals::unattended(|| {
+    let result = signals::in_user_code(|| {
         let vm = Vm::new(host.clone(), arguments)?;
         match vm.run_main(&arguments.words)? {
             Value::Table(table) if templates::is_template(&table) => {
                 let template = templates::Template::read(&vm.lua, &host.source, &table)?;
                 let (name, setup, goal) = template.instantiate(&arguments.pairs)?;
-                let experiment = signals::attended(|| session.experiment(&name, setup))?;
+                let experiment = signals::in_own_code(|| session.experiment(&name, setup))?;
                 let start: Function = vm.module("exp.template")?.get("start")?;
                 call::call(&vm.lua, &start, (table, experiment.name, arguments.words.clone(), goal)).map(drop)
             }

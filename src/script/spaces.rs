@@ -85,7 +85,7 @@ pub fn add_primitives(primitives: &Primitives) -> Result<()> {
         let (of, mut kept) = (space(&of)?, Vec::new());
         check_size(of.len())?;
         for (point, index) in of.points().zip(0..) {
-            let verdict = signals::unattended(|| call::call(lua, &keep, values::point_to_lua(lua, &point.0)?))?;
+            let verdict = signals::in_user_code(|| call::call(lua, &keep, values::point_to_lua(lua, &point.0)?))?;
             if !matches!(verdict, mlua::Value::Nil | mlua::Value::Boolean(false)) {
                 kept.push(index);
             }

@@ -64,7 +64,7 @@ impl Store {
         }
         self.execute(
             "INSERT INTO contexts (exp_id, digest, controls, inputs, recipe) VALUES (?, ?, ?, ?, ?)",
-            params![experiment, digest, Json(&context.controls), Json(&context.inputs), context.recipe],
+            params![experiment, digest, Json(&context.controls), Json(&context.inputs), context.command_fingerprint],
         )?;
         Ok(self.connection.last_insert_rowid())
     }
@@ -72,8 +72,8 @@ impl Store {
     /// Loads a context. An unknown id gives an empty one.
     pub fn context(&self, id: i64) -> Result<Context> {
         let found = self.first("SELECT controls, inputs, recipe FROM contexts WHERE id = ?", [id], |row| {
-            let (Json(controls), Json(inputs), recipe) = row.try_into()?;
-            Ok(Context { controls, inputs, recipe })
+            let (Json(controls), Json(inputs), command_fingerprint) = row.try_into()?;
+            Ok(Context { controls, inputs, command_fingerprint })
         })?;
         Ok(found.unwrap_or_default())
     }

@@ -16,12 +16,12 @@ use crate::model::process;
 use crate::model::time::Timestamp;
 
 /// A presence is the lock that shows other processes that this one is alive. Dropping it removes the lock file.
-pub struct Presence {
+pub struct ExecLock {
     path: PathBuf,
     _lock: File,
 }
 
-impl Drop for Presence {
+impl Drop for ExecLock {
     fn drop(&mut self) {
         _ = fs::remove_file(&self.path);
     }
@@ -46,7 +46,7 @@ impl Store {
 
     /// Creates and locks this process's lock file, and removes those of dead processes. It holds the write lock, so
     /// that nobody removes a file that is created but not yet locked.
-    pub fn announce(&self, exec: &ExecId) -> Result<Presence> {
+    pub fn lock_exec(&self, exec: &ExecId) -> Result<ExecLock> {
         self.write(|| {
             let pattern =
                 format!("{}{LOCK_INFIX}{}", glob::Pattern::escape(&self.path.to_string_lossy()), "?".repeat(26));
@@ -59,7 +59,7 @@ impl Store {
             let locking = || format!("lock {}", path.display());
             let lock = File::create(&path).doing(locking)?;
             lock.lock().doing(locking)?;
-            Ok(Presence { path, _lock: lock })
+            Ok(ExecLock { path, _lock: lock })
         })
     }
 
@@ -118,7 +118,7 @@ impl Store {
 
     /// Lists the cluster jobs of an experiment that no live process is collecting, each as its rowid, its run and its
     /// spool.
-    pub fn unattended_jobs(&self, experiment: &ExperimentId) -> Result<Vec<(i64, RunId, String)>> {
+    pub fn orphaned_jobs(&self, experiment: &ExperimentId) -> Result<Vec<(i64, RunId, String)>> {
         let sql = "SELECT owner_id, rowid, id, spool FROM runs INDEXED BY runs_by_owner
                    WHERE owner_id IS NOT NULL AND spool IS NOT NULL AND exp_id = ? ORDER BY owner_id, rowid";
         let jobs: Vec<(ExecId, i64, RunId, String)> = self.all(sql, [experiment], |row| row.try_into())?;

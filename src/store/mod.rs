@@ -23,7 +23,7 @@ use rusqlite::{Connection, OptionalExtension, Params, Row};
 
 use crate::model::error::{Error, Result};
 pub use artifacts::MAX_ARTIFACT_BYTES;
-pub use liveness::Presence;
+pub use liveness::ExecLock;
 pub use open::Access;
 pub use run_reads::RunState;
 pub use run_writes::{Ending, NewRun};

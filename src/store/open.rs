@@ -41,7 +41,7 @@ impl Store {
     }
 
     /// Makes the store sync in the background, for a process that does not end right after its commits.
-    pub fn lasting(mut self) -> Self {
+    pub fn with_background_sync(mut self) -> Self {
         self.syncer.in_background = true;
         self
     }

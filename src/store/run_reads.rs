@@ -41,7 +41,7 @@ fn run(row: &Row) -> SqlResult<(Run, Option<i64>)> {
         finished_at: row.get("finished_at")?,
         duration_s: row.get("duration_s")?,
         command: row.get::<_, Option<Json<_>>>("command")?.map(|Json(command)| command),
-        recipe: None,
+        command_fingerprint: None,
         cwd: row.get("cwd")?,
         host: row.get("host")?,
         exit_code: row.get("exit_code")?,
@@ -103,7 +103,7 @@ impl Store {
         if let Some(context) = context.map(|context| self.context(context)).transpose()? {
             run.controls = context.controls;
             run.inputs = context.inputs;
-            run.recipe = context.recipe;
+            run.command_fingerprint = context.command_fingerprint;
         }
         // exp 0.1.2 keeps the reason for a failure in the output.
         if run.status == RunStatus::Failed && run.failure.is_none() {

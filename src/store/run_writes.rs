@@ -58,8 +58,11 @@ impl Store {
     /// Stores a run from an export as it stands.
     pub fn restore_run(&self, experiment: &ExperimentId, run: &Run) -> Result<()> {
         let Run { id, status, started_at, finished_at, output, journal, failure, reason, duration_s, .. } = run;
-        let context =
-            Context { controls: run.controls.clone(), inputs: run.inputs.clone(), recipe: run.recipe.clone() };
+        let context = Context {
+            controls: run.controls.clone(),
+            inputs: run.inputs.clone(),
+            command_fingerprint: run.command_fingerprint.clone(),
+        };
         let context = self.intern_context(experiment, &context)?;
         self.execute(
             "INSERT INTO runs (id, exp_id, status, started_at, finished_at, output, journal, failure, reason, duration_s)

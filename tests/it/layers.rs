@@ -44,7 +44,7 @@ fn imports_point_down_and_each_crate_stays_in_its_layer() {
 fn files_are_opened_through_one_door() {
     // These open only `/proc`, the spool, or the files that exp keeps beside the database.
     let exempt =
-        ["src/files.rs", "src/store", "src/runner/slurm", "src/model/process.rs", "src/runner/local/strays.rs"];
+        ["src/files.rs", "src/store", "src/runner/slurm", "src/model/process.rs", "src/runner/local/orphans.rs"];
     let calls = [
         "File::open",
         "File::create",

@@ -39,7 +39,7 @@ pub struct Preparer<'a> {
     stdin: Option<Template>,
     artifacts: Vec<Template>,
     inputs: Vec<Template>,
-    pub recipe: String,
+    pub command_fingerprint: String,
     /// The variables that are in no placeholder of a plain command.
     unused: Names,
     /// A hash of all that the child is given, which tells whether two calls have the same command.
@@ -84,7 +84,7 @@ impl<'a> Preparer<'a> {
             unused: Names::new(),
             identity: identity.finish(),
             warnings: Rc::default(),
-            recipe: fingerprint(&serde_json::to_string(&(&source, &options.cwd, &options.stdin))?),
+            command_fingerprint: fingerprint(&serde_json::to_string(&(&source, &options.cwd, &options.stdin))?),
             env: options.env.pairs().map(|(_, value)| parse(value)).collect(),
             cwd: options.cwd.as_deref().map(parse),
             stdin: options.stdin.as_deref().map(parse),
@@ -208,7 +208,11 @@ impl<'a> Preparer<'a> {
     pub fn context(&self, point: &Point, hashes: &Hashes) -> Result<Context> {
         let hashed = |path: String| hashes.at_launch(&path).map(|hash| (path, hash.to_string()));
         let inputs = self.input_paths(point).into_iter().map(hashed).collect::<Result<_>>()?;
-        Ok(Context { controls: self.controls.texts_beside(point), inputs, recipe: Some(self.recipe.clone()) })
+        Ok(Context {
+            controls: self.controls.texts_beside(point),
+            inputs,
+            command_fingerprint: Some(self.command_fingerprint.clone()),
+        })
     }
 
     pub fn artifacts(&self, context: &RunContext) -> Vec<Wanted> {
@@ -224,7 +228,7 @@ impl<'a> Preparer<'a> {
         let command = match (&self.command, self.options.work()?) {
             (Some(command), _) => self.fill_command(command, context)?,
             (None, Work::Computed(function)) => {
-                let draft = signals::unattended(|| function.command(context))?;
+                let draft = signals::in_user_code(|| function.command(context))?;
                 let values: Vec<&str> = context.vars.pairs().map(|(_, value)| value).collect();
                 let command = CommandTemplate::parse(&draft, &self.known, &values);
                 command.templates().iter().try_for_each(|template| self.check_template(template, context.vars))?;

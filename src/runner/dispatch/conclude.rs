@@ -56,7 +56,7 @@ impl Dispatcher<'_, '_> {
             }
             (Parse::With(parse), _, Some(stdout)) if succeeded => {
                 let vars = self.preparer.vars(&active.attempt.point);
-                return active.take_produced(signals::unattended(|| parse.parse(&stdout, &vars)));
+                return active.take_produced(signals::in_user_code(|| parse.parse(&stdout, &vars)));
             }
             _ => {}
         }
@@ -85,7 +85,7 @@ impl Dispatcher<'_, '_> {
         runs.into_iter().for_each(|run| self.report(run));
         if let Some(on_result) = self.options.on_result.as_ref().filter(|_| !self.is_winding_down) {
             for id in &ids {
-                self.is_halted |= !signals::unattended(|| on_result.on_result(id))?;
+                self.is_halted |= !signals::in_user_code(|| on_result.on_result(id))?;
             }
         }
         Ok(value)
@@ -158,7 +158,7 @@ impl Dispatcher<'_, '_> {
             point: &active.attempt.point,
             outcome: &ending.outcome,
             duration_s: ending.duration_s,
-            stderr_end: &active.capture.stderr_end,
+            stderr_tail: &active.capture.stderr_tail,
             has_stdout: active.capture.has_stdout(),
             retry_in,
             was_abandoned: self.is_abandoned(&run),

@@ -169,7 +169,7 @@ impl Dispatcher<'_, '_> {
         };
         let (vars, started) = (self.preparer.vars(&active.attempt.point), Instant::now());
         let run = RunContext { vars: &vars, run: id, slot: active.slot.map(|slot| &self.options.slots[slot]) };
-        let called = signals::unattended(|| function.output(&run, self.options.scheduling.timeout));
+        let called = signals::in_user_code(|| function.output(&run, self.options.scheduling.timeout));
         let (outcome, result) = active.take_produced(called);
         self.watch.event(id, Event::Ended(ended_now(outcome.unwrap_or(Outcome::Completed), Some(started.elapsed()))));
         result
@@ -180,19 +180,19 @@ impl Dispatcher<'_, '_> {
     pub(super) fn adopt_jobs(&mut self) -> Result<()> {
         let (store, session) = (self.store, self.call.session);
         let mut points = std::mem::take(&mut self.feed.unattended);
-        if self.call.backend == BackendKind::Slurm && !store.unattended_jobs(&self.call.experiment.id)?.is_empty() {
+        if self.call.backend == BackendKind::Slurm && !store.orphaned_jobs(&self.call.experiment.id)?.is_empty() {
             session.announce(store)?;
             store.write(|| {
                 session.enrol(store)?;
-                for (seq, id, spool) in store.unattended_jobs(&self.call.experiment.id)? {
+                for (seq, id, spool) in store.orphaned_jobs(&self.call.experiment.id)? {
                     let (run, point) = (store.run(&id)?, points.remove(&seq));
-                    if point.is_none() && run.recipe.as_ref() != Some(&self.preparer.recipe) {
+                    if point.is_none() && run.command_fingerprint.as_ref() != Some(&self.preparer.command_fingerprint) {
                         continue;
                     }
                     store.adopt(&id, &session.id)?;
                     store.clear_streams(&id)?;
                     self.backend.adopt(&run, &spool);
-                    self.feed.opening.to_run += u64::from(point.is_some());
+                    self.feed.initial.to_run += u64::from(point.is_some());
                     let stored = || {
                         Point(run.vars.iter().map(|(name, text)| (name.as_str().into(), Value::text(text))).collect())
                     };
@@ -216,7 +216,7 @@ impl Dispatcher<'_, '_> {
             let jobs = counted(self.watch.active.len() as u64, "Slurm job");
             self.watch.observer.note(&format!("collecting {jobs} that an earlier exec submitted"));
         }
-        self.feed.opening.taken += points.len() as u64;
+        self.feed.initial.taken += points.len() as u64;
         Ok(())
     }
 }

@@ -79,7 +79,7 @@ impl<'a, 'search> Dispatcher<'a, 'search> {
         let backend: Box<dyn Backend> = match call.backend {
             BackendKind::Local => {
                 local::check_descriptors(
-                    super::options::concurrency(options, call.backend).min(feed.opening.to_run as usize),
+                    super::options::concurrency(options, call.backend).min(feed.initial.to_run as usize),
                 )?;
                 Box::new(Local::new(store.path(), options))
             }
@@ -113,8 +113,8 @@ impl<'a, 'search> Dispatcher<'a, 'search> {
         // What a search was going to try and did not, another process has.
         if self.feed.search.as_ref().is_some_and(|search| search.has_all_trials()) && result.is_ok() && !self.is_halted
         {
-            let opening = self.feed.opening;
-            self.counts.skipped += (opening.to_run + opening.done + opening.taken).saturating_sub(self.counts.total());
+            let initial = self.feed.initial;
+            self.counts.skipped += (initial.to_run + initial.done + initial.taken).saturating_sub(self.counts.total());
         }
         std::mem::take(&mut self.retries).into_values().for_each(|failed| self.count(&failed));
         self.call.session.tally(self.counts);
@@ -125,8 +125,8 @@ impl<'a, 'search> Dispatcher<'a, 'search> {
     fn drive(&mut self) -> Result<()> {
         self.adopt_jobs()?;
         self.watch.learn_curves(self.store, self.ledger)?;
-        self.counts.skipped = self.feed.opening.done + self.feed.opening.taken;
-        self.watch.observer.begin(self.feed.opening);
+        self.counts.skipped = self.feed.initial.done + self.feed.initial.taken;
+        self.watch.observer.begin(self.feed.initial);
         loop {
             signals::check()?;
             self.judge_ended()?;
@@ -178,7 +178,7 @@ impl<'a, 'search> Dispatcher<'a, 'search> {
             self.watch.stop_all(&mut *self.backend, &Outcome::failed(Failure::Interrupted, reason), how);
             let mut give_up_at = Instant::now() + self.options.grace + LAST_WAIT;
             while !self.watch.active.is_empty() && Instant::now() < give_up_at {
-                if signals::insisted() {
+                if signals::received_twice() {
                     give_up_at = give_up_at.min(Instant::now() + LAST_WAIT);
                 }
                 _ = self.wait(None);

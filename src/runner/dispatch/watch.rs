@@ -192,7 +192,7 @@ impl<'a> Watch<'a> {
             if active.trails && active.verdict.is_none() {
                 (active.verdict, active.deadline) = (Some(Outcome::Pruned), Some(now + self.options.grace));
                 backend.stop(run, Stop::Ask);
-            } else if active.deadline.take_if(|deadline| *deadline <= now || signals::insisted()).is_some() {
+            } else if active.deadline.take_if(|deadline| *deadline <= now || signals::received_twice()).is_some() {
                 backend.stop(run, Stop::Kill);
             }
         }
@@ -211,7 +211,7 @@ impl<'a> Watch<'a> {
             let withdrawn = std::mem::take(&mut self.withdrawn);
             store.write(|| store.delete_runs(&withdrawn))?;
         }
-        if self.flushed_at.elapsed() < TICK && !self.active.values().any(|active| active.capture.is_overfull()) {
+        if self.flushed_at.elapsed() < TICK && !self.active.values().any(|active| active.capture.needs_flush()) {
             return Ok(());
         }
         let mut unflushed = self.active.iter_mut().filter(|(_, active)| active.has_news()).peekable();

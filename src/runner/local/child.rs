@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use signal_hook::consts::{SIGKILL, SIGTERM};
 
-use super::strays;
+use super::orphans;
 use crate::model::error::describe_io;
 use crate::model::ids::RunId;
 use crate::model::run::{Failure, Outcome, Stream};
@@ -17,6 +17,7 @@ use crate::store::Ending;
 pub const READ_BYTES: usize = 64 << 10;
 const STREAMS: [Stream; 2] = [Stream::Stdout, Stream::Stderr];
 
+/// A running command.
 pub struct Child {
     pub run: RunId,
     pub pipes: [Option<PipeReader>; 2],
@@ -25,11 +26,11 @@ pub struct Child {
     /// When it times out or, once it has, when its grace ends.
     pub deadline: Option<Instant>,
     handle: duct::Handle,
-    /// `None` once the group is ended, since its id may then go to another.
+    /// The id of its process group. It is `None` once the group is ended, since its id may then go to another.
     group: Option<i32>,
     grace: Duration,
     stop: Option<Stop>,
-    /// What has been read and seen, and not yet told.
+    /// The output that has been read and not yet reported.
     backlog: Vec<(Stream, Vec<u8>)>,
     has_timed_out: bool,
 }
@@ -37,20 +38,21 @@ pub struct Child {
 impl Child {
     pub fn new(run: RunId, handle: duct::Handle, pipes: [PipeReader; 2], started: Instant, grace: Duration) -> Self {
         let group = handle.pids().first().map(|&pid| pid as i32);
-        group.inspect(|&group| signals::track(group, grace));
-        let (ending, deadline, stop, backlog, has_timed_out) = Default::default();
+        if let Some(group) = group {
+            signals::track(group, grace);
+        }
         Self {
             run,
             pipes: pipes.map(Some),
             started,
-            ending,
-            deadline,
+            ending: None,
+            deadline: None,
             handle,
             group,
             grace,
-            stop,
-            backlog,
-            has_timed_out,
+            stop: None,
+            backlog: Vec::new(),
+            has_timed_out: false,
         }
     }
 
@@ -58,6 +60,7 @@ impl Child {
         self.group.unwrap_or(0)
     }
 
+    /// Reads once from stdout (0) or stderr (1).
     pub fn read(&mut self, stream: usize, buffer: &mut [u8]) {
         match self.pipes[stream].as_mut().map(|pipe| pipe.read(buffer)) {
             Some(Ok(length @ 1..)) => self.backlog.push((STREAMS[stream], buffer[..length].to_vec())),
@@ -80,7 +83,7 @@ impl Child {
         }
     }
 
-    pub fn untold_bytes(&self) -> usize {
+    pub fn buffered_bytes(&self) -> usize {
         self.backlog.iter().map(|(_, bytes)| bytes.len()).sum()
     }
 
@@ -95,7 +98,9 @@ impl Child {
 
     pub fn stop(&mut self, how: Stop) {
         // A run that is stopped for another reason has its whole grace, wherever its time limit falls.
-        self.deadline.take_if(|_| self.stop.is_none());
+        if self.stop.is_none() {
+            self.deadline = None;
+        }
         match (self.stop.replace(how), how) {
             (None, Stop::Ask) => signals::send(self.pid(), SIGTERM),
             (_, Stop::Kill) => signals::send(self.pid(), SIGKILL),
@@ -121,11 +126,12 @@ impl Child {
             self.stop(Stop::Kill);
         } else if is_due && self.ending.is_none() && signals::received().is_none() {
             self.stop(Stop::Ask);
-            (self.has_timed_out, self.deadline) = (true, Some(Instant::now() + self.grace));
+            self.has_timed_out = true;
+            self.deadline = Some(Instant::now() + self.grace);
         }
         // A group that was asked to stop keeps its grace even when its leader, often just a shell, is gone.
         let in_grace = self.stop.map_or(signals::received().is_some(), |stop| stop != Stop::Kill);
-        if self.ending.is_some() && !(in_grace && self.group.is_some_and(strays::group_lives)) {
+        if self.ending.is_some() && !(in_grace && self.group.is_some_and(orphans::group_lives)) {
             self.end_group();
         }
     }
@@ -137,6 +143,7 @@ impl Child {
         }
     }
 
+    /// Whether the child and all of its group have ended.
     pub fn is_over(&self) -> bool {
         self.group.is_none()
     }

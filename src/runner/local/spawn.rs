@@ -18,7 +18,7 @@ use crate::runner::signals;
 
 const SHELL: &str = "/bin/sh";
 
-/// The child with its stdout and stderr, or why there is none.
+/// Starts a command. Returns the child with its stdout and stderr, or why there is none.
 pub fn spawn(launch: &Launch, database: &Path) -> Result<(duct::Handle, [PipeReader; 2]), String> {
     let words = match &launch.command {
         Command::Words(words) => words.iter().map(String::as_str).collect(),
@@ -48,7 +48,9 @@ pub fn spawn(launch: &Launch, database: &Path) -> Result<(duct::Handle, [PipeRea
                     None => command.env_remove(name),
                 };
             }
-            cwd.as_ref().map(|cwd| command.current_dir(cwd));
+            if let Some(cwd) = &cwd {
+                command.current_dir(cwd);
+            }
             Ok(())
         });
         Ok((handle.start()?, [stdout, stderr]))
@@ -69,7 +71,7 @@ fn explain(error: &io::Error, name: &str) -> String {
     }
 }
 
-/// An absolute path, since only with one does the standard library avoid `fork`, whose cost grows with the memory
+/// Finds the program's absolute path, since only with one does the standard library avoid `fork`, whose cost grows with the memory
 /// that the script holds.
 fn find_program(name: &str, launch: &Launch) -> io::Result<PathBuf> {
     let base = Path::new(launch.cwd.as_deref().unwrap_or(""));
@@ -112,7 +114,7 @@ pub fn check_descriptors(jobs: usize) -> Result<()> {
     Ok(())
 }
 
-/// For a script's `os.execute`, since C's `system` would make exp deaf to SIGINT while it waits.
+/// Runs a command for a script's `os.execute`, since C's `system` would make exp deaf to SIGINT while it waits.
 pub fn run_in_foreground(script: &str, deadline: Option<Instant>) -> Result<ExitStatus> {
     let running = || format!("run '{}'", excerpt(script, 60));
     let handle = duct::cmd(SHELL, ["-c", script]).unchecked().start().doing(running)?;

@@ -27,6 +27,7 @@ const LOOK_GAP: Duration = Duration::from_millis(500);
 /// Added to the gap, which keeps the file system at 200 opened files a second however many jobs run.
 const LOOK_GAP_PER_JOB: Duration = Duration::from_millis(10);
 
+/// The jobs of one sweep.
 pub struct Slurm {
     root: PathBuf,
     options: Vec<String>,
@@ -103,7 +104,8 @@ impl Slurm {
                     task.stage = Stage::Sent { job: job.clone() };
                     sink.event(run, Event::Submitted { job });
                 }
-                (self.offer, self.poll_gap) = (self.offer.saturating_add(1), SHORTEST_POLL);
+                self.offer = self.offer.saturating_add(1);
+                self.poll_gap = SHORTEST_POLL;
             }
             Submission::Full => {
                 self.offer = (indices.len() / 2).max(1);
@@ -122,6 +124,7 @@ impl Slurm {
         Ok(())
     }
 
+    /// Passes on the requests to stop that Slurm does not have yet.
     fn cancel(&mut self, sink: &mut dyn Sink) -> Result<()> {
         for (run, task) in self.tasks.extract_if(.., |_, task| task.stop.is_some() && task.stage == Stage::Unsent) {
             task.place.remove(0);
@@ -143,9 +146,11 @@ impl Slurm {
         Ok(())
     }
 
+    /// Asks the queue about every task.
     fn poll(&mut self, sink: &mut dyn Sink) -> Result<()> {
         let listing = tools::list()?;
-        (self.polled_at, self.poll_gap) = (Instant::now(), self.poll_gap.mul_f64(1.3).min(LONGEST_POLL));
+        self.polled_at = Instant::now();
+        self.poll_gap = self.poll_gap.mul_f64(1.3).min(LONGEST_POLL);
         let listing = match listing {
             Ok(listing) => listing,
             Err(said) => {
@@ -168,6 +173,7 @@ impl Slurm {
         Ok(())
     }
 
+    /// Reads the spool, and reports the tasks that have ended.
     fn look(&mut self, sink: &mut dyn Sink) {
         let (mut surveys, mut buffer) = (HashMap::new(), vec![0; 64 << 10]);
         for (run, task) in &mut self.tasks {
@@ -267,7 +273,9 @@ impl Backend for Slurm {
     }
 
     fn release(&mut self, run: &RunId) {
-        self.ended.remove(run).inspect(|task| task.place.remove(task.start));
+        if let Some(task) = self.ended.remove(run) {
+            task.place.remove(task.start);
+        }
     }
 }
 

@@ -20,17 +20,20 @@ const JOB_SCRIPT: &str = include_str!("job.sh");
 /// Linux's limit on one argument.
 const LONGEST_ARGUMENT: usize = 128 << 10;
 
+/// A task's place in the spool.
 #[derive(Clone)]
 pub struct Place {
     pub batch: PathBuf,
     pub index: usize,
 }
 
+/// What a job writes when it starts.
 pub struct Start {
     pub at: SystemTime,
     pub host: String,
 }
 
+/// What a job writes when its command has ended.
 pub struct Exit {
     pub status: i32,
     /// Whether Slurm signalled the job.
@@ -43,6 +46,7 @@ pub struct Exit {
 /// For each task that has started, its latest start and whether that has ended.
 pub type Survey = HashMap<usize, (u32, bool)>;
 
+/// The spool folder of a database.
 pub fn root(database: &Path) -> Result<PathBuf> {
     let root = match std::env::var_os("EXP_SPOOL").filter(|folder| !folder.is_empty()) {
         Some(folder) => std::path::absolute(folder).doing(|| "use EXP_SPOOL".into())?,
@@ -54,7 +58,7 @@ pub fn root(database: &Path) -> Result<PathBuf> {
     Ok(root)
 }
 
-/// Private, since the commands hold the values of `env`.
+/// Creates a batch's folder. It is private, since the commands hold the values of `env`.
 pub fn create_batch(batch: &Path) -> Result<()> {
     let create = DirBuilder::new()
         .recursive(true)
@@ -132,6 +136,7 @@ impl Place {
         String::from_utf8_lossy(&fs::read(self.file(suffix)).unwrap_or_default()).into_owned()
     }
 
+    /// Leaves the command for the job to run.
     pub fn write_command(&self, launch: &Launch) -> Result<()> {
         let folder = std::path::absolute(launch.cwd.as_deref().unwrap_or(".")).unwrap_or_default();
         let folder = folder.to_string_lossy();
@@ -166,7 +171,7 @@ impl Place {
             .doing(|| format!("write to {}", self.batch.display()))
     }
 
-    /// `None` until the whole line can be seen.
+    /// The record of one start, or `None` until the whole line can be seen.
     pub fn start(&self, start: u32) -> Option<Start> {
         let line = self.read(&format!("{start}.start"));
         let (at, host) = line.strip_suffix('\n')?.split_once(' ')?;

@@ -22,6 +22,7 @@ const VANISHED: Duration = Duration::from_secs(15);
 /// The most that is read of one stream in one look, so that a flood does not hold up the rest.
 const READS_PER_LOOK: usize = 32;
 
+/// How far a task has come on its way to Slurm.
 #[derive(Clone, PartialEq)]
 pub enum Stage {
     Unsent,
@@ -34,6 +35,7 @@ pub enum Stage {
     },
 }
 
+/// One command in a job array.
 pub struct Task {
     pub place: Place,
     pub stage: Stage,
@@ -52,19 +54,18 @@ pub struct Task {
 
 impl Task {
     pub fn new(place: Place, stage: Stage) -> Self {
-        let (stop, stop_sent, started_at, exit, last_state, over_since) = Default::default();
         Self {
             place,
             stage,
-            stop,
-            stop_sent,
+            stop: None,
+            stop_sent: None,
             start: 0,
-            started_at,
-            exit,
+            started_at: None,
+            exit: None,
             read: [0; 2],
             has_backlog: false,
-            last_state,
-            over_since,
+            last_state: String::new(),
+            over_since: None,
         }
     }
 
@@ -85,10 +86,13 @@ impl Task {
         if self.has_started() {
             sink.event(run, Event::Requeued);
         }
-        (self.start, self.started_at, self.exit, self.read) = (start, None, None, [0; 2]);
+        self.start = start;
+        self.started_at = None;
+        self.exit = None;
+        self.read = [0; 2];
     }
 
-    /// `latest` is the task's entry in the survey of its batch.
+    /// Reads what the job has left in the spool since the last look. `latest` is the task's entry in the survey of its batch.
     pub fn look(&mut self, latest: Option<(u32, bool)>, run: &RunId, buffer: &mut [u8], sink: &mut dyn Sink) {
         let Some((start, has_exit)) = latest.filter(|latest| latest.0 >= self.start) else { return };
         if start > self.start {
@@ -137,10 +141,12 @@ impl Task {
             }
             _ => _ = self.over_since.get_or_insert_with(Instant::now),
         }
-        listed.inspect(|listed| self.last_state.clone_from(&listed.state));
+        if let Some(listed) = listed {
+            self.last_state.clone_from(&listed.state);
+        }
     }
 
-    /// `None` while there is more to wait for.
+    /// How the job ended, or `None` while there is more to wait for.
     pub fn ending(&self, timeout: Option<Duration>) -> Option<Ending> {
         let exit = self.exit.as_ref().filter(|exit| exit.sizes.iter().zip(self.read).all(|(size, read)| read >= *size));
         let is_stopped = self.stop_sent.is_some_and(|sent| sent == Stop::Kill || exit.is_some() || !self.has_started());

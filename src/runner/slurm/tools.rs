@@ -18,12 +18,14 @@ const USUAL_ARRAY_SIZE: usize = 1001;
 const RESERVED: [&str; 11] =
     ["array", "chdir", "clusters", "error", "input", "open-mode", "output", "parsable", "test-only", "wait", "wrap"];
 
+/// What one of Slurm's commands answered.
 struct Reply {
     succeeded: bool,
     stdout: String,
     stderr: String,
 }
 
+/// What became of a call of sbatch.
 pub enum Submission {
     Accepted {
         job: String,
@@ -42,7 +44,7 @@ pub struct Listed {
     pub reason: String,
 }
 
-/// By the name of its batch's folder and its index.
+/// The tasks in the queue, each by the name of its batch's folder and its index.
 pub type Listing = HashMap<(String, usize), Listed>;
 
 impl Listed {
@@ -119,6 +121,7 @@ pub fn sbatch_options(given: &Point) -> Result<Vec<String>> {
     Ok(options)
 }
 
+/// The most tasks that the cluster takes in one array.
 pub fn largest_array() -> usize {
     let config = call("scontrol", &["show".into(), "config".into()]).map(|reply| reply.stdout).unwrap_or_default();
     let setting = |name: &str| {
@@ -180,7 +183,7 @@ pub fn list() -> Result<Result<Listing, String>> {
     Ok(Ok(listing))
 }
 
-/// Returns whether the controller took it in. It complains of jobs that are over already, which is as good.
+/// Cancels jobs, and returns whether the controller took that in. It complains of jobs that are over already, which is as good.
 pub fn cancel(jobs: &[String], at_once: bool) -> Result<bool> {
     let how: &[String] = if at_once { &["--full".into(), "--signal=KILL".into()] } else { &[] };
     let harmless = |line: &str| line.contains("Invalid job id") || line.contains("already completing or completed");

@@ -1,4 +1,4 @@
-//! Processes that have slipped their run: those that left its group, and those whose exp was killed.
+//! Processes that have outlived their run: those that left its group, and those whose exp was killed.
 
 use std::collections::HashSet;
 use std::fs;
@@ -12,13 +12,13 @@ use crate::model::process;
 use crate::runner::signals;
 use crate::store::Store;
 
-/// `None` on a system without Linux's `/proc`.
+/// The ids of all processes, or `None` on a system without Linux's `/proc`.
 fn pids() -> Option<impl Iterator<Item = i32>> {
     process::stat(std::process::id() as i32)?;
     Some(fs::read_dir("/proc").ok()?.filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok()))
 }
 
-/// A zombie does not count, since in a container nothing may ever reap it.
+/// Whether a process group has a member. A zombie does not count, since in a container nothing may ever reap it.
 pub fn group_lives(group: i32) -> bool {
     let is_member = |pid| process::stat(pid).is_some_and(|stat| stat.group == group && !stat.zombie);
     Pid::from_raw(group).is_some_and(|group| test_kill_process_group(group).is_ok())
@@ -41,7 +41,7 @@ pub fn signal_all(groups: &HashSet<i32>, signal: i32) {
 }
 
 /// Ends what is left on this host of the runs of dead exp processes. Returns how many groups that was.
-pub fn end_orphans(store: &Store, grace: Duration) -> Result<usize> {
+pub fn recover_lost_runs(store: &Store, grace: Duration) -> Result<usize> {
     store.mark_lost_runs()?;
     let orphans = store.orphans()?;
     if orphans.is_empty() {

@@ -1,0 +1,69 @@
+//! The watchdog thread looks after the children while the event loop is elsewhere: in a script's function, storing a large artifact, or
+//! waiting for the database. Left alone, they would block on full pipes, outlast their time limits and be timed wrongly.
+
+use std::sync::{Arc, Mutex, Weak};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use super::child::{Child, READ_BYTES};
+use crate::runner::signals;
+
+const ROUND: Duration = Duration::from_millis(10);
+const MOST_BUFFERED_BYTES: usize = 4 << 20;
+
+/// The running children, which the event loop and the watchdog take turns with.
+pub struct Children {
+    pub running: Vec<Child>,
+    pub buffer: Vec<u8>,
+    /// When the event loop last looked.
+    pub polled_at: Instant,
+    /// Whether the watchdog has been here since.
+    pub watchdog_has_run: bool,
+    exits_seen: u64,
+}
+
+impl Children {
+    pub fn new() -> Self {
+        let (buffer, exits_seen) = (vec![0; READ_BYTES], signals::child_exits());
+        Self { running: Vec::new(), buffer, polled_at: Instant::now(), watchdog_has_run: false, exits_seen }
+    }
+
+    /// Whether a child may have ended since the last inspection.
+    pub fn has_unseen_exit(&self) -> bool {
+        self.exits_seen != signals::child_exits()
+    }
+
+    /// Notices exits and enforces time limits.
+    pub fn inspect(&mut self) {
+        let exits = signals::child_exits();
+        let may_have_exited = std::mem::replace(&mut self.exits_seen, exits) != exits;
+        self.running.iter_mut().for_each(|child| child.inspect(may_have_exited));
+    }
+
+    /// Empties the pipes and inspects the children. Returns whether there was output, in which case more is likely to wait.
+    fn service(&mut self) -> bool {
+        let buffered = |children: &[Child]| children.iter().map(Child::buffered_bytes).sum::<usize>();
+        let before = buffered(&self.running);
+        if before < MOST_BUFFERED_BYTES {
+            self.running.iter_mut().for_each(|child| child.drain(&mut self.buffer));
+        }
+        self.inspect();
+        self.watchdog_has_run = true;
+        buffered(&self.running) >= before + READ_BYTES / 2
+    }
+}
+
+/// Starts the thread, which ends when `children` is dropped. Without one the sweep still works, so a failure to start it is passed over.
+pub fn start(children: &Arc<Mutex<Children>>) {
+    let children = Arc::downgrade(children);
+    _ = thread::Builder::new().spawn(move || watch(&children));
+}
+
+fn watch(children: &Weak<Mutex<Children>>) {
+    while let Some(children) = children.upgrade() {
+        let is_busy =
+            children.try_lock().is_ok_and(|mut children| children.polled_at.elapsed() > ROUND && children.service());
+        drop(children);
+        thread::sleep(if is_busy { ROUND / 20 } else { ROUND });
+    }
+}
