@@ -94,13 +94,13 @@ impl Running {
                 "{jobs} of an earlier exec not collected; that takes the same command and --backend slurm"
             ));
         }
-        let (result, failures) = (result.and(concluded), session.failures.borrow());
+        let (result, failures) = (result.and(concluded), session.tally.failures.borrow());
         if let Some(stdout) = stdout {
             let error =
                 result.as_ref().err().filter(|error| !matches!(error, Error::Exit { .. })).map(ToString::to_string);
             let commands = reporter.commands.as_ref().map(|commands| commands.take());
             let summary =
-                Summary { counts: session.counts.get(), failures: failures.values().collect(), commands, error };
+                Summary { counts: session.tally.counts.get(), failures: failures.values().collect(), commands, error };
             let written = report::write_json(&mut io::BufWriter::new(stdout), &summary);
             result.as_ref().map_or(Ok(()), |_| written)?;
         }
@@ -187,7 +187,8 @@ impl Sweep {
         // As overrides, the flags are checked before anything is stored.
         let overrides = options.scheduling.over(&Scheduling::default());
         self.running.supervise(context, overrides, ("exp sweep", None), |session, reporter| {
-            let (experiment, note) = session.atomically(|store| {
+            let store = &*session.database.created()?;
+            let (experiment, note) = store.write(|| {
                 let (experiment, note) =
                     noting_growth(store, &self.experiment, replans, || session.experiment(&self.experiment, setup))?;
                 Call::validate(&session, &experiment, &options).map(|()| (experiment, note))

@@ -16,7 +16,7 @@ pub use experiments::{Create, List, Open, Variables};
 pub use field::FlagKind;
 pub use given::{Given, Items, Kind};
 pub use results::{Best, Compare, Runs, Stats};
-pub use running::{Parse, Run, RunOptions, Scheduling, Search, Sweep};
+pub use running::{Parse, Rate, Run, RunOptions, Scheduling, Search, Sweep};
 pub use schema::{FieldInfo, Flag, Origin, Request, Schema, read};
 pub use sources::{Random, Read};
 pub use work::{Cmd, Draft, Function, Produced, RunContext, Work};

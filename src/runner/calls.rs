@@ -7,9 +7,9 @@ use super::command::Preparer;
 use super::dispatch::Dispatcher;
 use super::feed::Feed;
 use super::observer::{Counts, Observer};
-use super::options::BackendKind;
 use super::search::{Search, SearchSpec};
 use super::session::Session;
+use super::session::mode::BackendKind;
 use super::{local, signals};
 use crate::model::error::Result;
 use crate::model::experiment::Experiment;
@@ -39,12 +39,12 @@ impl<'a> Call<'a> {
         signals::check()?;
         let backend = session.mode.override_in(&mut options)?;
         session.swept.borrow_mut().insert(experiment.id.clone());
-        Ok(Self { session, store: session.store()?, experiment, options, backend })
+        Ok(Self { session, store: session.database.existing()?, experiment, options, backend })
     }
 
     /// Refuses what a sweep of the plan would, as far as that takes no look at the runs.
     pub fn validate(session: &Session, experiment: &Experiment, options: &RunOptions) -> Result<()> {
-        let (store, id) = (session.store()?, &experiment.id);
+        let (store, id) = (session.database.existing()?, &experiment.id);
         let (space, _) = session.declaration(id).default_space(&store, id, options.repeats())?;
         check_size(space.len())?;
         Preparer::new(options, &experiment.name, store.variables(id)?.controls(), space.names())?.check_space(&space)
@@ -74,7 +74,7 @@ impl<'a> Call<'a> {
                 declaration.declare_variables(store, id, &feed.space)?;
             }
             if !is_the_plan && !keeps_plan {
-                declaration.declare_sweep(store, id, &self.session.id, &feed.space)?;
+                declaration.declare_sweep(store, id, &self.session.record.id, &feed.space)?;
             }
             Ok(())
         })?;
@@ -93,7 +93,7 @@ impl<'a> Call<'a> {
             let edits = store.edits();
             let (preparer, mut ledger) = self.equip(&space, variables.controls())?;
             let feed = Feed::survey(space.clone(), &ledger, &preparer, self.session)?;
-            self.session.declaration(id).add_points(store, id, &self.session.id, space.points().collect())?;
+            self.session.declaration(id).add_points(store, id, &self.session.record.id, space.points().collect())?;
             self.dispatch(&preparer, &mut ledger, feed, observer)?;
             let Some(mark) = ledger.get(key) else { return Ok(None) };
             let Some(run) = store.run_at(mark.seq)? else { continue };
@@ -101,7 +101,7 @@ impl<'a> Call<'a> {
                 return Ok((mark.state == State::Done).then_some(run));
             }
             if mark.state != State::Taken {
-                self.session.keep_ledger(ledger, edits);
+                self.session.ledgers.keep(ledger, edits);
                 return Ok(Some(run));
             }
             observer.note(&format!("waiting for another exp process, which has the point as run {}", run.short()));
@@ -118,7 +118,7 @@ impl<'a> Call<'a> {
             let Some(state) = self.store.find_run_state(run)? else { return Ok(false) };
             match state.owner.filter(|_| state.status.is_open()) {
                 None => return Ok(!matches!(self.store.run(run)?.failure, Some(Failure::Lost | Failure::Interrupted))),
-                Some(owner) if owner == self.session.id => return Ok(true),
+                Some(owner) if owner == self.session.record.id => return Ok(true),
                 Some(owner) if !self.store.is_alive(&owner)? => return Ok(false),
                 Some(_) => signals::sleep(Duration::from_millis(50)),
             }
@@ -150,7 +150,7 @@ impl<'a> Call<'a> {
         search.refresh(store, &mut ledger, self.session)?;
         search.begin();
         let known = search.known()?;
-        self.session.declaration(id).add_points(store, id, &self.session.id, known.points().collect())?;
+        self.session.declaration(id).add_points(store, id, &self.session.record.id, known.points().collect())?;
         let mut feed = Feed::survey(known, &ledger, &preparer, self.session)?;
         feed.initial.to_run += search.runs_to_come();
         feed.search = Some(&mut search);
@@ -171,8 +171,7 @@ impl<'a> Call<'a> {
     }
 
     fn equip(&self, space: &Space, controls: Point) -> Result<(Preparer<'_>, Ledger)> {
-        self.session.hashes.forget();
-        let ledger = self.session.ledger(&self.store, &self.experiment.id, space.shapes(), controls.texts())?;
+        let ledger = self.session.ledgers.get(&self.store, &self.experiment.id, space.shapes(), controls.texts())?;
         let preparer = Preparer::new(&self.options, &self.experiment.name, controls, space.names())?;
         Ok((preparer.warning_to(self.session.warnings.clone()), ledger))
     }
@@ -215,7 +214,7 @@ impl<'a> Call<'a> {
             skipped: feed.initial.done + feed.initial.taken + feed.unattended.len() as u64,
             ..Counts::default()
         };
-        self.session.tally(counts);
+        self.session.tally.add(counts);
         observer.end(counts);
         Ok(counts)
     }

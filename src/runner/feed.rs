@@ -34,7 +34,7 @@ impl Feed<'_> {
             signals::check()?;
             let inputs = preparer.input_paths(&point);
             for path in inputs.iter().filter(|&path| seen_inputs.insert(path.clone())) {
-                session.hashes.of_input(path)?;
+                session.ledgers.hashes.of_input(path)?;
             }
             if ledger.get(key).is_none_or(|mark| mark.state == State::Failed) {
                 preparer.check_values(&point)?;

@@ -114,8 +114,8 @@ impl Search {
             if all_over {
                 self.settled = row.seq;
             }
-            let counts =
-                is_under_way || !row.status.is_open() && (!session.mode.rerun || row.exec() == Some(&session.id.0));
+            let counts = is_under_way
+                || !row.status.is_open() && (!session.mode.rerun || row.exec() == Some(&session.record.id.0));
             if counts && ledger.counts(store, row)? {
                 self.enter(row);
             }
@@ -190,7 +190,12 @@ impl Search {
             if let Some(point) = self.has_more().then(|| self.suggest()).flatten() {
                 let points: Vec<Point> = Space::Points(vec![point]).repeated(self.repeats)?.points().collect();
                 self.queued.extend(points.iter().cloned());
-                session.declaration(&ledger.experiment).add_points(store, &ledger.experiment, &session.id, points)?;
+                session.declaration(&ledger.experiment).add_points(
+                    store,
+                    &ledger.experiment,
+                    &session.record.id,
+                    points,
+                )?;
             }
         }
         Ok(self.queued.pop_front())

@@ -48,8 +48,11 @@ fn with_call<T>(
     let workspace = host.workspace()?;
     if !options.env.0.is_empty() {
         let secrets: Vec<&str> = options.env.pairs().map(|(_, value)| value).collect();
-        workspace.session.rewrite_script(|script| redact::redact(script, &secrets))?;
+        workspace
+            .session
+            .record
+            .rewrite_script(&workspace.session.database, |script| redact::redact(script, &secrets))?;
     }
-    let experiment = workspace.session.store()?.experiment(name)?;
+    let experiment = workspace.session.database.existing()?.experiment(name)?;
     work(Call::new(&workspace.session, &experiment, options)?, &mut workspace.reporter.display(title))
 }

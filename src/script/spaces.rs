@@ -75,7 +75,7 @@ pub fn add_primitives(primitives: &Primitives) -> Result<()> {
     primitives.add("count_stored", |_, host, numbers: Vec<f64>| {
         let Ok(workspace) = host.workspace() else { return Ok(0) };
         if host.long_numbers.get().is_none() {
-            _ = host.long_numbers.set(workspace.session.store()?.long_numbers()?);
+            _ = host.long_numbers.set(workspace.session.database.existing()?.long_numbers()?);
         }
         let is_stored =
             |number: &&f64| host.long_numbers.get().is_some_and(|all| all.contains(&number::spell(**number)));

@@ -25,7 +25,7 @@ use crate::store::Store;
 
 fn store(host: &Host) -> Result<Rc<Store>> {
     host.check_fatal()?;
-    host.workspace()?.session.store()
+    host.workspace()?.session.database.existing()
 }
 
 /// Adds a primitive whose first argument is the name of an experiment.

@@ -1,13 +1,11 @@
 //! From a command that has ended to a stored, counted and reported run.
 
-use std::cell::RefCell;
-use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 use super::watch::Active;
 use super::{Attempt, Dispatcher};
 use crate::model::error::Result;
-use crate::model::ids::{ExperimentId, RunId};
+use crate::model::ids::RunId;
 use crate::model::json::MAX_BYTES;
 use crate::model::run::{Failure, Outcome, RunStatus};
 use crate::model::text::counted;
@@ -19,11 +17,6 @@ use crate::runner::capture::Loss;
 use crate::runner::observer::{FailedRun, Finished};
 use crate::runner::{artifacts, signals};
 use crate::store::Ending;
-
-thread_local! {
-    /// These losses have been warned of. They outlive a dispatcher, since a loop of `e:run` has one for each run.
-    static WARNED: RefCell<HashSet<(ExperimentId, Loss)>> = RefCell::default();
-}
 
 pub struct Concluded {
     id: RunId,
@@ -121,7 +114,7 @@ impl Dispatcher<'_, '_> {
             let mut losses = if is_scanned { active.capture.losses(output) } else { Vec::new() };
             losses.extend(dropped.into_iter().map(|warning| (Loss::DroppedValues, warning)));
             for (loss, warning) in losses {
-                if WARNED.with_borrow_mut(|warned| warned.insert((self.call.experiment.id.clone(), loss))) {
+                if self.call.session.tally.note_loss(&self.call.experiment.id, loss) {
                     warnings.push(format!("{warning} (not repeated for later runs)"));
                 }
             }
@@ -180,7 +173,7 @@ impl Dispatcher<'_, '_> {
         let Some(key) = run.active.attempt.key else { return };
         let (experiment, failure) = (self.call.experiment, run.ending.outcome.failure());
         self.ledger.finish(key, if failure.is_some() { State::Failed } else { State::Done });
-        let mut failures = self.call.session.failures.borrow_mut();
+        let mut failures = self.call.session.tally.failures.borrow_mut();
         match failure {
             Some(_) if self.is_abandoned(run) => self.counts.interrupted += 1,
             Some((failure, reason)) => {

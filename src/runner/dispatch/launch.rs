@@ -14,7 +14,7 @@ use crate::model::time::Timestamp;
 use crate::ops::ledger::State;
 use crate::request::{RunContext, Work};
 use crate::runner::backend::{Event, Launch, Sink, ended_now};
-use crate::runner::options::BackendKind;
+use crate::runner::session::mode::BackendKind;
 use crate::runner::signals;
 use crate::store::NewRun;
 
@@ -29,11 +29,12 @@ struct Prepared {
 
 impl Dispatcher<'_, '_> {
     fn free_places(&self) -> usize {
-        crate::runner::options::concurrency(self.options, self.call.backend).saturating_sub(self.watch.active.len())
+        crate::runner::session::mode::concurrency(self.options, self.call.backend)
+            .saturating_sub(self.watch.active.len())
     }
 
     fn rate_allows_at(&self) -> Option<Instant> {
-        Some(self.call.session.last_launch.get()? + self.options.rate?.gap)
+        self.call.session.rate_limiter.blocked_until(self.options.rate)
     }
 
     fn takes_new_points(&self) -> bool {
@@ -61,7 +62,7 @@ impl Dispatcher<'_, '_> {
         if batch.is_empty() {
             return Ok(false);
         }
-        self.call.session.announce(self.store)?;
+        self.call.session.record.announce(self.store)?;
         signals::check()?;
         let claimed = self.settle(|this| this.claim(batch))?;
         self.start(claimed).map(|()| true)
@@ -95,7 +96,7 @@ impl Dispatcher<'_, '_> {
         let run = RunContext { vars: &vars, run: &id, slot: slot.map(|slot| &self.options.slots[slot]) };
         let launch = self.preparer.launch(&run)?;
         self.call.session.warnings.show(self.watch.observer);
-        let context = self.preparer.context(&attempt.point, &self.call.session.hashes)?;
+        let context = self.preparer.context(&attempt.point, &self.call.session.ledgers.hashes)?;
         let cwd = launch.as_ref().and_then(|launch| launch.cwd.clone());
         let active = Active::new(attempt, slot, self.preparer.artifacts(&run), cwd, self.options);
         Ok(Prepared { id, active, context, launch })
@@ -110,7 +111,7 @@ impl Dispatcher<'_, '_> {
                 self.free_slots.extend(lost.active.slot);
                 self.counts.skipped += 1;
             }
-            session.enrol(store)?;
+            session.record.save(store)?;
             if self.context.is_none() {
                 store.set_experiment_status(experiment, ExperimentStatus::Running)?;
             }
@@ -124,7 +125,7 @@ impl Dispatcher<'_, '_> {
                     point: &active.attempt.point,
                     context,
                     started_at: spools.is_empty().then_some(&now),
-                    exec: Some(&session.id),
+                    exec: Some(&session.record.id),
                     command: launch.as_ref().map(|launch| &launch.command),
                     cwd: cwd.as_ref().and_then(|cwd| cwd.to_str()),
                     spool: spools.get(at).map(String::as_str),
@@ -150,7 +151,7 @@ impl Dispatcher<'_, '_> {
     fn start(&mut self, batch: Vec<Prepared>) -> Result<()> {
         let mut launches = Vec::new();
         for Prepared { id, active, launch, .. } in batch {
-            self.call.session.last_launch.set(Some(Instant::now()));
+            self.call.session.rate_limiter.note_launch();
             self.watch.active.insert(id.clone(), active);
             match launch {
                 Some(launch) => {
@@ -181,15 +182,15 @@ impl Dispatcher<'_, '_> {
         let (store, session) = (self.store, self.call.session);
         let mut points = std::mem::take(&mut self.feed.unattended);
         if self.call.backend == BackendKind::Slurm && !store.orphaned_jobs(&self.call.experiment.id)?.is_empty() {
-            session.announce(store)?;
+            session.record.announce(store)?;
             store.write(|| {
-                session.enrol(store)?;
+                session.record.save(store)?;
                 for (seq, id, spool) in store.orphaned_jobs(&self.call.experiment.id)? {
                     let (run, point) = (store.run(&id)?, points.remove(&seq));
                     if point.is_none() && run.command_fingerprint.as_ref() != Some(&self.preparer.command_fingerprint) {
                         continue;
                     }
-                    store.adopt(&id, &session.id)?;
+                    store.adopt(&id, &session.record.id)?;
                     store.clear_streams(&id)?;
                     self.backend.adopt(&run, &spool);
                     self.feed.initial.to_run += u64::from(point.is_some());

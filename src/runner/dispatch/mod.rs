@@ -21,7 +21,7 @@ use super::command::Preparer;
 use super::feed::Feed;
 use super::local::{self, Local};
 use super::observer::{Counts, Observer};
-use super::options::BackendKind;
+use super::session::mode::BackendKind;
 use super::signals;
 use super::slurm::Slurm;
 use crate::model::error::{Error, Result};
@@ -79,7 +79,7 @@ impl<'a, 'search> Dispatcher<'a, 'search> {
         let backend: Box<dyn Backend> = match call.backend {
             BackendKind::Local => {
                 local::check_descriptors(
-                    super::options::concurrency(options, call.backend).min(feed.initial.to_run as usize),
+                    super::session::mode::concurrency(options, call.backend).min(feed.initial.to_run as usize),
                 )?;
                 Box::new(Local::new(store.path(), options))
             }
@@ -117,7 +117,7 @@ impl<'a, 'search> Dispatcher<'a, 'search> {
             self.counts.skipped += (initial.to_run + initial.done + initial.taken).saturating_sub(self.counts.total());
         }
         std::mem::take(&mut self.retries).into_values().for_each(|failed| self.count(&failed));
-        self.call.session.tally(self.counts);
+        self.call.session.tally.add(self.counts);
         self.watch.observer.end(self.counts);
         result.map(|()| self.counts)
     }

@@ -1,0 +1,89 @@
+//! What lasts for the whole of one `exp exec` or `exp sweep`.
+
+mod database;
+mod ledgers;
+pub mod mode;
+mod rate;
+mod record;
+mod tally;
+
+use std::cell::{RefCell, RefMut};
+use std::collections::{HashMap, HashSet};
+use std::path::Path;
+use std::rc::Rc;
+
+use self::database::Database;
+use self::ledgers::LedgerCache;
+use self::mode::Mode;
+use self::rate::RateLimiter;
+use self::record::ExecRecord;
+use self::tally::Tally;
+use super::command::Warnings;
+use crate::model::error::Result;
+use crate::model::experiment::{Experiment, ExperimentStatus};
+use crate::model::ids::ExperimentId;
+use crate::ops::experiments::{self, Setup};
+use crate::ops::ledger::ResumePolicy;
+use crate::ops::plan::Declaration;
+use crate::ops::progress;
+
+/// The parts that all calls of one process share.
+pub struct Session {
+    pub mode: Mode,
+    pub database: Database,
+    pub record: ExecRecord,
+    pub tally: Tally,
+    pub(super) ledgers: LedgerCache,
+    pub(super) rate_limiter: RateLimiter,
+    pub(super) warnings: Rc<Warnings>,
+    /// The experiments on which points were run.
+    pub(super) swept: RefCell<HashSet<ExperimentId>>,
+    declarations: RefCell<HashMap<ExperimentId, Declaration>>,
+}
+
+impl Session {
+    pub fn new(database: &Path, mode: Mode, script_name: &str, script: Option<String>) -> Self {
+        let record = ExecRecord::new(script_name, script);
+        Self {
+            database: Database::new(database, mode.dry_run),
+            ledgers: LedgerCache::new(ResumePolicy { exec: Some(record.id.clone()), rerun: mode.rerun }),
+            mode,
+            record,
+            tally: Tally::default(),
+            rate_limiter: RateLimiter::default(),
+            warnings: Rc::default(),
+            swept: RefCell::default(),
+            declarations: RefCell::default(),
+        }
+    }
+
+    /// Opens or creates an experiment, and applies `setup`.
+    pub fn experiment(&self, name: &str, setup: Setup) -> Result<Experiment> {
+        experiments::check_name(name)?;
+        let variables = setup.variables.clone();
+        let experiment = experiments::open_or_create(&*self.database.created()?, name, setup)?;
+        self.declaration(&experiment.id).note_variables(&variables);
+        Ok(experiment)
+    }
+
+    /// What the script has declared on an experiment so far.
+    pub(super) fn declaration(&self, id: &ExperimentId) -> RefMut<'_, Declaration> {
+        RefMut::map(self.declarations.borrow_mut(), |all| all.entry(id.clone()).or_default())
+    }
+
+    /// Brings the `status` column up to date for users' own SQL, and returns how many cluster jobs nobody is collecting.
+    pub fn conclude(&self) -> Result<usize> {
+        self.ledgers.clear();
+        let Some(store) = self.database.opened().filter(|_| !self.mode.dry_run) else { return Ok(0) };
+        let mut orphaned = 0;
+        for id in self.swept.borrow().iter() {
+            let Some(experiment) = store.find_experiment(&id.0)? else { continue };
+            if experiment.status != ExperimentStatus::Completed {
+                let status = progress::measure(&store, id, 0)?.status;
+                store.write(|| store.set_experiment_status(id, status))?;
+            }
+            orphaned += store.orphaned_jobs(id)?.len();
+        }
+        Ok(orphaned)
+    }
+}
