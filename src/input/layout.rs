@@ -1,13 +1,15 @@
 //! This module tells a table's titles, second header and totals from its header and rows.
 
-use super::records::{Record, is_number};
+use super::records::{Record, figure, is_number};
 
 /// The header is looked for below at most this many titles.
 const MOST_TITLES: usize = 8;
 /// These words stand for a missing number, in lower case.
 const NO_VALUE: [&str; 9] = ["", "-", "?", "na", "n/a", "nan", "inf", "none", "null"];
 /// These words begin a row of totals, in lower case.
-const TOTALS: [&str; 4] = ["total", "totals", "grand total", "subtotal"];
+const TOTALS: [&str; 5] = ["total", "totals", "grand total", "subtotal", "sum"];
+/// These common units are known without brackets, in lower case.
+const UNITS: &str = "% s ms us µs ns sec seconds min h hz bytes kb mb gb kib mib gib mg g kg mm cm m km °c usd eur";
 
 /// Counts the records above the header. `is_expected` says that the separator is unlikely to be part of a cell.
 pub fn count_titles(records: &[Record], is_expected: bool) -> usize {
@@ -47,8 +49,8 @@ pub fn count_titles(records: &[Record], is_expected: bool) -> usize {
     if !header.has_number() && (header.after_gap || are_bare) { at } else { 0 }
 }
 
-/// Tells whether the first row looks like units or more names: it has no number, and has words above a column of
-/// numbers or below names that are missing, or has nothing but dashes.
+/// Tells whether the first row looks like units or more names. Words above numbers are not enough, since answers and
+/// settings mix the two: the word must be a unit, or the row or the header must have a gap.
 pub fn has_second_header(header: &Record, rows: &[Record]) -> bool {
     let [first, rest @ ..] = rows else { return false };
     let is_value = |cell: &&str| !NO_VALUE.iter().any(|word| cell.eq_ignore_ascii_case(word));
@@ -56,21 +58,51 @@ pub fn has_second_header(header: &Record, rows: &[Record]) -> bool {
         let mut values = rest.iter().map(|row| row.trimmed(column)).filter(is_value).peekable();
         values.peek().is_some() && values.all(is_number)
     };
-    // An index in the first column often has no name.
-    let is_unnamed = |column: usize| column > 0 && header.trimmed(column).is_empty();
+    let is_heading = |column: usize| {
+        // An index in the first column often has no name, and neither have notes in the last.
+        let is_unnamed = column > 0 && header.trimmed(column).is_empty();
+        let has_gap = is_unnamed || first.trimmed(0).is_empty();
+        (is_unnamed && column < header.width())
+            || ((has_gap || is_unit(first.trimmed(column))) && heads_numbers(column))
+    };
     let mut words = (0..first.width()).filter(|&column| is_value(&first.trimmed(column)));
     let is_dashes = first.cells.iter().all(|cell| cell.trim_matches([' ', '-']).is_empty());
-    is_dashes || (!first.has_number() && words.any(|column| heads_numbers(column) || is_unnamed(column)))
+    is_dashes || (!first.has_number() && words.any(is_heading))
 }
 
-/// Tells whether a row begins with a word for totals and holds a number.
-pub fn is_totals(row: &Record) -> bool {
-    let label = row.cells.iter().map(|cell| cell.trim()).find(|cell| !cell.is_empty()).unwrap_or("");
-    TOTALS.iter().any(|word| label.trim_end_matches(':').eq_ignore_ascii_case(word)) && row.has_number()
+/// Tells whether a cell is in brackets or has a common unit, as `tokens/s` does.
+fn is_unit(cell: &str) -> bool {
+    let is_known = |part: &str| UNITS.split(' ').any(|unit| unit.eq_ignore_ascii_case(part));
+    (cell.starts_with(['[', '(']) && cell.ends_with([']', ')'])) || cell.split('/').any(is_known)
 }
 
-/// Tells whether a row lacks a cell that all the rows above it have.
-pub fn is_incomplete(row: &Record, above: &[Record]) -> bool {
+/// Finds a row of totals. Only the last row and the first with such a word are added up, which keeps the cost linear.
+pub fn find_totals(rows: &[Record]) -> Option<&Record> {
+    let candidates = [rows.len().checked_sub(1), rows.iter().position(has_totals_label)];
+    candidates.into_iter().flatten().find(|&at| is_totals(&rows[at], &rows[..at])).map(|at| &rows[at])
+}
+
+/// Tells whether a row sums up several others, has no text but its label, and lacks a cell that they all have.
+pub fn is_clearly_totals(row: &Record, above: &[Record]) -> bool {
+    let texts = row.cells.iter().filter(|cell| !cell.trim().is_empty() && !is_number(cell)).count();
     let is_filled_above = |column: usize| above.iter().all(|other| !other.trimmed(column).is_empty());
-    !above.is_empty() && (0..row.cells.len()).any(|column| row.trimmed(column).is_empty() && is_filled_above(column))
+    let is_incomplete = (0..row.cells.len()).any(|column| row.trimmed(column).is_empty() && is_filled_above(column));
+    above.len() > 1 && texts == 1 && is_incomplete && is_totals(row, above)
+}
+
+/// Tells whether a row begins with a word for totals.
+fn has_totals_label(row: &Record) -> bool {
+    let label = row.cells.iter().map(|cell| cell.trim()).find(|cell| !cell.is_empty()).unwrap_or("");
+    TOTALS.iter().any(|word| label.trim_end_matches(':').eq_ignore_ascii_case(word))
+}
+
+/// Tells whether a row has a word for totals and figures, each of which is the sum of its column.
+fn is_totals(row: &Record, above: &[Record]) -> bool {
+    let is_sum = |column: usize, decimal_mark: char| {
+        let sum: f64 = above.iter().filter_map(|other| figure(other.trimmed(column), decimal_mark)).sum();
+        figure(row.trimmed(column), decimal_mark).is_some_and(|total| (total - sum).abs() <= sum.abs() * 1e-12)
+    };
+    let mut figures = (0..row.width()).filter(|&column| is_number(row.trimmed(column)));
+    let is_labelled = !above.is_empty() && has_totals_label(row) && row.has_number();
+    is_labelled && figures.all(|column| is_sum(column, '.') || is_sum(column, ','))
 }

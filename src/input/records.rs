@@ -3,6 +3,9 @@
 use crate::model::error::{Error, Result, refuse};
 use crate::model::number;
 
+/// A spreadsheet may show these characters beside a number.
+const AROUND_A_NUMBER: [char; 5] = [' ', '%', '$', '€', '£'];
+
 /// A record is one line of a table, or several if a quoted cell holds line breaks.
 pub struct Record {
     /// The cells are in the file's order, without their quotes.
@@ -38,8 +41,14 @@ impl Record {
 
 /// Tells whether a cell is a number, also as a spreadsheet shows one: `1,5`, `12%`, `$3`.
 pub fn is_number(cell: &str) -> bool {
-    let bare = cell.trim_matches([' ', '%', '$', '€', '£']);
+    let bare = cell.trim_matches(AROUND_A_NUMBER);
     number::parse(&bare.replace(',', "")).is_some()
+}
+
+/// Returns the number in a cell. Of point and comma, the one that is not `decimal_mark` groups the digits.
+pub fn figure(cell: &str, decimal_mark: char) -> Option<f64> {
+    let grouping = if decimal_mark == '.' { ',' } else { '.' };
+    cell.trim_matches(AROUND_A_NUMBER).replace(grouping, "").replace(decimal_mark, ".").parse().ok()
 }
 
 /// Drops the spaces around each cell, but none inside quotes.

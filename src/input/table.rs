@@ -53,15 +53,16 @@ pub fn read(text: &str, usual: u8, mut options: Options) -> Result<Table> {
     }
     let attempt = |separator| {
         let is_expected = options.separator.is_some() || separator == usual || separator == b'\t';
-        with_separator(&text, separator, |records| match options.header {
-            Some(_) => 0,
-            None => layout::count_titles(records, is_expected),
-        })
+        with_separator(&text, separator, is_expected, options.header.is_none())
     };
-    match options.separator {
+    let mut table = match options.separator {
         Some(separator) => attempt(separator),
         None => best_reading(&text, usual, attempt),
+    }?;
+    if options.header.is_some() {
+        table.warnings.clear();
     }
+    Ok(table)
 }
 
 /// Empties the lines above the header, which may hold anything. The other lines keep their numbers.
@@ -120,8 +121,9 @@ fn best_reading(text: &str, usual: u8, attempt: impl Fn(u8) -> Result<Table>) ->
     Ok(table)
 }
 
-/// Reads the text with one separator.
-fn with_separator(text: &str, separator: u8, count_titles: impl Fn(&[Record]) -> usize) -> Result<Table> {
+/// Reads the text with one separator. `may_skip` allows it to leave out titles and totals.
+fn with_separator(text: &str, separator: u8, is_expected: bool, may_skip: bool) -> Result<Table> {
+    let count_titles = |records: &[Record]| if may_skip { layout::count_titles(records, is_expected) } else { 0 };
     let mut records = split(text, separator)?;
     if separator == b' ' || records.get(count_titles(&records)).is_some_and(Record::is_padded) {
         records = split(&without_padding(text, separator as char), separator)?;
@@ -133,17 +135,17 @@ fn with_separator(text: &str, separator: u8, count_titles: impl Fn(&[Record]) ->
     let (titles, rest) = records.split_at(titles);
     let Some((header, mut body)) = rest.split_first() else { refuse!("the file is empty; a table needs a header row") };
     check_lengths(header, body)?;
-    let mut warnings = header_warnings(titles, header, body);
+    let mut warnings = Vec::from_iter(title_warning(titles, header));
     if let [above @ .., last] = body
-        && layout::is_totals(last)
-        && layout::is_incomplete(last, above)
+        && may_skip
+        && layout::is_clearly_totals(last, above)
     {
-        warnings.push(format!("took line {} for totals and skipped it", last.line));
+        let line = header.line;
+        warnings
+            .push(format!("took line {} for totals and skipped it; the option header = {line} keeps it", last.line));
         body = above;
     }
-    if let Some(row) = body.iter().skip(1).find(|row| layout::is_totals(row)) {
-        warnings.push(format!("line {} looks like totals, but is read as a row", row.line));
-    }
+    warnings.extend(doubts(header, body));
     let is_used = |&column: &usize| [header].into_iter().chain(body).any(|record| !record.trimmed(column).is_empty());
     let columns: Vec<usize> = (0..header.cells.len()).filter(is_used).collect();
     let cells = |row: &Record| columns.iter().map(|&at| row.cells.get(at).cloned().unwrap_or_default()).collect();
@@ -173,29 +175,39 @@ fn check_lengths(header: &Record, body: &[Record]) -> Result<()> {
     )
 }
 
-/// Says which lines were skipped above the header, and why the header may be the wrong line.
-fn header_warnings(titles: &[Record], header: &Record, body: &[Record]) -> Vec<String> {
-    let mut warnings = Vec::new();
-    if let [first, .., last] | [first @ last] = titles {
-        let lines = match titles.len() {
-            1 => format!("line {}", first.line),
-            _ => format!("lines {} to {}", first.line, last.line),
-        };
-        let text = excerpt(first.trimmed(0), 40);
-        let line = header.line;
-        warnings.push(format!("skipped {lines} ('{text}') as a title; the option header = {line} confirms that"));
-    }
+/// Says which lines were skipped above the header.
+fn title_warning(titles: &[Record], header: &Record) -> Option<String> {
+    let first = titles.first()?;
+    let lines = match titles {
+        [_, .., last] => format!("lines {} to {}", first.line, last.line),
+        _ => format!("line {}", first.line),
+    };
+    let text = excerpt(first.trimmed(0), 40);
+    Some(format!("skipped {lines} ('{text}') as a title; the option header = {} confirms that", header.line))
+}
+
+/// Says which lines may be misread, and how to accept the reading.
+fn doubts(header: &Record, body: &[Record]) -> Vec<String> {
+    let mut doubts = Vec::new();
+    let accept = format!("the option header = {} accepts that", header.line);
     if is_number(&header.cells[0]) {
-        warnings.push(format!("line {} is read as the header, though it begins with a number", header.line));
+        doubts.push(format!("line {} is read as the header, though it begins with a number; {accept}", header.line));
     }
     if layout::has_second_header(header, body) {
         let line = body[0].line;
-        warnings.push(format!(
+        doubts.push(format!(
             "line {line} looks like units or a second header, but is read as a row; \
-             if it holds the names, set the option header = {line}"
+             {accept}, and header = {line} takes the names from it"
         ));
     }
-    warnings
+    if let Some(row) = layout::find_totals(body) {
+        doubts.push(format!("line {} looks like totals, but is read as a row; {accept}", row.line));
+    }
+    let is_padded_number = |cell: &String| cell.trim_matches(' ') != cell && is_number(cell);
+    if let Some(row) = body.iter().find(|row| row.cells.iter().any(is_padded_number)) {
+        doubts.push(format!("line {} has spaces around a number, which stay in the cell; {accept}", row.line));
+    }
+    doubts
 }
 
 /// Names the columns, and refuses a name that is used twice.

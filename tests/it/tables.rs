@@ -115,7 +115,14 @@ fn each_doubtful_line_gets_a_warning_even_under_quiet() {
         ("name,mass\n,kg\nnut,2\n", "line 2 looks like units", 2),
         ("name,mass\n,-\nnut,2\n", "line 2 looks like units", 2),
         ("name;mass\n-;[kg]\nnut;2,5\n", "line 2 looks like units", 2),
-        ("Part,,Maker,\nid,name,firm,town\nn,nut,Acme,Rome\n", "set the option header = 2", 2),
+        ("Part,,Maker,\nid,name,firm,town\nn,nut,Acme,Rome\n", "header = 1 accepts that, and header = 2 takes", 2),
+        ("time,speed\ns,m/s\n1,2\n", "line 2 looks like units", 2),
+        ("model,score,\nname,mean,sd\nx,1,2\n", "line 2 looks like units", 2),
+        ("name,kg\nnut,2\nbolt,3\nSum,5\n", "line 4 looks like totals", 3),
+        ("name;kg\nnut;2,5\nbolt;3\nSum;5,5\nnail;1\n", "line 4 looks like totals", 4),
+        ("m,v,unit\na,3,ms\ntotal,3,\n", "line 3 looks like totals", 2),
+        ("m,v,unit,by\na,2,ms,x\nb,3,ms,y\ntotal,5,ms,\n", "line 4 looks like totals", 3),
+        ("epoch,loss\n    9, 0.5\n   10, 0.4\n", "line 2 has spaces around a number", 2),
         ("name,kg\nnut,2\nbolt,3\nTOTAL:,5\n", "line 4 looks like totals", 3),
         ("1,2\n3,4\n", "line 1 is read as the header", 1),
         ("a;b;c,d\n1;2;3,4\n", "took ';'", 1),
@@ -124,7 +131,33 @@ fn each_doubtful_line_gets_a_warning_even_under_quiet() {
     for (text, warning, count) in cases {
         assert_eq!(read(text, "").ok().says(warning).json().as_array().unwrap().len(), count, "{text}");
     }
+    for (text, _, count) in cases.into_iter().filter(|(text, ..)| !text.starts_with("Results")) {
+        assert_eq!(read(text, "header = 1").ok().never_says("t.csv").json().as_array().unwrap().len(), count, "{text}");
+    }
     Folder::new().write("t.jsonl", "").lua("print(#exp.read('t.jsonl'))").ok().prints_only("0\n").says("is empty");
+}
+
+#[test]
+fn a_row_that_may_be_data_is_kept_without_a_word() {
+    let texts = [
+        "metric,v,unit\nlatency,3,ms\ntotal,5,\n",
+        "metric,v,w,unit\na,1,1,ms\nb,2,1,ms\ntotal,3,7,\n",
+        "q,answer\nCapital of France?,Paris\n2+2?,4\n3+3?,6\n",
+        "question,answer,hint\nWhat?,a,b\nTotal cost of 3 apples?,6,\n",
+        "max_features,lr\nauto,default\n3,0.1\n5,0.2\n",
+        "a,b,\nx,y,note\nz,w,\n",
+    ];
+    for text in texts {
+        let rows = read(text, "").ok().never_says("t.csv").json();
+        assert_eq!(rows.as_array().unwrap().len(), text.lines().count() - 1, "{text}");
+    }
+}
+
+#[test]
+fn the_option_header_keeps_a_row_of_totals() {
+    let text = "id,name,kg\n1,nut,0.1\n2,bolt,0.2\nTotal,,0.3\n";
+    assert_eq!(read(text, "").ok().says("header = 1 keeps it").json().as_array().unwrap().len(), 2);
+    assert_eq!(read(text, "header = 1").ok().never_says("t.csv").json()[2]["kg"], "0.3");
 }
 
 #[test]
