@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use crate::model::json::quote;
+use crate::model::point::REP;
 
 pub type Names = BTreeSet<Rc<str>>;
 
@@ -50,6 +51,23 @@ fn near_miss(text: &str, known: &Names) -> Option<NearMiss> {
     (distance <= most_slips).then(|| NearMiss { written: written.to_owned(), meant: meant.clone() })
 }
 
+/// Finds a variable with one of Python's formats, such as `{lr:.3f}`, at the start of `text`.
+fn formatted_name(text: &str, known: &Names) -> Option<NearMiss> {
+    let inside = text.strip_prefix('{')?;
+    let end = inside.find(['{', '}']).filter(|&end| inside[end..].starts_with('}'))?;
+    let written = &inside[..end];
+    let (name, format) = written.rsplit_once([':', '!'])?;
+    let layout = format.strip_suffix(|kind| "bdeEfFgGrsxX%".contains(kind)).unwrap_or(format);
+    let is_layout = layout.chars().all(|letter| letter.is_ascii_digit() || "<>^+#,_.".contains(letter));
+    // `{lr:0.1}` and `{lr:.x}` are objects in JavaScript and jq.
+    let is_number = format.parse::<f64>().is_ok() && !format.starts_with('.') && !format.starts_with('0');
+    let is_object =
+        is_number || (format.starts_with("0.") && layout == format) || format == "0" || layout.ends_with('.');
+    let is_variable = known.contains(name) || name == REP;
+    let is_format = !format.is_empty() && is_layout && !is_object;
+    (is_variable && is_format).then(|| NearMiss { written: written.to_owned(), meant: name.into() })
+}
+
 impl Template {
     pub fn literal(text: &str) -> Self {
         Self { pieces: vec![Piece::Text(text.to_owned())], near_misses: Vec::new() }
@@ -92,7 +110,8 @@ impl Template {
                 _ => {
                     if !text[..at].ends_with(['$', '{']) {
                         let is_own = |miss: &NearMiss| !values.iter().any(|value| value.contains(&miss.written));
-                        near_misses.extend(near_miss(&text[at..], known).filter(is_own));
+                        let miss = near_miss(&text[at..], known).or_else(|| formatted_name(&text[at..], known));
+                        near_misses.extend(miss.filter(is_own));
                     }
                     plain.push('{');
                     at += 1;
