@@ -76,6 +76,15 @@ fn a_value_that_a_second_shell_reads_gets_one_warning() {
         ("[[x=$(timeout 5 sh -c \"echo {v}\")]]", 1),
         ("[[if true; then eval echo {v}; fi]]", 1),
         ("[[echo {v} | sh]]", 1),
+        (r#"[[sh -c "echo $(echo {v})"]]"#, 1),
+        (r#"[[eval "`echo {v}`"]]"#, 1),
+        (r#"[["${SHELL:-sh}" -c 'echo {v}']]"#, 1),
+        ("[[flock -w 5 lk -c 'echo {v}']]", 1),
+        ("[[flock lk sh -c 'echo {v}']]", 1),
+        ("[[trap 'echo {v}' EXIT]]", 1),
+        ("[[xargs --null sh -c 'echo {v}']]", 1),
+        ("[[flock lk grep -c {v}]]", 0),
+        ("[[python3 -c pass --lang bash -c {v}]]", 0),
         ("[[ssh host <<'E'\necho {v}\nE]]", 1),
         ("{'sh', '-c', 'echo \"$1\"', 'sh', '{v}'}", 0),
         ("[[sh -c 'echo \"$1\" {n}' sh {v}]]", 0),
@@ -111,6 +120,27 @@ fn braces_that_nearly_name_a_variable_get_one_warning() {
     }
     let cmd = "[[echo {opt.lr} '{a.b} {1.5} {{opt.lr}} {a,b}' ${batch-size}]]";
     assert_warns(sweep(&Folder::new(), &format!("{over}, cmd = {cmd}"), ""), "names no variable", 0, cmd);
+}
+
+#[test]
+fn a_variable_with_a_format_gets_a_warning() {
+    let cases = [
+        ("{lr:.3f} {lr:g} {lr:>8} {lr!r} {rep:03d} {lr:03}", 6),
+        ("{ lr } {lr:0.1} {lr:1} {lr:.x} {lr: .lr} {other:.3f} ${lr:1} {\"lr\":1}", 0),
+    ];
+    for (text, times) in cases {
+        let options = format!("over = {{lr = 1}}, cmd = {{'echo', '{text}'}}");
+        assert_warns(sweep(&Folder::new(), &options, ""), "names no variable", times, text);
+    }
+}
+
+#[test]
+fn a_value_that_looks_like_a_subscript_passes_beside_unrelated_arithmetic() {
+    let folder = Folder::new();
+    let cmd = "s=$(date +%s); printf %s {v}; : $(($(date +%s)-s))";
+    let value = "What does ${arr[$((i+1))]} do?";
+    sweep(&folder, &format!("over = {{v = '{value}'}}, cmd = '{cmd}'"), "").ok();
+    assert_eq!(folder.runs("/output/got"), [value]);
 }
 
 #[test]

@@ -1,5 +1,17 @@
 //! Which values a shell's arithmetic would misread or run.
 
+use std::collections::BTreeSet;
+
+use super::layout::{Layout, SimpleCommand, Word};
+
+/// These commands of the shell store or evaluate their arguments.
+const STORING: [&str; 13] = [
+    "for", "select", "set", "let", "declare", "typeset", "local", "export", "readonly", "getopts", "unset", "eval",
+    "trap",
+];
+/// These commands store their input, which may come from anywhere in the script.
+const READING: [&str; 3] = ["read", "mapfile", "readarray"];
+
 /// Why arithmetic would not take `value` for what it says, as a phrase that follows the value.
 pub fn fault(value: &str) -> Option<&'static str> {
     let digits = value.strip_prefix(['-', '+']).unwrap_or(value);
@@ -15,9 +27,67 @@ pub fn fault(value: &str) -> Option<&'static str> {
     }
 }
 
-/// Whether bash may do arithmetic anywhere in `script`. This ignores quoting, so that it holds whatever the reader
-/// makes of the script, and also for a value that gets there by way of a variable.
-pub fn may_occur_in(script: &str) -> bool {
+/// Returns the placeholders whose values can reach arithmetic: they stand in it, or the shell may store them.
+pub fn reaching(script: &str, layout: &Layout) -> BTreeSet<usize> {
+    if !may_occur_in(script) {
+        return BTreeSet::new();
+    }
+    let commands = &layout.commands;
+    let reads = |command| invocation(command).first().is_some_and(|word| READING.contains(&word.text.as_str()));
+    // The variable `_` holds the last argument of any command.
+    let uses_last_argument =
+        script.split(|letter: char| !letter.is_alphanumeric() && letter != '_').any(|name| name == "_");
+    if uses_last_argument || commands.iter().any(reads) {
+        return layout.places.keys().copied().collect();
+    }
+    let functions: Vec<&str> = commands.iter().filter_map(defined_function).collect();
+    let mut found = layout.evaluated.clone();
+    let mut in_function = false;
+    for command in commands {
+        let called = invocation(command);
+        let program = called.first().map_or("", |word| &word.text);
+        // What a function prints may be stored by its caller.
+        in_function = defined_function(command).is_some() || (in_function && program != "}");
+        let names_a_variable =
+            matches!(program, "printf" | "test" | "[") && called.iter().any(|word| word.text.starts_with("-v"));
+        let opens_subscript = program != "[" && program.contains('[');
+        let stores = in_function
+            || names_a_variable
+            || opens_subscript
+            || STORING.contains(&program)
+            || functions.contains(&program);
+        let assignments = command.words.len() - called.len();
+        let stored = if stores { &command.words[..] } else { &command.words[..assignments] };
+        found.extend(stored.iter().flat_map(|word| &word.placeholders));
+        if stores || called.is_empty() {
+            found.extend(&command.input);
+            let source_of = |command: &&SimpleCommand| command.piped_from.map(|at| &commands[at]);
+            for source in std::iter::successors(source_of(&command), source_of) {
+                found.extend(source.words.iter().flat_map(|word| &word.placeholders).chain(&source.input));
+            }
+        }
+    }
+    found
+}
+
+/// Returns a command's program and arguments, without the assignments and modifiers before them.
+fn invocation(command: &SimpleCommand) -> &[Word] {
+    let is_prefix =
+        |word: &&Word| word.text.contains('=') || matches!(word.text.as_str(), "command" | "builtin" | "time");
+    &command.words[command.words.iter().take_while(is_prefix).count()..]
+}
+
+/// Returns the name of the function whose definition begins with `command`.
+fn defined_function(command: &SimpleCommand) -> Option<&str> {
+    match &command.words[..] {
+        [keyword, name, ..] if keyword.text == "function" => Some(&name.text),
+        [.., name] if command.defines_function => Some(&name.text),
+        _ => None,
+    }
+}
+
+/// Tells whether bash may do arithmetic anywhere in `script`. This ignores quoting, to err on the safe side.
+fn may_occur_in(script: &str) -> bool {
     let has_subscript_or_offset = |parameter: &str| {
         let operator =
             parameter.trim_start_matches(|letter: char| letter.is_alphanumeric() || "_#!@*\0".contains(letter));

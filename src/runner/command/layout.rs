@@ -1,6 +1,6 @@
 //! What the reader finds in a shell script. Positions are byte offsets into the script.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 /// The byte that stands for a placeholder in the text that is read. No command can hold it.
@@ -53,6 +53,7 @@ pub struct Document {
 #[derive(Default)]
 pub struct Word {
     pub text: String,
+    /// These include the placeholders in its substitutions.
     pub placeholders: Vec<usize>,
 }
 
@@ -64,6 +65,8 @@ pub struct SimpleCommand {
     pub input: Vec<usize>,
     /// The command that is piped into it.
     pub piped_from: Option<usize>,
+    /// This is true if `()` follows, so that the last word names a new function.
+    pub defines_function: bool,
 }
 
 /// Everything that is known of one script.
@@ -72,4 +75,6 @@ pub struct Layout {
     pub places: BTreeMap<usize, Place>,
     pub documents: Vec<Document>,
     pub commands: Vec<SimpleCommand>,
+    /// These placeholders stand, at any depth, in arithmetic, `${...}`, `[[ ... ]]` or an array.
+    pub evaluated: BTreeSet<usize>,
 }

@@ -3,7 +3,7 @@
 //! A value that is not plain is never written into the script. It goes into a shell variable ahead of the command, and
 //! its placeholder becomes a reference that suits the quotes around it; a quoted here-document is rewritten into one
 //! that expands. So the shell never parses such a value, even if the reader misjudges the script. Only bash's
-//! arithmetic runs what a variable holds, and the guard against that does not rely on the reader.
+//! arithmetic runs what a variable holds, so a value that it would run is refused wherever it can get there.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
@@ -23,7 +23,6 @@ pub struct Script {
     text: String,
     placeholders: Vec<Placeholder>,
     documents: Vec<Document>,
-    may_do_arithmetic: bool,
     /// The names whose values a second shell gets as code.
     pub handed_on: Vec<String>,
 }
@@ -37,6 +36,8 @@ struct Placeholder {
     would_fuse: bool,
     /// Whether it continues a number or a name, as in `10#{n}`.
     is_suffix: bool,
+    /// This is true if the value can get into arithmetic, also by way of a variable.
+    reaches_arithmetic: bool,
 }
 
 impl Script {
@@ -55,12 +56,14 @@ impl Script {
         let mut layout = reader::read(&text, names.clone());
         let handed_on = second_shell::placeholders(&layout.commands);
         let handed_on = handed_on.iter().filter_map(|position| names.get(position).cloned()).collect();
+        let reaching = arithmetic::reaching(&text, &layout);
         let placeholder = |(position, name): (usize, String)| {
             let stem =
                 text[..position].trim_end_matches(|letter: char| letter.is_ascii_alphanumeric() || letter == '_');
             Placeholder {
                 name,
                 position,
+                reaches_arithmetic: reaching.contains(&position),
                 place: layout.places.remove(&position).unwrap_or_default(),
                 would_fuse: stem.ends_with(['$', '~']) || text[position + 1..].starts_with(['<', '>', '=']),
                 is_suffix: !stem.ends_with('$') && (stem.len() < position || stem.ends_with('#')),
@@ -68,7 +71,6 @@ impl Script {
         };
         Self {
             placeholders: names.into_iter().map(placeholder).collect(),
-            may_do_arithmetic: arithmetic::may_occur_in(&text),
             documents: layout.documents,
             handed_on,
             text,
@@ -77,9 +79,9 @@ impl Script {
 
     /// Refuses a value that the script could misread or run. A name without a value is passed over.
     pub fn check<'a>(&self, value_of: impl Fn(&str) -> Option<&'a str>) -> Result<()> {
-        for Placeholder { name, place, is_suffix, .. } in &self.placeholders {
+        for Placeholder { name, place, is_suffix, reaches_arithmetic, .. } in &self.placeholders {
             let takes_any = !matches!(place.quoting, Quoting::Arithmetic | Quoting::Opaque) && place.doubt.is_none();
-            if takes_any && !self.may_do_arithmetic {
+            if takes_any && !reaches_arithmetic {
                 continue;
             }
             let Some(value) = value_of(name) else { continue };

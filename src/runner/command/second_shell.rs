@@ -6,6 +6,8 @@ const SHELLS: [&str; 10] = ["sh", "bash", "dash", "zsh", "ksh", "mksh", "ash", "
 /// Programs that run a command which is given in their arguments.
 const WRAPPERS: [&str; 12] =
     ["env", "exec", "command", "builtin", "sudo", "time", "timeout", "nice", "nohup", "setsid", "srun", "sshpass"];
+/// These programs take the words after their script for its options.
+const INTERPRETERS: [&str; 6] = ["python", "node", "perl", "ruby", "Rscript", "julia"];
 const SSH_OPTIONS_WITH_A_VALUE: &str = "BbcDEeFIiJLlmOoPpQRSWw";
 
 /// What a program takes for shell code.
@@ -50,14 +52,40 @@ fn code(words: &[Word]) -> Option<Code<'_>> {
             "eval" if words[..at].iter().all(|word| matches!(program(word), "command" | "builtin" | "time")) => {
                 Some(Code::Words(arguments))
             }
+            "trap" if at == 0 => {
+                arguments.iter().find(|word| word.text != "--").map(std::slice::from_ref).map(Code::Words)
+            }
+            "flock" | "su" | "runuser" | "script" if is_run => command_option(arguments),
             "ssh" if is_run => Some(ssh_code(arguments)),
             // `sh -c` is unmistakable after any program, such as `docker run` or `xargs`.
-            name if SHELLS.contains(&name) || name == "$SHELL" => {
+            name if is_shell(name) && !is_option_value(&words[..at]) => {
                 shell_code(arguments).filter(|code| is_run || matches!(code, Code::Words(_)))
             }
             _ => None,
         }
     })
+}
+
+/// Tells whether a program is a shell. The reader gives `${SHELL:-sh}` as `$SHELL:-sh`.
+fn is_shell(name: &str) -> bool {
+    let is_named = |name: &str| SHELLS.contains(&name) || matches!(name, "$SHELL" | "$BASH");
+    is_named(name) || (name.starts_with('$') && name.split([':', '-', '=', '?']).any(is_named))
+}
+
+/// Tells whether the word after `before` is the value of a script's option, as in `python run.py --lang bash`.
+fn is_option_value(before: &[Word]) -> bool {
+    let [first, .., last] = before else { return false };
+    let name = program(first).trim_end_matches(|letter: char| letter.is_ascii_digit() || letter == '.');
+    let is_long_option = last.text.starts_with("--") && last.text != "--" && !last.text.contains('=');
+    is_long_option && (INTERPRETERS.contains(&name) || name.ends_with(".py"))
+}
+
+/// Finds the code in `flock file -c code`. After a second operand, `-c` belongs to another program.
+fn command_option(arguments: &[Word]) -> Option<Code<'_>> {
+    let at = arguments.iter().position(|word| matches!(word.text.as_str(), "-c" | "--command"))?;
+    let is_operand = |word: &&Word| !word.text.starts_with('-') && word.text.parse::<f64>().is_err();
+    let operands = arguments[..at].iter().filter(is_operand).count();
+    arguments.get(at + 1..at + 2).filter(|_| operands <= 1).map(Code::Words)
 }
 
 fn shell_code(mut arguments: &[Word]) -> Option<Code<'_>> {

@@ -230,6 +230,49 @@ fn arithmetic_takes_whole_numbers_only() {
 }
 
 #[test]
+fn a_subscript_is_refused_only_where_it_can_reach_arithmetic() {
+    let value = "a[$(touch M)]";
+    let reaching = [
+        "x={v}",
+        "x=$(echo {v})",
+        "export x={v}",
+        "x=(1 {v})",
+        ": ${x:={v}}",
+        "read x <<E\n{v}\nE",
+        "echo {v} | while read x; do :; done",
+        "echo {v} | cat | x=$(cat)",
+        "for x in {v}; do :; done",
+        "set -- {v}",
+        "printf -v x %s {v}",
+        "f() { x=$1; }; f {v}",
+        "function f { x=$1; }; f {v}",
+        "f() { echo {v}; }; x=$(f)",
+        "echo $(($(echo {v})))",
+        "(( `echo {v}` ))",
+        "[[ a && {v} -eq 1 && b ]]",
+        "let {v}",
+        "a[{v}]=1",
+        ": {v}; x=$_",
+    ];
+    for script in reaching {
+        let filled = fill(&format!("{script}\necho $((x))"), value);
+        assert!(filled.is_err_and(|error| error.to_string().contains("arithmetic")), "{script}");
+    }
+    let apart = [
+        "s=$(date +%s); printf %s {v}; : $(($(date +%s)-s))",
+        "now() { date +%s; }; s=$(now); A=1 printf %s {v} | cat; : $(($(now)-s))",
+        "for i in 1; do printf %s \"$(echo {v})\" $((i)); done >/dev/null; printf %s {v}",
+    ];
+    for script in apart {
+        let folder = tempfile::tempdir().unwrap();
+        for output in outputs(&fill(script, value).unwrap(), folder.path()) {
+            assert_eq!(output, value, "{script}");
+        }
+        assert!(!folder.path().join("M").exists(), "{script}");
+    }
+}
+
+#[test]
 fn an_unsure_place_takes_plain_values_only() {
     let scripts = [
         "echo $'{v}'",

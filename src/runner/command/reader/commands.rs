@@ -10,6 +10,7 @@ const LEADING_WORDS: [&str; 9] = ["if", "then", "elif", "else", "while", "until"
 #[derive(Clone, Copy, PartialEq)]
 enum Open {
     Subshell,
+    Array,
     CaseSubject,
     CaseIn,
     CasePattern { is_started: bool },
@@ -20,6 +21,7 @@ impl Reader<'_> {
     /// Reads to the end of the text, or in a `$(...)` through its closing bracket.
     pub(super) fn commands(&mut self, is_substitution: bool) {
         let mut open = Vec::new();
+        let mut in_condition = false;
         let mut announced = Vec::new();
         let mut command = self.new_command(None);
         while let Some(byte) = self.peek() {
@@ -58,9 +60,14 @@ impl Reader<'_> {
                         self.skip(1);
                     }
                     match (byte, open.last_mut()) {
-                        (b'(', _) => open.push(Open::Subshell),
+                        (b'(', _) if self.text[..self.at].ends_with(b"=(") => open.push(Open::Array),
+                        (b'(', _) => {
+                            let is_empty = self.rest().trim_ascii_start().starts_with(b")");
+                            self.state.layout.commands[command].defines_function = is_empty;
+                            open.push(Open::Subshell);
+                        }
                         (b')', Some(last)) if in_pattern => *last = Open::CaseBody,
-                        (b')', Some(Open::Subshell)) => _ = open.pop(),
+                        (b')', Some(Open::Subshell | Open::Array)) => _ = open.pop(),
                         (b')', None) if is_substitution => {
                             if !announced.is_empty() {
                                 self.doubt("after a here-document that begins outside its $(...)");
@@ -75,7 +82,15 @@ impl Reader<'_> {
                     }
                     command = self.new_command(None);
                 }
-                _ => self.command_word(command, &mut open),
+                _ => {
+                    let start = self.at;
+                    self.command_word(command, &mut open);
+                    let spelling = &self.text[start..self.at];
+                    in_condition = spelling == b"[[" || (in_condition && spelling != b"]]");
+                    if in_condition || open.last() == Some(&Open::Array) {
+                        self.note_evaluated(start);
+                    }
+                }
             }
         }
         self.state.is_unbalanced |= is_substitution || !open.is_empty();
@@ -111,10 +126,12 @@ impl Reader<'_> {
     }
 
     fn word(&mut self) -> Word {
+        let start = self.at;
         let mut word = Word::default();
         while self.peek().is_some_and(|byte| !ends_a_word(byte)) {
             self.word_part(Quoting::Bare, &mut word);
         }
+        word.placeholders = self.placeholders_in(start..self.at);
         word
     }
 }

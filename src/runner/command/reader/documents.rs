@@ -127,6 +127,7 @@ impl Reader<'_> {
             }
         }
         self.state.open_documents.pop();
-        self.state.layout.commands[announced.command].input.extend(text.placeholders);
+        let placeholders = self.placeholders_in(body);
+        self.state.layout.commands[announced.command].input.extend(placeholders);
     }
 }

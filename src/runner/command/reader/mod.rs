@@ -7,6 +7,7 @@ mod documents;
 mod words;
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use super::layout::{Layout, MARKER, Place, Quoting, Word};
 
@@ -82,6 +83,17 @@ impl Reader<'_> {
         self.state.doubt.get_or_insert(reason);
     }
 
+    /// Returns the placeholders in a part of the text, however deeply they are nested.
+    fn placeholders_in(&self, part: Range<usize>) -> Vec<usize> {
+        self.state.names.range(self.positions[part.start]..self.positions[part.end]).map(|(&at, _)| at).collect()
+    }
+
+    /// Notes that the shell may evaluate or store what has been read since `start`.
+    fn note_evaluated(&mut self, start: usize) {
+        let placeholders = self.placeholders_in(start..self.at);
+        self.state.layout.evaluated.extend(placeholders);
+    }
+
     /// Adds the next byte to `word` as it is, and notes its place if it is a placeholder.
     fn take(&mut self, quoting: Quoting, is_escaped: bool, word: &mut Word) {
         let Some(byte) = self.peek() else { return };
@@ -93,7 +105,6 @@ impl Reader<'_> {
             let position = self.positions[self.at];
             let place = Place { quoting, is_escaped, documents: self.state.open_documents.clone(), doubt };
             self.state.layout.places.insert(position, place);
-            word.placeholders.push(position);
         }
         word.text.push(byte.into());
         self.skip(1);

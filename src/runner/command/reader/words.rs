@@ -96,6 +96,7 @@ impl Reader<'_> {
     }
 
     pub(super) fn arithmetic(&mut self) {
+        let start = self.at;
         self.skip(2);
         let mut depth = 0;
         while let Some(byte) = self.peek() {
@@ -108,10 +109,12 @@ impl Reader<'_> {
             self.word_part(Quoting::Arithmetic, &mut Word::default());
         }
         self.expect("))");
+        self.note_evaluated(start);
     }
 
     /// Reads the `{...}` of `${...}`.
     fn parameter(&mut self, outer: Quoting, word: &mut Word) {
+        let start = self.at;
         self.skip(1);
         _ = self.eat("#") || self.eat("!");
         if self.peek().is_some_and(|byte| b"@*?$-".contains(&byte)) {
@@ -150,6 +153,7 @@ impl Reader<'_> {
             }
         }
         self.expect("}");
+        self.note_evaluated(start);
     }
 
     /// The shell finds the closing backtick first, drops a level of backslashes, and only then reads the commands.
