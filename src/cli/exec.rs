@@ -14,7 +14,7 @@ use super::flags::Flags;
 use super::variables::noting_growth;
 use crate::files;
 use crate::model::error::{Doing, Error, Result, refuse};
-use crate::model::text::{counted, suggest};
+use crate::model::text::suggest;
 use crate::ops::experiments::{Setup, check_name, has_independent};
 use crate::report::progress::{Reporter, Verbosity};
 use crate::report::{self, console};
@@ -88,13 +88,11 @@ impl Running {
         let result = work(session.clone(), reporter.clone());
         reporter.finish();
         let concluded = session.conclude();
-        if let (Ok(()), Ok(jobs @ 1..)) = (&result, &concluded) {
-            let jobs = counted(*jobs as u64, "Slurm job");
-            console::note(&format!(
-                "{jobs} of an earlier exec not collected; that takes the same command and --backend slurm"
-            ));
+        if let (Ok(()), Ok(Some(note))) = (&result, &concluded) {
+            console::note(note);
         }
-        let (result, failures) = (result.and(concluded), session.tally.failures.borrow());
+        let result = result.and(concluded);
+        let failures = session.tally.failures.borrow();
         if let Some(stdout) = stdout {
             let error =
                 result.as_ref().err().filter(|error| !matches!(error, Error::Exit { .. })).map(ToString::to_string);

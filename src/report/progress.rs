@@ -116,7 +116,7 @@ impl Reporter {
     }
 
     fn summarise(&self, name: &str, initial: InitialCounts, counts: Counts, since: Instant) {
-        let unlaunched = (initial.to_run + initial.done + initial.taken).saturating_sub(counts.total());
+        let unlaunched = initial.total().saturating_sub(counts.total());
         let mut parts = vec![(counts.completed, "completed"), (counts.failed, "failed"), (counts.skipped, "skipped")];
         parts.extend(
             [(counts.pruned, "pruned"), (counts.interrupted, "interrupted"), (unlaunched, "not launched")]

@@ -1,51 +1,31 @@
 //! What the event loop asks of a place that runs commands: to start, watch and stop them.
 
+use std::path::Path;
 use std::time::{Duration, Instant};
 
+use super::event::Events;
 use crate::model::error::Result;
 use crate::model::ids::RunId;
 use crate::model::process::signal_name;
-use crate::model::run::{Command, Failure, Outcome, Run, Stream};
+use crate::model::run::{Command, Failure, Outcome, Run};
 use crate::model::time::{self, Timestamp};
-use crate::store::Ending;
+use crate::request::RunOptions;
+use crate::store::{Ending, Store};
 
 pub const TOO_LONG_AN_ARGUMENT: &str = "an argument is too long for the system; pass it by 'stdin'";
 pub const NUL_IN_ARGUMENT: &str = "an argument holds a NUL byte; pass it by 'stdin'";
 
+/// A command with all that it needs to start.
 pub struct Launch {
     pub run: RunId,
     pub command: Command,
-    /// `None` removes the variable.
+    /// Changes to the environment, in which `None` removes the variable.
     pub env: Vec<(String, Option<String>)>,
     pub cwd: Option<String>,
     pub stdin: Option<String>,
 }
 
-pub enum Event<'a> {
-    /// A local child, with its pid.
-    Spawned(i32),
-    Submitted {
-        job: String,
-    },
-    Started {
-        at: Timestamp,
-        host: String,
-    },
-    Requeued,
-    /// It has been asked to stop, and will be killed when its grace is over.
-    TimedOut,
-    Output(Stream, &'a [u8]),
-    /// Its outcome is `Completed` for any exit with status 0.
-    Ended(Ending),
-    /// It never reached the queue, so there is no run to keep.
-    Withdrawn,
-}
-
-pub trait Sink {
-    fn event(&mut self, run: &RunId, event: Event);
-    fn note(&mut self, text: String);
-}
-
+/// How a command is to be ended.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Stop {
     /// The command is to be told, and given its grace.
@@ -55,6 +35,34 @@ pub enum Stop {
     Kill,
 }
 
+/// One value of the option `backend`: what is true of it before any sweep has begun.
+pub trait BackendKind: Sync {
+    fn name(&self) -> &'static str;
+
+    /// What a message calls one of its commands.
+    fn job_noun(&self) -> &'static str;
+
+    /// Whether its commands go on when exp does not, so that a later process can collect them.
+    fn outlives_exp(&self) -> bool;
+
+    /// How many runs are under way at once if nothing says so. `is_adaptive` tells that results decide the next points.
+    fn default_jobs(&self, is_adaptive: bool) -> usize;
+
+    /// Refuses options that it cannot serve.
+    fn validate(&self, _options: &RunOptions) -> Result<()> {
+        Ok(())
+    }
+
+    /// Ends what killed exp processes have left running, and returns how many commands that was.
+    fn recover_lost_runs(&self, _store: &Store, _grace: Duration) -> Result<usize> {
+        Ok(0)
+    }
+
+    /// Gets ready for a sweep that has at most `jobs` commands under way.
+    fn open(&self, database: &Path, options: &RunOptions, jobs: usize) -> Result<Box<dyn Backend>>;
+}
+
+/// The commands of one sweep. It starts, watches and stops them, and reports what happens as events.
 pub trait Backend {
     /// How many commands one call of [`Self::start`] can take now.
     fn room(&mut self) -> Result<usize>;
@@ -64,7 +72,7 @@ pub trait Backend {
         Vec::new()
     }
 
-    fn start(&mut self, launches: Vec<Launch>, sink: &mut dyn Sink) -> Result<()>;
+    fn start(&mut self, launches: Vec<Launch>, events: &mut Events) -> Result<()>;
 
     /// Takes over a command that an earlier process started.
     fn adopt(&mut self, _run: &Run, _spool: &str) {}
@@ -72,17 +80,22 @@ pub trait Backend {
     fn stop(&mut self, run: &RunId, how: Stop);
 
     /// Reports what has happened, waiting until `deadline` at most for something to.
-    fn wait(&mut self, deadline: Instant, sink: &mut dyn Sink) -> Result<()>;
+    fn wait(&mut self, deadline: Instant, events: &mut Events) -> Result<()>;
 
-    /// The run's result is in the database.
+    /// Reports the commands that have ended already, as far as that can be seen at once.
+    fn report_ended(&mut self, _events: &mut Events) {}
+
+    /// Clears away what is left of a command whose result is in the database.
     fn release(&mut self, _run: &RunId) {}
 }
 
+/// The ending of a run that is over at this moment.
 pub fn ended_now(outcome: Outcome, duration: Option<Duration>) -> Ending {
     let duration_s = duration.map(|duration| duration.as_micros() as f64 / 1e6);
     Ending { outcome, finished_at: Timestamp::now(), duration_s, exit_code: None, signal: None }
 }
 
+/// The ending of a command that has just exited or been killed.
 pub fn exited(exit_code: Option<i32>, signal: Option<i32>, duration: Option<Duration>) -> Ending {
     let outcome = match (exit_code, signal) {
         (_, Some(signal)) => Outcome::failed(Failure::Signal, format!("killed by {}", signal_name(signal))),
@@ -92,6 +105,7 @@ pub fn exited(exit_code: Option<i32>, signal: Option<i32>, duration: Option<Dura
     Ending { exit_code, signal, ..ended_now(outcome, duration) }
 }
 
+/// The outcome of a run that was stopped at its time limit.
 pub fn timed_out(limit: Duration) -> Outcome {
     Outcome::failed(Failure::Timeout, format!("timed out after {}", time::show_seconds(limit.as_secs_f64())))
 }

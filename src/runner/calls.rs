@@ -3,14 +3,14 @@
 use std::rc::Rc;
 use std::time::Duration;
 
+use super::backend::BackendKind;
 use super::command::Preparer;
-use super::dispatch::Dispatcher;
-use super::feed::Feed;
+use super::dispatch::{self, Dispatcher};
 use super::observer::{Counts, Observer};
-use super::search::{Search, SearchSpec};
+use super::pick::{Picker, Search, SearchSpec, Survey};
 use super::session::Session;
-use super::session::mode::BackendKind;
-use super::{local, signals};
+use super::setting::Setting;
+use super::{backends, signals};
 use crate::model::error::Result;
 use crate::model::experiment::Experiment;
 use crate::model::ids::RunId;
@@ -19,25 +19,25 @@ use crate::model::run::Failure;
 use crate::model::space::{Space, check_size};
 use crate::model::text::counted;
 use crate::ops::ledger::{Ledger, State};
-use crate::request::{RunContext, RunOptions};
+use crate::request::RunOptions;
 use crate::store::Store;
 
-/// A search that had all its trials in the queue at once could learn nothing from them.
-const SEARCH_JOBS_ON_SLURM: usize = 10;
-const TRIALS_IN_A_DRY_RUN: usize = 10;
-
+/// One call of `e:sweep`, `e:run` or `e:search`, with valid options.
 pub struct Call<'a> {
-    pub(super) session: &'a Session,
-    pub(super) store: Rc<Store>,
-    pub(super) experiment: &'a Experiment,
-    pub(super) options: RunOptions,
-    pub(super) backend: BackendKind,
+    session: &'a Session,
+    store: Rc<Store>,
+    experiment: &'a Experiment,
+    options: RunOptions,
+    backend: &'static dyn BackendKind,
 }
 
 impl<'a> Call<'a> {
     pub fn new(session: &'a Session, experiment: &'a Experiment, mut options: RunOptions) -> Result<Self> {
         signals::check()?;
-        let backend = session.mode.override_in(&mut options)?;
+        options.scheduling = session.mode.overrides.over(&options.scheduling);
+        options.validate()?;
+        let backend = backends::find(options.scheduling.backend.as_deref())?;
+        backend.validate(&options)?;
         session.swept.borrow_mut().insert(experiment.id.clone());
         Ok(Self { session, store: session.database.existing()?, experiment, options, backend })
     }
@@ -50,57 +50,57 @@ impl<'a> Call<'a> {
         Preparer::new(options, &experiment.name, store.variables(id)?.controls(), space.names())?.check_space(&space)
     }
 
-    /// Without `over`, the points are those of the plan. With `keeps_plan`, the plan is not changed.
+    /// Runs the points of `over`, or else those of the plan. With `keeps_plan`, the plan is not changed.
     pub fn sweep(&self, over: Option<Space>, keeps_plan: bool, observer: &mut dyn Observer) -> Result<Counts> {
-        let (store, id, repeats) = (&*self.store, &self.experiment.id, self.options.repeats());
-        let names_its_points = over.is_some();
+        let (store, id) = (&*self.store, &self.experiment.id);
+        let declares_variables = over.is_some() && !keeps_plan;
         let (mut space, is_the_plan) = match over {
-            Some(space) => (space.repeated(repeats.unwrap_or(1))?, false),
-            None => self.session.declaration(id).default_space(store, id, repeats)?,
+            Some(space) => (space.repeated(self.options.repeats().unwrap_or(1))?, false),
+            None => self.session.declaration(id).default_space(store, id, self.options.repeats())?,
         };
         check_size(space.len())?;
         space.respell(&store.variables(id)?.spellings());
         self.recover_lost_runs(observer)?;
         let mut controls = store.variables(id)?.controls();
-        if names_its_points && !keeps_plan {
+        if declares_variables {
             self.session.declaration(id).drop_swept(&mut controls, &space);
         }
         // The survey comes first, so that a sweep which it refuses leaves the plan as it was.
-        let (preparer, mut ledger) = self.equip(&space, controls)?;
-        let feed = Feed::survey(space, &ledger, &preparer, self.session)?;
+        let (setting, mut ledger) = self.prepare(&space, controls)?;
+        let (survey, mut backlog) = Survey::of(space, &setting, &ledger)?;
         store.write(|| {
             let mut declaration = self.session.declaration(id);
-            if names_its_points && !keeps_plan {
-                declaration.declare_variables(store, id, &feed.space)?;
+            if declares_variables {
+                declaration.declare_variables(store, id, &backlog.space)?;
             }
             if !is_the_plan && !keeps_plan {
-                declaration.declare_sweep(store, id, &self.session.record.id, &feed.space)?;
+                declaration.declare_sweep(store, id, &self.session.record.id, &backlog.space)?;
             }
             Ok(())
         })?;
-        self.dispatch(&preparer, &mut ledger, feed, observer)
+        dispatch(&setting, &mut ledger, survey, &mut backlog, observer)
     }
 
-    /// Returns the run of the point's last repeat; `None` in a dry run that would have to launch it.
+    /// Runs one point. Returns the run of its last repeat, or `None` in a dry run that would have to launch it.
     pub fn run(&self, mut point: Point, observer: &mut dyn Observer) -> Result<Option<RunId>> {
-        let (store, id) = (&*self.store, &self.experiment.id);
-        let variables = store.variables(id)?;
+        let store = &*self.store;
+        let variables = store.variables(&self.experiment.id)?;
         variables.spellings().apply_to_point(&mut point);
         let space = Space::Points(vec![point]).repeated(self.options.repeats().unwrap_or(1))?;
         let key = space.point(space.len() - 1).key();
         loop {
             self.recover_lost_runs(observer)?;
             let edits = store.edits();
-            let (preparer, mut ledger) = self.equip(&space, variables.controls())?;
-            let feed = Feed::survey(space.clone(), &ledger, &preparer, self.session)?;
-            self.session.declaration(id).add_points(store, id, &self.session.record.id, space.points().collect())?;
-            self.dispatch(&preparer, &mut ledger, feed, observer)?;
-            let Some(mark) = ledger.get(key) else { return Ok(None) };
-            let Some(run) = store.run_at(mark.seq)? else { continue };
+            let (setting, mut ledger) = self.prepare(&space, variables.controls())?;
+            let (survey, mut backlog) = Survey::of(space.clone(), &setting, &ledger)?;
+            self.add_to_plan(&space)?;
+            dispatch(&setting, &mut ledger, survey, &mut backlog, observer)?;
+            let Some(entry) = ledger.get(key) else { return Ok(None) };
+            let Some(run) = store.run_at(entry.seq)? else { continue };
             if self.session.mode.dry_run {
-                return Ok((mark.state == State::Done).then_some(run));
+                return Ok((entry.state == State::Done).then_some(run));
             }
-            if mark.state != State::Taken {
+            if entry.state != State::Taken {
                 self.session.ledgers.keep(ledger, edits);
                 return Ok(Some(run));
             }
@@ -111,7 +111,7 @@ impl<'a> Call<'a> {
         }
     }
 
-    /// Returns whether the other process saw the run to its end.
+    /// Waits for a run that another process has, and returns whether that one saw it to its end.
     fn await_rival(&self, run: &RunId) -> Result<bool> {
         loop {
             self.store.mark_lost_runs()?;
@@ -126,96 +126,71 @@ impl<'a> Call<'a> {
         }
     }
 
-    /// Returns the best run.
-    pub fn search(mut self, mut spec: SearchSpec, observer: &mut dyn Observer) -> Result<Option<RunId>> {
-        if self.backend == BackendKind::Slurm && self.options.slots.is_empty() {
-            self.options.scheduling.jobs =
-                self.options.scheduling.jobs.or(std::num::NonZero::new(SEARCH_JOBS_ON_SLURM));
-        }
-        let (store, id, repeats) = (&*self.store, &self.experiment.id, self.options.repeats().unwrap_or(1));
+    /// Picks and runs points until there are enough trials, and returns the best run.
+    pub fn search(&self, mut spec: SearchSpec, observer: &mut dyn Observer) -> Result<Option<RunId>> {
+        let repeats = self.options.repeats().unwrap_or(1);
         spec.trials =
             spec.dimensions.iter().map(|of| of.distribution.size()).fold(1, u64::saturating_mul).min(spec.trials);
         check_size(spec.trials.saturating_mul(repeats))?;
         self.recover_lost_runs(observer)?;
         let example = Point(spec.dimensions.iter().map(|of| (of.name.clone(), of.example())).collect());
-        let (preparer, mut ledger) =
-            self.equip(&Space::Points(vec![example.clone()]), store.variables(id)?.controls())?;
-        preparer.check(&example)?;
+        let controls = self.store.variables(&self.experiment.id)?.controls();
+        let (setting, mut ledger) = self.prepare(&Space::Points(vec![example.clone()]), controls)?;
+        setting.preparer.check(&example)?;
         for dimension in &spec.dimensions {
             for choice in &dimension.choices {
-                preparer.check_values(&Point(vec![(dimension.name.clone(), choice.clone())]))?;
+                setting.preparer.check_values(&Point(vec![(dimension.name.clone(), choice.clone())]))?;
             }
         }
         let mut search = Search::new(spec, repeats);
-        search.refresh(store, &mut ledger, self.session)?;
+        search.refresh(&setting, &mut ledger)?;
         search.begin();
         let known = search.known()?;
-        self.session.declaration(id).add_points(store, id, &self.session.record.id, known.points().collect())?;
-        let mut feed = Feed::survey(known, &ledger, &preparer, self.session)?;
-        feed.initial.to_run += search.runs_to_come();
-        feed.search = Some(&mut search);
-        self.dispatch(&preparer, &mut ledger, feed, observer)?;
-        search.refresh(store, &mut ledger, self.session)?;
+        self.add_to_plan(&known)?;
+        let (mut survey, backlog) = Survey::of(known, &setting, &ledger)?;
+        survey.counts.to_run += search.runs_to_come();
+        search.backlog = Some(backlog);
+        dispatch(&setting, &mut ledger, survey, &mut search, observer)?;
+        search.refresh(&setting, &mut ledger)?;
         search.best()
     }
 
+    fn add_to_plan(&self, space: &Space) -> Result<()> {
+        let id = &self.experiment.id;
+        self.session.declaration(id).add_points(&self.store, id, &self.session.record.id, space.points().collect())
+    }
+
+    /// Ends what killed exp processes have left running, so that their points can be run again.
     fn recover_lost_runs(&self, observer: &mut dyn Observer) -> Result<()> {
-        if !self.session.mode.dry_run {
-            let ended = local::recover_lost_runs(&self.store, self.options.grace)?;
-            if ended > 0 {
-                observer
-                    .note(&format!("ended {} that a killed exp had left running", counted(ended as u64, "command")));
+        for kind in backends::ALL.iter().filter(|_| !self.session.mode.dry_run) {
+            if let ended @ 1.. = kind.recover_lost_runs(&self.store, self.options.grace)? {
+                let commands = counted(ended as u64, kind.job_noun());
+                observer.note(&format!("ended {commands} that a killed exp had left running"));
             }
         }
         Ok(())
     }
 
-    fn equip(&self, space: &Space, controls: Point) -> Result<(Preparer<'_>, Ledger)> {
-        let ledger = self.session.ledgers.get(&self.store, &self.experiment.id, space.shapes(), controls.texts())?;
-        let preparer = Preparer::new(&self.options, &self.experiment.name, controls, space.names())?;
-        Ok((preparer.warning_to(self.session.warnings.clone()), ledger))
+    /// Parses the placeholders for points like those of `space`, and reads which of them are done.
+    fn prepare(&self, space: &Space, controls: Point) -> Result<(Setting<'_>, Ledger)> {
+        let Self { session, store, experiment, options, backend } = self;
+        let ledger = session.ledgers.get(store, &experiment.id, space.shapes(), controls.texts())?;
+        let preparer =
+            Preparer::new(options, &experiment.name, controls, space.names())?.warning_to(session.warnings.clone());
+        Ok((Setting { session, store, experiment, options, backend: *backend, preparer }, ledger))
     }
+}
 
-    fn dispatch(
-        &self,
-        preparer: &Preparer,
-        ledger: &mut Ledger,
-        feed: Feed,
-        observer: &mut dyn Observer,
-    ) -> Result<Counts> {
-        self.session.warnings.show(observer);
-        if self.session.mode.dry_run {
-            return self.dry_run(preparer, ledger, feed, observer);
-        }
-        Dispatcher::new(self, preparer, ledger, feed, observer)?.run()
+fn dispatch(
+    setting: &Setting,
+    ledger: &mut Ledger,
+    survey: Survey,
+    picker: &mut dyn Picker,
+    observer: &mut dyn Observer,
+) -> Result<Counts> {
+    setting.session.warnings.show(observer);
+    if setting.session.mode.dry_run {
+        return dispatch::dry_run(setting, ledger, survey, picker, observer);
     }
-
-    fn dry_run(
-        &self,
-        preparer: &Preparer,
-        ledger: &mut Ledger,
-        mut feed: Feed,
-        observer: &mut dyn Observer,
-    ) -> Result<Counts> {
-        observer.begin(feed.initial);
-        let most = if feed.search.is_some() { TRIALS_IN_A_DRY_RUN } else { usize::MAX };
-        for at in 0..most {
-            signals::check()?;
-            let Some(point) = feed.next(&self.store, ledger, self.session)? else { break };
-            let slot = self.options.slots.get(at % self.options.slots.len().max(1));
-            let launch = preparer.launch(&RunContext { vars: &preparer.vars(&point), run: &RunId::fresh(), slot })?;
-            self.session.warnings.show(observer);
-            observer.would_run(&point, launch.map(|launch| launch.command.line()));
-        }
-        if feed.has_more() {
-            observer.note("the search picks its further points from the results of these");
-        }
-        let counts = Counts {
-            skipped: feed.initial.done + feed.initial.taken + feed.unattended.len() as u64,
-            ..Counts::default()
-        };
-        self.session.tally.add(counts);
-        observer.end(counts);
-        Ok(counts)
-    }
+    Dispatcher::new(setting, ledger, survey, picker, observer)?.run()
 }

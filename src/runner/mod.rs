@@ -1,17 +1,19 @@
-//! Running points: what to launch, one event loop that watches it, and the two backends.
+//! Running points: what to launch, one event loop that watches it, and the backends.
 
 mod artifacts;
 mod backend;
+mod backends;
 mod calls;
 mod capture;
 mod command;
 mod dispatch;
-mod feed;
+mod event;
 mod local;
 mod log;
 mod observer;
-mod search;
+mod pick;
 mod session;
+mod setting;
 pub mod signals;
 mod slurm;
 
@@ -20,6 +22,6 @@ pub use calls::Call;
 pub use command::Preparer;
 pub use local::run_in_foreground;
 pub use observer::{Counts, FailedRun, Finished, InitialCounts, Observer};
-pub use search::SearchSpec;
+pub use pick::SearchSpec;
 pub use session::Session;
 pub use session::mode::Mode;

@@ -61,6 +61,13 @@ pub struct InitialCounts {
     pub unchecked: u64,
 }
 
+impl InitialCounts {
+    /// All the points of the sweep.
+    pub fn total(&self) -> u64 {
+        self.to_run + self.done + self.taken
+    }
+}
+
 /// A run that has ended and is stored.
 pub struct Finished<'a> {
     pub run: &'a RunId,

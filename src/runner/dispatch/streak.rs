@@ -2,6 +2,7 @@
 //!
 //! Points count in the order of their first attempts. Retries come due back to back, so their order says nothing.
 
+/// The run of failures that a sweep is in.
 pub struct Streak {
     most: Option<u64>,
     /// The points whose first attempt has failed since the last success.
@@ -27,11 +28,12 @@ impl Streak {
         self.undecided = (self.undecided + u64::from(is_retried)).saturating_sub(was_retry.into());
     }
 
-    /// New points wait from here on, or a broken command would get through the whole sweep before any retry was due.
+    /// Whether new points have to wait. Otherwise a broken command would get through the whole sweep before any retry was due.
     pub fn is_too_long(&self) -> bool {
         self.most.is_some_and(|most| self.length >= most)
     }
 
+    /// Whether the sweep has to end, since no retry can break the streak any more.
     pub fn is_fatal(&self) -> bool {
         self.is_too_long() && self.undecided == 0
     }

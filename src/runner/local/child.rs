@@ -10,7 +10,8 @@ use super::orphans;
 use crate::model::error::describe_io;
 use crate::model::ids::RunId;
 use crate::model::run::{Failure, Outcome, Stream};
-use crate::runner::backend::{Event, Sink, Stop, ended_now, exited};
+use crate::runner::backend::{Stop, ended_now, exited};
+use crate::runner::event::{Events, RunEvent};
 use crate::runner::signals;
 use crate::store::Ending;
 
@@ -87,12 +88,12 @@ impl Child {
         self.backlog.iter().map(|(_, bytes)| bytes.len()).sum()
     }
 
-    pub fn tell(&mut self, sink: &mut dyn Sink) {
+    pub fn report(&mut self, events: &mut Events) {
         if std::mem::take(&mut self.has_timed_out) {
-            sink.event(&self.run, Event::TimedOut);
+            events.push(&self.run, RunEvent::TimedOut);
         }
         for (stream, bytes) in self.backlog.drain(..) {
-            sink.event(&self.run, Event::Output(stream, &bytes));
+            events.push(&self.run, RunEvent::Output(stream, bytes));
         }
     }
 

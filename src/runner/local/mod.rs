@@ -11,23 +11,55 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, Once, PoisonError};
 use std::time::{Duration, Instant};
 
-pub use orphans::recover_lost_runs;
 use signal_hook::consts::SIGKILL;
-pub use spawn::{check_descriptors, run_in_foreground};
+pub use spawn::run_in_foreground;
 
 use self::child::Child;
 use self::watchdog::Children;
-use super::backend::{Backend, Event, Launch, Sink, Stop, ended_now};
+use super::backend::{Backend, BackendKind, Launch, Stop, ended_now};
+use super::event::{Events, RunEvent};
 use super::signals;
 use crate::model::error::Result;
 use crate::model::ids::RunId;
 use crate::model::run::{Failure, Outcome};
 use crate::request::RunOptions;
+use crate::store::Store;
 
 /// Reading every process's environment costs more than a short run does, so short runs share one search.
 const ORPHAN_SEARCH_GAP: Duration = Duration::from_millis(250);
 
-pub struct Local {
+/// The backend `local`.
+pub struct Kind;
+
+impl BackendKind for Kind {
+    fn name(&self) -> &'static str {
+        "local"
+    }
+
+    fn job_noun(&self) -> &'static str {
+        "command"
+    }
+
+    fn outlives_exp(&self) -> bool {
+        false
+    }
+
+    fn default_jobs(&self, _is_adaptive: bool) -> usize {
+        1
+    }
+
+    fn recover_lost_runs(&self, store: &Store, grace: Duration) -> Result<usize> {
+        orphans::recover_lost_runs(store, grace)
+    }
+
+    fn open(&self, database: &Path, options: &RunOptions, jobs: usize) -> Result<Box<dyn Backend>> {
+        spawn::check_descriptors(jobs)?;
+        Ok(Box::new(Local::new(database, options)))
+    }
+}
+
+/// The children of one sweep.
+struct Local {
     database: PathBuf,
     timeout: Option<Duration>,
     grace: Duration,
@@ -50,7 +82,7 @@ fn read_pipes(Children { running: children, buffer, .. }: &mut Children, timeout
 }
 
 impl Local {
-    pub fn new(database: &Path, options: &RunOptions) -> Self {
+    fn new(database: &Path, options: &RunOptions) -> Self {
         Self {
             database: database.to_owned(),
             timeout: options.scheduling.timeout,
@@ -66,8 +98,8 @@ impl Local {
         self.children.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Waits for news and tells it. Returns the children that are over.
-    fn poll(&self, deadline: Instant, sink: &mut dyn Sink) -> Vec<Child> {
+    /// Waits for output or an exit, and reports it. Returns the children that are over.
+    fn poll(&self, deadline: Instant, events: &mut Events) -> Vec<Child> {
         let children = &mut *self.children();
         let deadlines = children.running.iter().filter_map(|child| child.deadline).chain(self.search_at);
         let mut timeout = deadlines.fold(deadline, Instant::min).saturating_duration_since(Instant::now());
@@ -83,13 +115,13 @@ impl Local {
             if child.is_over() {
                 child.drain(&mut children.buffer);
             }
-            child.tell(sink);
+            child.report(events);
         }
         children.polled_at = Instant::now();
         children.running.extract_if(.., |child| child.is_over()).collect()
     }
 
-    fn finish(&mut self, child: Child, sink: &mut dyn Sink) {
+    fn finish(&mut self, child: Child, events: &mut Events) {
         self.unsearched.insert(child.run.0.clone());
         let is_worth_a_search = child.started.elapsed() > ORPHAN_SEARCH_GAP;
         let search_at = self.search_at.get_or_insert(Instant::now() + ORPHAN_SEARCH_GAP);
@@ -97,7 +129,7 @@ impl Local {
             *search_at = Instant::now();
         }
         if let Some(ending) = child.ending {
-            sink.event(&child.run, Event::Ended(ending));
+            events.push(&child.run, RunEvent::Ended(ending));
         }
     }
 
@@ -113,7 +145,7 @@ impl Backend for Local {
         Ok(1)
     }
 
-    fn start(&mut self, launches: Vec<Launch>, sink: &mut dyn Sink) -> Result<()> {
+    fn start(&mut self, launches: Vec<Launch>, events: &mut Events) -> Result<()> {
         for launch in launches {
             self.watchdog.call_once(|| watchdog::start(&self.children));
             // Held from before the spawn, so that the watchdog cannot see the exit of a child that it does not know yet.
@@ -122,11 +154,11 @@ impl Backend for Local {
                 Ok((handle, pipes)) => {
                     let mut child = Child::new(launch.run, handle, pipes, started, self.grace);
                     child.deadline = self.timeout.map(|limit| Instant::now() + limit);
-                    sink.event(&child.run, Event::Spawned(child.pid()));
+                    events.push(&child.run, RunEvent::Spawned(child.pid()));
                     children.running.push(child);
                 }
                 Err(reason) => {
-                    sink.event(&launch.run, Event::Ended(ended_now(Outcome::failed(Failure::Spawn, reason), None)))
+                    events.push(&launch.run, RunEvent::Ended(ended_now(Outcome::failed(Failure::Spawn, reason), None)))
                 }
             }
         }
@@ -137,14 +169,18 @@ impl Backend for Local {
         self.children().running.iter_mut().filter(|child| child.run == *run).for_each(|child| child.stop(how));
     }
 
-    fn wait(&mut self, deadline: Instant, sink: &mut dyn Sink) -> Result<()> {
-        for child in self.poll(deadline, sink) {
-            self.finish(child, sink);
+    fn wait(&mut self, deadline: Instant, events: &mut Events) -> Result<()> {
+        for child in self.poll(deadline, events) {
+            self.finish(child, events);
         }
         if self.search_at.is_some_and(|at| at <= Instant::now()) {
             self.end_orphans();
         }
         Ok(())
+    }
+
+    fn report_ended(&mut self, events: &mut Events) {
+        _ = self.wait(Instant::now(), events);
     }
 }
 

@@ -18,10 +18,12 @@ use self::mode::Mode;
 use self::rate::RateLimiter;
 use self::record::ExecRecord;
 use self::tally::Tally;
+use super::backends;
 use super::command::Warnings;
 use crate::model::error::Result;
 use crate::model::experiment::{Experiment, ExperimentStatus};
 use crate::model::ids::ExperimentId;
+use crate::model::text::counted;
 use crate::ops::experiments::{self, Setup};
 use crate::ops::ledger::ResumePolicy;
 use crate::ops::plan::Declaration;
@@ -71,10 +73,11 @@ impl Session {
         RefMut::map(self.declarations.borrow_mut(), |all| all.entry(id.clone()).or_default())
     }
 
-    /// Brings the `status` column up to date for users' own SQL, and returns how many cluster jobs nobody is collecting.
-    pub fn conclude(&self) -> Result<usize> {
+    /// Brings the `status` column up to date for users' own SQL, and returns a note if there are jobs that nobody
+    /// is collecting.
+    pub fn conclude(&self) -> Result<Option<String>> {
         self.ledgers.clear();
-        let Some(store) = self.database.opened().filter(|_| !self.mode.dry_run) else { return Ok(0) };
+        let Some(store) = self.database.opened().filter(|_| !self.mode.dry_run) else { return Ok(None) };
         let mut orphaned = 0;
         for id in self.swept.borrow().iter() {
             let Some(experiment) = store.find_experiment(&id.0)? else { continue };
@@ -84,6 +87,9 @@ impl Session {
             }
             orphaned += store.orphaned_jobs(id)?.len();
         }
-        Ok(orphaned)
+        Ok(backends::ALL.iter().find(|kind| kind.outlives_exp() && orphaned > 0).map(|kind| {
+            let (jobs, name) = (counted(orphaned as u64, kind.job_noun()), kind.name());
+            format!("{jobs} of an earlier exec not collected; that takes the same command and --backend {name}")
+        }))
     }
 }

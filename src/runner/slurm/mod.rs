@@ -13,7 +13,8 @@ use indexmap::IndexMap;
 use self::spool::Place;
 use self::task::{Stage, Task};
 use self::tools::Submission;
-use super::backend::{Backend, Event, Launch, Sink, Stop, ended_now};
+use super::backend::{Backend, BackendKind, Launch, Stop, ended_now};
+use super::event::{Events, RunEvent};
 use super::signals;
 use crate::model::error::{Result, refuse};
 use crate::model::ids::{self, RunId};
@@ -27,8 +28,45 @@ const LOOK_GAP: Duration = Duration::from_millis(500);
 /// Added to the gap, which keeps the file system at 200 opened files a second however many jobs run.
 const LOOK_GAP_PER_JOB: Duration = Duration::from_millis(10);
 
+/// A search that had all its trials in the queue at once could learn nothing from them.
+const ADAPTIVE_JOBS: usize = 10;
+/// The reads that long logs share in one look, so that a flood neither holds up the rest nor fills the memory.
+const READS_PER_LOOK: usize = 64;
+
+/// The backend `slurm`.
+pub struct Kind;
+
+impl BackendKind for Kind {
+    fn name(&self) -> &'static str {
+        "slurm"
+    }
+
+    fn job_noun(&self) -> &'static str {
+        "Slurm job"
+    }
+
+    fn outlives_exp(&self) -> bool {
+        true
+    }
+
+    fn default_jobs(&self, is_adaptive: bool) -> usize {
+        if is_adaptive { ADAPTIVE_JOBS } else { usize::MAX }
+    }
+
+    fn validate(&self, options: &RunOptions) -> Result<()> {
+        if options.r#fn.is_some() {
+            refuse!("'fn' runs inside exp, so it cannot run on Slurm; use 'cmd'");
+        }
+        Ok(())
+    }
+
+    fn open(&self, database: &Path, options: &RunOptions, _jobs: usize) -> Result<Box<dyn Backend>> {
+        Ok(Box::new(Slurm::new(database, options)?))
+    }
+}
+
 /// The jobs of one sweep.
-pub struct Slurm {
+struct Slurm {
     root: PathBuf,
     options: Vec<String>,
     timeout: Option<Duration>,
@@ -50,7 +88,7 @@ pub struct Slurm {
 }
 
 impl Slurm {
-    pub fn new(database: &Path, options: &RunOptions) -> Result<Self> {
+    fn new(database: &Path, options: &RunOptions) -> Result<Self> {
         let now = Instant::now();
         Ok(Self {
             root: spool::root(database)?,
@@ -72,21 +110,21 @@ impl Slurm {
         })
     }
 
-    fn note_once(&mut self, text: String, sink: &mut dyn Sink) {
+    fn note_once(&mut self, text: String, events: &mut Events) {
         if self.noted.insert(text.clone()) {
-            sink.note(text);
+            events.note(text);
         }
     }
 
-    fn note_silence(&mut self, said: &str, sink: &mut dyn Sink) {
+    fn note_silence(&mut self, said: &str, events: &mut Events) {
         self.note_once(
             format!("Slurm's controller does not answer, so exp waits for it: {}", said.lines().last().unwrap_or("")),
-            sink,
+            events,
         );
     }
 
     /// Offers Slurm the next array of tasks that it does not have yet.
-    fn submit(&mut self, sink: &mut dyn Sink) -> Result<()> {
+    fn submit(&mut self, events: &mut Events) -> Result<()> {
         let is_due = |task: &Task| task.stage == Stage::Unsent && task.stop.is_none();
         let Some(batch) = self.tasks.values().find(|task| is_due(task)).map(|task| task.place.batch.clone()) else {
             return Ok(());
@@ -102,7 +140,7 @@ impl Slurm {
                 for (run, task) in offered {
                     let job = format!("{job}_{}", task.place.index);
                     task.stage = Stage::Sent { job: job.clone() };
-                    sink.event(run, Event::Submitted { job });
+                    events.push(run, RunEvent::Submitted { job });
                 }
                 self.offer = self.offer.saturating_add(1);
                 self.poll_gap = SHORTEST_POLL;
@@ -112,12 +150,12 @@ impl Slurm {
                 self.submit_at = Instant::now() + if indices.len() > 1 { LOOK_GAP } else { self.poll_gap };
                 self.note_once(
                     "Slurm's limit on submitted jobs is reached; the rest follow as there is room".into(),
-                    sink,
+                    events,
                 );
             }
             Submission::Unknown(said) => {
                 offered.into_iter().for_each(|(_, task)| task.stage = Stage::Unsure { since: Instant::now() });
-                self.note_silence(&said, sink);
+                self.note_silence(&said, events);
             }
             Submission::Rejected(said) => refuse!("Slurm rejected the jobs:\n{said}"),
         }
@@ -125,10 +163,10 @@ impl Slurm {
     }
 
     /// Passes on the requests to stop that Slurm does not have yet.
-    fn cancel(&mut self, sink: &mut dyn Sink) -> Result<()> {
+    fn cancel(&mut self, events: &mut Events) -> Result<()> {
         for (run, task) in self.tasks.extract_if(.., |_, task| task.stop.is_some() && task.stage == Stage::Unsent) {
             task.place.remove(0);
-            sink.event(&run, Event::Withdrawn);
+            events.push(&run, RunEvent::Withdrawn);
         }
         for at_once in [false, true] {
             let is_due = |task: &&mut Task| task.stop != task.stop_sent && (task.stop_sent.is_some() == at_once);
@@ -147,21 +185,21 @@ impl Slurm {
     }
 
     /// Asks the queue about every task.
-    fn poll(&mut self, sink: &mut dyn Sink) -> Result<()> {
+    fn poll(&mut self, events: &mut Events) -> Result<()> {
         let listing = tools::list()?;
         self.polled_at = Instant::now();
         self.poll_gap = self.poll_gap.mul_f64(1.3).min(LONGEST_POLL);
         let listing = match listing {
             Ok(listing) => listing,
             Err(said) => {
-                self.note_silence(&said, sink);
+                self.note_silence(&said, events);
                 return Ok(());
             }
         };
         let mut holds = HashSet::new();
         for (run, task) in &mut self.tasks {
             let listed = listing.get(&(task.place.batch_name(), task.place.index));
-            task.listed_as(listed, run, sink);
+            task.listed_as(listed, run, events);
             let is_usual = |reason: &str| matches!(reason, "None" | "Resources" | "Priority" | "BeginTime");
             holds.extend(
                 listed
@@ -169,16 +207,20 @@ impl Slurm {
                     .map(|listed| &listed.reason),
             );
         }
-        holds.into_iter().for_each(|reason| self.note_once(format!("Slurm keeps jobs waiting: {reason}"), sink));
+        holds.into_iter().for_each(|reason| self.note_once(format!("Slurm keeps jobs waiting: {reason}"), events));
         Ok(())
     }
 
     /// Reads the spool, and reports the tasks that have ended.
-    fn look(&mut self, sink: &mut dyn Sink) {
-        let (mut surveys, mut buffer) = (HashMap::new(), vec![0; 64 << 10]);
+    fn look(&mut self, events: &mut Events) {
+        let mut surveys = HashMap::new();
+        let mut buffer = vec![0; 64 << 10];
+        let flooding = self.tasks.values().filter(|task| task.has_backlog()).count();
+        let reads = (READS_PER_LOOK / flooding.max(1)).max(1);
         for (run, task) in &mut self.tasks {
             let survey = surveys.entry(task.place.batch.clone()).or_insert_with_key(|batch| spool::survey(batch));
-            task.look(survey.get(&task.place.index).copied(), run, &mut buffer, sink);
+            let reads = if task.has_backlog() { reads } else { 1 };
+            task.look(survey.get(&task.place.index).copied(), run, &mut buffer, reads, events);
         }
         let running = self.tasks.values().filter(|task| task.has_started()).count() as u32;
         let gap = if self.tasks.values().any(Task::has_backlog) {
@@ -191,7 +233,7 @@ impl Slurm {
             self.tasks.iter().filter_map(|(run, task)| Some((run.clone(), task.ending(self.timeout)?))).collect();
         for (run, ending) in endings {
             self.ended.extend(self.tasks.swap_remove_entry(&run));
-            sink.event(&run, Event::Ended(ending));
+            events.push(&run, RunEvent::Ended(ending));
         }
         let in_use =
             |batch: &PathBuf| surveys.contains_key(batch) || self.ended.values().any(|task| task.place.batch == *batch);
@@ -216,7 +258,7 @@ impl Backend for Slurm {
         self.reserved.iter().map(Place::text).collect()
     }
 
-    fn start(&mut self, launches: Vec<Launch>, sink: &mut dyn Sink) -> Result<()> {
+    fn start(&mut self, launches: Vec<Launch>, events: &mut Events) -> Result<()> {
         let places = std::mem::take(&mut self.reserved);
         let Some(batch) = places.first().map(|place| place.batch.clone()) else { return Ok(()) };
         // Known first, so that a failed write withdraws them all.
@@ -231,12 +273,12 @@ impl Backend for Slurm {
         for (launch, place) in launches.iter().zip(&places) {
             if let Some(fault) = spool::fault(launch) {
                 self.tasks.swap_remove(&launch.run);
-                sink.event(&launch.run, Event::Ended(ended_now(Outcome::failed(Failure::Spawn, fault), None)));
+                events.push(&launch.run, RunEvent::Ended(ended_now(Outcome::failed(Failure::Spawn, fault), None)));
             } else {
                 place.write_command(launch)?;
             }
         }
-        self.submit(sink)
+        self.submit(events)
     }
 
     fn adopt(&mut self, run: &Run, spool: &str) {
@@ -252,19 +294,19 @@ impl Backend for Slurm {
         }
     }
 
-    fn wait(&mut self, deadline: Instant, sink: &mut dyn Sink) -> Result<()> {
+    fn wait(&mut self, deadline: Instant, events: &mut Events) -> Result<()> {
         if self.cancel_at <= Instant::now() {
-            self.cancel(sink)?;
+            self.cancel(events)?;
         }
         if self.look_at <= Instant::now() {
-            self.look(sink);
+            self.look(events);
         }
         let gap = if self.tasks.values().any(Task::awaits_listing) { SHORTEST_POLL } else { self.poll_gap };
         if !self.tasks.is_empty() && self.polled_at.elapsed() >= gap {
-            self.poll(sink)?;
+            self.poll(events)?;
         }
         if self.submit_at <= Instant::now() {
-            self.submit(sink)?;
+            self.submit(events)?;
         }
         if self.ended.is_empty() {
             signals::sleep(deadline.min(self.look_at).saturating_duration_since(Instant::now()));

@@ -10,7 +10,8 @@ use crate::model::ids::RunId;
 use crate::model::run::{Failure, Outcome, Stream};
 use crate::model::text::excerpt;
 use crate::model::time::Timestamp;
-use crate::runner::backend::{Event, Sink, Stop, ended_now, exited, timed_out};
+use crate::runner::backend::{Stop, ended_now, exited, timed_out};
+use crate::runner::event::{Events, RunEvent};
 use crate::store::Ending;
 
 /// How long a shared file system may take to show a file: NFS remembers a folder for up to a minute.
@@ -19,8 +20,6 @@ const LATE_FILES: Duration = Duration::from_secs(75);
 const LAST_WORDS: Duration = Duration::from_secs(2);
 /// A job that leaves the queue while it waits was cancelled, unless it ran between two looks and was forgotten.
 const VANISHED: Duration = Duration::from_secs(15);
-/// The most that is read of one stream in one look, so that a flood does not hold up the rest.
-const READS_PER_LOOK: usize = 32;
 
 /// How far a task has come on its way to Slurm.
 #[derive(Clone, PartialEq)]
@@ -82,9 +81,9 @@ impl Task {
         matches!(self.stage, Stage::Unsure { .. }) || (self.exit.is_some() && self.over_since.is_none())
     }
 
-    fn restart(&mut self, start: u32, run: &RunId, sink: &mut dyn Sink) {
+    fn restart(&mut self, start: u32, run: &RunId, events: &mut Events) {
         if self.has_started() {
-            sink.event(run, Event::Requeued);
+            events.push(run, RunEvent::Requeued);
         }
         self.start = start;
         self.started_at = None;
@@ -92,16 +91,24 @@ impl Task {
         self.read = [0; 2];
     }
 
-    /// Reads what the job has left in the spool since the last look. `latest` is the task's entry in the survey of its batch.
-    pub fn look(&mut self, latest: Option<(u32, bool)>, run: &RunId, buffer: &mut [u8], sink: &mut dyn Sink) {
+    /// Reads what the job has left in the spool since the last look, with at most `reads` reads of each log.
+    /// `latest` is the task's entry in the survey of its batch.
+    pub fn look(
+        &mut self,
+        latest: Option<(u32, bool)>,
+        run: &RunId,
+        buffer: &mut [u8],
+        reads: usize,
+        events: &mut Events,
+    ) {
         let Some((start, has_exit)) = latest.filter(|latest| latest.0 >= self.start) else { return };
         if start > self.start {
-            self.restart(start, run, sink);
+            self.restart(start, run, events);
         }
         if !self.has_started() {
             let Some(seen) = self.place.start(start) else { return };
             self.started_at = Some(seen.at);
-            sink.event(run, Event::Started { at: Timestamp::from(seen.at), host: seen.host });
+            events.push(run, RunEvent::Started { at: Timestamp::from(seen.at), host: seen.host });
         }
         if has_exit && self.exit.is_none() {
             self.exit = self.place.exit(start);
@@ -110,20 +117,20 @@ impl Task {
         for (at, (stream, kind)) in [(Stream::Stdout, "out"), (Stream::Stderr, "err")].into_iter().enumerate() {
             // Opened anew each time, since only that makes NFS ask the server.
             let Ok(file) = File::open(self.place.file(&format!("{start}.{kind}"))) else { continue };
-            for turn in 1..=READS_PER_LOOK {
+            for turn in 1..=reads {
                 let Ok(length @ 1..) = file.read_at(buffer, self.read[at]) else { break };
                 self.read[at] += length as u64;
-                self.has_backlog |= turn == READS_PER_LOOK;
-                sink.event(run, Event::Output(stream, &buffer[..length]));
+                self.has_backlog |= turn == reads && length == buffer.len();
+                events.push(run, RunEvent::Output(stream, buffer[..length].to_vec()));
             }
         }
     }
 
     /// Takes in what a fresh listing says of it.
-    pub fn listed_as(&mut self, listed: Option<&Listed>, run: &RunId, sink: &mut dyn Sink) {
+    pub fn listed_as(&mut self, listed: Option<&Listed>, run: &RunId, events: &mut Events) {
         if let (Stage::Unsure { .. }, Some(listed)) = (&self.stage, listed) {
             self.stage = Stage::Sent { job: listed.job.clone() };
-            sink.event(run, Event::Submitted { job: listed.job.clone() });
+            events.push(run, RunEvent::Submitted { job: listed.job.clone() });
         }
         match (&self.stage, listed) {
             (Stage::Unsent, _) => {}
@@ -136,7 +143,7 @@ impl Task {
             (_, Some(listed)) if !listed.is_over() => {
                 self.over_since = None;
                 if listed.state == "PENDING" && self.has_started() {
-                    self.restart(self.start + 1, run, sink);
+                    self.restart(self.start + 1, run, events);
                 }
             }
             _ => _ = self.over_since.get_or_insert_with(Instant::now),

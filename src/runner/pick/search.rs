@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, VecDeque};
 
 use indexmap::{IndexMap, IndexSet};
 
-use super::session::Session;
+use super::backlog::Backlog;
+use super::picker::Picker;
 use crate::analysis::sampler::{self, Outcome, Trial};
 use crate::model::error::{Result, refuse};
 use crate::model::ids::RunId;
@@ -16,11 +17,13 @@ use crate::model::space::Space;
 use crate::model::text::suggest;
 use crate::ops::ledger::Ledger;
 use crate::request;
-use crate::store::{RunRow, Scan, Store};
+use crate::runner::setting::Setting;
+use crate::store::{RunRow, Scan};
 
 /// This many completed runs without the metric, and none with it, mean that its name is wrong.
 const RUNS_TO_DOUBT_THE_METRIC: usize = 5;
 
+/// What a search looks for, and where.
 pub struct SearchSpec {
     pub dimensions: Vec<Dimension>,
     pub goal: Goal,
@@ -41,16 +44,20 @@ impl SearchSpec {
     }
 }
 
+/// One trial: a point and its runs.
 struct Entry {
     point: Point,
     values: Vec<f64>,
-    /// By their place in the order of insertion.
+    /// Its runs, by their place in the order of insertion.
     runs: BTreeMap<i64, (RunId, Outcome)>,
     /// Whether some run of it gave NaN or an infinity.
     has_diverged: bool,
 }
 
+/// Picks the unfinished trials of earlier searches, and then new ones by the results so far.
 pub struct Search {
+    /// The runs that the known trials still lack.
+    pub backlog: Option<Backlog>,
     spec: SearchSpec,
     repeats: u64,
     entries: IndexMap<PointKey, Entry>,
@@ -74,7 +81,7 @@ impl Entry {
             .filter_map(|(id, outcome)| if let Outcome::Loss(loss) = outcome { Some((*loss, id)) } else { None })
     }
 
-    /// A mean over only the repeats that did not diverge would flatter the trial.
+    /// The mean loss of its runs, unless one diverged. A mean over only the repeats that did not diverge would flatter the trial.
     fn mean_loss(&self) -> Option<f64> {
         let count = self.losses().count();
         (count > 0 && !self.has_diverged).then(|| self.losses().map(|(loss, _)| loss).sum::<f64>() / count as f64)
@@ -92,23 +99,24 @@ impl Entry {
 
 impl Search {
     pub fn new(spec: SearchSpec, repeats: u64) -> Self {
-        let (entries, queued, unmeasured) = Default::default();
         Self {
+            backlog: None,
             spec,
             repeats,
-            entries,
+            entries: IndexMap::new(),
             settled: i64::MIN,
-            queued,
+            queued: VecDeque::new(),
             is_used_up: false,
             has_seen_metric: false,
-            unmeasured,
+            unmeasured: Default::default(),
         }
     }
 
     /// Reads the runs that are new, or were not over last time.
-    pub fn refresh(&mut self, store: &Store, ledger: &mut Ledger, session: &Session) -> Result<()> {
-        let (experiment, mut all_over) = (ledger.experiment.clone(), true);
-        store.scan(&experiment, Scan { after: self.settled, ..Scan::ALL }, |row| {
+    pub fn refresh(&mut self, setting: &Setting, ledger: &mut Ledger) -> Result<()> {
+        let Setting { session, store, experiment, .. } = *setting;
+        let mut all_over = true;
+        store.scan(&experiment.id, Scan { after: self.settled, ..Scan::ALL }, |row| {
             let is_under_way = row.status.is_open() && row.owner().is_some();
             all_over &= !is_under_way;
             if all_over {
@@ -152,7 +160,8 @@ impl Search {
         Outcome::Loss(self.spec.goal.loss(value))
     }
 
-    /// Runs from before the command printed the metric say nothing about its name.
+    /// Forgets the runs so far that lack the metric. They may be from before the command printed it, and so say nothing
+    /// about its name.
     pub fn begin(&mut self) {
         self.unmeasured = Default::default();
     }
@@ -171,34 +180,13 @@ impl Search {
         Space::Points(points.collect()).repeated(self.repeats)
     }
 
+    /// How many runs the trials that are not picked yet will take.
     pub fn runs_to_come(&self) -> u64 {
         self.spec.trials.saturating_sub(self.entries.len() as u64).saturating_mul(self.repeats)
     }
 
-    pub fn has_all_trials(&self) -> bool {
-        self.runs_to_come() == 0
-    }
-
-    pub fn has_more(&self) -> bool {
-        !self.queued.is_empty() || (!self.is_used_up && self.runs_to_come() > 0)
-    }
-
-    pub fn next(&mut self, store: &Store, ledger: &mut Ledger, session: &Session) -> Result<Option<Point>> {
-        if self.queued.is_empty() {
-            self.refresh(store, ledger, session)?;
-            self.check_metric(RUNS_TO_DOUBT_THE_METRIC)?;
-            if let Some(point) = self.has_more().then(|| self.suggest()).flatten() {
-                let points: Vec<Point> = Space::Points(vec![point]).repeated(self.repeats)?.points().collect();
-                self.queued.extend(points.iter().cloned());
-                session.declaration(&ledger.experiment).add_points(
-                    store,
-                    &ledger.experiment,
-                    &session.record.id,
-                    points,
-                )?;
-            }
-        }
-        Ok(self.queued.pop_front())
+    fn wants_trials(&self) -> bool {
+        !self.is_used_up && self.runs_to_come() > 0
     }
 
     fn suggest(&mut self) -> Option<Point> {
@@ -221,5 +209,43 @@ impl Search {
             .min_by(|a, b| a.0.total_cmp(&b.0))
             .and_then(|(_, entry)| entry.losses().min_by(|a, b| a.0.total_cmp(&b.0)));
         Ok(best.map(|(_, id)| id.clone()))
+    }
+}
+
+impl Picker for Search {
+    fn has_more(&self) -> bool {
+        self.backlog.as_ref().is_some_and(Backlog::has_more) || !self.queued.is_empty() || self.wants_trials()
+    }
+
+    fn next(&mut self, setting: &Setting, ledger: &mut Ledger) -> Result<Option<Point>> {
+        if let Some(backlog) = self.backlog.as_mut().filter(|backlog| backlog.has_more()) {
+            return backlog.next(setting, ledger);
+        }
+        if self.queued.is_empty() {
+            self.refresh(setting, ledger)?;
+            self.check_metric(RUNS_TO_DOUBT_THE_METRIC)?;
+            if self.wants_trials()
+                && let Some(point) = self.suggest()
+            {
+                let points: Vec<Point> = Space::Points(vec![point]).repeated(self.repeats)?.points().collect();
+                self.queued.extend(points.iter().cloned());
+                let Setting { session, store, experiment, .. } = *setting;
+                session.declaration(&experiment.id).add_points(store, &experiment.id, &session.record.id, points)?;
+            }
+        }
+        Ok(self.queued.pop_front())
+    }
+
+    fn is_adaptive(&self) -> bool {
+        true
+    }
+
+    /// A search has to try its failed trials first, since it learns from them, so they must not end it.
+    fn expects_failure(&self, key: PointKey) -> bool {
+        self.backlog.as_ref().is_some_and(|backlog| backlog.failed.contains(&key))
+    }
+
+    fn is_satisfied(&self) -> bool {
+        self.runs_to_come() == 0
     }
 }

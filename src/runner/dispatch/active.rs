@@ -1,0 +1,103 @@
+//! A run that is under way.
+
+use std::time::Instant;
+
+use super::queue::Attempt;
+use crate::model::error::Result;
+use crate::model::ids::RunId;
+use crate::model::process;
+use crate::model::run::Outcome;
+use crate::model::time::Timestamp;
+use crate::request::{Parse, Produced, RunContext};
+use crate::runner::capture::Capture;
+use crate::runner::command::Wanted;
+use crate::runner::setting::Setting;
+use crate::store::Store;
+
+/// Something about a run that is not in the database yet.
+pub enum PendingUpdate {
+    /// Only a child that lasts is worth the write, since a later exec can also find one by its environment.
+    Pid(i32),
+    Job(String),
+    Started {
+        at: Timestamp,
+        host: String,
+    },
+    Requeued,
+}
+
+/// What the dispatcher knows of a run between its claim and its end.
+pub struct ActiveRun {
+    pub attempt: Attempt,
+    /// The index of the slot that it holds.
+    pub slot: Option<usize>,
+    pub artifacts: Vec<Wanted>,
+    pub cwd: Option<String>,
+    pub capture: Capture,
+    /// What `fn` returned for it.
+    pub returned: Option<Produced>,
+    /// How it counts, whatever its exit status, once exp has decided to stop it.
+    pub stopped_as: Option<Outcome>,
+    /// Whether it has left any queue.
+    pub is_running: bool,
+    pub should_prune: bool,
+    /// When its grace ends, once it is pruned or interrupted. The backend keeps the time of one that timed out.
+    pub kill_at: Option<Instant>,
+    pub updates: Vec<PendingUpdate>,
+}
+
+impl ActiveRun {
+    pub fn new(
+        setting: &Setting,
+        attempt: Attempt,
+        run: &RunContext,
+        slot: Option<usize>,
+        cwd: Option<String>,
+    ) -> Self {
+        Self {
+            attempt,
+            slot,
+            artifacts: setting.preparer.artifacts(run),
+            cwd,
+            capture: Capture::new(matches!(setting.options.parse, Parse::With(_))),
+            returned: None,
+            stopped_as: None,
+            is_running: false,
+            should_prune: false,
+            kill_at: None,
+            updates: Vec::new(),
+        }
+    }
+
+    /// Forgets what it has printed, since it will start afresh.
+    pub fn requeue(&mut self) {
+        self.is_running = false;
+        self.capture = Capture::new(self.capture.whole_stdout.is_some());
+        self.updates.push(PendingUpdate::Requeued);
+    }
+
+    pub fn is_flushed(&self) -> bool {
+        self.updates.is_empty() && self.capture.is_flushed()
+    }
+
+    /// Stores the updates, logs and steps that have gathered.
+    pub fn flush(&mut self, store: &Store, run: &RunId, is_over: bool) -> Result<()> {
+        for update in self.updates.drain(..) {
+            match update {
+                PendingUpdate::Pid(_) if is_over => {}
+                PendingUpdate::Pid(pid) => {
+                    if let Some(identity) = process::identity(pid) {
+                        store.set_process(run, &identity)?;
+                    }
+                }
+                PendingUpdate::Job(job) => store.set_slurm_job(run, &job)?,
+                PendingUpdate::Started { at, host } => store.set_started(run, Some(&at), Some(&host))?,
+                PendingUpdate::Requeued => {
+                    store.set_started(run, None, None)?;
+                    store.clear_streams(run)?;
+                }
+            }
+        }
+        self.capture.flush(store, run)
+    }
+}

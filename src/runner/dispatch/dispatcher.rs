@@ -1,0 +1,408 @@
+//! The owner of a sweep's state: what is under way, what waits, and what has ended.
+
+use std::time::{Duration, Instant};
+
+use indexmap::IndexMap;
+use signal_hook::consts::SIGHUP;
+
+use super::active::{ActiveRun, PendingUpdate};
+use super::finished::{FinishedRun, or_interrupted};
+use super::launcher::{Launcher, Prepared};
+use super::pruning::Pruning;
+use super::queue::Queue;
+use super::score::Score;
+use crate::model::error::{Error, Result};
+use crate::model::ids::RunId;
+use crate::model::run::{Failure, Outcome};
+use crate::model::text::counted;
+use crate::ops::ledger::Ledger;
+use crate::request::{Cmd, RunContext};
+use crate::runner::backend::{Backend, Stop, ended_now, timed_out};
+use crate::runner::event::{CancelReason, Event, Events, RunEvent};
+use crate::runner::observer::{Counts, Finished, Observer};
+use crate::runner::pick::{Picker, Survey};
+use crate::runner::setting::Setting;
+use crate::runner::signals;
+
+/// How often logs and steps are stored, and the progress is redrawn.
+const TICK: Duration = Duration::from_millis(100);
+/// How long to wait for a killed command, which a hung device or a silent cluster can hold for ever.
+const LAST_WAIT: Duration = Duration::from_secs(3);
+
+/// Runs the points of one call. Whatever happens to them comes in through [`Self::handle_event`].
+pub struct Dispatcher<'a> {
+    setting: &'a Setting<'a>,
+    ledger: &'a mut Ledger,
+    observer: &'a mut dyn Observer,
+    survey: Survey,
+    concurrency: usize,
+    backend: Box<dyn Backend>,
+    events: Events,
+    queue: Queue<'a>,
+    launcher: Launcher<'a>,
+    pruning: Pruning,
+    active: IndexMap<RunId, ActiveRun>,
+    /// The runs that have ended and wait to share a transaction with the next claim.
+    finished: Vec<FinishedRun>,
+    /// The runs that never reached the backend's queue, and are to be deleted.
+    withdrawn: Vec<RunId>,
+    flushed_at: Instant,
+    score: Score,
+}
+
+impl<'a> Dispatcher<'a> {
+    pub fn new(
+        setting: &'a Setting<'a>,
+        ledger: &'a mut Ledger,
+        survey: Survey,
+        picker: &'a mut dyn Picker,
+        observer: &'a mut dyn Observer,
+    ) -> Result<Self> {
+        let concurrency = setting.concurrency(picker.is_adaptive());
+        let jobs = concurrency.min(survey.counts.to_run as usize);
+        Ok(Self {
+            backend: setting.backend.open(setting.store.path(), setting.options, jobs)?,
+            events: Events::default(),
+            queue: Queue::new(picker, setting.options),
+            launcher: Launcher::new(setting),
+            pruning: Pruning::new(setting, ledger)?,
+            active: IndexMap::new(),
+            finished: Vec::new(),
+            withdrawn: Vec::new(),
+            flushed_at: Instant::now(),
+            score: Score::default(),
+            setting,
+            ledger,
+            observer,
+            survey,
+            concurrency,
+        })
+    }
+
+    /// Runs the sweep to its end, or to its first error.
+    pub fn run(mut self) -> Result<Counts> {
+        let result = self.drive();
+        if let Err(error) = &result {
+            self.wind_down(error);
+        }
+        // What the picker was going to try and did not, another process has.
+        if self.queue.picker.is_satisfied() && !self.queue.is_halted {
+            self.queue.skipped += self.survey.counts.total().saturating_sub(self.counts().total());
+        }
+        for (run, attempt, outcome) in self.queue.abandon_retries() {
+            self.score.count(self.setting, self.ledger, &run, &attempt, &outcome);
+        }
+        let counts = self.counts();
+        self.setting.session.tally.add(counts);
+        self.observer.end(counts);
+        result.map(|()| counts)
+    }
+
+    fn counts(&self) -> Counts {
+        Counts { skipped: self.survey.counts.done + self.survey.counts.taken + self.queue.skipped, ..self.score.counts }
+    }
+
+    fn drive(&mut self) -> Result<()> {
+        self.adopt_jobs()?;
+        self.observer.begin(self.survey.counts);
+        loop {
+            signals::check()?;
+            if !self.can_defer_commit() {
+                self.commit_finished(&mut Vec::new())?;
+            }
+            let launched = self.launch_next()?;
+            self.observer.progress(self.counts(), &|| self.active.values().filter(|run| run.is_running).count());
+            if launched {
+                continue;
+            }
+            self.commit_finished(&mut Vec::new())?;
+            if self.active.is_empty() && !self.queue.has_more() {
+                return signals::check();
+            }
+            self.wait()?;
+        }
+    }
+
+    fn adopt_jobs(&mut self) -> Result<()> {
+        self.active.extend(self.launcher.adopt(&mut self.survey.orphaned, &mut *self.backend)?);
+        self.survey.counts.to_run += self.active.values().filter(|run| run.attempt.key.is_some()).count() as u64;
+        self.survey.counts.taken += self.survey.orphaned.len() as u64;
+        if !self.active.is_empty() {
+            let jobs = counted(self.active.len() as u64, self.setting.backend.job_noun());
+            self.observer.note(&format!("collecting {jobs} that an earlier exec submitted"));
+        }
+        Ok(())
+    }
+
+    /// Waits for the backend or the clock, and handles what has happened.
+    fn wait(&mut self) -> Result<()> {
+        let rate_at = self.setting.session.rate_limiter.blocked_until(self.setting.options.rate);
+        let launch_at = self.queue.blocked_until().max(rate_at);
+        let kills_at = self.active.values().filter_map(|run| run.kill_at);
+        let deadline = kills_at.chain(launch_at).fold(Instant::now() + TICK, Instant::min);
+        let waited = self.backend.wait(deadline, &mut self.events);
+        self.handle_pending_events()?;
+        self.handle_event(Event::Tick).and(waited)
+    }
+
+    fn handle_pending_events(&mut self) -> Result<()> {
+        while let Some(event) = self.events.pop() {
+            self.handle_event(event)?;
+        }
+        Ok(())
+    }
+
+    /// The one way in which anything that happens changes a run.
+    fn handle_event(&mut self, event: Event) -> Result<()> {
+        match event {
+            Event::Run(id, event) => return self.handle_run_event(id, event),
+            Event::Note(text) => self.observer.note(&text),
+            Event::Tick => {
+                self.enforce_stops();
+                return self.flush();
+            }
+            Event::Cancel(reason) => self.stop_all(reason),
+        }
+        Ok(())
+    }
+
+    fn handle_run_event(&mut self, id: RunId, event: RunEvent) -> Result<()> {
+        let indexmap::map::Entry::Occupied(mut entry) = self.active.entry(id.clone()) else { return Ok(()) };
+        let run = entry.get_mut();
+        match event {
+            RunEvent::Spawned(pid) => {
+                run.is_running = true;
+                run.updates.push(PendingUpdate::Pid(pid));
+            }
+            RunEvent::Submitted { job } => run.updates.push(PendingUpdate::Job(job)),
+            RunEvent::Started { at, host } => {
+                run.is_running = true;
+                run.updates.push(PendingUpdate::Started { at, host });
+            }
+            RunEvent::Requeued => {
+                run.requeue();
+                self.pruning.forget(&id);
+            }
+            RunEvent::TimedOut if run.stopped_as.is_some() => {}
+            RunEvent::TimedOut => run.stopped_as = self.setting.options.scheduling.timeout.map(timed_out),
+            RunEvent::Output(stream, bytes) => {
+                self.observer.output(&id, stream, &bytes);
+                run.capture.feed(stream, &bytes, &mut |step| self.pruning.observe(&id, step, &mut run.should_prune));
+            }
+            RunEvent::Ended(ending) => {
+                self.launcher.release(run);
+                let (finished, result) = FinishedRun::new(self.setting, id, entry.swap_remove(), ending);
+                self.finished.push(finished);
+                return result;
+            }
+            RunEvent::Withdrawn => {
+                entry.swap_remove();
+                self.withdrawn.push(id);
+            }
+        }
+        Ok(())
+    }
+
+    /// Stops the runs that trail the others, and kills those whose grace is over.
+    fn enforce_stops(&mut self) {
+        let now = Instant::now();
+        for (id, run) in &mut self.active {
+            if run.should_prune && run.stopped_as.is_none() {
+                run.stopped_as = Some(Outcome::Pruned);
+                run.kill_at = Some(now + self.setting.options.grace);
+                self.backend.stop(id, Stop::Ask);
+            } else if run.kill_at.is_some_and(|at| at <= now || signals::received_twice()) {
+                run.kill_at = None;
+                self.backend.stop(id, Stop::Kill);
+            }
+        }
+    }
+
+    fn stop_all(&mut self, reason: CancelReason) {
+        let (why, how) = match reason {
+            CancelReason::Signal(signal) => (Error::Interrupted { signal }.to_string(), Stop::Signalled),
+            CancelReason::Error => ("the sweep was stopped by an error".to_owned(), Stop::Ask),
+        };
+        if !self.active.is_empty() {
+            let runs = counted(self.active.len() as u64, "run");
+            self.observer.note(&format!("stopping {runs}; a second signal ends them at once"));
+        }
+        for (id, run) in self.active.iter_mut().filter(|(_, run)| run.stopped_as.is_none()) {
+            run.stopped_as = Some(Outcome::failed(Failure::Interrupted, &why));
+            run.kill_at = Some(Instant::now() + self.setting.options.grace);
+            self.backend.stop(id, how);
+        }
+    }
+
+    /// Stores the logs, steps and updates that have gathered, if it is time.
+    fn flush(&mut self) -> Result<()> {
+        let store = self.setting.store;
+        if !self.withdrawn.is_empty() {
+            let withdrawn = std::mem::take(&mut self.withdrawn);
+            store.write(|| store.delete_runs(&withdrawn))?;
+        }
+        if self.flushed_at.elapsed() < TICK && !self.active.values().any(|run| run.capture.needs_flush()) {
+            return Ok(());
+        }
+        let mut unflushed = self.active.iter_mut().filter(|(_, run)| !run.is_flushed()).peekable();
+        let flushed = match unflushed.peek() {
+            Some(_) => store.write(|| unflushed.try_for_each(|(id, run)| run.flush(store, id, false))),
+            None => Ok(()),
+        };
+        self.flushed_at = Instant::now();
+        flushed
+    }
+
+    /// Launches as many runs as the backend takes at once. Returns whether there was anything to try.
+    fn launch_next(&mut self) -> Result<bool> {
+        let Setting { session, store, options, .. } = *self.setting;
+        let free = self.concurrency.saturating_sub(self.active.len());
+        if !self.queue.has_more() || free == 0 || session.rate_limiter.blocked_until(options.rate).is_some() {
+            return Ok(false);
+        }
+        let most = if options.rate.is_some() { 1 } else { free }.min(self.backend.room()?);
+        let mut batch = Vec::new();
+        while batch.len() < most
+            && let Some(attempt) = self.queue.next(self.setting, self.ledger)?
+        {
+            batch.push(self.launcher.prepare(attempt)?);
+            session.warnings.show(self.observer);
+        }
+        if batch.is_empty() {
+            return Ok(false);
+        }
+        session.record.announce(store)?;
+        signals::check()?;
+        self.commit_finished(&mut batch)?;
+        self.start(batch)?;
+        self.handle_pending_events().map(|()| true)
+    }
+
+    fn start(&mut self, batch: Vec<Prepared>) -> Result<()> {
+        let mut launches = Vec::new();
+        for Prepared { id, run, launch, .. } in batch {
+            self.setting.session.rate_limiter.note_launch();
+            self.active.insert(id.clone(), run);
+            match launch {
+                Some(launch) => {
+                    self.observer.launched(&id, &|| launch.command.line());
+                    launches.push(launch);
+                }
+                None => self.call_function(&id)?,
+            }
+        }
+        self.backend.start(launches, &mut self.events)
+    }
+
+    /// Does a run whose work is `fn`, from its start to its end.
+    fn call_function(&mut self, id: &RunId) -> Result<()> {
+        let options = self.setting.options;
+        let (Some(function), Some(run)) = (&options.r#fn, self.active.get_mut(id)) else { return Ok(()) };
+        let vars = self.setting.preparer.vars(&run.attempt.point);
+        let context = RunContext { vars: &vars, run: id, slot: run.slot.map(|slot| &options.slots[slot]) };
+        let started = Instant::now();
+        let (produced, result) =
+            or_interrupted(signals::in_user_code(|| function.output(&context, options.scheduling.timeout)));
+        run.returned = Some(produced);
+        self.events.push(id, RunEvent::Ended(ended_now(Outcome::Completed, Some(started.elapsed()))));
+        result
+    }
+
+    /// Whether the next launch is sure not to depend on the runs that have just ended, nor to keep them waiting.
+    fn can_defer_commit(&self) -> bool {
+        let options = self.setting.options;
+        options.on_result.is_none()
+            && options.inputs.is_empty()
+            && !matches!(options.cmd, Some(Cmd::Computed(_)))
+            && !self.queue.picker.is_adaptive()
+            && self.finished.iter().all(FinishedRun::has_succeeded)
+    }
+
+    /// Stores the runs that have ended and claims the points of `batch`, in one transaction. Only then are the runs reported.
+    fn commit_finished(&mut self, batch: &mut Vec<Prepared>) -> Result<()> {
+        if self.finished.is_empty() && batch.is_empty() {
+            return Ok(());
+        }
+        let mut finished = std::mem::take(&mut self.finished);
+        let wanted = batch.len();
+        self.setting.store.write(|| {
+            finished.iter_mut().try_for_each(|run| run.store(self.setting))?;
+            if wanted > 0 { self.launcher.claim(batch, self.ledger, &mut *self.backend) } else { Ok(()) }
+        })?;
+        self.queue.skipped += (wanted - batch.len()) as u64;
+        let ids: Vec<RunId> = finished.iter().map(|run| run.id.clone()).collect();
+        finished.into_iter().for_each(|run| self.report(run));
+        if let Some(function) = self.setting.options.on_result.as_ref().filter(|_| !self.score.is_cancelling) {
+            for id in &ids {
+                self.queue.is_halted |= !signals::in_user_code(|| function.on_result(id))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Tells everyone of a stored run, and has its point tried again or counted.
+    fn report(&mut self, FinishedRun { id, run, ending, warnings, .. }: FinishedRun) {
+        let (attempt, outcome) = (run.attempt, ending.outcome);
+        let retry_in = attempt.retry_delay(&outcome, self.setting.options).filter(|_| !self.queue.is_halted);
+        self.backend.release(&id);
+        self.observer.finished(&Finished {
+            run: &id,
+            point: &attempt.point,
+            outcome: &outcome,
+            duration_s: ending.duration_s,
+            stderr_tail: &run.capture.stderr_tail,
+            has_stdout: run.capture.has_stdout(),
+            retry_in,
+            was_abandoned: self.score.is_abandoned(&outcome),
+        });
+        // A run that failed early is not expected to have left its files.
+        for warning in warnings.iter().filter(|_| outcome == Outcome::Completed) {
+            self.observer.note(&format!("run {}: {warning}", id.short()));
+        }
+        if let Some(note) = self.pruning.note_outcome(&id, &outcome) {
+            self.observer.note(&note);
+        }
+        if self.queue.note_outcome(&attempt, &outcome, retry_in.is_some()) {
+            let points = counted(self.queue.streak.length, "point");
+            self.observer.note(&format!("{points} failed in a row, so no more are launched (max_failures)"));
+        }
+        match retry_in {
+            Some(delay) => self.queue.retry(id, attempt, outcome, delay),
+            None => self.score.count(self.setting, self.ledger, &id, &attempt, &outcome),
+        }
+    }
+
+    /// Ends every command and stores what can still be stored. Further errors are passed over, since the first is the
+    /// one to report.
+    fn wind_down(&mut self, error: &Error) {
+        self.score.is_cancelling = true;
+        self.queue.is_halted = true;
+        // Those that ended while the loop was elsewhere keep their results.
+        self.backend.report_ended(&mut self.events);
+        while self.handle_pending_events().is_err() {}
+        let is_hangup = matches!(error, Error::Interrupted { signal: SIGHUP });
+        if !(is_hangup && self.setting.backend.outlives_exp()) {
+            _ = self.handle_event(Event::Cancel(signals::received().map_or(CancelReason::Error, CancelReason::Signal)));
+            let mut give_up_at = Instant::now() + self.setting.options.grace + LAST_WAIT;
+            while !self.active.is_empty() && Instant::now() < give_up_at {
+                if signals::received_twice() {
+                    give_up_at = give_up_at.min(Instant::now() + LAST_WAIT);
+                }
+                _ = self.wait();
+                self.salvage();
+            }
+        }
+        self.salvage();
+        if !self.active.is_empty() {
+            let runs = counted(self.active.len() as u64, "run");
+            self.observer.note(&format!("left {runs} under way; the next exec takes care of them"));
+        }
+    }
+
+    /// Stores all that has happened, whatever goes wrong on the way.
+    fn salvage(&mut self) {
+        while self.handle_pending_events().is_err() {}
+        _ = self.handle_event(Event::Tick);
+        _ = self.commit_finished(&mut Vec::new());
+    }
+}

@@ -1,0 +1,42 @@
+//! Going through a sweep without launching or storing anything.
+
+use crate::model::error::Result;
+use crate::model::ids::RunId;
+use crate::ops::ledger::Ledger;
+use crate::request::RunContext;
+use crate::runner::observer::{Counts, Observer};
+use crate::runner::pick::{Picker, Survey};
+use crate::runner::setting::Setting;
+use crate::runner::signals;
+
+/// How many points are shown of a picker that would need results to go on.
+const ADAPTIVE_POINTS: usize = 10;
+
+/// Shows the command of each point that would be launched.
+pub fn dry_run(
+    setting: &Setting,
+    ledger: &mut Ledger,
+    survey: Survey,
+    picker: &mut dyn Picker,
+    observer: &mut dyn Observer,
+) -> Result<Counts> {
+    let Setting { session, options, preparer, .. } = setting;
+    observer.begin(survey.counts);
+    let most = if picker.is_adaptive() { ADAPTIVE_POINTS } else { usize::MAX };
+    for at in 0..most {
+        signals::check()?;
+        let Some(point) = picker.next(setting, ledger)? else { break };
+        let slot = options.slots.get(at % options.slots.len().max(1));
+        let launch = preparer.launch(&RunContext { vars: &preparer.vars(&point), run: &RunId::fresh(), slot })?;
+        session.warnings.show(observer);
+        observer.would_run(&point, launch.map(|launch| launch.command.line()));
+    }
+    if picker.has_more() {
+        observer.note("the search picks its further points from the results of these");
+    }
+    let skipped = survey.counts.done + survey.counts.taken + survey.orphaned.len() as u64;
+    let counts = Counts { skipped, ..Counts::default() };
+    session.tally.add(counts);
+    observer.end(counts);
+    Ok(counts)
+}

@@ -1,0 +1,145 @@
+//! Making runs of attempts: preparing them, claiming their points, and taking over those of a dead process.
+
+use std::collections::{BTreeSet, HashMap};
+
+use super::active::ActiveRun;
+use super::queue::Attempt;
+use crate::model::error::Result;
+use crate::model::experiment::ExperimentStatus;
+use crate::model::ids::RunId;
+use crate::model::point::{Point, Value};
+use crate::model::run::Context;
+use crate::model::time::Timestamp;
+use crate::ops::ledger::Ledger;
+use crate::request::RunContext;
+use crate::runner::backend::{Backend, Launch};
+use crate::runner::setting::Setting;
+use crate::store::NewRun;
+
+/// A run that is ready to start, if nobody else has its point.
+pub struct Prepared {
+    pub id: RunId,
+    pub run: ActiveRun,
+    /// The command, or `None` when the work is a function.
+    pub launch: Option<Launch>,
+    context: Context,
+}
+
+/// Hands out slots and inserts runs.
+pub struct Launcher<'a> {
+    setting: &'a Setting<'a>,
+    free_slots: BTreeSet<usize>,
+    /// The context of the last run and its id, which the next one most likely shares.
+    last_context: Option<(Context, i64)>,
+}
+
+impl<'a> Launcher<'a> {
+    pub fn new(setting: &'a Setting<'a>) -> Self {
+        Self { setting, free_slots: (0..setting.options.slots.len()).collect(), last_context: None }
+    }
+
+    /// Takes back the slot of a run that is over.
+    pub fn release(&mut self, run: &ActiveRun) {
+        self.free_slots.extend(run.slot);
+    }
+
+    /// Gives an attempt an id and a slot, and fills in its command. This may call the script.
+    pub fn prepare(&mut self, attempt: Attempt) -> Result<Prepared> {
+        let Setting { session, options, preparer, .. } = self.setting;
+        let id = RunId::fresh();
+        let slot = self.free_slots.pop_first();
+        let vars = preparer.vars(&attempt.point);
+        let run = RunContext { vars: &vars, run: &id, slot: slot.map(|slot| &options.slots[slot]) };
+        let launch = preparer.launch(&run)?;
+        let context = preparer.context(&attempt.point, &session.ledgers.hashes)?;
+        let cwd = launch.as_ref().and_then(|launch| launch.cwd.clone());
+        let run = ActiveRun::new(self.setting, attempt, &run, slot, cwd);
+        Ok(Prepared { id, run, launch, context })
+    }
+
+    /// Inserts the runs whose points are still free, and drops the others from the batch. The write lock makes the look
+    /// and the insertion one step.
+    pub fn claim(&mut self, batch: &mut Vec<Prepared>, ledger: &mut Ledger, backend: &mut dyn Backend) -> Result<()> {
+        let Setting { session, store, experiment, .. } = *self.setting;
+        store.write(|| {
+            ledger.catch_up(store)?;
+            for taken in batch.extract_if(.., |prepared| !prepared.run.attempt.is_free(ledger)) {
+                self.release(&taken.run);
+            }
+            session.record.save(store)?;
+            if self.last_context.is_none() {
+                store.set_experiment_status(&experiment.id, ExperimentStatus::Running)?;
+            }
+            let spools = backend.reserve(batch.len());
+            let now = Timestamp::now();
+            for (at, Prepared { id, run, launch, context }) in batch.iter().enumerate() {
+                let cwd = run.cwd.as_ref().and_then(|cwd| std::path::absolute(cwd).ok());
+                let context = self.context_id(context)?;
+                let seq = store.insert_run(&NewRun {
+                    id,
+                    experiment: &experiment.id,
+                    point: &run.attempt.point,
+                    context,
+                    started_at: spools.is_empty().then_some(&now),
+                    exec: Some(&session.record.id),
+                    command: launch.as_ref().map(|launch| &launch.command),
+                    cwd: cwd.as_ref().and_then(|cwd| cwd.to_str()),
+                    spool: spools.get(at).map(String::as_str),
+                })?;
+                if let Some(key) = run.attempt.key {
+                    ledger.claim(store, key, seq, id, context)?;
+                }
+            }
+            Ok(())
+        })
+    }
+
+    fn context_id(&mut self, context: &Context) -> Result<i64> {
+        if let Some((last, id)) = &self.last_context
+            && last == context
+        {
+            return Ok(*id);
+        }
+        let id = self.setting.store.intern_context(&self.setting.experiment.id, context)?;
+        self.last_context = Some((context.clone(), id));
+        Ok(id)
+    }
+
+    /// Takes over the jobs of a process that is gone: those of `points`, which it takes out, and those that the same
+    /// command made for points which have since been edited out.
+    pub fn adopt(
+        &mut self,
+        points: &mut HashMap<i64, Point>,
+        backend: &mut dyn Backend,
+    ) -> Result<Vec<(RunId, ActiveRun)>> {
+        let Setting { session, store, experiment, preparer, .. } = self.setting;
+        let mut adopted = Vec::new();
+        if !self.setting.backend.outlives_exp() || store.orphaned_jobs(&experiment.id)?.is_empty() {
+            return Ok(adopted);
+        }
+        session.record.announce(store)?;
+        store.write(|| {
+            session.record.save(store)?;
+            for (seq, id, spool) in store.orphaned_jobs(&experiment.id)? {
+                let run = store.run(&id)?;
+                let point = points.remove(&seq);
+                if point.is_none() && run.command_fingerprint.as_ref() != Some(&preparer.command_fingerprint) {
+                    continue;
+                }
+                store.adopt(&id, &session.record.id)?;
+                store.clear_streams(&id)?;
+                backend.adopt(&run, &spool);
+                let stored =
+                    || Point(run.vars.iter().map(|(name, text)| (name.as_str().into(), Value::text(text))).collect());
+                let key = point.as_ref().map(Point::key);
+                let attempt =
+                    Attempt { key, point: point.unwrap_or_else(stored), earlier_failures: 0, is_adopted: true };
+                let vars = preparer.vars(&attempt.point);
+                let context = RunContext { vars: &vars, run: &id, slot: None };
+                let active = ActiveRun::new(self.setting, attempt, &context, self.free_slots.pop_first(), run.cwd);
+                adopted.push((id, active));
+            }
+            Ok(adopted)
+        })
+    }
+}

@@ -1,0 +1,79 @@
+//! How a run ended, as a function of what was observed.
+
+use crate::model::run::{Failure, Outcome};
+
+/// All that bears on a run's outcome.
+pub struct Observed<'a> {
+    /// How the command ended, which is `Completed` for any exit with status 0.
+    pub exit: &'a Outcome,
+    /// What exp stopped it for, if it did.
+    pub stopped_as: Option<&'a Outcome>,
+    pub output: &'a Output,
+    /// The reason that `exp run fail` gave while it ran.
+    pub failed_by_hand: Option<&'a str>,
+}
+
+/// What became of a run's output.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Output {
+    /// There is one, or none was expected.
+    Fine,
+    /// There is none, for this reason.
+    Missing(String),
+    /// What the command printed could not be made an output, so the run fails in this way if nothing else is wrong.
+    Unusable(Outcome),
+    /// Together with what the run recorded itself, the output is past this limit and cannot be stored.
+    Unstorable(String),
+}
+
+/// The one place that decides a run's outcome.
+pub fn decide(Observed { exit, stopped_as, output, failed_by_hand }: Observed) -> Outcome {
+    let ended = stopped_as.unwrap_or(exit);
+    match (ended, output, failed_by_hand) {
+        (_, Output::Unstorable(limit), _) => Outcome::failed(Failure::NoOutput, limit),
+        (Outcome::Completed, Output::Unusable(failure), _) => failure.clone(),
+        (Outcome::Completed | Outcome::Failed { failure: Failure::Exit, .. }, _, Some(reason)) => {
+            Outcome::failed(Failure::Manual, reason)
+        }
+        (Outcome::Completed, Output::Missing(reason), None) => Outcome::failed(Failure::NoOutput, reason),
+        _ => ended.clone(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_combination_has_its_outcome() {
+        use Failure::{Error, Exit, Interrupted, Manual, NoOutput, Signal, Timeout};
+        use Outcome::{Completed, Pruned};
+        let failed = Outcome::failed;
+        let (exit, signal) = (failed(Exit, "status 3"), failed(Signal, "killed"));
+        let (timeout, interrupted) = (failed(Timeout, "too long"), failed(Interrupted, "SIGINT"));
+        let missing = Output::Missing("no JSON".into());
+        let unusable = Output::Unusable(failed(Error, "parse"));
+        let unstorable = Output::Unstorable("64 MiB".into());
+        let table = [
+            (&Completed, None, &Output::Fine, None, Completed),
+            (&Completed, None, &missing, None, failed(NoOutput, "no JSON")),
+            (&Completed, None, &unusable, None, failed(Error, "parse")),
+            (&Completed, None, &unstorable, None, failed(NoOutput, "64 MiB")),
+            (&exit, None, &Output::Fine, None, exit.clone()),
+            (&exit, None, &missing, None, exit.clone()),
+            (&exit, None, &unusable, None, exit.clone()),
+            (&Completed, None, &Output::Fine, Some("why"), failed(Manual, "why")),
+            (&Completed, None, &missing, Some("why"), failed(Manual, "why")),
+            (&Completed, None, &unusable, Some("why"), failed(Error, "parse")),
+            (&exit, None, &missing, Some("why"), failed(Manual, "why")),
+            (&signal, None, &Output::Fine, Some("why"), signal.clone()),
+            (&Completed, Some(&timeout), &Output::Fine, None, timeout.clone()),
+            (&Completed, Some(&interrupted), &Output::Fine, Some("why"), interrupted.clone()),
+            (&signal, Some(&Pruned), &missing, None, Pruned),
+            (&signal, Some(&Pruned), &unstorable, None, failed(NoOutput, "64 MiB")),
+        ];
+        for (row, (exit, stopped_as, output, failed_by_hand, outcome)) in table.into_iter().enumerate() {
+            assert_eq!(decide(Observed { exit, stopped_as, output, failed_by_hand }), outcome, "row {row}");
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! Keeping the pruner informed of the runs of a sweep.
+
+use crate::analysis::pruning::Pruner;
+use crate::model::error::Result;
+use crate::model::ids::RunId;
+use crate::model::json::Object;
+use crate::model::run::{Outcome, RunStatus};
+use crate::ops::ledger::Ledger;
+use crate::runner::setting::Setting;
+use crate::store::Scan;
+
+/// The pruner of a sweep, which does nothing without the option `prune`.
+#[derive(Default)]
+pub struct Pruning {
+    pruner: Option<Pruner>,
+    has_seen_completion: bool,
+}
+
+impl Pruning {
+    /// Starts from the steps of the runs that are done already.
+    pub fn new(Setting { store, experiment, options, .. }: &Setting, ledger: &mut Ledger) -> Result<Self> {
+        let Some(rule) = options.prune else { return Ok(Self::default()) };
+        let mut pruner = Pruner::new(rule, options.goal().require()?);
+        store.scan(&experiment.id, Scan::WITHOUT_OUTPUT, |row| {
+            if matches!(row.status, RunStatus::Completed | RunStatus::Pruned) && ledger.counts(store, row)? {
+                let run = RunId(row.id.to_owned());
+                for step in store.steps(&run)? {
+                    pruner.observe(&run, &step);
+                }
+                if row.status == RunStatus::Completed {
+                    pruner.note_completed(&run);
+                }
+            }
+            Ok(())
+        })?;
+        Ok(Self { pruner: Some(pruner), has_seen_completion: false })
+    }
+
+    /// Takes in a step, and sets `should_prune` once the run trails the others.
+    pub fn observe(&mut self, run: &RunId, step: &Object, should_prune: &mut bool) {
+        if let Some(pruner) = &mut self.pruner
+            && pruner.observe(run, step)
+            && !*should_prune
+        {
+            *should_prune = pruner.should_prune(run);
+        }
+    }
+
+    /// Drops the steps of a run that starts afresh.
+    pub fn forget(&mut self, run: &RunId) {
+        if let Some(pruner) = &mut self.pruner {
+            pruner.forget(run);
+        }
+    }
+
+    /// Takes in how a run ended. Returns a note if the first one to complete shows that nothing can be pruned.
+    pub fn note_outcome(&mut self, run: &RunId, outcome: &Outcome) -> Option<String> {
+        let pruner = self.pruner.as_mut()?;
+        match outcome {
+            Outcome::Failed { .. } => pruner.forget(run),
+            Outcome::Pruned => {}
+            Outcome::Completed => {
+                pruner.note_completed(run);
+                if !std::mem::replace(&mut self.has_seen_completion, true) {
+                    let metric = pruner.unseen_metric()?;
+                    return Some(format!(
+                        "nothing can be pruned: the run printed no line with both 'step' and '{metric}'"
+                    ));
+                }
+            }
+        }
+        None
+    }
+}

@@ -1,0 +1,120 @@
+//! What to launch next: a retry that is due, or the picker's next point.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use super::streak::Streak;
+use crate::model::error::Result;
+use crate::model::ids::RunId;
+use crate::model::point::{Point, PointKey};
+use crate::model::run::{Failure, Outcome};
+use crate::model::time::FOREVER;
+use crate::ops::ledger::{Ledger, State};
+use crate::request::RunOptions;
+use crate::runner::pick::Picker;
+use crate::runner::setting::Setting;
+
+/// One try at a point.
+pub struct Attempt {
+    pub point: Point,
+    /// The point's key, or `None` for a job that was taken over but whose point this sweep does not have.
+    pub key: Option<PointKey>,
+    pub earlier_failures: u32,
+    /// Whether an earlier process launched it.
+    pub is_adopted: bool,
+}
+
+impl Attempt {
+    /// Whether no other process has done or claimed its point.
+    pub fn is_free(&self, ledger: &Ledger) -> bool {
+        let entry = self.key.and_then(|key| ledger.get(key));
+        self.earlier_failures > 0 || entry.is_none_or(|entry| entry.state == State::Failed)
+    }
+
+    /// How long to wait before the point is tried again after this outcome, if it is to be.
+    pub fn retry_delay(&self, outcome: &Outcome, options: &RunOptions) -> Option<Duration> {
+        match outcome.failure()?.0 {
+            _ if self.key.is_none() => None,
+            // This is the next exec, which does such runs again.
+            Failure::Lost | Failure::Interrupted if self.is_adopted => Some(Duration::ZERO),
+            Failure::Interrupted => None,
+            _ if self.earlier_failures as usize >= options.scheduling.retries.unwrap_or(0) => None,
+            _ => Some(options.backoff.saturating_mul(2u32.saturating_pow(self.earlier_failures)).min(FOREVER)),
+        }
+    }
+}
+
+/// The attempts that are yet to be made.
+pub struct Queue<'a> {
+    pub picker: &'a mut dyn Picker,
+    pub streak: Streak,
+    /// The failed attempts that wait for another, with how they ended, by when that is due and by their run.
+    retries: BTreeMap<(Instant, RunId), (Attempt, Outcome)>,
+    /// Whether nothing more is launched.
+    pub is_halted: bool,
+    /// The points that the picker gave but another process had.
+    pub skipped: u64,
+}
+
+impl<'a> Queue<'a> {
+    pub fn new(picker: &'a mut dyn Picker, options: &RunOptions) -> Self {
+        let streak = Streak::new(options.max_failures.0.map(|most| most.get() as u64));
+        Self { picker, streak, retries: BTreeMap::new(), is_halted: false, skipped: 0 }
+    }
+
+    pub fn has_more(&self) -> bool {
+        !self.is_halted && (self.picker.has_more() || !self.retries.is_empty())
+    }
+
+    fn takes_new_points(&self) -> bool {
+        self.picker.has_more() && !self.streak.is_too_long()
+    }
+
+    /// When the next retry is due, if there is nothing else to launch.
+    pub fn blocked_until(&self) -> Option<Instant> {
+        let ((due, _), _) = self.retries.first_key_value()?;
+        Some(*due).filter(|due| *due > Instant::now() && !self.takes_new_points())
+    }
+
+    /// An attempt that can be made now.
+    pub fn next(&mut self, setting: &Setting, ledger: &mut Ledger) -> Result<Option<Attempt>> {
+        if let Some(due) = self.retries.first_entry().filter(|first| first.key().0 <= Instant::now()) {
+            let (failed, _) = due.remove();
+            return Ok(Some(Attempt { earlier_failures: failed.earlier_failures + 1, is_adopted: false, ..failed }));
+        }
+        while self.takes_new_points()
+            && let Some(point) = self.picker.next(setting, ledger)?
+        {
+            let attempt = Attempt { key: Some(point.key()), point, earlier_failures: 0, is_adopted: false };
+            if attempt.is_free(ledger) {
+                return Ok(Some(attempt));
+            }
+            self.skipped += 1;
+        }
+        Ok(None)
+    }
+
+    /// Notes how an attempt ended. Returns whether that halts the sweep, for too many failures in a row.
+    pub fn note_outcome(&mut self, attempt: &Attempt, outcome: &Outcome, is_retried: bool) -> bool {
+        let is_first = attempt.earlier_failures == 0;
+        self.streak.note_attempt(!is_first, is_retried);
+        if outcome.failure().is_none() {
+            self.streak.note_success();
+        } else if is_first && attempt.key.is_some_and(|key| !self.picker.expects_failure(key)) {
+            self.streak.note_first_failure();
+        }
+        let halts = self.streak.is_fatal() && self.has_more();
+        self.is_halted |= halts;
+        halts
+    }
+
+    /// Has the point of a failed run tried again after `delay`.
+    pub fn retry(&mut self, run: RunId, attempt: Attempt, outcome: Outcome, delay: Duration) {
+        self.retries.insert((Instant::now() + delay, run), (attempt, outcome));
+    }
+
+    /// Takes out the failed runs whose retry never came.
+    pub fn abandon_retries(&mut self) -> impl Iterator<Item = (RunId, Attempt, Outcome)> + use<> {
+        std::mem::take(&mut self.retries).into_iter().map(|((_, run), (attempt, outcome))| (run, attempt, outcome))
+    }
+}

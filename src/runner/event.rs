@@ -1,0 +1,68 @@
+//! Everything that can happen to a sweep.
+
+use std::collections::VecDeque;
+
+use crate::model::ids::RunId;
+use crate::model::run::Stream;
+use crate::model::time::Timestamp;
+use crate::store::Ending;
+
+/// Something that the dispatcher has to act on.
+pub enum Event {
+    Run(RunId, RunEvent),
+    /// A backend has something to tell the user.
+    Note(String),
+    /// Time has passed, so deadlines may be due and logs may wait to be stored.
+    Tick,
+    /// The sweep has to end, with every run that is under way.
+    Cancel(CancelReason),
+}
+
+/// Something that has happened to one run.
+pub enum RunEvent {
+    /// It is a local child now, with this pid.
+    Spawned(i32),
+    /// A scheduler has taken it as this job.
+    Submitted {
+        job: String,
+    },
+    /// A scheduler has started it.
+    Started {
+        at: Timestamp,
+        host: String,
+    },
+    /// It has gone back to the queue, and will start afresh.
+    Requeued,
+    /// It has been asked to stop, and will be killed when its grace is over.
+    TimedOut,
+    Output(Stream, Vec<u8>),
+    /// It is over. The outcome is `Completed` for any exit with status 0.
+    Ended(Ending),
+    /// It never reached the queue, so there is no run to keep.
+    Withdrawn,
+}
+
+/// Why a sweep ends early.
+#[derive(Clone, Copy)]
+pub enum CancelReason {
+    Signal(i32),
+    Error,
+}
+
+/// The events that wait for the dispatcher, oldest first.
+#[derive(Default)]
+pub struct Events(VecDeque<Event>);
+
+impl Events {
+    pub fn push(&mut self, run: &RunId, event: RunEvent) {
+        self.0.push_back(Event::Run(run.clone(), event));
+    }
+
+    pub fn note(&mut self, text: String) {
+        self.0.push_back(Event::Note(text));
+    }
+
+    pub fn pop(&mut self) -> Option<Event> {
+        self.0.pop_front()
+    }
+}

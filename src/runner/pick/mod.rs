@@ -1,0 +1,9 @@
+//! The ways to choose the next point.
+
+mod backlog;
+mod picker;
+mod search;
+
+pub use backlog::Survey;
+pub use picker::Picker;
+pub use search::{Search, SearchSpec};

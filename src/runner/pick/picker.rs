@@ -1,0 +1,31 @@
+//! What the dispatcher asks of whatever chooses its points.
+
+use crate::model::error::Result;
+use crate::model::point::{Point, PointKey};
+use crate::ops::ledger::Ledger;
+use crate::runner::setting::Setting;
+
+/// A source of points to run. One that learns from results reads them from the database, as it must after a kill and
+/// beside other processes anyway.
+pub trait Picker {
+    /// Whether [`Self::next`] may still return a point.
+    fn has_more(&self) -> bool;
+
+    /// The next point to launch, unless another process has claimed it meanwhile.
+    fn next(&mut self, setting: &Setting, ledger: &mut Ledger) -> Result<Option<Point>>;
+
+    /// Whether results decide the next points. If so, every run that has ended is stored before the picker is asked.
+    fn is_adaptive(&self) -> bool {
+        false
+    }
+
+    /// Whether a failure of this point was to be expected, and so does not count towards `max_failures`.
+    fn expects_failure(&self, _key: PointKey) -> bool {
+        false
+    }
+
+    /// Whether all that it set out to do has been tried, with the help of other processes.
+    fn is_satisfied(&self) -> bool {
+        false
+    }
+}
