@@ -95,6 +95,23 @@ local function guard_paths()
       end
     end
   end
+  for _, name in ipairs { "remove", "rename" } do
+    local original = os[name]
+    _G.os[name] = function(...)
+      -- Before it is open, a script may well delete the database to start afresh.
+      for _, path in ipairs(core.is_database_open() and { ... } or {}) do
+        check_path(path)
+      end
+      return as_own_call(name, pcall(original, ...))
+    end
+  end
+  local searchpath = package.searchpath
+  _G.package.searchpath = function(name, patterns, ...)
+    for pattern in tostring(patterns):gmatch("[^;]+") do
+      core.check_path((pattern:gsub("%?", { ["?"] = tostring(name) })))
+    end
+    return as_own_call("searchpath", pcall(searchpath, name, patterns, ...))
+  end
   _G.dofile = function(path)
     check_path(path)
     local chunk, why = loadfile(path)

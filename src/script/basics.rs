@@ -43,6 +43,9 @@ fn add_runtime(primitives: &Primitives) -> Result<()> {
         }
         files::check(&path).doing(|| format!("open {}", path.display()))
     })?;
+    primitives.add("is_database_open", |_, host, ()| {
+        Ok(host.workspace()?.session.database.opened().is_some_and(|store| !store.is_absent()))
+    })?;
     primitives.add("note_use_of_results", |_, host, ()| {
         host.note_use_of_results();
         Ok(())

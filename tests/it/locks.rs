@@ -38,7 +38,8 @@ fn artifacts_and_inputs_pass_over_the_database_under_any_name() {
 #[test]
 fn a_script_cannot_open_the_database() {
     let attempts = "local run = exp.experiment('other'):start()
-        local calls = {io.open, io.lines, io.input, io.output, loadfile, dofile, exp.read, function(p) run:artifact(p) end}
+        local calls = {io.open, io.lines, io.input, io.output, loadfile, dofile, os.remove, exp.read, function(p) package.searchpath('x', p) end,
+          function(p) run:artifact(p) end}
         for _, call in ipairs(calls) do for _, path in ipairs{'data/hard', 'data/soft', '.exp/experiments.db-wal'} do
           assert(select(2, pcall(call, path)):find('it is the database'))
         end end collectgarbage()";

@@ -169,3 +169,12 @@ fn an_independent_that_the_command_ignores_gets_one_warning() {
         assert_warns(Folder::new().lua(&script), "EXP_PARAMS", times, cmd);
     }
 }
+
+#[test]
+fn the_columns_of_a_case_that_the_command_does_not_need_get_no_warning() {
+    let cases = "exp.points{{id = 1, q = 'a', gold = 'x'}, {id = 2, q = 'b', gold = 'y'}}";
+    let sweep =
+        |over: &str| Folder::new().lua(&format!("e:sweep{{over = {over}, repeats = 2, cmd = 'echo {{}} {{q}}'}}")).ok();
+    sweep(cases).never_says("no placeholder");
+    sweep(&format!("{cases} * {{lr = {{1, 2}}}}")).says("no placeholder {lr},");
+}

@@ -153,12 +153,19 @@ impl<'a> Preparer<'a> {
         Ok(())
     }
 
+    /// Notes the values of a point that its command does not use, to find two points that get the same command.
     fn note_unused(&self, point: &Point) {
-        for (name, value) in point.0.iter().filter(|(name, _)| self.unused.contains(name)) {
-            // A run's variables include the controls, which may change between calls for other reasons.
-            if self.controls.get(name) != Some(value) {
-                self.warnings.unused(self.identity, name, &value.text);
-            }
+        if self.unused.is_empty() || !self.warnings.looks_for_unused() {
+            return;
+        }
+        // A run's variables include the controls, which may change between calls for other reasons.
+        let own = point.0.iter().filter(|(name, value)| self.controls.get(name) != Some(value));
+        let (unused, used): (Vec<_>, Vec<_>) = own.partition(|(name, _)| self.unused.contains(name));
+        let mut command = DefaultHasher::new();
+        self.identity.hash(&mut command);
+        used.iter().for_each(|(name, value)| (name, &value.text).hash(&mut command));
+        for (name, value) in unused {
+            self.warnings.unused(command.finish(), name, &value.text);
         }
     }
 

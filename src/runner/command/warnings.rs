@@ -42,6 +42,11 @@ impl Warnings {
         }
     }
 
+    /// Whether there is still room to remember values. A command that repeats itself mostly does so early.
+    pub(super) fn looks_for_unused(&self) -> bool {
+        self.first_values.borrow().len() < 20_000
+    }
+
     /// Notes a value that `command` has no placeholder for. Only a second value for the same command is suspect.
     pub(super) fn unused(&self, command: u64, name: &Rc<str>, value: &Rc<str>) {
         if self.unused.borrow().contains(name) {

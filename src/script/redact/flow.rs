@@ -24,6 +24,12 @@ pub struct Definition<'a> {
     pub value: Span,
 }
 
+/// A parameter of a function, and an argument that some call passes for it.
+struct Argument<'a> {
+    parameter: &'a str,
+    value: Span,
+}
+
 /// A script's tokens, with its definitions.
 pub struct Flow<'a> {
     pub tokens: Vec<Token<'a>>,
@@ -171,12 +177,41 @@ impl<'a> Flow<'a> {
         at
     }
 
+    /// The expressions between the commas of the call or the parameter list whose bracket is at `at`.
+    fn listed(&self, at: usize) -> Vec<Span> {
+        if self.text(at) != "(" {
+            let is_sole_argument = self.text(at).starts_with(['{', '"', '\'']);
+            return if is_sole_argument { vec![self.group(at)] } else { Vec::new() };
+        }
+        let next = |item: &Span| (self.text(item.end) == ",").then(|| self.expression(item.end + 1));
+        std::iter::successors(Some(self.expression(at + 1)), next).collect()
+    }
+
+    /// What the calls of the script's own functions pass to them.
+    fn arguments(&self) -> Vec<Argument<'a>> {
+        let mut parameters = HashMap::new();
+        for Definition { target, value } in self.definitions.iter().filter(|it| self.text(it.value.start) == "function")
+        {
+            if let (Some(name), Some(bracket)) = (target.last(), value.clone().find(|&at| self.text(at) == "(")) {
+                parameters.insert(*name, self.listed(bracket));
+            }
+        }
+        let mut arguments = Vec::new();
+        for at in 0..self.tokens.len() {
+            let Some(parameters) = parameters.get(self.text(at)) else { continue };
+            let passed = parameters.iter().zip(self.listed(at + 1));
+            arguments.extend(passed.map(|(name, value)| Argument { parameter: self.text(name.start), value }));
+        }
+        arguments
+    }
+
     /// For each token, whether it lies in one of `seeds` or in a definition that those draw on, however indirectly.
     pub fn sources(&self, mut seeds: Vec<Span>) -> Vec<bool> {
         let mut by_variable: HashMap<&str, Vec<&Definition>> = HashMap::new();
         for definition in &self.definitions {
             by_variable.entry(definition.target[0]).or_default().push(definition);
         }
+        let mut arguments = self.arguments();
         let mut reached = vec![false; self.tokens.len()];
         let mut followed = HashSet::new();
         while let Some(span) = seeds.pop() {
@@ -185,6 +220,7 @@ impl<'a> Flow<'a> {
                     continue;
                 }
                 let (read, _) = self.path(at);
+                seeds.extend(arguments.extract_if(.., |passed| passed.parameter == read[0]).map(|passed| passed.value));
                 let candidates = by_variable.get(read[0]).filter(|_| followed.insert(read.clone()));
                 let feeding = candidates.into_iter().flatten().filter(|definition| self.feeds(definition, &read));
                 seeds.extend(feeding.map(|definition| definition.value.clone()));

@@ -90,6 +90,8 @@ mod tests {
             r#"c = {grid = {env = {"kept"}}, keys = {a = "SECRET"}} e:sweep{over = c.grid, env = c.keys}"#,
             r#"local options = {cmd = "kept"} options.env = {} options.env.k = "SECRET" options.cwd = "kept""#,
             r#"for _, key in ipairs{"SECRET", "SECRET"} do e:run{cmd = "kept", env = {K = key}} end"#,
+            r#"local function go(a, k) e:run{cwd = a, env = {K = os.getenv "K" or k}} end go("kept", "SECRET")"#,
+            r#"go = function(o) e:run{env = {K = o.key}} end go{key = "SECRET"} print("kept")"#,
             r#"go(os.getenv("API_KEY") or "SECRET", os.getenv("MODEL") or "kept")"#,
             r#"local env = {API = "SECRET"} return env -- it's"#,
             r#"local env = {name = "kept"} local gym_env = "kept" e:sweep{cmd = {"kept", env.name, gym_env}}"#,
