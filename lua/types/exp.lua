@@ -43,7 +43,7 @@
 ---Further attempts at a failed point.
 ---@field retries? integer
 ---Where commands run: local or slurm.
----@field backend? "local"|"slurm"
+---@field backend? string
 
 ---@class exp.Options: exp.Scheduling
 ---A list of words, a string for sh, or a function that returns either.

@@ -30,7 +30,6 @@ request! {
         retries: Option<usize>,
         /// Where commands run: local or slurm
         #[flag(value = "BACKEND")]
-        #[lua("\"local\"|\"slurm\"")]
         backend: Option<String>,
     }
 }
