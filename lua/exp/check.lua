@@ -1,4 +1,4 @@
--- Checking what a script passes in. An error names the script's line and the fault. Tables of options are Rust's to check.
+-- Checking what a script passes in. An error names the script's line and the fault. Rust checks tables of options.
 
 local core = require("exp.core")
 

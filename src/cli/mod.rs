@@ -42,7 +42,7 @@ enum Command {
     /// Run a Lua script or a template; only what is not done yet is launched
     Exec(exec::Exec),
     /// Run a command for every point that is not done, with no script
-    Sweep(exec::Sweep),
+    Sweep(Box<exec::Sweep>),
     /// Show the completed runs side by side
     Compare(results::Compare),
     /// Test whether the groups of an experiment really differ
