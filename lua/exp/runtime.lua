@@ -90,7 +90,11 @@ local function guard_paths()
     for _, name in ipairs(names) do
       local original = library[name]
       library[name] = function(...)
-        check_path((...))
+        local path, mode = ...
+        check_path(path)
+        if type(path) == "string" and (name == "output" or type(mode) == "string" and mode:find("^[wa]")) then
+          core.note_write(path)
+        end
         return as_own_call(name, pcall(original, ...))
       end
     end

@@ -28,8 +28,16 @@
 ---@field controls? table<string, exp.Value>
 ---A variable and the values to try; in a flag, \, is a literal comma.
 ---@field independents? table<string, exp.Values>
+---The value that counts for the runs that lack a variable.
+---@field defaults? table<string, exp.Value>
 
----@class exp.Setup: exp.Description, exp.Variables
+---@class exp.Goal
+---The output of which more is better.
+---@field maximize? string
+---The output of which less is better.
+---@field minimize? string
+
+---@class exp.Setup: exp.Description, exp.Variables, exp.Goal
 
 ---@class exp.ListOptions
 ---Only those that are draft, running, completed or failed.
@@ -44,8 +52,12 @@
 ---@field retries? integer
 ---Where commands run: local or slurm.
 ---@field backend? string
+---Run again the points whose code, command, env or stdin has changed.
+---@field refresh? boolean
+---A path, folder or glob that is the code, in place of what exp finds; in Lua, false for none.
+---@field code? string|string[]|false
 
----@class exp.Options: exp.Scheduling
+---@class exp.Options: exp.Scheduling, exp.Goal
 ---A list of words, a string for sh, or a function that returns either.
 ---@field cmd? exp.Command|fun(vars: exp.Vars, ctx: exp.Context): exp.Command
 ---In place of cmd: a function that returns the output.
@@ -72,16 +84,12 @@
 ---@field parse? false|fun(stdout: string, vars: exp.Vars): table?
 ---Paths or globs to store.
 ---@field artifacts? string|string[]
----Files that the result depends on.
+---A file or folder that the result depends on; a change to it has its points run again.
 ---@field inputs? string|string[]
 ---Called for each stored run; returning "stop" launches no more.
 ---@field on_result? fun(run: exp.Run): any
 ---Stop a child whose steps trail those of the others.
 ---@field prune? "median"|"halving"
----The output of which more is better.
----@field maximize? string
----The output of which less is better.
----@field minimize? string
 ---Options of sbatch.
 ---@field slurm? table<string, any>
 
@@ -106,16 +114,12 @@
 ---@class exp.Selection
 ---Keep the runs that pass, as in tokens<2000; takes =, !=, <, >, <=, >= and ~ (contains), and may repeat.
 ---@field where? string|string[]
+---Leave out the runs that are outdated by a control, an input or code.
+---@field current? boolean
 
 ---@class exp.RunsOptions: exp.Selection
 ---Only those that are pending, running, completed, failed or pruned.
 ---@field status? exp.RunStatus
-
----@class exp.Goal
----The output of which more is better.
----@field maximize? string
----The output of which less is better.
----@field minimize? string
 
 ---@class exp.BestOptions: exp.Goal, exp.Selection
 
@@ -126,7 +130,7 @@
 ---@field desc? boolean
 ---Keep the runs that share a value together.
 ---@field group_by? string
----The columns to show; duration_s and started_at are there on request.
+---The columns to show; duration_s, started_at and outdated are there on request.
 ---@field cols? string|string[]
 ---Keep the first N rows.
 ---@field limit? integer
@@ -138,6 +142,8 @@
 ---@field baseline? string|number|boolean
 ---The variable that names the cases which every group sees.
 ---@field pair_by? string
+---Pool the runs that are outdated by an input or code with the others.
+---@field outdated? boolean
 
 ---@class exp.ReadOptions
 ---The number of the line that holds the names, from 1; the lines above it are skipped.
@@ -170,6 +176,7 @@
 ---@field diff_ci95? number[]
 ---@field p? number
 ---@field p_adjusted? number
+---@field outdated boolean Whether all of its runs are outdated by an input or code.
 ---@field verdict "baseline"|"better"|"worse"|"unclear"
 
 ---Prints as `exp stats` does.
@@ -214,6 +221,7 @@ function Space:where(keep) end
 ---@field started_at? string
 ---@field finished_at? string
 ---@field duration_s? number
+---@field outdated? "control"|"input"|"code" Why it is no longer current.
 local Run = {}
 
 ---Merges into the output, and completes the run. A string is read as JSON.

@@ -66,7 +66,9 @@ impl Comparison {
 
     /// Picks every row, and the columns whose source is `wanted`.
     pub fn whole(frame: Frame, wanted: impl Fn(Source) -> bool) -> Self {
-        let shown = |&at: &usize| wanted(frame.columns[at].source) && frame.columns[at].parent.is_none();
+        let shown = |&at: &usize| {
+            wanted(frame.columns[at].source) && frame.columns[at].parent.is_none() && at != Fact::Outdated as usize
+        };
         let fields = frame.order.iter().copied().filter(shown).collect();
         Self { rows: (0..frame.row_count()).collect(), frame, fields, sorted_by: None, grouped_by: None }
     }

@@ -14,9 +14,7 @@ use crate::model::experiment::Experiment;
 use crate::model::ids::RunId;
 use crate::model::text::pasteable_word;
 use crate::report;
-use crate::store::{Access, Store};
-
-const DEFAULT_DATABASE: &str = ".exp/experiments.db";
+use crate::store::{Access, DEFAULT_PATH, Store};
 
 /// What every command is given besides its own arguments.
 pub struct Context {
@@ -30,7 +28,7 @@ impl Context {
     /// The path of the database.
     pub fn path(&self) -> PathBuf {
         let from_environment = || std::env::var_os("EXP_DB").filter(|path| !path.is_empty()).map(PathBuf::from);
-        self.flag.clone().or_else(from_environment).unwrap_or_else(|| DEFAULT_DATABASE.into())
+        self.flag.clone().or_else(from_environment).unwrap_or_else(|| DEFAULT_PATH.into())
     }
 
     /// How a line that is pasted into the same shell calls exp on the same database.

@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::context::{Context, Format, print};
 use crate::model::error::Result;
 use crate::model::experiment::Variables;
-use crate::model::point::Texts;
+use crate::model::point::{Point, Texts};
 use crate::model::text::{printable, printable_lines};
 use crate::ops::describe::Declared;
 use crate::ops::progress;
@@ -47,7 +47,7 @@ impl Plan {
         let (controls, names) = (store.variables(&experiment.id)?.controls(), points.iter().flat_map(|point| &point.0));
         let names = names.map(|(name, _)| name.clone()).collect();
         let preparer =
-            options.as_ref().map(|options| Preparer::new(options, &experiment.name, controls, names)).transpose()?;
+            options.as_ref().map(|options| Preparer::new(options, &experiment, controls, names)).transpose()?;
         preparer.iter().try_for_each(|preparer| points.iter().try_for_each(|point| preparer.check(point)))?;
         let invocation = Invocation::new(context.exp(), &experiment);
         print(|out| match &self.shell {
@@ -102,7 +102,14 @@ impl Entry {
         let templates::Template { name, description, variables, outputs, example } =
             templates::inspect(catalogue::find(name)?)?;
         let file = file.map(|file| file.to_string_lossy().into_owned());
-        Ok(Self { name, description, file, declared: Declared::of(&Variables(variables)), outputs, example })
+        Ok(Self {
+            name,
+            description,
+            file,
+            declared: Declared::of(&Variables(variables), &Point::default()),
+            outputs,
+            example,
+        })
     }
 
     fn write(&self, out: &mut dyn Write) -> Result<()> {

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io;
 use std::os::fd::AsFd;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use clap::Args;
@@ -18,8 +18,8 @@ use crate::model::text::suggest;
 use crate::ops::experiments::{Setup, check_name, has_independent};
 use crate::report::progress::{Reporter, Verbosity};
 use crate::report::{self, console};
-use crate::request::{self, Cmd, Draft, RunOptions, Scheduling};
-use crate::runner::{Call, Counts, FailedRun, Mode, Session, signals};
+use crate::request::{self, Cmd, CodeRule, Draft, RunOptions, Scheduling};
+use crate::runner::{Call, Counts, FailedRun, Mode, Origin, Session, signals};
 use crate::script::{self, Arguments, Source, catalogue};
 
 #[derive(Args)]
@@ -30,6 +30,9 @@ struct Running {
     /// Run the points that are done too; earlier runs are kept
     #[arg(long)]
     rerun: bool,
+    /// Track no code, and keep no inputs
+    #[arg(long, conflicts_with = "code")]
+    no_code: bool,
     /// Show each command, and its output as it comes
     #[arg(long, short, conflicts_with = "quiet")]
     verbose: bool,
@@ -63,15 +66,32 @@ fn divert_stdout() -> Result<File> {
     divert().doing(|| "set stdout aside".into())
 }
 
+/// The arguments of this process, without the database and the flags that are meant for one time.
+fn words_to_go_on() -> Vec<String> {
+    let mut given = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
+    let mut words = Vec::new();
+    while let Some(word) = given.next() {
+        match word.as_str() {
+            "--" => words.extend([word].into_iter().chain(given.by_ref())),
+            "--db" => _ = given.next(),
+            "--dry-run" | "--rerun" | "--refresh" => {}
+            _ if word.starts_with("--db=") => {}
+            _ => words.push(word),
+        }
+    }
+    words
+}
+
 impl Running {
     fn supervise(
         &self,
         context: &Context,
-        overrides: Scheduling,
-        (name, text): (&str, Option<String>),
+        mut overrides: Scheduling,
+        origin: Origin,
         work: impl FnOnce(Rc<Session>, Rc<Reporter>) -> Result<()>,
     ) -> Result<()> {
         let dry_run = self.dry_run;
+        overrides.code = self.no_code.then_some(CodeRule::Off).or(overrides.code);
         let mode = Mode { overrides, dry_run, rerun: self.rerun };
         mode.validate()?;
         let stdout = (self.format == Format::Json).then(divert_stdout).transpose()?;
@@ -81,15 +101,15 @@ impl Running {
             _ => Verbosity::Normal,
         };
         let reporter = Rc::new(Reporter::new(verbosity, context.exp(), dry_run, dry_run && stdout.is_some()));
-        let session = Rc::new(Session::new(&context.path(), mode, name, text));
+        let session = Rc::new(Session::new(&context.path(), mode, origin));
         // A script may open files before it opens the database.
         files::protect(&context.path());
         signals::install()?;
         let result = work(session.clone(), reporter.clone());
         reporter.finish();
         let concluded = session.conclude();
-        if let (Ok(()), Ok(Some(note))) = (&result, &concluded) {
-            console::note(note);
+        if let (Ok(()), Ok(notes)) = (&result, &concluded) {
+            notes.iter().for_each(|note| console::note(note));
         }
         let result = result.and(concluded);
         let failures = session.tally.failures.borrow();
@@ -149,12 +169,14 @@ impl Exec {
         let arguments =
             Arguments { pairs: self.set.iter().map(pair).collect::<Result<_>>()?, words: self.words.clone() };
         let source = self.source()?;
-        self.running.supervise(
-            context,
-            self.overrides.0,
-            (&source.name.clone(), Some(script::provenance(&source))),
-            |session, reporter| script::execute(source, &arguments, session, reporter),
-        )
+        let path = Some(PathBuf::from(&self.script)).filter(|path| path.is_file());
+        // A pipe cannot be read a second time.
+        let is_repeatable = self.script != "-" && (path.is_some() || !self.script.contains('/'));
+        let words = is_repeatable.then(words_to_go_on);
+        let origin = Origin { name: source.name.clone(), script: Some(script::provenance(&source)), path, words };
+        self.running.supervise(context, self.overrides.0, origin, |session, reporter| {
+            script::execute(source, &arguments, session, reporter)
+        })
     }
 }
 
@@ -178,13 +200,14 @@ pub struct Sweep {
 
 impl Sweep {
     pub fn run(self, context: &Context) -> Result<()> {
-        let setup = Setup { variables: self.variables.0.list()?, replaces_suggestions: true, ..Setup::default() };
+        let setup = Setup { replaces_suggestions: true, ..Setup::declaring(&self.variables.0)? };
         let replans = has_independent(&setup.variables);
         check_name(&self.experiment)?;
         let options = RunOptions { cmd: Some(Cmd::Plain(Draft::from_arguments(&self.command))), ..self.options.0 };
         // As overrides, the flags are checked before anything is stored.
         let overrides = options.scheduling.over(&Scheduling::default());
-        self.running.supervise(context, overrides, ("exp sweep", None), |session, reporter| {
+        let origin = Origin { name: "exp sweep".into(), words: Some(words_to_go_on()), ..Origin::default() };
+        self.running.supervise(context, overrides, origin, |session, reporter| {
             let store = &*session.database.created()?;
             let (experiment, note) = store.write(|| {
                 let (experiment, note) =

@@ -63,7 +63,6 @@ pub struct Stats {
 
 impl Stats {
     pub fn run(self, context: &Context) -> Result<()> {
-        self.request.0.goal.require()?;
         let (store, experiment) = context.experiment(&self.experiment)?;
         self.shown.print(&results::stats(&store, &experiment.id, &self.request.0)?, report::stats::write)
     }

@@ -15,6 +15,7 @@ use crate::input::document;
 use crate::model::error::{Error, Result, refuse};
 use crate::model::json::{MAX_BYTES, Object};
 use crate::model::run::{LogChunk, RunStatus, Stream};
+use crate::ops::code::{diff, restore};
 use crate::ops::{results, runs};
 use crate::report::{self, console};
 use crate::request;
@@ -87,6 +88,24 @@ pub enum Run {
         #[arg(long, short, value_name = "FILE")]
         output: Option<PathBuf>,
     },
+    /// Show what differs between two runs: variables, controls, command, outputs, code and inputs
+    #[command(after_help = "Example:\n  exp run diff \"$BEST\" \"$RUN\"")]
+    Diff {
+        #[command(flatten)]
+        handle: Handle,
+        /// The run to compare it with
+        other: String,
+        #[command(flatten)]
+        shown: Shown,
+    },
+    /// Write a run's code and inputs into a folder, and print its command
+    #[command(after_help = "Example:\n  exp run restore \"$BEST\" best")]
+    Restore {
+        #[command(flatten)]
+        handle: Handle,
+        /// A new or empty folder
+        dir: PathBuf,
+    },
     /// Delete one run
     #[command(after_help = "Example:\n  exp run rm \"$RUN\"")]
     Rm {
@@ -125,9 +144,18 @@ impl Run {
             Self::Rm { handle } => context.run(&handle.run).and_then(|(store, id)| runs::remove(&store, &id)),
             Self::Show { handle, shown } => {
                 let (store, id) = context.run(&handle.run)?;
-                shown.print(&runs::details(&store, &id)?, |out, details| report::run::write_details(out, details, None))
+                shown.print(&runs::details(&store, &id)?, report::run::write_details)
             }
             Self::Get { handle, name, output } => get(context, &handle, &name, output.as_deref()),
+            Self::Diff { handle, other, shown } => {
+                let (store, id) = context.run(&handle.run)?;
+                shown.print(&diff::between(&store, &id, &store.resolve_run(&other)?)?, report::code::write_diff)
+            }
+            Self::Restore { handle, dir } => {
+                let (store, id) = context.run(&handle.run)?;
+                let restored = restore::restore(&store, &id, &dir)?;
+                print(|out| report::code::write_restored(out, &restored))
+            }
         }
     }
 }
@@ -182,8 +210,7 @@ impl List {
         if self.shown.format == Format::Json {
             return print_from_store(|out| {
                 store.read(|| {
-                    let ids = results::matching_runs(&store, &experiment.id, &self.request.0)?;
-                    report::write_json_list(out, ids.iter().map(|id| store.run(id)))
+                    report::write_json_list(out, results::matching_runs(&store, &experiment.id, &self.request.0)?)
                 })
             });
         }

@@ -6,9 +6,9 @@ use clap::{Args, ValueEnum};
 
 use super::context::{Context, print, print_from_store, print_line, read_input};
 use crate::analysis::comparison::Comparison;
-use crate::model::error::Result;
+use crate::model::error::{Result, refuse};
 use crate::model::text::counted;
-use crate::ops::results::{self, Scope};
+use crate::ops::frames::{self, Scope};
 use crate::ops::{export, import};
 use crate::report::{console, rows};
 
@@ -29,15 +29,19 @@ pub struct Export {
     /// In CSV, put no ' before text that a spreadsheet would evaluate
     #[arg(long)]
     raw: bool,
+    /// In JSON, add the kept files of the code and inputs, for `run restore` after an import
+    #[arg(long)]
+    code: bool,
 }
 
 impl Export {
     pub fn run(self, context: &Context) -> Result<()> {
         let (store, experiment) = context.experiment(&self.experiment)?;
         match self.format {
-            ExportFormat::Json => print_from_store(|out| export::write(&store, experiment, out)),
+            ExportFormat::Json => print_from_store(|out| export::write(&store, experiment, self.code, out)),
+            ExportFormat::Csv if self.code => refuse!("--code goes with --format json; CSV holds no files"),
             ExportFormat::Csv => {
-                let runs = Comparison::whole(results::frame(&store, &experiment.id, Scope::Every)?, |_| true);
+                let runs = Comparison::whole(frames::load(&store, &experiment.id, Scope::Every, false)?, |_| true);
                 print(|out| rows::write_csv(out, &runs, self.raw))
             }
         }

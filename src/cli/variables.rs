@@ -7,8 +7,8 @@ use super::flags::Flags;
 use crate::model::error::{Error, Result, refuse};
 use crate::model::experiment::Experiment;
 use crate::model::text::counted;
-use crate::ops::describe::Declared;
-use crate::ops::{experiments, plan};
+use crate::ops::experiments::{self, Setup};
+use crate::ops::{describe, plan};
 use crate::report::{console, experiment};
 use crate::request;
 use crate::store::Store;
@@ -53,7 +53,7 @@ pub enum Var {
         #[command(flatten)]
         shown: Shown,
     },
-    /// Remove a variable; runs keep their values
+    /// Remove a variable and its default; runs keep their values
     #[command(after_help = "Example:\n  exp var rm cot-eval strategy")]
     Rm {
         /// The experiment's name
@@ -68,30 +68,29 @@ impl Var {
         let (Self::Set { experiment, .. } | Self::List { experiment, .. } | Self::Rm { experiment, .. }) = &self;
         let (store, experiment) = context.experiment(experiment)?;
         match self {
-            Self::Set { request, .. } => match request.0.list()? {
-                variables if variables.is_empty() => refuse!("give --control NAME=VALUE or --independent NAME=A,B"),
-                variables => {
-                    let replans = experiments::has_independent(&variables);
-                    let ((), note) = store.write(|| {
-                        noting_growth(&store, &experiment.name, replans, || {
-                            experiments::set_variables(&store, &experiment.id, variables)?;
-                            if replans { experiments::reset_plan(&store, &experiment.id) } else { Ok(()) }
-                        })
-                    })?;
-                    note.iter().for_each(|note| console::note(note));
-                    Ok(())
+            Self::Set { request, .. } => {
+                let setup = Setup::declaring(&request.0)?;
+                if setup.is_empty() {
+                    refuse!("give --control NAME=VALUE, --independent NAME=A,B or --default NAME=VALUE");
                 }
-            },
-            Self::List { shown, .. } => {
-                shown.print(&Declared::of(&store.variables(&experiment.id)?), |out, declared| {
-                    let mut text = Vec::new();
-                    experiment::write_variables(&mut text, declared)?;
-                    if text.is_empty() {
-                        console::say("no variables");
-                    }
-                    Ok(out.write_all(text.trim_ascii_start())?)
-                })
+                let replans = experiments::has_independent(&setup.variables);
+                let ((), note) = store.write(|| {
+                    noting_growth(&store, &experiment.name, replans, || {
+                        experiments::open_or_create(&store, &experiment.name, setup)?;
+                        if replans { experiments::reset_plan(&store, &experiment.id) } else { Ok(()) }
+                    })
+                })?;
+                note.iter().for_each(|note| console::note(note));
+                Ok(())
             }
+            Self::List { shown, .. } => shown.print(&describe::declared(&store, &experiment.id)?, |out, declared| {
+                let mut text = Vec::new();
+                experiment::write_variables(&mut text, declared)?;
+                if text.is_empty() {
+                    console::say("no variables");
+                }
+                Ok(out.write_all(text.trim_ascii_start())?)
+            }),
             Self::Rm { name, .. } => experiments::unset(&store, &experiment.id, &name),
         }
     }

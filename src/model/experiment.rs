@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::ids::{ExperimentId, RunId};
 use super::point::{Point, Value};
+use super::run::Goal;
 use super::space::{Space, Spellings, distinct};
 use super::text::named_enum;
 use super::time::Timestamp;
@@ -129,4 +130,24 @@ pub struct Comment {
     pub run: Option<RunId>,
     pub body: String,
     pub added_at: Timestamp,
+}
+
+/// The goal that an experiment remembers.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct StoredGoal {
+    #[serde(flatten)]
+    pub goal: Goal,
+    /// Whether `exp.experiment` gave it, so that no sweep's goal replaces it.
+    pub is_declared: bool,
+}
+
+/// The command that last ran an experiment's plan.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Resume {
+    /// Where it ran.
+    pub folder: String,
+    /// The database's path from there, if it lay inside. By that the folder is found again after a move.
+    pub database: Option<String>,
+    /// Its arguments, without `--db`.
+    pub words: Vec<String>,
 }

@@ -1,5 +1,7 @@
 //! This module holds the types that every other layer shares.
 
+pub mod code;
+pub mod context;
 pub mod error;
 pub mod experiment;
 pub mod ids;

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::context::{Context, Outdated};
 use super::ids::{ExecId, RunId};
 use super::json::Object;
 use super::point::Texts;
@@ -69,7 +70,7 @@ named_enum!(
 );
 
 /// A goal names a metric and says whether more or less of it is better.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Goal {
     pub metric: String,
     pub maximize: bool,
@@ -102,17 +103,6 @@ impl Command {
     }
 }
 
-/// A context holds the controls, inputs and command that a run started under. Runs that agree share one stored copy.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Context {
-    pub controls: Texts,
-    /// This maps the path of each input file to its SHA-256.
-    pub inputs: Texts,
-    /// This is a hash of the command before its placeholders are filled.
-    #[serde(rename = "recipe")]
-    pub command_fingerprint: Option<String>,
-}
-
 /// A run is one attempt at one point, with its result and its provenance.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Run {
@@ -138,6 +128,14 @@ pub struct Run {
     pub slurm_job: Option<String>,
     /// This is the process that launched the run, or `None` for a run made by hand.
     pub exec: Option<ExecId>,
+    /// This is why the run is no longer current. It is worked out for each reader, and never stored.
+    #[serde(default)]
+    pub outdated: Option<Outdated>,
+    #[serde(skip)]
+    pub context: Context,
+    /// This is a salted hash of all that the child was given, but for its id and slot.
+    #[serde(skip)]
+    pub invocation: Option<i64>,
 }
 
 /// An exec records one `exp exec` or `exp sweep` process, and so the provenance that its runs share.

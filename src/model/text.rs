@@ -164,3 +164,20 @@ macro_rules! named_enum {
     };
 }
 pub(crate) use named_enum;
+
+/// Formats bytes as lower-case hexadecimal digits.
+pub fn hex(bytes: &[u8]) -> String {
+    let digit = |nibble: u8| char::from(b"0123456789abcdef"[usize::from(nibble)]);
+    bytes.iter().flat_map(|byte| [digit(byte >> 4), digit(byte & 15)]).collect()
+}
+
+/// Lists a few names for a message, as in `a.py, b.py and 3 more`.
+pub fn a_few<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
+    const LISTED: usize = 5;
+    let mut names = names.into_iter();
+    let listed: Vec<String> = names.by_ref().take(LISTED).map(|name| excerpt(name.as_ref(), 80)).collect();
+    match names.count() {
+        0 => listed.join(", "),
+        more => format!("{} and {} more", listed.join(", "), number::grouped(more as u64)),
+    }
+}

@@ -33,6 +33,11 @@ impl Timestamp {
         }
     }
 
+    /// Returns the time, or `None` if the text is not a valid one.
+    pub fn time(&self) -> Option<SystemTime> {
+        DateTime::parse_from_rfc3339(&self.0).ok().map(SystemTime::from)
+    }
+
     /// Returns the seconds from this time to `end`, or `None` if either is not a valid time.
     pub fn seconds_until(&self, end: &Self) -> Option<f64> {
         seconds_between(&self.0, &end.0)

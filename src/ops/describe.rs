@@ -3,20 +3,22 @@
 use indexmap::IndexMap;
 use serde::Serialize;
 
-use super::progress::{self, Listing};
+use super::code::versions::{self, Version};
+use super::progress::{self, Listing, Progress};
+use super::resume;
 use crate::model::error::Result;
 use crate::model::experiment::{Experiment, Role, Variable, Variables};
-use crate::model::ids::RunId;
+use crate::model::ids::{ExecId, ExperimentId, RunId};
 use crate::model::json::{View, members};
 use crate::model::number;
 use crate::model::point::{Point, Texts};
-use crate::model::run::RunStatus;
+use crate::model::run::{Goal, RunStatus};
 use crate::store::{Scan, Store};
 
 /// The JSON form lists this many remaining points unless all are asked for.
 pub const LISTED: usize = 1000;
 
-/// This is a control variable as it is reported.
+/// This is a control or a default as it is reported.
 #[derive(Serialize)]
 pub struct Control {
     pub name: String,
@@ -38,6 +40,7 @@ pub struct Independent {
 pub struct Declared {
     pub controls: Vec<Control>,
     pub independents: Vec<Independent>,
+    pub defaults: Vec<Control>,
 }
 
 /// A status holds an experiment's progress and its variables.
@@ -47,6 +50,10 @@ pub struct Status {
     pub listing: Listing,
     #[serde(flatten)]
     pub declared: Declared,
+    pub goal: Option<Goal>,
+    /// This is the command that last ran the plan, for a shell in the working directory.
+    pub resume_command: Option<String>,
+    pub versions: Vec<Version>,
 }
 
 /// A description adds to a status the keys of the outputs and the points that remain.
@@ -60,10 +67,13 @@ pub struct Description {
     /// These are the earliest completed runs, each with its variables.
     #[serde(skip)]
     pub completed: Vec<(RunId, Texts)>,
+    /// This names the script that launched the latest run, if a script did.
+    #[serde(skip)]
+    pub script: Option<String>,
 }
 
 impl Declared {
-    pub fn of(variables: &Variables) -> Self {
+    pub fn of(variables: &Variables, defaults: &Point) -> Self {
         let control = |variable: &Variable| Control { name: variable.name.to_string(), value: variable.list() };
         let independent = |variable: &Variable| Independent {
             name: variable.name.to_string(),
@@ -73,16 +83,37 @@ impl Declared {
         Self {
             controls: variables.with_role(Role::Control).map(control).collect(),
             independents: variables.with_role(Role::Independent).map(independent).collect(),
+            defaults: defaults
+                .pairs()
+                .map(|(name, value)| Control { name: name.into(), value: value.into() })
+                .collect(),
         }
+    }
+}
+
+/// Reads what an experiment declares.
+pub fn declared(store: &Store, id: &ExperimentId) -> Result<Declared> {
+    Ok(Declared::of(&store.variables(id)?, &store.defaults(id)?))
+}
+
+impl Status {
+    fn new(store: &Store, experiment: Experiment, progress: Progress) -> Result<Self> {
+        let id = &experiment.id;
+        Ok(Self {
+            declared: declared(store, id)?,
+            goal: store.goal(id)?.map(|stored| stored.goal),
+            resume_command: resume::command(store, id)?,
+            versions: versions::list(store, id)?,
+            listing: Listing::new(experiment, progress),
+        })
     }
 }
 
 /// Reads an experiment's status from one snapshot.
 pub fn status(store: &Store, experiment: Experiment) -> Result<Status> {
     store.read(|| {
-        let declared = Declared::of(&store.variables(&experiment.id)?);
         let progress = progress::measure(store, &experiment.id, 0)?;
-        Ok(Status { listing: Listing::new(experiment, progress), declared })
+        Status::new(store, experiment, progress)
     })
 }
 
@@ -94,7 +125,11 @@ pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<
             |name: &String| variables.0.iter().position(|variable| *variable.name == **name).unwrap_or(usize::MAX);
         let mut output_types = IndexMap::new();
         let mut completed = Vec::new();
+        let mut last_exec = ExecId(String::new());
         let progress = progress::measure_visiting(store, &experiment.id, listed, Scan::ALL, |row| {
+            if let Some(exec) = row.exec() {
+                exec.clone_into(&mut last_exec.0);
+            }
             if row.status != RunStatus::Completed {
                 return;
             }
@@ -112,7 +147,8 @@ pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<
             output_types,
             remaining_combinations: progress.remaining.iter().map(Point::texts).collect(),
             completed,
-            status: Status { listing: Listing::new(experiment, progress), declared: Declared::of(&variables) },
+            script: store.exec(&last_exec)?.filter(|exec| exec.script.is_some()).map(|exec| exec.script_name),
+            status: Status::new(store, experiment, progress)?,
         })
     })
 }

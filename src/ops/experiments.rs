@@ -1,12 +1,14 @@
 //! Creating, changing and deleting experiments.
 
 use crate::model::error::{Result, refuse};
-use crate::model::experiment::{Comment, Experiment, ExperimentStatus, Origin, Role, Variable};
+use crate::model::experiment::{Comment, Experiment, ExperimentStatus, Origin, Role, StoredGoal, Variable};
 use crate::model::ids::{self, ExperimentId, RunId};
-use crate::model::point::REP;
+use crate::model::point::{Point, REP};
+use crate::model::run::Goal;
 use crate::model::space::check_size;
 use crate::model::text::suggest;
 use crate::model::time::Timestamp;
+use crate::request;
 use crate::store::Store;
 
 /// What a template proposes.
@@ -21,8 +23,23 @@ pub struct Setup {
     pub description: Option<String>,
     pub suggestions: Option<Suggestions>,
     pub variables: Vec<Variable>,
+    pub defaults: Point,
+    pub goal: Option<Goal>,
     /// Whether independents among `variables` push out the suggested ones.
     pub replaces_suggestions: bool,
+}
+
+impl Setup {
+    /// A set-up that declares variables and defaults, and nothing else.
+    pub fn declaring(request: &request::Variables) -> Result<Self> {
+        Ok(Self { variables: request.list()?, defaults: Point(request.defaults.clone()), ..Self::default() })
+    }
+
+    /// Whether it changes nothing in an experiment that exists.
+    pub fn is_empty(&self) -> bool {
+        let declares_nothing = self.variables.is_empty() && self.defaults.0.is_empty();
+        declares_nothing && self.description.is_none() && self.suggestions.is_none() && self.goal.is_none()
+    }
 }
 
 pub fn check_name(name: &str) -> Result<()> {
@@ -41,8 +58,7 @@ pub fn create(store: &Store, name: &str, setup: Setup) -> Result<Experiment> {
 
 pub fn open_or_create(store: &Store, name: &str, setup: Setup) -> Result<Experiment> {
     check_name(name)?;
-    let changes_nothing = setup.description.is_none() && setup.suggestions.is_none() && setup.variables.is_empty();
-    if let Some(experiment) = store.find_experiment(name)?.filter(|_| changes_nothing) {
+    if let Some(experiment) = store.find_experiment(name)?.filter(|_| setup.is_empty()) {
         return Ok(experiment);
     }
     store.write(|| {
@@ -66,6 +82,10 @@ pub fn open_or_create(store: &Store, name: &str, setup: Setup) -> Result<Experim
             })?;
         }
         set_variables(store, &experiment.id, setup.variables)?;
+        set_defaults(store, &experiment.id, &setup.defaults)?;
+        if let Some(goal) = setup.goal {
+            store.set_goal(&experiment.id, &StoredGoal { goal, is_declared: true })?;
+        }
         Ok(experiment)
     })
 }
@@ -91,11 +111,14 @@ fn suggest_variables(store: &Store, id: &ExperimentId, mut suggested: Vec<Variab
 
 fn drop_independents(store: &Store, id: &ExperimentId, unwanted: impl Fn(&Variable) -> bool) -> Result<()> {
     let variables = store.variables(id)?;
-    variables.with_role(Role::Independent).filter(|old| unwanted(old)).try_for_each(|old| unset(store, id, &old.name))
+    variables
+        .with_role(Role::Independent)
+        .filter(|old| unwanted(old))
+        .try_for_each(|old| remove_variable(store, id, old))
 }
 
 /// Declares variables. A change to the independents makes their cross product the plan again.
-pub fn set_variables(store: &Store, id: &ExperimentId, variables: Vec<Variable>) -> Result<()> {
+fn set_variables(store: &Store, id: &ExperimentId, variables: Vec<Variable>) -> Result<()> {
     store.write(|| {
         let declared = store.variables(id)?;
         let (spellings, mut replans) = (declared.spellings(), false);
@@ -112,10 +135,56 @@ pub fn set_variables(store: &Store, id: &ExperimentId, variables: Vec<Variable>)
             if old != Some(&variable) {
                 replans |= old.into_iter().chain([&variable]).any(|either| either.role == Role::Independent);
                 store.save_variable(id, &variable)?;
+                if variable.role == Role::Control && old.is_none_or(|old| old.role != Role::Control) {
+                    assume_control(store, id, &variable.name, &variable.list())?;
+                }
             }
         }
         if replans { reset_plan(store, id) } else { Ok(()) }
     })
+}
+
+/// Takes a new control to have had its first value in the runs that exp has launched so far.
+fn assume_control(store: &Store, id: &ExperimentId, name: &str, value: &str) -> Result<()> {
+    let mut lacking = Vec::new();
+    store.each_context(id, |context_id, context, _| {
+        if context.takes_assumptions()
+            && !context.controls.contains_key(name)
+            && !context.assumed.controls.contains_key(name)
+        {
+            lacking.push((context_id, context.assumed));
+        }
+        Ok(())
+    })?;
+    for (context_id, mut assumed) in lacking {
+        assumed.controls.insert(name.to_owned(), value.to_owned());
+        store.set_assumed(context_id, &assumed)?;
+    }
+    Ok(())
+}
+
+/// Sets the values that count for runs which lack a variable.
+fn set_defaults(store: &Store, id: &ExperimentId, defaults: &Point) -> Result<()> {
+    if defaults.get(REP).is_some() {
+        refuse!("'rep' numbers the repeats of a point, and a run without it is repeat 1; it takes no default");
+    }
+    defaults.0.iter().try_for_each(|(name, value)| store.set_default(id, name, value))
+}
+
+/// The goal that the options name, or else the one that the experiment remembers.
+pub fn goal(store: &Store, id: &ExperimentId, options: &request::GoalOptions) -> Result<Goal> {
+    match store.goal(id)? {
+        Some(remembered) if options.is_empty() => Ok(remembered.goal),
+        _ => options.require(),
+    }
+}
+
+/// Remembers the goal of a sweep or a search, unless the experiment has declared its own.
+pub fn remember_goal(store: &Store, id: &ExperimentId, goal: &Goal) -> Result<()> {
+    if store.goal(id)?.is_some_and(|old| old.is_declared || old.goal == *goal) {
+        return Ok(());
+    }
+    store.write(|| store.set_goal(id, &StoredGoal { goal: goal.clone(), is_declared: false }))
 }
 
 /// Makes the cross product of the independents the plan.
@@ -124,14 +193,23 @@ pub fn reset_plan(store: &Store, id: &ExperimentId) -> Result<()> {
     store.clear_plan(id, None, None)
 }
 
+fn remove_variable(store: &Store, id: &ExperimentId, variable: &Variable) -> Result<()> {
+    store.delete_variable(id, &variable.name)?;
+    if variable.role == Role::Independent { store.clear_plan(id, None, None) } else { Ok(()) }
+}
+
+/// Removes a variable, its default, or both.
 pub fn unset(store: &Store, id: &ExperimentId, name: &str) -> Result<()> {
     store.write(|| {
         let declared = store.variables(id)?;
-        let Some(variable) = declared.get(name) else {
-            refuse!("no variable named '{name}'{}", suggest(name, declared.0.iter().map(|variable| &variable.name)));
-        };
-        store.delete_variable(id, name)?;
-        if variable.role == Role::Independent { store.clear_plan(id, None, None) } else { Ok(()) }
+        let had_default = store.delete_default(id, name)?;
+        match declared.get(name) {
+            Some(variable) => remove_variable(store, id, variable),
+            None if had_default => Ok(()),
+            None => {
+                refuse!("no variable named '{name}'{}", suggest(name, declared.0.iter().map(|variable| &variable.name)))
+            }
+        }
     })
 }
 

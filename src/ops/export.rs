@@ -7,12 +7,16 @@ use base64::engine::general_purpose::STANDARD;
 use base64::write::EncoderWriter;
 use serde::{Deserialize, Serialize};
 
+use super::code::transfer;
+use super::outdated::RunReader;
 use super::{progress, runs};
+use crate::model::code::Code;
+use crate::model::context::{Assumed, Context};
 use crate::model::error::Result;
-use crate::model::experiment::{Comment, Experiment, Origin, PlanPart, Role, Variable};
+use crate::model::experiment::{Comment, Experiment, Origin, PlanPart, Role, StoredGoal, Variable};
 use crate::model::ids::RunId;
 use crate::model::json::Object;
-use crate::model::point::Kind;
+use crate::model::point::{Kind, Texts, Value};
 use crate::model::run::{Exec, LogChunk, Run, Stream};
 use crate::store::Store;
 
@@ -28,6 +32,27 @@ pub struct Head {
     pub plan: Vec<PlanPart>,
     pub execs: Vec<Exec>,
     pub comments: Vec<Comment>,
+    #[serde(default)]
+    pub goal: Option<StoredGoal>,
+    #[serde(default)]
+    pub defaults: Vec<(String, Value)>,
+    /// These are the hashes that the inputs had when they were last seen.
+    #[serde(default)]
+    pub inputs: Texts,
+}
+
+/// This is what an export holds of a run to tell whether it is current.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Lineage {
+    pub code: Option<Code>,
+    pub env_hash: Option<String>,
+    pub invocation: Option<i64>,
+    #[serde(skip_serializing_if = "Assumed::is_empty")]
+    pub assumed: Assumed,
+    /// These are the runs that it redid.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub replaces: Vec<RunId>,
 }
 
 /// This is a variable in an export, with its values and their types in parallel lists.
@@ -57,6 +82,8 @@ pub struct ExportedLog {
 struct ExportedRun {
     #[serde(flatten)]
     run: Run,
+    #[serde(flatten)]
+    lineage: Lineage,
     steps: Vec<Object>,
     logs: Vec<ExportedLog>,
 }
@@ -79,8 +106,8 @@ fn open_object(out: &mut dyn Write, object: &impl Serialize, key: &str) -> Resul
     Ok(write!(out, "{},\"{key}\":", json.strip_suffix('}').unwrap_or(&json))?)
 }
 
-/// Writes the export of an experiment from one snapshot.
-pub fn write(store: &Store, mut experiment: Experiment, out: &mut dyn Write) -> Result<()> {
+/// Writes the export of an experiment from one snapshot. Only `with_code` adds the content of its code and inputs.
+pub fn write(store: &Store, mut experiment: Experiment, with_code: bool, out: &mut dyn Write) -> Result<()> {
     store.read(|| {
         let id = experiment.id.clone();
         experiment.status = progress::measure(store, &id, 0)?.status;
@@ -91,24 +118,33 @@ pub fn write(store: &Store, mut experiment: Experiment, out: &mut dyn Write) -> 
             plan: store.plan_parts(&id)?,
             execs: store.execs_of(&id)?,
             comments: store.comments(&id)?,
+            goal: store.goal(&id)?,
+            defaults: store.defaults(&id)?.0.into_iter().map(|(name, value)| (name.to_string(), value)).collect(),
+            inputs: store.inputs(&id)?.into_iter().map(|(path, hash, _)| (path, hash)).collect(),
         };
+        let reader = RunReader::new(store, &id)?;
         open_object(out, &head, "runs")?;
         out.write_all(b"[")?;
         for (at, run) in store.run_ids(&id, None)?.iter().enumerate() {
             out.write_all(if at == 0 { b"\n" } else { b",\n" })?;
-            write_run(store, run, &head.execs, out)?;
+            write_run(store, reader.read_as_stored(run)?, &head.execs, out)?;
         }
-        Ok(out.write_all(b"\n]}\n")?)
+        out.write_all(b"\n],")?;
+        transfer::write(store, &id, with_code, out)?;
+        Ok(out.write_all(b"}\n")?)
     })
 }
 
 /// Writes one run with its steps, logs and artifacts.
-fn write_run(store: &Store, id: &RunId, execs: &[Exec], out: &mut dyn Write) -> Result<()> {
-    let mut run = store.run(id)?;
+fn write_run(store: &Store, mut run: Run, execs: &[Exec], out: &mut dyn Write) -> Result<()> {
+    let id = &run.id.clone();
+    let Context { code, env, assumed, .. } = std::mem::take(&mut run.context);
+    let lineage =
+        Lineage { code, env_hash: env, invocation: run.invocation, assumed, replaces: store.replacements_by(id)? };
     runs::fill_place(&mut run, |id| execs.iter().find(|exec| exec.id == *id));
     let chunks = [store.log(id, Stream::Stdout, 0)?, store.log(id, Stream::Stderr, 0)?];
     let logs = chunks.into_iter().flatten().map(log).collect();
-    open_object(out, &ExportedRun { run, steps: store.steps(id)?, logs }, "artifacts")?;
+    open_object(out, &ExportedRun { run, lineage, steps: store.steps(id)?, logs }, "artifacts")?;
     out.write_all(b"[")?;
     for (at, artifact) in store.artifacts(id)?.iter().enumerate() {
         out.write_all(if at == 0 { b"" } else { b"," })?;

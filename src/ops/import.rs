@@ -9,13 +9,15 @@ use base64::read::DecoderReader;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use super::export::{ExportedLog, ExportedVariable, FORMAT, Head};
+use super::code::transfer::{self, ExportedContent, ExportedSet};
+use super::export::{ExportedLog, ExportedVariable, FORMAT, Head, Lineage};
 use crate::input::document;
+use crate::model::context::Context;
 use crate::model::error::{Error, Result, refuse};
 use crate::model::experiment::{Experiment, Variable};
 use crate::model::ids::{self, ExperimentId, RunId};
 use crate::model::json::{MAX_DEPTH, Object};
-use crate::model::point::{self, Value};
+use crate::model::point::{self, Texts, Value};
 use crate::model::run::{Artifact, Failure, LogChunk, Run, RunStatus};
 use crate::store::Store;
 
@@ -28,6 +30,14 @@ struct Outline<'a> {
     format: u32,
     #[serde(borrow)]
     runs: Vec<&'a RawValue>,
+}
+
+/// These are the files of an export's code and inputs.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Files {
+    file_sets: Vec<ExportedSet>,
+    contents: Vec<ExportedContent>,
 }
 
 /// These are the steps, logs and artifacts of an exported run.
@@ -81,7 +91,8 @@ impl Export {
     /// Imports the experiment in one transaction, and returns it with its number of runs. Under a new `name` it may
     /// stand beside its original, and then gets new ids.
     pub fn store(self, store: &Store, name: Option<&str>) -> Result<(Experiment, usize)> {
-        let Head { mut experiment, variables, plan, execs, comments, .. } = self.head;
+        let Head { mut experiment, variables, plan, execs, comments, goal, defaults, inputs, .. } = self.head;
+        let files: Files = parse(&self.json, "its code")?;
         let runs = parse::<Outline>(&self.json, "the file")?.runs;
         experiment.name = name.map_or(experiment.name, str::to_owned);
         super::experiments::check_name(&experiment.name)?;
@@ -105,9 +116,18 @@ impl Export {
             variables.into_iter().try_for_each(|exported| store.save_variable(id, &variable(exported)?))?;
             plan.iter().try_for_each(|part| store.add_plan_part(id, None, part.kind, &part.space))?;
             execs.iter().try_for_each(|exec| store.add_exec(exec, None))?;
-            for (json, number) in runs.iter().zip(1..) {
-                store_run(store, id, json.get(), &format!("run {number}"), &mut rename)?;
+            goal.iter().try_for_each(|goal| store.set_goal(id, goal))?;
+            for (name, value) in &defaults {
+                point::check_name(name)?;
+                store.set_default(id, name, value)?;
             }
+            transfer::store(store, files.file_sets, files.contents)?;
+            let mut last_inputs = Texts::new();
+            for (json, number) in runs.iter().zip(1..) {
+                last_inputs.extend(store_run(store, id, json.get(), &format!("run {number}"), &mut rename)?);
+            }
+            last_inputs.extend(inputs);
+            last_inputs.iter().try_for_each(|(path, hash)| store.add_input_version(id, path, hash, ""))?;
             for mut comment in comments {
                 rename(&mut comment.id);
                 if let Some(run) = &mut comment.run {
@@ -133,14 +153,14 @@ fn variable(ExportedVariable { name, role, origin, values, types }: ExportedVari
     Ok(Variable { name: name.into(), role, origin, values })
 }
 
-/// Imports one run with its attachments. `rename` replaces the ids in a copy.
+/// Imports one run with its attachments, and returns its inputs. `rename` replaces the ids in a copy.
 fn store_run(
     store: &Store,
     experiment: &ExperimentId,
     json: &str,
     what: &str,
     rename: &mut dyn FnMut(&mut String),
-) -> Result<()> {
+) -> Result<Texts> {
     let mut run: Run = parse(json, what)?;
     let attachments: Attachments = parse(json, what)?;
     if !ids::is_valid(&run.id.0) {
@@ -159,14 +179,33 @@ fn store_run(
     for object in [&run.output, &run.journal].into_iter().flatten() {
         Object::default().merge(object.clone())?;
     }
+    let Lineage { code, env_hash, invocation, assumed, replaces } = parse(json, what)?;
+    run.invocation = invocation;
+    run.context = Context {
+        controls: run.controls.clone(),
+        inputs: run.inputs.clone(),
+        command_fingerprint: run.command_fingerprint.clone(),
+        env: env_hash,
+        code,
+        assumed,
+        is_imported: true,
+    };
     store.restore_run(experiment, &run)?;
+    for mut earlier in replaces {
+        rename(&mut earlier.0);
+        if earlier == run.id || store.find_run_state(&earlier)?.is_none_or(|state| state.experiment != *experiment) {
+            refuse!("{what} replaces the run {earlier}, which the export does not have before it");
+        }
+        store.add_replacement(&earlier, &run.id)?;
+    }
     store.append_steps(&run.id, &attachments.steps.iter().map(Object::text).collect::<Vec<_>>())?;
     for ExportedLog { stream, start, text, base64 } in attachments.logs {
         let decoded = STANDARD.decode(base64.unwrap_or_default());
         let decoded = decoded.map_err(|error| Error::invalid(format!("{what} has a damaged log: {error}")))?;
         store.append_log(&run.id, &LogChunk { stream, start, bytes: text.map_or(decoded, String::into_bytes) })?;
     }
-    attachments.artifacts.iter().try_for_each(|json| store_artifact(store, &run.id, json.get(), what, rename))
+    attachments.artifacts.iter().try_for_each(|json| store_artifact(store, &run.id, json.get(), what, rename))?;
+    Ok(run.inputs)
 }
 
 /// Imports one artifact, after checking its size.

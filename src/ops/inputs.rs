@@ -13,6 +13,9 @@ use sha2::{Digest, Sha256};
 
 use crate::files::{self, DatabaseFiles};
 use crate::model::error::{Doing, Result};
+use crate::model::ids::ExperimentId;
+use crate::model::text::hex;
+use crate::store::Store;
 
 /// File times are coarse, so a file this fresh could change again and look the same.
 const SETTLED: Duration = Duration::from_millis(50);
@@ -63,6 +66,11 @@ impl Hashes {
         Ok(hash)
     }
 
+    /// The hash of an input, looked for here and then in `folder`, or `None` if it is in neither.
+    pub fn seen_from(&self, folder: &str, path: &str) -> Option<Rc<str>> {
+        self.of(Path::new(path)).or_else(|_| self.of(&Path::new(folder).join(path))).ok()
+    }
+
     /// Like [`Self::of`], with an error that names the input.
     pub fn of_input(&self, path: &str) -> Result<Rc<str>> {
         self.of(Path::new(path)).doing(|| format!("read the input {path}"))
@@ -103,20 +111,44 @@ impl Hashes {
     }
 
     fn of_folder(&self, folder: &Path) -> io::Result<String> {
-        let mut entries = fs::read_dir(folder)?.collect::<io::Result<Vec<_>>>()?;
-        entries.retain(|entry| !BY_PRODUCTS.iter().any(|name| entry.file_name() == *name));
-        let database = DatabaseFiles::now();
-        entries.retain(|entry| !database.contains(&entry.path(), entry.path().metadata().ok().as_ref()));
-        entries.sort_by_key(fs::DirEntry::file_name);
         let mut hasher = Sha256::new();
-        for entry in entries {
-            // A link to a folder could lead in a circle.
-            let is_loose_link = entry.file_type()?.is_symlink() && !entry.path().is_file();
-            let hash = if is_loose_link { String::new() } else { self.compute(&entry.path())? };
+        for entry in entries(folder)? {
+            let hash = if is_loose_link(&entry) { String::new() } else { self.compute(&entry.path())? };
             hasher.update([entry.file_name().as_encoded_bytes(), b"\0", hash.as_bytes(), b"\0"].concat());
         }
         Ok(hex(&hasher.finalize()))
     }
+
+    /// The files in a folder and below that can be read, by their paths within it, with their hashes.
+    pub fn files_in(&self, top: &Path) -> impl Iterator<Item = (String, String)> {
+        let (mut folders, mut files) = (vec![top.to_owned()], Vec::new());
+        while let Some(folder) = folders.pop() {
+            for entry in entries(&folder).into_iter().flatten().filter(|entry| !is_loose_link(entry)) {
+                let path = entry.path();
+                if path.is_dir() {
+                    folders.push(path);
+                } else if let (Ok(inside), Ok(hash)) = (path.strip_prefix(top), self.compute(&path)) {
+                    files.push((inside.to_string_lossy().into_owned(), hash));
+                }
+            }
+        }
+        files.into_iter()
+    }
+}
+
+/// What a folder holds that counts as input, in order.
+fn entries(folder: &Path) -> io::Result<Vec<fs::DirEntry>> {
+    let mut entries = fs::read_dir(folder)?.collect::<io::Result<Vec<_>>>()?;
+    entries.retain(|entry| !BY_PRODUCTS.iter().any(|name| entry.file_name() == *name));
+    let database = DatabaseFiles::now();
+    entries.retain(|entry| !database.contains(&entry.path(), entry.path().metadata().ok().as_ref()));
+    entries.sort_by_key(fs::DirEntry::file_name);
+    Ok(entries)
+}
+
+/// Whether it is a link to anything but a file. One to a folder could lead in a circle.
+fn is_loose_link(entry: &fs::DirEntry) -> bool {
+    entry.file_type().is_ok_and(|kind| kind.is_symlink()) && !entry.path().is_file()
 }
 
 /// Enough of a hash to tell texts apart.
@@ -124,6 +156,29 @@ pub fn fingerprint(text: &str) -> String {
     hex(&Sha256::digest(text)[..8])
 }
 
-fn hex(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+/// Records the hashes that inputs have just been seen to have, where they differ from those seen last.
+pub fn record<'a>(store: &Store, id: &ExperimentId, seen: impl IntoIterator<Item = (&'a str, &'a str)>) -> Result<()> {
+    let mut changed = Vec::new();
+    for (path, hash) in seen {
+        if store.input_hash(id, path, i64::MAX)?.as_deref() != Some(hash) {
+            changed.push((path, hash));
+        }
+    }
+    if changed.is_empty() {
+        return Ok(());
+    }
+    let here = std::env::current_dir().unwrap_or_default();
+    store.write(|| {
+        changed.iter().try_for_each(|(path, hash)| store.add_input_version(id, path, hash, &here.to_string_lossy()))
+    })
+}
+
+/// Looks at every input that an experiment has ever had, and records those that have changed.
+pub fn look_at_all(store: &Store, id: &ExperimentId, hashes: &Hashes) -> Result<()> {
+    for (path, last, folder) in store.inputs(id)? {
+        if let Some(now) = hashes.seen_from(&folder, &path).filter(|now| **now != last) {
+            store.write(|| store.add_input_version(id, &path, &now, &folder))?;
+        }
+    }
+    Ok(())
 }

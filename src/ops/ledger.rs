@@ -1,20 +1,25 @@
 //! Which points are done, and which are someone else's: the one place that decides it.
 
-use std::collections::{BTreeSet, HashMap};
-use std::path::Path;
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::rc::Rc;
 
 use super::inputs::Hashes;
+use super::outdated::{Present, Start};
+use crate::model::code::Code;
+use crate::model::context::{Assumed, Context};
 use crate::model::error::Result;
 use crate::model::ids::{ExecId, ExperimentId, RunId};
 use crate::model::point::{PointKey, REP, Texts};
-use crate::model::run::{Context, RunStatus};
+use crate::model::run::RunStatus;
 use crate::model::space::Shape;
-use crate::store::{RunRow, Scan, Store};
+use crate::model::text::counted;
+use crate::store::{NewRun, RunRow, Scan, Store};
 
 /// What a run means for its point. A point takes the highest state among its runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum State {
+    /// It has no bearing on the point, since it was replaced, is being redone, or was never finished.
+    Void,
     Failed,
     /// A live process is running it, or has just tried to.
     Taken,
@@ -32,17 +37,20 @@ pub struct Entry {
     /// Whether the run started before one of today's controls was set.
     pub lacks_control: bool,
     pub was_cut_short: bool,
-    context: u32,
+    /// The salted hash of all that the child was given, or 0 if that is not known.
+    pub invocation: i64,
+    /// The id of its context, or 0 if it has none.
+    pub context: u32,
     /// The index in [`Ledger::earlier`] of the run before it at the same point.
     previous: Option<u32>,
 }
 
-/// What a run started under, and how its controls differ from today's.
-struct ContextDiff {
-    context: Context,
-    /// The folder of the process that launched the run.
+/// What runs started under, and what else the ledger needs to know of that.
+struct KnownContext {
+    start: Start,
+    /// The folder of the process that launched them.
     folder: String,
-    changed_controls: Vec<String>,
+    /// Today's controls that they are not known to have had.
     new_controls: Vec<String>,
 }
 
@@ -62,14 +70,20 @@ pub struct ResumePolicy {
 pub struct Ledger {
     pub experiment: ExperimentId,
     pub shapes: BTreeSet<Shape>,
-    pub controls: Texts,
+    pub present: Present,
     policy: ResumePolicy,
     hashes: Rc<Hashes>,
     /// The latest run of each point.
     latest: HashMap<PointKey, Entry>,
     earlier: Vec<Entry>,
-    contexts: HashMap<i64, ContextDiff>,
+    /// The runs that would stand for a point but for a changed control.
+    under_other_controls: HashMap<PointKey, Vec<Entry>>,
+    contexts: HashMap<i64, KnownContext>,
+    /// The places of the runs that have been replaced, or are about to be.
+    replaced: HashSet<i64>,
     alive: HashMap<String, bool>,
+    /// For each variable of the shapes, how many runs of other processes are done without it, or `None` once a run has it.
+    lacking: BTreeMap<Rc<str>, Option<u64>>,
     /// The last run that was read.
     newest: Option<(i64, RunId)>,
     /// Whether the runs that were there at the start have been read.
@@ -80,57 +94,119 @@ impl Ledger {
     pub fn new(
         experiment: &ExperimentId,
         shapes: BTreeSet<Shape>,
-        controls: Texts,
+        present: Present,
         policy: ResumePolicy,
         hashes: Rc<Hashes>,
     ) -> Self {
         Self {
+            lacking: shapes.iter().flatten().map(|name| (name.clone(), Some(0))).collect(),
             experiment: experiment.clone(),
             shapes,
-            controls,
+            present,
             policy,
             hashes,
             latest: HashMap::new(),
             earlier: Vec::new(),
+            under_other_controls: HashMap::new(),
             contexts: HashMap::new(),
+            replaced: HashSet::new(),
             alive: HashMap::new(),
             newest: None,
             is_loaded: false,
         }
     }
 
-    /// The runs of a point whose inputs have not changed, newest first.
-    fn entries(&self, key: PointKey) -> impl Iterator<Item = Entry> {
+    /// The runs of a point under today's controls, whatever their inputs, newest first.
+    pub fn all_entries(&self, key: PointKey) -> impl Iterator<Item = Entry> {
         let previous = |entry: &Entry| entry.previous.map(|at| self.earlier[at as usize]);
         std::iter::successors(self.latest.get(&key).copied(), previous)
-            .filter(|entry| !self.inputs_changed(entry.context.into()))
+    }
+
+    /// The runs of a point under other controls than today's, each with those that it had.
+    pub fn entries_under_other_controls(&self, key: PointKey) -> impl Iterator<Item = (Entry, &Texts)> {
+        let entries = self.under_other_controls.get(&key).into_iter().flatten();
+        entries.filter_map(|entry| Some((*entry, &self.contexts.get(&entry.context.into())?.start.controls)))
+    }
+
+    /// The runs of a point under today's controls and inputs, newest first.
+    pub fn entries(&self, key: PointKey) -> impl Iterator<Item = Entry> {
+        self.all_entries(key).filter(|entry| !self.inputs_changed(entry.context.into()))
     }
 
     /// The run that decides the state of a point: the newest of those with the highest state.
     pub fn get(&self, key: PointKey) -> Option<Entry> {
-        self.entries(key).max_by_key(|entry| (entry.state, entry.seq))
+        self.entries(key).filter(|entry| entry.state != State::Void).max_by_key(|entry| (entry.state, entry.seq))
     }
 
     /// What a run started under.
     pub fn context(&self, entry: Entry) -> Option<&Context> {
-        Some(&self.contexts.get(&entry.context.into())?.context)
+        Some(&self.contexts.get(&entry.context.into())?.start.context)
     }
 
-    /// A file that cannot be found from here is not known to have changed.
+    /// Compares with the files as they are, which for the runner is what it has just recorded of them.
     fn inputs_changed(&self, context: i64) -> bool {
-        let Some(ContextDiff { context, folder, .. }) = self.contexts.get(&context) else { return false };
-        context.inputs.iter().any(|(path, kept)| {
-            let now = self.hashes.of(Path::new(path)).or_else(|_| self.hashes.of(&Path::new(folder).join(path)));
-            now.is_ok_and(|now| *now != **kept)
+        let Some(KnownContext { start, folder, .. }) = self.contexts.get(&context) else { return false };
+        start.has_changed_input(|path| self.hashes.seen_from(folder, path))
+    }
+
+    /// Whether the run at `seq` has been replaced, or is to be by this process.
+    pub fn is_replaced(&self, seq: i64) -> bool {
+        self.replaced.contains(&seq)
+    }
+
+    fn update(&mut self, key: PointKey, mut change: impl FnMut(&mut Entry)) {
+        let Some(latest) = self.latest.get_mut(&key) else { return };
+        change(latest);
+        let mut previous = latest.previous;
+        while let Some(entry) = previous.map(|at| &mut self.earlier[at as usize]) {
+            change(entry);
+            previous = entry.previous;
+        }
+    }
+
+    /// Makes a point that is done one to do again. Its next run replaces those that it has.
+    pub fn reopen(&mut self, key: PointKey) {
+        let is_over = |entry: &Entry| matches!(entry.state, State::Done | State::Failed | State::Void);
+        let over: Vec<i64> = self.entries(key).filter(is_over).map(|entry| entry.seq).collect();
+        self.update(key, |entry| {
+            if over.contains(&entry.seq) {
+                entry.state = State::Void;
+            }
+        });
+        self.replaced.extend(over);
+    }
+
+    /// Takes a run of a point to have had `inputs` as well.
+    pub fn assume_inputs(&mut self, store: &Store, key: PointKey, entry: Entry, inputs: Texts) -> Result<()> {
+        let mut context = store.context(entry.context.into())?;
+        context.assumed.inputs.extend(inputs);
+        let id = store.move_run(&self.experiment, entry.seq, &context)?;
+        self.load_context(store, Some(id), None)?;
+        let repoint = |own: &mut Entry| {
+            if own.seq == entry.seq {
+                own.context = id as u32;
+            }
+        };
+        self.update(key, repoint);
+        self.under_other_controls.get_mut(&key).into_iter().flatten().for_each(repoint);
+        Ok(())
+    }
+
+    /// Takes all runs of the context of `entry` to have had `code`.
+    pub fn assume_code(&mut self, store: &Store, entry: Entry, code: Code) -> Result<()> {
+        let id = entry.context.into();
+        store.write(|| {
+            let assumed = Assumed { code: Some(code), ..store.context(id)?.assumed };
+            store.set_assumed(id, &assumed)?;
+            self.contexts.entry(id).and_modify(|known| known.start.context.assumed = assumed);
+            Ok(())
         })
     }
 
-    /// Whether a run that has been entered would count as done, had no control or input changed since.
-    pub fn is_outdated(&self, row: &RunRow) -> bool {
-        let has_changed = |id: i64| {
-            self.inputs_changed(id) || (!self.contexts[&id].changed_controls.is_empty() && self.keys(row).is_empty())
-        };
-        matches!(row.status, RunStatus::Completed | RunStatus::Pruned) && row.context.is_some_and(has_changed)
+    /// Reads which runs have been replaced. This comes before any run is entered.
+    pub fn load_replaced(&mut self, store: &Store) -> Result<()> {
+        self.replaced.extend(store.replaced_runs(&self.experiment)?);
+        Ok(())
     }
 
     /// Reads the runs that were added since the last call.
@@ -143,6 +219,10 @@ impl Ledger {
             self.is_loaded = false;
             self.latest.clear();
             self.earlier.clear();
+            self.under_other_controls.clear();
+        }
+        if !self.is_loaded {
+            self.load_replaced(store)?;
         }
         let after = self.newest.as_ref().map_or(i64::MIN, |newest| newest.0);
         store.scan(&self.experiment.clone(), Scan { after, ..Scan::WITHOUT_OUTPUT }, |row| self.enter(store, row))?;
@@ -156,20 +236,49 @@ impl Ledger {
         newest.0 = row.seq;
         row.id.clone_into(&mut newest.1.0);
         self.load_context(store, row.context, row.exec())?;
-        let Some(state) = self.state_of(store, row)? else { return Ok(()) };
-        let diff = row.context.and_then(|id| self.contexts.get(&id));
+        let state = if self.is_replaced(row.seq) { None } else { self.state_of(store, row)? };
+        let known = row.context.and_then(|id| self.contexts.get(&id));
         let entry = Entry {
-            state,
+            state: state.unwrap_or(State::Void),
             seq: row.seq,
-            lacks_control: diff.is_some_and(|diff| diff.new_controls.iter().any(|name| row.var(name).is_none())),
+            invocation: row.invocation().unwrap_or(0),
+            lacks_control: known.is_some_and(|known| known.new_controls.iter().any(|name| row.var(name).is_none())),
             was_cut_short: row.was_cut_short(),
             context: row.context.unwrap_or(0) as u32,
             previous: None,
         };
-        for key in self.keys(row) {
-            self.push(key, entry);
+        for (key, has_changed_control) in self.keys(row) {
+            if has_changed_control {
+                self.under_other_controls.entry(key).or_default().push(entry);
+            } else {
+                self.push(key, entry);
+            }
         }
+        self.note_lacking(row, entry);
         Ok(())
+    }
+
+    fn note_lacking(&mut self, row: &RunRow, entry: Entry) {
+        if self.lacking.values().all(Option::is_none) {
+            return;
+        }
+        let is_earlier = entry.state == State::Done && row.exec() != self.policy.exec.as_ref().map(|exec| &*exec.0);
+        let would_count = is_earlier && row.vars().all(|(name, _)| name == REP || self.lacking.contains_key(name));
+        let mut lacking = std::mem::take(&mut self.lacking);
+        for (name, count) in &mut lacking {
+            *count = count.filter(|_| self.value(row, name).is_none()).map(|count| count + u64::from(would_count));
+        }
+        self.lacking = lacking;
+    }
+
+    /// A note on a variable that is new, so that the runs which are done count for no point.
+    pub fn advice_on_defaults(&self) -> Option<String> {
+        let (name, count) =
+            self.lacking.iter().find_map(|(name, count)| Some((name, count.filter(|count| *count > 0)?)))?;
+        let runs = counted(count, "earlier run");
+        Some(format!(
+            "'{name}' is new to {runs}; to reuse those, give the value that they had in 'defaults', or as --default {name}=VALUE"
+        ))
     }
 
     fn push(&mut self, key: PointKey, mut entry: Entry) {
@@ -181,12 +290,19 @@ impl Ledger {
     }
 
     /// Notes a run that this process has just inserted, in the transaction of a [`Self::catch_up`].
-    pub fn claim(&mut self, store: &Store, key: PointKey, seq: i64, id: &RunId, context: i64) -> Result<()> {
-        self.load_context(store, Some(context), None)?;
-        let context = context as u32;
-        let state = State::Taken;
-        self.push(key, Entry { state, seq, lacks_control: false, was_cut_short: false, context, previous: None });
-        self.newest = Some((seq, id.clone()));
+    pub fn claim(&mut self, store: &Store, key: PointKey, seq: i64, run: &NewRun) -> Result<()> {
+        self.load_context(store, Some(run.context), None)?;
+        let entry = Entry {
+            state: State::Taken,
+            seq,
+            lacks_control: false,
+            was_cut_short: false,
+            invocation: run.invocation.unwrap_or(0),
+            context: run.context as u32,
+            previous: None,
+        };
+        self.push(key, entry);
+        self.newest = Some((seq, run.id.clone()));
         Ok(())
     }
 
@@ -230,42 +346,50 @@ impl Ledger {
         Ok(self.alive[exec])
     }
 
-    /// Whether the run stands for a point of one of the shapes, under today's controls and inputs.
+    /// Whether the run is current, and stands for a point of one of the shapes.
     pub fn counts(&mut self, store: &Store, row: &RunRow) -> Result<bool> {
         self.load_context(store, row.context, row.exec())?;
-        Ok(!self.keys(row).is_empty() && !row.context.is_some_and(|id| self.inputs_changed(id)))
+        let is_outdated = self.is_replaced(row.seq) || row.context.is_some_and(|id| self.inputs_changed(id));
+        Ok(!is_outdated && self.keys(row).iter().any(|(_, has_changed_control)| !has_changed_control))
     }
 
-    /// The points that the run stands for: one per shape at most, and none if a control has changed.
-    fn keys(&self, row: &RunRow) -> Vec<PointKey> {
-        let diff = row.context.and_then(|id| self.contexts.get(&id));
-        let kept = |name: &str| Some(diff?.context.controls.get(name)?.as_str());
+    /// The value that a variable has for a run: its own, or else that of a control that it had, or else the default.
+    pub fn value<'a>(&'a self, row: &RunRow<'a>, name: &str) -> Option<&'a str> {
+        let kept = || self.contexts.get(&row.context?)?.start.controls.get(name);
+        row.var(name).or_else(|| kept().or(self.present.defaults.get(name)).map(String::as_str))
+    }
+
+    /// The points that the run stands for: one per shape at most, each with whether a control has changed since.
+    fn keys(&self, row: &RunRow) -> Vec<(PointKey, bool)> {
+        let start = row.context.and_then(|id| self.contexts.get(&id)).map(|known| &known.start);
+        let Present { controls, defaults } = &self.present;
         let key = |shape: &Shape| {
-            let changed =
-                diff.is_some_and(|diff| diff.changed_controls.iter().any(|name| !shape.contains(name.as_str())));
+            let is_variable = |name: &str| shape.contains(name) || row.var(name).is_some();
             let is_accounted_for = |(name, value): (&str, &str)| {
-                name == REP || shape.contains(name) || self.controls.get(name).is_some_and(|now| now == value)
+                name == REP
+                    || shape.contains(name)
+                    || controls.get(name).or(defaults.get(name)).is_some_and(|now| now == value)
             };
-            if changed || (row.exec().is_some() && !row.vars().all(is_accounted_for)) {
+            if row.exec().is_some() && !row.vars().all(is_accounted_for) {
                 return None;
             }
-            let pairs = shape.iter().map(|name| Some((&**name, row.var(name).or_else(|| kept(name))?)));
+            let pairs = shape.iter().map(|name| Some((&**name, self.value(row, name)?)));
             let rep = row.var(REP).map(|rep| (REP, rep));
-            pairs.clone().all(|pair| pair.is_some()).then(|| PointKey::of(pairs.flatten().chain(rep)))
+            let key = pairs.clone().all(|pair| pair.is_some()).then(|| PointKey::of(pairs.flatten().chain(rep)))?;
+            Some((key, start.is_some_and(|start| start.has_changed_control(is_variable))))
         };
         self.shapes.iter().filter_map(key).collect()
     }
 
     fn load_context(&mut self, store: &Store, id: Option<i64>, exec: Option<&str>) -> Result<()> {
         let Some(id) = id.filter(|id| !self.contexts.contains_key(id)) else { return Ok(()) };
-        let context = store.context(id)?;
-        let changed =
-            context.controls.iter().filter(|(name, kept)| self.controls.get(*name).is_some_and(|now| now != *kept));
-        let changed_controls = changed.map(|(name, _)| name.clone()).collect();
-        let new_controls = self.controls.keys().filter(|name| !context.controls.contains_key(*name)).cloned().collect();
-        let exec = exec.filter(|_| !context.inputs.is_empty()).map(|exec| store.exec(&ExecId(exec.to_owned())));
-        let folder = exec.transpose()?.flatten().map(|exec| exec.folder).unwrap_or_default();
-        self.contexts.insert(id, ContextDiff { context, folder, changed_controls, new_controls });
+        let start = Start::new(store.context(id)?, &self.present);
+        let new_controls =
+            self.present.controls.keys().filter(|name| !start.controls.contains_key(*name)).cloned().collect();
+        let exec = exec.filter(|_| start.context.all_inputs().next().is_some());
+        let exec = exec.map(|exec| store.exec(&ExecId(exec.to_owned()))).transpose()?.flatten();
+        let folder = exec.map(|exec| exec.folder).unwrap_or_default();
+        self.contexts.insert(id, KnownContext { start, folder, new_controls });
         Ok(())
     }
 }

@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::ledger::{Ledger, ResumePolicy, State};
+use super::outdated::Judge;
 use super::plan;
 use crate::model::error::Result;
 use crate::model::experiment::{Experiment, ExperimentStatus};
@@ -36,8 +37,6 @@ pub struct Progress {
     /// The first of the points that remain.
     #[serde(skip)]
     pub remaining: Vec<Point>,
-    /// Finished under a control or an input that has changed since.
-    #[serde(skip)]
     pub outdated_runs: u64,
 }
 
@@ -70,15 +69,16 @@ pub fn measure_visiting(
     store.read(|| {
         let plan = plan::load(store, id)?;
         let shapes = plan.as_ref().map(Space::shapes).unwrap_or_default();
-        let controls = store.variables(id)?.controls().texts();
-        let mut ledger = Ledger::new(id, shapes, controls, ResumePolicy::default(), Default::default());
+        let mut judge = Judge::new(store, id)?;
+        let mut ledger = Ledger::new(id, shapes, judge.present.clone(), ResumePolicy::default(), Default::default());
+        ledger.load_replaced(store)?;
         let mut runs = RunCounts::default();
         let mut outdated_runs = 0;
         store.scan(id, scan, |row| {
             runs.count(row.status);
             visit(row);
             ledger.enter(store, row)?;
-            outdated_runs += u64::from(ledger.is_outdated(row));
+            outdated_runs += u64::from(judge.outdated(row)?.is_some());
             Ok(())
         })?;
         let mut progress = Progress {

@@ -1,120 +1,77 @@
-//! Loading runs as a frame, and the questions that are asked of one.
+//! The questions that are asked of an experiment's runs.
 
-use std::collections::HashMap;
-
+use super::code::versions;
+use super::experiments;
+use super::frames::{self, Scope};
+use super::outdated::RunReader;
 use crate::analysis::comparison::{self, Comparison};
 use crate::analysis::filter;
-use crate::analysis::frame::{Builder, Fact, Frame, Naming};
+use crate::analysis::frame::Frame;
 use crate::analysis::stats::{self, Question, Stats};
-use crate::model::error::Result;
+use crate::model::error::{Result, refuse};
 use crate::model::ids::{ExperimentId, RunId};
-use crate::model::number;
-use crate::model::run::RunStatus;
+use crate::model::run::{Run, RunStatus};
+use crate::model::text::a_few;
 use crate::request;
-use crate::store::{RunRow, Scan, Store};
-
-/// Enough of an input's hash to tell its versions apart in a column.
-const HASH_SHOWN: usize = 8;
-
-/// Which runs a frame holds.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Scope {
-    Completed,
-    /// Also the runs that failed by themselves or were pruned, without their output.
-    Concluded,
-    Every,
-}
-
-impl Scope {
-    fn admits(self, row: &RunRow) -> bool {
-        match self {
-            Self::Completed => row.status == RunStatus::Completed,
-            Self::Concluded => !row.status.is_open() && !row.was_cut_short(),
-            Self::Every => true,
-        }
-    }
-}
-
-pub fn frame(store: &Store, id: &ExperimentId, scope: Scope) -> Result<Frame> {
-    store.read(|| {
-        let (mut builder, mut contexts) = (Builder::new(), HashMap::new());
-        store.scan(id, Scan::ALL, |row| {
-            if !scope.admits(row) {
-                return Ok(());
-            }
-            if let Some(id) = row.context.filter(|id| !contexts.contains_key(id)) {
-                let context = store.context(id)?;
-                let mut shared: Vec<_> =
-                    context.controls.iter().map(|(name, value)| builder.share_control(name, value)).collect();
-                for (path, hash) in &context.inputs {
-                    shared
-                        .push(builder.share_control(&format!("input.{path}"), hash.get(..HASH_SHOWN).unwrap_or(hash)));
-                }
-                contexts.insert(id, shared);
-            }
-            row.context.iter().flat_map(|id| &contexts[id]).for_each(|&shared| builder.add_shared(shared));
-            add_facts(&mut builder, row, scope);
-            row.vars().for_each(|(name, value)| builder.add_variable(name, value));
-            if let Some(output) = row.output().filter(|_| scope == Scope::Every || row.status == RunStatus::Completed) {
-                builder.add_output(output);
-            }
-            builder.end_row(row.status);
-            Ok(())
-        })?;
-        let declared = store.variables(id)?.0.iter().map(|variable| variable.name.to_string()).collect();
-        Ok(builder.finish(&Naming { declared, facts_first: scope == Scope::Every }))
-    })
-}
-
-fn add_facts(builder: &mut Builder, row: &RunRow, scope: Scope) {
-    let duration = row.duration_s().map(number::spell);
-    let facts = [
-        (Fact::Run, Some(row.id)),
-        (Fact::Status, Some(row.status.name())),
-        (Fact::StartedAt, row.started_at()),
-        (Fact::FinishedAt, row.finished_at()),
-        (Fact::Duration, duration.as_deref()),
-        (Fact::Failure, row.failure().filter(|_| scope == Scope::Every)),
-        (Fact::Reason, row.reason().filter(|_| scope == Scope::Every)),
-    ];
-    for (fact, text) in facts {
-        if let Some(text) = text {
-            builder.add_fact(fact, text);
-        }
-    }
-}
+use crate::store::Store;
 
 /// The completed runs side by side.
 pub fn compare(store: &Store, id: &ExperimentId, request: &request::Compare) -> Result<Comparison> {
-    Comparison::new(frame(store, id, Scope::Completed)?, request)
+    Comparison::new(frames::load(store, id, Scope::Completed, request.selection.current)?, request)
 }
 
-/// The completed run with the best value of the goal's metric.
-pub fn best(store: &Store, id: &ExperimentId, request: &request::Best) -> Result<Option<RunId>> {
-    let goal = request.goal.require()?;
-    let frame = frame(store, id, Scope::Completed)?;
-    let best = comparison::best(&frame, &filter::select(&frame, &request.selection.r#where)?, &goal)?;
-    Ok(best.map(|row| RunId(frame.id(row).to_owned())))
+/// The completed run with the best value of the goal's metric, and a warning if outdated runs were in the running.
+pub fn best(store: &Store, id: &ExperimentId, request: &request::Best) -> Result<(Option<RunId>, Option<String>)> {
+    let goal = experiments::goal(store, id, &request.goal)?;
+    let frame = frames::load(store, id, Scope::Completed, request.selection.current)?;
+    let rows = filter::select(&frame, &request.selection.r#where)?;
+    let Some(best) = comparison::best(&frame, &rows, &goal)? else { return Ok((None, None)) };
+    let run = RunId(frame.id(best).to_owned());
+    let warning = frame.outdated(best).map(|cause| {
+        format!("the best run, {}, is outdated ({cause}); current = true leaves out such runs", run.short())
+    });
+    Ok((Some(run), warning))
 }
 
 /// Tests whether the groups of an experiment differ.
 pub fn stats(store: &Store, id: &ExperimentId, request: &request::Stats) -> Result<Stats> {
-    let question = Question { goal: request.goal.require()?, request };
-    stats::analyse(&frame(store, id, Scope::Concluded)?, &question)
+    if request.outdated && request.selection.current {
+        refuse!("'outdated' pools the outdated runs and 'current' leaves them out; give one of the two");
+    }
+    let question = Question { goal: experiments::goal(store, id, &request.goal)?, request };
+    let frame = frames::load(store, id, Scope::Concluded, request.selection.current)?;
+    let mut stats = stats::analyse(&frame, &question)?;
+    let counts = |&row: &usize| frame.status(row) == RunStatus::Completed && !stats::is_superseded(&frame, row);
+    let rows = filter::select(&frame, &request.selection.r#where)?.into_iter().filter(counts);
+    let changed = versions::differences(store, id, &rows.map(|row| frame.contexts[row].into()).collect())?;
+    if !changed.is_empty() {
+        let files = a_few(changed);
+        stats
+            .notes
+            .push(format!("These runs had different code ({files}); a sweep with --refresh brings them up to date."));
+    }
+    Ok(stats)
 }
 
-/// The ids of the runs that the request selects, oldest first.
-pub fn matching_runs(store: &Store, id: &ExperimentId, request: &request::Runs) -> Result<Vec<RunId>> {
-    if request.selection.r#where.is_empty() {
-        return store.run_ids(id, request.status);
-    }
-    let (frame, rows) = matching_rows(store, id, request)?;
-    Ok(rows.into_iter().map(|row| RunId(frame.id(row).to_owned())).collect())
+/// The runs that the request selects, oldest first. The caller holds a snapshot while it reads them.
+pub fn matching_runs<'a>(
+    store: &'a Store,
+    id: &ExperimentId,
+    request: &request::Runs,
+) -> Result<impl Iterator<Item = Result<Run>> + use<'a>> {
+    let ids = if request.selection.r#where.is_empty() && !request.selection.current {
+        store.run_ids(id, request.status)?
+    } else {
+        let (frame, rows) = matching_rows(store, id, request)?;
+        rows.into_iter().map(|row| RunId(frame.id(row).to_owned())).collect()
+    };
+    let reader = RunReader::new(store, id)?;
+    Ok(ids.into_iter().map(move |id| reader.read(&id)))
 }
 
 /// A frame of all runs, and the rows of those that the request selects.
 pub fn matching_rows(store: &Store, id: &ExperimentId, request: &request::Runs) -> Result<(Frame, Vec<usize>)> {
-    let frame = frame(store, id, Scope::Every)?;
+    let frame = frames::load(store, id, Scope::Every, request.selection.current)?;
     let mut rows = filter::select(&frame, &request.selection.r#where)?;
     rows.retain(|&row| request.status.is_none_or(|status| frame.status(row) == status));
     Ok((frame, rows))

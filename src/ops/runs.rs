@@ -5,13 +5,16 @@ use std::path::Path;
 
 use serde::Serialize;
 
+use super::code::versions::{self, Version};
+use super::outdated;
 use crate::files;
+use crate::model::context::Context;
 use crate::model::error::{Doing, Result, refuse};
 use crate::model::experiment::{Comment, ExperimentStatus};
 use crate::model::ids::{self, ExecId, ExperimentId, RunId};
 use crate::model::json::{Dropped, Object};
 use crate::model::point::Point;
-use crate::model::run::{Artifact, Context, Exec, Failure, Outcome, Run};
+use crate::model::run::{Artifact, Exec, Failure, Goal, Outcome, Run};
 use crate::model::text::suggest;
 use crate::model::time::Timestamp;
 use crate::store::{MAX_ARTIFACT_BYTES, NewRun, RunState, Store};
@@ -26,12 +29,13 @@ pub fn start(store: &Store, experiment: &ExperimentId, mut point: Point) -> Resu
             id: &id,
             experiment,
             point: &point,
-            context: store.intern_context(experiment, &context)?,
+            context: store.intern_context(experiment, &context, Some(&started_at))?,
             started_at: Some(&started_at),
             exec: None,
             command: None,
             cwd: None,
             spool: None,
+            invocation: None,
         })?;
         store.set_experiment_status(experiment, ExperimentStatus::Running)?;
         Ok(id)
@@ -148,9 +152,13 @@ pub struct Details {
     pub run: Run,
     pub experiment: String,
     pub provenance: Option<Exec>,
+    pub version: Option<Version>,
     pub steps: Vec<Object>,
     pub artifacts: Vec<Artifact>,
     pub comments: Vec<Comment>,
+    /// The goal that its experiment remembers.
+    #[serde(skip)]
+    pub goal: Option<Goal>,
 }
 
 /// A run stores its host and folder only where they are not those of the process that launched it.
@@ -164,12 +172,15 @@ pub fn fill_place<'a>(run: &mut Run, find: impl FnOnce(&ExecId) -> Option<&'a Ex
 
 pub fn details(store: &Store, id: &RunId) -> Result<Details> {
     store.read(|| {
-        let mut run = store.run(id)?;
+        let mut run = outdated::read_run(store, id)?;
+        let experiment = store.run_state(id)?.experiment;
         let provenance = run.exec.as_ref().map(|exec| store.exec(exec)).transpose()?.flatten();
         fill_place(&mut run, |_| provenance.as_ref());
         Ok(Details {
             run,
-            experiment: store.experiment(&store.run_state(id)?.experiment.0)?.name,
+            experiment: store.experiment(&experiment.0)?.name,
+            goal: store.goal(&experiment)?.map(|stored| stored.goal),
+            version: versions::of_run(store, &experiment, id)?,
             provenance,
             steps: store.steps(id)?,
             artifacts: store.artifacts(id)?,

@@ -7,7 +7,7 @@ use super::table::{self, Heading};
 use crate::model::error::Result;
 use crate::model::experiment::Comment;
 use crate::model::number::grouped;
-use crate::model::text::{counted, excerpt, printable, printable_lines};
+use crate::model::text::{counted, excerpt, pasteable_word, printable, printable_lines};
 use crate::ops::describe::{Declared, Description, Status};
 use crate::ops::progress::{Listing, Progress};
 
@@ -64,17 +64,22 @@ pub fn write_variables(out: &mut dyn Write, declared: &Declared) -> Result<()> {
     let independents: Vec<_> =
         declared.independents.iter().map(|each| (each.name.as_str(), list(&each.list))).collect();
     write_pairs(out, "Controls", &controls)?;
-    write_pairs(out, "Independent variables", &independents)
+    write_pairs(out, "Independent variables", &independents)?;
+    let defaults = declared.defaults.iter().map(|each| (each.name.as_str(), excerpt(&each.value, LONGEST_VALUE)));
+    write_pairs(out, "Defaults", &defaults.collect::<Vec<_>>())
 }
 
 /// Writes an experiment's name, progress and variables.
-pub fn write_status(out: &mut dyn Write, Status { listing, declared }: &Status) -> Result<()> {
+pub fn write_status(out: &mut dyn Write, Status { listing, declared, goal, versions, .. }: &Status) -> Result<()> {
     let Progress { status, runs, planned_runs, remaining_runs, .. } = &listing.progress;
     writeln!(out, "Experiment: {} ({})", printable(&listing.name), printable(&listing.id.0))?;
     for (label, text) in [("Description", &listing.description), ("Template", &listing.template)] {
         if let Some(text) = text {
             writeln!(out, "{label}: {}", printable_lines(text))?;
         }
+    }
+    if let Some(goal) = goal {
+        writeln!(out, "Goal: {} {}", if goal.maximize { "maximize" } else { "minimize" }, printable(&goal.metric))?;
     }
     match planned_runs {
         Some(planned) => writeln!(out, "Status: {status} ({}/{planned} runs completed)", planned - remaining_runs)?,
@@ -88,9 +93,10 @@ pub fn write_status(out: &mut dyn Write, Status { listing, declared }: &Status) 
         writeln!(out, "Of those: {}", others.join(", "))?;
     }
     if let outdated @ 1.. = listing.progress.outdated_runs {
-        writeln!(out, "Outdated by a changed control or input: {}", counted(outdated, "run"))?;
+        writeln!(out, "Outdated: {} (--current leaves them out of compare and stats)", counted(outdated, "run"))?;
     }
-    write_variables(out, declared)
+    write_variables(out, declared)?;
+    super::code::write_versions(out, versions)
 }
 
 /// Writes the status, the completed and the remaining runs, and the commands that carry on from there.
@@ -108,14 +114,20 @@ pub fn write_description(out: &mut dyn Write, description: &Description, invocat
     write_section(out, "Completed runs", completed.collect(), progress.runs.completed_runs)?;
     let remaining = progress.remaining.iter().map(super::plan::flags).collect();
     write_section(out, "Remaining combinations", remaining, progress.remaining_runs)?;
+    let resume = description.status.resume_command.as_ref();
     if let Some(next) = progress.remaining.first() {
         writeln!(out, "\nTo start the next run:\n  {}", invocation.start_line(next))?;
         writeln!(out, "  <your command> | {} run record \"$RUN\" --output -", invocation.exp)?;
-        writeln!(
-            out,
-            "\nTo run all that remain:\n  {} sweep {} -- <your command>",
-            invocation.exp, invocation.experiment
-        )?;
+        let advice = match (resume, &description.script) {
+            (Some(command), _) => command.clone(),
+            (None, Some(script)) => {
+                format!("{} exec {}", invocation.exp, pasteable_word(if script == "stdin" { "-" } else { script }))
+            }
+            (None, None) => format!("{} sweep {} -- <your command>", invocation.exp, invocation.experiment),
+        };
+        writeln!(out, "\nTo run all that remain:\n  {advice}")?;
+    } else if let Some(command) = resume {
+        writeln!(out, "\nTo run again after an edit:\n  {command}")?;
     }
     Ok(())
 }

@@ -1,5 +1,6 @@
 //! This module renders everything that people and programs read: tables, CSV, JSON, progress, plans and the HTML page.
 
+pub mod code;
 pub mod console;
 pub mod experiment;
 pub mod html;

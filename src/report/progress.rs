@@ -99,19 +99,7 @@ impl Reporter {
     pub fn finish(&self) {
         let (initial, counts) = self.singles.get();
         if counts.total() + initial.to_run > 0 {
-            self.note_doubtful_skips(initial);
             self.summarise("e:run", initial, counts, self.started);
-        }
-    }
-
-    fn note_doubtful_skips(&self, initial: InitialCounts) {
-        if initial.other_command > 0 {
-            let runs = counted(initial.other_command, "skipped run");
-            console::note(&format!("{runs} used another command; --rerun runs every point again"));
-        }
-        if initial.unchecked > 0 {
-            let runs = counted(initial.unchecked, "skipped run");
-            console::note(&format!("{runs} predated a control or 'inputs'; --rerun runs every point again"));
         }
     }
 
@@ -189,7 +177,6 @@ impl Observer for Display<'_> {
     fn begin(&mut self, initial: InitialCounts) {
         self.initial = Some(initial);
         let Some(name) = self.name else { return };
-        self.reporter.note_doubtful_skips(initial);
         if initial.taken > 0 {
             self.reporter.note(&format!("{} left to another exp process", counted(initial.taken, "point")));
         }
@@ -305,8 +292,6 @@ impl Observer for Display<'_> {
             None => {
                 let (mut all, mut total) = self.reporter.singles.get();
                 all.to_run += initial.to_run;
-                all.other_command += initial.other_command;
-                all.unchecked += initial.unchecked;
                 all.done += initial.done + initial.taken;
                 total.add(counts);
                 self.reporter.singles.set((all, total));

@@ -9,6 +9,7 @@ use crate::analysis::comparison::Comparison;
 use crate::analysis::frame::{Cell, Fact, Source};
 use crate::model::error::{Error, Result};
 use crate::model::json::quote;
+use crate::model::text::counted;
 use crate::model::{ids, number};
 
 /// A comparison as the body of a table.
@@ -30,7 +31,7 @@ impl Rows for ComparisonRows<'_> {
         frame.read_row(self.comparison.rows[row], &mut raw);
         let text = |&column: &usize| match raw[column] {
             Some(id) if column == Fact::Run as usize => ids::short(id).into(),
-            raw => frame.columns[column].cell(raw).into_text(),
+            raw => frame.columns[column].shown(raw),
         };
         self.columns.iter().map(text).collect()
     }
@@ -43,22 +44,34 @@ impl Rows for ComparisonRows<'_> {
 
 /// Returns the message that stands in for a table without rows.
 pub fn why_empty(comparison: &Comparison) -> &'static str {
-    if comparison.frame.row_count() == 0 { "no completed runs yet" } else { "no run passes the filter and the limit" }
+    match comparison.frame.row_count() {
+        0 if comparison.frame.left_out > 0 => "no current runs; every completed one is outdated",
+        0 => "no completed runs yet",
+        _ => "no run passes the filter and the limit",
+    }
 }
 
 /// Writes a boxed table, in which the sorted column, or else the first output, is the last to be left out.
 pub fn write_table(out: &mut dyn Write, comparison: &Comparison) -> Result<()> {
     let Comparison { frame, rows, sorted_by, grouped_by, .. } = comparison;
-    let columns = comparison.flat_columns();
+    let mut columns = comparison.flat_columns();
+    let outdated = Fact::Outdated as usize;
+    if !columns.contains(&outdated) && rows.iter().any(|&row| frame.outdated(row).is_some()) {
+        columns.push(outdated);
+    }
     let result = sorted_by.or(columns.iter().copied().find(|&column| frame.columns[column].source == Source::Output));
     let is_numeric = |column: usize| column != Fact::Run as usize && frame.is_numeric(column, rows);
     let heading = |&column: &usize| Heading {
         name: frame.columns[column].name.clone(),
         kind: if is_numeric(column) { ColumnKind::Numeric } else { ColumnKind::Text },
-        is_pinned: [result, *grouped_by, Some(Fact::Reason as usize)].contains(&Some(column)),
+        is_pinned: [result, *grouped_by, Some(outdated), Some(Fact::Reason as usize)].contains(&Some(column)),
     };
     let headings: Vec<Heading> = columns.iter().map(heading).collect();
-    table::write(out, &headings, &ComparisonRows { comparison, columns, scratch: RefCell::default() })
+    table::write(out, &headings, &ComparisonRows { comparison, columns, scratch: RefCell::default() })?;
+    if frame.left_out > 0 {
+        writeln!(out, "Left out {}.", counted(frame.left_out, "outdated run"))?;
+    }
+    Ok(())
 }
 
 /// Puts a `'` before a text that a spreadsheet would run as a formula.

@@ -5,6 +5,7 @@ use std::io::Write;
 use indexmap::IndexMap;
 
 use super::experiment::{write_comments, write_pairs};
+use crate::model::context::Outdated;
 use crate::model::error::Result;
 use crate::model::json::{Object, View};
 use crate::model::number::{approximate, digits_to_tell_apart, grouped, spell};
@@ -28,20 +29,31 @@ fn member_pairs(object: &Option<Object>) -> Vec<(&str, String)> {
     object.iter().flat_map(Object::iter).map(|(key, json)| (key, printable(json).into_owned())).collect()
 }
 
+fn why_outdated(cause: Outdated) -> &'static str {
+    match cause {
+        Outdated::Control => "control (one has another value now)",
+        Outdated::Input => "input (one has changed since)",
+        Outdated::Code => "code (its point was done again)",
+    }
+}
+
 /// Writes all that is stored of a run. The `goal` says which end of its metric's series is the best.
-pub fn write_details(out: &mut dyn Write, details: &Details, goal: Option<&Goal>) -> Result<()> {
+pub fn write_details(out: &mut dyn Write, details: &Details) -> Result<()> {
     let run = &details.run;
+    let goal = details.goal.as_ref();
     let exec = details.provenance.as_ref();
     let tree_state = |dirty| if dirty == Some(true) { "dirty" } else { "clean" };
     let facts = [
         ("Run", Some(run.id.to_string())),
         ("Experiment", Some(details.experiment.clone())),
         ("Status", Some(run.failure.map_or(run.status.to_string(), |failure| format!("{} ({failure})", run.status)))),
+        ("Outdated", run.outdated.map(|cause| why_outdated(cause).to_owned())),
         ("Reason", run.reason.clone()),
         ("Started", run.started_at.as_ref().map(Timestamp::brief)),
         ("Finished", run.finished_at.as_ref().map(Timestamp::brief)),
         ("Duration", run.duration_s.map(time::show_seconds)),
         ("Command", run.command.as_ref().map(|command| command.line())),
+        ("Version", details.version.as_ref().map(super::code::describe)),
         ("Exit status", run.exit_code.map(|code| code.to_string()).or(run.signal.map(signal_name))),
         ("Folder", run.cwd.clone()),
         ("Host", run.host.clone()),

@@ -127,12 +127,17 @@ pub fn write(out: &mut dyn Write, stats: &Stats) -> Result<()> {
 fn key_headings(groups: &[Group]) -> Vec<Heading> {
     let names = groups.iter().take(1).flat_map(|group| group.key.keys());
     let varies = |name: &str| groups.windows(2).any(|pair| pair[0].key.get(name) != pair[1].key.get(name));
-    names.map(|name| Heading { is_pinned: varies(name), ..Heading::text(name) }).collect()
+    let mut headings: Vec<_> = names.map(|name| Heading { is_pinned: varies(name), ..Heading::text(name) }).collect();
+    if groups.iter().any(|group| group.outdated) {
+        headings.push(Heading { is_pinned: true, ..Heading::text("runs") });
+    }
+    headings
 }
 
-/// Returns a row of a table: the values that make the group, and then the `figures`.
-fn group_row(group: &Group, figures: impl IntoIterator<Item = String>) -> Vec<String> {
-    group.key.values().map(|value| value.clone().unwrap_or_default()).chain(figures).collect()
+/// Returns a row of a table: the values that make the group, its mark if any group is outdated, and the `figures`.
+fn group_row(group: &Group, any_outdated: bool, figures: impl IntoIterator<Item = String>) -> Vec<String> {
+    let mark = any_outdated.then(|| if group.outdated { "outdated" } else { "" }.to_owned());
+    group.shown.values().map(|value| value.clone().unwrap_or_default()).chain(mark).chain(figures).collect()
 }
 
 /// Returns the width of the interval bars, from the room that the other columns leave in the terminal.
@@ -146,6 +151,7 @@ fn bar_width(headings: &[Heading], rows: &[Vec<String>]) -> usize {
 
 /// Writes the table of each group's own figures.
 fn write_groups(out: &mut dyn Write, stats: &Stats, scale: &Scale) -> Result<()> {
+    let any_outdated = stats.groups.iter().any(|group| group.outdated);
     let mut headings = key_headings(&stats.groups);
     headings.extend([
         Heading::numeric("n"),
@@ -162,7 +168,7 @@ fn write_groups(out: &mut dyn Write, stats: &Stats, scale: &Scale) -> Result<()>
             scale.figure(group.sd),
             scale.interval(group.ci95),
         ];
-        group_row(group, figures)
+        group_row(group, any_outdated, figures)
     };
     let mut rows: Vec<Vec<String>> = stats.groups.iter().map(row).collect();
     let width = bar_width(&headings, &rows).max(scale.axis(0).len());
@@ -177,6 +183,7 @@ fn write_groups(out: &mut dyn Write, stats: &Stats, scale: &Scale) -> Result<()>
 
 /// Writes the table of each group's difference from the baseline, which comes first.
 fn write_differences(out: &mut dyn Write, stats: &Stats, scale: &Scale) -> Result<()> {
+    let any_outdated = stats.groups.iter().any(|group| group.outdated);
     let mut headings = key_headings(&stats.groups);
     headings.extend([
         Heading::numeric("difference").pinned(),
@@ -191,7 +198,7 @@ fn write_differences(out: &mut dyn Write, stats: &Stats, scale: &Scale) -> Resul
             p_value(group.p_adjusted),
             group.verdict.to_string(),
         ];
-        group_row(group, figures)
+        group_row(group, any_outdated, figures)
     };
     let mut groups: Vec<&Group> = stats.groups.iter().collect();
     groups.sort_by_key(|group| group.verdict != Verdict::Baseline);

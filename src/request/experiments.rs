@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::field::{field, parsed, table};
+use super::results::GoalOptions;
 use super::schema::request;
 use super::values;
 use crate::model::error::{Result, refuse};
@@ -18,6 +19,9 @@ request! {
         /// A variable and the values to try; in a flag, \, is a literal comma
         #[flag(long = "independent", value = "NAME=A,B")]
         independents: Vec<(Rc<str>, Vec<Value>)>,
+        /// The value that counts for the runs that lack a variable
+        #[flag(long = "default", value = "NAME=VALUE")]
+        defaults: Vec<(Rc<str>, Value)>,
     }
 }
 
@@ -50,7 +54,7 @@ request! {
 
 request! {
     /// A request to open an experiment, which is created if need be.
-    pub struct Open as "exp.Setup" with create: Create, variables: Variables {}
+    pub struct Open as "exp.Setup" with create: Create, variables: Variables, goal: GoalOptions {}
 }
 
 request! {

@@ -19,6 +19,10 @@ request! {
 }
 
 impl GoalOptions {
+    pub fn is_empty(&self) -> bool {
+        self.maximize.is_none() && self.minimize.is_none()
+    }
+
     /// The goal, for an operation that cannot do without one.
     pub fn require(&self) -> Result<Goal> {
         match (&self.maximize, &self.minimize) {
@@ -37,6 +41,9 @@ request! {
         /// Keep the runs that pass, as in tokens<2000; takes =, !=, <, >, <=, >= and ~ (contains), and may repeat
         #[flag(value = "EXPR")]
         r#where: Vec<String>,
+        /// Leave out the runs that are outdated by a control, an input or code
+        #[flag()]
+        current: bool,
     }
 }
 
@@ -66,7 +73,7 @@ request! {
         /// Keep the runs that share a value together
         #[flag(value = "VAR")]
         group_by: Option<String>,
-        /// The columns to show; duration_s and started_at are there on request
+        /// The columns to show; duration_s, started_at and outdated are there on request
         #[flag(value = "A,B")]
         cols: Option<Vec<String>>,
         /// Keep the first N rows
@@ -87,6 +94,9 @@ request! {
         /// The variable that names the cases which every group sees
         #[flag(value = "VAR")]
         pair_by: Option<String>,
+        /// Pool the runs that are outdated by an input or code with the others
+        #[flag()]
+        outdated: bool,
     }
 }
 

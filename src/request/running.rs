@@ -31,6 +31,12 @@ request! {
         /// Where commands run: local or slurm
         #[flag(value = "BACKEND")]
         backend: Option<String>,
+        /// Run again the points whose code, command, env or stdin has changed
+        #[flag()]
+        refresh: bool,
+        /// A path, folder or glob that is the code, in place of what exp finds; in Lua, false for none
+        #[flag(value = "GLOB")]
+        code: Option<CodeRule>,
     }
 }
 
@@ -42,6 +48,8 @@ impl Scheduling {
             timeout: self.timeout.or(script.timeout),
             retries: self.retries.or(script.retries),
             backend: self.backend.clone().or_else(|| script.backend.clone()),
+            refresh: self.refresh || script.refresh,
+            code: self.code.clone().or_else(|| script.code.clone()),
         }
     }
 
@@ -50,13 +58,18 @@ impl Scheduling {
         if self.timeout == Some(Duration::ZERO) {
             refuse!("'timeout' must be more than 0; leave it out for no limit");
         }
+        if let Some(CodeRule::Listed(patterns)) = &self.code
+            && let Some((pattern, why)) = patterns.iter().find_map(|text| Some((text, glob::Pattern::new(text).err()?)))
+        {
+            refuse!("'{pattern}' in 'code' is no glob: {}", why.msg);
+        }
         Ok(())
     }
 }
 
 request! {
     /// The options that every way of running points takes.
-    pub struct RunOptions as "exp.Options" with scheduling: Scheduling {
+    pub struct RunOptions as "exp.Options" with scheduling: Scheduling, goal: GoalOptions {
         /// A list of words, a string for sh, or a function that returns either
         cmd: Option<Cmd>,
         /// In place of cmd: a function that returns the output
@@ -85,17 +98,14 @@ request! {
         parse: Parse,
         /// Paths or globs to store
         artifacts: Vec<String>,
-        /// Files that the result depends on
+        /// A file or folder that the result depends on; a change to it has its points run again
+        #[flag(long = "input", value = "PATH")]
         inputs: Vec<String>,
         /// Called for each stored run; returning "stop" launches no more
         #[lua("fun(run: exp.Run): any")]
         on_result: Option<Rc<dyn Function>>,
         /// Stop a child whose steps trail those of the others
         prune: Option<PruningRule>,
-        /// The output of which more is better
-        maximize: Option<String>,
-        /// The output of which less is better
-        minimize: Option<String>,
         /// Options of sbatch
         slurm: Point,
     }
@@ -111,10 +121,6 @@ impl RunOptions {
             (Some(_), Some(_)) => refuse!("a sweep takes 'cmd' or 'fn', not both"),
             (None, None) => refuse!("a sweep needs 'cmd' or 'fn'; a template takes its command after --"),
         }
-    }
-
-    pub fn goal(&self) -> GoalOptions {
-        GoalOptions { maximize: self.maximize.clone(), minimize: self.minimize.clone() }
     }
 
     /// How often each point is run.
@@ -138,9 +144,6 @@ impl RunOptions {
             if let Parse::With(_) = self.parse {
                 refuse!("'parse' reads a child's stdout, and 'fn' has none; return the output from 'fn'");
             }
-        }
-        if self.prune.is_some() {
-            self.goal().require()?;
         }
         Ok(())
     }
@@ -183,6 +186,19 @@ pub struct Limit(pub Option<NonZero<usize>>);
 field!(Limit, "a whole number, 1 or more, or false", "integer|false", Number, |name, given| match given.kind() {
     Kind::Bool(false) => Some(Limit(None)),
     _ => NonZero::read(name, given)?.map(|most| Limit(Some(most))),
+});
+
+/// What takes the place of exp's own rule for which files are code.
+#[derive(Clone, PartialEq)]
+pub enum CodeRule {
+    /// No code is tracked, and no input is kept.
+    Off,
+    Listed(Vec<String>),
+}
+
+field!(CodeRule, "a list of globs, or false", "string|string[]|false", Texts, |name, given| match given.kind() {
+    Kind::Bool(false) => Some(CodeRule::Off),
+    _ => Vec::read(name, given)?.map(CodeRule::Listed),
 });
 
 /// Where a run's output comes from.

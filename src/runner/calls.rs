@@ -18,7 +18,9 @@ use crate::model::point::Point;
 use crate::model::run::Failure;
 use crate::model::space::{Space, check_size};
 use crate::model::text::counted;
+use crate::ops::experiments;
 use crate::ops::ledger::{Ledger, State};
+use crate::ops::redact::redact;
 use crate::request::RunOptions;
 use crate::store::Store;
 
@@ -39,7 +41,13 @@ impl<'a> Call<'a> {
         let backend = backends::find(options.scheduling.backend.as_deref())?;
         backend.validate(&options)?;
         session.swept.borrow_mut().insert(experiment.id.clone());
-        Ok(Self { session, store: session.database.existing()?, experiment, options, backend })
+        let store = session.database.existing()?;
+        if !options.env.0.is_empty() {
+            let values: Vec<&str> = options.env.pairs().map(|(_, value)| value).collect();
+            session.record.rewrite_script(&session.database, |script| redact(script, &values))?;
+            session.provenance.note_env(&store, &options.env)?;
+        }
+        Ok(Self { session, store, experiment, options, backend })
     }
 
     /// Refuses what a sweep of the plan would, as far as that takes no look at the runs.
@@ -47,7 +55,7 @@ impl<'a> Call<'a> {
         let (store, id) = (session.database.existing()?, &experiment.id);
         let (space, _) = session.declaration(id).default_space(&store, id, options.repeats())?;
         check_size(space.len())?;
-        Preparer::new(options, &experiment.name, store.variables(id)?.controls(), space.names())?.check_space(&space)
+        Preparer::new(options, experiment, store.variables(id)?.controls(), space.names())?.check_space(&space)
     }
 
     /// Runs the points of `over`, or else those of the plan. With `keeps_plan`, the plan is not changed.
@@ -67,7 +75,7 @@ impl<'a> Call<'a> {
         }
         // The survey comes first, so that a sweep which it refuses leaves the plan as it was.
         let (setting, mut ledger) = self.prepare(&space, controls)?;
-        let (survey, mut backlog) = Survey::of(space, &setting, &ledger)?;
+        let (survey, mut backlog) = Survey::of(space, &setting, &mut ledger)?;
         store.write(|| {
             let mut declaration = self.session.declaration(id);
             if declares_variables {
@@ -76,8 +84,12 @@ impl<'a> Call<'a> {
             if !is_the_plan && !keeps_plan {
                 declaration.declare_sweep(store, id, &self.session.record.id, &backlog.space)?;
             }
-            Ok(())
+            if !keeps_plan {
+                self.session.provenance.remember_command(store, id)?;
+            }
+            self.remember_goal()
         })?;
+        survey.doubts.notes().iter().chain(&ledger.advice_on_defaults()).for_each(|note| observer.note(note));
         dispatch(&setting, &mut ledger, survey, &mut backlog, observer)
     }
 
@@ -92,7 +104,8 @@ impl<'a> Call<'a> {
             self.recover_lost_runs(observer)?;
             let edits = store.edits();
             let (setting, mut ledger) = self.prepare(&space, variables.controls())?;
-            let (survey, mut backlog) = Survey::of(space.clone(), &setting, &ledger)?;
+            let (mut survey, mut backlog) = Survey::of(space.clone(), &setting, &mut ledger)?;
+            self.session.tally.doubts.borrow_mut().add(std::mem::take(&mut survey.doubts));
             self.add_to_plan(&space)?;
             dispatch(&setting, &mut ledger, survey, &mut backlog, observer)?;
             let Some(entry) = ledger.get(key) else { return Ok(None) };
@@ -146,8 +159,11 @@ impl<'a> Call<'a> {
         search.refresh(&setting, &mut ledger)?;
         search.begin();
         let known = search.known()?;
+        self.remember_goal()?;
         self.add_to_plan(&known)?;
-        let (mut survey, backlog) = Survey::of(known, &setting, &ledger)?;
+        let (mut survey, backlog) = Survey::of(known, &setting, &mut ledger)?;
+        search.drop_replaced(&ledger);
+        survey.doubts.notes().iter().for_each(|note| observer.note(note));
         survey.counts.to_run += search.runs_to_come();
         search.backlog = Some(backlog);
         dispatch(&setting, &mut ledger, survey, &mut search, observer)?;
@@ -155,8 +171,14 @@ impl<'a> Call<'a> {
         search.best()
     }
 
+    fn remember_goal(&self) -> Result<()> {
+        let goal = self.options.goal.require().ok();
+        goal.map_or(Ok(()), |goal| experiments::remember_goal(&self.store, &self.experiment.id, &goal))
+    }
+
     fn add_to_plan(&self, space: &Space) -> Result<()> {
         let id = &self.experiment.id;
+        self.session.provenance.remember_command(&self.store, id)?;
         self.session.declaration(id).add_points(&self.store, id, &self.session.record.id, space.points().collect())
     }
 
@@ -176,7 +198,7 @@ impl<'a> Call<'a> {
         let Self { session, store, experiment, options, backend } = self;
         let ledger = session.ledgers.get(store, &experiment.id, space.shapes(), controls.texts())?;
         let preparer =
-            Preparer::new(options, &experiment.name, controls, space.names())?.warning_to(session.warnings.clone());
+            Preparer::new(options, experiment, controls, space.names())?.warning_to(session.warnings.clone());
         Ok((Setting { session, store, experiment, options, backend: *backend, preparer }, ledger))
     }
 }
@@ -188,7 +210,7 @@ fn dispatch(
     picker: &mut dyn Picker,
     observer: &mut dyn Observer,
 ) -> Result<Counts> {
-    setting.session.warnings.show(observer);
+    setting.show_notes(observer);
     if setting.session.mode.dry_run {
         return dispatch::dry_run(setting, ledger, survey, picker, observer);
     }

@@ -55,10 +55,6 @@ pub struct InitialCounts {
     pub done: u64,
     /// The points that are left to another process.
     pub taken: u64,
-    /// The points that are done, but by another command than today's.
-    pub other_command: u64,
-    /// The points that are done, but before one of today's controls or its inputs were declared.
-    pub unchecked: u64,
 }
 
 impl InitialCounts {

@@ -43,6 +43,10 @@ fn add_runtime(primitives: &Primitives) -> Result<()> {
         }
         files::check(&path).doing(|| format!("open {}", path.display()))
     })?;
+    primitives.add("note_write", |_, host, path: PathBuf| {
+        host.workspace().iter().for_each(|workspace| workspace.session.provenance.note_write(path.clone()));
+        Ok(())
+    })?;
     primitives.add("is_database_open", |_, host, ()| {
         Ok(host.workspace()?.session.database.opened().is_some_and(|store| !store.is_absent()))
     })?;

@@ -8,7 +8,6 @@ mod given;
 mod host;
 mod json;
 mod primitives;
-mod redact;
 mod running;
 mod source;
 mod spaces;
@@ -28,6 +27,7 @@ use self::fault::Fault;
 use self::host::{Host, Workspace};
 use self::vm::Vm;
 use crate::model::error::{Error, Result};
+use crate::ops::redact;
 use crate::report::progress::Reporter;
 use crate::runner::{Session, signals};
 

@@ -2,9 +2,10 @@
 
 use super::given::LuaValue;
 use super::host::Host;
+use super::json;
 use super::primitives::Primitives;
-use super::{json, redact};
 use crate::model::error::{Error, Result};
+use crate::ops::experiments;
 use crate::request::{self, Parse, RunOptions};
 use crate::runner::{Call, Observer, SearchSpec};
 
@@ -26,7 +27,9 @@ pub fn add_primitives(primitives: &Primitives) -> Result<()> {
     })?;
     primitives.add("search", |_, host, (name, given): (String, LuaValue)| {
         let request: request::Search = given.request("e:search")?;
-        let spec = SearchSpec::new(&request)?;
+        let store = host.workspace()?.session.database.existing()?;
+        let spec =
+            SearchSpec::new(&request, experiments::goal(&store, &store.experiment(&name)?.id, &request.options.goal))?;
         let best = with_call(host, &name, request.options, Some(&name), |call, display| call.search(spec, display))?;
         Ok(best.map(|id| id.0))
     })?;
@@ -46,13 +49,6 @@ fn with_call<T>(
 ) -> Result<T> {
     host.check_fatal()?;
     let workspace = host.workspace()?;
-    if !options.env.0.is_empty() {
-        let secrets: Vec<&str> = options.env.pairs().map(|(_, value)| value).collect();
-        workspace
-            .session
-            .record
-            .rewrite_script(&workspace.session.database, |script| redact::redact(script, &secrets))?;
-    }
     let experiment = workspace.session.database.existing()?.experiment(name)?;
     work(Call::new(&workspace.session, &experiment, options)?, &mut workspace.reporter.display(title))
 }

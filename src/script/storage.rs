@@ -18,7 +18,7 @@ use crate::model::experiment::Experiment;
 use crate::model::ids::RunId;
 use crate::model::json::Object;
 use crate::ops::experiments::{self, Setup};
-use crate::ops::{describe, progress, results, runs};
+use crate::ops::{describe, outdated, progress, results, runs};
 use crate::report;
 use crate::request;
 use crate::store::Store;
@@ -79,12 +79,12 @@ pub fn add_primitives(primitives: &Primitives) -> Result<()> {
 
 fn add_experiments(primitives: &Primitives) -> Result<()> {
     primitives.add("open", |_, host, (name, given): (String, LuaValue)| {
-        let request::Open { create, variables } = given.request("exp.experiment")?;
+        let request::Open { create, variables, goal } = given.request("exp.experiment")?;
         let setup = Setup {
             description: create.description,
             suggestions: create.template.as_deref().map(host.workspace()?.suggestions).transpose()?,
-            variables: variables.list()?,
-            replaces_suggestions: false,
+            goal: (!goal.is_empty()).then(|| goal.require()).transpose()?,
+            ..Setup::declaring(&variables)?
         };
         let experiment = host.workspace()?.session.experiment(&name, setup)?;
         Ok((experiment.name, experiment.id.0))
@@ -94,7 +94,7 @@ fn add_experiments(primitives: &Primitives) -> Result<()> {
         structures(lua, &progress::list(&*store(host)?, request.status)?)
     })?;
     primitives.add("set", |_, host, (name, given): (String, LuaValue)| {
-        let setup = Setup { variables: given.request::<request::Variables>("e:set")?.list()?, ..Setup::default() };
+        let setup = Setup::declaring(&given.request("e:set")?)?;
         host.workspace()?.session.experiment(&store(host)?.experiment(&name)?.name, setup).map(drop)
     })?;
     on_experiment(primitives, "unset", |_, store, of, name: String| experiments::unset(store, &of.id, &name))?;
@@ -102,6 +102,10 @@ fn add_experiments(primitives: &Primitives) -> Result<()> {
         experiments::comment(store, &of.id, None, &body)
     })?;
     on_experiment(primitives, "comments", |lua, store, of, ()| structures(lua, &store.comments(&of.id)?))?;
+    on_experiment(primitives, "goal", |lua, store, of, ()| match store.goal(&of.id)? {
+        Some(remembered) => json::structure(lua, &remembered.goal),
+        None => Ok(Value::Nil),
+    })?;
     on_experiment(primitives, "delete", |_, store, of, ()| experiments::delete(store, &of))?;
     on_experiment(primitives, "describe", |lua, store, of, ()| {
         json::structure(lua, &describe::describe(store, of, describe::LISTED)?)
@@ -116,12 +120,13 @@ fn add_results(primitives: &Primitives) -> Result<()> {
     on_experiment(primitives, "runs", |lua, store, of, given: LuaValue| {
         let request = given.request("e:runs")?;
         store.read(|| {
-            let ids = results::matching_runs(store, &of.id, &request)?;
-            json::list(lua, ids.iter().map(|id| json::structure(lua, &store.run(id)?)))
+            json::list(lua, results::matching_runs(store, &of.id, &request)?.map(|run| json::structure(lua, &run?)))
         })
     })?;
     on_experiment(primitives, "best", |_, store, of, given: LuaValue| {
-        Ok(results::best(store, &of.id, &given.request("e:best")?)?.map(|id| id.0))
+        let (best, warning) = results::best(store, &of.id, &given.request("e:best")?)?;
+        warning.iter().for_each(|warning| report::console::note(warning));
+        Ok(best.map(|id| id.0))
     })?;
     on_experiment(primitives, "compare", |lua, store, of, given: LuaValue| {
         let comparison = results::compare(store, &of.id, &given.request("e:compare")?)?;
@@ -148,7 +153,7 @@ fn add_runs(primitives: &Primitives) -> Result<()> {
     on_experiment(primitives, "start", |_, store, of, vars: LuaValue| {
         Ok(runs::start(store, &of.id, request::values::point(&vars)?)?.0)
     })?;
-    on_run(primitives, "get_run", |lua, store, id, ()| json::structure(lua, &store.read(|| store.run(id))?))?;
+    on_run(primitives, "get_run", |lua, store, id, ()| json::structure(lua, &outdated::read_run(store, id)?))?;
     let warned = RefCell::new(HashSet::new());
     on_run(primitives, "record", move |lua, store, id, (output, journal): (Value, Value)| {
         for warning in runs::record(store, id, object(lua, &output)?, object(lua, &journal)?)? {

@@ -6,6 +6,7 @@ use rusqlite::{ErrorCode, ToSql};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::model::code::FileRole;
 use crate::model::error::Error;
 use crate::model::experiment::{ExperimentStatus, Origin, PartKind, Role};
 use crate::model::ids::{ExecId, ExperimentId, RunId};
@@ -62,7 +63,7 @@ text_columns!(ExperimentId, RunId, ExecId => |id| id.0.as_str(), |text| Ok(Self(
 text_columns!(Timestamp => |time| time.as_str(), |text| Ok(Self::from_stored(text)));
 text_columns!(Object => |object| object.text(), |text| Ok(Self::of(text)));
 text_columns!(
-    ExperimentStatus, Role, Origin, PartKind, RunStatus, Failure, Stream
+    ExperimentStatus, Role, Origin, FileRole, PartKind, RunStatus, Failure, Stream
     => |variant| variant.name(), |text| text.parse().map_err(FromSqlError::other)
 );
 

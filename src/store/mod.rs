@@ -1,8 +1,10 @@
 //! This module owns the SQLite file: its connection, its format and every query.
 
 mod artifacts;
+mod code;
 mod columns;
 mod comments;
+mod contexts;
 mod durability;
 mod execs;
 mod experiments;
@@ -13,6 +15,7 @@ mod plans;
 mod run_reads;
 mod run_writes;
 mod scan;
+mod settings;
 mod streams;
 mod unlocked;
 
@@ -23,11 +26,15 @@ use rusqlite::{Connection, OptionalExtension, Params, Row};
 
 use crate::model::error::{Error, Result};
 pub use artifacts::MAX_ARTIFACT_BYTES;
+pub use code::Stint;
 pub use liveness::ExecLock;
 pub use open::Access;
 pub use run_reads::RunState;
 pub use run_writes::{Ending, NewRun};
 pub use scan::{RunRow, Scan};
+
+/// This is where the database is, from the working directory, unless something says otherwise.
+pub const DEFAULT_PATH: &str = ".exp/experiments.db";
 
 /// A store is an open database.
 pub struct Store {
@@ -123,6 +130,13 @@ impl Store {
     /// Runs a statement, and returns the number of rows that it changed.
     fn execute(&self, sql: &str, params: impl Params) -> Result<usize> {
         Ok(self.connection.prepare_cached(sql)?.execute(params)?)
+    }
+
+    /// Like [`Self::execute`], for a statement that replaces a secret, which is wiped from the file too.
+    fn overwrite(&self, sql: &str, params: impl Params) -> Result<()> {
+        self.connection.pragma_update(None, "secure_delete", true)?;
+        self.execute(sql, params)?;
+        Ok(self.connection.pragma_update(None, "secure_delete", false)?)
     }
 
     /// Runs a query, and maps its first row if there is one.

@@ -48,6 +48,9 @@ fn run(row: &Row) -> SqlResult<(Run, Option<i64>)> {
         signal: row.get("signal")?,
         slurm_job: row.get("slurm_job")?,
         exec: row.get("exec_id")?,
+        outdated: None,
+        context: Default::default(),
+        invocation: row.get("invocation")?,
     };
     Ok((run, row.get("context_id")?))
 }
@@ -100,10 +103,11 @@ impl Store {
         let (mut run, context) = found.ok_or_else(|| self.missing_run(id))?;
         let sql = "SELECT var_name, value FROM run_variables WHERE run_id = ? ORDER BY rowid";
         run.vars = self.all(sql, [id], |row| row.try_into())?.into_iter().collect();
-        if let Some(context) = context.map(|context| self.context(context)).transpose()? {
-            run.controls = context.controls;
-            run.inputs = context.inputs;
-            run.command_fingerprint = context.command_fingerprint;
+        if let Some(context) = context {
+            run.context = self.context(context)?;
+            run.controls = run.context.controls.clone();
+            run.inputs = run.context.inputs.clone();
+            run.command_fingerprint = run.context.command_fingerprint.clone();
         }
         // exp 0.1.2 keeps the reason for a failure in the output.
         if run.status == RunStatus::Failed && run.failure.is_none() {

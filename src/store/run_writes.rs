@@ -8,7 +8,7 @@ use crate::model::error::Result;
 use crate::model::ids::{ExecId, ExperimentId, RunId};
 use crate::model::json::Object;
 use crate::model::point::Point;
-use crate::model::run::{Command, Context, Outcome, Run, RunStatus};
+use crate::model::run::{Command, Outcome, Run, RunStatus};
 use crate::model::time::Timestamp;
 
 /// This is what is known of a run when it is inserted.
@@ -24,6 +24,7 @@ pub struct NewRun<'a> {
     pub command: Option<&'a Command>,
     pub cwd: Option<&'a str>,
     pub spool: Option<&'a str>,
+    pub invocation: Option<i64>,
 }
 
 /// An ending is what is known of a launched run once it is over.
@@ -38,12 +39,12 @@ pub struct Ending {
 impl Store {
     /// Inserts a run, and returns its place in the order of insertion.
     pub fn insert_run(&self, run: &NewRun) -> Result<i64> {
-        let NewRun { id, experiment, context, started_at, exec, cwd, spool, .. } = run;
+        let NewRun { id, experiment, context, started_at, exec, cwd, spool, invocation, .. } = run;
         let status = if started_at.is_some() { RunStatus::Running } else { RunStatus::Pending };
         self.execute(
-            "INSERT INTO runs (id, exp_id, status, started_at, context_id, exec_id, owner_id, command, cwd, spool)
-             VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?6, ?7, ?8, ?9)",
-            params![id, experiment, status, started_at, context, exec, run.command.map(Json), cwd, spool],
+            "INSERT INTO runs (id, exp_id, status, started_at, context_id, exec_id, owner_id, command, cwd, spool, invocation)
+             VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?6, ?7, ?8, ?9, ?10)",
+            params![id, experiment, status, started_at, context, exec, run.command.map(Json), cwd, spool, invocation],
         )?;
         let seq = self.connection.last_insert_rowid();
         self.insert_run_variables(id, run.point.pairs())?;
@@ -58,12 +59,7 @@ impl Store {
     /// Stores a run from an export as it stands.
     pub fn restore_run(&self, experiment: &ExperimentId, run: &Run) -> Result<()> {
         let Run { id, status, started_at, finished_at, output, journal, failure, reason, duration_s, .. } = run;
-        let context = Context {
-            controls: run.controls.clone(),
-            inputs: run.inputs.clone(),
-            command_fingerprint: run.command_fingerprint.clone(),
-        };
-        let context = self.intern_context(experiment, &context)?;
+        let context = self.intern_context(experiment, &run.context, started_at.as_ref())?;
         self.execute(
             "INSERT INTO runs (id, exp_id, status, started_at, finished_at, output, journal, failure, reason, duration_s)
              VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
@@ -72,8 +68,19 @@ impl Store {
         let Run { exec, slurm_job, exit_code, signal, host, cwd, command, .. } = run;
         self.execute(
             "UPDATE runs SET context_id = ?, exec_id = ?, slurm_job = ?, exit_code = ?, signal = ?, host = ?, cwd = ?,
-             command = ? WHERE id = ?",
-            params![context, exec, slurm_job, exit_code, signal, host, cwd, command.as_ref().map(Json), id],
+             command = ?, invocation = ? WHERE id = ?",
+            params![
+                context,
+                exec,
+                slurm_job,
+                exit_code,
+                signal,
+                host,
+                cwd,
+                command.as_ref().map(Json),
+                run.invocation,
+                id
+            ],
         )?;
         self.insert_run_variables(id, run.vars.iter().map(|(name, value)| (name.as_str(), value.as_str())))
     }

@@ -61,6 +61,11 @@ impl<'a> RunRow<'a> {
         self.text(12).is_some()
     }
 
+    /// Returns the salted hash of all that the child was given.
+    pub fn invocation(&self) -> Option<i64> {
+        self.row.get(13).ok().flatten()
+    }
+
     pub fn failure(&self) -> Option<&'a str> {
         self.text(6)
     }
@@ -100,7 +105,7 @@ impl Store {
     pub fn scan(&self, id: &ExperimentId, scan: Scan, mut visit: impl FnMut(&RunRow) -> Result<()>) -> Result<()> {
         let sql =
             "SELECT rowid, id, status, context_id, exec_id, owner_id, failure, started_at, finished_at, duration_s,
-                   CASE WHEN ?4 THEN output END, reason, spool
+                   CASE WHEN ?4 THEN output END, reason, spool, invocation
                    FROM runs WHERE exp_id = ?1 AND rowid > ?2 AND rowid <= ?3 ORDER BY rowid";
         let mut select_vars =
             self.connection.prepare_cached("SELECT var_name, value FROM run_variables WHERE run_id = ?")?;

@@ -91,3 +91,26 @@ t compare
 t compare missing
 t run show 000000
 t run record "$run" --output '{oops'
+
+echo 'echo "{\"score\": $1}"' >train.sh
+echo first >prompt.txt
+t sweep edited --independent n=1 --default n=0 --input prompt.txt --maximize score --format json -- sh train.sh '{n}'
+echo 'echo "{\"score\": 1$1}"' >train.sh
+t sweep edited --refresh --code train.sh --minimize score --input prompt.txt --format json -- sh train.sh '{n}'
+t sweep edited --no-code --format json -- sh train.sh '{n}'
+t compare edited --cols n,score,outdated --format csv
+t compare edited --current --cols n,score --format csv
+t run list edited --current --status failed --format json
+holds '"mean": 11' stats edited --current --format json
+holds '"mean": 6' stats edited --outdated --format json
+runs=$(exp compare edited --cols run --format csv | sed 1d)
+t run diff "$(echo "$runs" | head -n 1)" "$(echo "$runs" | tail -n 1)" --format json
+t run restore "$(echo "$runs" | head -n 1)" restored
+cat restored/train.sh restored/prompt.txt
+holds '"contents"' export edited --code
+t var set edited --default width=8
+t var list edited --format json
+holds '"resume_command": "exp sweep edited --no-code' status edited --format json
+t exec custom --set name=templated --set n=1 --refresh --code train.sh --format json -- echo '{}'
+t exec custom --set name=templated --set n=1 --no-code --format json -- echo '{}'
+t exec "$here/editing.lua"

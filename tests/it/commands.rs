@@ -83,7 +83,7 @@ fn reading_creates_no_database_and_empty_results_are_json() {
         assert_eq!(folder.json(command), json!([]));
     }
     assert_eq!(folder.json("stats e --maximize k")["groups"], json!([]));
-    assert_eq!(folder.json("var list e"), json!({"controls": [], "independents": []}));
+    assert_eq!(folder.json("var list e"), json!({"controls": [], "independents": [], "defaults": []}));
 }
 
 #[test]
@@ -176,7 +176,11 @@ fn describe_lists_the_first_thousand_unless_asked_for_all() {
 #[test]
 fn delete_needs_force_without_a_terminal_and_leaves_no_row() {
     let folder = Folder::new();
-    folder.lua(r#"e:comment("x") e:sweep{over = {a = 1}, artifacts = "sweep.lua", cmd = [[echo '{"step": 1}']]} e:runs()[1]:comment("y")"#).ok();
+    let sweep =
+        r#"e:sweep{over = {a = 1}, artifacts = "sweep.lua", inputs = "data", cmd = "sh step.sh", refresh = true}"#;
+    folder.write("data", "1").write("step.sh", "echo {}").lua(sweep).ok();
+    folder.write("step.sh", r#"echo '{"step": 1}'"#);
+    folder.lua(&format!(r#"e:set{{defaults = {{b = 1}}}} e:comment("x") {sweep} e:runs()[1]:comment("y")"#)).ok();
     assert_eq!(column(&folder.json("comments e"), "/body"), ["x", "y"]);
     let tables =
         folder.sql("SELECT group_concat(name) FROM sqlite_schema WHERE type = 'table' AND name NOT LIKE 'sqlite%'");

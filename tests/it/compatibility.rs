@@ -34,15 +34,27 @@ fn the_released_session_prints_the_same() {
     let session = repository("tests/interface/session.sh");
     let printed = Folder::new().start(&format!("sh '{}'", session.display())).wait().ok().stdout;
     let released = text("tests/interface/session.txt");
-    for ((printed, released), line) in printed.lines().zip(released.lines()).zip(1..) {
-        assert_eq!(printed, released, "line {line} of session.txt");
+    let calls = |text: &str| -> Vec<String> { text.trim_end().split("\n$ exp ").map(str::to_owned).collect() };
+    let parsed = |call: &str| {
+        let (command, rest) = call.split_once('\n')?;
+        let (stdout, exit) = rest.split_once("\n[exit ").unwrap_or((rest, ""));
+        Some(json!([command, serde_json::from_str::<Value>(&stdout.replace("<seconds>", "0")).ok()?, exit]))
+    };
+    for (printed, released) in calls(&printed).iter().zip(calls(&released)) {
+        match parsed(printed).zip(parsed(&released)) {
+            Some((printed, released)) => assert_holds(&printed, &released, &released[0].to_string()),
+            None => assert_eq!(*printed, released),
+        }
     }
-    assert_eq!(printed.lines().count(), released.lines().count());
+    assert_eq!(calls(&printed).len(), calls(&released).len());
 }
 
 #[test]
 fn the_session_uses_every_command_flag_function_and_option() {
-    let (session, script) = (text("tests/interface/session.txt"), text("tests/interface/script.lua"));
+    let (session, script) = (
+        text("tests/interface/session.txt"),
+        text("tests/interface/script.lua") + &text("tests/interface/editing.lua"),
+    );
     for command in Folder::new().json("guide")["commands"].as_array().unwrap() {
         let name = command["usage"].as_str().unwrap().trim_start_matches("exp").split(" [").next().unwrap();
         let calls: Vec<_> = session.lines().filter(|line| line.starts_with("$ exp") && line.contains(name)).collect();

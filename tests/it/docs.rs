@@ -46,8 +46,9 @@ fn every_block_of_the_manual_runs() {
 
 #[test]
 fn every_help_has_an_example_that_runs() {
-    let set_up = r#"exp sweep cot-eval --independent strategy=direct,cot -q -- echo '{"accuracy": 0.9}'; exp export cot-eval > cot-eval.json
-        RUN=$(exp run start cot-eval); echo hi > prompt.txt; exp run artifact $RUN prompt.txt"#;
+    let set_up = r#"echo hi > prompt.txt; exp sweep cot-eval --independent strategy=direct,cot --input prompt.txt -q -- echo '{"accuracy": 0.9}'
+        exp export cot-eval > cot-eval.json; BEST=$(exp compare cot-eval --cols run --format csv | tail -n 1)
+        RUN=$(exp run start cot-eval); exp run artifact $RUN prompt.txt"#;
     let commands = Folder::new().json("guide")["commands"].clone();
     let names = column(&commands, "/usage")
         .into_iter()

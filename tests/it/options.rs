@@ -165,7 +165,9 @@ fn an_input_is_also_looked_for_in_the_folder_of_the_child() {
     folder.write("d/data", "2").write("data", "1");
     sweep("{'data'}").says("1 completed");
     sweep("{'data'}").says("1 skipped").never_says("--rerun");
-    sweep("{'data', 'more'}").says("1 skipped").says("--rerun");
+    sweep("{'data', 'more'}").says("1 skipped");
+    folder.write("more", "2");
+    sweep("{'data', 'more'}").says("1 completed");
     folder.sh("rm data d/data; exp exec sweep.lua").exits(1).says("cannot read the input data");
 }
 

@@ -228,19 +228,6 @@ fn a_loop_of_runs_replays_from_the_store() {
 }
 
 #[test]
-fn it_says_when_done_runs_predate_a_control_or_an_input_or_are_outdated() {
-    let folder = Folder::new();
-    let sweep = |flags: &str| folder.sh(&format!("exp sweep e --independent a=1,2 {flags} -- echo {{}}")).ok();
-    sweep("");
-    sweep("--control model=big").says("2 skipped runs predated a control");
-    sweep("--rerun");
-    sweep("").never_says("predated");
-    folder.lua("e:sweep{cmd = {'echo', '{}'}, inputs = 'sweep.lua'}").ok().says("2 skipped runs predated");
-    folder.sh("exp status e").never_says("Outdated");
-    folder.sh("exp var set e --control model=small; exp describe e").prints("changed control or input: 2 runs");
-}
-
-#[test]
 fn it_says_when_a_scripted_plan_becomes_a_cross_product() {
     for change in ["var set e --independent c=1,2", "sweep e --independent c=1,2 --dry-run -- true"] {
         let folder = Folder::new();

@@ -19,7 +19,9 @@ fn export_import_and_export_give_the_same_bytes() {
     let folder = populated();
     folder.sh("exp --db other.db import e.json; exp --db other.db export e | cmp - e.json").ok();
     folder.sh(&format!("exp --db other.db run get {} blob | cmp - blob", folder.runs("/id")[0])).ok();
-    assert_eq!(folder.json("describe e --db other.db"), folder.json("describe e"));
+    let mut description = folder.json("describe e");
+    description["resume_command"].take();
+    assert_eq!(folder.json("describe e --db other.db"), description);
     assert_eq!(
         folder.sh("exp export e --format csv").ok().prints(",failed,").prints(",running,").stdout.lines().count(),
         6

@@ -72,9 +72,12 @@ for name, names in pairs(real) do
   expect.equal(sorted_names(table.unpack(declared(name, {}))), names)
 end
 
+e:set { controls = { c = 1 } }
 local run = e:start()
 run:record({}, {})
 run:fail("why")
+e:set { controls = { c = 2 } }
+run = exp.get_run(run.id)
 for name in pairs(fields["exp.Run"]) do
   assert(run[name], name)
 end

@@ -5,10 +5,11 @@ use std::collections::HashMap;
 use super::column::{Column, Fact, Source};
 use super::naming::Naming;
 use super::table::{Entry, Frame, Row};
+use crate::model::context::Outdated;
 use crate::model::json::{MAX_DEPTH, Object, members};
 use crate::model::run::RunStatus;
 
-const FACTS: [(Fact, &str); 7] = [
+const FACTS: [(Fact, &str); 8] = [
     (Fact::Run, "run"),
     (Fact::Status, "status"),
     (Fact::StartedAt, "started_at"),
@@ -16,6 +17,7 @@ const FACTS: [(Fact, &str); 7] = [
     (Fact::Duration, "duration_s"),
     (Fact::Failure, "failure"),
     (Fact::Reason, "reason"),
+    (Fact::Outdated, "outdated"),
 ];
 
 /// A cell whose text is in the frame already, so that many rows can share it.
@@ -58,7 +60,14 @@ impl Builder {
         let column = self.successors.get(self.latest).copied().filter(fits).unwrap_or_else(|| {
             *self.known.entry((source, parent, key.to_owned())).or_insert_with(|| {
                 let name = parent.map_or_else(|| key.to_owned(), |parent| format!("{}.{key}", columns[parent].name));
-                columns.push(Column { name, source, parent, has_leaves: source != Source::Output, is_echo: false });
+                columns.push(Column {
+                    name,
+                    source,
+                    parent,
+                    has_leaves: source != Source::Output,
+                    is_echo: false,
+                    labels: HashMap::new(),
+                });
                 self.keys.push(key.to_owned());
                 self.successors.push(0);
                 columns.len() - 1
@@ -125,9 +134,12 @@ impl Builder {
     }
 
     /// Closes the row that the calls since the last one have filled.
-    pub fn end_row(&mut self, status: RunStatus) {
+    pub fn end_row(&mut self, status: RunStatus, outdated: Option<Outdated>) {
+        if let Some(cause) = outdated {
+            self.add_fact(Fact::Outdated, cause.name());
+        }
         let start = self.frame.rows.last().map_or(0, |row| row.entries.end);
-        self.frame.rows.push(Row { entries: start..self.frame.entries.len(), status });
+        self.frame.rows.push(Row { entries: start..self.frame.entries.len(), status, outdated });
     }
 
     /// Names and orders the columns, and returns the frame.

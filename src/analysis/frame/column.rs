@@ -1,5 +1,8 @@
 //! A column of a frame, and where its values come from.
 
+use std::borrow::Cow;
+use std::collections::HashMap;
+
 use super::cell::Cell;
 
 /// Something that exp itself knows of every run. A variant's value is the index of its column.
@@ -12,6 +15,7 @@ pub enum Fact {
     Duration,
     Failure,
     Reason,
+    Outdated,
 }
 
 /// Where a column's values come from.
@@ -35,12 +39,22 @@ pub struct Column {
     pub has_leaves: bool,
     /// This is true of an output that only repeats the variable of its name.
     pub is_echo: bool,
+    /// These are the words that people are shown for some of its values, such as the hashes of an input.
+    pub labels: HashMap<String, String>,
 }
 
 impl Column {
     /// Returns whether the cells are stored as JSON rather than as plain text.
     pub fn holds_json(&self) -> bool {
         matches!(self.source, Source::Output | Source::Fact(Fact::Duration))
+    }
+
+    /// Returns the text of a cell for people to read.
+    pub fn shown<'a>(&'a self, raw: Option<&'a str>) -> Cow<'a, str> {
+        match raw.filter(|_| !self.labels.is_empty()).and_then(|raw| self.labels.get(raw)) {
+            Some(label) => label.into(),
+            None => self.cell(raw).into_text(),
+        }
     }
 
     /// Reads the stored text of one of this column's cells.

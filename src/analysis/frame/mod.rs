@@ -7,8 +7,8 @@ mod lookup;
 mod naming;
 mod table;
 
-pub use build::Builder;
+pub use build::{Builder, Shared};
 pub use cell::Cell;
-pub use column::{Fact, Source};
+pub use column::{Column, Fact, Source};
 pub use naming::Naming;
 pub use table::Frame;

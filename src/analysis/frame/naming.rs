@@ -24,7 +24,7 @@ impl Frame {
         let all = 0..self.columns.len();
         let mut by_priority: Vec<usize> = all.clone().filter(|column| !merged.contains(column)).collect();
         by_priority.sort_by_cached_key(|&column| match self.columns[column].source {
-            Source::Fact(fact) if fact == Fact::Run || naming.facts_first => 0,
+            Source::Fact(fact) if fact == Fact::Run || (naming.facts_first && fact != Fact::Outdated) => 0,
             Source::Variable => 1,
             Source::Control if self.differs(column, 0..self.row_count()) => 2,
             Source::Output => 3,

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::cell::Cell;
 use super::column::{Column, Fact, Source};
+use crate::model::context::Outdated;
 use crate::model::run::RunStatus;
 
 /// One stored cell: its column, and where it lies in the frame's text.
@@ -18,6 +19,7 @@ pub(super) struct Entry {
 pub(super) struct Row {
     pub(super) entries: Range<usize>,
     pub(super) status: RunStatus,
+    pub(super) outdated: Option<Outdated>,
 }
 
 /// A sparse table of runs. All text lies in one string, and a row lists only the cells that it has.
@@ -29,6 +31,10 @@ pub struct Frame {
     pub columns: Vec<Column>,
     /// The columns are shown in this order.
     pub order: Vec<usize>,
+    /// This many outdated runs were left out.
+    pub left_out: u64,
+    /// This is the id of each row's context, or 0 if it has none.
+    pub contexts: Vec<u32>,
 }
 
 impl Frame {
@@ -38,6 +44,10 @@ impl Frame {
 
     pub fn status(&self, row: usize) -> RunStatus {
         self.rows[row].status
+    }
+
+    pub fn outdated(&self, row: usize) -> Option<Outdated> {
+        self.rows[row].outdated
     }
 
     /// Returns the stored text of a cell: JSON for an output or a duration, and plain text otherwise.

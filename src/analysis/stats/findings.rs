@@ -44,6 +44,11 @@ pub struct Group {
     pub p: Option<f64>,
     pub p_adjusted: Option<f64>,
     pub verdict: Verdict,
+    /// This is true if all of its runs are outdated by an input or code.
+    pub outdated: bool,
+    /// This is the key as people are shown it.
+    #[serde(skip)]
+    pub shown: IndexMap<String, Option<String>>,
     /// The label names the group in a sentence.
     #[serde(skip)]
     pub(super) label: String,
@@ -82,6 +87,8 @@ impl Group {
             p: None,
             p_adjusted: None,
             verdict: Verdict::Unclear,
+            outdated: sample.is_outdated,
+            shown: sample.shown.clone(),
             label: sample.label.clone(),
             sample_size_needed: None,
         }

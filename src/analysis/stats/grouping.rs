@@ -4,16 +4,15 @@ use indexmap::{IndexMap, IndexSet};
 
 use super::moments::Moments;
 use super::question::Question;
-use super::sample::Sample;
-use super::{cases, pooling};
+use super::sample::{NamedValues, Sample};
+use super::{cases, outdated, pooling};
 use crate::analysis::filter;
-use crate::analysis::frame::{Frame, Source};
+use crate::analysis::frame::{Column, Frame, Source};
 use crate::model::error::{Result, refuse};
 use crate::model::run::RunStatus;
 use crate::model::text::{assignments, counted};
 
 /// The samples in order of first appearance, with notes on runs that were left out or may not belong together.
-#[derive(Default)]
 pub struct Grouping {
     pub samples: Vec<Sample>,
     pub notes: Vec<String>,
@@ -29,6 +28,8 @@ struct Tally {
     by_case: Vec<(usize, f64)>,
     completed: usize,
     failed: usize,
+    /// This is true if one of its runs is not outdated by an input or code.
+    has_fresh_run: bool,
 }
 
 /// The tally of every group, and the counts of the runs that gave no value.
@@ -43,9 +44,10 @@ struct Tallies<'a> {
 /// Groups the runs that pass the question's filters.
 pub fn group_runs(frame: &Frame, question: &Question) -> Result<Grouping> {
     let rows = filter::select(frame, &question.request.selection.r#where)?;
-    let completed: Vec<usize> = rows.iter().copied().filter(|&row| frame.status(row) == RunStatus::Completed).collect();
-    if completed.is_empty() {
-        return Ok(Grouping::default());
+    let is_completed = |row: &usize| frame.status(*row) == RunStatus::Completed;
+    let mut notes: Vec<String> = outdated::left_out_note(frame.left_out, "").into_iter().collect();
+    if !rows.iter().any(is_completed) {
+        return Ok(Grouping { samples: Vec::new(), notes });
     }
     let metric = frame.find_leaf(&question.goal.metric)?;
     let pair_by = question.request.pair_by.as_ref().map(|name| frame.find_leaf(name)).transpose()?;
@@ -61,8 +63,9 @@ pub fn group_runs(frame: &Frame, question: &Question) -> Result<Grouping> {
         candidates.retain(|column| !by.contains(column));
     }
 
+    let rows = if question.request.outdated { rows } else { outdated::set_apart(frame, rows, &by, &mut notes) };
+    let completed: Vec<usize> = rows.iter().copied().filter(is_completed).collect();
     let tallies = Tallies::collect(frame, &rows, &by, metric, pair_by);
-    let mut notes = Vec::new();
     notes.extend(pair_by.and_then(|pair_by| cases::duplicate_id_note(frame, &rows, &candidates, &by, pair_by)));
     notes.extend(tallies.left_out_notes(question));
     let samples = tallies.into_samples(frame, &by);
@@ -106,6 +109,7 @@ impl<'a> Tallies<'a> {
             }
             let key = by.iter().map(|&column| frame.raw(row, column)).collect();
             let tally = tallies.groups.entry(key).or_default();
+            tally.has_fresh_run |= !outdated::is_superseded(frame, row);
             if frame.status(row) == RunStatus::Failed {
                 tally.failed += 1;
                 continue;
@@ -139,28 +143,42 @@ impl<'a> Tallies<'a> {
     fn into_samples(self, frame: &Frame, by: &[usize]) -> Vec<Sample> {
         let Some((first, _)) = self.groups.first() else { return Vec::new() };
         let varying: Vec<bool> = (0..by.len()).map(|at| self.groups.keys().any(|key| key[at] != first[at])).collect();
-        let named_value = |(&column, raw): (&usize, Option<&str>)| {
-            let column = &frame.columns[column];
-            (column.name.clone(), raw.map(|_| column.cell(raw).text().to_owned()))
+        let sample = |(key, tally): (Key, Tally)| {
+            let named = |text: &dyn Fn(&Column, Option<&str>) -> String| {
+                let columns = by.iter().map(|&column| &frame.columns[column]);
+                columns.zip(&key).map(|(column, &raw)| (column.name.clone(), raw.map(|_| text(column, raw)))).collect()
+            };
+            let key = named(&|column, raw| column.cell(raw).text().to_owned());
+            tally.into_sample(key, named(&|column, raw| column.shown(raw).into_owned()), &varying)
         };
-        let sample =
-            |(key, tally): (Key, Tally)| tally.into_sample(by.iter().zip(key).map(named_value).collect(), &varying);
         self.groups.into_iter().map(sample).collect()
     }
 }
 
 impl Tally {
     /// Averages the values of each case. `varying` says which parts of the key differ between the groups.
-    fn into_sample(mut self, key: IndexMap<String, Option<String>>, varying: &[bool]) -> Sample {
+    fn into_sample(mut self, key: NamedValues, shown: NamedValues, varying: &[bool]) -> Sample {
         self.by_case.sort_by_key(|(case, _)| *case);
         let per_case = self.by_case.chunk_by(|one, next| one.0 == next.0);
         let mean =
             |runs: &[(usize, f64)]| Moments::of(runs.iter().map(|run| run.1)).map(|moments| (runs[0].0, moments.mean));
         let (cases, values): (Vec<_>, Vec<_>) = per_case.filter_map(mean).unzip();
-        let distinguishing = key.iter().zip(varying).filter(|(_, varies)| **varies || !varying.contains(&true));
+        let distinguishing = shown.iter().zip(varying).filter(|(_, varies)| **varies || !varying.contains(&true));
         let label = assignments(distinguishing.filter_map(|((name, value), _)| Some((name, value.as_ref()?))));
         let label = if label.is_empty() { "the group without variables".into() } else { label };
+        let is_outdated = !self.has_fresh_run;
+        let label = if is_outdated { format!("{label} (outdated)") } else { label };
         let moments = Moments::of(values.iter().copied());
-        Sample { key, label, values, cases, moments, completed: self.completed, failed: self.failed }
+        Sample {
+            key,
+            shown,
+            is_outdated,
+            label,
+            values,
+            cases,
+            moments,
+            completed: self.completed,
+            failed: self.failed,
+        }
     }
 }

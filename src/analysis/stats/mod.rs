@@ -6,6 +6,7 @@ mod findings;
 mod grouping;
 mod inference;
 mod moments;
+mod outdated;
 mod pooling;
 mod quantiles;
 mod question;
@@ -15,6 +16,7 @@ mod wording;
 
 pub use self::findings::{Group, Stats, Test, Verdict};
 use self::grouping::Grouping;
+pub use self::outdated::is_superseded;
 pub use self::quantiles::t_quantile;
 pub use self::question::Question;
 use self::sample::Sample;

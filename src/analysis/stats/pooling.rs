@@ -15,7 +15,9 @@ pub fn is_repeat_number(name: &str) -> bool {
 pub fn mixed_controls(frame: &Frame, rows: &[usize], by: &[usize]) -> Option<String> {
     let is_mixed = |column: &usize| !by.contains(column) && frame.differs(*column, rows.iter().copied());
     let name = &frame.columns[frame.with_source(Source::Control).find(is_mixed)?].name;
-    Some(format!("These runs differ in {name}, which the groups ignore; pick one value of it with --where."))
+    Some(format!(
+        "These runs differ in {name}, which the groups ignore; --current keeps today's runs, and --where picks any value."
+    ))
 }
 
 /// Returns a note if a point ran twice with one `rep` or `seed`. Without those, a second run is an ordinary repeat.

@@ -4,9 +4,16 @@ use indexmap::IndexMap;
 
 use super::moments::Moments;
 
+/// The columns that make a group, each with its value unless the group's runs lack it.
+pub type NamedValues = IndexMap<String, Option<String>>;
+
 /// The values of the metric in one group, and the counts of its runs.
 pub struct Sample {
-    pub key: IndexMap<String, Option<String>>,
+    pub key: NamedValues,
+    /// This is the key as people are shown it.
+    pub shown: NamedValues,
+    /// This is true if all of its runs are outdated by an input or code.
+    pub is_outdated: bool,
     /// The label is the part of the key that tells this group from the others.
     pub label: String,
     /// There is one value per run or, in a paired test, one mean per case.

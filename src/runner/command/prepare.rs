@@ -1,25 +1,32 @@
 //! From a point to everything that its run needs, with every placeholder filled.
 
+use std::collections::BTreeMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
 use std::rc::Rc;
 
+use sha2::{Digest, Sha256};
+
 use super::placeholders::{Names, Template};
 use super::template::CommandTemplate;
 use super::warnings::Warnings;
+use crate::model::context::Context;
 use crate::model::error::{Result, refuse};
+use crate::model::experiment::Experiment;
 use crate::model::ids::RunId;
 use crate::model::json::quote;
 use crate::model::point::{Point, REP, Value};
-use crate::model::run::{Command, Context};
+use crate::model::run::Command;
 use crate::model::space::{Shape, Space};
 use crate::model::text::{assignments, suggest};
 use crate::ops::inputs::{Hashes, fingerprint};
-use crate::request::{Draft, RunContext, RunOptions, Work};
+use crate::request::{Draft, Function, RunContext, RunOptions, Work};
 use crate::runner::backend::Launch;
 use crate::runner::signals;
 
 const LARGEST_PARAMS: usize = 100_000;
+/// What stands for `{slot}` when commands are compared. It is a number, since shell arithmetic takes nothing else.
+const ANY_SLOT: &str = "918273645";
 
 /// A file to store, as a plain path and as a pattern in which values match only themselves.
 pub struct Wanted {
@@ -40,6 +47,9 @@ pub struct Preparer<'a> {
     artifacts: Vec<Template>,
     inputs: Vec<Template>,
     pub command_fingerprint: String,
+    /// A salted hash of `env` before its placeholders are filled.
+    pub env_fingerprint: String,
+    salt: &'a str,
     /// The variables that are in no placeholder of a plain command.
     unused: Names,
     /// A hash of all that the child is given, which tells whether two calls have the same command.
@@ -63,7 +73,10 @@ impl<'a> RunContext<'a> {
 }
 
 impl<'a> Preparer<'a> {
-    pub fn new(options: &'a RunOptions, experiment: &'a str, controls: Point, mut known: Names) -> Result<Self> {
+    pub fn new(options: &'a RunOptions, experiment: &'a Experiment, controls: Point, mut known: Names) -> Result<Self> {
+        // An export keeps the time, so a hash means the same after an import.
+        let (salt, experiment) = (experiment.created_at.as_str(), experiment.name.as_str());
+        let sorted_env: BTreeMap<_, _> = options.env.pairs().collect();
         known.extend(controls.0.iter().map(|(name, _)| name.clone()));
         let parse = |text: &str| Template::parse(text, &known, &[]);
         let (command, source) = match options.work()? {
@@ -85,6 +98,8 @@ impl<'a> Preparer<'a> {
             identity: identity.finish(),
             warnings: Rc::default(),
             command_fingerprint: fingerprint(&serde_json::to_string(&(&source, &options.cwd, &options.stdin))?),
+            env_fingerprint: fingerprint(&serde_json::to_string(&(salt, sorted_env))?),
+            salt,
             env: options.env.pairs().map(|(_, value)| parse(value)).collect(),
             cwd: options.cwd.as_deref().map(parse),
             stdin: options.stdin.as_deref().map(parse),
@@ -219,6 +234,8 @@ impl<'a> Preparer<'a> {
             controls: self.controls.texts_beside(point),
             inputs,
             command_fingerprint: Some(self.command_fingerprint.clone()),
+            env: Some(self.env_fingerprint.clone()),
+            ..Context::default()
         })
     }
 
@@ -232,20 +249,67 @@ impl<'a> Preparer<'a> {
 
     /// `None` when the work is a function.
     pub fn launch(&self, context: &RunContext) -> Result<Option<Launch>> {
-        let command = match (&self.command, self.options.work()?) {
-            (Some(command), _) => self.fill_command(command, context)?,
+        Ok(self.invoke(context)?.0)
+    }
+
+    /// The launch, and a salted hash of all that its child is given but for the run's id and slot.
+    pub fn invoke(&self, context: &RunContext) -> Result<(Option<Launch>, i64)> {
+        let computed;
+        let template = match (&self.command, self.options.work()?) {
+            (Some(command), _) => command,
             (None, Work::Computed(function)) => {
-                let draft = signals::in_user_code(|| function.command(context))?;
-                let values: Vec<&str> = context.vars.pairs().map(|(_, value)| value).collect();
-                let command = CommandTemplate::parse(&draft, &self.known, &values);
-                command.templates().iter().try_for_each(|template| self.check_template(template, context.vars))?;
-                for miss in command.templates().iter().flat_map(|template| &template.near_misses) {
-                    self.warnings.near_miss(miss);
-                }
-                self.fill_command(&command, context)?
+                computed = self.compute(function, context)?;
+                &computed
             }
-            _ => return Ok(None),
+            _ => return Ok((None, self.invocation(&[&self.command_fingerprint], context.run))),
         };
+        let launch = self.fill(self.fill_command(template, context)?, context);
+        let mut names = template.templates().iter().chain(self.templates()).flat_map(Template::names);
+        let without_slot = if context.slot.is_some() && names.any(|name| name == "slot") {
+            let context = RunContext { slot: Some(&Value::text(ANY_SLOT)), ..*context };
+            Some(self.fill(template.fill(|name| context.value(name))?, &context))
+        } else {
+            None
+        };
+        let Launch { command, env, cwd, stdin, .. } = without_slot.as_ref().unwrap_or(&launch);
+        let mut env: Vec<_> = env[..self.env.len()].iter().collect();
+        env.sort();
+        let mut parts: Vec<&str> = [cwd, stdin].map(|text| text.as_deref().unwrap_or("")).into();
+        parts.extend(env.iter().flat_map(|(name, value)| [name, value.as_deref().unwrap_or("")]));
+        match command {
+            Command::Words(words) => parts.extend([""].into_iter().chain(words.iter().map(String::as_str))),
+            Command::Shell(script) => parts.push(script),
+        }
+        let invocation = self.invocation(&parts, context.run);
+        Ok((Some(launch), invocation))
+    }
+
+    fn invocation(&self, parts: &[&str], run: &RunId) -> i64 {
+        let mut hasher = Sha256::new_with_prefix(self.salt);
+        for part in parts {
+            for piece in part.split(&run.0) {
+                hasher.update(piece);
+                hasher.update([1]);
+            }
+            hasher.update([0]);
+        }
+        // It is never 0, which stands for an unknown one.
+        hasher.finalize().iter().take(6).fold(1, |hash, byte| hash << 8 | i64::from(*byte))
+    }
+
+    /// Calls a `cmd` function.
+    fn compute(&self, function: &dyn Function, context: &RunContext) -> Result<CommandTemplate> {
+        let draft = signals::in_user_code(|| function.command(context))?;
+        let values: Vec<&str> = context.vars.pairs().map(|(_, value)| value).collect();
+        let command = CommandTemplate::parse(&draft, &self.known, &values);
+        command.templates().iter().try_for_each(|template| self.check_template(template, context.vars))?;
+        for miss in command.templates().iter().flat_map(|template| &template.near_misses) {
+            self.warnings.near_miss(miss);
+        }
+        Ok(command)
+    }
+
+    fn fill(&self, command: Command, context: &RunContext) -> Launch {
         let own = [
             ("EXP_RUN_ID", Some(context.run.to_string())),
             ("EXP_EXPERIMENT", Some(self.experiment.to_owned())),
@@ -257,13 +321,13 @@ impl<'a> Preparer<'a> {
             .pairs()
             .zip(&self.env)
             .map(|((name, _), value)| (name.to_owned(), Some(context.fill(value))));
-        Ok(Some(Launch {
+        Launch {
             run: context.run.clone(),
             command,
             env: given.chain(own.map(|(name, value)| (name.to_owned(), value))).collect(),
             cwd: self.cwd.as_ref().map(|template| context.fill(template)),
             stdin: self.stdin.as_ref().map(|template| context.fill(template)),
-        }))
+        }
     }
 }
 

@@ -266,7 +266,7 @@ impl<'a> Dispatcher<'a> {
             && let Some(attempt) = self.queue.next(self.setting, self.ledger)?
         {
             batch.push(self.launcher.prepare(attempt)?);
-            session.warnings.show(self.observer);
+            self.setting.show_notes(self.observer);
         }
         if batch.is_empty() {
             return Ok(false);
@@ -274,6 +274,7 @@ impl<'a> Dispatcher<'a> {
         session.record.announce(store)?;
         signals::check()?;
         self.commit_finished(&mut batch)?;
+        self.setting.show_notes(self.observer);
         self.start(batch)?;
         self.handle_pending_events().map(|()| true)
     }

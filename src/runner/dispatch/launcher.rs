@@ -4,15 +4,17 @@ use std::collections::{BTreeSet, HashMap};
 
 use super::active::ActiveRun;
 use super::queue::Attempt;
+use crate::model::context::Context;
 use crate::model::error::Result;
 use crate::model::experiment::ExperimentStatus;
 use crate::model::ids::RunId;
-use crate::model::point::{Point, Value};
-use crate::model::run::Context;
+use crate::model::point::{Point, PointKey, Value};
 use crate::model::time::Timestamp;
+use crate::ops::inputs;
 use crate::ops::ledger::Ledger;
 use crate::request::RunContext;
 use crate::runner::backend::{Backend, Launch};
+use crate::runner::code::Version;
 use crate::runner::setting::Setting;
 use crate::store::NewRun;
 
@@ -23,6 +25,8 @@ pub struct Prepared {
     /// The command, or `None` when the work is a function.
     pub launch: Option<Launch>,
     context: Context,
+    version: Option<Version>,
+    invocation: i64,
 }
 
 /// Hands out slots and inserts runs.
@@ -50,11 +54,18 @@ impl<'a> Launcher<'a> {
         let slot = self.free_slots.pop_first();
         let vars = preparer.vars(&attempt.point);
         let run = RunContext { vars: &vars, run: &id, slot: slot.map(|slot| &options.slots[slot]) };
-        let launch = preparer.launch(&run)?;
-        let context = preparer.context(&attempt.point, &session.ledgers.hashes)?;
+        let (launch, invocation) = self.setting.invoke(&run)?;
+        let mut context = preparer.context(&attempt.point, &session.ledgers.hashes)?;
         let cwd = launch.as_ref().and_then(|launch| launch.cwd.clone());
+        let mut version = None;
+        if let Some((mut tracker, caller)) = self.setting.code()? {
+            let found = tracker.version(caller, launch.as_ref().map(|launch| &launch.command), cwd.as_deref())?;
+            tracker.note_launch(caller.experiment);
+            context.code = Some(found.code.clone());
+            version = Some(found);
+        }
         let run = ActiveRun::new(self.setting, attempt, &run, slot, cwd);
-        Ok(Prepared { id, run, launch, context })
+        Ok(Prepared { id, run, launch, context, version, invocation })
     }
 
     /// Inserts the runs whose points are still free, and drops the others from the batch. The write lock makes the look
@@ -72,37 +83,64 @@ impl<'a> Launcher<'a> {
             }
             let spools = backend.reserve(batch.len());
             let now = Timestamp::now();
-            for (at, Prepared { id, run, launch, context }) in batch.iter().enumerate() {
+            for (at, prepared) in batch.iter().enumerate() {
+                let Prepared { id, run, launch, invocation, .. } = prepared;
                 let cwd = run.cwd.as_ref().and_then(|cwd| std::path::absolute(cwd).ok());
-                let context = self.context_id(context)?;
-                let seq = store.insert_run(&NewRun {
+                let new = NewRun {
                     id,
                     experiment: &experiment.id,
                     point: &run.attempt.point,
-                    context,
+                    context: self.store_context(prepared, &now)?,
                     started_at: spools.is_empty().then_some(&now),
                     exec: Some(&session.record.id),
                     command: launch.as_ref().map(|launch| &launch.command),
                     cwd: cwd.as_ref().and_then(|cwd| cwd.to_str()),
                     spool: spools.get(at).map(String::as_str),
-                })?;
+                    invocation: Some(*invocation),
+                };
+                let seq = store.insert_run(&new)?;
                 if let Some(key) = run.attempt.key {
-                    ledger.claim(store, key, seq, id, context)?;
+                    self.store_replacements(ledger, key, id)?;
+                    ledger.claim(store, key, seq, &new)?;
                 }
             }
             Ok(())
         })
     }
 
-    fn context_id(&mut self, context: &Context) -> Result<i64> {
+    /// Stores what a run starts under, with its files, and returns the id of that.
+    fn store_context(&mut self, Prepared { context, version, .. }: &Prepared, now: &Timestamp) -> Result<i64> {
+        let Setting { session, store, experiment, .. } = *self.setting;
         if let Some((last, id)) = &self.last_context
             && last == context
         {
             return Ok(*id);
         }
-        let id = self.setting.store.intern_context(&self.setting.experiment.id, context)?;
+        inputs::record(store, &experiment.id, context.inputs.iter().map(|(path, hash)| (&**path, &**hash)))?;
+        if let (Some(version), Some((mut tracker, _))) = (version, self.setting.code()?) {
+            let secrets = session.provenance.secrets.borrow();
+            tracker.keep(store, &secrets, version)?;
+            for (path, hash) in &context.inputs {
+                tracker.keeper.keep_input(store, &session.ledgers.hashes, &secrets, path, hash)?;
+            }
+        }
+        let id = store.intern_context(&experiment.id, context, Some(now))?;
         self.last_context = Some((context.clone(), id));
         Ok(id)
+    }
+
+    /// Records that the run `by` redoes those of its point that are being refreshed or had other code.
+    fn store_replacements(&self, ledger: &Ledger, key: PointKey, by: &RunId) -> Result<()> {
+        let store = self.setting.store;
+        for entry in ledger.entries(key) {
+            let changes = ledger.context(entry).map(|then| self.setting.code_changes(then)).transpose()?;
+            if (ledger.is_replaced(entry.seq) || changes.is_some_and(|changes| !changes.is_empty()))
+                && let Some(run) = store.run_at(entry.seq)?
+            {
+                store.add_replacement(&run, by)?;
+            }
+        }
+        Ok(())
     }
 
     /// Takes over the jobs of a process that is gone: those of `points`, which it takes out, and those that the same

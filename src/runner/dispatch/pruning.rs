@@ -5,6 +5,7 @@ use crate::model::error::Result;
 use crate::model::ids::RunId;
 use crate::model::json::Object;
 use crate::model::run::{Outcome, RunStatus};
+use crate::ops::experiments;
 use crate::ops::ledger::Ledger;
 use crate::runner::setting::Setting;
 use crate::store::Scan;
@@ -20,7 +21,7 @@ impl Pruning {
     /// Starts from the steps of the runs that are done already.
     pub fn new(Setting { store, experiment, options, .. }: &Setting, ledger: &mut Ledger) -> Result<Self> {
         let Some(rule) = options.prune else { return Ok(Self::default()) };
-        let mut pruner = Pruner::new(rule, options.goal().require()?);
+        let mut pruner = Pruner::new(rule, experiments::goal(store, &experiment.id, &options.goal)?);
         store.scan(&experiment.id, Scan::WITHOUT_OUTPUT, |row| {
             if matches!(row.status, RunStatus::Completed | RunStatus::Pruned) && ledger.counts(store, row)? {
                 let run = RunId(row.id.to_owned());

@@ -3,10 +3,12 @@
 use std::collections::{HashMap, HashSet};
 
 use super::picker::Picker;
+use super::review::{Review, review_inputs};
 use crate::model::error::Result;
 use crate::model::point::{Point, PointKey};
 use crate::model::space::Space;
 use crate::ops::ledger::{Entry, Ledger, State};
+use crate::runner::doubts::Doubts;
 use crate::runner::observer::InitialCounts;
 use crate::runner::setting::Setting;
 use crate::runner::signals;
@@ -33,25 +35,30 @@ impl Picker for Backlog {
 #[derive(Default)]
 pub struct Survey {
     pub counts: InitialCounts,
+    pub doubts: Doubts,
     /// The points of cluster jobs that nobody is collecting, by the place of their run.
     pub orphaned: HashMap<i64, Point>,
 }
 
 impl Survey {
     /// Walks the space once, so that whatever can be wrong with a point is found before anything is launched.
-    pub fn of(space: Space, setting: &Setting, ledger: &Ledger) -> Result<(Self, Backlog)> {
+    pub fn of(space: Space, setting: &Setting, ledger: &mut Ledger) -> Result<(Self, Backlog)> {
         let preparer = &setting.preparer;
         preparer.check_space(&space)?;
+        review_inputs(&space, setting, ledger)?;
+        let mut review = Review::new(setting)?;
         let mut survey = Self::default();
         let mut untried = Vec::new();
         let mut failed = Vec::new();
         for (index, point, key) in space.distinct_points() {
             signals::check()?;
-            let inputs = preparer.input_paths(&point);
-            for path in &inputs {
-                setting.session.ledgers.hashes.of_input(path)?;
+            let mut entry = ledger.get(key);
+            if let Some(done) = entry.filter(|entry| entry.state == State::Done)
+                && review.redoes(&point, done, ledger)?
+            {
+                ledger.reopen(key);
+                entry = ledger.get(key);
             }
-            let entry = ledger.get(key);
             if entry.is_none_or(|entry| entry.state == State::Failed) {
                 preparer.check_values(&point)?;
             }
@@ -59,23 +66,17 @@ impl Survey {
                 Some(Entry { state: State::Failed, was_cut_short: false, seq, .. }) => {
                     failed.push((seq, index as u32, key))
                 }
-                None | Some(Entry { state: State::Failed, .. }) => untried.push(index as u32),
+                None | Some(Entry { state: State::Failed | State::Void, .. }) => untried.push(index as u32),
                 Some(Entry { state: State::Taken, .. }) => survey.counts.taken += 1,
                 Some(Entry { state: State::Orphaned, seq, .. }) => _ = survey.orphaned.insert(seq, point),
-                Some(entry @ Entry { state: State::Done, .. }) => {
-                    survey.counts.done += 1;
-                    let Some(then) = ledger.context(entry) else { continue };
-                    let is_other = |own: &String| *own != preparer.command_fingerprint;
-                    survey.counts.other_command += u64::from(then.command_fingerprint.as_ref().is_some_and(is_other));
-                    let lacks_input = inputs.iter().any(|path| !then.inputs.contains_key(path));
-                    survey.counts.unchecked += u64::from(entry.lacks_control || lacks_input);
-                }
+                Some(Entry { state: State::Done, .. }) => survey.counts.done += 1,
             }
         }
         // Points that always fail would make a streak that ends every exec before it gets to the others. So they go
         // last, and take turns.
         failed.sort_by_key(|&(seq, ..)| seq);
         untried.extend(failed.iter().map(|&(_, index, _)| index));
+        survey.doubts = review.doubts;
         survey.counts.to_run = untried.len() as u64;
         let failed = failed.into_iter().map(|(.., key)| key).collect();
         Ok((survey, Backlog { space, indices: untried.into_iter(), failed }))

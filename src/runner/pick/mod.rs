@@ -2,6 +2,7 @@
 
 mod backlog;
 mod picker;
+mod review;
 mod search;
 
 pub use backlog::Survey;

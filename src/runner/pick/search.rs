@@ -32,15 +32,19 @@ pub struct SearchSpec {
 }
 
 impl SearchSpec {
-    pub fn new(request: &request::Search) -> Result<Self> {
+    pub fn new(request: &request::Search, goal: Result<Goal>) -> Result<Self> {
         let Some(trials) = request.trials else {
             refuse!("the option 'trials' must be given: the total of points to try")
         };
         if request.space.is_empty() {
             refuse!("the 'space' of a search needs a variable, as in {{lr = exp.loguniform(1e-5, 1e-1)}}");
         }
-        let goal = request.options.goal().require()?;
-        Ok(Self { dimensions: request.space.clone(), goal, trials: trials.get() as u64, seed: request.seed as u64 })
+        Ok(Self {
+            dimensions: request.space.clone(),
+            goal: goal?,
+            trials: trials.get() as u64,
+            seed: request.seed as u64,
+        })
     }
 }
 
@@ -50,8 +54,6 @@ struct Entry {
     values: Vec<f64>,
     /// Its runs, by their place in the order of insertion.
     runs: BTreeMap<i64, (RunId, Outcome)>,
-    /// Whether some run of it gave NaN or an infinity.
-    has_diverged: bool,
 }
 
 /// Picks the unfinished trials of earlier searches, and then new ones by the results so far.
@@ -72,7 +74,7 @@ pub struct Search {
 
 impl Entry {
     fn new(point: Point, values: Vec<f64>) -> Self {
-        Self { point, values, runs: BTreeMap::new(), has_diverged: false }
+        Self { point, values, runs: BTreeMap::new() }
     }
 
     fn losses(&self) -> impl Iterator<Item = (f64, &RunId)> {
@@ -84,7 +86,8 @@ impl Entry {
     /// The mean loss of its runs, unless one diverged. A mean over only the repeats that did not diverge would flatter the trial.
     fn mean_loss(&self) -> Option<f64> {
         let count = self.losses().count();
-        (count > 0 && !self.has_diverged).then(|| self.losses().map(|(loss, _)| loss).sum::<f64>() / count as f64)
+        (count > 0 && self.losses().all(|(loss, _)| loss.is_finite()))
+            .then(|| self.losses().map(|(loss, _)| loss).sum::<f64>() / count as f64)
     }
 
     fn outcome(&self) -> Outcome {
@@ -125,14 +128,21 @@ impl Search {
             let counts = is_under_way
                 || !row.status.is_open() && (!session.mode.rerun || row.exec() == Some(&session.record.id.0));
             if counts && ledger.counts(store, row)? {
-                self.enter(row);
+                self.enter(row, ledger);
             }
             Ok(())
         })
     }
 
-    fn enter(&mut self, row: &RunRow) {
-        let place = |dimension: &Dimension| dimension.locate(row.var(&dimension.name)?);
+    /// Forgets the runs that are about to be redone.
+    pub fn drop_replaced(&mut self, ledger: &Ledger) {
+        for entry in self.entries.values_mut() {
+            entry.runs.retain(|seq, _| !ledger.is_replaced(*seq));
+        }
+    }
+
+    fn enter(&mut self, row: &RunRow, ledger: &Ledger) {
+        let place = |dimension: &Dimension| dimension.locate(ledger.value(row, &dimension.name)?);
         let Some(places) = self.spec.dimensions.iter().map(place).collect::<Option<Vec<_>>>() else { return };
         let outcome = match row.status {
             RunStatus::Completed => self.measure(row),
@@ -143,7 +153,6 @@ impl Search {
         let (values, texts): (Vec<_>, Vec<_>) = places.into_iter().unzip();
         let point = Point(self.spec.dimensions.iter().map(|dimension| dimension.name.clone()).zip(texts).collect());
         let entry = self.entries.entry(point.key()).or_insert(Entry::new(point, values));
-        entry.has_diverged |= matches!(outcome, Outcome::Loss(loss) if !loss.is_finite());
         entry.runs.insert(row.seq, (RunId(row.id.to_owned()), outcome));
     }
 

@@ -8,8 +8,9 @@ use crate::model::error::Result;
 use crate::model::ids::ExperimentId;
 use crate::model::point::Texts;
 use crate::model::space::Shape;
-use crate::ops::inputs::Hashes;
+use crate::ops::inputs::{self, Hashes};
 use crate::ops::ledger::{Ledger, ResumePolicy};
+use crate::ops::outdated::Present;
 use crate::store::Store;
 
 /// The source of a process's ledgers. It keeps the last one, so that a loop of `e:run` does not read every run each time.
@@ -28,15 +29,16 @@ impl LedgerCache {
     /// A ledger that is up to date with the runs and the files.
     pub fn get(&self, store: &Store, id: &ExperimentId, shapes: BTreeSet<Shape>, controls: Texts) -> Result<Ledger> {
         self.hashes.forget();
+        let present = Present { controls, ..Present::load(store, id)? };
         let still_holds = |(ledger, edits): &(Ledger, u64)| {
-            ledger.experiment == *id
-                && ledger.shapes == shapes
-                && ledger.controls == controls
-                && *edits == store.edits()
+            ledger.experiment == *id && ledger.shapes == shapes && ledger.present == present && *edits == store.edits()
         };
         let mut ledger = match self.kept.take().filter(still_holds) {
             Some((ledger, _)) => ledger,
-            None => Ledger::new(id, shapes, controls, self.policy.clone(), self.hashes.clone()),
+            None => {
+                inputs::look_at_all(store, id, &self.hashes)?;
+                Ledger::new(id, shapes, present, self.policy.clone(), self.hashes.clone())
+            }
         };
         ledger.catch_up(store)?;
         Ok(ledger)

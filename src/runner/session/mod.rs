@@ -20,6 +20,7 @@ use self::record::ExecRecord;
 use self::tally::Tally;
 use super::backends;
 use super::command::Warnings;
+use super::provenance::{Origin, Provenance};
 use crate::model::error::Result;
 use crate::model::experiment::{Experiment, ExperimentStatus};
 use crate::model::ids::ExperimentId;
@@ -34,6 +35,7 @@ pub struct Session {
     pub mode: Mode,
     pub database: Database,
     pub record: ExecRecord,
+    pub provenance: Provenance,
     pub tally: Tally,
     pub(super) ledgers: LedgerCache,
     pub(super) rate_limiter: RateLimiter,
@@ -44,9 +46,11 @@ pub struct Session {
 }
 
 impl Session {
-    pub fn new(database: &Path, mode: Mode, script_name: &str, script: Option<String>) -> Self {
-        let record = ExecRecord::new(script_name, script);
+    pub fn new(database: &Path, mode: Mode, origin: Origin) -> Self {
+        let provenance = Provenance::new(&origin);
+        let record = ExecRecord::new(&origin.name, origin.script);
         Self {
+            provenance,
             database: Database::new(database, mode.dry_run),
             ledgers: LedgerCache::new(ResumePolicy { exec: Some(record.id.clone()), rerun: mode.rerun }),
             mode,
@@ -73,11 +77,13 @@ impl Session {
         RefMut::map(self.declarations.borrow_mut(), |all| all.entry(id.clone()).or_default())
     }
 
-    /// Brings the `status` column up to date for users' own SQL, and returns a note if there are jobs that nobody
-    /// is collecting.
-    pub fn conclude(&self) -> Result<Option<String>> {
+    /// Brings the `status` column up to date for users' own SQL, and returns the notes that are left to give.
+    pub fn conclude(&self) -> Result<Vec<String>> {
         self.ledgers.clear();
-        let Some(store) = self.database.opened().filter(|_| !self.mode.dry_run) else { return Ok(None) };
+        let mut notes = self.tally.doubts.take().notes();
+        let Some(store) = self.database.opened().filter(|_| !self.mode.dry_run) else { return Ok(notes) };
+        self.provenance.conclude(&store)?;
+        notes.extend(self.provenance.take_notes());
         let mut orphaned = 0;
         for id in self.swept.borrow().iter() {
             let Some(experiment) = store.find_experiment(&id.0)? else { continue };
@@ -87,9 +93,10 @@ impl Session {
             }
             orphaned += store.orphaned_jobs(id)?.len();
         }
-        Ok(backends::ALL.iter().find(|kind| kind.outlives_exp() && orphaned > 0).map(|kind| {
+        notes.extend(backends::ALL.iter().find(|kind| kind.outlives_exp() && orphaned > 0).map(|kind| {
             let (jobs, name) = (counted(orphaned as u64, kind.job_noun()), kind.name());
             format!("{jobs} of an earlier exec not collected; that takes the same command and --backend {name}")
-        }))
+        }));
+        Ok(notes)
     }
 }

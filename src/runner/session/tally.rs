@@ -8,6 +8,7 @@ use indexmap::IndexMap;
 use crate::model::ids::ExperimentId;
 use crate::model::point::PointKey;
 use crate::runner::capture::Loss;
+use crate::runner::doubts::Doubts;
 use crate::runner::observer::{Counts, FailedRun};
 
 /// The totals of all calls so far.
@@ -16,6 +17,8 @@ pub struct Tally {
     pub counts: Cell<Counts>,
     /// The points that are left failed.
     pub failures: RefCell<IndexMap<(ExperimentId, PointKey), FailedRun>>,
+    /// What speaks against the runs that calls of `e:run` have reused, which is told once for all of them.
+    pub doubts: RefCell<Doubts>,
     losses: RefCell<HashSet<(ExperimentId, Loss)>>,
 }
 

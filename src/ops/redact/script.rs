@@ -1,19 +1,16 @@
 //! Keeping the values of `env` out of the stored text of a script.
 
-mod flow;
-mod lexer;
+use super::flow::{Definition, Flow, Span};
+use super::lexer::{self, Kind};
 
-use self::flow::{Definition, Flow, Span};
-use self::lexer::Kind;
-
-const MASK: &str = "<redacted>";
+pub const MASK: &str = "<redacted>";
 /// Shorter texts are too likely to stand in a script by chance.
-const SHORTEST_WHOLE: usize = 4;
-const SHORTEST_PART: usize = 8;
+pub const SHORTEST_WHOLE: usize = 4;
+pub const SHORTEST_PART: usize = 8;
 /// The options and the calls that take variables. There, `env` is a variable's name like any other.
 const VARIABLE_OPTIONS: [&str; 6] = ["over", "vars", "space", "controls", "independents", "defaults"];
 const VARIABLE_CALLS: [&str; 5] = ["grid", "zip", "points", "random", "start"];
-const CREDENTIAL_WORDS: [&str; 6] = ["KEY", "TOKEN", "SECRET", "PASS", "CRED", "AUTH"];
+pub const CREDENTIAL_WORDS: [&str; 6] = ["KEY", "TOKEN", "SECRET", "PASS", "CRED", "AUTH"];
 
 /// Masks every string that the option `env` may draw on, the fallback for a credential in the environment, and any text
 /// that is, or is part of, one of `values`. Placeholders, keys and the names given to `os.getenv` are no secrets.
@@ -22,11 +19,7 @@ pub fn redact(script: &str, values: &[&str]) -> String {
         return script.to_owned();
     }
     let flow = Flow::new(lexer::tokens(script));
-    let in_variables = flow.sources(variable_tables(&flow));
-    let is_option =
-        |definition: &&Definition| sets_env(definition) && in_variables.get(definition.value.start) == Some(&false);
-    let options = flow.definitions.iter().filter(is_option).map(|definition| definition.value.clone());
-    let in_env = flow.sources(options.chain(credential_fallbacks(&flow)).collect());
+    let in_env = tokens_in_env(&flow);
     let (mut kept, mut copied) = (String::new(), 0);
     for (at, token) in flow.tokens.iter().enumerate() {
         let Kind::Text(inside) = &token.kind else { continue };
@@ -43,6 +36,24 @@ pub fn redact(script: &str, values: &[&str]) -> String {
     kept.push_str(&script[copied..]);
     let telling = values.iter().filter(|value| value.len() >= SHORTEST_PART && !is_placeholder(value));
     telling.fold(kept, |kept, value| kept.replace(value, MASK))
+}
+
+/// The names in `exp.args` that the option `env` may draw on.
+pub fn arguments_in_env(script: &str) -> Vec<String> {
+    let flow = Flow::new(lexer::tokens(script));
+    let in_env = tokens_in_env(&flow);
+    let is_argument =
+        |at: &usize| in_env[*at] && flow.before(*at, 2) == "args" && matches!(flow.before(*at, 1), "." | "[");
+    (0..in_env.len()).filter(is_argument).map(|at| flow.text(at).trim_matches(['"', '\'']).to_owned()).collect()
+}
+
+/// For each token, whether `env` may draw on it.
+fn tokens_in_env(flow: &Flow) -> Vec<bool> {
+    let in_variables = flow.sources(variable_tables(flow));
+    let is_option =
+        |definition: &&Definition| sets_env(definition) && in_variables.get(definition.value.start) == Some(&false);
+    let options = flow.definitions.iter().filter(is_option).map(|definition| definition.value.clone());
+    flow.sources(options.chain(credential_fallbacks(flow)).collect())
 }
 
 fn variable_tables(flow: &Flow) -> Vec<Span> {

@@ -1,0 +1,130 @@
+//! The files that a run's code is made of.
+
+use std::collections::BTreeMap;
+use std::path::{Component, Path, PathBuf};
+use std::rc::Rc;
+
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use super::text::{hex, named_enum};
+
+/// One file as it was at some time.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct FileState {
+    /// The SHA-256 of its content.
+    pub hash: Rc<str>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_executable: bool,
+}
+
+/// Files by their paths, which are relative to the project's root, or absolute for those outside it.
+pub type FileSet = BTreeMap<Rc<str>, FileState>;
+
+/// What turns one file set into another: each path with its new state, or `None` if it is gone.
+pub type Delta = BTreeMap<Rc<str>, Option<FileState>>;
+
+/// The rule by which the files of a set were chosen.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Scope {
+    /// The source and configuration files that git tracks.
+    Tracked,
+    /// What the option `code` lists.
+    Listed(Vec<String>),
+    /// The source files in this folder and below.
+    Beside(String),
+    /// The files that the command names, as far as no other set has them.
+    Named,
+    /// What an input that is a folder holds, by paths within it.
+    Input,
+}
+
+/// A reference to a stored file set.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct SetRef {
+    pub scope: Scope,
+    pub digest: String,
+}
+
+/// The code that a run started with.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Code {
+    /// The working directory of exp, relative to the project's root.
+    pub folder: String,
+    pub sets: Vec<SetRef>,
+}
+
+named_enum!(
+    /// What exp has taken a file of the project for.
+    FileRole, "file role" {
+        Code = "code", Script = "script", LikelyOutput = "likely-output", Output = "output",
+    }
+);
+
+/// What was last seen of a file on disk, which spares reading it again.
+#[derive(Clone, Debug, PartialEq)]
+pub struct FileRecord {
+    /// A hash of its inode, size and times, or 0 if it was too fresh for those to tell a later change.
+    pub stamp: i64,
+    pub hash: Rc<str>,
+    pub role: FileRole,
+}
+
+/// What is kept of a file.
+pub struct Content {
+    pub bytes: Vec<u8>,
+    /// Whether secrets were taken out, so that the bytes no longer have the file's hash.
+    pub is_masked: bool,
+}
+
+/// The SHA-256 of some bytes.
+pub fn content_hash(bytes: &[u8]) -> String {
+    hex(&Sha256::digest(bytes))
+}
+
+/// A path without `.`, and without `..` after a name.
+pub fn normalize(path: &Path) -> PathBuf {
+    let mut normal = PathBuf::new();
+    for part in path.components() {
+        match part {
+            Component::CurDir => {}
+            Component::ParentDir if normal.file_name().is_some() => _ = normal.pop(),
+            _ => normal.push(part),
+        }
+    }
+    normal
+}
+
+/// The hash that names a file set.
+pub fn digest(files: &FileSet) -> String {
+    let mut hasher = Sha256::new();
+    for (path, file) in files {
+        hasher.update(path.as_bytes());
+        hasher.update([0, u8::from(file.is_executable)]);
+        hasher.update(file.hash.as_bytes());
+    }
+    hex(&hasher.finalize())
+}
+
+/// The name of the file set that holds the content of a folder with this hash.
+pub fn input_digest(hash: &str) -> String {
+    format!("input:{hash}")
+}
+
+/// What turns `old` into `new`.
+pub fn delta(old: &FileSet, new: &FileSet) -> Delta {
+    let gone = old.keys().filter(|path| !new.contains_key(*path)).map(|path| (path.clone(), None));
+    let changed = new.iter().filter(|(path, file)| old.get(*path) != Some(file));
+    gone.chain(changed.map(|(path, file)| (path.clone(), Some(file.clone())))).collect()
+}
+
+/// Changes `files` as `delta` says.
+pub fn apply(files: &mut FileSet, delta: impl IntoIterator<Item = (Rc<str>, Option<FileState>)>) {
+    for (path, file) in delta {
+        match file {
+            Some(file) => files.insert(path, file),
+            None => files.remove(&path),
+        };
+    }
+}

@@ -1,0 +1,62 @@
+//! What a run started under, and why that may no longer hold.
+
+use serde::{Deserialize, Serialize};
+
+use super::code::Code;
+use super::point::Texts;
+use super::text::named_enum;
+
+named_enum!(
+    /// Why a finished run is no longer current.
+    Outdated, "cause" { Control = "control", Input = "input", Code = "code" }
+);
+
+/// The controls, inputs, command and code that a run started under. Runs that agree share one stored copy.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+pub struct Context {
+    pub controls: Texts,
+    /// The SHA-256 of each input, by its path.
+    pub inputs: Texts,
+    /// A hash of the command before its placeholders are filled, or `None` for a run made by hand.
+    pub command_fingerprint: Option<String>,
+    /// A salted hash of the option `env` before its placeholders are filled.
+    pub env: Option<String>,
+    pub code: Option<Code>,
+    pub assumed: Assumed,
+    pub is_imported: bool,
+}
+
+/// What was declared only after a run had started, and is taken to have held for it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Assumed {
+    pub controls: Texts,
+    pub inputs: Texts,
+    pub code: Option<Code>,
+}
+
+impl Assumed {
+    pub fn is_empty(&self) -> bool {
+        *self == Self::default()
+    }
+}
+
+impl Context {
+    /// Whether exp launched its runs in this database, which is what allows assuming anything of them.
+    pub fn takes_assumptions(&self) -> bool {
+        self.command_fingerprint.is_some() && !self.is_imported
+    }
+
+    /// The inputs that its runs had, or are taken to have had.
+    pub fn all_inputs(&self) -> impl Iterator<Item = (&String, &String)> {
+        self.inputs.iter().chain(&self.assumed.inputs)
+    }
+
+    pub fn has_input(&self, path: &str) -> bool {
+        self.inputs.contains_key(path) || self.assumed.inputs.contains_key(path)
+    }
+
+    /// The code that its runs had, or are taken to have had.
+    pub fn any_code(&self) -> Option<&Code> {
+        self.code.as_ref().or(self.assumed.code.as_ref())
+    }
+}

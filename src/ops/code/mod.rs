@@ -1,0 +1,7 @@
+//! Reading kept code and inputs: their versions, what differs between two runs, and getting them back.
+
+pub mod diff;
+mod files;
+pub mod restore;
+pub mod transfer;
+pub mod versions;

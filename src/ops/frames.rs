@@ -1,0 +1,138 @@
+//! Loading the runs of an experiment as a frame.
+
+use std::collections::HashMap;
+
+use indexmap::IndexMap;
+
+use super::outdated::{Judge, Start};
+use crate::analysis::frame::{Builder, Fact, Frame, Naming, Shared};
+use crate::model::error::Result;
+use crate::model::ids::ExperimentId;
+use crate::model::number;
+use crate::model::run::RunStatus;
+use crate::model::time::Timestamp;
+use crate::store::{RunRow, Scan, Store};
+
+/// Enough of an input's hash to tell its versions apart in a column.
+const HASH_SHOWN: usize = 8;
+
+/// Which runs a frame holds, by how they ended.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Scope {
+    Completed,
+    /// Also the runs that failed by themselves or were pruned, without their output.
+    Concluded,
+    Every,
+}
+
+impl Scope {
+    fn admits(self, row: &RunRow) -> bool {
+        match self {
+            Self::Completed => row.status == RunStatus::Completed,
+            Self::Concluded => !row.status.is_open() && !row.was_cut_short(),
+            Self::Every => true,
+        }
+    }
+}
+
+/// Loads the runs in `scope`. With `only_current`, the outdated ones are counted and left out.
+pub fn load(store: &Store, id: &ExperimentId, scope: Scope, only_current: bool) -> Result<Frame> {
+    store.read(|| {
+        let mut builder = Builder::new();
+        let mut judge = Judge::new(store, id)?;
+        let mut shared = HashMap::new();
+        let mut inputs = InputVersions::default();
+        let (mut left_out, mut contexts) = (0, Vec::new());
+        store.scan(id, Scan::ALL, |row| {
+            if !scope.admits(row) {
+                return Ok(());
+            }
+            let outdated = judge.outdated(row)?;
+            if only_current && outdated.is_some() {
+                left_out += 1;
+                return Ok(());
+            }
+            let cells = shared.entry(row.context).or_insert_with(|| {
+                inputs.note(judge.start(row), row);
+                share(&mut builder, judge.start(row))
+            });
+            cells.iter().for_each(|&cell| builder.add_shared(cell));
+            add_facts(&mut builder, row, scope);
+            row.vars().for_each(|(name, value)| builder.add_variable(name, value));
+            judge.defaults(row).for_each(|(name, value)| builder.add_variable(name, value));
+            if let Some(output) = row.output().filter(|_| scope == Scope::Every || row.status == RunStatus::Completed) {
+                builder.add_output(output);
+            }
+            contexts.push(row.context.unwrap_or(0) as u32);
+            builder.end_row(row.status, outdated);
+            Ok(())
+        })?;
+        let declared = store.variables(id)?.0.iter().map(|variable| variable.name.to_string()).collect();
+        let mut frame = builder.finish(&Naming { declared, facts_first: scope == Scope::Every });
+        (frame.left_out, frame.contexts) = (left_out, contexts);
+        inputs.label(store, id, &mut frame)?;
+        Ok(frame)
+    })
+}
+
+fn input_column(path: &str) -> String {
+    format!("input.{path}")
+}
+
+fn short(hash: &str) -> &str {
+    hash.get(..HASH_SHOWN).unwrap_or(hash)
+}
+
+/// Stores the cells that all runs of a context share.
+fn share(builder: &mut Builder, start: &Start) -> Vec<Shared> {
+    let mut cells: Vec<_> = start.controls.iter().map(|(name, value)| builder.share_control(name, value)).collect();
+    cells
+        .extend(start.context.all_inputs().map(|(path, hash)| builder.share_control(&input_column(path), short(hash))));
+    cells
+}
+
+fn add_facts(builder: &mut Builder, row: &RunRow, scope: Scope) {
+    let duration = row.duration_s().map(number::spell);
+    let facts = [
+        (Fact::Run, Some(row.id)),
+        (Fact::Status, Some(row.status.name())),
+        (Fact::StartedAt, row.started_at()),
+        (Fact::FinishedAt, row.finished_at()),
+        (Fact::Duration, duration.as_deref()),
+        (Fact::Failure, row.failure().filter(|_| scope == Scope::Every)),
+        (Fact::Reason, row.reason().filter(|_| scope == Scope::Every)),
+    ];
+    for (fact, text) in facts {
+        if let Some(text) = text {
+            builder.add_fact(fact, text);
+        }
+    }
+}
+
+/// The hashes of each input, with the time of the first run of each.
+#[derive(Default)]
+struct InputVersions(HashMap<String, IndexMap<String, String>>);
+
+impl InputVersions {
+    fn note(&mut self, start: &Start, row: &RunRow) {
+        for (path, hash) in start.context.all_inputs() {
+            let first_run = || Timestamp::from_stored(row.started_at().unwrap_or_default()).brief();
+            self.0.entry(path.clone()).or_default().entry(hash.clone()).or_insert_with(first_run);
+        }
+    }
+
+    /// Gives the frame words for the hashes of each input that has several.
+    fn label(self, store: &Store, id: &ExperimentId, frame: &mut Frame) -> Result<()> {
+        for (path, versions) in self.0.into_iter().filter(|(_, versions)| versions.len() > 1) {
+            let Some(column) = frame.columns.iter_mut().find(|column| column.name == input_column(&path)) else {
+                continue;
+            };
+            let latest = store.input_hash(id, &path, i64::MAX)?;
+            for ((hash, first_run), number) in versions.iter().zip(1..) {
+                let mark = if latest.as_ref() == Some(hash) { ", current" } else { "" };
+                column.labels.insert(short(hash).to_owned(), format!("v{number} ({first_run}{mark})"));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,9 @@
+//! Keeping the values of `env` out of the database.
+
+mod flow;
+mod lexer;
+mod script;
+mod secrets;
+
+pub use script::redact;
+pub use secrets::Secrets;

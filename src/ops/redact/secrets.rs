@@ -1,0 +1,71 @@
+//! The values that a process has passed in `env`, and masking them in files and command lines.
+
+use std::collections::BTreeSet;
+
+use super::script::{CREDENTIAL_WORDS, MASK, SHORTEST_PART, SHORTEST_WHOLE, arguments_in_env, redact};
+use crate::model::point::Point;
+
+/// What must not reach the database.
+#[derive(Default)]
+pub struct Secrets {
+    values: BTreeSet<String>,
+    /// The long values of variables that are named like credentials.
+    credentials: BTreeSet<String>,
+    /// The names in `exp.args` that the script's `env` may draw on.
+    arguments: Vec<String>,
+}
+
+impl Secrets {
+    pub fn new(script: Option<&str>) -> Self {
+        Self { arguments: script.map(arguments_in_env).unwrap_or_default(), ..Self::default() }
+    }
+
+    /// Takes in the option `env`, and returns whether it has a new value.
+    pub fn add(&mut self, env: &Point) -> bool {
+        let before = self.count();
+        for (name, value) in env.pairs() {
+            self.values.insert(value.to_owned());
+            if value.len() >= SHORTEST_PART && CREDENTIAL_WORDS.iter().any(|word| name.to_uppercase().contains(word)) {
+                self.credentials.insert(value.to_owned());
+            }
+        }
+        self.count() > before
+    }
+
+    /// A count that rises with each new secret.
+    pub fn count(&self) -> usize {
+        self.values.len() + self.credentials.len()
+    }
+
+    /// What to keep in place of a file, or `None` if it has nothing to mask. Only Lua is searched for more than credentials.
+    pub fn mask_file(&self, bytes: &[u8], is_lua: bool) -> Option<Vec<u8>> {
+        if !is_lua && self.credentials.is_empty() {
+            return None;
+        }
+        let text = String::from_utf8_lossy(bytes);
+        let masked = match is_lua {
+            true => redact(&text, &self.values.iter().map(String::as_str).collect::<Vec<_>>()),
+            false => self.credentials.iter().fold(text.to_string(), |text, secret| text.replace(secret, MASK)),
+        };
+        (masked != text).then(|| masked.into_bytes())
+    }
+
+    /// The words of an `exp exec`, with a mask for each `--set` value and each word after `--` that has reached `env`.
+    pub fn mask_words(&self, words: &[String]) -> Vec<String> {
+        let has_reached = |text: &str| {
+            self.values.iter().any(|value| value == text || (text.len() >= SHORTEST_WHOLE && value.contains(text)))
+        };
+        let end = words.iter().position(|word| word == "--").unwrap_or(words.len());
+        let mask = |(at, word): (usize, &String)| {
+            let pair = word.strip_prefix("--set=").or((at > 0 && words[at - 1] == "--set").then_some(word));
+            match pair.and_then(|pair| pair.split_once('=')).filter(|_| at < end) {
+                Some((key, value)) if has_reached(value) || self.arguments.iter().any(|name| name == key) => {
+                    format!("{}{MASK}", &word[..word.len() - value.len()])
+                }
+                _ if at > end && word.len() >= SHORTEST_PART && has_reached(word) => MASK.to_owned(),
+                _ => word.clone(),
+            }
+        };
+        words.iter().enumerate().map(mask).collect()
+    }
+}

@@ -1,0 +1,40 @@
+//! The command that goes on with an experiment.
+
+use std::path::{Path, PathBuf};
+
+use crate::model::error::Result;
+use crate::model::experiment::Resume;
+use crate::model::ids::ExperimentId;
+use crate::model::text::pasteable_word;
+use crate::store::{DEFAULT_PATH, Store};
+
+/// Makes `words`, run from here, the command that goes on. With none, the last one is forgotten.
+pub fn remember(store: &Store, id: &ExperimentId, words: Option<&[String]>) -> Result<()> {
+    let here = std::env::current_dir().unwrap_or_default();
+    let resume = words.map(|words| Resume {
+        folder: here.to_string_lossy().into_owned(),
+        database: store.path().strip_prefix(&here).ok().map(|inside| inside.to_string_lossy().into_owned()),
+        words: words.to_vec(),
+    });
+    if store.resume(id)? == resume { Ok(()) } else { store.write(|| store.set_resume(id, resume.as_ref())) }
+}
+
+/// The command as a line for a shell in the working directory.
+pub fn command(store: &Store, id: &ExperimentId) -> Result<Option<String>> {
+    let Some(Resume { folder, database, words }) = store.resume(id)? else { return Ok(None) };
+    let database = database.map(PathBuf::from).filter(|inside| store.path().ends_with(inside));
+    let moved = database.as_ref().and_then(|inside| store.path().ancestors().nth(inside.components().count()));
+    let folder = moved.unwrap_or(Path::new(&folder));
+    let database = database.as_deref().unwrap_or(store.path());
+    let word = |path: &Path| pasteable_word(&path.to_string_lossy());
+    let mut line = Vec::new();
+    if std::env::current_dir().is_ok_and(|here| here != folder) {
+        line.push(format!("cd {} &&", word(folder)));
+    }
+    line.push("exp".into());
+    if database != Path::new(DEFAULT_PATH) || std::env::var_os("EXP_DB").is_some() {
+        line.push(format!("--db {}", word(database)));
+    }
+    line.extend(words.iter().map(|text| pasteable_word(text)));
+    Ok(Some(line.join(" ")))
+}

@@ -1,0 +1,103 @@
+//! Versions of code, the difference between two runs, and a restore, in text.
+
+use std::io::Write;
+
+use super::console;
+use crate::model::error::Result;
+use crate::model::text::{a_few, counted, excerpt, pasteable_word, printable, printable_lines};
+use crate::model::time::Timestamp;
+use crate::ops::code::diff::{Change, Diff};
+use crate::ops::code::restore::Restored;
+use crate::ops::code::versions::Version;
+
+const VERSIONS_LISTED: usize = 6;
+const LONGEST_VALUE: usize = 300;
+
+/// Names a version by when it was first run and what changed.
+pub fn describe(version: &Version) -> String {
+    let mut text = format!("v{}", version.number);
+    text.extend(
+        version.first_run_at.as_ref().map(Timestamp::brief).map(|at| format!(", first run {}", printable(&at))),
+    );
+    if !version.changed.is_empty() {
+        text += &format!(", changed {}", a_few(&version.changed));
+    }
+    text
+}
+
+/// Writes the last few versions, if there has been a change.
+pub fn write_versions(out: &mut dyn Write, versions: &[Version]) -> Result<()> {
+    if versions.len() < 2 {
+        return Ok(());
+    }
+    writeln!(out, "\nVersions of the code and inputs:")?;
+    let is_listed = |version: &&Version| version.is_latest || version.number + VERSIONS_LISTED > versions.len();
+    if let earlier @ 1.. = versions.len() - versions.iter().filter(is_listed).count() {
+        writeln!(out, "  … {} (--format json lists them)", counted(earlier as u64, "earlier version"))?;
+    }
+    for version in versions.iter().filter(is_listed) {
+        writeln!(out, "  {}{}", describe(version), if version.is_latest { " (latest run)" } else { "" })?;
+    }
+    Ok(())
+}
+
+/// Writes what differs. Off a terminal the diffs of files stay as they are, so that `patch` takes them.
+pub fn write_diff(out: &mut dyn Write, diff: &Diff) -> Result<()> {
+    writeln!(out, "Run {} → {}", diff.a.short(), diff.b.short())?;
+    let sections = [
+        ("Variables", &diff.vars),
+        ("Controls", &diff.controls),
+        ("Command", &diff.command),
+        ("Output", &diff.outputs),
+    ];
+    for (title, changes) in sections.iter().filter(|(_, changes)| !changes.is_empty()) {
+        writeln!(out, "\n{title}:")?;
+        changes.iter().try_for_each(|change| write_change(out, change))?;
+    }
+    diff.notes.iter().try_for_each(|note| writeln!(out, "\nNote: {note}"))?;
+    if diff.files.is_empty() {
+        writeln!(out, "\nNo file that exp has tracked for both differs.")?;
+    }
+    for file in &diff.files {
+        match &file.diff {
+            Some(text) if console::width().is_some() => write!(out, "\n{}", printable_lines(text))?,
+            Some(text) => write!(out, "\n{text}")?,
+            None => {
+                let what = if file.a.is_none() {
+                    "was added"
+                } else if file.b.is_none() {
+                    "was removed"
+                } else {
+                    "differs"
+                };
+                writeln!(out, "\n{} {what}; it is empty, no text, masked or not kept", printable(&file.path))?;
+            }
+        }
+    }
+    Ok(())
+}
+
+fn write_change(out: &mut dyn Write, Change { name, a, b }: &Change) -> Result<()> {
+    let [a, b] = [a, b].map(|text| text.as_ref().map_or("(none)".into(), |text| excerpt(text, LONGEST_VALUE)));
+    let arrow = if a.len() + b.len() > 60 { "\n    →" } else { " →" };
+    Ok(writeln!(out, "  {}: {a}{arrow} {b}", printable(name))?)
+}
+
+/// Writes the command of a restored run, and says the rest on stderr.
+pub fn write_restored(out: &mut dyn Write, restored: &Restored) -> Result<()> {
+    restored.notes.iter().for_each(|note| console::note(note));
+    let files = counted(restored.written, "file");
+    let Some(command) = restored.command.as_ref().map(|command| command.line()) else {
+        console::say(&format!("restored {files}; the run had no command"));
+        return Ok(());
+    };
+    console::say(&format!(
+        "restored {files}; the command starts in {}",
+        pasteable_word(&restored.cwd.to_string_lossy())
+    ));
+    Ok(writeln!(
+        out,
+        "{}",
+        if console::width().is_some() { printable_lines(&command) } else { command.as_str().into() }
+    )?)
+}

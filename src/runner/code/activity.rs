@@ -1,0 +1,76 @@
+//! When runs were under way, which tells their outputs from edits.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::time::{Duration, SystemTime};
+
+use crate::model::error::Result;
+use crate::model::ids::ExperimentId;
+use crate::model::time::FOREVER;
+use crate::store::{Stint, Store};
+
+/// The times of files lag the clock by up to this much.
+pub const FILE_CLOCK_LAG: Duration = Duration::from_millis(10);
+
+/// A time during which one process had runs of an experiment under way.
+struct Span {
+    experiment: ExperimentId,
+    process_start: SystemTime,
+    runs: Range<SystemTime>,
+}
+
+/// The times at which this process and earlier ones have run commands.
+pub struct Activity {
+    started_at: SystemTime,
+    first_launches: HashMap<ExperimentId, SystemTime>,
+    stored: Option<Vec<Span>>,
+}
+
+impl Activity {
+    pub fn new() -> Self {
+        Self { started_at: SystemTime::now(), first_launches: HashMap::new(), stored: None }
+    }
+
+    pub fn note_launch(&mut self, experiment: &ExperimentId) {
+        if !self.has_launched_for(experiment) {
+            self.first_launches.insert(experiment.clone(), SystemTime::now());
+        }
+    }
+
+    pub fn has_launched_for(&self, experiment: &ExperimentId) -> bool {
+        self.first_launches.contains_key(experiment)
+    }
+
+    pub fn has_launched(&self) -> bool {
+        !self.first_launches.is_empty()
+    }
+
+    /// Whether runs, of `experiment` if it is given, were under way at the time `at` or began within `lag` of it.
+    pub fn was_busy(
+        &mut self,
+        store: &Store,
+        at: SystemTime,
+        lag: Duration,
+        experiment: Option<&ExperimentId>,
+    ) -> Result<bool> {
+        let is_meant = |id: &ExperimentId| experiment.is_none_or(|meant| meant == id);
+        if at >= self.started_at && self.first_launches.iter().any(|(id, first)| is_meant(id) && at + lag >= *first) {
+            return Ok(true);
+        }
+        if self.stored.is_none() {
+            self.stored = Some(store.stints()?.into_iter().filter_map(|stint| span(store, stint)).collect());
+        }
+        let holds = |span: &Span| at >= span.process_start && at + lag >= span.runs.start && at < span.runs.end;
+        Ok(self.stored.iter().flatten().any(|span| is_meant(&span.experiment) && holds(span)))
+    }
+}
+
+fn span(store: &Store, stint: Stint) -> Option<Span> {
+    let goes_on = stint.exec.is_some_and(|exec| store.is_alive(&exec).unwrap_or(false));
+    let end = if goes_on { SystemTime::now() + FOREVER } else { stint.last_end.time()? };
+    Some(Span {
+        experiment: stint.experiment,
+        process_start: stint.exec_started_at.time()?,
+        runs: stint.first_launch.time()?..end,
+    })
+}

@@ -1,0 +1,93 @@
+//! The files that a program loads, as far as its text tells. This finds the modules that git does not track yet.
+
+use std::collections::HashSet;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use crate::files;
+use crate::model::code::normalize;
+
+const MOST_FILES: usize = 300;
+const LONGEST_TEXT: u64 = 256 << 10;
+const KEYWORDS: [&str; 6] = ["source", "require", "include", "dofile", "import", "from"];
+
+/// The files that `program` imports, and that those do in turn. Modules are looked for beside it, and in `cwd`.
+pub fn imports(program: &Path, cwd: &Path) -> Vec<PathBuf> {
+    let mut found = vec![program.to_owned()];
+    let mut tried = HashSet::from([program.to_owned()]);
+    let mut next = 0;
+    while let Some(file) = found.get(next).filter(|_| next < MOST_FILES).cloned() {
+        next += 1;
+        let mut bytes = Vec::new();
+        _ = files::open(&file).and_then(|file| file.take(LONGEST_TEXT).read_to_end(&mut bytes));
+        let extension = file.extension().unwrap_or_default().to_string_lossy();
+        let text = String::from_utf8_lossy(if bytes.contains(&0) { b"" } else { &bytes });
+        for name in text.lines().flat_map(|line| names(line.trim(), &extension)) {
+            for folder in [file.parent(), program.parent(), Some(cwd)].into_iter().flatten() {
+                let path = normalize(&folder.join(&name));
+                if tried.insert(path.clone()) && path.is_file() {
+                    found.push(path);
+                }
+            }
+        }
+    }
+    found.split_off(1)
+}
+
+/// The relative paths that one line of a file with this extension may load.
+fn names(line: &str, extension: &str) -> Vec<String> {
+    let words = line.split(|letter: char| letter.is_whitespace() || "\"'(),;<>#".contains(letter));
+    let words: Vec<&str> = words.filter(|word| !word.is_empty()).collect();
+    if extension == "py" {
+        return match words[..] {
+            ["import", ref modules @ ..] => modules.iter().flat_map(|module| python_files(module)).collect(),
+            ["from", module, "import", ref members @ ..] => {
+                let dot = if module.ends_with('.') { "" } else { "." };
+                let inner = members.iter().flat_map(|member| python_files(&format!("{module}{dot}{member}")));
+                python_files(module).into_iter().chain(inner).collect()
+            }
+            _ => Vec::new(),
+        };
+    }
+    let loaded = words.windows(2).filter(|pair| pair[0] == "." || KEYWORDS.contains(&pair[0])).map(|pair| pair[1]);
+    let spellings = |name: &str| match extension {
+        "lua" if !name.ends_with(".lua") => [".lua", "/init.lua"].map(|end| name.replace('.', "/") + end),
+        _ => [name.to_owned(), format!("{name}.{extension}")],
+    };
+    loaded.flat_map(spellings).filter(|name| !name.starts_with('/')).collect()
+}
+
+/// The files of a Python module and of the packages that it is in.
+fn python_files(module: &str) -> Vec<String> {
+    let absolute = module.trim_start_matches('.');
+    let mut path = "../".repeat((module.len() - absolute.len()).saturating_sub(1));
+    let mut files = Vec::new();
+    for part in absolute.split('.').filter(|part| !part.is_empty()) {
+        files.extend([format!("{path}{part}.py"), format!("{path}{part}/__init__.py")]);
+        path = format!("{path}{part}/");
+    }
+    files
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_line_names_what_it_loads() {
+        let cases = [
+            ("import os, lib.model as m", "py", "lib/model.py"),
+            ("from lib import model", "py", "lib/model.py"),
+            ("from lib import model", "py", "lib/__init__.py"),
+            ("from ..util import f", "py", "../util.py"),
+            ("from . import data", "py", "data.py"),
+            (". ./lib.sh", "sh", "./lib.sh"),
+            ("local m = require('lib.model')", "lua", "lib/model.lua"),
+            ("source(\"fit.R\")", "R", "fit.R"),
+            ("import {f} from './util'", "js", "./util.js"),
+        ];
+        for (line, extension, file) in cases {
+            assert!(names(line, extension).contains(&file.to_owned()), "{line}: {:?}", names(line, extension));
+        }
+    }
+}

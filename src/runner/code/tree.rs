@@ -1,0 +1,179 @@
+//! Keeping up with the files of one scope, at little cost to each launch.
+
+use std::collections::{BTreeSet, HashSet};
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use super::kinds::{self, Kind};
+use super::listing::Listing;
+use super::scanner::Scanner;
+use super::watch::{Change, Watch};
+use crate::model::code::{self, FileSet, Scope, SetRef};
+use crate::model::error::Result;
+use crate::store::Store;
+
+/// Without a watch, a tree of at most this many files is looked at for every launch.
+const SMALL: usize = 32;
+/// A watch takes about this long to set up and close, so it is made only once looks have cost as much.
+const WATCH_COST: Duration = Duration::from_millis(5);
+/// The time until the next look, in lengths of the last one, without a watch and with one.
+const SPACING: u32 = 50;
+const WATCHED_SPACING: u32 = 200;
+
+/// A file set with its reference.
+#[derive(Clone)]
+pub struct Snapshot {
+    pub set: SetRef,
+    pub files: Rc<FileSet>,
+}
+
+impl Snapshot {
+    pub fn new(scope: Scope, files: FileSet) -> Self {
+        Self { set: SetRef { scope, digest: code::digest(&files) }, files: Rc::new(files) }
+    }
+}
+
+/// The files of a scope as they were last seen.
+pub struct Tree {
+    pub snapshot: Snapshot,
+    listing: Listing,
+    watch: Option<Watch>,
+    /// The folders that hold its files, at any depth.
+    watched: HashSet<PathBuf>,
+    has_tried_watch: bool,
+    /// The total time of its looks.
+    spent: Duration,
+    /// The end and the length of the last whole look, unless another one is needed.
+    last_look: Option<(Instant, Duration)>,
+    /// How many of [`Scanner::recast`] it has taken in.
+    recast: usize,
+}
+
+impl Tree {
+    pub fn new(scope: Scope) -> Self {
+        Self {
+            snapshot: Snapshot::new(scope, FileSet::new()),
+            listing: Listing::default(),
+            watch: None,
+            watched: HashSet::new(),
+            has_tried_watch: false,
+            spent: Duration::ZERO,
+            last_look: None,
+            recast: 0,
+        }
+    }
+
+    /// Whether the scope has this file, be it code or not.
+    pub fn lists(&self, name: &str) -> bool {
+        self.position(name).is_some()
+    }
+
+    fn position(&self, name: &str) -> Option<usize> {
+        self.listing.files.binary_search_by(|(listed, _)| (**listed).cmp(name)).ok()
+    }
+
+    /// Looks at the files for the first time, if it has not.
+    pub fn load(&mut self, store: &Store, scanner: &mut Scanner) -> Result<()> {
+        if self.spent.is_zero() { self.look(store, scanner, true) } else { Ok(()) }
+    }
+
+    /// Brings the snapshot up to date.
+    pub fn refresh(&mut self, store: &Store, scanner: &mut Scanner) -> Result<()> {
+        if self.spent.is_zero() {
+            return self.load(store, scanner);
+        }
+        let mut touched: BTreeSet<usize> =
+            scanner.recast[self.recast..].iter().filter_map(|name| self.position(name)).collect();
+        self.recast = scanner.recast.len();
+        for change in self.watch.as_mut().map(Watch::changes).unwrap_or_default() {
+            self.take_in(change, scanner, &mut touched);
+        }
+        let spacing = if self.watch.is_some() { WATCHED_SPACING } else { SPACING };
+        let is_due = self.last_look.is_none_or(|(at, took)| at.elapsed() > took * spacing);
+        let is_worth_a_watch = !self.has_tried_watch && self.spent > WATCH_COST;
+        if is_worth_a_watch {
+            (self.watch, self.has_tried_watch) = (Watch::new(), true);
+        }
+        if is_due || is_worth_a_watch {
+            self.look(store, scanner, true)
+        } else if self.watch.is_none() && (!self.has_tried_watch || self.listing.files.len() <= SMALL) {
+            // Asking git takes far longer than to look at a few files, and it is rare that it has news.
+            self.look(store, scanner, self.snapshot.set.scope != Scope::Tracked)
+        } else {
+            self.look_at(store, scanner, touched)
+        }
+    }
+
+    fn take_in(&mut self, change: Change, scanner: &Scanner, touched: &mut BTreeSet<usize>) {
+        let needs_look = match change {
+            Change::File(path) => {
+                let name = scanner.project.name(&path);
+                let position = self.position(&name);
+                touched.extend(position);
+                position.is_none() && self.snapshot.set.scope != Scope::Tracked && kinds::kind(&name) == Kind::Source
+            }
+            Change::Folder(path) => self.watched.contains(&path),
+            Change::Unknown => true,
+        };
+        if needs_look {
+            self.last_look = None;
+        }
+    }
+
+    /// Looks at every file, after listing them anew if `lists` is set.
+    fn look(&mut self, store: &Store, scanner: &mut Scanner, lists: bool) -> Result<()> {
+        let started = Instant::now();
+        if lists {
+            self.listing = Listing::of(&self.snapshot.set.scope, &scanner.project);
+            self.watch_folders(scanner);
+        }
+        let mut files = Vec::with_capacity(self.listing.files.len());
+        for (name, found) in &self.listing.files {
+            files.extend(scanner.look(store, name, *found)?.map(|state| (name.clone(), state)));
+        }
+        self.replace(files.into_iter().collect());
+        self.spent += started.elapsed();
+        if lists {
+            self.last_look = Some((Instant::now(), started.elapsed()));
+        }
+        Ok(())
+    }
+
+    fn watch_folders(&mut self, scanner: &Scanner) {
+        let Some(watch) = &mut self.watch else { return };
+        let parents: HashSet<&Path> =
+            self.listing.files.iter().filter_map(|(name, _)| Path::new(&**name).parent()).collect();
+        let inside = parents
+            .iter()
+            .flat_map(|parent| parent.ancestors().take(if parent.is_relative() { usize::MAX } else { 1 }));
+        self.watched =
+            inside.map(|folder| scanner.project.root.join(folder)).chain(self.listing.folders.clone()).collect();
+        if !self.watched.iter().all(|folder| watch.add(folder)) {
+            self.watch = None;
+        }
+    }
+
+    /// Looks at the listed files at some positions.
+    fn look_at(&mut self, store: &Store, scanner: &mut Scanner, positions: BTreeSet<usize>) -> Result<()> {
+        let mut delta = Vec::new();
+        for (name, found) in positions.into_iter().map(|at| &self.listing.files[at]) {
+            let state = scanner.look(store, name, *found)?;
+            if state.as_ref() != self.snapshot.files.get(name) {
+                delta.push((name.clone(), state));
+            }
+        }
+        if !delta.is_empty() {
+            let mut files = FileSet::clone(&self.snapshot.files);
+            code::apply(&mut files, delta);
+            self.replace(files);
+        }
+        Ok(())
+    }
+
+    fn replace(&mut self, files: FileSet) {
+        if files != *self.snapshot.files {
+            self.snapshot = Snapshot::new(self.snapshot.set.scope.clone(), files);
+        }
+    }
+}

@@ -1,0 +1,49 @@
+//! What speaks against reusing the runs that a sweep skips, and how that is told.
+
+use std::collections::BTreeSet;
+use std::rc::Rc;
+
+use crate::model::text::{a_few, counted};
+
+/// Counts of skipped points, by what is in doubt.
+#[derive(Default)]
+pub struct Doubts {
+    pub other_code: u64,
+    /// The files in which their code differs from today's.
+    pub changed_files: BTreeSet<Rc<str>>,
+    pub other_command: u64,
+    pub other_env: u64,
+    /// Those that were done before one of today's controls or inputs was declared.
+    pub unchecked: u64,
+    /// Whether some have just been taken to have had today's code.
+    pub has_assumed_code: bool,
+}
+
+impl Doubts {
+    pub fn add(&mut self, other: Self) {
+        self.other_code += other.other_code;
+        self.changed_files.extend(other.changed_files);
+        self.other_command += other.other_command;
+        self.other_env += other.other_env;
+        self.unchecked += other.unchecked;
+        self.has_assumed_code |= other.has_assumed_code;
+    }
+
+    pub fn notes(&self) -> Vec<String> {
+        let refresh = "--refresh runs those again, and --rerun every point";
+        let counts = [
+            (
+                self.other_code,
+                format!("used other code (changed: {}); --refresh runs those again", a_few(&self.changed_files)),
+            ),
+            (self.other_command, format!("used another command; {refresh}")),
+            (self.other_env, format!("used another 'env'; {refresh}")),
+            (self.unchecked, "predated a control or 'inputs'; --rerun runs every point again".into()),
+        ];
+        let told = counts.iter().filter(|(count, _)| *count > 0);
+        let assumed =
+            "skipped runs whose code was not recorded are taken to have had today's; edits are noticed from now on";
+        let notes = told.map(|(count, what)| format!("{} {what}", counted(*count, "skipped run")));
+        notes.chain(self.has_assumed_code.then(|| assumed.to_owned())).collect()
+    }
+}

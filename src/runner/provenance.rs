@@ -1,0 +1,102 @@
+//! What a process records of where its runs come from: their code, their inputs, and the command that goes on.
+
+use std::cell::{Cell, RefCell, RefMut};
+use std::collections::HashSet;
+use std::path::PathBuf;
+
+use super::code::{Activity, Tracker};
+use crate::model::error::Result;
+use crate::model::ids::ExperimentId;
+use crate::model::point::Point;
+use crate::ops::redact::Secrets;
+use crate::ops::resume;
+use crate::store::Store;
+
+/// How a process was started.
+#[derive(Default)]
+pub struct Origin {
+    /// The script's name as errors show it, or `exp sweep`.
+    pub name: String,
+    /// The text to keep of the script.
+    pub script: Option<String>,
+    /// The script's file, if it has one.
+    pub path: Option<PathBuf>,
+    /// The arguments that would do the same again, if any would.
+    pub words: Option<Vec<String>>,
+}
+
+/// The provenance that all calls of one process share.
+pub struct Provenance {
+    pub secrets: RefCell<Secrets>,
+    /// The files that the script has opened for writing, while a `cmd` function runs.
+    written: RefCell<Option<Vec<PathBuf>>>,
+    script: Option<PathBuf>,
+    words: Option<Vec<String>>,
+    /// The experiments that have been given this process's command.
+    resumed: RefCell<HashSet<ExperimentId>>,
+    activity: Cell<Option<Activity>>,
+    tracker: RefCell<Option<Tracker>>,
+}
+
+impl Provenance {
+    pub fn new(origin: &Origin) -> Self {
+        Self {
+            secrets: Secrets::new(origin.script.as_deref()).into(),
+            written: RefCell::default(),
+            script: origin.path.clone(),
+            words: origin.words.clone(),
+            resumed: RefCell::default(),
+            activity: Some(Activity::new()).into(),
+            tracker: RefCell::default(),
+        }
+    }
+
+    /// The tracker of code, which is made when it is first needed.
+    pub(super) fn tracker(&self, store: &Store) -> Result<RefMut<'_, Tracker>> {
+        let mut slot = self.tracker.borrow_mut();
+        let tracker = match slot.take() {
+            Some(tracker) => tracker,
+            None => Tracker::new(store, self.activity.take().unwrap_or_else(Activity::new), self.script.clone())?,
+        };
+        Ok(RefMut::map(slot, |slot| slot.insert(tracker)))
+    }
+
+    /// Notes that the script is about to write a file.
+    pub fn note_write(&self, path: PathBuf) {
+        if let Some(written) = &mut *self.written.borrow_mut() {
+            written.push(path);
+        }
+    }
+
+    /// Does `work`, and returns with its result the files that the script wrote meanwhile.
+    pub(super) fn noting_writes<T>(&self, work: impl FnOnce() -> T) -> (T, Vec<PathBuf>) {
+        let outer = self.written.replace(Some(Vec::new()));
+        (work(), self.written.replace(outer).unwrap_or_default())
+    }
+
+    /// Takes in the option `env`, and masks its values in the commands that have been stored.
+    pub(super) fn note_env(&self, store: &Store, env: &Point) -> Result<()> {
+        if self.secrets.borrow_mut().add(env) {
+            self.resumed.take().iter().try_for_each(|id| self.remember_command(store, id))?;
+        }
+        Ok(())
+    }
+
+    /// Makes this process's command the one that goes on with an experiment.
+    pub(super) fn remember_command(&self, store: &Store, id: &ExperimentId) -> Result<()> {
+        if !self.resumed.borrow_mut().insert(id.clone()) {
+            return Ok(());
+        }
+        resume::remember(store, id, self.words.as_ref().map(|words| self.secrets.borrow().mask_words(words)).as_deref())
+    }
+
+    /// The notes on code that have come up since the last call.
+    pub(super) fn take_notes(&self) -> Vec<String> {
+        self.tracker.borrow_mut().as_mut().map(Tracker::take_notes).unwrap_or_default()
+    }
+
+    /// Stores what has been learnt of the project's files.
+    pub(super) fn conclude(&self, store: &Store) -> Result<()> {
+        self.tracker.borrow_mut().as_mut().map_or(Ok(()), |tracker| tracker.conclude(store))
+    }
+}

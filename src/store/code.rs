@@ -1,0 +1,140 @@
+//! This module stores kept files: their contents, the sets that they make up, and what was last seen on disk.
+
+use std::rc::Rc;
+
+use rusqlite::params;
+
+use super::Store;
+use super::columns::Json;
+use crate::model::code::{self, Content, Delta, FileRecord, FileSet, FileState, Scope, SetRef};
+use crate::model::error::Result;
+use crate::model::ids::{ExecId, ExperimentId};
+use crate::model::time::Timestamp;
+
+/// The time from the first launch of one process for one experiment to the end of its last run.
+pub struct Stint {
+    pub experiment: ExperimentId,
+    pub exec: Option<ExecId>,
+    /// When the process itself began.
+    pub exec_started_at: Timestamp,
+    pub first_launch: Timestamp,
+    pub last_end: Timestamp,
+}
+
+impl Store {
+    pub fn has_content(&self, hash: &str) -> Result<bool> {
+        Ok(self.first("SELECT 1 FROM contents WHERE hash = ?", [hash], |_| Ok(()))?.is_some())
+    }
+
+    /// Loads what is kept of the file with this hash.
+    pub fn content(&self, hash: &str) -> Result<Option<Content>> {
+        let sql = "SELECT content, is_masked FROM contents WHERE hash = ?";
+        self.first(sql, [hash], |row| Ok(Content { bytes: row.get(0)?, is_masked: row.get(1)? }))
+    }
+
+    /// Keeps a content, unless there is one with its hash.
+    pub fn add_content(&self, hash: &str, content: &Content) -> Result<()> {
+        let sql = "INSERT OR IGNORE INTO contents (hash, is_masked, content) VALUES (?, ?, ?)";
+        self.execute(sql, params![hash, content.is_masked, content.bytes]).map(drop)
+    }
+
+    /// Replaces a content with one in which more is masked.
+    pub fn mask_content(&self, hash: &str, bytes: &[u8]) -> Result<()> {
+        self.overwrite("UPDATE contents SET is_masked = 1, content = ? WHERE hash = ?", params![bytes, hash])
+    }
+
+    /// Tells whether the contents of a set were kept, as far as they may be, or returns `None` for an unknown set.
+    pub fn is_set_kept(&self, digest: &str) -> Result<Option<bool>> {
+        self.first("SELECT is_kept FROM file_sets WHERE digest = ?", [digest], |row| row.get(0))
+    }
+
+    pub fn mark_set_kept(&self, digest: &str) -> Result<()> {
+        self.execute("UPDATE file_sets SET is_kept = 1 WHERE digest = ?", [digest]).map(drop)
+    }
+
+    /// Loads a file set. An unknown one is empty.
+    pub fn file_set(&self, digest: &str) -> Result<FileSet> {
+        let sql = "WITH RECURSIVE chain (id, base_id) AS (
+                       SELECT id, base_id FROM file_sets WHERE digest = ?
+                       UNION SELECT file_sets.id, file_sets.base_id FROM file_sets JOIN chain ON file_sets.id = chain.base_id
+                   ) SELECT id FROM chain ORDER BY id";
+        let mut files = FileSet::new();
+        for id in self.all(sql, [digest], |row| row.get::<_, i64>(0))? {
+            let sql = "SELECT path, hash, is_executable FROM file_set_entries WHERE set_id = ?";
+            let entries = self.all(sql, [id], |row| {
+                let is_executable = row.get(2)?;
+                let state = row.get::<_, Option<Rc<str>>>(1)?.map(|hash| FileState { hash, is_executable });
+                Ok((row.get(0)?, state))
+            })?;
+            code::apply(&mut files, entries);
+        }
+        Ok(files)
+    }
+
+    /// Stores a new set, as what changed since the latest one of its scope if that is shorter. Returns what is new in it.
+    pub fn add_file_set(&self, set: &SetRef, files: &FileSet) -> Result<Delta> {
+        let scope: Json<&Scope> = Json(&set.scope);
+        let sql = "SELECT id, digest FROM file_sets WHERE scope = ? ORDER BY id DESC LIMIT 1";
+        let latest: Option<(i64, String)> = self.first(sql, [&scope], |row| row.try_into())?;
+        let mut base = None;
+        if let Some((id, digest)) = latest.filter(|_| files.len() > 1) {
+            base =
+                Some((id, code::delta(&self.file_set(&digest)?, files))).filter(|(_, delta)| delta.len() < files.len());
+        }
+        let (base_id, delta) = base.unzip();
+        let delta = delta.unwrap_or_else(|| code::delta(&FileSet::new(), files));
+        let sql = "INSERT INTO file_sets (digest, scope, base_id, is_kept) VALUES (?, ?, ?, 0)";
+        self.execute(sql, params![set.digest, scope, base_id])?;
+        let id = self.connection.last_insert_rowid();
+        for (path, file) in &delta {
+            let (hash, is_executable) = file.as_ref().map(|file| (&file.hash, file.is_executable)).unzip();
+            let sql = "INSERT INTO file_set_entries (set_id, path, hash, is_executable) VALUES (?, ?, ?, ?)";
+            self.execute(sql, params![id, path, hash, is_executable.unwrap_or(false)])?;
+        }
+        Ok(delta)
+    }
+
+    /// Deletes the sets and contents that no experiment has any more.
+    pub(super) fn delete_unused_code(&self) -> Result<()> {
+        let named = "named (text) AS (
+            SELECT atom FROM contexts, json_tree(json_array(json(code), json(inputs), json(assumed))) WHERE type = 'text')";
+        let sets = "used (id) AS (
+            SELECT id FROM file_sets WHERE digest IN named OR digest IN (SELECT 'input:' || text FROM named)
+            UNION SELECT base_id FROM file_sets JOIN used USING (id) WHERE base_id IS NOT NULL)";
+        self.execute(&format!("WITH RECURSIVE {named}, {sets} DELETE FROM file_sets WHERE id NOT IN used"), [])?;
+        let unused = "hash NOT IN named AND hash NOT IN (SELECT hash FROM file_set_entries WHERE hash IS NOT NULL)";
+        self.execute(&format!("WITH {named} DELETE FROM contents WHERE {unused}"), [])?;
+        self.execute("DELETE FROM file_stamps WHERE NOT EXISTS (SELECT 1 FROM file_sets)", []).map(drop)
+    }
+
+    /// Loads what was last seen of each file.
+    pub fn file_records(&self) -> Result<Vec<(Rc<str>, FileRecord)>> {
+        self.all("SELECT path, stamp, hash, role FROM file_stamps", [], |row| {
+            Ok((row.get(0)?, FileRecord { stamp: row.get(1)?, hash: row.get(2)?, role: row.get(3)? }))
+        })
+    }
+
+    /// Lists the files that have turned out not to be code.
+    pub fn files_beside_code(&self) -> Result<Vec<Rc<str>>> {
+        self.all("SELECT path FROM file_stamps WHERE role != 'code'", [], |row| row.get(0))
+    }
+
+    pub fn save_file_record(&self, path: &str, record: &FileRecord) -> Result<()> {
+        let sql = "INSERT OR REPLACE INTO file_stamps (path, stamp, hash, role) VALUES (?, ?, ?, ?)";
+        self.execute(sql, params![path, record.stamp, record.hash, record.role]).map(drop)
+    }
+
+    /// Lists when the latest runs were under way. `exec` is set for a stint that has runs which have not ended.
+    pub fn stints(&self) -> Result<Vec<Stint>> {
+        // A lost run is marked as finished only when that is found out.
+        let sql = "SELECT exp_id, max(owner_id), execs.started_at, min(runs.started_at),
+                          max(iif(failure = 'lost' OR finished_at IS NULL, runs.started_at, finished_at))
+                   FROM (SELECT exp_id, exec_id, owner_id, failure, started_at, finished_at FROM runs
+                         ORDER BY rowid DESC LIMIT 10000) AS runs
+                   JOIN execs ON execs.id = exec_id WHERE runs.started_at IS NOT NULL GROUP BY exec_id, exp_id";
+        self.all(sql, [], |row| {
+            let (experiment, exec, exec_started_at, first_launch, last_end) = row.try_into()?;
+            Ok(Stint { experiment, exec, exec_started_at, first_launch, last_end })
+        })
+    }
+}

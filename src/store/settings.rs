@@ -1,0 +1,47 @@
+//! This module stores what an experiment remembers besides its variables: defaults, its goal and how to go on.
+
+use rusqlite::params;
+
+use super::Store;
+use super::columns::Json;
+use crate::model::error::Result;
+use crate::model::experiment::{Resume, StoredGoal};
+use crate::model::ids::ExperimentId;
+use crate::model::point::{Point, Value};
+
+impl Store {
+    /// Loads the value that counts for each variable in the runs that lack it.
+    pub fn defaults(&self, id: &ExperimentId) -> Result<Point> {
+        let sql = "SELECT name, value FROM defaults WHERE exp_id = ? ORDER BY name";
+        self.all(sql, [id], |row| Ok((row.get::<_, String>(0)?.into(), row.get::<_, Json<_>>(1)?.0))).map(Point)
+    }
+
+    pub fn set_default(&self, id: &ExperimentId, name: &str, value: &Value) -> Result<()> {
+        let sql = "INSERT OR REPLACE INTO defaults (exp_id, name, value) VALUES (?, ?, ?)";
+        self.execute(sql, params![id, name, Json(value)]).map(drop)
+    }
+
+    /// Deletes a default, and returns whether there was one.
+    pub fn delete_default(&self, id: &ExperimentId, name: &str) -> Result<bool> {
+        Ok(self.execute("DELETE FROM defaults WHERE exp_id = ? AND name = ?", params![id, name])? > 0)
+    }
+
+    pub fn goal(&self, id: &ExperimentId) -> Result<Option<StoredGoal>> {
+        let sql = "SELECT goal FROM experiments WHERE id = ? AND goal IS NOT NULL";
+        self.first(sql, [id], |row| Ok(row.get::<_, Json<_>>(0)?.0))
+    }
+
+    pub fn set_goal(&self, id: &ExperimentId, goal: &StoredGoal) -> Result<()> {
+        self.execute("UPDATE experiments SET goal = ? WHERE id = ?", params![Json(goal), id]).map(drop)
+    }
+
+    pub fn resume(&self, id: &ExperimentId) -> Result<Option<Resume>> {
+        let sql = "SELECT resume FROM experiments WHERE id = ? AND resume IS NOT NULL";
+        self.first(sql, [id], |row| Ok(row.get::<_, Json<_>>(0)?.0))
+    }
+
+    /// Replaces the command that goes on. The old one is wiped, since it may hold a secret.
+    pub fn set_resume(&self, id: &ExperimentId, resume: Option<&Resume>) -> Result<()> {
+        self.overwrite("UPDATE experiments SET resume = ? WHERE id = ?", params![resume.map(Json), id])
+    }
+}
