@@ -12,6 +12,6 @@ exp exec custom --set name=squares --set n=1,2,3 -- 'echo "{\"square\": $(({n} *
 
   run = function(e, cmd)
     e:sweep { cmd = cmd, repeats = math.tointeger(exp.args.repeats) }
-    print(e:compare())
+    print(e:compare { current = true })
   end,
 }

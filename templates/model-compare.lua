@@ -23,7 +23,7 @@ end
 ---@param e exp.Experiment
 ---@param stats exp.Stats
 local function print_costs(e, stats)
-  local ok, costs = pcall(e.stats, e, { minimize = "cost" })
+  local ok, costs = pcall(e.stats, e, { minimize = "cost", current = true })
   local priced = ok and costs.groups or {}
   for _, paid in ipairs(priced) do
     for _, quality in ipairs(stats.groups) do
@@ -51,12 +51,13 @@ exp report models -o models.html
   run = function(e, cmd, goal)
     e:sweep { cmd = cmd, repeats = math.tointeger(exp.args.repeats) }
 
-    local ok, stats = pcall(e.stats, e, goal or { maximize = "accuracy" })
+    goal = goal or { maximize = "accuracy" }
+    local ok, stats = pcall(e.stats, e, { maximize = goal.maximize, minimize = goal.minimize, current = true })
     if ok then
       print(stats)
       print_costs(e, stats)
     else
-      print(("%s\nNo verdict: %s\nName the metric with --set maximize=KEY"):format(e:compare(), stats))
+      print(("%s\nNo verdict: %s\nName the metric with --set maximize=KEY"):format(e:compare { current = true }, stats))
     end
   end,
 }

@@ -36,16 +36,16 @@ exp compare sampling --sort-by accuracy --desc
     e:sweep { cmd = cmd, repeats = math.tointeger(exp.args.repeats) }
 
     goal = goal or { maximize = "accuracy" }
-    local ok, stats = pcall(e.stats, e, goal)
+    local ok, stats = pcall(e.stats, e, { maximize = goal.maximize, minimize = goal.minimize, current = true })
     local best = ok and stats.groups[1]
     if best and best.mean then
-      print(e:compare { sort_by = stats.metric, desc = stats.maximize, limit = 20 })
+      print(e:compare { sort_by = stats.metric, desc = stats.maximize, limit = 20, current = true })
       local mean = figure(best.mean, stats.groups)
       print(("Best parameters: %s, with a mean %s of %s."):format(exp.json.encode(best.key), stats.metric, mean))
       print(stats.summary)
     else
       local why = ok and stats.summary or stats
-      print(("%s\nNo best parameters: %s\nName the metric with --set maximize=KEY"):format(e:compare(), why))
+      print(("%s\nNo best parameters: %s\nName the metric with --set maximize=KEY"):format(e:compare { current = true }, why))
     end
   end,
 }

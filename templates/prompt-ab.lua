@@ -16,9 +16,14 @@ exp stats tone --maximize accuracy
     e:sweep { cmd = cmd, repeats = math.tointeger(exp.args.repeats) }
 
     goal = goal or { maximize = "accuracy" }
-    local first = e:compare({ limit = 1 })[1]
+    local first = e:compare({ limit = 1, current = true })[1]
     local pair_by = first and first.case and "case" or nil
-    local ok, stats = pcall(e.stats, e, { maximize = goal.maximize, minimize = goal.minimize, pair_by = pair_by })
-    print(ok and stats or ("%s\nNo verdict: %s\nName the metric with --set maximize=KEY"):format(e:compare(), stats))
+    local question = { maximize = goal.maximize, minimize = goal.minimize, pair_by = pair_by, current = true }
+    local ok, stats = pcall(e.stats, e, question)
+    if ok then
+      print(stats)
+    else
+      print(("%s\nNo verdict: %s\nName the metric with --set maximize=KEY"):format(e:compare { current = true }, stats))
+    end
   end,
 }

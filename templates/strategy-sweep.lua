@@ -15,7 +15,12 @@ exp compare agents --group-by strategy
   run = function(e, cmd, goal)
     e:sweep { cmd = cmd, repeats = math.tointeger(exp.args.repeats) }
 
-    local ok, stats = pcall(e.stats, e, goal or { maximize = "accuracy" })
-    print(ok and stats or ("%s\nNo verdict: %s\nName the metric with --set maximize=KEY"):format(e:compare(), stats))
+    goal = goal or { maximize = "accuracy" }
+    local ok, stats = pcall(e.stats, e, { maximize = goal.maximize, minimize = goal.minimize, current = true })
+    if ok then
+      print(stats)
+    else
+      print(("%s\nNo verdict: %s\nName the metric with --set maximize=KEY"):format(e:compare { current = true }, stats))
+    end
   end,
 }

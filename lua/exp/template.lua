@@ -17,7 +17,14 @@ end
 ---@param cmd exp.Command?
 local function sweep_and_compare(e, cmd)
   e:sweep { cmd = cmd }
-  _G.print(e:compare())
+  _G.print(e:compare { current = true })
+end
+
+---@param e exp.Experiment
+---@return exp.Goal?
+local function remembered_goal(e)
+  local goal = core.goal(e.name)
+  return goal and { [goal.maximize and "maximize" or "minimize"] = goal.metric }
 end
 
 ---@param loaded exp.Template
@@ -26,7 +33,8 @@ end
 ---@param goal exp.Goal?
 function template.start(loaded, name, words, goal)
   local run = check.value(loaded.run or sweep_and_compare, check.callable, "the 'run' of a template")
-  run(experiment.open(name), #words > 1 and words or words[1], goal)
+  local e = experiment.open(name)
+  run(e, #words > 1 and words or words[1], goal or remembered_goal(e))
 end
 
 return template

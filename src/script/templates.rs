@@ -13,6 +13,7 @@ use super::vm::{Arguments, Vm};
 use crate::model::error::{Error, Result, refuse};
 use crate::model::experiment::{Role, Variable, split_list};
 use crate::model::point::{self, Texts};
+use crate::model::run::Goal;
 use crate::model::text::suggest;
 use crate::ops::experiments::{Setup, Suggestions};
 use crate::request::{self, Given, Request, values};
@@ -110,6 +111,9 @@ impl Template {
                     });
                 }
             }
+        }
+        if let Some([(direction, metric)]) = goal.as_ref().map(Vec::from_iter).as_deref() {
+            setup.goal = Some(Goal { metric: metric.to_string(), maximize: *direction == "maximize" });
         }
         Ok((name, Setup { suggestions: Some(self.suggestions()), ..setup }, goal))
     }

@@ -166,6 +166,19 @@ fn describe_gives_the_command_that_goes_on_without_its_secrets() {
 }
 
 #[test]
+fn a_template_remembers_its_goal_and_leaves_outdated_runs_out() {
+    for template in ["prompt-ab", "model-compare", "strategy-sweep", "param-sweep", "custom"] {
+        let folder = Folder::new();
+        let exec = |flags: &str| folder.sh(&format!("exp exec {template} --set n=1,2 {flags} -- sh train.sh {{n}}"));
+        folder.write("train.sh", train(7001));
+        exec("--set size=1 --set minimize=score").ok().prints("7001");
+        folder.write("train.sh", train(9001));
+        let output = exec("--set size=2").ok().prints("9001").prints("2 outdated runs");
+        assert!(!output.stdout.contains("7001") && !output.stdout.contains("Name the metric"), "{output:?}");
+    }
+}
+
+#[test]
 fn an_added_input_holds_for_runs_under_earlier_controls_as_they_would_have_named_it() {
     let folder = Folder::new();
     let sweep = |flags: &str| folder.sh(&format!("exp sweep e {flags} -- echo {{}}")).ok();
