@@ -141,3 +141,14 @@ def test_close_numbers_do_not_look_alike(exp, show):
     assert cells(page, "accuracy") == ["0.99999991", "0.99999992"]
     expect(page.locator("#effects")).to_contain_text("0.99999992 (n=1)")
     expect(page.locator("#tradeoff")).to_contain_text("accuracy 0.99999991, cost 1.00001")
+
+
+def test_it_opens_on_the_goal_and_counts_the_outdated_runs_that_it_leaves_out(exp, show):
+    program = """echo "{\\"accuracy\\": 1, \\"wobble\\": $(($(cat base) + {n}))}" """
+    for base in "10", "20":
+        Path("base").write_text(base)
+        exp("sweep", "e", "--independent", "n=1,2", "--input", "base", "--minimize", "wobble", "--", program)
+    page = show("e")
+    assert cells(page, "wobble") == ["21", "22"]
+    expect(page.locator("#progress")).to_contain_text("Left out 2 outdated runs.")
+    assert [page.input_value(choice) for choice in ("#metric", "#direction")] == ["wobble", "lower"]

@@ -23,7 +23,9 @@ const factors = variables.filter((column) => !isRepeat(column) && new Set(column
 const shortId = (row) => ids[row].slice(-8);
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 const clipped = (text, length) => (text.length > length ? `${text.slice(0, length - 1)}…` : text);
-const wantsLow = (name) => /loss|err|cost|token|laten|time|duration|wait|size|byte|regret|perplex|_m?s$/i.test(name);
+const { goal } = data.experiment;
+const soundsLow = (name) => /loss|err|cost|token|laten|time|duration|wait|size|byte|regret|perplex|_m?s$/i.test(name);
+const wantsLow = (name) => (name === goal?.metric ? !goal.maximize : soundsLow(name));
 
 // Returns a function that writes a number with the fewest digits, from `least` up, that tell `values` apart.
 // Values within `tolerance` of each other, as a share of their size, count as one: a mean depends on the order of its sum.

@@ -58,6 +58,8 @@ struct Data<'a> {
     experiment: &'a Status,
     comments: &'a [Comment],
     made_at: String,
+    /// This many outdated runs are not on the page.
+    left_out: u64,
     columns: Vec<Column<'a>>,
     curves: Vec<Curve>,
     t_quantiles: Vec<f64>,
@@ -110,6 +112,7 @@ pub fn write(out: &mut dyn Write, report: &ReportData) -> Result<()> {
         experiment: &report.status,
         comments: &report.comments,
         made_at: Timestamp::now().brief(),
+        left_out: report.runs.frame.left_out,
         columns: report.runs.flat_columns().into_iter().filter_map(|at| column(&report.runs, at)).collect(),
         curves: curves(report)?,
         t_quantiles: (1..=MAX_DEGREES_OF_FREEDOM)

@@ -13,6 +13,7 @@ function drawHeader() {
   if (planned) part("#progress").append(element("progress", { max: planned, value: planned - remaining, "aria-label": "Points done" }));
   const done = planned ? `, ${(planned - remaining).toLocaleString("en")} of ${counted(planned, "point")} done` : "";
   part("#progress").append(`${status[0].toUpperCase()}${status.slice(1)}${done}. Runs: ${counts.join(", ") || "none"}.`);
+  if (data.left_out) part("#progress").append(` Left out ${counted(data.left_out, "outdated run")}.`);
   part("#controls").append(...controls.map(({ name, value }) => element("div", {}, element("dt", {}, name), element("dd", {}, value))));
   part("footer").textContent = `Made by exp on ${data.made_at}. Times are UTC.`;
 }
@@ -59,7 +60,7 @@ function applyFilter() {
   drawCharts();
 }
 
-// Which way is better is a guess from the name, which the reader can change.
+// Which way is better is the goal's or else a guess from the name, and the reader can change it.
 function pick(selector, direction, at) {
   part(selector).selectedIndex = at;
   part(direction).value = wantsLow(metrics[at]?.name ?? "") ? "lower" : "higher";
@@ -79,7 +80,9 @@ function setUpChoices() {
   offer("#series", seriesNames);
   offer("#unit", units.map(([name]) => name));
   part("#cost").selectedIndex = -1;
-  pickMetric(Math.max(0, metrics.findIndex((column) => /acc|score|correct|reward|quality/i.test(column.name))));
+  const named = metrics.findIndex((column) => column.name === goal?.metric);
+  const guessed = metrics.findIndex((column) => /acc|score|correct|reward|quality/i.test(column.name));
+  pickMetric(named < 0 ? Math.max(0, guessed) : named);
   part("#metric").addEventListener("change", (event) => pickMetric(event.target.selectedIndex));
   part("#cost").addEventListener("change", (event) => pick("#cost", "#cost-direction", event.target.selectedIndex));
   document.querySelectorAll("select").forEach((select) => select.addEventListener("change", drawCharts));
