@@ -6,6 +6,7 @@ mod compatibility;
 mod database;
 mod discovery;
 mod docs;
+mod edit_model;
 mod editing;
 mod harness;
 mod input;
