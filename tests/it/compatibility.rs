@@ -75,17 +75,17 @@ fn the_session_uses_every_command_flag_function_and_option() {
     }
 }
 
-#[test]
-fn a_database_of_format_1_opens_whole_and_its_points_stay_done() {
-    let folder = opened("format-1.db");
-    let exports: Vec<Value> =
-        text("tests/fixtures/format-1.jsonl").lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+/// Opens the fixture of a format, and holds it to the exports that its release made of it.
+fn opened_whole(format: u8) -> Folder {
+    let folder = opened(&format!("format-{format}.db"));
+    let exports = text(&format!("tests/fixtures/format-{format}.jsonl"));
+    let exports: Vec<Value> = exports.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     assert_eq!(column(&folder.json("list"), "/name"), column(&json!(exports), "/experiment/name"));
     for export in &exports {
         let name = export["experiment"]["name"].as_str().unwrap();
         folder.write("export.json", export.to_string()).sh("exp --db imported.db import export.json").ok();
         for database in [DATABASE, "imported.db"] {
-            let mut now = folder.json(&format!("--db {database} export {name}"));
+            let mut now = folder.json(&format!("--db {database} export {name} --code"));
             now["format"] = export["format"].clone();
             assert_holds(&now, export, name);
         }
@@ -95,6 +95,25 @@ fn a_database_of_format_1_opens_whole_and_its_points_stay_done() {
     folder.exp(&["exec", script.to_str().unwrap()]).ok().never_says("another command");
     assert_eq!(folder.sql("SELECT count(*) FROM runs"), runs);
     folder.assert_intact();
+    folder
+}
+
+#[test]
+fn a_database_of_format_1_opens_whole_and_its_points_stay_done() {
+    opened_whole(1);
+}
+
+#[test]
+fn a_database_of_format_2_opens_whole_with_its_outdated_runs_and_their_code() {
+    let folder = opened_whole(2);
+    let causes = |name: &str| {
+        folder.sh(&format!("exp compare {name} --cols outdated,n --format csv | cut -d, -f2-")).ok().stdout
+    };
+    let varied = "outdated,n\ninput,1\ninput,2\ninput,1\ninput,2\ncontrol,1\ncontrol,2\n,1\n,2\n";
+    assert_eq!(causes("varied"), varied);
+    assert_eq!(causes("edited"), "outdated,n\ncode,1\n,1\n");
+    folder.sh("exp run restore $(exp compare edited --cols run --where outdated=code --format csv | sed 1d) old").ok();
+    assert_eq!(folder.sh("cat old/prompt.txt; sh old/train.sh 1").ok().stdout, "first\n{\"score\": 1}\n");
 }
 
 #[test]
