@@ -192,11 +192,12 @@ impl Model {
     }
 
     fn replaces(&self, later: &Run, run: &Run) -> bool {
+        let is_alike = later.project.env == run.project.env && later.project.command() == run.project.command();
         later.score.is_some()
             && later.point == run.point
             && self.control_of(later) == self.control_of(run)
             && self.input_of(later) == self.input_of(run)
-            && (later.project.module != run.project.module || later.is_refresh)
+            && (later.project.module != run.project.module || (later.is_refresh && (run.score.is_some() || !is_alike)))
     }
 
     /// The cause for each run, which is empty for a current one.

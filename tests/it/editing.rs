@@ -68,6 +68,16 @@ fn a_refresh_that_fails_or_is_deleted_leaves_the_old_result() {
 }
 
 #[test]
+fn a_failure_of_todays_code_stays_current_when_the_refresh_is_finished() {
+    let folder = Folder::new();
+    folder.write("train.sh", train(1)).lua(SWEEP).ok();
+    folder.write("train.sh", format!("[ -e ready ] && {}", train(9))).sh("exp exec sweep.lua --refresh").exits(5);
+    folder.sh("touch ready; exp exec sweep.lua --refresh").ok().says("2 completed");
+    assert_eq!(folder.runs("/outdated"), ["code", "code", "null", "null", "null", "null"]);
+    assert_eq!(column(&folder.json("stats e")["groups"], "/failed"), ["1", "1"]);
+}
+
+#[test]
 fn refresh_compares_what_the_child_is_given_but_not_its_id_or_slot() {
     let folder = Folder::new();
     let sweep = |options: &str, flags: &str| {

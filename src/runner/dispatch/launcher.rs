@@ -9,6 +9,7 @@ use crate::model::error::Result;
 use crate::model::experiment::ExperimentStatus;
 use crate::model::ids::RunId;
 use crate::model::point::{Point, PointKey, Value};
+use crate::model::run::RunStatus;
 use crate::model::time::Timestamp;
 use crate::ops::inputs;
 use crate::ops::ledger::Ledger;
@@ -100,7 +101,7 @@ impl<'a> Launcher<'a> {
                 };
                 let seq = store.insert_run(&new)?;
                 if let Some(key) = run.attempt.key {
-                    self.store_replacements(ledger, key, id)?;
+                    self.store_replacements(ledger, key, prepared)?;
                     ledger.claim(store, key, seq, &new)?;
                 }
             }
@@ -130,14 +131,19 @@ impl<'a> Launcher<'a> {
     }
 
     /// Records that the run `by` redoes those of its point that are being refreshed or had other code.
-    fn store_replacements(&self, ledger: &Ledger, key: PointKey, by: &RunId) -> Result<()> {
+    fn store_replacements(&self, ledger: &Ledger, key: PointKey, by: &Prepared) -> Result<()> {
         let store = self.setting.store;
         for entry in ledger.entries(key) {
             let changes = ledger.context(entry).map(|then| self.setting.code_changes(then)).transpose()?;
-            if (ledger.is_replaced(entry.seq) || changes.is_some_and(|changes| !changes.is_empty()))
+            let had_other_code = changes.is_some_and(|changes| !changes.is_empty());
+            if (had_other_code || ledger.is_replaced(entry.seq))
                 && let Some(run) = store.run_at(entry.seq)?
             {
-                store.add_replacement(&run, by)?;
+                // A failure of today's code and command still counts against them.
+                let is_alike = !had_other_code && entry.invocation == by.invocation;
+                if !is_alike || store.run_state(&run)?.status != RunStatus::Failed {
+                    store.add_replacement(&run, &by.id)?;
+                }
             }
         }
         Ok(())
