@@ -6,6 +6,7 @@ use serde::Serialize;
 use super::code::versions::{self, Version};
 use super::progress::{self, Listing, Progress};
 use super::resume;
+use crate::model::context::Outdated;
 use crate::model::error::Result;
 use crate::model::experiment::{Experiment, Role, Variable, Variables};
 use crate::model::ids::{ExecId, ExperimentId, RunId};
@@ -64,9 +65,9 @@ pub struct Description {
     pub output_keys: Vec<String>,
     pub output_types: IndexMap<String, &'static str>,
     pub remaining_combinations: Vec<Texts>,
-    /// These are the earliest completed runs, each with its variables.
+    /// These are the earliest completed runs, each with its variables and, if it is outdated, the cause.
     #[serde(skip)]
-    pub completed: Vec<(RunId, Texts)>,
+    pub completed: Vec<(RunId, Texts, Option<Outdated>)>,
     /// This names the script that launched the latest run, if a script did.
     #[serde(skip)]
     pub script: Option<String>,
@@ -126,7 +127,7 @@ pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<
         let mut output_types = IndexMap::new();
         let mut completed = Vec::new();
         let mut last_exec = ExecId(String::new());
-        let progress = progress::measure_visiting(store, &experiment.id, listed, Scan::ALL, |row| {
+        let progress = progress::measure_visiting(store, &experiment.id, listed, Scan::ALL, |row, outdated| {
             if let Some(exec) = row.exec() {
                 exec.clone_into(&mut last_exec.0);
             }
@@ -139,7 +140,7 @@ pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<
             if completed.len() < listed {
                 let mut vars: Texts = row.vars().map(|(name, value)| (name.to_owned(), value.to_owned())).collect();
                 vars.sort_by_cached_key(|name, _| place(name));
-                completed.push((RunId(row.id.to_owned()), vars));
+                completed.push((RunId(row.id.to_owned()), vars, outdated));
             }
         })?;
         Ok(Description {

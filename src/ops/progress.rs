@@ -5,6 +5,7 @@ use serde::Serialize;
 use super::ledger::{Ledger, ResumePolicy, State};
 use super::outdated::Judge;
 use super::plan;
+use crate::model::context::Outdated;
 use crate::model::error::Result;
 use crate::model::experiment::{Experiment, ExperimentStatus};
 use crate::model::ids::ExperimentId;
@@ -55,7 +56,7 @@ impl RunCounts {
 
 /// Measures an experiment's progress, and lists up to `listed` of the points that remain.
 pub fn measure(store: &Store, id: &ExperimentId, listed: usize) -> Result<Progress> {
-    measure_visiting(store, id, listed, Scan::WITHOUT_OUTPUT, |_| {})
+    measure_visiting(store, id, listed, Scan::WITHOUT_OUTPUT, |_, _| {})
 }
 
 /// Like [`measure`], and shows each run to `visit` on the way.
@@ -64,7 +65,7 @@ pub fn measure_visiting(
     id: &ExperimentId,
     listed: usize,
     scan: Scan,
-    mut visit: impl FnMut(&RunRow),
+    mut visit: impl FnMut(&RunRow, Option<Outdated>),
 ) -> Result<Progress> {
     store.read(|| {
         let plan = plan::load(store, id)?;
@@ -76,9 +77,10 @@ pub fn measure_visiting(
         let mut outdated_runs = 0;
         store.scan(id, scan, |row| {
             runs.count(row.status);
-            visit(row);
+            let outdated = judge.outdated(row)?;
+            outdated_runs += u64::from(outdated.is_some());
+            visit(row, outdated);
             ledger.enter(store, row)?;
-            outdated_runs += u64::from(judge.outdated(row)?.is_some());
             Ok(())
         })?;
         let mut progress = Progress {

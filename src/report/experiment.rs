@@ -106,10 +106,11 @@ pub fn write_description(out: &mut dyn Write, description: &Description, invocat
     let keys = description.output_types.iter().map(|(key, kind)| format!("{} ({kind})", printable(key)));
     let keys = Some(keys.collect::<Vec<_>>().join(", ")).filter(|keys| !keys.is_empty());
     write_section(out, "Expected output keys (from completed runs)", keys.into_iter().collect(), 0)?;
-    let completed = description.completed.iter().map(|(run, vars)| {
+    let completed = description.completed.iter().map(|(run, vars, outdated)| {
         let vars: Vec<_> =
             vars.iter().map(|(name, value)| format!("{}={}", printable(name), excerpt(value, 60))).collect();
-        format!("{}: {}", run.short(), vars.join(", "))
+        let mark = outdated.map(|cause| format!(" (outdated: {cause})")).unwrap_or_default();
+        format!("{}: {}{mark}", run.short(), vars.join(", "))
     });
     write_section(out, "Completed runs", completed.collect(), progress.runs.completed_runs)?;
     let remaining = progress.remaining.iter().map(super::plan::flags).collect();

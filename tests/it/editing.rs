@@ -51,6 +51,7 @@ fn changed_code_is_named_and_redone_by_refresh_or_rerun() {
         folder.sh("exp exec sweep.lua --refresh").ok().says("0 completed").never_says("note");
         assert_eq!(means(&folder, ""), [18.0, 9.0]);
         assert_eq!(folder.runs("/outdated"), ["code", "code", "null", "null"]);
+        folder.sh("exp describe e").ok().prints(": n=2 (outdated: code)\n").prints(": n=2\n");
         folder.sh("exp exec sweep.lua --rerun").ok();
         assert_eq!(column(&folder.json("stats e")["groups"], "/n"), ["2", "2"]);
     }
