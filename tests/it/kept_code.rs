@@ -181,6 +181,23 @@ fn secrets_and_what_git_ignores_are_never_kept() {
 }
 
 #[test]
+fn a_repository_that_git_cannot_read_is_named_and_its_code_is_kept_once_it_can_be() {
+    for options in ["", ", code = {'train.sh'}"] {
+        let folder = project();
+        let sweep =
+            |n: u32| folder.lua(&format!("e:run{{vars = {{n = {n}}}, cmd = 'sh train.sh {{n}}'{options}}}")).ok();
+        folder.write(".git", "damaged");
+        sweep(1).says("code is not kept").says("git");
+        let restore = |into: &str| folder.sh(&format!("exp run restore {} .{into}", folder.runs("/id")[0]));
+        restore("first").exits(1).says("only hashes");
+        folder.sh("rm .git").ok();
+        sweep(2).never_says("code is not kept");
+        restore("second").ok();
+        assert_eq!(folder.read(".second/train.sh"), folder.read("train.sh"));
+    }
+}
+
+#[test]
 fn a_large_file_is_only_hashed_and_a_new_version_adds_only_what_changed() {
     let folder = project();
     folder.write("big.py", vec![b'#'; (1 << 20) + 1]).lua(SWEEP).ok().says("hashed but not kept").says("big.py");

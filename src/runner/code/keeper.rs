@@ -30,6 +30,9 @@ pub struct Keeper {
     /// The files that were past a limit, until that has been told.
     too_large: Vec<String>,
     has_told_of_limits: bool,
+    /// Why git has failed, until that has been told.
+    pub git_failure: Option<git::Failure>,
+    has_told_of_git: bool,
 }
 
 impl Keeper {
@@ -110,15 +113,30 @@ impl Keeper {
         for (path, hash) in &wanted {
             unkept.extend((!store.has_content(hash)?).then_some(path));
         }
-        let ignored = git::ignored(unkept.into_iter().filter(may_be_ignored).cloned());
+        let (ignored, failure) = git::ignored(unkept.into_iter().filter(may_be_ignored).cloned());
         for (path, hash) in wanted.iter().filter(|(path, _)| !ignored.contains(path)) {
             keep_file(store, secrets, path, hash, is_input)?;
+        }
+        if failure.is_some() {
+            // The set stays unkept, so that a later process tries again.
+            self.git_failure = failure;
+            return Ok(());
         }
         store.mark_set_kept(&set.digest)
     }
 
+    /// A note on a failure of git, the first time that there is one.
+    pub fn take_git_note(&mut self) -> Option<String> {
+        let git::Failure(reason) = self.git_failure.take()?;
+        (!std::mem::replace(&mut self.has_told_of_git, true)).then(|| {
+            format!(
+                "code is not kept and an edit may be missed, since git cannot say what it tracks and ignores ({reason})"
+            )
+        })
+    }
+
     /// A note on the files that were past a limit, the first time that there are any.
-    pub fn take_note(&mut self) -> Option<String> {
+    pub fn take_limits_note(&mut self) -> Option<String> {
         let names = std::mem::take(&mut self.too_large);
         (!names.is_empty() && !std::mem::replace(&mut self.has_told_of_limits, true)).then(|| {
             format!("hashed but not kept, being past 1 MiB a file or 50,000 files and 256 MiB in all: {}", a_few(names))

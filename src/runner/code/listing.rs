@@ -41,7 +41,7 @@ impl Listing {
     }
 
     fn add_tracked(&mut self, project: &Project) {
-        let tracked = project.is_repository.then(|| git::tracked(&project.root)).flatten().unwrap_or_default();
+        let tracked = project.is_repository.then(|| git::tracked(&project.root).ok()).flatten().unwrap_or_default();
         let is_code = |name: &&str| kinds::is_project_file(name, || is_executable(&project.path(name)));
         self.files.extend(git::paths(&tracked).filter(is_code).map(|name| (name.into(), Found::InProject)));
     }

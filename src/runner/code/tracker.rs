@@ -7,6 +7,7 @@ use std::rc::Rc;
 use indexmap::IndexMap;
 
 use super::activity::Activity;
+use super::git;
 use super::imports::imports;
 use super::keeper::Keeper;
 use super::kinds::{self, Kind};
@@ -38,16 +39,19 @@ pub struct Version {
     snapshots: Vec<Snapshot>,
 }
 
+/// A finding, with the value of [`Scanner::changes`] for which it holds.
+type AsOf<T> = (u64, Rc<T>);
+
 /// The project's code as one process sees it.
 pub struct Tracker {
     pub keeper: Keeper,
     scanner: Scanner,
     script: Option<PathBuf>,
     trees: IndexMap<Scope, Tree>,
-    /// The files that each program imports, as of a value of [`Scanner::changes`].
-    imports: HashMap<Rc<str>, (u64, Rc<[Rc<str>]>)>,
-    /// What has changed since each earlier code, as of a value of [`Scanner::changes`].
-    compared: HashMap<Code, (u64, Rc<BTreeSet<Rc<str>>>)>,
+    /// The files that each program imports.
+    imports: HashMap<Rc<str>, AsOf<[Rc<str>]>>,
+    /// What has changed since each earlier code.
+    compared: HashMap<Code, AsOf<BTreeSet<Rc<str>>>>,
     /// The code of `fn`. Lua loads a module once, so a later edit does not reach it.
     of_function: Option<Version>,
     notes: Vec<String>,
@@ -125,8 +129,12 @@ impl Tracker {
         let is_new = !self.trees.contains_key(scope);
         let tree = self.trees.entry(scope.clone()).or_insert_with(|| Tree::new(scope.clone()));
         update(tree, store, &mut self.scanner)?;
-        if let (true, Scope::Listed(patterns)) = (is_new && tree.snapshot.files.is_empty(), scope) {
-            self.notes.push(format!("'code' matches no file: {}", a_few(patterns)));
+        match (is_new && tree.snapshot.files.is_empty(), scope) {
+            (true, Scope::Listed(patterns)) => self.notes.push(format!("'code' matches no file: {}", a_few(patterns))),
+            (true, Scope::Tracked) if self.scanner.project.is_repository => {
+                self.keeper.git_failure = git::tracked(&self.scanner.project.root).err();
+            }
+            _ => {}
         }
         Ok(tree.snapshot.clone())
     }
@@ -286,7 +294,8 @@ impl Tracker {
                 a_few(doubted)
             ));
         }
-        self.notes.extend(self.keeper.take_note());
+        self.notes.extend(self.keeper.take_limits_note());
+        self.notes.extend(self.keeper.take_git_note());
         std::mem::take(&mut self.notes)
     }
 }
