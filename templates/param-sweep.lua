@@ -45,7 +45,8 @@ exp compare sampling --sort-by accuracy --desc
       print(stats.summary)
     else
       local why = ok and stats.summary or stats
-      print(("%s\nNo best parameters: %s\nName the metric with --set maximize=KEY"):format(e:compare { current = true }, why))
+      local rows = e:compare { current = true }
+      print(("%s\nNo best parameters: %s\nName the metric with --set maximize=KEY"):format(rows, why))
     end
   end,
 }

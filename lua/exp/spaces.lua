@@ -198,7 +198,7 @@ end
 
 ---@param name string
 ---@param rule exp.Rule what each end must be
----@param between fun(from: number, to: number, index: integer, last: number): number
+---@param between fun(from: number, to: number, index: number, last: number): number
 ---@return fun(from: number, to: number, n: integer): number[]
 local function spaced(name, rule, between)
   return function(from, to, n)

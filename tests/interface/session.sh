@@ -92,10 +92,14 @@ t compare missing
 t run show 000000
 t run record "$run" --output '{oops'
 
-echo 'echo "{\"score\": $1}"' >train.sh
+cat >train.sh <<'END'
+echo "{\"score\": $1}"
+END
 echo first >prompt.txt
 t sweep edited --independent n=1 --default n=0 --input prompt.txt --maximize score --format json -- sh train.sh '{n}'
-echo 'echo "{\"score\": 1$1}"' >train.sh
+cat >train.sh <<'END'
+echo "{\"score\": 1$1}"
+END
 t sweep edited --refresh --code train.sh --minimize score --input prompt.txt --format json -- sh train.sh '{n}'
 t sweep edited --no-code --format json -- sh train.sh '{n}'
 t compare edited --cols n,score,outdated --format csv
