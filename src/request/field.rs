@@ -62,7 +62,9 @@ macro_rules! field {
                 $name: &str,
                 $given: &dyn $crate::request::given::Given,
             ) -> $crate::model::error::Result<Option<Self>> {
-                Ok($read)
+                // As an argument of `Ok`, the braces that rustfmt puts around a long one would draw a warning.
+                let value = $read;
+                Ok(value)
             }
         }
     };
