@@ -11,7 +11,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         let list = Path::new(&env::var("OUT_DIR")?).join("lua-symbols");
         fs::write(&list, "{ lua_*; luaL_*; };\n")?;
         println!("cargo::rustc-link-arg-bins=-Xlinker");
-        println!("cargo::rustc-link-arg-bins=--dynamic-list={}", list.display());
+        println!(
+            "cargo::rustc-link-arg-bins=--dynamic-list={}",
+            list.display()
+        );
     }
     Ok(())
 }

@@ -52,7 +52,11 @@ pub fn sibling(path: &Path, suffix: &str) -> PathBuf {
 pub fn resolve(path: &Path) -> io::Result<PathBuf> {
     let path = std::path::absolute(path)?;
     let in_real_folder = || Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?));
-    Ok(path.canonicalize().ok().or_else(in_real_folder).unwrap_or(path))
+    Ok(path
+        .canonicalize()
+        .ok()
+        .or_else(in_real_folder)
+        .unwrap_or(path))
 }
 
 /// Closes the door to a database, which need not exist yet, and to the files beside it.
@@ -60,7 +64,10 @@ pub fn protect(database: &Path) {
     let Ok(path) = resolve(database) else { return };
     let mut databases = databases();
     databases.retain(|known| known.path != path);
-    databases.push(Database { opened: identity_at(&path), path });
+    databases.push(Database {
+        opened: identity_at(&path),
+        path,
+    });
 }
 
 /// The files of the protected databases as they are at one moment, for checking many paths against.
@@ -71,10 +78,17 @@ pub struct DatabaseFiles {
 
 impl DatabaseFiles {
     pub fn now() -> Self {
-        let mut files = Self { identities: Vec::new(), paths: Vec::new() };
+        let mut files = Self {
+            identities: Vec::new(),
+            paths: Vec::new(),
+        };
         for Database { path, opened } in databases().iter() {
             files.identities.extend(opened);
-            files.identities.extend(SQLITE_SUFFIXES.iter().filter_map(|suffix| identity_at(&sibling(path, suffix))));
+            files.identities.extend(
+                SQLITE_SUFFIXES
+                    .iter()
+                    .filter_map(|suffix| identity_at(&sibling(path, suffix))),
+            );
             files.paths.push(path.clone());
         }
         files
@@ -83,26 +97,42 @@ impl DatabaseFiles {
     /// Whether the path is one of SQLite's files, or one that exp keeps beside them. `metadata` is that of its file.
     pub fn contains(&self, path: &Path, metadata: Option<&Metadata>) -> bool {
         metadata.is_some_and(|metadata| self.identities.contains(&identity(metadata)))
-            || self.paths.iter().any(|database| path.ancestors().any(|part| is_named_after(part, database)))
+            || self
+                .paths
+                .iter()
+                .any(|database| path.ancestors().any(|part| is_named_after(part, database)))
     }
 }
 
 /// Whether the path has one of the names that are reserved beside the database, even if no file has it yet.
 fn is_named_after(path: &Path, database: &Path) -> bool {
-    let (Some(name), Some(stem)) = (path.file_name(), database.file_name()) else { return false };
-    let Some(suffix) = name.as_bytes().strip_prefix(stem.as_bytes()) else { return false };
+    let (Some(name), Some(stem)) = (path.file_name(), database.file_name()) else {
+        return false;
+    };
+    let Some(suffix) = name.as_bytes().strip_prefix(stem.as_bytes()) else {
+        return false;
+    };
     let is_reserved = suffix.starts_with(LOCK_INFIX.as_bytes())
-        || SQLITE_SUFFIXES.iter().chain([&SPOOL_SUFFIX]).any(|own| own.as_bytes() == suffix);
+        || SQLITE_SUFFIXES
+            .iter()
+            .chain([&SPOOL_SUFFIX])
+            .any(|own| own.as_bytes() == suffix);
     is_reserved && resolve(path).is_ok_and(|path| path.parent() == database.parent())
 }
 
 fn refusal() -> io::Error {
-    io::Error::other("it is the database, or one of its files; `exp export` makes a copy of an experiment")
+    io::Error::other(
+        "it is the database, or one of its files; `exp export` makes a copy of an experiment",
+    )
 }
 
 /// Fails for a file of the database. This is for code that opens the file by other means, such as Lua's `io`.
 pub fn check(path: &Path) -> io::Result<()> {
-    if DatabaseFiles::now().contains(path, path.metadata().ok().as_ref()) { Err(refusal()) } else { Ok(()) }
+    if DatabaseFiles::now().contains(path, path.metadata().ok().as_ref()) {
+        Err(refusal())
+    } else {
+        Ok(())
+    }
 }
 
 fn open_with(path: &Path, options: &OpenOptions) -> io::Result<File> {
@@ -126,7 +156,10 @@ pub fn open(path: &Path) -> io::Result<File> {
 
 /// Opens a file for writing, and empties it.
 pub fn create(path: &Path) -> io::Result<File> {
-    let file = open_with(path, File::options().write(true).create(true).truncate(false))?;
+    let file = open_with(
+        path,
+        File::options().write(true).create(true).truncate(false),
+    )?;
     if file.metadata()?.is_file() {
         file.set_len(0)?;
     }

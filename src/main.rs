@@ -23,7 +23,9 @@ fn complain(text: &str) {
 
 fn main() -> ExitCode {
     std::panic::set_hook(Box::new(|panic| {
-        complain(&format!("this is a bug in exp; what was stored is safe: {panic}"))
+        complain(&format!(
+            "this is a bug in exp; what was stored is safe: {panic}"
+        ))
     }));
     runner::signals::survive_failed_writes();
     match std::panic::catch_unwind(cli::run) {
@@ -41,5 +43,10 @@ fn main() -> ExitCode {
 #[cfg(test)]
 fn seeded(cases: u32) -> proptest::test_runner::Config {
     let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
-    proptest::test_runner::Config { cases, rng_seed, failure_persistence: None, ..Default::default() }
+    proptest::test_runner::Config {
+        cases,
+        rng_seed,
+        failure_persistence: None,
+        ..Default::default()
+    }
 }

@@ -24,8 +24,12 @@ impl Comparison {
     pub fn new(frame: Frame, request: &request::Compare) -> Result<Self> {
         let mut rows = filter::select(&frame, &request.selection.r#where)?;
         let has_runs = frame.row_count() > 0;
-        let find =
-            |name: &Option<String>| name.as_ref().filter(|_| has_runs).map(|name| frame.find_leaf(name)).transpose();
+        let find = |name: &Option<String>| {
+            name.as_ref()
+                .filter(|_| has_runs)
+                .map(|name| frame.find_leaf(name))
+                .transpose()
+        };
         let sorted_by = find(&request.sort_by)?;
         let grouped_by = find(&request.group_by)?;
         match sorted_by {
@@ -36,14 +40,22 @@ impl Comparison {
         if let Some(column) = grouped_by {
             // `1` and `1.0` sort as equals but are two groups, which must not interleave.
             rows.sort_by_cached_key(|&row| frame.cell(row, column).into_text());
-            sort(&frame, &mut rows, column, request.desc && sorted_by == grouped_by);
+            sort(
+                &frame,
+                &mut rows,
+                column,
+                request.desc && sorted_by == grouped_by,
+            );
         }
         rows.truncate(request.limit.unwrap_or(usize::MAX));
         let mut fields = vec![Fact::Run as usize];
         match request.cols.as_ref().filter(|_| has_runs) {
             Some(lists) => {
                 let names = frame.split_names(lists);
-                let asked = names.iter().map(|name| frame.find(name)).collect::<Result<Vec<_>>>()?;
+                let asked = names
+                    .iter()
+                    .map(|name| frame.find(name))
+                    .collect::<Result<Vec<_>>>()?;
                 fields.retain(|run| !asked.contains(run));
                 for column in asked {
                     if !fields.contains(&column) {
@@ -56,33 +68,57 @@ impl Comparison {
                 match frame.columns[at].source {
                     Source::Variable => true,
                     Source::Output => frame.columns[at].parent.is_none(),
-                    Source::Control => named || frame.differs(at, rows.iter().copied()) || is_echoed(&frame, at),
+                    Source::Control => {
+                        named || frame.differs(at, rows.iter().copied()) || is_echoed(&frame, at)
+                    }
                     Source::Fact(_) => named,
                 }
             })),
         }
-        Ok(Self { frame, rows, fields, sorted_by, grouped_by })
+        Ok(Self {
+            frame,
+            rows,
+            fields,
+            sorted_by,
+            grouped_by,
+        })
     }
 
     /// Picks every row, and the columns whose source is `wanted`.
     pub fn whole(frame: Frame, wanted: impl Fn(Source) -> bool) -> Self {
         let shown = |&at: &usize| {
-            wanted(frame.columns[at].source) && frame.columns[at].parent.is_none() && at != Fact::Outdated as usize
+            wanted(frame.columns[at].source)
+                && frame.columns[at].parent.is_none()
+                && at != Fact::Outdated as usize
         };
         let fields = frame.order.iter().copied().filter(shown).collect();
-        Self { rows: (0..frame.row_count()).collect(), frame, fields, sorted_by: None, grouped_by: None }
+        Self {
+            rows: (0..frame.row_count()).collect(),
+            frame,
+            fields,
+            sorted_by: None,
+            grouped_by: None,
+        }
     }
 
     /// Returns the fields with each nested output replaced by the columns within it.
     pub fn flat_columns(&self) -> Vec<usize> {
-        let leaves = self.fields.iter().flat_map(|&field| self.frame.leaves(field));
-        leaves.collect::<indexmap::IndexSet<_>>().into_iter().collect()
+        let leaves = self
+            .fields
+            .iter()
+            .flat_map(|&field| self.frame.leaves(field));
+        leaves
+            .collect::<indexmap::IndexSet<_>>()
+            .into_iter()
+            .collect()
     }
 }
 
 /// Returns whether an output was hidden for repeating this column.
 fn is_echoed(frame: &Frame, column: usize) -> bool {
-    frame.lookup(&format!("output.{}", frame.columns[column].name)).is_some_and(|output| frame.columns[output].is_echo)
+    frame
+        .lookup(&format!("output.{}", frame.columns[column].name))
+        .is_some_and(|output| frame.columns[output].is_echo)
 }
 
 /// What a cell is for the purpose of sorting. The kinds come in this order whatever the direction.
@@ -111,7 +147,11 @@ impl<'a> SortKey<'a> {
             None if cell.is_blank() => SortKind::Blank,
             None => SortKind::Word,
         };
-        Self { kind, number: number.unwrap_or_default(), cell }
+        Self {
+            kind,
+            number: number.unwrap_or_default(),
+            cell,
+        }
     }
 
     /// Orders two keys of the same kind, the lower first.
@@ -119,19 +159,30 @@ impl<'a> SortKey<'a> {
         if self.kind != SortKind::Number {
             return self.cell.text().cmp(other.cell.text());
         }
-        let order = self.number.partial_cmp(&other.number).unwrap_or(Ordering::Equal);
+        let order = self
+            .number
+            .partial_cmp(&other.number)
+            .unwrap_or(Ordering::Equal);
         if order.is_ne() || self.number.abs() < number::EXACT_INTEGERS {
             return order;
         }
         // Beyond 2^53, different integers share one float.
-        let exact = |key: &Self| key.cell.text().parse::<i128>().unwrap_or(key.number as i128);
+        let exact = |key: &Self| {
+            key.cell
+                .text()
+                .parse::<i128>()
+                .unwrap_or(key.number as i128)
+        };
         exact(self).cmp(&exact(other))
     }
 }
 
 /// Sorts rows stably by a column: in either direction the numbers come first, then words, NaN and blank cells.
 fn sort(frame: &Frame, rows: &mut [usize], column: usize, descending: bool) {
-    let mut keyed: Vec<_> = rows.iter().map(|&row| (SortKey::of(frame.cell(row, column)), row)).collect();
+    let mut keyed: Vec<_> = rows
+        .iter()
+        .map(|&row| (SortKey::of(frame.cell(row, column)), row))
+        .collect();
     keyed.sort_by(|(left, _), (right, _)| {
         left.kind.cmp(&right.kind).then_with(|| {
             let order = left.compare_values(right);
@@ -149,10 +200,18 @@ pub fn best(frame: &Frame, rows: &[usize], goal: &Goal) -> Result<Option<usize>>
         return Ok(None);
     }
     let column = frame.find_leaf(&goal.metric)?;
-    let values: Vec<_> = rows.iter().filter_map(|&row| Some((frame.cell(row, column).metric()?, row))).collect();
+    let values: Vec<_> = rows
+        .iter()
+        .filter_map(|&row| Some((frame.cell(row, column).metric()?, row)))
+        .collect();
     if values.is_empty() && rows.iter().any(|&row| !frame.cell(row, column).is_blank()) {
         refuse!("'{}' holds no numbers", goal.metric);
     }
-    let losses = values.into_iter().filter(|(value, _)| !value.is_nan()).map(|(value, row)| (goal.loss(value), row));
-    Ok(losses.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, row)| row))
+    let losses = values
+        .into_iter()
+        .filter(|(value, _)| !value.is_nan())
+        .map(|(value, row)| (goal.loss(value), row));
+    Ok(losses
+        .min_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, row)| row))
 }

@@ -18,10 +18,34 @@ enum Operator {
 /// Each operator is listed with its spelling. The longer spellings come first, so that `<=` is not read as `<`.
 const OPERATORS: [(&str, Operator); 7] = [
     ("!=", Operator::Unequal),
-    ("<=", Operator::Order { wanted: Ordering::Less, or_equal: true }),
-    (">=", Operator::Order { wanted: Ordering::Greater, or_equal: true }),
-    ("<", Operator::Order { wanted: Ordering::Less, or_equal: false }),
-    (">", Operator::Order { wanted: Ordering::Greater, or_equal: false }),
+    (
+        "<=",
+        Operator::Order {
+            wanted: Ordering::Less,
+            or_equal: true,
+        },
+    ),
+    (
+        ">=",
+        Operator::Order {
+            wanted: Ordering::Greater,
+            or_equal: true,
+        },
+    ),
+    (
+        "<",
+        Operator::Order {
+            wanted: Ordering::Less,
+            or_equal: false,
+        },
+    ),
+    (
+        ">",
+        Operator::Order {
+            wanted: Ordering::Greater,
+            or_equal: false,
+        },
+    ),
     ("=", Operator::Equal),
     ("~", Operator::Contains),
 ];
@@ -37,12 +61,18 @@ struct Filter {
 impl Filter {
     /// Splits `text` at the operator that follows the longest name of a column, or else at its first operator.
     fn parse(text: &str, is_column: impl Fn(&str) -> bool) -> Result<Self> {
-        let operator_at =
-            |(at, _)| OPERATORS.iter().find(|(sign, _)| text[at..].starts_with(sign)).map(|found| (at, found));
+        let operator_at = |(at, _)| {
+            OPERATORS
+                .iter()
+                .find(|(sign, _)| text[at..].starts_with(sign))
+                .map(|found| (at, found))
+        };
         let mut splits = text.char_indices().filter_map(operator_at);
         let after_column = splits.clone().rfind(|(at, _)| is_column(&text[..*at]));
         let Some((at, &(sign, operator))) = after_column.or_else(|| splits.next()) else {
-            refuse!("the filter '{text}' has no operator; use =, !=, <, >, <=, >= or ~, as in tokens<2000");
+            refuse!(
+                "the filter '{text}' has no operator; use =, !=, <, >, <=, >= or ~, as in tokens<2000"
+            );
         };
         let column = &text[..at];
         let value = &text[at + sign.len()..];
@@ -50,9 +80,15 @@ impl Filter {
             refuse!("the filter '{text}' needs a column before '{sign}'");
         }
         if operator == Operator::Contains && value.starts_with('=') {
-            refuse!("the filter '{text}' uses Lua's '~='; write '!=' for not equal, or '~' for contains");
+            refuse!(
+                "the filter '{text}' uses Lua's '~='; write '!=' for not equal, or '~' for contains"
+            );
         }
-        Ok(Self { column: column.to_owned(), operator, value: value.to_owned() })
+        Ok(Self {
+            column: column.to_owned(),
+            operator,
+            value: value.to_owned(),
+        })
     }
 
     /// Keeps the `rows` that pass.
@@ -62,7 +98,11 @@ impl Filter {
         let trimmed = self.value.trim();
         let passes: Box<dyn Fn(&Cell) -> bool> = match self.operator {
             Operator::Contains => {
-                let part = if self.column.ends_with(' ') { trimmed } else { &self.value };
+                let part = if self.column.ends_with(' ') {
+                    trimmed
+                } else {
+                    &self.value
+                };
                 Box::new(move |cell| *cell != Cell::Missing && cell.text().contains(part))
             }
             Operator::Equal | Operator::Unequal => {
@@ -70,21 +110,32 @@ impl Filter {
                 // What was typed comes first; then what spaces, quotes or `==` around it most likely mean.
                 let bare = trimmed.strip_prefix('=').unwrap_or(trimmed).trim();
                 let readings = [&self.value, trimmed, bare, bare.trim_matches(['"', '\''])];
-                let text = readings.into_iter().find(|text| all.iter().any(|&row| is(&frame.cell(row, column), text)));
+                let text = readings
+                    .into_iter()
+                    .find(|text| all.iter().any(|&row| is(&frame.cell(row, column), text)));
                 let equal = move |cell: &Cell| match text {
                     Some(text) => is(cell, text),
-                    None => number::equal(cell.text(), bare) || (bare.is_empty() && cell.is_blank()),
+                    None => {
+                        number::equal(cell.text(), bare) || (bare.is_empty() && cell.is_blank())
+                    }
                 };
                 Box::new(move |cell| equal(cell) == (self.operator == Operator::Equal))
             }
             Operator::Order { wanted, or_equal } => {
                 let numeric = number::parse(trimmed).is_some();
                 if !numeric && frame.is_numeric(column, &all) {
-                    refuse!("'{}' holds numbers, and '{trimmed}' is not one", self.column.trim());
+                    refuse!(
+                        "'{}' holds numbers, and '{trimmed}' is not one",
+                        self.column.trim()
+                    );
                 }
                 Box::new(move |cell| {
                     let as_text = || (!cell.is_blank()).then(|| cell.text().cmp(trimmed));
-                    let order = if numeric { number::compare(cell.text(), trimmed) } else { as_text() };
+                    let order = if numeric {
+                        number::compare(cell.text(), trimmed)
+                    } else {
+                        as_text()
+                    };
                     order.is_some_and(|order| order == wanted || (or_equal && order.is_eq()))
                 })
             }
@@ -97,7 +148,10 @@ impl Filter {
 /// Returns the rows that pass every expression.
 pub fn select(frame: &Frame, expressions: &[String]) -> Result<Vec<usize>> {
     let is_column = |name: &str| frame.lookup(name).is_some();
-    let filters = expressions.iter().map(|text| Filter::parse(text, is_column)).collect::<Result<Vec<_>>>()?;
+    let filters = expressions
+        .iter()
+        .map(|text| Filter::parse(text, is_column))
+        .collect::<Result<Vec<_>>>()?;
     let mut rows: Vec<usize> = (0..frame.row_count()).collect();
     // With no runs there are no columns to check a name against.
     if !rows.is_empty() {

@@ -26,16 +26,27 @@ pub struct Pruner {
 
 impl Pruner {
     pub fn new(rule: PruningRule, goal: Goal) -> Self {
-        Self { rule, goal, curves: HashMap::new(), last_step: None, has_seen_metric: false }
+        Self {
+            rule,
+            goal,
+            curves: HashMap::new(),
+            last_step: None,
+            has_seen_metric: false,
+        }
     }
 
     /// Records a step of a run, and returns whether it extends the run's curve.
     pub fn observe(&mut self, run: &RunId, step: &Object) -> bool {
         let Some(at) = step.step() else { return false };
-        let Some(value) = step.metric(&self.goal.metric) else { return false };
+        let Some(value) = step.metric(&self.goal.metric) else {
+            return false;
+        };
         self.has_seen_metric = true;
         let curve = self.curves.entry(run.clone()).or_default();
-        let (before, best) = curve.last().copied().unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
+        let (before, best) = curve
+            .last()
+            .copied()
+            .unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
         let extends = at > before;
         if extends {
             // `min` passes over NaN, so a run that diverged stops improving.
@@ -63,16 +74,26 @@ impl Pruner {
 
     /// Returns whether the run should stop at its latest step.
     pub fn should_prune(&self, run: &RunId) -> bool {
-        let Some(curve) = self.curves.get(run).filter(|curve| curve.len() >= FIRST_JUDGED_REPORT) else { return false };
+        let Some(curve) = self
+            .curves
+            .get(run)
+            .filter(|curve| curve.len() >= FIRST_JUDGED_REPORT)
+        else {
+            return false;
+        };
         let (step, loss) = curve[curve.len() - 1];
         let at_rung = 3usize.pow(curve.len().ilog(3)) == curve.len();
         // Stopping a run at its very end would save nothing and lose its result.
         if self.last_step == Some(step) || (self.rule == PruningRule::Halving && !at_rung) {
             return false;
         }
-        let reached =
-            self.curves.iter().filter(|(id, peer)| *id != run && peer.last().is_some_and(|last| last.0 >= step));
-        let loss_then = |(_, peer): (_, &Curve)| Some(peer[..peer.partition_point(|at| at.0 <= step)].last()?.1);
+        let reached = self
+            .curves
+            .iter()
+            .filter(|(id, peer)| *id != run && peer.last().is_some_and(|last| last.0 >= step));
+        let loss_then = |(_, peer): (_, &Curve)| {
+            Some(peer[..peer.partition_point(|at| at.0 <= step)].last()?.1)
+        };
         let peers: Vec<f64> = reached.filter_map(loss_then).collect();
         let ahead = peers.iter().filter(|&&peer| peer < loss).count();
         peers.len() >= FEWEST_PEERS

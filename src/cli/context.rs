@@ -27,13 +27,22 @@ pub struct Context {
 impl Context {
     /// The path of the database.
     pub fn path(&self) -> PathBuf {
-        let from_environment = || std::env::var_os("EXP_DB").filter(|path| !path.is_empty()).map(PathBuf::from);
-        self.flag.clone().or_else(from_environment).unwrap_or_else(|| DEFAULT_PATH.into())
+        let from_environment = || {
+            std::env::var_os("EXP_DB")
+                .filter(|path| !path.is_empty())
+                .map(PathBuf::from)
+        };
+        self.flag
+            .clone()
+            .or_else(from_environment)
+            .unwrap_or_else(|| DEFAULT_PATH.into())
     }
 
     /// How a line that is pasted into the same shell calls exp on the same database.
     pub fn exp(&self) -> String {
-        self.flag.as_ref().map_or("exp".into(), |path| format!("exp --db {}", pasteable_word(&path.to_string_lossy())))
+        self.flag.as_ref().map_or("exp".into(), |path| {
+            format!("exp --db {}", pasteable_word(&path.to_string_lossy()))
+        })
     }
 
     pub fn store(&self) -> Result<Store> {
@@ -75,7 +84,10 @@ pub fn save(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Re
         Error::Io { source, .. } => {
             let folder = std::env::temp_dir();
             Error::Io {
-                action: format!("hold the output in {} (set TMPDIR, or write to a file)", folder.display()),
+                action: format!(
+                    "hold the output in {} (set TMPDIR, or write to a file)",
+                    folder.display()
+                ),
                 source,
             }
         }
@@ -109,7 +121,10 @@ pub fn print_line(line: impl std::fmt::Display) -> Result<()> {
 pub fn read_input(path: &Path, limit: u64) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     if path == Path::new("-") {
-        io::stdin().take(limit).read_to_end(&mut bytes).doing(|| "read stdin".into())?;
+        io::stdin()
+            .take(limit)
+            .read_to_end(&mut bytes)
+            .doing(|| "read stdin".into())?;
     } else {
         files::open(path)
             .and_then(|file| file.take(limit).read_to_end(&mut bytes))
@@ -133,8 +148,18 @@ pub struct Shown {
 }
 
 impl Shown {
-    pub fn print<T: Serialize>(&self, value: &T, as_text: impl FnOnce(&mut dyn Write, &T) -> Result<()>) -> Result<()> {
-        print(|out| if self.format == Format::Json { report::write_json(out, value) } else { as_text(out, value) })
+    pub fn print<T: Serialize>(
+        &self,
+        value: &T,
+        as_text: impl FnOnce(&mut dyn Write, &T) -> Result<()>,
+    ) -> Result<()> {
+        print(|out| {
+            if self.format == Format::Json {
+                report::write_json(out, value)
+            } else {
+                as_text(out, value)
+            }
+        })
     }
 
     /// An empty list is `[]` in JSON, and otherwise a message on stderr.

@@ -20,7 +20,9 @@ use crate::runner::Preparer;
 use crate::script::{self, catalogue, templates};
 
 #[derive(Args)]
-#[command(after_help = "Example:\n  exp plan cot-eval -- echo '{\"accuracy\": 0.5}' > plan.lua\n  exp exec plan.lua")]
+#[command(
+    after_help = "Example:\n  exp plan cot-eval -- echo '{\"accuracy\": 0.5}' > plan.lua\n  exp exec plan.lua"
+)]
 pub struct Plan {
     /// Its name
     experiment: String,
@@ -40,24 +42,50 @@ impl Plan {
         let (store, experiment) = context.experiment(&self.experiment)?;
         let points = progress::measure(&store, &experiment.id, usize::MAX)?.remaining;
         if self.format == Format::Json {
-            return print(|out| report::write_json_list(out, points.iter().map(|point| Ok(point.texts()))));
+            return print(|out| {
+                report::write_json_list(out, points.iter().map(|point| Ok(point.texts())))
+            });
         }
         let draft = (!self.command.is_empty()).then(|| Draft::from_arguments(&self.command));
-        let options = draft.clone().map(|draft| RunOptions { cmd: Some(Cmd::Plain(draft)), ..RunOptions::default() });
-        let (controls, names) = (store.variables(&experiment.id)?.controls(), points.iter().flat_map(|point| &point.0));
+        let options = draft.clone().map(|draft| RunOptions {
+            cmd: Some(Cmd::Plain(draft)),
+            ..RunOptions::default()
+        });
+        let (controls, names) = (
+            store.variables(&experiment.id)?.controls(),
+            points.iter().flat_map(|point| &point.0),
+        );
         let names = names.map(|(name, _)| name.clone()).collect();
-        let preparer =
-            options.as_ref().map(|options| Preparer::new(options, &experiment, controls, names)).transpose()?;
-        preparer.iter().try_for_each(|preparer| points.iter().try_for_each(|point| preparer.check(point)))?;
+        let preparer = options
+            .as_ref()
+            .map(|options| Preparer::new(options, &experiment, controls, names))
+            .transpose()?;
+        preparer
+            .iter()
+            .try_for_each(|preparer| points.iter().try_for_each(|point| preparer.check(point)))?;
         let invocation = Invocation::new(context.exp(), &experiment);
         print(|out| match &self.shell {
-            None => plan::write_lua(out, &experiment.name, &invocation.exp, &points, draft.as_ref()),
-            Some(shell) => {
-                plan::write_shell(out, shell, (&experiment.name, &invocation), &points, |point, run| match &preparer {
-                    Some(preparer) => preparer.launch(&RunContext { vars: &preparer.vars(point), run, slot: None }),
+            None => plan::write_lua(
+                out,
+                &experiment.name,
+                &invocation.exp,
+                &points,
+                draft.as_ref(),
+            ),
+            Some(shell) => plan::write_shell(
+                out,
+                shell,
+                (&experiment.name, &invocation),
+                &points,
+                |point, run| match &preparer {
+                    Some(preparer) => preparer.launch(&RunContext {
+                        vars: &preparer.vars(point),
+                        run,
+                        slot: None,
+                    }),
                     None => Ok(None),
-                })
-            }
+                },
+            ),
         })
     }
 }
@@ -99,8 +127,13 @@ struct Entry {
 
 impl Entry {
     fn read(name: &str, file: Option<&PathBuf>) -> Result<Self> {
-        let templates::Template { name, description, variables, outputs, example } =
-            templates::inspect(catalogue::find(name)?)?;
+        let templates::Template {
+            name,
+            description,
+            variables,
+            outputs,
+            example,
+        } = templates::inspect(catalogue::find(name)?)?;
         let file = file.map(|file| file.to_string_lossy().into_owned());
         Ok(Self {
             name,
@@ -113,12 +146,24 @@ impl Entry {
     }
 
     fn write(&self, out: &mut dyn Write) -> Result<()> {
-        writeln!(out, "Template: {}\n{}", printable(&self.name), printable_lines(&self.description))?;
+        writeln!(
+            out,
+            "Template: {}\n{}",
+            printable(&self.name),
+            printable_lines(&self.description)
+        )?;
         experiment::write_variables(out, &self.declared)?;
-        let outputs = self.outputs.iter().map(|(key, kind)| (key.as_str(), printable(kind).into_owned()));
+        let outputs = self
+            .outputs
+            .iter()
+            .map(|(key, kind)| (key.as_str(), printable(kind).into_owned()));
         experiment::write_pairs(out, "Expected output keys", &outputs.collect::<Vec<_>>())?;
         if !self.example.is_empty() {
-            writeln!(out, "\nExample:\n  {}", printable_lines(&self.example).replace('\n', "\n  "))?;
+            writeln!(
+                out,
+                "\nExample:\n  {}",
+                printable_lines(&self.example).replace('\n', "\n  ")
+            )?;
         }
         Ok(())
     }
@@ -133,19 +178,29 @@ impl Templates {
             }
             Some(Show::Show { name, .. }) => {
                 let entry = Entry::read(&name, catalogue.get(&name).and_then(Option::as_ref))?;
-                print(
-                    |out| if self.format == Format::Json { report::write_json(out, &entry) } else { entry.write(out) },
-                )
+                print(|out| {
+                    if self.format == Format::Json {
+                        report::write_json(out, &entry)
+                    } else {
+                        entry.write(out)
+                    }
+                })
             }
             None => {
                 let read = |(name, file): (&String, &Option<PathBuf>)| {
                     Entry::read(name, file.as_ref())
-                        .inspect_err(|why| console::note(&format!("the template '{name}' is broken: {why}")))
+                        .inspect_err(|why| {
+                            console::note(&format!("the template '{name}' is broken: {why}"))
+                        })
                         .ok()
                 };
                 let entries: Vec<Entry> = catalogue.iter().filter_map(read).collect();
                 let row = |entry: &Entry| {
-                    vec![entry.name.clone(), entry.description.clone(), entry.file.clone().unwrap_or("built in".into())]
+                    vec![
+                        entry.name.clone(),
+                        entry.description.clone(),
+                        entry.file.clone().unwrap_or("built in".into()),
+                    ]
                 };
                 print(|out| match self.format {
                     Format::Json => report::write_json(out, &entries),

@@ -68,7 +68,9 @@ fn divert_stdout() -> Result<File> {
 
 /// The arguments of this process, without the database and the flags that are meant for one time.
 fn words_to_go_on() -> Vec<String> {
-    let mut given = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
+    let mut given = std::env::args_os()
+        .skip(1)
+        .map(|word| word.to_string_lossy().into_owned());
     let mut words = Vec::new();
     while let Some(word) = given.next() {
         match word.as_str() {
@@ -92,15 +94,26 @@ impl Running {
     ) -> Result<()> {
         let dry_run = self.dry_run;
         overrides.code = self.no_code.then_some(CodeRule::Off).or(overrides.code);
-        let mode = Mode { overrides, dry_run, rerun: self.rerun };
+        let mode = Mode {
+            overrides,
+            dry_run,
+            rerun: self.rerun,
+        };
         mode.validate()?;
-        let stdout = (self.format == Format::Json).then(divert_stdout).transpose()?;
+        let stdout = (self.format == Format::Json)
+            .then(divert_stdout)
+            .transpose()?;
         let verbosity = match self {
             Self { quiet: true, .. } => Verbosity::Quiet,
             Self { verbose: true, .. } => Verbosity::Verbose,
             _ => Verbosity::Normal,
         };
-        let reporter = Rc::new(Reporter::new(verbosity, context.exp(), dry_run, dry_run && stdout.is_some()));
+        let reporter = Rc::new(Reporter::new(
+            verbosity,
+            context.exp(),
+            dry_run,
+            dry_run && stdout.is_some(),
+        ));
         let session = Rc::new(Session::new(&context.path(), mode, origin));
         // A script may open files before it opens the database.
         files::protect(&context.path());
@@ -114,16 +127,29 @@ impl Running {
         let result = result.and(concluded);
         let failures = session.tally.failures.borrow();
         if let Some(stdout) = stdout {
-            let error =
-                result.as_ref().err().filter(|error| !matches!(error, Error::Exit { .. })).map(ToString::to_string);
+            let error = result
+                .as_ref()
+                .err()
+                .filter(|error| !matches!(error, Error::Exit { .. }))
+                .map(ToString::to_string);
             let commands = reporter.commands.as_ref().map(|commands| commands.take());
-            let summary =
-                Summary { counts: session.tally.counts.get(), failures: failures.values().collect(), commands, error };
+            let summary = Summary {
+                counts: session.tally.counts.get(),
+                failures: failures.values().collect(),
+                commands,
+                error,
+            };
             let written = report::write_json(&mut io::BufWriter::new(stdout), &summary);
             result.as_ref().map_or(Ok(()), |_| written)?;
         }
         result.and(signals::check())?;
-        if failures.is_empty() { Ok(()) } else { Err(Error::Exit { code: Error::POINTS_FAILED }) }
+        if failures.is_empty() {
+            Ok(())
+        } else {
+            Err(Error::Exit {
+                code: Error::POINTS_FAILED,
+            })
+        }
     }
 }
 
@@ -154,9 +180,15 @@ impl Exec {
             name if catalogue.contains_key(name) && !path.is_file() => catalogue::find(name),
             name if path.exists() || name.contains('/') => Source::read(path),
             name => {
-                let files =
-                    glob::glob("*.lua").into_iter().flatten().flatten().map(|file| file.to_string_lossy().into_owned());
-                refuse!("there is no script or template '{name}'{}", suggest(name, files.chain(catalogue.into_keys())))
+                let files = glob::glob("*.lua")
+                    .into_iter()
+                    .flatten()
+                    .flatten()
+                    .map(|file| file.to_string_lossy().into_owned());
+                refuse!(
+                    "there is no script or template '{name}'{}",
+                    suggest(name, files.chain(catalogue.into_keys()))
+                )
             }
         }
     }
@@ -166,17 +198,25 @@ impl Exec {
             Some((key, value)) => Ok((key.to_owned(), value.to_owned())),
             None => refuse!("--set '{text}' has no '='; write --set {text}=VALUE"),
         };
-        let arguments =
-            Arguments { pairs: self.set.iter().map(pair).collect::<Result<_>>()?, words: self.words.clone() };
+        let arguments = Arguments {
+            pairs: self.set.iter().map(pair).collect::<Result<_>>()?,
+            words: self.words.clone(),
+        };
         let source = self.source()?;
         let path = Some(PathBuf::from(&self.script)).filter(|path| path.is_file());
         // A pipe cannot be read a second time.
         let is_repeatable = self.script != "-" && (path.is_some() || !self.script.contains('/'));
         let words = is_repeatable.then(words_to_go_on);
-        let origin = Origin { name: source.name.clone(), script: Some(script::provenance(&source)), path, words };
-        self.running.supervise(context, self.overrides.0, origin, |session, reporter| {
-            script::execute(source, &arguments, session, reporter)
-        })
+        let origin = Origin {
+            name: source.name.clone(),
+            script: Some(script::provenance(&source)),
+            path,
+            words,
+        };
+        self.running
+            .supervise(context, self.overrides.0, origin, |session, reporter| {
+                script::execute(source, &arguments, session, reporter)
+            })
     }
 }
 
@@ -200,24 +240,37 @@ pub struct Sweep {
 
 impl Sweep {
     pub fn run(self, context: &Context) -> Result<()> {
-        let setup = Setup { replaces_suggestions: true, ..Setup::declaring(&self.variables.0)? };
+        let setup = Setup {
+            replaces_suggestions: true,
+            ..Setup::declaring(&self.variables.0)?
+        };
         let replans = has_independent(&setup.variables);
         check_name(&self.experiment)?;
-        let options = RunOptions { cmd: Some(Cmd::Plain(Draft::from_arguments(&self.command))), ..self.options.0 };
+        let options = RunOptions {
+            cmd: Some(Cmd::Plain(Draft::from_arguments(&self.command))),
+            ..self.options.0
+        };
         // As overrides, the flags are checked before anything is stored.
         let overrides = options.scheduling.over(&Scheduling::default());
-        let origin = Origin { name: "exp sweep".into(), words: Some(words_to_go_on()), ..Origin::default() };
-        self.running.supervise(context, overrides, origin, |session, reporter| {
-            let store = &*session.database.created()?;
-            let (experiment, note) = store.write(|| {
-                let (experiment, note) =
-                    noting_growth(store, &self.experiment, replans, || session.experiment(&self.experiment, setup))?;
-                Call::validate(&session, &experiment, &options).map(|()| (experiment, note))
-            })?;
-            note.iter().for_each(|note| console::note(note));
-            Call::new(&session, &experiment, options)?
-                .sweep(None, false, &mut reporter.display(Some(&experiment.name)))
-                .map(drop)
-        })
+        let origin = Origin {
+            name: "exp sweep".into(),
+            words: Some(words_to_go_on()),
+            ..Origin::default()
+        };
+        self.running
+            .supervise(context, overrides, origin, |session, reporter| {
+                let store = &*session.database.created()?;
+                let (experiment, note) = store.write(|| {
+                    let (experiment, note) =
+                        noting_growth(store, &self.experiment, replans, || {
+                            session.experiment(&self.experiment, setup)
+                        })?;
+                    Call::validate(&session, &experiment, &options).map(|()| (experiment, note))
+                })?;
+                note.iter().for_each(|note| console::note(note));
+                Call::new(&session, &experiment, options)?
+                    .sweep(None, false, &mut reporter.display(Some(&experiment.name)))
+                    .map(drop)
+            })
     }
 }

@@ -29,8 +29,18 @@ pub struct Create {
 impl Create {
     pub fn run(self, context: &Context) -> Result<()> {
         experiments::check_name(&self.name)?;
-        let suggestions = self.request.0.template.as_deref().map(templates::suggestions).transpose()?;
-        let setup = Setup { description: self.request.0.description, suggestions, ..Setup::default() };
+        let suggestions = self
+            .request
+            .0
+            .template
+            .as_deref()
+            .map(templates::suggestions)
+            .transpose()?;
+        let setup = Setup {
+            description: self.request.0.description,
+            suggestions,
+            ..Setup::default()
+        };
         print_line(experiments::create(&context.new_store()?, &self.name, setup)?.id)
     }
 }
@@ -66,7 +76,10 @@ pub struct Status {
 impl Status {
     pub fn run(self, context: &Context) -> Result<()> {
         let (store, experiment) = context.experiment(&self.experiment)?;
-        self.shown.print(&describe::status(&store, experiment)?, experiment::write_status)
+        self.shown.print(
+            &describe::status(&store, experiment)?,
+            experiment::write_status,
+        )
     }
 }
 
@@ -92,7 +105,9 @@ impl Describe {
             Format::Text => 50,
         };
         let description = describe::describe(&store, experiment, listed)?;
-        self.shown.print(&description, |out, description| experiment::write_description(out, description, &invocation))
+        self.shown.print(&description, |out, description| {
+            experiment::write_description(out, description, &invocation)
+        })
     }
 }
 
@@ -116,11 +131,15 @@ impl Delete {
         );
         if !self.force {
             if !io::stdin().is_terminal() {
-                refuse!("nothing was deleted: there is no terminal to ask on; pass --force to delete {what}");
+                refuse!(
+                    "nothing was deleted: there is no terminal to ask on; pass --force to delete {what}"
+                );
             }
             let mut answer = String::new();
             write!(io::stderr(), "Delete {what}? [y/N] ")?;
-            io::stdin().read_line(&mut answer).doing(|| "read the answer".into())?;
+            io::stdin()
+                .read_line(&mut answer)
+                .doing(|| "read the answer".into())?;
             if !answer.ends_with('\n') {
                 console::say("");
             }
@@ -162,6 +181,9 @@ impl Comments {
     pub fn run(self, context: &Context) -> Result<()> {
         let (store, experiment) = context.experiment(&self.experiment)?;
         let comments = store.comments(&experiment.id)?;
-        self.shown.print_list(&comments, "no comments", |out, comments| experiment::write_comments(out, comments, ""))
+        self.shown
+            .print_list(&comments, "no comments", |out, comments| {
+                experiment::write_comments(out, comments, "")
+            })
     }
 }

@@ -12,17 +12,26 @@ use crate::request::{self, FieldInfo, Flag, FlagKind, Origin, Request};
 pub struct Flags<R>(pub R);
 
 fn with_flags<R: Request>() -> impl Iterator<Item = (&'static FieldInfo, &'static Flag)> {
-    R::SCHEMA.all_fields().into_iter().filter_map(|field| Some((field, field.flag.as_ref()?)))
+    R::SCHEMA
+        .all_fields()
+        .into_iter()
+        .filter_map(|field| Some((field, field.flag.as_ref()?)))
 }
 
 fn argument((field, flag): (&FieldInfo, &Flag)) -> Arg {
-    let argument = Arg::new(field.name()).long(field.long()).short(flag.short).help(field.help());
+    let argument = Arg::new(field.name())
+        .long(field.long())
+        .short(flag.short)
+        .help(field.help());
     let action = match field.flag_kind {
         FlagKind::Switch => return argument.action(ArgAction::SetTrue),
         FlagKind::Text | FlagKind::Number => ArgAction::Set,
         FlagKind::Texts | FlagKind::Values | FlagKind::Lists => ArgAction::Append,
     };
-    argument.action(action).value_name(flag.value).allow_hyphen_values(flag.any_text)
+    argument
+        .action(action)
+        .value_name(flag.value)
+        .allow_hyphen_values(flag.any_text)
 }
 
 /// The JSON that a flag stands for, or `None` if it was not given.
@@ -30,12 +39,16 @@ fn value_of(field: &FieldInfo, matches: &ArgMatches) -> Result<Option<Json>> {
     if field.flag_kind == FlagKind::Switch {
         return Ok(matches.get_flag(field.name()).then_some(Json::Bool(true)));
     }
-    let Some(words) = matches.get_many::<String>(field.name()) else { return Ok(None) };
+    let Some(words) = matches.get_many::<String>(field.name()) else {
+        return Ok(None);
+    };
     let words: Vec<&str> = words.map(String::as_str).collect();
     Ok(Some(match field.flag_kind {
         FlagKind::Texts => words.into(),
         FlagKind::Values | FlagKind::Lists => assignments(field, &words)?,
-        FlagKind::Number => words[0].parse::<u64>().map_or(words[0].into(), |whole| whole.min(i64::MAX as u64).into()),
+        FlagKind::Number => words[0]
+            .parse::<u64>()
+            .map_or(words[0].into(), |whole| whole.min(i64::MAX as u64).into()),
         FlagKind::Text | FlagKind::Switch => words[0].into(),
     }))
 }
@@ -49,7 +62,11 @@ fn assignments(field: &FieldInfo, words: &[&str]) -> Result<Json> {
             let (flag, form) = (field.long(), if takes_lists { "A,B" } else { "VALUE" });
             refuse!("--{flag} '{word}' has no '='; write --{flag} {word}={form}");
         };
-        let value = if takes_lists { split_list(text).iter().map(|value| &*value.text).collect() } else { text.into() };
+        let value = if takes_lists {
+            split_list(text).iter().map(|value| &*value.text).collect()
+        } else {
+            text.into()
+        };
         if members.insert(name.trim().to_owned(), value).is_some() {
             refuse!("the variable '{}' is given twice", name.trim());
         }
@@ -69,7 +86,9 @@ fn read<R: Request>(matches: &ArgMatches) -> Result<R> {
 
 impl<R: Request> FromArgMatches for Flags<R> {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        read(matches).map(Self).map_err(|error| clap::Error::raw(ErrorKind::InvalidValue, error))
+        read(matches)
+            .map(Self)
+            .map_err(|error| clap::Error::raw(ErrorKind::InvalidValue, error))
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {

@@ -41,28 +41,46 @@ struct Reference {
 }
 
 fn argument(argument: &Arg) -> (String, String) {
-    let short = argument.get_short().map(|short| format!("-{short}, ")).unwrap_or_default();
-    let values: Vec<_> = argument.get_possible_values().iter().map(|value| value.get_name().to_owned()).collect();
+    let short = argument
+        .get_short()
+        .map(|short| format!("-{short}, "))
+        .unwrap_or_default();
+    let values: Vec<_> = argument
+        .get_possible_values()
+        .iter()
+        .map(|value| value.get_name().to_owned())
+        .collect();
     let values = if argument.get_action().takes_values() && !values.is_empty() {
         format!(" ({})", values.join(", "))
     } else {
         String::new()
     };
-    (format!("{short}{argument}"), format!("{}{values}", argument.get_help().unwrap_or_default()))
+    (
+        format!("{short}{argument}"),
+        format!("{}{values}", argument.get_help().unwrap_or_default()),
+    )
 }
 
 fn collect(command: &mut Command, references: &mut Vec<Reference>) {
     if !command.is_subcommand_required_set() {
         let example = command.get_after_help().unwrap_or_default().to_string();
         references.push(Reference {
-            usage: command.render_usage().to_string().replacen("Usage: ", "", 1),
+            usage: command
+                .render_usage()
+                .to_string()
+                .replacen("Usage: ", "", 1),
             purpose: command.get_about().unwrap_or_default().to_string(),
             arguments: command
                 .get_arguments()
                 .filter(|own| !matches!(own.get_id().as_str(), "db" | "help"))
                 .map(argument)
                 .collect(),
-            example: example.lines().skip(1).map(str::trim).collect::<Vec<_>>().join("\n"),
+            example: example
+                .lines()
+                .skip(1)
+                .map(str::trim)
+                .collect::<Vec<_>>()
+                .join("\n"),
         });
     }
     command
@@ -83,16 +101,31 @@ fn write_references(out: &mut dyn Write, references: Vec<Reference>) -> Result<(
         out,
         "# Commands\n\nEvery command takes `--db PATH`. Without it, the database is `$EXP_DB`, or else `.exp/experiments.db`."
     )?;
-    for Reference { usage, purpose, arguments, example } in references {
+    for Reference {
+        usage,
+        purpose,
+        arguments,
+        example,
+    } in references
+    {
         writeln!(out, "\n## `{usage}`\n\n{purpose}.\n")?;
-        arguments.iter().try_for_each(|(name, help)| writeln!(out, "- `{name}`: {help}"))?;
-        writeln!(out, "{}```sh\n{example}\n```", if arguments.is_empty() { "" } else { "\n" })?;
+        arguments
+            .iter()
+            .try_for_each(|(name, help)| writeln!(out, "- `{name}`: {help}"))?;
+        writeln!(
+            out,
+            "{}```sh\n{example}\n```",
+            if arguments.is_empty() { "" } else { "\n" }
+        )?;
     }
     Ok(())
 }
 
 fn section(title: &str) -> &'static str {
-    GUIDE.split("\n## ").find_map(|section| section.strip_prefix(title)?.strip_prefix('\n')).unwrap_or_default()
+    GUIDE
+        .split("\n## ")
+        .find_map(|section| section.strip_prefix(title)?.strip_prefix('\n'))
+        .unwrap_or_default()
 }
 
 fn on_one_line(text: &str) -> String {
@@ -103,7 +136,11 @@ fn on_one_line(text: &str) -> String {
 fn table(title: &str) -> IndexMap<&'static str, &'static str> {
     section(title)
         .lines()
-        .filter_map(|line| line.strip_prefix("| ")?.strip_suffix(" |")?.split_once(" | "))
+        .filter_map(|line| {
+            line.strip_prefix("| ")?
+                .strip_suffix(" |")?
+                .split_once(" | ")
+        })
         .skip(1)
         .collect()
 }
@@ -111,8 +148,12 @@ fn table(title: &str) -> IndexMap<&'static str, &'static str> {
 /// Each shell block of a section, with the paragraph before it.
 fn blocks(title: &str) -> impl Iterator<Item = (String, &'static str)> {
     let block = |text: &'static str| {
-        text.split_once("\n```sh\n")
-            .map(|(before, code)| (on_one_line(before.trim().rsplit("\n\n").next().unwrap_or("")), code))
+        text.split_once("\n```sh\n").map(|(before, code)| {
+            (
+                on_one_line(before.trim().rsplit("\n\n").next().unwrap_or("")),
+                code,
+            )
+        })
     };
     section(title).split("\n```\n").filter_map(block)
 }

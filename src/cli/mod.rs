@@ -21,7 +21,12 @@ use crate::model::error::{Error, Result};
 
 /// Runs and tracks experiments: sweeps of real commands, resumable, in one SQLite file.
 #[derive(Parser)]
-#[command(name = "exp", version, arg_required_else_help = true, max_term_width = 110)]
+#[command(
+    name = "exp",
+    version,
+    arg_required_else_help = true,
+    max_term_width = 110
+)]
 #[command(after_help = "Example:
   exp sweep sizes --independent size=1,2,3 -- echo '{\"bytes\": {size}}'
   exp compare sizes
@@ -60,7 +65,10 @@ enum Command {
     /// Delete an experiment with its runs, artifacts and comments
     Delete(experiments::Delete),
     /// Declare the variables of an experiment
-    #[command(subcommand, after_help = "Example:\n  exp var set cot-eval --independent strategy=direct,cot")]
+    #[command(
+        subcommand,
+        after_help = "Example:\n  exp var set cot-eval --independent strategy=direct,cot"
+    )]
     Var(variables::Var),
     /// Start, record and inspect single runs
     #[command(subcommand, after_help = "Example:\n  exp run list cot-eval")]
@@ -89,9 +97,13 @@ enum Command {
 fn usage_error(error: &clap::Error) -> Error {
     let text = error.render().to_string();
     let complaint = text.trim_start_matches("error: ").lines().map(str::trim);
-    let lines: Vec<_> =
-        complaint.take_while(|line| !line.starts_with("Usage:") && !line.starts_with("For more")).collect();
-    Error::invalid(format!("{} (see --help)", lines.join(" ").trim().replace("  tip:", "\ntip:")))
+    let lines: Vec<_> = complaint
+        .take_while(|line| !line.starts_with("Usage:") && !line.starts_with("For more"))
+        .collect();
+    Error::invalid(format!(
+        "{} (see --help)",
+        lines.join(" ").trim().replace("  tip:", "\ntip:")
+    ))
 }
 
 pub fn run() -> Result<()> {
@@ -99,16 +111,22 @@ pub fn run() -> Result<()> {
         Ok(cli) => cli,
         Err(error)
             if error.use_stderr()
-                && error.kind() != clap::error::ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand =>
+                && error.kind()
+                    != clap::error::ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand =>
         {
             return Err(usage_error(&error));
         }
         Err(help) => {
             help.print()?;
-            return Err(Error::Exit { code: help.use_stderr().into() });
+            return Err(Error::Exit {
+                code: help.use_stderr().into(),
+            });
         }
     };
-    let context = Context { flag: cli.db, definition: Cli::command };
+    let context = Context {
+        flag: cli.db,
+        definition: Cli::command,
+    };
     match cli.command {
         Command::Exec(command) => command.run(&context),
         Command::Sweep(command) => command.run(&context),

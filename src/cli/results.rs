@@ -22,7 +22,9 @@ enum RowFormat {
 }
 
 #[derive(Args)]
-#[command(after_help = "Example:\n  exp compare cot-eval --sort-by accuracy --desc --where 'accuracy>0.5'")]
+#[command(
+    after_help = "Example:\n  exp compare cot-eval --sort-by accuracy --desc --where 'accuracy>0.5'"
+)]
 pub struct Compare {
     /// Its name
     experiment: String,
@@ -43,7 +45,9 @@ impl Compare {
         match self.format {
             RowFormat::Csv => print(|out| rows::write_csv(out, &comparison, self.raw))?,
             RowFormat::Json => print(|out| rows::write_json(out, &comparison))?,
-            RowFormat::Table if comparison.rows.is_empty() => console::say(rows::why_empty(&comparison)),
+            RowFormat::Table if comparison.rows.is_empty() => {
+                console::say(rows::why_empty(&comparison))
+            }
             RowFormat::Table => print(|out| rows::write_table(out, &comparison))?,
         }
         Ok(())
@@ -51,7 +55,9 @@ impl Compare {
 }
 
 #[derive(Args)]
-#[command(after_help = "Example:\n  exp stats cot-eval --maximize accuracy --by strategy --baseline direct")]
+#[command(
+    after_help = "Example:\n  exp stats cot-eval --maximize accuracy --by strategy --baseline direct"
+)]
 pub struct Stats {
     /// Its name
     experiment: String,
@@ -64,7 +70,10 @@ pub struct Stats {
 impl Stats {
     pub fn run(self, context: &Context) -> Result<()> {
         let (store, experiment) = context.experiment(&self.experiment)?;
-        self.shown.print(&results::stats(&store, &experiment.id, &self.request.0)?, report::stats::write)
+        self.shown.print(
+            &results::stats(&store, &experiment.id, &self.request.0)?,
+            report::stats::write,
+        )
     }
 }
 
@@ -81,11 +90,25 @@ pub struct Report {
 impl Report {
     pub fn run(self, context: &Context) -> Result<()> {
         let (store, experiment) = context.experiment(&self.experiment)?;
-        let own_name =
-            || format!("{}.html", experiment.name.replace(|letter: char| letter == '/' || letter.is_control(), "_"));
-        let path =
-            self.output.unwrap_or_else(|| if io::stdout().is_terminal() { own_name() } else { "-".into() }.into());
-        save(&path, |out| ReportData::open(&store, experiment, |data| report::html::write(out, data)))?;
+        let own_name = || {
+            format!(
+                "{}.html",
+                experiment
+                    .name
+                    .replace(|letter: char| letter == '/' || letter.is_control(), "_")
+            )
+        };
+        let path = self.output.unwrap_or_else(|| {
+            if io::stdout().is_terminal() {
+                own_name()
+            } else {
+                "-".into()
+            }
+            .into()
+        });
+        save(&path, |out| {
+            ReportData::open(&store, experiment, |data| report::html::write(out, data))
+        })?;
         if path.as_os_str() != "-" {
             console::say(&format!("wrote {}", path.display()));
         }

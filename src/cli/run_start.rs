@@ -13,7 +13,12 @@ use crate::ops::runs;
 pub struct Start {
     /// The experiment's name, then the run's variables as --NAME=VALUE or --NAME VALUE. They need not be declared.
     /// After --, even db and help are names of variables
-    #[arg(value_name = "EXPERIMENT", required = true, trailing_var_arg = true, allow_hyphen_values = true)]
+    #[arg(
+        value_name = "EXPERIMENT",
+        required = true,
+        trailing_var_arg = true,
+        allow_hyphen_values = true
+    )]
     words: Vec<String>,
 }
 
@@ -36,14 +41,22 @@ impl Start {
                 None if experiment.replace(word).is_none() => continue,
                 None => refuse!("'{word}' is no flag; give a variable as --NAME=VALUE"),
             };
-            let next_word = || Some((flag, words.next_if(|next| !next.starts_with("--"))?.as_str()));
+            let next_word = || {
+                Some((
+                    flag,
+                    words.next_if(|next| !next.starts_with("--"))?.as_str(),
+                ))
+            };
             let Some((name, value)) = flag.split_once('=').or_else(next_word) else {
                 refuse!("--{flag} has no value; write --{flag}=VALUE");
             };
             point::check_name(name)?;
             match point.get(name) {
                 _ if name == "db" && takes_own_flags => {
-                    own_context = Some(Context { flag: Some(value.into()), ..*context })
+                    own_context = Some(Context {
+                        flag: Some(value.into()),
+                        ..*context
+                    })
                 }
                 Some(_) => refuse!("--{name} is given twice"),
                 None => point.0.push((name.into(), Value::text(value))),
@@ -52,7 +65,10 @@ impl Start {
         let Some(experiment) = experiment else {
             refuse!("name the experiment: exp run start EXPERIMENT --NAME=VALUE")
         };
-        let (store, experiment) = own_context.as_ref().unwrap_or(context).experiment(experiment)?;
+        let (store, experiment) = own_context
+            .as_ref()
+            .unwrap_or(context)
+            .experiment(experiment)?;
         print_line(runs::start(&store, &experiment.id, point)?)
     }
 }
@@ -60,7 +76,9 @@ impl Start {
 fn print_help(context: &Context) -> Result<()> {
     let mut cli = (context.definition)();
     cli.build();
-    let help =
-        cli.find_subcommand_mut("run").and_then(|run| run.find_subcommand_mut("start")).map(clap::Command::render_help);
+    let help = cli
+        .find_subcommand_mut("run")
+        .and_then(|run| run.find_subcommand_mut("start"))
+        .map(clap::Command::render_help);
     print(|out| Ok(write!(out, "{}", help.unwrap_or_default())?))
 }

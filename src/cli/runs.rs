@@ -35,7 +35,12 @@ pub enum Run {
         #[command(flatten)]
         handle: Handle,
         /// The results: JSON, a file, or - for stdin
-        #[arg(long, value_name = "JSON|FILE|-", allow_hyphen_values = true, required_unless_present = "journal")]
+        #[arg(
+            long,
+            value_name = "JSON|FILE|-",
+            allow_hyphen_values = true,
+            required_unless_present = "journal"
+        )]
         output: Option<String>,
         /// Context that merges in the same way and stays out of compare
         #[arg(long, value_name = "JSON|FILE|-", allow_hyphen_values = true)]
@@ -120,10 +125,18 @@ impl Run {
             Self::Start(start) => start.run(context),
             Self::List(list) => list.run(context),
             Self::Logs(logs) => logs.run(context),
-            Self::Record { output: Some(output), journal: Some(journal), .. } if output == "-" && journal == "-" => {
+            Self::Record {
+                output: Some(output),
+                journal: Some(journal),
+                ..
+            } if output == "-" && journal == "-" => {
                 refuse!("--output and --journal cannot both read stdin")
             }
-            Self::Record { handle, output, journal } => {
+            Self::Record {
+                handle,
+                output,
+                journal,
+            } => {
                 let (store, id) = context.run(&handle.run)?;
                 let output = output.as_deref().map(read_json).transpose()?;
                 let journal = journal.as_deref().map(read_json).transpose()?;
@@ -132,24 +145,37 @@ impl Run {
                 }
                 Ok(())
             }
-            Self::Fail { handle, reason } => {
-                context.run(&handle.run).and_then(|(store, id)| runs::fail(&store, &id, reason.as_deref()))
-            }
-            Self::Comment { handle, text } => {
-                context.run(&handle.run).and_then(|(store, id)| runs::comment(&store, &id, &text))
-            }
-            Self::Artifact { handle, file } => {
-                context.run(&handle.run).and_then(|(store, id)| runs::attach(&store, &id, &file, None))
-            }
-            Self::Rm { handle } => context.run(&handle.run).and_then(|(store, id)| runs::remove(&store, &id)),
+            Self::Fail { handle, reason } => context
+                .run(&handle.run)
+                .and_then(|(store, id)| runs::fail(&store, &id, reason.as_deref())),
+            Self::Comment { handle, text } => context
+                .run(&handle.run)
+                .and_then(|(store, id)| runs::comment(&store, &id, &text)),
+            Self::Artifact { handle, file } => context
+                .run(&handle.run)
+                .and_then(|(store, id)| runs::attach(&store, &id, &file, None)),
+            Self::Rm { handle } => context
+                .run(&handle.run)
+                .and_then(|(store, id)| runs::remove(&store, &id)),
             Self::Show { handle, shown } => {
                 let (store, id) = context.run(&handle.run)?;
                 shown.print(&runs::details(&store, &id)?, report::run::write_details)
             }
-            Self::Get { handle, name, output } => get(context, &handle, &name, output.as_deref()),
-            Self::Diff { handle, other, shown } => {
+            Self::Get {
+                handle,
+                name,
+                output,
+            } => get(context, &handle, &name, output.as_deref()),
+            Self::Diff {
+                handle,
+                other,
+                shown,
+            } => {
                 let (store, id) = context.run(&handle.run)?;
-                shown.print(&diff::between(&store, &id, &store.resolve_run(&other)?)?, report::code::write_diff)
+                shown.print(
+                    &diff::between(&store, &id, &store.resolve_run(&other)?)?,
+                    report::code::write_diff,
+                )
             }
             Self::Restore { handle, dir } => {
                 let (store, id) = context.run(&handle.run)?;
@@ -162,17 +188,24 @@ impl Run {
 
 /// Inline JSON comes first, so that a stray file named `1` cannot change what `--output 1` means.
 fn read_json(argument: &str) -> Result<Object> {
-    let (inline, path) = (document::read_output(argument.as_bytes()), Path::new(argument));
+    let (inline, path) = (
+        document::read_output(argument.as_bytes()),
+        Path::new(argument),
+    );
     let looks_like_a_path = !argument.contains(['{', '[', '"', '\'', '\n'])
         && (argument.contains('/')
-            || path.extension().is_some_and(|end| end.as_encoded_bytes().first().is_some_and(u8::is_ascii_alphabetic)));
+            || path.extension().is_some_and(|end| {
+                end.as_encoded_bytes()
+                    .first()
+                    .is_some_and(u8::is_ascii_alphabetic)
+            }));
     if inline.is_ok() || !(argument == "-" || path.exists() || looks_like_a_path) {
         return inline;
     }
     document::read_output(&read_input(path, MAX_BYTES as u64 + 1)?).map_err(|error| match error {
-        Error::InvalidJson { message } if argument != "-" => {
-            Error::InvalidJson { message: format!("{argument}: {message}") }
-        }
+        Error::InvalidJson { message } if argument != "-" => Error::InvalidJson {
+            message: format!("{argument}: {message}"),
+        },
         other => other,
     })
 }
@@ -182,14 +215,28 @@ fn get(context: &Context, handle: &Handle, name: &str, output: Option<&Path>) ->
     let (store, id) = context.run(&handle.run)?;
     let artifact = runs::find_artifact(&store, &id, name)?;
     if output.is_some() || !io::stdout().is_terminal() {
-        return save(output.unwrap_or(Path::new("-")), |out| store.copy_artifact(&artifact, out));
+        return save(output.unwrap_or(Path::new("-")), |out| {
+            store.copy_artifact(&artifact, out)
+        });
     }
     if artifact.size > LARGEST_SHOWN {
         refuse!("{name} is too large for a terminal; pass -o FILE, or pipe it");
     }
     let mut bytes = Vec::new();
     store.copy_artifact(&artifact, &mut bytes)?;
-    print(|out| report::run::write_log(out, &[LogChunk { stream: Stream::Stdout, start: 0, bytes }], 0, true).map(drop))
+    print(|out| {
+        report::run::write_log(
+            out,
+            &[LogChunk {
+                stream: Stream::Stdout,
+                start: 0,
+                bytes,
+            }],
+            0,
+            true,
+        )
+        .map(drop)
+    })
 }
 
 /// List the runs of an experiment, of every status
@@ -210,21 +257,37 @@ impl List {
         if self.shown.format == Format::Json {
             return print_from_store(|out| {
                 store.read(|| {
-                    report::write_json_list(out, results::matching_runs(&store, &experiment.id, &self.request.0)?)
+                    report::write_json_list(
+                        out,
+                        results::matching_runs(&store, &experiment.id, &self.request.0)?,
+                    )
                 })
             });
         }
         let (frame, rows) = results::matching_rows(&store, &experiment.id, &self.request.0)?;
-        let has_failures = rows.iter().any(|&row| frame.status(row) == RunStatus::Failed);
+        let has_failures = rows
+            .iter()
+            .any(|&row| frame.status(row) == RunStatus::Failed);
         let is_listed = |source| match source {
             Source::Fact(Fact::Failure | Fact::Reason) => has_failures,
-            _ => matches!(source, Source::Variable | Source::Fact(Fact::Run | Fact::Status | Fact::Duration)),
+            _ => matches!(
+                source,
+                Source::Variable | Source::Fact(Fact::Run | Fact::Status | Fact::Duration)
+            ),
         };
         if rows.is_empty() {
             console::say("no runs");
             return Ok(());
         }
-        print(|out| report::rows::write_table(out, &Comparison { rows, ..Comparison::whole(frame, is_listed) }))
+        print(|out| {
+            report::rows::write_table(
+                out,
+                &Comparison {
+                    rows,
+                    ..Comparison::whole(frame, is_listed)
+                },
+            )
+        })
     }
 }
 
@@ -247,7 +310,14 @@ pub struct Logs {
 impl Logs {
     fn run(self, context: &Context) -> Result<()> {
         let (store, id) = context.run(&self.handle.run)?;
-        let (stream, mut offset) = (if self.stderr { Stream::Stderr } else { Stream::Stdout }, 0);
+        let (stream, mut offset) = (
+            if self.stderr {
+                Stream::Stderr
+            } else {
+                Stream::Stdout
+            },
+            0,
+        );
         if self.shown.format == Format::Json {
             let mut bytes = Vec::new();
             report::run::write_log(&mut bytes, &store.log(&id, stream, 0)?, 0, false)?;
@@ -259,10 +329,13 @@ impl Logs {
             let state = store.run_state(&id)?;
             let goes_on = self.follow
                 && state.status.is_open()
-                && state.owner.map_or(Ok(false), |owner| store.is_alive(&owner))?;
+                && state
+                    .owner
+                    .map_or(Ok(false), |owner| store.is_alive(&owner))?;
             let chunks = store.log(&id, stream, offset)?;
             print(|out| {
-                report::run::write_log(out, &chunks, offset, io::stdout().is_terminal()).map(|end| offset = end)
+                report::run::write_log(out, &chunks, offset, io::stdout().is_terminal())
+                    .map(|end| offset = end)
             })?;
             if !goes_on {
                 return Ok(());

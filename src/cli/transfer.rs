@@ -38,10 +38,17 @@ impl Export {
     pub fn run(self, context: &Context) -> Result<()> {
         let (store, experiment) = context.experiment(&self.experiment)?;
         match self.format {
-            ExportFormat::Json => print_from_store(|out| export::write(&store, experiment, self.code, out)),
-            ExportFormat::Csv if self.code => refuse!("--code goes with --format json; CSV holds no files"),
+            ExportFormat::Json => {
+                print_from_store(|out| export::write(&store, experiment, self.code, out))
+            }
+            ExportFormat::Csv if self.code => {
+                refuse!("--code goes with --format json; CSV holds no files")
+            }
             ExportFormat::Csv => {
-                let runs = Comparison::whole(frames::load(&store, &experiment.id, Scope::Every, false)?, |_| true);
+                let runs = Comparison::whole(
+                    frames::load(&store, &experiment.id, Scope::Every, false)?,
+                    |_| true,
+                );
                 print(|out| rows::write_csv(out, &runs, self.raw))
             }
         }
@@ -62,7 +69,11 @@ impl Import {
     pub fn run(self, context: &Context) -> Result<()> {
         let export = import::Export::read(&read_input(&self.file, u64::MAX)?)?;
         let (experiment, runs) = export.store(&context.new_store()?, self.name.as_deref())?;
-        console::say(&format!("imported '{}' with {}", experiment.name, counted(runs as u64, "run")));
+        console::say(&format!(
+            "imported '{}' with {}",
+            experiment.name,
+            counted(runs as u64, "run")
+        ));
         print_line(experiment.id)
     }
 }

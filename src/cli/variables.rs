@@ -65,32 +65,43 @@ pub enum Var {
 
 impl Var {
     pub fn run(self, context: &Context) -> Result<()> {
-        let (Self::Set { experiment, .. } | Self::List { experiment, .. } | Self::Rm { experiment, .. }) = &self;
+        let (Self::Set { experiment, .. }
+        | Self::List { experiment, .. }
+        | Self::Rm { experiment, .. }) = &self;
         let (store, experiment) = context.experiment(experiment)?;
         match self {
             Self::Set { request, .. } => {
                 let setup = Setup::declaring(&request.0)?;
                 if setup.is_empty() {
-                    refuse!("give --control NAME=VALUE, --independent NAME=A,B or --default NAME=VALUE");
+                    refuse!(
+                        "give --control NAME=VALUE, --independent NAME=A,B or --default NAME=VALUE"
+                    );
                 }
                 let replans = experiments::has_independent(&setup.variables);
                 let ((), note) = store.write(|| {
                     noting_growth(&store, &experiment.name, replans, || {
                         experiments::open_or_create(&store, &experiment.name, setup)?;
-                        if replans { experiments::reset_plan(&store, &experiment.id) } else { Ok(()) }
+                        if replans {
+                            experiments::reset_plan(&store, &experiment.id)
+                        } else {
+                            Ok(())
+                        }
                     })
                 })?;
                 note.iter().for_each(|note| console::note(note));
                 Ok(())
             }
-            Self::List { shown, .. } => shown.print(&describe::declared(&store, &experiment.id)?, |out, declared| {
-                let mut text = Vec::new();
-                experiment::write_variables(&mut text, declared)?;
-                if text.is_empty() {
-                    console::say("no variables");
-                }
-                Ok(out.write_all(text.trim_ascii_start())?)
-            }),
+            Self::List { shown, .. } => shown.print(
+                &describe::declared(&store, &experiment.id)?,
+                |out, declared| {
+                    let mut text = Vec::new();
+                    experiment::write_variables(&mut text, declared)?;
+                    if text.is_empty() {
+                        console::say("no variables");
+                    }
+                    Ok(out.write_all(text.trim_ascii_start())?)
+                },
+            ),
             Self::Rm { name, .. } => experiments::unset(&store, &experiment.id, &name),
         }
     }

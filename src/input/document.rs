@@ -9,7 +9,9 @@ use crate::model::text::excerpt;
 
 /// Makes the error for text that is no acceptable JSON.
 fn invalid(message: impl Into<String>) -> Error {
-    Error::InvalidJson { message: message.into() }
+    Error::InvalidJson {
+        message: message.into(),
+    }
 }
 
 /// Reads the one value that `run record` is given, within the limits of an output.
@@ -38,7 +40,11 @@ fn has_result_among_logs(bytes: &[u8]) -> bool {
 pub fn read(bytes: &[u8], max_depth: usize) -> Result<String> {
     let text = encoding::unicode(bytes).map_err(|why| invalid(format!("invalid JSON: {why}")))?;
     if text.contains('\x1b') {
-        return read_text(&String::from_utf8_lossy(&strip_escapes(text.as_bytes())), 1, max_depth);
+        return read_text(
+            &String::from_utf8_lossy(&strip_escapes(text.as_bytes())),
+            1,
+            max_depth,
+        );
     }
     read_text(&text, 1, max_depth)
 }
@@ -50,14 +56,21 @@ pub fn read_text(text: &str, first_line: usize, max_depth: usize) -> Result<Stri
     }
     let mut grammar = Grammar::new(usize::MAX);
     for (offset, byte) in text.bytes().enumerate() {
-        grammar.push(byte).map_err(|expected| explain(text, offset, first_line, expected))?;
+        grammar
+            .push(byte)
+            .map_err(|expected| explain(text, offset, first_line, expected))?;
         if grammar.deepest > max_depth {
             return Err(invalid(TOO_DEEP));
         }
     }
     // Only a following byte ends a number.
     if grammar.push(b' ').is_err() || !grammar.is_done() {
-        return Err(explain(text, text.trim_end().len(), first_line, "the rest of the value"));
+        return Err(explain(
+            text,
+            text.trim_end().len(),
+            first_line,
+            "the rest of the value",
+        ));
     }
     String::from_utf8(grammar.compact).map_err(|error| invalid(error.to_string()))
 }
@@ -67,13 +80,24 @@ fn explain(text: &str, offset: usize, first_line: usize, expected: Expected) -> 
     let (before, after) = text.split_at_checked(offset).unwrap_or((text, ""));
     let line = first_line + before.matches('\n').count();
     let column = before.rsplit('\n').next().unwrap_or("").chars().count() + 1;
-    let word = &text[before.trim_end_matches(|letter: char| letter.is_ascii_alphabetic()).len()..];
+    let word = &text[before
+        .trim_end_matches(|letter: char| letter.is_ascii_alphabetic())
+        .len()..];
     let found = match word.trim() {
         _ if after.trim().is_empty() => "the end of the input".to_owned(),
         rest => format!("`{}`", excerpt(rest.lines().next().unwrap_or(rest), 24)),
     };
     let nested = before.trim_start().starts_with(['{', '[']);
-    let pythonic = nested && ["'", "True", "False", "None", "nan", "inf"].iter().any(|sign| word.starts_with(sign));
-    let hint = if pythonic { format!("\n{PYTHON_HINT}") } else { String::new() };
-    invalid(format!("invalid JSON at line {line}, column {column}: expected {expected}, found {found}{hint}"))
+    let pythonic = nested
+        && ["'", "True", "False", "None", "nan", "inf"]
+            .iter()
+            .any(|sign| word.starts_with(sign));
+    let hint = if pythonic {
+        format!("\n{PYTHON_HINT}")
+    } else {
+        String::new()
+    };
+    invalid(format!(
+        "invalid JSON at line {line}, column {column}: expected {expected}, found {found}{hint}"
+    ))
 }

@@ -20,14 +20,21 @@ pub fn unicode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
     }
     if let Some(encoding) = utf16(bytes) {
         let (text, malformed) = encoding.decode_with_bom_removal(bytes);
-        return if malformed { Err("the text is damaged UTF-16; save it as UTF-8".into()) } else { Ok(text) };
+        return if malformed {
+            Err("the text is damaged UTF-16; save it as UTF-8".into())
+        } else {
+            Ok(text)
+        };
     }
     match str::from_utf8(bytes) {
         Ok(text) => Ok(Cow::Borrowed(text.trim_start_matches('\u{feff}'))),
         Err(error) => {
             let (good, bad) = bytes.split_at(error.valid_up_to());
             let line = memchr::memchr_iter(b'\n', good).count() + 1;
-            Err(format!("line {line} is not UTF-8 (byte 0x{:02x}); save the text as UTF-8", bad[0]))
+            Err(format!(
+                "line {line} is not UTF-8 (byte 0x{:02x}); save the text as UTF-8",
+                bad[0]
+            ))
         }
     }
 }
@@ -36,7 +43,12 @@ pub fn unicode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
 /// of high bytes, and a mix with UTF-8 has no right reading.
 pub fn western(bytes: &[u8]) -> Option<Cow<'_, str>> {
     let has_utf8 = bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii());
-    let long_run = bytes.windows(4).any(|run| run.iter().all(|byte| !byte.is_ascii()));
-    let undefined = bytes.iter().any(|byte| matches!(byte, 0 | 0x81 | 0x8d | 0x8f | 0x90 | 0x9d));
-    (!has_utf8 && !long_run && !undefined).then(|| WINDOWS_1252.decode_without_bom_handling(bytes).0)
+    let long_run = bytes
+        .windows(4)
+        .any(|run| run.iter().all(|byte| !byte.is_ascii()));
+    let undefined = bytes
+        .iter()
+        .any(|byte| matches!(byte, 0 | 0x81 | 0x8d | 0x8f | 0x90 | 0x9d));
+    (!has_utf8 && !long_run && !undefined)
+        .then(|| WINDOWS_1252.decode_without_bom_handling(bytes).0)
 }

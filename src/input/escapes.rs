@@ -38,5 +38,9 @@ impl Escapes {
 /// Returns the bytes without their escape sequences.
 pub fn strip_escapes(bytes: &[u8]) -> Vec<u8> {
     let mut escapes = Escapes::default();
-    bytes.iter().copied().filter(|&byte| !escapes.swallows(byte)).collect()
+    bytes
+        .iter()
+        .copied()
+        .filter(|&byte| !escapes.swallows(byte))
+        .collect()
 }

@@ -85,7 +85,15 @@ impl Grammar {
     pub fn new(capacity: usize) -> Self {
         let closers = Vec::new();
         let compact = Vec::new();
-        Self { state: State::Value, in_key: false, closers, capacity, deepest: 0, compact, overflowed: false }
+        Self {
+            state: State::Value,
+            in_key: false,
+            closers,
+            capacity,
+            deepest: 0,
+            compact,
+            overflowed: false,
+        }
     }
 
     /// Tells whether the value is whole.
@@ -105,7 +113,9 @@ impl Grammar {
             State::Number(part) => self.number(part, byte),
             State::Word { rest, quoted } => self.word(rest, quoted, byte),
             _ if matches!(byte, b' ' | b'\t' | b'\n' | b'\r') => Ok(()),
-            State::FirstItem | State::FirstKey | State::AfterValue if self.closers.last() == Some(&byte) => {
+            State::FirstItem | State::FirstKey | State::AfterValue
+                if self.closers.last() == Some(&byte) =>
+            {
                 self.closers.pop();
                 self.keep(byte, self.after_value())
             }
@@ -140,7 +150,11 @@ impl Grammar {
 
     /// Returns the state that follows a whole value at the current depth.
     fn after_value(&self) -> State {
-        if self.closers.is_empty() { State::Done } else { State::AfterValue }
+        if self.closers.is_empty() {
+            State::Done
+        } else {
+            State::AfterValue
+        }
     }
 
     /// Takes the first byte of a value.
@@ -150,18 +164,34 @@ impl Grammar {
             b'{' | b'[' => {
                 self.closers.push(if byte == b'{' { b'}' } else { b']' });
                 self.deepest = self.deepest.max(self.closers.len());
-                if byte == b'{' { State::FirstKey } else { State::FirstItem }
+                if byte == b'{' {
+                    State::FirstKey
+                } else {
+                    State::FirstItem
+                }
             }
             b'"' => State::Text,
             b'-' => State::Number(Part::Minus),
             b'0' => State::Number(Part::Zero),
             b'1'..=b'9' => State::Number(Part::Whole),
-            b't' => State::Word { rest: b"rue", quoted: false },
-            b'f' => State::Word { rest: b"alse", quoted: false },
-            b'n' => State::Word { rest: b"ull", quoted: false },
+            b't' => State::Word {
+                rest: b"rue",
+                quoted: false,
+            },
+            b'f' => State::Word {
+                rest: b"alse",
+                quoted: false,
+            },
+            b'n' => State::Word {
+                rest: b"ull",
+                quoted: false,
+            },
             b'N' | b'I' => {
                 self.keep(b'"', State::Value)?;
-                State::Word { rest: if byte == b'N' { b"aN" } else { b"nfinity" }, quoted: true }
+                State::Word {
+                    rest: if byte == b'N' { b"aN" } else { b"nfinity" },
+                    quoted: true,
+                }
             }
             _ => return Err("a value"),
         };
@@ -173,7 +203,11 @@ impl Grammar {
         match rest {
             [last] if *last == byte => {
                 self.keep(byte, self.after_value())?;
-                if quoted { self.keep(b'"', self.state) } else { Ok(()) }
+                if quoted {
+                    self.keep(b'"', self.state)
+                } else {
+                    Ok(())
+                }
             }
             [next, rest @ ..] if *next == byte => self.keep(byte, State::Word { rest, quoted }),
             _ => Err("a value"),
@@ -187,9 +221,14 @@ impl Grammar {
             (State::Text, b'"') => self.after_value(),
             (State::Text, b'\\') => State::Escape,
             (State::Text, ..0x20) => {
-                return Err("a closing quote (write a line break or tab in a string as \\n or \\t)");
+                return Err(
+                    "a closing quote (write a line break or tab in a string as \\n or \\t)",
+                );
             }
-            (State::Text, _) | (State::Escape, b'"' | b'\\' | b'/' | b'b' | b'f' | b'n' | b'r' | b't') => State::Text,
+            (State::Text, _)
+            | (State::Escape, b'"' | b'\\' | b'/' | b'b' | b'f' | b'n' | b'r' | b't') => {
+                State::Text
+            }
             (State::Escape, b'u') => State::Hex { left: 4 },
             (State::Hex { left: 1 }, _) if byte.is_ascii_hexdigit() => State::Text,
             (State::Hex { left }, _) if byte.is_ascii_hexdigit() => State::Hex { left: left - 1 },
@@ -204,8 +243,16 @@ impl Grammar {
         let next = match (part, byte) {
             (Minus, b'I') => {
                 self.compact.pop();
-                b"\"-".iter().try_for_each(|&byte| self.keep(byte, State::Value))?;
-                return self.keep(byte, State::Word { rest: b"nfinity", quoted: true });
+                b"\"-"
+                    .iter()
+                    .try_for_each(|&byte| self.keep(byte, State::Value))?;
+                return self.keep(
+                    byte,
+                    State::Word {
+                        rest: b"nfinity",
+                        quoted: true,
+                    },
+                );
             }
             (Minus, b'0') => Zero,
             (Zero, b'0'..=b'9') => return Err("a number without leading zeros"),

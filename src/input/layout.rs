@@ -9,15 +9,21 @@ const NO_VALUE: [&str; 9] = ["", "-", "?", "na", "n/a", "nan", "inf", "none", "n
 /// These words begin a row of totals, in lower case.
 const TOTALS: [&str; 5] = ["total", "totals", "grand total", "subtotal", "sum"];
 /// These common units are known without brackets, in lower case.
-const UNITS: &str = "% s ms us µs ns sec seconds min h hz bytes kb mb gb kib mib gib mg g kg mm cm m km °c usd eur";
+const UNITS: &str =
+    "% s ms us µs ns sec seconds min h hz bytes kb mb gb kib mib gib mg g kg mm cm m km °c usd eur";
 
 /// Counts the records above the header. `is_expected` says that the separator is unlikely to be part of a cell.
 pub fn count_titles(records: &[Record], is_expected: bool) -> usize {
-    let comments = records.iter().take_while(|record| record.cells[0].starts_with('#')).count();
+    let comments = records
+        .iter()
+        .take_while(|record| record.cells[0].starts_with('#'))
+        .count();
     // `# of items` may be a name, so what follows must look more like a header than like a row.
     if let (1.., [header, first, ..]) = (comments, &records[comments..])
         && !header.has_number()
-        && (first.has_number() || header.width() != records[comments - 1].width() || header.width() == 1)
+        && (first.has_number()
+            || header.width() != records[comments - 1].width()
+            || header.width() == 1)
     {
         return comments;
     }
@@ -31,31 +37,58 @@ pub fn count_titles(records: &[Record], is_expected: bool) -> usize {
     {
         return 1;
     }
-    let widest = records.iter().take(MOST_TITLES + 1).map(Record::width).max();
-    let Some(at @ 1..) = records.iter().position(|record| Some(record.width()) == widest) else { return 0 };
+    let widest = records
+        .iter()
+        .take(MOST_TITLES + 1)
+        .map(Record::width)
+        .max();
+    let Some(at @ 1..) = records
+        .iter()
+        .position(|record| Some(record.width()) == widest)
+    else {
+        return 0;
+    };
     let titles = &records[..at];
     let header = &records[at];
-    if is_number(&header.cells[0]) || (1..header.width()).any(|column| header.trimmed(column).is_empty()) {
+    if is_number(&header.cells[0])
+        || (1..header.width()).any(|column| header.trimmed(column).is_empty())
+    {
         return 0;
     }
     // A spreadsheet fills a title's line with separators. Only then may names be numbers, such as years.
-    if titles.iter().all(|title| title.width() == 1 && title.cells.len() > 1) {
+    if titles
+        .iter()
+        .all(|title| title.width() == 1 && title.cells.len() > 1)
+    {
         return at;
     }
     // A bare line may as well be the name of a single column, of sentences or of lists.
     let is_prose = header.cells[1..].iter().any(|cell| cell.starts_with(' '));
-    let heads = |row: &Record| row.cells.len() == header.cells.len() && (is_expected || row.has_number());
-    let are_bare = titles.iter().all(|title| title.width() == 1) && !is_prose && records.get(at + 1).is_some_and(heads);
-    if !header.has_number() && (header.after_gap || are_bare) { at } else { 0 }
+    let heads =
+        |row: &Record| row.cells.len() == header.cells.len() && (is_expected || row.has_number());
+    let are_bare = titles.iter().all(|title| title.width() == 1)
+        && !is_prose
+        && records.get(at + 1).is_some_and(heads);
+    if !header.has_number() && (header.after_gap || are_bare) {
+        at
+    } else {
+        0
+    }
 }
 
 /// Tells whether the first row looks like units or more names. Words above numbers are not enough, since answers and
 /// settings mix the two: the word must be a unit, or the row or the header must have a gap.
 pub fn has_second_header(header: &Record, rows: &[Record]) -> bool {
-    let [first, rest @ ..] = rows else { return false };
+    let [first, rest @ ..] = rows else {
+        return false;
+    };
     let is_value = |cell: &&str| !NO_VALUE.iter().any(|word| cell.eq_ignore_ascii_case(word));
     let heads_numbers = |column: usize| {
-        let mut values = rest.iter().map(|row| row.trimmed(column)).filter(is_value).peekable();
+        let mut values = rest
+            .iter()
+            .map(|row| row.trimmed(column))
+            .filter(is_value)
+            .peekable();
         values.peek().is_some() && values.all(is_number)
     };
     let is_heading = |column: usize| {
@@ -66,7 +99,10 @@ pub fn has_second_header(header: &Record, rows: &[Record]) -> bool {
             || ((has_gap || is_unit(first.trimmed(column))) && heads_numbers(column))
     };
     let mut words = (0..first.width()).filter(|&column| is_value(&first.trimmed(column)));
-    let is_dashes = first.cells.iter().all(|cell| cell.trim_matches([' ', '-']).is_empty());
+    let is_dashes = first
+        .cells
+        .iter()
+        .all(|cell| cell.trim_matches([' ', '-']).is_empty());
     is_dashes || (!first.has_number() && words.any(is_heading))
 }
 
@@ -78,29 +114,53 @@ fn is_unit(cell: &str) -> bool {
 
 /// Finds a row of totals. Only the last row and the first with such a word are added up, which keeps the cost linear.
 pub fn find_totals(rows: &[Record]) -> Option<&Record> {
-    let candidates = [rows.len().checked_sub(1), rows.iter().position(has_totals_label)];
-    candidates.into_iter().flatten().find(|&at| is_totals(&rows[at], &rows[..at])).map(|at| &rows[at])
+    let candidates = [
+        rows.len().checked_sub(1),
+        rows.iter().position(has_totals_label),
+    ];
+    candidates
+        .into_iter()
+        .flatten()
+        .find(|&at| is_totals(&rows[at], &rows[..at]))
+        .map(|at| &rows[at])
 }
 
 /// Tells whether a row sums up several others, has no text but its label, and lacks a cell that they all have.
 pub fn is_clearly_totals(row: &Record, above: &[Record]) -> bool {
-    let texts = row.cells.iter().filter(|cell| !cell.trim().is_empty() && !is_number(cell)).count();
-    let is_filled_above = |column: usize| above.iter().all(|other| !other.trimmed(column).is_empty());
-    let is_incomplete = (0..row.cells.len()).any(|column| row.trimmed(column).is_empty() && is_filled_above(column));
+    let texts = row
+        .cells
+        .iter()
+        .filter(|cell| !cell.trim().is_empty() && !is_number(cell))
+        .count();
+    let is_filled_above =
+        |column: usize| above.iter().all(|other| !other.trimmed(column).is_empty());
+    let is_incomplete = (0..row.cells.len())
+        .any(|column| row.trimmed(column).is_empty() && is_filled_above(column));
     above.len() > 1 && texts == 1 && is_incomplete && is_totals(row, above)
 }
 
 /// Tells whether a row begins with a word for totals.
 fn has_totals_label(row: &Record) -> bool {
-    let label = row.cells.iter().map(|cell| cell.trim()).find(|cell| !cell.is_empty()).unwrap_or("");
-    TOTALS.iter().any(|word| label.trim_end_matches(':').eq_ignore_ascii_case(word))
+    let label = row
+        .cells
+        .iter()
+        .map(|cell| cell.trim())
+        .find(|cell| !cell.is_empty())
+        .unwrap_or("");
+    TOTALS
+        .iter()
+        .any(|word| label.trim_end_matches(':').eq_ignore_ascii_case(word))
 }
 
 /// Tells whether a row has a word for totals and figures, each of which is the sum of its column.
 fn is_totals(row: &Record, above: &[Record]) -> bool {
     let is_sum = |column: usize, decimal_mark: char| {
-        let sum: f64 = above.iter().filter_map(|other| figure(other.trimmed(column), decimal_mark)).sum();
-        figure(row.trimmed(column), decimal_mark).is_some_and(|total| (total - sum).abs() <= sum.abs() * 1e-12)
+        let sum: f64 = above
+            .iter()
+            .filter_map(|other| figure(other.trimmed(column), decimal_mark))
+            .sum();
+        figure(row.trimmed(column), decimal_mark)
+            .is_some_and(|total| (total - sum).abs() <= sum.abs() * 1e-12)
     };
     let mut figures = (0..row.width()).filter(|&column| is_number(row.trimmed(column)));
     let is_labelled = !above.is_empty() && has_totals_label(row) && row.has_number();

@@ -48,12 +48,16 @@ impl Detector {
             match self.state {
                 State::Found => return,
                 State::Searching => {
-                    let Some(offset) = memchr::memchr(b'{', rest) else { break };
+                    let Some(offset) = memchr::memchr(b'{', rest) else {
+                        break;
+                    };
                     at += offset;
                     self.state = self.state_at_brace(&bytes[..at]);
                 }
                 State::Skipping => {
-                    let Some(offset) = memchr::memchr2(b'\n', b'\r', rest) else { break };
+                    let Some(offset) = memchr::memchr2(b'\n', b'\r', rest) else {
+                        break;
+                    };
                     at += offset;
                     self.state = State::Searching;
                 }
@@ -64,13 +68,21 @@ impl Detector {
                 }
             }
         }
-        self.recent.extend(&bytes[bytes.len().saturating_sub(LOOK_BACK)..]);
-        self.recent.drain(..self.recent.len().saturating_sub(LOOK_BACK));
+        self.recent
+            .extend(&bytes[bytes.len().saturating_sub(LOOK_BACK)..]);
+        self.recent
+            .drain(..self.recent.len().saturating_sub(LOOK_BACK));
     }
 
     /// Tells whether the stream, if it ends here, held a result after a bar.
     pub fn has_found(&self) -> bool {
-        matches!(self.state, State::Found | State::AfterObject { after_return: false })
+        matches!(
+            self.state,
+            State::Found
+                | State::AfterObject {
+                    after_return: false
+                }
+        )
     }
 
     /// Decides whether to follow the brace that comes after these bytes of the current read.
@@ -79,11 +91,16 @@ impl Detector {
         let is_after_bar = if memchr::memrchr2(b'\n', b'\r', before).is_some() {
             ends_in_bar(before)
         } else {
-            let earlier = &self.recent[self.recent.len().saturating_sub(LOOK_BACK - before.len())..];
+            let earlier =
+                &self.recent[self.recent.len().saturating_sub(LOOK_BACK - before.len())..];
             ends_in_bar(&[earlier, before].concat())
         };
         // The first two bytes tell an object with a key from `{}`.
-        if is_after_bar { State::InObject(Grammar::new(2)) } else { State::Skipping }
+        if is_after_bar {
+            State::InObject(Grammar::new(2))
+        } else {
+            State::Skipping
+        }
     }
 
     /// Takes a byte in or after an object. Returns false if the byte is left for the next state.
@@ -95,7 +112,9 @@ impl Detector {
                     return false;
                 }
                 if grammar.is_done() {
-                    self.state = State::AfterObject { after_return: false };
+                    self.state = State::AfterObject {
+                        after_return: false,
+                    };
                 }
             }
             (_, b'\n') => self.state = State::Found,
@@ -103,7 +122,11 @@ impl Detector {
             (_, b' ') => {}
             (state, _) => {
                 let is_new_line = matches!(state, State::AfterObject { after_return: true });
-                *state = if is_new_line { State::Searching } else { State::Skipping };
+                *state = if is_new_line {
+                    State::Searching
+                } else {
+                    State::Skipping
+                };
                 return false;
             }
         }
@@ -139,17 +162,31 @@ mod tests {
     fn assert_verdict(text: &str, wanted: bool) {
         for size in 1..=text.len() {
             let mut detector = Detector::default();
-            text.as_bytes().chunks(size).for_each(|read| detector.feed(read));
+            text.as_bytes()
+                .chunks(size)
+                .for_each(|read| detector.feed(read));
             assert_eq!(detector.has_found(), wanted, "{text:?} in reads of {size}");
         }
     }
 
     #[test]
     fn a_result_after_a_bar_is_found() {
-        let bars =
-            ["\r 90%|██ | 9/10 [9it/s]", "90%|# | [9it/s]", "\rloss 0.3  ", "....", "Testing... ", "9/10", "\r  "];
+        let bars = [
+            "\r 90%|██ | 9/10 [9it/s]",
+            "90%|# | [9it/s]",
+            "\rloss 0.3  ",
+            "....",
+            "Testing... ",
+            "9/10",
+            "\r  ",
+        ];
         for bar in bars {
-            for result in ["{\"a\": 1}", "{\"a\": {}}\r\nbye\n", "{\n  \"a\": 1\n}\n", "\x1b[1m{\"a\": 1}\x1b[0m\n"] {
+            for result in [
+                "{\"a\": 1}",
+                "{\"a\": {}}\r\nbye\n",
+                "{\n  \"a\": 1\n}\n",
+                "\x1b[1m{\"a\": 1}\x1b[0m\n",
+            ] {
                 assert_verdict(&format!("log: {{\"b\": 1}}\n{bar}{result}"), true);
             }
         }

@@ -19,7 +19,10 @@ pub struct Record {
 impl Record {
     /// Counts the cells up to the last one that holds something.
     pub fn width(&self) -> usize {
-        self.cells.iter().rposition(|cell| !cell.trim().is_empty()).map_or(0, |last| last + 1)
+        self.cells
+            .iter()
+            .rposition(|cell| !cell.trim().is_empty())
+            .map_or(0, |last| last + 1)
     }
 
     /// Returns a cell without the spaces around it. A cell past the end is empty.
@@ -30,7 +33,8 @@ impl Record {
     /// Tells whether the record begins with a space, or has one beside each separator.
     pub fn is_padded(&self) -> bool {
         let is_spaced = |pair: &[String]| pair[0].ends_with(' ') || pair[1].starts_with(' ');
-        self.cells[0].starts_with(' ') || (self.width() > 1 && self.cells[..self.width()].windows(2).all(is_spaced))
+        self.cells[0].starts_with(' ')
+            || (self.width() > 1 && self.cells[..self.width()].windows(2).all(is_spaced))
     }
 
     /// Tells whether any cell is a number.
@@ -48,7 +52,11 @@ pub fn is_number(cell: &str) -> bool {
 /// Returns the number in a cell. Of point and comma, the one that is not `decimal_mark` groups the digits.
 pub fn figure(cell: &str, decimal_mark: char) -> Option<f64> {
     let grouping = if decimal_mark == '.' { ',' } else { '.' };
-    cell.trim_matches(AROUND_A_NUMBER).replace(grouping, "").replace(decimal_mark, ".").parse().ok()
+    cell.trim_matches(AROUND_A_NUMBER)
+        .replace(grouping, "")
+        .replace(decimal_mark, ".")
+        .parse()
+        .ok()
 }
 
 /// Drops the spaces around each cell, but none inside quotes.
@@ -81,10 +89,16 @@ pub fn split(text: &str, separator: u8) -> Result<Vec<Record>> {
     // Programs write TSV with no quoting at all, so there a stray quote is just a character.
     if let Some(offset) = fault.filter(|_| separator != b'\t') {
         let line = line_breaks(&text.as_bytes()[..offset]) + 1;
-        refuse!("line {line}: a quoted cell does not end at a closing quote; inside quotes, write \" as \"\"");
+        refuse!(
+            "line {line}: a quoted cell does not end at a closing quote; inside quotes, write \" as \"\""
+        );
     }
     let mut builder = csv::ReaderBuilder::new();
-    builder.delimiter(separator).has_headers(false).flexible(true).quoting(fault.is_none());
+    builder
+        .delimiter(separator)
+        .has_headers(false)
+        .flexible(true)
+        .quoting(fault.is_none());
     let mut records = Vec::new();
     let mut after_gap = false;
     let mut line = 1;
@@ -92,14 +106,23 @@ pub fn split(text: &str, separator: u8) -> Result<Vec<Record>> {
     for record in builder.from_reader(text.as_bytes()).records() {
         let record = record.map_err(|error| Error::invalid(error.to_string()))?;
         // The reader skips empty lines, and its position may lie before them.
-        let position = record.position().map_or(0, |position| position.byte() as usize);
+        let position = record
+            .position()
+            .map_or(0, |position| position.byte() as usize);
         let start = text.len() - text[position..].trim_start_matches(['\r', '\n']).len();
         let breaks = &text[text[..start].trim_end_matches(['\r', '\n']).len()..start];
         line += line_breaks(&text.as_bytes()[counted_to..start]);
         counted_to = start;
         after_gap |= line_breaks(breaks.as_bytes()) > 1;
-        let cells = record.iter().map(|cell| cell.replace("\r\n", "\n").replace('\r', "\n")).collect();
-        let record = Record { cells, line, after_gap };
+        let cells = record
+            .iter()
+            .map(|cell| cell.replace("\r\n", "\n").replace('\r', "\n"))
+            .collect();
+        let record = Record {
+            cells,
+            line,
+            after_gap,
+        };
         after_gap = record.width() == 0;
         if !after_gap {
             records.push(record);
@@ -111,12 +134,20 @@ pub fn split(text: &str, separator: u8) -> Result<Vec<Record>> {
 /// Counts the line breaks, which are CR only in a text without LF.
 fn line_breaks(bytes: &[u8]) -> usize {
     let count = |wanted| memchr::memchr_iter(wanted, bytes).count();
-    if bytes.contains(&b'\n') { count(b'\n') } else { count(b'\r') }
+    if bytes.contains(&b'\n') {
+        count(b'\n')
+    } else {
+        count(b'\r')
+    }
 }
 
 /// Finds a quoted cell that never closes, or goes on after its closing quote. The csv crate passes over both.
 fn quoting_fault(bytes: &[u8], separator: u8) -> Option<usize> {
-    let is_boundary = |at: usize| bytes.get(at).is_none_or(|&byte| matches!(byte, b'\r' | b'\n') || byte == separator);
+    let is_boundary = |at: usize| {
+        bytes
+            .get(at)
+            .is_none_or(|&byte| matches!(byte, b'\r' | b'\n') || byte == separator)
+    };
     let mut quotes = memchr::memchr_iter(b'"', bytes).peekable();
     while let Some(opening) = quotes.find(|&at| at == 0 || is_boundary(at - 1)) {
         loop {

@@ -20,37 +20,61 @@ pub struct Rows {
 /// Reads a file in the format that its name or its content shows. Errors and warnings begin with the path.
 pub fn read(path: &Path, options: TableOptions) -> Result<Rows> {
     let bytes = crate::files::read(path).doing(|| format!("read {}", path.display()))?;
-    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    let name = path
+        .file_name()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .to_lowercase();
     let inner_name = name.strip_suffix(".gz");
-    let extension = inner_name.unwrap_or(&name).rsplit_once('.').map_or("", |(_, extension)| extension);
+    let extension = inner_name
+        .unwrap_or(&name)
+        .rsplit_once('.')
+        .map_or("", |(_, extension)| extension);
     let mut warnings = Vec::new();
-    let parsed =
-        decompress(bytes, inner_name.is_some()).and_then(|bytes| parse(&bytes, extension, options, &mut warnings));
+    let parsed = decompress(bytes, inner_name.is_some())
+        .and_then(|bytes| parse(&bytes, extension, options, &mut warnings));
     let json = parsed.map_err(|error| match error {
-        Error::InvalidJson { message } => Error::InvalidJson { message: format!("{}: {message}", path.display()) },
+        Error::InvalidJson { message } => Error::InvalidJson {
+            message: format!("{}: {message}", path.display()),
+        },
         other => Error::invalid(format!("{}: {other}", path.display())),
     })?;
-    Ok(Rows { json, warnings: warnings.iter().map(|warning| format!("{}: {warning}", path.display())).collect() })
+    Ok(Rows {
+        json,
+        warnings: warnings
+            .iter()
+            .map(|warning| format!("{}: {warning}", path.display()))
+            .collect(),
+    })
 }
 
 /// Unpacks gzip data, of one member or several, and leaves other bytes as they are.
 fn decompress(bytes: Vec<u8>, is_named_gzip: bool) -> Result<Vec<u8>> {
     if !bytes.starts_with(b"\x1f\x8b") {
         if is_named_gzip {
-            refuse!("the name ends in .gz, but this is not gzip data; if it is unpacked already, rename it");
+            refuse!(
+                "the name ends in .gz, but this is not gzip data; if it is unpacked already, rename it"
+            );
         }
         return Ok(bytes);
     }
     let mut unpacked = Vec::new();
     match MultiGzDecoder::new(&bytes[..]).read_to_end(&mut unpacked) {
         Ok(_) => Ok(unpacked),
-        Err(error) if error.kind() == ErrorKind::OutOfMemory => refuse!("the unpacked data does not fit in memory"),
+        Err(error) if error.kind() == ErrorKind::OutOfMemory => {
+            refuse!("the unpacked data does not fit in memory")
+        }
         Err(error) => refuse!("the gzip data is damaged or cut short ({error})"),
     }
 }
 
 /// Decodes the bytes, and returns their rows as a JSON array.
-fn parse(bytes: &[u8], extension: &str, options: TableOptions, warnings: &mut Vec<String>) -> Result<String> {
+fn parse(
+    bytes: &[u8],
+    extension: &str,
+    options: TableOptions,
+    warnings: &mut Vec<String>,
+) -> Result<String> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
         refuse!("this is a workbook or an archive; save the sheet as CSV");
     }
@@ -65,7 +89,9 @@ fn parse(bytes: &[u8], extension: &str, options: TableOptions, warnings: &mut Ve
     };
     let has_options = options != TableOptions::default();
     if named_json && has_options {
-        refuse!("the options 'header' and 'separator' are for CSV and TSV, but this file is named as JSON");
+        refuse!(
+            "the options 'header' and 'separator' are for CSV and TSV, but this file is named as JSON"
+        );
     }
     let is_table = has_options || matches!(extension, "csv" | "tsv");
     if named_json || (!is_table && text.trim_start().starts_with(['{', '['])) {
@@ -74,27 +100,48 @@ fn parse(bytes: &[u8], extension: &str, options: TableOptions, warnings: &mut Ve
         }
         return json_rows(&text, matches!(extension, "jsonl" | "ndjson"));
     }
-    let table = table::read(&text, if matches!(extension, "tsv" | "tab") { b'\t' } else { b',' }, options)?;
+    let table = table::read(
+        &text,
+        if matches!(extension, "tsv" | "tab") {
+            b'\t'
+        } else {
+            b','
+        },
+        options,
+    )?;
     warnings.extend(table.warnings);
     let object = |row: &Vec<String>| {
-        let members = table.names.iter().zip(row).map(|(name, cell)| format!("{}:{}", quote(name), quote(cell)));
+        let members = table
+            .names
+            .iter()
+            .zip(row)
+            .map(|(name, cell)| format!("{}:{}", quote(name), quote(cell)));
         format!("{{{}}}", members.collect::<Vec<_>>().join(","))
     };
-    Ok(format!("[{}]", table.rows.iter().map(object).collect::<Vec<_>>().join(",")))
+    Ok(format!(
+        "[{}]",
+        table.rows.iter().map(object).collect::<Vec<_>>().join(",")
+    ))
 }
 
 /// Returns as a JSON array the items of an array, a lone value, or the value of each line.
 fn json_rows(text: &str, named_lines: bool) -> Result<String> {
     let breaks = if text.contains('\n') { '\n' } else { '\r' };
-    let lines = text.split(breaks).map(|line| line.trim_start_matches('\u{feff}')).zip(1..);
+    let lines = text
+        .split(breaks)
+        .map(|line| line.trim_start_matches('\u{feff}'))
+        .zip(1..);
     let lines = lines.filter(|(line, _)| !line.trim().is_empty());
-    let mut values = lines.map(|(line, number)| document::read_text(line, number, MAX_DEPTH)).peekable();
+    let mut values = lines
+        .map(|(line, number)| document::read_text(line, number, MAX_DEPTH))
+        .peekable();
     match document::read_text(text, 1, MAX_DEPTH) {
         Ok(json) if json.starts_with('[') => Ok(json),
         Ok(json) => Ok(format!("[{json}]")),
-        Err(_) if named_lines || values.peek().is_some_and(Result::is_ok) => {
-            Ok(format!("[{}]", values.collect::<Result<Vec<_>>>()?.join(",")))
-        }
+        Err(_) if named_lines || values.peek().is_some_and(Result::is_ok) => Ok(format!(
+            "[{}]",
+            values.collect::<Result<Vec<_>>>()?.join(",")
+        )),
         Err(error) => Err(error),
     }
 }

@@ -84,7 +84,8 @@ impl Scanner {
             Source::Unknown(held) if held.len() + bytes.len() < 4 => held.extend(bytes),
             Source::Unknown(held) => {
                 let start = [held, bytes].concat();
-                let utf16 = encoding::utf16(&start).map(|encoding| encoding.new_decoder_with_bom_removal());
+                let utf16 =
+                    encoding::utf16(&start).map(|encoding| encoding.new_decoder_with_bom_removal());
                 self.source = utf16.map_or(Source::Utf8, Source::Utf16);
                 self.feed(&start, found);
             }
@@ -96,7 +97,10 @@ impl Scanner {
         if let Source::Unknown(held) = std::mem::replace(&mut self.source, Source::Utf8) {
             self.scan(&held, found);
         }
-        self.abandon("a line began like JSON, but the output ended before the object did".into(), found);
+        self.abandon(
+            "a line began like JSON, but the output ended before the object did".into(),
+            found,
+        );
     }
 
     /// Says why something that looked like a result was not one.
@@ -121,7 +125,9 @@ impl Scanner {
             if self.line == Line::Log && self.candidate.is_none() {
                 bytes = &bytes[memchr::memchr2(b'\n', b'\r', bytes).unwrap_or(bytes.len())..];
             }
-            let Some((&byte, rest)) = bytes.split_first() else { return };
+            let Some((&byte, rest)) = bytes.split_first() else {
+                return;
+            };
             bytes = rest;
             let in_byte_order_mark = self.line == Line::Start && matches!(byte, 0xef | 0xbb | 0xbf);
             if self.escapes.swallows(byte) || in_byte_order_mark {
@@ -148,23 +154,35 @@ impl Scanner {
                 }
                 Ok(()) => return,
                 Err(_) if byte == b'\'' => self.abandon(PYTHON_HINT.into(), found),
-                Err(expected) => self.abandon(format!("a line began like JSON but lacked {expected}"), found),
+                Err(expected) => self.abandon(
+                    format!("a line began like JSON but lacked {expected}"),
+                    found,
+                ),
             }
         }
         if opens_line {
-            self.candidate = Some(Candidate { grammar: Grammar::new(MAX_BYTES), open: Vec::new(), whole: Vec::new() });
+            self.candidate = Some(Candidate {
+                grammar: Grammar::new(MAX_BYTES),
+                open: Vec::new(),
+                whole: Vec::new(),
+            });
             self.line = Line::Log;
             self.take(byte, found);
         } else if byte == b'{' && self.line == Line::Indent && self.near_miss.is_none() {
-            self.near_miss = Some("an object counts only when its '{' is the first character of a line".into());
+            self.near_miss =
+                Some("an object counts only when its '{' is the first character of a line".into());
         }
     }
 
     /// Gives up the candidate, notes why, and reports the whole objects inside it.
     fn abandon(&mut self, why: String, found: &mut dyn FnMut(Found)) {
-        let Some(candidate) = self.candidate.take() else { return };
+        let Some(candidate) = self.candidate.take() else {
+            return;
+        };
         // Much that is plainly log begins with a brace, but not with a quoted key.
-        if candidate.whole.is_empty() && (why == PYTHON_HINT || candidate.grammar.compact.starts_with(b"{\"")) {
+        if candidate.whole.is_empty()
+            && (why == PYTHON_HINT || candidate.grammar.compact.starts_with(b"{\""))
+        {
             self.lost_ending = Some(why.clone());
         }
         self.near_miss = Some(why);
@@ -181,7 +199,9 @@ impl Scanner {
 /// Reports a whole object, or the limit that it is past.
 fn emit(grammar: &Grammar, found: &mut dyn FnMut(Found)) {
     match grammar {
-        Grammar { overflowed: true, .. } => found(Err(TOO_LARGE)),
+        Grammar {
+            overflowed: true, ..
+        } => found(Err(TOO_LARGE)),
         _ if grammar.deepest > MAX_DEPTH => found(Err(TOO_DEEP)),
         _ => found(Ok(&String::from_utf8_lossy(&grammar.compact))),
     }
@@ -199,10 +219,16 @@ impl Candidate {
         if opens_line {
             self.open.push((depth, offset));
         } else if byte == b'}'
-            && let Some((_, start)) = self.open.pop_if(|(outside, _)| *outside == self.grammar.depth())
+            && let Some((_, start)) = self
+                .open
+                .pop_if(|(outside, _)| *outside == self.grammar.depth())
         {
-            self.whole.truncate(self.whole.partition_point(|span| (span.start as usize) < start));
-            self.whole.push(start as u32..self.grammar.compact.len() as u32);
+            self.whole.truncate(
+                self.whole
+                    .partition_point(|span| (span.start as usize) < start),
+            );
+            self.whole
+                .push(start as u32..self.grammar.compact.len() as u32);
         }
         Ok(())
     }
@@ -218,8 +244,11 @@ mod tests {
     fn objects<'a>(reads: impl IntoIterator<Item = &'a [u8]>) -> Vec<String> {
         let mut scanner = Scanner::default();
         let mut objects = Vec::new();
-        let mut found = |object: Found| objects.push(object.unwrap_or_else(|limit| limit).to_owned());
-        reads.into_iter().for_each(|read| scanner.feed(read, &mut found));
+        let mut found =
+            |object: Found| objects.push(object.unwrap_or_else(|limit| limit).to_owned());
+        reads
+            .into_iter()
+            .for_each(|read| scanner.feed(read, &mut found));
         scanner.finish(&mut found);
         objects
     }
@@ -228,7 +257,10 @@ mod tests {
     fn by_definition(text: &str) -> Vec<serde_json::Value> {
         let mut objects = Vec::new();
         let mut taken = 0;
-        for (at, _) in text.match_indices('{').filter(|(at, _)| *at == 0 || text[..*at].ends_with(['\n', '\r'])) {
+        for (at, _) in text
+            .match_indices('{')
+            .filter(|(at, _)| *at == 0 || text[..*at].ends_with(['\n', '\r']))
+        {
             let mut values = serde_json::Deserializer::from_str(&text[at..]).into_iter();
             if let (true, Some(Ok(object))) = (at >= taken, values.next()) {
                 objects.push(object);
@@ -240,14 +272,43 @@ mod tests {
 
     /// Generates text from pieces of JSON, of log and of `extras`.
     fn stream(extras: &'static [&'static str]) -> impl Strategy<Value = String> {
-        let plain = ["\n", "\n", "\r", "{", "}", "[", "]", ",", " ", "\"", "1", "é", "log", "{\"k\":", "\n{\"a\":1}"];
-        let pieces = [&plain[..], &["\n{\n \"b\": [1.5e3,\n{}, \"}\\\"\"]\n}", "null", "\n{\"l\":["], extras].concat();
-        prop::collection::vec(prop::sample::select(pieces), 0..30).prop_map(|pieces| pieces.concat())
+        let plain = [
+            "\n",
+            "\n",
+            "\r",
+            "{",
+            "}",
+            "[",
+            "]",
+            ",",
+            " ",
+            "\"",
+            "1",
+            "é",
+            "log",
+            "{\"k\":",
+            "\n{\"a\":1}",
+        ];
+        let pieces = [
+            &plain[..],
+            &[
+                "\n{\n \"b\": [1.5e3,\n{}, \"}\\\"\"]\n}",
+                "null",
+                "\n{\"l\":[",
+            ],
+            extras,
+        ]
+        .concat();
+        prop::collection::vec(prop::sample::select(pieces), 0..30)
+            .prop_map(|pieces| pieces.concat())
     }
 
     #[test]
     fn an_object_inside_a_broken_one_still_counts() {
-        assert_eq!(objects([&b"{\"cut\": [\n{\"a\": 1},\n{\"b\": NaN}\noops"[..]]), [r#"{"a":1}"#, r#"{"b":"NaN"}"#]);
+        assert_eq!(
+            objects([&b"{\"cut\": [\n{\"a\": 1},\n{\"b\": NaN}\noops"[..]]),
+            [r#"{"a":1}"#, r#"{"b":"NaN"}"#]
+        );
     }
 
     proptest! {

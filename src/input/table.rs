@@ -68,10 +68,17 @@ pub fn read(text: &str, usual: u8, mut options: Options) -> Result<Table> {
 /// Empties the lines above the header, which may hold anything. The other lines keep their numbers.
 fn blank_above(text: &str, header: usize) -> Result<String> {
     let line_break = if text.contains('\n') { "\n" } else { "\r" };
-    let mut lines = text.split_inclusive(line_break).skip(header.saturating_sub(1)).peekable();
+    let mut lines = text
+        .split_inclusive(line_break)
+        .skip(header.saturating_sub(1))
+        .peekable();
     match lines.peek() {
         None => refuse!("the option 'header' is {header}, but the file ends before that line"),
-        Some(line) if line.bytes().all(|byte| byte.is_ascii_whitespace() || SEPARATORS.contains(&byte)) => {
+        Some(line)
+            if line
+                .bytes()
+                .all(|byte| byte.is_ascii_whitespace() || SEPARATORS.contains(&byte)) =>
+        {
             refuse!("the option 'header' is {header}, but that line holds no names")
         }
         Some(_) => Ok(line_break.repeat(header.saturating_sub(1)) + &lines.collect::<String>()),
@@ -80,10 +87,21 @@ fn blank_above(text: &str, header: usize) -> Result<String> {
 
 /// Tries each separator that the text holds, and takes the one that makes the best table of it.
 fn best_reading(text: &str, usual: u8, attempt: impl Fn(u8) -> Result<Table>) -> Result<Table> {
-    let present = SEPARATORS.into_iter().filter(|separator| text.as_bytes().contains(separator));
-    let mut tables: Vec<Table> = present.clone().filter_map(|separator| attempt(separator).ok()).collect();
+    let present = SEPARATORS
+        .into_iter()
+        .filter(|separator| text.as_bytes().contains(separator));
+    let mut tables: Vec<Table> = present
+        .clone()
+        .filter_map(|separator| attempt(separator).ok())
+        .collect();
     tables.retain(|table| table.names.len() > 1);
-    let rank = |table: &Table| (table.has_titles, table.separator != b'\t', table.separator == b'|');
+    let rank = |table: &Table| {
+        (
+            table.has_titles,
+            table.separator != b'\t',
+            table.separator == b'|',
+        )
+    };
     tables.sort_by_key(|table| (rank(table), Reverse(table.names.len())));
     if let [best, next, ..] = &mut tables[..]
         && rank(best) == rank(next)
@@ -94,21 +112,36 @@ fn best_reading(text: &str, usual: u8, attempt: impl Fn(u8) -> Result<Table>) ->
         if best.names.len() == next.names.len() {
             refuse!("{doubt}; say which with the option separator = \"{first}\"");
         }
-        best.warnings.push(format!("{doubt}; took '{first}', which the option 'separator' confirms or changes"));
+        best.warnings.push(format!(
+            "{doubt}; took '{first}', which the option 'separator' confirms or changes"
+        ));
     }
     if let Some(table) = tables.into_iter().next() {
         return Ok(table);
     }
     // Either one column, or a fault: the separator that the header holds most of names the fault best.
-    let header = text.lines().find(|line| !line.trim().is_empty()).unwrap_or("");
+    let header = text
+        .lines()
+        .find(|line| !line.trim().is_empty())
+        .unwrap_or("");
     let uses = |separator: &u8| header.bytes().filter(|byte| byte == separator).count();
-    let in_header = present.clone().filter(|separator| *separator != b'|' && uses(separator) > 0).max_by_key(uses);
+    let in_header = present
+        .clone()
+        .filter(|separator| *separator != b'|' && uses(separator) > 0)
+        .max_by_key(uses);
     let mut table = attempt(in_header.unwrap_or(usual))?;
     let is_in_rows = |separator: &char| {
-        let holding = table.rows.iter().filter(|row| row[0].contains(*separator)).count();
+        let holding = table
+            .rows
+            .iter()
+            .filter(|row| row[0].contains(*separator))
+            .count();
         holding * 2 > table.rows.len()
     };
-    let unused = present.filter(|separator| *separator != usual).map(char::from).find(is_in_rows);
+    let unused = present
+        .filter(|separator| *separator != usual)
+        .map(char::from)
+        .find(is_in_rows);
     if let Some(other) = unused
         && table.names.len() == 1
     {
@@ -123,9 +156,19 @@ fn best_reading(text: &str, usual: u8, attempt: impl Fn(u8) -> Result<Table>) ->
 
 /// Reads the text with one separator. `may_skip` allows it to leave out titles and totals.
 fn with_separator(text: &str, separator: u8, is_expected: bool, may_skip: bool) -> Result<Table> {
-    let count_titles = |records: &[Record]| if may_skip { layout::count_titles(records, is_expected) } else { 0 };
+    let count_titles = |records: &[Record]| {
+        if may_skip {
+            layout::count_titles(records, is_expected)
+        } else {
+            0
+        }
+    };
     let mut records = split(text, separator)?;
-    if separator == b' ' || records.get(count_titles(&records)).is_some_and(Record::is_padded) {
+    if separator == b' '
+        || records
+            .get(count_titles(&records))
+            .is_some_and(Record::is_padded)
+    {
         records = split(&without_padding(text, separator as char), separator)?;
     }
     let titles = count_titles(&records);
@@ -133,7 +176,9 @@ fn with_separator(text: &str, separator: u8, is_expected: bool, may_skip: bool) 
         records.remove(titles + 1);
     }
     let (titles, rest) = records.split_at(titles);
-    let Some((header, mut body)) = rest.split_first() else { refuse!("the file is empty; a table needs a header row") };
+    let Some((header, mut body)) = rest.split_first() else {
+        refuse!("the file is empty; a table needs a header row")
+    };
     check_lengths(header, body)?;
     let mut warnings = Vec::from_iter(title_warning(titles, header));
     if let [above @ .., last] = body
@@ -141,16 +186,34 @@ fn with_separator(text: &str, separator: u8, is_expected: bool, may_skip: bool) 
         && layout::is_clearly_totals(last, above)
     {
         let line = header.line;
-        warnings
-            .push(format!("took line {} for totals and skipped it; the option header = {line} keeps it", last.line));
+        warnings.push(format!(
+            "took line {} for totals and skipped it; the option header = {line} keeps it",
+            last.line
+        ));
         body = above;
     }
     warnings.extend(doubts(header, body));
-    let is_used = |&column: &usize| [header].into_iter().chain(body).any(|record| !record.trimmed(column).is_empty());
+    let is_used = |&column: &usize| {
+        [header]
+            .into_iter()
+            .chain(body)
+            .any(|record| !record.trimmed(column).is_empty())
+    };
     let columns: Vec<usize> = (0..header.cells.len()).filter(is_used).collect();
-    let cells = |row: &Record| columns.iter().map(|&at| row.cells.get(at).cloned().unwrap_or_default()).collect();
+    let cells = |row: &Record| {
+        columns
+            .iter()
+            .map(|&at| row.cells.get(at).cloned().unwrap_or_default())
+            .collect()
+    };
     let rows = body.iter().map(cells).collect();
-    Ok(Table { names: names(header, &columns)?, rows, warnings, separator, has_titles: !titles.is_empty() })
+    Ok(Table {
+        names: names(header, &columns)?,
+        rows,
+        warnings,
+        separator,
+        has_titles: !titles.is_empty(),
+    })
 }
 
 /// Tells whether a record is the line of dashes below the header of a Markdown table.
@@ -162,11 +225,18 @@ fn is_markdown_rule(record: &Record) -> bool {
 /// Refuses a row with more or fewer cells than the header.
 fn check_lengths(header: &Record, body: &[Record]) -> Result<()> {
     let wanted = header.width();
-    let Some(row) = body.iter().find(|row| row.cells.len() < wanted || row.width() > header.cells.len()) else {
+    let Some(row) = body
+        .iter()
+        .find(|row| row.cells.len() < wanted || row.width() > header.cells.len())
+    else {
         return Ok(());
     };
     let found = counted(row.cells.len() as u64, "cell");
-    let hint = if row.width() > wanted { "put quotes around a cell that holds the separator, or " } else { "" };
+    let hint = if row.width() > wanted {
+        "put quotes around a cell that holds the separator, or "
+    } else {
+        ""
+    };
     refuse!(
         "line {} has {found}, but the header on line {} has {wanted}; \
          {hint}set the option 'header' if the names are on another line",
@@ -183,7 +253,10 @@ fn title_warning(titles: &[Record], header: &Record) -> Option<String> {
         _ => format!("line {}", first.line),
     };
     let text = excerpt(first.trimmed(0), 40);
-    Some(format!("skipped {lines} ('{text}') as a title; the option header = {} confirms that", header.line))
+    Some(format!(
+        "skipped {lines} ('{text}') as a title; the option header = {} confirms that",
+        header.line
+    ))
 }
 
 /// Says which lines may be misread, and how to accept the reading.
@@ -191,7 +264,10 @@ fn doubts(header: &Record, body: &[Record]) -> Vec<String> {
     let mut doubts = Vec::new();
     let accept = format!("the option header = {} accepts that", header.line);
     if is_number(&header.cells[0]) {
-        doubts.push(format!("line {} is read as the header, though it begins with a number; {accept}", header.line));
+        doubts.push(format!(
+            "line {} is read as the header, though it begins with a number; {accept}",
+            header.line
+        ));
     }
     if layout::has_second_header(header, body) {
         let line = body[0].line;
@@ -201,11 +277,20 @@ fn doubts(header: &Record, body: &[Record]) -> Vec<String> {
         ));
     }
     if let Some(row) = layout::find_totals(body) {
-        doubts.push(format!("line {} looks like totals, but is read as a row; {accept}", row.line));
+        doubts.push(format!(
+            "line {} looks like totals, but is read as a row; {accept}",
+            row.line
+        ));
     }
     let is_padded_number = |cell: &String| cell.trim_matches(' ') != cell && is_number(cell);
-    if let Some(row) = body.iter().find(|row| row.cells.iter().any(is_padded_number)) {
-        doubts.push(format!("line {} has spaces around a number, which stay in the cell; {accept}", row.line));
+    if let Some(row) = body
+        .iter()
+        .find(|row| row.cells.iter().any(is_padded_number))
+    {
+        doubts.push(format!(
+            "line {} has spaces around a number, which stay in the cell; {accept}",
+            row.line
+        ));
     }
     doubts
 }

@@ -114,9 +114,15 @@ pub fn input_digest(hash: &str) -> String {
 
 /// What turns `old` into `new`.
 pub fn delta(old: &FileSet, new: &FileSet) -> Delta {
-    let gone = old.keys().filter(|path| !new.contains_key(*path)).map(|path| (path.clone(), None));
-    let changed = new.iter().filter(|(path, file)| old.get(*path) != Some(file));
-    gone.chain(changed.map(|(path, file)| (path.clone(), Some(file.clone())))).collect()
+    let gone = old
+        .keys()
+        .filter(|path| !new.contains_key(*path))
+        .map(|path| (path.clone(), None));
+    let changed = new
+        .iter()
+        .filter(|(path, file)| old.get(*path) != Some(file));
+    gone.chain(changed.map(|(path, file)| (path.clone(), Some(file.clone()))))
+        .collect()
 }
 
 /// Changes `files` as `delta` says.

@@ -35,7 +35,9 @@ impl Error {
     pub const POINTS_FAILED: u8 = 5;
 
     pub fn invalid(message: impl Into<String>) -> Self {
-        Self::Invalid { message: message.into() }
+        Self::Invalid {
+            message: message.into(),
+        }
     }
 
     pub fn exit_code(&self) -> u8 {
@@ -55,14 +57,21 @@ impl From<io::Error> for Error {
     fn from(source: io::Error) -> Self {
         match source.kind() {
             io::ErrorKind::BrokenPipe => Self::Exit { code: 0 },
-            _ => Self::Io { action: "write the output".into(), source },
+            _ => Self::Io {
+                action: "write the output".into(),
+                source,
+            },
         }
     }
 }
 
 impl From<serde_json::Error> for Error {
     fn from(error: serde_json::Error) -> Self {
-        if error.is_io() { io::Error::from(error).into() } else { Self::invalid(error.to_string()) }
+        if error.is_io() {
+            io::Error::from(error).into()
+        } else {
+            Self::invalid(error.to_string())
+        }
     }
 }
 
@@ -74,7 +83,10 @@ pub trait Doing<T> {
 
 impl<T, E: Into<io::Error>> Doing<T> for Result<T, E> {
     fn doing(self, action: impl FnOnce() -> String) -> Result<T> {
-        self.map_err(|source| Error::Io { action: action(), source: source.into() })
+        self.map_err(|source| Error::Io {
+            action: action(),
+            source: source.into(),
+        })
     }
 }
 

@@ -47,11 +47,21 @@ pub struct Variable {
 
 impl Variable {
     pub fn control(name: &str, value: Value) -> Self {
-        Self { name: name.into(), role: Role::Control, origin: Origin::User, values: vec![value] }
+        Self {
+            name: name.into(),
+            role: Role::Control,
+            origin: Origin::User,
+            values: vec![value],
+        }
     }
 
     pub fn independent(name: &str, values: Vec<Value>) -> Self {
-        Self { name: name.into(), role: Role::Independent, origin: Origin::User, values: distinct(values) }
+        Self {
+            name: name.into(),
+            role: Role::Independent,
+            origin: Origin::User,
+            values: distinct(values),
+        }
     }
 
     /// Joins the values into the text of the `val_list` column.
@@ -60,7 +70,11 @@ impl Variable {
             Role::Control => value.text.to_string(),
             Role::Independent => value.text.replace(',', r"\,"),
         };
-        self.values.iter().map(escaped).collect::<Vec<_>>().join(",")
+        self.values
+            .iter()
+            .map(escaped)
+            .collect::<Vec<_>>()
+            .join(",")
     }
 }
 
@@ -69,7 +83,9 @@ pub fn split_list(text: &str) -> Vec<Value> {
     let mut items: Vec<String> = Vec::new();
     for piece in text.split(',') {
         match items.last_mut() {
-            Some(item) if item.ends_with('\\') => item.replace_range(item.len() - 1.., &format!(",{piece}")),
+            Some(item) if item.ends_with('\\') => {
+                item.replace_range(item.len() - 1.., &format!(",{piece}"))
+            }
             _ => items.push(piece.to_owned()),
         }
     }
@@ -91,20 +107,26 @@ impl Variables {
 
     /// Returns the controls and their values as one point.
     pub fn controls(&self) -> Point {
-        let pair = |variable: &Variable| Some((variable.name.clone(), variable.values.first()?.clone()));
+        let pair =
+            |variable: &Variable| Some((variable.name.clone(), variable.values.first()?.clone()));
         Point(self.with_role(Role::Control).filter_map(pair).collect())
     }
 
     /// Returns the cross product of the independents, if there are any.
     pub fn grid(&self) -> Option<Space> {
         self.with_role(Role::Independent).next()?;
-        Some(Space::grid(self.with_role(Role::Independent).map(|each| (each.name.clone(), each.values.clone()))))
+        Some(Space::grid(
+            self.with_role(Role::Independent)
+                .map(|each| (each.name.clone(), each.values.clone())),
+        ))
     }
 
     /// Collects how the declared values spell their numbers.
     pub fn spellings(&self) -> Spellings {
         let mut spellings = Spellings::default();
-        self.0.iter().for_each(|variable| spellings.declare(&variable.name, &variable.values));
+        self.0
+            .iter()
+            .for_each(|variable| spellings.declare(&variable.name, &variable.values));
         spellings
     }
 }

@@ -10,7 +10,10 @@ static GENERATOR: Mutex<ulid::Generator> = Mutex::new(ulid::Generator::new());
 /// Returns a new ULID that sorts after every earlier one of this process.
 pub fn fresh() -> String {
     let mut generator = GENERATOR.lock().unwrap_or_else(PoisonError::into_inner);
-    generator.generate().unwrap_or_else(|overflow| overflow.commit_overflow_increment()).to_string()
+    generator
+        .generate()
+        .unwrap_or_else(|overflow| overflow.commit_overflow_increment())
+        .to_string()
 }
 
 /// Tells whether `id` is a ULID in its canonical spelling.

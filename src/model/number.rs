@@ -13,7 +13,12 @@ pub fn spell(number: f64) -> String {
     if number.is_nan() {
         "NaN".into()
     } else if number.is_infinite() {
-        if number > 0.0 { "Infinity" } else { "-Infinity" }.into()
+        if number > 0.0 {
+            "Infinity"
+        } else {
+            "-Infinity"
+        }
+        .into()
     } else if number.fract() == 0.0 && number.abs() < i64::MAX as f64 {
         (number as i64).to_string()
     } else {
@@ -46,31 +51,52 @@ pub fn equal(left: &str, right: &str) -> bool {
 }
 
 pub fn round_to_digits(number: f64, significant: usize) -> f64 {
-    format!("{number:.*e}", significant.saturating_sub(1)).parse().unwrap_or(number)
+    format!("{number:.*e}", significant.saturating_sub(1))
+        .parse()
+        .unwrap_or(number)
 }
 
 /// Formats a computed figure to about `significant` digits, but never rounds before the point.
 pub fn approximate(number: f64, significant: usize) -> String {
-    let whole_digits = if number.abs() < 1e15 { number.abs().log10().ceil().max(0.0) as usize } else { 0 };
+    let whole_digits = if number.abs() < 1e15 {
+        number.abs().log10().ceil().max(0.0) as usize
+    } else {
+        0
+    };
     let rounded = round_to_digits(number, significant.max(whole_digits));
-    if rounded.abs() >= 1e15 && rounded.is_finite() { format!("{rounded:e}") } else { spell(rounded) }
+    if rounded.abs() >= 1e15 && rounded.is_finite() {
+        format!("{rounded:e}")
+    } else {
+        spell(rounded)
+    }
 }
 
 /// Returns the fewest significant digits, from `least` up, at which [`approximate`] shows no two different `numbers`
 /// alike.
 pub fn digits_to_tell_apart(numbers: impl IntoIterator<Item = f64>, least: usize) -> usize {
-    let mut numbers: Vec<f64> = numbers.into_iter().filter(|number| number.is_finite()).collect();
+    let mut numbers: Vec<f64> = numbers
+        .into_iter()
+        .filter(|number| number.is_finite())
+        .collect();
     numbers.sort_by(f64::total_cmp);
     numbers.dedup();
-    let tells_apart =
-        |&digits: &usize| numbers.windows(2).all(|pair| approximate(pair[0], digits) != approximate(pair[1], digits));
+    let tells_apart = |&digits: &usize| {
+        numbers
+            .windows(2)
+            .all(|pair| approximate(pair[0], digits) != approximate(pair[1], digits))
+    };
     (least..ALL_DIGITS).find(tells_apart).unwrap_or(ALL_DIGITS)
 }
 
 /// Formats a count with thousands separators, as in `1,234,567`.
 pub fn grouped(count: u64) -> String {
     let digits = count.to_string();
-    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
+    let groups: Vec<_> = digits
+        .as_bytes()
+        .rchunks(3)
+        .rev()
+        .map(String::from_utf8_lossy)
+        .collect();
     groups.join(",")
 }
 
@@ -82,16 +108,38 @@ mod tests {
 
     #[test]
     fn spellings_are_pinned_because_they_identify_points() {
-        let cases = [(1024.0, "1024"), (-0.0, "0"), (0.1 + 0.2, "0.30000000000000004"), (1e-4, "0.0001")];
-        for (number, text) in cases.into_iter().chain([(1e-5, "1e-5"), (1e18, "1000000000000000000"), (1e20, "1e20")]) {
+        let cases = [
+            (1024.0, "1024"),
+            (-0.0, "0"),
+            (0.1 + 0.2, "0.30000000000000004"),
+            (1e-4, "0.0001"),
+        ];
+        for (number, text) in cases.into_iter().chain([
+            (1e-5, "1e-5"),
+            (1e18, "1000000000000000000"),
+            (1e20, "1e20"),
+        ]) {
             assert_eq!(spell(number), text);
         }
     }
 
     #[test]
     fn words_are_not_numbers_and_big_integers_stay_apart() {
-        assert_eq!([parse("inf"), parse("nan"), parse(""), parse("n/a"), parse("0x10"), parse(".")], [None; 6]);
-        assert_eq!(compare("9007199254740993", "9007199254740992"), Some(Ordering::Greater));
+        assert_eq!(
+            [
+                parse("inf"),
+                parse("nan"),
+                parse(""),
+                parse("n/a"),
+                parse("0x10"),
+                parse(".")
+            ],
+            [None; 6]
+        );
+        assert_eq!(
+            compare("9007199254740993", "9007199254740992"),
+            Some(Ordering::Greater)
+        );
         assert!(equal("1.0", "1"));
     }
 

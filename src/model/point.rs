@@ -54,7 +54,10 @@ impl AsRef<str> for Value {
 
 impl Value {
     pub fn new(text: &str, kind: Kind) -> Self {
-        Self { text: text.into(), kind }
+        Self {
+            text: text.into(),
+            kind,
+        }
     }
 
     pub fn text(text: &str) -> Self {
@@ -77,10 +80,16 @@ impl Value {
     /// or `.5` is not JSON.
     pub fn to_json(&self) -> String {
         let quoted = || super::json::quote(&self.text);
-        match (self.kind, self.text.parse::<i64>(), number::parse(&self.text)) {
+        match (
+            self.kind,
+            self.text.parse::<i64>(),
+            number::parse(&self.text),
+        ) {
             (Kind::Bool | Kind::Json, ..) => self.text.to_string(),
             (Kind::Int | Kind::Float, Ok(whole), _) => whole.to_string(),
-            (Kind::Int | Kind::Float, _, Some(number)) if number.is_finite() => number::spell(number),
+            (Kind::Int | Kind::Float, _, Some(number)) if number.is_finite() => {
+                number::spell(number)
+            }
             _ => quoted(),
         }
     }
@@ -93,7 +102,10 @@ pub struct Point(pub Vec<(Rc<str>, Value)>);
 
 impl Point {
     pub fn get(&self, name: &str) -> Option<&Value> {
-        self.0.iter().find(|(own, _)| &**own == name).map(|(_, value)| value)
+        self.0
+            .iter()
+            .find(|(own, _)| &**own == name)
+            .map(|(_, value)| value)
     }
 
     /// Iterates over the names and the text of their values.
@@ -102,13 +114,16 @@ impl Point {
     }
 
     pub fn texts(&self) -> Texts {
-        self.pairs().map(|(name, text)| (name.to_owned(), text.to_owned())).collect()
+        self.pairs()
+            .map(|(name, text)| (name.to_owned(), text.to_owned()))
+            .collect()
     }
 
     /// Returns [`Self::texts`] without the names that `other` has.
     pub fn texts_beside(&self, other: &Point) -> Texts {
         let own = self.pairs().filter(|(name, _)| other.get(name).is_none());
-        own.map(|(name, text)| (name.to_owned(), text.to_owned())).collect()
+        own.map(|(name, text)| (name.to_owned(), text.to_owned()))
+            .collect()
     }
 
     /// Returns the number of the repeat, which is 1 for a point without `rep`.
@@ -127,7 +142,10 @@ impl Point {
 
     /// Returns this point, followed by the values of `defaults` that it lacks.
     pub fn over(&self, defaults: &Point) -> Point {
-        let missing = defaults.0.iter().filter(|(name, _)| self.get(name).is_none());
+        let missing = defaults
+            .0
+            .iter()
+            .filter(|(name, _)| self.get(name).is_none());
         Point(self.0.iter().chain(missing).cloned().collect())
     }
 }

@@ -29,8 +29,12 @@ pub fn identity(pid: i32) -> Option<String> {
         return Some(format!("{pid} {} {}", boot.trim(), stat.start_ticks));
     }
     let mut ps = std::process::Command::new("ps");
-    let listed =
-        ps.args(["-o", "lstart=", "-p", &pid.to_string()]).env("TZ", "UTC").env("LC_ALL", "C").output().ok()?;
+    let listed = ps
+        .args(["-o", "lstart=", "-p", &pid.to_string()])
+        .env("TZ", "UTC")
+        .env("LC_ALL", "C")
+        .output()
+        .ok()?;
     let started = String::from_utf8_lossy(&listed.stdout).trim().to_owned();
     (!started.is_empty()).then(|| format!("{pid} {} {started}", host_name()))
 }
@@ -42,10 +46,14 @@ pub fn still_running(known: &str) -> Option<i32> {
 }
 
 pub fn host_name() -> String {
-    rustix::system::uname().nodename().to_string_lossy().into_owned()
+    rustix::system::uname()
+        .nodename()
+        .to_string_lossy()
+        .into_owned()
 }
 
 /// Returns a name such as `SIGTERM`, or `signal 99` for an unknown number.
 pub fn signal_name(signal: i32) -> String {
-    signal_hook::low_level::signal_name(signal).map_or_else(|| format!("signal {signal}"), str::to_owned)
+    signal_hook::low_level::signal_name(signal)
+        .map_or_else(|| format!("signal {signal}"), str::to_owned)
 }

@@ -62,7 +62,9 @@ impl Distribution {
                 tidy(libm::exp(from + (to - from) * rng.unit()), low, high)
             }
             Self::Int { low, high } => {
-                (i128::from(low) + rng.below((i128::from(high) - i128::from(low) + 1) as u128) as i128) as f64
+                (i128::from(low)
+                    + rng.below((i128::from(high) - i128::from(low) + 1) as u128) as i128)
+                    as f64
             }
             Self::Choice { count } => rng.below(count as u128) as f64,
         }
@@ -71,7 +73,9 @@ impl Distribution {
 
 /// Rounds to a millionth of the range or finer, so that a sample reads well on a command line.
 pub fn tidy(value: f64, low: f64, high: f64) -> f64 {
-    let narrowness = libm::log10(low.abs().max(high.abs()) / (high - low)).ceil().clamp(0.0, 11.0);
+    let narrowness = libm::log10(low.abs().max(high.abs()) / (high - low))
+        .ceil()
+        .clamp(0.0, 11.0);
     round_to_digits(value, 6 + narrowness as usize).clamp(low, high)
 }
 
@@ -89,7 +93,9 @@ impl Dimension {
     pub fn value(&self, coordinate: f64) -> Value {
         match self.distribution {
             Distribution::Int { .. } => Value::int(coordinate as i64),
-            Distribution::Choice { count } => self.choices[(coordinate as usize).min(count - 1)].clone(),
+            Distribution::Choice { count } => {
+                self.choices[(coordinate as usize).min(count - 1)].clone()
+            }
             _ => Value::float(coordinate),
         }
     }
@@ -101,16 +107,19 @@ impl Dimension {
 
     /// Returns the coordinate and the typed value of a stored text, if it lies in the space.
     pub fn locate(&self, text: &str) -> Option<(f64, Value)> {
-        let within = |low: f64, high: f64| number::parse(text).filter(|at| (low..=high).contains(at));
+        let within =
+            |low: f64, high: f64| number::parse(text).filter(|at| (low..=high).contains(at));
         let (coordinate, kind) = match self.distribution {
             Distribution::Uniform { low, high } | Distribution::LogUniform { low, high } => {
                 (within(low, high)?, Kind::Float)
             }
-            Distribution::Int { low, high } => {
-                (within(low as f64, high as f64).filter(|at| at.fract() == 0.0)?, Kind::Int)
-            }
+            Distribution::Int { low, high } => (
+                within(low as f64, high as f64).filter(|at| at.fract() == 0.0)?,
+                Kind::Int,
+            ),
             Distribution::Choice { .. } => {
-                let is_equal = |choice: &Value| choice.is_number() && number::equal(&choice.text, text);
+                let is_equal =
+                    |choice: &Value| choice.is_number() && number::equal(&choice.text, text);
                 let at = self
                     .choices
                     .iter()
@@ -127,11 +136,14 @@ impl Dimension {
 /// no earlier sample.
 pub fn sample_points(dimensions: &[Dimension], count: u64, seed: u64) -> Vec<Point> {
     let stream = |name: &str| {
-        Rng::new(
-            name.bytes().fold(Rng::new(seed).next_u64(), |state, byte| Rng::new(state ^ u64::from(byte)).next_u64()),
-        )
+        Rng::new(name.bytes().fold(Rng::new(seed).next_u64(), |state, byte| {
+            Rng::new(state ^ u64::from(byte)).next_u64()
+        }))
     };
-    let mut streams: Vec<_> = dimensions.iter().map(|dimension| (dimension, stream(&dimension.name))).collect();
+    let mut streams: Vec<_> = dimensions
+        .iter()
+        .map(|dimension| (dimension, stream(&dimension.name)))
+        .collect();
     let mut draw = || {
         let values = streams.iter_mut().map(|(dimension, rng)| {
             let coordinate = dimension.distribution.sample(rng);

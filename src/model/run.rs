@@ -44,7 +44,10 @@ pub enum Outcome {
 
 impl Outcome {
     pub fn failed(failure: Failure, reason: impl Into<String>) -> Self {
-        Self::Failed { failure, reason: reason.into() }
+        Self::Failed {
+            failure,
+            reason: reason.into(),
+        }
     }
 
     /// Returns the kind and the reason of a failure.
@@ -97,7 +100,11 @@ impl Command {
     /// Returns text that a shell would run to the same effect.
     pub fn line(&self) -> String {
         match self {
-            Self::Words(words) => words.iter().map(|word| shell_word(word)).collect::<Vec<_>>().join(" "),
+            Self::Words(words) => words
+                .iter()
+                .map(|word| shell_word(word))
+                .collect::<Vec<_>>()
+                .join(" "),
             Self::Shell(script) => script.clone(),
         }
     }

@@ -69,7 +69,14 @@ impl Space {
 
     /// Returns the cross product of the axes, without their duplicate values.
     pub fn grid(axes: impl IntoIterator<Item = (Rc<str>, Vec<Value>)>) -> Self {
-        Self::Product(axes.into_iter().map(|(name, values)| Self::Axis { name, values: distinct(values) }).collect())
+        Self::Product(
+            axes.into_iter()
+                .map(|(name, values)| Self::Axis {
+                    name,
+                    values: distinct(values),
+                })
+                .collect(),
+        )
     }
 
     /// Returns a space with every point `repeats` times. All points get one repeat before any gets the next, so that
@@ -82,7 +89,10 @@ impl Space {
             refuse!("'repeats' sets the variable 'rep', which the points already have");
         }
         check_size(self.len().max(1).saturating_mul(repeats))?;
-        let reps = Self::Axis { name: REP.into(), values: (1..=repeats as i64).map(Value::int).collect() };
+        let reps = Self::Axis {
+            name: REP.into(),
+            values: (1..=repeats as i64).map(Value::int).collect(),
+        };
         Ok(Self::Product(vec![reps, self]))
     }
 
@@ -90,8 +100,12 @@ impl Space {
     pub fn unrepeated(self) -> Self {
         match self {
             Self::Axis { name, .. } if &*name == REP => Self::Product(Vec::new()),
-            Self::Product(parts) => Self::Product(parts.into_iter().map(Self::unrepeated).collect()),
-            Self::Union(Union { parts, .. }) => Self::union(parts.into_iter().map(Self::unrepeated).collect()),
+            Self::Product(parts) => {
+                Self::Product(parts.into_iter().map(Self::unrepeated).collect())
+            }
+            Self::Union(Union { parts, .. }) => {
+                Self::union(parts.into_iter().map(Self::unrepeated).collect())
+            }
             _ if !self.names().contains(REP) => self,
             _ => Self::Points(self.points().map(|point| point.without(REP)).collect()),
         }
@@ -138,7 +152,9 @@ impl Space {
             Self::Axis { .. } => false,
             Self::Points(points) => points.len() > 1,
             Self::Product(factors) => factors.iter().any(Self::may_repeat),
-            Self::Union(Union { parts, .. }) => parts.len() > 1 || parts.iter().any(Self::may_repeat),
+            Self::Union(Union { parts, .. }) => {
+                parts.len() > 1 || parts.iter().any(Self::may_repeat)
+            }
             Self::Subset { of, .. } => of.may_repeat(),
         }
     }
@@ -182,8 +198,14 @@ impl Space {
     pub fn names(&self) -> BTreeSet<Rc<str>> {
         match self {
             Self::Axis { name, .. } => [name.clone()].into(),
-            Self::Points(points) => points.iter().flat_map(|point| &point.0).map(|(name, _)| name.clone()).collect(),
-            Self::Product(parts) | Self::Union(Union { parts, .. }) => parts.iter().flat_map(Self::names).collect(),
+            Self::Points(points) => points
+                .iter()
+                .flat_map(|point| &point.0)
+                .map(|(name, _)| name.clone())
+                .collect(),
+            Self::Product(parts) | Self::Union(Union { parts, .. }) => {
+                parts.iter().flat_map(Self::names).collect()
+            }
             Self::Subset { of, .. } => of.names(),
         }
     }
@@ -192,10 +214,21 @@ impl Space {
     pub fn shapes(&self) -> BTreeSet<Shape> {
         match self {
             Self::Axis { name, .. } => [shape([name])].into(),
-            Self::Points(points) => points.iter().map(|point| shape(point.0.iter().map(|(name, _)| name))).collect(),
-            Self::Product(factors) => factors.iter().fold([Shape::new()].into(), |shapes, factor| {
-                factor.shapes().iter().flat_map(|own| shapes.iter().map(move |other| own | other)).collect()
-            }),
+            Self::Points(points) => points
+                .iter()
+                .map(|point| shape(point.0.iter().map(|(name, _)| name)))
+                .collect(),
+            Self::Product(factors) => {
+                factors
+                    .iter()
+                    .fold([Shape::new()].into(), |shapes, factor| {
+                        factor
+                            .shapes()
+                            .iter()
+                            .flat_map(|own| shapes.iter().map(move |other| own | other))
+                            .collect()
+                    })
+            }
             Self::Union(Union { parts, .. }) => parts.iter().flat_map(Self::shapes).collect(),
             Self::Subset { of, .. } => of.shapes(),
         }
@@ -205,12 +238,19 @@ impl Space {
     pub fn values(&self) -> IndexMap<Rc<str>, Vec<Value>> {
         let mut found = IndexMap::new();
         self.collect_values(&mut found);
-        found.into_iter().map(|(name, values)| (name, values.into_values().collect())).collect()
+        found
+            .into_iter()
+            .map(|(name, values)| (name, values.into_values().collect()))
+            .collect()
     }
 
     fn collect_values(&self, found: &mut IndexMap<Rc<str>, IndexMap<Rc<str>, Value>>) {
         let mut add = |name: &Rc<str>, value: &Value| {
-            found.entry(name.clone()).or_default().entry(value.text.clone()).or_insert_with(|| value.clone());
+            found
+                .entry(name.clone())
+                .or_default()
+                .entry(value.text.clone())
+                .or_insert_with(|| value.clone());
         };
         match self {
             _ if self.len() == 0 => {}
@@ -231,8 +271,12 @@ impl Space {
     /// Rewrites every number in the spelling that the experiment already declares.
     pub fn respell(&mut self, spellings: &Spellings) {
         match self {
-            Self::Axis { name, values } => values.iter_mut().for_each(|value| spellings.apply(name, value)),
-            Self::Points(points) => points.iter_mut().for_each(|point| spellings.apply_to_point(point)),
+            Self::Axis { name, values } => values
+                .iter_mut()
+                .for_each(|value| spellings.apply(name, value)),
+            Self::Points(points) => points
+                .iter_mut()
+                .for_each(|point| spellings.apply_to_point(point)),
             Self::Product(parts) | Self::Union(Union { parts, .. }) => {
                 parts.iter_mut().for_each(|part| part.respell(spellings))
             }
@@ -242,7 +286,11 @@ impl Space {
 }
 
 fn shape<'a>(names: impl IntoIterator<Item = &'a Rc<str>>) -> Shape {
-    names.into_iter().filter(|name| &***name != REP).cloned().collect()
+    names
+        .into_iter()
+        .filter(|name| &***name != REP)
+        .cloned()
+        .collect()
 }
 
 /// Keeps the first of the values that have the same text.
@@ -255,8 +303,14 @@ pub fn distinct(mut values: Vec<Value>) -> Vec<Value> {
 /// Refuses more than [`MAX_POINTS`] points.
 pub fn check_size(points: u64) -> Result<()> {
     if points > MAX_POINTS {
-        let size = if points == u64::MAX { "more than 10^19".into() } else { number::grouped(points) };
-        refuse!("{size} points exceed the limit of 10 million in one sweep; use fewer values, or exp.random");
+        let size = if points == u64::MAX {
+            "more than 10^19".into()
+        } else {
+            number::grouped(points)
+        };
+        refuse!(
+            "{size} points exceed the limit of 10 million in one sweep; use fewer values, or exp.random"
+        );
     }
     Ok(())
 }
@@ -271,8 +325,15 @@ impl Spellings {
     pub fn declare(&mut self, name: &str, values: &[Value]) {
         let known = self.0.entry(name.to_owned()).or_default();
         for value in values {
-            let whole = value.text.parse::<i128>().ok().map(|whole| whole.to_string());
-            let Some(plain) = whole.or_else(|| number::parse(&value.text).map(number::spell)) else { continue };
+            let whole = value
+                .text
+                .parse::<i128>()
+                .ok()
+                .map(|whole| whole.to_string());
+            let Some(plain) = whole.or_else(|| number::parse(&value.text).map(number::spell))
+            else {
+                continue;
+            };
             if plain == *value.text || !known.contains_key(&plain) {
                 known.insert(plain, value.text.clone());
             }
@@ -289,6 +350,9 @@ impl Spellings {
     }
 
     pub fn apply_to_point(&self, point: &mut Point) {
-        point.0.iter_mut().for_each(|(name, value)| self.apply(name, value));
+        point
+            .0
+            .iter_mut()
+            .for_each(|(name, value)| self.apply(name, value));
     }
 }

@@ -34,7 +34,9 @@ pub fn printable(text: &str) -> Cow<'_, str> {
 
 /// Escapes like [`printable`], but keeps line breaks and tabs.
 pub fn printable_lines(text: &str) -> Cow<'_, str> {
-    escape_where(text, |character| is_terminal_control(character) && !matches!(character, '\n' | '\t'))
+    escape_where(text, |character| {
+        is_terminal_control(character) && !matches!(character, '\n' | '\t')
+    })
 }
 
 /// Returns the first `limit` characters, escaped by [`printable`].
@@ -47,7 +49,10 @@ pub fn excerpt(text: &str, limit: usize) -> String {
 
 /// Tells whether a shell reads the text literally without quotes.
 pub fn is_shell_safe(text: &str) -> bool {
-    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-./:+,@%".contains(&byte))
+    !text.is_empty()
+        && text
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || b"_-./:+,@%".contains(&byte))
 }
 
 /// Returns one word of a POSIX shell that stands for exactly `text`.
@@ -77,49 +82,79 @@ pub fn pasteable_word(text: &str) -> String {
             format.push(character);
         }
     }
-    let breaks = if body.len() < text.len() { format!("'{}'", &text[body.len()..]) } else { String::new() };
+    let breaks = if body.len() < text.len() {
+        format!("'{}'", &text[body.len()..])
+    } else {
+        String::new()
+    };
     format!("\"$(printf %b '{format}')\"{breaks}")
 }
 
 /// Returns the text as a Lua string literal.
 pub fn lua_string(text: &str) -> String {
-    format!("\"{}\"", printable(&text.replace('\\', r"\\").replace('"', "\\\"")))
+    format!(
+        "\"{}\"",
+        printable(&text.replace('\\', r"\\").replace('"', "\\\""))
+    )
 }
 
 /// Returns the candidate of which `name` is most likely a misspelling.
 pub fn nearest<S: AsRef<str>>(name: &str, candidates: impl IntoIterator<Item = S>) -> Option<S> {
     let name = name.to_lowercase();
     let likeness = |candidate: &S| strsim::jaro_winkler(&name, &candidate.as_ref().to_lowercase());
-    let scored = candidates.into_iter().map(|candidate| (likeness(&candidate), candidate));
-    scored.filter(|(score, _)| *score > 0.75).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, candidate)| candidate)
+    let scored = candidates
+        .into_iter()
+        .map(|candidate| (likeness(&candidate), candidate));
+    scored
+        .filter(|(score, _)| *score > 0.75)
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, candidate)| candidate)
 }
 
 /// Returns the end of an "unknown name" message: the nearest valid name, and the valid ones.
 pub fn suggest<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item = S>) -> String {
     const LISTED: usize = 40;
     let known: Vec<S> = known.into_iter().collect();
-    let mut listed: Vec<_> = known.iter().take(LISTED).map(|name| excerpt(name.as_ref(), 60)).collect();
+    let mut listed: Vec<_> = known
+        .iter()
+        .take(LISTED)
+        .map(|name| excerpt(name.as_ref(), 60))
+        .collect();
     if known.len() > LISTED {
         listed.push(format!("and {} more", known.len() - LISTED));
     }
     match nearest(name, &known) {
         _ if known.is_empty() => String::new(),
         Some(near) if known.len() == 1 => format!("; did you mean '{}'?", near.as_ref()),
-        Some(near) => format!("; did you mean '{}'? Known: {}", near.as_ref(), listed.join(", ")),
+        Some(near) => format!(
+            "; did you mean '{}'? Known: {}",
+            near.as_ref(),
+            listed.join(", ")
+        ),
         None => format!("; known: {}", listed.join(", ")),
     }
 }
 
 /// Formats a count with its noun, as in `1 run` or `2,000 runs`.
 pub fn counted(count: u64, noun: &str) -> String {
-    format!("{} {noun}{}", number::grouped(count), if count == 1 { "" } else { "s" })
+    format!(
+        "{} {noun}{}",
+        number::grouped(count),
+        if count == 1 { "" } else { "s" }
+    )
 }
 
 /// Formats pairs for a message, as in `a=1 b='x y'`.
-pub fn assignments<N: AsRef<str>, V: AsRef<str>>(pairs: impl IntoIterator<Item = (N, V)>) -> String {
+pub fn assignments<N: AsRef<str>, V: AsRef<str>>(
+    pairs: impl IntoIterator<Item = (N, V)>,
+) -> String {
     let shown = pairs.into_iter().map(|(name, value)| {
         let value = excerpt(value.as_ref(), 60);
-        let quote = if value.is_empty() || value.contains(' ') { "'" } else { "" };
+        let quote = if value.is_empty() || value.contains(' ') {
+            "'"
+        } else {
+            ""
+        };
         format!("{}={quote}{value}{quote}", printable(name.as_ref()))
     });
     shown.collect::<Vec<_>>().join(" ")
@@ -168,16 +203,27 @@ pub(crate) use named_enum;
 /// Formats bytes as lower-case hexadecimal digits.
 pub fn hex(bytes: &[u8]) -> String {
     let digit = |nibble: u8| char::from(b"0123456789abcdef"[usize::from(nibble)]);
-    bytes.iter().flat_map(|byte| [digit(byte >> 4), digit(byte & 15)]).collect()
+    bytes
+        .iter()
+        .flat_map(|byte| [digit(byte >> 4), digit(byte & 15)])
+        .collect()
 }
 
 /// Lists a few names for a message, as in `a.py, b.py and 3 more`.
 pub fn a_few<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
     const LISTED: usize = 5;
     let mut names = names.into_iter();
-    let listed: Vec<String> = names.by_ref().take(LISTED).map(|name| excerpt(name.as_ref(), 80)).collect();
+    let listed: Vec<String> = names
+        .by_ref()
+        .take(LISTED)
+        .map(|name| excerpt(name.as_ref(), 80))
+        .collect();
     match names.count() {
         0 => listed.join(", "),
-        more => format!("{} and {} more", listed.join(", "), number::grouped(more as u64)),
+        more => format!(
+            "{} and {} more",
+            listed.join(", "),
+            number::grouped(more as u64)
+        ),
     }
 }

@@ -35,7 +35,9 @@ impl Timestamp {
 
     /// Returns the time, or `None` if the text is not a valid one.
     pub fn time(&self) -> Option<SystemTime> {
-        DateTime::parse_from_rfc3339(&self.0).ok().map(SystemTime::from)
+        DateTime::parse_from_rfc3339(&self.0)
+            .ok()
+            .map(SystemTime::from)
     }
 
     /// Returns the seconds from this time to `end`, or `None` if either is not a valid time.
@@ -52,7 +54,8 @@ impl From<SystemTime> for Timestamp {
 
 /// Does what [`Timestamp::seconds_until`] does for borrowed text, so that a scan of many runs copies nothing.
 pub fn seconds_between(start: &str, end: &str) -> Option<f64> {
-    let elapsed = DateTime::parse_from_rfc3339(end).ok()? - DateTime::parse_from_rfc3339(start).ok()?;
+    let elapsed =
+        DateTime::parse_from_rfc3339(end).ok()? - DateTime::parse_from_rfc3339(start).ok()?;
     Some(elapsed.num_microseconds()? as f64 / 1e6)
 }
 
@@ -62,7 +65,9 @@ pub const FOREVER: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
 /// Parses seconds, or text such as `10m` or `1h 30m`.
 pub fn parse_duration(text: &str) -> Result<Duration, String> {
     let duration = match text.trim().parse::<f64>() {
-        Ok(seconds) if seconds >= 0.0 => Some(Duration::try_from_secs_f64(seconds).unwrap_or(FOREVER)),
+        Ok(seconds) if seconds >= 0.0 => {
+            Some(Duration::try_from_secs_f64(seconds).unwrap_or(FOREVER))
+        }
         Ok(_) => None,
         Err(_) => humantime::parse_duration(text).ok(),
     };
@@ -89,7 +94,10 @@ mod tests {
     #[test]
     fn a_timestamp_keeps_its_stored_text() {
         let start = Timestamp::from(SystemTime::UNIX_EPOCH + Duration::from_millis(1500));
-        assert_eq!(serde_json::to_string(&start).unwrap(), r#""1970-01-01T00:00:01.500000+00:00""#);
+        assert_eq!(
+            serde_json::to_string(&start).unwrap(),
+            r#""1970-01-01T00:00:01.500000+00:00""#
+        );
         let end = Timestamp::from_stored("1970-01-01T01:00:04+01:00");
         assert_eq!(end.brief(), "1970-01-01 00:00:04Z");
         assert_eq!(start.seconds_until(&end), Some(2.5));

@@ -75,18 +75,31 @@ pub struct Description {
 
 impl Declared {
     pub fn of(variables: &Variables, defaults: &Point) -> Self {
-        let control = |variable: &Variable| Control { name: variable.name.to_string(), value: variable.list() };
+        let control = |variable: &Variable| Control {
+            name: variable.name.to_string(),
+            value: variable.list(),
+        };
         let independent = |variable: &Variable| Independent {
             name: variable.name.to_string(),
             values: variable.list(),
-            list: variable.values.iter().map(|value| value.text.to_string()).collect(),
+            list: variable
+                .values
+                .iter()
+                .map(|value| value.text.to_string())
+                .collect(),
         };
         Self {
             controls: variables.with_role(Role::Control).map(control).collect(),
-            independents: variables.with_role(Role::Independent).map(independent).collect(),
+            independents: variables
+                .with_role(Role::Independent)
+                .map(independent)
+                .collect(),
             defaults: defaults
                 .pairs()
-                .map(|(name, value)| Control { name: name.into(), value: value.into() })
+                .map(|(name, value)| Control {
+                    name: name.into(),
+                    value: value.into(),
+                })
                 .collect(),
         }
     }
@@ -122,33 +135,50 @@ pub fn status(store: &Store, experiment: Experiment) -> Result<Status> {
 pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<Description> {
     store.read(|| {
         let variables = store.variables(&experiment.id)?;
-        let place =
-            |name: &String| variables.0.iter().position(|variable| *variable.name == **name).unwrap_or(usize::MAX);
+        let place = |name: &String| {
+            variables
+                .0
+                .iter()
+                .position(|variable| *variable.name == **name)
+                .unwrap_or(usize::MAX)
+        };
         let mut output_types = IndexMap::new();
         let mut completed = Vec::new();
         let mut last_exec = ExecId(String::new());
-        let progress = progress::measure_visiting(store, &experiment.id, listed, Scan::ALL, |row, outdated| {
-            if let Some(exec) = row.exec() {
-                exec.clone_into(&mut last_exec.0);
-            }
-            if row.status != RunStatus::Completed {
-                return;
-            }
-            if let Some(json) = row.output() {
-                note_types(json, &mut output_types);
-            }
-            if completed.len() < listed {
-                let mut vars: Texts = row.vars().map(|(name, value)| (name.to_owned(), value.to_owned())).collect();
-                vars.sort_by_cached_key(|name, _| place(name));
-                completed.push((RunId(row.id.to_owned()), vars, outdated));
-            }
-        })?;
+        let progress = progress::measure_visiting(
+            store,
+            &experiment.id,
+            listed,
+            Scan::ALL,
+            |row, outdated| {
+                if let Some(exec) = row.exec() {
+                    exec.clone_into(&mut last_exec.0);
+                }
+                if row.status != RunStatus::Completed {
+                    return;
+                }
+                if let Some(json) = row.output() {
+                    note_types(json, &mut output_types);
+                }
+                if completed.len() < listed {
+                    let mut vars: Texts = row
+                        .vars()
+                        .map(|(name, value)| (name.to_owned(), value.to_owned()))
+                        .collect();
+                    vars.sort_by_cached_key(|name, _| place(name));
+                    completed.push((RunId(row.id.to_owned()), vars, outdated));
+                }
+            },
+        )?;
         Ok(Description {
             output_keys: output_types.keys().cloned().collect(),
             output_types,
             remaining_combinations: progress.remaining.iter().map(Point::texts).collect(),
             completed,
-            script: store.exec(&last_exec)?.filter(|exec| exec.script.is_some()).map(|exec| exec.script_name),
+            script: store
+                .exec(&last_exec)?
+                .filter(|exec| exec.script.is_some())
+                .map(|exec| exec.script_name),
             status: Status::new(store, experiment, progress)?,
         })
     })
@@ -159,8 +189,11 @@ fn note_types(json: &str, types: &mut IndexMap<String, &'static str>) {
     let mut note = |at: usize, key: &str, json: &str| {
         let new = type_of(json);
         // Runs mostly list their keys in one order, which spares the hashing.
-        let at =
-            if types.get_index(at).is_some_and(|(known, _)| known == key) { Some(at) } else { types.get_index_of(key) };
+        let at = if types.get_index(at).is_some_and(|(known, _)| known == key) {
+            Some(at)
+        } else {
+            types.get_index_of(key)
+        };
         let Some(at) = at else {
             types.insert(key.to_owned(), new);
             return;
@@ -173,7 +206,10 @@ fn note_types(json: &str, types: &mut IndexMap<String, &'static str>) {
         };
     };
     match members(json) {
-        Some(members) => members.iter().enumerate().for_each(|(at, (key, value))| note(at, key, value.get())),
+        Some(members) => members
+            .iter()
+            .enumerate()
+            .for_each(|(at, (key, value))| note(at, key, value.get())),
         None => note(0, "value", json),
     }
 }
@@ -184,9 +220,17 @@ fn type_of(json: &str) -> &'static str {
         Some(b'{') => "object",
         Some(b'[') => "list",
         _ => match View::of(json) {
-            View::Number(text) if text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'-') => "int",
+            View::Number(text)
+                if text
+                    .bytes()
+                    .all(|byte| byte.is_ascii_digit() || byte == b'-') =>
+            {
+                "int"
+            }
             View::Number(_) => "float",
-            View::Text(text) if number::parse(&text).is_some_and(|number| !number.is_finite()) => "float",
+            View::Text(text) if number::parse(&text).is_some_and(|number| !number.is_finite()) => {
+                "float"
+            }
             View::Text(_) => "string",
             View::Bool(_) => "bool",
             _ => "null",

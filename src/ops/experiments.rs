@@ -1,7 +1,9 @@
 //! Creating, changing and deleting experiments.
 
 use crate::model::error::{Result, refuse};
-use crate::model::experiment::{Comment, Experiment, ExperimentStatus, Origin, Role, StoredGoal, Variable};
+use crate::model::experiment::{
+    Comment, Experiment, ExperimentStatus, Origin, Role, StoredGoal, Variable,
+};
 use crate::model::ids::{self, ExperimentId, RunId};
 use crate::model::point::{Point, REP};
 use crate::model::run::Goal;
@@ -32,13 +34,20 @@ pub struct Setup {
 impl Setup {
     /// A set-up that declares variables and defaults, and nothing else.
     pub fn declaring(request: &request::Variables) -> Result<Self> {
-        Ok(Self { variables: request.list()?, defaults: Point(request.defaults.clone()), ..Self::default() })
+        Ok(Self {
+            variables: request.list()?,
+            defaults: Point(request.defaults.clone()),
+            ..Self::default()
+        })
     }
 
     /// Whether it changes nothing in an experiment that exists.
     pub fn is_empty(&self) -> bool {
         let declares_nothing = self.variables.is_empty() && self.defaults.0.is_empty();
-        declares_nothing && self.description.is_none() && self.suggestions.is_none() && self.goal.is_none()
+        declares_nothing
+            && self.description.is_none()
+            && self.suggestions.is_none()
+            && self.goal.is_none()
     }
 }
 
@@ -71,27 +80,40 @@ pub fn open_or_create(store: &Store, name: &str, setup: Setup) -> Result<Experim
             created_at: Timestamp::now(),
         });
         experiment.description = setup.description.or(experiment.description);
-        experiment.template = setup.suggestions.as_ref().map(|given| given.template.clone()).or(experiment.template);
+        experiment.template = setup
+            .suggestions
+            .as_ref()
+            .map(|given| given.template.clone())
+            .or(experiment.template);
         store.save_experiment(&experiment)?;
         if let Some(suggestions) = setup.suggestions {
             suggest_variables(store, &experiment.id, suggestions.variables)?;
         }
         if setup.replaces_suggestions && has_independent(&setup.variables) {
             drop_independents(store, &experiment.id, |old| {
-                old.origin == Origin::Template && setup.variables.iter().all(|new| new.name != old.name)
+                old.origin == Origin::Template
+                    && setup.variables.iter().all(|new| new.name != old.name)
             })?;
         }
         set_variables(store, &experiment.id, setup.variables)?;
         set_defaults(store, &experiment.id, &setup.defaults)?;
         if let Some(goal) = setup.goal {
-            store.set_goal(&experiment.id, &StoredGoal { goal, is_declared: true })?;
+            store.set_goal(
+                &experiment.id,
+                &StoredGoal {
+                    goal,
+                    is_declared: true,
+                },
+            )?;
         }
         Ok(experiment)
     })
 }
 
 pub fn has_independent(variables: &[Variable]) -> bool {
-    variables.iter().any(|variable| variable.role == Role::Independent)
+    variables
+        .iter()
+        .any(|variable| variable.role == Role::Independent)
 }
 
 /// Applies a template's suggestions. They follow edits to their template, but never displace or join what the user chose.
@@ -100,16 +122,24 @@ fn suggest_variables(store: &Store, id: &ExperimentId, mut suggested: Vec<Variab
         old.origin == Origin::Template && suggested.iter().all(|new| new.name != old.name)
     })?;
     let declared = store.variables(id)?;
-    let has_own = declared.with_role(Role::Independent).any(|variable| variable.origin != Origin::Template);
+    let has_own = declared
+        .with_role(Role::Independent)
+        .any(|variable| variable.origin != Origin::Template);
     suggested.retain(|variable| match declared.get(&variable.name) {
         Some(old) => old.origin == Origin::Template,
         None => variable.role == Role::Control || !has_own,
     });
-    suggested.iter_mut().for_each(|variable| variable.origin = Origin::Template);
+    suggested
+        .iter_mut()
+        .for_each(|variable| variable.origin = Origin::Template);
     set_variables(store, id, suggested)
 }
 
-fn drop_independents(store: &Store, id: &ExperimentId, unwanted: impl Fn(&Variable) -> bool) -> Result<()> {
+fn drop_independents(
+    store: &Store,
+    id: &ExperimentId,
+    unwanted: impl Fn(&Variable) -> bool,
+) -> Result<()> {
     let variables = store.variables(id)?;
     variables
         .with_role(Role::Independent)
@@ -123,24 +153,38 @@ fn set_variables(store: &Store, id: &ExperimentId, variables: Vec<Variable>) -> 
         let declared = store.variables(id)?;
         let (spellings, mut replans) = (declared.spellings(), false);
         for (at, variable) in variables.iter().enumerate() {
-            if variables[..at].iter().any(|earlier| earlier.name == variable.name) {
+            if variables[..at]
+                .iter()
+                .any(|earlier| earlier.name == variable.name)
+            {
                 refuse!("the variable '{}' is given twice", variable.name);
             }
             if &*variable.name == REP && variable.role == Role::Control {
                 refuse!("'rep' numbers the repeats of a point, so it cannot be a control");
             }
             let mut variable = variable.clone();
-            variable.values.iter_mut().for_each(|value| spellings.apply(&variable.name, value));
+            variable
+                .values
+                .iter_mut()
+                .for_each(|value| spellings.apply(&variable.name, value));
             let old = declared.get(&variable.name);
             if old != Some(&variable) {
-                replans |= old.into_iter().chain([&variable]).any(|either| either.role == Role::Independent);
+                replans |= old
+                    .into_iter()
+                    .chain([&variable])
+                    .any(|either| either.role == Role::Independent);
                 store.save_variable(id, &variable)?;
-                if variable.role == Role::Control && old.is_none_or(|old| old.role != Role::Control) {
+                if variable.role == Role::Control && old.is_none_or(|old| old.role != Role::Control)
+                {
                     assume_control(store, id, &variable.name, &variable.list())?;
                 }
             }
         }
-        if replans { reset_plan(store, id) } else { Ok(()) }
+        if replans {
+            reset_plan(store, id)
+        } else {
+            Ok(())
+        }
     })
 }
 
@@ -166,9 +210,14 @@ fn assume_control(store: &Store, id: &ExperimentId, name: &str, value: &str) -> 
 /// Sets the values that count for runs which lack a variable.
 fn set_defaults(store: &Store, id: &ExperimentId, defaults: &Point) -> Result<()> {
     if defaults.get(REP).is_some() {
-        refuse!("'rep' numbers the repeats of a point, and a run without it is repeat 1; it takes no default");
+        refuse!(
+            "'rep' numbers the repeats of a point, and a run without it is repeat 1; it takes no default"
+        );
     }
-    defaults.0.iter().try_for_each(|(name, value)| store.set_default(id, name, value))
+    defaults
+        .0
+        .iter()
+        .try_for_each(|(name, value)| store.set_default(id, name, value))
 }
 
 /// The goal that the options name, or else the one that the experiment remembers.
@@ -181,10 +230,21 @@ pub fn goal(store: &Store, id: &ExperimentId, options: &request::GoalOptions) ->
 
 /// Remembers the goal of a sweep or a search, unless the experiment has declared its own.
 pub fn remember_goal(store: &Store, id: &ExperimentId, goal: &Goal) -> Result<()> {
-    if store.goal(id)?.is_some_and(|old| old.is_declared || old.goal == *goal) {
+    if store
+        .goal(id)?
+        .is_some_and(|old| old.is_declared || old.goal == *goal)
+    {
         return Ok(());
     }
-    store.write(|| store.set_goal(id, &StoredGoal { goal: goal.clone(), is_declared: false }))
+    store.write(|| {
+        store.set_goal(
+            id,
+            &StoredGoal {
+                goal: goal.clone(),
+                is_declared: false,
+            },
+        )
+    })
 }
 
 /// Makes the cross product of the independents the plan.
@@ -195,7 +255,11 @@ pub fn reset_plan(store: &Store, id: &ExperimentId) -> Result<()> {
 
 fn remove_variable(store: &Store, id: &ExperimentId, variable: &Variable) -> Result<()> {
     store.delete_variable(id, &variable.name)?;
-    if variable.role == Role::Independent { store.clear_plan(id, None, None) } else { Ok(()) }
+    if variable.role == Role::Independent {
+        store.clear_plan(id, None, None)
+    } else {
+        Ok(())
+    }
 }
 
 /// Removes a variable, its default, or both.
@@ -207,7 +271,10 @@ pub fn unset(store: &Store, id: &ExperimentId, name: &str) -> Result<()> {
             Some(variable) => remove_variable(store, id, variable),
             None if had_default => Ok(()),
             None => {
-                refuse!("no variable named '{name}'{}", suggest(name, declared.0.iter().map(|variable| &variable.name)))
+                refuse!(
+                    "no variable named '{name}'{}",
+                    suggest(name, declared.0.iter().map(|variable| &variable.name))
+                )
             }
         }
     })
@@ -226,6 +293,11 @@ pub fn comment(store: &Store, id: &ExperimentId, run: Option<&RunId>, body: &str
     if body.trim().is_empty() {
         refuse!("the comment is empty");
     }
-    let comment = Comment { id: ids::fresh(), run: run.cloned(), body: body.to_owned(), added_at: Timestamp::now() };
+    let comment = Comment {
+        id: ids::fresh(),
+        run: run.cloned(),
+        body: body.to_owned(),
+        added_at: Timestamp::now(),
+    };
     store.write(|| store.add_comment(id, &comment))
 }

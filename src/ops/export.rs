@@ -89,25 +89,60 @@ struct ExportedRun {
 }
 
 fn variable(variable: &Variable) -> ExportedVariable {
-    let (values, types) = variable.values.iter().map(|value| (value.text.to_string(), value.kind)).unzip();
-    ExportedVariable { name: variable.name.to_string(), role: variable.role, origin: variable.origin, values, types }
+    let (values, types) = variable
+        .values
+        .iter()
+        .map(|value| (value.text.to_string(), value.kind))
+        .unzip();
+    ExportedVariable {
+        name: variable.name.to_string(),
+        role: variable.role,
+        origin: variable.origin,
+        values,
+        types,
+    }
 }
 
-fn log(LogChunk { stream, start, bytes }: LogChunk) -> ExportedLog {
+fn log(
+    LogChunk {
+        stream,
+        start,
+        bytes,
+    }: LogChunk,
+) -> ExportedLog {
     match String::from_utf8(bytes) {
-        Ok(text) => ExportedLog { stream, start, text: Some(text), base64: None },
-        Err(error) => ExportedLog { stream, start, text: None, base64: Some(STANDARD.encode(error.as_bytes())) },
+        Ok(text) => ExportedLog {
+            stream,
+            start,
+            text: Some(text),
+            base64: None,
+        },
+        Err(error) => ExportedLog {
+            stream,
+            start,
+            text: None,
+            base64: Some(STANDARD.encode(error.as_bytes())),
+        },
     }
 }
 
 /// Writes an object up to the value of one more member, `key`, which the caller then streams.
 fn open_object(out: &mut dyn Write, object: &impl Serialize, key: &str) -> Result<()> {
     let json = serde_json::to_string(object)?;
-    Ok(write!(out, "{},\"{key}\":", json.strip_suffix('}').unwrap_or(&json))?)
+    Ok(write!(
+        out,
+        "{},\"{key}\":",
+        json.strip_suffix('}').unwrap_or(&json)
+    )?)
 }
 
 /// Writes the export of an experiment from one snapshot. Only `with_code` adds the content of its code and inputs.
-pub fn write(store: &Store, mut experiment: Experiment, with_code: bool, out: &mut dyn Write) -> Result<()> {
+pub fn write(
+    store: &Store,
+    mut experiment: Experiment,
+    with_code: bool,
+    out: &mut dyn Write,
+) -> Result<()> {
     store.read(|| {
         let id = experiment.id.clone();
         experiment.status = progress::measure(store, &id, 0)?.status;
@@ -119,8 +154,17 @@ pub fn write(store: &Store, mut experiment: Experiment, with_code: bool, out: &m
             execs: store.execs_of(&id)?,
             comments: store.comments(&id)?,
             goal: store.goal(&id)?,
-            defaults: store.defaults(&id)?.0.into_iter().map(|(name, value)| (name.to_string(), value)).collect(),
-            inputs: store.inputs(&id)?.into_iter().map(|(path, hash, _)| (path, hash)).collect(),
+            defaults: store
+                .defaults(&id)?
+                .0
+                .into_iter()
+                .map(|(name, value)| (name.to_string(), value))
+                .collect(),
+            inputs: store
+                .inputs(&id)?
+                .into_iter()
+                .map(|(path, hash, _)| (path, hash))
+                .collect(),
         };
         let reader = RunReader::new(store, &id)?;
         open_object(out, &head, "runs")?;
@@ -138,13 +182,32 @@ pub fn write(store: &Store, mut experiment: Experiment, with_code: bool, out: &m
 /// Writes one run with its steps, logs and artifacts.
 fn write_run(store: &Store, mut run: Run, execs: &[Exec], out: &mut dyn Write) -> Result<()> {
     let id = &run.id.clone();
-    let Context { code, env, assumed, .. } = std::mem::take(&mut run.context);
-    let lineage =
-        Lineage { code, env_hash: env, invocation: run.invocation, assumed, replaces: store.replacements_by(id)? };
+    let Context {
+        code, env, assumed, ..
+    } = std::mem::take(&mut run.context);
+    let lineage = Lineage {
+        code,
+        env_hash: env,
+        invocation: run.invocation,
+        assumed,
+        replaces: store.replacements_by(id)?,
+    };
     runs::fill_place(&mut run, |id| execs.iter().find(|exec| exec.id == *id));
-    let chunks = [store.log(id, Stream::Stdout, 0)?, store.log(id, Stream::Stderr, 0)?];
+    let chunks = [
+        store.log(id, Stream::Stdout, 0)?,
+        store.log(id, Stream::Stderr, 0)?,
+    ];
     let logs = chunks.into_iter().flatten().map(log).collect();
-    open_object(out, &ExportedRun { run, lineage, steps: store.steps(id)?, logs }, "artifacts")?;
+    open_object(
+        out,
+        &ExportedRun {
+            run,
+            lineage,
+            steps: store.steps(id)?,
+            logs,
+        },
+        "artifacts",
+    )?;
     out.write_all(b"[")?;
     for (at, artifact) in store.artifacts(id)?.iter().enumerate() {
         out.write_all(if at == 0 { b"" } else { b"," })?;

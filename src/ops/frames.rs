@@ -58,17 +58,31 @@ pub fn load(store: &Store, id: &ExperimentId, scope: Scope, only_current: bool) 
             });
             cells.iter().for_each(|&cell| builder.add_shared(cell));
             add_facts(&mut builder, row, scope);
-            row.vars().for_each(|(name, value)| builder.add_variable(name, value));
-            judge.defaults(row).for_each(|(name, value)| builder.add_variable(name, value));
-            if let Some(output) = row.output().filter(|_| scope == Scope::Every || row.status == RunStatus::Completed) {
+            row.vars()
+                .for_each(|(name, value)| builder.add_variable(name, value));
+            judge
+                .defaults(row)
+                .for_each(|(name, value)| builder.add_variable(name, value));
+            if let Some(output) = row
+                .output()
+                .filter(|_| scope == Scope::Every || row.status == RunStatus::Completed)
+            {
                 builder.add_output(output);
             }
             contexts.push(row.context.unwrap_or(0) as u32);
             builder.end_row(row.status, outdated);
             Ok(())
         })?;
-        let declared = store.variables(id)?.0.iter().map(|variable| variable.name.to_string()).collect();
-        let mut frame = builder.finish(&Naming { declared, facts_first: scope == Scope::Every });
+        let declared = store
+            .variables(id)?
+            .0
+            .iter()
+            .map(|variable| variable.name.to_string())
+            .collect();
+        let mut frame = builder.finish(&Naming {
+            declared,
+            facts_first: scope == Scope::Every,
+        });
         (frame.left_out, frame.contexts) = (left_out, contexts);
         inputs.label(store, id, &mut frame)?;
         Ok(frame)
@@ -85,9 +99,17 @@ fn short(hash: &str) -> &str {
 
 /// Stores the cells that all runs of a context share.
 fn share(builder: &mut Builder, start: &Start) -> Vec<Shared> {
-    let mut cells: Vec<_> = start.controls.iter().map(|(name, value)| builder.share_control(name, value)).collect();
-    cells
-        .extend(start.context.all_inputs().map(|(path, hash)| builder.share_control(&input_column(path), short(hash))));
+    let mut cells: Vec<_> = start
+        .controls
+        .iter()
+        .map(|(name, value)| builder.share_control(name, value))
+        .collect();
+    cells.extend(
+        start
+            .context
+            .all_inputs()
+            .map(|(path, hash)| builder.share_control(&input_column(path), short(hash))),
+    );
     cells
 }
 
@@ -99,7 +121,10 @@ fn add_facts(builder: &mut Builder, row: &RunRow, scope: Scope) {
         (Fact::StartedAt, row.started_at()),
         (Fact::FinishedAt, row.finished_at()),
         (Fact::Duration, duration.as_deref()),
-        (Fact::Failure, row.failure().filter(|_| scope == Scope::Every)),
+        (
+            Fact::Failure,
+            row.failure().filter(|_| scope == Scope::Every),
+        ),
         (Fact::Reason, row.reason().filter(|_| scope == Scope::Every)),
     ];
     for (fact, text) in facts {
@@ -117,20 +142,39 @@ impl InputVersions {
     fn note(&mut self, start: &Start, row: &RunRow) {
         for (path, hash) in start.context.all_inputs() {
             let first_run = || Timestamp::from_stored(row.started_at().unwrap_or_default()).brief();
-            self.0.entry(path.clone()).or_default().entry(hash.clone()).or_insert_with(first_run);
+            self.0
+                .entry(path.clone())
+                .or_default()
+                .entry(hash.clone())
+                .or_insert_with(first_run);
         }
     }
 
     /// Gives the frame words for the hashes of each input that has several.
     fn label(self, store: &Store, id: &ExperimentId, frame: &mut Frame) -> Result<()> {
-        for (path, versions) in self.0.into_iter().filter(|(_, versions)| versions.len() > 1) {
-            let Some(column) = frame.columns.iter_mut().find(|column| column.name == input_column(&path)) else {
+        for (path, versions) in self
+            .0
+            .into_iter()
+            .filter(|(_, versions)| versions.len() > 1)
+        {
+            let Some(column) = frame
+                .columns
+                .iter_mut()
+                .find(|column| column.name == input_column(&path))
+            else {
                 continue;
             };
             let latest = store.input_hash(id, &path, i64::MAX)?;
             for ((hash, first_run), number) in versions.iter().zip(1..) {
-                let mark = if latest.as_ref() == Some(hash) { ", current" } else { "" };
-                column.labels.insert(short(hash).to_owned(), format!("v{number} ({first_run}{mark})"));
+                let mark = if latest.as_ref() == Some(hash) {
+                    ", current"
+                } else {
+                    ""
+                };
+                column.labels.insert(
+                    short(hash).to_owned(),
+                    format!("v{number} ({first_run}{mark})"),
+                );
             }
         }
         Ok(())

@@ -68,7 +68,9 @@ fn parse<'a, T: Deserialize<'a>>(json: &'a str, what: &str) -> Result<T> {
         // The position would be one in the compacted text, which the user never saw.
         let why = error.to_string();
         let why = why.rsplit_once(" at line").map_or(&*why, |(why, _)| why);
-        Error::invalid(format!("this is not what `exp export --format json` writes: {what}: {why}"))
+        Error::invalid(format!(
+            "this is not what `exp export --format json` writes: {what}: {why}"
+        ))
     })
 }
 
@@ -85,24 +87,43 @@ impl Export {
         if format > FORMAT {
             refuse!("the export has format {format}, newer than this exp's {FORMAT}; upgrade exp");
         }
-        Ok(Self { head: parse(&json, "the experiment")?, json })
+        Ok(Self {
+            head: parse(&json, "the experiment")?,
+            json,
+        })
     }
 
     /// Imports the experiment in one transaction, and returns it with its number of runs. Under a new `name` it may
     /// stand beside its original, and then gets new ids.
     pub fn store(self, store: &Store, name: Option<&str>) -> Result<(Experiment, usize)> {
-        let Head { mut experiment, variables, plan, execs, comments, goal, defaults, inputs, .. } = self.head;
+        let Head {
+            mut experiment,
+            variables,
+            plan,
+            execs,
+            comments,
+            goal,
+            defaults,
+            inputs,
+            ..
+        } = self.head;
         let files: Files = parse(&self.json, "its code")?;
         let runs = parse::<Outline>(&self.json, "the file")?.runs;
         experiment.name = name.map_or(experiment.name, str::to_owned);
         super::experiments::check_name(&experiment.name)?;
         store.write(|| {
             if store.find_experiment(&experiment.name)?.is_some() {
-                refuse!("an experiment named '{}' already exists; import under another with --name", experiment.name);
+                refuse!(
+                    "an experiment named '{}' already exists; import under another with --name",
+                    experiment.name
+                );
             }
             let original = store.find_experiment(&experiment.id.0)?;
             if let Some(original) = original.as_ref().filter(|_| name.is_none()) {
-                refuse!("this experiment is already here as '{}'; import a copy with --name", original.name);
+                refuse!(
+                    "this experiment is already here as '{}'; import a copy with --name",
+                    original.name
+                );
             }
             let mut fresh = HashMap::new();
             let mut rename = |id: &mut String| {
@@ -113,9 +134,14 @@ impl Export {
             rename(&mut experiment.id.0);
             let id = &experiment.id;
             store.save_experiment(&experiment)?;
-            variables.into_iter().try_for_each(|exported| store.save_variable(id, &variable(exported)?))?;
-            plan.iter().try_for_each(|part| store.add_plan_part(id, None, part.kind, &part.space))?;
-            execs.iter().try_for_each(|exec| store.add_exec(exec, None))?;
+            variables
+                .into_iter()
+                .try_for_each(|exported| store.save_variable(id, &variable(exported)?))?;
+            plan.iter()
+                .try_for_each(|part| store.add_plan_part(id, None, part.kind, &part.space))?;
+            execs
+                .iter()
+                .try_for_each(|exec| store.add_exec(exec, None))?;
             goal.iter().try_for_each(|goal| store.set_goal(id, goal))?;
             for (name, value) in &defaults {
                 point::check_name(name)?;
@@ -124,16 +150,29 @@ impl Export {
             transfer::store(store, files.file_sets, files.contents)?;
             let mut last_inputs = Texts::new();
             for (json, number) in runs.iter().zip(1..) {
-                last_inputs.extend(store_run(store, id, json.get(), &format!("run {number}"), &mut rename)?);
+                last_inputs.extend(store_run(
+                    store,
+                    id,
+                    json.get(),
+                    &format!("run {number}"),
+                    &mut rename,
+                )?);
             }
             last_inputs.extend(inputs);
-            last_inputs.iter().try_for_each(|(path, hash)| store.add_input_version(id, path, hash, ""))?;
+            last_inputs
+                .iter()
+                .try_for_each(|(path, hash)| store.add_input_version(id, path, hash, ""))?;
             for mut comment in comments {
                 rename(&mut comment.id);
                 if let Some(run) = &mut comment.run {
                     rename(&mut run.0);
-                    if store.find_run_state(run)?.is_none_or(|state| state.experiment != *id) {
-                        refuse!("a comment belongs to the run {run}, which the export does not have");
+                    if store
+                        .find_run_state(run)?
+                        .is_none_or(|state| state.experiment != *id)
+                    {
+                        refuse!(
+                            "a comment belongs to the run {run}, which the export does not have"
+                        );
                     }
                 }
                 store.add_comment(id, &comment)?;
@@ -144,13 +183,34 @@ impl Export {
 }
 
 /// Checks an exported variable and converts it.
-fn variable(ExportedVariable { name, role, origin, values, types }: ExportedVariable) -> Result<Variable> {
+fn variable(
+    ExportedVariable {
+        name,
+        role,
+        origin,
+        values,
+        types,
+    }: ExportedVariable,
+) -> Result<Variable> {
     point::check_name(&name)?;
     if values.len() != types.len() {
-        refuse!("the variable '{name}' has {} values but {} types", values.len(), types.len());
+        refuse!(
+            "the variable '{name}' has {} values but {} types",
+            values.len(),
+            types.len()
+        );
     }
-    let values = values.iter().zip(types).map(|(text, kind)| Value::new(text, kind)).collect();
-    Ok(Variable { name: name.into(), role, origin, values })
+    let values = values
+        .iter()
+        .zip(types)
+        .map(|(text, kind)| Value::new(text, kind))
+        .collect();
+    Ok(Variable {
+        name: name.into(),
+        role,
+        origin,
+        values,
+    })
 }
 
 /// Imports one run with its attachments, and returns its inputs. `rename` replaces the ids in a copy.
@@ -168,7 +228,10 @@ fn store_run(
     }
     rename(&mut run.id.0);
     if store.find_run_state(&run.id)?.is_some() {
-        refuse!("the run {} is already in this database; nothing was imported", run.id);
+        refuse!(
+            "the run {} is already in this database; nothing was imported",
+            run.id
+        );
     }
     if run.exec.is_some() && run.status.is_open() {
         run.status = RunStatus::Failed;
@@ -179,7 +242,13 @@ fn store_run(
     for object in [&run.output, &run.journal].into_iter().flatten() {
         Object::default().merge(object.clone())?;
     }
-    let Lineage { code, env_hash, invocation, assumed, replaces } = parse(json, what)?;
+    let Lineage {
+        code,
+        env_hash,
+        invocation,
+        assumed,
+        replaces,
+    } = parse(json, what)?;
     run.invocation = invocation;
     run.context = Context {
         controls: run.controls.clone(),
@@ -193,18 +262,46 @@ fn store_run(
     store.restore_run(experiment, &run)?;
     for mut earlier in replaces {
         rename(&mut earlier.0);
-        if earlier == run.id || store.find_run_state(&earlier)?.is_none_or(|state| state.experiment != *experiment) {
+        if earlier == run.id
+            || store
+                .find_run_state(&earlier)?
+                .is_none_or(|state| state.experiment != *experiment)
+        {
             refuse!("{what} replaces the run {earlier}, which the export does not have before it");
         }
         store.add_replacement(&earlier, &run.id)?;
     }
-    store.append_steps(&run.id, &attachments.steps.iter().map(Object::text).collect::<Vec<_>>())?;
-    for ExportedLog { stream, start, text, base64 } in attachments.logs {
+    store.append_steps(
+        &run.id,
+        &attachments
+            .steps
+            .iter()
+            .map(Object::text)
+            .collect::<Vec<_>>(),
+    )?;
+    for ExportedLog {
+        stream,
+        start,
+        text,
+        base64,
+    } in attachments.logs
+    {
         let decoded = STANDARD.decode(base64.unwrap_or_default());
-        let decoded = decoded.map_err(|error| Error::invalid(format!("{what} has a damaged log: {error}")))?;
-        store.append_log(&run.id, &LogChunk { stream, start, bytes: text.map_or(decoded, String::into_bytes) })?;
+        let decoded = decoded
+            .map_err(|error| Error::invalid(format!("{what} has a damaged log: {error}")))?;
+        store.append_log(
+            &run.id,
+            &LogChunk {
+                stream,
+                start,
+                bytes: text.map_or(decoded, String::into_bytes),
+            },
+        )?;
     }
-    attachments.artifacts.iter().try_for_each(|json| store_artifact(store, &run.id, json.get(), what, rename))?;
+    attachments
+        .artifacts
+        .iter()
+        .try_for_each(|json| store_artifact(store, &run.id, json.get(), what, rename))?;
     Ok(run.inputs)
 }
 
@@ -219,8 +316,15 @@ fn store_artifact(
     let mut artifact: Artifact = parse(json, what)?;
     let Content { base64 } = parse(json, what)?;
     if base64.trim_end_matches('=').len() as u64 * 3 / 4 != artifact.size {
-        refuse!("the artifact {} of {what} is damaged: its content does not have its size", artifact.name);
+        refuse!(
+            "the artifact {} of {what} is damaged: its content does not have its size",
+            artifact.name
+        );
     }
     rename(&mut artifact.id);
-    store.add_artifact(run, &artifact, &mut DecoderReader::new(base64.as_bytes(), &STANDARD))
+    store.add_artifact(
+        run,
+        &artifact,
+        &mut DecoderReader::new(base64.as_bytes(), &STANDARD),
+    )
 }

@@ -60,26 +60,41 @@ impl Hashes {
         let started = Instant::now();
         let hash: Rc<str> = self.compute(path)?.into();
         let took = started.elapsed();
-        let lifetime = if took > QUICK_WALK && path.is_dir() { took * WALK_SPACING } else { Duration::ZERO };
-        let sighting = Sighting { hash: hash.clone(), expires_at: Instant::now() + lifetime.min(LONGEST_SPACING) };
+        let lifetime = if took > QUICK_WALK && path.is_dir() {
+            took * WALK_SPACING
+        } else {
+            Duration::ZERO
+        };
+        let sighting = Sighting {
+            hash: hash.clone(),
+            expires_at: Instant::now() + lifetime.min(LONGEST_SPACING),
+        };
         self.seen.borrow_mut().insert(path.to_owned(), sighting);
         Ok(hash)
     }
 
     /// The hash of an input, looked for here and then in `folder`, or `None` if it is in neither.
     pub fn seen_from(&self, folder: &str, path: &str) -> Option<Rc<str>> {
-        self.of(Path::new(path)).or_else(|_| self.of(&Path::new(folder).join(path))).ok()
+        self.of(Path::new(path))
+            .or_else(|_| self.of(&Path::new(folder).join(path)))
+            .ok()
     }
 
     /// Like [`Self::of`], with an error that names the input.
     pub fn of_input(&self, path: &str) -> Result<Rc<str>> {
-        self.of(Path::new(path)).doing(|| format!("read the input {path}"))
+        self.of(Path::new(path))
+            .doing(|| format!("read the input {path}"))
     }
 
     /// The hash of an input for a run that is about to start. An edit to a large folder may be seen a little late,
     /// which at worst has a run done again.
     pub fn at_launch(&self, path: &str) -> Result<Rc<str>> {
-        if self.seen.borrow().get(Path::new(path)).is_some_and(|seen| seen.expires_at <= Instant::now()) {
+        if self
+            .seen
+            .borrow()
+            .get(Path::new(path))
+            .is_some_and(|seen| seen.expires_at <= Instant::now())
+        {
             self.seen.borrow_mut().remove(Path::new(path));
         }
         self.of_input(path)
@@ -93,19 +108,35 @@ impl Hashes {
         if !metadata.is_file() {
             return Err(io::Error::other("it is neither a file nor a folder"));
         }
-        let stamp = (metadata.ino(), metadata.len(), metadata.ctime(), metadata.ctime_nsec());
-        if let Some((_, hash)) = self.by_stamp.borrow().get(path).filter(|(known, _)| *known == stamp) {
+        let stamp = (
+            metadata.ino(),
+            metadata.len(),
+            metadata.ctime(),
+            metadata.ctime_nsec(),
+        );
+        if let Some((_, hash)) = self
+            .by_stamp
+            .borrow()
+            .get(path)
+            .filter(|(known, _)| *known == stamp)
+        {
             return Ok(hash.clone());
         }
-        let is_settled =
-            metadata.modified().is_ok_and(|at| SystemTime::now().duration_since(at).map_or(true, |age| age > SETTLED));
-        let (mut file, mut hasher, mut buffer) = (files::open(path)?, Sha256::new(), vec![0; 1 << 16]);
+        let is_settled = metadata.modified().is_ok_and(|at| {
+            SystemTime::now()
+                .duration_since(at)
+                .map_or(true, |age| age > SETTLED)
+        });
+        let (mut file, mut hasher, mut buffer) =
+            (files::open(path)?, Sha256::new(), vec![0; 1 << 16]);
         while let length @ 1.. = file.read(&mut buffer)? {
             hasher.update(&buffer[..length]);
         }
         let hash = hex(&hasher.finalize());
         if is_settled {
-            self.by_stamp.borrow_mut().insert(path.to_owned(), (stamp, hash.clone()));
+            self.by_stamp
+                .borrow_mut()
+                .insert(path.to_owned(), (stamp, hash.clone()));
         }
         Ok(hash)
     }
@@ -113,8 +144,20 @@ impl Hashes {
     fn of_folder(&self, folder: &Path) -> io::Result<String> {
         let mut hasher = Sha256::new();
         for entry in entries(folder)? {
-            let hash = if is_loose_link(&entry) { String::new() } else { self.compute(&entry.path())? };
-            hasher.update([entry.file_name().as_encoded_bytes(), b"\0", hash.as_bytes(), b"\0"].concat());
+            let hash = if is_loose_link(&entry) {
+                String::new()
+            } else {
+                self.compute(&entry.path())?
+            };
+            hasher.update(
+                [
+                    entry.file_name().as_encoded_bytes(),
+                    b"\0",
+                    hash.as_bytes(),
+                    b"\0",
+                ]
+                .concat(),
+            );
         }
         Ok(hex(&hasher.finalize()))
     }
@@ -123,11 +166,16 @@ impl Hashes {
     pub fn files_in(&self, top: &Path) -> impl Iterator<Item = (String, String)> {
         let (mut folders, mut files) = (vec![top.to_owned()], Vec::new());
         while let Some(folder) = folders.pop() {
-            for entry in entries(&folder).into_iter().flatten().filter(|entry| !is_loose_link(entry)) {
+            for entry in entries(&folder)
+                .into_iter()
+                .flatten()
+                .filter(|entry| !is_loose_link(entry))
+            {
                 let path = entry.path();
                 if path.is_dir() {
                     folders.push(path);
-                } else if let (Ok(inside), Ok(hash)) = (path.strip_prefix(top), self.compute(&path)) {
+                } else if let (Ok(inside), Ok(hash)) = (path.strip_prefix(top), self.compute(&path))
+                {
                     files.push((inside.to_string_lossy().into_owned(), hash));
                 }
             }
@@ -141,7 +189,8 @@ fn entries(folder: &Path) -> io::Result<Vec<fs::DirEntry>> {
     let mut entries = fs::read_dir(folder)?.collect::<io::Result<Vec<_>>>()?;
     entries.retain(|entry| !BY_PRODUCTS.iter().any(|name| entry.file_name() == *name));
     let database = DatabaseFiles::now();
-    entries.retain(|entry| !database.contains(&entry.path(), entry.path().metadata().ok().as_ref()));
+    entries
+        .retain(|entry| !database.contains(&entry.path(), entry.path().metadata().ok().as_ref()));
     entries.sort_by_key(fs::DirEntry::file_name);
     Ok(entries)
 }
@@ -157,7 +206,11 @@ pub fn fingerprint(text: &str) -> String {
 }
 
 /// Records the hashes that inputs have just been seen to have, where they differ from those seen last.
-pub fn record<'a>(store: &Store, id: &ExperimentId, seen: impl IntoIterator<Item = (&'a str, &'a str)>) -> Result<()> {
+pub fn record<'a>(
+    store: &Store,
+    id: &ExperimentId,
+    seen: impl IntoIterator<Item = (&'a str, &'a str)>,
+) -> Result<()> {
     let mut changed = Vec::new();
     for (path, hash) in seen {
         if store.input_hash(id, path, i64::MAX)?.as_deref() != Some(hash) {
@@ -169,7 +222,9 @@ pub fn record<'a>(store: &Store, id: &ExperimentId, seen: impl IntoIterator<Item
     }
     let here = std::env::current_dir().unwrap_or_default();
     store.write(|| {
-        changed.iter().try_for_each(|(path, hash)| store.add_input_version(id, path, hash, &here.to_string_lossy()))
+        changed.iter().try_for_each(|(path, hash)| {
+            store.add_input_version(id, path, hash, &here.to_string_lossy())
+        })
     })
 }
 

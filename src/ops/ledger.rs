@@ -99,7 +99,11 @@ impl Ledger {
         hashes: Rc<Hashes>,
     ) -> Self {
         Self {
-            lacking: shapes.iter().flatten().map(|name| (name.clone(), Some(0))).collect(),
+            lacking: shapes
+                .iter()
+                .flatten()
+                .map(|name| (name.clone(), Some(0)))
+                .collect(),
             experiment: experiment.clone(),
             shapes,
             present,
@@ -123,19 +127,30 @@ impl Ledger {
     }
 
     /// The runs of a point under other controls than today's, each with those that it had.
-    pub fn entries_under_other_controls(&self, key: PointKey) -> impl Iterator<Item = (Entry, &Texts)> {
+    pub fn entries_under_other_controls(
+        &self,
+        key: PointKey,
+    ) -> impl Iterator<Item = (Entry, &Texts)> {
         let entries = self.under_other_controls.get(&key).into_iter().flatten();
-        entries.filter_map(|entry| Some((*entry, &self.contexts.get(&entry.context.into())?.start.controls)))
+        entries.filter_map(|entry| {
+            Some((
+                *entry,
+                &self.contexts.get(&entry.context.into())?.start.controls,
+            ))
+        })
     }
 
     /// The runs of a point under today's controls and inputs, newest first.
     pub fn entries(&self, key: PointKey) -> impl Iterator<Item = Entry> {
-        self.all_entries(key).filter(|entry| !self.inputs_changed(entry.context.into()))
+        self.all_entries(key)
+            .filter(|entry| !self.inputs_changed(entry.context.into()))
     }
 
     /// The run that decides the state of a point: the newest of those with the highest state.
     pub fn get(&self, key: PointKey) -> Option<Entry> {
-        self.entries(key).filter(|entry| entry.state != State::Void).max_by_key(|entry| (entry.state, entry.seq))
+        self.entries(key)
+            .filter(|entry| entry.state != State::Void)
+            .max_by_key(|entry| (entry.state, entry.seq))
     }
 
     /// What a run started under.
@@ -145,7 +160,9 @@ impl Ledger {
 
     /// Compares with the files as they are, which for the runner is what it has just recorded of them.
     fn inputs_changed(&self, context: i64) -> bool {
-        let Some(KnownContext { start, folder, .. }) = self.contexts.get(&context) else { return false };
+        let Some(KnownContext { start, folder, .. }) = self.contexts.get(&context) else {
+            return false;
+        };
         start.has_changed_input(|path| self.hashes.seen_from(folder, path))
     }
 
@@ -155,7 +172,9 @@ impl Ledger {
     }
 
     fn update(&mut self, key: PointKey, mut change: impl FnMut(&mut Entry)) {
-        let Some(latest) = self.latest.get_mut(&key) else { return };
+        let Some(latest) = self.latest.get_mut(&key) else {
+            return;
+        };
         change(latest);
         let mut previous = latest.previous;
         while let Some(entry) = previous.map(|at| &mut self.earlier[at as usize]) {
@@ -166,8 +185,13 @@ impl Ledger {
 
     /// Makes a point that is done one to do again. Its next run replaces those that it has.
     pub fn reopen(&mut self, key: PointKey) {
-        let is_over = |entry: &Entry| matches!(entry.state, State::Done | State::Failed | State::Void);
-        let over: Vec<i64> = self.entries(key).filter(is_over).map(|entry| entry.seq).collect();
+        let is_over =
+            |entry: &Entry| matches!(entry.state, State::Done | State::Failed | State::Void);
+        let over: Vec<i64> = self
+            .entries(key)
+            .filter(is_over)
+            .map(|entry| entry.seq)
+            .collect();
         self.update(key, |entry| {
             if over.contains(&entry.seq) {
                 entry.state = State::Void;
@@ -177,7 +201,13 @@ impl Ledger {
     }
 
     /// Takes a run of a point to have had `inputs` as well.
-    pub fn assume_inputs(&mut self, store: &Store, key: PointKey, entry: Entry, inputs: Texts) -> Result<()> {
+    pub fn assume_inputs(
+        &mut self,
+        store: &Store,
+        key: PointKey,
+        entry: Entry,
+        inputs: Texts,
+    ) -> Result<()> {
         let mut context = store.context(entry.context.into())?;
         context.assumed.inputs.extend(inputs);
         let id = store.move_run(&self.experiment, entry.seq, &context)?;
@@ -188,7 +218,11 @@ impl Ledger {
             }
         };
         self.update(key, repoint);
-        self.under_other_controls.get_mut(&key).into_iter().flatten().for_each(repoint);
+        self.under_other_controls
+            .get_mut(&key)
+            .into_iter()
+            .flatten()
+            .for_each(repoint);
         Ok(())
     }
 
@@ -196,9 +230,14 @@ impl Ledger {
     pub fn assume_code(&mut self, store: &Store, entry: Entry, code: Code) -> Result<()> {
         let id = entry.context.into();
         store.write(|| {
-            let assumed = Assumed { code: Some(code), ..store.context(id)?.assumed };
+            let assumed = Assumed {
+                code: Some(code),
+                ..store.context(id)?.assumed
+            };
             store.set_assumed(id, &assumed)?;
-            self.contexts.entry(id).and_modify(|known| known.start.context.assumed = assumed);
+            self.contexts
+                .entry(id)
+                .and_modify(|known| known.start.context.assumed = assumed);
             Ok(())
         })
     }
@@ -225,7 +264,14 @@ impl Ledger {
             self.load_replaced(store)?;
         }
         let after = self.newest.as_ref().map_or(i64::MIN, |newest| newest.0);
-        store.scan(&self.experiment.clone(), Scan { after, ..Scan::WITHOUT_OUTPUT }, |row| self.enter(store, row))?;
+        store.scan(
+            &self.experiment.clone(),
+            Scan {
+                after,
+                ..Scan::WITHOUT_OUTPUT
+            },
+            |row| self.enter(store, row),
+        )?;
         self.is_loaded = true;
         Ok(())
     }
@@ -236,20 +282,32 @@ impl Ledger {
         newest.0 = row.seq;
         row.id.clone_into(&mut newest.1.0);
         self.load_context(store, row.context, row.exec())?;
-        let state = if self.is_replaced(row.seq) { None } else { self.state_of(store, row)? };
+        let state = if self.is_replaced(row.seq) {
+            None
+        } else {
+            self.state_of(store, row)?
+        };
         let known = row.context.and_then(|id| self.contexts.get(&id));
         let entry = Entry {
             state: state.unwrap_or(State::Void),
             seq: row.seq,
             invocation: row.invocation().unwrap_or(0),
-            lacks_control: known.is_some_and(|known| known.new_controls.iter().any(|name| row.var(name).is_none())),
+            lacks_control: known.is_some_and(|known| {
+                known
+                    .new_controls
+                    .iter()
+                    .any(|name| row.var(name).is_none())
+            }),
             was_cut_short: row.was_cut_short(),
             context: row.context.unwrap_or(0) as u32,
             previous: None,
         };
         for (key, has_changed_control) in self.keys(row) {
             if has_changed_control {
-                self.under_other_controls.entry(key).or_default().push(entry);
+                self.under_other_controls
+                    .entry(key)
+                    .or_default()
+                    .push(entry);
             } else {
                 self.push(key, entry);
             }
@@ -262,19 +320,27 @@ impl Ledger {
         if self.lacking.values().all(Option::is_none) {
             return;
         }
-        let is_earlier = entry.state == State::Done && row.exec() != self.policy.exec.as_ref().map(|exec| &*exec.0);
-        let would_count = is_earlier && row.vars().all(|(name, _)| name == REP || self.lacking.contains_key(name));
+        let is_earlier = entry.state == State::Done
+            && row.exec() != self.policy.exec.as_ref().map(|exec| &*exec.0);
+        let would_count = is_earlier
+            && row
+                .vars()
+                .all(|(name, _)| name == REP || self.lacking.contains_key(name));
         let mut lacking = std::mem::take(&mut self.lacking);
         for (name, count) in &mut lacking {
-            *count = count.filter(|_| self.value(row, name).is_none()).map(|count| count + u64::from(would_count));
+            *count = count
+                .filter(|_| self.value(row, name).is_none())
+                .map(|count| count + u64::from(would_count));
         }
         self.lacking = lacking;
     }
 
     /// A note on a variable that is new, so that the runs which are done count for no point.
     pub fn advice_on_defaults(&self) -> Option<String> {
-        let (name, count) =
-            self.lacking.iter().find_map(|(name, count)| Some((name, count.filter(|count| *count > 0)?)))?;
+        let (name, count) = self
+            .lacking
+            .iter()
+            .find_map(|(name, count)| Some((name, count.filter(|count| *count > 0)?)))?;
         let runs = counted(count, "earlier run");
         Some(format!(
             "'{name}' is new to {runs}; to reuse those, give the value that they had in 'defaults', or as --default {name}=VALUE"
@@ -308,10 +374,14 @@ impl Ledger {
 
     /// Notes how the last attempt at a point ended, which also ends the claim of those before it.
     pub fn finish(&mut self, key: PointKey, state: State) {
-        let Some(latest) = self.latest.get_mut(&key) else { return };
+        let Some(latest) = self.latest.get_mut(&key) else {
+            return;
+        };
         latest.state = state;
         let mut previous = latest.previous;
-        while let Some(entry) = previous.map(|at| &mut self.earlier[at as usize]).filter(|it| it.state == State::Taken)
+        while let Some(entry) = previous
+            .map(|at| &mut self.earlier[at as usize])
+            .filter(|it| it.state == State::Taken)
         {
             entry.state = State::Failed;
             previous = entry.previous;
@@ -319,13 +389,20 @@ impl Ledger {
     }
 
     fn state_of(&mut self, store: &Store, row: &RunRow) -> Result<Option<State>> {
-        let is_own = row.exec().is_some() && row.exec() == self.policy.exec.as_ref().map(|exec| exec.0.as_str());
+        let is_own = row.exec().is_some()
+            && row.exec() == self.policy.exec.as_ref().map(|exec| exec.0.as_str());
         Ok(match (row.status, row.owner(), row.exec()) {
             (RunStatus::Pending | RunStatus::Running, None, _) => None,
             (RunStatus::Pending | RunStatus::Running, Some(owner), _) => {
-                Some(if row.is_spooled() && !self.is_alive(store, owner)? { State::Orphaned } else { State::Taken })
+                Some(if row.is_spooled() && !self.is_alive(store, owner)? {
+                    State::Orphaned
+                } else {
+                    State::Taken
+                })
             }
-            (RunStatus::Completed | RunStatus::Pruned, ..) if !self.policy.rerun || is_own => Some(State::Done),
+            (RunStatus::Completed | RunStatus::Pruned, ..) if !self.policy.rerun || is_own => {
+                Some(State::Done)
+            }
             (_, _, Some(exec))
                 if self.policy.exec.is_some()
                     && !is_own
@@ -341,7 +418,8 @@ impl Ledger {
 
     fn is_alive(&mut self, store: &Store, exec: &str) -> Result<bool> {
         if !self.alive.contains_key(exec) {
-            self.alive.insert(exec.to_owned(), store.is_alive(&ExecId(exec.to_owned()))?);
+            self.alive
+                .insert(exec.to_owned(), store.is_alive(&ExecId(exec.to_owned()))?);
         }
         Ok(self.alive[exec])
     }
@@ -349,47 +427,87 @@ impl Ledger {
     /// Whether the run is current, and stands for a point of one of the shapes.
     pub fn counts(&mut self, store: &Store, row: &RunRow) -> Result<bool> {
         self.load_context(store, row.context, row.exec())?;
-        let is_outdated = self.is_replaced(row.seq) || row.context.is_some_and(|id| self.inputs_changed(id));
-        Ok(!is_outdated && self.keys(row).iter().any(|(_, has_changed_control)| !has_changed_control))
+        let is_outdated =
+            self.is_replaced(row.seq) || row.context.is_some_and(|id| self.inputs_changed(id));
+        Ok(!is_outdated
+            && self
+                .keys(row)
+                .iter()
+                .any(|(_, has_changed_control)| !has_changed_control))
     }
 
     /// The value that a variable has for a run: its own, or else that of a control that it had, or else the default.
     pub fn value<'a>(&'a self, row: &RunRow<'a>, name: &str) -> Option<&'a str> {
         let kept = || self.contexts.get(&row.context?)?.start.controls.get(name);
-        row.var(name).or_else(|| kept().or(self.present.defaults.get(name)).map(String::as_str))
+        row.var(name).or_else(|| {
+            kept()
+                .or(self.present.defaults.get(name))
+                .map(String::as_str)
+        })
     }
 
     /// The points that the run stands for: one per shape at most, each with whether a control has changed since.
     fn keys(&self, row: &RunRow) -> Vec<(PointKey, bool)> {
-        let start = row.context.and_then(|id| self.contexts.get(&id)).map(|known| &known.start);
+        let start = row
+            .context
+            .and_then(|id| self.contexts.get(&id))
+            .map(|known| &known.start);
         let Present { controls, defaults } = &self.present;
         let key = |shape: &Shape| {
             let is_variable = |name: &str| shape.contains(name) || row.var(name).is_some();
             let is_accounted_for = |(name, value): (&str, &str)| {
                 name == REP
                     || shape.contains(name)
-                    || controls.get(name).or(defaults.get(name)).is_some_and(|now| now == value)
+                    || controls
+                        .get(name)
+                        .or(defaults.get(name))
+                        .is_some_and(|now| now == value)
             };
             if row.exec().is_some() && !row.vars().all(is_accounted_for) {
                 return None;
             }
-            let pairs = shape.iter().map(|name| Some((&**name, self.value(row, name)?)));
+            let pairs = shape
+                .iter()
+                .map(|name| Some((&**name, self.value(row, name)?)));
             let rep = row.var(REP).map(|rep| (REP, rep));
-            let key = pairs.clone().all(|pair| pair.is_some()).then(|| PointKey::of(pairs.flatten().chain(rep)))?;
-            Some((key, start.is_some_and(|start| start.has_changed_control(is_variable))))
+            let key = pairs
+                .clone()
+                .all(|pair| pair.is_some())
+                .then(|| PointKey::of(pairs.flatten().chain(rep)))?;
+            Some((
+                key,
+                start.is_some_and(|start| start.has_changed_control(is_variable)),
+            ))
         };
         self.shapes.iter().filter_map(key).collect()
     }
 
     fn load_context(&mut self, store: &Store, id: Option<i64>, exec: Option<&str>) -> Result<()> {
-        let Some(id) = id.filter(|id| !self.contexts.contains_key(id)) else { return Ok(()) };
+        let Some(id) = id.filter(|id| !self.contexts.contains_key(id)) else {
+            return Ok(());
+        };
         let start = Start::new(store.context(id)?, &self.present);
-        let new_controls =
-            self.present.controls.keys().filter(|name| !start.controls.contains_key(*name)).cloned().collect();
+        let new_controls = self
+            .present
+            .controls
+            .keys()
+            .filter(|name| !start.controls.contains_key(*name))
+            .cloned()
+            .collect();
         let exec = exec.filter(|_| start.context.all_inputs().next().is_some());
-        let exec = exec.map(|exec| store.exec(&ExecId(exec.to_owned()))).transpose()?.flatten();
+        let exec = exec
+            .map(|exec| store.exec(&ExecId(exec.to_owned())))
+            .transpose()?
+            .flatten();
         let folder = exec.map(|exec| exec.folder).unwrap_or_default();
-        self.contexts.insert(id, KnownContext { start, folder, new_controls });
+        self.contexts.insert(
+            id,
+            KnownContext {
+                start,
+                folder,
+                new_controls,
+            },
+        );
         Ok(())
     }
 }

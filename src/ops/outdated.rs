@@ -24,14 +24,21 @@ impl Present {
         let mut defaults = store.defaults(id)?.texts();
         // A default of `0` stands for the declared value `0.0`.
         for (name, default) in &mut defaults {
-            let declared = variables.get(name).map_or(&[][..], |variable| &variable.values);
+            let declared = variables
+                .get(name)
+                .map_or(&[][..], |variable| &variable.values);
             if declared.iter().all(|value| *value.text != **default)
-                && let Some(equal) = declared.iter().find(|value| number::equal(&value.text, default))
+                && let Some(equal) = declared
+                    .iter()
+                    .find(|value| number::equal(&value.text, default))
             {
                 *default = equal.text.to_string();
             }
         }
-        Ok(Self { controls: variables.controls().texts(), defaults })
+        Ok(Self {
+            controls: variables.controls().texts(),
+            defaults,
+        })
     }
 }
 
@@ -47,12 +54,24 @@ impl Start {
     pub fn new(context: Context, present: &Present) -> Self {
         let mut controls = context.controls.clone();
         for (name, first) in &context.assumed.controls {
-            controls.insert(name.clone(), present.defaults.get(name).unwrap_or(first).clone());
+            controls.insert(
+                name.clone(),
+                present.defaults.get(name).unwrap_or(first).clone(),
+            );
         }
-        let has_changed =
-            |(name, then): &(&String, &String)| present.controls.get(*name).is_some_and(|now| now != *then);
-        let changed_controls = controls.iter().filter(has_changed).map(|(name, _)| name.clone()).collect();
-        Self { context, controls, changed_controls }
+        let has_changed = |(name, then): &(&String, &String)| {
+            present.controls.get(*name).is_some_and(|now| now != *then)
+        };
+        let changed_controls = controls
+            .iter()
+            .filter(has_changed)
+            .map(|(name, _)| name.clone())
+            .collect();
+        Self {
+            context,
+            controls,
+            changed_controls,
+        }
     }
 
     /// Whether a control has another value now, leaving aside those that are variables of the run's point.
@@ -61,16 +80,31 @@ impl Start {
     }
 
     /// Whether an input has another hash now. One whose hash is not known has not changed.
-    pub fn has_changed_input<H: AsRef<str>>(&self, mut hash_now: impl FnMut(&str) -> Option<H>) -> bool {
-        self.context.all_inputs().any(|(path, then)| hash_now(path).is_some_and(|now| now.as_ref() != then))
+    pub fn has_changed_input<H: AsRef<str>>(
+        &self,
+        mut hash_now: impl FnMut(&str) -> Option<H>,
+    ) -> bool {
+        self.context
+            .all_inputs()
+            .any(|(path, then)| hash_now(path).is_some_and(|now| now.as_ref() != then))
     }
 }
 
 /// Why a finished run is outdated, if it is.
-fn cause(has_changed_input: bool, is_replaced: bool, has_changed_control: bool) -> Option<Outdated> {
-    let causes =
-        [(has_changed_input, Outdated::Input), (is_replaced, Outdated::Code), (has_changed_control, Outdated::Control)];
-    causes.into_iter().find(|(holds, _)| *holds).map(|(_, cause)| cause)
+fn cause(
+    has_changed_input: bool,
+    is_replaced: bool,
+    has_changed_control: bool,
+) -> Option<Outdated> {
+    let causes = [
+        (has_changed_input, Outdated::Input),
+        (is_replaced, Outdated::Code),
+        (has_changed_control, Outdated::Control),
+    ];
+    causes
+        .into_iter()
+        .find(|(holds, _)| *holds)
+        .map(|(_, cause)| cause)
 }
 
 /// Whether an input was different when a script or sweep last looked.
@@ -95,7 +129,13 @@ pub struct Judge<'a> {
 impl<'a> Judge<'a> {
     pub fn new(store: &'a Store, experiment: &'a ExperimentId) -> Result<Self> {
         let present = Present::load(store, experiment)?;
-        Ok(Self { store, experiment, present, replaced: store.replaced_runs(experiment)?, starts: HashMap::new() })
+        Ok(Self {
+            store,
+            experiment,
+            present,
+            replaced: store.replaced_runs(experiment)?,
+            starts: HashMap::new(),
+        })
     }
 
     /// Why the run is outdated, if it is.
@@ -110,7 +150,8 @@ impl<'a> Judge<'a> {
             }
         };
         let control = start.has_changed_control(|name| row.var(name).is_some());
-        Ok(cause(*input, self.replaced.contains(&row.seq), control).filter(|_| !row.status.is_open()))
+        Ok(cause(*input, self.replaced.contains(&row.seq), control)
+            .filter(|_| !row.status.is_open()))
     }
 
     /// What a run that has been judged started under.
@@ -120,8 +161,12 @@ impl<'a> Judge<'a> {
 
     /// The defaults that count for a run that has been judged.
     pub fn defaults(&self, row: &RunRow) -> impl Iterator<Item = (&String, &String)> {
-        let lacks = |name: &String| row.var(name).is_none() && !self.start(row).controls.contains_key(name);
-        self.present.defaults.iter().filter(move |(name, _)| lacks(name))
+        let lacks =
+            |name: &String| row.var(name).is_none() && !self.start(row).controls.contains_key(name);
+        self.present
+            .defaults
+            .iter()
+            .filter(move |(name, _)| lacks(name))
     }
 }
 
@@ -134,7 +179,11 @@ pub struct RunReader<'a> {
 
 impl<'a> RunReader<'a> {
     pub fn new(store: &'a Store, experiment: &ExperimentId) -> Result<Self> {
-        Ok(Self { store, experiment: experiment.clone(), present: Present::load(store, experiment)? })
+        Ok(Self {
+            store,
+            experiment: experiment.clone(),
+            present: Present::load(store, experiment)?,
+        })
     }
 
     /// A run as it is stored, but with `outdated`.
@@ -155,8 +204,15 @@ impl<'a> RunReader<'a> {
         run.inputs.extend(start.context.assumed.inputs);
         run.controls = start.controls;
         run.controls.retain(|name, _| !run.vars.contains_key(name));
-        for (name, default) in self.present.defaults.iter().filter(|(name, _)| !run.controls.contains_key(*name)) {
-            run.vars.entry(name.clone()).or_insert_with(|| default.clone());
+        for (name, default) in self
+            .present
+            .defaults
+            .iter()
+            .filter(|(name, _)| !run.controls.contains_key(*name))
+        {
+            run.vars
+                .entry(name.clone())
+                .or_insert_with(|| default.clone());
         }
         Ok(run)
     }

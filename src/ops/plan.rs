@@ -49,8 +49,17 @@ impl Declaration {
     }
 
     /// The points of a sweep that names none, and whether they are the stored plan as it stands.
-    pub fn default_space(&self, store: &Store, id: &ExperimentId, repeats: Option<u64>) -> Result<(Space, bool)> {
-        let planned = if self.sets_independents { store.variables(id)?.grid() } else { load(store, id)? };
+    pub fn default_space(
+        &self,
+        store: &Store,
+        id: &ExperimentId,
+        repeats: Option<u64>,
+    ) -> Result<(Space, bool)> {
+        let planned = if self.sets_independents {
+            store.variables(id)?.grid()
+        } else {
+            load(store, id)?
+        };
         let is_stored = planned.is_some() && repeats.is_none() && !self.sets_independents;
         let space = planned.unwrap_or(Space::Product(Vec::new()));
         Ok(match repeats {
@@ -60,7 +69,13 @@ impl Declaration {
     }
 
     /// Stores a sweep's points. The script's first sweep replaces the plan, and the later ones extend it.
-    pub fn declare_sweep(&mut self, store: &Store, id: &ExperimentId, exec: &ExecId, space: &Space) -> Result<()> {
+    pub fn declare_sweep(
+        &mut self,
+        store: &Store,
+        id: &ExperimentId,
+        exec: &ExecId,
+        space: &Space,
+    ) -> Result<()> {
         if !std::mem::replace(&mut self.has_swept, true) {
             store.clear_plan(id, None, Some(exec))?;
         }
@@ -70,11 +85,18 @@ impl Declaration {
     /// Leaves the controls that [`Self::declare_variables`] would.
     pub fn drop_swept(&self, controls: &mut Point, space: &Space) {
         let swept = space.names();
-        controls.0.retain(|(name, _)| self.controls.contains(name) || !swept.contains(name));
+        controls
+            .0
+            .retain(|(name, _)| self.controls.contains(name) || !swept.contains(name));
     }
 
     /// Makes the variables of a sweep independents, in place of those that a template or an earlier script left.
-    pub fn declare_variables(&mut self, store: &Store, id: &ExperimentId, space: &Space) -> Result<()> {
+    pub fn declare_variables(
+        &mut self,
+        store: &Store,
+        id: &ExperimentId,
+        space: &Space,
+    ) -> Result<()> {
         let declared = store.variables(id)?;
         for (name, values) in space.values() {
             if &*name == REP || self.controls.contains(&name) {
@@ -82,13 +104,22 @@ impl Declaration {
             }
             let known = self.swept.entry(name.clone()).or_default();
             *known = distinct([std::mem::take(known), values].concat());
-            let variable = Variable { name, role: Role::Independent, origin: Origin::Sweep, values: known.clone() };
+            let variable = Variable {
+                name,
+                role: Role::Independent,
+                origin: Origin::Sweep,
+                values: known.clone(),
+            };
             if declared.get(&variable.name) != Some(&variable) {
                 store.save_variable(id, &variable)?;
             }
         }
-        let outdated = |old: &&Variable| old.origin != Origin::User && !self.swept.contains_key(&old.name);
-        declared.with_role(Role::Independent).filter(outdated).try_for_each(|old| store.delete_variable(id, &old.name))
+        let outdated =
+            |old: &&Variable| old.origin != Origin::User && !self.swept.contains_key(&old.name);
+        declared
+            .with_role(Role::Independent)
+            .filter(outdated)
+            .try_for_each(|old| store.delete_variable(id, &old.name))
     }
 
     /// Adds points that a script picks as it goes. The first ones replace those that an earlier script picked.

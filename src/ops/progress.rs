@@ -71,7 +71,13 @@ pub fn measure_visiting(
         let plan = plan::load(store, id)?;
         let shapes = plan.as_ref().map(Space::shapes).unwrap_or_default();
         let mut judge = Judge::new(store, id)?;
-        let mut ledger = Ledger::new(id, shapes, judge.present.clone(), ResumePolicy::default(), Default::default());
+        let mut ledger = Ledger::new(
+            id,
+            shapes,
+            judge.present.clone(),
+            ResumePolicy::default(),
+            Default::default(),
+        );
         ledger.load_replaced(store)?;
         let mut runs = RunCounts::default();
         let mut outdated_runs = 0;
@@ -104,7 +110,11 @@ pub fn measure_visiting(
 impl Progress {
     fn check_off(&mut self, plan: &Space, ledger: &Ledger, listed: usize) {
         // Only exp 0.1.2 lets a grid be declared that is too large to walk; what is not walked counts as remaining.
-        let walked = if plan.len() > 10 * MAX_POINTS { MAX_POINTS as usize / 100 } else { usize::MAX };
+        let walked = if plan.len() > 10 * MAX_POINTS {
+            MAX_POINTS as usize / 100
+        } else {
+            usize::MAX
+        };
         let (mut planned, mut failed) = (plan.len().saturating_sub(walked as u64), 0);
         self.remaining_runs = planned;
         for (_, point, key) in plan.distinct_points().take(walked) {
@@ -121,7 +131,9 @@ impl Progress {
         self.planned_runs = Some(planned);
         if self.remaining_runs == 0 {
             self.status = ExperimentStatus::Completed;
-        } else if failed == self.remaining_runs && self.runs.running_runs + self.runs.pending_runs == 0 {
+        } else if failed == self.remaining_runs
+            && self.runs.running_runs + self.runs.pending_runs == 0
+        {
             self.status = ExperimentStatus::Failed;
         }
     }
@@ -141,8 +153,22 @@ pub struct Listing {
 
 impl Listing {
     pub fn new(experiment: Experiment, progress: Progress) -> Self {
-        let Experiment { id, name, description, template, created_at, .. } = experiment;
-        Self { name, id, description, template, created_at, progress }
+        let Experiment {
+            id,
+            name,
+            description,
+            template,
+            created_at,
+            ..
+        } = experiment;
+        Self {
+            name,
+            id,
+            description,
+            template,
+            created_at,
+            progress,
+        }
     }
 }
 
@@ -151,7 +177,11 @@ pub fn list(store: &Store, wanted: Option<ExperimentStatus>) -> Result<Vec<Listi
         let listing = |experiment: Experiment| {
             measure(store, &experiment.id, 0).map(|progress| Listing::new(experiment, progress))
         };
-        let mut listings = store.experiments()?.into_iter().map(listing).collect::<Result<Vec<_>>>()?;
+        let mut listings = store
+            .experiments()?
+            .into_iter()
+            .map(listing)
+            .collect::<Result<Vec<_>>>()?;
         listings.retain(|listing| wanted.is_none_or(|wanted| listing.progress.status == wanted));
         Ok(listings)
     })

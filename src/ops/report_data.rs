@@ -19,13 +19,29 @@ pub struct ReportData<'a> {
 
 impl ReportData<'_> {
     /// Loads the data and passes it to `read`, while the snapshot is still open.
-    pub fn open<T>(store: &Store, experiment: Experiment, read: impl FnOnce(&ReportData) -> Result<T>) -> Result<T> {
+    pub fn open<T>(
+        store: &Store,
+        experiment: Experiment,
+        read: impl FnOnce(&ReportData) -> Result<T>,
+    ) -> Result<T> {
         store.read(|| {
-            let runs = Comparison::whole(frames::load(store, &experiment.id, Scope::Every, true)?, |_| true);
+            let runs = Comparison::whole(
+                frames::load(store, &experiment.id, Scope::Every, true)?,
+                |_| true,
+            );
             let comments = store.comments(&experiment.id)?;
             // A report is for sharing, and the command and the versions tell of the user's files and arguments.
-            let status = Status { resume_command: None, versions: Vec::new(), ..describe::status(store, experiment)? };
-            read(&ReportData { store, status, comments, runs })
+            let status = Status {
+                resume_command: None,
+                versions: Vec::new(),
+                ..describe::status(store, experiment)?
+            };
+            read(&ReportData {
+                store,
+                status,
+                comments,
+                runs,
+            })
         })
     }
 

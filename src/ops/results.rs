@@ -17,18 +17,30 @@ use crate::store::Store;
 
 /// The completed runs side by side.
 pub fn compare(store: &Store, id: &ExperimentId, request: &request::Compare) -> Result<Comparison> {
-    Comparison::new(frames::load(store, id, Scope::Completed, request.selection.current)?, request)
+    Comparison::new(
+        frames::load(store, id, Scope::Completed, request.selection.current)?,
+        request,
+    )
 }
 
 /// The completed run with the best value of the goal's metric, and a warning if outdated runs were in the running.
-pub fn best(store: &Store, id: &ExperimentId, request: &request::Best) -> Result<(Option<RunId>, Option<String>)> {
+pub fn best(
+    store: &Store,
+    id: &ExperimentId,
+    request: &request::Best,
+) -> Result<(Option<RunId>, Option<String>)> {
     let goal = experiments::goal(store, id, &request.goal)?;
     let frame = frames::load(store, id, Scope::Completed, request.selection.current)?;
     let rows = filter::select(&frame, &request.selection.r#where)?;
-    let Some(best) = comparison::best(&frame, &rows, &goal)? else { return Ok((None, None)) };
+    let Some(best) = comparison::best(&frame, &rows, &goal)? else {
+        return Ok((None, None));
+    };
     let run = RunId(frame.id(best).to_owned());
     let warning = frame.outdated(best).map(|cause| {
-        format!("the best run, {}, is outdated ({cause}); current = true leaves out such runs", run.short())
+        format!(
+            "the best run, {}, is outdated ({cause}); current = true leaves out such runs",
+            run.short()
+        )
     });
     Ok((Some(run), warning))
 }
@@ -36,14 +48,27 @@ pub fn best(store: &Store, id: &ExperimentId, request: &request::Best) -> Result
 /// Tests whether the groups of an experiment differ.
 pub fn stats(store: &Store, id: &ExperimentId, request: &request::Stats) -> Result<Stats> {
     if request.outdated && request.selection.current {
-        refuse!("'outdated' pools the outdated runs and 'current' leaves them out; give one of the two");
+        refuse!(
+            "'outdated' pools the outdated runs and 'current' leaves them out; give one of the two"
+        );
     }
-    let question = Question { goal: experiments::goal(store, id, &request.goal)?, request };
+    let question = Question {
+        goal: experiments::goal(store, id, &request.goal)?,
+        request,
+    };
     let frame = frames::load(store, id, Scope::Concluded, request.selection.current)?;
     let mut stats = stats::analyse(&frame, &question)?;
-    let counts = |&row: &usize| frame.status(row) == RunStatus::Completed && !stats::is_superseded(&frame, row);
-    let rows = filter::select(&frame, &request.selection.r#where)?.into_iter().filter(counts);
-    let changed = versions::differences(store, id, &rows.map(|row| frame.contexts[row].into()).collect())?;
+    let counts = |&row: &usize| {
+        frame.status(row) == RunStatus::Completed && !stats::is_superseded(&frame, row)
+    };
+    let rows = filter::select(&frame, &request.selection.r#where)?
+        .into_iter()
+        .filter(counts);
+    let changed = versions::differences(
+        store,
+        id,
+        &rows.map(|row| frame.contexts[row].into()).collect(),
+    )?;
     if !changed.is_empty() {
         let files = a_few(changed);
         stats
@@ -63,16 +88,26 @@ pub fn matching_runs<'a>(
         store.run_ids(id, request.status)?
     } else {
         let (frame, rows) = matching_rows(store, id, request)?;
-        rows.into_iter().map(|row| RunId(frame.id(row).to_owned())).collect()
+        rows.into_iter()
+            .map(|row| RunId(frame.id(row).to_owned()))
+            .collect()
     };
     let reader = RunReader::new(store, id)?;
     Ok(ids.into_iter().map(move |id| reader.read(&id)))
 }
 
 /// A frame of all runs, and the rows of those that the request selects.
-pub fn matching_rows(store: &Store, id: &ExperimentId, request: &request::Runs) -> Result<(Frame, Vec<usize>)> {
+pub fn matching_rows(
+    store: &Store,
+    id: &ExperimentId,
+    request: &request::Runs,
+) -> Result<(Frame, Vec<usize>)> {
     let frame = frames::load(store, id, Scope::Every, request.selection.current)?;
     let mut rows = filter::select(&frame, &request.selection.r#where)?;
-    rows.retain(|&row| request.status.is_none_or(|status| frame.status(row) == status));
+    rows.retain(|&row| {
+        request
+            .status
+            .is_none_or(|status| frame.status(row) == status)
+    });
     Ok((frame, rows))
 }

@@ -13,17 +13,36 @@ pub fn remember(store: &Store, id: &ExperimentId, words: Option<&[String]>) -> R
     let here = std::env::current_dir().unwrap_or_default();
     let resume = words.map(|words| Resume {
         folder: here.to_string_lossy().into_owned(),
-        database: store.path().strip_prefix(&here).ok().map(|inside| inside.to_string_lossy().into_owned()),
+        database: store
+            .path()
+            .strip_prefix(&here)
+            .ok()
+            .map(|inside| inside.to_string_lossy().into_owned()),
         words: words.to_vec(),
     });
-    if store.resume(id)? == resume { Ok(()) } else { store.write(|| store.set_resume(id, resume.as_ref())) }
+    if store.resume(id)? == resume {
+        Ok(())
+    } else {
+        store.write(|| store.set_resume(id, resume.as_ref()))
+    }
 }
 
 /// The command as a line for a shell in the working directory.
 pub fn command(store: &Store, id: &ExperimentId) -> Result<Option<String>> {
-    let Some(Resume { folder, database, words }) = store.resume(id)? else { return Ok(None) };
-    let database = database.map(PathBuf::from).filter(|inside| store.path().ends_with(inside));
-    let moved = database.as_ref().and_then(|inside| store.path().ancestors().nth(inside.components().count()));
+    let Some(Resume {
+        folder,
+        database,
+        words,
+    }) = store.resume(id)?
+    else {
+        return Ok(None);
+    };
+    let database = database
+        .map(PathBuf::from)
+        .filter(|inside| store.path().ends_with(inside));
+    let moved = database
+        .as_ref()
+        .and_then(|inside| store.path().ancestors().nth(inside.components().count()));
     let folder = moved.unwrap_or(Path::new(&folder));
     let database = database.as_deref().unwrap_or(store.path());
     let word = |path: &Path| pasteable_word(&path.to_string_lossy());

@@ -23,7 +23,10 @@ pub fn start(store: &Store, experiment: &ExperimentId, mut point: Point) -> Resu
     store.write(|| {
         let variables = store.variables(experiment)?;
         variables.spellings().apply_to_point(&mut point);
-        let context = Context { controls: variables.controls().texts_beside(&point), ..Context::default() };
+        let context = Context {
+            controls: variables.controls().texts_beside(&point),
+            ..Context::default()
+        };
         let (id, started_at) = (RunId::fresh(), Timestamp::now());
         store.insert_run(&NewRun {
             id: &id,
@@ -43,7 +46,11 @@ pub fn start(store: &Store, experiment: &ExperimentId, mut point: Point) -> Resu
 }
 
 /// Merges two outputs, and adds a warning if that drops a nested value.
-pub fn merged(earlier: Option<Object>, later: Option<Object>, warnings: &mut Vec<String>) -> Result<Option<Object>> {
+pub fn merged(
+    earlier: Option<Object>,
+    later: Option<Object>,
+    warnings: &mut Vec<String>,
+) -> Result<Option<Object>> {
     match (earlier, later) {
         (Some(mut earlier), Some(later)) => {
             let mut dropped = Dropped::default();
@@ -58,7 +65,12 @@ pub fn merged(earlier: Option<Object>, later: Option<Object>, warnings: &mut Vec
 
 /// Merges into what the run has. An output completes the run, unless a sweep launched it and has not seen the last of
 /// its processes: what those record after a failure or a kill does not make a result. Returns the warnings.
-pub fn record(store: &Store, id: &RunId, output: Option<Object>, journal: Option<Object>) -> Result<Vec<String>> {
+pub fn record(
+    store: &Store,
+    id: &RunId,
+    output: Option<Object>,
+    journal: Option<Object>,
+) -> Result<Vec<String>> {
     store.write(|| {
         let state = store.run_state(id)?;
         if let Some(step) = output.as_ref().filter(|output| output.step().is_some()) {
@@ -77,7 +89,9 @@ pub fn record(store: &Store, id: &RunId, output: Option<Object>, journal: Option
 }
 
 fn is_with_a_sweep(store: &Store, id: &RunId, state: &RunState) -> Result<bool> {
-    let Some(owner) = &state.owner else { return Ok(false) };
+    let Some(owner) = &state.owner else {
+        return Ok(false);
+    };
     let is_own_child = std::env::var("EXP_RUN_ID").is_ok_and(|own| own == id.0);
     Ok(state.status.is_open() || is_own_child || store.is_alive(owner)?)
 }
@@ -87,12 +101,18 @@ pub fn fail(store: &Store, id: &RunId, reason: Option<&str>) -> Result<()> {
         let earlier = store.run_state(id)?.reason;
         let reason = reason.or(earlier.as_deref()).unwrap_or("no reason given");
         store.note_edit();
-        store.set_outcome(id, &Outcome::failed(Failure::Manual, reason), &Timestamp::now())
+        store.set_outcome(
+            id,
+            &Outcome::failed(Failure::Manual, reason),
+            &Timestamp::now(),
+        )
     })
 }
 
 pub fn comment(store: &Store, id: &RunId, body: &str) -> Result<()> {
-    store.write(|| super::experiments::comment(store, &store.run_state(id)?.experiment, Some(id), body))
+    store.write(|| {
+        super::experiments::comment(store, &store.run_state(id)?.experiment, Some(id), body)
+    })
 }
 
 pub fn remove(store: &Store, id: &RunId) -> Result<()> {
@@ -113,7 +133,10 @@ pub fn attach(store: &Store, id: &RunId, path: &Path, name: Option<&str>) -> Res
     let mut file = files::open(path).doing(reading)?;
     let metadata = file.metadata().doing(reading)?;
     if metadata.is_dir() {
-        refuse!("{} is a folder; store its files one by one, or an archive of it", path.display());
+        refuse!(
+            "{} is a folder; store its files one by one, or an archive of it",
+            path.display()
+        );
     }
     let mut size = metadata.len();
     // A pipe or a file of /proc has no size until it has been read.
@@ -123,21 +146,48 @@ pub fn attach(store: &Store, id: &RunId, path: &Path, name: Option<&str>) -> Res
         copy.rewind().doing(reading)?;
         file = copy;
     }
-    let name = name.map_or_else(|| path.file_name().unwrap_or_default().to_string_lossy().into_owned(), str::to_owned);
-    let artifact = Artifact { id: ids::fresh(), name, size, added_at: Timestamp::now() };
-    store.write(|| store.run_state(id).and_then(|_| store.add_artifact(id, &artifact, &mut file)))
+    let name = name.map_or_else(
+        || {
+            path.file_name()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .into_owned()
+        },
+        str::to_owned,
+    );
+    let artifact = Artifact {
+        id: ids::fresh(),
+        name,
+        size,
+        added_at: Timestamp::now(),
+    };
+    store.write(|| {
+        store
+            .run_state(id)
+            .and_then(|_| store.add_artifact(id, &artifact, &mut file))
+    })
 }
 
 /// The newest of that name, or the one with that id.
 pub fn find_artifact(store: &Store, id: &RunId, name: &str) -> Result<Artifact> {
     let artifacts = store.artifacts(id)?;
     let file_name = |path: &str| Path::new(path).file_name().map(ToOwned::to_owned);
-    let exact = artifacts.iter().rfind(|artifact| artifact.name == name || artifact.id == name);
-    let alike: Vec<_> = artifacts.iter().filter(|artifact| file_name(&artifact.name) == file_name(name)).collect();
-    let only_alike = alike.last().copied().filter(|last| alike.iter().all(|other| other.name == last.name));
+    let exact = artifacts
+        .iter()
+        .rfind(|artifact| artifact.name == name || artifact.id == name);
+    let alike: Vec<_> = artifacts
+        .iter()
+        .filter(|artifact| file_name(&artifact.name) == file_name(name))
+        .collect();
+    let only_alike = alike
+        .last()
+        .copied()
+        .filter(|last| alike.iter().all(|other| other.name == last.name));
     match exact.or(only_alike) {
         Some(artifact) => Ok(artifact.clone()),
-        None if artifacts.is_empty() => refuse!("run {} has no artifact '{name}', nor any other", id.short()),
+        None if artifacts.is_empty() => {
+            refuse!("run {} has no artifact '{name}', nor any other", id.short())
+        }
         None => {
             let hint = suggest(name, artifacts.iter().map(|artifact| &artifact.name));
             refuse!("run {} has no artifact '{name}'{hint}", id.short())
@@ -163,7 +213,9 @@ pub struct Details {
 
 /// A run stores its host and folder only where they are not those of the process that launched it.
 pub fn fill_place<'a>(run: &mut Run, find: impl FnOnce(&ExecId) -> Option<&'a Exec>) {
-    let Some(exec) = run.exec.as_ref().and_then(find) else { return };
+    let Some(exec) = run.exec.as_ref().and_then(find) else {
+        return;
+    };
     run.cwd.get_or_insert_with(|| exec.folder.clone());
     if run.slurm_job.is_none() && run.started_at.is_some() {
         run.host.get_or_insert_with(|| exec.host.clone());
@@ -174,7 +226,12 @@ pub fn details(store: &Store, id: &RunId) -> Result<Details> {
     store.read(|| {
         let mut run = outdated::read_run(store, id)?;
         let experiment = store.run_state(id)?.experiment;
-        let provenance = run.exec.as_ref().map(|exec| store.exec(exec)).transpose()?.flatten();
+        let provenance = run
+            .exec
+            .as_ref()
+            .map(|exec| store.exec(exec))
+            .transpose()?
+            .flatten();
         fill_place(&mut run, |_| provenance.as_ref());
         Ok(Details {
             run,

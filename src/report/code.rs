@@ -17,7 +17,11 @@ const LONGEST_VALUE: usize = 300;
 pub fn describe(version: &Version) -> String {
     let mut text = format!("v{}", version.number);
     text.extend(
-        version.first_run_at.as_ref().map(Timestamp::brief).map(|at| format!(", first run {}", printable(&at))),
+        version
+            .first_run_at
+            .as_ref()
+            .map(Timestamp::brief)
+            .map(|at| format!(", first run {}", printable(&at))),
     );
     if !version.changed.is_empty() {
         text += &format!(", changed {}", a_few(&version.changed));
@@ -31,12 +35,26 @@ pub fn write_versions(out: &mut dyn Write, versions: &[Version]) -> Result<()> {
         return Ok(());
     }
     writeln!(out, "\nVersions of the code and inputs:")?;
-    let is_listed = |version: &&Version| version.is_latest || version.number + VERSIONS_LISTED > versions.len();
+    let is_listed =
+        |version: &&Version| version.is_latest || version.number + VERSIONS_LISTED > versions.len();
     if let earlier @ 1.. = versions.len() - versions.iter().filter(is_listed).count() {
-        writeln!(out, "  … {} (--format json lists them)", counted(earlier as u64, "earlier version"))?;
+        writeln!(
+            out,
+            "  … {} (--format json lists them)",
+            counted(earlier as u64, "earlier version")
+        )?;
     }
     for version in versions.iter().filter(is_listed) {
-        writeln!(out, "  {}{}", describe(version), if version.is_latest { " (latest run)" } else { "" })?;
+        writeln!(
+            out,
+            "  {}{}",
+            describe(version),
+            if version.is_latest {
+                " (latest run)"
+            } else {
+                ""
+            }
+        )?;
     }
     Ok(())
 }
@@ -52,9 +70,13 @@ pub fn write_diff(out: &mut dyn Write, diff: &Diff) -> Result<()> {
     ];
     for (title, changes) in sections.iter().filter(|(_, changes)| !changes.is_empty()) {
         writeln!(out, "\n{title}:")?;
-        changes.iter().try_for_each(|change| write_change(out, change))?;
+        changes
+            .iter()
+            .try_for_each(|change| write_change(out, change))?;
     }
-    diff.notes.iter().try_for_each(|note| writeln!(out, "\nNote: {note}"))?;
+    diff.notes
+        .iter()
+        .try_for_each(|note| writeln!(out, "\nNote: {note}"))?;
     if diff.files.is_empty() {
         writeln!(out, "\nNo file that exp has tracked for both differs.")?;
     }
@@ -70,7 +92,11 @@ pub fn write_diff(out: &mut dyn Write, diff: &Diff) -> Result<()> {
                 } else {
                     "differs"
                 };
-                writeln!(out, "\n{} {what}; it is empty, no text, masked or not kept", printable(&file.path))?;
+                writeln!(
+                    out,
+                    "\n{} {what}; it is empty, no text, masked or not kept",
+                    printable(&file.path)
+                )?;
             }
         }
     }
@@ -78,8 +104,15 @@ pub fn write_diff(out: &mut dyn Write, diff: &Diff) -> Result<()> {
 }
 
 fn write_change(out: &mut dyn Write, Change { name, a, b }: &Change) -> Result<()> {
-    let [a, b] = [a, b].map(|text| text.as_ref().map_or("(none)".into(), |text| excerpt(text, LONGEST_VALUE)));
-    let arrow = if a.len() + b.len() > 60 { "\n    →" } else { " →" };
+    let [a, b] = [a, b].map(|text| {
+        text.as_ref()
+            .map_or("(none)".into(), |text| excerpt(text, LONGEST_VALUE))
+    });
+    let arrow = if a.len() + b.len() > 60 {
+        "\n    →"
+    } else {
+        " →"
+    };
     Ok(writeln!(out, "  {}: {a}{arrow} {b}", printable(name))?)
 }
 
@@ -98,6 +131,10 @@ pub fn write_restored(out: &mut dyn Write, restored: &Restored) -> Result<()> {
     Ok(writeln!(
         out,
         "{}",
-        if console::width().is_some() { printable_lines(&command) } else { command.as_str().into() }
+        if console::width().is_some() {
+            printable_lines(&command)
+        } else {
+            command.as_str().into()
+        }
     )?)
 }

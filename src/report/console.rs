@@ -27,14 +27,22 @@ pub fn can_redraw() -> bool {
 /// Colours text for stderr, unless that is no terminal or `NO_COLOR` is set.
 pub fn paint(colour: Colour, text: &str) -> String {
     let is_wanted = can_redraw() && std::env::var_os("NO_COLOR").is_none_or(|set| set.is_empty());
-    if is_wanted { format!("\x1b[{}m{text}\x1b[0m", colour as u8) } else { text.to_owned() }
+    if is_wanted {
+        format!("\x1b[{}m{text}\x1b[0m", colour as u8)
+    } else {
+        text.to_owned()
+    }
 }
 
 /// Returns the width of the terminal, or `None` when stdout is no terminal.
 pub fn width() -> Option<usize> {
     let columns = rustix::termios::tcgetwinsize(io::stdout()).ok()?.ws_col;
     let stated = || std::env::var("COLUMNS").ok()?.parse().ok();
-    Some(if columns > 0 { columns.into() } else { stated().unwrap_or(80) })
+    Some(if columns > 0 {
+        columns.into()
+    } else {
+        stated().unwrap_or(80)
+    })
 }
 
 /// Sets the progress bar that messages must avoid, and returns the previous one.
@@ -58,7 +66,11 @@ pub fn say(text: &str) {
 
 /// Prints like [`say`], after a label that may be coloured.
 pub fn say_as(label: &str, text: &str) {
-    let line = format!("{label}{}{}\n", if label.is_empty() { "" } else { " " }, printable_lines(text));
+    let line = format!(
+        "{label}{}{}\n",
+        if label.is_empty() { "" } else { " " },
+        printable_lines(text)
+    );
     above_bar(|| _ = io::stderr().write_all(line.as_bytes()));
 }
 

@@ -17,12 +17,20 @@ const VALUES_LISTED: usize = 50;
 /// Writes the table of `exp list`.
 pub fn write_list(out: &mut dyn Write, listings: &[Listing]) -> Result<()> {
     let row = |listing: &Listing| {
-        let Progress { status, runs, planned_runs, remaining_runs, .. } = &listing.progress;
+        let Progress {
+            status,
+            runs,
+            planned_runs,
+            remaining_runs,
+            ..
+        } = &listing.progress;
         vec![
             listing.name.clone(),
             status.to_string(),
             runs.total_runs.to_string(),
-            planned_runs.map(|_| remaining_runs.to_string()).unwrap_or_default(),
+            planned_runs
+                .map(|_| remaining_runs.to_string())
+                .unwrap_or_default(),
             listing.created_at.brief(),
             listing.description.clone().unwrap_or_default(),
         ]
@@ -35,7 +43,11 @@ pub fn write_list(out: &mut dyn Write, listings: &[Listing]) -> Result<()> {
         Heading::text("created"),
         Heading::text("description"),
     ];
-    table::write(out, &headings, &listings.iter().map(row).collect::<Vec<_>>())
+    table::write(
+        out,
+        &headings,
+        &listings.iter().map(row).collect::<Vec<_>>(),
+    )
 }
 
 /// Writes a titled section with an indented `name = value` for each pair, or nothing if there is none.
@@ -43,7 +55,12 @@ pub fn write_pairs(out: &mut dyn Write, title: &str, pairs: &[(&str, String)]) -
     if !pairs.is_empty() {
         writeln!(out, "\n{title}:")?;
     }
-    let width = pairs.iter().map(|(name, _)| printable(name).chars().count()).max().unwrap_or(0).min(40);
+    let width = pairs
+        .iter()
+        .map(|(name, _)| printable(name).chars().count())
+        .max()
+        .unwrap_or(0)
+        .min(40);
     for (name, value) in pairs {
         writeln!(out, "  {:width$} = {value}", printable(name))?;
     }
@@ -52,79 +69,194 @@ pub fn write_pairs(out: &mut dyn Write, title: &str, pairs: &[(&str, String)]) -
 
 /// Writes the controls and the independent variables, with long values and lists cut.
 pub fn write_variables(out: &mut dyn Write, declared: &Declared) -> Result<()> {
-    let controls: Vec<_> =
-        declared.controls.iter().map(|each| (each.name.as_str(), excerpt(&each.value, LONGEST_VALUE))).collect();
+    let controls: Vec<_> = declared
+        .controls
+        .iter()
+        .map(|each| (each.name.as_str(), excerpt(&each.value, LONGEST_VALUE)))
+        .collect();
     let list = |values: &[String]| {
         let shown = |value: &String| {
-            if value.is_empty() { "''".into() } else { excerpt(&value.replace(',', r"\,"), LONGEST_VALUE) }
+            if value.is_empty() {
+                "''".into()
+            } else {
+                excerpt(&value.replace(',', r"\,"), LONGEST_VALUE)
+            }
         };
-        let more = (values.len() > VALUES_LISTED).then(|| format!("… {} in all", grouped(values.len() as u64)));
-        format!("[{}]", values.iter().take(VALUES_LISTED).map(shown).chain(more).collect::<Vec<_>>().join(", "))
+        let more = (values.len() > VALUES_LISTED)
+            .then(|| format!("… {} in all", grouped(values.len() as u64)));
+        format!(
+            "[{}]",
+            values
+                .iter()
+                .take(VALUES_LISTED)
+                .map(shown)
+                .chain(more)
+                .collect::<Vec<_>>()
+                .join(", ")
+        )
     };
-    let independents: Vec<_> =
-        declared.independents.iter().map(|each| (each.name.as_str(), list(&each.list))).collect();
+    let independents: Vec<_> = declared
+        .independents
+        .iter()
+        .map(|each| (each.name.as_str(), list(&each.list)))
+        .collect();
     write_pairs(out, "Controls", &controls)?;
     write_pairs(out, "Independent variables", &independents)?;
-    let defaults = declared.defaults.iter().map(|each| (each.name.as_str(), excerpt(&each.value, LONGEST_VALUE)));
+    let defaults = declared
+        .defaults
+        .iter()
+        .map(|each| (each.name.as_str(), excerpt(&each.value, LONGEST_VALUE)));
     write_pairs(out, "Defaults", &defaults.collect::<Vec<_>>())
 }
 
 /// Writes an experiment's name, progress and variables.
-pub fn write_status(out: &mut dyn Write, Status { listing, declared, goal, versions, .. }: &Status) -> Result<()> {
-    let Progress { status, runs, planned_runs, remaining_runs, .. } = &listing.progress;
-    writeln!(out, "Experiment: {} ({})", printable(&listing.name), printable(&listing.id.0))?;
-    for (label, text) in [("Description", &listing.description), ("Template", &listing.template)] {
+pub fn write_status(
+    out: &mut dyn Write,
+    Status {
+        listing,
+        declared,
+        goal,
+        versions,
+        ..
+    }: &Status,
+) -> Result<()> {
+    let Progress {
+        status,
+        runs,
+        planned_runs,
+        remaining_runs,
+        ..
+    } = &listing.progress;
+    writeln!(
+        out,
+        "Experiment: {} ({})",
+        printable(&listing.name),
+        printable(&listing.id.0)
+    )?;
+    for (label, text) in [
+        ("Description", &listing.description),
+        ("Template", &listing.template),
+    ] {
         if let Some(text) = text {
             writeln!(out, "{label}: {}", printable_lines(text))?;
         }
     }
     if let Some(goal) = goal {
-        writeln!(out, "Goal: {} {}", if goal.maximize { "maximize" } else { "minimize" }, printable(&goal.metric))?;
+        writeln!(
+            out,
+            "Goal: {} {}",
+            if goal.maximize {
+                "maximize"
+            } else {
+                "minimize"
+            },
+            printable(&goal.metric)
+        )?;
     }
     match planned_runs {
-        Some(planned) => writeln!(out, "Status: {status} ({}/{planned} runs completed)", planned - remaining_runs)?,
+        Some(planned) => writeln!(
+            out,
+            "Status: {status} ({}/{planned} runs completed)",
+            planned - remaining_runs
+        )?,
         None => writeln!(out, "Status: {status} (no plan)")?,
     }
-    writeln!(out, "Runs: {} completed, {} failed, {} total", runs.completed_runs, runs.failed_runs, runs.total_runs)?;
-    let others = [(runs.running_runs, "running"), (runs.pending_runs, "pending"), (runs.pruned_runs, "pruned")];
-    let others: Vec<_> =
-        others.iter().filter(|(count, _)| *count > 0).map(|(count, name)| format!("{count} {name}")).collect();
+    writeln!(
+        out,
+        "Runs: {} completed, {} failed, {} total",
+        runs.completed_runs, runs.failed_runs, runs.total_runs
+    )?;
+    let others = [
+        (runs.running_runs, "running"),
+        (runs.pending_runs, "pending"),
+        (runs.pruned_runs, "pruned"),
+    ];
+    let others: Vec<_> = others
+        .iter()
+        .filter(|(count, _)| *count > 0)
+        .map(|(count, name)| format!("{count} {name}"))
+        .collect();
     if !others.is_empty() {
         writeln!(out, "Of those: {}", others.join(", "))?;
     }
     if let outdated @ 1.. = listing.progress.outdated_runs {
-        writeln!(out, "Outdated: {} (--current leaves them out of compare and stats)", counted(outdated, "run"))?;
+        writeln!(
+            out,
+            "Outdated: {} (--current leaves them out of compare and stats)",
+            counted(outdated, "run")
+        )?;
     }
     write_variables(out, declared)?;
     super::code::write_versions(out, versions)
 }
 
 /// Writes the status, the completed and the remaining runs, and the commands that carry on from there.
-pub fn write_description(out: &mut dyn Write, description: &Description, invocation: &Invocation) -> Result<()> {
+pub fn write_description(
+    out: &mut dyn Write,
+    description: &Description,
+    invocation: &Invocation,
+) -> Result<()> {
     let progress = &description.status.listing.progress;
     write_status(out, &description.status)?;
-    let keys = description.output_types.iter().map(|(key, kind)| format!("{} ({kind})", printable(key)));
+    let keys = description
+        .output_types
+        .iter()
+        .map(|(key, kind)| format!("{} ({kind})", printable(key)));
     let keys = Some(keys.collect::<Vec<_>>().join(", ")).filter(|keys| !keys.is_empty());
-    write_section(out, "Expected output keys (from completed runs)", keys.into_iter().collect(), 0)?;
+    write_section(
+        out,
+        "Expected output keys (from completed runs)",
+        keys.into_iter().collect(),
+        0,
+    )?;
     let completed = description.completed.iter().map(|(run, vars, outdated)| {
-        let vars: Vec<_> =
-            vars.iter().map(|(name, value)| format!("{}={}", printable(name), excerpt(value, 60))).collect();
-        let mark = outdated.map(|cause| format!(" (outdated: {cause})")).unwrap_or_default();
+        let vars: Vec<_> = vars
+            .iter()
+            .map(|(name, value)| format!("{}={}", printable(name), excerpt(value, 60)))
+            .collect();
+        let mark = outdated
+            .map(|cause| format!(" (outdated: {cause})"))
+            .unwrap_or_default();
         format!("{}: {}{mark}", run.short(), vars.join(", "))
     });
-    write_section(out, "Completed runs", completed.collect(), progress.runs.completed_runs)?;
+    write_section(
+        out,
+        "Completed runs",
+        completed.collect(),
+        progress.runs.completed_runs,
+    )?;
     let remaining = progress.remaining.iter().map(super::plan::flags).collect();
-    write_section(out, "Remaining combinations", remaining, progress.remaining_runs)?;
+    write_section(
+        out,
+        "Remaining combinations",
+        remaining,
+        progress.remaining_runs,
+    )?;
     let resume = description.status.resume_command.as_ref();
     if let Some(next) = progress.remaining.first() {
-        writeln!(out, "\nTo start the next run:\n  {}", invocation.start_line(next))?;
-        writeln!(out, "  <your command> | {} run record \"$RUN\" --output -", invocation.exp)?;
+        writeln!(
+            out,
+            "\nTo start the next run:\n  {}",
+            invocation.start_line(next)
+        )?;
+        writeln!(
+            out,
+            "  <your command> | {} run record \"$RUN\" --output -",
+            invocation.exp
+        )?;
         let advice = match (resume, &description.script) {
             (Some(command), _) => command.clone(),
             (None, Some(script)) => {
-                format!("{} exec {}", invocation.exp, pasteable_word(if script == "stdin" { "-" } else { script }))
+                format!(
+                    "{} exec {}",
+                    invocation.exp,
+                    pasteable_word(if script == "stdin" { "-" } else { script })
+                )
             }
-            (None, None) => format!("{} sweep {} -- <your command>", invocation.exp, invocation.experiment),
+            (None, None) => format!(
+                "{} sweep {} -- <your command>",
+                invocation.exp, invocation.experiment
+            ),
         };
         writeln!(out, "\nTo run all that remain:\n  {advice}")?;
     } else if let Some(command) = resume {
@@ -147,9 +279,19 @@ fn write_section(out: &mut dyn Write, title: &str, lines: Vec<String>, total: u6
 /// Writes each comment whole, which a table would not. Without an `indent`, a comment on a run names the run.
 pub fn write_comments(out: &mut dyn Write, comments: &[Comment], indent: &str) -> Result<()> {
     for comment in comments {
-        let about = comment.run.as_ref().filter(|_| indent.is_empty()).map(|run| format!(" run {}:", run.short()));
-        let body = printable_lines(comment.body.trim_end()).replace('\n', &format!("\n{indent}    "));
-        writeln!(out, "{indent}[{}]{} {body}", printable(&comment.added_at.brief()), about.unwrap_or_default())?;
+        let about = comment
+            .run
+            .as_ref()
+            .filter(|_| indent.is_empty())
+            .map(|run| format!(" run {}:", run.short()));
+        let body =
+            printable_lines(comment.body.trim_end()).replace('\n', &format!("\n{indent}    "));
+        writeln!(
+            out,
+            "{indent}[{}]{} {body}",
+            printable(&comment.added_at.brief()),
+            about.unwrap_or_default()
+        )?;
     }
     Ok(())
 }

@@ -24,7 +24,10 @@ pub fn write_json(out: &mut dyn Write, value: &impl Serialize) -> Result<()> {
 }
 
 /// Writes a JSON array with an item to a line, so that a long list is never in memory at once.
-pub fn write_json_list<T: Serialize>(out: &mut dyn Write, items: impl Iterator<Item = Result<T>>) -> Result<()> {
+pub fn write_json_list<T: Serialize>(
+    out: &mut dyn Write,
+    items: impl Iterator<Item = Result<T>>,
+) -> Result<()> {
     let mut is_empty = true;
     for item in items {
         out.write_all(if is_empty { b"[\n" } else { b",\n" })?;

@@ -59,7 +59,12 @@ pub struct Display<'a> {
 }
 
 impl Reporter {
-    pub fn new(verbosity: Verbosity, exp: String, is_dry_run: bool, gathers_commands: bool) -> Self {
+    pub fn new(
+        verbosity: Verbosity,
+        exp: String,
+        is_dry_run: bool,
+        gathers_commands: bool,
+    ) -> Self {
         let (commands, started) = (gathers_commands.then(RefCell::default), Instant::now());
         Self {
             verbosity,
@@ -105,16 +110,27 @@ impl Reporter {
 
     fn summarise(&self, name: &str, initial: InitialCounts, counts: Counts, since: Instant) {
         let unlaunched = initial.total().saturating_sub(counts.total());
-        let mut parts = vec![(counts.completed, "completed"), (counts.failed, "failed"), (counts.skipped, "skipped")];
+        let mut parts = vec![
+            (counts.completed, "completed"),
+            (counts.failed, "failed"),
+            (counts.skipped, "skipped"),
+        ];
         parts.extend(
-            [(counts.pruned, "pruned"), (counts.interrupted, "interrupted"), (unlaunched, "not launched")]
-                .iter()
-                .filter(|part| part.0 > 0),
+            [
+                (counts.pruned, "pruned"),
+                (counts.interrupted, "interrupted"),
+                (unlaunched, "not launched"),
+            ]
+            .iter()
+            .filter(|part| part.0 > 0),
         );
         if self.is_dry_run {
             parts = vec![(initial.to_run, "to run"), (counts.skipped, "skipped")];
         }
-        let parts: Vec<String> = parts.iter().map(|(count, what)| format!("{} {what}", grouped(*count))).collect();
+        let parts: Vec<String> = parts
+            .iter()
+            .map(|(count, what)| format!("{} {what}", grouped(*count)))
+            .collect();
         let time = if self.is_dry_run {
             "(dry run)".into()
         } else {
@@ -127,7 +143,8 @@ impl Reporter {
 
     /// Whether a line of progress is due: every few seconds at first, and every minute in the end.
     fn is_time_to_speak(&self) -> bool {
-        let gap = (self.started.elapsed() / 10).clamp(Duration::from_secs(5), Duration::from_secs(60));
+        let gap =
+            (self.started.elapsed() / 10).clamp(Duration::from_secs(5), Duration::from_secs(60));
         let is_due = self.spoke_at.get().elapsed() >= gap;
         if is_due {
             self.spoke_at.set(Instant::now());
@@ -140,20 +157,33 @@ impl Display<'_> {
     fn lists_runs(&self) -> bool {
         match (self.reporter.verbosity, self.name) {
             (Verbosity::Normal, Some(_)) => {
-                self.bar.is_none() && self.initial.is_some_and(|initial| initial.to_run <= RUNS_LISTED)
+                self.bar.is_none()
+                    && self
+                        .initial
+                        .is_some_and(|initial| initial.to_run <= RUNS_LISTED)
             }
             (Verbosity::Normal, None) => {
-                self.reporter.singles.get().0.to_run < RUNS_LISTED || self.reporter.is_time_to_speak()
+                self.reporter.singles.get().0.to_run < RUNS_LISTED
+                    || self.reporter.is_time_to_speak()
             }
             (verbosity, _) => verbosity == Verbosity::Verbose,
         }
     }
 
     fn report_failure(&self, finished: &Finished, what: &str, reason: &str) {
-        let retry = finished.retry_in.map(|delay| format!("; trying again in {}", show_seconds(delay.as_secs_f64())));
-        let mut text = format!("{what}: {}{}", excerpt(reason, 1000), retry.unwrap_or_default());
+        let retry = finished
+            .retry_in
+            .map(|delay| format!("; trying again in {}", show_seconds(delay.as_secs_f64())));
+        let mut text = format!(
+            "{what}: {}{}",
+            excerpt(reason, 1000),
+            retry.unwrap_or_default()
+        );
         let stderr = readable(finished.stderr_tail);
-        let lines: Vec<&str> = stderr.lines().filter(|line| !line.trim().is_empty()).collect();
+        let lines: Vec<&str> = stderr
+            .lines()
+            .filter(|line| !line.trim().is_empty())
+            .collect();
         text.extend(
             lines[lines.len().saturating_sub(STDERR_LINES)..]
                 .iter()
@@ -170,7 +200,9 @@ impl Display<'_> {
 }
 
 fn say_output(run: &RunId, bytes: &[u8]) {
-    readable(bytes).lines().for_each(|line| console::say(&format!("{} | {line}", run.short())));
+    readable(bytes)
+        .lines()
+        .for_each(|line| console::say(&format!("{} | {line}", run.short())));
 }
 
 impl Observer for Display<'_> {
@@ -178,16 +210,23 @@ impl Observer for Display<'_> {
         self.initial = Some(initial);
         let Some(name) = self.name else { return };
         if initial.taken > 0 {
-            self.reporter.note(&format!("{} left to another exp process", counted(initial.taken, "point")));
+            self.reporter.note(&format!(
+                "{} left to another exp process",
+                counted(initial.taken, "point")
+            ));
         }
-        if initial.to_run == 0 || self.reporter.is_dry_run || self.reporter.verbosity == Verbosity::Quiet {
+        if initial.to_run == 0
+            || self.reporter.is_dry_run
+            || self.reporter.verbosity == Verbosity::Quiet
+        {
             return;
         }
         if console::can_redraw() {
-            let style =
-                ProgressStyle::with_template("{prefix} {wide_bar} {msg}").unwrap_or(ProgressStyle::default_bar());
-            let bar =
-                ProgressBar::new(initial.to_run).with_style(style.progress_chars("█▌░")).with_prefix(excerpt(name, 16));
+            let style = ProgressStyle::with_template("{prefix} {wide_bar} {msg}")
+                .unwrap_or(ProgressStyle::default_bar());
+            let bar = ProgressBar::new(initial.to_run)
+                .with_style(style.progress_chars("█▌░"))
+                .with_prefix(excerpt(name, 16));
             self.bar = Some((bar.clone(), console::show_bar(Some(bar))));
         } else {
             console::say(&format!(
@@ -204,7 +243,9 @@ impl Observer for Display<'_> {
         let line = command.unwrap_or_else(|| format!("fn {}", assignments(point.pairs())));
         match &self.reporter.commands {
             Some(commands) => commands.borrow_mut().push(line),
-            None if console::width().is_some() => _ = writeln!(std::io::stdout(), "{}", printable(&line)),
+            None if console::width().is_some() => {
+                _ = writeln!(std::io::stdout(), "{}", printable(&line))
+            }
             None => _ = writeln!(std::io::stdout(), "{line}"),
         }
     }
@@ -218,7 +259,10 @@ impl Observer for Display<'_> {
     fn output(&mut self, run: &RunId, stream: Stream, bytes: &[u8]) {
         const LONGEST_LINE: usize = 64 << 10;
         if self.reporter.verbosity == Verbosity::Verbose {
-            let held = self.unfinished_lines.entry((run.clone(), stream)).or_default();
+            let held = self
+                .unfinished_lines
+                .entry((run.clone(), stream))
+                .or_default();
             held.extend(bytes);
             let whole = if held.len() > LONGEST_LINE {
                 held.len()
@@ -233,7 +277,15 @@ impl Observer for Display<'_> {
         self.unfinished_lines
             .extract_if(|(run, _), _| run == finished.run)
             .for_each(|((run, _), rest)| say_output(&run, &rest));
-        let what = || format!("{} {}", finished.run.short(), assignments(finished.point.pairs())).trim_end().to_owned();
+        let what = || {
+            format!(
+                "{} {}",
+                finished.run.short(),
+                assignments(finished.point.pairs())
+            )
+            .trim_end()
+            .to_owned()
+        };
         match finished.outcome {
             _ if finished.was_abandoned => {}
             Outcome::Failed { reason, .. } => self.report_failure(finished, &what(), reason),
@@ -245,7 +297,11 @@ impl Observer for Display<'_> {
                 };
                 console::say_as(
                     &label,
-                    &format!("{} ({})", what(), show_seconds(finished.duration_s.unwrap_or_default())),
+                    &format!(
+                        "{} ({})",
+                        what(),
+                        show_seconds(finished.duration_s.unwrap_or_default())
+                    ),
                 );
             }
             _ => {}
@@ -253,15 +309,31 @@ impl Observer for Display<'_> {
     }
 
     fn progress(&mut self, counts: Counts, running: &dyn Fn() -> usize) {
-        let (Some(name), Some(initial), true) = (self.name, self.initial, self.drawn_at.elapsed() > REDRAW_GAP) else {
+        let (Some(name), Some(initial), true) = (
+            self.name,
+            self.initial,
+            self.drawn_at.elapsed() > REDRAW_GAP,
+        ) else {
             return;
         };
         self.drawn_at = Instant::now();
         let over = counts.total().saturating_sub(initial.done + initial.taken);
-        let left = self.started.elapsed().as_secs_f64() / over as f64 * initial.to_run.saturating_sub(over) as f64;
-        let left = if over > 0 { format!(", {} left", show_seconds(left)) } else { String::new() };
-        let (done, all) = (grouped(over.saturating_sub(counts.failed)), grouped(initial.to_run));
-        let text = format!("{done}/{all} done, {} failed, {} running{left}", grouped(counts.failed), running());
+        let left = self.started.elapsed().as_secs_f64() / over as f64
+            * initial.to_run.saturating_sub(over) as f64;
+        let left = if over > 0 {
+            format!(", {} left", show_seconds(left))
+        } else {
+            String::new()
+        };
+        let (done, all) = (
+            grouped(over.saturating_sub(counts.failed)),
+            grouped(initial.to_run),
+        );
+        let text = format!(
+            "{done}/{all} done, {} failed, {} running{left}",
+            grouped(counts.failed),
+            running()
+        );
         match &self.bar {
             Some((bar, _)) => {
                 bar.set_position(over);

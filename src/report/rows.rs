@@ -37,8 +37,15 @@ impl Rows for ComparisonRows<'_> {
     }
 
     fn starts_group(&self, row: usize) -> bool {
-        let Comparison { frame, rows, grouped_by, .. } = self.comparison;
-        grouped_by.is_some_and(|column| frame.cell(rows[row], column) != frame.cell(rows[row - 1], column))
+        let Comparison {
+            frame,
+            rows,
+            grouped_by,
+            ..
+        } = self.comparison;
+        grouped_by.is_some_and(|column| {
+            frame.cell(rows[row], column) != frame.cell(rows[row - 1], column)
+        })
     }
 }
 
@@ -53,21 +60,48 @@ pub fn why_empty(comparison: &Comparison) -> &'static str {
 
 /// Writes a boxed table, in which the sorted column, or else the first output, is the last to be left out.
 pub fn write_table(out: &mut dyn Write, comparison: &Comparison) -> Result<()> {
-    let Comparison { frame, rows, sorted_by, grouped_by, .. } = comparison;
+    let Comparison {
+        frame,
+        rows,
+        sorted_by,
+        grouped_by,
+        ..
+    } = comparison;
     let mut columns = comparison.flat_columns();
     let outdated = Fact::Outdated as usize;
     if !columns.contains(&outdated) && rows.iter().any(|&row| frame.outdated(row).is_some()) {
         columns.push(outdated);
     }
-    let result = sorted_by.or(columns.iter().copied().find(|&column| frame.columns[column].source == Source::Output));
+    let result = sorted_by.or(columns
+        .iter()
+        .copied()
+        .find(|&column| frame.columns[column].source == Source::Output));
     let is_numeric = |column: usize| column != Fact::Run as usize && frame.is_numeric(column, rows);
     let heading = |&column: &usize| Heading {
         name: frame.columns[column].name.clone(),
-        kind: if is_numeric(column) { ColumnKind::Numeric } else { ColumnKind::Text },
-        is_pinned: [result, *grouped_by, Some(outdated), Some(Fact::Reason as usize)].contains(&Some(column)),
+        kind: if is_numeric(column) {
+            ColumnKind::Numeric
+        } else {
+            ColumnKind::Text
+        },
+        is_pinned: [
+            result,
+            *grouped_by,
+            Some(outdated),
+            Some(Fact::Reason as usize),
+        ]
+        .contains(&Some(column)),
     };
     let headings: Vec<Heading> = columns.iter().map(heading).collect();
-    table::write(out, &headings, &ComparisonRows { comparison, columns, scratch: RefCell::default() })?;
+    table::write(
+        out,
+        &headings,
+        &ComparisonRows {
+            comparison,
+            columns,
+            scratch: RefCell::default(),
+        },
+    )?;
     if frame.left_out > 0 {
         writeln!(out, "Left out {}.", counted(frame.left_out, "outdated run"))?;
     }
@@ -76,9 +110,15 @@ pub fn write_table(out: &mut dyn Write, comparison: &Comparison) -> Result<()> {
 
 /// Puts a `'` before a text that a spreadsheet would run as a formula.
 fn escape_formula(text: &str) -> Cow<'_, str> {
-    let is_formula =
-        text.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r']) && number::parse(text).is_none();
-    if is_formula { format!("'{text}").into() } else { text.into() }
+    let is_formula = text
+        .trim_start_matches(' ')
+        .starts_with(['=', '+', '-', '@', '\t', '\r'])
+        && number::parse(text).is_none();
+    if is_formula {
+        format!("'{text}").into()
+    } else {
+        text.into()
+    }
 }
 
 /// Writes CSV with a header. With `raw`, formulas are not escaped.
@@ -90,20 +130,34 @@ pub fn write_csv(out: &mut dyn Write, comparison: &Comparison, raw: bool) -> Res
     let frame = &comparison.frame;
     let columns = comparison.flat_columns();
     let mut cells = Vec::new();
-    let mut writer = csv::WriterBuilder::new().buffer_capacity(64 << 10).from_writer(out);
+    let mut writer = csv::WriterBuilder::new()
+        .buffer_capacity(64 << 10)
+        .from_writer(out);
     let mut write_row = |texts: &mut dyn Iterator<Item = Cell>| {
         for cell in texts {
-            let text =
-                if raw || matches!(cell, Cell::Number(_)) { cell.text().into() } else { escape_formula(cell.text()) };
+            let text = if raw || matches!(cell, Cell::Number(_)) {
+                cell.text().into()
+            } else {
+                escape_formula(cell.text())
+            };
             writer.write_field(text.as_bytes())?;
         }
         writer.write_record(None::<&[u8]>)
     };
-    write_row(&mut columns.iter().map(|&column| Cell::Text(frame.columns[column].name.as_str().into())))
-        .map_err(failed)?;
+    write_row(
+        &mut columns
+            .iter()
+            .map(|&column| Cell::Text(frame.columns[column].name.as_str().into())),
+    )
+    .map_err(failed)?;
     for &row in &comparison.rows {
         frame.read_row(row, &mut cells);
-        write_row(&mut columns.iter().map(|&column| frame.columns[column].cell(cells[column]))).map_err(failed)?;
+        write_row(
+            &mut columns
+                .iter()
+                .map(|&column| frame.columns[column].cell(cells[column])),
+        )
+        .map_err(failed)?;
     }
     Ok(writer.flush()?)
 }
@@ -112,12 +166,20 @@ pub fn write_csv(out: &mut dyn Write, comparison: &Comparison, raw: bool) -> Res
 pub fn write_json(out: &mut dyn Write, comparison: &Comparison) -> Result<()> {
     let frame = &comparison.frame;
     let mut cells = Vec::new();
-    let keys: Vec<String> = comparison.fields.iter().map(|&field| quote(&frame.columns[field].name) + ":").collect();
+    let keys: Vec<String> = comparison
+        .fields
+        .iter()
+        .map(|&field| quote(&frame.columns[field].name) + ":")
+        .collect();
     out.write_all(b"[")?;
     for (at, &row) in comparison.rows.iter().enumerate() {
         frame.read_row(row, &mut cells);
         out.write_all(if at == 0 { b"\n{" } else { b",\n{" })?;
-        let present = comparison.fields.iter().zip(&keys).filter_map(|(&field, key)| Some((field, key, cells[field]?)));
+        let present = comparison
+            .fields
+            .iter()
+            .zip(&keys)
+            .filter_map(|(&field, key)| Some((field, key, cells[field]?)));
         for (place, (field, key, raw)) in present.enumerate() {
             write!(out, "{}{key}", if place == 0 { "" } else { "," })?;
             if frame.columns[field].holds_json() {
@@ -128,5 +190,9 @@ pub fn write_json(out: &mut dyn Write, comparison: &Comparison) -> Result<()> {
         }
         out.write_all(b"}")?;
     }
-    Ok(out.write_all(if comparison.rows.is_empty() { b"]\n" } else { b"\n]\n" })?)
+    Ok(out.write_all(if comparison.rows.is_empty() {
+        b"]\n"
+    } else {
+        b"\n]\n"
+    })?)
 }

@@ -21,12 +21,19 @@ const SPARKLINE_WIDTH: usize = 30;
 
 /// Returns each name with its printable value, for [`write_pairs`].
 fn text_pairs(texts: &Texts) -> Vec<(&str, String)> {
-    texts.iter().map(|(name, value)| (name.as_str(), printable(value).into_owned())).collect()
+    texts
+        .iter()
+        .map(|(name, value)| (name.as_str(), printable(value).into_owned()))
+        .collect()
 }
 
 /// Returns each key of an object with its printable JSON, for [`write_pairs`].
 fn member_pairs(object: &Option<Object>) -> Vec<(&str, String)> {
-    object.iter().flat_map(Object::iter).map(|(key, json)| (key, printable(json).into_owned())).collect()
+    object
+        .iter()
+        .flat_map(Object::iter)
+        .map(|(key, json)| (key, printable(json).into_owned()))
+        .collect()
 }
 
 fn why_outdated(cause: Outdated) -> &'static str {
@@ -42,25 +49,56 @@ pub fn write_details(out: &mut dyn Write, details: &Details) -> Result<()> {
     let run = &details.run;
     let goal = details.goal.as_ref();
     let exec = details.provenance.as_ref();
-    let tree_state = |dirty| if dirty == Some(true) { "dirty" } else { "clean" };
+    let tree_state = |dirty| {
+        if dirty == Some(true) {
+            "dirty"
+        } else {
+            "clean"
+        }
+    };
     let facts = [
         ("Run", Some(run.id.to_string())),
         ("Experiment", Some(details.experiment.clone())),
-        ("Status", Some(run.failure.map_or(run.status.to_string(), |failure| format!("{} ({failure})", run.status)))),
-        ("Outdated", run.outdated.map(|cause| why_outdated(cause).to_owned())),
+        (
+            "Status",
+            Some(run.failure.map_or(run.status.to_string(), |failure| {
+                format!("{} ({failure})", run.status)
+            })),
+        ),
+        (
+            "Outdated",
+            run.outdated.map(|cause| why_outdated(cause).to_owned()),
+        ),
         ("Reason", run.reason.clone()),
         ("Started", run.started_at.as_ref().map(Timestamp::brief)),
         ("Finished", run.finished_at.as_ref().map(Timestamp::brief)),
         ("Duration", run.duration_s.map(time::show_seconds)),
-        ("Command", run.command.as_ref().map(|command| command.line())),
-        ("Version", details.version.as_ref().map(super::code::describe)),
-        ("Exit status", run.exit_code.map(|code| code.to_string()).or(run.signal.map(signal_name))),
+        (
+            "Command",
+            run.command.as_ref().map(|command| command.line()),
+        ),
+        (
+            "Version",
+            details.version.as_ref().map(super::code::describe),
+        ),
+        (
+            "Exit status",
+            run.exit_code
+                .map(|code| code.to_string())
+                .or(run.signal.map(signal_name)),
+        ),
         ("Folder", run.cwd.clone()),
         ("Host", run.host.clone()),
         ("Slurm job", run.slurm_job.clone()),
         (
             "Git commit",
-            exec.and_then(|exec| Some(format!("{} ({})", exec.git_commit.as_ref()?, tree_state(exec.git_dirty)))),
+            exec.and_then(|exec| {
+                Some(format!(
+                    "{} ({})",
+                    exec.git_commit.as_ref()?,
+                    tree_state(exec.git_dirty)
+                ))
+            }),
         ),
     ];
     for (label, text) in facts {
@@ -74,17 +112,29 @@ pub fn write_details(out: &mut dyn Write, details: &Details) -> Result<()> {
     write_pairs(out, "Output", &member_pairs(&run.output))?;
     write_pairs(out, "Journal", &member_pairs(&run.journal))?;
     let series = series(&details.steps);
-    let lines: Vec<_> =
-        series.iter().map(|(name, points)| (name.as_str(), describe_series(name, points, goal))).collect();
-    write_pairs(out, &format!("Steps ({})", grouped(details.steps.len() as u64)), &lines)?;
-    let sizes =
-        details.artifacts.iter().map(|artifact| (artifact.name.as_str(), format!("{} bytes", grouped(artifact.size))));
+    let lines: Vec<_> = series
+        .iter()
+        .map(|(name, points)| (name.as_str(), describe_series(name, points, goal)))
+        .collect();
+    write_pairs(
+        out,
+        &format!("Steps ({})", grouped(details.steps.len() as u64)),
+        &lines,
+    )?;
+    let sizes = details.artifacts.iter().map(|artifact| {
+        (
+            artifact.name.as_str(),
+            format!("{} bytes", grouped(artifact.size)),
+        )
+    });
     write_pairs(out, "Artifacts", &sizes.collect::<Vec<_>>())?;
     if !details.comments.is_empty() {
         writeln!(out, "\nComments:")?;
         write_comments(out, &details.comments, "  ")?;
     }
-    if let Some((name, script)) = exec.and_then(|exec| Some((&exec.script_name, exec.script.as_ref()?))) {
+    if let Some((name, script)) =
+        exec.and_then(|exec| Some((&exec.script_name, exec.script.as_ref()?)))
+    {
         writeln!(out, "\nScript ({}):", printable(name))?;
         for line in script.lines() {
             writeln!(out, "{}", format!("  {}", printable_lines(line)).trim_end())?;
@@ -108,7 +158,12 @@ pub fn series(steps: &[Object]) -> IndexMap<String, Vec<(f64, f64)>> {
 
 /// Describes a series by its sparkline, its last value, and its best value or, without a goal for it, both extremes.
 fn describe_series(name: &str, points: &[(f64, f64)], goal: Option<&Goal>) -> String {
-    let finite = || points.iter().copied().filter(|(_, value)| value.is_finite());
+    let finite = || {
+        points
+            .iter()
+            .copied()
+            .filter(|(_, value)| value.is_finite())
+    };
     let last = points.last().map_or(f64::NAN, |(_, value)| *value);
     // Of equal values, both take the earliest.
     let lowest = finite().min_by(|a, b| a.1.total_cmp(&b.1));
@@ -119,13 +174,25 @@ fn describe_series(name: &str, points: &[(f64, f64)], goal: Option<&Goal>) -> St
     let digits = digits_to_tell_apart([low, high, last], 4);
     let figure = |value: f64| approximate(value, digits);
     let extremes = match goal.filter(|goal| goal.metric == name) {
-        Some(goal) if goal.maximize => format!("best {} (max, at step {})", figure(high), spell(high_step)),
+        Some(goal) if goal.maximize => {
+            format!("best {} (max, at step {})", figure(high), spell(high_step))
+        }
         Some(_) => format!("best {} (min, at step {})", figure(low), spell(low_step)),
         None => {
-            format!("min {} (step {}), max {} (step {})", figure(low), spell(low_step), figure(high), spell(high_step))
+            format!(
+                "min {} (step {}), max {} (step {})",
+                figure(low),
+                spell(low_step),
+                figure(high),
+                spell(high_step)
+            )
         }
     };
-    format!("{}  last {}, {extremes}", sparkline(points, low, high), figure(last))
+    format!(
+        "{}  last {}, {extremes}",
+        sparkline(points, low, high),
+        figure(last)
+    )
 }
 
 /// Draws the values, which lie from `low` to `high`, with one bar for the mean of each bucket of points.
@@ -133,16 +200,32 @@ fn sparkline(points: &[(f64, f64)], low: f64, high: f64) -> String {
     let spark = |bucket: &[(f64, f64)]| {
         let mean = bucket.iter().map(|(_, value)| value).sum::<f64>() / bucket.len() as f64;
         let height = ((mean - low) / (high - low) * 7.0).round() as usize;
-        if mean.is_finite() { SPARKS[height.min(7)] } else { '·' }
+        if mean.is_finite() {
+            SPARKS[height.min(7)]
+        } else {
+            '·'
+        }
     };
-    points.chunks(points.len().div_ceil(SPARKLINE_WIDTH)).map(spark).collect()
+    points
+        .chunks(points.len().div_ceil(SPARKLINE_WIDTH))
+        .map(spark)
+        .collect()
 }
 
 /// Writes chunks that go on from `offset`, and returns where they end. Off a terminal the bytes stay as they are.
-pub fn write_log(out: &mut dyn Write, chunks: &[LogChunk], mut offset: u64, is_terminal: bool) -> Result<u64> {
+pub fn write_log(
+    out: &mut dyn Write,
+    chunks: &[LogChunk],
+    mut offset: u64,
+    is_terminal: bool,
+) -> Result<u64> {
     for chunk in chunks {
         if chunk.start > offset {
-            writeln!(out, "\n[… {} bytes were not kept …]", grouped(chunk.start - offset))?;
+            writeln!(
+                out,
+                "\n[… {} bytes were not kept …]",
+                grouped(chunk.start - offset)
+            )?;
         }
         if is_terminal {
             out.write_all(printable_lines(&readable(&chunk.bytes)).as_bytes())?;
@@ -156,7 +239,9 @@ pub fn write_log(out: &mut dyn Write, chunks: &[LogChunk], mut offset: u64, is_t
 
 /// Returns a child's text with its colours dropped and each redrawn line on a line of its own.
 pub fn readable(bytes: &[u8]) -> String {
-    String::from_utf8_lossy(&crate::input::strip_escapes(bytes)).replace("\r\n", "\n").replace('\r', "\n")
+    String::from_utf8_lossy(&crate::input::strip_escapes(bytes))
+        .replace("\r\n", "\n")
+        .replace('\r', "\n")
 }
 
 #[cfg(test)]
@@ -167,17 +252,32 @@ mod tests {
 
     #[test]
     fn a_goal_names_the_best_value_of_its_own_metric() {
-        let described = |maximize| describe_series("m", &POINTS, Some(&Goal { metric: "m".into(), maximize }));
+        let described = |maximize| {
+            describe_series(
+                "m",
+                &POINTS,
+                Some(&Goal {
+                    metric: "m".into(),
+                    maximize,
+                }),
+            )
+        };
         assert_eq!(described(true), "█▁▅  last 2, best 3 (max, at step 1)");
         assert_eq!(described(false), "█▁▅  last 2, best 1 (min, at step 2)");
     }
 
     #[test]
     fn any_other_series_shows_both_ends_whatever_its_name() {
-        let other = Goal { metric: "m".into(), maximize: true };
+        let other = Goal {
+            metric: "m".into(),
+            maximize: true,
+        };
         for name in ["rmse", "f1", "loss", "accuracy"] {
             for goal in [None, Some(&other)] {
-                assert_eq!(describe_series(name, &POINTS, goal), "█▁▅  last 2, min 1 (step 2), max 3 (step 1)");
+                assert_eq!(
+                    describe_series(name, &POINTS, goal),
+                    "█▁▅  last 2, min 1 (step 2), max 3 (step 1)"
+                );
             }
         }
     }

@@ -3,7 +3,9 @@
 use std::borrow::Cow;
 use std::io::Write;
 
-use comfy_table::{CellAlignment, ColumnConstraint, ContentLineStyle, LineStyle, TableStyle, Width};
+use comfy_table::{
+    CellAlignment, ColumnConstraint, ContentLineStyle, LineStyle, TableStyle, Width,
+};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use super::console;
@@ -40,15 +42,26 @@ pub struct Heading {
 
 impl Heading {
     pub fn text(name: &str) -> Self {
-        Self { name: name.into(), kind: ColumnKind::Text, is_pinned: false }
+        Self {
+            name: name.into(),
+            kind: ColumnKind::Text,
+            is_pinned: false,
+        }
     }
 
     pub fn numeric(name: &str) -> Self {
-        Self { name: name.into(), kind: ColumnKind::Numeric, is_pinned: false }
+        Self {
+            name: name.into(),
+            kind: ColumnKind::Numeric,
+            is_pinned: false,
+        }
     }
 
     pub fn pinned(self) -> Self {
-        Self { is_pinned: true, ..self }
+        Self {
+            is_pinned: true,
+            ..self
+        }
     }
 }
 
@@ -86,7 +99,10 @@ struct Layout {
 /// Returns a cell as it is printed: with control characters escaped, and a long fraction rounded to `digits`.
 fn cell_text(text: &str, digits: Option<usize>) -> Cow<'_, str> {
     let is_long_fraction = |&digits: &usize| text.contains('.') && text.len() > digits + 2;
-    match digits.filter(is_long_fraction).and_then(|digits| Some(number::approximate(number::parse(text)?, digits))) {
+    match digits
+        .filter(is_long_fraction)
+        .and_then(|digits| Some(number::approximate(number::parse(text)?, digits)))
+    {
         Some(rounded) => rounded.into(),
         _ if text.bytes().all(|byte| (b' '..=b'~').contains(&byte)) => text.into(),
         _ => printable(text),
@@ -94,7 +110,11 @@ fn cell_text(text: &str, digits: Option<usize>) -> Cow<'_, str> {
 }
 
 fn width_of(text: &str) -> usize {
-    if text.is_ascii() { text.len() } else { text.width() }
+    if text.is_ascii() {
+        text.len()
+    } else {
+        text.width()
+    }
 }
 
 /// Cuts text to a width on the screen, and marks the cut with an ellipsis.
@@ -123,8 +143,9 @@ fn rounding_digits(headings: &[Heading], rows: &dyn Rows) -> Vec<Option<usize>> 
             }
         }
     }
-    let digits =
-        |numbers: Vec<f64>| (!numbers.is_empty()).then(|| number::digits_to_tell_apart(numbers, ROUNDED_DIGITS));
+    let digits = |numbers: Vec<f64>| {
+        (!numbers.is_empty()).then(|| number::digits_to_tell_apart(numbers, ROUNDED_DIGITS))
+    };
     columns.into_iter().map(digits).collect()
 }
 
@@ -137,18 +158,38 @@ fn measure(headings: &[Heading], rows: &dyn Rows, digits: &[Option<usize>]) -> V
         }
     }
     let layout = |(column, (heading, cells)): (usize, (&Heading, usize))| {
-        let width = cells.max(width_of(&printable(&heading.name))).clamp(1, WIDEST_CELL);
-        let min_width =
-            if heading.kind == ColumnKind::Numeric { cells.max(NARROWEST_CUT) } else { NARROWEST_CUT }.min(width);
-        Layout { column, width, min_width, digits: digits[column] }
+        let width = cells
+            .max(width_of(&printable(&heading.name)))
+            .clamp(1, WIDEST_CELL);
+        let min_width = if heading.kind == ColumnKind::Numeric {
+            cells.max(NARROWEST_CUT)
+        } else {
+            NARROWEST_CUT
+        }
+        .min(width);
+        Layout {
+            column,
+            width,
+            min_width,
+            digits: digits[column],
+        }
     };
-    headings.iter().zip(widths).enumerate().map(layout).collect()
+    headings
+        .iter()
+        .zip(widths)
+        .enumerate()
+        .map(layout)
+        .collect()
 }
 
 /// Makes room by rounding long fractions, then by cutting the widest text, then by leaving out columns from the right.
 fn fit(headings: &[Heading], rows: &dyn Rows, room: usize) -> Vec<Layout> {
     let total = |layouts: &[Layout], width: fn(&Layout) -> usize| {
-        layouts.iter().map(|each| width(each) + COLUMN_OVERHEAD).sum::<usize>() + 1
+        layouts
+            .iter()
+            .map(|each| width(each) + COLUMN_OVERHEAD)
+            .sum::<usize>()
+            + 1
     };
     let mut layouts = measure(headings, rows, &vec![None; headings.len()]);
     if total(&layouts, |each| each.width) <= room {
@@ -156,13 +197,17 @@ fn fit(headings: &[Heading], rows: &dyn Rows, room: usize) -> Vec<Layout> {
     }
     layouts = measure(headings, rows, &rounding_digits(headings, rows));
     while total(&layouts, |each| each.min_width) > room
-        && let Some(last @ 1..) = layouts.iter().rposition(|each| !headings[each.column].is_pinned)
+        && let Some(last @ 1..) = layouts
+            .iter()
+            .rposition(|each| !headings[each.column].is_pinned)
     {
         layouts.remove(last);
     }
     while total(&layouts, |each| each.width) > room
-        && let Some(widest) =
-            layouts.iter_mut().filter(|each| each.width > each.min_width).max_by_key(|each| each.width)
+        && let Some(widest) = layouts
+            .iter_mut()
+            .filter(|each| each.width > each.min_width)
+            .max_by_key(|each| each.width)
     {
         widest.width -= 1;
     }
@@ -170,7 +215,11 @@ fn fit(headings: &[Heading], rows: &dyn Rows, room: usize) -> Vec<Layout> {
 }
 
 /// Returns the lines of a boxed table: three of the head, one for each row, and the bottom border.
-fn draw(headings: &[Heading], layouts: &[Layout], rows: impl Iterator<Item = Vec<String>>) -> Vec<String> {
+fn draw(
+    headings: &[Heading],
+    layouts: &[Layout],
+    rows: impl Iterator<Item = Vec<String>>,
+) -> Vec<String> {
     let sides = ContentLineStyle::new('│', '│', '│');
     let style = TableStyle::new()
         .top_border(LineStyle::new('┌', '─', '┬', '┐'))
@@ -179,11 +228,15 @@ fn draw(headings: &[Heading], layouts: &[Layout], rows: impl Iterator<Item = Vec
         .content_lines(sides)
         .bottom_border(LineStyle::new('└', '─', '┴', '┘'));
     let mut table = comfy_table::Table::new();
-    table
-        .load_style(style)
-        .set_header(layouts.iter().map(|each| truncate(printable(&headings[each.column].name), each.width)));
+    table.load_style(style).set_header(
+        layouts
+            .iter()
+            .map(|each| truncate(printable(&headings[each.column].name), each.width)),
+    );
     for (column, layout) in table.column_iter_mut().zip(layouts) {
-        column.set_constraint(ColumnConstraint::Absolute(Width::Fixed(layout.width as u16 + 2)));
+        column.set_constraint(ColumnConstraint::Absolute(Width::Fixed(
+            layout.width as u16 + 2,
+        )));
         if headings[layout.column].kind == ColumnKind::Numeric {
             column.set_cell_alignment(CellAlignment::Right);
         }
@@ -194,14 +247,23 @@ fn draw(headings: &[Heading], layouts: &[Layout], rows: impl Iterator<Item = Vec
 /// Writes a table that fits the terminal, and says so if columns had to be left out.
 pub fn write(out: &mut dyn Write, headings: &[Heading], rows: &dyn Rows) -> Result<()> {
     let layouts = fit(headings, rows, console::width().unwrap_or(usize::MAX));
-    let frame = draw(headings, &layouts, std::iter::once(vec![String::new(); layouts.len()]));
-    let [top, header, rule, _, bottom] = &frame[..] else { return Ok(()) };
+    let frame = draw(
+        headings,
+        &layouts,
+        std::iter::once(vec![String::new(); layouts.len()]),
+    );
+    let [top, header, rule, _, bottom] = &frame[..] else {
+        return Ok(());
+    };
     writeln!(out, "{top}\n{header}\n{rule}")?;
     for start in (0..rows.count()).step_by(ROWS_AT_ONCE) {
         let span = start..rows.count().min(start + ROWS_AT_ONCE);
         let texts = |row| {
             let cells = rows.cells(row);
-            layouts.iter().map(|each| truncate(cell_text(&cells[each.column], each.digits), each.width)).collect()
+            layouts
+                .iter()
+                .map(|each| truncate(cell_text(&cells[each.column], each.digits), each.width))
+                .collect()
         };
         let lines = draw(headings, &layouts, span.clone().map(texts));
         for (row, line) in span.zip(&lines[3..]) {
@@ -213,7 +275,11 @@ pub fn write(out: &mut dyn Write, headings: &[Heading], rows: &dyn Rows) -> Resu
     }
     writeln!(out, "{bottom}")?;
     if let hidden @ 1.. = headings.len() - layouts.len() {
-        writeln!(out, "{} did not fit; widen the terminal, or pipe the table", counted(hidden as u64, "more column"))?;
+        writeln!(
+            out,
+            "{} did not fit; widen the terminal, or pipe the table",
+            counted(hidden as u64, "more column")
+        )?;
     }
     Ok(())
 }
@@ -224,10 +290,17 @@ mod tests {
 
     #[test]
     fn rounding_for_a_narrow_terminal_keeps_different_numbers_apart() {
-        let rows = [["0.99999221234567", "0.123456789012"], ["0.99999121234567", "0.223456789012"]];
+        let rows = [
+            ["0.99999221234567", "0.123456789012"],
+            ["0.99999121234567", "0.223456789012"],
+        ];
         let rows: Vec<Vec<String>> = rows.map(|row| row.map(String::from).to_vec()).to_vec();
         let layouts = fit(&["near", "far"].map(Heading::numeric), &rows, 30);
-        let column = |at: usize| rows.iter().map(|row| cell_text(&row[at], layouts[at].digits)).collect::<Vec<_>>();
+        let column = |at: usize| {
+            rows.iter()
+                .map(|row| cell_text(&row[at], layouts[at].digits))
+                .collect::<Vec<_>>()
+        };
         assert_eq!(column(0), ["0.999992", "0.999991"]);
         assert_eq!(column(1), ["0.12346", "0.22346"]);
     }

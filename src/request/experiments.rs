@@ -28,8 +28,11 @@ request! {
 impl Variables {
     /// The controls, then the independents.
     pub fn list(&self) -> Result<Vec<Variable>> {
-        let mut variables: Vec<_> =
-            self.controls.iter().map(|(name, value)| Variable::control(name, value.clone())).collect();
+        let mut variables: Vec<_> = self
+            .controls
+            .iter()
+            .map(|(name, value)| Variable::control(name, value.clone()))
+            .collect();
         for (name, values) in &self.independents {
             if values.is_empty() {
                 refuse!("the independent '{name}' has no values");
@@ -66,14 +69,33 @@ request! {
     }
 }
 
-field!(ExperimentStatus, "a string", "\"draft\"|\"running\"|\"completed\"|\"failed\"", Text, |_, given| parsed(given)?);
+field!(
+    ExperimentStatus,
+    "a string",
+    "\"draft\"|\"running\"|\"completed\"|\"failed\"",
+    Text,
+    |_, given| parsed(given)?
+);
 
-field!(Vec<(Rc<str>, Value)>, "a table", "table<string, exp.Value>", Values, |_, given| {
-    table(given, |given| {
-        values::named(given)?.iter().map(|(name, given)| Ok((name.clone(), given.value(name)?))).collect()
-    })?
-});
+field!(
+    Vec<(Rc<str>, Value)>,
+    "a table",
+    "table<string, exp.Value>",
+    Values,
+    |_, given| {
+        table(given, |given| {
+            values::named(given)?
+                .iter()
+                .map(|(name, given)| Ok((name.clone(), given.value(name)?)))
+                .collect()
+        })?
+    }
+);
 
-field!(Vec<(Rc<str>, Vec<Value>)>, "a table", "table<string, exp.Values>", Lists, |_, given| {
-    table(given, values::lists)?
-});
+field!(
+    Vec<(Rc<str>, Vec<Value>)>,
+    "a table",
+    "table<string, exp.Values>",
+    Lists,
+    |_, given| { table(given, values::lists)? }
+);

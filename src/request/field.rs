@@ -73,7 +73,11 @@ pub(super) use field;
 
 /// The text of a string.
 pub fn text(given: &dyn Given) -> Option<String> {
-    if let Kind::Text(text) = given.kind() { Some(text) } else { None }
+    if let Kind::Text(text) = given.kind() {
+        Some(text)
+    } else {
+        None
+    }
 }
 
 /// Reads a string as a type that has a spelling.
@@ -82,60 +86,132 @@ pub fn parsed<T: std::str::FromStr<Err = Error>>(given: &dyn Given) -> Result<Op
 }
 
 /// Reads a table with `read`.
-pub fn table<T>(given: &dyn Given, read: impl FnOnce(&dyn Given) -> Result<T>) -> Result<Option<T>> {
-    if let Kind::Table = given.kind() { read(given).map(Some) } else { Ok(None) }
+pub fn table<T>(
+    given: &dyn Given,
+    read: impl FnOnce(&dyn Given) -> Result<T>,
+) -> Result<Option<T>> {
+    if let Kind::Table = given.kind() {
+        read(given).map(Some)
+    } else {
+        Ok(None)
+    }
 }
 
-field!(bool, "true or false", "boolean", Switch, |_, given| match given.kind() {
-    Kind::Bool(truth) => Some(truth),
-    _ => None,
-});
+field!(
+    bool,
+    "true or false",
+    "boolean",
+    Switch,
+    |_, given| match given.kind() {
+        Kind::Bool(truth) => Some(truth),
+        _ => None,
+    }
+);
 
 field!(String, "a string", "string", Text, |_, given| text(given));
 
-field!(i64, "a whole number", "integer", Number, |_, given| given.kind().whole());
+field!(i64, "a whole number", "integer", Number, |_, given| given
+    .kind()
+    .whole());
 
-field!(usize, "a whole number, 0 or more", "integer", Number, |_, given| {
-    given.kind().whole().and_then(|whole| whole.try_into().ok())
-});
+field!(
+    usize,
+    "a whole number, 0 or more",
+    "integer",
+    Number,
+    |_, given| { given.kind().whole().and_then(|whole| whole.try_into().ok()) }
+);
 
-field!(NonZero<usize>, "a whole number, 1 or more", "integer", Number, |name, given| {
-    usize::read(name, given)?.and_then(NonZero::new)
-});
+field!(
+    NonZero<usize>,
+    "a whole number, 1 or more",
+    "integer",
+    Number,
+    |name, given| { usize::read(name, given)?.and_then(NonZero::new) }
+);
 
-field!(Vec<String>, "a string or a list of strings", "string|string[]", Texts, |name, given| match given.kind() {
-    Kind::Text(_) | Kind::Table => Some(values::texts(name, given)?),
-    _ => None,
-});
-
-field!(Duration, "seconds, or text such as \"10m\"", "exp.Duration", Text, |name, given| match given.kind() {
-    Kind::Int(_) | Kind::Float(_) | Kind::Text(_) => {
-        Some(parse_duration(&given.value(name)?.text).map_err(|why| Error::invalid(format!("'{name}': {why}")))?)
+field!(
+    Vec<String>,
+    "a string or a list of strings",
+    "string|string[]",
+    Texts,
+    |name, given| match given.kind() {
+        Kind::Text(_) | Kind::Table => Some(values::texts(name, given)?),
+        _ => None,
     }
-    _ => None,
+);
+
+field!(
+    Duration,
+    "seconds, or text such as \"10m\"",
+    "exp.Duration",
+    Text,
+    |name, given| match given.kind() {
+        Kind::Int(_) | Kind::Float(_) | Kind::Text(_) => {
+            Some(
+                parse_duration(&given.value(name)?.text)
+                    .map_err(|why| Error::invalid(format!("'{name}': {why}")))?,
+            )
+        }
+        _ => None,
+    }
+);
+
+field!(
+    Value,
+    "a value of a variable",
+    "string|number|boolean",
+    Text,
+    |name, given| match given.kind() {
+        Kind::Bool(_) | Kind::Int(_) | Kind::Float(_) | Kind::Text(_) => Some(given.value(name)?),
+        _ => None,
+    }
+);
+
+field!(
+    Vec<Value>,
+    "a list of one value or more",
+    "exp.Value[]",
+    Texts,
+    |name, given| {
+        given
+            .items(name)?
+            .map(|_| values::list(name, given))
+            .transpose()?
+            .filter(|values| !values.is_empty())
+    }
+);
+
+field!(
+    Point,
+    "a table",
+    "table<string, any>",
+    Values,
+    |_, given| table(given, values::point)?
+);
+
+field!(Space, "a table", "exp.Space|table", Lists, |name, given| {
+    table(given, |given| values::space(name, given))?
 });
 
-field!(Value, "a value of a variable", "string|number|boolean", Text, |name, given| match given.kind() {
-    Kind::Bool(_) | Kind::Int(_) | Kind::Float(_) | Kind::Text(_) => Some(given.value(name)?),
-    _ => None,
-});
+field!(
+    Vec<Dimension>,
+    "a plain table of distributions",
+    "exp.Dimensions",
+    Text,
+    |_, given| { table(given, values::dimensions)? }
+);
 
-field!(Vec<Value>, "a list of one value or more", "exp.Value[]", Texts, |name, given| {
-    given.items(name)?.map(|_| values::list(name, given)).transpose()?.filter(|values| !values.is_empty())
-});
-
-field!(Point, "a table", "table<string, any>", Values, |_, given| table(given, values::point)?);
-
-field!(Space, "a table", "exp.Space|table", Lists, |name, given| table(given, |given| values::space(name, given))?);
-
-field!(Vec<Dimension>, "a plain table of distributions", "exp.Dimensions", Text, |_, given| {
-    table(given, values::dimensions)?
-});
-
-field!(Rc<dyn Function>, "a function", "function", Text, |_, given| match given.kind() {
-    Kind::Function(function) => Some(function),
-    _ => None,
-});
+field!(
+    Rc<dyn Function>,
+    "a function",
+    "function",
+    Text,
+    |_, given| match given.kind() {
+        Kind::Function(function) => Some(function),
+        _ => None,
+    }
+);
 
 field!(
     Cmd,

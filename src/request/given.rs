@@ -97,20 +97,35 @@ impl Given for Json {
         match self {
             Json::Null => Kind::Other("null"),
             Json::Bool(truth) => Kind::Bool(*truth),
-            Json::Number(number) => number.as_i64().map_or(Kind::Float(number.as_f64().unwrap_or(f64::NAN)), Kind::Int),
+            Json::Number(number) => number
+                .as_i64()
+                .map_or(Kind::Float(number.as_f64().unwrap_or(f64::NAN)), Kind::Int),
             Json::String(text) => Kind::Text(text.clone()),
             Json::Array(_) | Json::Object(_) => Kind::Table,
         }
     }
 
     fn items(&self, _name: &str) -> Result<Option<Items<'_>>> {
-        let Some(items) = self.as_array() else { return Ok(None) };
-        Ok(Some(Box::new(items.iter().map(|item| Ok(Box::new(item.clone()) as Box<dyn Given>)))))
+        let Some(items) = self.as_array() else {
+            return Ok(None);
+        };
+        Ok(Some(Box::new(
+            items
+                .iter()
+                .map(|item| Ok(Box::new(item.clone()) as Box<dyn Given>)),
+        )))
     }
 
     fn fields(&self) -> Result<Option<Fields>> {
-        let field = |(name, value): (&String, &Json)| (name.as_str().into(), Box::new(value.clone()) as Box<dyn Given>);
-        Ok(self.as_object().map(|members| members.iter().map(field).collect()))
+        let field = |(name, value): (&String, &Json)| {
+            (
+                name.as_str().into(),
+                Box::new(value.clone()) as Box<dyn Given>,
+            )
+        };
+        Ok(self
+            .as_object()
+            .map(|members| members.iter().map(field).collect()))
     }
 
     fn value(&self, name: &str) -> Result<Value> {

@@ -26,10 +26,18 @@ impl GoalOptions {
     /// The goal, for an operation that cannot do without one.
     pub fn require(&self) -> Result<Goal> {
         match (&self.maximize, &self.minimize) {
-            (Some(metric), None) => Ok(Goal { metric: metric.clone(), maximize: true }),
-            (None, Some(metric)) => Ok(Goal { metric: metric.clone(), maximize: false }),
+            (Some(metric), None) => Ok(Goal {
+                metric: metric.clone(),
+                maximize: true,
+            }),
+            (None, Some(metric)) => Ok(Goal {
+                metric: metric.clone(),
+                maximize: false,
+            }),
             _ => {
-                refuse!("name one output key, as maximize = KEY or minimize = KEY; on the command line, --maximize KEY")
+                refuse!(
+                    "name one output key, as maximize = KEY or minimize = KEY; on the command line, --maximize KEY"
+                )
             }
         }
     }
@@ -100,4 +108,6 @@ request! {
     }
 }
 
-field!(RunStatus, "a string", "exp.RunStatus", Text, |_, given| parsed(given)?);
+field!(RunStatus, "a string", "exp.RunStatus", Text, |_, given| {
+    parsed(given)?
+});

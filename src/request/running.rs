@@ -59,7 +59,9 @@ impl Scheduling {
             refuse!("'timeout' must be more than 0; leave it out for no limit");
         }
         if let Some(CodeRule::Listed(patterns)) = &self.code
-            && let Some((pattern, why)) = patterns.iter().find_map(|text| Some((text, glob::Pattern::new(text).err()?)))
+            && let Some((pattern, why)) = patterns
+                .iter()
+                .find_map(|text| Some((text, glob::Pattern::new(text).err()?)))
         {
             refuse!("'{pattern}' in 'code' is no glob: {}", why.msg);
         }
@@ -119,7 +121,9 @@ impl RunOptions {
             (Some(Cmd::Computed(function)), None) => Ok(Work::Computed(&**function)),
             (None, Some(function)) => Ok(Work::Function(&**function)),
             (Some(_), Some(_)) => refuse!("a sweep takes 'cmd' or 'fn', not both"),
-            (None, None) => refuse!("a sweep needs 'cmd' or 'fn'; a template takes its command after --"),
+            (None, None) => {
+                refuse!("a sweep needs 'cmd' or 'fn'; a template takes its command after --")
+            }
         }
     }
 
@@ -142,7 +146,9 @@ impl RunOptions {
                 refuse!("'{name}' is for a child process, and 'fn' starts none; use 'cmd'");
             }
             if let Parse::With(_) = self.parse {
-                refuse!("'parse' reads a child's stdout, and 'fn' has none; return the output from 'fn'");
+                refuse!(
+                    "'parse' reads a child's stdout, and 'fn' has none; return the output from 'fn'"
+                );
             }
         }
         Ok(())
@@ -183,10 +189,16 @@ request! {
 #[derive(Clone, Copy)]
 pub struct Limit(pub Option<NonZero<usize>>);
 
-field!(Limit, "a whole number, 1 or more, or false", "integer|false", Number, |name, given| match given.kind() {
-    Kind::Bool(false) => Some(Limit(None)),
-    _ => NonZero::read(name, given)?.map(|most| Limit(Some(most))),
-});
+field!(
+    Limit,
+    "a whole number, 1 or more, or false",
+    "integer|false",
+    Number,
+    |name, given| match given.kind() {
+        Kind::Bool(false) => Some(Limit(None)),
+        _ => NonZero::read(name, given)?.map(|most| Limit(Some(most))),
+    }
+);
 
 /// What takes the place of exp's own rule for which files are code.
 #[derive(Clone, PartialEq)]
@@ -196,10 +208,16 @@ pub enum CodeRule {
     Listed(Vec<String>),
 }
 
-field!(CodeRule, "a list of globs, or false", "string|string[]|false", Texts, |name, given| match given.kind() {
-    Kind::Bool(false) => Some(CodeRule::Off),
-    _ => Vec::read(name, given)?.map(CodeRule::Listed),
-});
+field!(
+    CodeRule,
+    "a list of globs, or false",
+    "string|string[]|false",
+    Texts,
+    |name, given| match given.kind() {
+        Kind::Bool(false) => Some(CodeRule::Off),
+        _ => Vec::read(name, given)?.map(CodeRule::Listed),
+    }
+);
 
 /// Where a run's output comes from.
 #[derive(Default)]
@@ -212,15 +230,27 @@ pub enum Parse {
     With(Rc<dyn Function>),
 }
 
-field!(Parse, "a function or false", "false|fun(stdout: string, vars: exp.Vars): table?", Text, |_, given| {
-    match given.kind() {
-        Kind::Bool(false) => Some(Parse::Nothing),
-        Kind::Function(function) => Some(Parse::With(function)),
-        _ => None,
+field!(
+    Parse,
+    "a function or false",
+    "false|fun(stdout: string, vars: exp.Vars): table?",
+    Text,
+    |_, given| {
+        match given.kind() {
+            Kind::Bool(false) => Some(Parse::Nothing),
+            Kind::Function(function) => Some(Parse::With(function)),
+            _ => None,
+        }
     }
-});
+);
 
-field!(PruningRule, "\"median\" or \"halving\"", "\"median\"|\"halving\"", Text, |_, given| parsed(given)?);
+field!(
+    PruningRule,
+    "\"median\" or \"halving\"",
+    "\"median\"|\"halving\"",
+    Text,
+    |_, given| parsed(given)?
+);
 
 /// A limit on launches. They are spaced evenly, since services that limit a minute's requests mostly limit bursts too.
 #[derive(Clone, Copy)]
@@ -231,17 +261,32 @@ pub struct Rate {
 impl Rate {
     fn parse(text: &str) -> Result<Self> {
         let gap = text.split_once('/').and_then(|(count, period)| {
-            let count = count.trim().parse::<f64>().ok().filter(|count| *count > 0.0)?;
-            let period = parse_duration(period).or_else(|_| parse_duration(&format!("1{}", period.trim()))).ok()?;
-            Some(Duration::try_from_secs_f64(period.as_secs_f64() / count).map_or(FOREVER, |gap| gap.min(FOREVER)))
+            let count = count
+                .trim()
+                .parse::<f64>()
+                .ok()
+                .filter(|count| *count > 0.0)?;
+            let period = parse_duration(period)
+                .or_else(|_| parse_duration(&format!("1{}", period.trim())))
+                .ok()?;
+            Some(
+                Duration::try_from_secs_f64(period.as_secs_f64() / count)
+                    .map_or(FOREVER, |gap| gap.min(FOREVER)),
+            )
         });
         let Some(gap) = gap else {
-            refuse!("'{text}' is not a rate; write launches per period, as in \"60/min\" or \"5/s\"")
+            refuse!(
+                "'{text}' is not a rate; write launches per period, as in \"60/min\" or \"5/s\""
+            )
         };
         Ok(Self { gap })
     }
 }
 
-field!(Rate, "text such as \"60/min\"", "string", Text, |_, given| {
-    text(given).as_deref().map(Rate::parse).transpose()?
-});
+field!(
+    Rate,
+    "text such as \"60/min\"",
+    "string",
+    Text,
+    |_, given| { text(given).as_deref().map(Rate::parse).transpose()? }
+);

@@ -17,7 +17,12 @@ pub struct Flag {
 }
 
 impl Flag {
-    pub const PLAIN: Self = Self { long: "", short: None, value: "VALUE", any_text: false };
+    pub const PLAIN: Self = Self {
+        long: "",
+        short: None,
+        value: "VALUE",
+        any_text: false,
+    };
 }
 
 /// The description of one field.
@@ -38,8 +43,19 @@ impl FieldInfo {
         lua_types: &[&'static str],
         flag: Option<Flag>,
     ) -> Self {
-        let lua_type = if let [own] = lua_types { *own } else { T::LUA_TYPE };
-        Self { identifier, doc, wanted: T::WANTED, lua_type, flag_kind: T::FLAG, flag }
+        let lua_type = if let [own] = lua_types {
+            *own
+        } else {
+            T::LUA_TYPE
+        };
+        Self {
+            identifier,
+            doc,
+            wanted: T::WANTED,
+            lua_type,
+            flag_kind: T::FLAG,
+            flag,
+        }
     }
 
     /// The name in Lua and JSON.
@@ -49,7 +65,11 @@ impl FieldInfo {
 
     /// The name of its flag, without the dashes before it.
     pub fn long(&self) -> String {
-        let own = self.flag.as_ref().map(|flag| flag.long).filter(|long| !long.is_empty());
+        let own = self
+            .flag
+            .as_ref()
+            .map(|flag| flag.long)
+            .filter(|long| !long.is_empty());
         own.unwrap_or(self.name()).replace('_', "-")
     }
 
@@ -71,7 +91,10 @@ pub struct Schema {
 impl Schema {
     /// Its own fields, then those of its parts.
     pub fn all_fields(&self) -> Vec<&'static FieldInfo> {
-        self.fields.iter().chain(self.parts.iter().flat_map(|part| part.all_fields())).collect()
+        self.fields
+            .iter()
+            .chain(self.parts.iter().flat_map(|part| part.all_fields()))
+            .collect()
     }
 }
 
@@ -93,13 +116,24 @@ pub enum Origin<'a> {
 
 /// Fills a request from a table.
 pub fn read<R: Request>(given: &dyn Given, origin: Origin) -> Result<R> {
-    let call = if let Origin::Call(call) = origin { call } else { "the command" };
+    let call = if let Origin::Call(call) = origin {
+        call
+    } else {
+        "the command"
+    };
     let Some(mut fields) = given.fields()? else {
-        refuse!("{call} takes a table of named options, but {} is none or one has no name", given.kind().describe());
+        refuse!(
+            "{call} takes a table of named options, but {} is none or one has no name",
+            given.kind().describe()
+        );
     };
     let known = R::SCHEMA.all_fields();
     for field in &known {
-        fields.extend(given.inherited(field.name())?.map(|value| (field.name().into(), value)));
+        fields.extend(
+            given
+                .inherited(field.name())?
+                .map(|value| (field.name().into(), value)),
+        );
     }
     let mut request = R::default();
     for (name, value) in fields {
@@ -113,7 +147,11 @@ pub fn read<R: Request>(given: &dyn Given, origin: Origin) -> Result<R> {
                 Origin::Call(_) => format!("the option '{name}'"),
                 Origin::Flags => format!("--{}", field.long()),
             };
-            refuse!("{label} must be {}, not {}", field.wanted, value.kind().describe());
+            refuse!(
+                "{label} must be {}, not {}",
+                field.wanted,
+                value.kind().describe()
+            );
         }
     }
     Ok(request)

@@ -29,9 +29,15 @@ request! {
 #[derive(Clone, Copy)]
 pub struct Separator(pub u8);
 
-field!(Separator, "one ASCII character other than a quote or a line break", "string", Text, |_, given| {
-    match text(given).unwrap_or_default().as_bytes() {
-        [byte] if !b"\0\r\n\"".contains(byte) => Some(Separator(*byte)),
-        _ => None,
+field!(
+    Separator,
+    "one ASCII character other than a quote or a line break",
+    "string",
+    Text,
+    |_, given| {
+        match text(given).unwrap_or_default().as_bytes() {
+            [byte] if !b"\0\r\n\"".contains(byte) => Some(Separator(*byte)),
+            _ => None,
+        }
     }
-});
+);

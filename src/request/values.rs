@@ -22,7 +22,9 @@ pub fn list(name: &str, given: &dyn Given) -> Result<Vec<Value>> {
 /// Like [`list`], for values that must be strings or numbers.
 pub fn texts(name: &str, given: &dyn Given) -> Result<Vec<String>> {
     let text = |value: Value| match value.kind {
-        point::Kind::Json | point::Kind::Bool => refuse!("'{name}' must hold strings, not {}", value.text),
+        point::Kind::Json | point::Kind::Bool => {
+            refuse!("'{name}' must hold strings, not {}", value.text)
+        }
         _ => Ok(value.text.to_string()),
     };
     list(name, given)?.into_iter().map(text).collect()
@@ -33,19 +35,29 @@ pub fn named(given: &dyn Given) -> Result<Fields> {
     let Some(fields) = given.fields()? else {
         refuse!("expected names with values, as in {{lr = 0.1}}, but found a list");
     };
-    fields.iter().try_for_each(|(name, _)| point::check_name(name))?;
+    fields
+        .iter()
+        .try_for_each(|(name, _)| point::check_name(name))?;
     Ok(fields)
 }
 
 /// Each field of a table with its list of values.
 pub fn lists(given: &dyn Given) -> Result<Vec<(Rc<str>, Vec<Value>)>> {
-    named(given)?.iter().map(|(name, given)| Ok((name.clone(), list(name, &**given)?))).collect()
+    named(given)?
+        .iter()
+        .map(|(name, given)| Ok((name.clone(), list(name, &**given)?)))
+        .collect()
 }
 
 /// A table as a point. A null, as a row of a JSON file may have, is a variable that the point lacks.
 pub fn point(given: &dyn Given) -> Result<Point> {
-    let fields = named(given)?.into_iter().filter(|(_, given)| !given.is_null());
-    fields.map(|(name, given)| Ok((name.clone(), given.value(&name)?))).collect::<Result<_>>().map(Point)
+    let fields = named(given)?
+        .into_iter()
+        .filter(|(_, given)| !given.is_null());
+    fields
+        .map(|(name, given)| Ok((name.clone(), given.value(&name)?)))
+        .collect::<Result<_>>()
+        .map(Point)
 }
 
 /// A space that a script built, a list of points, or a table of lists that stands for a grid.
@@ -54,7 +66,9 @@ pub fn space(name: &str, given: &dyn Given) -> Result<Space> {
         return Ok(space);
     }
     match given.items(name)? {
-        Some(rows) => Ok(Space::Points(rows.map(|row| point(&*row?)).collect::<Result<_>>()?)),
+        Some(rows) => Ok(Space::Points(
+            rows.map(|row| point(&*row?)).collect::<Result<_>>()?,
+        )),
         None => Ok(Space::grid(lists(given)?)),
     }
 }
@@ -64,13 +78,25 @@ pub fn dimensions(given: &dyn Given) -> Result<Vec<Dimension>> {
     let dimension = |(name, given): (Rc<str>, Box<dyn Given>)| {
         let choices = match given.distribution(&name)? {
             Some((Distribution::Choice { .. }, choices)) => distinct(choices),
-            Some((distribution, _)) => return Ok(Dimension { name, distribution, choices: Vec::new() }),
+            Some((distribution, _)) => {
+                return Ok(Dimension {
+                    name,
+                    distribution,
+                    choices: Vec::new(),
+                });
+            }
             None => distinct(list(&name, &*given)?),
         };
         if choices.is_empty() {
             refuse!("'{name}' has no values to choose from");
         }
-        Ok(Dimension { name, distribution: Distribution::Choice { count: choices.len() }, choices })
+        Ok(Dimension {
+            name,
+            distribution: Distribution::Choice {
+                count: choices.len(),
+            },
+            choices,
+        })
     };
     named(given)?.into_iter().map(dimension).collect()
 }
@@ -100,7 +126,10 @@ fn splice(list: &dyn Given, depth: usize, words: &mut Vec<Word>) -> Result<()> {
             splice(&*item, depth + 1, words)?;
         } else {
             let text = item.value("cmd")?.text.to_string();
-            words.push(Word { is_literal: list.holds_literal(&text), text });
+            words.push(Word {
+                is_literal: list.holds_literal(&text),
+                text,
+            });
         }
     }
     Ok(())

@@ -29,7 +29,15 @@ impl Draft {
     pub fn from_arguments(words: &[String]) -> Self {
         match words {
             [script] => Self::Shell(script.clone()),
-            _ => Self::Words(words.iter().map(|text| Word { text: text.clone(), is_literal: false }).collect()),
+            _ => Self::Words(
+                words
+                    .iter()
+                    .map(|text| Word {
+                        text: text.clone(),
+                        is_literal: false,
+                    })
+                    .collect(),
+            ),
         }
     }
 }

@@ -22,18 +22,35 @@ fn files_under(base: &str, wanted: &Wanted) -> Vec<PathBuf> {
         pattern.push("**/*");
     }
     let database = DatabaseFiles::now();
-    let is_wanted =
-        |path: &PathBuf| path.metadata().is_ok_and(|file| file.is_file() && !database.contains(path, Some(&file)));
-    glob::glob(&pattern.to_string_lossy()).into_iter().flatten().flatten().filter(is_wanted).collect()
+    let is_wanted = |path: &PathBuf| {
+        path.metadata()
+            .is_ok_and(|file| file.is_file() && !database.contains(path, Some(&file)))
+    };
+    glob::glob(&pattern.to_string_lossy())
+        .into_iter()
+        .flatten()
+        .flatten()
+        .filter(is_wanted)
+        .collect()
 }
 
 /// Stores the wanted files, looking in the child's folder first, and returns warnings. A missing or unreadable file
 /// gives a warning and does not fail the run.
-pub fn collect(store: &Store, run: &RunId, wanted: &[Wanted], cwd: Option<&str>) -> Result<Vec<String>> {
+pub fn collect(
+    store: &Store,
+    run: &RunId,
+    wanted: &[Wanted],
+    cwd: Option<&str>,
+) -> Result<Vec<String>> {
     let mut files = IndexSet::new();
     let mut warnings = Vec::new();
     for wanted in wanted {
-        match cwd.into_iter().chain([""]).map(|base| files_under(base, wanted)).find(|found| !found.is_empty()) {
+        match cwd
+            .into_iter()
+            .chain([""])
+            .map(|base| files_under(base, wanted))
+            .find(|found| !found.is_empty())
+        {
             Some(found) => files.extend(found),
             None => warnings.push(format!("no file matches the artifact '{}'", wanted.path)),
         }

@@ -92,20 +92,39 @@ pub trait Backend {
 /// The ending of a run that is over at this moment.
 pub fn ended_now(outcome: Outcome, duration: Option<Duration>) -> Ending {
     let duration_s = duration.map(|duration| duration.as_micros() as f64 / 1e6);
-    Ending { outcome, finished_at: Timestamp::now(), duration_s, exit_code: None, signal: None }
+    Ending {
+        outcome,
+        finished_at: Timestamp::now(),
+        duration_s,
+        exit_code: None,
+        signal: None,
+    }
 }
 
 /// The ending of a command that has just exited or been killed.
 pub fn exited(exit_code: Option<i32>, signal: Option<i32>, duration: Option<Duration>) -> Ending {
     let outcome = match (exit_code, signal) {
-        (_, Some(signal)) => Outcome::failed(Failure::Signal, format!("killed by {}", signal_name(signal))),
+        (_, Some(signal)) => Outcome::failed(
+            Failure::Signal,
+            format!("killed by {}", signal_name(signal)),
+        ),
         (Some(0) | None, None) => Outcome::Completed,
         (Some(code), None) => Outcome::failed(Failure::Exit, format!("exited with status {code}")),
     };
-    Ending { exit_code, signal, ..ended_now(outcome, duration) }
+    Ending {
+        exit_code,
+        signal,
+        ..ended_now(outcome, duration)
+    }
 }
 
 /// The outcome of a run that was stopped at its time limit.
 pub fn timed_out(limit: Duration) -> Outcome {
-    Outcome::failed(Failure::Timeout, format!("timed out after {}", time::show_seconds(limit.as_secs_f64())))
+    Outcome::failed(
+        Failure::Timeout,
+        format!(
+            "timed out after {}",
+            time::show_seconds(limit.as_secs_f64())
+        ),
+    )
 }

@@ -13,6 +13,9 @@ pub fn find(name: Option<&str>) -> Result<&'static dyn BackendKind> {
     let Some(name) = name else { return Ok(ALL[0]) };
     match ALL.iter().find(|kind| kind.name() == name) {
         Some(kind) => Ok(*kind),
-        None => refuse!("unknown backend '{name}'{}", suggest(name, ALL.iter().map(|kind| kind.name()))),
+        None => refuse!(
+            "unknown backend '{name}'{}",
+            suggest(name, ALL.iter().map(|kind| kind.name()))
+        ),
     }
 }

@@ -34,7 +34,11 @@ pub struct Call<'a> {
 }
 
 impl<'a> Call<'a> {
-    pub fn new(session: &'a Session, experiment: &'a Experiment, mut options: RunOptions) -> Result<Self> {
+    pub fn new(
+        session: &'a Session,
+        experiment: &'a Experiment,
+        mut options: RunOptions,
+    ) -> Result<Self> {
         signals::check()?;
         options.scheduling = session.mode.overrides.over(&options.scheduling);
         options.validate()?;
@@ -44,34 +48,65 @@ impl<'a> Call<'a> {
         let store = session.database.existing()?;
         if !options.env.0.is_empty() {
             let values: Vec<&str> = options.env.pairs().map(|(_, value)| value).collect();
-            session.record.rewrite_script(&session.database, |script| redact(script, &values))?;
+            session
+                .record
+                .rewrite_script(&session.database, |script| redact(script, &values))?;
             session.provenance.note_env(&store, &options.env)?;
         }
-        Ok(Self { session, store, experiment, options, backend })
+        Ok(Self {
+            session,
+            store,
+            experiment,
+            options,
+            backend,
+        })
     }
 
     /// Refuses what a sweep of the plan would, as far as that takes no look at the runs.
-    pub fn validate(session: &Session, experiment: &Experiment, options: &RunOptions) -> Result<()> {
+    pub fn validate(
+        session: &Session,
+        experiment: &Experiment,
+        options: &RunOptions,
+    ) -> Result<()> {
         let (store, id) = (session.database.existing()?, &experiment.id);
-        let (space, _) = session.declaration(id).default_space(&store, id, options.repeats())?;
+        let (space, _) = session
+            .declaration(id)
+            .default_space(&store, id, options.repeats())?;
         check_size(space.len())?;
-        Preparer::new(options, experiment, store.variables(id)?.controls(), space.names())?.check_space(&space)
+        Preparer::new(
+            options,
+            experiment,
+            store.variables(id)?.controls(),
+            space.names(),
+        )?
+        .check_space(&space)
     }
 
     /// Runs the points of `over`, or else those of the plan. With `keeps_plan`, the plan is not changed.
-    pub fn sweep(&self, over: Option<Space>, keeps_plan: bool, observer: &mut dyn Observer) -> Result<Counts> {
+    pub fn sweep(
+        &self,
+        over: Option<Space>,
+        keeps_plan: bool,
+        observer: &mut dyn Observer,
+    ) -> Result<Counts> {
         let (store, id) = (&*self.store, &self.experiment.id);
         let declares_variables = over.is_some() && !keeps_plan;
         let (mut space, is_the_plan) = match over {
             Some(space) => (space.repeated(self.options.repeats().unwrap_or(1))?, false),
-            None => self.session.declaration(id).default_space(store, id, self.options.repeats())?,
+            None => {
+                self.session
+                    .declaration(id)
+                    .default_space(store, id, self.options.repeats())?
+            }
         };
         check_size(space.len())?;
         space.respell(&store.variables(id)?.spellings());
         self.recover_lost_runs(observer)?;
         let mut controls = store.variables(id)?.controls();
         if declares_variables {
-            self.session.declaration(id).drop_swept(&mut controls, &space);
+            self.session
+                .declaration(id)
+                .drop_swept(&mut controls, &space);
         }
         // The survey comes first, so that a sweep which it refuses leaves the plan as it was.
         let (setting, mut ledger) = self.prepare(&space, controls)?;
@@ -89,7 +124,12 @@ impl<'a> Call<'a> {
             }
             self.remember_goal()
         })?;
-        survey.doubts.notes().iter().chain(&ledger.advice_on_defaults()).for_each(|note| observer.note(note));
+        survey
+            .doubts
+            .notes()
+            .iter()
+            .chain(&ledger.advice_on_defaults())
+            .for_each(|note| observer.note(note));
         dispatch(&setting, &mut ledger, survey, &mut backlog, observer)
     }
 
@@ -105,11 +145,19 @@ impl<'a> Call<'a> {
             let edits = store.edits();
             let (setting, mut ledger) = self.prepare(&space, variables.controls())?;
             let (mut survey, mut backlog) = Survey::of(space.clone(), &setting, &mut ledger)?;
-            self.session.tally.doubts.borrow_mut().add(std::mem::take(&mut survey.doubts));
+            self.session
+                .tally
+                .doubts
+                .borrow_mut()
+                .add(std::mem::take(&mut survey.doubts));
             self.add_to_plan(&space)?;
             dispatch(&setting, &mut ledger, survey, &mut backlog, observer)?;
-            let Some(entry) = ledger.get(key) else { return Ok(None) };
-            let Some(run) = store.run_at(entry.seq)? else { continue };
+            let Some(entry) = ledger.get(key) else {
+                return Ok(None);
+            };
+            let Some(run) = store.run_at(entry.seq)? else {
+                continue;
+            };
             if self.session.mode.dry_run {
                 return Ok((entry.state == State::Done).then_some(run));
             }
@@ -117,7 +165,10 @@ impl<'a> Call<'a> {
                 self.session.ledgers.keep(ledger, edits);
                 return Ok(Some(run));
             }
-            observer.note(&format!("waiting for another exp process, which has the point as run {}", run.short()));
+            observer.note(&format!(
+                "waiting for another exp process, which has the point as run {}",
+                run.short()
+            ));
             if self.await_rival(&run)? {
                 return Ok(Some(run));
             }
@@ -128,9 +179,16 @@ impl<'a> Call<'a> {
     fn await_rival(&self, run: &RunId) -> Result<bool> {
         loop {
             self.store.mark_lost_runs()?;
-            let Some(state) = self.store.find_run_state(run)? else { return Ok(false) };
+            let Some(state) = self.store.find_run_state(run)? else {
+                return Ok(false);
+            };
             match state.owner.filter(|_| state.status.is_open()) {
-                None => return Ok(!matches!(self.store.run(run)?.failure, Some(Failure::Lost | Failure::Interrupted))),
+                None => {
+                    return Ok(!matches!(
+                        self.store.run(run)?.failure,
+                        Some(Failure::Lost | Failure::Interrupted)
+                    ));
+                }
                 Some(owner) if owner == self.session.record.id => return Ok(true),
                 Some(owner) if !self.store.is_alive(&owner)? => return Ok(false),
                 Some(_) => signals::sleep(Duration::from_millis(50)),
@@ -140,19 +198,35 @@ impl<'a> Call<'a> {
     }
 
     /// Picks and runs points until there are enough trials, and returns the best run.
-    pub fn search(&self, mut spec: SearchSpec, observer: &mut dyn Observer) -> Result<Option<RunId>> {
+    pub fn search(
+        &self,
+        mut spec: SearchSpec,
+        observer: &mut dyn Observer,
+    ) -> Result<Option<RunId>> {
         let repeats = self.options.repeats().unwrap_or(1);
-        spec.trials =
-            spec.dimensions.iter().map(|of| of.distribution.size()).fold(1, u64::saturating_mul).min(spec.trials);
+        spec.trials = spec
+            .dimensions
+            .iter()
+            .map(|of| of.distribution.size())
+            .fold(1, u64::saturating_mul)
+            .min(spec.trials);
         check_size(spec.trials.saturating_mul(repeats))?;
         self.recover_lost_runs(observer)?;
-        let example = Point(spec.dimensions.iter().map(|of| (of.name.clone(), of.example())).collect());
+        let example = Point(
+            spec.dimensions
+                .iter()
+                .map(|of| (of.name.clone(), of.example()))
+                .collect(),
+        );
         let controls = self.store.variables(&self.experiment.id)?.controls();
-        let (setting, mut ledger) = self.prepare(&Space::Points(vec![example.clone()]), controls)?;
+        let (setting, mut ledger) =
+            self.prepare(&Space::Points(vec![example.clone()]), controls)?;
         setting.preparer.check(&example)?;
         for dimension in &spec.dimensions {
             for choice in &dimension.choices {
-                setting.preparer.check_values(&Point(vec![(dimension.name.clone(), choice.clone())]))?;
+                setting
+                    .preparer
+                    .check_values(&Point(vec![(dimension.name.clone(), choice.clone())]))?;
             }
         }
         let mut search = Search::new(spec, repeats);
@@ -163,7 +237,11 @@ impl<'a> Call<'a> {
         self.add_to_plan(&known)?;
         let (mut survey, backlog) = Survey::of(known, &setting, &mut ledger)?;
         search.drop_replaced(&ledger);
-        survey.doubts.notes().iter().for_each(|note| observer.note(note));
+        survey
+            .doubts
+            .notes()
+            .iter()
+            .for_each(|note| observer.note(note));
         survey.counts.to_run += search.runs_to_come();
         search.backlog = Some(backlog);
         dispatch(&setting, &mut ledger, survey, &mut search, observer)?;
@@ -173,13 +251,20 @@ impl<'a> Call<'a> {
 
     fn remember_goal(&self) -> Result<()> {
         let goal = self.options.goal.require().ok();
-        goal.map_or(Ok(()), |goal| experiments::remember_goal(&self.store, &self.experiment.id, &goal))
+        goal.map_or(Ok(()), |goal| {
+            experiments::remember_goal(&self.store, &self.experiment.id, &goal)
+        })
     }
 
     fn add_to_plan(&self, space: &Space) -> Result<()> {
         let id = &self.experiment.id;
         self.session.provenance.remember_command(&self.store, id)?;
-        self.session.declaration(id).add_points(&self.store, id, &self.session.record.id, space.points().collect())
+        self.session.declaration(id).add_points(
+            &self.store,
+            id,
+            &self.session.record.id,
+            space.points().collect(),
+        )
     }
 
     /// Ends what killed exp processes have left running, so that their points can be run again.
@@ -187,7 +272,9 @@ impl<'a> Call<'a> {
         for kind in backends::ALL.iter().filter(|_| !self.session.mode.dry_run) {
             if let ended @ 1.. = kind.recover_lost_runs(&self.store, self.options.grace)? {
                 let commands = counted(ended as u64, kind.job_noun());
-                observer.note(&format!("ended {commands} that a killed exp had left running"));
+                observer.note(&format!(
+                    "ended {commands} that a killed exp had left running"
+                ));
             }
         }
         Ok(())
@@ -195,11 +282,30 @@ impl<'a> Call<'a> {
 
     /// Parses the placeholders for points like those of `space`, and reads which of them are done.
     fn prepare(&self, space: &Space, controls: Point) -> Result<(Setting<'_>, Ledger)> {
-        let Self { session, store, experiment, options, backend } = self;
-        let ledger = session.ledgers.get(store, &experiment.id, space.shapes(), controls.texts())?;
-        let preparer =
-            Preparer::new(options, experiment, controls, space.names())?.warning_to(session.warnings.clone());
-        Ok((Setting { session, store, experiment, options, backend: *backend, preparer }, ledger))
+        let Self {
+            session,
+            store,
+            experiment,
+            options,
+            backend,
+        } = self;
+        let ledger =
+            session
+                .ledgers
+                .get(store, &experiment.id, space.shapes(), controls.texts())?;
+        let preparer = Preparer::new(options, experiment, controls, space.names())?
+            .warning_to(session.warnings.clone());
+        Ok((
+            Setting {
+                session,
+                store,
+                experiment,
+                options,
+                backend: *backend,
+                preparer,
+            },
+            ledger,
+        ))
     }
 }
 

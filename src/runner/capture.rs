@@ -12,7 +12,8 @@ use crate::store::Store;
 const STDERR_SHOWN: usize = 2000;
 /// Steps are written early once this many bytes of them wait.
 const MAX_BUFFERED_STEP_BYTES: usize = 2 << 20;
-const AFTER_BAR: &str = "it follows a progress bar or other text on its line; print a line break before it";
+const AFTER_BAR: &str =
+    "it follows a progress bar or other text on its line; print a line break before it";
 
 /// A loss is a way in which something that a run reported misses its output.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -76,27 +77,34 @@ impl Findings {
 
 impl Capture {
     pub fn new(keeps_stdout: bool) -> Self {
-        Self { whole_stdout: keeps_stdout.then(Vec::new), ..Self::default() }
+        Self {
+            whole_stdout: keeps_stdout.then(Vec::new),
+            ..Self::default()
+        }
     }
 
     /// Takes the next bytes of a stream, and calls `on_step` for each step that they complete.
     pub fn feed(&mut self, stream: Stream, bytes: &[u8], on_step: &mut dyn FnMut(&Object)) {
         if stream == Stream::Stderr {
             self.stderr.push(bytes);
-            self.stderr_tail.extend(&bytes[bytes.len().saturating_sub(STDERR_SHOWN)..]);
-            self.stderr_tail.drain(..self.stderr_tail.len().saturating_sub(STDERR_SHOWN));
+            self.stderr_tail
+                .extend(&bytes[bytes.len().saturating_sub(STDERR_SHOWN)..]);
+            self.stderr_tail
+                .drain(..self.stderr_tail.len().saturating_sub(STDERR_SHOWN));
             return;
         }
         self.stdout.push(bytes);
         if let Some(whole) = &mut self.whole_stdout {
             whole.extend(&bytes[..bytes.len().min(MAX_BYTES + 1 - whole.len())]);
         }
-        self.scanner.feed(bytes, &mut |found| self.findings.take(found, on_step));
+        self.scanner
+            .feed(bytes, &mut |found| self.findings.take(found, on_step));
     }
 
     /// Ends the capture, and returns the merged output or the limit that it exceeds.
     pub fn finish(&mut self) -> Result<Option<Object>, String> {
-        self.scanner.finish(&mut |found| self.findings.take(found, &mut |_| {}));
+        self.scanner
+            .finish(&mut |found| self.findings.take(found, &mut |_| {}));
         let output = self.findings.output.take();
         match self.findings.fault.take() {
             Some(limit) => Err(limit),
@@ -107,9 +115,14 @@ impl Capture {
     /// Explains why a child that exited with status 0 has no output.
     pub fn why_no_output(&self) -> String {
         if self.scanner.has_result_after_bar() {
-            return format!("exited with status 0 but its JSON object was not read, since {AFTER_BAR}");
+            return format!(
+                "exited with status 0 but its JSON object was not read, since {AFTER_BAR}"
+            );
         }
-        let hint = self.scanner.near_miss().unwrap_or("print one, or set 'parse'");
+        let hint = self
+            .scanner
+            .near_miss()
+            .unwrap_or("print one, or set 'parse'");
         format!("exited with status 0 but printed no JSON object; {hint}")
     }
 
@@ -117,11 +130,15 @@ impl Capture {
     pub fn losses(&self, output: &Object) -> Vec<(Loss, String)> {
         let mut losses = Vec::new();
         if let Some(why) = self.scanner.lost_ending() {
-            let warning = format!("its last result is not in the output, since it was no JSON: {why}");
+            let warning =
+                format!("its last result is not in the output, since it was no JSON: {why}");
             losses.push((Loss::BrokenObject, warning));
         }
         if self.scanner.has_result_after_bar() {
-            losses.push((Loss::AfterBar, format!("a JSON object is not in the output, since {AFTER_BAR}")));
+            losses.push((
+                Loss::AfterBar,
+                format!("a JSON object is not in the output, since {AFTER_BAR}"),
+            ));
         }
         if let Some(warning) = self.findings.dropped.warning(output) {
             losses.push((Loss::DroppedValues, warning));

@@ -34,16 +34,26 @@ impl Doubts {
         let counts = [
             (
                 self.other_code,
-                format!("used other code (changed: {}); --refresh runs those again", a_few(&self.changed_files)),
+                format!(
+                    "used other code (changed: {}); --refresh runs those again",
+                    a_few(&self.changed_files)
+                ),
             ),
-            (self.other_command, format!("used another command; {refresh}")),
+            (
+                self.other_command,
+                format!("used another command; {refresh}"),
+            ),
             (self.other_env, format!("used another 'env'; {refresh}")),
-            (self.unchecked, "predated a control or 'inputs'; --rerun runs every point again".into()),
+            (
+                self.unchecked,
+                "predated a control or 'inputs'; --rerun runs every point again".into(),
+            ),
         ];
         let told = counts.iter().filter(|(count, _)| *count > 0);
-        let assumed =
-            "skipped runs whose code was not recorded are taken to have had today's; edits are noticed from now on";
+        let assumed = "skipped runs whose code was not recorded are taken to have had today's; edits are noticed from now on";
         let notes = told.map(|(count, what)| format!("{} {what}", counted(*count, "skipped run")));
-        notes.chain(self.has_assumed_code.then(|| assumed.to_owned())).collect()
+        notes
+            .chain(self.has_assumed_code.then(|| assumed.to_owned()))
+            .collect()
     }
 }

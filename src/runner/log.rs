@@ -28,7 +28,8 @@ impl Log {
         self.length += bytes.len() as u64;
         self.head.extend(head);
         let tail = &tail[tail.len().saturating_sub(KEPT)..];
-        self.tail.drain(..(self.tail.len() + tail.len()).saturating_sub(KEPT));
+        self.tail
+            .drain(..(self.tail.len() + tail.len()).saturating_sub(KEPT));
         self.tail.extend(tail);
     }
 
@@ -45,7 +46,21 @@ impl Log {
         }
         let head_start = self.length.min(KEPT as u64) - head.len() as u64;
         let tail_start = self.length - tail.len() as u64;
-        store.append_log(run, &LogChunk { stream, start: head_start, bytes: head })?;
-        store.append_log(run, &LogChunk { stream, start: tail_start, bytes: tail })
+        store.append_log(
+            run,
+            &LogChunk {
+                stream,
+                start: head_start,
+                bytes: head,
+            },
+        )?;
+        store.append_log(
+            run,
+            &LogChunk {
+                stream,
+                start: tail_start,
+                bytes: tail,
+            },
+        )
     }
 }

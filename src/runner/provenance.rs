@@ -56,7 +56,11 @@ impl Provenance {
         let mut slot = self.tracker.borrow_mut();
         let tracker = match slot.take() {
             Some(tracker) => tracker,
-            None => Tracker::new(store, self.activity.take().unwrap_or_else(Activity::new), self.script.clone())?,
+            None => Tracker::new(
+                store,
+                self.activity.take().unwrap_or_else(Activity::new),
+                self.script.clone(),
+            )?,
         };
         Ok(RefMut::map(slot, |slot| slot.insert(tracker)))
     }
@@ -77,7 +81,10 @@ impl Provenance {
     /// Takes in the option `env`, and masks its values in the commands that have been stored.
     pub(super) fn note_env(&self, store: &Store, env: &Point) -> Result<()> {
         if self.secrets.borrow_mut().add(env) {
-            self.resumed.take().iter().try_for_each(|id| self.remember_command(store, id))?;
+            self.resumed
+                .take()
+                .iter()
+                .try_for_each(|id| self.remember_command(store, id))?;
         }
         Ok(())
     }
@@ -87,16 +94,30 @@ impl Provenance {
         if !self.resumed.borrow_mut().insert(id.clone()) {
             return Ok(());
         }
-        resume::remember(store, id, self.words.as_ref().map(|words| self.secrets.borrow().mask_words(words)).as_deref())
+        resume::remember(
+            store,
+            id,
+            self.words
+                .as_ref()
+                .map(|words| self.secrets.borrow().mask_words(words))
+                .as_deref(),
+        )
     }
 
     /// The notes on code that have come up since the last call.
     pub(super) fn take_notes(&self) -> Vec<String> {
-        self.tracker.borrow_mut().as_mut().map(Tracker::take_notes).unwrap_or_default()
+        self.tracker
+            .borrow_mut()
+            .as_mut()
+            .map(Tracker::take_notes)
+            .unwrap_or_default()
     }
 
     /// Stores what has been learnt of the project's files.
     pub(super) fn conclude(&self, store: &Store) -> Result<()> {
-        self.tracker.borrow_mut().as_mut().map_or(Ok(()), |tracker| tracker.conclude(store))
+        self.tracker
+            .borrow_mut()
+            .as_mut()
+            .map_or(Ok(()), |tracker| tracker.conclude(store))
     }
 }

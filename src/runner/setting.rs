@@ -28,8 +28,11 @@ pub struct Setting<'a> {
 impl Setting<'_> {
     /// The tracker of code with what it needs of this call, unless the option `code` is `false`.
     pub fn code(&self) -> Result<Option<(RefMut<'_, Tracker>, Caller<'_>)>> {
-        let caller =
-            Caller { store: self.store, experiment: &self.experiment.id, rule: self.options.scheduling.code.as_ref() };
+        let caller = Caller {
+            store: self.store,
+            experiment: &self.experiment.id,
+            rule: self.options.scheduling.code.as_ref(),
+        };
         if caller.rule == Some(&CodeRule::Off) {
             return Ok(None);
         }
@@ -46,7 +49,10 @@ impl Setting<'_> {
 
     /// Fills in the command of a run, which may call the script. Returns it with its invocation hash.
     pub fn invoke(&self, run: &RunContext) -> Result<(Option<Launch>, i64)> {
-        let (invoked, written) = self.session.provenance.noting_writes(|| self.preparer.invoke(run));
+        let (invoked, written) = self
+            .session
+            .provenance
+            .noting_writes(|| self.preparer.invoke(run));
         if let Some((mut tracker, _)) = self.code()? {
             tracker.note_written(&written);
         }
@@ -56,7 +62,11 @@ impl Setting<'_> {
     /// Gives the warnings and notes that have come up.
     pub fn show_notes(&self, observer: &mut dyn Observer) {
         self.session.warnings.show(observer);
-        self.session.provenance.take_notes().iter().for_each(|note| observer.note(note));
+        self.session
+            .provenance
+            .take_notes()
+            .iter()
+            .for_each(|note| observer.note(note));
     }
 
     /// How many runs may be under way at once. `is_adaptive` tells that results decide the next points.

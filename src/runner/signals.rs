@@ -33,7 +33,10 @@ static ATTENDED: AtomicBool = AtomicBool::new(true);
 static CHILD_EXITS: AtomicU64 = AtomicU64::new(0);
 /// This socket becomes readable when a signal comes.
 static WAKE: OnceLock<UnixStream> = OnceLock::new();
-static GROUPS: Mutex<Groups> = Mutex::new(Groups { ids: Vec::new(), forwarded: None });
+static GROUPS: Mutex<Groups> = Mutex::new(Groups {
+    ids: Vec::new(),
+    forwarded: None,
+});
 
 /// These are the process groups of the running children.
 struct Groups {
@@ -70,7 +73,8 @@ fn is_ignored(signal: i32) -> bool {
     // SAFETY: with no new action, `sigaction` only fills in the old one, for which zeros are a valid start.
     unsafe {
         let mut action: libc::sigaction = std::mem::zeroed();
-        libc::sigaction(signal, std::ptr::null(), &mut action) == 0 && action.sa_sigaction == libc::SIG_IGN
+        libc::sigaction(signal, std::ptr::null(), &mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
     }
 }
 
@@ -95,7 +99,9 @@ pub fn install() -> Result<()> {
         }
         let signals = Signals::new(stops)?;
         unblock_all();
-        std::thread::Builder::new().spawn(move || watch(signals)).map(drop)
+        std::thread::Builder::new()
+            .spawn(move || watch(signals))
+            .map(drop)
     };
     install().doing(|| "set up signal handling".into())
 }
@@ -103,7 +109,9 @@ pub fn install() -> Result<()> {
 /// Waits for a stop signal and passes it on. After the grace period or a second signal it kills the children, and exits
 /// if the main thread does not respond.
 fn watch(mut signals: Signals) {
-    let Some(signal) = signals.forever().next() else { return };
+    let Some(signal) = signals.forever().next() else {
+        return;
+    };
     let since = Instant::now();
     let mut grace = Duration::ZERO;
     {
@@ -124,7 +132,10 @@ fn watch(mut signals: Signals) {
             INSISTED.store(true, SeqCst);
         }
         if received_twice() || since.elapsed() > grace {
-            groups().ids.iter().for_each(|&(group, _)| send(group, SIGKILL));
+            groups()
+                .ids
+                .iter()
+                .for_each(|&(group, _)| send(group, SIGKILL));
             if !ATTENDED.load(SeqCst) && last_attended.elapsed() > EXIT_TIMEOUT {
                 low_level::exit(128 + signal);
             }
@@ -197,11 +208,16 @@ pub fn in_own_code<T>(work: impl FnOnce() -> T) -> T {
 /// Waits until one of `sources` can be read, a signal comes or the time is up. Returns which can be read.
 pub fn wait(sources: &[BorrowedFd], timeout: Duration) -> Vec<bool> {
     let all = sources.iter().copied().chain(WAKE.get().map(AsFd::as_fd));
-    let mut polled: Vec<_> = all.map(|source| PollFd::from_borrowed_fd(source, PollFlags::IN)).collect();
+    let mut polled: Vec<_> = all
+        .map(|source| PollFd::from_borrowed_fd(source, PollFlags::IN))
+        .collect();
     let timeout = Timespec::try_from(timeout.min(Duration::from_secs(60))).ok();
     // An interrupted poll reports nothing as ready, and the caller comes round again.
     _ = rustix::event::poll(&mut polled, timeout.as_ref());
-    let mut ready: Vec<bool> = polled.iter().map(|source| !source.revents().is_empty()).collect();
+    let mut ready: Vec<bool> = polled
+        .iter()
+        .map(|source| !source.revents().is_empty())
+        .collect();
     if let Some(mut wake) = WAKE.get()
         && ready.pop() == Some(true)
     {

@@ -26,15 +26,23 @@ pub fn add_primitives(primitives: &Primitives) -> Result<()> {
 }
 
 fn add_runtime(primitives: &Primitives) -> Result<()> {
-    primitives.add("fail", |_, _, message: LuaString| Err::<(), _>(Error::invalid(message.to_string_lossy())))?;
+    primitives.add("fail", |_, _, message: LuaString| {
+        Err::<(), _>(Error::invalid(message.to_string_lossy()))
+    })?;
     primitives.add("stop_reason", |_, host, ()| Ok(host.stop_reason()))?;
-    primitives.add("exit", |_, _, code: i64| Err::<(), _>(Error::Exit { code: code as u8 }))?;
+    primitives.add("exit", |_, _, code: i64| {
+        Err::<(), _>(Error::Exit { code: code as u8 })
+    })?;
     primitives.add("above_bar", |lua, _, write: Function| {
         console::above_bar(|| signals::in_user_code(|| call(lua, &write, ())))
     })?;
     primitives.add("execute", |_, host, command: String| {
         let status = runner::run_in_foreground(&command, host.deadline.get())?;
-        Ok(status.code().map_or(("signal", status.signal().unwrap_or(0)), |code| ("exit", code)))
+        Ok(status
+            .code()
+            .map_or(("signal", status.signal().unwrap_or(0)), |code| {
+                ("exit", code)
+            }))
     })?;
     primitives.add("check_path", |_, host, path: PathBuf| {
         // It may be a file that a run would have written.
@@ -44,28 +52,44 @@ fn add_runtime(primitives: &Primitives) -> Result<()> {
         files::check(&path).doing(|| format!("open {}", path.display()))
     })?;
     primitives.add("note_write", |_, host, path: PathBuf| {
-        host.workspace().iter().for_each(|workspace| workspace.session.provenance.note_write(path.clone()));
+        host.workspace()
+            .iter()
+            .for_each(|workspace| workspace.session.provenance.note_write(path.clone()));
         Ok(())
     })?;
     primitives.add("is_database_open", |_, host, ()| {
-        Ok(host.workspace()?.session.database.opened().is_some_and(|store| !store.is_absent()))
+        Ok(host
+            .workspace()?
+            .session
+            .database
+            .opened()
+            .is_some_and(|store| !store.is_absent()))
     })?;
     primitives.add("note_use_of_results", |_, host, ()| {
         host.note_use_of_results();
         Ok(())
     })?;
     primitives.add("load_module", |lua, host, name: String| {
-        let files = [".lua", "/init.lua"].map(|end| host.source.folder.join(name.replace('.', "/") + end));
-        files.iter().find(|file| file.is_file()).map(|file| compile(lua, &Source::read(file)?)).transpose()
+        let files =
+            [".lua", "/init.lua"].map(|end| host.source.folder.join(name.replace('.', "/") + end));
+        files
+            .iter()
+            .find(|file| file.is_file())
+            .map(|file| compile(lua, &Source::read(file)?))
+            .transpose()
     })?;
-    primitives.add("load_template", |lua, _, name: String| compile(lua, &catalogue::find(&name)?))
+    primitives.add("load_template", |lua, _, name: String| {
+        compile(lua, &catalogue::find(&name)?)
+    })
 }
 
 fn add_readers(primitives: &Primitives) -> Result<()> {
     primitives.add("encode", |lua, _, value: Value| encode(lua, &value))?;
     primitives.add("decode", |lua, _, text: LuaString| {
         if text.as_bytes().len() > MAX_BYTES {
-            return Err(Error::InvalidJson { message: TOO_LARGE.into() });
+            return Err(Error::InvalidJson {
+                message: TOO_LARGE.into(),
+            });
         }
         decode(lua, &document::read(&text.as_bytes(), MAX_DEPTH)?)
     })?;

@@ -24,34 +24,56 @@ impl From<mlua::Error> for Error {
 /// The message of an error, without the wrappers and the traceback that mlua adds.
 fn describe(error: &mlua::Error) -> String {
     match error {
-        mlua::Error::CallbackError { cause, .. } | mlua::Error::BadArgument { cause, .. } => describe(cause),
-        mlua::Error::SyntaxError { message, .. } | mlua::Error::RuntimeError(message) => {
-            message.split("\nstack traceback:").next().unwrap_or(message).to_owned()
+        mlua::Error::CallbackError { cause, .. } | mlua::Error::BadArgument { cause, .. } => {
+            describe(cause)
         }
+        mlua::Error::SyntaxError { message, .. } | mlua::Error::RuntimeError(message) => message
+            .split("\nstack traceback:")
+            .next()
+            .unwrap_or(message)
+            .to_owned(),
         other => other.to_string(),
     }
 }
 
 /// The host of the script that runs in this state.
 pub fn host(lua: &Lua) -> Result<Rc<Host>> {
-    lua.app_data_ref::<Rc<Host>>().map(|host| host.clone()).ok_or_else(|| Error::invalid("the script has ended"))
+    lua.app_data_ref::<Rc<Host>>()
+        .map(|host| host.clone())
+        .ok_or_else(|| Error::invalid("the script has ended"))
 }
 
 /// The `file:line` of each call on the stack that is in the user's code, innermost first.
 pub fn positions(lua: &Lua) -> impl Iterator<Item = String> {
     let position = |frame: &mlua::debug::Debug| {
         let source = frame.source();
-        let full = source.source.filter(|name| !name.starts_with(LIBRARY_PREFIX))?;
-        Some(format!("{}:{}", full.strip_prefix('@').or(source.short_src.as_deref())?, frame.current_line()?))
+        let full = source
+            .source
+            .filter(|name| !name.starts_with(LIBRARY_PREFIX))?;
+        Some(format!(
+            "{}:{}",
+            full.strip_prefix('@').or(source.short_src.as_deref())?,
+            frame.current_line()?
+        ))
     };
-    (0..50).map_while(move |level| lua.inspect_stack(level, position)).flatten()
+    (0..50)
+        .map_while(move |level| lua.inspect_stack(level, position))
+        .flatten()
 }
 
 /// The name in the API that a call of a missing function most likely meant, as the end of a message.
 fn spelling_hint(lua: &Lua, fault: Option<&Fault>) -> Option<String> {
-    let Some(Fault::CallOfNil(Some(name))) = fault else { return None };
-    let names = lua.named_registry_value::<Function>("api_names").ok()?.call::<Vec<String>>(()).ok()?;
-    nearest(name, names).filter(|near| near != name).map(|near| format!("; did you mean '{near}'?"))
+    let Some(Fault::CallOfNil(Some(name))) = fault else {
+        return None;
+    };
+    let names = lua
+        .named_registry_value::<Function>("api_names")
+        .ok()?
+        .call::<Vec<String>>(())
+        .ok()?;
+    nearest(name, names)
+        .filter(|near| near != name)
+        .map(|near| format!("; did you mean '{near}'?"))
 }
 
 /// Turns whatever was thrown into text that begins with a position.
@@ -59,11 +81,20 @@ pub fn explain(lua: &Lua, thrown: Value) -> mlua::Result<String> {
     let text = match &thrown {
         Value::Error(error) => describe(error),
         Value::String(text) => text.to_string_lossy(),
-        Value::Table(table) if !table.has_metatable() => json::encode(lua, &thrown).or_else(|_| thrown.to_string())?,
+        Value::Table(table) if !table.has_metatable() => {
+            json::encode(lua, &thrown).or_else(|_| thrown.to_string())?
+        }
         _ => thrown.to_string()?,
     };
     let is_line = |part: &str| part.parse::<u32>().is_ok();
-    let has_position = text.lines().next().unwrap_or("").split(':').skip(1).any(is_line) && !text.starts_with("[exp]");
+    let has_position = text
+        .lines()
+        .next()
+        .unwrap_or("")
+        .split(':')
+        .skip(1)
+        .any(is_line)
+        && !text.starts_with("[exp]");
     let fault = Fault::of(lua, &text);
     let text = text + &spelling_hint(lua, fault.as_ref()).unwrap_or_default();
     host(lua).map_err(mlua::Error::runtime)?.fault.set(fault);
@@ -75,8 +106,10 @@ pub fn explain(lua: &Lua, thrown: Value) -> mlua::Result<String> {
 
 /// Calls into the script, and returns its first result.
 pub fn call(lua: &Lua, function: &Function, arguments: impl IntoLuaMulti) -> Result<Value> {
-    let (xpcall, handler): (Function, Function) =
-        (lua.named_registry_value("xpcall")?, lua.named_registry_value("explain")?);
+    let (xpcall, handler): (Function, Function) = (
+        lua.named_registry_value("xpcall")?,
+        lua.named_registry_value("explain")?,
+    );
     let host = host(lua)?;
     match xpcall.call::<(bool, Value)>((function, handler, arguments)) {
         Ok((true, result)) => host.check_fatal().map(|()| result),
@@ -87,6 +120,12 @@ pub fn call(lua: &Lua, function: &Function, arguments: impl IntoLuaMulti) -> Res
 
 /// Compiles a script without running it.
 pub fn compile(lua: &Lua, source: &Source) -> Result<Function> {
-    let chunk = lua.load(source.code()).set_name(format!("@{}", source.name)).set_mode(ChunkMode::Text);
-    chunk.into_function().map_err(|error| Error::Script { message: describe(&error), code: 1 })
+    let chunk = lua
+        .load(source.code())
+        .set_name(format!("@{}", source.name))
+        .set_mode(ChunkMode::Text);
+    chunk.into_function().map_err(|error| Error::Script {
+        message: describe(&error),
+        code: 1,
+    })
 }

@@ -17,14 +17,30 @@ impl Fault {
     /// whose words are the script's own or exp's.
     pub fn of(lua: &Lua, message: &str) -> Option<Self> {
         let thrower = lua.inspect_stack(1, |frame| frame.function())?;
-        let is_thrower = |name| lua.named_registry_value::<Function>(name).is_ok_and(|function| function == thrower);
+        let is_thrower = |name| {
+            lua.named_registry_value::<Function>(name)
+                .is_ok_and(|function| function == thrower)
+        };
         if is_thrower("error") || is_thrower("assert") {
             return None;
         }
         if let Some((_, callee)) = message.split_once("attempt to call a nil value") {
-            return Some(Self::CallOfNil(callee.split('\'').nth(1).map(str::to_owned)));
+            return Some(Self::CallOfNil(
+                callee.split('\'').nth(1).map(str::to_owned),
+            ));
         }
-        let signs = [" a nil value", "compare nil with", " with nil", "two nil values", "got nil)", "got no value)"];
-        Some(if signs.iter().any(|sign| message.contains(sign)) { Self::UseOfNil } else { Self::Other })
+        let signs = [
+            " a nil value",
+            "compare nil with",
+            " with nil",
+            "two nil values",
+            "got nil)",
+            "got no value)",
+        ];
+        Some(if signs.iter().any(|sign| message.contains(sign)) {
+            Self::UseOfNil
+        } else {
+            Self::Other
+        })
     }
 }

@@ -17,7 +17,9 @@ use crate::model::point::{self, Point};
 use crate::model::random::Distribution;
 use crate::model::run::{Failure, Outcome};
 use crate::model::space::Space;
-use crate::request::{self, Draft, Function, Given, Items, Kind, Origin, Produced, Request, RunContext};
+use crate::request::{
+    self, Draft, Function, Given, Items, Kind, Origin, Produced, Request, RunContext,
+};
 use crate::runner;
 
 /// A value that a script has passed.
@@ -34,12 +36,19 @@ impl FromLua for LuaValue {
 
 impl LuaValue {
     pub fn new(lua: &Lua, value: Value) -> Self {
-        Self { lua: lua.clone(), value }
+        Self {
+            lua: lua.clone(),
+            value,
+        }
     }
 
     /// Reads it as the options of `call`. Options that are left out count as an empty table.
     pub fn request<R: Request>(&self, call: &str) -> Result<R> {
-        if self.value.is_nil() { Ok(R::default()) } else { request::read(self, Origin::Call(call)) }
+        if self.value.is_nil() {
+            Ok(R::default())
+        } else {
+            request::read(self, Origin::Call(call))
+        }
     }
 
     fn boxed(&self, value: Value) -> Box<dyn Given> {
@@ -49,7 +58,10 @@ impl LuaValue {
 
 /// A function of exp's own library.
 fn library_function(lua: &Lua, module: &str, name: &str) -> Result<mlua::Function> {
-    Ok(lua.named_registry_value::<Table>("modules")?.get::<Table>(module)?.get(name)?)
+    Ok(lua
+        .named_registry_value::<Table>("modules")?
+        .get::<Table>(module)?
+        .get(name)?)
 }
 
 impl Given for LuaValue {
@@ -58,27 +70,38 @@ impl Given for LuaValue {
             Value::Boolean(truth) => Kind::Bool(*truth),
             Value::Integer(whole) => Kind::Int(*whole),
             Value::Number(float) => Kind::Float(*float),
-            Value::String(text) => {
-                text.to_str().map_or(Kind::Other("string that is not UTF-8"), |text| Kind::Text(text.to_owned()))
-            }
+            Value::String(text) => text
+                .to_str()
+                .map_or(Kind::Other("string that is not UTF-8"), |text| {
+                    Kind::Text(text.to_owned())
+                }),
             Value::Table(_) => Kind::Table,
-            Value::Function(function) => {
-                Kind::Function(Rc::new(LuaFunction { lua: self.lua.clone(), function: function.clone() }))
-            }
+            Value::Function(function) => Kind::Function(Rc::new(LuaFunction {
+                lua: self.lua.clone(),
+                function: function.clone(),
+            })),
             other => Kind::Other(other.type_name()),
         }
     }
 
     fn items(&self, name: &str) -> Result<Option<Items<'_>>> {
-        let Some(list) = values::as_list(name, &self.value)? else { return Ok(None) };
-        Ok(Some(Box::new(list.sequence_values().map(|item| Ok(self.boxed(item?))))))
+        let Some(list) = values::as_list(name, &self.value)? else {
+            return Ok(None);
+        };
+        Ok(Some(Box::new(
+            list.sequence_values().map(|item| Ok(self.boxed(item?))),
+        )))
     }
 
     fn fields(&self) -> Result<Option<Vec<(Rc<str>, Box<dyn Given>)>>> {
-        let Some(table) = self.value.as_table() else { return Ok(None) };
+        let Some(table) = self.value.as_table() else {
+            return Ok(None);
+        };
         let mut fields = Vec::new();
         for key in json::layout(&self.lua, table)?.keys {
-            let Key::Name(name) = &key else { return Ok(None) };
+            let Key::Name(name) = &key else {
+                return Ok(None);
+            };
             fields.push((name.as_str().into(), self.boxed(table.raw_get(&key)?)));
         }
         Ok(Some(fields))
@@ -93,26 +116,56 @@ impl Given for LuaValue {
     }
 
     fn inherited(&self, name: &str) -> Result<Option<Box<dyn Given>>> {
-        let Some(table) = self.value.as_table().filter(|table| table.has_metatable()) else { return Ok(None) };
+        let Some(table) = self.value.as_table().filter(|table| table.has_metatable()) else {
+            return Ok(None);
+        };
         let is_own = !table.raw_get::<Value>(name)?.is_nil();
-        Ok(table.get::<Option<Value>>(name)?.filter(|_| !is_own).map(|value| self.boxed(value)))
+        Ok(table
+            .get::<Option<Value>>(name)?
+            .filter(|_| !is_own)
+            .map(|value| self.boxed(value)))
     }
 
     fn space(&self) -> Result<Option<Space>> {
-        let handle = call(&self.lua, &library_function(&self.lua, "exp.spaces", "handle")?, &self.value)?;
-        Ok(Some(self.lua.unpack::<AnyUserData>(handle)?.borrow::<Space>()?.clone()))
+        let handle = call(
+            &self.lua,
+            &library_function(&self.lua, "exp.spaces", "handle")?,
+            &self.value,
+        )?;
+        Ok(Some(
+            self.lua
+                .unpack::<AnyUserData>(handle)?
+                .borrow::<Space>()?
+                .clone(),
+        ))
     }
 
     fn distribution(&self, name: &str) -> Result<Option<(Distribution, Vec<point::Value>)>> {
         let is_one = class_of(&self.value).as_deref() == Some("distribution");
-        let Some(spec) = self.value.as_table().filter(|_| is_one) else { return Ok(None) };
+        let Some(spec) = self.value.as_table().filter(|_| is_one) else {
+            return Ok(None);
+        };
         let distribution = match spec.get::<String>("kind")?.as_str() {
-            "uniform" => Distribution::Uniform { low: spec.get("low")?, high: spec.get("high")? },
-            "loguniform" => Distribution::LogUniform { low: spec.get("low")?, high: spec.get("high")? },
-            "int" => Distribution::Int { low: spec.get("low")?, high: spec.get("high")? },
+            "uniform" => Distribution::Uniform {
+                low: spec.get("low")?,
+                high: spec.get("high")?,
+            },
+            "loguniform" => Distribution::LogUniform {
+                low: spec.get("low")?,
+                high: spec.get("high")?,
+            },
+            "int" => Distribution::Int {
+                low: spec.get("low")?,
+                high: spec.get("high")?,
+            },
             _ => {
                 let choices = request::values::list(name, &spec.get::<Self>("values")?)?;
-                return Ok(Some((Distribution::Choice { count: choices.len() }, choices)));
+                return Ok(Some((
+                    Distribution::Choice {
+                        count: choices.len(),
+                    },
+                    choices,
+                )));
             }
         };
         Ok(Some((distribution, Vec::new())))
@@ -140,7 +193,9 @@ impl LuaFunction {
         };
         match call(&self.lua, &self.function, arguments).and_then(output) {
             Err(error @ (Error::Interrupted { .. } | Error::Exit { .. })) => Err(error),
-            result => Ok(result.map_err(|error| Outcome::failed(Failure::Error, error.to_string()))),
+            result => {
+                Ok(result.map_err(|error| Outcome::failed(Failure::Error, error.to_string())))
+            }
         }
     }
 }
@@ -149,25 +204,43 @@ impl Function for LuaFunction {
     fn source(&self) -> String {
         let info = self.function.info();
         let name = info.source.unwrap_or_default();
-        let (Some(file), Ok(host)) = (name.strip_prefix('@'), call::host(&self.lua)) else { return name };
+        let (Some(file), Ok(host)) = (name.strip_prefix('@'), call::host(&self.lua)) else {
+            return name;
+        };
         let text = if file == host.source.name {
             host.source.text()
         } else {
-            String::from_utf8(files::read(Path::new(file)).unwrap_or_default()).unwrap_or_default().into()
+            String::from_utf8(files::read(Path::new(file)).unwrap_or_default())
+                .unwrap_or_default()
+                .into()
         };
         let lines = text.lines().take(info.last_line_defined.unwrap_or(0));
-        lines.skip(info.line_defined.unwrap_or(0).saturating_sub(1)).map(str::trim).collect()
+        lines
+            .skip(info.line_defined.unwrap_or(0).saturating_sub(1))
+            .map(str::trim)
+            .collect()
     }
 
     fn command(&self, context: &RunContext) -> Result<Draft> {
-        let returned = call(&self.lua, &self.function, values::run_arguments(&self.lua, context)?)?;
+        let returned = call(
+            &self.lua,
+            &self.function,
+            values::run_arguments(&self.lua, context)?,
+        )?;
         let read = || match request::values::draft(&LuaValue::new(&self.lua, returned.clone()))? {
             Some(draft) => Ok(draft),
-            None => refuse!("the function for 'cmd' must return a list or a string, not {}", returned.type_name()),
+            None => refuse!(
+                "the function for 'cmd' must return a list or a string, not {}",
+                returned.type_name()
+            ),
         };
         read().map_err(|error| {
             let info = self.function.info();
-            let message = format!("{}:{}: {error}", info.short_src.unwrap_or_default(), info.line_defined.unwrap_or(0));
+            let message = format!(
+                "{}:{}: {error}",
+                info.short_src.unwrap_or_default(),
+                info.line_defined.unwrap_or(0)
+            );
             Error::Script { message, code: 1 }
         })
     }
@@ -176,7 +249,13 @@ impl Function for LuaFunction {
         let host = call::host(&self.lua)?;
         let arguments = values::run_arguments(&self.lua, context)?;
         let outer = host.deadline.get();
-        host.deadline.set(timeout.map(|limit| Instant::now() + limit).into_iter().chain(outer).min());
+        host.deadline.set(
+            timeout
+                .map(|limit| Instant::now() + limit)
+                .into_iter()
+                .chain(outer)
+                .min(),
+        );
         let produced = self.produce(arguments);
         let overdue = timeout.filter(|_| host.is_overdue());
         host.deadline.set(outer);
@@ -184,11 +263,20 @@ impl Function for LuaFunction {
     }
 
     fn parse(&self, stdout: &[u8], vars: &Point) -> Result<Produced> {
-        self.produce((self.lua.create_string(stdout)?, values::vars_table(&self.lua, vars)?))
+        self.produce((
+            self.lua.create_string(stdout)?,
+            values::vars_table(&self.lua, vars)?,
+        ))
     }
 
     fn on_result(&self, run: &RunId) -> Result<bool> {
-        let run = call(&self.lua, &library_function(&self.lua, "exp.run", "get")?, run.0.as_str())?;
-        Ok(call(&self.lua, &self.function, run)?.as_string().is_none_or(|answer| *answer != "stop"))
+        let run = call(
+            &self.lua,
+            &library_function(&self.lua, "exp.run", "get")?,
+            run.0.as_str(),
+        )?;
+        Ok(call(&self.lua, &self.function, run)?
+            .as_string()
+            .is_none_or(|answer| *answer != "stop"))
     }
 }

@@ -66,32 +66,44 @@ impl Host {
     }
 
     pub fn workspace(&self) -> Result<&Workspace> {
-        let why = "a template must return its table without running anything; do the work in its 'run'";
+        let why =
+            "a template must return its table without running anything; do the work in its 'run'";
         self.workspace.as_ref().ok_or_else(|| Error::invalid(why))
     }
 
     /// Notes that the script is about to get results, which are incomplete if a dry run has passed over points.
     pub fn note_use_of_results(&self) {
-        if self.workspace.as_ref().is_some_and(|workspace| workspace.reporter.has_unrun_points()) {
+        if self
+            .workspace
+            .as_ref()
+            .is_some_and(|workspace| workspace.reporter.has_unrun_points())
+        {
             self.lacks_results.set(true);
         }
     }
 
     pub fn is_overdue(&self) -> bool {
-        self.deadline.get().is_some_and(|deadline| deadline <= Instant::now())
+        self.deadline
+            .get()
+            .is_some_and(|deadline| deadline <= Instant::now())
     }
 
     /// Fails once the script has to end, whatever it catches.
     pub fn check_fatal(&self) -> Result<()> {
         signals::check()?;
-        self.exit.get().map_or(Ok(()), |code| Err(Error::Exit { code }))
+        self.exit
+            .get()
+            .map_or(Ok(()), |code| Err(Error::Exit { code }))
     }
 
     /// Why no `pcall` may go on, if that is so.
     pub fn stop_reason(&self) -> Option<String> {
-        let spent = (self.budget.get() == 0).then(|| "it exceeded the instruction limit for a template".into());
+        let spent = (self.budget.get() == 0)
+            .then(|| "it exceeded the instruction limit for a template".into());
         let fatal = self.check_fatal().err().map(|error| error.to_string());
-        fatal.or(spent).or_else(|| self.is_overdue().then(|| "timed out".into()))
+        fatal
+            .or(spent)
+            .or_else(|| self.is_overdue().then(|| "timed out".into()))
     }
 
     /// The message that Lua gets for an error.
@@ -103,7 +115,10 @@ impl Host {
         if let Error::Exit { code } = error {
             self.exit.set(Some(*code));
         }
-        self.raised.replace(Some(Raised { message: message.clone(), exit_code: error.exit_code() }));
+        self.raised.replace(Some(Raised {
+            message: message.clone(),
+            exit_code: error.exit_code(),
+        }));
         message
     }
 
@@ -116,6 +131,8 @@ impl Host {
             Some(raised) if message.contains(&raised.message) => raised.exit_code,
             _ => 1,
         };
-        self.check_fatal().err().unwrap_or(Error::Script { message, code })
+        self.check_fatal()
+            .err()
+            .unwrap_or(Error::Script { message, code })
     }
 }

@@ -32,8 +32,14 @@ fn shapes(lua: &Lua) -> Result<Table> {
 pub fn structure(lua: &Lua, value: &impl Serialize) -> Result<Value> {
     let decoded = decode(lua, &serde_json::to_string(value)?)?;
     if let Value::Table(table) = &decoded {
-        let nulls: Vec<_> = table.pairs::<Value, Value>().flatten().filter(|(_, value)| value.is_null()).collect();
-        nulls.into_iter().try_for_each(|(key, _)| table.raw_set(key, Value::Nil))?;
+        let nulls: Vec<_> = table
+            .pairs::<Value, Value>()
+            .flatten()
+            .filter(|(_, value)| value.is_null())
+            .collect();
+        nulls
+            .into_iter()
+            .try_for_each(|(key, _)| table.raw_set(key, Value::Nil))?;
     }
     Ok(decoded)
 }
@@ -42,7 +48,9 @@ pub fn structure(lua: &Lua, value: &impl Serialize) -> Result<Value> {
 pub fn list(lua: &Lua, items: impl Iterator<Item = Result<Value>>) -> Result<Table> {
     let table = lua.create_table()?;
     shapes(lua)?.raw_set(&table, lua.create_table_from([(IS_LIST, true)])?)?;
-    items.into_iter().try_for_each(|item| Ok::<_, Error>(table.raw_push(item?)?))?;
+    items
+        .into_iter()
+        .try_for_each(|item| Ok::<_, Error>(table.raw_push(item?)?))?;
     Ok(table)
 }
 
@@ -52,7 +60,10 @@ pub fn decode(lua: &Lua, json: &str) -> Result<Value> {
 }
 
 fn number_value(text: &str) -> Value {
-    text.parse().map_or_else(|_| Value::Number(text.parse().unwrap_or(f64::NAN)), Value::Integer)
+    text.parse().map_or_else(
+        |_| Value::Number(text.parse().unwrap_or(f64::NAN)),
+        Value::Integer,
+    )
 }
 
 fn decode_into(lua: &Lua, shapes: &Table, json: &str) -> Result<Value> {
@@ -61,16 +72,32 @@ fn decode_into(lua: &Lua, shapes: &Table, json: &str) -> Result<Value> {
         View::Bool(truth) => return Ok(Value::Boolean(truth)),
         View::Number(text) => return Ok(number_value(text)),
         View::Text(text) => return Ok(Value::String(lua.create_string(&*text)?)),
-        View::List(items) => (items.iter().zip(1..).map(|(item, at)| (Key::Index(at), item.get())).collect(), true),
-        View::Object(members) => {
-            (members.into_iter().map(|(key, value)| (Key::Name(key.into()), value.get())).collect(), false)
-        }
+        View::List(items) => (
+            items
+                .iter()
+                .zip(1..)
+                .map(|(item, at)| (Key::Index(at), item.get()))
+                .collect(),
+            true,
+        ),
+        View::Object(members) => (
+            members
+                .into_iter()
+                .map(|(key, value)| (Key::Name(key.into()), value.get()))
+                .collect(),
+            false,
+        ),
     };
     let (table, shape, mut spellings) = (lua.create_table()?, lua.create_table()?, None);
     for (key, json) in members {
         let (key, value) = (lua.pack(&key)?, decode_into(lua, shapes, json)?);
-        if value.as_number().is_some_and(|float| number::spell(float) != json) {
-            spellings.get_or_insert(lua.create_table()?).raw_set(&key, json)?;
+        if value
+            .as_number()
+            .is_some_and(|float| number::spell(float) != json)
+        {
+            spellings
+                .get_or_insert(lua.create_table()?)
+                .raw_set(&key, json)?;
         }
         if !is_list {
             shape.raw_push(&key)?;
@@ -110,22 +137,49 @@ pub fn layout(lua: &Lua, table: &Table) -> Result<Layout> {
     let key = |pair: mlua::Result<(Value, Value)>| match pair?.0 {
         Value::Integer(at) => Ok(Key::Index(at)),
         Value::String(name) if name.to_str().is_ok() => Ok(Key::Name(name.to_string_lossy())),
-        other => refuse!("a key must be UTF-8 text or a whole number, but one is a {}", other.type_name()),
+        other => refuse!(
+            "a key must be UTF-8 text or a whole number, but one is a {}",
+            other.type_name()
+        ),
     };
-    let (mut keys, shape) =
-        (table.pairs().map(key).collect::<Result<Vec<_>>>()?, shapes(lua)?.raw_get::<Option<Table>>(table)?);
-    let known = shape.iter().flat_map(|shape| shape.sequence_values::<String>().flatten());
+    let (mut keys, shape) = (
+        table.pairs().map(key).collect::<Result<Vec<_>>>()?,
+        shapes(lua)?.raw_get::<Option<Table>>(table)?,
+    );
+    let known = shape
+        .iter()
+        .flat_map(|shape| shape.sequence_values::<String>().flatten());
     let places: IndexSet<String> = known.collect();
-    let place = |key: &Key| if let Key::Name(name) = key { places.get_index_of(name) } else { None };
+    let place = |key: &Key| {
+        if let Key::Name(name) = key {
+            places.get_index_of(name)
+        } else {
+            None
+        }
+    };
     keys.sort_by_cached_key(|key| (place(key).unwrap_or(usize::MAX), key.clone()));
     let counts_up = keys.iter().zip(1..).all(|(key, at)| *key == Key::Index(at));
-    let was_list = shape.as_ref().is_some_and(|shape| shape.raw_get(IS_LIST).unwrap_or(false));
-    let spellings = shape.map(|shape| shape.raw_get(SPELLINGS)).transpose()?.flatten();
-    Ok(Layout { is_list: counts_up && (was_list || !keys.is_empty()), keys, spellings })
+    let was_list = shape
+        .as_ref()
+        .is_some_and(|shape| shape.raw_get(IS_LIST).unwrap_or(false));
+    let spellings = shape
+        .map(|shape| shape.raw_get(SPELLINGS))
+        .transpose()?
+        .flatten();
+    Ok(Layout {
+        is_list: counts_up && (was_list || !keys.is_empty()),
+        keys,
+        spellings,
+    })
 }
 
 pub fn encode(lua: &Lua, value: &Value) -> Result<String> {
-    let mut encoder = Encoder { lua, json: String::new(), open: Vec::new(), path: Vec::new() };
+    let mut encoder = Encoder {
+        lua,
+        json: String::new(),
+        open: Vec::new(),
+        path: Vec::new(),
+    };
     encoder.value(value).map(|()| encoder.json)
 }
 
@@ -138,12 +192,18 @@ struct Encoder<'a> {
 
 impl Encoder<'_> {
     fn refuse<T>(&self, what: &str) -> Result<T> {
-        let place = if self.path.is_empty() { String::new() } else { format!(" (at '{}')", self.path.join(".")) };
+        let place = if self.path.is_empty() {
+            String::new()
+        } else {
+            format!(" (at '{}')", self.path.join("."))
+        };
         refuse!("JSON cannot hold {what}{place}")
     }
 
     fn text(&self, text: &LuaString) -> Result<String> {
-        text.to_str().map(|text| text.to_owned()).or_else(|_| self.refuse("a string that is not UTF-8"))
+        text.to_str()
+            .map(|text| text.to_owned())
+            .or_else(|_| self.refuse("a string that is not UTF-8"))
     }
 
     fn value(&mut self, value: &Value) -> Result<()> {
@@ -158,7 +218,13 @@ impl Encoder<'_> {
             other => self.refuse(&format!("a {}", other.type_name()))?,
         };
         self.json.push_str(&json);
-        if self.json.len() > MAX_BYTES { Err(Error::InvalidJson { message: TOO_LARGE.into() }) } else { Ok(()) }
+        if self.json.len() > MAX_BYTES {
+            Err(Error::InvalidJson {
+                message: TOO_LARGE.into(),
+            })
+        } else {
+            Ok(())
+        }
     }
 
     fn table(&mut self, table: &Table) -> Result<()> {
@@ -166,10 +232,16 @@ impl Encoder<'_> {
             return self.refuse("a cyclic table");
         }
         if self.open.len() == MAX_DEPTH {
-            return Err(Error::InvalidJson { message: TOO_DEEP.into() });
+            return Err(Error::InvalidJson {
+                message: TOO_DEEP.into(),
+            });
         }
         self.open.push(table.to_pointer());
-        let Layout { is_list, keys, spellings } = layout(self.lua, table)?;
+        let Layout {
+            is_list,
+            keys,
+            spellings,
+        } = layout(self.lua, table)?;
         self.json.push(if is_list { '[' } else { '{' });
         for (at, key) in keys.iter().enumerate() {
             let value = &table.raw_get::<Value>(key)?;
@@ -180,8 +252,11 @@ impl Encoder<'_> {
             self.json.extend((at > 0).then_some(','));
             self.json.extend((!is_list).then(|| quote(&name) + ":"));
             self.path.push(name);
-            let spelling = spellings.as_ref().and_then(|spellings| spellings.raw_get::<String>(key).ok());
-            match spelling.filter(|spelling| value.is_number() && number_value(spelling) == *value) {
+            let spelling = spellings
+                .as_ref()
+                .and_then(|spellings| spellings.raw_get::<String>(key).ok());
+            match spelling.filter(|spelling| value.is_number() && number_value(spelling) == *value)
+            {
                 Some(spelling) => self.json.push_str(&spelling),
                 None => self.value(value)?,
             }

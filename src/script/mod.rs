@@ -37,9 +37,17 @@ pub fn provenance(source: &Source) -> String {
 }
 
 /// Runs a script, and then the template that it returns, if it does.
-pub fn execute(source: Source, arguments: &Arguments, session: Rc<Session>, reporter: Rc<Reporter>) -> Result<()> {
-    let workspace =
-        Workspace { session: session.clone(), reporter: reporter.clone(), suggestions: templates::suggestions };
+pub fn execute(
+    source: Source,
+    arguments: &Arguments,
+    session: Rc<Session>,
+    reporter: Rc<Reporter>,
+) -> Result<()> {
+    let workspace = Workspace {
+        session: session.clone(),
+        reporter: reporter.clone(),
+        suggestions: templates::suggestions,
+    };
     let host = Rc::new(Host::new(source, Some(workspace)));
     let result = signals::in_user_code(|| {
         let vm = Vm::new(host.clone(), arguments)?;
@@ -49,7 +57,12 @@ pub fn execute(source: Source, arguments: &Arguments, session: Rc<Session>, repo
                 let (name, setup, goal) = template.instantiate(&arguments.pairs)?;
                 let experiment = signals::in_own_code(|| session.experiment(&name, setup))?;
                 let start: Function = vm.module("exp.template")?.get("start")?;
-                call::call(&vm.lua, &start, (table, experiment.name, arguments.words.clone(), goal)).map(drop)
+                call::call(
+                    &vm.lua,
+                    &start,
+                    (table, experiment.name, arguments.words.clone(), goal),
+                )
+                .map(drop)
             }
             _ => Ok(()),
         }
@@ -58,7 +71,9 @@ pub fn execute(source: Source, arguments: &Arguments, session: Rc<Session>, repo
         Err(Error::Script { message, .. })
             if host.lacks_results.get() && host.fault.take() == Some(Fault::UseOfNil) =>
         {
-            reporter.note(&format!("the dry run ends where the script needs a result: {message}"));
+            reporter.note(&format!(
+                "the dry run ends where the script needs a result: {message}"
+            ));
             Ok(())
         }
         result => result,

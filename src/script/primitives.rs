@@ -21,13 +21,18 @@ impl Primitives<'_> {
         name: &str,
         work: impl Fn(&Lua, &Host, A) -> Result<R> + 'static,
     ) -> Result<()> {
-        let function = self.lua.create_function(move |lua, arguments: MultiValue| {
-            let host = host(lua).map_err(mlua::Error::runtime)?;
-            match signals::in_own_code(|| work(lua, &host, A::from_lua_multi(arguments, lua)?)) {
-                Ok(results) => (true, results).into_lua_multi(lua),
-                Err(error) => (false, host.raise(&error, positions(lua).next())).into_lua_multi(lua),
-            }
-        })?;
+        let function = self
+            .lua
+            .create_function(move |lua, arguments: MultiValue| {
+                let host = host(lua).map_err(mlua::Error::runtime)?;
+                match signals::in_own_code(|| work(lua, &host, A::from_lua_multi(arguments, lua)?))
+                {
+                    Ok(results) => (true, results).into_lua_multi(lua),
+                    Err(error) => {
+                        (false, host.raise(&error, positions(lua).next())).into_lua_multi(lua)
+                    }
+                }
+            })?;
         Ok(self.table.set(name, function)?)
     }
 }

@@ -79,10 +79,18 @@ pub fn add_primitives(primitives: &Primitives) -> Result<()> {
 
 fn add_experiments(primitives: &Primitives) -> Result<()> {
     primitives.add("open", |_, host, (name, given): (String, LuaValue)| {
-        let request::Open { create, variables, goal } = given.request("exp.experiment")?;
+        let request::Open {
+            create,
+            variables,
+            goal,
+        } = given.request("exp.experiment")?;
         let setup = Setup {
             description: create.description,
-            suggestions: create.template.as_deref().map(host.workspace()?.suggestions).transpose()?,
+            suggestions: create
+                .template
+                .as_deref()
+                .map(host.workspace()?.suggestions)
+                .transpose()?,
             goal: (!goal.is_empty()).then(|| goal.require()).transpose()?,
             ..Setup::declaring(&variables)?
         };
@@ -95,24 +103,40 @@ fn add_experiments(primitives: &Primitives) -> Result<()> {
     })?;
     primitives.add("set", |_, host, (name, given): (String, LuaValue)| {
         let setup = Setup::declaring(&given.request("e:set")?)?;
-        host.workspace()?.session.experiment(&store(host)?.experiment(&name)?.name, setup).map(drop)
+        host.workspace()?
+            .session
+            .experiment(&store(host)?.experiment(&name)?.name, setup)
+            .map(drop)
     })?;
-    on_experiment(primitives, "unset", |_, store, of, name: String| experiments::unset(store, &of.id, &name))?;
+    on_experiment(primitives, "unset", |_, store, of, name: String| {
+        experiments::unset(store, &of.id, &name)
+    })?;
     on_experiment(primitives, "comment", |_, store, of, body: String| {
         experiments::comment(store, &of.id, None, &body)
     })?;
-    on_experiment(primitives, "comments", |lua, store, of, ()| structures(lua, &store.comments(&of.id)?))?;
-    on_experiment(primitives, "goal", |lua, store, of, ()| match store.goal(&of.id)? {
-        Some(remembered) => json::structure(lua, &remembered.goal),
-        None => Ok(Value::Nil),
+    on_experiment(primitives, "comments", |lua, store, of, ()| {
+        structures(lua, &store.comments(&of.id)?)
     })?;
-    on_experiment(primitives, "delete", |_, store, of, ()| experiments::delete(store, &of))?;
+    on_experiment(primitives, "goal", |lua, store, of, ()| {
+        match store.goal(&of.id)? {
+            Some(remembered) => json::structure(lua, &remembered.goal),
+            None => Ok(Value::Nil),
+        }
+    })?;
+    on_experiment(primitives, "delete", |_, store, of, ()| {
+        experiments::delete(store, &of)
+    })?;
     on_experiment(primitives, "describe", |lua, store, of, ()| {
         json::structure(lua, &describe::describe(store, of, describe::LISTED)?)
     })?;
     on_experiment(primitives, "remaining", |lua, store, of, ()| {
         let remaining = progress::measure(store, &of.id, usize::MAX)?.remaining;
-        json::list(lua, remaining.iter().map(|point| values::point_to_lua(lua, &point.0).map(Value::Table)))
+        json::list(
+            lua,
+            remaining
+                .iter()
+                .map(|point| values::point_to_lua(lua, &point.0).map(Value::Table)),
+        )
     })
 }
 
@@ -120,25 +144,37 @@ fn add_results(primitives: &Primitives) -> Result<()> {
     on_experiment(primitives, "runs", |lua, store, of, given: LuaValue| {
         let request = given.request("e:runs")?;
         store.read(|| {
-            json::list(lua, results::matching_runs(store, &of.id, &request)?.map(|run| json::structure(lua, &run?)))
+            json::list(
+                lua,
+                results::matching_runs(store, &of.id, &request)?
+                    .map(|run| json::structure(lua, &run?)),
+            )
         })
     })?;
     on_experiment(primitives, "best", |_, store, of, given: LuaValue| {
         let (best, warning) = results::best(store, &of.id, &given.request("e:best")?)?;
-        warning.iter().for_each(|warning| report::console::note(warning));
+        warning
+            .iter()
+            .for_each(|warning| report::console::note(warning));
         Ok(best.map(|id| id.0))
     })?;
     on_experiment(primitives, "compare", |lua, store, of, given: LuaValue| {
         let comparison = results::compare(store, &of.id, &given.request("e:compare")?)?;
-        let rows = json::decode(lua, &rendered(|out| report::rows::write_json(out, &comparison))?)?;
+        let rows = json::decode(
+            lua,
+            &rendered(|out| report::rows::write_json(out, &comparison))?,
+        )?;
         Ok((rows, lua.create_any_userdata(comparison)?))
     })?;
-    primitives.add("comparison_text", |_, _, comparison: AnyUserData| {
-        match &*comparison.borrow::<Comparison>()? {
-            comparison if comparison.rows.is_empty() => Ok(report::rows::why_empty(comparison).to_owned()),
+    primitives.add(
+        "comparison_text",
+        |_, _, comparison: AnyUserData| match &*comparison.borrow::<Comparison>()? {
+            comparison if comparison.rows.is_empty() => {
+                Ok(report::rows::why_empty(comparison).to_owned())
+            }
             comparison => rendered(|out| report::rows::write_table(out, comparison)),
-        }
-    })?;
+        },
+    )?;
     on_experiment(primitives, "stats", |lua, store, of, given: LuaValue| {
         let stats = results::stats(store, &of.id, &given.request("e:stats")?)?;
         let table = json::structure(lua, &stats)?;
@@ -153,20 +189,40 @@ fn add_runs(primitives: &Primitives) -> Result<()> {
     on_experiment(primitives, "start", |_, store, of, vars: LuaValue| {
         Ok(runs::start(store, &of.id, request::values::point(&vars)?)?.0)
     })?;
-    on_run(primitives, "get_run", |lua, store, id, ()| json::structure(lua, &outdated::read_run(store, id)?))?;
-    let warned = RefCell::new(HashSet::new());
-    on_run(primitives, "record", move |lua, store, id, (output, journal): (Value, Value)| {
-        for warning in runs::record(store, id, object(lua, &output)?, object(lua, &journal)?)? {
-            if warned.borrow_mut().insert(warning.clone()) {
-                report::console::note(&format!("run {}: {warning}", id.short()));
-            }
-        }
-        Ok(())
+    on_run(primitives, "get_run", |lua, store, id, ()| {
+        json::structure(lua, &outdated::read_run(store, id)?)
     })?;
-    on_run(primitives, "fail_run", |_, store, id, reason: Option<String>| runs::fail(store, id, reason.as_deref()))?;
-    on_run(primitives, "comment_run", |_, store, id, body: String| runs::comment(store, id, &body))?;
-    on_run(primitives, "artifact", |_, store, id, path: String| runs::attach(store, id, Path::new(&path), None))?;
+    let warned = RefCell::new(HashSet::new());
+    on_run(
+        primitives,
+        "record",
+        move |lua, store, id, (output, journal): (Value, Value)| {
+            for warning in runs::record(store, id, object(lua, &output)?, object(lua, &journal)?)? {
+                if warned.borrow_mut().insert(warning.clone()) {
+                    report::console::note(&format!("run {}: {warning}", id.short()));
+                }
+            }
+            Ok(())
+        },
+    )?;
+    on_run(
+        primitives,
+        "fail_run",
+        |_, store, id, reason: Option<String>| runs::fail(store, id, reason.as_deref()),
+    )?;
+    on_run(primitives, "comment_run", |_, store, id, body: String| {
+        runs::comment(store, id, &body)
+    })?;
+    on_run(primitives, "artifact", |_, store, id, path: String| {
+        runs::attach(store, id, Path::new(&path), None)
+    })?;
     on_run(primitives, "steps", |lua, store, id, ()| {
-        json::list(lua, store.steps(id)?.iter().map(|step| json::decode(lua, &step.text())))
+        json::list(
+            lua,
+            store
+                .steps(id)?
+                .iter()
+                .map(|step| json::decode(lua, &step.text())),
+        )
     })
 }

@@ -18,7 +18,14 @@ use crate::model::text::suggest;
 use crate::ops::experiments::{Setup, Suggestions};
 use crate::request::{self, Given, Request, values};
 
-const FIELDS: [&str; 6] = ["description", "controls", "independents", "outputs", "example", "run"];
+const FIELDS: [&str; 6] = [
+    "description",
+    "controls",
+    "independents",
+    "outputs",
+    "example",
+    "run",
+];
 
 /// `maximize` or `minimize`, with its key.
 type NamedGoal = HashMap<String, String>;
@@ -40,7 +47,11 @@ pub fn inspect(source: Source) -> Result<Template> {
     let vm = Vm::new(host.clone(), &Arguments::default())?;
     match vm.run_main(&[])? {
         mlua::Value::Table(table) => Template::read(&vm.lua, &host.source, &table),
-        other => refuse!("{}: a template must return a table, not {}", host.source.name, other.type_name()),
+        other => refuse!(
+            "{}: a template must return a table, not {}",
+            host.source.name,
+            other.type_name()
+        ),
     }
 }
 
@@ -51,27 +62,47 @@ pub fn suggestions(name: &str) -> Result<Suggestions> {
 
 /// Whether a table that a script returned is meant as a template.
 pub(super) fn is_template(table: &Table) -> bool {
-    let has = |key: &str| table.raw_get::<mlua::Value>(key).is_ok_and(|value| !value.is_nil());
-    !table.has_metatable() && (has("independents") || table.raw_get::<mlua::Function>("run").is_ok())
+    let has = |key: &str| {
+        table
+            .raw_get::<mlua::Value>(key)
+            .is_ok_and(|value| !value.is_nil())
+    };
+    !table.has_metatable()
+        && (has("independents") || table.raw_get::<mlua::Function>("run").is_ok())
 }
 
 /// The keys that a template expects, given with a hint at each one's type or as a plain list.
 fn outputs(given: &dyn Given) -> Result<Texts> {
     match given.fields()? {
         Some(_) => Ok(values::point(given)?.texts()),
-        None => Ok(values::texts("outputs", given)?.into_iter().map(|key| (key, "any".into())).collect()),
+        None => Ok(values::texts("outputs", given)?
+            .into_iter()
+            .map(|key| (key, "any".into()))
+            .collect()),
     }
 }
 
 impl Template {
     pub(super) fn read(lua: &Lua, source: &Source, table: &Table) -> Result<Self> {
         let read = || {
-            let mut template = Self { name: source.stem(), ..Self::default() };
+            let mut template = Self {
+                name: source.stem(),
+                ..Self::default()
+            };
             let mut variables = request::Variables::default();
-            for (name, given) in values::named(&LuaValue::new(lua, mlua::Value::Table(table.clone())))? {
+            for (name, given) in
+                values::named(&LuaValue::new(lua, mlua::Value::Table(table.clone())))?
+            {
                 match &*name {
-                    "description" => template.description = values::texts(&name, &*given)?.join("\n"),
-                    "example" => template.example = values::texts(&name, &*given)?.join("\n").trim_end().to_owned(),
+                    "description" => {
+                        template.description = values::texts(&name, &*given)?.join("\n")
+                    }
+                    "example" => {
+                        template.example = values::texts(&name, &*given)?
+                            .join("\n")
+                            .trim_end()
+                            .to_owned()
+                    }
                     "outputs" => template.outputs = outputs(&*given)?,
                     "controls" | "independents" if !variables.set(&name, &*given)? => {
                         refuse!("'{name}' must be a table, not {}", given.kind().describe())
@@ -80,13 +111,19 @@ impl Template {
                     _ => refuse!("a template has no field '{name}'{}", suggest(&name, FIELDS)),
                 }
             }
-            Ok(Self { variables: variables.list()?, ..template })
+            Ok(Self {
+                variables: variables.list()?,
+                ..template
+            })
         };
         read().map_err(|error| Error::invalid(format!("{}: {error}", source.name)))
     }
 
     fn suggestions(self) -> Suggestions {
-        Suggestions { template: self.name, variables: self.variables }
+        Suggestions {
+            template: self.name,
+            variables: self.variables,
+        }
     }
 
     /// The experiment that `exp exec` makes of it with these `--set` pairs: its name, its set-up, and the goal if one
@@ -96,25 +133,44 @@ impl Template {
         for (key, text) in pairs {
             match key.as_str() {
                 "name" => name.clone_from(text),
-                "maximize" | "minimize" => _ = goal.get_or_insert_with(HashMap::new).insert(key.clone(), text.clone()),
+                "maximize" | "minimize" => {
+                    _ = goal
+                        .get_or_insert_with(HashMap::new)
+                        .insert(key.clone(), text.clone())
+                }
                 "repeats" if text.parse::<u64>().is_ok() => {}
                 "repeats" => refuse!("--set repeats needs a whole number, not '{text}'"),
                 _ => {
                     point::check_name(key)?;
-                    let suggested =
-                        self.variables.iter().find(|variable| *variable.name == **key).map(|variable| variable.role);
+                    let suggested = self
+                        .variables
+                        .iter()
+                        .find(|variable| *variable.name == **key)
+                        .map(|variable| variable.role);
                     let values = split_list(text);
                     setup.replaces_suggestions |= suggested.is_none() && values.len() > 1;
                     setup.variables.push(match &values[..] {
-                        [value] if suggested != Some(Role::Independent) => Variable::control(key, value.clone()),
+                        [value] if suggested != Some(Role::Independent) => {
+                            Variable::control(key, value.clone())
+                        }
                         _ => Variable::independent(key, values),
                     });
                 }
             }
         }
         if let Some([(direction, metric)]) = goal.as_ref().map(Vec::from_iter).as_deref() {
-            setup.goal = Some(Goal { metric: metric.to_string(), maximize: *direction == "maximize" });
+            setup.goal = Some(Goal {
+                metric: metric.to_string(),
+                maximize: *direction == "maximize",
+            });
         }
-        Ok((name, Setup { suggestions: Some(self.suggestions()), ..setup }, goal))
+        Ok((
+            name,
+            Setup {
+                suggestions: Some(self.suggestions()),
+                ..setup
+            },
+            goal,
+        ))
     }
 }

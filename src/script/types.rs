@@ -17,9 +17,18 @@ fn collect(schema: &'static Schema, classes: &mut IndexMap<&str, &Schema>) {
 fn class(schema: &Schema) -> String {
     let parents: Vec<&str> = schema.parts.iter().map(|part| part.class).collect();
     let colon = if parents.is_empty() { "" } else { ": " };
-    let mut text = format!("\n---@class {}{colon}{}\n", schema.class, parents.join(", "));
+    let mut text = format!(
+        "\n---@class {}{colon}{}\n",
+        schema.class,
+        parents.join(", ")
+    );
     for field in schema.fields {
-        text += &format!("---{}.\n---@field {}? {}\n", field.help(), field.name(), field.lua_type);
+        text += &format!(
+            "---{}.\n---@field {}? {}\n",
+            field.help(),
+            field.name(),
+            field.lua_type
+        );
     }
     text
 }
@@ -27,7 +36,9 @@ fn class(schema: &Schema) -> String {
 /// The text of `exp lua-types`.
 pub fn definitions() -> String {
     let mut classes = IndexMap::new();
-    request::IN_LUA.iter().for_each(|schema| collect(schema, &mut classes));
+    request::IN_LUA
+        .iter()
+        .for_each(|schema| collect(schema, &mut classes));
     let (before, rest) = FILE.split_once(START).unwrap_or_default();
     let (_, after) = rest.split_once(END).unwrap_or_default();
     let options: String = classes.into_values().map(class).collect();
@@ -47,9 +58,18 @@ mod tests {
     fn the_manual_names_every_option() {
         let manual = include_str!("../../docs/lua.md");
         let code = manual.split('`').skip(1).step_by(2);
-        let words: Vec<&str> = code.flat_map(|code| code.split([' ', ',', '{', '}'])).collect();
-        for field in request::IN_LUA.iter().flat_map(|schema| schema.all_fields()) {
-            assert!(words.contains(&field.name()), "docs/lua.md lacks {}", field.name());
+        let words: Vec<&str> = code
+            .flat_map(|code| code.split([' ', ',', '{', '}']))
+            .collect();
+        for field in request::IN_LUA
+            .iter()
+            .flat_map(|schema| schema.all_fields())
+        {
+            assert!(
+                words.contains(&field.name()),
+                "docs/lua.md lacks {}",
+                field.name()
+            );
         }
     }
 }

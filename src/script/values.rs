@@ -22,14 +22,21 @@ pub fn value(lua: &Lua, name: &str, given: &mlua::Value) -> Result<Value> {
             refuse!("'{name}' is a distribution; put it in exp.random, or in the space of e:search")
         }
         (_, Some("space")) => refuse!("'{name}' is a space; join spaces with * or +"),
-        (mlua::Value::String(text), _) => {
-            Value::text(&text.to_str().map_err(|_| Error::invalid(format!("the value of '{name}' is not UTF-8")))?)
-        }
+        (mlua::Value::String(text), _) => Value::text(
+            &text
+                .to_str()
+                .map_err(|_| Error::invalid(format!("the value of '{name}' is not UTF-8")))?,
+        ),
         (mlua::Value::Integer(whole), _) => Value::int(*whole),
         (mlua::Value::Number(float), _) => Value::float(*float),
         (mlua::Value::Boolean(truth), _) => Value::new(&truth.to_string(), Kind::Bool),
-        _ if given.is_table() || given.is_null() => Value::new(&json::encode(lua, given)?, Kind::Json),
-        _ => refuse!("'{name}' must be a string, a number, a boolean or a table, not {}", given.type_name()),
+        _ if given.is_table() || given.is_null() => {
+            Value::new(&json::encode(lua, given)?, Kind::Json)
+        }
+        _ => refuse!(
+            "'{name}' must be a string, a number, a boolean or a table, not {}",
+            given.type_name()
+        ),
     })
 }
 
@@ -46,10 +53,13 @@ pub fn to_lua(lua: &Lua, value: &Value) -> Result<mlua::Value> {
 
 /// The table, if it is a list. A gap is an error, since Lua would end the list there in silence.
 pub fn as_list<'a>(name: &str, given: &'a mlua::Value) -> Result<Option<&'a Table>> {
-    let Some(table) = given.as_table().filter(|_| class_of(given).is_none()) else { return Ok(None) };
+    let Some(table) = given.as_table().filter(|_| class_of(given).is_none()) else {
+        return Ok(None);
+    };
     let keys = table.pairs::<mlua::Value, mlua::Value>().flatten();
-    let (count, indexed) =
-        keys.fold((0, 0), |(count, indexed), (key, _)| (count + 1, indexed + usize::from(key.is_integer())));
+    let (count, indexed) = keys.fold((0, 0), |(count, indexed), (key, _)| {
+        (count + 1, indexed + usize::from(key.is_integer()))
+    });
     match table.sequence_values::<mlua::Value>().count() {
         _ if indexed == 0 && count > 0 => Ok(None),
         length if length < indexed => refuse!("item {} of '{name}' is nil", length + 1),
@@ -59,9 +69,14 @@ pub fn as_list<'a>(name: &str, given: &'a mlua::Value) -> Result<Option<&'a Tabl
 }
 
 /// Named values as a table.
-pub fn point_to_lua<'a>(lua: &Lua, pairs: impl IntoIterator<Item = &'a (Rc<str>, Value)>) -> Result<Table> {
+pub fn point_to_lua<'a>(
+    lua: &Lua,
+    pairs: impl IntoIterator<Item = &'a (Rc<str>, Value)>,
+) -> Result<Table> {
     let table = lua.create_table()?;
-    pairs.into_iter().try_for_each(|(name, value)| Ok::<_, Error>(table.raw_set(&**name, to_lua(lua, value)?)?))?;
+    pairs.into_iter().try_for_each(|(name, value)| {
+        Ok::<_, Error>(table.raw_set(&**name, to_lua(lua, value)?)?)
+    })?;
     Ok(table)
 }
 
@@ -69,7 +84,9 @@ pub fn point_to_lua<'a>(lua: &Lua, pairs: impl IntoIterator<Item = &'a (Rc<str>,
 pub fn vars_table(lua: &Lua, vars: &Point) -> Result<Table> {
     let table = point_to_lua(lua, vars.0.iter().filter(|(name, _)| &**name != REP))?;
     let rep = to_lua(lua, &Value::new(vars.rep(), Kind::Int))?;
-    table.set_metatable(Some(lua.create_table_from([("__index", lua.create_table_from([(REP, rep)])?)])?))?;
+    table.set_metatable(Some(
+        lua.create_table_from([("__index", lua.create_table_from([(REP, rep)])?)])?,
+    ))?;
     Ok(table)
 }
 
@@ -78,6 +95,9 @@ pub fn run_arguments(lua: &Lua, context: &RunContext) -> Result<impl IntoLuaMult
     let vars = vars_table(lua, context.vars)?;
     let ctx = lua.create_table_from([(REP, vars.get::<mlua::Value>(REP)?)])?;
     ctx.raw_set("run_id", context.run.0.as_str())?;
-    ctx.raw_set("slot", context.slot.map(|slot| to_lua(lua, slot)).transpose()?)?;
+    ctx.raw_set(
+        "slot",
+        context.slot.map(|slot| to_lua(lua, slot)).transpose()?,
+    )?;
     Ok((vars, ctx))
 }

@@ -19,8 +19,16 @@ macro_rules! modules {
     ($($name:literal),+) => { [$((concat!("exp.", $name), include_str!(concat!("../../lua/exp/", $name, ".lua")))),+] };
 }
 /// The modules of the library, each of which needs only those before it.
-const MODULES: [(&str, &str); 8] =
-    modules!("core", "check", "runtime", "spaces", "run", "experiment", "template", "init");
+const MODULES: [(&str, &str); 8] = modules!(
+    "core",
+    "check",
+    "runtime",
+    "spaces",
+    "run",
+    "experiment",
+    "template",
+    "init"
+);
 
 /// What the command line passes to a script.
 #[derive(Default)]
@@ -47,22 +55,37 @@ impl Vm {
             lua.set_named_registry_value(name, lua.globals().get::<Function>(name)?)?;
         }
         lua.set_named_registry_value("explain", lua.create_function(explain)?)?;
-        let primitives = Primitives { lua: &lua, table: lua.create_table()? };
-        let adders = [basics::add_primitives, spaces::add_primitives, storage::add_primitives, running::add_primitives];
+        let primitives = Primitives {
+            lua: &lua,
+            table: lua.create_table()?,
+        };
+        let adders = [
+            basics::add_primitives,
+            spaces::add_primitives,
+            storage::add_primitives,
+            running::add_primitives,
+        ];
         adders.iter().try_for_each(|add| add(&primitives))?;
         let settings = lua.create_table_from([
-            ("args", lua.create_table_from(arguments.pairs.clone())?.into_lua(&lua)?),
+            (
+                "args",
+                lua.create_table_from(arguments.pairs.clone())?
+                    .into_lua(&lua)?,
+            ),
             ("script_dir", host.source.folder.as_path().into_lua(&lua)?),
             ("null", Value::NULL),
             ("is_sandboxed", Value::Boolean(host.is_sandboxed())),
         ])?;
-        let modules = lua.create_table_from([("exp.native", primitives.table), ("exp.settings", settings)])?;
+        let modules =
+            lua.create_table_from([("exp.native", primitives.table), ("exp.settings", settings)])?;
         lua.set_named_registry_value("modules", &modules)?;
         let vm = Self { lua, host, modules };
         vm.load_library()?;
         vm.lua.globals().set("arg", arguments.words.clone())?;
         // The script's name is not among the table's own keys, so that `arg` is a plain list and can serve as `cmd`.
-        let script_name = vm.lua.create_table_from([(0, vm.host.source.name.as_str())])?;
+        let script_name = vm
+            .lua
+            .create_table_from([(0, vm.host.source.name.as_str())])?;
         vm.lua
             .globals()
             .get::<Table>("arg")?
@@ -75,27 +98,42 @@ impl Vm {
     fn load_library(&self) -> Result<()> {
         let (lua, modules) = (&self.lua, self.modules.clone());
         let environment = lua.create_table_from(lua.globals().pairs::<Value, Value>().flatten())?;
-        environment.set("require", lua.create_function(move |_, name: String| modules.get::<Value>(name))?)?;
+        environment.set(
+            "require",
+            lua.create_function(move |_, name: String| modules.get::<Value>(name))?,
+        )?;
         for (name, code) in MODULES {
-            let chunk = lua.load(code).set_name(format!("{LIBRARY_PREFIX}{name}")).set_environment(environment.clone());
+            let chunk = lua
+                .load(code)
+                .set_name(format!("{LIBRARY_PREFIX}{name}"))
+                .set_environment(environment.clone());
             self.modules.set(name, chunk.call::<Value>(())?)?;
         }
-        Ok(lua.set_named_registry_value("api_names", self.module("exp.check")?.get::<Function>("api_names")?)?)
+        Ok(lua.set_named_registry_value(
+            "api_names",
+            self.module("exp.check")?.get::<Function>("api_names")?,
+        )?)
     }
 
     fn set_limits(&self) -> Result<()> {
         let host = self.host.clone();
         if host.is_sandboxed() {
-            host.budget.set(TEMPLATE_INSTRUCTIONS / u64::from(HOOK_INTERVAL));
+            host.budget
+                .set(TEMPLATE_INSTRUCTIONS / u64::from(HOOK_INTERVAL));
             self.lua.set_memory_limit(TEMPLATE_MEMORY)?;
             // No hook runs in a finaliser, so none may run at all.
             self.lua.gc_stop();
             std::mem::forget(self.lua.clone());
         }
-        Ok(self.lua.set_global_hook(HookTriggers::new().every_nth_instruction(HOOK_INTERVAL), move |_, _| {
-            host.budget.set(host.budget.get().saturating_sub(1));
-            host.stop_reason().map_or(Ok(VmState::Continue), |reason| Err(mlua::Error::runtime(reason)))
-        })?)
+        Ok(self.lua.set_global_hook(
+            HookTriggers::new().every_nth_instruction(HOOK_INTERVAL),
+            move |_, _| {
+                host.budget.set(host.budget.get().saturating_sub(1));
+                host.stop_reason().map_or(Ok(VmState::Continue), |reason| {
+                    Err(mlua::Error::runtime(reason))
+                })
+            },
+        )?)
     }
 
     pub fn module(&self, name: &str) -> Result<Table> {
@@ -103,6 +141,10 @@ impl Vm {
     }
 
     pub fn run_main(&self, words: &[String]) -> Result<Value> {
-        call(&self.lua, &compile(&self.lua, &self.host.source)?, mlua::Variadic::from_iter(words.iter().cloned()))
+        call(
+            &self.lua,
+            &compile(&self.lua, &self.host.source)?,
+            mlua::Variadic::from_iter(words.iter().cloned()),
+        )
     }
 }

@@ -23,33 +23,52 @@ pub struct Stint {
 
 impl Store {
     pub fn has_content(&self, hash: &str) -> Result<bool> {
-        Ok(self.first("SELECT 1 FROM contents WHERE hash = ?", [hash], |_| Ok(()))?.is_some())
+        Ok(self
+            .first("SELECT 1 FROM contents WHERE hash = ?", [hash], |_| Ok(()))?
+            .is_some())
     }
 
     /// Loads what is kept of the file with this hash.
     pub fn content(&self, hash: &str) -> Result<Option<Content>> {
         let sql = "SELECT content, is_masked FROM contents WHERE hash = ?";
-        self.first(sql, [hash], |row| Ok(Content { bytes: row.get(0)?, is_masked: row.get(1)? }))
+        self.first(sql, [hash], |row| {
+            Ok(Content {
+                bytes: row.get(0)?,
+                is_masked: row.get(1)?,
+            })
+        })
     }
 
     /// Keeps a content, unless there is one with its hash.
     pub fn add_content(&self, hash: &str, content: &Content) -> Result<()> {
         let sql = "INSERT OR IGNORE INTO contents (hash, is_masked, content) VALUES (?, ?, ?)";
-        self.execute(sql, params![hash, content.is_masked, content.bytes]).map(drop)
+        self.execute(sql, params![hash, content.is_masked, content.bytes])
+            .map(drop)
     }
 
     /// Replaces a content with one in which more is masked.
     pub fn mask_content(&self, hash: &str, bytes: &[u8]) -> Result<()> {
-        self.overwrite("UPDATE contents SET is_masked = 1, content = ? WHERE hash = ?", params![bytes, hash])
+        self.overwrite(
+            "UPDATE contents SET is_masked = 1, content = ? WHERE hash = ?",
+            params![bytes, hash],
+        )
     }
 
     /// Tells whether the contents of a set were kept, as far as they may be, or returns `None` for an unknown set.
     pub fn is_set_kept(&self, digest: &str) -> Result<Option<bool>> {
-        self.first("SELECT is_kept FROM file_sets WHERE digest = ?", [digest], |row| row.get(0))
+        self.first(
+            "SELECT is_kept FROM file_sets WHERE digest = ?",
+            [digest],
+            |row| row.get(0),
+        )
     }
 
     pub fn mark_set_kept(&self, digest: &str) -> Result<()> {
-        self.execute("UPDATE file_sets SET is_kept = 1 WHERE digest = ?", [digest]).map(drop)
+        self.execute(
+            "UPDATE file_sets SET is_kept = 1 WHERE digest = ?",
+            [digest],
+        )
+        .map(drop)
     }
 
     /// Loads a file set. An unknown one is empty.
@@ -63,7 +82,10 @@ impl Store {
             let sql = "SELECT path, hash, is_executable FROM file_set_entries WHERE set_id = ?";
             let entries = self.all(sql, [id], |row| {
                 let is_executable = row.get(2)?;
-                let state = row.get::<_, Option<Rc<str>>>(1)?.map(|hash| FileState { hash, is_executable });
+                let state = row.get::<_, Option<Rc<str>>>(1)?.map(|hash| FileState {
+                    hash,
+                    is_executable,
+                });
                 Ok((row.get(0)?, state))
             })?;
             code::apply(&mut files, entries);
@@ -78,8 +100,8 @@ impl Store {
         let latest: Option<(i64, String)> = self.first(sql, [&scope], |row| row.try_into())?;
         let mut base = None;
         if let Some((id, digest)) = latest.filter(|_| files.len() > 1) {
-            base =
-                Some((id, code::delta(&self.file_set(&digest)?, files))).filter(|(_, delta)| delta.len() < files.len());
+            base = Some((id, code::delta(&self.file_set(&digest)?, files)))
+                .filter(|(_, delta)| delta.len() < files.len());
         }
         let (base_id, delta) = base.unzip();
         let delta = delta.unwrap_or_else(|| code::delta(&FileSet::new(), files));
@@ -87,7 +109,10 @@ impl Store {
         self.execute(sql, params![set.digest, scope, base_id])?;
         let id = self.connection.last_insert_rowid();
         for (path, file) in &delta {
-            let (hash, is_executable) = file.as_ref().map(|file| (&file.hash, file.is_executable)).unzip();
+            let (hash, is_executable) = file
+                .as_ref()
+                .map(|file| (&file.hash, file.is_executable))
+                .unzip();
             let sql = "INSERT INTO file_set_entries (set_id, path, hash, is_executable) VALUES (?, ?, ?, ?)";
             self.execute(sql, params![id, path, hash, is_executable.unwrap_or(false)])?;
         }
@@ -101,27 +126,54 @@ impl Store {
         let sets = "used (id) AS (
             SELECT id FROM file_sets WHERE digest IN named OR digest IN (SELECT 'input:' || text FROM named)
             UNION SELECT base_id FROM file_sets JOIN used USING (id) WHERE base_id IS NOT NULL)";
-        self.execute(&format!("WITH RECURSIVE {named}, {sets} DELETE FROM file_sets WHERE id NOT IN used"), [])?;
+        self.execute(
+            &format!("WITH RECURSIVE {named}, {sets} DELETE FROM file_sets WHERE id NOT IN used"),
+            [],
+        )?;
         let unused = "hash NOT IN named AND hash NOT IN (SELECT hash FROM file_set_entries WHERE hash IS NOT NULL)";
-        self.execute(&format!("WITH {named} DELETE FROM contents WHERE {unused}"), [])?;
-        self.execute("DELETE FROM file_stamps WHERE NOT EXISTS (SELECT 1 FROM file_sets)", []).map(drop)
+        self.execute(
+            &format!("WITH {named} DELETE FROM contents WHERE {unused}"),
+            [],
+        )?;
+        self.execute(
+            "DELETE FROM file_stamps WHERE NOT EXISTS (SELECT 1 FROM file_sets)",
+            [],
+        )
+        .map(drop)
     }
 
     /// Loads what was last seen of each file.
     pub fn file_records(&self) -> Result<Vec<(Rc<str>, FileRecord)>> {
-        self.all("SELECT path, stamp, hash, role FROM file_stamps", [], |row| {
-            Ok((row.get(0)?, FileRecord { stamp: row.get(1)?, hash: row.get(2)?, role: row.get(3)? }))
-        })
+        self.all(
+            "SELECT path, stamp, hash, role FROM file_stamps",
+            [],
+            |row| {
+                Ok((
+                    row.get(0)?,
+                    FileRecord {
+                        stamp: row.get(1)?,
+                        hash: row.get(2)?,
+                        role: row.get(3)?,
+                    },
+                ))
+            },
+        )
     }
 
     /// Lists the files that have turned out not to be code.
     pub fn files_beside_code(&self) -> Result<Vec<Rc<str>>> {
-        self.all("SELECT path FROM file_stamps WHERE role != 'code'", [], |row| row.get(0))
+        self.all(
+            "SELECT path FROM file_stamps WHERE role != 'code'",
+            [],
+            |row| row.get(0),
+        )
     }
 
     pub fn save_file_record(&self, path: &str, record: &FileRecord) -> Result<()> {
-        let sql = "INSERT OR REPLACE INTO file_stamps (path, stamp, hash, role) VALUES (?, ?, ?, ?)";
-        self.execute(sql, params![path, record.stamp, record.hash, record.role]).map(drop)
+        let sql =
+            "INSERT OR REPLACE INTO file_stamps (path, stamp, hash, role) VALUES (?, ?, ?, ?)";
+        self.execute(sql, params![path, record.stamp, record.hash, record.role])
+            .map(drop)
     }
 
     /// Lists when the latest runs were under way. `exec` is set for a stint that has runs which have not ended.
@@ -134,7 +186,13 @@ impl Store {
                    JOIN execs ON execs.id = exec_id WHERE runs.started_at IS NOT NULL GROUP BY exec_id, exp_id";
         self.all(sql, [], |row| {
             let (experiment, exec, exec_started_at, first_launch, last_end) = row.try_into()?;
-            Ok(Stint { experiment, exec, exec_started_at, first_launch, last_end })
+            Ok(Stint {
+                experiment,
+                exec,
+                exec_started_at,
+                first_launch,
+                last_end,
+            })
         })
     }
 }

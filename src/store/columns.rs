@@ -36,7 +36,9 @@ impl From<rusqlite::Error> for Error {
 
 impl From<FromSqlError> for Error {
     fn from(error: FromSqlError) -> Self {
-        Self::Database { message: format!("the database holds a value that exp cannot read: {error}") }
+        Self::Database {
+            message: format!("the database holds a value that exp cannot read: {error}"),
+        }
     }
 }
 
@@ -73,13 +75,16 @@ pub struct Json<T>(pub T);
 impl<T: Serialize> ToSql for Json<T> {
     fn to_sql(&self, to: Assign) -> rusqlite::Result<()> {
         let text = serde_json::to_string(&self.0);
-        text.map_err(|error| rusqlite::Error::ToSqlConversionFailure(error.into()))?.to_sql(to)
+        text.map_err(|error| rusqlite::Error::ToSqlConversionFailure(error.into()))?
+            .to_sql(to)
     }
 }
 
 impl<T: DeserializeOwned> FromSql for Json<T> {
     fn column_result(value: ValueRef) -> FromSqlResult<Self> {
         let mut reader = serde_json::Deserializer::from_str(value.as_str()?);
-        T::deserialize(&mut reader).map(Self).map_err(FromSqlError::other)
+        T::deserialize(&mut reader)
+            .map(Self)
+            .map_err(FromSqlError::other)
     }
 }

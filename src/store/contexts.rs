@@ -24,7 +24,10 @@ fn context(row: &Row) -> SqlResult<Context> {
         command_fingerprint: row.get(2)?,
         env: row.get(3)?,
         code: row.get::<_, Option<Json<_>>>(4)?.map(|Json(code)| code),
-        assumed: row.get::<_, Option<Json<_>>>(5)?.map(|Json(assumed)| assumed).unwrap_or_default(),
+        assumed: row
+            .get::<_, Option<Json<_>>>(5)?
+            .map(|Json(assumed)| assumed)
+            .unwrap_or_default(),
         is_imported: row.get(6)?,
     })
 }
@@ -42,7 +45,15 @@ impl Store {
         if let Some(id) = self.first(sql, params![experiment, digest], |row| row.get(0))? {
             return Ok(id);
         }
-        let Context { controls, inputs, command_fingerprint, env, code, assumed, is_imported } = context;
+        let Context {
+            controls,
+            inputs,
+            command_fingerprint,
+            env,
+            code,
+            assumed,
+            is_imported,
+        } = context;
         let code = code.as_ref().map(Json);
         let assumed = (!assumed.is_empty()).then_some(Json(assumed));
         self.execute(
@@ -67,7 +78,13 @@ impl Store {
 
     /// Loads a context. An unknown id gives an empty one.
     pub fn context(&self, id: i64) -> Result<Context> {
-        Ok(self.first(&format!("SELECT {COLUMNS} FROM contexts WHERE id = ?"), [id], context)?.unwrap_or_default())
+        Ok(self
+            .first(
+                &format!("SELECT {COLUMNS} FROM contexts WHERE id = ?"),
+                [id],
+                context,
+            )?
+            .unwrap_or_default())
     }
 
     /// Visits each context of an experiment with its id and the time of its first run, earliest first.
@@ -76,14 +93,21 @@ impl Store {
         experiment: &ExperimentId,
         mut visit: impl FnMut(i64, Context, Option<Timestamp>) -> Result<()>,
     ) -> Result<()> {
-        let sql =
-            format!("SELECT {COLUMNS}, id, first_run_at FROM contexts WHERE exp_id = ? ORDER BY first_run_at, id");
-        self.each(&sql, [experiment], |row| visit(row.get(7)?, context(row)?, row.get(8)?))
+        let sql = format!(
+            "SELECT {COLUMNS}, id, first_run_at FROM contexts WHERE exp_id = ? ORDER BY first_run_at, id"
+        );
+        self.each(&sql, [experiment], |row| {
+            visit(row.get(7)?, context(row)?, row.get(8)?)
+        })
     }
 
     /// Returns the id of a run's context, if it has one.
     pub fn context_of(&self, run: &RunId) -> Result<Option<i64>> {
-        Ok(self.first("SELECT context_id FROM runs WHERE id = ?", [run], |row| row.get(0))?.flatten())
+        Ok(self
+            .first("SELECT context_id FROM runs WHERE id = ?", [run], |row| {
+                row.get(0)
+            })?
+            .flatten())
     }
 
     /// Returns the id of the context of the latest run that exp launched for an experiment.
@@ -100,49 +124,84 @@ impl Store {
 
     /// Moves the run at `seq` to a context that differs from its own only in what is assumed, and returns that one's id.
     pub fn move_run(&self, experiment: &ExperimentId, seq: i64, context: &Context) -> Result<i64> {
-        let started_at = self.first("SELECT started_at FROM runs WHERE rowid = ?", [seq], |row| row.get(0))?;
+        let started_at = self.first(
+            "SELECT started_at FROM runs WHERE rowid = ?",
+            [seq],
+            |row| row.get(0),
+        )?;
         let id = self.intern_context(experiment, context, started_at.flatten().as_ref())?;
-        self.execute("UPDATE runs SET context_id = ? WHERE rowid = ?", [id, seq]).map(|_| id)
+        self.execute("UPDATE runs SET context_id = ? WHERE rowid = ?", [id, seq])
+            .map(|_| id)
     }
 
     /// Returns the hash that an input had when it was last seen before the run at `seq` was made.
-    pub fn input_hash(&self, experiment: &ExperimentId, path: &str, seq: i64) -> Result<Option<String>> {
-        let sql =
-            "SELECT hash FROM input_versions WHERE exp_id = ? AND path = ? AND since < ? ORDER BY since DESC LIMIT 1";
+    pub fn input_hash(
+        &self,
+        experiment: &ExperimentId,
+        path: &str,
+        seq: i64,
+    ) -> Result<Option<String>> {
+        let sql = "SELECT hash FROM input_versions WHERE exp_id = ? AND path = ? AND since < ? ORDER BY since DESC LIMIT 1";
         self.first(sql, params![experiment, path, seq], |row| row.get(0))
     }
 
     /// Lists the inputs that an experiment has ever had, each with its latest hash and the folder it was seen from.
     pub fn inputs(&self, experiment: &ExperimentId) -> Result<Vec<(String, String, String)>> {
         let sql = "SELECT path, hash, folder, max(since) FROM input_versions WHERE exp_id = ? GROUP BY path";
-        self.all(sql, [experiment], |row| Ok((row.get(0)?, row.get(1)?, row.get(2)?)))
+        self.all(sql, [experiment], |row| {
+            Ok((row.get(0)?, row.get(1)?, row.get(2)?))
+        })
     }
 
     /// Records what an input is from now on. The first version of a new one holds for the earlier runs too.
-    pub fn add_input_version(&self, experiment: &ExperimentId, path: &str, hash: &str, folder: &str) -> Result<()> {
+    pub fn add_input_version(
+        &self,
+        experiment: &ExperimentId,
+        path: &str,
+        hash: &str,
+        folder: &str,
+    ) -> Result<()> {
         let sql = "INSERT OR REPLACE INTO input_versions (exp_id, path, hash, folder, since) VALUES (?1, ?2, ?3, ?4,
                    (SELECT iif(max(since) IS NULL, -1, max(max(since), coalesce((SELECT max(rowid) FROM runs), 0)))
                     FROM input_versions WHERE exp_id = ?1 AND path = ?2))";
-        self.execute(sql, params![experiment, path, hash, folder]).map(drop)
+        self.execute(sql, params![experiment, path, hash, folder])
+            .map(drop)
     }
 
     /// Records that the run `by` redoes `run`.
     pub fn add_replacement(&self, run: &RunId, by: &RunId) -> Result<()> {
-        self.execute("INSERT OR IGNORE INTO replacements (run_id, by_id) VALUES (?, ?)", [run, by]).map(drop)
+        self.execute(
+            "INSERT OR IGNORE INTO replacements (run_id, by_id) VALUES (?, ?)",
+            [run, by],
+        )
+        .map(drop)
     }
 
     /// Lists the runs that `by` redoes, whether or not it has ended well.
     pub fn replacements_by(&self, by: &RunId) -> Result<Vec<RunId>> {
-        self.all("SELECT run_id FROM replacements WHERE by_id = ? ORDER BY run_id", [by], |row| row.get(0))
+        self.all(
+            "SELECT run_id FROM replacements WHERE by_id = ? ORDER BY run_id",
+            [by],
+            |row| row.get(0),
+        )
     }
 
     /// Returns the places of an experiment's runs that have been replaced.
     pub fn replaced_runs(&self, experiment: &ExperimentId) -> Result<HashSet<i64>> {
         let sql = format!("SELECT runs.rowid {REPLACED} AND runs.exp_id = ?");
-        Ok(self.all(&sql, [experiment], |row| row.get(0))?.into_iter().collect())
+        Ok(self
+            .all(&sql, [experiment], |row| row.get(0))?
+            .into_iter()
+            .collect())
     }
 
     pub fn is_replaced(&self, run: &RunId) -> Result<bool> {
-        Ok(self.first(&format!("SELECT 1 {REPLACED} AND run_id = ?"), [run], |_| Ok(()))?.is_some())
+        Ok(self
+            .first(
+                &format!("SELECT 1 {REPLACED} AND run_id = ?"),
+                [run],
+                |_| Ok(()),
+            )?
+            .is_some())
     }
 }

@@ -18,7 +18,11 @@ const SYNC_DELAY: Duration = Duration::from_millis(400);
 /// Chooses SQLite's journal mode. WAL needs memory that all processes share, which hosts on a network file system do
 /// not have.
 pub fn journal_mode(database: &Path) -> Result<&'static str> {
-    match std::env::var("EXP_JOURNAL_MODE").unwrap_or_default().to_lowercase().as_str() {
+    match std::env::var("EXP_JOURNAL_MODE")
+        .unwrap_or_default()
+        .to_lowercase()
+        .as_str()
+    {
         "" if database.parent().is_some_and(is_on_network) => Ok("delete"),
         "" | "wal" => Ok("wal"),
         "delete" => Ok("delete"),
@@ -46,12 +50,17 @@ fn is_on_network(folder: &Path) -> bool {
         (0x7461_636f, "OCFS2"),
         (0x6573_5546, "FUSE, as sshfs, GlusterFS and virtiofs are"),
     ];
-    rustix::fs::statfs(folder).is_ok_and(|system| SHARED.iter().any(|(magic, _)| *magic == system.f_type as u32))
+    rustix::fs::statfs(folder).is_ok_and(|system| {
+        SHARED
+            .iter()
+            .any(|(magic, _)| *magic == system.f_type as u32)
+    })
 }
 
 #[cfg(not(target_os = "linux"))]
 fn is_on_network(folder: &Path) -> bool {
-    rustix::fs::statfs(folder).is_ok_and(|system| system.f_flags as u64 & libc::MNT_LOCAL as u64 == 0)
+    rustix::fs::statfs(folder)
+        .is_ok_and(|system| system.f_flags as u64 & libc::MNT_LOCAL as u64 == 0)
 }
 
 /// A syncer flushes the write-ahead log to disk. It does so when the process ends or, in a long-lived one, shortly
@@ -76,7 +85,9 @@ impl Syncer {
 
     /// Schedules a sync for a commit that was just made.
     pub fn note_commit(&self) {
-        let Some(database) = &self.database else { return };
+        let Some(database) = &self.database else {
+            return;
+        };
         if !self.in_background {
             self.owes_sync.set(true);
             return;
@@ -103,7 +114,11 @@ impl Syncer {
 
     /// Returns an error if an earlier sync has failed.
     pub fn check(&self) -> Result<()> {
-        self.fault.get().map_or(Ok(()), |fault| Err(Error::Database { message: describe_io(fault) }))
+        self.fault.get().map_or(Ok(()), |fault| {
+            Err(Error::Database {
+                message: describe_io(fault),
+            })
+        })
     }
 }
 

@@ -9,12 +9,24 @@ use crate::model::run::Exec;
 
 impl Store {
     pub fn has_exec(&self, id: &ExecId) -> Result<bool> {
-        Ok(self.first("SELECT 1 FROM execs WHERE id = ?", [id], |_| Ok(()))?.is_some())
+        Ok(self
+            .first("SELECT 1 FROM execs WHERE id = ?", [id], |_| Ok(()))?
+            .is_some())
     }
 
     /// Stores an exec, unless one with its id is already stored.
     pub fn add_exec(&self, exec: &Exec, process: Option<&str>) -> Result<()> {
-        let Exec { id, started_at, version, host, folder, script_name, script, git_commit, git_dirty } = exec;
+        let Exec {
+            id,
+            started_at,
+            version,
+            host,
+            folder,
+            script_name,
+            script,
+            git_commit,
+            git_dirty,
+        } = exec;
         self.execute(
             "INSERT OR IGNORE INTO execs
              (id, started_at, version, host, process, folder, git_commit, git_dirty, script_name, script)
@@ -26,7 +38,10 @@ impl Store {
 
     /// Replaces an exec's script. The old text is overwritten in the file too, since it holds a secret.
     pub fn replace_script(&self, id: &ExecId, script: &str) -> Result<()> {
-        self.overwrite("UPDATE execs SET script = ? WHERE id = ?", params![script, id])
+        self.overwrite(
+            "UPDATE execs SET script = ? WHERE id = ?",
+            params![script, id],
+        )
     }
 
     pub fn exec(&self, id: &ExecId) -> Result<Option<Exec>> {
@@ -42,7 +57,9 @@ impl Store {
     pub fn execs_of(&self, experiment: &ExperimentId) -> Result<Vec<Exec>> {
         let sql = "SELECT DISTINCT exec_id FROM runs WHERE exp_id = ? AND exec_id IS NOT NULL ORDER BY exec_id";
         let ids = self.all(sql, [experiment], |row| row.get(0))?;
-        ids.iter().filter_map(|id| self.exec(id).transpose()).collect()
+        ids.iter()
+            .filter_map(|id| self.exec(id).transpose())
+            .collect()
     }
 
     pub(super) fn delete_unused_execs(&self) -> Result<()> {

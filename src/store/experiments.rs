@@ -5,7 +5,9 @@ use rusqlite::{Row, params};
 use super::columns::Json;
 use super::{SqlResult, Store};
 use crate::model::error::{Error, Result};
-use crate::model::experiment::{Experiment, ExperimentStatus, Origin, Role, Variable, Variables, split_list};
+use crate::model::experiment::{
+    Experiment, ExperimentStatus, Origin, Role, Variable, Variables, split_list,
+};
 use crate::model::ids::{self, ExperimentId};
 use crate::model::point::Value;
 use crate::model::text::suggest;
@@ -14,17 +16,38 @@ const SELECT: &str = "SELECT id, name, description, template, status, created_at
 
 fn experiment(row: &Row) -> SqlResult<Experiment> {
     let (id, name, description, template, status, created_at) = row.try_into()?;
-    Ok(Experiment { id, name, description, template, status, created_at })
+    Ok(Experiment {
+        id,
+        name,
+        description,
+        template,
+        status,
+        created_at,
+    })
 }
 
 fn variable(row: &Row) -> SqlResult<Variable> {
-    let (name, role, list, typed, origin): (String, Role, Option<String>, Option<Json<_>>, Option<Origin>) =
-        row.try_into()?;
+    let (name, role, list, typed, origin): (
+        String,
+        Role,
+        Option<String>,
+        Option<Json<_>>,
+        Option<Origin>,
+    ) = row.try_into()?;
     let values = typed.map(|Json(values)| values).unwrap_or_default();
-    let mut variable = Variable { name: name.into(), role, origin: origin.unwrap_or(Origin::User), values };
+    let mut variable = Variable {
+        name: name.into(),
+        role,
+        origin: origin.unwrap_or(Origin::User),
+        values,
+    };
     // `val_list` decides: exp 0.1.2 and users' own SQL write it alone.
     if let Some(list) = list.filter(|list| variable.values.is_empty() || *list != variable.list()) {
-        variable.values = if role == Role::Control { vec![Value::text(&list)] } else { split_list(&list) };
+        variable.values = if role == Role::Control {
+            vec![Value::text(&list)]
+        } else {
+            split_list(&list)
+        };
     }
     Ok(variable)
 }
@@ -37,7 +60,11 @@ impl Store {
 
     /// Looks an experiment up by name, or else by id.
     pub fn find_experiment(&self, handle: &str) -> Result<Option<Experiment>> {
-        self.first(&format!("{SELECT} WHERE name = ?1 OR id = ?1 ORDER BY name != ?1"), [handle], experiment)
+        self.first(
+            &format!("{SELECT} WHERE name = ?1 OR id = ?1 ORDER BY name != ?1"),
+            [handle],
+            experiment,
+        )
     }
 
     /// Loads an experiment by name or id, or fails with the nearest known name.
@@ -45,27 +72,62 @@ impl Store {
         if let Some(found) = self.find_experiment(handle)? {
             return Ok(found);
         }
-        let known = suggest(handle, self.experiments()?.into_iter().map(|experiment| experiment.name));
-        let hint = if known.is_empty() { self.where_hint() } else { known };
-        Err(Error::ExperimentNotFound { name: handle.to_owned(), hint })
+        let known = suggest(
+            handle,
+            self.experiments()?
+                .into_iter()
+                .map(|experiment| experiment.name),
+        );
+        let hint = if known.is_empty() {
+            self.where_hint()
+        } else {
+            known
+        };
+        Err(Error::ExperimentNotFound {
+            name: handle.to_owned(),
+            hint,
+        })
     }
 
     /// Returns the end of a "not found" message, which names the database.
     pub(super) fn where_hint(&self) -> String {
-        format!("{} {}", if self.is_absent() { "; there is no database at" } else { " in" }, self.path.display())
+        format!(
+            "{} {}",
+            if self.is_absent() {
+                "; there is no database at"
+            } else {
+                " in"
+            },
+            self.path.display()
+        )
     }
 
     /// Inserts an experiment, or updates its description and template.
     pub fn save_experiment(&self, experiment: &Experiment) -> Result<()> {
-        let Experiment { id, name, description, template, status, created_at } = experiment;
+        let Experiment {
+            id,
+            name,
+            description,
+            template,
+            status,
+            created_at,
+        } = experiment;
         let sql =
             "INSERT INTO experiments (id, name, description, template, status, created_at) VALUES (?, ?, ?, ?, ?, ?)
                    ON CONFLICT (id) DO UPDATE SET description = excluded.description, template = excluded.template";
-        self.execute(sql, params![id, name, description, template, status, created_at]).map(drop)
+        self.execute(
+            sql,
+            params![id, name, description, template, status, created_at],
+        )
+        .map(drop)
     }
 
     pub fn set_experiment_status(&self, id: &ExperimentId, status: ExperimentStatus) -> Result<()> {
-        self.execute("UPDATE experiments SET status = ?1 WHERE id = ?2 AND status != ?1", params![status, id]).map(drop)
+        self.execute(
+            "UPDATE experiments SET status = ?1 WHERE id = ?2 AND status != ?1",
+            params![status, id],
+        )
+        .map(drop)
     }
 
     pub fn delete_experiment(&self, id: &ExperimentId) -> Result<()> {
@@ -82,14 +144,35 @@ impl Store {
     }
 
     pub fn save_variable(&self, id: &ExperimentId, variable: &Variable) -> Result<()> {
-        let Variable { name, role, origin, values } = variable;
+        let Variable {
+            name,
+            role,
+            origin,
+            values,
+        } = variable;
         let sql = "INSERT INTO variables (id, exp_id, name, role, val_list, typed_values, origin)
                    VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7)
                    ON CONFLICT (exp_id, name) DO UPDATE SET role = ?4, val_list = ?5, typed_values = ?6, origin = ?7";
-        self.execute(sql, params![ids::fresh(), id, name, role, variable.list(), Json(values), origin]).map(drop)
+        self.execute(
+            sql,
+            params![
+                ids::fresh(),
+                id,
+                name,
+                role,
+                variable.list(),
+                Json(values),
+                origin
+            ],
+        )
+        .map(drop)
     }
 
     pub fn delete_variable(&self, id: &ExperimentId, name: &str) -> Result<()> {
-        self.execute("DELETE FROM variables WHERE exp_id = ? AND name = ?", params![id, name]).map(drop)
+        self.execute(
+            "DELETE FROM variables WHERE exp_id = ? AND name = ?",
+            params![id, name],
+        )
+        .map(drop)
     }
 }

@@ -48,8 +48,11 @@ impl Store {
     /// that nobody removes a file that is created but not yet locked.
     pub fn lock_exec(&self, exec: &ExecId) -> Result<ExecLock> {
         self.write(|| {
-            let pattern =
-                format!("{}{LOCK_INFIX}{}", glob::Pattern::escape(&self.path.to_string_lossy()), "?".repeat(26));
+            let pattern = format!(
+                "{}{LOCK_INFIX}{}",
+                glob::Pattern::escape(&self.path.to_string_lossy()),
+                "?".repeat(26)
+            );
             for path in glob::glob(&pattern).into_iter().flatten().flatten() {
                 if File::open(&path).is_ok_and(|lock| !is_held(&lock)) {
                     _ = fs::remove_file(path);
@@ -70,16 +73,20 @@ impl Store {
             Err(error) if error.kind() != std::io::ErrorKind::NotFound => Ok(true),
             // The file was removed, or this is a copy of a database that a sweep is still working on.
             Err(_) => {
-                let known = self.first("SELECT process FROM execs WHERE id = ?", [exec], |row| row.get(0))?;
-                Ok(known.flatten().is_some_and(|known: String| process::still_running(&known).is_some()))
+                let known =
+                    self.first("SELECT process FROM execs WHERE id = ?", [exec], |row| {
+                        row.get(0)
+                    })?;
+                Ok(known
+                    .flatten()
+                    .is_some_and(|known: String| process::still_running(&known).is_some()))
             }
         }
     }
 
     /// Lists the processes that died in the middle of local runs.
     pub(super) fn dead_owners(&self) -> Result<Vec<ExecId>> {
-        let sql =
-            "SELECT DISTINCT owner_id FROM runs WHERE owner_id IS NOT NULL AND status = 'running' AND spool IS NULL";
+        let sql = "SELECT DISTINCT owner_id FROM runs WHERE owner_id IS NOT NULL AND status = 'running' AND spool IS NULL";
         let mut owners: Vec<ExecId> = self.all(sql, [], |row| row.get(0))?;
         owners.retain(|owner| matches!(self.is_alive(owner), Ok(false)));
         Ok(owners)
@@ -102,7 +109,14 @@ impl Store {
         let sql = "SELECT owner_id, runs.id, runs.process, execs.host FROM runs LEFT JOIN execs ON execs.id = owner_id
                    WHERE owner_id IS NOT NULL AND spool IS NULL AND status != 'running'";
         let owned = self.all(sql, [], |row| {
-            Ok((row.get(0)?, Orphan { run: row.get(1)?, process: row.get(2)?, host: row.get(3)? }))
+            Ok((
+                row.get(0)?,
+                Orphan {
+                    run: row.get(1)?,
+                    process: row.get(2)?,
+                    host: row.get(3)?,
+                },
+            ))
         })?;
         Ok(owned
             .into_iter()
@@ -113,7 +127,11 @@ impl Store {
 
     /// Clears a run's owner, once its processes are gone.
     pub fn release(&self, run: &RunId) -> Result<()> {
-        self.execute("UPDATE runs SET owner_id = NULL, process = NULL WHERE id = ?", [run]).map(drop)
+        self.execute(
+            "UPDATE runs SET owner_id = NULL, process = NULL WHERE id = ?",
+            [run],
+        )
+        .map(drop)
     }
 
     /// Lists the cluster jobs of an experiment that no live process is collecting, each as its rowid, its run and its
@@ -121,14 +139,23 @@ impl Store {
     pub fn orphaned_jobs(&self, experiment: &ExperimentId) -> Result<Vec<(i64, RunId, String)>> {
         let sql = "SELECT owner_id, rowid, id, spool FROM runs INDEXED BY runs_by_owner
                    WHERE owner_id IS NOT NULL AND spool IS NOT NULL AND exp_id = ? ORDER BY owner_id, rowid";
-        let jobs: Vec<(ExecId, i64, RunId, String)> = self.all(sql, [experiment], |row| row.try_into())?;
+        let jobs: Vec<(ExecId, i64, RunId, String)> =
+            self.all(sql, [experiment], |row| row.try_into())?;
         let by_owner = jobs.chunk_by(|one, next| one.0 == next.0);
-        let unattended = by_owner.filter(|jobs| matches!(self.is_alive(&jobs[0].0), Ok(false))).flatten();
-        Ok(unattended.map(|(_, seq, run, spool)| (*seq, run.clone(), spool.clone())).collect())
+        let unattended = by_owner
+            .filter(|jobs| matches!(self.is_alive(&jobs[0].0), Ok(false)))
+            .flatten();
+        Ok(unattended
+            .map(|(_, seq, run, spool)| (*seq, run.clone(), spool.clone()))
+            .collect())
     }
 
     /// Makes `owner` the process that collects a run.
     pub fn adopt(&self, run: &RunId, owner: &ExecId) -> Result<()> {
-        self.execute("UPDATE runs SET owner_id = ? WHERE id = ?", params![owner, run]).map(drop)
+        self.execute(
+            "UPDATE runs SET owner_id = ? WHERE id = ?",
+            params![owner, run],
+        )
+        .map(drop)
     }
 }

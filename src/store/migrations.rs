@@ -21,15 +21,21 @@ impl Store {
     /// Detects the format, and refuses a file of a newer exp or of another program.
     pub(super) fn format(&self) -> Result<Format> {
         let count = |sql| Ok::<u32, Error>(self.first(sql, [], |row| row.get(0))?.unwrap_or(0));
-        let refusal = |why: String| Err(Error::Database { message: format!("{why}; it was left as it is") });
+        let refusal = |why: String| {
+            Err(Error::Database {
+                message: format!("{why}; it was left as it is"),
+            })
+        };
         self.read(|| {
             let version = count("PRAGMA user_version")?;
-            let ours = count("SELECT count(*) FROM pragma_table_info('variables') WHERE name = 'val_list'")? == 1;
+            let ours = count(
+                "SELECT count(*) FROM pragma_table_info('variables') WHERE name = 'val_list'",
+            )? == 1;
             match version {
                 0 if count("SELECT count(*) FROM sqlite_schema")? == 0 => Ok(Format::Empty),
-                _ if version > CURRENT => {
-                    refusal(format!("it has format {version}, newer than this exp's {CURRENT}; upgrade exp"))
-                }
+                _ if version > CURRENT => refusal(format!(
+                    "it has format {version}, newer than this exp's {CURRENT}; upgrade exp"
+                )),
                 _ if !ours => refusal("it is the database of another program".into()),
                 CURRENT => Ok(Format::Current),
                 older => Ok(Format::Older(older)),
@@ -49,8 +55,13 @@ impl Store {
                 }
                 Format::Older(version) => version,
             };
-            STEPS.iter().skip(from as usize).try_for_each(|step| self.connection.execute_batch(step))?;
-            Ok(self.connection.pragma_update(None, "user_version", CURRENT)?)
+            STEPS
+                .iter()
+                .skip(from as usize)
+                .try_for_each(|step| self.connection.execute_batch(step))?;
+            Ok(self
+                .connection
+                .pragma_update(None, "user_version", CURRENT)?)
         })
     }
 }

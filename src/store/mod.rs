@@ -74,25 +74,35 @@ impl Store {
     /// since SQLite does not wait when a reader wants to become a writer.
     pub fn write<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
         if self.backing == Backing::ReadOnly {
-            let message = format!("the database {} is read-only; nothing was changed", self.path.display());
+            let message = format!(
+                "the database {} is read-only; nothing was changed",
+                self.path.display()
+            );
             return Err(Error::Database { message });
         }
         if !self.connection.is_autocommit() {
             return work();
         }
-        let result = self.syncer.check().and_then(|()| self.transaction("BEGIN IMMEDIATE", work));
+        let result = self
+            .syncer
+            .check()
+            .and_then(|()| self.transaction("BEGIN IMMEDIATE", work));
         self.syncer.note_commit();
         result.map_err(|error| match error {
-            Error::Database { message } => {
-                Error::Database { message: format!("cannot write to {}: {message}", self.path.display()) }
-            }
+            Error::Database { message } => Error::Database {
+                message: format!("cannot write to {}: {message}", self.path.display()),
+            },
             other => other,
         })
     }
 
     /// Runs `work` on one snapshot.
     pub fn read<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
-        if self.connection.is_autocommit() { self.transaction("BEGIN", work) } else { work() }
+        if self.connection.is_autocommit() {
+            self.transaction("BEGIN", work)
+        } else {
+            work()
+        }
     }
 
     /// Runs `work` after the statement `begin`, and commits if it succeeds or rolls back if not.
@@ -136,23 +146,52 @@ impl Store {
     fn overwrite(&self, sql: &str, params: impl Params) -> Result<()> {
         self.connection.pragma_update(None, "secure_delete", true)?;
         self.execute(sql, params)?;
-        Ok(self.connection.pragma_update(None, "secure_delete", false)?)
+        Ok(self
+            .connection
+            .pragma_update(None, "secure_delete", false)?)
     }
 
     /// Runs a query, and maps its first row if there is one.
-    fn first<T>(&self, sql: &str, params: impl Params, map: impl FnOnce(&Row) -> SqlResult<T>) -> Result<Option<T>> {
-        let query = || Ok(self.connection.prepare_cached(sql)?.query_row(params, map).optional()?);
+    fn first<T>(
+        &self,
+        sql: &str,
+        params: impl Params,
+        map: impl FnOnce(&Row) -> SqlResult<T>,
+    ) -> Result<Option<T>> {
+        let query = || {
+            Ok(self
+                .connection
+                .prepare_cached(sql)?
+                .query_row(params, map)
+                .optional()?)
+        };
         self.verified(query())
     }
 
     /// Runs a query, and maps all its rows.
-    fn all<T>(&self, sql: &str, params: impl Params, map: impl FnMut(&Row) -> SqlResult<T>) -> Result<Vec<T>> {
-        let query = || Ok(self.connection.prepare_cached(sql)?.query_map(params, map)?.collect::<SqlResult<_>>()?);
+    fn all<T>(
+        &self,
+        sql: &str,
+        params: impl Params,
+        map: impl FnMut(&Row) -> SqlResult<T>,
+    ) -> Result<Vec<T>> {
+        let query = || {
+            Ok(self
+                .connection
+                .prepare_cached(sql)?
+                .query_map(params, map)?
+                .collect::<SqlResult<_>>()?)
+        };
         self.verified(query())
     }
 
     /// Runs a query, and visits its rows one at a time.
-    fn each(&self, sql: &str, params: impl Params, mut visit: impl FnMut(&Row) -> Result<()>) -> Result<()> {
+    fn each(
+        &self,
+        sql: &str,
+        params: impl Params,
+        mut visit: impl FnMut(&Row) -> Result<()>,
+    ) -> Result<()> {
         let query = || {
             let mut statement = self.connection.prepare_cached(sql)?;
             let mut rows = statement.query(params)?;

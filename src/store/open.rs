@@ -33,9 +33,9 @@ impl Store {
     /// Opens the database at `path`, migrates it, and marks the runs of dead processes as lost.
     pub fn open(path: &Path, access: Access) -> Result<Self> {
         Self::connect(path, access).map_err(|error| match error {
-            Error::Database { message } => {
-                Error::Database { message: format!("cannot open {}: {message}", path.display()) }
-            }
+            Error::Database { message } => Error::Database {
+                message: format!("cannot open {}: {message}", path.display()),
+            },
             other => other,
         })
     }
@@ -51,13 +51,19 @@ impl Store {
         let path = locate(given, access)?;
         let size = match path.metadata() {
             Ok(metadata) if metadata.is_file() => Some(metadata.len()),
-            Ok(_) => return Err(Error::Database { message: "it is not a file; name one, such as runs.db".into() }),
+            Ok(_) => {
+                return Err(Error::Database {
+                    message: "it is not a file; name one, such as runs.db".into(),
+                });
+            }
             Err(error) if error.kind() == std::io::ErrorKind::NotFound => None,
             Err(error) => return Err(error).doing(|| format!("open {}", given.display())),
         };
         match (size, access) {
             // SQLite would take a one-byte file for an empty database, and overwrite it.
-            (Some(1), _) => Err(Error::Database { message: NOT_A_DATABASE.into() }),
+            (Some(1), _) => Err(Error::Database {
+                message: NOT_A_DATABASE.into(),
+            }),
             (None | Some(0), Access::Existing) => Self::temporary(path, None, Backing::Absent),
             (None | Some(0), Access::DryRun) => Self::temporary(path, None, Backing::Scratch),
             (Some(_), _) if !is_writable(&path) => Self::read_only(path, access),
@@ -70,7 +76,14 @@ impl Store {
         connection.busy_handler(Some(wait_for_lock))?;
         connection.set_prepared_statement_cache_capacity(64);
         connection.pragma_update(None, "foreign_keys", true)?;
-        Ok(Self { connection, path, backing, unlocked: None, syncer: Syncer::default(), edits: 0.into() })
+        Ok(Self {
+            connection,
+            path,
+            backing,
+            unlocked: None,
+            syncer: Syncer::default(),
+            edits: 0.into(),
+        })
     }
 
     /// Opens a file that this user may change.
@@ -91,10 +104,17 @@ impl Store {
     /// Opens a file that this user may not change. If it needs a migration or has lost runs, a copy is used.
     fn read_only(path: PathBuf, access: Access) -> Result<Self> {
         let unlocked = Unlocked::if_needed(&path).doing(|| format!("open {}", path.display()))?;
-        let escaped: String = path.as_os_str().as_bytes().iter().map(|byte| format!("%{byte:02x}")).collect();
+        let escaped: String = path
+            .as_os_str()
+            .as_bytes()
+            .iter()
+            .map(|byte| format!("%{byte:02x}"))
+            .collect();
         let uri = format!("file:{escaped}?immutable={}", u8::from(unlocked.is_some()));
-        let connection =
-            Connection::open_with_flags(uri, OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI)?;
+        let connection = Connection::open_with_flags(
+            uri,
+            OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI,
+        )?;
         let mut store = Self::new(connection, path.clone(), Backing::ReadOnly)?;
         store.unlocked = unlocked;
         match store.format()? {
@@ -149,7 +169,8 @@ fn locate(given: &Path, access: Access) -> Result<PathBuf> {
     let using = || format!("use '{}' as the database", given.display());
     let path = std::path::absolute(given).doing(using)?;
     if let Some(folder) = path.parent().filter(|_| access == Access::Create) {
-        std::fs::create_dir_all(folder).doing(|| format!("create the folder {}", folder.display()))?;
+        std::fs::create_dir_all(folder)
+            .doing(|| format!("create the folder {}", folder.display()))?;
     }
     files::resolve(&path).doing(using)
 }
@@ -158,7 +179,9 @@ fn locate(given: &Path, access: Access) -> Result<PathBuf> {
 /// whom the system would let through.
 fn is_writable(path: &Path) -> bool {
     let allowed = |path: &Path| rustix::fs::access(path, Permission::WRITE_OK).is_ok();
-    let marked = path.metadata().is_ok_and(|metadata| metadata.permissions().readonly());
+    let marked = path
+        .metadata()
+        .is_ok_and(|metadata| metadata.permissions().readonly());
     !marked && allowed(path) && path.parent().is_none_or(allowed)
 }
 
@@ -168,7 +191,10 @@ fn wait_for_lock(attempt: i32) -> bool {
     const PAUSE: Duration = Duration::from_millis(5);
     let waited = PAUSE * attempt.unsigned_abs();
     if waited == Duration::from_secs(10) && has_room_on_stderr() {
-        _ = writeln!(std::io::stderr(), "waiting for another program to finish writing to the database");
+        _ = writeln!(
+            std::io::stderr(),
+            "waiting for another program to finish writing to the database"
+        );
     }
     std::thread::sleep(PAUSE.min(Duration::from_micros(100) * (attempt.unsigned_abs() + 1)));
     waited < Duration::from_secs(600)
@@ -178,5 +204,8 @@ fn wait_for_lock(attempt: i32) -> bool {
 /// not wait for a reader of its messages too.
 fn has_room_on_stderr() -> bool {
     let stderr = std::io::stderr();
-    rustix::event::poll(&mut [PollFd::new(&stderr, PollFlags::OUT)], Some(&Timespec::default())) == Ok(1)
+    rustix::event::poll(
+        &mut [PollFd::new(&stderr, PollFlags::OUT)],
+        Some(&Timespec::default()),
+    ) == Ok(1)
 }

@@ -11,18 +11,37 @@ use crate::model::space::Space;
 
 impl Store {
     pub fn plan_parts(&self, id: &ExperimentId) -> Result<Vec<PlanPart>> {
-        self.all("SELECT kind, space FROM plan_parts WHERE exp_id = ? ORDER BY id", [id], |row| {
-            Ok(PlanPart { kind: row.get(0)?, space: row.get::<_, Json<_>>(1)?.0 })
-        })
+        self.all(
+            "SELECT kind, space FROM plan_parts WHERE exp_id = ? ORDER BY id",
+            [id],
+            |row| {
+                Ok(PlanPart {
+                    kind: row.get(0)?,
+                    space: row.get::<_, Json<_>>(1)?.0,
+                })
+            },
+        )
     }
 
-    pub fn add_plan_part(&self, id: &ExperimentId, by: Option<&ExecId>, kind: PartKind, space: &Space) -> Result<()> {
+    pub fn add_plan_part(
+        &self,
+        id: &ExperimentId,
+        by: Option<&ExecId>,
+        kind: PartKind,
+        space: &Space,
+    ) -> Result<()> {
         let sql = "INSERT INTO plan_parts (exp_id, declared_by, kind, space) VALUES (?, ?, ?, ?)";
-        self.execute(sql, params![id, by, kind, Json(space)]).map(drop)
+        self.execute(sql, params![id, by, kind, Json(space)])
+            .map(drop)
     }
 
     /// Deletes the parts of one kind, or of both, except those that the exec `spared` declared.
-    pub fn clear_plan(&self, id: &ExperimentId, kind: Option<PartKind>, spared: Option<&ExecId>) -> Result<()> {
+    pub fn clear_plan(
+        &self,
+        id: &ExperimentId,
+        kind: Option<PartKind>,
+        spared: Option<&ExecId>,
+    ) -> Result<()> {
         let sql = "DELETE FROM plan_parts
                    WHERE exp_id = ?1 AND (?2 IS NULL OR kind = ?2) AND (?3 IS NULL OR declared_by IS NOT ?3)";
         self.execute(sql, params![id, kind, spared]).map(drop)

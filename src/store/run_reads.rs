@@ -40,7 +40,9 @@ fn run(row: &Row) -> SqlResult<(Run, Option<i64>)> {
         started_at: row.get("started_at")?,
         finished_at: row.get("finished_at")?,
         duration_s: row.get("duration_s")?,
-        command: row.get::<_, Option<Json<_>>>("command")?.map(|Json(command)| command),
+        command: row
+            .get::<_, Option<Json<_>>>("command")?
+            .map(|Json(command)| command),
         command_fingerprint: None,
         cwd: row.get("cwd")?,
         host: row.get("host")?,
@@ -59,23 +61,38 @@ impl Store {
     /// Finds a run by its whole id or by a unique prefix or suffix, ignoring case.
     pub fn resolve_run(&self, handle: &str) -> Result<RunId> {
         let wanted = handle.trim().to_ascii_uppercase();
-        let not_found = |hint: String| Err(Error::RunNotFound { id: handle.to_owned(), hint });
-        if let Some(id) = self.first("SELECT id FROM runs WHERE id = ?", [&wanted], |row| row.get(0))? {
+        let not_found = |hint: String| {
+            Err(Error::RunNotFound {
+                id: handle.to_owned(),
+                hint,
+            })
+        };
+        if let Some(id) = self.first("SELECT id FROM runs WHERE id = ?", [&wanted], |row| {
+            row.get(0)
+        })? {
             return Ok(id);
         }
         if wanted.len() < SHORTEST_HANDLE {
-            return not_found(format!("; give at least {SHORTEST_HANDLE} characters of its id"));
+            return not_found(format!(
+                "; give at least {SHORTEST_HANDLE} characters of its id"
+            ));
         }
         let sql = "SELECT id FROM runs WHERE substr(id, 1, length(?1)) = ?1 OR substr(id, -length(?1)) = ?1 LIMIT 4";
         let mut matches: Vec<String> = self.all(sql, [&wanted], |row| row.get(0))?;
         if matches.len() > 1 {
-            refuse!("'{handle}' fits several runs, such as {}; give more of the id", matches.join(", "));
+            refuse!(
+                "'{handle}' fits several runs, such as {}; give more of the id",
+                matches.join(", ")
+            );
         }
         if let Some(id) = matches.pop() {
             return Ok(RunId(id));
         }
-        let recent: Vec<String> =
-            self.all("SELECT id FROM runs ORDER BY rowid DESC LIMIT 10000", [], |row| row.get(0))?;
+        let recent: Vec<String> = self.all(
+            "SELECT id FROM runs ORDER BY rowid DESC LIMIT 10000",
+            [],
+            |row| row.get(0),
+        )?;
         match nearest(short(&wanted), recent.iter().map(|id| short(id))) {
             Some(near) => not_found(format!("; did you mean '{near}'?")),
             None => not_found(self.where_hint()),
@@ -83,14 +100,28 @@ impl Store {
     }
 
     fn missing_run(&self, id: &RunId) -> Error {
-        Error::RunNotFound { id: id.to_string(), hint: self.where_hint() }
+        Error::RunNotFound {
+            id: id.to_string(),
+            hint: self.where_hint(),
+        }
     }
 
     pub fn find_run_state(&self, id: &RunId) -> Result<Option<RunState>> {
-        self.first("SELECT exp_id, status, output, journal, reason, owner_id FROM runs WHERE id = ?", [id], |row| {
-            let (experiment, status, output, journal, reason, owner) = row.try_into()?;
-            Ok(RunState { experiment, status, output, journal, reason, owner })
-        })
+        self.first(
+            "SELECT exp_id, status, output, journal, reason, owner_id FROM runs WHERE id = ?",
+            [id],
+            |row| {
+                let (experiment, status, output, journal, reason, owner) = row.try_into()?;
+                Ok(RunState {
+                    experiment,
+                    status,
+                    output,
+                    journal,
+                    reason,
+                    owner,
+                })
+            },
+        )
     }
 
     pub fn run_state(&self, id: &RunId) -> Result<RunState> {
@@ -102,7 +133,10 @@ impl Store {
         let found = self.first("SELECT * FROM runs WHERE id = ?", [id], run)?;
         let (mut run, context) = found.ok_or_else(|| self.missing_run(id))?;
         let sql = "SELECT var_name, value FROM run_variables WHERE run_id = ? ORDER BY rowid";
-        run.vars = self.all(sql, [id], |row| row.try_into())?.into_iter().collect();
+        run.vars = self
+            .all(sql, [id], |row| row.try_into())?
+            .into_iter()
+            .collect();
         if let Some(context) = context {
             run.context = self.context(context)?;
             run.controls = run.context.controls.clone();
@@ -112,7 +146,9 @@ impl Store {
         // exp 0.1.2 keeps the reason for a failure in the output.
         if run.status == RunStatus::Failed && run.failure.is_none() {
             run.failure = Some(Failure::Manual);
-            if let Some(View::Text(reason)) = run.output.as_ref().and_then(|output| output.get("error")) {
+            if let Some(View::Text(reason)) =
+                run.output.as_ref().and_then(|output| output.get("error"))
+            {
                 run.reason = Some(reason.into_owned());
             }
         }
@@ -125,12 +161,19 @@ impl Store {
 
     /// Returns the id of the run with the rowid `seq`.
     pub fn run_at(&self, seq: i64) -> Result<Option<RunId>> {
-        self.first("SELECT id FROM runs WHERE rowid = ?", [seq], |row| row.get(0))
+        self.first("SELECT id FROM runs WHERE rowid = ?", [seq], |row| {
+            row.get(0)
+        })
     }
 
     /// Lists the ids of an experiment's runs, oldest first, and only those with `status` if it is given.
-    pub fn run_ids(&self, experiment: &ExperimentId, status: Option<RunStatus>) -> Result<Vec<RunId>> {
-        let sql = "SELECT id FROM runs WHERE exp_id = ?1 AND (?2 IS NULL OR status = ?2) ORDER BY rowid";
+    pub fn run_ids(
+        &self,
+        experiment: &ExperimentId,
+        status: Option<RunStatus>,
+    ) -> Result<Vec<RunId>> {
+        let sql =
+            "SELECT id FROM runs WHERE exp_id = ?1 AND (?2 IS NULL OR status = ?2) ORDER BY rowid";
         self.all(sql, rusqlite::params![experiment, status], |row| row.get(0))
     }
 
@@ -140,7 +183,10 @@ impl Store {
                    UNION ALL SELECT controls FROM contexts";
         let mut numbers = HashSet::new();
         self.each(sql, [], |row| {
-            let words = row.get_ref(0)?.as_str()?.split(|letter| !matches!(letter, '0'..='9' | '.' | '-' | 'e'));
+            let words = row
+                .get_ref(0)?
+                .as_str()?
+                .split(|letter| !matches!(letter, '0'..='9' | '.' | '-' | 'e'));
             numbers.extend(words.filter(|word| word.len() >= 14).map(str::to_owned));
             Ok(())
         })?;
@@ -149,9 +195,10 @@ impl Store {
 
     /// Returns the live process, if any, that has runs of the experiment under way.
     pub fn live_owner(&self, experiment: &ExperimentId) -> Result<Option<ExecId>> {
-        let sql =
-            "SELECT DISTINCT owner_id FROM runs INDEXED BY runs_by_owner WHERE owner_id IS NOT NULL AND exp_id = ?";
+        let sql = "SELECT DISTINCT owner_id FROM runs INDEXED BY runs_by_owner WHERE owner_id IS NOT NULL AND exp_id = ?";
         let owners: Vec<ExecId> = self.all(sql, [experiment], |row| row.get(0))?;
-        Ok(owners.into_iter().find(|owner| matches!(self.is_alive(owner), Ok(true))))
+        Ok(owners
+            .into_iter()
+            .find(|owner| matches!(self.is_alive(owner), Ok(true))))
     }
 }

@@ -39,8 +39,22 @@ pub struct Ending {
 impl Store {
     /// Inserts a run, and returns its place in the order of insertion.
     pub fn insert_run(&self, run: &NewRun) -> Result<i64> {
-        let NewRun { id, experiment, context, started_at, exec, cwd, spool, invocation, .. } = run;
-        let status = if started_at.is_some() { RunStatus::Running } else { RunStatus::Pending };
+        let NewRun {
+            id,
+            experiment,
+            context,
+            started_at,
+            exec,
+            cwd,
+            spool,
+            invocation,
+            ..
+        } = run;
+        let status = if started_at.is_some() {
+            RunStatus::Running
+        } else {
+            RunStatus::Pending
+        };
         self.execute(
             "INSERT INTO runs (id, exp_id, status, started_at, context_id, exec_id, owner_id, command, cwd, spool, invocation)
              VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?6, ?7, ?8, ?9, ?10)",
@@ -51,21 +65,47 @@ impl Store {
         Ok(seq)
     }
 
-    fn insert_run_variables<'a>(&self, run: &RunId, pairs: impl IntoIterator<Item = (&'a str, &'a str)>) -> Result<()> {
+    fn insert_run_variables<'a>(
+        &self,
+        run: &RunId,
+        pairs: impl IntoIterator<Item = (&'a str, &'a str)>,
+    ) -> Result<()> {
         let sql = "INSERT INTO run_variables (run_id, var_name, value) VALUES (?, ?, ?)";
-        pairs.into_iter().try_for_each(|(name, value)| self.execute(sql, params![run, name, value]).map(drop))
+        pairs
+            .into_iter()
+            .try_for_each(|(name, value)| self.execute(sql, params![run, name, value]).map(drop))
     }
 
     /// Stores a run from an export as it stands.
     pub fn restore_run(&self, experiment: &ExperimentId, run: &Run) -> Result<()> {
-        let Run { id, status, started_at, finished_at, output, journal, failure, reason, duration_s, .. } = run;
+        let Run {
+            id,
+            status,
+            started_at,
+            finished_at,
+            output,
+            journal,
+            failure,
+            reason,
+            duration_s,
+            ..
+        } = run;
         let context = self.intern_context(experiment, &run.context, started_at.as_ref())?;
         self.execute(
             "INSERT INTO runs (id, exp_id, status, started_at, finished_at, output, journal, failure, reason, duration_s)
              VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
             params![id, experiment, status, started_at, finished_at, output, journal, failure, reason, duration_s],
         )?;
-        let Run { exec, slurm_job, exit_code, signal, host, cwd, command, .. } = run;
+        let Run {
+            exec,
+            slurm_job,
+            exit_code,
+            signal,
+            host,
+            cwd,
+            command,
+            ..
+        } = run;
         self.execute(
             "UPDATE runs SET context_id = ?, exec_id = ?, slurm_job = ?, exit_code = ?, signal = ?, host = ?, cwd = ?,
              command = ?, invocation = ? WHERE id = ?",
@@ -82,25 +122,51 @@ impl Store {
                 id
             ],
         )?;
-        self.insert_run_variables(id, run.vars.iter().map(|(name, value)| (name.as_str(), value.as_str())))
+        self.insert_run_variables(
+            id,
+            run.vars
+                .iter()
+                .map(|(name, value)| (name.as_str(), value.as_str())),
+        )
     }
 
     /// Replaces a run's output and its journal. One that is `None` is left as it is.
-    pub fn set_output(&self, run: &RunId, output: Option<&Object>, journal: Option<&Object>) -> Result<()> {
+    pub fn set_output(
+        &self,
+        run: &RunId,
+        output: Option<&Object>,
+        journal: Option<&Object>,
+    ) -> Result<()> {
         let sql = "UPDATE runs SET output = coalesce(?, output), journal = coalesce(?, journal) WHERE id = ?";
         self.execute(sql, params![output, journal, run]).map(drop)
     }
 
     /// Records how and when a run ended, and leaves its owner as it is.
-    pub fn set_outcome(&self, run: &RunId, outcome: &Outcome, finished_at: &Timestamp) -> Result<()> {
+    pub fn set_outcome(
+        &self,
+        run: &RunId,
+        outcome: &Outcome,
+        finished_at: &Timestamp,
+    ) -> Result<()> {
         let (failure, reason) = outcome.failure().unzip();
-        let sql = "UPDATE runs SET status = ?, failure = ?, reason = ?, finished_at = ? WHERE id = ?";
-        self.execute(sql, params![outcome.status(), failure, reason, finished_at, run]).map(drop)
+        let sql =
+            "UPDATE runs SET status = ?, failure = ?, reason = ?, finished_at = ? WHERE id = ?";
+        self.execute(
+            sql,
+            params![outcome.status(), failure, reason, finished_at, run],
+        )
+        .map(drop)
     }
 
     /// Ends a launched run and gives up its ownership.
     pub fn finish_run(&self, run: &RunId, ending: &Ending, output: Option<&Object>) -> Result<()> {
-        let Ending { outcome, finished_at, duration_s, exit_code, signal } = ending;
+        let Ending {
+            outcome,
+            finished_at,
+            duration_s,
+            exit_code,
+            signal,
+        } = ending;
         let (failure, reason) = outcome.failure().unzip();
         self.execute(
             "UPDATE runs SET status = ?, failure = ?, reason = ?, finished_at = ?, duration_s = ?, exit_code = ?,
@@ -111,24 +177,44 @@ impl Store {
     }
 
     /// Records that a queued run has begun or, without a time, that it has gone back to the queue.
-    pub fn set_started(&self, run: &RunId, started_at: Option<&Timestamp>, host: Option<&str>) -> Result<()> {
-        let status = if started_at.is_some() { RunStatus::Running } else { RunStatus::Pending };
-        let sql =
-            "UPDATE runs SET status = ?, started_at = ?, host = ? WHERE id = ? AND status IN ('pending', 'running')";
-        self.execute(sql, params![status, started_at, host, run]).map(drop)
+    pub fn set_started(
+        &self,
+        run: &RunId,
+        started_at: Option<&Timestamp>,
+        host: Option<&str>,
+    ) -> Result<()> {
+        let status = if started_at.is_some() {
+            RunStatus::Running
+        } else {
+            RunStatus::Pending
+        };
+        let sql = "UPDATE runs SET status = ?, started_at = ?, host = ? WHERE id = ? AND status IN ('pending', 'running')";
+        self.execute(sql, params![status, started_at, host, run])
+            .map(drop)
     }
 
     /// Records the identity of the child that executes a run.
     pub fn set_process(&self, run: &RunId, identity: &str) -> Result<()> {
-        self.execute("UPDATE runs SET process = ? WHERE id = ?", params![identity, run]).map(drop)
+        self.execute(
+            "UPDATE runs SET process = ? WHERE id = ?",
+            params![identity, run],
+        )
+        .map(drop)
     }
 
     pub fn set_slurm_job(&self, run: &RunId, job: &str) -> Result<()> {
-        self.execute("UPDATE runs SET slurm_job = ? WHERE id = ?", params![job, run]).map(drop)
+        self.execute(
+            "UPDATE runs SET slurm_job = ? WHERE id = ?",
+            params![job, run],
+        )
+        .map(drop)
     }
 
     pub fn delete_runs(&self, runs: &[RunId]) -> Result<()> {
-        runs.iter().try_for_each(|run| self.execute("DELETE FROM runs WHERE id = ?", [run]).map(drop))?;
+        runs.iter().try_for_each(|run| {
+            self.execute("DELETE FROM runs WHERE id = ?", [run])
+                .map(drop)
+        })?;
         self.note_edit();
         self.delete_unused_execs()
     }

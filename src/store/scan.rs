@@ -17,8 +17,15 @@ pub struct Scan {
 }
 
 impl Scan {
-    pub const ALL: Self = Self { after: i64::MIN, until: i64::MAX, with_output: true };
-    pub const WITHOUT_OUTPUT: Self = Self { with_output: false, ..Self::ALL };
+    pub const ALL: Self = Self {
+        after: i64::MIN,
+        until: i64::MAX,
+        with_output: true,
+    };
+    pub const WITHOUT_OUTPUT: Self = Self {
+        with_output: false,
+        ..Self::ALL
+    };
 }
 
 /// A row is a borrowed view of the run that a scan is visiting.
@@ -39,11 +46,15 @@ impl<'a> RunRow<'a> {
 
     /// Iterates over the variables in the order of their names.
     pub fn vars(&self) -> impl Iterator<Item = (&'a str, &'a str)> + Clone + use<'a> {
-        self.vars.iter().map(|(name, value)| (name.as_str(), value.as_str()))
+        self.vars
+            .iter()
+            .map(|(name, value)| (name.as_str(), value.as_str()))
     }
 
     pub fn var(&self, name: &str) -> Option<&'a str> {
-        self.vars().find(|(own, _)| *own == name).map(|(_, value)| value)
+        self.vars()
+            .find(|(own, _)| *own == name)
+            .map(|(_, value)| value)
     }
 
     /// Returns the id of the process that launched the run, or `None` for a run made by hand.
@@ -91,7 +102,10 @@ impl<'a> RunRow<'a> {
     pub fn duration_s(&self) -> Option<f64> {
         let measured = self.row.get(9).ok().flatten();
         measured.or_else(|| {
-            time::seconds_between(self.started_at().filter(|_| self.exec().is_none())?, self.finished_at()?)
+            time::seconds_between(
+                self.started_at().filter(|_| self.exec().is_none())?,
+                self.finished_at()?,
+            )
         })
     }
 
@@ -102,34 +116,44 @@ impl<'a> RunRow<'a> {
 
 impl Store {
     /// Visits the selected runs of an experiment, oldest first, on one snapshot.
-    pub fn scan(&self, id: &ExperimentId, scan: Scan, mut visit: impl FnMut(&RunRow) -> Result<()>) -> Result<()> {
+    pub fn scan(
+        &self,
+        id: &ExperimentId,
+        scan: Scan,
+        mut visit: impl FnMut(&RunRow) -> Result<()>,
+    ) -> Result<()> {
         let sql =
             "SELECT rowid, id, status, context_id, exec_id, owner_id, failure, started_at, finished_at, duration_s,
                    CASE WHEN ?4 THEN output END, reason, spool, invocation
                    FROM runs WHERE exp_id = ?1 AND rowid > ?2 AND rowid <= ?3 ORDER BY rowid";
-        let mut select_vars =
-            self.connection.prepare_cached("SELECT var_name, value FROM run_variables WHERE run_id = ?")?;
+        let mut select_vars = self
+            .connection
+            .prepare_cached("SELECT var_name, value FROM run_variables WHERE run_id = ?")?;
         let mut vars: Vec<(String, String)> = Vec::new();
         self.read(|| {
-            self.each(sql, params![id, scan.after, scan.until, scan.with_output], |row| {
-                let id = row.get_ref(1)?.as_str()?;
-                let mut rows = select_vars.query([id])?;
-                let mut count = 0;
-                while let Some(pair) = rows.next()? {
-                    vars.resize_with(vars.len().max(count + 1), Default::default);
-                    pair.get_ref(0)?.as_str()?.clone_into(&mut vars[count].0);
-                    pair.get_ref(1)?.as_str()?.clone_into(&mut vars[count].1);
-                    count += 1;
-                }
-                visit(&RunRow {
-                    row,
-                    vars: &vars[..count],
-                    seq: row.get(0)?,
-                    id,
-                    status: row.get(2)?,
-                    context: row.get(3)?,
-                })
-            })
+            self.each(
+                sql,
+                params![id, scan.after, scan.until, scan.with_output],
+                |row| {
+                    let id = row.get_ref(1)?.as_str()?;
+                    let mut rows = select_vars.query([id])?;
+                    let mut count = 0;
+                    while let Some(pair) = rows.next()? {
+                        vars.resize_with(vars.len().max(count + 1), Default::default);
+                        pair.get_ref(0)?.as_str()?.clone_into(&mut vars[count].0);
+                        pair.get_ref(1)?.as_str()?.clone_into(&mut vars[count].1);
+                        count += 1;
+                    }
+                    visit(&RunRow {
+                        row,
+                        vars: &vars[..count],
+                        seq: row.get(0)?,
+                        id,
+                        status: row.get(2)?,
+                        context: row.get(3)?,
+                    })
+                },
+            )
         })
     }
 }

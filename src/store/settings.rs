@@ -13,7 +13,10 @@ impl Store {
     /// Loads the value that counts for each variable in the runs that lack it.
     pub fn defaults(&self, id: &ExperimentId) -> Result<Point> {
         let sql = "SELECT name, value FROM defaults WHERE exp_id = ? ORDER BY name";
-        self.all(sql, [id], |row| Ok((row.get::<_, String>(0)?.into(), row.get::<_, Json<_>>(1)?.0))).map(Point)
+        self.all(sql, [id], |row| {
+            Ok((row.get::<_, String>(0)?.into(), row.get::<_, Json<_>>(1)?.0))
+        })
+        .map(Point)
     }
 
     pub fn set_default(&self, id: &ExperimentId, name: &str, value: &Value) -> Result<()> {
@@ -23,7 +26,10 @@ impl Store {
 
     /// Deletes a default, and returns whether there was one.
     pub fn delete_default(&self, id: &ExperimentId, name: &str) -> Result<bool> {
-        Ok(self.execute("DELETE FROM defaults WHERE exp_id = ? AND name = ?", params![id, name])? > 0)
+        Ok(self.execute(
+            "DELETE FROM defaults WHERE exp_id = ? AND name = ?",
+            params![id, name],
+        )? > 0)
     }
 
     pub fn goal(&self, id: &ExperimentId) -> Result<Option<StoredGoal>> {
@@ -32,7 +38,11 @@ impl Store {
     }
 
     pub fn set_goal(&self, id: &ExperimentId, goal: &StoredGoal) -> Result<()> {
-        self.execute("UPDATE experiments SET goal = ? WHERE id = ?", params![Json(goal), id]).map(drop)
+        self.execute(
+            "UPDATE experiments SET goal = ? WHERE id = ?",
+            params![Json(goal), id],
+        )
+        .map(drop)
     }
 
     pub fn resume(&self, id: &ExperimentId) -> Result<Option<Resume>> {
@@ -42,6 +52,9 @@ impl Store {
 
     /// Replaces the command that goes on. The old one is wiped, since it may hold a secret.
     pub fn set_resume(&self, id: &ExperimentId, resume: Option<&Resume>) -> Result<()> {
-        self.overwrite("UPDATE experiments SET resume = ? WHERE id = ?", params![resume.map(Json), id])
+        self.overwrite(
+            "UPDATE experiments SET resume = ? WHERE id = ?",
+            params![resume.map(Json), id],
+        )
     }
 }

@@ -14,8 +14,13 @@ const ROW_BYTES: usize = 32 << 10;
 
 impl Store {
     pub fn append_log(&self, run: &RunId, chunk: &LogChunk) -> Result<()> {
-        let sql = "INSERT OR REPLACE INTO logs (run_id, stream, start, content) VALUES (?, ?, ?, ?)";
-        for (piece, start) in chunk.bytes.chunks(ROW_BYTES).zip((chunk.start as i64..).step_by(ROW_BYTES)) {
+        let sql =
+            "INSERT OR REPLACE INTO logs (run_id, stream, start, content) VALUES (?, ?, ?, ?)";
+        for (piece, start) in chunk
+            .bytes
+            .chunks(ROW_BYTES)
+            .zip((chunk.start as i64..).step_by(ROW_BYTES))
+        {
             self.execute(sql, params![run, chunk.stream, start, piece])?;
         }
         Ok(())
@@ -29,8 +34,11 @@ impl Store {
              WHERE run_id = ?1 AND stream = ?2 AND start >= ?3 AND start < ?4 AND start + length(content) > ?4",
             range,
         )?;
-        self.execute("DELETE FROM logs WHERE run_id = ?1 AND stream = ?2 AND start >= ?3 AND start < ?4", range)
-            .map(drop)
+        self.execute(
+            "DELETE FROM logs WHERE run_id = ?1 AND stream = ?2 AND start >= ?3 AND start < ?4",
+            range,
+        )
+        .map(drop)
     }
 
     /// Loads a log from offset `from` on, with adjacent rows joined.
@@ -38,32 +46,53 @@ impl Store {
         let sql = "SELECT start, content FROM logs
                    WHERE run_id = ?1 AND stream = ?2 AND start > ?3 - ?4 AND start + length(content) > ?3 ORDER BY start";
         let mut chunks: Vec<LogChunk> = Vec::new();
-        self.each(sql, params![run, stream, from as i64, ROW_BYTES as i64], |row| {
-            let stored_at = row.get::<_, i64>(0)? as u64;
-            let start = stored_at.max(from);
-            let bytes = row.get_ref(1)?.as_bytes()?.get((start - stored_at) as usize..).unwrap_or_default();
-            match chunks.last_mut() {
-                Some(last) if last.start + last.bytes.len() as u64 == start => last.bytes.extend(bytes),
-                _ => chunks.push(LogChunk { stream, start, bytes: bytes.to_vec() }),
-            }
-            Ok(())
-        })?;
+        self.each(
+            sql,
+            params![run, stream, from as i64, ROW_BYTES as i64],
+            |row| {
+                let stored_at = row.get::<_, i64>(0)? as u64;
+                let start = stored_at.max(from);
+                let bytes = row
+                    .get_ref(1)?
+                    .as_bytes()?
+                    .get((start - stored_at) as usize..)
+                    .unwrap_or_default();
+                match chunks.last_mut() {
+                    Some(last) if last.start + last.bytes.len() as u64 == start => {
+                        last.bytes.extend(bytes)
+                    }
+                    _ => chunks.push(LogChunk {
+                        stream,
+                        start,
+                        bytes: bytes.to_vec(),
+                    }),
+                }
+                Ok(())
+            },
+        )?;
         Ok(chunks)
     }
 
     pub fn append_steps(&self, run: &RunId, steps: &[String]) -> Result<()> {
         let sql = "INSERT INTO steps (run_id, seq, data)
                    VALUES (?1, (SELECT coalesce(max(seq), 0) + 1 FROM steps WHERE run_id = ?1), ?2)";
-        steps.iter().try_for_each(|step| self.execute(sql, params![run, step]).map(drop))
+        steps
+            .iter()
+            .try_for_each(|step| self.execute(sql, params![run, step]).map(drop))
     }
 
     pub fn steps(&self, run: &RunId) -> Result<Vec<Object>> {
-        self.all("SELECT data FROM steps WHERE run_id = ? ORDER BY seq", [run], |row| row.get(0))
+        self.all(
+            "SELECT data FROM steps WHERE run_id = ? ORDER BY seq",
+            [run],
+            |row| row.get(0),
+        )
     }
 
     /// Deletes the logs and steps of a run whose output is about to be read again from its start.
     pub fn clear_streams(&self, run: &RunId) -> Result<()> {
         self.execute("DELETE FROM logs WHERE run_id = ?", [run])?;
-        self.execute("DELETE FROM steps WHERE run_id = ?", [run]).map(drop)
+        self.execute("DELETE FROM steps WHERE run_id = ?", [run])
+            .map(drop)
     }
 }

@@ -31,15 +31,24 @@ impl Unlocked {
         let mut version = [0];
         file.read_at(&mut version, READ_VERSION_OFFSET)?;
         let is_needed = version == [2] && !sibling(path, "-wal").exists();
-        Ok(is_needed.then(|| Self { path: path.to_owned(), modified }))
+        Ok(is_needed.then(|| Self {
+            path: path.to_owned(),
+            modified,
+        }))
     }
 
     /// Fails if what was read so far may be a mix of two states of the file.
     pub fn check(&self) -> Result<()> {
-        if self.path.metadata().and_then(|file| file.modified()).is_ok_and(|now| now == self.modified) {
+        if self
+            .path
+            .metadata()
+            .and_then(|file| file.modified())
+            .is_ok_and(|now| now == self.modified)
+        {
             return Ok(());
         }
-        let message = "another process wrote to the database while it was being read; try again".into();
+        let message =
+            "another process wrote to the database while it was being read; try again".into();
         Err(Error::Database { message })
     }
 }

@@ -12,19 +12,29 @@ fn text(path: &str) -> String {
 
 fn opened(fixture: &str) -> Folder {
     let folder = Folder::new();
-    folder.write(DATABASE, fs::read(repository(&format!("tests/fixtures/{fixture}"))).unwrap());
+    folder.write(
+        DATABASE,
+        fs::read(repository(&format!("tests/fixtures/{fixture}"))).unwrap(),
+    );
     folder
 }
 
 /// A later release may add keys.
 fn assert_holds(actual: &Value, released: &Value, path: &str) {
     match (actual, released) {
-        (Value::Object(actual), Value::Object(released)) => released.iter().for_each(|(key, value)| {
-            assert_holds(actual.get(key).unwrap_or_else(|| panic!("{path}/{key}")), value, &format!("{path}/{key}"))
-        }),
-        (Value::Array(actual), Value::Array(released)) if actual.len() == released.len() => {
-            actual.iter().zip(released).for_each(|(actual, released)| assert_holds(actual, released, path))
+        (Value::Object(actual), Value::Object(released)) => {
+            released.iter().for_each(|(key, value)| {
+                assert_holds(
+                    actual.get(key).unwrap_or_else(|| panic!("{path}/{key}")),
+                    value,
+                    &format!("{path}/{key}"),
+                )
+            })
         }
+        (Value::Array(actual), Value::Array(released)) if actual.len() == released.len() => actual
+            .iter()
+            .zip(released)
+            .for_each(|(actual, released)| assert_holds(actual, released, path)),
         _ => assert_eq!(actual, released, "{path}"),
     }
 }
@@ -32,17 +42,32 @@ fn assert_holds(actual: &Value, released: &Value, path: &str) {
 #[test]
 fn the_released_session_prints_the_same() {
     let session = repository("tests/interface/session.sh");
-    let printed = Folder::new().start(&format!("sh '{}'", session.display())).wait().ok().stdout;
+    let printed = Folder::new()
+        .start(&format!("sh '{}'", session.display()))
+        .wait()
+        .ok()
+        .stdout;
     let released = text("tests/interface/session.txt");
-    let calls = |text: &str| -> Vec<String> { text.trim_end().split("\n$ exp ").map(str::to_owned).collect() };
+    let calls = |text: &str| -> Vec<String> {
+        text.trim_end()
+            .split("\n$ exp ")
+            .map(str::to_owned)
+            .collect()
+    };
     let parsed = |call: &str| {
         let (command, rest) = call.split_once('\n')?;
         let (stdout, exit) = rest.split_once("\n[exit ").unwrap_or((rest, ""));
-        Some(json!([command, serde_json::from_str::<Value>(&stdout.replace("<seconds>", "0")).ok()?, exit]))
+        Some(json!([
+            command,
+            serde_json::from_str::<Value>(&stdout.replace("<seconds>", "0")).ok()?,
+            exit
+        ]))
     };
     for (printed, released) in calls(&printed).iter().zip(calls(&released)) {
         match parsed(printed).zip(parsed(&released)) {
-            Some((printed, released)) => assert_holds(&printed, &released, &released[0].to_string()),
+            Some((printed, released)) => {
+                assert_holds(&printed, &released, &released[0].to_string())
+            }
             None => assert_eq!(*printed, released),
         }
     }
@@ -56,21 +81,52 @@ fn the_session_uses_every_command_flag_function_and_option() {
         text("tests/interface/script.lua") + &text("tests/interface/editing.lua"),
     );
     for command in Folder::new().json("guide")["commands"].as_array().unwrap() {
-        let name = command["usage"].as_str().unwrap().trim_start_matches("exp").split(" [").next().unwrap();
-        let calls: Vec<_> = session.lines().filter(|line| line.starts_with("$ exp") && line.contains(name)).collect();
+        let name = command["usage"]
+            .as_str()
+            .unwrap()
+            .trim_start_matches("exp")
+            .split(" [")
+            .next()
+            .unwrap();
+        let calls: Vec<_> = session
+            .lines()
+            .filter(|line| line.starts_with("$ exp") && line.contains(name))
+            .collect();
         assert!(!calls.is_empty(), "{name}");
-        for flag in command["arguments"].as_object().unwrap().keys().flat_map(|usage| usage.split(' ')) {
-            let is_missing = flag.starts_with("--") && !calls.iter().any(|call| call.contains(flag));
+        for flag in command["arguments"]
+            .as_object()
+            .unwrap()
+            .keys()
+            .flat_map(|usage| usage.split(' '))
+        {
+            let is_missing =
+                flag.starts_with("--") && !calls.iter().any(|call| call.contains(flag));
             assert!(!is_missing, "{name} {flag}");
         }
     }
-    for declared in text("lua/types/exp.lua").lines().filter_map(|line| line.strip_prefix("function ")) {
+    for declared in text("lua/types/exp.lua")
+        .lines()
+        .filter_map(|line| line.strip_prefix("function "))
+    {
         let name = &declared[declared.find(['.', ':']).unwrap()..declared.find('(').unwrap()];
-        assert!(script.contains(&format!("{name}(")) || script.contains(&format!("{name} {{")), "{name}");
+        assert!(
+            script.contains(&format!("{name}(")) || script.contains(&format!("{name} {{")),
+            "{name}"
+        );
     }
     let manual = text("docs/lua.md");
-    let options = manual.split_once("| Option |").unwrap().1.split("\n\n").next().unwrap().lines().skip(2);
-    for option in options.flat_map(|row| row.split('|').nth(1).unwrap().split('`').skip(1).step_by(2)) {
+    let options = manual
+        .split_once("| Option |")
+        .unwrap()
+        .1
+        .split("\n\n")
+        .next()
+        .unwrap()
+        .lines()
+        .skip(2);
+    for option in
+        options.flat_map(|row| row.split('|').nth(1).unwrap().split('`').skip(1).step_by(2))
+    {
         assert!(script.contains(&format!("{option} = ")), "{option}");
     }
 }
@@ -79,11 +135,20 @@ fn the_session_uses_every_command_flag_function_and_option() {
 fn opened_whole(format: u8) -> Folder {
     let folder = opened(&format!("format-{format}.db"));
     let exports = text(&format!("tests/fixtures/format-{format}.jsonl"));
-    let exports: Vec<Value> = exports.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
-    assert_eq!(column(&folder.json("list"), "/name"), column(&json!(exports), "/experiment/name"));
+    let exports: Vec<Value> = exports
+        .lines()
+        .map(|line| serde_json::from_str(line).unwrap())
+        .collect();
+    assert_eq!(
+        column(&folder.json("list"), "/name"),
+        column(&json!(exports), "/experiment/name")
+    );
     for export in &exports {
         let name = export["experiment"]["name"].as_str().unwrap();
-        folder.write("export.json", export.to_string()).sh("exp --db imported.db import export.json").ok();
+        folder
+            .write("export.json", export.to_string())
+            .sh("exp --db imported.db import export.json")
+            .ok();
         for database in [DATABASE, "imported.db"] {
             let mut now = folder.json(&format!("--db {database} export {name} --code"));
             now["format"] = export["format"].clone();
@@ -92,7 +157,10 @@ fn opened_whole(format: u8) -> Folder {
     }
     let runs = folder.sql("SELECT count(*) FROM runs");
     let script = repository("tests/interface/script.lua");
-    folder.exp(&["exec", script.to_str().unwrap()]).ok().never_says("another command");
+    folder
+        .exp(&["exec", script.to_str().unwrap()])
+        .ok()
+        .never_says("another command");
     assert_eq!(folder.sql("SELECT count(*) FROM runs"), runs);
     folder.assert_intact();
     folder
@@ -107,13 +175,24 @@ fn a_database_of_format_1_opens_whole_and_its_points_stay_done() {
 fn a_database_of_format_2_opens_whole_with_its_outdated_runs_and_their_code() {
     let folder = opened_whole(2);
     let causes = |name: &str| {
-        folder.sh(&format!("exp compare {name} --cols outdated,n --format csv | cut -d, -f2-")).ok().stdout
+        folder
+            .sh(&format!(
+                "exp compare {name} --cols outdated,n --format csv | cut -d, -f2-"
+            ))
+            .ok()
+            .stdout
     };
     let varied = "outdated,n\ninput,1\ninput,2\ninput,1\ninput,2\ncontrol,1\ncontrol,2\n,1\n,2\n";
     assert_eq!(causes("varied"), varied);
     assert_eq!(causes("edited"), "outdated,n\ncode,1\n,1\n");
     folder.sh("exp run restore $(exp compare edited --cols run --where outdated=code --format csv | sed 1d) old").ok();
-    assert_eq!(folder.sh("cat old/prompt.txt; sh old/train.sh 1").ok().stdout, "first\n{\"score\": 1}\n");
+    assert_eq!(
+        folder
+            .sh("cat old/prompt.txt; sh old/train.sh 1")
+            .ok()
+            .stdout,
+        "first\n{\"score\": 1}\n"
+    );
 }
 
 #[test]
@@ -141,8 +220,14 @@ fn a_database_of_exp_0_1_2_opens_whole_and_takes_new_runs() {
         ],
     });
     assert_holds(&folder.json("export cot-eval"), &stored, "");
-    let counts = folder.sh("exp sweep cot-eval --format json -- echo {}").ok().json();
-    assert_eq!((&counts["completed"], &counts["skipped"]), (&json!(4), &json!(2)));
+    let counts = folder
+        .sh("exp sweep cot-eval --format json -- echo {}")
+        .ok()
+        .json();
+    assert_eq!(
+        (&counts["completed"], &counts["skipped"]),
+        (&json!(4), &json!(2))
+    );
     assert_eq!(folder.json("describe cot-eval")["remaining_runs"], 0);
     folder.assert_intact();
 }

@@ -4,7 +4,13 @@ use serde_json::json;
 
 use crate::harness::{Folder, column};
 
-const BUILT_IN: [&str; 5] = ["prompt-ab", "model-compare", "strategy-sweep", "param-sweep", "custom"];
+const BUILT_IN: [&str; 5] = [
+    "prompt-ab",
+    "model-compare",
+    "strategy-sweep",
+    "param-sweep",
+    "custom",
+];
 
 #[test]
 fn each_template_example_runs_and_ends_with_its_summary() {
@@ -27,25 +33,38 @@ fn each_template_example_runs_and_ends_with_its_summary() {
 fn a_template_finishes_without_its_suggested_keys_and_as_a_copied_file() {
     for name in BUILT_IN {
         let folder = Folder::new();
-        folder.sh(&format!("exp exec {name} --set name=e -- echo '{{\"other\": 1}}'")).ok().prints("other");
+        folder
+            .sh(&format!(
+                "exp exec {name} --set name=e -- echo '{{\"other\": 1}}'"
+            ))
+            .ok()
+            .prints("other");
         folder
             .sh(&format!("exp templates show {name} --source > mine.lua; exp exec mine.lua --set name=e -- false"))
             .ok()
             .says("0 completed");
         assert_eq!(folder.json("status e")["status"], "completed");
-        folder.sh(&format!("exp exec {name}")).exits(1).says("its command after --");
+        folder
+            .sh(&format!("exp exec {name}"))
+            .exits(1)
+            .says("its command after --");
     }
 }
 
 #[test]
 fn prompts_that_share_cases_are_paired_on_the_named_metric() {
     let line = r#"exp exec prompt-ab --set prompt=1,2 --set case=10,30,50,70,90,99 --set minimize=loss -- 'echo "{\"loss\": $(({case} + {prompt}))}"'"#;
-    Folder::new().sh(line).ok().prints("paired t-test").prints("prompt=1 is better than prompt=2 by 1 in loss");
+    Folder::new()
+        .sh(line)
+        .ok()
+        .prints("paired t-test")
+        .prints("prompt=1 is better than prompt=2 by 1 in loss");
 }
 
 #[test]
 fn a_sweep_of_ones_own_replaces_the_suggestions() {
-    let independents = |folder: &Folder| column(&folder.json("var list e")["independents"], "/name");
+    let independents =
+        |folder: &Folder| column(&folder.json("var list e")["independents"], "/name");
     let own = [
         "exp sweep e --independent lr=1,2 -- echo {}",
         "exp exec param-sweep --set name=e --set lr=1,2 -- echo {}",
@@ -74,17 +93,34 @@ fn own_templates_are_listed_and_a_broken_one_hides_none() {
         ("eager", "exp.experiment('x')"),
         ("slip", "return {descripton = ''}"),
     ];
-    broken.iter().for_each(|(name, code)| _ = folder.write(&format!(".exp/templates/{name}.lua"), code));
-    let listed = broken.iter().fold(folder.sh("exp templates --format json").ok(), |output, (name, _)| {
-        output.says(&format!("'{name}' is broken"))
-    });
-    assert_eq!(column(&listed.says("instruction limit").json(), "/name")[4..], ["custom", "mine"]);
+    broken
+        .iter()
+        .for_each(|(name, code)| _ = folder.write(&format!(".exp/templates/{name}.lua"), code));
+    let listed = broken.iter().fold(
+        folder.sh("exp templates --format json").ok(),
+        |output, (name, _)| output.says(&format!("'{name}' is broken")),
+    );
+    assert_eq!(
+        column(&listed.says("instruction limit").json(), "/name")[4..],
+        ["custom", "mine"]
+    );
     folder.sh("ls . .exp").never_says("ran").never_says(".db");
-    folder.sh("exp exec mine -- echo {}").ok().prints_only("2\n");
-    folder.lua("print(exp.template('mine').description)").prints_only("Mine\n");
+    folder
+        .sh("exp exec mine -- echo {}")
+        .ok()
+        .prints_only("2\n");
+    folder
+        .lua("print(exp.template('mine').description)")
+        .prints_only("Mine\n");
 }
 
-const AWKWARD: [&str; 5] = ["done", "a b 'c' \"d\" $(touch ran) `x` \\ ]] {v} ~ ‘q’", "two\nlines\t\n", "", "-1"];
+const AWKWARD: [&str; 5] = [
+    "done",
+    "a b 'c' \"d\" $(touch ran) `x` \\ ]] {v} ~ ‘q’",
+    "two\nlines\t\n",
+    "",
+    "-1",
+];
 
 fn half_done() -> Folder {
     let folder = Folder::new();
@@ -93,15 +129,29 @@ fn half_done() -> Folder {
 }
 
 fn assert_plan_completes(plan_flags: &str, runner: &str) {
-    for cmd in
-        [r#"sh -c 'printf %s "$1" > "$2"; echo {}' sh {v} {run_id}"#, r#"'printf %s {v} > $EXP_RUN_ID; echo {}'"#]
-    {
+    for cmd in [
+        r#"sh -c 'printf %s "$1" > "$2"; echo {}' sh {v} {run_id}"#,
+        r#"'printf %s {v} > $EXP_RUN_ID; echo {}'"#,
+    ] {
         let folder = half_done();
-        folder.sh(&format!("exp plan e {plan_flags} -- {cmd} > plan; {runner} plan")).ok();
+        folder
+            .sh(&format!(
+                "exp plan e {plan_flags} -- {cmd} > plan; {runner} plan"
+            ))
+            .ok();
         assert_eq!(folder.runs("/vars/v"), AWKWARD);
-        assert_eq!(folder.runs("/id")[1..].iter().map(|id| folder.read(id)).collect::<Vec<_>>(), AWKWARD[1..]);
+        assert_eq!(
+            folder.runs("/id")[1..]
+                .iter()
+                .map(|id| folder.read(id))
+                .collect::<Vec<_>>(),
+            AWKWARD[1..]
+        );
         let status = folder.json("status e");
-        assert_eq!((&status["status"], &status["planned_runs"]), (&json!("completed"), &json!(5)));
+        assert_eq!(
+            (&status["status"], &status["planned_runs"]),
+            (&json!("completed"), &json!(5))
+        );
     }
 }
 
@@ -117,31 +167,51 @@ fn a_shell_plan_passes_shellcheck_and_runs_in_each_shell() {
     assert_plan_completes("--shell bash", "shellcheck plan; bash");
     assert_plan_completes("--shell sh", "shellcheck plan; sh");
     assert_plan_completes("--shell zsh", "zsh");
-    half_done().sh("exp plan e --shell bash | shellcheck -").ok();
+    half_done()
+        .sh("exp plan e --shell bash | shellcheck -")
+        .ok();
 }
 
 #[test]
 fn a_plan_without_a_command_launches_nothing_and_a_failing_one_fails_its_runs() {
     let folder = half_done();
-    folder.sh("exp plan e | exp exec -").exits(1).says("no command yet");
+    folder
+        .sh("exp plan e | exp exec -")
+        .exits(1)
+        .says("no command yet");
     assert_eq!(folder.runs("/id").len(), 1);
-    folder.sh("exp plan e --shell sh | sed 's/YOUR_COMMAND/echo {}; exit 3/' | sh").exits(5);
+    folder
+        .sh("exp plan e --shell sh | sed 's/YOUR_COMMAND/echo {}; exit 3/' | sh")
+        .exits(5);
     assert_eq!(folder.runs("/reason")[1..], ["exited with status 3"; 4]);
 }
 
 #[test]
 fn completions_name_the_commands() {
-    ["bash", "zsh", "fish"]
-        .into_iter()
-        .for_each(|shell| drop(Folder::new().exp(&["completions", shell]).ok().prints("sort-by")));
+    ["bash", "zsh", "fish"].into_iter().for_each(|shell| {
+        drop(
+            Folder::new()
+                .exp(&["completions", shell])
+                .ok()
+                .prints("sort-by"),
+        )
+    });
 }
 
 #[test]
 fn the_best_parameters_are_those_with_the_best_mean_and_a_misspelt_metric_is_named() {
     let folder = Folder::new();
     let lucky_once = r#"--set lr=1,2 --set repeats=3 -- 'echo "{\"score\": $(({lr} == 2 ? 8 : {rep} == 1 ? 9 : 1))}"'"#;
-    folder.sh(&format!("exp exec param-sweep --set maximize=score {lucky_once}")).ok().prints(r#"ters: {"lr":"2"}"#);
+    folder
+        .sh(&format!(
+            "exp exec param-sweep --set maximize=score {lucky_once}"
+        ))
+        .ok()
+        .prints(r#"ters: {"lr":"2"}"#);
     for name in &BUILT_IN[..4] {
-        folder.sh(&format!("exp exec {name} --set maximize=scor {lucky_once}")).ok().prints("did you mean 'score'");
+        folder
+            .sh(&format!("exp exec {name} --set maximize=scor {lucky_once}"))
+            .ok()
+            .prints("did you mean 'score'");
     }
 }

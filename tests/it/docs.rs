@@ -5,7 +5,10 @@ use std::fs;
 use crate::harness::{Folder, column, repository};
 
 fn blocks<'a>(text: &'a str, language: &str) -> Vec<&'a str> {
-    text.split(&format!("\n```{language}\n")).skip(1).map(|rest| rest.split_once("\n```").unwrap().0).collect()
+    text.split(&format!("\n```{language}\n"))
+        .skip(1)
+        .map(|rest| rest.split_once("\n```").unwrap().0)
+        .collect()
 }
 
 #[test]
@@ -13,30 +16,57 @@ fn the_json_guide_alone_leads_from_a_template_to_a_compared_sweep() {
     let folder = Folder::new();
     let guide = folder.json("guide");
     let follow = |key: &str| folder.sh(&column(&guide[key], "/command").join("\n")).ok();
-    follow("workflow_steps").prints("│ accuracy │").prints("strategy=cot is better");
+    follow("workflow_steps")
+        .prints("│ accuracy │")
+        .prints("strategy=cot is better");
     follow("manual_workflow_steps");
     follow("examples").prints("2.000");
-    assert!(column(&folder.json("list"), "/status").iter().all(|status| status == "completed"));
+    assert!(
+        column(&folder.json("list"), "/status")
+            .iter()
+            .all(|status| status == "completed")
+    );
     assert_eq!(guide["workflow_steps"][1]["order"], 2);
     assert!(
-        ["controls", "independents", "outputs", "artifacts"].iter().all(|term| guide["concepts"][term].is_string())
+        ["controls", "independents", "outputs", "artifacts"]
+            .iter()
+            .all(|term| guide["concepts"][term].is_string())
     );
-    assert!(guide["exit_codes"]["5"].is_string() && guide["lua_api"].as_str().unwrap().contains("e:sweep"));
-    let steps: usize =
-        ["workflow_steps", "manual_workflow_steps", "examples"].map(|key| column(&guide[key], "").len()).iter().sum();
-    assert_eq!(steps, blocks(&fs::read_to_string(repository("docs/guide.md")).unwrap(), "sh").len());
+    assert!(
+        guide["exit_codes"]["5"].is_string()
+            && guide["lua_api"].as_str().unwrap().contains("e:sweep")
+    );
+    let steps: usize = ["workflow_steps", "manual_workflow_steps", "examples"]
+        .map(|key| column(&guide[key], "").len())
+        .iter()
+        .sum();
+    assert_eq!(
+        steps,
+        blocks(
+            &fs::read_to_string(repository("docs/guide.md")).unwrap(),
+            "sh"
+        )
+        .len()
+    );
 }
 
 /// A block marked `sh` or `lua` must run anywhere. One marked `console` needs something more, and says what.
 #[test]
 fn every_block_of_the_manual_runs() {
-    let pages =
-        fs::read_dir(repository("docs")).unwrap().map(|entry| entry.unwrap().path()).chain([repository("README.md")]);
+    let pages = fs::read_dir(repository("docs"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .chain([repository("README.md")]);
     let mut count = 0;
-    for page in pages.filter(|page| page.extension().unwrap() == "md" && !page.ends_with("commands.md")) {
+    for page in
+        pages.filter(|page| page.extension().unwrap() == "md" && !page.ends_with("commands.md"))
+    {
         let (folder, text) = (Folder::new(), fs::read_to_string(&page).unwrap());
         for script in blocks(&text, "lua") {
-            folder.write("sweep.lua", script).sh("exp exec sweep.lua").ok();
+            folder
+                .write("sweep.lua", script)
+                .sh("exp exec sweep.lua")
+                .ok();
         }
         folder.sh(&blocks(&text, "sh").join("\n")).ok();
         count += blocks(&text, "sh").len() + blocks(&text, "lua").len();
@@ -50,14 +80,33 @@ fn every_help_has_an_example_that_runs() {
         exp export cot-eval > cot-eval.json; BEST=$(exp compare cot-eval --cols run --format csv | tail -n 1)
         RUN=$(exp run start cot-eval); exp run artifact $RUN prompt.txt"#;
     let commands = Folder::new().json("guide")["commands"].clone();
-    let names = column(&commands, "/usage")
-        .into_iter()
-        .map(|usage| usage.split(['[', '<']).next().unwrap().split(" --").next().unwrap().to_owned());
+    let names = column(&commands, "/usage").into_iter().map(|usage| {
+        usage
+            .split(['[', '<'])
+            .next()
+            .unwrap()
+            .split(" --")
+            .next()
+            .unwrap()
+            .to_owned()
+    });
     for name in names.chain(["exp", "exp run", "exp var"].map(String::from)) {
         let folder = Folder::new();
-        let help = folder.sh(&format!("{name} --help")).ok().prints("Example:\n").stdout;
+        let help = folder
+            .sh(&format!("{name} --help"))
+            .ok()
+            .prints("Example:\n")
+            .stdout;
         folder
-            .sh(&format!("{set_up}\n{}", help.split_once("Example:\n").unwrap().1.split("\n\n").next().unwrap()))
+            .sh(&format!(
+                "{set_up}\n{}",
+                help.split_once("Example:\n")
+                    .unwrap()
+                    .1
+                    .split("\n\n")
+                    .next()
+                    .unwrap()
+            ))
             .ok();
     }
 }
@@ -66,13 +115,22 @@ fn every_help_has_an_example_that_runs() {
 fn the_command_reference_is_that_of_the_binary() {
     let guide = Folder::new().sh("exp guide").ok().stdout;
     let page = fs::read_to_string(repository("docs/commands.md")).unwrap();
-    assert!(page.starts_with("# Commands") && guide.ends_with(&page), "run .ci/generate");
+    assert!(
+        page.starts_with("# Commands") && guide.ends_with(&page),
+        "run .ci/generate"
+    );
 }
 
 #[test]
 fn the_examples_do_real_work() {
-    let example =
-        |name: &str| Folder::new().exp(&["exec", repository(&format!("examples/{name}")).to_str().unwrap()]).ok();
+    let example = |name: &str| {
+        Folder::new()
+            .exp(&[
+                "exec",
+                repository(&format!("examples/{name}")).to_str().unwrap(),
+            ])
+            .ok()
+    };
     example("queue.lua").prints("policy=shared is better than policy=shortest");
     example("bisect.lua").prints("lines fit in 20000 bytes");
     let prompts = repository("examples/prompts/sweep.lua");

@@ -33,7 +33,10 @@ struct Random(u64);
 
 impl Random {
     fn below(&mut self, bound: u64) -> u64 {
-        self.0 = self.0.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
+        self.0 = self
+            .0
+            .wrapping_mul(6364136223846793005)
+            .wrapping_add(1442695040888963407);
         (self.0 >> 33) % bound
     }
 
@@ -124,9 +127,19 @@ impl Project {
             settings += &format!("defaults = {{b = {DEFAULT_B}}}");
             over += &format!(", b = {{{DEFAULT_B}, {}}}", DEFAULT_B + 1);
         }
-        let inputs = if self.has_input { "inputs = {'data.csv'}" } else { "" };
-        let options = format!("cmd = {{{}}}, env = {{FLAVOUR = '{}'}}, {inputs}", self.command(), self.env);
-        format!("exp.experiment('e', {{{settings}}}):sweep{{over = {{{over}}}, repeats = 2, {options}}}\n")
+        let inputs = if self.has_input {
+            "inputs = {'data.csv'}"
+        } else {
+            ""
+        };
+        let options = format!(
+            "cmd = {{{}}}, env = {{FLAVOUR = '{}'}}, {inputs}",
+            self.command(),
+            self.env
+        );
+        format!(
+            "exp.experiment('e', {{{settings}}}):sweep{{over = {{{over}}}, repeats = 2, {options}}}\n"
+        )
     }
 
     /// Writes the files that differ, as an editor would.
@@ -155,7 +168,12 @@ struct History {
 
 fn observe(history: &mut Option<History>, value: Option<u64>) {
     if let Some(value) = value {
-        history.get_or_insert(History { first: value, last: value }).last = value;
+        history
+            .get_or_insert(History {
+                first: value,
+                last: value,
+            })
+            .last = value;
     }
 }
 
@@ -184,20 +202,27 @@ struct Model {
 
 impl Model {
     fn control_of(&self, run: &Run) -> Option<u64> {
-        run.project.control.or(self.control.map(|control| control.first))
+        run.project
+            .control
+            .or(self.control.map(|control| control.first))
     }
 
     fn input_of(&self, run: &Run) -> Option<u64> {
-        run.project.has_input.then_some(run.project.data).or(self.input.map(|input| input.first))
+        run.project
+            .has_input
+            .then_some(run.project.data)
+            .or(self.input.map(|input| input.first))
     }
 
     fn replaces(&self, later: &Run, run: &Run) -> bool {
-        let is_alike = later.project.env == run.project.env && later.project.command() == run.project.command();
+        let is_alike = later.project.env == run.project.env
+            && later.project.command() == run.project.command();
         later.score.is_some()
             && later.point == run.point
             && self.control_of(later) == self.control_of(run)
             && self.input_of(later) == self.input_of(run)
-            && (later.project.module != run.project.module || (later.is_refresh && (run.score.is_some() || !is_alike)))
+            && (later.project.module != run.project.module
+                || (later.is_refresh && (run.score.is_some() || !is_alike)))
     }
 
     /// The cause for each run, which is empty for a current one.
@@ -205,7 +230,10 @@ impl Model {
         let cause = |(at, run): (usize, &Run)| {
             if self.input_of(run) != self.input.map(|input| input.last) {
                 "input"
-            } else if self.runs[at + 1..].iter().any(|later| self.replaces(later, run)) {
+            } else if self.runs[at + 1..]
+                .iter()
+                .any(|later| self.replaces(later, run))
+            {
                 "code"
             } else if self.control_of(run) != self.control.map(|control| control.last) {
                 "control"
@@ -219,7 +247,9 @@ impl Model {
     /// The completed runs that have one of these causes.
     fn completed(&self, causes: &[&str]) -> Vec<&Run> {
         let runs = self.runs.iter().zip(self.causes());
-        runs.filter(|(run, cause)| run.score.is_some() && causes.contains(cause)).map(|(run, _)| run).collect()
+        runs.filter(|(run, cause)| run.score.is_some() && causes.contains(cause))
+            .map(|(run, _)| run)
+            .collect()
     }
 
     /// Takes note of the control and the input as a script does, and returns the points that it must launch.
@@ -228,12 +258,17 @@ impl Model {
         let today = &self.executed;
         observe(&mut self.control, today.control);
         observe(&mut self.input, today.has_input.then_some(today.data));
-        let is_fresh =
-            |then: &Project| then.module == today.module && then.env == today.env && then.command() == today.command();
+        let is_fresh = |then: &Project| {
+            then.module == today.module
+                && then.env == today.env
+                && then.command() == today.command()
+        };
         let current = self.completed(&[""]);
         // A rerun can leave a point with current runs of several commands, and then the latest speaks for it.
         let is_missing = |point: &Point| match current.iter().rfind(|run| run.point == *point) {
-            Some(latest) => mode == Mode::Rerun || (mode == Mode::Refresh && !is_fresh(&latest.project)),
+            Some(latest) => {
+                mode == Mode::Rerun || (mode == Mode::Refresh && !is_fresh(&latest.project))
+            }
             None => true,
         };
         today.points().into_iter().filter(is_missing).collect()
@@ -278,11 +313,25 @@ struct Sequence<'a> {
 
 impl<'a> Sequence<'a> {
     fn new(seed: u64, covered: &'a mut BTreeSet<String>) -> Self {
-        let project = Project { values: 1, names_all: seed % 2 == 1, ..Project::default() };
+        let project = Project {
+            values: 1,
+            names_all: seed % 2 == 1,
+            ..Project::default()
+        };
         let folder = Folder::new();
         project.save(&folder);
-        let model = Model { project, ..Model::default() };
-        Self { seed, random: Random(seed), folder, model, steps: Vec::new(), covered }
+        let model = Model {
+            project,
+            ..Model::default()
+        };
+        Self {
+            seed,
+            random: Random(seed),
+            folder,
+            model,
+            steps: Vec::new(),
+            covered,
+        }
     }
 
     fn cover(&mut self, situation: &str, is_met: bool) {
@@ -310,13 +359,24 @@ impl<'a> Sequence<'a> {
                 25 => Step::Exec(Mode::Rerun, None),
                 26..=28 => {
                     let mode = [Mode::Plain, Mode::Refresh, Mode::Rerun][random.below(3) as usize];
-                    Step::Exec(mode, Some(Accident::Kill { at: random.below(4) as usize }))
+                    Step::Exec(
+                        mode,
+                        Some(Accident::Kill {
+                            at: random.below(4) as usize,
+                        }),
+                    )
                 }
                 // The manual leaves open whether a refresh that is under way follows an edit.
                 29 => {
                     let mode = [Mode::Plain, Mode::Rerun][random.below(2) as usize];
                     let version = random.other_version(project.module);
-                    Step::Exec(mode, Some(Accident::EditModule { at: random.below(2) as usize, version }))
+                    Step::Exec(
+                        mode,
+                        Some(Accident::EditModule {
+                            at: random.below(2) as usize,
+                            version,
+                        }),
+                    )
                 }
                 _ => continue,
             };
@@ -348,12 +408,19 @@ impl<'a> Sequence<'a> {
 
         self.cover(format!("{step:?}").split('(').next().unwrap(), true);
         let model = &self.model;
-        let is_early = |run: &&Run| !run.project.has_input && model.control_of(run) != model.executed.control;
+        let is_early =
+            |run: &&Run| !run.project.has_input && model.control_of(run) != model.executed.control;
         let is_met = model.completed(&["input"]).iter().any(is_early);
-        self.cover("an added input outdates a run of an earlier control", is_met);
+        self.cover(
+            "an added input outdates a run of an earlier control",
+            is_met,
+        );
         for (before, now) in causes_before.into_iter().zip(self.model.causes()) {
             self.cover(&format!("outdated by {now}"), !now.is_empty());
-            self.cover(&format!("current again after {before}"), !before.is_empty() && now.is_empty());
+            self.cover(
+                &format!("current again after {before}"),
+                !before.is_empty() && now.is_empty(),
+            );
         }
     }
 
@@ -371,7 +438,9 @@ impl<'a> Sequence<'a> {
         let first = self.model.launches + 1;
         let order = match accident {
             Some(Accident::Kill { at }) => format!("{} kill\n", first + at),
-            Some(Accident::EditModule { at, version }) => format!("{} edit {version}\n", first + at),
+            Some(Accident::EditModule { at, version }) => {
+                format!("{} edit {version}\n", first + at)
+            }
             None => "0 nothing\n".to_owned(),
         };
         let arguments: &[&str] = match mode {
@@ -383,14 +452,30 @@ impl<'a> Sequence<'a> {
 
         // The order of the launches is the runner's own affair, so the model follows it.
         let mut is_killed = false;
-        for (index, line) in self.folder.lines("launches.log")[self.model.launches..].iter().enumerate() {
+        for (index, line) in self.folder.lines("launches.log")[self.model.launches..]
+            .iter()
+            .enumerate()
+        {
             let point = self.read_launch(line);
-            assert!(missing.remove(&point) && !is_killed, "{point:?} should not have been launched: {output:?}");
+            assert!(
+                missing.remove(&point) && !is_killed,
+                "{point:?} should not have been launched: {output:?}"
+            );
             is_killed = matches!(accident, Some(Accident::Kill { at }) if at == index);
             self.model.launches += 1;
             let score = (!is_killed).then_some(self.model.launches.pow(2) as u64);
-            let is_refresh = mode == Mode::Refresh && self.model.completed(&[""]).iter().any(|run| run.point == point);
-            self.model.runs.push(Run { point, project: self.model.project.clone(), is_refresh, score });
+            let is_refresh = mode == Mode::Refresh
+                && self
+                    .model
+                    .completed(&[""])
+                    .iter()
+                    .any(|run| run.point == point);
+            self.model.runs.push(Run {
+                point,
+                project: self.model.project.clone(),
+                is_refresh,
+                score,
+            });
             if let Some(Accident::EditModule { at, version }) = accident
                 && at == index
             {
@@ -398,7 +483,10 @@ impl<'a> Sequence<'a> {
                 self.cover("an edit between two launches", !missing.is_empty());
             }
         }
-        assert!(is_killed || missing.is_empty(), "{missing:?} should have been launched: {output:?}");
+        assert!(
+            is_killed || missing.is_empty(),
+            "{missing:?} should have been launched: {output:?}"
+        );
         output.exits(if is_killed { -libc::SIGKILL } else { 0 });
         self.cover(&format!("{mode:?} is killed"), is_killed);
     }
@@ -409,8 +497,21 @@ impl<'a> Sequence<'a> {
         let field = |pointer| launch.pointer(pointer).and_then(number);
         let today = &self.model.project;
         let seen = ["/module", "/data", "/env", "/vars/c"].map(field);
-        assert_eq!(seen, [Some(today.module), Some(today.data), Some(today.env), today.control], "{line}");
-        Point { a: field("/vars/a").unwrap(), b: field("/vars/b").unwrap_or(DEFAULT_B), rep: field("/rep").unwrap() }
+        assert_eq!(
+            seen,
+            [
+                Some(today.module),
+                Some(today.data),
+                Some(today.env),
+                today.control
+            ],
+            "{line}"
+        );
+        Point {
+            a: field("/vars/a").unwrap(),
+            b: field("/vars/b").unwrap_or(DEFAULT_B),
+            rep: field("/rep").unwrap(),
+        }
     }
 
     fn cover_start(&mut self, mode: Mode, previous: &Project, missing: usize) {
@@ -422,23 +523,57 @@ impl<'a> Sequence<'a> {
         };
         self.cover(&format!("{mode:?} launches {amount}"), true);
         let skips = amount != "all";
-        self.cover("an added control undoes nothing", skips && previous.control.is_none() && today.control.is_some());
-        self.cover("an added input undoes nothing", skips && !previous.has_input && today.has_input);
-        self.cover("a default keeps points done", skips && !previous.has_variable && today.has_variable);
-        self.cover("changed code undoes nothing", skips && mode == Mode::Plain && previous.module != today.module);
-        self.cover("a README is no code", skips && mode == Mode::Refresh && previous.readme != today.readme);
+        self.cover(
+            "an added control undoes nothing",
+            skips && previous.control.is_none() && today.control.is_some(),
+        );
+        self.cover(
+            "an added input undoes nothing",
+            skips && !previous.has_input && today.has_input,
+        );
+        self.cover(
+            "a default keeps points done",
+            skips && !previous.has_variable && today.has_variable,
+        );
+        self.cover(
+            "changed code undoes nothing",
+            skips && mode == Mode::Plain && previous.module != today.module,
+        );
+        self.cover(
+            "a README is no code",
+            skips && mode == Mode::Refresh && previous.readme != today.readme,
+        );
     }
 
     #[track_caller]
     fn assert_same<T: PartialEq + Debug>(what: &str, found: T, expected: T) {
-        assert!(found == expected, "{what} differs\n  exp:   {found:?}\n  model: {expected:?}");
+        assert!(
+            found == expected,
+            "{what} differs\n  exp:   {found:?}\n  model: {expected:?}"
+        );
     }
 
     fn check_runs(&self) {
-        let runs = self.folder.exp(&["run", "list", "e", "--format", "json"]).ok().json();
-        let scores = self.model.runs.iter().map(|run| run.score.map_or(String::new(), |score| score.to_string()));
-        Self::assert_same("the list of scores", column(&runs, "/output/score"), scores.collect());
-        let found = runs.as_array().unwrap().iter().map(|run| run["outdated"].as_str().unwrap_or_default());
+        let runs = self
+            .folder
+            .exp(&["run", "list", "e", "--format", "json"])
+            .ok()
+            .json();
+        let scores = self
+            .model
+            .runs
+            .iter()
+            .map(|run| run.score.map_or(String::new(), |score| score.to_string()));
+        Self::assert_same(
+            "the list of scores",
+            column(&runs, "/output/score"),
+            scores.collect(),
+        );
+        let found = runs
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|run| run["outdated"].as_str().unwrap_or_default());
         for ((run, expected), found) in self.model.runs.iter().zip(self.model.causes()).zip(found) {
             Self::assert_same(&format!("`outdated` of {run:?}"), found, expected);
         }
@@ -456,17 +591,43 @@ impl<'a> Sequence<'a> {
     }
 
     fn check_stats(&self, flags: &[&str], expected: Groups) {
-        let by = if self.model.executed.has_variable { "a,b" } else { "a" };
-        let arguments = [&["stats", "e", "--maximize", "score", "--by", by, "--format", "json"], flags].concat();
+        let by = if self.model.executed.has_variable {
+            "a,b"
+        } else {
+            "a"
+        };
+        let arguments = [
+            &[
+                "stats",
+                "e",
+                "--maximize",
+                "score",
+                "--by",
+                by,
+                "--format",
+                "json",
+            ],
+            flags,
+        ]
+        .concat();
         let output = self.folder.exp(&arguments);
         if expected.is_empty() && output.code != 0 {
             return;
         }
         let stats = output.ok().json();
         let mut found = Groups::new();
-        for group in stats["groups"].as_array().unwrap().iter().filter(|group| group["n"] != 0) {
+        for group in stats["groups"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter(|group| group["n"] != 0)
+        {
             let a = number(&group["key"]["a"]).unwrap();
-            let b = if by == "a" { DEFAULT_B } else { number(&group["key"]["b"]).expect("every group has a b") };
+            let b = if by == "a" {
+                DEFAULT_B
+            } else {
+                number(&group["key"]["b"]).expect("every group has a b")
+            };
             let n = group["n"].as_u64().unwrap();
             let total = (group["mean"].as_f64().unwrap() * n as f64).round() as u64;
             let twin = found.insert([a, b], Group { n, total });
@@ -534,6 +695,9 @@ fn random_edits_launch_what_is_missing_and_count_what_is_current() {
         "current again after code",
         "current again after control",
     ];
-    let unmet: Vec<_> = wanted.into_iter().filter(|situation| !covered.contains(*situation)).collect();
+    let unmet: Vec<_> = wanted
+        .into_iter()
+        .filter(|situation| !covered.contains(*situation))
+        .collect();
     assert!(unmet.is_empty(), "no sequence met {unmet:?}");
 }

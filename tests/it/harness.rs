@@ -31,7 +31,10 @@ pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
 pub fn is_alive(pid: &str) -> bool {
     match fs::read_to_string(format!("/proc/{}/stat", pid.trim())) {
         Ok(stat) => !stat.contains(") Z "),
-        Err(_) => !Path::new("/proc/self").exists() && unsafe { libc::kill(pid.trim().parse().unwrap(), 0) == 0 },
+        Err(_) => {
+            !Path::new("/proc/self").exists()
+                && unsafe { libc::kill(pid.trim().parse().unwrap(), 0) == 0 }
+        }
     }
 }
 
@@ -51,7 +54,10 @@ pub struct Folder {
 
 impl Folder {
     pub fn new() -> Self {
-        Self { dir: tempfile::tempdir().unwrap(), env: Vec::new() }
+        Self {
+            dir: tempfile::tempdir().unwrap(),
+            env: Vec::new(),
+        }
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -74,12 +80,18 @@ impl Folder {
 
     #[track_caller]
     pub fn await_lines(&self, name: &str, count: usize) -> Vec<String> {
-        wait_until(&format!("{name} has {count} lines"), || self.read(name).matches('\n').count() >= count);
+        wait_until(&format!("{name} has {count} lines"), || {
+            self.read(name).matches('\n').count() >= count
+        });
         self.lines(name)
     }
 
     pub fn command(&self, program: &str, arguments: &[&str]) -> Command {
-        let path = format!("{}:{}", Path::new(EXP).parent().unwrap().display(), std::env::var("PATH").unwrap());
+        let path = format!(
+            "{}:{}",
+            Path::new(EXP).parent().unwrap().display(),
+            std::env::var("PATH").unwrap()
+        );
         let mut command = Command::new(program);
         command
             .args(arguments)
@@ -116,13 +128,18 @@ impl Folder {
     }
 
     pub fn start_lua(&self, script: &str, flags: &str) -> Process {
-        self.write("sweep.lua", format!("local e = exp.experiment('e') {script}"))
-            .start(&format!("exec exp exec sweep.lua {flags}"))
+        self.write(
+            "sweep.lua",
+            format!("local e = exp.experiment('e') {script}"),
+        )
+        .start(&format!("exec exp exec sweep.lua {flags}"))
     }
 
     #[track_caller]
     pub fn json(&self, arguments: &str) -> Value {
-        self.sh(&format!("exp {arguments} --format json")).ok().json()
+        self.sh(&format!("exp {arguments} --format json"))
+            .ok()
+            .json()
     }
 
     /// One field of every run of `e`, oldest first.
@@ -133,17 +150,28 @@ impl Folder {
 
     /// A run of `e` that is started by hand.
     pub fn start_run(&self) -> String {
-        self.sh("exp create e >/dev/null 2>&1 || true; exp run start e").ok().stdout.trim().to_owned()
+        self.sh("exp create e >/dev/null 2>&1 || true; exp run start e")
+            .ok()
+            .stdout
+            .trim()
+            .to_owned()
     }
 
     pub fn sql(&self, query: &str) -> String {
         let connection = rusqlite::Connection::open(self.path(DATABASE)).unwrap();
-        connection.query_row(&format!("SELECT CAST(({query}) AS TEXT)"), [], |row| row.get(0)).unwrap()
+        connection
+            .query_row(&format!("SELECT CAST(({query}) AS TEXT)"), [], |row| {
+                row.get(0)
+            })
+            .unwrap()
     }
 
     pub fn assert_intact(&self) {
         assert_eq!(self.sql("SELECT * FROM pragma_integrity_check"), "ok");
-        assert_eq!(self.sql("SELECT count(*) FROM pragma_foreign_key_check"), "0");
+        assert_eq!(
+            self.sql("SELECT count(*) FROM pragma_foreign_key_check"),
+            "0"
+        );
     }
 }
 
@@ -156,8 +184,16 @@ impl Process {
     /// Output goes to files, so that a stray grandchild cannot keep a test waiting.
     pub fn start(mut command: Command) -> Self {
         let streams = [NamedTempFile::new().unwrap(), NamedTempFile::new().unwrap()];
-        let append = |at: usize| File::options().append(true).open(streams[at].path()).unwrap();
-        Self { child: command.stdout(append(0)).stderr(append(1)).spawn().unwrap(), streams }
+        let append = |at: usize| {
+            File::options()
+                .append(true)
+                .open(streams[at].path())
+                .unwrap()
+        };
+        Self {
+            child: command.stdout(append(0)).stderr(append(1)).spawn().unwrap(),
+            streams,
+        }
     }
 
     pub fn signal(&self, signal: i32) -> &Self {
@@ -180,7 +216,9 @@ impl Process {
     }
 
     pub fn wait(mut self) -> Output {
-        wait_until("the process ends", || self.child.try_wait().unwrap().is_some());
+        wait_until("the process ends", || {
+            self.child.try_wait().unwrap().is_some()
+        });
         let status = self.child.wait().unwrap();
         let output = Output {
             code: status.code().unwrap_or(-status.signal().unwrap_or(0)),
@@ -230,7 +268,10 @@ impl Output {
 
     #[track_caller]
     pub fn prints(self, text: &str) -> Self {
-        self.check(|output| output.stdout.contains(text), format!("on stdout: {text}"))
+        self.check(
+            |output| output.stdout.contains(text),
+            format!("on stdout: {text}"),
+        )
     }
 
     #[track_caller]
@@ -240,12 +281,18 @@ impl Output {
 
     #[track_caller]
     pub fn says(self, text: &str) -> Self {
-        self.check(|output| output.stderr.contains(text), format!("on stderr: {text}"))
+        self.check(
+            |output| output.stderr.contains(text),
+            format!("on stderr: {text}"),
+        )
     }
 
     #[track_caller]
     pub fn never_says(self, text: &str) -> Self {
-        self.check(|output| !output.stderr.contains(text) && !output.stdout.contains(text), format!("nowhere: {text}"))
+        self.check(
+            |output| !output.stderr.contains(text) && !output.stdout.contains(text),
+            format!("nowhere: {text}"),
+        )
     }
 
     #[track_caller]

@@ -21,7 +21,8 @@ pub fn savings(text: &str) -> Vec<Vec<u8>> {
 #[test]
 fn every_way_in_reads_every_saving_of_json_alike() {
     let wanted = r#"{"é":["NaN","Infinity","-Infinity"],"n":null,"o":{}}"#;
-    for bytes in savings("{\n  \"é\": [NaN, Infinity, -Infinity],\n  \"n\": null, \"o\": {}\n}\n") {
+    for bytes in savings("{\n  \"é\": [NaN, Infinity, -Infinity],\n  \"n\": null, \"o\": {}\n}\n")
+    {
         let folder = Folder::new();
         let run = folder.write("r.json", bytes).start_run();
         folder
@@ -29,7 +30,10 @@ fn every_way_in_reads_every_saving_of_json_alike() {
             .ok();
         assert_eq!(folder.runs("/output"), [wanted; 2]);
         let script = "print(exp.json.encode(exp.read('r.json')[1])) print(exp.json.encode(exp.json.decode(io.open('r.json'):read('a'))))";
-        folder.lua(script).ok().prints_only(&format!("{wanted}\n{wanted}\n"));
+        folder
+            .lua(script)
+            .ok()
+            .prints_only(&format!("{wanted}\n{wanted}\n"));
     }
 }
 
@@ -45,10 +49,18 @@ fn invalid_json_is_refused_with_its_place_or_a_hint() {
         ("{\"a\": 01}", "leading zeros"),
         ("", "empty"),
     ];
-    cases
-        .into_iter()
-        .for_each(|(text, cause)| drop(folder.exp(&["run", "record", &run, "--output", text]).exits(4).says(cause)));
-    folder.exp(&["sweep", "p", "--", "echo", "{'a': 1}"]).exits(5).says("json.dumps");
+    cases.into_iter().for_each(|(text, cause)| {
+        drop(
+            folder
+                .exp(&["run", "record", &run, "--output", text])
+                .exits(4)
+                .says(cause),
+        )
+    });
+    folder
+        .exp(&["sweep", "p", "--", "echo", "{'a': 1}"])
+        .exits(5)
+        .says("json.dumps");
 }
 
 #[test]
@@ -61,9 +73,20 @@ fn a_result_is_found_among_all_kinds_of_noise() {
         b"{\n  \"a\": [\n{\"inner\": 3}\n  ]\n}\n  {\"indented\": 1}\nbye\n",
         b"{\"c\": 4}",
     ];
-    folder.write("out", noise.concat()).sh("exp sweep e -- cat out").ok();
-    assert_eq!(folder.runs("/output"), [r#"{"a":[{"inner":3}],"b":2,"c":4}"#]);
-    folder.sh(&format!("exp run logs {} | cmp - out", folder.runs("/id")[0])).ok();
+    folder
+        .write("out", noise.concat())
+        .sh("exp sweep e -- cat out")
+        .ok();
+    assert_eq!(
+        folder.runs("/output"),
+        [r#"{"a":[{"inner":3}],"b":2,"c":4}"#]
+    );
+    folder
+        .sh(&format!(
+            "exp run logs {} | cmp - out",
+            folder.runs("/id")[0]
+        ))
+        .ok();
 }
 
 #[test]
@@ -94,7 +117,10 @@ fn names_and_values_may_be_anything() {
             "{größe 😀}",
         ])
         .ok();
-    assert_eq!(folder.runs("/output/got"), ["-1", "", "a,b", "'; DROP TABLE runs;--"]);
+    assert_eq!(
+        folder.runs("/output/got"),
+        ["-1", "", "a,b", "'; DROP TABLE runs;--"]
+    );
     folder.sh("exp run start e --a -1 --b= --c=--x").ok();
     assert_eq!(folder.runs("/vars")[4], r#"{"a":"-1","b":"","c":"--x"}"#);
 }
@@ -103,7 +129,11 @@ fn names_and_values_may_be_anything() {
 fn a_long_prompt_goes_by_stdin_and_an_overlong_argument_says_so() {
     let folder = Folder::new();
     let count = r#"[[echo "{\"bytes\": $(wc -c), \"params\": ${#EXP_PARAMS}}"]]"#;
-    folder.lua(&format!("e:sweep{{over = {{p = ('x'):rep(102400)}}, stdin = '{{p}}', cmd = {count}}}")).ok();
+    folder
+        .lua(&format!(
+            "e:sweep{{over = {{p = ('x'):rep(102400)}}, stdin = '{{p}}', cmd = {count}}}"
+        ))
+        .ok();
     assert_eq!(folder.runs("/output"), [r#"{"bytes":102400,"params":0}"#]);
     folder
         .lua("e:sweep{over = {p = ('x'):rep(3000000)}, cmd = {'echo', '{p}'}}")
@@ -113,7 +143,12 @@ fn a_long_prompt_goes_by_stdin_and_an_overlong_argument_says_so() {
 
 #[test]
 fn a_broken_object_after_the_last_good_one_gets_a_warning() {
-    let sweep = |text: &str| Folder::new().write("out", text).sh("exp sweep e -- cat out").ok();
+    let sweep = |text: &str| {
+        Folder::new()
+            .write("out", text)
+            .sh("exp sweep e -- cat out")
+            .ok()
+    };
     sweep("{\"m\": 1}\n{\"m\": nan}\n").says("its last result is not in the output");
     sweep("{\"m\": 1}\n{'m': 2}\n").says("json.dumps");
     sweep("{'config': 2}\n{\"m\": 1}\n{done}\n").never_says("last result");
@@ -123,20 +158,38 @@ fn a_broken_object_after_the_last_good_one_gets_a_warning() {
 fn a_value_that_a_function_encodes_is_not_scanned_for_placeholders() {
     let folder = Folder::new();
     let cmd = "function(v) return {'echo', exp.json.encode{p = v.p, n = '{n}'}} end";
-    folder.lua(&format!(r#"e:sweep{{over = {{p = {{'say "{{topic}}"', '{{'}}, n = 1}}, cmd = {cmd}}}"#)).ok();
-    assert_eq!(folder.runs("/output"), [r#"{"n":"1","p":"say \"{topic}\""}"#, r#"{"n":"1","p":"{"}"#]);
+    folder
+        .lua(&format!(
+            r#"e:sweep{{over = {{p = {{'say "{{topic}}"', '{{'}}, n = 1}}, cmd = {cmd}}}"#
+        ))
+        .ok();
+    assert_eq!(
+        folder.runs("/output"),
+        [r#"{"n":"1","p":"say \"{topic}\""}"#, r#"{"n":"1","p":"{"}"#]
+    );
 }
 
 #[test]
 fn a_result_after_an_unfinished_bar_gets_one_warning() {
     let folder = Folder::new();
     folder.write("out", "{\"acc\": 0.1}\n\r 90%|#### | 9/10{\"acc\": 0.9}\n");
-    let said = folder.sh("exp sweep e --quiet --independent n=1,2,3 -- sh -c 'cat out' {n}").ok().stderr;
+    let said = folder
+        .sh("exp sweep e --quiet --independent n=1,2,3 -- sh -c 'cat out' {n}")
+        .ok()
+        .stderr;
     assert_eq!(said.matches("follows a progress bar").count(), 1, "{said}");
     assert_eq!(folder.runs("/output/acc"), ["0.1"; 3]);
-    folder.write("out", "...{\"acc\": 0.9}\n").sh("exp sweep f -- cat out").exits(5).says("print a line break");
+    folder
+        .write("out", "...{\"acc\": 0.9}\n")
+        .sh("exp sweep f -- cat out")
+        .exits(5)
+        .says("print a line break");
     let clean = "config: {\"acc\": 0}\n\r 90%\r100%\n{\"acc\": 0.9}\n";
-    folder.write("out", clean).sh("exp sweep g -- cat out").ok().never_says("note:");
+    folder
+        .write("out", clean)
+        .sh("exp sweep g -- cat out")
+        .ok()
+        .never_says("note:");
 }
 
 #[test]
@@ -145,16 +198,28 @@ fn a_nested_value_that_a_merge_drops_gets_one_warning() {
     let time = r#"{"val":{"time":3}}"#;
     let folder = Folder::new();
     folder.write("out", format!("{acc}\n{time}\n"));
-    let said = folder.lua("for n = 1, 3 do e:run{vars = {n = n}, cmd = 'cat out # {n}'} end").ok().stderr;
+    let said = folder
+        .lua("for n = 1, 3 do e:run{vars = {n = n}, cmd = 'cat out # {n}'} end")
+        .ok()
+        .stderr;
     assert_eq!(said.matches("dropped 'val.acc'").count(), 1, "{said}");
     assert_eq!(folder.runs("/output"), [time; 3]);
 
-    let sweep = |lines: &[&str]| Folder::new().write("out", lines.join("\n")).sh("exp sweep e -- cat out").ok();
+    let sweep = |lines: &[&str]| {
+        Folder::new()
+            .write("out", lines.join("\n"))
+            .sh("exp sweep e -- cat out")
+            .ok()
+    };
     sweep(&[r#"{"a":{"b":{"c":1,"d":1}}}"#, r#"{"a":{"b":{"d":2}}}"#]).says("dropped 'a.b.c',");
     sweep(&[acc, r#"{"val":2}"#]).says("dropped 'val.acc'");
     sweep(&[acc, time, r#"{"val":{"acc":2,"time":4}}"#]).never_says("dropped");
     sweep(&[acc, r#"{"val":null}"#]).never_says("dropped");
-    sweep(&[r#"{"step":1,"val":{"acc":1}}"#, r#"{"step":2,"val":{"time":3}}"#]).never_says("dropped");
+    sweep(&[
+        r#"{"step":1,"val":{"acc":1}}"#,
+        r#"{"step":2,"val":{"time":3}}"#,
+    ])
+    .never_says("dropped");
 }
 
 #[test]
@@ -164,11 +229,33 @@ fn recording_warns_of_a_dropped_value_too() {
     let folder = Folder::new();
     let run = folder.start_run();
     for flag in ["--output", "--journal"] {
-        folder.exp(&["run", "record", &run, flag, acc]).ok().never_says("dropped");
-        folder.exp(&["run", "record", &run, flag, time]).ok().says("dropped 'val.acc'");
+        folder
+            .exp(&["run", "record", &run, flag, acc])
+            .ok()
+            .never_says("dropped");
+        folder
+            .exp(&["run", "record", &run, flag, time])
+            .ok()
+            .says("dropped 'val.acc'");
     }
-    let script = format!("for n = 1, 3 do local r = e:start{{n = n}} r:record('{acc}') r:record('{time}') end");
-    assert_eq!(folder.lua(&script).ok().stderr.matches("dropped 'val.acc'").count(), 1);
-    folder.write("child.sh", format!("exp run record $EXP_RUN_ID --output '{acc}'; echo '{time}'"));
-    folder.sh("exp sweep f -- sh child.sh").ok().says("dropped 'val.acc'");
+    let script = format!(
+        "for n = 1, 3 do local r = e:start{{n = n}} r:record('{acc}') r:record('{time}') end"
+    );
+    assert_eq!(
+        folder
+            .lua(&script)
+            .ok()
+            .stderr
+            .matches("dropped 'val.acc'")
+            .count(),
+        1
+    );
+    folder.write(
+        "child.sh",
+        format!("exp run record $EXP_RUN_ID --output '{acc}'; echo '{time}'"),
+    );
+    folder
+        .sh("exp sweep f -- sh child.sh")
+        .ok()
+        .says("dropped 'val.acc'");
 }

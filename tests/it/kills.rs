@@ -13,7 +13,9 @@ fn random_kills_lose_nothing_that_was_reported() {
     let script = r#"e:sweep{over = {a = exp.range(1, 600)}, jobs = 3, cmd = [[[ {a} != 600 ] || [ -f last ] || sleep 100; sleep 0.00$(({a} % 9)); echo '{"a": {a}}']]}"#;
     let (mut seed, mut reported) = (7u64, Vec::new());
     for round in 0..25 {
-        seed = seed.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
+        seed = seed
+            .wrapping_mul(6364136223846793005)
+            .wrapping_add(1442695040888963407);
         let sweep = folder.start_lua(script, "--verbose");
         // However slow the machine, most kills must come among the runs, and some before them.
         if round % 5 != 0 {
@@ -25,7 +27,11 @@ fn random_kills_lose_nothing_that_was_reported() {
         std::thread::sleep(Duration::from_micros((seed >> 33) % 20_000));
         sweep.signal(SIGKILL);
         let stderr = sweep.wait().stderr;
-        reported.extend(stderr.lines().filter_map(|line| Some(line.strip_prefix("done   ")?[..8].to_owned())));
+        reported.extend(
+            stderr
+                .lines()
+                .filter_map(|line| Some(line.strip_prefix("done   ")?[..8].to_owned())),
+        );
         if !reported.is_empty() {
             folder.assert_intact();
             assert!(!folder.runs("/status").contains(&"running".into()));
@@ -33,9 +39,21 @@ fn random_kills_lose_nothing_that_was_reported() {
     }
     folder.write("last", "").lua(script).ok();
     let rows = folder.json("compare e");
-    let stored: HashSet<_> = crate::harness::column(&rows, "/run").iter().map(|id| id[18..].to_owned()).collect();
+    let stored: HashSet<_> = crate::harness::column(&rows, "/run")
+        .iter()
+        .map(|id| id[18..].to_owned())
+        .collect();
     assert!(!reported.is_empty() && reported.iter().all(|id| stored.contains(id)));
-    assert_eq!((stored.len(), crate::harness::column(&rows, "/a").iter().collect::<HashSet<_>>().len()), (600, 600));
+    assert_eq!(
+        (
+            stored.len(),
+            crate::harness::column(&rows, "/a")
+                .iter()
+                .collect::<HashSet<_>>()
+                .len()
+        ),
+        (600, 600)
+    );
     folder.sh("ls .exp").prints_only("experiments.db\n");
 }
 
@@ -48,29 +66,60 @@ fn the_next_exec_ends_the_survivors_before_it_runs_their_points() {
     let script = format!("e:sweep{{over = {{a = {{1, 2}}}}, jobs = 2, cmd = [[{cmd}]]}}");
     let (sweep, by_hand) = (folder.start_lua(&script, ""), folder.start_run());
     let pids = folder.await_lines("pids", 2);
-    wait_until("both are on record", || folder.sql("SELECT count(process) FROM runs") == "2");
+    wait_until("both are on record", || {
+        folder.sql("SELECT count(process) FROM runs") == "2"
+    });
     assert_eq!(folder.runs("/status"), ["running"; 3]);
     sweep.signal(SIGKILL);
     sweep.wait();
-    assert_eq!(folder.runs("/failure").iter().filter(|failure| *failure == "lost").count(), 2);
+    assert_eq!(
+        folder
+            .runs("/failure")
+            .iter()
+            .filter(|failure| *failure == "lost")
+            .count(),
+        2
+    );
     assert!(pids.iter().all(|pid| is_alive(pid)));
-    folder.write("again", "").lua(&script).ok().says("ended 2 commands");
+    folder
+        .write("again", "")
+        .lua(&script)
+        .ok()
+        .says("ended 2 commands");
     assert!(!pids.iter().any(|pid| is_alive(pid)));
-    assert_eq!(folder.json(&format!("run show {by_hand}"))["status"], "running");
+    assert_eq!(
+        folder.json(&format!("run show {by_hand}"))["status"],
+        "running"
+    );
 }
 
 #[test]
 fn a_pid_that_another_process_has_now_is_left_alone() {
     let folder = Folder::new();
-    let script = "e:sweep{cmd = '[ -f pids ] && echo {} && exit; echo $$ >> pids; exec sleep 1000'}";
-    let (sweep, _bystander) = (folder.start_lua(script, ""), folder.start("echo $$ > bystander; exec sleep 1000"));
-    let (pid, bystander) = (folder.await_lines("pids", 1).remove(0), folder.await_lines("bystander", 1).remove(0));
-    wait_until("it is on record", || folder.sql("SELECT count(process) FROM runs") == "1");
+    let script =
+        "e:sweep{cmd = '[ -f pids ] && echo {} && exit; echo $$ >> pids; exec sleep 1000'}";
+    let (sweep, _bystander) = (
+        folder.start_lua(script, ""),
+        folder.start("echo $$ > bystander; exec sleep 1000"),
+    );
+    let (pid, bystander) = (
+        folder.await_lines("pids", 1).remove(0),
+        folder.await_lines("bystander", 1).remove(0),
+    );
+    wait_until("it is on record", || {
+        folder.sql("SELECT count(process) FROM runs") == "1"
+    });
     sweep.signal(SIGKILL);
     sweep.wait();
     unsafe { libc::kill(pid.parse().unwrap(), SIGKILL) };
-    let reuse = format!("UPDATE runs SET process = '{bystander}' || substr(process, {}) || '0'", pid.len() + 1);
-    rusqlite::Connection::open(folder.path(crate::harness::DATABASE)).unwrap().execute(&reuse, []).unwrap();
+    let reuse = format!(
+        "UPDATE runs SET process = '{bystander}' || substr(process, {}) || '0'",
+        pid.len() + 1
+    );
+    rusqlite::Connection::open(folder.path(crate::harness::DATABASE))
+        .unwrap()
+        .execute(&reuse, [])
+        .unwrap();
     folder.lua(script).ok();
     assert!(is_alive(&bystander));
 }
@@ -84,8 +133,14 @@ fn rivals_launch_each_point_once_even_those_that_fail() {
         os.execute('echo >> over; until [ $(wc -l < over) = 4 ]; do sleep 0.01; done')";
     folder.write("s.lua", script);
     let rivals: Vec<_> = (0..4).map(|_| folder.start("exp exec s.lua")).collect();
-    rivals.into_iter().for_each(|rival| drop(rival.wait().never_says("error")));
-    let mut launched: Vec<u32> = folder.lines("launched").iter().map(|a| a.parse().unwrap()).collect();
+    rivals
+        .into_iter()
+        .for_each(|rival| drop(rival.wait().never_says("error")));
+    let mut launched: Vec<u32> = folder
+        .lines("launched")
+        .iter()
+        .map(|a| a.parse().unwrap())
+        .collect();
     launched.sort();
     assert_eq!(launched, (1..=200).collect::<Vec<_>>());
 }
@@ -93,14 +148,18 @@ fn rivals_launch_each_point_once_even_those_that_fail() {
 #[test]
 fn one_run_waits_for_the_rival_that_has_its_point() {
     let folder = Folder::new();
-    let script =
-        r#"print(e:run{cmd = [[echo >> launched; until [ -f go ]; do sleep 0.01; done; echo '{"v": 7}']]}.output.v)"#;
+    let script = r#"print(e:run{cmd = [[echo >> launched; until [ -f go ]; do sleep 0.01; done; echo '{"v": 7}']]}.output.v)"#;
     let first = folder.start_lua(script, "");
     folder.await_lines("launched", 1);
-    folder.sh("exp delete e --force").exits(1).says("a sweep is running");
+    folder
+        .sh("exp delete e --force")
+        .exits(1)
+        .says("a sweep is running");
     let second = folder.start("exec exp exec sweep.lua");
     second.await_text("waiting for another exp process");
     folder.write("go", "");
-    [first, second].into_iter().for_each(|process| drop(process.wait().ok().prints("7")));
+    [first, second]
+        .into_iter()
+        .for_each(|process| drop(process.wait().ok().prints("7")));
     assert_eq!(folder.lines("launched").len(), 1);
 }

@@ -12,12 +12,17 @@ fn survivors(before: &str, options: &str) -> (Folder, usize) {
         .sh("exp create e; mkdir data; ln .exp/experiments.db data/hard; ln -s ../.exp/experiments.db-shm data/soft")
         .ok();
     let cmd = "exp list >/dev/null; [ {a} != 6 ] || { echo >> last; exec sleep 100; }; echo {}";
-    let script = format!("{before} e:sweep{{over = {{a = exp.range(1, 6)}}, cmd = [[{cmd}]], {options}}}");
+    let script =
+        format!("{before} e:sweep{{over = {{a = exp.range(1, 6)}}, cmd = [[{cmd}]], {options}}}");
     let sweep = folder.start_lua(&script, "");
     folder.await_lines("last", 1);
     sweep.signal(SIGKILL);
     assert_eq!(sweep.wait().stderr.matches("done   ").count(), 5);
-    let stored = folder.runs("/status").iter().filter(|status| *status == "completed").count();
+    let stored = folder
+        .runs("/status")
+        .iter()
+        .filter(|status| *status == "completed")
+        .count();
     // This ends the child that still waits.
     folder.sh("exp sweep other -- echo {}").ok();
     folder.assert_intact();
@@ -26,11 +31,17 @@ fn survivors(before: &str, options: &str) -> (Folder, usize) {
 
 #[test]
 fn artifacts_and_inputs_pass_over_the_database_under_any_name() {
-    for options in ["artifacts = '.'", "artifacts = {'.exp/*', 'data/hard', 'data/soft'}", "inputs = {'.exp', 'data'}"]
-    {
+    for options in [
+        "artifacts = '.'",
+        "artifacts = {'.exp/*', 'data/hard', 'data/soft'}",
+        "inputs = {'.exp', 'data'}",
+    ] {
         let (folder, stored) = survivors("", options);
         assert_eq!(stored, 5, "{options}");
-        let names = column(&folder.json(&format!("run show {}", folder.runs("/id")[0]))["artifacts"], "/name");
+        let names = column(
+            &folder.json(&format!("run show {}", folder.runs("/id")[0]))["artifacts"],
+            "/name",
+        );
         assert!(names.iter().all(|name| name == "sweep.lua"), "{names:?}");
     }
 }
@@ -49,17 +60,34 @@ fn a_script_cannot_open_the_database() {
 #[test]
 fn an_input_folder_that_holds_the_database_stays_the_same() {
     let folder = Folder::new();
-    folder.write("s.lua", "exp.experiment('e'):sweep{over = {a = {1, 2}}, inputs = '.', cmd = 'echo {}'}");
-    folder.sh("exp --db runs.db exec s.lua").ok().says("2 completed");
-    folder.sh("exp --db runs.db exec s.lua").ok().says("2 skipped");
+    folder.write(
+        "s.lua",
+        "exp.experiment('e'):sweep{over = {a = {1, 2}}, inputs = '.', cmd = 'echo {}'}",
+    );
+    folder
+        .sh("exp --db runs.db exec s.lua")
+        .ok()
+        .says("2 completed");
+    folder
+        .sh("exp --db runs.db exec s.lua")
+        .ok()
+        .says("2 skipped");
 }
 
 #[test]
 fn no_command_takes_a_file_of_the_database_for_a_users() {
     let folder = Folder::new();
     let run = folder.start_run();
-    folder.sh(&format!("ln {DATABASE} link; echo 1 > f; exp run artifact {run} f")).ok();
-    for path in ["link", ".exp/experiments.db-wal", ".exp/experiments.db-journal"] {
+    folder
+        .sh(&format!(
+            "ln {DATABASE} link; echo 1 > f; exp run artifact {run} f"
+        ))
+        .ok();
+    for path in [
+        "link",
+        ".exp/experiments.db-wal",
+        ".exp/experiments.db-journal",
+    ] {
         let commands = [
             format!("report e -o {path}"),
             format!("run get {run} f -o {path}"),
@@ -67,15 +95,24 @@ fn no_command_takes_a_file_of_the_database_for_a_users() {
             format!("run record {run} --output ./{path}"),
         ];
         for command in commands {
-            folder.sh(&format!("exp {command}")).exits(1).says("it is the database");
+            folder
+                .sh(&format!("exp {command}"))
+                .exits(1)
+                .says("it is the database");
         }
     }
-    folder.lua("e:sweep{inputs = 'link', cmd = 'echo {}'}").exits(1).says("it is the database");
+    folder
+        .lua("e:sweep{inputs = 'link', cmd = 'echo {}'}")
+        .exits(1)
+        .says("it is the database");
     folder.assert_intact();
 }
 
 fn in_mode(mode: &str) -> Folder {
-    Folder { env: vec![("EXP_JOURNAL_MODE", mode.into())], ..Folder::new() }
+    Folder {
+        env: vec![("EXP_JOURNAL_MODE", mode.into())],
+        ..Folder::new()
+    }
 }
 
 #[test]
@@ -84,18 +121,29 @@ fn a_reader_whose_output_is_not_read_holds_no_lock() {
         let folder = in_mode(mode);
         folder.lua("e:sweep{over = {a = exp.range(1, 300)}, fn = function() return {text = ('x'):rep(2000)} end}").ok();
         let run = &folder.runs("/id")[0];
-        folder.write("big", vec![0; 9 << 20]).sh(&format!("exp run artifact {run} big")).ok();
-        for reader in
-            ["export e", "export e --format csv", "report e", "run list e --format json", &format!("run get {run} big")]
-        {
-            let pager = "{ head -c 1 >/dev/null; echo >> paging; until [ -f quit ]; do sleep 0.01; done; }";
+        folder
+            .write("big", vec![0; 9 << 20])
+            .sh(&format!("exp run artifact {run} big"))
+            .ok();
+        for reader in [
+            "export e",
+            "export e --format csv",
+            "report e",
+            "run list e --format json",
+            &format!("run get {run} big"),
+        ] {
+            let pager =
+                "{ head -c 1 >/dev/null; echo >> paging; until [ -f quit ]; do sleep 0.01; done; }";
             let paged = folder.start(&format!("exp {reader} | {pager}"));
             folder.await_lines("paging", 1);
             // Both give up at once, where exp would wait.
             let writer = rusqlite::Connection::open(folder.path(DATABASE)).unwrap();
             writer.busy_timeout(std::time::Duration::ZERO).unwrap();
-            writer.execute("UPDATE experiments SET description = random()", []).expect(reader);
-            let is_blocked = writer.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0));
+            writer
+                .execute("UPDATE experiments SET description = random()", [])
+                .expect(reader);
+            let is_blocked =
+                writer.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0));
             assert_eq!(is_blocked, Ok(false), "{reader}");
             drop(writer);
             folder.write("quit", "");
@@ -109,9 +157,12 @@ fn a_reader_whose_output_is_not_read_holds_no_lock() {
 fn a_reader_without_write_permission_sees_a_running_sweep_whole() {
     for mode in ["wal", "delete"] {
         let folder = in_mode(mode);
-        let work = "function() if io.open('quit') then os.exit() end return {text = ('x'):rep(3000)} end";
-        let sweep = folder
-            .start_lua(&format!("e:sweep{{over = {{a = exp.range(1, 100000)}}, rate = '500/s', fn = {work}}}"), "-v");
+        let work =
+            "function() if io.open('quit') then os.exit() end return {text = ('x'):rep(3000)} end";
+        let sweep = folder.start_lua(
+            &format!("e:sweep{{over = {{a = exp.range(1, 100000)}}, rate = '500/s', fn = {work}}}"),
+            "-v",
+        );
         sweep.await_text("done");
         folder.sh(&format!("chmod a-w {DATABASE}")).ok();
         for _ in 0..30 {
@@ -126,15 +177,25 @@ fn a_reader_without_write_permission_sees_a_running_sweep_whole() {
 #[test]
 fn a_reader_without_locks_notices_a_writer_that_came_later() {
     let folder = in_mode("wal");
-    folder.sh(&format!("exp create e; chmod a-w {DATABASE}")).ok();
+    folder
+        .sh(&format!("exp create e; chmod a-w {DATABASE}"))
+        .ok();
     let write = format!("os.execute('chmod u+w {DATABASE}; exp comment e late')");
-    folder.lua(&format!("{write} print(#e:comments())")).exits(1).says("while it was being read; try again");
+    folder
+        .lua(&format!("{write} print(#e:comments())"))
+        .exits(1)
+        .says("while it was being read; try again");
 }
 
 #[test]
 fn a_reader_without_write_permission_takes_locks_in_rollback_mode() {
     let folder = in_mode("delete");
-    folder.sh(&format!("exp create e; chmod a-w {DATABASE}")).ok();
+    folder
+        .sh(&format!("exp create e; chmod a-w {DATABASE}"))
+        .ok();
     let write = format!("os.execute('chmod u+w {DATABASE}; exp comment e late')");
-    folder.lua(&format!("e:comments() {write} print(#e:comments())")).ok().prints_only("1\n");
+    folder
+        .lua(&format!("e:comments() {write} print(#e:comments())"))
+        .ok()
+        .prints_only("1\n");
 }

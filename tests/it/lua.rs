@@ -5,7 +5,15 @@ use crate::harness::{Folder, repository};
 fn spec(name: &str) {
     let folder = Folder::new();
     folder.sh("exp lua-types > types.lua").ok();
-    folder.exp(&["exec", repository(&format!("tests/lua/{name}.lua")).to_str().unwrap()]).ok().prints("passed");
+    folder
+        .exp(&[
+            "exec",
+            repository(&format!("tests/lua/{name}.lua"))
+                .to_str()
+                .unwrap(),
+        ])
+        .ok()
+        .prints("passed");
 }
 
 #[test]
@@ -39,8 +47,18 @@ fn a_module_written_in_c_loads() {
         void lua_pushinteger(void *, long long), lua_pushcclosure(void *, int (*)(void *), int);
         static int twice(void *lua) { lua_pushinteger(lua, 2 * luaL_checkinteger(lua, 1)); return 1; }
         int luaopen_twice(void *lua) { lua_pushcclosure(lua, twice, 0); return 1; }";
-    let undefined = if cfg!(target_vendor = "apple") { "-undefined dynamic_lookup" } else { "" };
+    let undefined = if cfg!(target_vendor = "apple") {
+        "-undefined dynamic_lookup"
+    } else {
+        ""
+    };
     let folder = Folder::new();
-    folder.write("twice.c", source).sh(&format!("cc -shared -fPIC {undefined} -o twice.so twice.c")).ok();
-    folder.lua("print(require('twice')(21))").ok().prints_only("42\n");
+    folder
+        .write("twice.c", source)
+        .sh(&format!("cc -shared -fPIC {undefined} -o twice.so twice.c"))
+        .ok();
+    folder
+        .lua("print(require('twice')(21))")
+        .ok()
+        .prints_only("42\n");
 }

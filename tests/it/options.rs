@@ -6,7 +6,13 @@ use crate::harness::{Folder, column, is_alive, wait_until};
 fn jobs_run_at_once_each_in_its_own_group() {
     let folder = Folder::new();
     let meet = "kill -0 -$$ && touch {a}.here && until [ $(ls *.here | wc -l) = 3 ]; do sleep 0.01; done; echo {}";
-    folder.start_lua(&format!("e:sweep{{over = {{a = {{1, 2, 3}}}}, jobs = 1, cmd = '{meet}'}}"), "-j 3").wait().ok();
+    folder
+        .start_lua(
+            &format!("e:sweep{{over = {{a = {{1, 2, 3}}}}, jobs = 1, cmd = '{meet}'}}"),
+            "-j 3",
+        )
+        .wait()
+        .ok();
 }
 
 #[test]
@@ -21,18 +27,35 @@ fn a_slot_is_held_by_one_child_at_a_time() {
 fn cwd_env_and_artifacts_take_placeholders() {
     let folder = Folder::new();
     folder
-        .write("d[1]/tool", "#!/bin/sh\necho one > a.txt; echo two > b.txt; echo \"$EXP_EXPERIMENT $EXP_DB\"")
+        .write(
+            "d[1]/tool",
+            "#!/bin/sh\necho one > a.txt; echo two > b.txt; echo \"$EXP_EXPERIMENT $EXP_DB\"",
+        )
         .sh("chmod +x d*/tool")
         .ok();
-    let options = "cwd = '{d}', env = {PATH = '.'}, parse = false, artifacts = {'../{d}/*.txt', 'absent'}";
+    let options =
+        "cwd = '{d}', env = {PATH = '.'}, parse = false, artifacts = {'../{d}/*.txt', 'absent'}";
     folder
-        .lua(&format!("e:sweep{{over = {{d = 'd[1]'}}, cmd = {{'tool'}}, {options}}}"))
+        .lua(&format!(
+            "e:sweep{{over = {{d = 'd[1]'}}, cmd = {{'tool'}}, {options}}}"
+        ))
         .ok()
         .says("no file matches the artifact 'absent'");
     let run = &folder.runs("/id")[0];
-    assert_eq!(column(&folder.json(&format!("run show {run}"))["artifacts"], "/name"), ["a.txt", "b.txt"]);
-    folder.exp(&["run", "get", run, "b.txt"]).prints_only("two\n");
-    folder.exp(&["run", "logs", run]).prints("e /").prints("/.exp/experiments.db\n");
+    assert_eq!(
+        column(
+            &folder.json(&format!("run show {run}"))["artifacts"],
+            "/name"
+        ),
+        ["a.txt", "b.txt"]
+    );
+    folder
+        .exp(&["run", "get", run, "b.txt"])
+        .prints_only("two\n");
+    folder
+        .exp(&["run", "logs", run])
+        .prints("e /")
+        .prints("/.exp/experiments.db\n");
 }
 
 #[test]
@@ -49,17 +72,26 @@ fn on_result_can_stop_the_sweep_and_start_runs_of_its_own() {
 }
 
 fn gaps(folder: &Folder) -> Vec<f64> {
-    let starts: Vec<_> =
-        folder.runs("/started_at").iter().map(|at| chrono::DateTime::parse_from_rfc3339(at).unwrap()).collect();
-    starts.windows(2).map(|pair| (pair[1] - pair[0]).as_seconds_f64()).collect()
+    let starts: Vec<_> = folder
+        .runs("/started_at")
+        .iter()
+        .map(|at| chrono::DateTime::parse_from_rfc3339(at).unwrap())
+        .collect();
+    starts
+        .windows(2)
+        .map(|pair| (pair[1] - pair[0]).as_seconds_f64())
+        .collect()
 }
 
 #[test]
 fn retries_are_runs_of_their_own_with_a_doubling_delay() {
     let folder = Folder::new();
-    let script =
-        "print(e:sweep{retries = 3, backoff = 0.1, cmd = 'echo >> n; [ $(wc -l < n) = 3 ] && echo {}'}.failed)";
-    folder.lua(script).ok().prints_only("0\n").says("trying again in 200ms");
+    let script = "print(e:sweep{retries = 3, backoff = 0.1, cmd = 'echo >> n; [ $(wc -l < n) = 3 ] && echo {}'}.failed)";
+    folder
+        .lua(script)
+        .ok()
+        .prints_only("0\n")
+        .says("trying again in 200ms");
     assert_eq!(folder.runs("/status"), ["failed", "failed", "completed"]);
     assert!(gaps(&folder)[0] >= 0.1 && gaps(&folder)[1] >= 0.2);
 }
@@ -68,7 +100,11 @@ fn retries_are_runs_of_their_own_with_a_doubling_delay() {
 fn a_rate_spaces_launches_also_across_calls() {
     let folder = Folder::new();
     folder.lua("e:sweep{over = {a = {1, 2, 3}}, jobs = 3, rate = '10/s', cmd = 'echo {}'} e:run{rate = '600/min', cmd = 'echo {}'}").ok();
-    assert!(gaps(&folder).iter().all(|&gap| gap >= 0.1), "{:?}", gaps(&folder));
+    assert!(
+        gaps(&folder).iter().all(|&gap| gap >= 0.1),
+        "{:?}",
+        gaps(&folder)
+    );
 }
 
 #[test]
@@ -89,11 +125,25 @@ fn failures_in_a_row_end_a_sweep_unless_that_is_turned_off() {
 fn a_changed_input_undoes_only_its_points() {
     let folder = Folder::new();
     let script = "e:sweep{over = {p = {'a', 'b'}}, inputs = {'{p}.txt'}, cmd = 'echo {}'}";
-    folder.write("a.txt", "1").lua(script).exits(1).says("cannot read the input b.txt");
-    folder.write("b.txt", "1").lua(script).ok().says("2 completed");
+    folder
+        .write("a.txt", "1")
+        .lua(script)
+        .exits(1)
+        .says("cannot read the input b.txt");
+    folder
+        .write("b.txt", "1")
+        .lua(script)
+        .ok()
+        .says("2 completed");
     folder.write("a.txt", "1").write("b.txt", "2");
-    assert_eq!(column(&folder.json("describe e")["remaining_combinations"], "/p"), ["b"]);
-    folder.lua(script).ok().says("1 completed, 0 failed, 1 skipped");
+    assert_eq!(
+        column(&folder.json("describe e")["remaining_combinations"], "/p"),
+        ["b"]
+    );
+    folder
+        .lua(script)
+        .ok()
+        .says("1 completed, 0 failed, 1 skipped");
 }
 
 #[test]
@@ -110,34 +160,53 @@ fn a_child_can_write_to_its_own_run() {
         exp run record {run_id} --output '{"recorded": {a}}'
         case {a} in 1) echo '{"printed": 1}';; 2) exp run fail {run_id} --reason mine;; 3) exit 1;; esac"#;
     folder
-        .lua(&format!("e:sweep{{over = {{a = exp.range(1, 8)}}, jobs = 8, cmd = [[{own}]]}}"))
+        .lua(&format!(
+            "e:sweep{{over = {{a = exp.range(1, 8)}}, jobs = 8, cmd = [[{own}]]}}"
+        ))
         .exits(5)
         .says("6 completed, 2 failed");
     assert_eq!(folder.runs("/output")[0], r#"{"recorded":1,"printed":1}"#);
-    assert_eq!(folder.runs("/reason")[1..4], ["mine", "exited with status 1", "null"]);
-    assert_eq!(folder.sql("SELECT (SELECT count(*) FROM artifacts) || ' ' || count(*) FROM comments"), "8 8");
+    assert_eq!(
+        folder.runs("/reason")[1..4],
+        ["mine", "exited with status 1", "null"]
+    );
+    assert_eq!(
+        folder.sql("SELECT (SELECT count(*) FROM artifacts) || ' ' || count(*) FROM comments"),
+        "8 8"
+    );
 }
 
 #[test]
 fn steps_and_logs_are_stored_as_they_arrive() {
     let folder = Folder::new();
     let cmd = r#"echo '{"step": 1, "loss": 4}'; until [ -f go ]; do sleep 0.01; done; echo '{"step": 2, "loss": 1}'; echo '{"step": 3, "loss": 2}'"#;
-    let sweep = folder.start_lua(&format!("print(#e:run{{cmd = [[echo {{run_id}} > id; {cmd}]]}}:steps())"), "");
+    let sweep = folder.start_lua(
+        &format!("print(#e:run{{cmd = [[echo {{run_id}} > id; {cmd}]]}}:steps())"),
+        "",
+    );
     let run = &folder.await_lines("id", 1)[0];
     let follower = folder.start(&format!("exp run logs {run} --follow"));
     follower.await_text("\"loss\": 4");
-    assert_eq!(column(&folder.json(&format!("run show {run}"))["steps"], "/loss"), ["4"]);
+    assert_eq!(
+        column(&folder.json(&format!("run show {run}"))["steps"], "/loss"),
+        ["4"]
+    );
     folder.write("go", "");
     sweep.wait().ok().prints_only("3\n");
     follower.wait().ok().prints("\"step\": 3");
-    folder.exp(&["run", "show", run]).prints("loss = █▁▃  last 2, min 1 (step 2), max 4 (step 1)");
+    folder
+        .exp(&["run", "show", run])
+        .prints("loss = █▁▃  last 2, min 1 (step 2), max 4 (step 1)");
 }
 
 #[test]
 fn many_jobs_work_or_the_descriptor_limit_is_named() {
     let folder = Folder::new();
     folder.write("s.lua", "exp.experiment('e'):sweep{over = {a = exp.range(1, 256)}, jobs = 256, cmd = 'echo >> here; read go < gate; echo {}'}");
-    folder.sh("ulimit -n 100; exp exec s.lua").exits(1).says("ulimit -n");
+    folder
+        .sh("ulimit -n 100; exp exec s.lua")
+        .exits(1)
+        .says("ulimit -n");
     assert!(folder.runs("/id").is_empty());
     let sweep = folder.start("mkfifo gate; ulimit -S -n 100; exec exp exec s.lua");
     folder.await_lines("here", 256);
@@ -150,16 +219,31 @@ fn many_jobs_work_or_the_descriptor_limit_is_named() {
 fn a_broken_command_with_retries_does_not_get_through_the_sweep() {
     let folder = Folder::new();
     let options = "over = {a = exp.range(1, 30)}, max_failures = 3, retries = 2, backoff = 0.1";
-    folder.lua(&format!("e:sweep{{{options}, cmd = 'exit 1'}}")).exits(5).says("3 points failed in a row");
-    assert_eq!(folder.sql("SELECT count(*) || ' ' || count(DISTINCT value) FROM run_variables"), "9 3");
+    folder
+        .lua(&format!("e:sweep{{{options}, cmd = 'exit 1'}}"))
+        .exits(5)
+        .says("3 points failed in a row");
+    assert_eq!(
+        folder.sql("SELECT count(*) || ' ' || count(DISTINCT value) FROM run_variables"),
+        "9 3"
+    );
     let flaky = "mkdir {a} && exit 1; echo {}";
-    folder.lua(&format!("e:sweep{{{options}, jobs = 2, cmd = '{flaky}'}}")).ok().says("30 completed");
+    folder
+        .lua(&format!("e:sweep{{{options}, jobs = 2, cmd = '{flaky}'}}"))
+        .ok()
+        .says("30 completed");
 }
 
 #[test]
 fn an_input_is_also_looked_for_in_the_folder_of_the_child() {
     let folder = Folder::new();
-    let sweep = |inputs: &str| folder.lua(&format!("e:sweep{{cwd = 'd', inputs = {inputs}, cmd = 'echo {{}}'}}")).ok();
+    let sweep = |inputs: &str| {
+        folder
+            .lua(&format!(
+                "e:sweep{{cwd = 'd', inputs = {inputs}, cmd = 'echo {{}}'}}"
+            ))
+            .ok()
+    };
     folder.write("d/data", "1").write("more", "1");
     sweep("{'data'}").says("1 completed");
     folder.write("d/data", "2").write("data", "1");
@@ -168,7 +252,10 @@ fn an_input_is_also_looked_for_in_the_folder_of_the_child() {
     sweep("{'data', 'more'}").says("1 skipped");
     folder.write("more", "2");
     sweep("{'data', 'more'}").says("1 completed");
-    folder.sh("rm data d/data; exp exec sweep.lua").exits(1).says("cannot read the input data");
+    folder
+        .sh("rm data d/data; exp exec sweep.lua")
+        .exits(1)
+        .says("cannot read the input data");
 }
 
 #[test]
@@ -178,16 +265,22 @@ fn children_are_minded_while_a_callback_is_slow() {
         case {a} in 2) yes | head -c 2000000;; 3) trap 'touch stopped' TERM; sleep 600;; esac; echo {}"#;
     let slow = "function() os.execute('touch busy; until [ -f stopped ]; do sleep 0.01; done') end";
     let options = format!("jobs = 3, timeout = 5, cmd = [[{cmd}]], on_result = {slow}");
-    folder.lua(&format!("e:sweep{{over = {{a = {{3, 2, 1}}}}, {options}}}")).exits(5);
+    folder
+        .lua(&format!("e:sweep{{over = {{a = {{3, 2, 1}}}}, {options}}}"))
+        .exits(5);
     assert_eq!(folder.runs("/failure"), ["timeout", "null", "null"]);
     assert!(folder.runs("/duration_s")[1].parse::<f64>().unwrap() < 5.0);
-    folder.sh(&format!("exp run logs {} | wc -c", folder.runs("/id")[1])).prints("2000003");
+    folder
+        .sh(&format!("exp run logs {} | wc -c", folder.runs("/id")[1]))
+        .prints("2000003");
 }
 
 #[test]
 fn what_a_child_records_after_failing_or_being_orphaned_is_no_result() {
     let folder = Folder::new();
-    folder.lua("e:sweep{cmd = 'exp run fail {run_id}; exp run record {run_id} --output 1'}").exits(5);
+    folder
+        .lua("e:sweep{cmd = 'exp run fail {run_id}; exp run record {run_id} --output 1'}")
+        .exits(5);
     let orphan = "echo > up; until [ -f go ]; do sleep 0.01; done; exp run record {run_id} --output 2; echo > over";
     let sweep = folder.start_lua(&format!("e:sweep{{cmd = '{orphan}'}}"), "");
     folder.await_lines("up", 1);
@@ -200,7 +293,8 @@ fn what_a_child_records_after_failing_or_being_orphaned_is_no_result() {
 
 #[test]
 fn a_sweep_stops_when_its_database_is_deleted() {
-    let script = "e:sweep{over = {a = exp.range(1, 9999)}, cmd = 'rm -f .exp/*; sleep 0.1; echo {}'}";
+    let script =
+        "e:sweep{over = {a = exp.range(1, 9999)}, cmd = 'rm -f .exp/*; sleep 0.1; echo {}'}";
     Folder::new().lua(script).exits(1).says("deleted or moved");
 }
 
@@ -219,9 +313,15 @@ fn scattered_failures_make_no_streak_when_they_are_tried_again() {
         let options = format!(
             "max_failures = 3, retries = {retries}, backoff = 0.3, cmd = '[ $(({{a}} % 2)) = 1 ] && echo {{}}'"
         );
-        folder.lua(&format!("e:sweep{{over = {{a = exp.range(1, {last})}}, {options}}}")).exits(5)
+        folder
+            .lua(&format!(
+                "e:sweep{{over = {{a = exp.range(1, {last})}}, {options}}}"
+            ))
+            .exits(5)
     };
-    sweep(10, 1).says("5 completed, 5 failed").never_says("in a row");
+    sweep(10, 1)
+        .says("5 completed, 5 failed")
+        .never_says("in a row");
     assert_eq!(folder.runs("/id").len(), 15);
     sweep(11, 0).says("1 completed, 3 failed");
     sweep(11, 0).says("3 failed");
@@ -235,8 +335,10 @@ fn a_run_that_ended_before_a_signal_keeps_its_result_even_if_a_callback_held_it_
     let folder = Folder::new();
     let cmd = "[ {a} = 1 ] || { until [ -f busy ]; do sleep 0.01; done; sleep 1000 & echo $! > pid; }; echo {}";
     let slow = "function() io.open('busy', 'w'):close() while true do end end";
-    let sweep = folder
-        .start_lua(&format!("e:sweep{{over = {{a = {{2, 1}}}}, jobs = 2, cmd = '{cmd}', on_result = {slow}}}"), "");
+    let sweep = folder.start_lua(
+        &format!("e:sweep{{over = {{a = {{2, 1}}}}, jobs = 2, cmd = '{cmd}', on_result = {slow}}}"),
+        "",
+    );
     let leftover = folder.await_lines("pid", 1).remove(0);
     // exp ends what a child leaves behind only once it has settled how that child ended.
     wait_until("exp has seen the child end", || !is_alive(&leftover));

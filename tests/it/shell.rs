@@ -7,13 +7,23 @@ const UNUSED: &str = "has no placeholder";
 
 /// Sweeps with these options, and keeps each run's stdout as `got`.
 fn sweep(folder: &Folder, options: &str, flags: &str) -> Output {
-    folder.start_lua(&format!("e:sweep{{parse = function(out) return {{got = out}} end, {options}}}"), flags).wait()
+    folder
+        .start_lua(
+            &format!("e:sweep{{parse = function(out) return {{got = out}} end, {options}}}"),
+            flags,
+        )
+        .wait()
 }
 
 #[track_caller]
 fn assert_warns(output: Output, text: &str, times: usize, case: &str) {
     let output = output.ok();
-    assert_eq!(output.stderr.matches(text).count(), times, "{case}\n{}", output.stderr);
+    assert_eq!(
+        output.stderr.matches(text).count(),
+        times,
+        "{case}\n{}",
+        output.stderr
+    );
 }
 
 #[test]
@@ -28,19 +38,36 @@ fn a_value_in_a_quoted_here_document_arrives_whole_and_is_not_run() {
     ];
     for script in scripts {
         let folder = Folder::new();
-        sweep(&folder, &format!("over = {{v = [[{value}]]}}, cmd = [[{script}]]"), "").ok();
-        assert_eq!(folder.runs("/output/got"), [format!("{value}\n")], "{script}");
+        sweep(
+            &folder,
+            &format!("over = {{v = [[{value}]]}}, cmd = [[{script}]]"),
+            "",
+        )
+        .ok();
+        assert_eq!(
+            folder.runs("/output/got"),
+            [format!("{value}\n")],
+            "{script}"
+        );
         assert!(!folder.path("M").exists(), "{script}");
     }
 }
 
 #[test]
 fn two_values_cannot_spell_the_end_of_a_here_document() {
-    for (b, got) in [("F", "EOF\ntouch M\n"), (r"F\ntouch M", "EOF\ntouch M\ntouch M\n")] {
+    for (b, got) in [
+        ("F", "EOF\ntouch M\n"),
+        (r"F\ntouch M", "EOF\ntouch M\ntouch M\n"),
+    ] {
         for word in ["EOF", "'EOF'"] {
             let folder = Folder::new();
             let script = format!("cat <<{word}\n{{a}}{{b}}\ntouch M\nEOF");
-            sweep(&folder, &format!("over = {{a = 'EO', b = '{b}'}}, cmd = [[{script}]]"), "").ok();
+            sweep(
+                &folder,
+                &format!("over = {{a = 'EO', b = '{b}'}}, cmd = [[{script}]]"),
+                "",
+            )
+            .ok();
             assert_eq!(folder.runs("/output/got"), [got]);
             assert!(!folder.path("M").exists());
         }
@@ -69,7 +96,10 @@ fn a_bad_value_is_refused_before_anything_is_launched() {
 fn a_value_that_a_second_shell_reads_gets_one_warning() {
     let cases = [
         ("{'sh', '-c', 'echo {v}'}", 1),
-        ("{'env', 'A=1', '/bin/bash', '-o', 'pipefail', '-ec', 'echo {v}'}", 1),
+        (
+            "{'env', 'A=1', '/bin/bash', '-o', 'pipefail', '-ec', 'echo {v}'}",
+            1,
+        ),
         ("{'ssh', '-p', '22', 'host', 'echo', '{v}'}", 1),
         ("function() return {'zsh', '-c', '{v}'} end", 1),
         ("[[cd . && A=1 dash -c 'echo {v}']]", 1),
@@ -96,12 +126,24 @@ fn a_value_that_a_second_shell_reads_gets_one_warning() {
     ];
     for (cmd, times) in cases {
         let options = format!("over = {{n = 1, v = {{'a', 'a b', 'c d'}}}}, cmd = {cmd}");
-        assert_warns(sweep(&Folder::new(), &options, "--dry-run"), SECOND_SHELL, times, cmd);
+        assert_warns(
+            sweep(&Folder::new(), &options, "--dry-run"),
+            SECOND_SHELL,
+            times,
+            cmd,
+        );
     }
     for cmd in ["{'sh', '-c', '{v}'}", "function() return 'sh -c {v}' end"] {
         let folder = Folder::new();
-        let script = format!("for n = 1, 3 do e:run{{vars = {{v = 'touch ' .. n}}, parse = false, cmd = {cmd}}} end");
-        assert_warns(folder.lua(&script).says(r#"sh -c '... "$1"' sh {v}"#), SECOND_SHELL, 1, cmd);
+        let script = format!(
+            "for n = 1, 3 do e:run{{vars = {{v = 'touch ' .. n}}, parse = false, cmd = {cmd}}} end"
+        );
+        assert_warns(
+            folder.lua(&script).says(r#"sh -c '... "$1"' sh {v}"#),
+            SECOND_SHELL,
+            1,
+            cmd,
+        );
         assert!(folder.path("3").exists());
     }
 }
@@ -110,27 +152,43 @@ fn a_value_that_a_second_shell_reads_gets_one_warning() {
 fn braces_that_nearly_name_a_variable_get_one_warning() {
     let over = "over = {['opt.lr'] = {1, 2}, batch_size = 8}";
     for flags in ["", "--dry-run"] {
-        for cmd in
-            ["'echo {opt.rl} {batch-size} {opt.rl}'", "function() return {'echo', '{opt.rl}', '{batch-size}'} end"]
-        {
+        for cmd in [
+            "'echo {opt.rl} {batch-size} {opt.rl}'",
+            "function() return {'echo', '{opt.rl}', '{batch-size}'} end",
+        ] {
             let output = sweep(&Folder::new(), &format!("{over}, cmd = {cmd}"), flags);
-            let output = output.says("did you mean {opt.lr}?").says("did you mean {batch_size}?");
+            let output = output
+                .says("did you mean {opt.lr}?")
+                .says("did you mean {batch_size}?");
             assert_warns(output, "names no variable", 2, cmd);
         }
     }
     let cmd = "[[echo {opt.lr} '{a.b} {1.5} {{opt.lr}} {a,b}' ${batch-size}]]";
-    assert_warns(sweep(&Folder::new(), &format!("{over}, cmd = {cmd}"), ""), "names no variable", 0, cmd);
+    assert_warns(
+        sweep(&Folder::new(), &format!("{over}, cmd = {cmd}"), ""),
+        "names no variable",
+        0,
+        cmd,
+    );
 }
 
 #[test]
 fn a_variable_with_a_format_gets_a_warning() {
     let cases = [
         ("{lr:.3f} {lr:g} {lr:>8} {lr!r} {rep:03d} {lr:03}", 6),
-        ("{ lr } {lr:0.1} {lr:1} {lr:.x} {lr: .lr} {other:.3f} ${lr:1} {\"lr\":1}", 0),
+        (
+            "{ lr } {lr:0.1} {lr:1} {lr:.x} {lr: .lr} {other:.3f} ${lr:1} {\"lr\":1}",
+            0,
+        ),
     ];
     for (text, times) in cases {
         let options = format!("over = {{lr = 1}}, cmd = {{'echo', '{text}'}}");
-        assert_warns(sweep(&Folder::new(), &options, ""), "names no variable", times, text);
+        assert_warns(
+            sweep(&Folder::new(), &options, ""),
+            "names no variable",
+            times,
+            text,
+        );
     }
 }
 
@@ -139,7 +197,12 @@ fn a_value_that_looks_like_a_subscript_passes_beside_unrelated_arithmetic() {
     let folder = Folder::new();
     let cmd = "s=$(date +%s); printf %s {v}; : $(($(date +%s)-s))";
     let value = "What does ${arr[$((i+1))]} do?";
-    sweep(&folder, &format!("over = {{v = '{value}'}}, cmd = '{cmd}'"), "").ok();
+    sweep(
+        &folder,
+        &format!("over = {{v = '{value}'}}, cmd = '{cmd}'"),
+        "",
+    )
+    .ok();
     assert_eq!(folder.runs("/output/got"), [value]);
 }
 
@@ -160,12 +223,20 @@ fn an_independent_that_the_command_ignores_gets_one_warning() {
         for flags in ["", "--dry-run"] {
             let folder = Folder::new();
             folder.write("x/file", "").write("y/file", "");
-            let options = format!("over = {{a = {{1, 2}}, b = {{'x', 'y'}}, only = 1}}, repeats = 2, {options}");
-            assert_warns(sweep(&folder, &options, flags).never_says("{only}"), UNUSED, times, &options);
+            let options = format!(
+                "over = {{a = {{1, 2}}, b = {{'x', 'y'}}, only = 1}}, repeats = 2, {options}"
+            );
+            assert_warns(
+                sweep(&folder, &options, flags).never_says("{only}"),
+                UNUSED,
+                times,
+                &options,
+            );
         }
     }
     for (cmd, times) in [("'echo'", 1), ("'echo ' .. n", 0)] {
-        let script = format!("for n = 1, 4 do e:run{{vars = {{n = n}}, parse = false, cmd = {cmd}}} end");
+        let script =
+            format!("for n = 1, 4 do e:run{{vars = {{n = n}}, parse = false, cmd = {cmd}}} end");
         assert_warns(Folder::new().lua(&script), "EXP_PARAMS", times, cmd);
     }
 }
@@ -173,8 +244,13 @@ fn an_independent_that_the_command_ignores_gets_one_warning() {
 #[test]
 fn the_columns_of_a_case_that_the_command_does_not_need_get_no_warning() {
     let cases = "exp.points{{id = 1, q = 'a', gold = 'x'}, {id = 2, q = 'b', gold = 'y'}}";
-    let sweep =
-        |over: &str| Folder::new().lua(&format!("e:sweep{{over = {over}, repeats = 2, cmd = 'echo {{}} {{q}}'}}")).ok();
+    let sweep = |over: &str| {
+        Folder::new()
+            .lua(&format!(
+                "e:sweep{{over = {over}, repeats = 2, cmd = 'echo {{}} {{q}}'}}"
+            ))
+            .ok()
+    };
     sweep(cases).never_says("no placeholder");
     sweep(&format!("{cases} * {{lr = {{1, 2}}}}")).says("no placeholder {lr},");
 }

@@ -8,7 +8,9 @@ const STUBBORN: &str = "trap '' INT TERM HUP; sleep 1000 & echo $! >> pids; echo
 
 fn assert_all_end(folder: &Folder) {
     assert!(!folder.lines("pids").is_empty());
-    wait_until("every process has ended", || !folder.lines("pids").iter().any(|pid| is_alive(pid)));
+    wait_until("every process has ended", || {
+        !folder.lines("pids").iter().any(|pid| is_alive(pid))
+    });
 }
 
 #[test]
@@ -26,7 +28,10 @@ fn a_signal_reaches_each_group_and_the_runs_are_done_again() {
         let sweep = folder.start_lua(&script, "");
         folder.await_lines("pids", 2);
         sweep.signal(signal);
-        sweep.wait().exits(128 + signal).says("2 interrupted, 1 not launched");
+        sweep
+            .wait()
+            .exits(128 + signal)
+            .says("2 interrupted, 1 not launched");
         assert_eq!(folder.lines("saved").len(), 2);
         assert_eq!(folder.runs("/failure"), ["interrupted", "interrupted"]);
         folder.lua(&script).ok().says("3 completed");
@@ -36,7 +41,10 @@ fn a_signal_reaches_each_group_and_the_runs_are_done_again() {
 #[test]
 fn a_group_keeps_its_grace_when_its_shell_is_gone() {
     let folder = Folder::new();
-    folder.write("worker", "trap 'sleep 0.3; echo > saved; exit' TERM; echo $$ >> pids; while :; do sleep 0.05; done");
+    folder.write(
+        "worker",
+        "trap 'sleep 0.3; echo > saved; exit' TERM; echo $$ >> pids; while :; do sleep 0.05; done",
+    );
     let sweep = folder.start_lua("e:sweep{grace = 200, cmd = 'sh worker; true'}", "");
     folder.await_lines("pids", 1);
     sweep.signal(SIGTERM);
@@ -48,7 +56,10 @@ fn a_group_keeps_its_grace_when_its_shell_is_gone() {
 fn the_end_of_the_grace_or_a_second_signal_kills() {
     for (grace, signals_again) in [("0.2", false), ("'1h'", true)] {
         let folder = Folder::new();
-        let sweep = folder.start_lua(&format!("e:sweep{{grace = {grace}, cmd = [[{STUBBORN}]]}}"), "");
+        let sweep = folder.start_lua(
+            &format!("e:sweep{{grace = {grace}, cmd = [[{STUBBORN}]]}}"),
+            "",
+        );
         folder.await_lines("pids", 2);
         sweep.signal(SIGINT).await_text("stopping 1 run");
         // Two signals in the same instant count as one, so this one repeats until it has been heard.
@@ -65,26 +76,51 @@ fn the_end_of_the_grace_or_a_second_signal_kills() {
 #[test]
 fn a_busy_or_blocked_script_stops() {
     let scripts = [
-        ("while true do pcall(function() print('ready') while true do end end) end", None),
-        ("while true do coroutine.resume(coroutine.create(function() print('ready') while true do end end)) end", None),
-        ("e:sweep{over = {a = 2}, fn = function() print('ready') while true do end end}", Some("interrupted")),
-        ("os.execute('echo $$ >> pids; echo ready; exec sleep 1000')", None),
-        ("print('ready') string.find(('a'):rep(200), ('a*'):rep(30) .. 'b')", None),
+        (
+            "while true do pcall(function() print('ready') while true do end end) end",
+            None,
+        ),
+        (
+            "while true do coroutine.resume(coroutine.create(function() print('ready') while true do end end)) end",
+            None,
+        ),
+        (
+            "e:sweep{over = {a = 2}, fn = function() print('ready') while true do end end}",
+            Some("interrupted"),
+        ),
+        (
+            "os.execute('echo $$ >> pids; echo ready; exec sleep 1000')",
+            None,
+        ),
+        (
+            "print('ready') string.find(('a'):rep(200), ('a*'):rep(30) .. 'b')",
+            None,
+        ),
     ];
     for (script, failure) in scripts {
         let folder = Folder::new();
-        let process =
-            folder.start_lua(&format!("e:run{{vars = {{a = 1}}, cmd = 'echo {{}}'}} {script} print('went on')"), "");
+        let process = folder.start_lua(
+            &format!("e:run{{vars = {{a = 1}}, cmd = 'echo {{}}'}} {script} print('went on')"),
+            "",
+        );
         process.await_text("ready").signal(SIGINT);
         process.wait().exits(130).never_says("went on");
-        assert_eq!(folder.runs("/failure"), ["null"].into_iter().chain(failure).collect::<Vec<_>>());
-        wait_until("its command has ended", || !folder.lines("pids").iter().any(|pid| is_alive(pid)));
+        assert_eq!(
+            folder.runs("/failure"),
+            ["null"].into_iter().chain(failure).collect::<Vec<_>>()
+        );
+        wait_until("its command has ended", || {
+            !folder.lines("pids").iter().any(|pid| is_alive(pid))
+        });
     }
 }
 
 #[test]
 fn a_command_of_the_script_dies_of_a_closed_pipe() {
-    Folder::new().lua("print(io.popen('while :; do echo y; done 2>/dev/null | head -n 1'):read('a'))").ok().prints("y");
+    Folder::new()
+        .lua("print(io.popen('while :; do echo y; done 2>/dev/null | head -n 1'):read('a'))")
+        .ok()
+        .prints("y");
 }
 
 #[test]
@@ -122,7 +158,10 @@ fn under_nohup_a_hangup_changes_nothing() {
 fn a_timeout_ends_a_group_that_ignores_sigterm() {
     let folder = Folder::new();
     folder
-        .start_lua(&format!("e:sweep{{grace = 0.1, cmd = [[{STUBBORN}]]}}"), "--timeout 1s")
+        .start_lua(
+            &format!("e:sweep{{grace = 0.1, cmd = [[{STUBBORN}]]}}"),
+            "--timeout 1s",
+        )
         .wait()
         .exits(5)
         .says("timed out after 1.0s");
@@ -132,12 +171,18 @@ fn a_timeout_ends_a_group_that_ignores_sigterm() {
 
 #[test]
 fn a_grandchild_neither_delays_its_run_nor_survives_it() {
-    let escapee = "setsid sh -c 'echo $$ >> pids; exec sleep 1000' & until [ -s pids ]; do sleep 0.01; done;";
-    let mut starts = vec!["sleep 1000 & echo $! >> pids;", "yes noise & echo $! >> pids;"];
+    let escapee =
+        "setsid sh -c 'echo $$ >> pids; exec sleep 1000' & until [ -s pids ]; do sleep 0.01; done;";
+    let mut starts = vec![
+        "sleep 1000 & echo $! >> pids;",
+        "yes noise & echo $! >> pids;",
+    ];
     starts.extend(cfg!(target_os = "linux").then_some(escapee));
     for start in starts {
         let folder = Folder::new();
-        folder.lua(&format!("e:sweep{{cmd = [[echo {{}}; {start}]]}}")).ok();
+        folder
+            .lua(&format!("e:sweep{{cmd = [[echo {{}}; {start}]]}}"))
+            .ok();
         assert_all_end(&folder);
     }
 }
@@ -145,8 +190,7 @@ fn a_grandchild_neither_delays_its_run_nor_survives_it() {
 #[test]
 fn an_error_in_a_callback_ends_the_children_and_keeps_what_was_stored() {
     let folder = Folder::new();
-    let cmd =
-        "if [ {a} = 1 ]; then echo $$ >> pids; exec sleep 1000; fi; until [ -s pids ]; do sleep 0.01; done; echo {}";
+    let cmd = "if [ {a} = 1 ]; then echo $$ >> pids; exec sleep 1000; fi; until [ -s pids ]; do sleep 0.01; done; echo {}";
     folder
         .lua(&format!(
             "e:sweep{{over = {{a = {{1, 2, 3}}}}, jobs = 2, cmd = '{cmd}',\non_result = function() error('oops') end}}"
@@ -163,12 +207,29 @@ fn a_failing_write_ends_the_children_and_keeps_what_was_stored() {
     let cmd = "if [ {a} = 1 ]; then echo $$ >> pids; exec sleep 1000; fi; until [ -s pids ]; do sleep 0.01; done; yes | head -n 50000; echo {}";
     folder.write(
         "s.lua",
-        format!("exp.experiment('e'):sweep{{over = {{a = exp.range(1, 50)}}, jobs = 2, cmd = '{cmd}'}}"),
+        format!(
+            "exp.experiment('e'):sweep{{over = {{a = exp.range(1, 50)}}, jobs = 2, cmd = '{cmd}'}}"
+        ),
     );
-    let output = folder.sh("ulimit -f 4000; exp exec s.lua").exits(1).says("cannot write to").says("disk");
+    let output = folder
+        .sh("ulimit -f 4000; exp exec s.lua")
+        .exits(1)
+        .says("cannot write to")
+        .says("disk");
     assert_all_end(&folder);
     folder.assert_intact();
-    let reported = output.stderr.lines().filter(|line| line.starts_with("done")).count();
+    let reported = output
+        .stderr
+        .lines()
+        .filter(|line| line.starts_with("done"))
+        .count();
     assert!(reported > 0);
-    assert_eq!(folder.runs("/status").iter().filter(|status| *status == "completed").count(), reported);
+    assert_eq!(
+        folder
+            .runs("/status")
+            .iter()
+            .filter(|status| *status == "completed")
+            .count(),
+        reported
+    );
 }

@@ -16,17 +16,26 @@ struct Cluster(Folder);
 impl Cluster {
     fn start(settings: &str) -> Self {
         static NEXT_PORT: AtomicU16 = AtomicU16::new(21_000);
-        let is_free = |port: &u16| (*port..port + 3).all(|port| TcpListener::bind(("127.0.0.1", port)).is_ok());
-        let port = std::iter::repeat_with(|| NEXT_PORT.fetch_add(3, Ordering::SeqCst)).find(is_free).unwrap();
+        let is_free = |port: &u16| {
+            (*port..port + 3).all(|port| TcpListener::bind(("127.0.0.1", port)).is_ok())
+        };
+        let port = std::iter::repeat_with(|| NEXT_PORT.fetch_add(3, Ordering::SeqCst))
+            .find(is_free)
+            .unwrap();
         let mut folder = Folder::new();
-        folder.env.push(("SLURM_CONF", folder.path("cluster/slurm.conf")));
+        folder
+            .env
+            .push(("SLURM_CONF", folder.path("cluster/slurm.conf")));
         let cluster = Self(folder);
         cluster.control("start", &format!("{port} {settings}")).ok();
         cluster
     }
 
     fn control(&self, action: &str, rest: &str) -> crate::harness::Output {
-        self.sh(&format!("'{}' {action} \"$PWD/cluster\" {rest}", repository("tests/slurm/cluster.sh").display()))
+        self.sh(&format!(
+            "'{}' {action} \"$PWD/cluster\" {rest}",
+            repository("tests/slurm/cluster.sh").display()
+        ))
     }
 
     fn sweep(&self, options: &str) -> Process {
@@ -34,11 +43,15 @@ impl Cluster {
     }
 
     fn gated(&self, points: u32, options: &str) -> Process {
-        self.sweep(&format!("over = {{a = exp.range(1, {points})}}, cmd = '{GATED}', {options}"))
+        self.sweep(&format!(
+            "over = {{a = exp.range(1, {points})}}, cmd = '{GATED}', {options}"
+        ))
     }
 
     fn await_statuses(&self, wanted: &[&str]) {
-        wait_until(&format!("the runs are {wanted:?}"), || self.runs("/status") == wanted);
+        wait_until(&format!("the runs are {wanted:?}"), || {
+            self.runs("/status") == wanted
+        });
     }
 
     fn await_queue(&self, flags: &str, wanted: &str) {
@@ -66,7 +79,10 @@ impl Drop for Cluster {
 fn without_sbatch_the_error_says_so_and_no_run_is_left() {
     let folder = Folder::new();
     folder
-        .sh(&format!("PATH=/nowhere '{}' sweep e --backend slurm -- true", crate::harness::EXP))
+        .sh(&format!(
+            "PATH=/nowhere '{}' sweep e --backend slurm -- true",
+            crate::harness::EXP
+        ))
         .exits(1)
         .says("needs 'sbatch'");
     assert!(folder.runs("/id").is_empty());
@@ -85,22 +101,40 @@ fn a_sweep_goes_out_in_arrays_and_comes_back_whole() {
     cluster.write("s.lua", script).sh("export EXP_DB='100% é/x.db'; exp exec s.lua --backend slurm; mkdir .exp; mv 100*/x.db .exp/experiments.db; rmdir 100*").ok();
     assert_eq!(cluster.runs("/output/cpus"), ["2"; 7]);
     assert_eq!(
-        cluster.runs("/slurm_job").iter().map(|job| job.split_once('_').unwrap().1).collect::<String>(),
+        cluster
+            .runs("/slurm_job")
+            .iter()
+            .map(|job| job.split_once('_').unwrap().1)
+            .collect::<String>(),
         "0120120"
     );
     let run = &cluster.runs("/id")[6];
-    cluster.exp(&["run", "get", run, &format!("{run}.txt")]).prints_only(&value.repeat(2));
-    cluster.exp(&["run", "logs", run, "--stderr"]).prints_only(&format!("unset {value}\n"));
+    cluster
+        .exp(&["run", "get", run, &format!("{run}.txt")])
+        .prints_only(&value.repeat(2));
+    cluster
+        .exp(&["run", "logs", run, "--stderr"])
+        .prints_only(&format!("unset {value}\n"));
     let shown = cluster.json(&format!("run show {run}"));
-    assert!(column(&shown["steps"], "/step") == ["1"] && (shown["host"] == "one" || shown["host"] == "two"));
+    assert!(
+        column(&shown["steps"], "/step") == ["1"]
+            && (shown["host"] == "one" || shown["host"] == "two")
+    );
 }
 
 #[test]
 #[ignore = "needs Slurm"]
 fn rejected_options_leave_no_run_and_no_spool() {
     let cluster = Cluster::start("");
-    for (options, cause) in [("partition = 'nowhere'", "nvalid partition"), ("no_such_option = 1", "no-such-option")] {
-        cluster.gated(3, &format!("slurm = {{{options}}}")).wait().exits(1).says(cause);
+    for (options, cause) in [
+        ("partition = 'nowhere'", "nvalid partition"),
+        ("no_such_option = 1", "no-such-option"),
+    ] {
+        cluster
+            .gated(3, &format!("slurm = {{{options}}}"))
+            .wait()
+            .exits(1)
+            .says(cause);
         assert!(cluster.runs("/id").is_empty());
         cluster.sh("ls .exp").prints_only("experiments.db\n");
     }
@@ -118,16 +152,29 @@ fn failures_retries_and_timeouts_are_as_they_are_locally() {
         .wait()
         .exits(5)
         .says("1 completed, 5 failed");
-    assert_eq!(cluster.runs("/failure")[..6], ["exit", "spawn", "signal", "no-output", "timeout", "no-output"]);
-    assert!(cluster.lines("pids").len() == 2 && !cluster.lines("pids").iter().any(|pid| is_alive(pid)));
+    assert_eq!(
+        cluster.runs("/failure")[..6],
+        [
+            "exit",
+            "spawn",
+            "signal",
+            "no-output",
+            "timeout",
+            "no-output"
+        ]
+    );
+    assert!(
+        cluster.lines("pids").len() == 2 && !cluster.lines("pids").iter().any(|pid| is_alive(pid))
+    );
 }
 
 #[test]
 #[ignore = "needs Slurm"]
 fn a_queued_run_is_pending_and_its_timeout_has_not_begun() {
     let cluster = Cluster::start("");
-    let sweep =
-        cluster.sweep("over = {a = {1, 2, 3}}, jobs = 2, timeout = 3, slurm = {begin = 'now+6'}, cmd = 'echo {}'");
+    let sweep = cluster.sweep(
+        "over = {a = {1, 2, 3}}, jobs = 2, timeout = 3, slurm = {begin = 'now+6'}, cmd = 'echo {}'",
+    );
     sweep.await_text("3 to run");
     cluster.await_statuses(&["pending"; 2]);
     sweep.wait().ok();
@@ -147,8 +194,16 @@ fn jobs_outlive_the_coordinator_and_nothing_is_submitted_twice() {
         if signal == SIGKILL {
             cluster.await_queue("--states=all", "");
         }
-        cluster.gated(7, "").wait().ok().says("collecting 6 Slurm jobs").says("7 completed");
-        assert_eq!((cluster.lines("began").len(), cluster.runs("/id").len()), (7, 7));
+        cluster
+            .gated(7, "")
+            .wait()
+            .ok()
+            .says("collecting 6 Slurm jobs")
+            .says("7 completed");
+        assert_eq!(
+            (cluster.lines("began").len(), cluster.runs("/id").len()),
+            (7, 7)
+        );
         cluster.sh("ls .exp").prints_only("experiments.db\n");
     }
 }
@@ -157,13 +212,20 @@ fn jobs_outlive_the_coordinator_and_nothing_is_submitted_twice() {
 #[ignore = "needs Slurm"]
 fn a_signal_cancels_the_jobs_of_this_sweep_only() {
     let cluster = Cluster::start("");
-    cluster.sh("sbatch --job-name=bystander --output=/dev/null --wrap 'sleep 1000'").ok();
+    cluster
+        .sh("sbatch --job-name=bystander --output=/dev/null --wrap 'sleep 1000'")
+        .ok();
     let sweep = cluster.sweep(&format!(
         "over = {{a = exp.range(1, 6)}}, cmd = [[trap 'sleep 1; echo >> saved; exit 0' TERM; {GATED}]]"
     ));
     cluster.await_lines("began", 3);
     wait_until("three are seen to run", || {
-        cluster.runs("/status").iter().filter(|status| *status == "running").count() == 3
+        cluster
+            .runs("/status")
+            .iter()
+            .filter(|status| *status == "running")
+            .count()
+            == 3
     });
     sweep.signal(SIGTERM);
     sweep.wait().exits(143);
@@ -179,20 +241,37 @@ fn each_end_that_slurm_brings_has_its_true_reason() {
         "JobAcctGatherType=jobacct_gather/linux JobAcctGatherFrequency=task=1 JobAcctGatherParams=OverMemoryKill \
          SelectTypeParameters=CR_CPU_Memory",
     );
-    let hog =
-        "[ {a} != 3 ] || awk \"BEGIN { s = 1; for (i = 0; i < 27; i++) s = s s; while (1) system(\\\"sleep 1\\\") }\"";
+    let hog = "[ {a} != 3 ] || awk \"BEGIN { s = 1; for (i = 0; i < 27; i++) s = s s; while (1) system(\\\"sleep 1\\\") }\"";
     let sweep = cluster.sweep(&format!("over = {{a = exp.range(1, 4)}}, slurm = {{mem = '60M', no_requeue = true, time = 5}}, cmd = [[{hog}; trap 'echo {{}}; exit 0' TERM; {GATED}]]"));
     sweep.await_text("ran out of memory");
     cluster.await_statuses(&["running", "running", "failed", "running"]);
     let (jobs, hosts) = (cluster.runs("/slurm_job"), cluster.runs("/host"));
-    cluster.sh(&format!("scancel {}; scontrol update JobId={} EndTime=now+1", jobs[0], jobs[1])).ok();
+    cluster
+        .sh(&format!(
+            "scancel {}; scontrol update JobId={} EndTime=now+1",
+            jobs[0], jobs[1]
+        ))
+        .ok();
     cluster.await_statuses(&["failed", "failed", "failed", "running"]);
-    cluster.sh(&format!("scontrol update NodeName={} State=DOWN Reason=test", hosts[3])).ok();
+    cluster
+        .sh(&format!(
+            "scontrol update NodeName={} State=DOWN Reason=test",
+            hosts[3]
+        ))
+        .ok();
     sweep.wait().exits(5);
-    assert_eq!(cluster.runs("/failure"), ["interrupted", "timeout", "signal", "lost"]);
+    assert_eq!(
+        cluster.runs("/failure"),
+        ["interrupted", "timeout", "signal", "lost"]
+    );
     assert_eq!(
         cluster.runs("/reason"),
-        ["cancelled in Slurm, not by exp", "reached its time limit in Slurm", "ran out of memory", "its node failed"]
+        [
+            "cancelled in Slurm, not by exp",
+            "reached its time limit in Slurm",
+            "ran out of memory",
+            "its node failed"
+        ]
     );
 }
 
@@ -201,17 +280,31 @@ fn each_end_that_slurm_brings_has_its_true_reason() {
 fn a_waiting_job_that_is_cancelled_fails_and_a_requeued_one_starts_over() {
     let cluster = Cluster::start("");
     let cmd = r#"echo "{\"step\": ${SLURM_RESTART_COUNT:-0}}"; [ -n "$SLURM_RESTART_COUNT" ] || sleep 1000"#;
-    let sweep = cluster
-        .sweep(&format!("over = {{a = {{1, 2}}}}, slurm = {{nodelist = 'one', cpus_per_task = 2}}, cmd = [[{cmd}]]"));
+    let sweep = cluster.sweep(&format!(
+        "over = {{a = {{1, 2}}}}, slurm = {{nodelist = 'one', cpus_per_task = 2}}, cmd = [[{cmd}]]"
+    ));
     sweep.await_text("2 to run");
     cluster.await_statuses(&["running", "pending"]);
     let jobs = cluster.runs("/slurm_job");
-    cluster.sh(&format!("scancel {}; scontrol requeue {}", jobs[1], jobs[0])).ok();
+    cluster
+        .sh(&format!(
+            "scancel {}; scontrol requeue {}",
+            jobs[1], jobs[0]
+        ))
+        .ok();
     wait_until("it waits again", || cluster.runs("/status")[0] == "pending");
-    cluster.sh(&format!("scontrol update JobId={} StartTime=now", jobs[0])).ok();
+    cluster
+        .sh(&format!("scontrol update JobId={} StartTime=now", jobs[0]))
+        .ok();
     sweep.wait().exits(5);
     assert_eq!(cluster.runs("/failure"), ["null", "interrupted"]);
-    assert_eq!(column(&cluster.json(&format!("run show {}", cluster.runs("/id")[0]))["steps"], "/step"), ["1"]);
+    assert_eq!(
+        column(
+            &cluster.json(&format!("run show {}", cluster.runs("/id")[0]))["steps"],
+            "/step"
+        ),
+        ["1"]
+    );
 }
 
 #[test]
@@ -234,7 +327,12 @@ fn a_silent_controller_fails_no_job() {
 fn a_full_queue_is_waited_for() {
     let cluster = Cluster::start("MaxJobCount=6 MaxArraySize=100 MinJobAge=2");
     cluster.write("go", "");
-    cluster.gated(9, "").wait().ok().says("limit on submitted jobs").says("9 completed");
+    cluster
+        .gated(9, "")
+        .wait()
+        .ok()
+        .says("limit on submitted jobs")
+        .says("9 completed");
     assert_eq!(cluster.lines("began").len(), 9);
 }
 
@@ -261,8 +359,10 @@ fn results_that_show_late_are_waited_for() {
 #[ignore = "needs Slurm"]
 fn a_search_runs_and_a_trailing_job_is_pruned() {
     let cluster = Cluster::start("");
-    let shared =
-        format!("prune = 'median', minimize = 'loss', backend = 'slurm', cmd = [[{}]]", crate::search::LEARNER);
+    let shared = format!(
+        "prune = 'median', minimize = 'loss', backend = 'slurm', cmd = [[{}]]",
+        crate::search::LEARNER
+    );
     cluster.lua(&format!("print(e:search{{space = {{level = exp.int(1, 3)}}, trials = 3, {shared}}}.vars.level) print(e:run{{vars = {{level = 9}}, {shared}}}.status)")).ok().prints_only("1\npruned\n");
     assert!(cluster.path("saved").exists());
     cluster.await_queue("", "");

@@ -9,12 +9,17 @@ fn with_samples(samples: &Value) -> Folder {
     let folder = Folder::new();
     let script = "for group, values in pairs(exp.read('samples.json')[1]) do for case, value in ipairs(values) do
         local run = e:start{group = group, case = case} if value == 'fail' then run:fail() else run:record{m = value} end end end";
-    folder.write("samples.json", samples.to_string()).lua(script).ok();
+    folder
+        .write("samples.json", samples.to_string())
+        .lua(script)
+        .ok();
     folder
 }
 
 fn text_of(samples: Value, flags: &str) -> crate::harness::Output {
-    with_samples(&samples).sh(&format!("exp stats e --maximize m --by group {flags}")).ok()
+    with_samples(&samples)
+        .sh(&format!("exp stats e --maximize m --by group {flags}"))
+        .ok()
 }
 
 #[test]
@@ -31,12 +36,20 @@ fn figures_agree_with_scipy() {
     let mut compared = 0;
     for line in include_str!("../fixtures/scipy_values.jsonl").lines() {
         let case: Value = serde_json::from_str(line).unwrap();
-        let stats =
-            with_samples(&case["samples"]).json(&format!("stats e --maximize m {}", case["flags"].as_str().unwrap()));
+        let stats = with_samples(&case["samples"]).json(&format!(
+            "stats e --maximize m {}",
+            case["flags"].as_str().unwrap()
+        ));
         for group in stats["groups"].as_array().unwrap() {
-            for (field, wanted) in case["groups"][group["key"]["group"].as_str().unwrap()].as_object().unwrap() {
+            for (field, wanted) in case["groups"][group["key"]["group"].as_str().unwrap()]
+                .as_object()
+                .unwrap()
+            {
                 for (ours, theirs) in numbers(&group[field]).into_iter().zip(numbers(wanted)) {
-                    assert!((ours - theirs).abs() < 1e-6, "{field} of {group}: SciPy has {theirs}");
+                    assert!(
+                        (ours - theirs).abs() < 1e-6,
+                        "{field} of {group}: SciPy has {theirs}"
+                    );
                     compared += 1;
                 }
             }
@@ -65,9 +78,16 @@ fn pure_noise_is_called_a_result_in_at_most_about_one_experiment_of_twenty() {
           print(claims)
         end"#;
     let output = Folder::new().start_lua(script, "--quiet").wait().ok();
-    let claims: Vec<u32> = output.stdout.lines().map(|line| line.parse().unwrap()).collect();
+    let claims: Vec<u32> = output
+        .stdout
+        .lines()
+        .map(|line| line.parse().unwrap())
+        .collect();
     // 5% of 400 is 20, with a standard deviation of 4.4.
-    assert!(claims.len() == 5 && claims.iter().all(|&count| count <= 29) && claims[0] >= 8, "{claims:?}");
+    assert!(
+        claims.len() == 5 && claims.iter().all(|&count| count <= 29) && claims[0] >= 8,
+        "{claims:?}"
+    );
 }
 
 #[test]
@@ -77,13 +97,22 @@ fn thin_or_flat_data_gives_no_nan_and_no_false_claim() {
         (json!({"a": [3, 3], "b": [3, 3]}), "unclear"),
         (json!({"a": [0.1, 0.1], "b": [0.3, 0.3]}), "unclear"),
         (json!({"a": [9], "b": [1, 2, 3]}), "unclear"),
-        (json!({"a": [true, true], "b": [1, 0, 1, 0, 1, 0, 1, 0, 1, 0, 1, 0, 1, 0, 1, 0]}), "unclear"),
+        (
+            json!({"a": [true, true], "b": [1, 0, 1, 0, 1, 0, 1, 0, 1, 0, 1, 0, 1, 0, 1, 0]}),
+            "unclear",
+        ),
         (json!({"a": [1, 2], "b": ["fail"]}), "unclear"),
-        (json!({"a": [0.1, 0.1, 0.1, 0.1, 0.1], "b": [0.3, 0.3, 0.3, 0.3, 0.3]}), "worse"),
+        (
+            json!({"a": [0.1, 0.1, 0.1, 0.1, 0.1], "b": [0.3, 0.3, 0.3, 0.3, 0.3]}),
+            "worse",
+        ),
     ];
     for (samples, verdict) in cases {
         assert_eq!(
-            column(&text_of(samples.clone(), "--format json").json()["groups"], "/verdict"),
+            column(
+                &text_of(samples.clone(), "--format json").json()["groups"],
+                "/verdict"
+            ),
             ["baseline", verdict],
             "{samples}"
         );
@@ -105,7 +134,10 @@ fn the_last_sentence_names_the_winner_or_the_repeats_needed() {
 
 #[test]
 fn it_says_what_was_left_out_and_when_failures_are_uneven() {
-    let output = text_of(json!({"a": [1, 2, "NaN", null], "b": [2, 3, "fail", "fail"]}), "");
+    let output = text_of(
+        json!({"a": [1, 2, "NaN", null], "b": [2, 3, "fail", "fail"]}),
+        "",
+    );
     output
         .prints("Left out 2 runs: m is missing, NaN")
         .prints("Failures fall unevenly (2 of 4 in group=b, 0 of 4 in group=a)");
@@ -116,22 +148,40 @@ fn groups_default_to_all_but_rep_and_seed_and_include_changed_controls() {
     let folder = Folder::new();
     folder.lua("for model = 1, 2 do e:set{controls = {model = model, fixed = 1}} e:sweep{over = {a = 1, seed = {1, 2}}, repeats = 2, fn = function(v) return {m = v.model} end} end").ok();
     let groups = &folder.json("stats e --minimize m")["groups"];
-    assert_eq!(column(groups, "/key"), [r#"{"a":"1","model":"1"}"#, r#"{"a":"1","model":"2"}"#]);
+    assert_eq!(
+        column(groups, "/key"),
+        [r#"{"a":"1","model":"1"}"#, r#"{"a":"1","model":"2"}"#]
+    );
     assert_eq!(column(groups, "/n"), ["4", "4"]);
-    folder.sh("exp stats e --minimize m --baseline 3").exits(1).says("no group fits");
+    folder
+        .sh("exp stats e --minimize m --baseline 3")
+        .exits(1)
+        .says("no group fits");
 }
 
 #[test]
 fn it_says_when_groups_mix_controls_or_hold_reruns() {
     let folder = Folder::new();
     let sweep = |flags: &str| {
-        folder.sh(&format!("exp sweep e --independent a=1,2 --repeats 2 {flags} -- echo '{{\"m\": {{a}}}}'")).ok();
+        folder
+            .sh(&format!(
+                "exp sweep e --independent a=1,2 --repeats 2 {flags} -- echo '{{\"m\": {{a}}}}'"
+            ))
+            .ok();
         folder.sh("exp stats e --maximize m --by a").ok()
     };
-    sweep("--control data=easy").never_says("differ in").never_says("repeated").prints("so clean a split");
-    sweep("--control data=hard").prints("These runs differ in data").never_says("repeated");
+    sweep("--control data=easy")
+        .never_says("differ in")
+        .never_says("repeated")
+        .prints("so clean a split");
+    sweep("--control data=hard")
+        .prints("These runs differ in data")
+        .never_says("repeated");
     sweep("--rerun").prints("4 runs repeated an earlier run's values and rep");
-    let later = format!("stats e --maximize m --where 'started_at>={}'", folder.runs("/started_at")[8]);
+    let later = format!(
+        "stats e --maximize m --where 'started_at>={}'",
+        folder.runs("/started_at")[8]
+    );
     assert_eq!(column(&folder.json(&later)["groups"], "/n"), ["2", "2"]);
 }
 
@@ -139,26 +189,52 @@ fn it_says_when_groups_mix_controls_or_hold_reruns() {
 fn the_other_columns_of_a_case_do_not_split_the_groups() {
     let folder = Folder::new();
     let over = "exp.zip{id = {1, 2, 3}, question = {'x', 'y', 'z'}} * exp.grid{prompt = {1, 2}}";
-    folder.lua(&format!("e:sweep{{over = {over}, fn = function(v) return {{m = v.id * v.prompt}} end}}")).ok();
+    folder
+        .lua(&format!(
+            "e:sweep{{over = {over}, fn = function(v) return {{m = v.id * v.prompt}} end}}"
+        ))
+        .ok();
     let groups = &folder.json("stats e --maximize m --pair-by id")["groups"];
-    assert_eq!(column(groups, "/key"), [r#"{"prompt":"2"}"#, r#"{"prompt":"1"}"#]);
+    assert_eq!(
+        column(groups, "/key"),
+        [r#"{"prompt":"2"}"#, r#"{"prompt":"1"}"#]
+    );
 }
 
 /// The cells of the `mean` column of a table that is grouped by one variable.
 fn printed_means(samples: Value) -> Vec<String> {
     let text = text_of(samples, "").stdout;
-    let rows = text.lines().skip(4).take_while(|line| line.starts_with('│'));
-    rows.map(|row| row.split('│').nth(4).unwrap().trim().to_owned()).collect()
+    let rows = text
+        .lines()
+        .skip(4)
+        .take_while(|line| line.starts_with('│'));
+    rows.map(|row| row.split('│').nth(4).unwrap().trim().to_owned())
+        .collect()
 }
 
 #[test]
 fn different_means_never_print_alike() {
-    assert_eq!(printed_means(json!({"a": [0.999922], "b": [0.999912]})), ["0.99992", "0.99991"]);
-    assert_eq!(printed_means(json!({"a": [1, 3.004], "b": [1, 3]})), ["2.002", "2.000"]);
-    assert_eq!(printed_means(json!({"a": [1000000.25], "b": [1000000.125]})), ["1000000.2", "1000000.1"]);
-    assert_eq!(printed_means(json!({"a": [0.1, 0.2, 0.4, 0.9], "b": [0.9, 0.4, 0.1, 0.2]})), ["0.4", "0.4"]);
-    text_of(json!({"a": [5.0001, 5.0002, 5.0003], "b": [0.0001, 0.0002, 0.0003]}), "")
-        .prints("by 5 in m (95% interval 4.9998 to 5.0002)");
+    assert_eq!(
+        printed_means(json!({"a": [0.999922], "b": [0.999912]})),
+        ["0.99992", "0.99991"]
+    );
+    assert_eq!(
+        printed_means(json!({"a": [1, 3.004], "b": [1, 3]})),
+        ["2.002", "2.000"]
+    );
+    assert_eq!(
+        printed_means(json!({"a": [1000000.25], "b": [1000000.125]})),
+        ["1000000.2", "1000000.1"]
+    );
+    assert_eq!(
+        printed_means(json!({"a": [0.1, 0.2, 0.4, 0.9], "b": [0.9, 0.4, 0.1, 0.2]})),
+        ["0.4", "0.4"]
+    );
+    text_of(
+        json!({"a": [5.0001, 5.0002, 5.0003], "b": [0.0001, 0.0002, 0.0003]}),
+        "",
+    )
+    .prints("by 5 in m (95% interval 4.9998 to 5.0002)");
 }
 
 #[test]
@@ -169,7 +245,10 @@ fn the_templates_print_close_means_apart() {
         .ok()
         .prints("1 costs 1.00001 a run for accuracy 0.99991\n")
         .prints("2 costs 1.00002 a run for accuracy 0.99992\n");
-    Folder::new().sh(&format!("exp exec param-sweep {close}")).ok().prints("with a mean accuracy of 0.99992.");
+    Folder::new()
+        .sh(&format!("exp exec param-sweep {close}"))
+        .ok()
+        .prints("with a mean accuracy of 0.99992.");
 }
 
 #[test]
@@ -183,16 +262,33 @@ fn a_tie_is_claimed_only_of_the_groups_that_tie() {
 /// Checks one clause of the summary against the figures, and returns the words that mark its kind.
 fn check_clause(clause: &str, stats: &Value) -> &'static str {
     let groups = stats["groups"].as_array().unwrap();
-    let by_name = |rest: &str| groups.iter().find(|group| group["key"]["g"] == rest[..1]).unwrap();
+    let by_name = |rest: &str| {
+        groups
+            .iter()
+            .find(|group| group["key"]["g"] == rest[..1])
+            .unwrap()
+    };
     let mut named: Vec<&Value> = clause.split("g=").skip(1).map(by_name).collect();
     if named.is_empty() {
         assert_eq!(groups.len(), 2, "'{clause}' names no group: {stats}");
         named = groups.iter().collect();
     }
-    let rivals: Vec<&Value> = named.iter().copied().filter(|group| group["verdict"] != "baseline").collect();
+    let rivals: Vec<&Value> = named
+        .iter()
+        .copied()
+        .filter(|group| group["verdict"] != "baseline")
+        .collect();
     let number = |group: &Value, field: &str| group[field].as_f64().unwrap();
     let states_gap = |before: &str| {
-        let stated: f64 = clause.split(before).nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
+        let stated: f64 = clause
+            .split(before)
+            .nth(1)
+            .unwrap()
+            .split(' ')
+            .next()
+            .unwrap()
+            .parse()
+            .unwrap();
         rivals.len() == 1 && (stated / number(rivals[0], "diff").abs() - 1.0).abs() < 0.006
     };
     let kinds = [
@@ -206,14 +302,29 @@ fn check_clause(clause: &str, stats: &Value) -> &'static str {
         "single case",
         "single value",
     ];
-    let kind = kinds.into_iter().find(|kind| clause.contains(kind)).unwrap_or_else(|| panic!("unknown: {clause}"));
-    let direction = if named[0]["verdict"] == "baseline" { "worse" } else { "better" };
+    let kind = kinds
+        .into_iter()
+        .find(|kind| clause.contains(kind))
+        .unwrap_or_else(|| panic!("unknown: {clause}"));
+    let direction = if named[0]["verdict"] == "baseline" {
+        "worse"
+    } else {
+        "better"
+    };
     let all = |holds: &dyn Fn(&Value) -> bool| rivals.iter().all(|rival| holds(rival));
     let is_true = match kind {
-        "cannot tell" => rivals == groups.iter().filter(|group| group["verdict"] == "unclear").collect::<Vec<_>>(),
+        "cannot tell" => {
+            rivals
+                == groups
+                    .iter()
+                    .filter(|group| group["verdict"] == "unclear")
+                    .collect::<Vec<_>>()
+        }
         " by " => all(&|rival| rival["verdict"] == direction) && states_gap(" by "),
         "better than" => all(&|rival| rival["verdict"] == direction),
-        "equal means" => all(&|rival| (number(rival, "mean") - number(named[0], "mean")).abs() < 1e-12),
+        "equal means" => {
+            all(&|rival| (number(rival, "mean") - number(named[0], "mean")).abs() < 1e-12)
+        }
         "ties with" => all(&|rival| number(rival, "diff").abs() < 1e-12),
         "gap of" => states_gap("gap of "),
         "no case" => all(&|rival| rival["diff"].is_null()),
@@ -221,7 +332,10 @@ fn check_clause(clause: &str, stats: &Value) -> &'static str {
         _ => named.iter().all(|group| group["n"] == 1),
     };
     assert!(is_true, "'{clause}' is false of {stats}");
-    assert!(kind == "single value" || named.len() == rivals.len() + 1, "'{clause}' lacks the baseline: {stats}");
+    assert!(
+        kind == "single value" || named.len() == rivals.len() + 1,
+        "'{clause}' lacks the baseline: {stats}"
+    );
     kind
 }
 
@@ -246,9 +360,19 @@ fn every_clause_of_the_sentence_agrees_with_the_figures() {
           drawn:delete()
         end"#;
     let mut kinds = std::collections::HashSet::new();
-    for line in Folder::new().start_lua(script, "--quiet").wait().ok().stdout.lines() {
+    for line in Folder::new()
+        .start_lua(script, "--quiet")
+        .wait()
+        .ok()
+        .stdout
+        .lines()
+    {
         let stats: Value = serde_json::from_str(line).unwrap();
-        let clauses = stats["summary"].as_str().unwrap().split("; ").flat_map(|part| part.split(", though "));
+        let clauses = stats["summary"]
+            .as_str()
+            .unwrap()
+            .split("; ")
+            .flat_map(|part| part.split(", though "));
         kinds.extend(clauses.map(|clause| check_clause(clause, &stats)));
     }
     assert_eq!(kinds.len(), 9, "{kinds:?}");
@@ -259,13 +383,32 @@ fn a_case_id_that_is_used_twice_is_named() {
     let stats = |cases: &str, flags: &str| {
         let folder = Folder::new();
         let over = format!("exp.zip{{{cases}}} * exp.grid{{prompt = {{1, 2}}, t = {{0, 1}}}}");
-        folder.lua(&format!("e:sweep{{over = {over}, fn = function(v) return {{m = v.id * v.prompt}} end}}")).ok();
-        folder.sh(&format!("exp stats e --maximize m --pair-by id {flags}")).ok()
+        folder
+            .lua(&format!(
+                "e:sweep{{over = {over}, fn = function(v) return {{m = v.id * v.prompt}} end}}"
+            ))
+            .ok();
+        folder
+            .sh(&format!("exp stats e --maximize m --pair-by id {flags}"))
+            .ok()
     };
     let questions = "id = {1, 2, 3, 3, 5}, question = {'a', 'b', 'c', 'd', 'e'}";
-    stats(questions, "").prints("the runs of id=3 differ in question, so question splits the groups");
-    stats(questions, "--by prompt").prints("the runs of id=3 differ in question, and these count as one case");
-    stats("id = {1, 2, 3, 3, 5}, label = {'y', 'n', 'y', 'n', 'y'}", "").prints("the runs of id=3 differ in label");
-    let distinct = stats("id = {1, 2, 3, 4, 5}, label = {'y', 'n', 'y', 'n', 'y'}", "");
-    assert!(!distinct.stdout.contains("Unlike the other cases"), "{}", distinct.stdout);
+    stats(questions, "")
+        .prints("the runs of id=3 differ in question, so question splits the groups");
+    stats(questions, "--by prompt")
+        .prints("the runs of id=3 differ in question, and these count as one case");
+    stats(
+        "id = {1, 2, 3, 3, 5}, label = {'y', 'n', 'y', 'n', 'y'}",
+        "",
+    )
+    .prints("the runs of id=3 differ in label");
+    let distinct = stats(
+        "id = {1, 2, 3, 4, 5}, label = {'y', 'n', 'y', 'n', 'y'}",
+        "",
+    );
+    assert!(
+        !distinct.stdout.contains("Unlike the other cases"),
+        "{}",
+        distinct.stdout
+    );
 }

@@ -17,13 +17,27 @@ fn populated() -> Folder {
 #[test]
 fn export_import_and_export_give_the_same_bytes() {
     let folder = populated();
-    folder.sh("exp --db other.db import e.json; exp --db other.db export e | cmp - e.json").ok();
-    folder.sh(&format!("exp --db other.db run get {} blob | cmp - blob", folder.runs("/id")[0])).ok();
+    folder
+        .sh("exp --db other.db import e.json; exp --db other.db export e | cmp - e.json")
+        .ok();
+    folder
+        .sh(&format!(
+            "exp --db other.db run get {} blob | cmp - blob",
+            folder.runs("/id")[0]
+        ))
+        .ok();
     let mut description = folder.json("describe e");
     description["resume_command"].take();
     assert_eq!(folder.json("describe e --db other.db"), description);
     assert_eq!(
-        folder.sh("exp export e --format csv").ok().prints(",failed,").prints(",running,").stdout.lines().count(),
+        folder
+            .sh("exp export e --format csv")
+            .ok()
+            .prints(",failed,")
+            .prints(",running,")
+            .stdout
+            .lines()
+            .count(),
         6
     );
 }
@@ -33,16 +47,24 @@ fn an_import_that_clashes_or_is_damaged_changes_nothing() {
     let folder = populated();
     folder.sh("exp import e.json").exits(1).says("--name");
     let mut export = folder.json("export e");
-    (export["experiment"]["id"], export["experiment"]["name"]) = ("01ARZ3NDEKTSV4RRFFQ69G5FAV".into(), "other".into());
+    (export["experiment"]["id"], export["experiment"]["name"]) =
+        ("01ARZ3NDEKTSV4RRFFQ69G5FAV".into(), "other".into());
     folder
         .write("clash.json", export.to_string())
         .sh("exp import clash.json")
         .exits(1)
         .says("already in this database");
     export["runs"][3]["artifacts"][0]["base64"] = "AAAA".into();
-    folder.write("damaged.json", export.to_string()).sh("exp --db new.db import damaged.json").exits(1).says("damaged");
+    folder
+        .write("damaged.json", export.to_string())
+        .sh("exp --db new.db import damaged.json")
+        .exits(1)
+        .says("damaged");
     assert_eq!(folder.json("list --db new.db"), serde_json::json!([]));
-    folder.sh("exp compare e --format json | exp import -").exits(1).says("exp export");
+    folder
+        .sh("exp compare e --format json | exp import -")
+        .exits(1)
+        .says("exp export");
     folder.sh("exp export e | cmp - e.json").ok();
     assert_eq!(folder.sql("SELECT count(*) FROM experiments"), "1");
 }
@@ -50,7 +72,10 @@ fn an_import_that_clashes_or_is_damaged_changes_nothing() {
 #[test]
 fn under_a_new_name_a_copy_stands_beside_its_original() {
     let folder = populated();
-    folder.sh("exp import e.json --name copy; exp delete e --force; exp comments copy").ok().prints("é");
+    folder
+        .sh("exp import e.json --name copy; exp delete e --force; exp comments copy")
+        .ok()
+        .prints("é");
     assert_eq!(folder.json("describe copy")["remaining_runs"], 2);
     folder.assert_intact();
 }

@@ -56,23 +56,36 @@ impl Builder {
     /// Returns the index of a column, which it adds if it is new.
     fn column(&mut self, source: Source, parent: Option<usize>, key: &str) -> usize {
         let columns = &mut self.frame.columns;
-        let fits = |&at: &usize| self.keys[at] == key && columns[at].source == source && columns[at].parent == parent;
-        let column = self.successors.get(self.latest).copied().filter(fits).unwrap_or_else(|| {
-            *self.known.entry((source, parent, key.to_owned())).or_insert_with(|| {
-                let name = parent.map_or_else(|| key.to_owned(), |parent| format!("{}.{key}", columns[parent].name));
-                columns.push(Column {
-                    name,
-                    source,
-                    parent,
-                    has_leaves: source != Source::Output,
-                    is_echo: false,
-                    labels: HashMap::new(),
-                });
-                self.keys.push(key.to_owned());
-                self.successors.push(0);
-                columns.len() - 1
-            })
-        });
+        let fits = |&at: &usize| {
+            self.keys[at] == key && columns[at].source == source && columns[at].parent == parent
+        };
+        let column = self
+            .successors
+            .get(self.latest)
+            .copied()
+            .filter(fits)
+            .unwrap_or_else(|| {
+                *self
+                    .known
+                    .entry((source, parent, key.to_owned()))
+                    .or_insert_with(|| {
+                        let name = parent.map_or_else(
+                            || key.to_owned(),
+                            |parent| format!("{}.{key}", columns[parent].name),
+                        );
+                        columns.push(Column {
+                            name,
+                            source,
+                            parent,
+                            has_leaves: source != Source::Output,
+                            is_echo: false,
+                            labels: HashMap::new(),
+                        });
+                        self.keys.push(key.to_owned());
+                        self.successors.push(0);
+                        columns.len() - 1
+                    })
+            });
         self.successors[self.latest] = column;
         self.latest = column;
         column
@@ -82,7 +95,11 @@ impl Builder {
     fn store(&mut self, column: usize, text: &str) -> Entry {
         let start = self.frame.text.len();
         self.frame.text.push_str(text);
-        Entry { start, length: text.len() as u32, column: column as u32 }
+        Entry {
+            start,
+            length: text.len() as u32,
+            column: column as u32,
+        }
     }
 
     /// Stores a control's value once, for [`Self::add_shared`] to put in each row that has it.
@@ -118,13 +135,23 @@ impl Builder {
 
     /// Adds the members of `json`, which will lie at `start` in the frame's text. Returns their count, if it is an
     /// object.
-    fn add_members(&mut self, parent: Option<usize>, json: &str, start: usize, depth: usize) -> Option<usize> {
+    fn add_members(
+        &mut self,
+        parent: Option<usize>,
+        json: &str,
+        start: usize,
+        depth: usize,
+    ) -> Option<usize> {
         let members = members(json)?;
         for (key, value) in &members {
             let column = self.column(Source::Output, parent, key);
             let value = value.get();
             let start = start + (value.as_ptr().addr() - json.as_ptr().addr());
-            self.frame.entries.push(Entry { start, length: value.len() as u32, column: column as u32 });
+            self.frame.entries.push(Entry {
+                start,
+                length: value.len() as u32,
+                column: column as u32,
+            });
             let nested = value.starts_with('{') && depth < MAX_DEPTH;
             if !nested || self.add_members(Some(column), value, start, depth + 1) == Some(0) {
                 self.frame.columns[column].has_leaves = true;
@@ -139,7 +166,11 @@ impl Builder {
             self.add_fact(Fact::Outdated, cause.name());
         }
         let start = self.frame.rows.last().map_or(0, |row| row.entries.end);
-        self.frame.rows.push(Row { entries: start..self.frame.entries.len(), status, outdated });
+        self.frame.rows.push(Row {
+            entries: start..self.frame.entries.len(),
+            status,
+            outdated,
+        });
     }
 
     /// Names and orders the columns, and returns the frame.

@@ -68,6 +68,10 @@ impl<'a> Cell<'a> {
 
     /// Does what [`Self::number`] does, with a boolean as 0 or 1.
     pub fn metric(&self) -> Option<f64> {
-        if let Self::Bool(truth) = self { Some(f64::from(*truth)) } else { self.number() }
+        if let Self::Bool(truth) = self {
+            Some(f64::from(*truth))
+        } else {
+            self.number()
+        }
     }
 }

@@ -51,7 +51,10 @@ impl Column {
 
     /// Returns the text of a cell for people to read.
     pub fn shown<'a>(&'a self, raw: Option<&'a str>) -> Cow<'a, str> {
-        match raw.filter(|_| !self.labels.is_empty()).and_then(|raw| self.labels.get(raw)) {
+        match raw
+            .filter(|_| !self.labels.is_empty())
+            .and_then(|raw| self.labels.get(raw))
+        {
             Some(label) => label.into(),
             None => self.cell(raw).into_text(),
         }

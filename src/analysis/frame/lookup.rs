@@ -9,28 +9,46 @@ impl Frame {
     /// Returns the column of this name. Spaces around it are ignored, and an output may be given as `output.NAME`.
     pub fn lookup(&self, name: &str) -> Option<usize> {
         let named = |name: &str| self.columns.iter().position(|column| column.name == name);
-        let output = || named(name.strip_prefix("output.")?).filter(|&at| self.columns[at].source == Source::Output);
+        let output = || {
+            named(name.strip_prefix("output.")?)
+                .filter(|&at| self.columns[at].source == Source::Output)
+        };
         named(name).or_else(|| named(name.trim())).or_else(output)
     }
 
     /// Does what [`Self::lookup`] does, and refuses an unknown name with the nearest known one.
     pub fn find(&self, name: &str) -> Result<usize> {
         let Some(column) = self.lookup(name) else {
-            let known = self.order.iter().map(|&column| &self.columns[column]).filter(|column| column.has_leaves);
-            refuse!("unknown column '{name}'{}", suggest(name, known.map(|column| &column.name)));
+            let known = self
+                .order
+                .iter()
+                .map(|&column| &self.columns[column])
+                .filter(|column| column.has_leaves);
+            refuse!(
+                "unknown column '{name}'{}",
+                suggest(name, known.map(|column| &column.name))
+            );
         };
         Ok(column)
     }
 
     /// Splits lists such as `lr,acc,none` into names. A comma within a column's name does not split it.
     pub fn split_names(&self, lists: &[String]) -> Vec<String> {
-        lists.iter().flat_map(|list| self.split_list(list)).collect()
+        lists
+            .iter()
+            .flat_map(|list| self.split_list(list))
+            .collect()
     }
 
     /// Splits one list so that the fewest pieces stay unknown, and otherwise prefers the longer name.
     fn split_list(&self, list: &str) -> Vec<String> {
         let pieces: Vec<&str> = list.split(',').collect();
-        let most_pieces = self.columns.iter().map(|column| column.name.split(',').count()).max().unwrap_or(1);
+        let most_pieces = self
+            .columns
+            .iter()
+            .map(|column| column.name.split(',').count())
+            .max()
+            .unwrap_or(1);
         // For the list from each piece on: how many pieces stay unknown, and where its first name ends.
         let mut unknown = vec![0; pieces.len() + 1];
         let mut name_end = vec![0; pieces.len()];
@@ -38,7 +56,9 @@ impl Frame {
             unknown[start] = unknown[start + 1] + 1;
             name_end[start] = start + 1;
             for end in start + 1..=pieces.len().min(start + most_pieces) {
-                if unknown[end] <= unknown[start] && self.lookup(&pieces[start..end].join(",")).is_some() {
+                if unknown[end] <= unknown[start]
+                    && self.lookup(&pieces[start..end].join(",")).is_some()
+                {
                     unknown[start] = unknown[end];
                     name_end[start] = end;
                 }
@@ -57,7 +77,10 @@ impl Frame {
     pub fn find_leaf(&self, name: &str) -> Result<usize> {
         let column = self.find(name)?;
         if !self.columns[column].has_leaves {
-            let inside: Vec<_> = self.leaves(column).map(|leaf| self.columns[leaf].name.as_str()).collect();
+            let inside: Vec<_> = self
+                .leaves(column)
+                .map(|leaf| self.columns[leaf].name.as_str())
+                .collect();
             refuse!("'{name}' is an object; name one of {}", inside.join(", "));
         }
         Ok(column)
@@ -65,8 +88,10 @@ impl Frame {
 
     /// Returns the column itself and all that lie within it, as far as they hold values.
     pub fn leaves(&self, column: usize) -> impl Iterator<Item = usize> {
-        let within =
-            move |at| std::iter::successors(Some(at), |&at: &usize| self.columns[at].parent).any(|at| at == column);
+        let within = move |at| {
+            std::iter::successors(Some(at), |&at: &usize| self.columns[at].parent)
+                .any(|at| at == column)
+        };
         (column..self.columns.len()).filter(move |&at| self.columns[at].has_leaves && within(at))
     }
 }

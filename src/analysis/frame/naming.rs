@@ -22,9 +22,16 @@ impl Frame {
         self.fill_first_repeat();
         self.mark_echoes();
         let all = 0..self.columns.len();
-        let mut by_priority: Vec<usize> = all.clone().filter(|column| !merged.contains(column)).collect();
+        let mut by_priority: Vec<usize> = all
+            .clone()
+            .filter(|column| !merged.contains(column))
+            .collect();
         by_priority.sort_by_cached_key(|&column| match self.columns[column].source {
-            Source::Fact(fact) if fact == Fact::Run || (naming.facts_first && fact != Fact::Outdated) => 0,
+            Source::Fact(fact)
+                if fact == Fact::Run || (naming.facts_first && fact != Fact::Outdated) =>
+            {
+                0
+            }
             Source::Variable => 1,
             Source::Control if self.differs(column, 0..self.row_count()) => 2,
             Source::Output => 3,
@@ -49,8 +56,13 @@ impl Frame {
     /// Returns the key by which columns are ordered: their kind, their place among the declared, and their nesting.
     fn display_rank(&self, column: usize, naming: &Naming) -> (u8, usize, Vec<usize>) {
         let own = &self.columns[column];
-        let declared = naming.declared.iter().position(|name| *name == own.name).unwrap_or(usize::MAX);
-        let mut path: Vec<_> = std::iter::successors(Some(column), |&at| self.columns[at].parent).collect();
+        let declared = naming
+            .declared
+            .iter()
+            .position(|name| *name == own.name)
+            .unwrap_or(usize::MAX);
+        let mut path: Vec<_> =
+            std::iter::successors(Some(column), |&at| self.columns[at].parent).collect();
         path.reverse();
         match own.source {
             Source::Fact(Fact::Run | Fact::Status) => (0, 0, path),
@@ -63,17 +75,29 @@ impl Frame {
     }
 
     fn named(&self, source: Source, name: &str) -> Option<usize> {
-        self.columns.iter().position(|column| column.source == source && column.name == name)
+        self.columns
+            .iter()
+            .position(|column| column.source == source && column.name == name)
     }
 
     /// Makes one column of a name that was a control for some runs and a variable for others. Returns the emptied
     /// columns.
     fn merge_controls_into_variables(&mut self) -> Vec<usize> {
-        let controls = (0..self.columns.len()).filter(|&at| self.columns[at].source == Source::Control);
-        let twin = |control: usize| Some((control, self.named(Source::Variable, &self.columns[control].name)?));
+        let controls =
+            (0..self.columns.len()).filter(|&at| self.columns[at].source == Source::Control);
+        let twin = |control: usize| {
+            Some((
+                control,
+                self.named(Source::Variable, &self.columns[control].name)?,
+            ))
+        };
         let twins: Vec<_> = controls.filter_map(twin).collect();
         for &(control, variable) in &twins {
-            for entry in self.entries.iter_mut().filter(|entry| entry.column as usize == control) {
+            for entry in self
+                .entries
+                .iter_mut()
+                .filter(|entry| entry.column as usize == control)
+            {
                 entry.column = variable as u32;
             }
         }
@@ -82,13 +106,20 @@ impl Frame {
 
     /// Gives each run without `rep` the repeat number 1, if others have one.
     fn fill_first_repeat(&mut self) {
-        let Some(rep) = self.named(Source::Variable, REP) else { return };
-        let first = Entry { start: self.text.len(), length: 1, column: rep as u32 };
+        let Some(rep) = self.named(Source::Variable, REP) else {
+            return;
+        };
+        let first = Entry {
+            start: self.text.len(),
+            length: 1,
+            column: rep as u32,
+        };
         self.text.push('1');
         for row in 0..self.row_count() {
             if self.raw(row, rep).is_none() {
                 let start = self.entries.len();
-                self.entries.extend_from_within(self.rows[row].entries.clone());
+                self.entries
+                    .extend_from_within(self.rows[row].entries.clone());
                 self.entries.push(first);
                 self.rows[row].entries = start..self.entries.len();
             }
@@ -101,15 +132,20 @@ impl Frame {
             .filter(|&at| matches!(self.columns[at].source, Source::Variable | Source::Control))
             .collect();
         for column in given {
-            let Some(output) = self.named(Source::Output, &self.columns[column].name) else { continue };
+            let Some(output) = self.named(Source::Output, &self.columns[column].name) else {
+                continue;
+            };
             let agrees = |row| {
                 let printed = self.cell(row, output);
                 let given = self.raw(row, column);
                 self.raw(row, output).is_none()
-                    || given.is_some_and(|given| given == printed.text() || number::equal(given, printed.text()))
+                    || given.is_some_and(|given| {
+                        given == printed.text() || number::equal(given, printed.text())
+                    })
             };
             // A control that never differs has no column to share.
-            let shown = self.columns[column].source == Source::Variable || self.differs(column, 0..self.row_count());
+            let shown = self.columns[column].source == Source::Variable
+                || self.differs(column, 0..self.row_count());
             if shown && self.columns[output].parent.is_none() && (0..self.row_count()).all(agrees) {
                 self.columns[output].is_echo = true;
             }

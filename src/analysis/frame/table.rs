@@ -53,7 +53,10 @@ impl Frame {
     /// Returns the stored text of a cell: JSON for an output or a duration, and plain text otherwise.
     pub fn raw(&self, row: usize, column: usize) -> Option<&str> {
         let entries = &self.entries[self.rows[row].entries.clone()];
-        let entry = entries.iter().rev().find(|entry| entry.column as usize == column)?;
+        let entry = entries
+            .iter()
+            .rev()
+            .find(|entry| entry.column as usize == column)?;
         Some(self.slice(entry))
     }
 
@@ -81,18 +84,27 @@ impl Frame {
 
     /// Returns whether the rows have a value in the column, and only numbers.
     pub fn is_numeric(&self, column: usize, rows: &[usize]) -> bool {
-        let mut present = rows.iter().map(|&row| self.cell(row, column)).filter(|cell| !cell.is_blank()).peekable();
+        let mut present = rows
+            .iter()
+            .map(|&row| self.cell(row, column))
+            .filter(|cell| !cell.is_blank())
+            .peekable();
         present.peek().is_some() && present.all(|cell| cell.number().is_some())
     }
 
     /// Returns whether the rows that have the column disagree on it.
     pub fn differs(&self, column: usize, rows: impl IntoIterator<Item = usize>) -> bool {
         let mut values = rows.into_iter().filter_map(|row| self.raw(row, column));
-        values.next().is_some_and(|first| values.any(|value| value != first))
+        values
+            .next()
+            .is_some_and(|first| values.any(|value| value != first))
     }
 
     /// Returns the columns from one source, in the order in which they are shown.
     pub fn with_source(&self, source: Source) -> impl Iterator<Item = usize> {
-        self.order.iter().copied().filter(move |&column| self.columns[column].source == source)
+        self.order
+            .iter()
+            .copied()
+            .filter(move |&column| self.columns[column].source == source)
     }
 }

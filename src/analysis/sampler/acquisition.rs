@@ -32,13 +32,18 @@ impl AcquisitionFunction {
             loss.add_pending(position, incumbent);
         }
         let success = observations.successes(rng).map(GaussianProcess::fit);
-        Some(Self { loss, incumbent, success })
+        Some(Self {
+            loss,
+            incumbent,
+            success,
+        })
     }
 
     /// Returns the logarithm of the function's value, so that tiny values can still be told apart.
     pub fn score(&self, position: &[f64]) -> f64 {
         let Prediction { mean, sd } = self.loss.predict(position);
-        let log_improvement = libm::log(sd) + log_expected_improvement((self.incumbent - mean) / sd);
+        let log_improvement =
+            libm::log(sd) + log_expected_improvement((self.incumbent - mean) / sd);
         let chance = self.success.as_ref().map_or(1.0, |success| {
             let Prediction { mean, sd } = success.predict(position);
             normal_cdf(mean / sd).max(f64::MIN_POSITIVE)
@@ -51,7 +56,11 @@ impl AcquisitionFunction {
 fn log_expected_improvement(z: f64) -> f64 {
     let log_density = -0.5 * (z * z + libm::log(TAU));
     // Far below zero the exact terms cancel and then underflow, so their limit stands in.
-    if z < -20.0 { log_density - libm::log(z * z) } else { libm::log(libm::exp(log_density) + z * normal_cdf(z)) }
+    if z < -20.0 {
+        log_density - libm::log(z * z)
+    } else {
+        libm::log(libm::exp(log_density) + z * normal_cdf(z))
+    }
 }
 
 fn normal_cdf(z: f64) -> f64 {

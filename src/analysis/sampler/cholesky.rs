@@ -51,7 +51,13 @@ impl Cholesky {
             entries
         };
         let columns: Vec<_> = (0..size).map(column).collect();
-        (0..size).map(|i| (0..=i).map(|j| dot(&columns[i], &columns[j][i - j..])).collect()).collect()
+        (0..size)
+            .map(|i| {
+                (0..=i)
+                    .map(|j| dot(&columns[i], &columns[j][i - j..]))
+                    .collect()
+            })
+            .collect()
     }
 }
 
@@ -62,9 +68,19 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     let (b_fours, b_rest) = b.as_chunks::<4>();
     let mut sums = [0.0; 4];
     for (a, b) in a_fours.iter().zip(b_fours) {
-        sums = [sums[0] + a[0] * b[0], sums[1] + a[1] * b[1], sums[2] + a[2] * b[2], sums[3] + a[3] * b[3]];
+        sums = [
+            sums[0] + a[0] * b[0],
+            sums[1] + a[1] * b[1],
+            sums[2] + a[2] * b[2],
+            sums[3] + a[3] * b[3],
+        ];
     }
-    a_rest.iter().zip(b_rest).fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, (a, b)| sum + a * b)
+    a_rest
+        .iter()
+        .zip(b_rest)
+        .fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, (a, b)| {
+            sum + a * b
+        })
 }
 
 /// Adds `scale` times `addend` to `to`.

@@ -20,30 +20,56 @@ pub fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
 
 /// Converts a trial's values to the model's coordinates.
 pub fn position_of(space: &[Distribution], values: &[f64]) -> Position {
-    space.iter().zip(values).map(|(distribution, &value)| coordinate_of(distribution, value)).collect()
+    space
+        .iter()
+        .zip(values)
+        .map(|(distribution, &value)| coordinate_of(distribution, value))
+        .collect()
 }
 
 /// Converts the model's coordinates to values that a trial can have.
 pub fn values_at(space: &[Distribution], position: &[f64]) -> Vec<f64> {
-    space.iter().zip(position).map(|(distribution, &coordinate)| value_at(distribution, coordinate)).collect()
+    space
+        .iter()
+        .zip(position)
+        .map(|(distribution, &coordinate)| value_at(distribution, coordinate))
+        .collect()
 }
 
 pub fn random_position(space: &[Distribution], rng: &mut Rng) -> Position {
     let draw = |distribution: &Distribution| match *distribution {
-        Distribution::Uniform { low, high } | Distribution::LogUniform { low, high } if low < high => rng.unit(),
+        Distribution::Uniform { low, high } | Distribution::LogUniform { low, high }
+            if low < high =>
+        {
+            rng.unit()
+        }
         _ => coordinate_of(distribution, distribution.sample(rng)),
     };
     space.iter().map(draw).collect()
 }
 
 /// Moves some of the coordinates by about `step_size`. Moving only a few keeps what is already right in the others.
-pub fn neighbour(space: &[Distribution], position: &[f64], step_size: f64, rng: &mut Rng) -> Position {
+pub fn neighbour(
+    space: &[Distribution],
+    position: &[f64],
+    step_size: f64,
+    rng: &mut Rng,
+) -> Position {
     let surely_moved = index_below(space.len(), rng);
     let share_moved = rng.unit() * rng.unit();
     let coordinate = |(axis, (distribution, &from))| {
-        if axis == surely_moved || rng.unit() < share_moved { moved(distribution, from, step_size, rng) } else { from }
+        if axis == surely_moved || rng.unit() < share_moved {
+            moved(distribution, from, step_size, rng)
+        } else {
+            from
+        }
     };
-    space.iter().zip(position).enumerate().map(coordinate).collect()
+    space
+        .iter()
+        .zip(position)
+        .enumerate()
+        .map(coordinate)
+        .collect()
 }
 
 /// Draws an index below `count`, uniformly.
@@ -53,12 +79,15 @@ pub fn index_below(count: usize, rng: &mut Rng) -> usize {
 
 /// Moves one coordinate by a normal step, or draws a choice anew.
 fn moved(distribution: &Distribution, from: f64, step_size: f64, rng: &mut Rng) -> f64 {
-    let step = step_size * libm::sqrt(-2.0 * libm::log(1.0 - rng.unit())) * libm::cos(TAU * rng.unit());
+    let step =
+        step_size * libm::sqrt(-2.0 * libm::log(1.0 - rng.unit())) * libm::cos(TAU * rng.unit());
     match *distribution {
         Distribution::Choice { .. } => distribution.sample(rng),
         Distribution::Int { low, high } => {
             // Rounded away from zero, or a short range would hardly ever move.
-            let whole_step = (step.abs() * (high as f64 - low as f64)).ceil().copysign(step);
+            let whole_step = (step.abs() * (high as f64 - low as f64))
+                .ceil()
+                .copysign(step);
             coordinate_of(distribution, value_at(distribution, from) + whole_step)
         }
         Distribution::Uniform { low, high } | Distribution::LogUniform { low, high } => {
@@ -75,11 +104,17 @@ fn coordinate_of(distribution: &Distribution, value: f64) -> f64 {
     // Halved, because the width of a range can overflow.
     let fraction = |value: f64, low: f64, high: f64| {
         let width = high / 2.0 - low / 2.0;
-        if width > 0.0 { ((value / 2.0 - low / 2.0) / width).clamp(0.0, 1.0) } else { 0.0 }
+        if width > 0.0 {
+            ((value / 2.0 - low / 2.0) / width).clamp(0.0, 1.0)
+        } else {
+            0.0
+        }
     };
     match *distribution {
         Distribution::Uniform { low, high } => fraction(value, low, high),
-        Distribution::LogUniform { low, high } => fraction(libm::log(value), libm::log(low), libm::log(high)),
+        Distribution::LogUniform { low, high } => {
+            fraction(libm::log(value), libm::log(low), libm::log(high))
+        }
         Distribution::Int { low, high } => fraction(value, low as f64, high as f64),
         Distribution::Choice { .. } => value,
     }
@@ -89,8 +124,15 @@ fn value_at(distribution: &Distribution, coordinate: f64) -> f64 {
     let between = |low: f64, high: f64| low * (1.0 - coordinate) + high * coordinate;
     let value = match *distribution {
         Distribution::Uniform { low, high } => tidy(between(low, high), low, high),
-        Distribution::LogUniform { low, high } => tidy(libm::exp(between(libm::log(low), libm::log(high))), low, high),
-        Distribution::Int { low, high } => between(low as f64, high as f64).round().max(low as f64).min(high as f64),
+        Distribution::LogUniform { low, high } => tidy(
+            libm::exp(between(libm::log(low), libm::log(high))),
+            low,
+            high,
+        ),
+        Distribution::Int { low, high } => between(low as f64, high as f64)
+            .round()
+            .max(low as f64)
+            .min(high as f64),
         Distribution::Choice { .. } => coordinate,
     };
     // Turns -0 into 0.

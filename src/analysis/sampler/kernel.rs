@@ -23,13 +23,25 @@ struct Prior {
     first_step: f64,
 }
 
-const NOISE_PRIOR: Prior = Prior { mean: -6.0, sd: 4.0, lowest: -16.0, highest: 2.0, first_step: 1.5 };
+const NOISE_PRIOR: Prior = Prior {
+    mean: -6.0,
+    sd: 4.0,
+    lowest: -16.0,
+    highest: 2.0,
+    first_step: 1.5,
+};
 
 /// Returns the prior on an inverse squared length scale. Distances grow with the number of dimensions, so each is
 /// expected to matter less.
 fn length_scale_prior(dimensions: usize) -> Prior {
     let mean = libm::log(25.0 / dimensions as f64);
-    Prior { mean, sd: 2.0, lowest: -7.0, highest: 8.0, first_step: 0.7 }
+    Prior {
+        mean,
+        sd: 2.0,
+        lowest: -7.0,
+        highest: 8.0,
+        first_step: 0.7,
+    }
 }
 
 impl Kernel {
@@ -43,7 +55,9 @@ impl Kernel {
         let gaps = squared_gaps(positions, dimensions);
         for _ in 0..FITTING_STEPS {
             let gradient = Self::from_logs(&logs).likelihood_gradient(&gaps, targets);
-            for (((log, step), prior), slope) in logs.iter_mut().zip(&mut steps).zip(&priors).zip(gradient) {
+            for (((log, step), prior), slope) in
+                logs.iter_mut().zip(&mut steps).zip(&priors).zip(gradient)
+            {
                 let slope = slope - (*log - prior.mean) / (prior.sd * prior.sd);
                 *step = match *step * slope {
                     agreement if agreement > 0.0 => *step * 1.2,
@@ -58,18 +72,28 @@ impl Kernel {
 
     /// Returns the correlation of `position` with each of the `others`.
     pub fn correlations(&self, position: &[f64], others: &[Position]) -> Vec<f64> {
-        others.iter().map(|other| matern(self.squared_distance(position, other)).0).collect()
+        others
+            .iter()
+            .map(|other| matern(self.squared_distance(position, other)).0)
+            .collect()
     }
 
     fn squared_distance(&self, a: &[f64], b: &[f64]) -> f64 {
-        a.iter().zip(b).zip(&self.inverse_squared_scales).map(|((&a, &b), weight)| weight * squared_gap(a, b)).sum()
+        a.iter()
+            .zip(b)
+            .zip(&self.inverse_squared_scales)
+            .map(|((&a, &b), weight)| weight * squared_gap(a, b))
+            .sum()
     }
 
     /// Builds a kernel from the logarithms of its hyperparameters, of which the noise is the last.
     fn from_logs(logs: &[f64]) -> Self {
         let mut inverse_squared_scales: Vec<_> = logs.iter().map(|&log| libm::exp(log)).collect();
         let noise = inverse_squared_scales.pop().unwrap_or(1.0);
-        Self { inverse_squared_scales, noise }
+        Self {
+            inverse_squared_scales,
+            noise,
+        }
     }
 
     /// Returns the gradient of the log likelihood by the logarithms of the hyperparameters.
@@ -78,14 +102,19 @@ impl Kernel {
         for (gaps, &weight) in gaps.iter().zip(&self.inverse_squared_scales) {
             add_scaled(&mut distances, weight, gaps);
         }
-        let (correlations, mut derivatives): (Vec<_>, Vec<_>) = distances.into_iter().map(matern).unzip();
+        let (correlations, mut derivatives): (Vec<_>, Vec<_>) =
+            distances.into_iter().map(matern).unzip();
 
         let mut factor = Cholesky::default();
         let mut pairs = correlations.into_iter();
         for row in 0..targets.len() {
             factor.push(pairs.by_ref().take(row).collect(), 1.0 + self.noise);
         }
-        let ConstantMean { residuals, variance, .. } = ConstantMean::fit(&factor, targets);
+        let ConstantMean {
+            residuals,
+            variance,
+            ..
+        } = ConstantMean::fit(&factor, targets);
         let weights = factor.back_substitute(residuals);
         let inverse = factor.inverse();
         // This is twice the derivative of the log likelihood by one entry of the correlation matrix.
@@ -95,9 +124,12 @@ impl Kernel {
         for ((i, j), derivative) in pairs.zip(&mut derivatives) {
             *derivative *= sensitivity(i, j);
         }
-        let noise_slope = 0.5 * self.noise * (0..targets.len()).map(|i| sensitivity(i, i)).sum::<f64>();
-        let gradient =
-            gaps.iter().zip(&self.inverse_squared_scales).map(|(gaps, weight)| weight * dot(gaps, &derivatives));
+        let noise_slope =
+            0.5 * self.noise * (0..targets.len()).map(|i| sensitivity(i, i)).sum::<f64>();
+        let gradient = gaps
+            .iter()
+            .zip(&self.inverse_squared_scales)
+            .map(|(gaps, weight)| weight * dot(gaps, &derivatives));
         gradient.chain([noise_slope]).collect()
     }
 }
@@ -118,19 +150,37 @@ impl ConstantMean {
         let mean = dot(&ones, &residuals) / dot(&ones, &ones);
         add_scaled(&mut residuals, -mean, &ones);
         let variance = (dot(&residuals, &residuals) / targets.len() as f64).max(1e-12);
-        Self { mean, variance, residuals }
+        Self {
+            mean,
+            variance,
+            residuals,
+        }
     }
 }
 
 /// Returns, for each dimension, the squared gap of every pair, in the order of a lower triangle without its diagonal.
 fn squared_gaps(positions: &[Position], dimensions: usize) -> Vec<Vec<f64>> {
-    let pairs = || positions.iter().enumerate().flat_map(|(i, a)| positions[..i].iter().map(move |b| (a, b)));
-    (0..dimensions).map(|axis| pairs().map(|(a, b)| squared_gap(a[axis], b[axis])).collect()).collect()
+    let pairs = || {
+        positions
+            .iter()
+            .enumerate()
+            .flat_map(|(i, a)| positions[..i].iter().map(move |b| (a, b)))
+    };
+    (0..dimensions)
+        .map(|axis| {
+            pairs()
+                .map(|(a, b)| squared_gap(a[axis], b[axis]))
+                .collect()
+        })
+        .collect()
 }
 
 /// Returns the correlation, and its derivative by the squared distance.
 fn matern(squared_distance: f64) -> (f64, f64) {
     let scaled = (5.0 * squared_distance).sqrt();
     let decay = libm::exp(-scaled);
-    ((1.0 + scaled + scaled * scaled * (1.0 / 3.0)) * decay, -5.0 / 6.0 * (1.0 + scaled) * decay)
+    (
+        (1.0 + scaled + scaled * scaled * (1.0 / 3.0)) * decay,
+        -5.0 / 6.0 * (1.0 + scaled) * decay,
+    )
 }

@@ -28,6 +28,8 @@ pub fn suggest(space: &[Distribution], trials: &[Trial], seed: u64) -> Option<Ve
     let untried = Untried::new(space, trials);
     let observations = Observations::new(space, trials);
     AcquisitionFunction::fit(&observations, &mut rng)
-        .and_then(|acquisition| optimize::maximize(space, &acquisition, &observations, &untried, &mut rng))
+        .and_then(|acquisition| {
+            optimize::maximize(space, &acquisition, &observations, &untried, &mut rng)
+        })
         .or_else(|| untried.space_filling(&mut rng))
 }

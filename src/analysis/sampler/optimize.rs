@@ -10,7 +10,13 @@ const RANDOM_STARTS: usize = 100;
 const BEST_TRIALS: usize = 5;
 const STARTS_NEAR_BEST: usize = 100;
 /// A wide, short round comes first, and then a long one from its winner.
-const ROUNDS: [Round; 2] = [Round { kept: 4, steps: 40 }, Round { kept: 1, steps: 120 }];
+const ROUNDS: [Round; 2] = [
+    Round { kept: 4, steps: 40 },
+    Round {
+        kept: 1,
+        steps: 120,
+    },
+];
 const LARGEST_STEP: f64 = 0.3;
 const SMALLEST_STEP: f64 = 0.002;
 
@@ -34,15 +40,25 @@ pub fn maximize(
     untried: &Untried,
     rng: &mut Rng,
 ) -> Option<Vec<f64>> {
-    let evaluate = |position: Position| Candidate { score: acquisition.score(&position), position };
+    let evaluate = |position: Position| Candidate {
+        score: acquisition.score(&position),
+        position,
+    };
     let is_new = |candidate: &Candidate| untried.contains(&values_at(space, &candidate.position));
     let step_from = |position: &[f64], rng: &mut Rng| {
         let step_size = LARGEST_STEP * libm::pow(SMALLEST_STEP / LARGEST_STEP, rng.unit());
         evaluate(neighbour(space, position, step_size, rng))
     };
 
-    let mut candidates: Vec<_> = (0..RANDOM_STARTS).map(|_| evaluate(random_position(space, rng))).collect();
-    let best_trials = observations.scored.iter().take(BEST_TRIALS).cycle().take(STARTS_NEAR_BEST);
+    let mut candidates: Vec<_> = (0..RANDOM_STARTS)
+        .map(|_| evaluate(random_position(space, rng)))
+        .collect();
+    let best_trials = observations
+        .scored
+        .iter()
+        .take(BEST_TRIALS)
+        .cycle()
+        .take(STARTS_NEAR_BEST);
     candidates.extend(best_trials.map(|(position, _)| step_from(position, rng)));
 
     for Round { kept, steps } in ROUNDS {
@@ -57,5 +73,7 @@ pub fn maximize(
             }
         }
     }
-    candidates.first().map(|best| values_at(space, &best.position))
+    candidates
+        .first()
+        .map(|best| values_at(space, &best.position))
 }

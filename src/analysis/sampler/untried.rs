@@ -20,7 +20,11 @@ pub struct Untried<'a> {
 
 impl<'a> Untried<'a> {
     pub fn new(space: &'a [Distribution], trials: &'a [Trial]) -> Self {
-        Self { space, trials, tried: trials.iter().map(|trial| key(&trial.values)).collect() }
+        Self {
+            space,
+            trials,
+            tried: trials.iter().map(|trial| key(&trial.values)).collect(),
+        }
     }
 
     pub fn contains(&self, values: &[f64]) -> bool {
@@ -29,9 +33,17 @@ impl<'a> Untried<'a> {
 
     /// Returns the one of a few random points that is farthest from every trial.
     pub fn space_filling(&self, rng: &mut Rng) -> Option<Vec<f64>> {
-        let taken: Vec<_> = self.trials.iter().map(|trial| position_of(self.space, &trial.values)).collect();
-        let clearance =
-            |at: &[f64]| taken.iter().map(|other| squared_distance(at, other)).fold(f64::INFINITY, f64::min);
+        let taken: Vec<_> = self
+            .trials
+            .iter()
+            .map(|trial| position_of(self.space, &trial.values))
+            .collect();
+        let clearance = |at: &[f64]| {
+            taken
+                .iter()
+                .map(|other| squared_distance(at, other))
+                .fold(f64::INFINITY, f64::min)
+        };
         (0..DRAWS)
             .map(|_| values_at(self.space, &random_position(self.space, rng)))
             .filter(|values| self.contains(values))
@@ -48,7 +60,8 @@ impl<'a> Untried<'a> {
         let mut values = lowest.clone();
         while !self.contains(&values) {
             let mut axes = self.space.iter().zip(&values).enumerate();
-            let (axis, next) = axes.find_map(|(axis, (of, &value))| Some((axis, successor(of, value)?)))?;
+            let (axis, next) =
+                axes.find_map(|(axis, (of, &value))| Some((axis, successor(of, value)?)))?;
             values[..axis].copy_from_slice(&lowest[..axis]);
             values[axis] = next;
         }
@@ -59,7 +72,9 @@ impl<'a> Untried<'a> {
 /// Returns the next higher value of a dimension, if it has one.
 fn successor(distribution: &Distribution, value: f64) -> Option<f64> {
     let (next, highest) = match *distribution {
-        Distribution::Uniform { high, .. } | Distribution::LogUniform { high, .. } => (value.next_up(), high),
+        Distribution::Uniform { high, .. } | Distribution::LogUniform { high, .. } => {
+            (value.next_up(), high)
+        }
         // Adding 1 changes nothing beyond 2^53.
         Distribution::Int { high, .. } => ((value + 1.0).max(value.next_up()), high as f64),
         Distribution::Choice { count } => (value + 1.0, count as f64 - 1.0),

@@ -10,33 +10,64 @@ use crate::model::text::suggest;
 pub fn find(samples: &[Sample], wanted: &str) -> Result<usize> {
     let matching = |parts: &[&str], same: fn(&str, &str) -> bool| -> Vec<usize> {
         let fits = |sample: &Sample| {
-            let mut pairs: Vec<_> =
-                sample.key.iter().filter_map(|(name, value)| Some((name, value.as_ref()?))).collect();
+            let mut pairs: Vec<_> = sample
+                .key
+                .iter()
+                .filter_map(|(name, value)| Some((name, value.as_ref()?)))
+                .collect();
             parts.iter().all(|part| {
                 let named = |name: &str| part.strip_prefix(name)?.strip_prefix('=');
                 let is_part = |(name, value): &(&String, &String)| {
                     same(value, part) || named(name).is_some_and(|part| same(value, part))
                 };
-                pairs.iter().position(is_part).map(|at| pairs.remove(at)).is_some()
+                pairs
+                    .iter()
+                    .position(is_part)
+                    .map(|at| pairs.remove(at))
+                    .is_some()
             })
         };
-        (0..samples.len()).filter(|&at| fits(&samples[at])).collect()
+        (0..samples.len())
+            .filter(|&at| fits(&samples[at]))
+            .collect()
     };
-    let parts: Vec<&str> = wanted.split([',', ' ']).filter(|part| !part.is_empty()).collect();
-    let in_order = |sample: &Sample| sample.key.values().flatten().map(String::as_str).eq(parts.iter().copied());
+    let parts: Vec<&str> = wanted
+        .split([',', ' '])
+        .filter(|part| !part.is_empty())
+        .collect();
+    let in_order = |sample: &Sample| {
+        sample
+            .key
+            .values()
+            .flatten()
+            .map(String::as_str)
+            .eq(parts.iter().copied())
+    };
     let readings = [
         matching(&[wanted], |a, b| a == b),
         samples.iter().position(in_order).into_iter().collect(),
         matching(&parts, |a, b| a == b || number::equal(a, b)),
     ];
     let labels = || samples.iter().map(|sample| &sample.label);
-    match readings.iter().find(|found| !found.is_empty()).map(Vec::as_slice) {
+    match readings
+        .iter()
+        .find(|found| !found.is_empty())
+        .map(Vec::as_slice)
+    {
         Some(&[only]) if samples[only].moments.is_some() => Ok(only),
-        Some(&[only]) => refuse!("the baseline {} has no completed run with the metric", samples[only].label),
+        Some(&[only]) => refuse!(
+            "the baseline {} has no completed run with the metric",
+            samples[only].label
+        ),
         Some(&[one, other, ..]) => {
             let [one, other] = [one, other].map(|at| &samples[at].label);
-            refuse!("the baseline '{wanted}' fits several groups, such as '{one}' and '{other}'; give every value")
+            refuse!(
+                "the baseline '{wanted}' fits several groups, such as '{one}' and '{other}'; give every value"
+            )
         }
-        _ => refuse!("no group fits the baseline '{wanted}'{}", suggest(wanted, labels())),
+        _ => refuse!(
+            "no group fits the baseline '{wanted}'{}",
+            suggest(wanted, labels())
+        ),
     }
 }

@@ -11,33 +11,63 @@ use crate::model::text::assignments;
 /// The values that one column takes within each case, by the case's id.
 type ValuesByCase<'a> = IndexMap<Option<&'a str>, IndexSet<Option<&'a str>>>;
 
-fn values_by_case<'a>(frame: &'a Frame, rows: &[usize], column: usize, pair_by: usize) -> ValuesByCase<'a> {
+fn values_by_case<'a>(
+    frame: &'a Frame,
+    rows: &[usize],
+    column: usize,
+    pair_by: usize,
+) -> ValuesByCase<'a> {
     let mut cases = ValuesByCase::new();
     for &row in rows {
-        cases.entry(frame.raw(row, pair_by)).or_default().insert(frame.raw(row, column));
+        cases
+            .entry(frame.raw(row, pair_by))
+            .or_default()
+            .insert(frame.raw(row, column));
     }
     cases
 }
 
 /// Drops the columns that only describe a case, such as its question, since each would put every case in its own group.
-pub fn without_case_details(frame: &Frame, rows: &[usize], columns: Vec<usize>, pair_by: usize) -> Vec<usize> {
+pub fn without_case_details(
+    frame: &Frame,
+    rows: &[usize],
+    columns: Vec<usize>,
+    pair_by: usize,
+) -> Vec<usize> {
     let varies = |column: &usize| frame.differs(*column, rows.iter().copied());
-    let follows_case = |column: usize| values_by_case(frame, rows, column, pair_by).values().all(|all| all.len() == 1);
-    let kept: Vec<usize> =
-        columns.iter().copied().filter(|column| !(varies(column) && follows_case(*column))).collect();
-    if kept.iter().any(varies) { kept } else { columns }
+    let follows_case = |column: usize| {
+        values_by_case(frame, rows, column, pair_by)
+            .values()
+            .all(|all| all.len() == 1)
+    };
+    let kept: Vec<usize> = columns
+        .iter()
+        .copied()
+        .filter(|column| !(varies(column) && follows_case(*column)))
+        .collect();
+    if kept.iter().any(varies) {
+        kept
+    } else {
+        columns
+    }
 }
 
 /// Returns the ids with several values in a column that otherwise describes a case. A column is taken to do so if no
 /// two cases share a value of it, or if most cases have one value and not all the same one.
 fn duplicate_ids<'a>(mut cases: ValuesByCase<'a>) -> Vec<&'a str> {
     cases.shift_remove(&None);
-    let (several, single): (Vec<_>, Vec<_>) = cases.iter().partition(|(_, values)| values.len() > 1);
+    let (several, single): (Vec<_>, Vec<_>) =
+        cases.iter().partition(|(_, values)| values.len() > 1);
     let mut seen = HashSet::new();
     let is_unique = cases.values().flatten().all(|value| seen.insert(value));
     let single_values_differ = single.iter().any(|(_, values)| *values != single[0].1);
-    let describes_cases = (is_unique && !single.is_empty()) || (single.len() > several.len() && single_values_differ);
-    if describes_cases { several.into_iter().filter_map(|(id, _)| *id).collect() } else { Vec::new() }
+    let describes_cases =
+        (is_unique && !single.is_empty()) || (single.len() > several.len() && single_values_differ);
+    if describes_cases {
+        several.into_iter().filter_map(|(id, _)| *id).collect()
+    } else {
+        Vec::new()
+    }
 }
 
 /// Returns a note that names the ids which several cases seem to share, judging by the `candidates` columns.
@@ -59,14 +89,22 @@ pub fn duplicate_id_note(
         if ids.is_empty() {
             continue;
         }
-        let labels: Vec<String> = ids.iter().map(|id| assignments([(pair_name, id)])).collect();
+        let labels: Vec<String> = ids
+            .iter()
+            .map(|id| assignments([(pair_name, id)]))
+            .collect();
         let name = &frame.columns[column].name;
         let effect = if by.contains(&column) {
-            format!("so {name} splits the groups. Give each case its own {pair_name}, or name the groups with --by")
+            format!(
+                "so {name} splits the groups. Give each case its own {pair_name}, or name the groups with --by"
+            )
         } else {
             format!("and these count as one case. If they are not, give each its own {pair_name}")
         };
-        return Some(format!("Unlike the other cases, the runs of {} differ in {name}, {effect}.", listed(&labels)));
+        return Some(format!(
+            "Unlike the other cases, the runs of {} differ in {name}, {effect}.",
+            listed(&labels)
+        ));
     }
     None
 }

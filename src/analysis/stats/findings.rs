@@ -66,21 +66,31 @@ impl Group {
     /// Returns about how far the order of the values can move their mean. The mean of equal values is exact.
     fn rounding_error(&self) -> f64 {
         match (self.mean, self.sd) {
-            (Some(mean), Some(sd)) if sd > 0.0 => 2.0 * f64::EPSILON * (self.n as f64).sqrt() * (mean.abs() + sd),
+            (Some(mean), Some(sd)) if sd > 0.0 => {
+                2.0 * f64::EPSILON * (self.n as f64).sqrt() * (mean.abs() + sd)
+            }
             _ => 0.0,
         }
     }
 
     /// Describes a sample, which is not yet compared with any other.
     pub(super) fn of(sample: &Sample, is_binary: bool) -> Self {
-        let interval =
-            |moments: Moments| if is_binary { Some(moments.wilson_interval()) } else { moments.t_interval() };
+        let interval = |moments: Moments| {
+            if is_binary {
+                Some(moments.wilson_interval())
+            } else {
+                moments.t_interval()
+            }
+        };
         Self {
             key: sample.key.clone(),
             n: sample.values.len(),
             failed: sample.failed,
             mean: sample.moments.map(|moments| moments.mean),
-            sd: sample.moments.and_then(|moments| moments.variance).map(f64::sqrt),
+            sd: sample
+                .moments
+                .and_then(|moments| moments.variance)
+                .map(f64::sqrt),
             ci95: sample.moments.and_then(interval),
             diff: None,
             diff_ci95: None,

@@ -45,17 +45,29 @@ struct Tallies<'a> {
 pub fn group_runs(frame: &Frame, question: &Question) -> Result<Grouping> {
     let rows = filter::select(frame, &question.request.selection.r#where)?;
     let is_completed = |row: &usize| frame.status(*row) == RunStatus::Completed;
-    let mut notes: Vec<String> = outdated::left_out_note(frame.left_out, "").into_iter().collect();
+    let mut notes: Vec<String> = outdated::left_out_note(frame.left_out, "")
+        .into_iter()
+        .collect();
     if !rows.iter().any(is_completed) {
-        return Ok(Grouping { samples: Vec::new(), notes });
+        return Ok(Grouping {
+            samples: Vec::new(),
+            notes,
+        });
     }
     let metric = frame.find_leaf(&question.goal.metric)?;
-    let pair_by = question.request.pair_by.as_ref().map(|name| frame.find_leaf(name)).transpose()?;
+    let pair_by = question
+        .request
+        .pair_by
+        .as_ref()
+        .map(|name| frame.find_leaf(name))
+        .transpose()?;
     let excluded: Vec<usize> = pair_by.into_iter().chain([metric]).collect();
     let mut candidates = candidate_columns(frame, &rows, &excluded);
     let by = match (&question.request.by, pair_by) {
         (Some(lists), _) => named_columns(frame, lists, pair_by)?,
-        (None, Some(pair_by)) => cases::without_case_details(frame, &rows, candidates.clone(), pair_by),
+        (None, Some(pair_by)) => {
+            cases::without_case_details(frame, &rows, candidates.clone(), pair_by)
+        }
         (None, None) => candidates.clone(),
     };
     // A column that the user named is meant to split the groups, and so is no sign of a duplicate id.
@@ -63,16 +75,27 @@ pub fn group_runs(frame: &Frame, question: &Question) -> Result<Grouping> {
         candidates.retain(|column| !by.contains(column));
     }
 
-    let rows = if question.request.outdated { rows } else { outdated::set_apart(frame, rows, &by, &mut notes) };
+    let rows = if question.request.outdated {
+        rows
+    } else {
+        outdated::set_apart(frame, rows, &by, &mut notes)
+    };
     let completed: Vec<usize> = rows.iter().copied().filter(is_completed).collect();
     let tallies = Tallies::collect(frame, &rows, &by, metric, pair_by);
-    notes.extend(pair_by.and_then(|pair_by| cases::duplicate_id_note(frame, &rows, &candidates, &by, pair_by)));
+    notes.extend(
+        pair_by
+            .and_then(|pair_by| cases::duplicate_id_note(frame, &rows, &candidates, &by, pair_by)),
+    );
     notes.extend(tallies.left_out_notes(question));
     let samples = tallies.into_samples(frame, &by);
     if let Some(case) = &question.request.pair_by
-        && samples.iter().any(|sample| sample.cases != samples[0].cases)
+        && samples
+            .iter()
+            .any(|sample| sample.cases != samples[0].cases)
     {
-        notes.push(format!("Not every group has every {case}; a difference uses those that both groups have."));
+        notes.push(format!(
+            "Not every group has every {case}; a difference uses those that both groups have."
+        ));
     }
     notes.extend(pooling::mixed_controls(frame, &completed, &by));
     notes.extend(pooling::reruns(frame, &completed));
@@ -81,25 +104,44 @@ pub fn group_runs(frame: &Frame, question: &Question) -> Result<Grouping> {
 
 /// Returns the variables and differing controls that could make a group, but for repeat numbers and the `excluded`.
 fn candidate_columns(frame: &Frame, rows: &[usize], excluded: &[usize]) -> Vec<usize> {
-    let controls = frame.with_source(Source::Control).filter(|&column| frame.differs(column, rows.iter().copied()));
-    let is_candidate =
-        |column: &usize| !pooling::is_repeat_number(&frame.columns[*column].name) && !excluded.contains(column);
-    frame.with_source(Source::Variable).chain(controls).filter(is_candidate).collect()
+    let controls = frame
+        .with_source(Source::Control)
+        .filter(|&column| frame.differs(column, rows.iter().copied()));
+    let is_candidate = |column: &usize| {
+        !pooling::is_repeat_number(&frame.columns[*column].name) && !excluded.contains(column)
+    };
+    frame
+        .with_source(Source::Variable)
+        .chain(controls)
+        .filter(is_candidate)
+        .collect()
 }
 
 /// Returns the columns that the user named to make a group.
 fn named_columns(frame: &Frame, lists: &[String], pair_by: Option<usize>) -> Result<Vec<usize>> {
     let names = frame.split_names(lists);
-    let columns = names.iter().map(|name| frame.find_leaf(name)).collect::<Result<Vec<_>>>()?;
+    let columns = names
+        .iter()
+        .map(|name| frame.find_leaf(name))
+        .collect::<Result<Vec<_>>>()?;
     if let Some(both) = pair_by.filter(|pair_by| columns.contains(pair_by)) {
-        refuse!("'{}' cannot both tell the groups apart and pair them", frame.columns[both].name);
+        refuse!(
+            "'{}' cannot both tell the groups apart and pair them",
+            frame.columns[both].name
+        );
     }
     Ok(columns)
 }
 
 impl<'a> Tallies<'a> {
     /// Counts each row towards the group that its values in the `by` columns make.
-    fn collect(frame: &'a Frame, rows: &[usize], by: &[usize], metric: usize, pair_by: Option<usize>) -> Self {
+    fn collect(
+        frame: &'a Frame,
+        rows: &[usize],
+        by: &[usize],
+        metric: usize,
+        pair_by: Option<usize>,
+    ) -> Self {
         let mut tallies = Self::default();
         let mut case_ids = IndexSet::new();
         for &row in rows {
@@ -119,7 +161,10 @@ impl<'a> Tallies<'a> {
                 Some(column) => frame.raw(row, column).map(|id| case_ids.insert_full(id).0),
                 None => Some(row),
             };
-            let value = frame.cell(row, metric).metric().filter(|value| value.is_finite());
+            let value = frame
+                .cell(row, metric)
+                .metric()
+                .filter(|value| value.is_finite());
             match (value, case) {
                 (None, _) => tallies.without_metric += 1,
                 (_, None) => tallies.without_case += 1,
@@ -132,24 +177,52 @@ impl<'a> Tallies<'a> {
     /// Returns a note for each reason for which runs were left out.
     fn left_out_notes(&self, question: &Question) -> Vec<String> {
         let reasons = [
-            (self.without_metric, format!("{} is missing, NaN or not a finite number", question.goal.metric)),
-            (self.without_case, format!("{} is missing", question.request.pair_by.as_deref().unwrap_or_default())),
-            (self.pruned, "pruned before the end, so the means flatter their groups".into()),
+            (
+                self.without_metric,
+                format!(
+                    "{} is missing, NaN or not a finite number",
+                    question.goal.metric
+                ),
+            ),
+            (
+                self.without_case,
+                format!(
+                    "{} is missing",
+                    question.request.pair_by.as_deref().unwrap_or_default()
+                ),
+            ),
+            (
+                self.pruned,
+                "pruned before the end, so the means flatter their groups".into(),
+            ),
         ];
         let applicable = reasons.into_iter().filter(|(count, _)| *count > 0);
-        applicable.map(|(count, why)| format!("Left out {}: {why}.", counted(count, "run"))).collect()
+        applicable
+            .map(|(count, why)| format!("Left out {}: {why}.", counted(count, "run")))
+            .collect()
     }
 
     fn into_samples(self, frame: &Frame, by: &[usize]) -> Vec<Sample> {
-        let Some((first, _)) = self.groups.first() else { return Vec::new() };
-        let varying: Vec<bool> = (0..by.len()).map(|at| self.groups.keys().any(|key| key[at] != first[at])).collect();
+        let Some((first, _)) = self.groups.first() else {
+            return Vec::new();
+        };
+        let varying: Vec<bool> = (0..by.len())
+            .map(|at| self.groups.keys().any(|key| key[at] != first[at]))
+            .collect();
         let sample = |(key, tally): (Key, Tally)| {
             let named = |text: &dyn Fn(&Column, Option<&str>) -> String| {
                 let columns = by.iter().map(|&column| &frame.columns[column]);
-                columns.zip(&key).map(|(column, &raw)| (column.name.clone(), raw.map(|_| text(column, raw)))).collect()
+                columns
+                    .zip(&key)
+                    .map(|(column, &raw)| (column.name.clone(), raw.map(|_| text(column, raw))))
+                    .collect()
             };
             let key = named(&|column, raw| column.cell(raw).text().to_owned());
-            tally.into_sample(key, named(&|column, raw| column.shown(raw).into_owned()), &varying)
+            tally.into_sample(
+                key,
+                named(&|column, raw| column.shown(raw).into_owned()),
+                &varying,
+            )
         };
         self.groups.into_iter().map(sample).collect()
     }
@@ -160,14 +233,28 @@ impl Tally {
     fn into_sample(mut self, key: NamedValues, shown: NamedValues, varying: &[bool]) -> Sample {
         self.by_case.sort_by_key(|(case, _)| *case);
         let per_case = self.by_case.chunk_by(|one, next| one.0 == next.0);
-        let mean =
-            |runs: &[(usize, f64)]| Moments::of(runs.iter().map(|run| run.1)).map(|moments| (runs[0].0, moments.mean));
+        let mean = |runs: &[(usize, f64)]| {
+            Moments::of(runs.iter().map(|run| run.1)).map(|moments| (runs[0].0, moments.mean))
+        };
         let (cases, values): (Vec<_>, Vec<_>) = per_case.filter_map(mean).unzip();
-        let distinguishing = shown.iter().zip(varying).filter(|(_, varies)| **varies || !varying.contains(&true));
-        let label = assignments(distinguishing.filter_map(|((name, value), _)| Some((name, value.as_ref()?))));
-        let label = if label.is_empty() { "the group without variables".into() } else { label };
+        let distinguishing = shown
+            .iter()
+            .zip(varying)
+            .filter(|(_, varies)| **varies || !varying.contains(&true));
+        let label = assignments(
+            distinguishing.filter_map(|((name, value), _)| Some((name, value.as_ref()?))),
+        );
+        let label = if label.is_empty() {
+            "the group without variables".into()
+        } else {
+            label
+        };
         let is_outdated = !self.has_fresh_run;
-        let label = if is_outdated { format!("{label} (outdated)") } else { label };
+        let label = if is_outdated {
+            format!("{label} (outdated)")
+        } else {
+            label
+        };
         let moments = Moments::of(values.iter().copied());
         Sample {
             key,

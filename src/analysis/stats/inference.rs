@@ -29,30 +29,58 @@ pub struct PValue {
 impl Difference {
     /// Describes a difference for which there are too few values to test it.
     fn untested(size: f64) -> Self {
-        Self { size, ci95: None, p: None, unit_variance: None }
+        Self {
+            size,
+            ci95: None,
+            p: None,
+            unit_variance: None,
+        }
     }
 
     /// Tests a difference whose estimate has this `variance` and these degrees of `freedom`.
     fn by_t_test(size: f64, variance: f64, freedom: f64, unit_variance: f64) -> Self {
-        let Ok(t) = StudentsT::new(0.0, 1.0, freedom) else { return Self::untested(size) };
+        let Ok(t) = StudentsT::new(0.0, 1.0, freedom) else {
+            return Self::untested(size);
+        };
         let p = (2.0 * t.sf(size.abs() / variance.sqrt())).min(1.0);
         let half = variance.sqrt() * t_quantile(freedom);
         let ci95 = Some([size - half, size + half]);
-        let p = Some(PValue { reported: p, conservative: p });
-        Self { size, ci95, p, unit_variance: Some(unit_variance) }
+        let p = Some(PValue {
+            reported: p,
+            conservative: p,
+        });
+        Self {
+            size,
+            ci95,
+            p,
+            unit_variance: Some(unit_variance),
+        }
     }
 
     /// Describes a difference between constant samples. There is no t, but there is the `chance` of so clean a split.
     fn without_spread(size: f64, chance: f64) -> Self {
         let p = if size == 0.0 { 1.0 } else { chance.min(1.0) };
-        Self { size, ci95: None, p: Some(PValue { reported: p, conservative: p }), unit_variance: Some(0.0) }
+        Self {
+            size,
+            ci95: None,
+            p: Some(PValue {
+                reported: p,
+                conservative: p,
+            }),
+            unit_variance: Some(0.0),
+        }
     }
 
     /// Returns the size per group at which a true difference like this one would pass `alpha` four times in five.
     pub fn sample_size_needed(&self, alpha: f64) -> Option<f64> {
         let z = z_quantile(1.0 - alpha / 2.0);
-        let by_spread = (z + z_quantile(POWER)).powi(2) * self.unit_variance? / self.size.powi(2) + z * z / 2.0;
-        let by_ties = if self.unit_variance? == 0.0 { 1.0 - alpha.log2() } else { 0.0 };
+        let by_spread =
+            (z + z_quantile(POWER)).powi(2) * self.unit_variance? / self.size.powi(2) + z * z / 2.0;
+        let by_ties = if self.unit_variance? == 0.0 {
+            1.0 - alpha.log2()
+        } else {
+            0.0
+        };
         Some(by_spread.max(by_ties).ceil()).filter(|size| size.is_finite() && self.size != 0.0)
     }
 }
@@ -66,53 +94,90 @@ pub fn welch(group: &Sample, baseline: &Sample, is_binary: bool) -> Option<Diffe
         return Some(Difference::untested(size));
     };
     if variance == 0.0 && other_variance == 0.0 {
-        return Some(Difference::without_spread(size, fisher_exact(group, baseline, |value| value == one.mean, false)));
+        return Some(Difference::without_spread(
+            size,
+            fisher_exact(group, baseline, |value| value == one.mean, false),
+        ));
     }
     let part = variance / one.n;
     let other_part = other_variance / other.n;
     let share = part / (part + other_part);
     let freedom = 1.0 / (share.powi(2) / (one.n - 1.0) + (1.0 - share).powi(2) / (other.n - 1.0));
-    let mut difference = Difference::by_t_test(size, part + other_part, freedom, variance + other_variance);
-    let (constant, varied, level) =
-        if variance == 0.0 { (group, baseline, one.mean) } else { (baseline, group, other.mean) };
+    let mut difference =
+        Difference::by_t_test(size, part + other_part, freedom, variance + other_variance);
+    let (constant, varied, level) = if variance == 0.0 {
+        (group, baseline, one.mean)
+    } else {
+        (baseline, group, other.mean)
+    };
     let exact = if variance.min(other_variance) == 0.0 && varied.values.contains(&level) {
         let is_above = varied.moments.is_some_and(|moments| level > moments.mean);
-        fisher_exact(constant, varied, |value| if is_above { value >= level } else { value <= level }, false)
+        fisher_exact(
+            constant,
+            varied,
+            |value| {
+                if is_above {
+                    value >= level
+                } else {
+                    value <= level
+                }
+            },
+            false,
+        )
     } else if is_binary {
         fisher_exact(group, baseline, |value| value == 1.0, true)
     } else {
         0.0
     };
-    difference.p = difference.p.map(|p| PValue { conservative: p.reported.max(exact), ..p });
+    difference.p = difference.p.map(|p| PValue {
+        conservative: p.reported.max(exact),
+        ..p
+    });
     Some(difference)
 }
 
 /// Returns the two-sided p of Fisher's test on each group's count of hits. `mid_p` counts the observed table by half.
 fn fisher_exact(one: &Sample, other: &Sample, is_hit: impl Fn(f64) -> bool, mid_p: bool) -> f64 {
     let count = |sample: &Sample| {
-        (sample.values.len() as u64, sample.values.iter().filter(|&&value| is_hit(value)).count() as u64)
+        (
+            sample.values.len() as u64,
+            sample.values.iter().filter(|&&value| is_hit(value)).count() as u64,
+        )
     };
     let (draws, hits) = count(one);
     let (others, other_hits) = count(other);
-    let Ok(distribution) = Hypergeometric::new(draws + others, hits + other_hits, draws) else { return 1.0 };
+    let Ok(distribution) = Hypergeometric::new(draws + others, hits + other_hits, draws) else {
+        return 1.0;
+    };
     let observed = distribution.ln_pmf(hits).exp();
-    let beyond = (distribution.cdf(hits) - observed).min(distribution.sf(hits)).max(0.0);
+    let beyond = (distribution.cdf(hits) - observed)
+        .min(distribution.sf(hits))
+        .max(0.0);
     (2.0 * (beyond + observed * if mid_p { 0.5 } else { 1.0 })).min(1.0)
 }
 
 /// Compares two samples by the paired t-test, on the cases that both have.
 pub fn paired(group: &Sample, baseline: &Sample) -> Option<Difference> {
-    let pair =
-        |(case, value): (&usize, &f64)| Some((*value, baseline.values[baseline.cases.binary_search(case).ok()?]));
+    let pair = |(case, value): (&usize, &f64)| {
+        Some((
+            *value,
+            baseline.values[baseline.cases.binary_search(case).ok()?],
+        ))
+    };
     let pairs = group.cases.iter().zip(&group.values).filter_map(pair);
     let Moments { n, mean, variance } = Moments::of(pairs.clone().map(|(one, other)| one - other))?;
     // What is left of subtracting near-equal floats is no spread, and no difference.
-    let rounding = 8.0 * f64::EPSILON * pairs.map(|(one, other)| one.abs().max(other.abs())).fold(0.0, f64::max);
+    let rounding = 8.0
+        * f64::EPSILON
+        * pairs
+            .map(|(one, other)| one.abs().max(other.abs()))
+            .fold(0.0, f64::max);
     Some(match variance {
         None => Difference::untested(mean),
-        Some(variance) if variance.sqrt() <= rounding => {
-            Difference::without_spread(if mean.abs() <= rounding { 0.0 } else { mean }, 2f64.powf(1.0 - n))
-        }
+        Some(variance) if variance.sqrt() <= rounding => Difference::without_spread(
+            if mean.abs() <= rounding { 0.0 } else { mean },
+            2f64.powf(1.0 - n),
+        ),
         Some(variance) => Difference::by_t_test(mean, variance / n, n - 1.0, variance),
     })
 }

@@ -40,6 +40,17 @@ impl Moments {
         let centre = share + z * z / (2.0 * n);
         let half = z * (share * (1.0 - share) / n + z * z / (4.0 * n * n)).sqrt();
         let end = |end: f64| (end / (1.0 + z * z / n)).clamp(0.0, 1.0);
-        [if share == 0.0 { 0.0 } else { end(centre - half) }, if share == 1.0 { 1.0 } else { end(centre + half) }]
+        [
+            if share == 0.0 {
+                0.0
+            } else {
+                end(centre - half)
+            },
+            if share == 1.0 {
+                1.0
+            } else {
+                end(centre + half)
+            },
+        ]
     }
 }

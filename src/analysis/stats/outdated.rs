@@ -19,16 +19,30 @@ pub fn left_out_note(count: u64, why: &str) -> Option<String> {
 }
 
 /// Returns the rows without the superseded ones that would share a group, by the columns `by`, with any other.
-pub fn set_apart(frame: &Frame, mut rows: Vec<usize>, by: &[usize], notes: &mut Vec<String>) -> Vec<usize> {
+pub fn set_apart(
+    frame: &Frame,
+    mut rows: Vec<usize>,
+    by: &[usize],
+    notes: &mut Vec<String>,
+) -> Vec<usize> {
     if !rows.iter().any(|&row| is_superseded(frame, row)) {
         return rows;
     }
-    let key = |row: usize| by.iter().map(|&column| frame.raw(row, column)).collect::<Vec<_>>();
-    let others = rows.iter().filter(|&&row| !is_superseded(frame, row) && frame.status(row) != RunStatus::Pruned);
+    let key = |row: usize| {
+        by.iter()
+            .map(|&column| frame.raw(row, column))
+            .collect::<Vec<_>>()
+    };
+    let others = rows
+        .iter()
+        .filter(|&&row| !is_superseded(frame, row) && frame.status(row) != RunStatus::Pruned);
     let taken: HashSet<_> = others.map(|&row| key(row)).collect();
     let before = rows.len();
     rows.retain(|&row| !is_superseded(frame, row) || !taken.contains(&key(row)));
-    notes.extend(left_out_note((before - rows.len()) as u64, " of an earlier input or code; --outdated pools them"));
+    notes.extend(left_out_note(
+        (before - rows.len()) as u64,
+        " of an earlier input or code; --outdated pools them",
+    ));
     if rows.iter().any(|&row| is_superseded(frame, row)) {
         notes
             .push("A group marked outdated has only runs of an earlier input or code; --current leaves it out.".into());

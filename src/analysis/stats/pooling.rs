@@ -13,7 +13,8 @@ pub fn is_repeat_number(name: &str) -> bool {
 
 /// Returns a note if the runs differ in a control that is not among the `by` columns.
 pub fn mixed_controls(frame: &Frame, rows: &[usize], by: &[usize]) -> Option<String> {
-    let is_mixed = |column: &usize| !by.contains(column) && frame.differs(*column, rows.iter().copied());
+    let is_mixed =
+        |column: &usize| !by.contains(column) && frame.differs(*column, rows.iter().copied());
     let name = &frame.columns[frame.with_source(Source::Control).find(is_mixed)?].name;
     Some(format!(
         "These runs differ in {name}, which the groups ignore; --current keeps today's runs, and --where picks any value."
@@ -22,10 +23,20 @@ pub fn mixed_controls(frame: &Frame, rows: &[usize], by: &[usize]) -> Option<Str
 
 /// Returns a note if a point ran twice with one `rep` or `seed`. Without those, a second run is an ordinary repeat.
 pub fn reruns(frame: &Frame, rows: &[usize]) -> Option<String> {
-    let given: Vec<usize> = frame.with_source(Source::Variable).chain(frame.with_source(Source::Control)).collect();
-    let names = frame.with_source(Source::Variable).map(|column| &*frame.columns[column].name);
+    let given: Vec<usize> = frame
+        .with_source(Source::Variable)
+        .chain(frame.with_source(Source::Control))
+        .collect();
+    let names = frame
+        .with_source(Source::Variable)
+        .map(|column| &*frame.columns[column].name);
     let numbering = names.filter(|name| is_repeat_number(name)).max()?;
-    let point = |&row: &usize| given.iter().map(|&column| frame.raw(row, column)).collect::<Vec<_>>();
+    let point = |&row: &usize| {
+        given
+            .iter()
+            .map(|&column| frame.raw(row, column))
+            .collect::<Vec<_>>()
+    };
     let again = rows.len() - rows.iter().map(point).collect::<HashSet<_>>().len();
     (again > 0).then(|| {
         format!(

@@ -8,7 +8,9 @@ use crate::model::number::{approximate, digits_to_tell_apart, grouped, round_to_
 pub fn listed<'a>(labels: impl IntoIterator<Item = &'a String>) -> String {
     let labels: Vec<&str> = labels.into_iter().map(String::as_str).collect();
     match &labels[..] {
-        [_, _, _, _, _, ..] => format!("{} and {} others", labels[..3].join(", "), labels.len() - 3),
+        [_, _, _, _, _, ..] => {
+            format!("{} and {} others", labels[..3].join(", "), labels.len() - 3)
+        }
         [front @ .., last] if !front.is_empty() => format!("{} and {last}", front.join(", ")),
         _ => labels.concat(),
     }
@@ -20,39 +22,70 @@ fn labels_of(groups: &[&Group]) -> String {
 
 /// Returns the note on the groups whose verdict an exact test did not bear out.
 pub fn withheld(labels: &[String]) -> String {
-    format!("No verdict on {}: with so many tied values, an exact test does not bear out the small p.", listed(labels))
+    format!(
+        "No verdict on {}: with so many tied values, an exact test does not bear out the small p.",
+        listed(labels)
+    )
 }
 
 /// Returns a note if one group failed notably more often than another.
 pub fn uneven_failures(samples: &[Sample]) -> Option<String> {
     const NOTABLE_GAP: f64 = 0.1;
-    let rate = |sample: &Sample| sample.failed as f64 / (sample.failed + sample.completed).max(1) as f64;
+    let rate =
+        |sample: &Sample| sample.failed as f64 / (sample.failed + sample.completed).max(1) as f64;
     let most = samples.iter().max_by(|a, b| rate(a).total_cmp(&rate(b)))?;
     let least = samples.iter().min_by(|a, b| rate(a).total_cmp(&rate(b)))?;
-    let share =
-        |sample: &Sample| format!("{} of {} in {}", sample.failed, sample.failed + sample.completed, sample.label);
+    let share = |sample: &Sample| {
+        format!(
+            "{} of {} in {}",
+            sample.failed,
+            sample.failed + sample.completed,
+            sample.label
+        )
+    };
     (rate(most) - rate(least) >= NOTABLE_GAP).then(|| {
-        format!("Failures fall unevenly ({}, {}), so the runs that survived may mislead.", share(most), share(least))
+        format!(
+            "Failures fall unevenly ({}, {}), so the runs that survived may mislead.",
+            share(most),
+            share(least)
+        )
     })
 }
 
 /// Writes a group's difference without its sign, as in `0.07 in accuracy (95% interval 0.05 to 0.09)`.
 fn margin(stats: &Stats, group: &Group) -> String {
     let diff = group.diff.unwrap_or_default();
-    let interval = group.diff_ci95.map(|[low, high]| if diff < 0.0 { [-high, -low] } else { [low, high] });
+    let interval = group.diff_ci95.map(|[low, high]| {
+        if diff < 0.0 {
+            [-high, -low]
+        } else {
+            [low, high]
+        }
+    });
     let digits = digits_to_tell_apart(interval.into_iter().flatten().chain([diff.abs()]), 3);
     let figure = |value: f64| approximate(value, digits);
-    let interval = interval.map(|[low, high]| format!(" (95% interval {} to {})", figure(low), figure(high)));
-    format!("{} in {}{}", figure(diff.abs()), stats.metric, interval.unwrap_or_default())
+    let interval =
+        interval.map(|[low, high]| format!(" (95% interval {} to {})", figure(low), figure(high)));
+    format!(
+        "{} in {}{}",
+        figure(diff.abs()),
+        stats.metric,
+        interval.unwrap_or_default()
+    )
 }
 
 /// Returns the clauses on the rivals that could not be tested, for want of values or of shared cases.
 fn untested_clauses(test: Test, baseline: &Group, untested: &[&Group]) -> Vec<String> {
     let mut clauses = Vec::new();
     if test == Test::Paired {
-        let (one_case, no_case): (Vec<&Group>, Vec<&Group>) = untested.iter().partition(|rival| rival.diff.is_some());
+        let (one_case, no_case): (Vec<&Group>, Vec<&Group>) =
+            untested.iter().partition(|rival| rival.diff.is_some());
         if !no_case.is_empty() {
-            clauses.push(format!("{} shares no case with {}", baseline.label, labels_of(&no_case)));
+            clauses.push(format!(
+                "{} shares no case with {}",
+                baseline.label,
+                labels_of(&no_case)
+            ));
         }
         if !one_case.is_empty() {
             clauses.push(format!(
@@ -63,25 +96,47 @@ fn untested_clauses(test: Test, baseline: &Group, untested: &[&Group]) -> Vec<St
         }
         return clauses;
     }
-    let single: Vec<&Group> = [&baseline].into_iter().chain(untested).copied().filter(|group| group.n == 1).collect();
+    let single: Vec<&Group> = [&baseline]
+        .into_iter()
+        .chain(untested)
+        .copied()
+        .filter(|group| group.n == 1)
+        .collect();
     if !single.is_empty() {
-        let verb = if single.len() == 1 { "has" } else { "each have" };
+        let verb = if single.len() == 1 {
+            "has"
+        } else {
+            "each have"
+        };
         let groups = labels_of(&single);
-        clauses.push(format!("{groups} {verb} a single value, which shows no spread, so try about 5 repeats"));
+        clauses.push(format!(
+            "{groups} {verb} a single value, which shows no spread, so try about 5 repeats"
+        ));
     }
     clauses
 }
 
 /// Returns the clause on how much more data would show the gap to `rival`. It names the two if there are others.
 fn sample_size_clause(stats: &Stats, baseline: &Group, rival: &Group) -> String {
-    let unit = if stats.test == Test::Paired { "cases" } else { "repeats" };
+    let unit = if stats.test == Test::Paired {
+        "cases"
+    } else {
+        "repeats"
+    };
     let has_others = stats.groups.iter().filter(|group| group.n > 0).count() > 2;
-    let between = if has_others { format!(" between {} and {}", baseline.label, rival.label) } else { String::new() };
+    let between = if has_others {
+        format!(" between {} and {}", baseline.label, rival.label)
+    } else {
+        String::new()
+    };
     match rival.sample_size_needed.filter(|&needed| needed <= 1e6) {
         Some(needed) => {
             let needed = round_to_digits(needed, 2).max((rival.n.min(baseline.n) + 1) as f64);
             let gap = margin(stats, rival);
-            format!("if the gap of {gap}{between} is real, about {} {unit} would show it", grouped(needed as u64))
+            format!(
+                "if the gap of {gap}{between} is real, about {} {unit} would show it",
+                grouped(needed as u64)
+            )
         }
         None => format!("the gap{between} is so small that it would take over a million {unit}"),
     }
@@ -89,14 +144,23 @@ fn sample_size_clause(stats: &Stats, baseline: &Group, rival: &Group) -> String 
 
 /// Returns the clauses on why the `rivals` cannot be told from the baseline. Each names the groups that it is about.
 fn reasons(stats: &Stats, baseline: &Group, rivals: &[&Group]) -> Vec<String> {
-    let (tested, untested): (Vec<&Group>, Vec<&Group>) = rivals.iter().partition(|rival| rival.p.is_some());
-    let (apart, tied): (Vec<&Group>, Vec<&Group>) =
-        tested.iter().partition(|rival| rival.is_real_gap(baseline, rival.diff.unwrap_or_default()));
+    let (tested, untested): (Vec<&Group>, Vec<&Group>) =
+        rivals.iter().partition(|rival| rival.p.is_some());
+    let (apart, tied): (Vec<&Group>, Vec<&Group>) = tested
+        .iter()
+        .partition(|rival| rival.is_real_gap(baseline, rival.diff.unwrap_or_default()));
     let mut clauses = Vec::new();
     if !tied.is_empty() {
         clauses.push(match stats.test {
-            Test::Welch => format!("{} have equal means so far", labels_of(&[&[baseline], &tied[..]].concat())),
-            Test::Paired => format!("{} ties with {} on their shared cases so far", baseline.label, labels_of(&tied)),
+            Test::Welch => format!(
+                "{} have equal means so far",
+                labels_of(&[&[baseline], &tied[..]].concat())
+            ),
+            Test::Paired => format!(
+                "{} ties with {} on their shared cases so far",
+                baseline.label,
+                labels_of(&tied)
+            ),
         });
     }
     if let Some(best_rival) = apart.first() {
@@ -108,19 +172,37 @@ fn reasons(stats: &Stats, baseline: &Group, rivals: &[&Group]) -> Vec<String> {
 
 /// Returns the finding in one sentence: who is better and by how much, or why the data cannot tell.
 pub fn summary(stats: &Stats, baseline_was_named: bool) -> String {
-    let with =
-        |verdict| stats.groups.iter().filter(|group| group.verdict == verdict && group.n > 0).collect::<Vec<_>>();
+    let with = |verdict| {
+        stats
+            .groups
+            .iter()
+            .filter(|group| group.verdict == verdict && group.n > 0)
+            .collect::<Vec<_>>()
+    };
     let Some(&baseline) = with(Verdict::Baseline).first() else {
-        return format!("No completed run has a number for {}, so there is nothing to compare.", stats.metric);
+        return format!(
+            "No completed run has a number for {}, so there is nothing to compare.",
+            stats.metric
+        );
     };
     let label = &baseline.label;
-    let titled = |title: &str| if baseline_was_named { format!("{title} {label}") } else { label.clone() };
+    let titled = |title: &str| {
+        if baseline_was_named {
+            format!("{title} {label}")
+        } else {
+            label.clone()
+        }
+    };
     let base = titled("the baseline");
     let unclear = with(Verdict::Unclear);
     let worse = with(Verdict::Worse);
     let mut sentence;
     if let [best, others @ ..] = &with(Verdict::Better)[..] {
-        sentence = format!("{} is better than {base} by {}", best.label, margin(stats, best));
+        sentence = format!(
+            "{} is better than {base} by {}",
+            best.label,
+            margin(stats, best)
+        );
         if !others.is_empty() {
             let verb = if others.len() == 1 { "is" } else { "are" };
             sentence += &format!("; {} {verb} also better than {label}", labels_of(others));
@@ -134,12 +216,20 @@ pub fn summary(stats: &Stats, baseline_was_named: bool) -> String {
             sentence += &format!("; {reason}");
         }
     } else if let [next, others @ ..] = &worse[..] {
-        sentence = format!("{} is better than {} by {}", titled("The baseline"), next.label, margin(stats, next));
+        sentence = format!(
+            "{} is better than {} by {}",
+            titled("The baseline"),
+            next.label,
+            margin(stats, next)
+        );
         if !others.is_empty() {
             sentence += &format!("; {label} is also better than {}", labels_of(others));
         }
     } else {
-        sentence = format!("Only one group has results for {}, so there is nothing to compare", stats.metric);
+        sentence = format!(
+            "Only one group has results for {}, so there is nothing to compare",
+            stats.metric
+        );
     }
     sentence + "."
 }

@@ -41,9 +41,16 @@ impl Dropped {
         }
         let new: HashMap<_, _> = members(new).unwrap_or_default().into_iter().collect();
         for (key, old) in members(old).unwrap_or_default() {
-            let name = || format!("{name}.{key}").chars().take(LONGEST_NAME).collect::<String>();
+            let name = || {
+                format!("{name}.{key}")
+                    .chars()
+                    .take(LONGEST_NAME)
+                    .collect::<String>()
+            };
             match new.get(&key) {
-                Some(new) if old.get().starts_with('{') => self.compare(&name(), old.get(), new.get()),
+                Some(new) if old.get().starts_with('{') => {
+                    self.compare(&name(), old.get(), new.get())
+                }
                 None if self.names.len() < MOST_KEPT => _ = self.names.insert(name()),
                 _ => {}
             }
@@ -53,8 +60,15 @@ impl Dropped {
     /// Words a warning about the dropped values that `merged` has not got back since, if there are any.
     pub fn warning(&self, merged: &Object) -> Option<String> {
         let lost = self.names.iter().filter(|name| merged.get(name).is_none());
-        let names: Vec<String> = lost.take(MOST_SHOWN + 1).map(|name| format!("'{}'", excerpt(name, 60))).collect();
-        let more = if names.len() > MOST_SHOWN { " and more" } else { "" };
+        let names: Vec<String> = lost
+            .take(MOST_SHOWN + 1)
+            .map(|name| format!("'{}'", excerpt(name, 60)))
+            .collect();
+        let more = if names.len() > MOST_SHOWN {
+            " and more"
+        } else {
+            ""
+        };
         let shown = names[..names.len().min(MOST_SHOWN)].join(", ");
         (!names.is_empty()).then(|| {
             format!(

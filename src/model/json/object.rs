@@ -21,9 +21,9 @@ impl Object {
     pub fn of(json: &str) -> Self {
         let mut object = Self::default();
         match members(json) {
-            Some(members) => {
-                members.into_iter().for_each(|(key, value)| object.set(key.into_owned(), value.to_owned()))
-            }
+            Some(members) => members
+                .into_iter()
+                .for_each(|(key, value)| object.set(key.into_owned(), value.to_owned())),
             None => {
                 let value = RawValue::from_string(json.to_owned()).or_else(|_| to_raw_value(json));
                 object.set("value".into(), value.unwrap_or_default());
@@ -42,12 +42,23 @@ impl Object {
 
     /// Adds the members of `later`, and fails if the result is too large. A key that is replaced keeps its place.
     pub fn merge(&mut self, later: Self) -> Result<()> {
-        later.members.into_iter().for_each(|(key, value)| self.set(key, value));
-        if self.size >= MAX_BYTES { Err(Error::InvalidJson { message: TOO_LARGE.into() }) } else { Ok(()) }
+        later
+            .members
+            .into_iter()
+            .for_each(|(key, value)| self.set(key, value));
+        if self.size >= MAX_BYTES {
+            Err(Error::InvalidJson {
+                message: TOO_LARGE.into(),
+            })
+        } else {
+            Ok(())
+        }
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.members.iter().map(|(key, value)| (key.as_str(), value.get()))
+        self.members
+            .iter()
+            .map(|(key, value)| (key.as_str(), value.get()))
     }
 
     /// Returns the JSON text under a top-level key.
@@ -75,14 +86,15 @@ impl Object {
     pub fn leaves(&self) -> Vec<(String, &str)> {
         fn collect<'a>(name: String, json: &'a str, leaves: &mut Vec<(String, &'a str)>) {
             match members(json).filter(|members| !members.is_empty()) {
-                Some(inner) => {
-                    inner.iter().for_each(|(key, value)| collect(format!("{name}.{key}"), value.get(), leaves))
-                }
+                Some(inner) => inner
+                    .iter()
+                    .for_each(|(key, value)| collect(format!("{name}.{key}"), value.get(), leaves)),
                 None => leaves.push((name, json)),
             }
         }
         let mut leaves = Vec::new();
-        self.iter().for_each(|(key, json)| collect(key.to_owned(), json, &mut leaves));
+        self.iter()
+            .for_each(|(key, json)| collect(key.to_owned(), json, &mut leaves));
         leaves
     }
 
@@ -103,7 +115,10 @@ fn descend<'a>(key: &str, json: &'a str, path: &str) -> Option<View<'a>> {
         return Some(View::of(json));
     }
     let rest = path.strip_prefix(key)?.strip_prefix('.')?;
-    members(json)?.iter().rev().find_map(|(key, value)| descend(key, value.get(), rest))
+    members(json)?
+        .iter()
+        .rev()
+        .find_map(|(key, value)| descend(key, value.get(), rest))
 }
 
 impl Serialize for Object {

@@ -24,7 +24,9 @@ impl<'a> View<'a> {
         match json.as_bytes().first() {
             Some(b'{') => Self::Object(members(json).unwrap_or_default()),
             Some(b'[') => Self::List(serde_json::from_str(json).unwrap_or_default()),
-            Some(b'"') => Self::Text(serde_json::from_str(json).map_or(Cow::Borrowed(json), |Lenient(text)| text)),
+            Some(b'"') => Self::Text(
+                serde_json::from_str(json).map_or(Cow::Borrowed(json), |Lenient(text)| text),
+            ),
             Some(b't') => Self::Bool(true),
             Some(b'f') => Self::Bool(false),
             Some(b'n') | None => Self::Null,
@@ -89,10 +91,15 @@ impl<'a> Visitor<'a> for LenientVisitor {
     }
 
     fn visit_borrowed_bytes<E>(self, bytes: &'a [u8]) -> Result<Self::Value, E> {
-        Ok(Lenient(str::from_utf8(bytes).map_or_else(|_| String::from_utf8_lossy(bytes), Cow::Borrowed)))
+        Ok(Lenient(str::from_utf8(bytes).map_or_else(
+            |_| String::from_utf8_lossy(bytes),
+            Cow::Borrowed,
+        )))
     }
 
     fn visit_bytes<E>(self, bytes: &[u8]) -> Result<Self::Value, E> {
-        Ok(Lenient(Cow::Owned(String::from_utf8_lossy(bytes).into_owned())))
+        Ok(Lenient(Cow::Owned(
+            String::from_utf8_lossy(bytes).into_owned(),
+        )))
     }
 }

@@ -90,29 +90,62 @@ pub(super) fn note_on_code(run: &Run) -> Option<String> {
         (None, Some(_)) => "; these are the files as exp first saw them afterwards",
         (None, None) => "",
     };
-    Some(format!("the code of run {} was not recorded{why}", run.id.short()))
+    Some(format!(
+        "the code of run {} was not recorded{why}",
+        run.id.short()
+    ))
 }
 
 fn command(run: &Run) -> Texts {
-    let parts = [("command", run.command.as_ref().map(|command| command.line())), ("cwd", run.cwd.clone())];
-    parts.into_iter().filter_map(|(name, text)| Some((name.to_owned(), text?))).collect()
+    let parts = [
+        (
+            "command",
+            run.command.as_ref().map(|command| command.line()),
+        ),
+        ("cwd", run.cwd.clone()),
+    ];
+    parts
+        .into_iter()
+        .filter_map(|(name, text)| Some((name.to_owned(), text?)))
+        .collect()
 }
 
 fn outputs(run: &Run) -> Texts {
-    let leaves = run.output.iter().flat_map(|output| output.leaves()).map(|(name, json)| (name, json.to_owned()));
-    [("(status)".to_owned(), run.status.to_string())].into_iter().chain(leaves).collect()
+    let leaves = run
+        .output
+        .iter()
+        .flat_map(|output| output.leaves())
+        .map(|(name, json)| (name, json.to_owned()));
+    [("(status)".to_owned(), run.status.to_string())]
+        .into_iter()
+        .chain(leaves)
+        .collect()
 }
 
 fn changes(a: &Texts, b: &Texts) -> Vec<Change> {
-    let names = a.keys().chain(b.keys().filter(|name| !a.contains_key(*name)));
-    let change = |name: &String| Change { name: name.clone(), a: a.get(name).cloned(), b: b.get(name).cloned() };
-    names.filter(|name| a.get(*name) != b.get(*name)).map(change).collect()
+    let names = a
+        .keys()
+        .chain(b.keys().filter(|name| !a.contains_key(*name)));
+    let change = |name: &String| Change {
+        name: name.clone(),
+        a: a.get(name).cloned(),
+        b: b.get(name).cloned(),
+    };
+    names
+        .filter(|name| a.get(*name) != b.get(*name))
+        .map(change)
+        .collect()
 }
 
 fn file_changes(store: &Store, old: &FileSet, new: &FileSet) -> Result<Vec<FileChange>> {
     let text = |hash: &Option<Rc<str>>| -> Result<Option<String>> {
-        let Some(hash) = hash else { return Ok(Some(String::new())) };
-        let bytes = store.content(hash)?.map(|content| content.bytes).filter(|bytes| !bytes.contains(&0));
+        let Some(hash) = hash else {
+            return Ok(Some(String::new()));
+        };
+        let bytes = store
+            .content(hash)?
+            .map(|content| content.bytes)
+            .filter(|bytes| !bytes.contains(&0));
         Ok(bytes.map(|bytes| String::from_utf8_lossy(&bytes).into_owned()))
     };
     let mut changes = Vec::new();
@@ -126,10 +159,19 @@ fn file_changes(store: &Store, old: &FileSet, new: &FileSet) -> Result<Vec<FileC
             None => "/dev/null".to_owned(),
         };
         let diff = text(&a)?.zip(text(&b)?).map(|(old, new)| {
-            let diff = TextDiff::configure().timeout(LONGEST_DIFF).diff_lines(old.as_str(), new.as_str());
-            diff.unified_diff().header(&label("a", &a), &label("b", &b)).to_string()
+            let diff = TextDiff::configure()
+                .timeout(LONGEST_DIFF)
+                .diff_lines(old.as_str(), new.as_str());
+            diff.unified_diff()
+                .header(&label("a", &a), &label("b", &b))
+                .to_string()
         });
-        changes.push(FileChange { path, a, b, diff: diff.filter(|diff| !diff.is_empty()) });
+        changes.push(FileChange {
+            path,
+            a,
+            b,
+            diff: diff.filter(|diff| !diff.is_empty()),
+        });
     }
     Ok(changes)
 }

@@ -43,16 +43,28 @@ pub fn restore(store: &Store, id: &RunId, folder: &Path) -> Result<Restored> {
         refuse!("no file of run {} is kept: {why}", id.short());
     }
     fs::create_dir_all(folder).doing(|| format!("create {}", folder.display()))?;
-    if fs::read_dir(folder).doing(|| format!("read {}", folder.display()))?.next().is_some() {
-        refuse!("{} is not empty; name a new or empty folder", folder.display());
+    if fs::read_dir(folder)
+        .doing(|| format!("read {}", folder.display()))?
+        .next()
+        .is_some()
+    {
+        refuse!(
+            "{} is not empty; name a new or empty folder",
+            folder.display()
+        );
     }
-    let (mut written, mut masked, mut unkept, mut unwritten) = (0, Vec::new(), Vec::new(), Vec::new());
+    let (mut written, mut masked, mut unkept, mut unwritten) =
+        (0, Vec::new(), Vec::new(), Vec::new());
     for (name, file) in &files {
         let Some(content) = store.content(&file.hash)? else {
             unkept.push(name.to_string());
             continue;
         };
-        match write(&folder.join(inside(Path::new(&**name))), &content.bytes, file.is_executable) {
+        match write(
+            &folder.join(inside(Path::new(&**name))),
+            &content.bytes,
+            file.is_executable,
+        ) {
             Ok(()) => written += 1,
             Err(error) if error.kind() == io::ErrorKind::StorageFull => {
                 return Err(error).doing(|| format!("write {name}"));
@@ -66,9 +78,13 @@ pub fn restore(store: &Store, id: &RunId, folder: &Path) -> Result<Restored> {
         ("restored with secrets masked", masked),
         ("could not be written", unwritten),
     ];
-    let lists =
-        lists.iter().filter(|(_, names)| !names.is_empty()).map(|(what, names)| format!("{what}: {}", a_few(names)));
-    let cwd = folder.join(inside(&Place::of(store, &run)?.name(run.cwd.as_deref().unwrap_or(""))));
+    let lists = lists
+        .iter()
+        .filter(|(_, names)| !names.is_empty())
+        .map(|(what, names)| format!("{what}: {}", a_few(names)));
+    let cwd = folder.join(inside(
+        &Place::of(store, &run)?.name(run.cwd.as_deref().unwrap_or("")),
+    ));
     Ok(Restored {
         written,
         notes: note_on_code(&run).into_iter().chain(lists).collect(),
@@ -80,7 +96,9 @@ pub fn restore(store: &Store, id: &RunId, folder: &Path) -> Result<Restored> {
 /// A relative path for a name, which an import may have made anything. It never leads up, nor into what git would read.
 fn inside(name: &Path) -> PathBuf {
     let name = normalize(name);
-    let is_outside = name.components().any(|part| !matches!(part, Component::Normal(_)));
+    let is_outside = name
+        .components()
+        .any(|part| !matches!(part, Component::Normal(_)));
     let mut path = PathBuf::from(if is_outside { OUTSIDE } else { "" });
     for part in name.components() {
         match part {
@@ -101,5 +119,9 @@ fn write(path: &Path, bytes: &[u8], is_executable: bool) -> io::Result<()> {
     let mut file = crate::files::create(path)?;
     file.write_all(bytes)?;
     let mode = file.metadata()?.permissions().mode();
-    if is_executable { file.set_permissions(fs::Permissions::from_mode(mode | (mode & 0o444) >> 2)) } else { Ok(()) }
+    if is_executable {
+        file.set_permissions(fs::Permissions::from_mode(mode | (mode & 0o444) >> 2))
+    } else {
+        Ok(())
+    }
 }

@@ -32,13 +32,21 @@ pub struct ExportedContent {
 }
 
 /// Writes the member `file_sets` of an experiment's export, and `contents` too if `with_contents` is set.
-pub fn write(store: &Store, id: &ExperimentId, with_contents: bool, out: &mut dyn Write) -> Result<()> {
+pub fn write(
+    store: &Store,
+    id: &ExperimentId,
+    with_contents: bool,
+    out: &mut dyn Write,
+) -> Result<()> {
     let (mut sets, mut hashes) = (IndexSet::new(), BTreeSet::<Rc<str>>::new());
     store.each_context(id, |_, context, _| {
         sets.extend(context.any_code().iter().flat_map(|code| code.sets.clone()));
         for (_, hash) in context.all_inputs() {
             let digest = code::input_digest(hash);
-            sets.extend(store.is_set_kept(&digest)?.map(|_| SetRef { scope: Scope::Input, digest }));
+            sets.extend(store.is_set_kept(&digest)?.map(|_| SetRef {
+                scope: Scope::Input,
+                digest,
+            }));
             hashes.insert(hash.as_str().into());
         }
         Ok(())
@@ -47,7 +55,10 @@ pub fn write(store: &Store, id: &ExperimentId, with_contents: bool, out: &mut dy
     out.write_all(b"\"file_sets\":[")?;
     for (at, set) in sets.into_iter().enumerate() {
         let whole = store.file_set(&set.digest)?;
-        let (base, old) = latest.remove(&set.scope).filter(|_| set.scope != Scope::Named).unzip();
+        let (base, old) = latest
+            .remove(&set.scope)
+            .filter(|_| set.scope != Scope::Named)
+            .unzip();
         let files = code::delta(&old.unwrap_or_default(), &whole);
         hashes.extend(files.values().flatten().map(|file| file.hash.clone()));
         latest.insert(set.scope.clone(), (set.digest.clone(), whole));
@@ -64,8 +75,17 @@ pub fn write(store: &Store, id: &ExperimentId, with_contents: bool, out: &mut dy
         let mut separator = "";
         for hash in hashes {
             if let Some(Content { bytes, is_masked }) = store.content(&hash)? {
-                let content = ExportedContent { hash, is_masked, base64: STANDARD.encode(bytes) };
-                write!(out, "{}\n{}", std::mem::replace(&mut separator, ","), serde_json::to_string(&content)?)?;
+                let content = ExportedContent {
+                    hash,
+                    is_masked,
+                    base64: STANDARD.encode(bytes),
+                };
+                write!(
+                    out,
+                    "{}\n{}",
+                    std::mem::replace(&mut separator, ","),
+                    serde_json::to_string(&content)?
+                )?;
             }
         }
         out.write_all(b"]")?;
@@ -75,8 +95,16 @@ pub fn write(store: &Store, id: &ExperimentId, with_contents: bool, out: &mut dy
 
 /// Stores the sets and contents of an export, after checking them against their hashes.
 pub fn store(store: &Store, sets: Vec<ExportedSet>, contents: Vec<ExportedContent>) -> Result<()> {
-    for ExportedSet { set, base, files: delta } in sets {
-        let mut files = base.map(|base| store.file_set(&base)).transpose()?.unwrap_or_default();
+    for ExportedSet {
+        set,
+        base,
+        files: delta,
+    } in sets
+    {
+        let mut files = base
+            .map(|base| store.file_set(&base))
+            .transpose()?
+            .unwrap_or_default();
         code::apply(&mut files, delta);
         let is_input = set.scope == Scope::Input && set.digest.starts_with(&code::input_digest(""));
         if !is_input && code::digest(&files) != set.digest {
@@ -86,7 +114,12 @@ pub fn store(store: &Store, sets: Vec<ExportedSet>, contents: Vec<ExportedConten
             store.add_file_set(&set, &files)?;
         }
     }
-    for ExportedContent { hash, is_masked, base64 } in contents {
+    for ExportedContent {
+        hash,
+        is_masked,
+        base64,
+    } in contents
+    {
         match STANDARD.decode(base64) {
             Ok(bytes) if is_masked || code::content_hash(&bytes) == *hash => {
                 store.add_content(&hash, &Content { bytes, is_masked })?

@@ -49,33 +49,58 @@ struct Step {
 
 impl<'a> History<'a> {
     fn new(store: &'a Store) -> Self {
-        Self { store, trees: HashMap::new(), singles: HashMap::new(), not_code: None }
+        Self {
+            store,
+            trees: HashMap::new(),
+            singles: HashMap::new(),
+            not_code: None,
+        }
     }
 
     fn advance(&mut self, context: &Context) -> Result<Step> {
         let mut step = Step::default();
         let place = Place::new(context, None);
-        let input =
-            |(path, hash): (&String, &String)| (place.name(path).to_string_lossy().into(), hash.as_str().into());
+        let input = |(path, hash): (&String, &String)| {
+            (
+                place.name(path).to_string_lossy().into(),
+                hash.as_str().into(),
+            )
+        };
         let mut singles: Vec<(Rc<str>, Rc<str>)> = context.all_inputs().map(input).collect();
         for set in context.any_code().iter().flat_map(|code| &code.sets) {
             if set.scope == Scope::Named {
-                singles.extend(self.store.file_set(&set.digest)?.into_iter().map(|(name, file)| (name, file.hash)));
+                singles.extend(
+                    self.store
+                        .file_set(&set.digest)?
+                        .into_iter()
+                        .map(|(name, file)| (name, file.hash)),
+                );
                 continue;
             }
-            let (digest, files) = self.trees.entry(set.scope.clone()).or_insert_with(|| (set.digest.clone(), None));
+            let (digest, files) = self
+                .trees
+                .entry(set.scope.clone())
+                .or_insert_with(|| (set.digest.clone(), None));
             if *digest != set.digest {
-                let old = files.take().map_or_else(|| self.store.file_set(digest), Ok)?;
+                let old = files
+                    .take()
+                    .map_or_else(|| self.store.file_set(digest), Ok)?;
                 let new = files.insert(self.store.file_set(&set.digest)?);
-                let differs =
-                    |name: &Rc<str>| old.get(name).map(|file| &file.hash) != new.get(name).map(|file| &file.hash);
-                step.changed.extend(code::delta(&old, new).into_keys().filter(differs));
+                let differs = |name: &Rc<str>| {
+                    old.get(name).map(|file| &file.hash) != new.get(name).map(|file| &file.hash)
+                };
+                step.changed
+                    .extend(code::delta(&old, new).into_keys().filter(differs));
                 digest.clone_from(&set.digest);
             }
         }
         step.has_new_tree = !step.changed.is_empty();
         for (name, hash) in singles {
-            if self.singles.insert(name.clone(), hash.clone()).is_some_and(|old| old != hash) {
+            if self
+                .singles
+                .insert(name.clone(), hash.clone())
+                .is_some_and(|old| old != hash)
+            {
                 step.changed.insert(name.clone());
             }
             step.singles.push(name);
@@ -84,8 +109,14 @@ impl<'a> History<'a> {
             if self.not_code.is_none() {
                 self.not_code = Some(self.store.files_beside_code()?.into_iter().collect());
             }
-            let is_input = |name: &str| context.all_inputs().any(|(path, _)| place.name(path) == Path::new(name));
-            step.changed.retain(|name| is_input(name) || self.not_code.as_ref().is_none_or(|all| !all.contains(name)));
+            let is_input = |name: &str| {
+                context
+                    .all_inputs()
+                    .any(|(path, _)| place.name(path) == Path::new(name))
+            };
+            step.changed.retain(|name| {
+                is_input(name) || self.not_code.as_ref().is_none_or(|all| !all.contains(name))
+            });
         }
         Ok(step)
     }
@@ -103,8 +134,9 @@ pub fn list(store: &Store, id: &ExperimentId) -> Result<Vec<Version>> {
         }
         let step = history.advance(&context)?;
         // Two prompts that were edited at once show up one after the other, as their points are run.
-        let contradicts_last =
-            step.has_new_tree || versions.len() == 1 || step.changed.iter().any(|name| seen_in_last.contains(name));
+        let contradicts_last = step.has_new_tree
+            || versions.len() == 1
+            || step.changed.iter().any(|name| seen_in_last.contains(name));
         if versions.is_empty() || (contradicts_last && !step.changed.is_empty()) {
             let number = versions.len() + 1;
             versions.push(Version {
@@ -129,12 +161,20 @@ pub fn list(store: &Store, id: &ExperimentId) -> Result<Vec<Version>> {
 
 /// The version that a run had, if it had code or inputs.
 pub fn of_run(store: &Store, id: &ExperimentId, run: &RunId) -> Result<Option<Version>> {
-    let Some(context) = store.context_of(run)? else { return Ok(None) };
-    Ok(list(store, id)?.into_iter().find(|version| version.contexts.contains(&context)))
+    let Some(context) = store.context_of(run)? else {
+        return Ok(None);
+    };
+    Ok(list(store, id)?
+        .into_iter()
+        .find(|version| version.contexts.contains(&context)))
 }
 
 /// The files in which the code of some contexts differs, leaving aside the experiment's inputs.
-pub fn differences(store: &Store, id: &ExperimentId, contexts: &BTreeSet<i64>) -> Result<BTreeSet<Rc<str>>> {
+pub fn differences(
+    store: &Store,
+    id: &ExperimentId,
+    contexts: &BTreeSet<i64>,
+) -> Result<BTreeSet<Rc<str>>> {
     let (mut history, mut changed) = (History::new(store), BTreeSet::new());
     let mut last = Context::default();
     for context in contexts.iter().filter(|_| contexts.len() > 1) {
@@ -142,9 +182,15 @@ pub fn differences(store: &Store, id: &ExperimentId, contexts: &BTreeSet<i64>) -
         changed.extend(history.advance(&last)?.changed);
     }
     if !changed.is_empty() {
-        let place = |(path, _, folder): &(String, String, String)| Place::new(&last, Some(folder)).name(path);
+        let place = |(path, _, folder): &(String, String, String)| {
+            Place::new(&last, Some(folder)).name(path)
+        };
         let inputs: HashSet<_> = store.inputs(id)?.iter().map(place).collect();
-        changed.retain(|name| !Path::new(&**name).ancestors().any(|part| inputs.contains(part)));
+        changed.retain(|name| {
+            !Path::new(&**name)
+                .ancestors()
+                .any(|part| inputs.contains(part))
+        });
     }
     Ok(changed)
 }

@@ -45,12 +45,20 @@ impl<'a> Flow<'a> {
         for (at, token) in tokens.iter().enumerate() {
             match token.text {
                 "(" | "{" | "[" | "function" | "do" | "if" | "repeat" => open.push(at),
-                ")" | "}" | "]" | "end" | "until" => open.pop().into_iter().for_each(|start| ends[start] = at + 1),
+                ")" | "}" | "]" | "end" | "until" => open
+                    .pop()
+                    .into_iter()
+                    .for_each(|start| ends[start] = at + 1),
                 _ => {}
             }
         }
-        open.into_iter().for_each(|start| ends[start] = tokens.len());
-        let mut flow = Self { tokens, definitions: Vec::new(), ends };
+        open.into_iter()
+            .for_each(|start| ends[start] = tokens.len());
+        let mut flow = Self {
+            tokens,
+            definitions: Vec::new(),
+            ends,
+        };
         flow.find_definitions();
         flow
     }
@@ -65,7 +73,9 @@ impl<'a> Flow<'a> {
     }
 
     fn is_word(&self, at: usize) -> bool {
-        self.tokens.get(at).is_some_and(|token| token.kind == Kind::Word)
+        self.tokens
+            .get(at)
+            .is_some_and(|token| token.kind == Kind::Word)
     }
 
     /// The token at `at`, with all that it encloses.
@@ -78,8 +88,11 @@ impl<'a> Flow<'a> {
         let (mut at, mut wants_operand) = (start, true);
         while let Some(token) = self.tokens.get(at) {
             let is_operator = OPERATORS.split(' ').any(|operator| operator == token.text);
-            let is_suffix = matches!(token.text, "(" | "{" | "[") || matches!(token.kind, Kind::Text(_));
-            if matches!(token.text, "," | ";" | ")" | "}" | "]" | "=") || !(wants_operand || is_operator || is_suffix) {
+            let is_suffix =
+                matches!(token.text, "(" | "{" | "[") || matches!(token.kind, Kind::Text(_));
+            if matches!(token.text, "," | ";" | ")" | "}" | "]" | "=")
+                || !(wants_operand || is_operator || is_suffix)
+            {
                 break;
             }
             wants_operand = is_operator;
@@ -91,7 +104,10 @@ impl<'a> Flow<'a> {
     /// The key in the brackets that open at `at`.
     fn key(&self, at: usize) -> &'a str {
         match self.tokens.get(at + 1) {
-            Some(Token { kind: Kind::Text(_), text }) if self.ends[at] == at + 3 => text.trim_matches(['"', '\'']),
+            Some(Token {
+                kind: Kind::Text(_),
+                text,
+            }) if self.ends[at] == at + 3 => text.trim_matches(['"', '\'']),
             _ => UNKNOWN,
         }
     }
@@ -127,14 +143,27 @@ impl<'a> Flow<'a> {
             if let Some((_, Some(table))) = around.last() {
                 self.read_field(at, table);
             } else if self.text(at) == "function" && self.is_word(at + 1) {
-                self.definitions.push(Definition { target: self.path(at + 1).0, value: self.group(at) });
+                self.definitions.push(Definition {
+                    target: self.path(at + 1).0,
+                    value: self.group(at),
+                });
             } else if at >= targets_end && self.begins_path(at) {
                 targets_end = self.read_assignment(at);
             }
             if self.ends[at] > at + 1 {
-                let owner = self.definitions.iter().rev().take(8).find(|owner| owner.value.start == at);
-                let path = owner.map(|owner| owner.target.clone()).filter(|path| path.len() < DEEPEST_PATH);
-                around.push((self.ends[at], (self.text(at) == "{").then(|| path.unwrap_or(vec![UNKNOWN]))));
+                let owner = self
+                    .definitions
+                    .iter()
+                    .rev()
+                    .take(8)
+                    .find(|owner| owner.value.start == at);
+                let path = owner
+                    .map(|owner| owner.target.clone())
+                    .filter(|path| path.len() < DEEPEST_PATH);
+                around.push((
+                    self.ends[at],
+                    (self.text(at) == "{").then(|| path.unwrap_or(vec![UNKNOWN])),
+                ));
             }
         }
     }
@@ -148,7 +177,10 @@ impl<'a> Flow<'a> {
             name if self.text(at + 1) == "=" => (name, at + 2),
             _ => (UNKNOWN, at),
         };
-        self.definitions.push(Definition { target: [table, &[key]].concat(), value: self.expression(start) });
+        self.definitions.push(Definition {
+            target: [table, &[key]].concat(),
+            value: self.expression(start),
+        });
     }
 
     /// Reads `a, b.c = 1, 2` or `a, b in f()` if that begins at `at`. Returns the index after the targets.
@@ -158,7 +190,11 @@ impl<'a> Flow<'a> {
             let (path, end) = self.path(at);
             targets.push(path);
             // An attribute, as in `local key <const>`.
-            at = if self.text(end) == "<" && self.text(end + 2) == ">" { end + 3 } else { end };
+            at = if self.text(end) == "<" && self.text(end + 2) == ">" {
+                end + 3
+            } else {
+                end
+            };
             if self.text(at) != "," || !self.is_word(at + 1) {
                 break;
             }
@@ -167,7 +203,10 @@ impl<'a> Flow<'a> {
         if matches!(self.text(at), "=" | "in") {
             let mut value = self.expression(at + 1);
             for target in targets {
-                self.definitions.push(Definition { target, value: value.clone() });
+                self.definitions.push(Definition {
+                    target,
+                    value: value.clone(),
+                });
                 // The last expression may be a call that gives the remaining targets their values too.
                 if self.text(value.end) == "," {
                     value = self.expression(value.end + 1);
@@ -181,26 +220,42 @@ impl<'a> Flow<'a> {
     fn listed(&self, at: usize) -> Vec<Span> {
         if self.text(at) != "(" {
             let is_sole_argument = self.text(at).starts_with(['{', '"', '\'']);
-            return if is_sole_argument { vec![self.group(at)] } else { Vec::new() };
+            return if is_sole_argument {
+                vec![self.group(at)]
+            } else {
+                Vec::new()
+            };
         }
-        let next = |item: &Span| (self.text(item.end) == ",").then(|| self.expression(item.end + 1));
+        let next =
+            |item: &Span| (self.text(item.end) == ",").then(|| self.expression(item.end + 1));
         std::iter::successors(Some(self.expression(at + 1)), next).collect()
     }
 
     /// What the calls of the script's own functions pass to them.
     fn arguments(&self) -> Vec<Argument<'a>> {
         let mut parameters = HashMap::new();
-        for Definition { target, value } in self.definitions.iter().filter(|it| self.text(it.value.start) == "function")
+        for Definition { target, value } in self
+            .definitions
+            .iter()
+            .filter(|it| self.text(it.value.start) == "function")
         {
-            if let (Some(name), Some(bracket)) = (target.last(), value.clone().find(|&at| self.text(at) == "(")) {
+            if let (Some(name), Some(bracket)) = (
+                target.last(),
+                value.clone().find(|&at| self.text(at) == "("),
+            ) {
                 parameters.insert(*name, self.listed(bracket));
             }
         }
         let mut arguments = Vec::new();
         for at in 0..self.tokens.len() {
-            let Some(parameters) = parameters.get(self.text(at)) else { continue };
+            let Some(parameters) = parameters.get(self.text(at)) else {
+                continue;
+            };
             let passed = parameters.iter().zip(self.listed(at + 1));
-            arguments.extend(passed.map(|(name, value)| Argument { parameter: self.text(name.start), value }));
+            arguments.extend(passed.map(|(name, value)| Argument {
+                parameter: self.text(name.start),
+                value,
+            }));
         }
         arguments
     }
@@ -209,20 +264,35 @@ impl<'a> Flow<'a> {
     pub fn sources(&self, mut seeds: Vec<Span>) -> Vec<bool> {
         let mut by_variable: HashMap<&str, Vec<&Definition>> = HashMap::new();
         for definition in &self.definitions {
-            by_variable.entry(definition.target[0]).or_default().push(definition);
+            by_variable
+                .entry(definition.target[0])
+                .or_default()
+                .push(definition);
         }
         let mut arguments = self.arguments();
         let mut reached = vec![false; self.tokens.len()];
         let mut followed = HashSet::new();
         while let Some(span) = seeds.pop() {
             for at in span {
-                if std::mem::replace(&mut reached[at], true) || !self.begins_path(at) || self.text(at + 1) == "=" {
+                if std::mem::replace(&mut reached[at], true)
+                    || !self.begins_path(at)
+                    || self.text(at + 1) == "="
+                {
                     continue;
                 }
                 let (read, _) = self.path(at);
-                seeds.extend(arguments.extract_if(.., |passed| passed.parameter == read[0]).map(|passed| passed.value));
-                let candidates = by_variable.get(read[0]).filter(|_| followed.insert(read.clone()));
-                let feeding = candidates.into_iter().flatten().filter(|definition| self.feeds(definition, &read));
+                seeds.extend(
+                    arguments
+                        .extract_if(.., |passed| passed.parameter == read[0])
+                        .map(|passed| passed.value),
+                );
+                let candidates = by_variable
+                    .get(read[0])
+                    .filter(|_| followed.insert(read.clone()));
+                let feeding = candidates
+                    .into_iter()
+                    .flatten()
+                    .filter(|definition| self.feeds(definition, &read));
                 seeds.extend(feeding.map(|definition| definition.value.clone()));
             }
         }
@@ -230,10 +300,14 @@ impl<'a> Flow<'a> {
     }
 
     fn feeds(&self, Definition { target, value }: &Definition, read: &[&str]) -> bool {
-        let overlaps = target.iter().zip(read).all(|(own, read)| own == read || *own == UNKNOWN || *read == UNKNOWN);
+        let overlaps = target
+            .iter()
+            .zip(read)
+            .all(|(own, read)| own == read || *own == UNKNOWN || *read == UNKNOWN);
         // The fields of a table are definitions of their own, so the others need not come along.
-        let is_outer_table =
-            target.len() < read.len() && self.text(value.start) == "{" && self.group(value.start) == *value;
+        let is_outer_table = target.len() < read.len()
+            && self.text(value.start) == "{"
+            && self.group(value.start) == *value;
         overlaps && !is_outer_table
     }
 }

@@ -36,9 +36,17 @@ fn string_at(code: &str) -> Option<(Range<usize>, usize)> {
         }
         return Some((1..end.min(code.len()), (end + 1).min(code.len())));
     }
-    let level = code.strip_prefix('[')?.bytes().take_while(|&byte| byte == b'=').count();
+    let level = code
+        .strip_prefix('[')?
+        .bytes()
+        .take_while(|&byte| byte == b'=')
+        .count();
     let body = code[level + 1..].strip_prefix('[')?;
-    let end = level + 2 + body.find(&format!("]{}]", "=".repeat(level))).unwrap_or(body.len());
+    let end = level
+        + 2
+        + body
+            .find(&format!("]{}]", "=".repeat(level)))
+            .unwrap_or(body.len());
     Some((level + 2..end, (end + level + 2).min(code.len())))
 }
 
@@ -53,24 +61,46 @@ fn comment_length(code: &str) -> Option<usize> {
 /// Takes any text, and passes over a `#!` line.
 pub fn tokens(source: &str) -> Vec<Token<'_>> {
     let mut tokens = Vec::new();
-    let mut at = if source.starts_with('#') { source.find('\n').unwrap_or(source.len()) } else { 0 };
+    let mut at = if source.starts_with('#') {
+        source.find('\n').unwrap_or(source.len())
+    } else {
+        0
+    };
     while let Some(next) = source[at..].chars().next() {
         let rest = &source[at..];
-        if let Some(skipped) = comment_length(rest).or(next.is_whitespace().then(|| next.len_utf8())) {
+        if let Some(skipped) =
+            comment_length(rest).or(next.is_whitespace().then(|| next.len_utf8()))
+        {
             at += skipped;
             continue;
         }
         let (kind, length) = if let Some((inside, length)) = string_at(rest) {
             (Kind::Text(at + inside.start..at + inside.end), length)
         } else if next.is_ascii_digit() {
-            (Kind::Number, rest.find(|letter| !is_in_word(letter) && letter != '.').unwrap_or(rest.len()))
+            (
+                Kind::Number,
+                rest.find(|letter| !is_in_word(letter) && letter != '.')
+                    .unwrap_or(rest.len()),
+            )
         } else if is_in_word(next) {
-            (Kind::Word, rest.find(|letter| !is_in_word(letter)).unwrap_or(rest.len()))
+            (
+                Kind::Word,
+                rest.find(|letter| !is_in_word(letter))
+                    .unwrap_or(rest.len()),
+            )
         } else {
-            let long = LONG_SYMBOLS.iter().find(|symbol| rest.starts_with(**symbol));
-            (Kind::Symbol, long.map_or(next.len_utf8(), |symbol| symbol.len()))
+            let long = LONG_SYMBOLS
+                .iter()
+                .find(|symbol| rest.starts_with(**symbol));
+            (
+                Kind::Symbol,
+                long.map_or(next.len_utf8(), |symbol| symbol.len()),
+            )
         };
-        tokens.push(Token { kind, text: &rest[..length] });
+        tokens.push(Token {
+            kind,
+            text: &rest[..length],
+        });
         at += length;
     }
     tokens

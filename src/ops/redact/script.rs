@@ -8,7 +8,14 @@ pub const MASK: &str = "<redacted>";
 pub const SHORTEST_WHOLE: usize = 4;
 pub const SHORTEST_PART: usize = 8;
 /// The options and the calls that take variables. There, `env` is a variable's name like any other.
-const VARIABLE_OPTIONS: [&str; 6] = ["over", "vars", "space", "controls", "independents", "defaults"];
+const VARIABLE_OPTIONS: [&str; 6] = [
+    "over",
+    "vars",
+    "space",
+    "controls",
+    "independents",
+    "defaults",
+];
 const VARIABLE_CALLS: [&str; 5] = ["grid", "zip", "points", "random", "start"];
 pub const CREDENTIAL_WORDS: [&str; 6] = ["KEY", "TOKEN", "SECRET", "PASS", "CRED", "AUTH"];
 
@@ -22,11 +29,15 @@ pub fn redact(script: &str, values: &[&str]) -> String {
     let in_env = tokens_in_env(&flow);
     let (mut kept, mut copied) = (String::new(), 0);
     for (at, token) in flow.tokens.iter().enumerate() {
-        let Kind::Text(inside) = &token.kind else { continue };
+        let Kind::Text(inside) = &token.kind else {
+            continue;
+        };
         let text = &script[inside.clone()];
-        let is_name = flow.before(at, 1) == "[" || [1, 2].iter().any(|&back| flow.before(at, back) == "getenv");
+        let is_name = flow.before(at, 1) == "["
+            || [1, 2].iter().any(|&back| flow.before(at, back) == "getenv");
         let is_value = |value: &&str| {
-            (text.len() >= SHORTEST_WHOLE && *value == text) || (text.len() >= SHORTEST_PART && value.contains(text))
+            (text.len() >= SHORTEST_WHOLE && *value == text)
+                || (text.len() >= SHORTEST_PART && value.contains(text))
         };
         if !is_name && !is_placeholder(text) && (in_env[at] || values.iter().any(is_value)) {
             kept.extend([&script[copied..inside.start], MASK]);
@@ -34,7 +45,9 @@ pub fn redact(script: &str, values: &[&str]) -> String {
         }
     }
     kept.push_str(&script[copied..]);
-    let telling = values.iter().filter(|value| value.len() >= SHORTEST_PART && !is_placeholder(value));
+    let telling = values
+        .iter()
+        .filter(|value| value.len() >= SHORTEST_PART && !is_placeholder(value));
     telling.fold(kept, |kept, value| kept.replace(value, MASK))
 }
 
@@ -42,47 +55,77 @@ pub fn redact(script: &str, values: &[&str]) -> String {
 pub fn arguments_in_env(script: &str) -> Vec<String> {
     let flow = Flow::new(lexer::tokens(script));
     let in_env = tokens_in_env(&flow);
-    let is_argument =
-        |at: &usize| in_env[*at] && flow.before(*at, 2) == "args" && matches!(flow.before(*at, 1), "." | "[");
-    (0..in_env.len()).filter(is_argument).map(|at| flow.text(at).trim_matches(['"', '\'']).to_owned()).collect()
+    let is_argument = |at: &usize| {
+        in_env[*at] && flow.before(*at, 2) == "args" && matches!(flow.before(*at, 1), "." | "[")
+    };
+    (0..in_env.len())
+        .filter(is_argument)
+        .map(|at| flow.text(at).trim_matches(['"', '\'']).to_owned())
+        .collect()
 }
 
 /// For each token, whether `env` may draw on it.
 fn tokens_in_env(flow: &Flow) -> Vec<bool> {
     let in_variables = flow.sources(variable_tables(flow));
-    let is_option =
-        |definition: &&Definition| sets_env(definition) && in_variables.get(definition.value.start) == Some(&false);
-    let options = flow.definitions.iter().filter(is_option).map(|definition| definition.value.clone());
+    let is_option = |definition: &&Definition| {
+        sets_env(definition) && in_variables.get(definition.value.start) == Some(&false)
+    };
+    let options = flow
+        .definitions
+        .iter()
+        .filter(is_option)
+        .map(|definition| definition.value.clone());
     flow.sources(options.chain(credential_fallbacks(flow)).collect())
 }
 
 fn variable_tables(flow: &Flow) -> Vec<Span> {
-    let is_option =
-        |definition: &&Definition| matches!(definition.target[..], [_, .., name] if VARIABLE_OPTIONS.contains(&name));
-    let is_call = |&at: &usize| VARIABLE_CALLS.contains(&flow.before(at, 1)) && matches!(flow.before(at, 2), "." | ":");
-    let options = flow.definitions.iter().filter(is_option).map(|definition| definition.value.clone());
-    options.chain((0..flow.tokens.len()).filter(is_call).map(|at| flow.group(at))).collect()
+    let is_option = |definition: &&Definition| matches!(definition.target[..], [_, .., name] if VARIABLE_OPTIONS.contains(&name));
+    let is_call = |&at: &usize| {
+        VARIABLE_CALLS.contains(&flow.before(at, 1)) && matches!(flow.before(at, 2), "." | ":")
+    };
+    let options = flow
+        .definitions
+        .iter()
+        .filter(is_option)
+        .map(|definition| definition.value.clone());
+    options
+        .chain(
+            (0..flow.tokens.len())
+                .filter(is_call)
+                .map(|at| flow.group(at)),
+        )
+        .collect()
 }
 
 /// Whether it gives a value to the field `env` of some table, or to something in it. A plain variable called `env` or
 /// `base_env` counts only with a key such as `API_KEY`, since another file may pass it on.
 fn sets_env(definition: &Definition) -> bool {
     let is_upper_case = |key: &str| key == key.to_uppercase() && key != key.to_lowercase();
-    let holds_environment = |pair: &[&str]| (pair[0] == "env" || pair[0].ends_with("_env")) && is_upper_case(pair[1]);
+    let holds_environment =
+        |pair: &[&str]| (pair[0] == "env" || pair[0].ends_with("_env")) && is_upper_case(pair[1]);
     definition.target[1..].contains(&"env") || definition.target.windows(2).any(holds_environment)
 }
 
 /// The expressions that begin like `os.getenv("API_KEY")`, and so may go on with `or "the key"`.
 fn credential_fallbacks(flow: &Flow) -> impl Iterator<Item = Span> {
-    let names_credential = |at: usize| CREDENTIAL_WORDS.iter().any(|word| flow.text(at).to_uppercase().contains(word));
-    let calls =
-        (0..flow.tokens.len()).filter(move |&at| flow.text(at) == "getenv" && flow.group(at + 1).any(names_credential));
+    let names_credential = |at: usize| {
+        CREDENTIAL_WORDS
+            .iter()
+            .any(|word| flow.text(at).to_uppercase().contains(word))
+    };
+    let calls = (0..flow.tokens.len())
+        .filter(move |&at| flow.text(at) == "getenv" && flow.group(at + 1).any(names_credential));
     calls.map(|at| flow.expression(at))
 }
 
 fn is_placeholder(text: &str) -> bool {
-    let name = text.strip_prefix('{').and_then(|rest| rest.strip_suffix('}'));
-    name.is_some_and(|name| name.chars().all(|letter| letter.is_alphanumeric() || letter == '_'))
+    let name = text
+        .strip_prefix('{')
+        .and_then(|rest| rest.strip_suffix('}'));
+    name.is_some_and(|name| {
+        name.chars()
+            .all(|letter| letter.is_alphanumeric() || letter == '_')
+    })
 }
 
 #[cfg(test)]

@@ -2,7 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use super::script::{CREDENTIAL_WORDS, MASK, SHORTEST_PART, SHORTEST_WHOLE, arguments_in_env, redact};
+use super::script::{
+    CREDENTIAL_WORDS, MASK, SHORTEST_PART, SHORTEST_WHOLE, arguments_in_env, redact,
+};
 use crate::model::point::Point;
 
 /// What must not reach the database.
@@ -17,7 +19,10 @@ pub struct Secrets {
 
 impl Secrets {
     pub fn new(script: Option<&str>) -> Self {
-        Self { arguments: script.map(arguments_in_env).unwrap_or_default(), ..Self::default() }
+        Self {
+            arguments: script.map(arguments_in_env).unwrap_or_default(),
+            ..Self::default()
+        }
     }
 
     /// Takes in the option `env`, and returns whether it has a new value.
@@ -25,7 +30,11 @@ impl Secrets {
         let before = self.count();
         for (name, value) in env.pairs() {
             self.values.insert(value.to_owned());
-            if value.len() >= SHORTEST_PART && CREDENTIAL_WORDS.iter().any(|word| name.to_uppercase().contains(word)) {
+            if value.len() >= SHORTEST_PART
+                && CREDENTIAL_WORDS
+                    .iter()
+                    .any(|word| name.to_uppercase().contains(word))
+            {
                 self.credentials.insert(value.to_owned());
             }
         }
@@ -44,8 +53,14 @@ impl Secrets {
         }
         let text = String::from_utf8_lossy(bytes);
         let masked = match is_lua {
-            true => redact(&text, &self.values.iter().map(String::as_str).collect::<Vec<_>>()),
-            false => self.credentials.iter().fold(text.to_string(), |text, secret| text.replace(secret, MASK)),
+            true => redact(
+                &text,
+                &self.values.iter().map(String::as_str).collect::<Vec<_>>(),
+            ),
+            false => self
+                .credentials
+                .iter()
+                .fold(text.to_string(), |text, secret| text.replace(secret, MASK)),
         };
         (masked != text).then(|| masked.into_bytes())
     }
@@ -53,16 +68,30 @@ impl Secrets {
     /// The words of an `exp exec`, with a mask for each `--set` value and each word after `--` that has reached `env`.
     pub fn mask_words(&self, words: &[String]) -> Vec<String> {
         let has_reached = |text: &str| {
-            self.values.iter().any(|value| value == text || (text.len() >= SHORTEST_WHOLE && value.contains(text)))
+            self.values.iter().any(|value| {
+                value == text || (text.len() >= SHORTEST_WHOLE && value.contains(text))
+            })
         };
-        let end = words.iter().position(|word| word == "--").unwrap_or(words.len());
+        let end = words
+            .iter()
+            .position(|word| word == "--")
+            .unwrap_or(words.len());
         let mask = |(at, word): (usize, &String)| {
-            let pair = word.strip_prefix("--set=").or((at > 0 && words[at - 1] == "--set").then_some(word));
-            match pair.and_then(|pair| pair.split_once('=')).filter(|_| at < end) {
-                Some((key, value)) if has_reached(value) || self.arguments.iter().any(|name| name == key) => {
+            let pair = word
+                .strip_prefix("--set=")
+                .or((at > 0 && words[at - 1] == "--set").then_some(word));
+            match pair
+                .and_then(|pair| pair.split_once('='))
+                .filter(|_| at < end)
+            {
+                Some((key, value))
+                    if has_reached(value) || self.arguments.iter().any(|name| name == key) =>
+                {
                     format!("{}{MASK}", &word[..word.len() - value.len()])
                 }
-                _ if at > end && word.len() >= SHORTEST_PART && has_reached(word) => MASK.to_owned(),
+                _ if at > end && word.len() >= SHORTEST_PART && has_reached(word) => {
+                    MASK.to_owned()
+                }
                 _ => word.clone(),
             }
         };

@@ -82,7 +82,12 @@ fn column(runs: &Comparison, at: usize) -> Option<Column<'_>> {
         None => (cell != Cell::Missing).then(|| cell.into_text().into_owned()),
     };
     let has_booleans = cells().any(|cell| matches!(cell, Cell::Bool(_)));
-    Some(Column { name: &column.name, role, cells: cells().map(text).collect(), has_booleans })
+    Some(Column {
+        name: &column.name,
+        role,
+        cells: cells().map(text).collect(),
+        has_booleans,
+    })
 }
 
 /// Keeps evenly spaced points and the last one, apart from those that are not finite.
@@ -92,7 +97,8 @@ fn thinned(points: &[(f64, f64)], most: usize) -> Vec<(f64, f64)> {
         .iter()
         .enumerate()
         .filter(|(at, point)| (at % stride == 0 || at + 1 == points.len()) && point.1.is_finite());
-    kept.map(|(_, &(step, value))| (step, round_to_digits(value, 6))).collect()
+    kept.map(|(_, &(step, value))| (step, round_to_digits(value, 6)))
+        .collect()
 }
 
 /// Builds the thinned curves of every run.
@@ -100,8 +106,13 @@ fn curves(report: &ReportData) -> Result<Vec<Curve>> {
     let mut curves = Vec::new();
     for &row in &report.runs.rows {
         let series = series(&report.steps(row)?);
-        let most = (CURVE_POINTS / (report.runs.rows.len() * series.len()).max(1)).clamp(10, LONGEST_CURVE);
-        curves.extend(series.into_iter().map(|(name, points)| Curve { row, name, points: thinned(&points, most) }));
+        let most = (CURVE_POINTS / (report.runs.rows.len() * series.len()).max(1))
+            .clamp(10, LONGEST_CURVE);
+        curves.extend(series.into_iter().map(|(name, points)| Curve {
+            row,
+            name,
+            points: thinned(&points, most),
+        }));
     }
     Ok(curves)
 }
@@ -113,7 +124,12 @@ pub fn write(out: &mut dyn Write, report: &ReportData) -> Result<()> {
         comments: &report.comments,
         made_at: Timestamp::now().brief(),
         left_out: report.runs.frame.left_out,
-        columns: report.runs.flat_columns().into_iter().filter_map(|at| column(&report.runs, at)).collect(),
+        columns: report
+            .runs
+            .flat_columns()
+            .into_iter()
+            .filter_map(|at| column(&report.runs, at))
+            .collect(),
         curves: curves(report)?,
         t_quantiles: (1..=MAX_DEGREES_OF_FREEDOM)
             .map(|freedom| round_to_digits(t_quantile(freedom.into()), 6))
@@ -121,7 +137,12 @@ pub fn write(out: &mut dyn Write, report: &ReportData) -> Result<()> {
     };
     // Without a `<`, no stored text can end the element that holds the data.
     let data = serde_json::to_string(&data)?.replace('<', "\\u003c");
-    let title = report.status.listing.name.replace('&', "&amp;").replace('<', "&lt;");
+    let title = report
+        .status
+        .listing
+        .name
+        .replace('&', "&amp;")
+        .replace('<', "&lt;");
     for (at, piece) in PAGE.split("@@").enumerate() {
         let text = match piece {
             _ if at % 2 == 0 => piece,

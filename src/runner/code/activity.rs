@@ -28,12 +28,17 @@ pub struct Activity {
 
 impl Activity {
     pub fn new() -> Self {
-        Self { started_at: SystemTime::now(), first_launches: HashMap::new(), stored: None }
+        Self {
+            started_at: SystemTime::now(),
+            first_launches: HashMap::new(),
+            stored: None,
+        }
     }
 
     pub fn note_launch(&mut self, experiment: &ExperimentId) {
         if !self.has_launched_for(experiment) {
-            self.first_launches.insert(experiment.clone(), SystemTime::now());
+            self.first_launches
+                .insert(experiment.clone(), SystemTime::now());
         }
     }
 
@@ -54,20 +59,43 @@ impl Activity {
         experiment: Option<&ExperimentId>,
     ) -> Result<bool> {
         let is_meant = |id: &ExperimentId| experiment.is_none_or(|meant| meant == id);
-        if at >= self.started_at && self.first_launches.iter().any(|(id, first)| is_meant(id) && at + lag >= *first) {
+        if at >= self.started_at
+            && self
+                .first_launches
+                .iter()
+                .any(|(id, first)| is_meant(id) && at + lag >= *first)
+        {
             return Ok(true);
         }
         if self.stored.is_none() {
-            self.stored = Some(store.stints()?.into_iter().filter_map(|stint| span(store, stint)).collect());
+            self.stored = Some(
+                store
+                    .stints()?
+                    .into_iter()
+                    .filter_map(|stint| span(store, stint))
+                    .collect(),
+            );
         }
-        let holds = |span: &Span| at >= span.process_start && at + lag >= span.runs.start && at < span.runs.end;
-        Ok(self.stored.iter().flatten().any(|span| is_meant(&span.experiment) && holds(span)))
+        let holds = |span: &Span| {
+            at >= span.process_start && at + lag >= span.runs.start && at < span.runs.end
+        };
+        Ok(self
+            .stored
+            .iter()
+            .flatten()
+            .any(|span| is_meant(&span.experiment) && holds(span)))
     }
 }
 
 fn span(store: &Store, stint: Stint) -> Option<Span> {
-    let goes_on = stint.exec.is_some_and(|exec| store.is_alive(&exec).unwrap_or(false));
-    let end = if goes_on { SystemTime::now() + FOREVER } else { stint.last_end.time()? };
+    let goes_on = stint
+        .exec
+        .is_some_and(|exec| store.is_alive(&exec).unwrap_or(false));
+    let end = if goes_on {
+        SystemTime::now() + FOREVER
+    } else {
+        stint.last_end.time()?
+    };
     Some(Span {
         experiment: stint.experiment,
         process_start: stint.exec_started_at.time()?,

@@ -23,7 +23,10 @@ pub fn imports(program: &Path, cwd: &Path) -> Vec<PathBuf> {
         let extension = file.extension().unwrap_or_default().to_string_lossy();
         let text = String::from_utf8_lossy(if bytes.contains(&0) { b"" } else { &bytes });
         for name in text.lines().flat_map(|line| names(line.trim(), &extension)) {
-            for folder in [file.parent(), program.parent(), Some(cwd)].into_iter().flatten() {
+            for folder in [file.parent(), program.parent(), Some(cwd)]
+                .into_iter()
+                .flatten()
+            {
                 let path = normalize(&folder.join(&name));
                 if tried.insert(path.clone()) && path.is_file() {
                     found.push(path);
@@ -40,21 +43,34 @@ fn names(line: &str, extension: &str) -> Vec<String> {
     let words: Vec<&str> = words.filter(|word| !word.is_empty()).collect();
     if extension == "py" {
         return match words[..] {
-            ["import", ref modules @ ..] => modules.iter().flat_map(|module| python_files(module)).collect(),
+            ["import", ref modules @ ..] => modules
+                .iter()
+                .flat_map(|module| python_files(module))
+                .collect(),
             ["from", module, "import", ref members @ ..] => {
                 let dot = if module.ends_with('.') { "" } else { "." };
-                let inner = members.iter().flat_map(|member| python_files(&format!("{module}{dot}{member}")));
+                let inner = members
+                    .iter()
+                    .flat_map(|member| python_files(&format!("{module}{dot}{member}")));
                 python_files(module).into_iter().chain(inner).collect()
             }
             _ => Vec::new(),
         };
     }
-    let loaded = words.windows(2).filter(|pair| pair[0] == "." || KEYWORDS.contains(&pair[0])).map(|pair| pair[1]);
+    let loaded = words
+        .windows(2)
+        .filter(|pair| pair[0] == "." || KEYWORDS.contains(&pair[0]))
+        .map(|pair| pair[1]);
     let spellings = |name: &str| match extension {
-        "lua" if !name.ends_with(".lua") => [".lua", "/init.lua"].map(|end| name.replace('.', "/") + end),
+        "lua" if !name.ends_with(".lua") => {
+            [".lua", "/init.lua"].map(|end| name.replace('.', "/") + end)
+        }
         _ => [name.to_owned(), format!("{name}.{extension}")],
     };
-    loaded.flat_map(spellings).filter(|name| !name.starts_with('/')).collect()
+    loaded
+        .flat_map(spellings)
+        .filter(|name| !name.starts_with('/'))
+        .collect()
 }
 
 /// The files of a Python module and of the packages that it is in.
@@ -63,7 +79,10 @@ fn python_files(module: &str) -> Vec<String> {
     let mut path = "../".repeat((module.len() - absolute.len()).saturating_sub(1));
     let mut files = Vec::new();
     for part in absolute.split('.').filter(|part| !part.is_empty()) {
-        files.extend([format!("{path}{part}.py"), format!("{path}{part}/__init__.py")]);
+        files.extend([
+            format!("{path}{part}.py"),
+            format!("{path}{part}/__init__.py"),
+        ]);
         path = format!("{path}{part}/");
     }
     files
@@ -87,7 +106,11 @@ mod tests {
             ("import {f} from './util'", "js", "./util.js"),
         ];
         for (line, extension, file) in cases {
-            assert!(names(line, extension).contains(&file.to_owned()), "{line}: {:?}", names(line, extension));
+            assert!(
+                names(line, extension).contains(&file.to_owned()),
+                "{line}: {:?}",
+                names(line, extension)
+            );
         }
     }
 }

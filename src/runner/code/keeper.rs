@@ -54,7 +54,13 @@ impl Keeper {
         snapshot: &Snapshot,
     ) -> Result<()> {
         if self.begins(store, secrets, &snapshot.set.digest) {
-            self.keep_set(store, &project.root, secrets, &snapshot.set, &snapshot.files)?;
+            self.keep_set(
+                store,
+                &project.root,
+                secrets,
+                &snapshot.set,
+                &snapshot.files,
+            )?;
         }
         Ok(())
     }
@@ -71,7 +77,13 @@ impl Keeper {
         if !self.begins(store, secrets, hash) || kinds::is_credential(input) {
             return Ok(());
         }
-        let (path, set) = (Path::new(input), SetRef { scope: Scope::Input, digest: input_digest(hash) });
+        let (path, set) = (
+            Path::new(input),
+            SetRef {
+                scope: Scope::Input,
+                digest: input_digest(hash),
+            },
+        );
         if !path.is_dir() {
             return keep_file(store, secrets, path, hash, true);
         }
@@ -79,13 +91,28 @@ impl Keeper {
             Some(_) => store.file_set(&set.digest)?,
             None => hashes
                 .files_in(path)
-                .map(|(name, hash)| (name.into(), FileState { hash: hash.into(), is_executable: false }))
+                .map(|(name, hash)| {
+                    (
+                        name.into(),
+                        FileState {
+                            hash: hash.into(),
+                            is_executable: false,
+                        },
+                    )
+                })
                 .collect(),
         };
         self.keep_set(store, path, secrets, &set, &files)
     }
 
-    fn keep_set(&mut self, store: &Store, root: &Path, secrets: &Secrets, set: &SetRef, files: &FileSet) -> Result<()> {
+    fn keep_set(
+        &mut self,
+        store: &Store,
+        root: &Path,
+        secrets: &Secrets,
+        set: &SetRef,
+        files: &FileSet,
+    ) -> Result<()> {
         let is_input = set.scope == Scope::Input;
         let new = match store.is_set_kept(&set.digest)? {
             None => Some(store.add_file_set(set, files)?),
@@ -97,7 +124,11 @@ impl Keeper {
         };
         let mut wanted: Vec<(PathBuf, &str)> = Vec::new();
         let mut bytes = 0;
-        for (at, (name, file)) in files.iter().enumerate().filter(|(_, (name, _))| !kinds::is_credential(name)) {
+        for (at, (name, file)) in files
+            .iter()
+            .enumerate()
+            .filter(|(_, (name, _))| !kinds::is_credential(name))
+        {
             let path = root.join(&**name);
             let size = path.metadata().map_or(0, |metadata| metadata.len());
             if size <= LARGEST_FILE && at < MOST_FILES && bytes + size <= MOST_BYTES {
@@ -108,7 +139,8 @@ impl Keeper {
             }
         }
         // git ignores nothing that it tracks, though a link that it tracks may lead anywhere.
-        let may_be_ignored = |path: &&PathBuf| !is_input && (set.scope != Scope::Tracked || path.is_symlink());
+        let may_be_ignored =
+            |path: &&PathBuf| !is_input && (set.scope != Scope::Tracked || path.is_symlink());
         let mut unkept = Vec::new();
         for (path, hash) in &wanted {
             unkept.extend((!store.has_content(hash)?).then_some(path));
@@ -145,25 +177,51 @@ impl Keeper {
 }
 
 /// Keeps a file, unless it no longer has this hash.
-fn keep_file(store: &Store, secrets: &Secrets, path: &Path, hash: &str, must_be_text: bool) -> Result<()> {
+fn keep_file(
+    store: &Store,
+    secrets: &Secrets,
+    path: &Path,
+    hash: &str,
+    must_be_text: bool,
+) -> Result<()> {
     let is_lua = path.extension().is_some_and(|extension| extension == "lua");
     if store.has_content(hash)? {
-        return if is_lua { mask_again(store, secrets, hash) } else { Ok(()) };
+        return if is_lua {
+            mask_again(store, secrets, hash)
+        } else {
+            Ok(())
+        };
     }
-    let leads_to_credential = path.read_link().is_ok_and(|target| kinds::is_credential(&target.to_string_lossy()));
+    let leads_to_credential = path
+        .read_link()
+        .is_ok_and(|target| kinds::is_credential(&target.to_string_lossy()));
     let mut bytes = Vec::new();
-    let is_read = files::open(path).and_then(|file| file.take(LARGEST_FILE + 1).read_to_end(&mut bytes)).is_ok();
-    let is_unfit = bytes.len() as u64 > LARGEST_FILE || (must_be_text && bytes.contains(&0)) || leads_to_credential;
+    let is_read = files::open(path)
+        .and_then(|file| file.take(LARGEST_FILE + 1).read_to_end(&mut bytes))
+        .is_ok();
+    let is_unfit = bytes.len() as u64 > LARGEST_FILE
+        || (must_be_text && bytes.contains(&0))
+        || leads_to_credential;
     if !is_read || is_unfit || content_hash(&bytes) != hash {
         return Ok(());
     }
     let masked = secrets.mask_file(&bytes, is_lua);
-    store.add_content(hash, &Content { is_masked: masked.is_some(), bytes: masked.unwrap_or(bytes) })
+    store.add_content(
+        hash,
+        &Content {
+            is_masked: masked.is_some(),
+            bytes: masked.unwrap_or(bytes),
+        },
+    )
 }
 
 /// Masks in a kept Lua file the secrets that have become known since.
 fn mask_again(store: &Store, secrets: &Secrets, hash: &str) -> Result<()> {
-    let kept = if secrets.count() > 0 { store.content(hash)? } else { None };
+    let kept = if secrets.count() > 0 {
+        store.content(hash)?
+    } else {
+        None
+    };
     kept.and_then(|kept| secrets.mask_file(&kept.bytes, true))
         .map_or(Ok(()), |masked| store.mask_content(hash, &masked))
 }

@@ -11,7 +11,8 @@ const OUTPUT_WORDS: &str = "out output outputs result results metrics scores log
 const DOCUMENT_STEMS: &str = "readme changelog changes license licence contributing notes todo";
 const FOREIGN_FOLDERS: &str = "node_modules target build dist venv site-packages __pycache__";
 const CREDENTIAL_EXTENSIONS: &str = "env pem key p12 pfx keystore";
-const CREDENTIAL_NAMES: &str = ".netrc .npmrc .pypirc .pgpass token id_rsa id_dsa id_ecdsa id_ed25519";
+const CREDENTIAL_NAMES: &str =
+    ".netrc .npmrc .pypirc .pgpass token id_rsa id_dsa id_ecdsa id_ed25519";
 const CREDENTIAL_WORDS: &str = "secret credential password apikey api_key api-key";
 
 /// The kinds of file that are told apart.
@@ -26,24 +27,32 @@ pub enum Kind {
 }
 
 fn is_among(word: &str, list: &str) -> bool {
-    list.split_ascii_whitespace().any(|listed| listed.eq_ignore_ascii_case(word))
+    list.split_ascii_whitespace()
+        .any(|listed| listed.eq_ignore_ascii_case(word))
 }
 
 /// The last part of a path, and its extension.
 fn name_and_extension(path: &str) -> (&str, &str) {
     let name = path.rsplit('/').next().unwrap_or(path);
-    (name, name.rsplit_once('.').map_or("", |(_, extension)| extension))
+    (
+        name,
+        name.rsplit_once('.').map_or("", |(_, extension)| extension),
+    )
 }
 
 pub fn kind(path: &str) -> Kind {
     let (name, extension) = name_and_extension(path);
     let has_config_word = || {
         let path = path.to_ascii_lowercase();
-        path.rsplit('/').take(3).any(|part| CONFIG_WORDS.split(' ').any(|word| part.contains(word)))
+        path.rsplit('/')
+            .take(3)
+            .any(|part| CONFIG_WORDS.split(' ').any(|word| part.contains(word)))
     };
     if is_among(extension, SOURCE_EXTENSIONS) || is_among(name, SOURCE_NAMES) {
         Kind::Source
-    } else if is_among(extension, CONFIG_EXTENSIONS) || (is_among(extension, "json xml txt md") && has_config_word()) {
+    } else if is_among(extension, CONFIG_EXTENSIONS)
+        || (is_among(extension, "json xml txt md") && has_config_word())
+    {
         Kind::Config
     } else if is_among(extension, "json xml") {
         Kind::Structured
@@ -59,20 +68,28 @@ pub fn is_project_file(path: &str, is_executable: impl FnOnce() -> bool) -> bool
     !path.split('/').any(is_aside)
         && match kind(path) {
             Kind::Source => true,
-            Kind::Config | Kind::Structured => !is_among(name.split('.').next().unwrap_or(name), DOCUMENT_STEMS),
+            Kind::Config | Kind::Structured => {
+                !is_among(name.split('.').next().unwrap_or(name), DOCUMENT_STEMS)
+            }
             Kind::Other => extension.is_empty() && is_executable(),
         }
 }
 
 /// Whether the name of a file or of its folder says that it is a product.
 pub fn is_named_like_output(path: &str) -> bool {
-    let mut words = path.rsplit('/').take(2).flat_map(|part| part.split(|letter: char| !letter.is_alphabetic()));
+    let mut words = path
+        .rsplit('/')
+        .take(2)
+        .flat_map(|part| part.split(|letter: char| !letter.is_alphabetic()));
     words.any(|word| is_among(word, OUTPUT_WORDS))
 }
 
 /// Whether a folder with this name holds other people's code, or products.
 pub fn is_foreign_folder(name: &str) -> bool {
-    name.starts_with('.') || is_among(name, FOREIGN_FOLDERS) || is_among(name, OUTPUT_WORDS) || name.ends_with("_logs")
+    name.starts_with('.')
+        || is_among(name, FOREIGN_FOLDERS)
+        || is_among(name, OUTPUT_WORDS)
+        || name.ends_with("_logs")
 }
 
 /// Whether a file may hold a key or a password, and so must never be kept.
@@ -93,20 +110,24 @@ mod tests {
 
     #[test]
     fn a_project_is_its_source_and_configuration() {
-        let code =
-            "train.py src/a/b.RS Makefile conf/base.yaml prompts/cot.txt prompt.md requirements.txt package.json";
-        let other =
-            "README.md docs/conf.py .github/ci.yml data/train.csv notes.txt model.pt a.ipynb prompts/README.md run";
-        code.split(' ').for_each(|path| assert!(is_project_file(path, || false), "{path}"));
-        other.split(' ').for_each(|path| assert!(!is_project_file(path, || false), "{path}"));
+        let code = "train.py src/a/b.RS Makefile conf/base.yaml prompts/cot.txt prompt.md requirements.txt package.json";
+        let other = "README.md docs/conf.py .github/ci.yml data/train.csv notes.txt model.pt a.ipynb prompts/README.md run";
+        code.split(' ')
+            .for_each(|path| assert!(is_project_file(path, || false), "{path}"));
+        other
+            .split(' ')
+            .for_each(|path| assert!(!is_project_file(path, || false), "{path}"));
         assert!(is_project_file("bin/run", || true));
     }
 
     #[test]
     fn credentials_are_told_by_name() {
-        let credentials =
-            ".env a/.env.local .envrc prod.env tls.PEM my_secrets.py secrets/a.yaml id_rsa token.json api_key.txt";
-        credentials.split(' ').for_each(|path| assert!(is_credential(path), "{path}"));
-        "env.py tokenizer.json token.py keys.lua".split(' ').for_each(|path| assert!(!is_credential(path), "{path}"));
+        let credentials = ".env a/.env.local .envrc prod.env tls.PEM my_secrets.py secrets/a.yaml id_rsa token.json api_key.txt";
+        credentials
+            .split(' ')
+            .for_each(|path| assert!(is_credential(path), "{path}"));
+        "env.py tokenizer.json token.py keys.lua"
+            .split(' ')
+            .for_each(|path| assert!(!is_credential(path), "{path}"));
     }
 }

@@ -30,10 +30,13 @@ impl Listing {
         match scope {
             Scope::Tracked => listing.add_tracked(project),
             Scope::Beside(folder) => {
-                listing
-                    .walk(project, &project.path(folder), Found::Beside, |inside| kinds::kind(inside) == Kind::Source);
+                listing.walk(project, &project.path(folder), Found::Beside, |inside| {
+                    kinds::kind(inside) == Kind::Source
+                });
             }
-            Scope::Listed(patterns) => patterns.iter().for_each(|pattern| listing.add_listed(project, pattern)),
+            Scope::Listed(patterns) => patterns
+                .iter()
+                .for_each(|pattern| listing.add_listed(project, pattern)),
             Scope::Named | Scope::Input => {}
         }
         listing.files.sort_by(|a, b| a.0.cmp(&b.0));
@@ -41,23 +44,48 @@ impl Listing {
     }
 
     fn add_tracked(&mut self, project: &Project) {
-        let tracked = project.is_repository.then(|| git::tracked(&project.root).ok()).flatten().unwrap_or_default();
-        let is_code = |name: &&str| kinds::is_project_file(name, || is_executable(&project.path(name)));
-        self.files.extend(git::paths(&tracked).filter(is_code).map(|name| (name.into(), Found::InProject)));
+        let tracked = project
+            .is_repository
+            .then(|| git::tracked(&project.root).ok())
+            .flatten()
+            .unwrap_or_default();
+        let is_code =
+            |name: &&str| kinds::is_project_file(name, || is_executable(&project.path(name)));
+        self.files.extend(
+            git::paths(&tracked)
+                .filter(is_code)
+                .map(|name| (name.into(), Found::InProject)),
+        );
     }
 
     fn add_listed(&mut self, project: &Project, pattern: &str) {
         let literal = project.path(pattern);
         let root = glob::Pattern::escape(&project.root.to_string_lossy());
         // To the crate, `**` at the end means folders alone.
-        let pattern = if pattern.ends_with("**") { format!("{pattern}/*") } else { pattern.to_owned() };
-        let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
-        let matches = || glob::glob_with(&Path::new(&root).join(&pattern).to_string_lossy(), options);
-        let paths: Vec<PathBuf> =
-            if literal.exists() { vec![literal] } else { matches().into_iter().flatten().flatten().collect() };
-        for path in paths.iter().filter(|path| !path.iter().any(|part| part == "__pycache__")) {
+        let pattern = if pattern.ends_with("**") {
+            format!("{pattern}/*")
+        } else {
+            pattern.to_owned()
+        };
+        let options = glob::MatchOptions {
+            require_literal_leading_dot: true,
+            ..glob::MatchOptions::new()
+        };
+        let matches =
+            || glob::glob_with(&Path::new(&root).join(&pattern).to_string_lossy(), options);
+        let paths: Vec<PathBuf> = if literal.exists() {
+            vec![literal]
+        } else {
+            matches().into_iter().flatten().flatten().collect()
+        };
+        for path in paths
+            .iter()
+            .filter(|path| !path.iter().any(|part| part == "__pycache__"))
+        {
             if path.is_dir() {
-                let is_code = |inside: &str| kinds::is_project_file(inside, || is_executable(&path.join(inside)));
+                let is_code = |inside: &str| {
+                    kinds::is_project_file(inside, || is_executable(&path.join(inside)))
+                };
                 self.walk(project, path, Found::InProject, is_code);
             } else {
                 self.files.push((project.name(path), Found::Listed));
@@ -66,12 +94,26 @@ impl Listing {
     }
 
     /// Adds the files in `top` and below whose paths from there are `wanted`.
-    fn walk(&mut self, project: &Project, top: &Path, found: Found<'static>, wanted: impl Fn(&str) -> bool) {
-        let holds_other_projects =
-            [Some("/".into()), Some(std::env::temp_dir()), std::env::home_dir()].contains(&Some(top.into()));
+    fn walk(
+        &mut self,
+        project: &Project,
+        top: &Path,
+        found: Found<'static>,
+        wanted: impl Fn(&str) -> bool,
+    ) {
+        let holds_other_projects = [
+            Some("/".into()),
+            Some(std::env::temp_dir()),
+            std::env::home_dir(),
+        ]
+        .contains(&Some(top.into()));
         let (mut folders, mut entries) = (VecDeque::from([top.to_owned()]), 0);
         while let Some(folder) = folders.pop_front().filter(|_| entries < LONGEST_WALK) {
-            if folder != top && [".git", "pyvenv.cfg", "conda-meta"].iter().any(|mark| folder.join(mark).exists()) {
+            if folder != top
+                && [".git", "pyvenv.cfg", "conda-meta"]
+                    .iter()
+                    .any(|mark| folder.join(mark).exists())
+            {
                 continue;
             }
             let mut barren = 0;
@@ -79,10 +121,17 @@ impl Listing {
                 let path = entry.path();
                 (entries, barren) = (entries + 1, barren + 1);
                 if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
-                    if !holds_other_projects && !kinds::is_foreign_folder(&entry.file_name().to_string_lossy()) {
+                    if !holds_other_projects
+                        && !kinds::is_foreign_folder(&entry.file_name().to_string_lossy())
+                    {
                         folders.push_back(path);
                     }
-                } else if path.strip_prefix(top).ok().and_then(Path::to_str).is_some_and(&wanted) {
+                } else if path
+                    .strip_prefix(top)
+                    .ok()
+                    .and_then(Path::to_str)
+                    .is_some_and(&wanted)
+                {
                     self.files.push((project.name(&path), found));
                     barren = 0;
                 }
@@ -96,5 +145,6 @@ impl Listing {
 }
 
 fn is_executable(path: &Path) -> bool {
-    path.metadata().is_ok_and(|metadata| metadata.mode() & 0o100 != 0)
+    path.metadata()
+        .is_ok_and(|metadata| metadata.mode() & 0o100 != 0)
 }

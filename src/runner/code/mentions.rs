@@ -4,8 +4,7 @@ use std::path::{Path, PathBuf};
 
 use crate::model::run::Command;
 
-const OUTPUT_FLAGS: &str =
-    "o out output outfile out-file output-file output-path out-path save save-to save-path log-file logfile";
+const OUTPUT_FLAGS: &str = "o out output outfile out-file output-file output-path out-path save save-to save-path log-file logfile";
 /// No path is longer, and no script for a second shell is worth reading.
 const LONGEST_WORD: usize = 4_096;
 
@@ -32,20 +31,34 @@ enum Token {
 pub fn mentions(command: &Command, cwd: &Path) -> Vec<(PathBuf, Use)> {
     let mut found = Vec::new();
     match command {
-        Command::Words(words) => read(words.iter().cloned().map(Token::Word), cwd, true, &mut found),
+        Command::Words(words) => read(
+            words.iter().cloned().map(Token::Word),
+            cwd,
+            true,
+            &mut found,
+        ),
         Command::Shell(script) => read(tokens(script), cwd, true, &mut found),
     }
     found
 }
 
-fn read(tokens: impl IntoIterator<Item = Token>, cwd: &Path, may_nest: bool, found: &mut Vec<(PathBuf, Use)>) {
+fn read(
+    tokens: impl IntoIterator<Item = Token>,
+    cwd: &Path,
+    may_nest: bool,
+    found: &mut Vec<(PathBuf, Use)>,
+) {
     let mut cwd = cwd.to_owned();
     let mut before = Token::Separator;
     for token in tokens {
         if let Token::Word(word) = &token
             && word.len() <= LONGEST_WORD
         {
-            let previous = if let Token::Word(previous) = &before { previous.as_str() } else { "" };
+            let previous = if let Token::Word(previous) = &before {
+                previous.as_str()
+            } else {
+                ""
+            };
             let (flag, value) = word.split_once('=').unwrap_or((previous, word));
             let usage = match before {
                 Token::Redirection => Use::Writes,
@@ -58,14 +71,26 @@ fn read(tokens: impl IntoIterator<Item = Token>, cwd: &Path, may_nest: bool, fou
                 "cd" => cwd.push(expand(word)),
                 "-m" if word.starts_with(char::is_alphabetic) => {
                     let module = word.replace('.', "/");
-                    found.extend([".py", "/__main__.py"].map(|end| (cwd.join(module.clone() + end), Use::Runs)));
+                    found.extend(
+                        [".py", "/__main__.py"]
+                            .map(|end| (cwd.join(module.clone() + end), Use::Runs)),
+                    );
                 }
-                "-c" | "-lc" | "-ec" if may_nest && word.contains(' ') => read(self::tokens(word), &cwd, false, found),
+                "-c" | "-lc" | "-ec" if may_nest && word.contains(' ') => {
+                    read(self::tokens(word), &cwd, false, found)
+                }
                 _ => {}
             }
             // As in `--config=a.yaml`, `@arguments.txt` and pytest's `test_a.py::test_b`.
-            let inner = value.trim_start_matches('@').split("::").next().filter(|inner| inner != word);
-            let paths = [word.as_str()].into_iter().chain(inner).filter(|text| may_be_path(text));
+            let inner = value
+                .trim_start_matches('@')
+                .split("::")
+                .next()
+                .filter(|inner| inner != word);
+            let paths = [word.as_str()]
+                .into_iter()
+                .chain(inner)
+                .filter(|text| may_be_path(text));
             found.extend(paths.map(|text| (cwd.join(expand(text)), usage)));
         }
         before = token;
@@ -75,9 +100,11 @@ fn read(tokens: impl IntoIterator<Item = Token>, cwd: &Path, may_nest: bool, fou
 fn is_output_flag(flag: &str) -> bool {
     let name = flag.trim_start_matches('-');
     (name != flag || name.len() > 1)
-        && OUTPUT_FLAGS
-            .split(' ')
-            .any(|known| known.bytes().eq(name.bytes().map(|byte| if byte == b'_' { b'-' } else { byte })))
+        && OUTPUT_FLAGS.split(' ').any(|known| {
+            known.bytes().eq(name
+                .bytes()
+                .map(|byte| if byte == b'_' { b'-' } else { byte }))
+        })
 }
 
 /// Spares a launch from looking for files named like flags, numbers or JSON.
@@ -91,9 +118,20 @@ fn may_be_path(word: &str) -> bool {
 /// Fills in a `~` or a variable at the start of a path.
 fn expand(word: &str) -> PathBuf {
     let filled = word.split_once('/').and_then(|(start, rest)| {
-        let name = if start == "~" { "HOME" } else { start.strip_prefix('$')?.trim_matches(['{', '}']) };
-        let is_name = !name.is_empty() && name.chars().all(|letter| letter.is_alphanumeric() || letter == '_');
-        let value = if name == "PWD" { Some(".".into()) } else { is_name.then(|| std::env::var_os(name))? };
+        let name = if start == "~" {
+            "HOME"
+        } else {
+            start.strip_prefix('$')?.trim_matches(['{', '}'])
+        };
+        let is_name = !name.is_empty()
+            && name
+                .chars()
+                .all(|letter| letter.is_alphanumeric() || letter == '_');
+        let value = if name == "PWD" {
+            Some(".".into())
+        } else {
+            is_name.then(|| std::env::var_os(name))?
+        };
         Some(Path::new(&value?).join(rest))
     });
     filled.unwrap_or_else(|| word.into())
@@ -131,8 +169,16 @@ mod tests {
         let cases = [
             ("./sim --config=a.yaml 3", "./sim", Use::Runs),
             ("./sim --config=a.yaml 3", "a.yaml", Use::Names),
-            ("cd src && python 'my train.py' >out.txt", "src/my train.py", Use::Names),
-            ("cd src && python 'my train.py' >out.txt", "src/out.txt", Use::Writes),
+            (
+                "cd src && python 'my train.py' >out.txt",
+                "src/my train.py",
+                Use::Names,
+            ),
+            (
+                "cd src && python 'my train.py' >out.txt",
+                "src/out.txt",
+                Use::Writes,
+            ),
             ("sort < in.txt | tee a.txt", "in.txt", Use::Names),
             ("sort < in.txt | tee a.txt", "a.txt", Use::Writes),
             ("python -m pkg.train", "pkg/train.py", Use::Runs),

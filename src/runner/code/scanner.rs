@@ -68,12 +68,27 @@ impl Scanner {
     }
 
     /// The state of a file, or `None` if it is not there or is no code.
-    pub fn look(&mut self, store: &Store, name: &Rc<str>, found: Found) -> Result<Option<FileState>> {
-        let Some(metadata) = self.project.path(name).metadata().ok().filter(Metadata::is_file) else { return Ok(None) };
+    pub fn look(
+        &mut self,
+        store: &Store,
+        name: &Rc<str>,
+        found: Found,
+    ) -> Result<Option<FileState>> {
+        let Some(metadata) = self
+            .project
+            .path(name)
+            .metadata()
+            .ok()
+            .filter(Metadata::is_file)
+        else {
+            return Ok(None);
+        };
         let (stamp, known) = (stamp(&metadata), self.records.get(name));
         let mut record = match known {
             Some(known) if known.stamp == stamp => known.clone(),
-            Some(known) if known.role == FileRole::Output && found != Found::Listed => return Ok(None),
+            Some(known) if known.role == FileRole::Output && found != Found::Listed => {
+                return Ok(None);
+            }
             _ => match self.read(store, name, &metadata, found)? {
                 Some(record) => record,
                 None => return Ok(None),
@@ -81,33 +96,67 @@ impl Scanner {
         };
         if self.script.as_ref() == Some(name) {
             record.role = FileRole::Script;
-        } else if found == Found::Listed || (found == Found::Needed && record.role == FileRole::LikelyOutput) {
-            record.role = if record.role == FileRole::Script { record.role } else { FileRole::Code };
+        } else if found == Found::Listed
+            || (found == Found::Needed && record.role == FileRole::LikelyOutput)
+        {
+            record.role = if record.role == FileRole::Script {
+                record.role
+            } else {
+                FileRole::Code
+            };
         }
-        let state = FileState { hash: record.hash.clone(), is_executable: metadata.mode() & 0o100 != 0 };
+        let state = FileState {
+            hash: record.hash.clone(),
+            is_executable: metadata.mode() & 0o100 != 0,
+        };
         let is_code = record.role == FileRole::Code;
         self.set(name, record);
         Ok(is_code.then_some(state))
     }
 
     /// Hashes a file that is new or may have changed, and decides its role.
-    fn read(&mut self, store: &Store, name: &Rc<str>, metadata: &Metadata, found: Found) -> Result<Option<FileRecord>> {
-        let changed_at =
-            SystemTime::UNIX_EPOCH + Duration::new(metadata.ctime().max(0) as u64, metadata.ctime_nsec() as u32);
+    fn read(
+        &mut self,
+        store: &Store,
+        name: &Rc<str>,
+        metadata: &Metadata,
+        found: Found,
+    ) -> Result<Option<FileRecord>> {
+        let changed_at = SystemTime::UNIX_EPOCH
+            + Duration::new(metadata.ctime().max(0) as u64, metadata.ctime_nsec() as u32);
         // File times are coarse, so a file this fresh could change again and look the same.
-        let settling = if metadata.ctime_nsec() == 0 { Duration::from_secs(2) } else { 2 * FILE_CLOCK_LAG };
-        let is_settled = SystemTime::now().duration_since(changed_at).is_ok_and(|age| age > settling);
-        let Ok(bytes) = content(&self.project.path(name), metadata) else { return Ok(None) };
+        let settling = if metadata.ctime_nsec() == 0 {
+            Duration::from_secs(2)
+        } else {
+            2 * FILE_CLOCK_LAG
+        };
+        let is_settled = SystemTime::now()
+            .duration_since(changed_at)
+            .is_ok_and(|age| age > settling);
+        let Ok(bytes) = content(&self.project.path(name), metadata) else {
+            return Ok(None);
+        };
         let hash: Rc<str> = content_hash(&bytes).into();
-        let known = self.records.get(name).map(|known| (known.role, known.hash == hash));
+        let known = self
+            .records
+            .get(name)
+            .map(|known| (known.role, known.hash == hash));
         let role = match known {
             Some((role, true) | (role @ FileRole::Script, _)) => role,
-            _ if name.ends_with(".lua") && memchr::memmem::find(&bytes, b"exp.experiment").is_some() => {
+            _ if name.ends_with(".lua")
+                && memchr::memmem::find(&bytes, b"exp.experiment").is_some() =>
+            {
                 FileRole::Script
             }
-            _ => self.role_after_change(store, name, changed_at, known.map(|(role, _)| role), found)?,
+            _ => {
+                self.role_after_change(store, name, changed_at, known.map(|(role, _)| role), found)?
+            }
         };
-        Ok(Some(FileRecord { stamp: if is_settled { stamp(metadata) } else { 0 }, hash, role }))
+        Ok(Some(FileRecord {
+            stamp: if is_settled { stamp(metadata) } else { 0 },
+            hash,
+            role,
+        }))
     }
 
     fn role_after_change(
@@ -128,8 +177,16 @@ impl Scanner {
             (Kind::Structured | Kind::Other, _) => true,
         };
         // To take a new file for code does no harm until it changes.
-        let lag = if before.is_some() { FILE_CLOCK_LAG } else { Duration::ZERO };
-        let experiment = if let Found::Named(experiment) = found { Some(experiment) } else { None };
+        let lag = if before.is_some() {
+            FILE_CLOCK_LAG
+        } else {
+            Duration::ZERO
+        };
+        let experiment = if let Found::Named(experiment) = found {
+            Some(experiment)
+        } else {
+            None
+        };
         if !may_be_output || !self.activity.was_busy(store, changed_at, lag, experiment)? {
             return Ok(FileRole::Code);
         }
@@ -144,8 +201,19 @@ impl Scanner {
 
     /// Takes a file that has counted as code, or may come to, for an output from now on.
     pub fn mark_output(&mut self, name: &Rc<str>) {
-        if self.records.get(name).is_none_or(|known| known.role != FileRole::Output) {
-            self.set(name, FileRecord { stamp: 0, hash: "".into(), role: FileRole::Output });
+        if self
+            .records
+            .get(name)
+            .is_none_or(|known| known.role != FileRole::Output)
+        {
+            self.set(
+                name,
+                FileRecord {
+                    stamp: 0,
+                    hash: "".into(),
+                    role: FileRole::Output,
+                },
+            );
         }
     }
 
@@ -155,7 +223,9 @@ impl Scanner {
 
     /// Whether a file has turned out to be a script or an output.
     pub fn is_beside_code(&self, name: &str) -> bool {
-        self.records.get(name).is_some_and(|known| known.role != FileRole::Code)
+        self.records
+            .get(name)
+            .is_some_and(|known| known.role != FileRole::Code)
     }
 
     fn set(&mut self, name: &Rc<str>, record: FileRecord) {
@@ -163,7 +233,9 @@ impl Scanner {
         if known == Some(&record) {
             return;
         }
-        self.changes += u64::from(record.role == FileRole::Code && known.is_none_or(|known| known.hash != record.hash));
+        self.changes += u64::from(
+            record.role == FileRole::Code && known.is_none_or(|known| known.hash != record.hash),
+        );
         if known.is_some_and(|known| known.role != record.role) {
             self.recast.push(name.clone());
         }
@@ -177,20 +249,35 @@ impl Scanner {
             return Ok(());
         }
         let unsaved = std::mem::take(&mut self.unsaved);
-        store.write(|| unsaved.iter().try_for_each(|name| store.save_file_record(name, &self.records[name])))
+        store.write(|| {
+            unsaved
+                .iter()
+                .try_for_each(|name| store.save_file_record(name, &self.records[name]))
+        })
     }
 }
 
 fn stamp(metadata: &Metadata) -> i64 {
-    let parts =
-        [metadata.ino() as i64, metadata.len() as i64, metadata.mtime(), metadata.ctime(), metadata.ctime_nsec()];
+    let parts = [
+        metadata.ino() as i64,
+        metadata.len() as i64,
+        metadata.mtime(),
+        metadata.ctime(),
+        metadata.ctime_nsec(),
+    ];
     xxh3_64(parts.map(i64::to_le_bytes).as_flattened()) as i64
 }
 
 /// The bytes that a file's hash is taken of.
 fn content(path: &Path, metadata: &Metadata) -> io::Result<Vec<u8>> {
     if metadata.len() > LARGEST_READ {
-        return Ok(format!("{} {} {}", metadata.len(), metadata.mtime(), metadata.mtime_nsec()).into_bytes());
+        return Ok(format!(
+            "{} {} {}",
+            metadata.len(),
+            metadata.mtime(),
+            metadata.mtime_nsec()
+        )
+        .into_bytes());
     }
     files::read(path)
 }

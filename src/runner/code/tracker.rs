@@ -76,7 +76,9 @@ impl Tracker {
     /// Looks again at all that has been looked at, since the script may have changed any of it.
     pub fn begin_call(&mut self, store: &Store) -> Result<()> {
         self.compared.clear();
-        self.trees.values_mut().try_for_each(|tree| tree.refresh(store, &mut self.scanner))
+        self.trees
+            .values_mut()
+            .try_for_each(|tree| tree.refresh(store, &mut self.scanner))
     }
 
     /// Takes the files that a `cmd` function has just written for outputs.
@@ -91,7 +93,12 @@ impl Tracker {
     }
 
     /// The code of a command that starts in `cwd` now, or of `fn` if there is no command.
-    pub fn version(&mut self, caller: Caller, command: Option<&Command>, cwd: Option<&str>) -> Result<Version> {
+    pub fn version(
+        &mut self,
+        caller: Caller,
+        command: Option<&Command>,
+        cwd: Option<&str>,
+    ) -> Result<Version> {
         if let (Some(version), None, None) = (&self.of_function, command, caller.rule) {
             return Ok(version.clone());
         }
@@ -100,8 +107,14 @@ impl Tracker {
             None => self.find(caller, command, Path::new(cwd.unwrap_or("")))?,
         };
         let folder = self.scanner.project.name(Path::new("")).to_string();
-        let sets = snapshots.iter().map(|snapshot| snapshot.set.clone()).collect();
-        let version = Version { code: Code { folder, sets }, snapshots };
+        let sets = snapshots
+            .iter()
+            .map(|snapshot| snapshot.set.clone())
+            .collect();
+        let version = Version {
+            code: Code { folder, sets },
+            snapshots,
+        };
         if command.is_none() && caller.rule.is_none() {
             self.of_function = Some(version.clone());
         }
@@ -109,9 +122,14 @@ impl Tracker {
     }
 
     fn listed_scope(&self, caller: Caller) -> Option<Scope> {
-        let Some(CodeRule::Listed(patterns)) = caller.rule else { return None };
+        let Some(CodeRule::Listed(patterns)) = caller.rule else {
+            return None;
+        };
         Some(Scope::Listed(
-            patterns.iter().map(|pattern| self.scanner.project.name(Path::new(pattern)).to_string()).collect(),
+            patterns
+                .iter()
+                .map(|pattern| self.scanner.project.name(Path::new(pattern)).to_string())
+                .collect(),
         ))
     }
 
@@ -127,10 +145,15 @@ impl Tracker {
         update: fn(&mut Tree, &Store, &mut Scanner) -> Result<()>,
     ) -> Result<Snapshot> {
         let is_new = !self.trees.contains_key(scope);
-        let tree = self.trees.entry(scope.clone()).or_insert_with(|| Tree::new(scope.clone()));
+        let tree = self
+            .trees
+            .entry(scope.clone())
+            .or_insert_with(|| Tree::new(scope.clone()));
         update(tree, store, &mut self.scanner)?;
         match (is_new && tree.snapshot.files.is_empty(), scope) {
-            (true, Scope::Listed(patterns)) => self.notes.push(format!("'code' matches no file: {}", a_few(patterns))),
+            (true, Scope::Listed(patterns)) => self
+                .notes
+                .push(format!("'code' matches no file: {}", a_few(patterns))),
             (true, Scope::Tracked) if self.scanner.project.is_repository => {
                 self.keeper.git_failure = git::tracked(&self.scanner.project.root).err();
             }
@@ -140,22 +163,37 @@ impl Tracker {
     }
 
     /// Applies the rule that holds without the option `code`.
-    fn find(&mut self, caller: Caller, command: Option<&Command>, cwd: &Path) -> Result<Vec<Snapshot>> {
+    fn find(
+        &mut self,
+        caller: Caller,
+        command: Option<&Command>,
+        cwd: &Path,
+    ) -> Result<Vec<Snapshot>> {
         if self.scanner.project.is_repository {
             self.loaded(caller.store, &Scope::Tracked, Tree::load)?;
         }
-        let named = command.map(|command| self.named_files(command, cwd)).unwrap_or_default();
+        let named = command
+            .map(|command| self.named_files(command, cwd))
+            .unwrap_or_default();
         let mut snapshots = Vec::new();
         if self.scanner.project.is_repository {
             snapshots.push(self.refreshed(caller.store, Scope::Tracked)?);
         }
-        let programs: Vec<&Rc<str>> =
-            named.iter().filter(|(_, is_program)| **is_program).map(|(name, _)| name).collect();
+        let programs: Vec<&Rc<str>> = named
+            .iter()
+            .filter(|(_, is_program)| **is_program)
+            .map(|(name, _)| name)
+            .collect();
         for program in &programs {
-            if !snapshots.iter().any(|snapshot| self.trees[&snapshot.set.scope].lists(program))
+            if !snapshots
+                .iter()
+                .any(|snapshot| self.trees[&snapshot.set.scope].lists(program))
                 && !self.scanner.is_beside_code(program)
             {
-                let folder = Path::new(&***program).parent().unwrap_or(Path::new("")).to_string_lossy();
+                let folder = Path::new(&***program)
+                    .parent()
+                    .unwrap_or(Path::new(""))
+                    .to_string_lossy();
                 let scope = Scope::Beside(folder.into_owned());
                 if snapshots.iter().all(|snapshot| snapshot.set.scope != scope) {
                     snapshots.push(self.refreshed(caller.store, scope)?);
@@ -164,15 +202,34 @@ impl Tracker {
         }
         let mut files = FileSet::new();
         let mut add = |scanner: &mut Scanner, name: &Rc<str>, found| -> Result<()> {
-            if !snapshots.iter().any(|snapshot| snapshot.files.contains_key(name)) {
-                files.extend(scanner.look(caller.store, name, found)?.map(|state| (name.clone(), state)));
+            if !snapshots
+                .iter()
+                .any(|snapshot| snapshot.files.contains_key(name))
+            {
+                files.extend(
+                    scanner
+                        .look(caller.store, name, found)?
+                        .map(|state| (name.clone(), state)),
+                );
             }
             Ok(())
         };
         for (name, is_program) in &named {
-            add(&mut self.scanner, name, if *is_program { Found::Needed } else { Found::Named(caller.experiment) })?;
+            add(
+                &mut self.scanner,
+                name,
+                if *is_program {
+                    Found::Needed
+                } else {
+                    Found::Named(caller.experiment)
+                },
+            )?;
         }
-        let script = self.script.as_ref().filter(|_| command.is_none()).map(|script| self.scanner.project.name(script));
+        let script = self
+            .script
+            .as_ref()
+            .filter(|_| command.is_none())
+            .map(|script| self.scanner.project.name(script));
         for program in programs.into_iter().chain(&script) {
             // A module that has changed may import others now.
             for _ in 0..2 {
@@ -192,7 +249,10 @@ impl Tracker {
     /// The files that a command names and does not write, each with whether it is a program.
     fn named_files(&mut self, command: &Command, cwd: &Path) -> IndexMap<Rc<str>, bool> {
         let (mut named, mut written) = (IndexMap::new(), Vec::new());
-        for (path, usage) in mentions(command, cwd).into_iter().filter(|(path, _)| path.is_file()) {
+        for (path, usage) in mentions(command, cwd)
+            .into_iter()
+            .filter(|(path, _)| path.is_file())
+        {
             let name = self.scanner.project.name(&path);
             let is_source = kinds::kind(&name) == Kind::Source;
             if usage == Use::Writes || (usage == Use::MayWrite && !is_source) {
@@ -213,16 +273,30 @@ impl Tracker {
 
     fn imports(&mut self, program: &Rc<str>, cwd: &Path) -> Rc<[Rc<str>]> {
         let (project, changes) = (&self.scanner.project, self.scanner.changes);
-        if self.imports.get(program).is_none_or(|(at, _)| *at != changes) {
+        if self
+            .imports
+            .get(program)
+            .is_none_or(|(at, _)| *at != changes)
+        {
             let found = imports(&project.path(program), &project.here.join(cwd));
-            self.imports.insert(program.clone(), (changes, found.iter().map(|path| project.name(path)).collect()));
+            self.imports.insert(
+                program.clone(),
+                (
+                    changes,
+                    found.iter().map(|path| project.name(path)).collect(),
+                ),
+            );
         }
         self.imports[program].1.clone()
     }
 
     /// The files in which today's code differs from `old`, leaving aside the experiment's inputs.
     pub fn changes_since(&mut self, caller: Caller, old: &Code) -> Result<Rc<BTreeSet<Rc<str>>>> {
-        if let Some((_, changed)) = self.compared.get(old).filter(|(at, _)| *at == self.scanner.changes) {
+        if let Some((_, changed)) = self
+            .compared
+            .get(old)
+            .filter(|(at, _)| *at == self.scanner.changes)
+        {
             return Ok(changed.clone());
         }
         let mut changed = self.compare(caller, old)?;
@@ -230,21 +304,33 @@ impl Tracker {
         if !changed.is_empty() {
             let project = &self.scanner.project;
             let inputs = caller.store.inputs(caller.experiment)?;
-            let inputs: BTreeSet<Rc<str>> = inputs.iter().map(|(path, ..)| project.name(Path::new(path))).collect();
-            changed
-                .retain(|name| !Path::new(&**name).ancestors().any(|part| inputs.contains(&*part.to_string_lossy())));
+            let inputs: BTreeSet<Rc<str>> = inputs
+                .iter()
+                .map(|(path, ..)| project.name(Path::new(path)))
+                .collect();
+            changed.retain(|name| {
+                !Path::new(&**name)
+                    .ancestors()
+                    .any(|part| inputs.contains(&*part.to_string_lossy()))
+            });
         }
         let changed = Rc::new(changed);
-        self.compared.insert(old.clone(), (self.scanner.changes, changed.clone()));
+        self.compared
+            .insert(old.clone(), (self.scanner.changes, changed.clone()));
         Ok(changed)
     }
 
     fn compare(&mut self, caller: Caller, old: &Code) -> Result<BTreeSet<Rc<str>>> {
         let store = caller.store;
-        let listed = self.listed_scope(caller).map(|scope| self.loaded(store, &scope, Tree::load)).transpose()?;
+        let listed = self
+            .listed_scope(caller)
+            .map(|scope| self.loaded(store, &scope, Tree::load))
+            .transpose()?;
         let (mut then, mut now, mut same) = (FileSet::new(), FileSet::new(), Vec::new());
         for set in &old.sets {
-            let today = (set.scope != Scope::Named).then(|| self.loaded(store, &set.scope, Tree::load)).transpose()?;
+            let today = (set.scope != Scope::Named)
+                .then(|| self.loaded(store, &set.scope, Tree::load))
+                .transpose()?;
             match today {
                 Some(today) if today.set == *set => same.push(today),
                 _ => {
@@ -253,18 +339,28 @@ impl Tracker {
                 }
             }
         }
-        let was_there = |name: &Rc<str>| then.contains_key(name) || same.iter().any(|set| set.files.contains_key(name));
-        let mut changed: BTreeSet<Rc<str>> = now.keys().filter(|name| !was_there(name)).cloned().collect();
+        let was_there = |name: &Rc<str>| {
+            then.contains_key(name) || same.iter().any(|set| set.files.contains_key(name))
+        };
+        let mut changed: BTreeSet<Rc<str>> = now
+            .keys()
+            .filter(|name| !was_there(name))
+            .cloned()
+            .collect();
         for (name, file) in &then {
             let state = match now.remove(name) {
                 Some(state) => Some(state),
-                None => self.scanner.look(store, name, Found::Named(caller.experiment))?,
+                None => self
+                    .scanner
+                    .look(store, name, Found::Named(caller.experiment))?,
             };
             if state.is_none_or(|FileState { hash, .. }| hash != file.hash) {
                 changed.insert(name.clone());
             }
         }
-        if let Some(listed) = listed.filter(|listed| old.sets.iter().all(|set| set.scope != listed.set.scope)) {
+        if let Some(listed) =
+            listed.filter(|listed| old.sets.iter().all(|set| set.scope != listed.set.scope))
+        {
             changed.retain(|name| listed.files.contains_key(name));
         }
         Ok(changed)
@@ -273,7 +369,10 @@ impl Tracker {
     /// Stores the sets of a version with their contents, within the caller's transaction.
     pub fn keep(&mut self, store: &Store, secrets: &Secrets, version: &Version) -> Result<()> {
         let project = &self.scanner.project;
-        version.snapshots.iter().try_for_each(|snapshot| self.keeper.keep_code(store, project, secrets, snapshot))?;
+        version
+            .snapshots
+            .iter()
+            .try_for_each(|snapshot| self.keeper.keep_code(store, project, secrets, snapshot))?;
         self.scanner.save(store)
     }
 

@@ -30,7 +30,13 @@ pub struct Snapshot {
 
 impl Snapshot {
     pub fn new(scope: Scope, files: FileSet) -> Self {
-        Self { set: SetRef { scope, digest: code::digest(&files) }, files: Rc::new(files) }
+        Self {
+            set: SetRef {
+                scope,
+                digest: code::digest(&files),
+            },
+            files: Rc::new(files),
+        }
     }
 }
 
@@ -70,12 +76,19 @@ impl Tree {
     }
 
     fn position(&self, name: &str) -> Option<usize> {
-        self.listing.files.binary_search_by(|(listed, _)| (**listed).cmp(name)).ok()
+        self.listing
+            .files
+            .binary_search_by(|(listed, _)| (**listed).cmp(name))
+            .ok()
     }
 
     /// Looks at the files for the first time, if it has not.
     pub fn load(&mut self, store: &Store, scanner: &mut Scanner) -> Result<()> {
-        if self.spent.is_zero() { self.look(store, scanner, true) } else { Ok(()) }
+        if self.spent.is_zero() {
+            self.look(store, scanner, true)
+        } else {
+            Ok(())
+        }
     }
 
     /// Brings the snapshot up to date.
@@ -83,21 +96,31 @@ impl Tree {
         if self.spent.is_zero() {
             return self.load(store, scanner);
         }
-        let mut touched: BTreeSet<usize> =
-            scanner.recast[self.recast..].iter().filter_map(|name| self.position(name)).collect();
+        let mut touched: BTreeSet<usize> = scanner.recast[self.recast..]
+            .iter()
+            .filter_map(|name| self.position(name))
+            .collect();
         self.recast = scanner.recast.len();
         for change in self.watch.as_mut().map(Watch::changes).unwrap_or_default() {
             self.take_in(change, scanner, &mut touched);
         }
-        let spacing = if self.watch.is_some() { WATCHED_SPACING } else { SPACING };
-        let is_due = self.last_look.is_none_or(|(at, took)| at.elapsed() > took * spacing);
+        let spacing = if self.watch.is_some() {
+            WATCHED_SPACING
+        } else {
+            SPACING
+        };
+        let is_due = self
+            .last_look
+            .is_none_or(|(at, took)| at.elapsed() > took * spacing);
         let is_worth_a_watch = !self.has_tried_watch && self.spent > WATCH_COST;
         if is_worth_a_watch {
             (self.watch, self.has_tried_watch) = (Watch::new(), true);
         }
         if is_due || is_worth_a_watch {
             self.look(store, scanner, true)
-        } else if self.watch.is_none() && (!self.has_tried_watch || self.listing.files.len() <= SMALL) {
+        } else if self.watch.is_none()
+            && (!self.has_tried_watch || self.listing.files.len() <= SMALL)
+        {
             // Asking git takes far longer than to look at a few files, and it is rare that it has news.
             self.look(store, scanner, self.snapshot.set.scope != Scope::Tracked)
         } else {
@@ -111,7 +134,9 @@ impl Tree {
                 let name = scanner.project.name(&path);
                 let position = self.position(&name);
                 touched.extend(position);
-                position.is_none() && self.snapshot.set.scope != Scope::Tracked && kinds::kind(&name) == Kind::Source
+                position.is_none()
+                    && self.snapshot.set.scope != Scope::Tracked
+                    && kinds::kind(&name) == Kind::Source
             }
             Change::Folder(path) => self.watched.contains(&path),
             Change::Unknown => true,
@@ -130,7 +155,11 @@ impl Tree {
         }
         let mut files = Vec::with_capacity(self.listing.files.len());
         for (name, found) in &self.listing.files {
-            files.extend(scanner.look(store, name, *found)?.map(|state| (name.clone(), state)));
+            files.extend(
+                scanner
+                    .look(store, name, *found)?
+                    .map(|state| (name.clone(), state)),
+            );
         }
         self.replace(files.into_iter().collect());
         self.spent += started.elapsed();
@@ -142,20 +171,33 @@ impl Tree {
 
     fn watch_folders(&mut self, scanner: &Scanner) {
         let Some(watch) = &mut self.watch else { return };
-        let parents: HashSet<&Path> =
-            self.listing.files.iter().filter_map(|(name, _)| Path::new(&**name).parent()).collect();
-        let inside = parents
+        let parents: HashSet<&Path> = self
+            .listing
+            .files
             .iter()
-            .flat_map(|parent| parent.ancestors().take(if parent.is_relative() { usize::MAX } else { 1 }));
-        self.watched =
-            inside.map(|folder| scanner.project.root.join(folder)).chain(self.listing.folders.clone()).collect();
+            .filter_map(|(name, _)| Path::new(&**name).parent())
+            .collect();
+        let inside = parents.iter().flat_map(|parent| {
+            parent
+                .ancestors()
+                .take(if parent.is_relative() { usize::MAX } else { 1 })
+        });
+        self.watched = inside
+            .map(|folder| scanner.project.root.join(folder))
+            .chain(self.listing.folders.clone())
+            .collect();
         if !self.watched.iter().all(|folder| watch.add(folder)) {
             self.watch = None;
         }
     }
 
     /// Looks at the listed files at some positions.
-    fn look_at(&mut self, store: &Store, scanner: &mut Scanner, positions: BTreeSet<usize>) -> Result<()> {
+    fn look_at(
+        &mut self,
+        store: &Store,
+        scanner: &mut Scanner,
+        positions: BTreeSet<usize>,
+    ) -> Result<()> {
         let mut delta = Vec::new();
         for (name, found) in positions.into_iter().map(|at| &self.listing.files[at]) {
             let state = scanner.look(store, name, *found)?;

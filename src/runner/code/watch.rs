@@ -43,13 +43,21 @@ mod linux {
     impl Watch {
         pub fn new() -> Option<Self> {
             let descriptor = inotify::init(CreateFlags::CLOEXEC | CreateFlags::NONBLOCK).ok()?;
-            Some(Self { descriptor, folders: HashMap::new() })
+            Some(Self {
+                descriptor,
+                folders: HashMap::new(),
+            })
         }
 
         /// Watches a folder too, and returns whether that could be done or there is no such folder.
         pub fn add(&mut self, folder: &Path) -> bool {
-            let written = WatchFlags::MODIFY | WatchFlags::ATTRIB | WatchFlags::CREATE | WatchFlags::DELETE;
-            match inotify::add_watch(&self.descriptor, folder, written | WatchFlags::MOVE | WatchFlags::MOVE_SELF) {
+            let written =
+                WatchFlags::MODIFY | WatchFlags::ATTRIB | WatchFlags::CREATE | WatchFlags::DELETE;
+            match inotify::add_watch(
+                &self.descriptor,
+                folder,
+                written | WatchFlags::MOVE | WatchFlags::MOVE_SELF,
+            ) {
                 Ok(id) => _ = self.folders.insert(id, folder.to_owned()),
                 Err(error) => return error == Errno::NOENT,
             }
@@ -63,11 +71,17 @@ mod linux {
             let mut changes = Vec::new();
             while let Ok(event) = reader.next() {
                 let place = self.folders.get(&event.wd()).zip(event.file_name());
-                changes.push(match place.map(|(folder, name)| folder.join(OsStr::from_bytes(name.to_bytes()))) {
-                    Some(path) if event.events().contains(ReadFlags::ISDIR) => Change::Folder(path),
-                    Some(path) => Change::File(path),
-                    None => Change::Unknown,
-                });
+                changes.push(
+                    match place
+                        .map(|(folder, name)| folder.join(OsStr::from_bytes(name.to_bytes())))
+                    {
+                        Some(path) if event.events().contains(ReadFlags::ISDIR) => {
+                            Change::Folder(path)
+                        }
+                        Some(path) => Change::File(path),
+                        None => Change::Unknown,
+                    },
+                );
             }
             changes
         }

@@ -6,8 +6,8 @@ use super::layout::{Layout, SimpleCommand, Word};
 
 /// These commands of the shell store or evaluate their arguments.
 const STORING: [&str; 13] = [
-    "for", "select", "set", "let", "declare", "typeset", "local", "export", "readonly", "getopts", "unset", "eval",
-    "trap",
+    "for", "select", "set", "let", "declare", "typeset", "local", "export", "readonly", "getopts",
+    "unset", "eval", "trap",
 ];
 /// These commands store their input, which may come from anywhere in the script.
 const READING: [&str; 3] = ["read", "mapfile", "readarray"];
@@ -22,7 +22,9 @@ pub fn fault(value: &str) -> Option<&'static str> {
     }
     match value.parse::<i64>() {
         Err(_) => Some("is not a whole number that fits in 64 bits"),
-        Ok(number) if digits.starts_with('0') && number.unsigned_abs() > 7 => Some("would be read as octal"),
+        Ok(number) if digits.starts_with('0') && number.unsigned_abs() > 7 => {
+            Some("would be read as octal")
+        }
         Ok(_) => None,
     }
 }
@@ -33,10 +35,15 @@ pub fn reaching(script: &str, layout: &Layout) -> BTreeSet<usize> {
         return BTreeSet::new();
     }
     let commands = &layout.commands;
-    let reads = |command| invocation(command).first().is_some_and(|word| READING.contains(&word.text.as_str()));
+    let reads = |command| {
+        invocation(command)
+            .first()
+            .is_some_and(|word| READING.contains(&word.text.as_str()))
+    };
     // The variable `_` holds the last argument of any command.
-    let uses_last_argument =
-        script.split(|letter: char| !letter.is_alphanumeric() && letter != '_').any(|name| name == "_");
+    let uses_last_argument = script
+        .split(|letter: char| !letter.is_alphanumeric() && letter != '_')
+        .any(|name| name == "_");
     if uses_last_argument || commands.iter().any(reads) {
         return layout.places.keys().copied().collect();
     }
@@ -48,8 +55,8 @@ pub fn reaching(script: &str, layout: &Layout) -> BTreeSet<usize> {
         let program = called.first().map_or("", |word| &word.text);
         // What a function prints may be stored by its caller.
         in_function = defined_function(command).is_some() || (in_function && program != "}");
-        let names_a_variable =
-            matches!(program, "printf" | "test" | "[") && called.iter().any(|word| word.text.starts_with("-v"));
+        let names_a_variable = matches!(program, "printf" | "test" | "[")
+            && called.iter().any(|word| word.text.starts_with("-v"));
         let opens_subscript = program != "[" && program.contains('[');
         let stores = in_function
             || names_a_variable
@@ -57,13 +64,23 @@ pub fn reaching(script: &str, layout: &Layout) -> BTreeSet<usize> {
             || STORING.contains(&program)
             || functions.contains(&program);
         let assignments = command.words.len() - called.len();
-        let stored = if stores { &command.words[..] } else { &command.words[..assignments] };
+        let stored = if stores {
+            &command.words[..]
+        } else {
+            &command.words[..assignments]
+        };
         found.extend(stored.iter().flat_map(|word| &word.placeholders));
         if stores || called.is_empty() {
             found.extend(&command.input);
             let source_of = |command: &&SimpleCommand| command.piped_from.map(|at| &commands[at]);
             for source in std::iter::successors(source_of(&command), source_of) {
-                found.extend(source.words.iter().flat_map(|word| &word.placeholders).chain(&source.input));
+                found.extend(
+                    source
+                        .words
+                        .iter()
+                        .flat_map(|word| &word.placeholders)
+                        .chain(&source.input),
+                );
             }
         }
     }
@@ -72,8 +89,9 @@ pub fn reaching(script: &str, layout: &Layout) -> BTreeSet<usize> {
 
 /// Returns a command's program and arguments, without the assignments and modifiers before them.
 fn invocation(command: &SimpleCommand) -> &[Word] {
-    let is_prefix =
-        |word: &&Word| word.text.contains('=') || matches!(word.text.as_str(), "command" | "builtin" | "time");
+    let is_prefix = |word: &&Word| {
+        word.text.contains('=') || matches!(word.text.as_str(), "command" | "builtin" | "time")
+    };
     &command.words[command.words.iter().take_while(is_prefix).count()..]
 }
 
@@ -89,28 +107,38 @@ fn defined_function(command: &SimpleCommand) -> Option<&str> {
 /// Tells whether bash may do arithmetic anywhere in `script`. This ignores quoting, to err on the safe side.
 fn may_occur_in(script: &str) -> bool {
     let has_subscript_or_offset = |parameter: &str| {
-        let operator =
-            parameter.trim_start_matches(|letter: char| letter.is_alphanumeric() || "_#!@*\0".contains(letter));
+        let operator = parameter.trim_start_matches(|letter: char| {
+            letter.is_alphanumeric() || "_#!@*\0".contains(letter)
+        });
         operator.starts_with('[')
-            || operator.strip_prefix(':').is_some_and(|rest| !rest.starts_with(['-', '=', '+', '?']))
+            || operator
+                .strip_prefix(':')
+                .is_some_and(|rest| !rest.starts_with(['-', '=', '+', '?']))
     };
     let script = script.replace("\\\n", "");
     let mut words = script.split(|letter: char| !letter.is_alphanumeric());
-    ["((", "$[", "[[", "]=", "]+="].iter().any(|sign| script.contains(sign))
+    ["((", "$[", "[[", "]=", "]+="]
+        .iter()
+        .any(|sign| script.contains(sign))
         || script.split("${").skip(1).any(has_subscript_or_offset)
         || words.any(|word| matches!(word, "let" | "declare" | "typeset"))
 }
 
 /// Whether `value` holds something like `a[$(command)]`, which bash runs when it takes the value for a number.
 pub fn runs_a_command(value: &str) -> bool {
-    let follows_a_name = |at: usize| value[..at].ends_with(|letter: char| letter.is_alphanumeric() || letter == '_');
+    let follows_a_name =
+        |at: usize| value[..at].ends_with(|letter: char| letter.is_alphanumeric() || letter == '_');
     // A subscript that closes has been searched with all that is nested in it.
     let mut searched = 0;
     for (at, _) in value.match_indices('[') {
         if at >= searched && follows_a_name(at) {
             searched = at + subscript_length(&value.as_bytes()[at..]);
             let subscript = &value[at..searched];
-            if subscript.contains(']') && ["$(", "${", "`"].iter().any(|sign| subscript.contains(sign)) {
+            if subscript.contains(']')
+                && ["$(", "${", "`"]
+                    .iter()
+                    .any(|sign| subscript.contains(sign))
+            {
                 return true;
             }
         }

@@ -31,7 +31,9 @@ pub struct NearMiss {
 
 fn is_identifier(text: &str) -> bool {
     text.starts_with(|first: char| first.is_alphabetic() || first == '_')
-        && text.chars().all(|letter| letter.is_alphanumeric() || letter == '_')
+        && text
+            .chars()
+            .all(|letter| letter.is_alphanumeric() || letter == '_')
 }
 
 /// The near miss that `text` begins with. A misspelt identifier is an error instead, but `{a.b}` may well be code.
@@ -43,34 +45,57 @@ fn near_miss(text: &str, known: &Names) -> Option<NearMiss> {
     if !is_candidate || is_identifier(written) || known.contains(written) {
         return None;
     }
-    let letters = |name: &str| name.to_lowercase().replace(|letter: char| !letter.is_alphanumeric(), "");
+    let letters = |name: &str| {
+        name.to_lowercase()
+            .replace(|letter: char| !letter.is_alphanumeric(), "")
+    };
     let own = letters(written);
-    let distances = known.iter().map(|name| (strsim::osa_distance(&own, &letters(name)), name));
+    let distances = known
+        .iter()
+        .map(|name| (strsim::osa_distance(&own, &letters(name)), name));
     let (distance, meant) = distances.min()?;
     let most_slips = (own.len() / 4).min(2);
-    (distance <= most_slips).then(|| NearMiss { written: written.to_owned(), meant: meant.clone() })
+    (distance <= most_slips).then(|| NearMiss {
+        written: written.to_owned(),
+        meant: meant.clone(),
+    })
 }
 
 /// Finds a variable with one of Python's formats, such as `{lr:.3f}`, at the start of `text`.
 fn formatted_name(text: &str, known: &Names) -> Option<NearMiss> {
     let inside = text.strip_prefix('{')?;
-    let end = inside.find(['{', '}']).filter(|&end| inside[end..].starts_with('}'))?;
+    let end = inside
+        .find(['{', '}'])
+        .filter(|&end| inside[end..].starts_with('}'))?;
     let written = &inside[..end];
     let (name, format) = written.rsplit_once([':', '!'])?;
-    let layout = format.strip_suffix(|kind| "bdeEfFgGrsxX%".contains(kind)).unwrap_or(format);
-    let is_layout = layout.chars().all(|letter| letter.is_ascii_digit() || "<>^+#,_.".contains(letter));
+    let layout = format
+        .strip_suffix(|kind| "bdeEfFgGrsxX%".contains(kind))
+        .unwrap_or(format);
+    let is_layout = layout
+        .chars()
+        .all(|letter| letter.is_ascii_digit() || "<>^+#,_.".contains(letter));
     // `{lr:0.1}` and `{lr:.x}` are objects in JavaScript and jq.
-    let is_number = format.parse::<f64>().is_ok() && !format.starts_with('.') && !format.starts_with('0');
-    let is_object =
-        is_number || (format.starts_with("0.") && layout == format) || format == "0" || layout.ends_with('.');
+    let is_number =
+        format.parse::<f64>().is_ok() && !format.starts_with('.') && !format.starts_with('0');
+    let is_object = is_number
+        || (format.starts_with("0.") && layout == format)
+        || format == "0"
+        || layout.ends_with('.');
     let is_variable = known.contains(name) || name == REP;
     let is_format = !format.is_empty() && is_layout && !is_object;
-    (is_variable && is_format).then(|| NearMiss { written: written.to_owned(), meant: name.into() })
+    (is_variable && is_format).then(|| NearMiss {
+        written: written.to_owned(),
+        meant: name.into(),
+    })
 }
 
 impl Template {
     pub fn literal(text: &str) -> Self {
-        Self { pieces: vec![Piece::Text(text.to_owned())], near_misses: Vec::new() }
+        Self {
+            pieces: vec![Piece::Text(text.to_owned())],
+            near_misses: Vec::new(),
+        }
     }
 
     /// A name is one of `known`, or else looks like one, so that a slip is caught. A script's function may have put
@@ -80,16 +105,28 @@ impl Template {
         for value in values.iter().filter(|value| value.contains('{')) {
             let json = quote(value);
             for spelling in [value, &json[1..json.len() - 1]] {
-                protected.extend(text.match_indices(spelling).map(|(at, found)| at..at + found.len()));
+                protected.extend(
+                    text.match_indices(spelling)
+                        .map(|(at, found)| at..at + found.len()),
+                );
             }
         }
         let name_at = |at: usize| {
             let rest = text[at..].strip_prefix('{')?;
-            let name = &rest[..rest.find(['{', '}']).filter(|&end| rest[end..].starts_with('}'))?];
+            let name = &rest[..rest
+                .find(['{', '}'])
+                .filter(|&end| rest[end..].starts_with('}'))?];
             let braced = at..at + name.len() + 2;
             // A value that was cut or quoted in some other way still makes no slip.
-            let is_slip = || is_identifier(name) && !values.iter().any(|value| value.contains(&text[braced.clone()]));
-            let is_protected = protected.iter().any(|span| span.start <= braced.start && braced.end <= span.end);
+            let is_slip = || {
+                is_identifier(name)
+                    && !values
+                        .iter()
+                        .any(|value| value.contains(&text[braced.clone()]))
+            };
+            let is_protected = protected
+                .iter()
+                .any(|span| span.start <= braced.start && braced.end <= span.end);
             ((known.contains(name) || is_slip()) && !is_protected).then_some(name)
         };
         let (mut pieces, mut plain, mut at) = (Vec::new(), String::new(), 0);
@@ -97,20 +134,27 @@ impl Template {
         while let Some(offset) = text[at..].find('{') {
             plain.push_str(&text[at..at + offset]);
             at += offset;
-            let doubled = name_at(at + 1).filter(|name| text[at + name.len() + 3..].starts_with('}'));
+            let doubled =
+                name_at(at + 1).filter(|name| text[at + name.len() + 3..].starts_with('}'));
             match (doubled, name_at(at)) {
                 (Some(name), _) => {
                     plain.push_str(&text[at + 1..at + name.len() + 3]);
                     at += name.len() + 4;
                 }
                 (_, Some(name)) if !text[..at].ends_with('$') => {
-                    pieces.extend([Piece::Text(std::mem::take(&mut plain)), Piece::Name(name.to_owned())]);
+                    pieces.extend([
+                        Piece::Text(std::mem::take(&mut plain)),
+                        Piece::Name(name.to_owned()),
+                    ]);
                     at += name.len() + 2;
                 }
                 _ => {
                     if !text[..at].ends_with(['$', '{']) {
-                        let is_own = |miss: &NearMiss| !values.iter().any(|value| value.contains(&miss.written));
-                        let miss = near_miss(&text[at..], known).or_else(|| formatted_name(&text[at..], known));
+                        let is_own = |miss: &NearMiss| {
+                            !values.iter().any(|value| value.contains(&miss.written))
+                        };
+                        let miss = near_miss(&text[at..], known)
+                            .or_else(|| formatted_name(&text[at..], known));
                         near_misses.extend(miss.filter(is_own));
                     }
                     plain.push('{');
@@ -119,11 +163,20 @@ impl Template {
             }
         }
         pieces.push(Piece::Text(plain + &text[at..]));
-        Self { pieces, near_misses }
+        Self {
+            pieces,
+            near_misses,
+        }
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.pieces.iter().filter_map(|piece| if let Piece::Name(name) = piece { Some(name.as_str()) } else { None })
+        self.pieces.iter().filter_map(|piece| {
+            if let Piece::Name(name) = piece {
+                Some(name.as_str())
+            } else {
+                None
+            }
+        })
     }
 
     pub fn fill<S: AsRef<str>>(&self, value_of: impl Fn(&str) -> S) -> String {
@@ -147,17 +200,30 @@ mod tests {
         let known: Names = ["learning-rate".into()].into();
         let cases = [
             (r#"{"x":{x}}"#, r#"{"x":<x>}"#),
-            ("${HOME} {{x}} {} {1} {a,b} { x }", "${HOME} {x} {} {1} {a,b} { x }"),
-            ("{learning-rate}{other-name}{größe}{", "<learning-rate>{other-name}<größe>{"),
+            (
+                "${HOME} {{x}} {} {1} {a,b} { x }",
+                "${HOME} {x} {} {1} {a,b} { x }",
+            ),
+            (
+                "{learning-rate}{other-name}{größe}{",
+                "<learning-rate>{other-name}<größe>{",
+            ),
             ("${{x}} {{x} {x}}", "${x} {<x> <x>}"),
             ("say {topic} about {x}", "say {topic} about <x>"),
-            (r#"\"{learning-rate}\" {cut}{x}"#, r#"\"{learning-rate}\" {cut}<x>"#),
+            (
+                r#"\"{learning-rate}\" {cut}{x}"#,
+                r#"\"{learning-rate}\" {cut}<x>"#,
+            ),
             ("{cut} {learning-rate}", "{cut} <learning-rate>"),
         ];
         for (text, filled) in cases {
             assert_eq!(
-                Template::parse(text, &known, &["say {topic}", "{", "\"{learning-rate}\" {cut}"])
-                    .fill(|name| format!("<{name}>")),
+                Template::parse(
+                    text,
+                    &known,
+                    &["say {topic}", "{", "\"{learning-rate}\" {cut}"]
+                )
+                .fill(|name| format!("<{name}>")),
                 filled
             );
         }

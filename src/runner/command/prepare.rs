@@ -73,31 +73,55 @@ impl<'a> RunContext<'a> {
 }
 
 impl<'a> Preparer<'a> {
-    pub fn new(options: &'a RunOptions, experiment: &'a Experiment, controls: Point, mut known: Names) -> Result<Self> {
+    pub fn new(
+        options: &'a RunOptions,
+        experiment: &'a Experiment,
+        controls: Point,
+        mut known: Names,
+    ) -> Result<Self> {
         // An export keeps the time, so a hash means the same after an import.
         let (salt, experiment) = (experiment.created_at.as_str(), experiment.name.as_str());
         let sorted_env: BTreeMap<_, _> = options.env.pairs().collect();
         known.extend(controls.0.iter().map(|(name, _)| name.clone()));
         let parse = |text: &str| Template::parse(text, &known, &[]);
         let (command, source) = match options.work()? {
-            Work::Command(draft) => (Some(CommandTemplate::parse(draft, &known, &[])), draft_text(draft)),
+            Work::Command(draft) => (
+                Some(CommandTemplate::parse(draft, &known, &[])),
+                draft_text(draft),
+            ),
             Work::Computed(function) | Work::Function(function) => (None, function.source()),
         };
         let inputs: Vec<_> = options.inputs.iter().map(|text| parse(text)).collect();
-        if let Some(name) = inputs.iter().flat_map(Template::names).find(|name| is_new_for_every_run(name, &known)) {
+        if let Some(name) = inputs
+            .iter()
+            .flat_map(Template::names)
+            .find(|name| is_new_for_every_run(name, &known))
+        {
             refuse!("'inputs' cannot use {{{name}}}, which is new for every run");
         }
         let mut identity = DefaultHasher::new();
-        (experiment, &source, options.env.pairs().collect::<Vec<_>>(), &options.cwd, &options.stdin)
+        (
+            experiment,
+            &source,
+            options.env.pairs().collect::<Vec<_>>(),
+            &options.cwd,
+            &options.stdin,
+        )
             .hash(&mut identity);
         let given = options.env.pairs().map(|(_, text)| text);
-        let reads_params =
-            given.chain(options.stdin.as_deref()).chain([&*source]).any(|text| text.contains("EXP_PARAMS"));
+        let reads_params = given
+            .chain(options.stdin.as_deref())
+            .chain([&*source])
+            .any(|text| text.contains("EXP_PARAMS"));
         let mut preparer = Self {
             unused: Names::new(),
             identity: identity.finish(),
             warnings: Rc::default(),
-            command_fingerprint: fingerprint(&serde_json::to_string(&(&source, &options.cwd, &options.stdin))?),
+            command_fingerprint: fingerprint(&serde_json::to_string(&(
+                &source,
+                &options.cwd,
+                &options.stdin,
+            ))?),
             env_fingerprint: fingerprint(&serde_json::to_string(&(salt, sorted_env))?),
             salt,
             env: options.env.pairs().map(|(_, value)| parse(value)).collect(),
@@ -112,23 +136,40 @@ impl<'a> Preparer<'a> {
             known,
         };
         if preparer.command.is_some() && !reads_params {
-            let is_used =
-                |name: &str| name == REP || preparer.templates().flat_map(Template::names).any(|own| own == name);
-            preparer.unused = preparer.known.iter().filter(|name| !is_used(name)).cloned().collect();
+            let is_used = |name: &str| {
+                name == REP
+                    || preparer
+                        .templates()
+                        .flat_map(Template::names)
+                        .any(|own| own == name)
+            };
+            preparer.unused = preparer
+                .known
+                .iter()
+                .filter(|name| !is_used(name))
+                .cloned()
+                .collect();
         }
         Ok(preparer)
     }
 
     /// Sends warnings to `warnings`; otherwise nobody sees them.
     pub fn warning_to(mut self, warnings: Rc<Warnings>) -> Self {
-        self.templates().flat_map(|template| &template.near_misses).for_each(|miss| warnings.near_miss(miss));
+        self.templates()
+            .flat_map(|template| &template.near_misses)
+            .for_each(|miss| warnings.near_miss(miss));
         self.warnings = warnings;
         self
     }
 
     fn templates(&self) -> impl Iterator<Item = &Template> {
         let command = self.command.iter().flat_map(CommandTemplate::templates);
-        command.chain(&self.env).chain(&self.cwd).chain(&self.stdin).chain(&self.artifacts).chain(&self.inputs)
+        command
+            .chain(&self.env)
+            .chain(&self.cwd)
+            .chain(&self.stdin)
+            .chain(&self.artifacts)
+            .chain(&self.inputs)
     }
 
     fn is_always_there(&self, name: &str) -> bool {
@@ -140,22 +181,34 @@ impl<'a> Preparer<'a> {
     /// Walks the space only to find the point to blame.
     pub fn check_space(&self, space: &Space) -> Result<()> {
         let names = || self.templates().flat_map(Template::names);
-        let suits = |shape: &Shape| names().all(|name| shape.contains(name) || self.is_always_there(name));
-        if space.shapes().iter().all(suits) { Ok(()) } else { space.points().try_for_each(|point| self.check(&point)) }
+        let suits =
+            |shape: &Shape| names().all(|name| shape.contains(name) || self.is_always_there(name));
+        if space.shapes().iter().all(suits) {
+            Ok(())
+        } else {
+            space.points().try_for_each(|point| self.check(&point))
+        }
     }
 
     pub fn check(&self, point: &Point) -> Result<()> {
-        self.templates().try_for_each(|template| self.check_template(template, point))?;
+        self.templates()
+            .try_for_each(|template| self.check_template(template, point))?;
         self.check_values(point)
     }
 
     /// Refuses the values that a plain command cannot take, and warns of doubtful ones, without filling it.
     pub fn check_values(&self, point: &Point) -> Result<()> {
-        let Some(command) = &self.command else { return Ok(()) };
+        let Some(command) = &self.command else {
+            return Ok(());
+        };
         for at in 0..self.options.slots.len().max(1) {
             let value_of = |name: &str| {
                 let slot = || self.options.slots.get(at).filter(|_| name == "slot");
-                point.get(name).or_else(|| self.controls.get(name)).or_else(slot).map(|value| &*value.text)
+                point
+                    .get(name)
+                    .or_else(|| self.controls.get(name))
+                    .or_else(slot)
+                    .map(|value| &*value.text)
             };
             command.check(value_of)?;
             for name in command.handed_on() {
@@ -174,11 +227,16 @@ impl<'a> Preparer<'a> {
             return;
         }
         // A run's variables include the controls, which may change between calls for other reasons.
-        let own = point.0.iter().filter(|(name, value)| self.controls.get(name) != Some(value));
-        let (unused, used): (Vec<_>, Vec<_>) = own.partition(|(name, _)| self.unused.contains(name));
+        let own = point
+            .0
+            .iter()
+            .filter(|(name, value)| self.controls.get(name) != Some(value));
+        let (unused, used): (Vec<_>, Vec<_>) =
+            own.partition(|(name, _)| self.unused.contains(name));
         let mut command = DefaultHasher::new();
         self.identity.hash(&mut command);
-        used.iter().for_each(|(name, value)| (name, &value.text).hash(&mut command));
+        used.iter()
+            .for_each(|(name, value)| (name, &value.text).hash(&mut command));
         for (name, value) in unused {
             self.warnings.unused(command.finish(), name, &value.text);
         }
@@ -193,16 +251,26 @@ impl<'a> Preparer<'a> {
     }
 
     fn check_template(&self, template: &Template, point: &Point) -> Result<()> {
-        match template.names().find(|name| point.get(name).is_none() && !self.is_always_there(name)) {
+        match template
+            .names()
+            .find(|name| point.get(name).is_none() && !self.is_always_there(name))
+        {
             None => Ok(()),
             Some(name) if self.known.contains(name) => {
                 let point = assignments(point.pairs());
-                refuse!("the placeholder {{{name}}} has no value at the point {point}; use a function for 'cmd'")
+                refuse!(
+                    "the placeholder {{{name}}} has no value at the point {point}; use a function for 'cmd'"
+                )
             }
             Some("slot") => refuse!("the placeholder {{slot}} needs the option 'slots'"),
             Some(name) => {
-                let hint = suggest(name, self.known.iter().map(|name| &**name).chain([REP, "run_id"]));
-                refuse!("unknown placeholder {{{name}}} (for literal braces write {{{{{name}}}}}){hint}")
+                let hint = suggest(
+                    name,
+                    self.known.iter().map(|name| &**name).chain([REP, "run_id"]),
+                );
+                refuse!(
+                    "unknown placeholder {{{name}}} (for literal braces write {{{{{name}}}}}){hint}"
+                )
             }
         }
     }
@@ -216,20 +284,43 @@ impl<'a> Preparer<'a> {
         if self.inputs.is_empty() {
             return Vec::new();
         }
-        let context = RunContext { vars: &self.vars(point), run: &RunId(String::new()), slot: None };
-        let is_lasting = |cwd: &&Template| cwd.names().all(|name| !is_new_for_every_run(name, &self.known));
-        let cwd = self.cwd.as_ref().filter(is_lasting).map(|cwd| context.fill(cwd));
-        let places = |path: String| {
-            let in_cwd = cwd.as_ref().map(|cwd| Path::new(cwd).join(&path)).filter(|in_cwd| in_cwd.exists());
-            let here = (in_cwd.is_none() || Path::new(&path).exists()).then_some(path);
-            here.into_iter().chain(in_cwd.map(|in_cwd| in_cwd.to_string_lossy().into_owned()))
+        let context = RunContext {
+            vars: &self.vars(point),
+            run: &RunId(String::new()),
+            slot: None,
         };
-        self.inputs.iter().map(|template| context.fill(template)).flat_map(places).collect()
+        let is_lasting = |cwd: &&Template| {
+            cwd.names()
+                .all(|name| !is_new_for_every_run(name, &self.known))
+        };
+        let cwd = self
+            .cwd
+            .as_ref()
+            .filter(is_lasting)
+            .map(|cwd| context.fill(cwd));
+        let places = |path: String| {
+            let in_cwd = cwd
+                .as_ref()
+                .map(|cwd| Path::new(cwd).join(&path))
+                .filter(|in_cwd| in_cwd.exists());
+            let here = (in_cwd.is_none() || Path::new(&path).exists()).then_some(path);
+            here.into_iter()
+                .chain(in_cwd.map(|in_cwd| in_cwd.to_string_lossy().into_owned()))
+        };
+        self.inputs
+            .iter()
+            .map(|template| context.fill(template))
+            .flat_map(places)
+            .collect()
     }
 
     pub fn context(&self, point: &Point, hashes: &Hashes) -> Result<Context> {
         let hashed = |path: String| hashes.at_launch(&path).map(|hash| (path, hash.to_string()));
-        let inputs = self.input_paths(point).into_iter().map(hashed).collect::<Result<_>>()?;
+        let inputs = self
+            .input_paths(point)
+            .into_iter()
+            .map(hashed)
+            .collect::<Result<_>>()?;
         Ok(Context {
             controls: self.controls.texts_beside(point),
             inputs,
@@ -240,10 +331,14 @@ impl<'a> Preparer<'a> {
     }
 
     pub fn artifacts(&self, context: &RunContext) -> Vec<Wanted> {
-        let pattern = |template: &Template| template.fill(|name| glob::Pattern::escape(context.value(name)));
+        let pattern =
+            |template: &Template| template.fill(|name| glob::Pattern::escape(context.value(name)));
         self.artifacts
             .iter()
-            .map(|template| Wanted { path: context.fill(template), pattern: pattern(template) })
+            .map(|template| Wanted {
+                path: context.fill(template),
+                pattern: pattern(template),
+            })
             .collect()
     }
 
@@ -261,23 +356,48 @@ impl<'a> Preparer<'a> {
                 computed = self.compute(function, context)?;
                 &computed
             }
-            _ => return Ok((None, self.invocation(&[&self.command_fingerprint], context.run))),
+            _ => {
+                return Ok((
+                    None,
+                    self.invocation(&[&self.command_fingerprint], context.run),
+                ));
+            }
         };
         let launch = self.fill(self.fill_command(template, context)?, context);
-        let mut names = template.templates().iter().chain(self.templates()).flat_map(Template::names);
+        let mut names = template
+            .templates()
+            .iter()
+            .chain(self.templates())
+            .flat_map(Template::names);
         let without_slot = if context.slot.is_some() && names.any(|name| name == "slot") {
-            let context = RunContext { slot: Some(&Value::text(ANY_SLOT)), ..*context };
+            let context = RunContext {
+                slot: Some(&Value::text(ANY_SLOT)),
+                ..*context
+            };
             Some(self.fill(template.fill(|name| context.value(name))?, &context))
         } else {
             None
         };
-        let Launch { command, env, cwd, stdin, .. } = without_slot.as_ref().unwrap_or(&launch);
+        let Launch {
+            command,
+            env,
+            cwd,
+            stdin,
+            ..
+        } = without_slot.as_ref().unwrap_or(&launch);
         let mut env: Vec<_> = env[..self.env.len()].iter().collect();
         env.sort();
-        let mut parts: Vec<&str> = [cwd, stdin].map(|text| text.as_deref().unwrap_or("")).into();
-        parts.extend(env.iter().flat_map(|(name, value)| [name, value.as_deref().unwrap_or("")]));
+        let mut parts: Vec<&str> = [cwd, stdin]
+            .map(|text| text.as_deref().unwrap_or(""))
+            .into();
+        parts.extend(
+            env.iter()
+                .flat_map(|(name, value)| [name, value.as_deref().unwrap_or("")]),
+        );
         match command {
-            Command::Words(words) => parts.extend([""].into_iter().chain(words.iter().map(String::as_str))),
+            Command::Words(words) => {
+                parts.extend([""].into_iter().chain(words.iter().map(String::as_str)))
+            }
             Command::Shell(script) => parts.push(script),
         }
         let invocation = self.invocation(&parts, context.run);
@@ -294,7 +414,11 @@ impl<'a> Preparer<'a> {
             hasher.update([0]);
         }
         // It is never 0, which stands for an unknown one.
-        hasher.finalize().iter().take(6).fold(1, |hash, byte| hash << 8 | i64::from(*byte))
+        hasher
+            .finalize()
+            .iter()
+            .take(6)
+            .fold(1, |hash, byte| hash << 8 | i64::from(*byte))
     }
 
     /// Calls a `cmd` function.
@@ -302,8 +426,15 @@ impl<'a> Preparer<'a> {
         let draft = signals::in_user_code(|| function.command(context))?;
         let values: Vec<&str> = context.vars.pairs().map(|(_, value)| value).collect();
         let command = CommandTemplate::parse(&draft, &self.known, &values);
-        command.templates().iter().try_for_each(|template| self.check_template(template, context.vars))?;
-        for miss in command.templates().iter().flat_map(|template| &template.near_misses) {
+        command
+            .templates()
+            .iter()
+            .try_for_each(|template| self.check_template(template, context.vars))?;
+        for miss in command
+            .templates()
+            .iter()
+            .flat_map(|template| &template.near_misses)
+        {
             self.warnings.near_miss(miss);
         }
         Ok(command)
@@ -324,7 +455,9 @@ impl<'a> Preparer<'a> {
         Launch {
             run: context.run.clone(),
             command,
-            env: given.chain(own.map(|(name, value)| (name.to_owned(), value))).collect(),
+            env: given
+                .chain(own.map(|(name, value)| (name.to_owned(), value)))
+                .collect(),
             cwd: self.cwd.as_ref().map(|template| context.fill(template)),
             stdin: self.stdin.as_ref().map(|template| context.fill(template)),
         }
@@ -344,6 +477,11 @@ fn draft_text(draft: &Draft) -> String {
 
 fn params(vars: &Point) -> Option<String> {
     let member = |(name, value): &(Rc<str>, Value)| format!("{}:{}", quote(name), value.to_json());
-    let members: Vec<String> = vars.0.iter().filter(|(name, _)| &**name != REP).map(member).collect();
+    let members: Vec<String> = vars
+        .0
+        .iter()
+        .filter(|(name, _)| &**name != REP)
+        .map(member)
+        .collect();
     Some(format!("{{{}}}", members.join(","))).filter(|json| json.len() <= LARGEST_PARAMS)
 }

@@ -55,17 +55,21 @@ impl Script {
         }
         let mut layout = reader::read(&text, names.clone());
         let handed_on = second_shell::placeholders(&layout.commands);
-        let handed_on = handed_on.iter().filter_map(|position| names.get(position).cloned()).collect();
+        let handed_on = handed_on
+            .iter()
+            .filter_map(|position| names.get(position).cloned())
+            .collect();
         let reaching = arithmetic::reaching(&text, &layout);
         let placeholder = |(position, name): (usize, String)| {
-            let stem =
-                text[..position].trim_end_matches(|letter: char| letter.is_ascii_alphanumeric() || letter == '_');
+            let stem = text[..position]
+                .trim_end_matches(|letter: char| letter.is_ascii_alphanumeric() || letter == '_');
             Placeholder {
                 name,
                 position,
                 reaches_arithmetic: reaching.contains(&position),
                 place: layout.places.remove(&position).unwrap_or_default(),
-                would_fuse: stem.ends_with(['$', '~']) || text[position + 1..].starts_with(['<', '>', '=']),
+                would_fuse: stem.ends_with(['$', '~'])
+                    || text[position + 1..].starts_with(['<', '>', '=']),
                 is_suffix: !stem.ends_with('$') && (stem.len() < position || stem.ends_with('#')),
             }
         };
@@ -79,12 +83,22 @@ impl Script {
 
     /// Refuses a value that the script could misread or run. A name without a value is passed over.
     pub fn check<'a>(&self, value_of: impl Fn(&str) -> Option<&'a str>) -> Result<()> {
-        for Placeholder { name, place, is_suffix, reaches_arithmetic, .. } in &self.placeholders {
-            let takes_any = !matches!(place.quoting, Quoting::Arithmetic | Quoting::Opaque) && place.doubt.is_none();
+        for Placeholder {
+            name,
+            place,
+            is_suffix,
+            reaches_arithmetic,
+            ..
+        } in &self.placeholders
+        {
+            let takes_any = !matches!(place.quoting, Quoting::Arithmetic | Quoting::Opaque)
+                && place.doubt.is_none();
             if takes_any && !reaches_arithmetic {
                 continue;
             }
-            let Some(value) = value_of(name) else { continue };
+            let Some(value) = value_of(name) else {
+                continue;
+            };
             let is_plain = is_shell_safe(value);
             let fault = if place.quoting == Quoting::Arithmetic {
                 let fault = arithmetic::fault(value).filter(|_| !(*is_suffix && is_plain));
@@ -92,14 +106,19 @@ impl Script {
             } else if is_plain {
                 None
             } else if !takes_any {
-                let place = place.doubt.unwrap_or("in $'...', in the end word of a here-document or within ${...}");
+                let place = place
+                    .doubt
+                    .unwrap_or("in $'...', in the end word of a here-document or within ${...}");
                 Some(format!("cannot be quoted safely, since it stands {place}"))
             } else {
-                arithmetic::runs_a_command(value).then(|| "could be run by the arithmetic in this command".to_owned())
+                arithmetic::runs_a_command(value)
+                    .then(|| "could be run by the arithmetic in this command".to_owned())
             };
             if let Some(fault) = fault {
                 let value = excerpt(value, 60);
-                refuse!("the value '{value}' of {{{name}}} {fault}; pass it to the program in 'env' or 'stdin'");
+                refuse!(
+                    "the value '{value}' of {{{name}}} {fault}; pass it to the program in 'env' or 'stdin'"
+                );
             }
         }
         Ok(())
@@ -108,7 +127,10 @@ impl Script {
     /// Whether `value` means only itself when it is written in the place of `placeholder`.
     fn can_be_inlined(&self, placeholder: &Placeholder, value: &str) -> bool {
         let place = &placeholder.place;
-        let may_end_document = place.documents.iter().any(|&index| self.documents[index].end_word.contains(value));
+        let may_end_document = place
+            .documents
+            .iter()
+            .any(|&index| self.documents[index].end_word.contains(value));
         let is_syntax = match place.quoting {
             Quoting::Opaque => return true,
             Quoting::Literal => false,
@@ -121,12 +143,18 @@ impl Script {
 
     pub fn fill<'a>(&self, value_of: impl Fn(&str) -> &'a str) -> Result<String> {
         self.check(|name| Some(value_of(name)))?;
-        let mut rewritten: BTreeSet<usize> =
-            (0..self.documents.len()).filter(|&index| self.documents[index].must_be_rewritten).collect();
+        let mut rewritten: BTreeSet<usize> = (0..self.documents.len())
+            .filter(|&index| self.documents[index].must_be_rewritten)
+            .collect();
         let mut variables = IndexMap::new();
         let mut edits: Vec<(Range<usize>, String)> = Vec::new();
         for placeholder in &self.placeholders {
-            let Placeholder { name, position, place, .. } = placeholder;
+            let Placeholder {
+                name,
+                position,
+                place,
+                ..
+            } = placeholder;
             let value = value_of(name);
             let mut range = *position..position + 1;
             if self.can_be_inlined(placeholder, value) {
@@ -150,7 +178,9 @@ impl Script {
             };
             edits.push((range, text));
         }
-        let rewrites = rewritten.iter().flat_map(|&index| &self.documents[index].rewrite);
+        let rewrites = rewritten
+            .iter()
+            .flat_map(|&index| &self.documents[index].rewrite);
         edits.extend(rewrites.map(|edit| (edit.range.clone(), edit.text.clone())));
         // A new end word comes before the placeholders of the old one, which it replaces too.
         edits.reverse();

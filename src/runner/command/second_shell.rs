@@ -2,10 +2,14 @@
 
 use super::layout::{SimpleCommand, Word};
 
-const SHELLS: [&str; 10] = ["sh", "bash", "dash", "zsh", "ksh", "mksh", "ash", "fish", "csh", "tcsh"];
+const SHELLS: [&str; 10] = [
+    "sh", "bash", "dash", "zsh", "ksh", "mksh", "ash", "fish", "csh", "tcsh",
+];
 /// Programs that run a command which is given in their arguments.
-const WRAPPERS: [&str; 12] =
-    ["env", "exec", "command", "builtin", "sudo", "time", "timeout", "nice", "nohup", "setsid", "srun", "sshpass"];
+const WRAPPERS: [&str; 12] = [
+    "env", "exec", "command", "builtin", "sudo", "time", "timeout", "nice", "nohup", "setsid",
+    "srun", "sshpass",
+];
 /// These programs take the words after their script for its options.
 const INTERPRETERS: [&str; 6] = ["python", "node", "perl", "ruby", "Rscript", "julia"];
 const SSH_OPTIONS_WITH_A_VALUE: &str = "BbcDEeFIiJLlmOoPpQRSWw";
@@ -18,7 +22,12 @@ enum Code<'a> {
 
 /// The placeholders whose values become part of another shell's code.
 pub fn placeholders(commands: &[SimpleCommand]) -> Vec<usize> {
-    let in_words = |words: &[Word]| words.iter().flat_map(|word| word.placeholders.clone()).collect::<Vec<_>>();
+    let in_words = |words: &[Word]| {
+        words
+            .iter()
+            .flat_map(|word| word.placeholders.clone())
+            .collect::<Vec<_>>()
+    };
     let mut found = Vec::new();
     for command in commands {
         match code(&command.words) {
@@ -27,7 +36,11 @@ pub fn placeholders(commands: &[SimpleCommand]) -> Vec<usize> {
                 found.extend(&command.input);
                 if let Some(source) = command.piped_from.map(|source| &commands[source]) {
                     found.extend(&source.input);
-                    if source.words.first().is_some_and(|word| matches!(program(word), "echo" | "printf")) {
+                    if source
+                        .words
+                        .first()
+                        .is_some_and(|word| matches!(program(word), "echo" | "printf"))
+                    {
                         found.extend(in_words(&source.words));
                     }
                 }
@@ -49,12 +62,18 @@ fn code(words: &[Word]) -> Option<Code<'_>> {
         let arguments = &words[at + 1..];
         let is_run = at == 0 || is_wrapped;
         match program(word) {
-            "eval" if words[..at].iter().all(|word| matches!(program(word), "command" | "builtin" | "time")) => {
+            "eval"
+                if words[..at]
+                    .iter()
+                    .all(|word| matches!(program(word), "command" | "builtin" | "time")) =>
+            {
                 Some(Code::Words(arguments))
             }
-            "trap" if at == 0 => {
-                arguments.iter().find(|word| word.text != "--").map(std::slice::from_ref).map(Code::Words)
-            }
+            "trap" if at == 0 => arguments
+                .iter()
+                .find(|word| word.text != "--")
+                .map(std::slice::from_ref)
+                .map(Code::Words),
             "flock" | "su" | "runuser" | "script" if is_run => command_option(arguments),
             "ssh" if is_run => Some(ssh_code(arguments)),
             // `sh -c` is unmistakable after any program, such as `docker run` or `xargs`.
@@ -74,23 +93,37 @@ fn is_shell(name: &str) -> bool {
 
 /// Tells whether the word after `before` is the value of a script's option, as in `python run.py --lang bash`.
 fn is_option_value(before: &[Word]) -> bool {
-    let [first, .., last] = before else { return false };
-    let name = program(first).trim_end_matches(|letter: char| letter.is_ascii_digit() || letter == '.');
-    let is_long_option = last.text.starts_with("--") && last.text != "--" && !last.text.contains('=');
+    let [first, .., last] = before else {
+        return false;
+    };
+    let name =
+        program(first).trim_end_matches(|letter: char| letter.is_ascii_digit() || letter == '.');
+    let is_long_option =
+        last.text.starts_with("--") && last.text != "--" && !last.text.contains('=');
     is_long_option && (INTERPRETERS.contains(&name) || name.ends_with(".py"))
 }
 
 /// Finds the code in `flock file -c code`. After a second operand, `-c` belongs to another program.
 fn command_option(arguments: &[Word]) -> Option<Code<'_>> {
-    let at = arguments.iter().position(|word| matches!(word.text.as_str(), "-c" | "--command"))?;
-    let is_operand = |word: &&Word| !word.text.starts_with('-') && word.text.parse::<f64>().is_err();
+    let at = arguments
+        .iter()
+        .position(|word| matches!(word.text.as_str(), "-c" | "--command"))?;
+    let is_operand =
+        |word: &&Word| !word.text.starts_with('-') && word.text.parse::<f64>().is_err();
     let operands = arguments[..at].iter().filter(is_operand).count();
-    arguments.get(at + 1..at + 2).filter(|_| operands <= 1).map(Code::Words)
+    arguments
+        .get(at + 1..at + 2)
+        .filter(|_| operands <= 1)
+        .map(Code::Words)
 }
 
 fn shell_code(mut arguments: &[Word]) -> Option<Code<'_>> {
     let mut letters = String::new();
-    while let Some(option) = arguments.first().map(|word| &word.text).filter(|text| text.starts_with(['-', '+'])) {
+    while let Some(option) = arguments
+        .first()
+        .map(|word| &word.text)
+        .filter(|text| text.starts_with(['-', '+']))
+    {
         let mut values = usize::from(matches!(option.as_str(), "--rcfile" | "--init-file"));
         if !option.starts_with("--") {
             letters.push_str(option);
@@ -111,8 +144,11 @@ fn ssh_code(mut arguments: &[Word]) -> Code<'_> {
     while let Some((word, rest)) = arguments.split_first() {
         arguments = match word.text.strip_prefix('-') {
             Some(letters) => {
-                let value_at = letters.find(|letter| SSH_OPTIONS_WITH_A_VALUE.contains(letter)).map(|at| at + 1);
-                rest.get(usize::from(value_at == Some(letters.len()))..).unwrap_or_default()
+                let value_at = letters
+                    .find(|letter| SSH_OPTIONS_WITH_A_VALUE.contains(letter))
+                    .map(|at| at + 1);
+                rest.get(usize::from(value_at == Some(letters.len()))..)
+                    .unwrap_or_default()
             }
             None if has_host => break,
             None => {
@@ -123,5 +159,9 @@ fn ssh_code(mut arguments: &[Word]) -> Code<'_> {
     }
     let is_bare_shell = matches!(code(arguments), Some(Code::Stdin));
     let has_placeholder = arguments.iter().any(|word| !word.placeholders.is_empty());
-    if arguments.is_empty() || (is_bare_shell && !has_placeholder) { Code::Stdin } else { Code::Words(arguments) }
+    if arguments.is_empty() || (is_bare_shell && !has_placeholder) {
+        Code::Stdin
+    } else {
+        Code::Words(arguments)
+    }
 }

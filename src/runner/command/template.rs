@@ -10,8 +10,14 @@ use crate::request::Draft;
 
 /// A list of words or a string, with its placeholders found.
 pub enum CommandTemplate {
-    Words { words: Vec<Template>, handed_on: Vec<String> },
-    Shell { template: Template, script: Script },
+    Words {
+        words: Vec<Template>,
+        handed_on: Vec<String>,
+    },
+    Shell {
+        template: Template,
+        script: Script,
+    },
 }
 
 impl CommandTemplate {
@@ -20,14 +26,26 @@ impl CommandTemplate {
         match draft {
             Draft::Shell(text) => {
                 let template = parse(text);
-                Self::Shell { script: Script::new(&template), template }
+                Self::Shell {
+                    script: Script::new(&template),
+                    template,
+                }
             }
             Draft::Words(words) => {
                 let words: Vec<_> = words
                     .iter()
-                    .map(|word| if word.is_literal { Template::literal(&word.text) } else { parse(&word.text) })
+                    .map(|word| {
+                        if word.is_literal {
+                            Template::literal(&word.text)
+                        } else {
+                            parse(&word.text)
+                        }
+                    })
                     .collect();
-                Self::Words { handed_on: handed_on(&words), words }
+                Self::Words {
+                    handed_on: handed_on(&words),
+                    words,
+                }
             }
         }
     }
@@ -57,7 +75,9 @@ impl CommandTemplate {
 
     pub fn fill<'a>(&self, value_of: impl Fn(&str) -> &'a str) -> Result<Command> {
         Ok(match self {
-            Self::Words { words, .. } => Command::Words(words.iter().map(|word| word.fill(&value_of)).collect()),
+            Self::Words { words, .. } => {
+                Command::Words(words.iter().map(|word| word.fill(&value_of)).collect())
+            }
             Self::Shell { script, .. } => Command::Shell(script.fill(value_of)?),
         })
     }
@@ -69,7 +89,13 @@ fn handed_on(templates: &[Template]) -> Vec<String> {
         text: template.fill(|_| &marker),
         placeholders: template.names().map(|_| at).take(1).collect(),
     };
-    let command = SimpleCommand { words: templates.iter().enumerate().map(word).collect(), ..SimpleCommand::default() };
+    let command = SimpleCommand {
+        words: templates.iter().enumerate().map(word).collect(),
+        ..SimpleCommand::default()
+    };
     let code = second_shell::placeholders(&[command]);
-    code.into_iter().flat_map(|at| templates[at].names()).map(str::to_owned).collect()
+    code.into_iter()
+        .flat_map(|at| templates[at].names())
+        .map(str::to_owned)
+        .collect()
 }

@@ -18,23 +18,38 @@ struct Fragment {
 }
 
 fn fill(script: &str, value: &str) -> Result<String> {
-    Script::new(&Template::parse(script, &Default::default(), &[])).fill(|name| if name == "n" { "7" } else { value })
+    Script::new(&Template::parse(script, &Default::default(), &[]))
+        .fill(|name| if name == "n" { "7" } else { value })
 }
 
 /// What `sh`, and bash as `sh` where it is installed, print for the script.
 fn outputs(script: &str, folder: &Path) -> Vec<String> {
     let run = |shell: &[&str]| {
         let mut command = Command::new(shell[0]);
-        command.args(&shell[1..]).args(["-c", script]).current_dir(folder).stdin(Stdio::null());
-        command.output().map(|output| String::from_utf8_lossy(&output.stdout).into_owned())
+        command
+            .args(&shell[1..])
+            .args(["-c", script])
+            .current_dir(folder)
+            .stdin(Stdio::null());
+        command
+            .output()
+            .map(|output| String::from_utf8_lossy(&output.stdout).into_owned())
     };
     // bash's brace expansion misreads quotes nested in backticks, and then fails on any `${name}` in that word.
     let braces = if script.contains('`') { "+B" } else { "-B" };
-    [run(&["sh"]).unwrap()].into_iter().chain(run(&["bash", "--posix", braces])).collect()
+    [run(&["sh"]).unwrap()]
+        .into_iter()
+        .chain(run(&["bash", "--posix", braces]))
+        .collect()
 }
 
 fn one_of(pairs: &'static [(&str, &str)]) -> BoxedStrategy<Fragment> {
-    select(pairs).prop_map(|(script, printed)| Fragment { script: script.into(), printed: printed.into() }).boxed()
+    select(pairs)
+        .prop_map(|(script, printed)| Fragment {
+            script: script.into(),
+            printed: printed.into(),
+        })
+        .boxed()
 }
 
 fn several(part: impl Strategy<Value = Fragment> + 'static) -> BoxedStrategy<Fragment> {
@@ -46,7 +61,10 @@ fn several(part: impl Strategy<Value = Fragment> + 'static) -> BoxedStrategy<Fra
 }
 
 /// Puts a fragment in the place of `§` in one of the frames.
-fn framed(frames: &'static [(&str, &str)], inner: BoxedStrategy<Fragment>) -> BoxedStrategy<Fragment> {
+fn framed(
+    frames: &'static [(&str, &str)],
+    inner: BoxedStrategy<Fragment>,
+) -> BoxedStrategy<Fragment> {
     let frame = |((script, printed), inner): ((&str, &str), Fragment)| Fragment {
         script: script.replace('§', &inner.script),
         printed: printed.replace('§', &inner.printed),
@@ -106,13 +124,18 @@ fn commands(depth: u32) -> BoxedStrategy<Fragment> {
     let mut quoted = one_of(EXPANDED);
     if depth > 0 {
         let inner = commands(depth - 1);
-        let escape =
-            |inner: Fragment| Fragment { script: inner.script.replace('\\', r"\\").replace('`', r"\`"), ..inner };
+        let escape = |inner: Fragment| Fragment {
+            script: inner.script.replace('\\', r"\\").replace('`', r"\`"),
+            ..inner
+        };
         let brackets = framed(&[("$( §printf .)", "§.")], inner.clone());
         let backticks = framed(&[("`§printf .`", "§.")], inner.prop_map(escape).boxed());
         quoted = prop_oneof![quoted, brackets, backticks].boxed();
     }
-    let word = several(prop_oneof![one_of(BARE), framed(&[("\"§\"", "§")], several(quoted))]);
+    let word = several(prop_oneof![
+        one_of(BARE),
+        framed(&[("\"§\"", "§")], several(quoted))
+    ]);
     let simple = prop_oneof![
         2 => framed(&[("printf '[%s]' §\n", "[§]")], word),
         1 => framed(QUOTED_DOCUMENTS, several(one_of(LITERAL))),
@@ -212,15 +235,43 @@ proptest! {
 #[test]
 fn arithmetic_takes_whole_numbers_only() {
     let folder = tempfile::tempdir().unwrap();
-    for (value, doubled) in [("21", "42"), ("-3", "-6"), ("0", "0"), ("07", "14"), ("0x10", "32")] {
-        for output in outputs(&fill("printf %s $(({v} * 2))", value).unwrap(), folder.path()) {
+    for (value, doubled) in [
+        ("21", "42"),
+        ("-3", "-6"),
+        ("0", "0"),
+        ("07", "14"),
+        ("0x10", "32"),
+    ] {
+        for output in outputs(
+            &fill("printf %s $(({v} * 2))", value).unwrap(),
+            folder.path(),
+        ) {
             assert_eq!(output, doubled);
         }
     }
-    assert_eq!(fill("echo $((1{v} - 100))", "08").unwrap(), "echo $((108 - 100))");
-    let scripts = ["echo $(({v} * 2))", "echo \"$((${u:-{v}}))\"", "(({v}))", "echo ${a:{v}}", "cat <<E\n$(({v}))\nE"];
+    assert_eq!(
+        fill("echo $((1{v} - 100))", "08").unwrap(),
+        "echo $((108 - 100))"
+    );
+    let scripts = [
+        "echo $(({v} * 2))",
+        "echo \"$((${u:-{v}}))\"",
+        "(({v}))",
+        "echo ${a:{v}}",
+        "cat <<E\n$(({v}))\nE",
+    ];
     for script in scripts {
-        for value in ["abc", "", "010", "08", "1.5", "1e3", "1+2", "9223372036854775808", "a[$(touch M)]"] {
+        for value in [
+            "abc",
+            "",
+            "010",
+            "08",
+            "1.5",
+            "1e3",
+            "1+2",
+            "9223372036854775808",
+            "a[$(touch M)]",
+        ] {
             assert!(
                 fill(script, value).is_err_and(|error| error.to_string().contains("arithmetic")),
                 "{script} {value}"
@@ -256,7 +307,10 @@ fn a_subscript_is_refused_only_where_it_can_reach_arithmetic() {
     ];
     for script in reaching {
         let filled = fill(&format!("{script}\necho $((x))"), value);
-        assert!(filled.is_err_and(|error| error.to_string().contains("arithmetic")), "{script}");
+        assert!(
+            filled.is_err_and(|error| error.to_string().contains("arithmetic")),
+            "{script}"
+        );
     }
     let apart = [
         "s=$(date +%s); printf %s {v}; : $(($(date +%s)-s))",
@@ -287,7 +341,10 @@ fn an_unsure_place_takes_plain_values_only() {
     ];
     for script in scripts {
         assert_eq!(fill(script, "abc").unwrap(), script.replace("{v}", "abc"));
-        assert!(fill(script, "a b").is_err_and(|error| error.to_string().contains("'env' or 'stdin'")), "{script}");
+        assert!(
+            fill(script, "a b").is_err_and(|error| error.to_string().contains("'env' or 'stdin'")),
+            "{script}"
+        );
     }
     assert!(fill(&format!("{}{{v}}", "$(".repeat(100_000)), "a b").is_err());
 }

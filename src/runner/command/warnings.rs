@@ -37,7 +37,9 @@ impl Warnings {
 
     pub(super) fn near_miss(&self, NearMiss { written, meant }: &NearMiss) {
         if self.near_misses.borrow_mut().insert(written.clone()) {
-            let text = format!("{{{written}}} names no variable and is passed on as text; did you mean {{{meant}}}?");
+            let text = format!(
+                "{{{written}}} names no variable and is passed on as text; did you mean {{{meant}}}?"
+            );
             self.pending.borrow_mut().push(text);
         }
     }
@@ -52,9 +54,17 @@ impl Warnings {
         if self.unused.borrow().contains(name) {
             return;
         }
-        if self.first_values.borrow_mut().entry((command, name.clone())).or_insert_with(|| value.clone()) != value {
+        if self
+            .first_values
+            .borrow_mut()
+            .entry((command, name.clone()))
+            .or_insert_with(|| value.clone())
+            != value
+        {
             self.unused.borrow_mut().insert(name.clone());
-            self.pending_unused.borrow_mut().push(format!("{{{}}}", printable(name)));
+            self.pending_unused
+                .borrow_mut()
+                .push(format!("{{{}}}", printable(name)));
         }
     }
 

@@ -91,7 +91,9 @@ impl ActiveRun {
                     }
                 }
                 PendingUpdate::Job(job) => store.set_slurm_job(run, &job)?,
-                PendingUpdate::Started { at, host } => store.set_started(run, Some(&at), Some(&host))?,
+                PendingUpdate::Started { at, host } => {
+                    store.set_started(run, Some(&at), Some(&host))?
+                }
                 PendingUpdate::Requeued => {
                     store.set_started(run, None, None)?;
                     store.clear_streams(run)?;

@@ -61,7 +61,9 @@ impl<'a> Dispatcher<'a> {
         let concurrency = setting.concurrency(picker.is_adaptive());
         let jobs = concurrency.min(survey.counts.to_run as usize);
         Ok(Self {
-            backend: setting.backend.open(setting.store.path(), setting.options, jobs)?,
+            backend: setting
+                .backend
+                .open(setting.store.path(), setting.options, jobs)?,
             events: Events::default(),
             queue: Queue::new(picker, setting.options),
             launcher: Launcher::new(setting),
@@ -87,10 +89,15 @@ impl<'a> Dispatcher<'a> {
         }
         // What the picker was going to try and did not, another process has.
         if self.queue.picker.is_satisfied() && !self.queue.is_halted {
-            self.queue.skipped += self.survey.counts.total().saturating_sub(self.counts().total());
+            self.queue.skipped += self
+                .survey
+                .counts
+                .total()
+                .saturating_sub(self.counts().total());
         }
         for (run, attempt, outcome) in self.queue.abandon_retries() {
-            self.score.count(self.setting, self.ledger, &run, &attempt, &outcome);
+            self.score
+                .count(self.setting, self.ledger, &run, &attempt, &outcome);
         }
         let counts = self.counts();
         self.setting.session.tally.add(counts);
@@ -99,7 +106,10 @@ impl<'a> Dispatcher<'a> {
     }
 
     fn counts(&self) -> Counts {
-        Counts { skipped: self.survey.counts.done + self.survey.counts.taken + self.queue.skipped, ..self.score.counts }
+        Counts {
+            skipped: self.survey.counts.done + self.survey.counts.taken + self.queue.skipped,
+            ..self.score.counts
+        }
     }
 
     fn drive(&mut self) -> Result<()> {
@@ -111,7 +121,9 @@ impl<'a> Dispatcher<'a> {
                 self.commit_finished(&mut Vec::new())?;
             }
             let launched = self.launch_next()?;
-            self.observer.progress(self.counts(), &|| self.active.values().filter(|run| run.is_running).count());
+            self.observer.progress(self.counts(), &|| {
+                self.active.values().filter(|run| run.is_running).count()
+            });
             if launched {
                 continue;
             }
@@ -124,22 +136,36 @@ impl<'a> Dispatcher<'a> {
     }
 
     fn adopt_jobs(&mut self) -> Result<()> {
-        self.active.extend(self.launcher.adopt(&mut self.survey.orphaned, &mut *self.backend)?);
-        self.survey.counts.to_run += self.active.values().filter(|run| run.attempt.key.is_some()).count() as u64;
+        self.active.extend(
+            self.launcher
+                .adopt(&mut self.survey.orphaned, &mut *self.backend)?,
+        );
+        self.survey.counts.to_run += self
+            .active
+            .values()
+            .filter(|run| run.attempt.key.is_some())
+            .count() as u64;
         self.survey.counts.taken += self.survey.orphaned.len() as u64;
         if !self.active.is_empty() {
             let jobs = counted(self.active.len() as u64, self.setting.backend.job_noun());
-            self.observer.note(&format!("collecting {jobs} that an earlier exec submitted"));
+            self.observer
+                .note(&format!("collecting {jobs} that an earlier exec submitted"));
         }
         Ok(())
     }
 
     /// Waits for the backend or the clock, and handles what has happened.
     fn wait(&mut self) -> Result<()> {
-        let rate_at = self.setting.session.rate_limiter.blocked_until(self.setting.options.rate);
+        let rate_at = self
+            .setting
+            .session
+            .rate_limiter
+            .blocked_until(self.setting.options.rate);
         let launch_at = self.queue.blocked_until().max(rate_at);
         let kills_at = self.active.values().filter_map(|run| run.kill_at);
-        let deadline = kills_at.chain(launch_at).fold(Instant::now() + TICK, Instant::min);
+        let deadline = kills_at
+            .chain(launch_at)
+            .fold(Instant::now() + TICK, Instant::min);
         let waited = self.backend.wait(deadline, &mut self.events);
         self.handle_pending_events()?;
         self.handle_event(Event::Tick).and(waited)
@@ -167,7 +193,9 @@ impl<'a> Dispatcher<'a> {
     }
 
     fn handle_run_event(&mut self, id: RunId, event: RunEvent) -> Result<()> {
-        let indexmap::map::Entry::Occupied(mut entry) = self.active.entry(id.clone()) else { return Ok(()) };
+        let indexmap::map::Entry::Occupied(mut entry) = self.active.entry(id.clone()) else {
+            return Ok(());
+        };
         let run = entry.get_mut();
         match event {
             RunEvent::Spawned(pid) => {
@@ -184,14 +212,19 @@ impl<'a> Dispatcher<'a> {
                 self.pruning.forget(&id);
             }
             RunEvent::TimedOut if run.stopped_as.is_some() => {}
-            RunEvent::TimedOut => run.stopped_as = self.setting.options.scheduling.timeout.map(timed_out),
+            RunEvent::TimedOut => {
+                run.stopped_as = self.setting.options.scheduling.timeout.map(timed_out)
+            }
             RunEvent::Output(stream, bytes) => {
                 self.observer.output(&id, stream, &bytes);
-                run.capture.feed(stream, &bytes, &mut |step| self.pruning.observe(&id, step, &mut run.should_prune));
+                run.capture.feed(stream, &bytes, &mut |step| {
+                    self.pruning.observe(&id, step, &mut run.should_prune)
+                });
             }
             RunEvent::Ended(ending) => {
                 self.launcher.release(run);
-                let (finished, result) = FinishedRun::new(self.setting, id, entry.swap_remove(), ending);
+                let (finished, result) =
+                    FinishedRun::new(self.setting, id, entry.swap_remove(), ending);
                 self.finished.push(finished);
                 return result;
             }
@@ -211,7 +244,10 @@ impl<'a> Dispatcher<'a> {
                 run.stopped_as = Some(Outcome::Pruned);
                 run.kill_at = Some(now + self.setting.options.grace);
                 self.backend.stop(id, Stop::Ask);
-            } else if run.kill_at.is_some_and(|at| at <= now || signals::received_twice()) {
+            } else if run
+                .kill_at
+                .is_some_and(|at| at <= now || signals::received_twice())
+            {
                 run.kill_at = None;
                 self.backend.stop(id, Stop::Kill);
             }
@@ -220,14 +256,22 @@ impl<'a> Dispatcher<'a> {
 
     fn stop_all(&mut self, reason: CancelReason) {
         let (why, how) = match reason {
-            CancelReason::Signal(signal) => (Error::Interrupted { signal }.to_string(), Stop::Signalled),
+            CancelReason::Signal(signal) => {
+                (Error::Interrupted { signal }.to_string(), Stop::Signalled)
+            }
             CancelReason::Error => ("the sweep was stopped by an error".to_owned(), Stop::Ask),
         };
         if !self.active.is_empty() {
             let runs = counted(self.active.len() as u64, "run");
-            self.observer.note(&format!("stopping {runs}; a second signal ends them at once"));
+            self.observer.note(&format!(
+                "stopping {runs}; a second signal ends them at once"
+            ));
         }
-        for (id, run) in self.active.iter_mut().filter(|(_, run)| run.stopped_as.is_none()) {
+        for (id, run) in self
+            .active
+            .iter_mut()
+            .filter(|(_, run)| run.stopped_as.is_none())
+        {
             run.stopped_as = Some(Outcome::failed(Failure::Interrupted, &why));
             run.kill_at = Some(Instant::now() + self.setting.options.grace);
             self.backend.stop(id, how);
@@ -241,12 +285,20 @@ impl<'a> Dispatcher<'a> {
             let withdrawn = std::mem::take(&mut self.withdrawn);
             store.write(|| store.delete_runs(&withdrawn))?;
         }
-        if self.flushed_at.elapsed() < TICK && !self.active.values().any(|run| run.capture.needs_flush()) {
+        if self.flushed_at.elapsed() < TICK
+            && !self.active.values().any(|run| run.capture.needs_flush())
+        {
             return Ok(());
         }
-        let mut unflushed = self.active.iter_mut().filter(|(_, run)| !run.is_flushed()).peekable();
+        let mut unflushed = self
+            .active
+            .iter_mut()
+            .filter(|(_, run)| !run.is_flushed())
+            .peekable();
         let flushed = match unflushed.peek() {
-            Some(_) => store.write(|| unflushed.try_for_each(|(id, run)| run.flush(store, id, false))),
+            Some(_) => {
+                store.write(|| unflushed.try_for_each(|(id, run)| run.flush(store, id, false)))
+            }
             None => Ok(()),
         };
         self.flushed_at = Instant::now();
@@ -255,9 +307,17 @@ impl<'a> Dispatcher<'a> {
 
     /// Launches as many runs as the backend takes at once. Returns whether there was anything to try.
     fn launch_next(&mut self) -> Result<bool> {
-        let Setting { session, store, options, .. } = *self.setting;
+        let Setting {
+            session,
+            store,
+            options,
+            ..
+        } = *self.setting;
         let free = self.concurrency.saturating_sub(self.active.len());
-        if !self.queue.has_more() || free == 0 || session.rate_limiter.blocked_until(options.rate).is_some() {
+        if !self.queue.has_more()
+            || free == 0
+            || session.rate_limiter.blocked_until(options.rate).is_some()
+        {
             return Ok(false);
         }
         let most = if options.rate.is_some() { 1 } else { free }.min(self.backend.room()?);
@@ -281,7 +341,10 @@ impl<'a> Dispatcher<'a> {
 
     fn start(&mut self, batch: Vec<Prepared>) -> Result<()> {
         let mut launches = Vec::new();
-        for Prepared { id, run, launch, .. } in batch {
+        for Prepared {
+            id, run, launch, ..
+        } in batch
+        {
             self.setting.session.rate_limiter.note_launch();
             self.active.insert(id.clone(), run);
             match launch {
@@ -298,14 +361,24 @@ impl<'a> Dispatcher<'a> {
     /// Does a run whose work is `fn`, from its start to its end.
     fn call_function(&mut self, id: &RunId) -> Result<()> {
         let options = self.setting.options;
-        let (Some(function), Some(run)) = (&options.r#fn, self.active.get_mut(id)) else { return Ok(()) };
+        let (Some(function), Some(run)) = (&options.r#fn, self.active.get_mut(id)) else {
+            return Ok(());
+        };
         let vars = self.setting.preparer.vars(&run.attempt.point);
-        let context = RunContext { vars: &vars, run: id, slot: run.slot.map(|slot| &options.slots[slot]) };
+        let context = RunContext {
+            vars: &vars,
+            run: id,
+            slot: run.slot.map(|slot| &options.slots[slot]),
+        };
         let started = Instant::now();
-        let (produced, result) =
-            or_interrupted(signals::in_user_code(|| function.output(&context, options.scheduling.timeout)));
+        let (produced, result) = or_interrupted(signals::in_user_code(|| {
+            function.output(&context, options.scheduling.timeout)
+        }));
         run.returned = Some(produced);
-        self.events.push(id, RunEvent::Ended(ended_now(Outcome::Completed, Some(started.elapsed()))));
+        self.events.push(
+            id,
+            RunEvent::Ended(ended_now(Outcome::Completed, Some(started.elapsed()))),
+        );
         result
     }
 
@@ -327,13 +400,25 @@ impl<'a> Dispatcher<'a> {
         let mut finished = std::mem::take(&mut self.finished);
         let wanted = batch.len();
         self.setting.store.write(|| {
-            finished.iter_mut().try_for_each(|run| run.store(self.setting))?;
-            if wanted > 0 { self.launcher.claim(batch, self.ledger, &mut *self.backend) } else { Ok(()) }
+            finished
+                .iter_mut()
+                .try_for_each(|run| run.store(self.setting))?;
+            if wanted > 0 {
+                self.launcher.claim(batch, self.ledger, &mut *self.backend)
+            } else {
+                Ok(())
+            }
         })?;
         self.queue.skipped += (wanted - batch.len()) as u64;
         let ids: Vec<RunId> = finished.iter().map(|run| run.id.clone()).collect();
         finished.into_iter().for_each(|run| self.report(run));
-        if let Some(function) = self.setting.options.on_result.as_ref().filter(|_| !self.score.is_cancelling) {
+        if let Some(function) = self
+            .setting
+            .options
+            .on_result
+            .as_ref()
+            .filter(|_| !self.score.is_cancelling)
+        {
             for id in &ids {
                 self.queue.is_halted |= !signals::in_user_code(|| function.on_result(id))?;
             }
@@ -342,9 +427,20 @@ impl<'a> Dispatcher<'a> {
     }
 
     /// Tells everyone of a stored run, and has its point tried again or counted.
-    fn report(&mut self, FinishedRun { id, run, ending, warnings, .. }: FinishedRun) {
+    fn report(
+        &mut self,
+        FinishedRun {
+            id,
+            run,
+            ending,
+            warnings,
+            ..
+        }: FinishedRun,
+    ) {
         let (attempt, outcome) = (run.attempt, ending.outcome);
-        let retry_in = attempt.retry_delay(&outcome, self.setting.options).filter(|_| !self.queue.is_halted);
+        let retry_in = attempt
+            .retry_delay(&outcome, self.setting.options)
+            .filter(|_| !self.queue.is_halted);
         self.backend.release(&id);
         self.observer.finished(&Finished {
             run: &id,
@@ -358,18 +454,26 @@ impl<'a> Dispatcher<'a> {
         });
         // A run that failed early is not expected to have left its files.
         for warning in warnings.iter().filter(|_| outcome == Outcome::Completed) {
-            self.observer.note(&format!("run {}: {warning}", id.short()));
+            self.observer
+                .note(&format!("run {}: {warning}", id.short()));
         }
         if let Some(note) = self.pruning.note_outcome(&id, &outcome) {
             self.observer.note(&note);
         }
-        if self.queue.note_outcome(&attempt, &outcome, retry_in.is_some()) {
+        if self
+            .queue
+            .note_outcome(&attempt, &outcome, retry_in.is_some())
+        {
             let points = counted(self.queue.streak.length, "point");
-            self.observer.note(&format!("{points} failed in a row, so no more are launched (max_failures)"));
+            self.observer.note(&format!(
+                "{points} failed in a row, so no more are launched (max_failures)"
+            ));
         }
         match retry_in {
             Some(delay) => self.queue.retry(id, attempt, outcome, delay),
-            None => self.score.count(self.setting, self.ledger, &id, &attempt, &outcome),
+            None => self
+                .score
+                .count(self.setting, self.ledger, &id, &attempt, &outcome),
         }
     }
 
@@ -383,7 +487,9 @@ impl<'a> Dispatcher<'a> {
         while self.handle_pending_events().is_err() {}
         let is_hangup = matches!(error, Error::Interrupted { signal: SIGHUP });
         if !(is_hangup && self.setting.backend.outlives_exp()) {
-            _ = self.handle_event(Event::Cancel(signals::received().map_or(CancelReason::Error, CancelReason::Signal)));
+            _ = self.handle_event(Event::Cancel(
+                signals::received().map_or(CancelReason::Error, CancelReason::Signal),
+            ));
             let mut give_up_at = Instant::now() + self.setting.options.grace + LAST_WAIT;
             while !self.active.is_empty() && Instant::now() < give_up_at {
                 if signals::received_twice() {
@@ -396,7 +502,9 @@ impl<'a> Dispatcher<'a> {
         self.salvage();
         if !self.active.is_empty() {
             let runs = counted(self.active.len() as u64, "run");
-            self.observer.note(&format!("left {runs} under way; the next exec takes care of them"));
+            self.observer.note(&format!(
+                "left {runs} under way; the next exec takes care of them"
+            ));
         }
     }
 

@@ -20,14 +20,29 @@ pub fn dry_run(
     picker: &mut dyn Picker,
     observer: &mut dyn Observer,
 ) -> Result<Counts> {
-    let Setting { session, options, preparer, .. } = setting;
+    let Setting {
+        session,
+        options,
+        preparer,
+        ..
+    } = setting;
     observer.begin(survey.counts);
-    let most = if picker.is_adaptive() { ADAPTIVE_POINTS } else { usize::MAX };
+    let most = if picker.is_adaptive() {
+        ADAPTIVE_POINTS
+    } else {
+        usize::MAX
+    };
     for at in 0..most {
         signals::check()?;
-        let Some(point) = picker.next(setting, ledger)? else { break };
+        let Some(point) = picker.next(setting, ledger)? else {
+            break;
+        };
         let slot = options.slots.get(at % options.slots.len().max(1));
-        let launch = preparer.launch(&RunContext { vars: &preparer.vars(&point), run: &RunId::fresh(), slot })?;
+        let launch = preparer.launch(&RunContext {
+            vars: &preparer.vars(&point),
+            run: &RunId::fresh(),
+            slot,
+        })?;
         session.warnings.show(observer);
         observer.would_run(&point, launch.map(|launch| launch.command.line()));
     }
@@ -35,7 +50,10 @@ pub fn dry_run(
         observer.note("the search picks its further points from the results of these");
     }
     let skipped = survey.counts.done + survey.counts.taken + survey.orphaned.len() as u64;
-    let counts = Counts { skipped, ..Counts::default() };
+    let counts = Counts {
+        skipped,
+        ..Counts::default()
+    };
     session.tally.add(counts);
     observer.end(counts);
     Ok(counts)

@@ -40,7 +40,11 @@ pub struct Launcher<'a> {
 
 impl<'a> Launcher<'a> {
     pub fn new(setting: &'a Setting<'a>) -> Self {
-        Self { setting, free_slots: (0..setting.options.slots.len()).collect(), last_context: None }
+        Self {
+            setting,
+            free_slots: (0..setting.options.slots.len()).collect(),
+            last_context: None,
+        }
     }
 
     /// Takes back the slot of a run that is over.
@@ -50,29 +54,59 @@ impl<'a> Launcher<'a> {
 
     /// Gives an attempt an id and a slot, and fills in its command. This may call the script.
     pub fn prepare(&mut self, attempt: Attempt) -> Result<Prepared> {
-        let Setting { session, options, preparer, .. } = self.setting;
+        let Setting {
+            session,
+            options,
+            preparer,
+            ..
+        } = self.setting;
         let id = RunId::fresh();
         let slot = self.free_slots.pop_first();
         let vars = preparer.vars(&attempt.point);
-        let run = RunContext { vars: &vars, run: &id, slot: slot.map(|slot| &options.slots[slot]) };
+        let run = RunContext {
+            vars: &vars,
+            run: &id,
+            slot: slot.map(|slot| &options.slots[slot]),
+        };
         let (launch, invocation) = self.setting.invoke(&run)?;
         let mut context = preparer.context(&attempt.point, &session.ledgers.hashes)?;
         let cwd = launch.as_ref().and_then(|launch| launch.cwd.clone());
         let mut version = None;
         if let Some((mut tracker, caller)) = self.setting.code()? {
-            let found = tracker.version(caller, launch.as_ref().map(|launch| &launch.command), cwd.as_deref())?;
+            let found = tracker.version(
+                caller,
+                launch.as_ref().map(|launch| &launch.command),
+                cwd.as_deref(),
+            )?;
             tracker.note_launch(caller.experiment);
             context.code = Some(found.code.clone());
             version = Some(found);
         }
         let run = ActiveRun::new(self.setting, attempt, &run, slot, cwd);
-        Ok(Prepared { id, run, launch, context, version, invocation })
+        Ok(Prepared {
+            id,
+            run,
+            launch,
+            context,
+            version,
+            invocation,
+        })
     }
 
     /// Inserts the runs whose points are still free, and drops the others from the batch. The write lock makes the look
     /// and the insertion one step.
-    pub fn claim(&mut self, batch: &mut Vec<Prepared>, ledger: &mut Ledger, backend: &mut dyn Backend) -> Result<()> {
-        let Setting { session, store, experiment, .. } = *self.setting;
+    pub fn claim(
+        &mut self,
+        batch: &mut Vec<Prepared>,
+        ledger: &mut Ledger,
+        backend: &mut dyn Backend,
+    ) -> Result<()> {
+        let Setting {
+            session,
+            store,
+            experiment,
+            ..
+        } = *self.setting;
         store.write(|| {
             ledger.catch_up(store)?;
             for taken in batch.extract_if(.., |prepared| !prepared.run.attempt.is_free(ledger)) {
@@ -85,8 +119,17 @@ impl<'a> Launcher<'a> {
             let spools = backend.reserve(batch.len());
             let now = Timestamp::now();
             for (at, prepared) in batch.iter().enumerate() {
-                let Prepared { id, run, launch, invocation, .. } = prepared;
-                let cwd = run.cwd.as_ref().and_then(|cwd| std::path::absolute(cwd).ok());
+                let Prepared {
+                    id,
+                    run,
+                    launch,
+                    invocation,
+                    ..
+                } = prepared;
+                let cwd = run
+                    .cwd
+                    .as_ref()
+                    .and_then(|cwd| std::path::absolute(cwd).ok());
                 let new = NewRun {
                     id,
                     experiment: &experiment.id,
@@ -110,19 +153,36 @@ impl<'a> Launcher<'a> {
     }
 
     /// Stores what a run starts under, with its files, and returns the id of that.
-    fn store_context(&mut self, Prepared { context, version, .. }: &Prepared, now: &Timestamp) -> Result<i64> {
-        let Setting { session, store, experiment, .. } = *self.setting;
+    fn store_context(
+        &mut self,
+        Prepared {
+            context, version, ..
+        }: &Prepared,
+        now: &Timestamp,
+    ) -> Result<i64> {
+        let Setting {
+            session,
+            store,
+            experiment,
+            ..
+        } = *self.setting;
         if let Some((last, id)) = &self.last_context
             && last == context
         {
             return Ok(*id);
         }
-        inputs::record(store, &experiment.id, context.inputs.iter().map(|(path, hash)| (&**path, &**hash)))?;
+        inputs::record(
+            store,
+            &experiment.id,
+            context.inputs.iter().map(|(path, hash)| (&**path, &**hash)),
+        )?;
         if let (Some(version), Some((mut tracker, _))) = (version, self.setting.code()?) {
             let secrets = session.provenance.secrets.borrow();
             tracker.keep(store, &secrets, version)?;
             for (path, hash) in &context.inputs {
-                tracker.keeper.keep_input(store, &session.ledgers.hashes, &secrets, path, hash)?;
+                tracker
+                    .keeper
+                    .keep_input(store, &session.ledgers.hashes, &secrets, path, hash)?;
             }
         }
         let id = store.intern_context(&experiment.id, context, Some(now))?;
@@ -134,7 +194,10 @@ impl<'a> Launcher<'a> {
     fn store_replacements(&self, ledger: &Ledger, key: PointKey, by: &Prepared) -> Result<()> {
         let store = self.setting.store;
         for entry in ledger.entries(key) {
-            let changes = ledger.context(entry).map(|then| self.setting.code_changes(then)).transpose()?;
+            let changes = ledger
+                .context(entry)
+                .map(|then| self.setting.code_changes(then))
+                .transpose()?;
             let had_other_code = changes.is_some_and(|changes| !changes.is_empty());
             if (had_other_code || ledger.is_replaced(entry.seq))
                 && let Some(run) = store.run_at(entry.seq)?
@@ -156,7 +219,13 @@ impl<'a> Launcher<'a> {
         points: &mut HashMap<i64, Point>,
         backend: &mut dyn Backend,
     ) -> Result<Vec<(RunId, ActiveRun)>> {
-        let Setting { session, store, experiment, preparer, .. } = self.setting;
+        let Setting {
+            session,
+            store,
+            experiment,
+            preparer,
+            ..
+        } = self.setting;
         let mut adopted = Vec::new();
         if !self.setting.backend.outlives_exp() || store.orphaned_jobs(&experiment.id)?.is_empty() {
             return Ok(adopted);
@@ -167,20 +236,42 @@ impl<'a> Launcher<'a> {
             for (seq, id, spool) in store.orphaned_jobs(&experiment.id)? {
                 let run = store.run(&id)?;
                 let point = points.remove(&seq);
-                if point.is_none() && run.command_fingerprint.as_ref() != Some(&preparer.command_fingerprint) {
+                if point.is_none()
+                    && run.command_fingerprint.as_ref() != Some(&preparer.command_fingerprint)
+                {
                     continue;
                 }
                 store.adopt(&id, &session.record.id)?;
                 store.clear_streams(&id)?;
                 backend.adopt(&run, &spool);
-                let stored =
-                    || Point(run.vars.iter().map(|(name, text)| (name.as_str().into(), Value::text(text))).collect());
+                let stored = || {
+                    Point(
+                        run.vars
+                            .iter()
+                            .map(|(name, text)| (name.as_str().into(), Value::text(text)))
+                            .collect(),
+                    )
+                };
                 let key = point.as_ref().map(Point::key);
-                let attempt =
-                    Attempt { key, point: point.unwrap_or_else(stored), earlier_failures: 0, is_adopted: true };
+                let attempt = Attempt {
+                    key,
+                    point: point.unwrap_or_else(stored),
+                    earlier_failures: 0,
+                    is_adopted: true,
+                };
                 let vars = preparer.vars(&attempt.point);
-                let context = RunContext { vars: &vars, run: &id, slot: None };
-                let active = ActiveRun::new(self.setting, attempt, &context, self.free_slots.pop_first(), run.cwd);
+                let context = RunContext {
+                    vars: &vars,
+                    run: &id,
+                    slot: None,
+                };
+                let active = ActiveRun::new(
+                    self.setting,
+                    attempt,
+                    &context,
+                    self.free_slots.pop_first(),
+                    run.cwd,
+                );
                 adopted.push((id, active));
             }
             Ok(adopted)

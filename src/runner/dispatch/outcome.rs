@@ -27,15 +27,30 @@ pub enum Output {
 }
 
 /// The one place that decides a run's outcome.
-pub fn decide(Observed { exit, stopped_as, output, failed_by_hand }: Observed) -> Outcome {
+pub fn decide(
+    Observed {
+        exit,
+        stopped_as,
+        output,
+        failed_by_hand,
+    }: Observed,
+) -> Outcome {
     let ended = stopped_as.unwrap_or(exit);
     match (ended, output, failed_by_hand) {
         (_, Output::Unstorable(limit), _) => Outcome::failed(Failure::NoOutput, limit),
         (Outcome::Completed, Output::Unusable(failure), _) => failure.clone(),
-        (Outcome::Completed | Outcome::Failed { failure: Failure::Exit, .. }, _, Some(reason)) => {
-            Outcome::failed(Failure::Manual, reason)
+        (
+            Outcome::Completed
+            | Outcome::Failed {
+                failure: Failure::Exit,
+                ..
+            },
+            _,
+            Some(reason),
+        ) => Outcome::failed(Failure::Manual, reason),
+        (Outcome::Completed, Output::Missing(reason), None) => {
+            Outcome::failed(Failure::NoOutput, reason)
         }
-        (Outcome::Completed, Output::Missing(reason), None) => Outcome::failed(Failure::NoOutput, reason),
         _ => ended.clone(),
     }
 }
@@ -56,24 +71,83 @@ mod tests {
         let unstorable = Output::Unstorable("64 MiB".into());
         let table = [
             (&Completed, None, &Output::Fine, None, Completed),
-            (&Completed, None, &missing, None, failed(NoOutput, "no JSON")),
+            (
+                &Completed,
+                None,
+                &missing,
+                None,
+                failed(NoOutput, "no JSON"),
+            ),
             (&Completed, None, &unusable, None, failed(Error, "parse")),
-            (&Completed, None, &unstorable, None, failed(NoOutput, "64 MiB")),
+            (
+                &Completed,
+                None,
+                &unstorable,
+                None,
+                failed(NoOutput, "64 MiB"),
+            ),
             (&exit, None, &Output::Fine, None, exit.clone()),
             (&exit, None, &missing, None, exit.clone()),
             (&exit, None, &unusable, None, exit.clone()),
-            (&Completed, None, &Output::Fine, Some("why"), failed(Manual, "why")),
-            (&Completed, None, &missing, Some("why"), failed(Manual, "why")),
-            (&Completed, None, &unusable, Some("why"), failed(Error, "parse")),
+            (
+                &Completed,
+                None,
+                &Output::Fine,
+                Some("why"),
+                failed(Manual, "why"),
+            ),
+            (
+                &Completed,
+                None,
+                &missing,
+                Some("why"),
+                failed(Manual, "why"),
+            ),
+            (
+                &Completed,
+                None,
+                &unusable,
+                Some("why"),
+                failed(Error, "parse"),
+            ),
             (&exit, None, &missing, Some("why"), failed(Manual, "why")),
             (&signal, None, &Output::Fine, Some("why"), signal.clone()),
-            (&Completed, Some(&timeout), &Output::Fine, None, timeout.clone()),
-            (&Completed, Some(&interrupted), &Output::Fine, Some("why"), interrupted.clone()),
+            (
+                &Completed,
+                Some(&timeout),
+                &Output::Fine,
+                None,
+                timeout.clone(),
+            ),
+            (
+                &Completed,
+                Some(&interrupted),
+                &Output::Fine,
+                Some("why"),
+                interrupted.clone(),
+            ),
             (&signal, Some(&Pruned), &missing, None, Pruned),
-            (&signal, Some(&Pruned), &unstorable, None, failed(NoOutput, "64 MiB")),
+            (
+                &signal,
+                Some(&Pruned),
+                &unstorable,
+                None,
+                failed(NoOutput, "64 MiB"),
+            ),
         ];
-        for (row, (exit, stopped_as, output, failed_by_hand, outcome)) in table.into_iter().enumerate() {
-            assert_eq!(decide(Observed { exit, stopped_as, output, failed_by_hand }), outcome, "row {row}");
+        for (row, (exit, stopped_as, output, failed_by_hand, outcome)) in
+            table.into_iter().enumerate()
+        {
+            assert_eq!(
+                decide(Observed {
+                    exit,
+                    stopped_as,
+                    output,
+                    failed_by_hand
+                }),
+                outcome,
+                "row {row}"
+            );
         }
     }
 }

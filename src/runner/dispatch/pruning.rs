@@ -19,11 +19,26 @@ pub struct Pruning {
 
 impl Pruning {
     /// Starts from the steps of the runs that are done already.
-    pub fn new(Setting { store, experiment, options, .. }: &Setting, ledger: &mut Ledger) -> Result<Self> {
-        let Some(rule) = options.prune else { return Ok(Self::default()) };
-        let mut pruner = Pruner::new(rule, experiments::goal(store, &experiment.id, &options.goal)?);
+    pub fn new(
+        Setting {
+            store,
+            experiment,
+            options,
+            ..
+        }: &Setting,
+        ledger: &mut Ledger,
+    ) -> Result<Self> {
+        let Some(rule) = options.prune else {
+            return Ok(Self::default());
+        };
+        let mut pruner = Pruner::new(
+            rule,
+            experiments::goal(store, &experiment.id, &options.goal)?,
+        );
         store.scan(&experiment.id, Scan::WITHOUT_OUTPUT, |row| {
-            if matches!(row.status, RunStatus::Completed | RunStatus::Pruned) && ledger.counts(store, row)? {
+            if matches!(row.status, RunStatus::Completed | RunStatus::Pruned)
+                && ledger.counts(store, row)?
+            {
                 let run = RunId(row.id.to_owned());
                 for step in store.steps(&run)? {
                     pruner.observe(&run, &step);
@@ -34,7 +49,10 @@ impl Pruning {
             }
             Ok(())
         })?;
-        Ok(Self { pruner: Some(pruner), has_seen_completion: false })
+        Ok(Self {
+            pruner: Some(pruner),
+            has_seen_completion: false,
+        })
     }
 
     /// Takes in a step, and sets `should_prune` once the run trails the others.

@@ -39,7 +39,12 @@ impl Attempt {
             Failure::Lost | Failure::Interrupted if self.is_adopted => Some(Duration::ZERO),
             Failure::Interrupted => None,
             _ if self.earlier_failures as usize >= options.scheduling.retries.unwrap_or(0) => None,
-            _ => Some(options.backoff.saturating_mul(2u32.saturating_pow(self.earlier_failures)).min(FOREVER)),
+            _ => Some(
+                options
+                    .backoff
+                    .saturating_mul(2u32.saturating_pow(self.earlier_failures))
+                    .min(FOREVER),
+            ),
         }
     }
 }
@@ -59,7 +64,13 @@ pub struct Queue<'a> {
 impl<'a> Queue<'a> {
     pub fn new(picker: &'a mut dyn Picker, options: &RunOptions) -> Self {
         let streak = Streak::new(options.max_failures.0.map(|most| most.get() as u64));
-        Self { picker, streak, retries: BTreeMap::new(), is_halted: false, skipped: 0 }
+        Self {
+            picker,
+            streak,
+            retries: BTreeMap::new(),
+            is_halted: false,
+            skipped: 0,
+        }
     }
 
     pub fn has_more(&self) -> bool {
@@ -78,14 +89,27 @@ impl<'a> Queue<'a> {
 
     /// An attempt that can be made now.
     pub fn next(&mut self, setting: &Setting, ledger: &mut Ledger) -> Result<Option<Attempt>> {
-        if let Some(due) = self.retries.first_entry().filter(|first| first.key().0 <= Instant::now()) {
+        if let Some(due) = self
+            .retries
+            .first_entry()
+            .filter(|first| first.key().0 <= Instant::now())
+        {
             let (failed, _) = due.remove();
-            return Ok(Some(Attempt { earlier_failures: failed.earlier_failures + 1, is_adopted: false, ..failed }));
+            return Ok(Some(Attempt {
+                earlier_failures: failed.earlier_failures + 1,
+                is_adopted: false,
+                ..failed
+            }));
         }
         while self.takes_new_points()
             && let Some(point) = self.picker.next(setting, ledger)?
         {
-            let attempt = Attempt { key: Some(point.key()), point, earlier_failures: 0, is_adopted: false };
+            let attempt = Attempt {
+                key: Some(point.key()),
+                point,
+                earlier_failures: 0,
+                is_adopted: false,
+            };
             if attempt.is_free(ledger) {
                 return Ok(Some(attempt));
             }
@@ -100,7 +124,11 @@ impl<'a> Queue<'a> {
         self.streak.note_attempt(!is_first, is_retried);
         if outcome.failure().is_none() {
             self.streak.note_success();
-        } else if is_first && attempt.key.is_some_and(|key| !self.picker.expects_failure(key)) {
+        } else if is_first
+            && attempt
+                .key
+                .is_some_and(|key| !self.picker.expects_failure(key))
+        {
             self.streak.note_first_failure();
         }
         let halts = self.streak.is_fatal() && self.has_more();
@@ -110,11 +138,14 @@ impl<'a> Queue<'a> {
 
     /// Has the point of a failed run tried again after `delay`.
     pub fn retry(&mut self, run: RunId, attempt: Attempt, outcome: Outcome, delay: Duration) {
-        self.retries.insert((Instant::now() + delay, run), (attempt, outcome));
+        self.retries
+            .insert((Instant::now() + delay, run), (attempt, outcome));
     }
 
     /// Takes out the failed runs whose retry never came.
     pub fn abandon_retries(&mut self) -> impl Iterator<Item = (RunId, Attempt, Outcome)> + use<> {
-        std::mem::take(&mut self.retries).into_iter().map(|((_, run), (attempt, outcome))| (run, attempt, outcome))
+        std::mem::take(&mut self.retries)
+            .into_iter()
+            .map(|((_, run), (attempt, outcome))| (run, attempt, outcome))
     }
 }

@@ -22,9 +22,23 @@ impl Score {
     }
 
     /// Notes the last attempt at a point, here, in the ledger and in the session's list of failures.
-    pub fn count(&mut self, setting: &Setting, ledger: &mut Ledger, run: &RunId, attempt: &Attempt, outcome: &Outcome) {
+    pub fn count(
+        &mut self,
+        setting: &Setting,
+        ledger: &mut Ledger,
+        run: &RunId,
+        attempt: &Attempt,
+        outcome: &Outcome,
+    ) {
         let Some(key) = attempt.key else { return };
-        ledger.finish(key, if outcome.failure().is_some() { State::Failed } else { State::Done });
+        ledger.finish(
+            key,
+            if outcome.failure().is_some() {
+                State::Failed
+            } else {
+                State::Done
+            },
+        );
         let mut failures = setting.session.tally.failures.borrow_mut();
         let point = (setting.experiment.id.clone(), key);
         match outcome {

@@ -13,7 +13,11 @@ pub struct Streak {
 
 impl Streak {
     pub fn new(most: Option<u64>) -> Self {
-        Self { most, length: 0, undecided: 0 }
+        Self {
+            most,
+            length: 0,
+            undecided: 0,
+        }
     }
 
     pub fn note_success(&mut self) {

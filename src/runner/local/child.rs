@@ -37,7 +37,13 @@ pub struct Child {
 }
 
 impl Child {
-    pub fn new(run: RunId, handle: duct::Handle, pipes: [PipeReader; 2], started: Instant, grace: Duration) -> Self {
+    pub fn new(
+        run: RunId,
+        handle: duct::Handle,
+        pipes: [PipeReader; 2],
+        started: Instant,
+        grace: Duration,
+    ) -> Self {
         let group = handle.pids().first().map(|&pid| pid as i32);
         if let Some(group) = group {
             signals::track(group, grace);
@@ -64,7 +70,9 @@ impl Child {
     /// Reads once from stdout (0) or stderr (1).
     pub fn read(&mut self, stream: usize, buffer: &mut [u8]) {
         match self.pipes[stream].as_mut().map(|pipe| pipe.read(buffer)) {
-            Some(Ok(length @ 1..)) => self.backlog.push((STREAMS[stream], buffer[..length].to_vec())),
+            Some(Ok(length @ 1..)) => self
+                .backlog
+                .push((STREAMS[stream], buffer[..length].to_vec())),
             Some(Err(error)) if error.kind() == std::io::ErrorKind::Interrupted => {}
             _ => self.pipes[stream] = None,
         }
@@ -111,12 +119,19 @@ impl Child {
 
     /// Notices an exit, enforces the time limit, and ends what the child leaves in its group.
     pub fn inspect(&mut self, may_have_exited: bool) {
-        let is_due = self.deadline.take_if(|deadline| *deadline <= Instant::now()).is_some();
+        let is_due = self
+            .deadline
+            .take_if(|deadline| *deadline <= Instant::now())
+            .is_some();
         if self.ending.is_none() && (may_have_exited || is_due) {
             let duration = Some(self.started.elapsed());
             self.ending = match self.handle.try_wait() {
-                Ok(output) => output.map(|output| exited(output.status.code(), output.status.signal(), duration)),
-                Err(error) => Some(ended_now(Outcome::failed(Failure::Lost, describe_io(&error)), duration)),
+                Ok(output) => output
+                    .map(|output| exited(output.status.code(), output.status.signal(), duration)),
+                Err(error) => Some(ended_now(
+                    Outcome::failed(Failure::Lost, describe_io(&error)),
+                    duration,
+                )),
             };
             // It gets the signal from another thread, and may be gone before the event loop hears of it.
             if let (Some(ending), Err(signal)) = (&mut self.ending, signals::check()) {
@@ -131,7 +146,9 @@ impl Child {
             self.deadline = Some(Instant::now() + self.grace);
         }
         // A group that was asked to stop keeps its grace even when its leader, often just a shell, is gone.
-        let in_grace = self.stop.map_or(signals::received().is_some(), |stop| stop != Stop::Kill);
+        let in_grace = self
+            .stop
+            .map_or(signals::received().is_some(), |stop| stop != Stop::Kill);
         if self.ending.is_some() && !(in_grace && self.group.is_some_and(orphans::group_lives)) {
             self.end_group();
         }

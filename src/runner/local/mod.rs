@@ -70,9 +70,20 @@ struct Local {
     search_at: Option<Instant>,
 }
 
-fn read_pipes(Children { running: children, buffer, .. }: &mut Children, timeout: Duration) {
+fn read_pipes(
+    Children {
+        running: children,
+        buffer,
+        ..
+    }: &mut Children,
+    timeout: Duration,
+) {
     let open = children.iter().enumerate().flat_map(|(at, child)| {
-        child.pipes.iter().enumerate().filter_map(move |(stream, pipe)| Some(((at, stream), pipe.as_ref()?.as_fd())))
+        child
+            .pipes
+            .iter()
+            .enumerate()
+            .filter_map(move |(stream, pipe)| Some(((at, stream), pipe.as_ref()?.as_fd())))
     });
     let (places, pipes): (Vec<_>, Vec<_>) = open.unzip();
     let ready = signals::wait(&pipes, timeout);
@@ -101,8 +112,14 @@ impl Local {
     /// Waits for output or an exit, and reports it. Returns the children that are over.
     fn poll(&self, deadline: Instant, events: &mut Events) -> Vec<Child> {
         let children = &mut *self.children();
-        let deadlines = children.running.iter().filter_map(|child| child.deadline).chain(self.search_at);
-        let mut timeout = deadlines.fold(deadline, Instant::min).saturating_duration_since(Instant::now());
+        let deadlines = children
+            .running
+            .iter()
+            .filter_map(|child| child.deadline)
+            .chain(self.search_at);
+        let mut timeout = deadlines
+            .fold(deadline, Instant::min)
+            .saturating_duration_since(Instant::now());
         // A sweep inside a callback may have used up the wake-up that was meant for this one.
         if std::mem::take(&mut children.watchdog_has_run) || children.has_unseen_exit() {
             timeout = Duration::ZERO;
@@ -118,13 +135,18 @@ impl Local {
             child.report(events);
         }
         children.polled_at = Instant::now();
-        children.running.extract_if(.., |child| child.is_over()).collect()
+        children
+            .running
+            .extract_if(.., |child| child.is_over())
+            .collect()
     }
 
     fn finish(&mut self, child: Child, events: &mut Events) {
         self.unsearched.insert(child.run.0.clone());
         let is_worth_a_search = child.started.elapsed() > ORPHAN_SEARCH_GAP;
-        let search_at = self.search_at.get_or_insert(Instant::now() + ORPHAN_SEARCH_GAP);
+        let search_at = self
+            .search_at
+            .get_or_insert(Instant::now() + ORPHAN_SEARCH_GAP);
         if is_worth_a_search {
             *search_at = Instant::now();
         }
@@ -135,7 +157,10 @@ impl Local {
 
     fn end_orphans(&mut self) {
         if self.search_at.take().is_some() {
-            orphans::signal_all(&orphans::find(&std::mem::take(&mut self.unsearched)), SIGKILL);
+            orphans::signal_all(
+                &orphans::find(&std::mem::take(&mut self.unsearched)),
+                SIGKILL,
+            );
         }
     }
 }
@@ -157,16 +182,21 @@ impl Backend for Local {
                     events.push(&child.run, RunEvent::Spawned(child.pid()));
                     children.running.push(child);
                 }
-                Err(reason) => {
-                    events.push(&launch.run, RunEvent::Ended(ended_now(Outcome::failed(Failure::Spawn, reason), None)))
-                }
+                Err(reason) => events.push(
+                    &launch.run,
+                    RunEvent::Ended(ended_now(Outcome::failed(Failure::Spawn, reason), None)),
+                ),
             }
         }
         Ok(())
     }
 
     fn stop(&mut self, run: &RunId, how: Stop) {
-        self.children().running.iter_mut().filter(|child| child.run == *run).for_each(|child| child.stop(how));
+        self.children()
+            .running
+            .iter_mut()
+            .filter(|child| child.run == *run)
+            .for_each(|child| child.stop(how));
     }
 
     fn wait(&mut self, deadline: Instant, events: &mut Events) -> Result<()> {
@@ -186,7 +216,10 @@ impl Backend for Local {
 
 impl Drop for Local {
     fn drop(&mut self) {
-        self.children().running.iter_mut().for_each(Child::end_group);
+        self.children()
+            .running
+            .iter_mut()
+            .for_each(Child::end_group);
         self.end_orphans();
     }
 }

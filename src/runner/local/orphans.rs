@@ -15,12 +15,17 @@ use crate::store::Store;
 /// The ids of all processes, or `None` on a system without Linux's `/proc`.
 fn pids() -> Option<impl Iterator<Item = i32>> {
     process::stat(std::process::id() as i32)?;
-    Some(fs::read_dir("/proc").ok()?.filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok()))
+    Some(
+        fs::read_dir("/proc")
+            .ok()?
+            .filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok()),
+    )
 }
 
 /// Whether a process group has a member. A zombie does not count, since in a container nothing may ever reap it.
 pub fn group_lives(group: i32) -> bool {
-    let is_member = |pid| process::stat(pid).is_some_and(|stat| stat.group == group && !stat.zombie);
+    let is_member =
+        |pid| process::stat(pid).is_some_and(|stat| stat.group == group && !stat.zombie);
     Pid::from_raw(group).is_some_and(|group| test_kill_process_group(group).is_ok())
         && pids().is_none_or(|mut pids| pids.any(is_member))
 }
@@ -29,15 +34,26 @@ pub fn group_lives(group: i32) -> bool {
 pub fn find(runs: &HashSet<String>) -> HashSet<i32> {
     let belongs = |pid: &i32| {
         let environment = fs::read(format!("/proc/{pid}/environ")).unwrap_or_default();
-        let id = environment.split(|&byte| byte == 0).find_map(|entry| entry.strip_prefix(b"EXP_RUN_ID="));
-        id.and_then(|id| str::from_utf8(id).ok()).is_some_and(|id| runs.contains(id))
+        let id = environment
+            .split(|&byte| byte == 0)
+            .find_map(|entry| entry.strip_prefix(b"EXP_RUN_ID="));
+        id.and_then(|id| str::from_utf8(id).ok())
+            .is_some_and(|id| runs.contains(id))
     };
-    let groups = pids().into_iter().flatten().filter(belongs).filter_map(|pid| Some(process::stat(pid)?.group));
-    groups.filter(|&group| group != getpgrp().as_raw_pid()).collect()
+    let groups = pids()
+        .into_iter()
+        .flatten()
+        .filter(belongs)
+        .filter_map(|pid| Some(process::stat(pid)?.group));
+    groups
+        .filter(|&group| group != getpgrp().as_raw_pid())
+        .collect()
 }
 
 pub fn signal_all(groups: &HashSet<i32>, signal: i32) {
-    groups.iter().for_each(|&group| signals::send(group, signal));
+    groups
+        .iter()
+        .for_each(|&group| signals::send(group, signal));
 }
 
 /// Ends what is left on this host of the runs of dead exp processes. Returns how many groups that was.
@@ -49,7 +65,11 @@ pub fn recover_lost_runs(store: &Store, grace: Duration) -> Result<usize> {
     }
     let runs = orphans.iter().map(|orphan| orphan.run.0.clone()).collect();
     let mut groups = find(&runs);
-    groups.extend(orphans.iter().filter_map(|orphan| process::still_running(orphan.process.as_ref()?)));
+    groups.extend(
+        orphans
+            .iter()
+            .filter_map(|orphan| process::still_running(orphan.process.as_ref()?)),
+    );
     let found = groups.len();
     for (signal, patience) in [(SIGTERM, grace), (SIGKILL, Duration::from_secs(5))] {
         signal_all(&groups, signal);
@@ -63,7 +83,9 @@ pub fn recover_lost_runs(store: &Store, grace: Duration) -> Result<usize> {
     }
     // Those of another host are left for an exp that runs there.
     let host = process::host_name();
-    let mut here = orphans.iter().filter(|orphan| orphan.host.as_ref().is_none_or(|own| *own == host));
+    let mut here = orphans
+        .iter()
+        .filter(|orphan| orphan.host.as_ref().is_none_or(|own| *own == host));
     store.write(|| here.try_for_each(|orphan| store.release(&orphan.run)))?;
     Ok(found)
 }

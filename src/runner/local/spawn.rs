@@ -24,7 +24,9 @@ pub fn spawn(launch: &Launch, database: &Path) -> Result<(duct::Handle, [PipeRea
         Command::Words(words) => words.iter().map(String::as_str).collect(),
         Command::Shell(script) => vec![SHELL, "-c", script],
     };
-    let Some((&name, arguments)) = words.split_first() else { return Err("the command is empty".into()) };
+    let Some((&name, arguments)) = words.split_first() else {
+        return Err("the command is empty".into());
+    };
     if let Some(cwd) = launch.cwd.as_ref().filter(|cwd| !Path::new(cwd).is_dir()) {
         return Err(format!("cannot start in '{cwd}': there is no such folder"));
     }
@@ -33,15 +35,24 @@ pub fn spawn(launch: &Launch, database: &Path) -> Result<(duct::Handle, [PipeRea
         let ((stdout, stdout_end), (stderr, stderr_end)) = (io::pipe()?, io::pipe()?);
         // As an `OsString` the path is taken as it is; duct would resolve the links of a relative `Path`, which
         // takes a virtual environment's python out of its environment.
-        let mut expression =
-            duct::cmd(OsString::from(program), arguments).stdout_file(stdout_end).stderr_file(stderr_end);
+        let mut expression = duct::cmd(OsString::from(program), arguments)
+            .stdout_file(stdout_end)
+            .stderr_file(stderr_end);
         expression = match &launch.stdin {
             Some(text) => expression.stdin_file(file_holding(text)?),
             None => expression.stdin_null(),
         };
-        let (name, env, cwd, database) = (name.to_owned(), launch.env.clone(), launch.cwd.clone(), database.to_owned());
+        let (name, env, cwd, database) = (
+            name.to_owned(),
+            launch.env.clone(),
+            launch.cwd.clone(),
+            database.to_owned(),
+        );
         let handle = expression.unchecked().before_spawn(move |command| {
-            command.arg0(&name).process_group(0).env("EXP_DB", &database);
+            command
+                .arg0(&name)
+                .process_group(0)
+                .env("EXP_DB", &database);
             for (name, value) in &env {
                 match value {
                     Some(value) => command.env(name, value),
@@ -55,7 +66,13 @@ pub fn spawn(launch: &Launch, database: &Path) -> Result<(duct::Handle, [PipeRea
         });
         Ok((handle.start()?, [stdout, stderr]))
     };
-    start().map_err(|error| format!("cannot start '{}': {}", excerpt(name, 80), explain(&error, name)))
+    start().map_err(|error| {
+        format!(
+            "cannot start '{}': {}",
+            excerpt(name, 80),
+            explain(&error, name)
+        )
+    })
 }
 
 fn explain(error: &io::Error, name: &str) -> String {
@@ -78,12 +95,24 @@ fn find_program(name: &str, launch: &Launch) -> io::Result<PathBuf> {
     let missing = |why: &str| io::Error::new(io::ErrorKind::NotFound, why);
     if name.contains('/') {
         let path = base.join(name);
-        return if path.exists() { std::path::absolute(path) } else { Err(missing("no such file")) };
+        return if path.exists() {
+            std::path::absolute(path)
+        } else {
+            Err(missing("no such file"))
+        };
     }
-    let own_path = launch.env.iter().rfind(|(name, _)| name == "PATH").and_then(|(_, path)| path.as_ref());
-    let search = own_path.map(OsString::from).or_else(|| std::env::var_os("PATH")).unwrap_or("/usr/bin:/bin".into());
+    let own_path = launch
+        .env
+        .iter()
+        .rfind(|(name, _)| name == "PATH")
+        .and_then(|(_, path)| path.as_ref());
+    let search = own_path
+        .map(OsString::from)
+        .or_else(|| std::env::var_os("PATH"))
+        .unwrap_or("/usr/bin:/bin".into());
     let mut candidates = std::env::split_paths(&search).map(|folder| base.join(folder).join(name));
-    let found = candidates.find(|path| rustix::fs::access(path, Access::EXEC_OK).is_ok() && path.is_file());
+    let found =
+        candidates.find(|path| rustix::fs::access(path, Access::EXEC_OK).is_ok() && path.is_file());
     let hint = if base.join(name).is_file() {
         "not found on PATH; for a file in this folder write ./ before it"
     } else {
@@ -94,8 +123,8 @@ fn find_program(name: &str, launch: &Launch) -> io::Result<PathBuf> {
 
 /// A nameless file, which unlike a pipe needs nobody to keep writing to it.
 fn file_holding(text: &str) -> io::Result<std::fs::File> {
-    let mut file =
-        tempfile::tempfile().map_err(|error| io::Error::other(format!("no temporary file for stdin: {error}")))?;
+    let mut file = tempfile::tempfile()
+        .map_err(|error| io::Error::other(format!("no temporary file for stdin: {error}")))?;
     file.write_all(text.as_bytes())?;
     file.rewind().map(|()| file)
 }
@@ -105,7 +134,16 @@ pub fn check_descriptors(jobs: usize) -> Result<()> {
     const SPARE: u64 = 32;
     let (needed, limit) = (2 * jobs as u64 + SPARE, getrlimit(Resource::Nofile));
     let current = limit.current.unwrap_or(u64::MAX);
-    if current < needed && setrlimit(Resource::Nofile, Rlimit { current: Some(needed), ..limit }).is_err() {
+    if current < needed
+        && setrlimit(
+            Resource::Nofile,
+            Rlimit {
+                current: Some(needed),
+                ..limit
+            },
+        )
+        .is_err()
+    {
         let most = limit.maximum.unwrap_or(current);
         refuse!(
             "{jobs} jobs need {needed} file descriptors, but the limit (ulimit -n) is {most}; raise it or lower 'jobs'"
@@ -117,9 +155,14 @@ pub fn check_descriptors(jobs: usize) -> Result<()> {
 /// Runs a command for a script's `os.execute`, since C's `system` would make exp deaf to SIGINT while it waits.
 pub fn run_in_foreground(script: &str, deadline: Option<Instant>) -> Result<ExitStatus> {
     let running = || format!("run '{}'", excerpt(script, 60));
-    let handle = duct::cmd(SHELL, ["-c", script]).unchecked().start().doing(running)?;
+    let handle = duct::cmd(SHELL, ["-c", script])
+        .unchecked()
+        .start()
+        .doing(running)?;
     loop {
-        if signals::received().is_some() || deadline.is_some_and(|deadline| deadline <= Instant::now()) {
+        if signals::received().is_some()
+            || deadline.is_some_and(|deadline| deadline <= Instant::now())
+        {
             _ = handle.kill();
         }
         signals::check()?;

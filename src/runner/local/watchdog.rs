@@ -25,7 +25,13 @@ pub struct Children {
 impl Children {
     pub fn new() -> Self {
         let (buffer, exits_seen) = (vec![0; READ_BYTES], signals::child_exits());
-        Self { running: Vec::new(), buffer, polled_at: Instant::now(), watchdog_has_run: false, exits_seen }
+        Self {
+            running: Vec::new(),
+            buffer,
+            polled_at: Instant::now(),
+            watchdog_has_run: false,
+            exits_seen,
+        }
     }
 
     /// Whether a child may have ended since the last inspection.
@@ -37,15 +43,20 @@ impl Children {
     pub fn inspect(&mut self) {
         let exits = signals::child_exits();
         let may_have_exited = std::mem::replace(&mut self.exits_seen, exits) != exits;
-        self.running.iter_mut().for_each(|child| child.inspect(may_have_exited));
+        self.running
+            .iter_mut()
+            .for_each(|child| child.inspect(may_have_exited));
     }
 
     /// Empties the pipes and inspects the children. Returns whether there was output, in which case more is likely to wait.
     fn service(&mut self) -> bool {
-        let buffered = |children: &[Child]| children.iter().map(Child::buffered_bytes).sum::<usize>();
+        let buffered =
+            |children: &[Child]| children.iter().map(Child::buffered_bytes).sum::<usize>();
         let before = buffered(&self.running);
         if before < MOST_BUFFERED_BYTES {
-            self.running.iter_mut().for_each(|child| child.drain(&mut self.buffer));
+            self.running
+                .iter_mut()
+                .for_each(|child| child.drain(&mut self.buffer));
         }
         self.inspect();
         self.watchdog_has_run = true;
@@ -61,8 +72,9 @@ pub fn start(children: &Arc<Mutex<Children>>) {
 
 fn watch(children: &Weak<Mutex<Children>>) {
     while let Some(children) = children.upgrade() {
-        let is_busy =
-            children.try_lock().is_ok_and(|mut children| children.polled_at.elapsed() > ROUND && children.service());
+        let is_busy = children
+            .try_lock()
+            .is_ok_and(|mut children| children.polled_at.elapsed() > ROUND && children.service());
         drop(children);
         thread::sleep(if is_busy { ROUND / 20 } else { ROUND });
     }

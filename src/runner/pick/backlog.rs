@@ -27,7 +27,10 @@ impl Picker for Backlog {
     }
 
     fn next(&mut self, _: &Setting, _: &mut Ledger) -> Result<Option<Point>> {
-        Ok(self.indices.next().map(|index| self.space.point(index.into())))
+        Ok(self
+            .indices
+            .next()
+            .map(|index| self.space.point(index.into())))
     }
 }
 
@@ -63,13 +66,29 @@ impl Survey {
                 preparer.check_values(&point)?;
             }
             match entry {
-                Some(Entry { state: State::Failed, was_cut_short: false, seq, .. }) => {
-                    failed.push((seq, index as u32, key))
-                }
-                None | Some(Entry { state: State::Failed | State::Void, .. }) => untried.push(index as u32),
-                Some(Entry { state: State::Taken, .. }) => survey.counts.taken += 1,
-                Some(Entry { state: State::Orphaned, seq, .. }) => _ = survey.orphaned.insert(seq, point),
-                Some(Entry { state: State::Done, .. }) => survey.counts.done += 1,
+                Some(Entry {
+                    state: State::Failed,
+                    was_cut_short: false,
+                    seq,
+                    ..
+                }) => failed.push((seq, index as u32, key)),
+                None
+                | Some(Entry {
+                    state: State::Failed | State::Void,
+                    ..
+                }) => untried.push(index as u32),
+                Some(Entry {
+                    state: State::Taken,
+                    ..
+                }) => survey.counts.taken += 1,
+                Some(Entry {
+                    state: State::Orphaned,
+                    seq,
+                    ..
+                }) => _ = survey.orphaned.insert(seq, point),
+                Some(Entry {
+                    state: State::Done, ..
+                }) => survey.counts.done += 1,
             }
         }
         // Points that always fail would make a streak that ends every exec before it gets to the others. So they go
@@ -79,6 +98,13 @@ impl Survey {
         survey.doubts = review.doubts;
         survey.counts.to_run = untried.len() as u64;
         let failed = failed.into_iter().map(|(.., key)| key).collect();
-        Ok((survey, Backlog { space, indices: untried.into_iter(), failed }))
+        Ok((
+            survey,
+            Backlog {
+                space,
+                indices: untried.into_iter(),
+                failed,
+            },
+        ))
     }
 }

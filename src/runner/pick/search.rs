@@ -37,7 +37,9 @@ impl SearchSpec {
             refuse!("the option 'trials' must be given: the total of points to try")
         };
         if request.space.is_empty() {
-            refuse!("the 'space' of a search needs a variable, as in {{lr = exp.loguniform(1e-5, 1e-1)}}");
+            refuse!(
+                "the 'space' of a search needs a variable, as in {{lr = exp.loguniform(1e-5, 1e-1)}}"
+            );
         }
         Ok(Self {
             dimensions: request.space.clone(),
@@ -74,13 +76,21 @@ pub struct Search {
 
 impl Entry {
     fn new(point: Point, values: Vec<f64>) -> Self {
-        Self { point, values, runs: BTreeMap::new() }
+        Self {
+            point,
+            values,
+            runs: BTreeMap::new(),
+        }
     }
 
     fn losses(&self) -> impl Iterator<Item = (f64, &RunId)> {
-        self.runs
-            .values()
-            .filter_map(|(id, outcome)| if let Outcome::Loss(loss) = outcome { Some((*loss, id)) } else { None })
+        self.runs.values().filter_map(|(id, outcome)| {
+            if let Outcome::Loss(loss) = outcome {
+                Some((*loss, id))
+            } else {
+                None
+            }
+        })
     }
 
     /// The mean loss of its runs, unless one diverged. A mean over only the repeats that did not diverge would flatter the trial.
@@ -91,7 +101,10 @@ impl Entry {
     }
 
     fn outcome(&self) -> Outcome {
-        match (self.mean_loss(), self.runs.last_key_value().map(|(_, (_, outcome))| outcome)) {
+        match (
+            self.mean_loss(),
+            self.runs.last_key_value().map(|(_, (_, outcome))| outcome),
+        ) {
             (Some(loss), _) => Outcome::Loss(loss),
             (_, None | Some(Outcome::Pending)) => Outcome::Pending,
             (_, Some(Outcome::Pruned)) => Outcome::Pruned,
@@ -117,21 +130,34 @@ impl Search {
 
     /// Reads the runs that are new, or were not over last time.
     pub fn refresh(&mut self, setting: &Setting, ledger: &mut Ledger) -> Result<()> {
-        let Setting { session, store, experiment, .. } = *setting;
+        let Setting {
+            session,
+            store,
+            experiment,
+            ..
+        } = *setting;
         let mut all_over = true;
-        store.scan(&experiment.id, Scan { after: self.settled, ..Scan::ALL }, |row| {
-            let is_under_way = row.status.is_open() && row.owner().is_some();
-            all_over &= !is_under_way;
-            if all_over {
-                self.settled = row.seq;
-            }
-            let counts = is_under_way
-                || !row.status.is_open() && (!session.mode.rerun || row.exec() == Some(&session.record.id.0));
-            if counts && ledger.counts(store, row)? {
-                self.enter(row, ledger);
-            }
-            Ok(())
-        })
+        store.scan(
+            &experiment.id,
+            Scan {
+                after: self.settled,
+                ..Scan::ALL
+            },
+            |row| {
+                let is_under_way = row.status.is_open() && row.owner().is_some();
+                all_over &= !is_under_way;
+                if all_over {
+                    self.settled = row.seq;
+                }
+                let counts = is_under_way
+                    || !row.status.is_open()
+                        && (!session.mode.rerun || row.exec() == Some(&session.record.id.0));
+                if counts && ledger.counts(store, row)? {
+                    self.enter(row, ledger);
+                }
+                Ok(())
+            },
+        )
     }
 
     /// Forgets the runs that are about to be redone.
@@ -143,7 +169,15 @@ impl Search {
 
     fn enter(&mut self, row: &RunRow, ledger: &Ledger) {
         let place = |dimension: &Dimension| dimension.locate(ledger.value(row, &dimension.name)?);
-        let Some(places) = self.spec.dimensions.iter().map(place).collect::<Option<Vec<_>>>() else { return };
+        let Some(places) = self
+            .spec
+            .dimensions
+            .iter()
+            .map(place)
+            .collect::<Option<Vec<_>>>()
+        else {
+            return;
+        };
         let outcome = match row.status {
             RunStatus::Completed => self.measure(row),
             RunStatus::Pruned => Outcome::Pruned,
@@ -151,9 +185,21 @@ impl Search {
             _ => Outcome::Pending,
         };
         let (values, texts): (Vec<_>, Vec<_>) = places.into_iter().unzip();
-        let point = Point(self.spec.dimensions.iter().map(|dimension| dimension.name.clone()).zip(texts).collect());
-        let entry = self.entries.entry(point.key()).or_insert(Entry::new(point, values));
-        entry.runs.insert(row.seq, (RunId(row.id.to_owned()), outcome));
+        let point = Point(
+            self.spec
+                .dimensions
+                .iter()
+                .map(|dimension| dimension.name.clone())
+                .zip(texts)
+                .collect(),
+        );
+        let entry = self
+            .entries
+            .entry(point.key())
+            .or_insert(Entry::new(point, values));
+        entry
+            .runs
+            .insert(row.seq, (RunId(row.id.to_owned()), outcome));
     }
 
     fn measure(&mut self, row: &RunRow) -> Outcome {
@@ -161,7 +207,9 @@ impl Search {
         let Some(value) = output.metric(&self.spec.goal.metric) else {
             if !self.has_seen_metric {
                 self.unmeasured.0.insert(row.seq);
-                self.unmeasured.1.extend(output.leaves().into_iter().map(|(name, _)| name));
+                self.unmeasured
+                    .1
+                    .extend(output.leaves().into_iter().map(|(name, _)| name));
             }
             return Outcome::Failed;
         };
@@ -178,20 +226,30 @@ impl Search {
     fn check_metric(&self, enough_runs: usize) -> Result<()> {
         let (metric, (runs, keys)) = (&self.spec.goal.metric, &self.unmeasured);
         if !self.has_seen_metric && runs.len() >= enough_runs {
-            refuse!("no run's output has a number under '{metric}'{}", suggest(metric, keys));
+            refuse!(
+                "no run's output has a number under '{metric}'{}",
+                suggest(metric, keys)
+            );
         }
         Ok(())
     }
 
     /// The trials so far, each with its repeats. Those that are not done are run before any new one.
     pub fn known(&self) -> Result<Space> {
-        let points = self.entries.values().take(self.spec.trials as usize).map(|entry| entry.point.clone());
+        let points = self
+            .entries
+            .values()
+            .take(self.spec.trials as usize)
+            .map(|entry| entry.point.clone());
         Space::Points(points.collect()).repeated(self.repeats)
     }
 
     /// How many runs the trials that are not picked yet will take.
     pub fn runs_to_come(&self) -> u64 {
-        self.spec.trials.saturating_sub(self.entries.len() as u64).saturating_mul(self.repeats)
+        self.spec
+            .trials
+            .saturating_sub(self.entries.len() as u64)
+            .saturating_mul(self.repeats)
     }
 
     fn wants_trials(&self) -> bool {
@@ -200,20 +258,40 @@ impl Search {
 
     fn suggest(&mut self) -> Option<Point> {
         let dimensions = &self.spec.dimensions;
-        let space: Vec<_> = dimensions.iter().map(|dimension| dimension.distribution.clone()).collect();
-        let trial = |entry: &Entry| Trial { values: entry.values.clone(), outcome: entry.outcome() };
-        let values = sampler::suggest(&space, &self.entries.values().map(trial).collect::<Vec<_>>(), self.spec.seed);
+        let space: Vec<_> = dimensions
+            .iter()
+            .map(|dimension| dimension.distribution.clone())
+            .collect();
+        let trial = |entry: &Entry| Trial {
+            values: entry.values.clone(),
+            outcome: entry.outcome(),
+        };
+        let values = sampler::suggest(
+            &space,
+            &self.entries.values().map(trial).collect::<Vec<_>>(),
+            self.spec.seed,
+        );
         self.is_used_up = values.is_none();
         let values = values?;
-        let point = Point(dimensions.iter().zip(&values).map(|(of, &at)| (of.name.clone(), of.value(at))).collect());
-        self.entries.insert(point.key(), Entry::new(point.clone(), values));
+        let point = Point(
+            dimensions
+                .iter()
+                .zip(&values)
+                .map(|(of, &at)| (of.name.clone(), of.value(at)))
+                .collect(),
+        );
+        self.entries
+            .insert(point.key(), Entry::new(point.clone(), values));
         Some(point)
     }
 
     /// The best run of the trial with the best mean.
     pub fn best(&self) -> Result<Option<RunId>> {
         self.check_metric(1)?;
-        let means = self.entries.values().filter_map(|entry| Some((entry.mean_loss()?, entry)));
+        let means = self
+            .entries
+            .values()
+            .filter_map(|entry| Some((entry.mean_loss()?, entry)));
         let best = means
             .min_by(|a, b| a.0.total_cmp(&b.0))
             .and_then(|(_, entry)| entry.losses().min_by(|a, b| a.0.total_cmp(&b.0)));
@@ -223,7 +301,9 @@ impl Search {
 
 impl Picker for Search {
     fn has_more(&self) -> bool {
-        self.backlog.as_ref().is_some_and(Backlog::has_more) || !self.queued.is_empty() || self.wants_trials()
+        self.backlog.as_ref().is_some_and(Backlog::has_more)
+            || !self.queued.is_empty()
+            || self.wants_trials()
     }
 
     fn next(&mut self, setting: &Setting, ledger: &mut Ledger) -> Result<Option<Point>> {
@@ -236,10 +316,23 @@ impl Picker for Search {
             if self.wants_trials()
                 && let Some(point) = self.suggest()
             {
-                let points: Vec<Point> = Space::Points(vec![point]).repeated(self.repeats)?.points().collect();
+                let points: Vec<Point> = Space::Points(vec![point])
+                    .repeated(self.repeats)?
+                    .points()
+                    .collect();
                 self.queued.extend(points.iter().cloned());
-                let Setting { session, store, experiment, .. } = *setting;
-                session.declaration(&experiment.id).add_points(store, &experiment.id, &session.record.id, points)?;
+                let Setting {
+                    session,
+                    store,
+                    experiment,
+                    ..
+                } = *setting;
+                session.declaration(&experiment.id).add_points(
+                    store,
+                    &experiment.id,
+                    &session.record.id,
+                    points,
+                )?;
             }
         }
         Ok(self.queued.pop_front())
@@ -251,7 +344,9 @@ impl Picker for Search {
 
     /// A search has to try its failed trials first, since it learns from them, so they must not end it.
     fn expects_failure(&self, key: PointKey) -> bool {
-        self.backlog.as_ref().is_some_and(|backlog| backlog.failed.contains(&key))
+        self.backlog
+            .as_ref()
+            .is_some_and(|backlog| backlog.failed.contains(&key))
     }
 
     fn is_satisfied(&self) -> bool {

@@ -16,7 +16,11 @@ pub struct Database {
 
 impl Database {
     pub fn new(path: &Path, is_dry_run: bool) -> Self {
-        Self { path: path.to_owned(), is_dry_run, store: RefCell::default() }
+        Self {
+            path: path.to_owned(),
+            is_dry_run,
+            store: RefCell::default(),
+        }
     }
 
     /// The database as it is. This creates no file, so that a script which only reads leaves none behind.
@@ -38,7 +42,11 @@ impl Database {
         if let Some(store) = self.opened().filter(|store| !store.is_absent()) {
             return Ok(store);
         }
-        let access = if self.is_dry_run { Access::DryRun } else { access };
+        let access = if self.is_dry_run {
+            Access::DryRun
+        } else {
+            access
+        };
         let store = Rc::new(Store::open(&self.path, access)?.with_background_sync());
         self.store.replace(Some(store.clone()));
         Ok(store)

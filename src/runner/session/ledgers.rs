@@ -23,21 +23,43 @@ pub struct LedgerCache {
 
 impl LedgerCache {
     pub fn new(policy: ResumePolicy) -> Self {
-        Self { hashes: Rc::default(), policy, kept: Cell::new(None) }
+        Self {
+            hashes: Rc::default(),
+            policy,
+            kept: Cell::new(None),
+        }
     }
 
     /// A ledger that is up to date with the runs and the files.
-    pub fn get(&self, store: &Store, id: &ExperimentId, shapes: BTreeSet<Shape>, controls: Texts) -> Result<Ledger> {
+    pub fn get(
+        &self,
+        store: &Store,
+        id: &ExperimentId,
+        shapes: BTreeSet<Shape>,
+        controls: Texts,
+    ) -> Result<Ledger> {
         self.hashes.forget();
-        let present = Present { controls, ..Present::load(store, id)? };
+        let present = Present {
+            controls,
+            ..Present::load(store, id)?
+        };
         let still_holds = |(ledger, edits): &(Ledger, u64)| {
-            ledger.experiment == *id && ledger.shapes == shapes && ledger.present == present && *edits == store.edits()
+            ledger.experiment == *id
+                && ledger.shapes == shapes
+                && ledger.present == present
+                && *edits == store.edits()
         };
         let mut ledger = match self.kept.take().filter(still_holds) {
             Some((ledger, _)) => ledger,
             None => {
                 inputs::look_at_all(store, id, &self.hashes)?;
-                Ledger::new(id, shapes, present, self.policy.clone(), self.hashes.clone())
+                Ledger::new(
+                    id,
+                    shapes,
+                    present,
+                    self.policy.clone(),
+                    self.hashes.clone(),
+                )
             }
         };
         ledger.catch_up(store)?;

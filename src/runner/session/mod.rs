@@ -52,7 +52,10 @@ impl Session {
         Self {
             provenance,
             database: Database::new(database, mode.dry_run),
-            ledgers: LedgerCache::new(ResumePolicy { exec: Some(record.id.clone()), rerun: mode.rerun }),
+            ledgers: LedgerCache::new(ResumePolicy {
+                exec: Some(record.id.clone()),
+                rerun: mode.rerun,
+            }),
             mode,
             record,
             tally: Tally::default(),
@@ -74,19 +77,25 @@ impl Session {
 
     /// What the script has declared on an experiment so far.
     pub(super) fn declaration(&self, id: &ExperimentId) -> RefMut<'_, Declaration> {
-        RefMut::map(self.declarations.borrow_mut(), |all| all.entry(id.clone()).or_default())
+        RefMut::map(self.declarations.borrow_mut(), |all| {
+            all.entry(id.clone()).or_default()
+        })
     }
 
     /// Brings the `status` column up to date for users' own SQL, and returns the notes that are left to give.
     pub fn conclude(&self) -> Result<Vec<String>> {
         self.ledgers.clear();
         let mut notes = self.tally.doubts.take().notes();
-        let Some(store) = self.database.opened().filter(|_| !self.mode.dry_run) else { return Ok(notes) };
+        let Some(store) = self.database.opened().filter(|_| !self.mode.dry_run) else {
+            return Ok(notes);
+        };
         self.provenance.conclude(&store)?;
         notes.extend(self.provenance.take_notes());
         let mut orphaned = 0;
         for id in self.swept.borrow().iter() {
-            let Some(experiment) = store.find_experiment(&id.0)? else { continue };
+            let Some(experiment) = store.find_experiment(&id.0)? else {
+                continue;
+            };
             if experiment.status != ExperimentStatus::Completed {
                 let status = progress::measure(&store, id, 0)?.status;
                 store.write(|| store.set_experiment_status(id, status))?;

@@ -50,7 +50,11 @@ impl BackendKind for Kind {
     }
 
     fn default_jobs(&self, is_adaptive: bool) -> usize {
-        if is_adaptive { ADAPTIVE_JOBS } else { usize::MAX }
+        if is_adaptive {
+            ADAPTIVE_JOBS
+        } else {
+            usize::MAX
+        }
     }
 
     fn validate(&self, options: &RunOptions) -> Result<()> {
@@ -60,7 +64,12 @@ impl BackendKind for Kind {
         Ok(())
     }
 
-    fn open(&self, database: &Path, options: &RunOptions, _jobs: usize) -> Result<Box<dyn Backend>> {
+    fn open(
+        &self,
+        database: &Path,
+        options: &RunOptions,
+        _jobs: usize,
+    ) -> Result<Box<dyn Backend>> {
         Ok(Box::new(Slurm::new(database, options)?))
     }
 }
@@ -118,7 +127,10 @@ impl Slurm {
 
     fn note_silence(&mut self, said: &str, events: &mut Events) {
         self.note_once(
-            format!("Slurm's controller does not answer, so exp waits for it: {}", said.lines().last().unwrap_or("")),
+            format!(
+                "Slurm's controller does not answer, so exp waits for it: {}",
+                said.lines().last().unwrap_or("")
+            ),
             events,
         );
     }
@@ -126,15 +138,26 @@ impl Slurm {
     /// Offers Slurm the next array of tasks that it does not have yet.
     fn submit(&mut self, events: &mut Events) -> Result<()> {
         let is_due = |task: &Task| task.stage == Stage::Unsent && task.stop.is_none();
-        let Some(batch) = self.tasks.values().find(|task| is_due(task)).map(|task| task.place.batch.clone()) else {
+        let Some(batch) = self
+            .tasks
+            .values()
+            .find(|task| is_due(task))
+            .map(|task| task.place.batch.clone())
+        else {
             return Ok(());
         };
-        let of_batch = self.tasks.iter_mut().filter(|(_, task)| is_due(task) && task.place.batch == batch);
+        let of_batch = self
+            .tasks
+            .iter_mut()
+            .filter(|(_, task)| is_due(task) && task.place.batch == batch);
         let mut offered: Vec<_> = of_batch.take(self.offer).collect();
         offered.sort_by_key(|(_, task)| task.place.index);
         let indices: Vec<usize> = offered.iter().map(|(_, task)| task.place.index).collect();
         let seconds = |limit: Duration| format!("{:.3}", limit.as_secs_f64());
-        let arguments = [self.timeout.map(seconds).unwrap_or_default(), seconds(self.grace)];
+        let arguments = [
+            self.timeout.map(seconds).unwrap_or_default(),
+            seconds(self.grace),
+        ];
         match tools::submit(&batch, &indices, &self.options, &arguments)? {
             Submission::Accepted { job } => {
                 for (run, task) in offered {
@@ -147,14 +170,24 @@ impl Slurm {
             }
             Submission::Full => {
                 self.offer = (indices.len() / 2).max(1);
-                self.submit_at = Instant::now() + if indices.len() > 1 { LOOK_GAP } else { self.poll_gap };
+                self.submit_at = Instant::now()
+                    + if indices.len() > 1 {
+                        LOOK_GAP
+                    } else {
+                        self.poll_gap
+                    };
                 self.note_once(
-                    "Slurm's limit on submitted jobs is reached; the rest follow as there is room".into(),
+                    "Slurm's limit on submitted jobs is reached; the rest follow as there is room"
+                        .into(),
                     events,
                 );
             }
             Submission::Unknown(said) => {
-                offered.into_iter().for_each(|(_, task)| task.stage = Stage::Unsure { since: Instant::now() });
+                offered.into_iter().for_each(|(_, task)| {
+                    task.stage = Stage::Unsure {
+                        since: Instant::now(),
+                    }
+                });
                 self.note_silence(&said, events);
             }
             Submission::Rejected(said) => refuse!("Slurm rejected the jobs:\n{said}"),
@@ -164,22 +197,40 @@ impl Slurm {
 
     /// Passes on the requests to stop that Slurm does not have yet.
     fn cancel(&mut self, events: &mut Events) -> Result<()> {
-        for (run, task) in self.tasks.extract_if(.., |_, task| task.stop.is_some() && task.stage == Stage::Unsent) {
+        for (run, task) in self.tasks.extract_if(.., |_, task| {
+            task.stop.is_some() && task.stage == Stage::Unsent
+        }) {
             task.place.remove(0);
             events.push(&run, RunEvent::Withdrawn);
         }
         for at_once in [false, true] {
-            let is_due = |task: &&mut Task| task.stop != task.stop_sent && (task.stop_sent.is_some() == at_once);
-            let job = |task: &Task| if let Stage::Sent { job } = &task.stage { Some(job.clone()) } else { None };
-            let (jobs, tasks): (Vec<_>, Vec<_>) =
-                self.tasks.values_mut().filter(is_due).filter_map(|task| Some((job(task)?, task))).unzip();
+            let is_due = |task: &&mut Task| {
+                task.stop != task.stop_sent && (task.stop_sent.is_some() == at_once)
+            };
+            let job = |task: &Task| {
+                if let Stage::Sent { job } = &task.stage {
+                    Some(job.clone())
+                } else {
+                    None
+                }
+            };
+            let (jobs, tasks): (Vec<_>, Vec<_>) = self
+                .tasks
+                .values_mut()
+                .filter(is_due)
+                .filter_map(|task| Some((job(task)?, task)))
+                .unzip();
             if !tools::cancel(&jobs, at_once)? {
                 self.cancel_at = Instant::now() + SHORTEST_POLL;
                 break;
             }
-            tasks
-                .into_iter()
-                .for_each(|task| task.stop_sent = if at_once { task.stop } else { task.stop.map(|_| Stop::Ask) });
+            tasks.into_iter().for_each(|task| {
+                task.stop_sent = if at_once {
+                    task.stop
+                } else {
+                    task.stop.map(|_| Stop::Ask)
+                }
+            });
         }
         Ok(())
     }
@@ -200,14 +251,17 @@ impl Slurm {
         for (run, task) in &mut self.tasks {
             let listed = listing.get(&(task.place.batch_name(), task.place.index));
             task.listed_as(listed, run, events);
-            let is_usual = |reason: &str| matches!(reason, "None" | "Resources" | "Priority" | "BeginTime");
+            let is_usual =
+                |reason: &str| matches!(reason, "None" | "Resources" | "Priority" | "BeginTime");
             holds.extend(
                 listed
                     .filter(|listed| listed.state == "PENDING" && !is_usual(&listed.reason))
                     .map(|listed| &listed.reason),
             );
         }
-        holds.into_iter().for_each(|reason| self.note_once(format!("Slurm keeps jobs waiting: {reason}"), events));
+        holds.into_iter().for_each(|reason| {
+            self.note_once(format!("Slurm keeps jobs waiting: {reason}"), events)
+        });
         Ok(())
     }
 
@@ -215,35 +269,62 @@ impl Slurm {
     fn look(&mut self, events: &mut Events) {
         let mut surveys = HashMap::new();
         let mut buffer = vec![0; 64 << 10];
-        let flooding = self.tasks.values().filter(|task| task.has_backlog()).count();
+        let flooding = self
+            .tasks
+            .values()
+            .filter(|task| task.has_backlog())
+            .count();
         let reads = (READS_PER_LOOK / flooding.max(1)).max(1);
         for (run, task) in &mut self.tasks {
-            let survey = surveys.entry(task.place.batch.clone()).or_insert_with_key(|batch| spool::survey(batch));
+            let survey = surveys
+                .entry(task.place.batch.clone())
+                .or_insert_with_key(|batch| spool::survey(batch));
             let reads = if task.has_backlog() { reads } else { 1 };
-            task.look(survey.get(&task.place.index).copied(), run, &mut buffer, reads, events);
+            task.look(
+                survey.get(&task.place.index).copied(),
+                run,
+                &mut buffer,
+                reads,
+                events,
+            );
         }
-        let running = self.tasks.values().filter(|task| task.has_started()).count() as u32;
+        let running = self
+            .tasks
+            .values()
+            .filter(|task| task.has_started())
+            .count() as u32;
         let gap = if self.tasks.values().any(Task::has_backlog) {
             Duration::ZERO
         } else {
             LOOK_GAP + LOOK_GAP_PER_JOB * running
         };
         self.look_at = Instant::now() + gap;
-        let endings: Vec<_> =
-            self.tasks.iter().filter_map(|(run, task)| Some((run.clone(), task.ending(self.timeout)?))).collect();
+        let endings: Vec<_> = self
+            .tasks
+            .iter()
+            .filter_map(|(run, task)| Some((run.clone(), task.ending(self.timeout)?)))
+            .collect();
         for (run, ending) in endings {
             self.ended.extend(self.tasks.swap_remove_entry(&run));
             events.push(&run, RunEvent::Ended(ending));
         }
-        let in_use =
-            |batch: &PathBuf| surveys.contains_key(batch) || self.ended.values().any(|task| task.place.batch == *batch);
-        self.batches.extract_if(|batch| !in_use(batch)).for_each(|batch| spool::clear_if_spent(&batch));
+        let in_use = |batch: &PathBuf| {
+            surveys.contains_key(batch)
+                || self.ended.values().any(|task| task.place.batch == *batch)
+        };
+        self.batches
+            .extract_if(|batch| !in_use(batch))
+            .for_each(|batch| spool::clear_if_spent(&batch));
     }
 }
 
 impl Backend for Slurm {
     fn room(&mut self) -> Result<usize> {
-        if self.tasks.values().any(|task| !matches!(task.stage, Stage::Sent { .. }) && !task.has_started()) {
+        if self
+            .tasks
+            .values()
+            .any(|task| !matches!(task.stage, Stage::Sent { .. }) && !task.has_started())
+        {
             return Ok(0);
         }
         if self.largest_array.is_none() {
@@ -254,26 +335,35 @@ impl Backend for Slurm {
 
     fn reserve(&mut self, count: usize) -> Vec<String> {
         let batch = self.root.join(ids::fresh());
-        self.reserved = (0..count).map(|index| Place { batch: batch.clone(), index }).collect();
+        self.reserved = (0..count)
+            .map(|index| Place {
+                batch: batch.clone(),
+                index,
+            })
+            .collect();
         self.reserved.iter().map(Place::text).collect()
     }
 
     fn start(&mut self, launches: Vec<Launch>, events: &mut Events) -> Result<()> {
         let places = std::mem::take(&mut self.reserved);
-        let Some(batch) = places.first().map(|place| place.batch.clone()) else { return Ok(()) };
+        let Some(batch) = places.first().map(|place| place.batch.clone()) else {
+            return Ok(());
+        };
         // Known first, so that a failed write withdraws them all.
         self.tasks.extend(
-            launches
-                .iter()
-                .zip(&places)
-                .map(|(launch, place)| (launch.run.clone(), Task::new(place.clone(), Stage::Unsent))),
+            launches.iter().zip(&places).map(|(launch, place)| {
+                (launch.run.clone(), Task::new(place.clone(), Stage::Unsent))
+            }),
         );
         spool::create_batch(&batch)?;
         self.batches.insert(batch);
         for (launch, place) in launches.iter().zip(&places) {
             if let Some(fault) = spool::fault(launch) {
                 self.tasks.swap_remove(&launch.run);
-                events.push(&launch.run, RunEvent::Ended(ended_now(Outcome::failed(Failure::Spawn, fault), None)));
+                events.push(
+                    &launch.run,
+                    RunEvent::Ended(ended_now(Outcome::failed(Failure::Spawn, fault), None)),
+                );
             } else {
                 place.write_command(launch)?;
             }
@@ -282,7 +372,12 @@ impl Backend for Slurm {
     }
 
     fn adopt(&mut self, run: &Run, spool: &str) {
-        let stage = run.slurm_job.clone().map_or(Stage::Unsure { since: Instant::now() }, |job| Stage::Sent { job });
+        let stage = run.slurm_job.clone().map_or(
+            Stage::Unsure {
+                since: Instant::now(),
+            },
+            |job| Stage::Sent { job },
+        );
         let place = Place::parse(spool);
         self.batches.insert(place.batch.clone());
         self.tasks.insert(run.id.clone(), Task::new(place, stage));
@@ -290,7 +385,11 @@ impl Backend for Slurm {
 
     fn stop(&mut self, run: &RunId, how: Stop) {
         if let Some(task) = self.tasks.get_mut(run) {
-            task.stop = Some(if how == Stop::Kill { Stop::Kill } else { Stop::Ask });
+            task.stop = Some(if how == Stop::Kill {
+                Stop::Kill
+            } else {
+                Stop::Ask
+            });
         }
     }
 
@@ -301,7 +400,11 @@ impl Backend for Slurm {
         if self.look_at <= Instant::now() {
             self.look(events);
         }
-        let gap = if self.tasks.values().any(Task::awaits_listing) { SHORTEST_POLL } else { self.poll_gap };
+        let gap = if self.tasks.values().any(Task::awaits_listing) {
+            SHORTEST_POLL
+        } else {
+            self.poll_gap
+        };
         if !self.tasks.is_empty() && self.polled_at.elapsed() >= gap {
             self.poll(events)?;
         }
@@ -309,7 +412,11 @@ impl Backend for Slurm {
             self.submit(events)?;
         }
         if self.ended.is_empty() {
-            signals::sleep(deadline.min(self.look_at).saturating_duration_since(Instant::now()));
+            signals::sleep(
+                deadline
+                    .min(self.look_at)
+                    .saturating_duration_since(Instant::now()),
+            );
         }
         Ok(())
     }
@@ -323,6 +430,8 @@ impl Backend for Slurm {
 
 impl Drop for Slurm {
     fn drop(&mut self) {
-        self.batches.iter().for_each(|batch| spool::clear_if_spent(batch));
+        self.batches
+            .iter()
+            .for_each(|batch| spool::clear_if_spent(batch));
     }
 }

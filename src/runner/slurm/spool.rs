@@ -52,8 +52,14 @@ pub fn root(database: &Path) -> Result<PathBuf> {
         Some(folder) => std::path::absolute(folder).doing(|| "use EXP_SPOOL".into())?,
         None => files::sibling(database, files::SPOOL_SUFFIX),
     };
-    if root.to_str().is_none_or(|root| root.contains(['\\', '\n', '\u{fffd}'])) {
-        refuse!("Slurm cannot write to a path such as {}; set EXP_SPOOL to a plainer one", root.display());
+    if root
+        .to_str()
+        .is_none_or(|root| root.contains(['\\', '\n', '\u{fffd}']))
+    {
+        refuse!(
+            "Slurm cannot write to a path such as {}; set EXP_SPOOL to a plainer one",
+            root.display()
+        );
     }
     Ok(root)
 }
@@ -69,7 +75,10 @@ pub fn create_batch(batch: &Path) -> Result<()> {
 }
 
 fn names(batch: &Path) -> impl Iterator<Item = String> {
-    fs::read_dir(batch).into_iter().flatten().filter_map(|entry| entry.ok()?.file_name().into_string().ok())
+    fs::read_dir(batch)
+        .into_iter()
+        .flatten()
+        .filter_map(|entry| entry.ok()?.file_name().into_string().ok())
 }
 
 /// One listing of the folder, which also makes a network file system drop what it remembers of missing files.
@@ -89,13 +98,19 @@ pub fn survey(batch: &Path) -> Survey {
 /// Removes the batch, and the spool with its last batch, unless a command in it is still uncollected.
 pub fn clear_if_spent(batch: &Path) {
     if !names(batch).any(|name| name.ends_with(".sh")) && fs::remove_dir_all(batch).is_ok() {
-        _ = batch.parent().filter(|_| std::env::var_os("EXP_SPOOL").is_none()).map(fs::remove_dir);
+        _ = batch
+            .parent()
+            .filter(|_| std::env::var_os("EXP_SPOOL").is_none())
+            .map(fs::remove_dir);
     }
 }
 
 fn time(text: &str) -> Option<SystemTime> {
     // A `date` without %N leaves those letters in place of the fraction.
-    let seconds = text.parse().ok().or_else(|| text.split('.').next()?.parse().ok())?;
+    let seconds = text
+        .parse()
+        .ok()
+        .or_else(|| text.split('.').next()?.parse().ok())?;
     SystemTime::UNIX_EPOCH.checked_add(Duration::try_from_secs_f64(seconds).ok()?)
 }
 
@@ -105,7 +120,9 @@ pub fn fault(launch: &Launch) -> Option<&'static str> {
         Command::Words(words) => words,
         Command::Shell(script) => std::slice::from_ref(script),
     };
-    let mut texts = words.iter().chain(launch.env.iter().flat_map(|(_, value)| value));
+    let mut texts = words
+        .iter()
+        .chain(launch.env.iter().flat_map(|(_, value)| value));
     let fault = |text: &String| {
         text.contains('\0')
             .then_some(NUL_IN_ARGUMENT)
@@ -117,7 +134,10 @@ pub fn fault(launch: &Launch) -> Option<&'static str> {
 impl Place {
     pub fn parse(spool: &str) -> Self {
         let (batch, index) = spool.rsplit_once('/').unwrap_or_default();
-        Self { batch: batch.into(), index: index.parse().unwrap_or_default() }
+        Self {
+            batch: batch.into(),
+            index: index.parse().unwrap_or_default(),
+        }
     }
 
     pub fn text(&self) -> String {
@@ -125,7 +145,11 @@ impl Place {
     }
 
     pub fn batch_name(&self) -> String {
-        self.batch.file_name().unwrap_or_default().to_string_lossy().into_owned()
+        self.batch
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into_owned()
     }
 
     pub fn file(&self, suffix: &str) -> PathBuf {
@@ -140,12 +164,18 @@ impl Place {
     pub fn write_command(&self, launch: &Launch) -> Result<()> {
         let folder = std::path::absolute(launch.cwd.as_deref().unwrap_or(".")).unwrap_or_default();
         let folder = folder.to_string_lossy();
-        let unless = |why: String| format!("|| {{ printf %s {} >\"$1\"; exit 127; }}", shell_word(&why));
-        let mut script =
-            format!("cd {} {}\nunset EXP_DB\n", shell_word(&folder), unless(format!("cannot start in '{folder}'")));
+        let unless =
+            |why: String| format!("|| {{ printf %s {} >\"$1\"; exit 127; }}", shell_word(&why));
+        let mut script = format!(
+            "cd {} {}\nunset EXP_DB\n",
+            shell_word(&folder),
+            unless(format!("cannot start in '{folder}'"))
+        );
         for (name, value) in &launch.env {
             _ = match value {
-                Some(value) => writeln!(script, "export {}", shell_word(&format!("{name}={value}"))),
+                Some(value) => {
+                    writeln!(script, "export {}", shell_word(&format!("{name}={value}")))
+                }
                 None => writeln!(script, "unset {name}"),
             };
         }
@@ -154,12 +184,24 @@ impl Place {
             Command::Words(words) => {
                 let program = words.first().map_or("", String::as_str);
                 let missing = unless(format!("cannot start '{program}': not found on the node"));
-                _ = writeln!(script, "command -v -- {} >/dev/null {missing}", shell_word(program));
+                _ = writeln!(
+                    script,
+                    "command -v -- {} >/dev/null {missing}",
+                    shell_word(program)
+                );
                 launch.command.line()
             }
         };
-        let stdin = if launch.stdin.is_some() { self.file("in") } else { "/dev/null".into() };
-        _ = writeln!(script, "exec {command} <{}", shell_word(&stdin.to_string_lossy()));
+        let stdin = if launch.stdin.is_some() {
+            self.file("in")
+        } else {
+            "/dev/null".into()
+        };
+        _ = writeln!(
+            script,
+            "exec {command} <{}",
+            shell_word(&stdin.to_string_lossy())
+        );
         // Renamed into place, so that a kill cannot leave half a command to be submitted later.
         let written = launch
             .stdin
@@ -175,12 +217,18 @@ impl Place {
     pub fn start(&self, start: u32) -> Option<Start> {
         let line = self.read(&format!("{start}.start"));
         let (at, host) = line.strip_suffix('\n')?.split_once(' ')?;
-        Some(Start { at: time(at)?, host: host.to_owned() })
+        Some(Start {
+            at: time(at)?,
+            host: host.to_owned(),
+        })
     }
 
     pub fn exit(&self, start: u32) -> Option<Exit> {
         let line = self.read(&format!("{start}.exit"));
-        let [status, told, overdue, out, err, at] = line.strip_suffix('\n')?.split_whitespace().collect::<Vec<_>>()[..]
+        let [status, told, overdue, out, err, at] = line
+            .strip_suffix('\n')?
+            .split_whitespace()
+            .collect::<Vec<_>>()[..]
         else {
             return None;
         };
@@ -195,9 +243,15 @@ impl Place {
     }
 
     pub fn remove(&self, latest_start: u32) {
-        let of_start =
-            |start| ["start", "out", "err", "exit", "overdue", "unstarted"].map(|kind| format!("{start}.{kind}"));
-        for suffix in ["sh", "in", "log"].map(String::from).into_iter().chain((0..=latest_start).flat_map(of_start)) {
+        let of_start = |start| {
+            ["start", "out", "err", "exit", "overdue", "unstarted"]
+                .map(|kind| format!("{start}.{kind}"))
+        };
+        for suffix in ["sh", "in", "log"]
+            .map(String::from)
+            .into_iter()
+            .chain((0..=latest_start).flat_map(of_start))
+        {
             _ = fs::remove_file(self.file(&suffix));
         }
     }

@@ -78,7 +78,8 @@ impl Task {
 
     /// Whether nothing but the queue can say how it stands.
     pub fn awaits_listing(&self) -> bool {
-        matches!(self.stage, Stage::Unsure { .. }) || (self.exit.is_some() && self.over_since.is_none())
+        matches!(self.stage, Stage::Unsure { .. })
+            || (self.exit.is_some() && self.over_since.is_none())
     }
 
     fn restart(&mut self, start: u32, run: &RunId, events: &mut Events) {
@@ -101,24 +102,41 @@ impl Task {
         reads: usize,
         events: &mut Events,
     ) {
-        let Some((start, has_exit)) = latest.filter(|latest| latest.0 >= self.start) else { return };
+        let Some((start, has_exit)) = latest.filter(|latest| latest.0 >= self.start) else {
+            return;
+        };
         if start > self.start {
             self.restart(start, run, events);
         }
         if !self.has_started() {
-            let Some(seen) = self.place.start(start) else { return };
+            let Some(seen) = self.place.start(start) else {
+                return;
+            };
             self.started_at = Some(seen.at);
-            events.push(run, RunEvent::Started { at: Timestamp::from(seen.at), host: seen.host });
+            events.push(
+                run,
+                RunEvent::Started {
+                    at: Timestamp::from(seen.at),
+                    host: seen.host,
+                },
+            );
         }
         if has_exit && self.exit.is_none() {
             self.exit = self.place.exit(start);
         }
         self.has_backlog = false;
-        for (at, (stream, kind)) in [(Stream::Stdout, "out"), (Stream::Stderr, "err")].into_iter().enumerate() {
+        for (at, (stream, kind)) in [(Stream::Stdout, "out"), (Stream::Stderr, "err")]
+            .into_iter()
+            .enumerate()
+        {
             // Opened anew each time, since only that makes NFS ask the server.
-            let Ok(file) = File::open(self.place.file(&format!("{start}.{kind}"))) else { continue };
+            let Ok(file) = File::open(self.place.file(&format!("{start}.{kind}"))) else {
+                continue;
+            };
             for turn in 1..=reads {
-                let Ok(length @ 1..) = file.read_at(buffer, self.read[at]) else { break };
+                let Ok(length @ 1..) = file.read_at(buffer, self.read[at]) else {
+                    break;
+                };
                 self.read[at] += length as u64;
                 self.has_backlog |= turn == reads && length == buffer.len();
                 events.push(run, RunEvent::Output(stream, buffer[..length].to_vec()));
@@ -129,12 +147,21 @@ impl Task {
     /// Takes in what a fresh listing says of it.
     pub fn listed_as(&mut self, listed: Option<&Listed>, run: &RunId, events: &mut Events) {
         if let (Stage::Unsure { .. }, Some(listed)) = (&self.stage, listed) {
-            self.stage = Stage::Sent { job: listed.job.clone() };
-            events.push(run, RunEvent::Submitted { job: listed.job.clone() });
+            self.stage = Stage::Sent {
+                job: listed.job.clone(),
+            };
+            events.push(
+                run,
+                RunEvent::Submitted {
+                    job: listed.job.clone(),
+                },
+            );
         }
         match (&self.stage, listed) {
             (Stage::Unsent, _) => {}
-            (Stage::Unsure { since }, _) if !self.has_started() && self.place.file("sh").exists() => {
+            (Stage::Unsure { since }, _)
+                if !self.has_started() && self.place.file("sh").exists() =>
+            {
                 // An sbatch that has outlived its exp may still be on its way.
                 if since.elapsed() > LAST_WORDS {
                     self.stage = Stage::Unsent;
@@ -155,28 +182,46 @@ impl Task {
 
     /// How the job ended, or `None` while there is more to wait for.
     pub fn ending(&self, timeout: Option<Duration>) -> Option<Ending> {
-        let exit = self.exit.as_ref().filter(|exit| exit.sizes.iter().zip(self.read).all(|(size, read)| read >= *size));
-        let is_stopped = self.stop_sent.is_some_and(|sent| sent == Stop::Kill || exit.is_some() || !self.has_started());
-        let speaks_for_itself = exit.is_some_and(|exit| exit.was_overdue || (exit.status == 0 && !exit.was_told));
+        let exit = self.exit.as_ref().filter(|exit| {
+            exit.sizes
+                .iter()
+                .zip(self.read)
+                .all(|(size, read)| read >= *size)
+        });
+        let is_stopped = self
+            .stop_sent
+            .is_some_and(|sent| sent == Stop::Kill || exit.is_some() || !self.has_started());
+        let speaks_for_itself =
+            exit.is_some_and(|exit| exit.was_overdue || (exit.status == 0 && !exit.was_told));
         if is_stopped || speaks_for_itself {
             return Some(self.ending_as(exit, None, timeout));
         }
-        let (waited, cause) = (self.over_since.filter(|_| !self.has_backlog)?.elapsed(), self.cause());
+        let (waited, cause) = (
+            self.over_since.filter(|_| !self.has_backlog)?.elapsed(),
+            self.cause(),
+        );
         let cancelled = || Outcome::failed(Failure::Interrupted, "cancelled in Slurm, not by exp");
         let outcome = match (exit, cause) {
             (Some(exit), cause) => cause.or_else(|| exit.was_told.then(cancelled)),
             (None, Some(cause)) if waited > LAST_WORDS => Some(cause),
-            (None, None) if self.last_state == "PENDING" && !self.has_started() && waited > VANISHED => {
+            (None, None)
+                if self.last_state == "PENDING" && !self.has_started() && waited > VANISHED =>
+            {
                 Some(cancelled())
             }
-            (None, None) if !self.has_started() && !self.place.file("sh").exists() => {
-                Some(Outcome::failed(Failure::Lost, "its command is not in the spool folder"))
-            }
+            (None, None) if !self.has_started() && !self.place.file("sh").exists() => Some(
+                Outcome::failed(Failure::Lost, "its command is not in the spool folder"),
+            ),
             (None, None) if waited > LATE_FILES => {
-                let (folder, log) = (self.place.batch.display(), excerpt(self.place.read("log").trim(), 200));
+                let (folder, log) = (
+                    self.place.batch.display(),
+                    excerpt(self.place.read("log").trim(), 200),
+                );
                 Some(Outcome::failed(
                     Failure::Lost,
-                    format!("the job ended but left no result in {folder}; do the nodes share it? {log}"),
+                    format!(
+                        "the job ended but left no result in {folder}; do the nodes share it? {log}"
+                    ),
                 ))
             }
             (None, _) => return None,
@@ -184,18 +229,31 @@ impl Task {
         Some(self.ending_as(exit, outcome, timeout))
     }
 
-    fn ending_as(&self, exit: Option<&Exit>, outcome: Option<Outcome>, timeout: Option<Duration>) -> Ending {
+    fn ending_as(
+        &self,
+        exit: Option<&Exit>,
+        outcome: Option<Outcome>,
+        timeout: Option<Duration>,
+    ) -> Ending {
         let ended_at = exit.map_or_else(SystemTime::now, |exit| exit.at);
-        let duration = self.started_at.map(|started| ended_at.duration_since(started).unwrap_or_default());
-        let Some(exit) = exit else { return ended_now(outcome.unwrap_or(Outcome::Completed), duration) };
+        let duration = self
+            .started_at
+            .map(|started| ended_at.duration_since(started).unwrap_or_default());
+        let Some(exit) = exit else {
+            return ended_now(outcome.unwrap_or(Outcome::Completed), duration);
+        };
         // A shell reports death by signal n as the status 128 + n.
         let signal = Some(exit.status - 128).filter(|signal| (1..32).contains(signal));
         let mut ending = exited(signal.is_none().then_some(exit.status), signal, duration);
         let unstarted = Some(exit.status)
             .filter(|&status| status == 127)
             .map(|_| self.place.read(&format!("{}.unstarted", self.start)));
-        let unstarted = unstarted.filter(|why| !why.is_empty()).map(|why| Outcome::failed(Failure::Spawn, why));
-        let overdue = exit.was_overdue.then(|| timed_out(timeout.or(duration).unwrap_or_default()));
+        let unstarted = unstarted
+            .filter(|why| !why.is_empty())
+            .map(|why| Outcome::failed(Failure::Spawn, why));
+        let overdue = exit
+            .was_overdue
+            .then(|| timed_out(timeout.or(duration).unwrap_or_default()));
         ending.outcome = overdue.or(outcome).or(unstarted).unwrap_or(ending.outcome);
         ending.finished_at = Timestamp::from(exit.at);
         ending
@@ -204,19 +262,44 @@ impl Task {
     /// Why Slurm ended it. The job's log still says so when the controller has long forgotten.
     fn cause(&self) -> Option<Outcome> {
         const CAUSES: [(&[&str], Failure, &str); 6] = [
-            (&["OUT_OF_MEMORY", "oom-kill", "oom_kill", "memory limit"], Failure::Signal, "ran out of memory"),
-            (&["TIMEOUT", "DEADLINE", "TIME LIMIT"], Failure::Timeout, "reached its time limit in Slurm"),
-            (&["NODE_FAIL", "BOOT_FAIL", "NODE FAILURE"], Failure::Lost, "its node failed"),
+            (
+                &["OUT_OF_MEMORY", "oom-kill", "oom_kill", "memory limit"],
+                Failure::Signal,
+                "ran out of memory",
+            ),
+            (
+                &["TIMEOUT", "DEADLINE", "TIME LIMIT"],
+                Failure::Timeout,
+                "reached its time limit in Slurm",
+            ),
+            (
+                &["NODE_FAIL", "BOOT_FAIL", "NODE FAILURE"],
+                Failure::Lost,
+                "its node failed",
+            ),
             (&["PREEMPT"], Failure::Lost, "preempted by another job"),
-            (&["JOB REQUEUE"], Failure::Lost, "requeued, and never started again"),
-            (&["CANCELLED"], Failure::Interrupted, "cancelled in Slurm, not by exp"),
+            (
+                &["JOB REQUEUE"],
+                Failure::Lost,
+                "requeued, and never started again",
+            ),
+            (
+                &["CANCELLED"],
+                Failure::Interrupted,
+                "cancelled in Slurm, not by exp",
+            ),
         ];
         let log = self.place.read("log");
         // Slurm may append to the log of an earlier start, whose end is not this one's.
-        let log = if self.start > 0 { log.rsplit_once("REQUEUE").map_or(&*log, |(_, later)| later) } else { &log };
+        let log = if self.start > 0 {
+            log.rsplit_once("REQUEUE").map_or(&*log, |(_, later)| later)
+        } else {
+            &log
+        };
         let evidence = format!("{} {log}", self.last_state);
-        let (_, failure, reason) =
-            CAUSES.iter().find(|(signs, ..)| signs.iter().any(|sign| evidence.contains(sign)))?;
+        let (_, failure, reason) = CAUSES
+            .iter()
+            .find(|(signs, ..)| signs.iter().any(|sign| evidence.contains(sign)))?;
         Some(Outcome::failed(*failure, *reason))
     }
 }

@@ -15,8 +15,19 @@ use crate::runner::signals;
 /// Slurm's default for `MaxArraySize`.
 const USUAL_ARRAY_SIZE: usize = 1001;
 /// Options that exp sets itself, or under which it could not find its jobs again.
-const RESERVED: [&str; 11] =
-    ["array", "chdir", "clusters", "error", "input", "open-mode", "output", "parsable", "test-only", "wait", "wrap"];
+const RESERVED: [&str; 11] = [
+    "array",
+    "chdir",
+    "clusters",
+    "error",
+    "input",
+    "open-mode",
+    "output",
+    "parsable",
+    "test-only",
+    "wait",
+    "wrap",
+];
 
 /// What one of Slurm's commands answered.
 struct Reply {
@@ -55,7 +66,11 @@ impl Listed {
 }
 
 fn contents(file: &File) -> String {
-    let mut bytes = vec![0; file.metadata().map_or(0, |metadata| metadata.len() as usize)];
+    let mut bytes = vec![
+        0;
+        file.metadata()
+            .map_or(0, |metadata| metadata.len() as usize)
+    ];
     _ = file.read_exact_at(&mut bytes, 0);
     String::from_utf8_lossy(&bytes).trim().to_owned()
 }
@@ -68,26 +83,40 @@ fn call(program: &str, arguments: &[String]) -> Result<Reply> {
             .stdout_file(stdout.try_clone()?)
             .stderr_file(stderr.try_clone()?);
         // A user's defaults for these commands would hide jobs, or make a call wait.
-        let is_default =
-            |name: &str| name.starts_with("SQUEUE_") || name.starts_with("SCANCEL_") || name == "SBATCH_WAIT";
-        for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_str().is_some_and(is_default)) {
+        let is_default = |name: &str| {
+            name.starts_with("SQUEUE_") || name.starts_with("SCANCEL_") || name == "SBATCH_WAIT"
+        };
+        for (name, _) in
+            std::env::vars_os().filter(|(name, _)| name.to_str().is_some_and(is_default))
+        {
             command = command.env_remove(name);
         }
         // In a group of its own, Ctrl-C does not cut it off with a submission half made.
-        let handle = command.unchecked().before_spawn(|command| Ok(_ = command.process_group(0))).start()?;
+        let handle = command
+            .unchecked()
+            .before_spawn(|command| Ok(_ = command.process_group(0)))
+            .start()?;
         let started = Instant::now();
         let succeeded = loop {
             if let Some(output) = handle.try_wait()? {
                 break output.status.success();
             }
-            let patience = Duration::from_secs(if signals::received().is_some() { 3 } else { 120 });
+            let patience = Duration::from_secs(if signals::received().is_some() {
+                3
+            } else {
+                120
+            });
             // sbatch would wait for room by itself, for minutes in which nothing is collected.
             if started.elapsed() > patience || contents(&stderr).contains("retrying") {
                 handle.kill()?;
             }
             signals::sleep(Duration::from_millis(50));
         };
-        io::Result::Ok(Reply { succeeded, stdout: contents(&stdout), stderr: contents(&stderr) })
+        io::Result::Ok(Reply {
+            succeeded,
+            stdout: contents(&stdout),
+            stderr: contents(&stderr),
+        })
     };
     match run() {
         Err(error) if error.kind() == io::ErrorKind::NotFound => {
@@ -123,18 +152,35 @@ pub fn sbatch_options(given: &Point) -> Result<Vec<String>> {
 
 /// The most tasks that the cluster takes in one array.
 pub fn largest_array() -> usize {
-    let config = call("scontrol", &["show".into(), "config".into()]).map(|reply| reply.stdout).unwrap_or_default();
+    let config = call("scontrol", &["show".into(), "config".into()])
+        .map(|reply| reply.stdout)
+        .unwrap_or_default();
     let setting = |name: &str| {
         let value = config.split_once(name)?.1.trim_start_matches([' ', '=']);
-        value.split(|letter: char| !letter.is_ascii_digit()).next()?.parse::<usize>().ok()
+        value
+            .split(|letter: char| !letter.is_ascii_digit())
+            .next()?
+            .parse::<usize>()
+            .ok()
     };
-    setting("MaxArraySize").unwrap_or(USUAL_ARRAY_SIZE).min(setting("max_array_tasks").unwrap_or(usize::MAX)).max(1)
+    setting("MaxArraySize")
+        .unwrap_or(USUAL_ARRAY_SIZE)
+        .min(setting("max_array_tasks").unwrap_or(usize::MAX))
+        .max(1)
 }
 
 /// Submits the tasks at `indices` of the batch in `folder`, whose script gets `arguments`.
-pub fn submit(folder: &Path, indices: &[usize], options: &[String], arguments: &[String]) -> Result<Submission> {
+pub fn submit(
+    folder: &Path,
+    indices: &[usize],
+    options: &[String],
+    arguments: &[String],
+) -> Result<Submission> {
     let span = |span: &[usize]| format!("{}-{}", span[0], span[span.len() - 1]);
-    let array: Vec<String> = indices.chunk_by(|one, next| one + 1 == *next).map(span).collect();
+    let array: Vec<String> = indices
+        .chunk_by(|one, next| one + 1 == *next)
+        .map(span)
+        .collect();
     let folder = folder.to_string_lossy();
     let log = format!("{}/%a.log", folder.replace('%', "%%"));
     let own = [
@@ -146,15 +192,33 @@ pub fn submit(folder: &Path, indices: &[usize], options: &[String], arguments: &
         format!("{folder}/job"),
         folder.to_string(),
     ];
-    let Reply { succeeded, stdout, stderr } =
-        call("sbatch", &[&["--job-name=exp".to_owned()], options, &own, arguments].concat())?;
-    let job = stdout.lines().last().and_then(|line| line.split(';').next()).filter(|job| job.parse::<u64>().is_ok());
+    let Reply {
+        succeeded,
+        stdout,
+        stderr,
+    } = call(
+        "sbatch",
+        &[&["--job-name=exp".to_owned()], options, &own, arguments].concat(),
+    )?;
+    let job = stdout
+        .lines()
+        .last()
+        .and_then(|line| line.split(';').next())
+        .filter(|job| job.parse::<u64>().is_ok());
     let says = |signs: &[&str]| signs.iter().any(|sign| stderr.contains(sign));
     Ok(match job {
-        Some(job) if succeeded => Submission::Accepted { job: job.to_owned() },
+        Some(job) if succeeded => Submission::Accepted {
+            job: job.to_owned(),
+        },
         _ if says(&["retrying", "temporarily", "SubmitJob"]) => Submission::Full,
         _ if stderr.is_empty()
-            || says(&["contact slurm controller", "timed out", "Zero Bytes", "Connection re", "standby mode"]) =>
+            || says(&[
+                "contact slurm controller",
+                "timed out",
+                "Zero Bytes",
+                "Connection re",
+                "standby mode",
+            ]) =>
         {
             Submission::Unknown(stderr)
         }
@@ -165,16 +229,32 @@ pub fn submit(folder: &Path, indices: &[usize], options: &[String], arguments: &
 /// All of this user's array tasks, or what the controller's silence looked like.
 pub fn list() -> Result<Result<Listing, String>> {
     let user = format!("--user={}", rustix::process::getuid().as_raw());
-    let arguments = ["--noheader", "--all", "--array", "--states=all", "--format=%K|%F|%T|%r|%Z", &user];
+    let arguments = [
+        "--noheader",
+        "--all",
+        "--array",
+        "--states=all",
+        "--format=%K|%F|%T|%r|%Z",
+        &user,
+    ];
     let reply = call("squeue", &arguments.map(String::from))?;
     if !reply.succeeded {
         return Ok(Err(reply.stderr));
     }
     let mut listing = Listing::new();
     for line in reply.stdout.lines() {
-        let &[index, job, state, reason, folder] = &line.splitn(5, '|').collect::<Vec<_>>()[..] else { continue };
-        let (Ok(index), Some((_, batch))) = (index.parse(), folder.rsplit_once('/')) else { continue };
-        let listed = Listed { job: format!("{job}_{index}"), state: state.into(), reason: reason.into() };
+        let &[index, job, state, reason, folder] = &line.splitn(5, '|').collect::<Vec<_>>()[..]
+        else {
+            continue;
+        };
+        let (Ok(index), Some((_, batch))) = (index.parse(), folder.rsplit_once('/')) else {
+            continue;
+        };
+        let listed = Listed {
+            job: format!("{job}_{index}"),
+            state: state.into(),
+            reason: reason.into(),
+        };
         let key = (batch.to_owned(), index);
         if listing.get(&key).is_none_or(Listed::is_over) {
             listing.insert(key, listed);
@@ -185,10 +265,18 @@ pub fn list() -> Result<Result<Listing, String>> {
 
 /// Cancels jobs, and returns whether the controller took that in. It complains of jobs that are over already, which is as good.
 pub fn cancel(jobs: &[String], at_once: bool) -> Result<bool> {
-    let how: &[String] = if at_once { &["--full".into(), "--signal=KILL".into()] } else { &[] };
-    let harmless = |line: &str| line.contains("Invalid job id") || line.contains("already completing or completed");
+    let how: &[String] = if at_once {
+        &["--full".into(), "--signal=KILL".into()]
+    } else {
+        &[]
+    };
+    let harmless = |line: &str| {
+        line.contains("Invalid job id") || line.contains("already completing or completed")
+    };
     jobs.chunks(1000).try_fold(true, |so_far, jobs| {
         let reply = call("scancel", &[how, jobs].concat())?;
-        Ok(so_far && reply.stderr.lines().all(harmless) && (reply.succeeded || !reply.stderr.is_empty()))
+        Ok(so_far
+            && reply.stderr.lines().all(harmless)
+            && (reply.succeeded || !reply.stderr.is_empty()))
     })
 }

@@ -4,7 +4,9 @@ use super::{Reader, ends_a_word};
 use crate::runner::command::layout::{Quoting, SimpleCommand, Word};
 
 /// The reserved words that another command may follow directly.
-const LEADING_WORDS: [&str; 9] = ["if", "then", "elif", "else", "while", "until", "do", "{", "!"];
+const LEADING_WORDS: [&str; 9] = [
+    "if", "then", "elif", "else", "while", "until", "do", "{", "!",
+];
 
 /// A construct that is open, and so decides what a `)` means.
 #[derive(Clone, Copy, PartialEq)]
@@ -28,7 +30,9 @@ impl Reader<'_> {
             let in_pattern = matches!(open.last(), Some(Open::CasePattern { .. }));
             match byte {
                 b' ' | b'\t' => self.skip(1),
-                b'\\' if self.rest().starts_with(b"\\\n") => self.backslash(Quoting::Bare, &mut Word::default()),
+                b'\\' if self.rest().starts_with(b"\\\n") => {
+                    self.backslash(Quoting::Bare, &mut Word::default())
+                }
                 b'#' => self.literal_until(b'\n', Quoting::Bare, &mut Word::default()),
                 b'\n' => {
                     self.skip(1);
@@ -41,7 +45,9 @@ impl Reader<'_> {
                 }
                 b'<' if self.eat("<<<") => {
                     let word = self.redirection_target();
-                    self.state.layout.commands[command].input.extend(word.placeholders);
+                    self.state.layout.commands[command]
+                        .input
+                        .extend(word.placeholders);
                 }
                 b'<' if self.eat("<<") => announced.push(self.announce_document(command)),
                 b'<' | b'>' => {
@@ -60,7 +66,9 @@ impl Reader<'_> {
                         self.skip(1);
                     }
                     match (byte, open.last_mut()) {
-                        (b'(', _) if self.text[..self.at].ends_with(b"=(") => open.push(Open::Array),
+                        (b'(', _) if self.text[..self.at].ends_with(b"=(") => {
+                            open.push(Open::Array)
+                        }
                         (b'(', _) => {
                             let is_empty = self.rest().trim_ascii_start().starts_with(b")");
                             self.state.layout.commands[command].defines_function = is_empty;
@@ -97,7 +105,10 @@ impl Reader<'_> {
     }
 
     fn new_command(&mut self, piped_from: Option<usize>) -> usize {
-        self.state.layout.commands.push(SimpleCommand { piped_from, ..SimpleCommand::default() });
+        self.state.layout.commands.push(SimpleCommand {
+            piped_from,
+            ..SimpleCommand::default()
+        });
         self.state.layout.commands.len() - 1
     }
 
@@ -110,16 +121,24 @@ impl Reader<'_> {
         let start = self.at;
         let word = self.word();
         let spelling = &self.text[start..self.at];
-        let is_descriptor = spelling.iter().all(u8::is_ascii_digit) && matches!(self.peek(), Some(b'<' | b'>'));
+        let is_descriptor =
+            spelling.iter().all(u8::is_ascii_digit) && matches!(self.peek(), Some(b'<' | b'>'));
         let words = &mut self.state.layout.commands[command].words;
         let is_first = words.is_empty();
         match (open.last_mut(), spelling) {
             (Some(last @ Open::CaseSubject), _) => *last = Open::CaseIn,
             (Some(last @ Open::CaseIn), _) => *last = Open::CasePattern { is_started: false },
-            (Some(Open::CasePattern { is_started: false } | Open::CaseBody), b"esac") if is_first => _ = open.pop(),
+            (Some(Open::CasePattern { is_started: false } | Open::CaseBody), b"esac")
+                if is_first =>
+            {
+                _ = open.pop()
+            }
             (Some(Open::CasePattern { is_started }), _) => *is_started = true,
             (_, b"case") if is_first => open.push(Open::CaseSubject),
-            _ if is_first && LEADING_WORDS.iter().any(|leading| leading.as_bytes() == spelling) => {}
+            _ if is_first
+                && LEADING_WORDS
+                    .iter()
+                    .any(|leading| leading.as_bytes() == spelling) => {}
             _ if is_descriptor => {}
             _ => words.push(word),
         }

@@ -27,8 +27,12 @@ impl Reader<'_> {
         let start = self.at;
         let mut end_word = Vec::new();
         let mut quote = None;
-        while let Some(byte) = self.peek().filter(|&byte| quote.is_some() || !ends_a_word(byte)) {
-            let is_odd_escape = byte == b'\\' && (quote.is_some() || self.rest().starts_with(b"\\\n"));
+        while let Some(byte) = self
+            .peek()
+            .filter(|&byte| quote.is_some() || !ends_a_word(byte))
+        {
+            let is_odd_escape =
+                byte == b'\\' && (quote.is_some() || self.rest().starts_with(b"\\\n"));
             if byte == b'\n' || (quote != Some(b'\'') && (b"$`".contains(&byte) || is_odd_escape)) {
                 self.doubt("after a here-document with an unusual end word");
             }
@@ -44,8 +48,16 @@ impl Reader<'_> {
             self.skip(1);
         }
         self.state.is_unbalanced |= quote.is_some();
-        let is_quoted = self.text[start..self.at].iter().any(|byte| b"'\"\\".contains(byte));
-        Announced { word: start..self.at, end_word, is_quoted, strips_tabs, command }
+        let is_quoted = self.text[start..self.at]
+            .iter()
+            .any(|byte| b"'\"\\".contains(byte));
+        Announced {
+            word: start..self.at,
+            end_word,
+            is_quoted,
+            strips_tabs,
+            command,
+        }
     }
 
     /// The text in `range`, with the name of each placeholder so that two different ones differ.
@@ -65,7 +77,11 @@ impl Reader<'_> {
         let mut is_continued = false;
         while self.peek().is_some() {
             while announced.strips_tabs && self.eat("\t") {}
-            let length = self.rest().iter().position(|&byte| byte == b'\n').unwrap_or(self.rest().len());
+            let length = self
+                .rest()
+                .iter()
+                .position(|&byte| byte == b'\n')
+                .unwrap_or(self.rest().len());
             let range = self.at..self.at + length;
             let line = self.spell(range.clone());
             self.skip(length + 1);
@@ -73,9 +89,10 @@ impl Reader<'_> {
             if rest == Some(b"") && !is_continued {
                 return Some(range);
             }
-            is_continued =
-                !announced.is_quoted && line.iter().rev().take_while(|&&byte| byte == b'\\').count() % 2 == 1;
-            let may_be_split = is_continued && announced.end_word.starts_with(&line[..line.len() - 1]);
+            is_continued = !announced.is_quoted
+                && line.iter().rev().take_while(|&&byte| byte == b'\\').count() % 2 == 1;
+            let may_be_split =
+                is_continued && announced.end_word.starts_with(&line[..line.len() - 1]);
             // In a `$(...)`, bash also takes `END)` for the end.
             let may_close = self.state.nesting > 0 && rest.is_some_and(|rest| rest.contains(&b')'));
             if may_be_split || may_close || rest == Some(b"") {
@@ -113,12 +130,20 @@ impl Reader<'_> {
         let must_be_rewritten = has_placeholder && end.is_some();
         rewrite.extend(end.map(|end| edit(end, &new_word)));
         let end_word = String::from_utf8_lossy(&announced.end_word).into_owned();
-        self.state.layout.documents.push(Document { end_word, rewrite, must_be_rewritten });
+        self.state.layout.documents.push(Document {
+            end_word,
+            rewrite,
+            must_be_rewritten,
+        });
 
         self.state.open_documents.push(index);
         let mut text = Word::default();
-        let mut reader =
-            Reader { text: &self.text[..body.end], positions: self.positions, at: start, state: self.state };
+        let mut reader = Reader {
+            text: &self.text[..body.end],
+            positions: self.positions,
+            at: start,
+            state: self.state,
+        };
         while reader.peek().is_some() {
             if announced.is_quoted {
                 reader.take(Quoting::Literal, false, &mut text);
@@ -128,6 +153,8 @@ impl Reader<'_> {
         }
         self.state.open_documents.pop();
         let placeholders = self.placeholders_in(body);
-        self.state.layout.commands[announced.command].input.extend(placeholders);
+        self.state.layout.commands[announced.command]
+            .input
+            .extend(placeholders);
     }
 }

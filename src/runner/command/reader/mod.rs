@@ -38,16 +38,28 @@ struct State {
 
 /// Reads a script that has a [`MARKER`] at each position in `names`.
 pub fn read(script: &str, names: BTreeMap<usize, String>) -> Layout {
-    let mut state = State { names, unused_word: "_exp_end_".into(), ..State::default() };
+    let mut state = State {
+        names,
+        unused_word: "_exp_end_".into(),
+        ..State::default()
+    };
     while script.contains(&state.unused_word) {
         state.unused_word.push('_');
     }
     let positions: Vec<usize> = (0..=script.len()).collect();
-    Reader { text: script.as_bytes(), positions: &positions, at: 0, state: &mut state }.commands(false);
+    Reader {
+        text: script.as_bytes(),
+        positions: &positions,
+        at: 0,
+        state: &mut state,
+    }
+    .commands(false);
     for position in state.names.keys() {
         let place = state.layout.places.entry(*position).or_default();
         if state.is_unbalanced {
-            place.doubt.get_or_insert("in a command whose quotes or brackets do not seem to match");
+            place
+                .doubt
+                .get_or_insert("in a command whose quotes or brackets do not seem to match");
         }
     }
     state.layout
@@ -85,7 +97,11 @@ impl Reader<'_> {
 
     /// Returns the placeholders in a part of the text, however deeply they are nested.
     fn placeholders_in(&self, part: Range<usize>) -> Vec<usize> {
-        self.state.names.range(self.positions[part.start]..self.positions[part.end]).map(|(&at, _)| at).collect()
+        self.state
+            .names
+            .range(self.positions[part.start]..self.positions[part.end])
+            .map(|(&at, _)| at)
+            .collect()
     }
 
     /// Notes that the shell may evaluate or store what has been read since `start`.
@@ -103,7 +119,12 @@ impl Reader<'_> {
                 doubt = Some("after a backslash inside backticks");
             }
             let position = self.positions[self.at];
-            let place = Place { quoting, is_escaped, documents: self.state.open_documents.clone(), doubt };
+            let place = Place {
+                quoting,
+                is_escaped,
+                documents: self.state.open_documents.clone(),
+                doubt,
+            };
             self.state.layout.places.insert(position, place);
         }
         word.text.push(byte.into());

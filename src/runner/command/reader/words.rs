@@ -30,7 +30,9 @@ impl Reader<'_> {
     }
 
     pub(super) fn backslash(&mut self, quoting: Quoting, word: &mut Word) {
-        let follows_operator = self.text[..self.at].last().is_some_and(|byte| b"$<(".contains(byte));
+        let follows_operator = self.text[..self.at]
+            .last()
+            .is_some_and(|byte| b"$<(".contains(byte));
         self.skip(1);
         if !self.eat("\n") {
             self.take(quoting, true, word);
@@ -71,7 +73,11 @@ impl Reader<'_> {
             Some(b'\'') if quoting == Quoting::Bare => {
                 let start = self.at;
                 self.single_quotes(Quoting::Opaque, word);
-                let backslashes = self.text[start..self.at].iter().rev().skip(1).take_while(|&&byte| byte == b'\\');
+                let backslashes = self.text[start..self.at]
+                    .iter()
+                    .rev()
+                    .skip(1)
+                    .take_while(|&&byte| byte == b'\\');
                 if backslashes.count() % 2 == 1 {
                     self.doubt(r"after a $'...\'...', which shells end in different places");
                 }
@@ -82,7 +88,9 @@ impl Reader<'_> {
 
     /// Whether `((` comes next and is closed by `))`, unlike the start of `((a; b) | c)`.
     pub(super) fn is_at_arithmetic(&self) -> bool {
-        let Some(inside) = self.rest().strip_prefix(b"((") else { return false };
+        let Some(inside) = self.rest().strip_prefix(b"((") else {
+            return false;
+        };
         let mut depth = 0;
         for (at, byte) in inside.iter().enumerate() {
             match byte {
@@ -120,7 +128,10 @@ impl Reader<'_> {
         if self.peek().is_some_and(|byte| b"@*?$-".contains(&byte)) {
             self.skip(1);
         }
-        while self.peek().is_some_and(|byte| byte.is_ascii_alphanumeric() || byte == b'_' || byte == MARKER) {
+        while self
+            .peek()
+            .is_some_and(|byte| byte.is_ascii_alphanumeric() || byte == b'_' || byte == MARKER)
+        {
             self.take(Quoting::Opaque, false, word);
         }
         if self.eat("[") {
@@ -134,7 +145,9 @@ impl Reader<'_> {
             [b':', b'-' | b'=' | b'+' | b'?', ..] | [b'-' | b'=' | b'+' | b'?', ..] => outer,
             [b':', ..] => Quoting::Arithmetic,
             // dash ignores the quotes of a pattern in a here-document.
-            _ if outer == Quoting::Double && !self.state.open_documents.is_empty() => Quoting::Opaque,
+            _ if outer == Quoting::Double && !self.state.open_documents.is_empty() => {
+                Quoting::Opaque
+            }
             _ if matches!(outer, Quoting::Bare | Quoting::Double) => Quoting::Bare,
             _ => Quoting::Opaque,
         };
@@ -184,7 +197,13 @@ impl Reader<'_> {
         positions.push(self.positions[self.at]);
         self.expect("`");
         self.state.backticks += 1;
-        Reader { text: &text, positions: &positions, at: 0, state: self.state }.commands(false);
+        Reader {
+            text: &text,
+            positions: &positions,
+            at: 0,
+            state: self.state,
+        }
+        .commands(false);
         self.state.backticks -= 1;
     }
 }
