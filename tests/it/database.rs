@@ -130,12 +130,14 @@ fn a_read_only_database_can_be_read_and_is_left_alone() {
 fn a_result_is_synced_soon_but_not_one_by_one() {
     let folder = Folder::new();
     let script = "local e = exp.experiment('e') e:sweep{over = {a = exp.range(1, 500)}, fn = function() return {} end}
-        e:run{cmd = 'echo {}'} io.open('marker', 'w') os.execute('sleep 1') io.open('second-marker', 'w')";
+        e:run{cmd = 'echo {}'} os.execute('sleep 3') io.open('marker', 'w')";
     folder
         .write("s.lua", script)
-        .sh("strace -f --seccomp-bpf -qq -o trace -e trace=fsync,fdatasync,openat exp exec s.lua")
+        .sh("strace -f --seccomp-bpf -qq -o trace -e trace=fsync,fdatasync,openat,pwrite64 exp exec s.lua")
         .ok();
     let trace = folder.read("trace");
     assert!(trace.matches("sync(").count() < 100);
-    assert!(trace.split("marker\"").nth(1).unwrap().contains("sync("));
+    let (before_marker, _) = trace.split_once("marker\"").unwrap();
+    let (_, after_last_write) = before_marker.rsplit_once("pwrite64(").unwrap();
+    assert!(after_last_write.contains("sync("), "{after_last_write}");
 }
