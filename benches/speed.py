@@ -1,6 +1,7 @@
 """Times exp beside xargs and exp 0.1.2, turn by turn, and prints median ratios.
 
 Usage: speed.py EXP PEER [--million], with the paths of a release build and of exp 0.1.2.
+With --only-code it measures only what keeping code costs, and needs no PEER.
 """
 
 import argparse
@@ -10,7 +11,7 @@ import statistics
 import subprocess
 import tempfile
 import time
-from contextlib import closing
+from contextlib import chdir, closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,6 +31,13 @@ exp.experiment("e"):sweep {
   end,
 }
 """
+CODE_SWEEP = """
+local options = { over = { n = exp.range(1, math.tointeger(exp.args.runs)) }, jobs = 2 }
+options.cmd = { "/bin/echo", '{"n": {n}}' }
+if exp.args.code == "false" then options.code = false end
+exp.experiment(exp.args.name):sweep(options)
+"""
+FILES_PER_FOLDER = 50
 SHARED_COLUMNS = {
     "experiments": "id, name, description, template, status, created_at",
     "variables": "id, exp_id, name, role, val_list",
@@ -117,23 +125,145 @@ def scaling(small: int) -> None:
     report(f"`exec` with nothing to do, {sizes}", sweep(large), sweep(small), 3)
 
 
+def beside_peers(exp: Path, peer: Path, million: bool) -> None:
+    os.environ.update(EXP=str(exp), PEER=str(peer))
+    Path("echo.lua").write_text(ECHO_SWEEP)
+    Path("hold.lua").write_text(ECHO_SWEEP.split("exp.experiment")[0])
+    Path("metrics.lua").write_text(METRICS_SWEEP)
+    print("| Work | Time | Memory |\n|---|---|---|")
+    launching()
+    reading()
+    by_hand()
+    scaling(100_000 if million else 10_000)
+
+
+def seconds(*command: str) -> float:
+    """Times a command with no shell around it, which would count for much beside `git status`."""
+    started = time.perf_counter()
+    subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+    return time.perf_counter() - started
+
+
+@dataclass(frozen=True)
+class Tracker:
+    """A binary with a database of its own, and whether its sweeps leave code tracking on."""
+
+    exp: Path
+    database: Path
+    code: bool = True
+
+    def sweep(self, name: str, runs: int) -> float:
+        settings = [f"--set=name={name}", f"--set=runs={runs}", f"--set=code={str(self.code).lower()}"]
+        return seconds(str(self.exp), "--db", str(self.database), "exec", "sweep.lua", "--quiet", *settings)
+
+    def microseconds_per_run(self, name: str, runs: int) -> float:
+        """Leaves out what a sweep pays once, by taking off the time of a sweep of one run."""
+        fixed = self.sweep(f"{name}-one", 1)
+        return (self.sweep(f"{name}-many", runs + 1) - fixed) / runs * 1e6
+
+    def kilobytes(self) -> float:
+        return sum(file.stat().st_size for file in self.database.parent.glob(f"{self.database.name}*")) / 1024
+
+
+def source_file(number: int) -> Path:
+    folder = number // FILES_PER_FOLDER
+    return Path(f"package{folder // 20}", f"part{folder}", f"module{number}.py")
+
+
+def make_repository(files: int) -> None:
+    for number in range(files):
+        path = source_file(number)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text("".join(f"def scale{at}(x):\n    return x * {number} + {at}\n" for at in range(10)))
+    Path("sweep.lua").write_text(CODE_SWEEP)
+    # A file that is about as new as an index of it cannot be trusted by its times, and is read at every look.
+    time.sleep(3)
+    # Otherwise git would go on packing in the background while the rounds are timed.
+    git = ["git", "-c", "gc.auto=0", "-c", "maintenance.auto=false", "-c", "user.name=exp", "-c", "user.email=exp@test"]
+    for arguments in ["init", "--quiet"], ["add", "--all"], ["commit", "--quiet", "--no-gpg-sign", "--message=Start"]:
+        subprocess.run([*git, *arguments], check=True)
+    os.sync()
+
+
+def report_ratio(work: str, pairs: list[tuple[float, float]], unit: str) -> None:
+    one, other = (statistics.median(side) for side in zip(*pairs, strict=True))
+    ratios = [one / other for one, other in pairs]
+    figures = f"{one:.1f} {unit} to {other:.1f} {unit}; rounds from {min(ratios):.2f} to {max(ratios):.2f}"
+    print(f"| {work} | {statistics.median(ratios):.2f} ({figures}) |", flush=True)
+
+
+def idle_cost(tracked: Tracker, untracked: Tracker, rounds: int) -> None:
+    pairs = []
+    for _ in range(rounds):
+        added = tracked.sweep("e", 1) - untracked.sweep("e", 1)
+        pairs.append((added * 1000, seconds("git", "status") * 1000))
+    report_ratio("What code adds to an `exec` with nothing to do, to `git status` (target: 3)", pairs, "ms")
+
+
+def run_cost(tracked: Tracker, others: dict[str, Tracker], runs: int, rounds: int) -> None:
+    costs: dict[Tracker, list[float]] = {tracker: [] for tracker in [tracked, *others.values()]}
+    for turn in range(rounds):
+        # The order alternates, so that no side always follows the same other.
+        for tracker in reversed(costs) if turn % 2 else costs:
+            costs[tracker].append(tracker.microseconds_per_run(f"round{turn}", runs))
+    for name, other in others.items():
+        pairs = list(zip(costs[tracked], costs[other], strict=True))
+        report_ratio(f"Each of {runs:,} runs of `echo`, to {name} (target: 1.03)", pairs, "µs")
+
+
+def growth(tracked: Tracker) -> None:
+    before = tracked.kilobytes()
+    with source_file(0).open("a") as file:
+        file.write("EDITED = True\n")
+    tracked.sweep("e", 2)
+    grown = tracked.kilobytes() - before
+    print(f"| The database's growth for one edited file and one more run | {grown:,.0f} KB (from {before:,.0f} KB) |")
+
+
+def keeping_code(exp: Path, released: Path | None, files: int, runs: int, rounds: int) -> None:
+    folder = Path.cwd()
+    tracked = Tracker(exp, folder / "tracked.db")
+    untracked = Tracker(exp, folder / "untracked.db", code=False)
+    others = {"`code = false`": untracked}
+    if released:
+        others["a release that keeps no code"] = Tracker(released, folder / "released.db")
+    Path("repository").mkdir()
+    with chdir("repository"):
+        make_repository(files)
+        seconds("git", "status")
+        for tracker in tracked, *others.values():
+            tracker.sweep("e", 1)
+        print(f"| In a repository of {files:,} files | Result |\n|---|---|")
+        # These rounds are short, so more of them are affordable and needed.
+        idle_cost(tracked, untracked, 3 * rounds)
+        growth(tracked)
+        run_cost(tracked, others, runs, rounds)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("exp", type=Path)
-    parser.add_argument("peer", type=Path)
+    parser.add_argument("peer", type=Path, nargs="?")
     parser.add_argument("--million", action="store_true", help="scale up to a million runs, not 100,000")
+    code = parser.add_argument_group("the cost of keeping code")
+    code.add_argument("--only-code", action="store_true", help="measure nothing else")
+    code.add_argument("--released", type=Path, help="a release that keeps no code, to compare the cost per run with")
+    code.add_argument("--files", type=int, default=20_000, help="source files in the repository")
+    code.add_argument("--runs", type=int, default=3000, help="runs in a sweep")
+    code.add_argument("--rounds", type=int, default=21, help="sweeps of each kind")
     options = parser.parse_args()
-    os.environ.update(EXP=str(options.exp.resolve()), PEER=str(options.peer.resolve()))
-    with tempfile.TemporaryDirectory() as folder:
-        os.chdir(folder)
-        Path("echo.lua").write_text(ECHO_SWEEP)
-        Path("hold.lua").write_text(ECHO_SWEEP.split("exp.experiment")[0])
-        Path("metrics.lua").write_text(METRICS_SWEEP)
-        print("| Work | Time | Memory |\n|---|---|---|")
-        launching()
-        reading()
-        by_hand()
-        scaling(100_000 if options.million else 10_000)
+    if not options.peer and not options.only_code:
+        parser.error("give the path of exp 0.1.2, or --only-code")
+    if min(options.files, options.runs, options.rounds) < 1:
+        parser.error("--files, --runs and --rounds must be at least 1")
+    exp = options.exp.resolve()
+    peer = options.peer and options.peer.resolve()
+    released = options.released and options.released.resolve()
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        if not options.only_code:
+            beside_peers(exp, peer, options.million)
+            print()
+        keeping_code(exp, released, options.files, options.runs, options.rounds)
 
 
 if __name__ == "__main__":
