@@ -131,8 +131,8 @@ fn the_session_uses_every_command_flag_function_and_option() {
     }
 }
 
-/// Opens the fixture of a format, and holds it to the exports that its release made of it.
-fn opened_whole(format: u8) -> Folder {
+/// Opens the fixture of a format, and holds it to the exports that its release made with `flags`.
+fn opened_whole(format: u8, flags: &str) -> Folder {
     let folder = opened(&format!("format-{format}.db"));
     let exports = text(&format!("tests/fixtures/format-{format}.jsonl"));
     let exports: Vec<Value> = exports
@@ -150,7 +150,7 @@ fn opened_whole(format: u8) -> Folder {
             .sh("exp --db imported.db import export.json")
             .ok();
         for database in [DATABASE, "imported.db"] {
-            let mut now = folder.json(&format!("--db {database} export {name} --code"));
+            let mut now = folder.json(&format!("--db {database} export {name} {flags}"));
             now["format"] = export["format"].clone();
             assert_holds(&now, export, name);
         }
@@ -168,12 +168,12 @@ fn opened_whole(format: u8) -> Folder {
 
 #[test]
 fn a_database_of_format_1_opens_whole_and_its_points_stay_done() {
-    opened_whole(1);
+    opened_whole(1, "");
 }
 
 #[test]
 fn a_database_of_format_2_opens_whole_with_its_outdated_runs_and_their_code() {
-    let folder = opened_whole(2);
+    let folder = opened_whole(2, "--code");
     let causes = |name: &str| {
         folder
             .sh(&format!(
