@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Decoder, Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 /// Recognizes UTF-16 by its byte-order mark, or by the NUL halves of its first two characters.
 pub fn utf16(start: &[u8]) -> Option<&'static Encoding> {
@@ -51,4 +51,50 @@ pub fn western(bytes: &[u8]) -> Option<Cow<'_, str>> {
         .any(|byte| matches!(byte, 0 | 0x81 | 0x8d | 0x8f | 0x90 | 0x9d));
     (!has_utf8 && !long_run && !undefined)
         .then(|| WINDOWS_1252.decode_without_bom_handling(bytes).0)
+}
+
+/// The encoding of a stream, which its first bytes tell.
+pub enum Decoding {
+    /// The first bytes are held until there are enough to tell the encoding.
+    Unknown(Vec<u8>),
+    Utf8,
+    Utf16(Decoder),
+}
+
+impl Default for Decoding {
+    fn default() -> Self {
+        Self::Unknown(Vec::new())
+    }
+}
+
+impl Decoding {
+    /// Returns the next bytes of the stream as UTF-8.
+    pub fn feed<'a>(&mut self, bytes: &'a [u8]) -> Cow<'a, [u8]> {
+        match self {
+            Self::Utf8 => bytes.into(),
+            Self::Utf16(decoder) => {
+                let mut text = String::with_capacity(bytes.len() * 2 + 16);
+                _ = decoder.decode_to_string(bytes, &mut text, false);
+                text.into_bytes().into()
+            }
+            Self::Unknown(held) if held.len() + bytes.len() < 4 => {
+                held.extend(bytes);
+                Cow::default()
+            }
+            Self::Unknown(held) => {
+                let start = [held, bytes].concat();
+                let decoder = utf16(&start).map(|encoding| encoding.new_decoder_with_bom_removal());
+                *self = decoder.map_or(Self::Utf8, Self::Utf16);
+                self.feed(&start).into_owned().into()
+            }
+        }
+    }
+
+    /// Ends the stream, and returns the bytes of one that was too short to tell.
+    pub fn finish(&mut self) -> Vec<u8> {
+        match std::mem::replace(self, Self::Utf8) {
+            Self::Unknown(held) => held,
+            _ => Vec::new(),
+        }
+    }
 }

@@ -5,6 +5,7 @@ pub mod encoding;
 mod escapes;
 mod grammar;
 mod layout;
+pub mod metrics;
 mod midline;
 mod records;
 pub mod rows;

@@ -2,9 +2,7 @@
 
 use std::ops::Range;
 
-use encoding_rs::Decoder;
-
-use super::encoding;
+use super::encoding::Decoding;
 use super::escapes::Escapes;
 use super::grammar::{Grammar, PYTHON_HINT};
 use super::midline::Detector;
@@ -17,7 +15,7 @@ pub type Found<'a> = Result<&'a str, &'static str>;
 #[derive(Default)]
 pub struct Scanner {
     /// This is the encoding of the stream.
-    source: Source,
+    decoding: Decoding,
     /// This follows the colour codes, which are passed over.
     escapes: Escapes,
     /// This is how far the current line has come.
@@ -30,22 +28,6 @@ pub struct Scanner {
     lost_ending: Option<String>,
     /// This looks for the results that do not begin a line.
     midline: Detector,
-}
-
-/// A source is the encoding of a stream, which its first bytes tell.
-enum Source {
-    /// The first bytes are held until there are enough to tell the encoding.
-    Unknown(Vec<u8>),
-    /// The bytes are scanned as they come.
-    Utf8,
-    /// The bytes are decoded first.
-    Utf16(Decoder),
-}
-
-impl Default for Source {
-    fn default() -> Self {
-        Self::Unknown(Vec::new())
-    }
 }
 
 /// This is what the current line has held so far.
@@ -74,29 +56,14 @@ struct Candidate {
 impl Scanner {
     /// Reads the next bytes of the stream, and calls `found` for each object that they complete.
     pub fn feed(&mut self, bytes: &[u8], found: &mut dyn FnMut(Found)) {
-        match &mut self.source {
-            Source::Utf8 => self.scan(bytes, found),
-            Source::Utf16(decoder) => {
-                let mut text = String::with_capacity(bytes.len() * 2 + 16);
-                _ = decoder.decode_to_string(bytes, &mut text, false);
-                self.scan(text.as_bytes(), found);
-            }
-            Source::Unknown(held) if held.len() + bytes.len() < 4 => held.extend(bytes),
-            Source::Unknown(held) => {
-                let start = [held, bytes].concat();
-                let utf16 =
-                    encoding::utf16(&start).map(|encoding| encoding.new_decoder_with_bom_removal());
-                self.source = utf16.map_or(Source::Utf8, Source::Utf16);
-                self.feed(&start, found);
-            }
-        }
+        let decoded = self.decoding.feed(bytes);
+        self.scan(&decoded, found);
     }
 
     /// Ends the stream, and reports the whole objects inside one that was cut short.
     pub fn finish(&mut self, found: &mut dyn FnMut(Found)) {
-        if let Source::Unknown(held) = std::mem::replace(&mut self.source, Source::Utf8) {
-            self.scan(&held, found);
-        }
+        let held = self.decoding.finish();
+        self.scan(&held, found);
         self.abandon(
             "a line began like JSON, but the output ended before the object did".into(),
             found,

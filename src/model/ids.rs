@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::sync::{Mutex, PoisonError};
+use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
 
@@ -19,6 +20,11 @@ pub fn fresh() -> String {
 /// Tells whether `id` is a ULID in its canonical spelling.
 pub fn is_valid(id: &str) -> bool {
     ulid::Ulid::from_string(id).is_ok_and(|ulid| ulid.to_string() == id)
+}
+
+/// Returns the time at which an id was made.
+pub fn time(id: &str) -> SystemTime {
+    ulid::Ulid::from_string(id).map_or(SystemTime::UNIX_EPOCH, |ulid| ulid.datetime())
 }
 
 /// Returns the last 8 characters of an id, since the first 10 of a ULID are its time.

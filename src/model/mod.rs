@@ -11,6 +11,8 @@ pub mod point;
 pub mod process;
 pub mod random;
 pub mod run;
+pub mod run_paths;
 pub mod space;
+pub mod steps;
 pub mod text;
 pub mod time;

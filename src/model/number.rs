@@ -100,6 +100,16 @@ pub fn grouped(count: u64) -> String {
     groups.join(",")
 }
 
+/// Formats a size to three digits, as in `1.25 GB`.
+pub fn show_bytes(bytes: u64) -> String {
+    let power = (bytes.max(1).ilog10() / 3).min(4);
+    let unit = ["bytes", "kB", "MB", "GB", "TB"][power as usize];
+    format!(
+        "{} {unit}",
+        approximate(bytes as f64 / 1e3f64.powi(power as i32), 3)
+    )
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;

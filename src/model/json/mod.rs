@@ -5,7 +5,7 @@ mod object;
 mod view;
 
 pub use dropped::Dropped;
-pub use object::Object;
+pub use object::{Object, split_index};
 pub use view::{View, members};
 
 pub const MAX_BYTES: usize = 64 << 20;

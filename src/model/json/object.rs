@@ -7,6 +7,9 @@ use serde_json::value::{RawValue, to_raw_value};
 use super::{MAX_BYTES, TOO_LARGE, View, members};
 use crate::model::error::{Error, Result};
 
+/// A member has two quotes, a colon and a comma.
+const FRAMING: usize = 4;
+
 /// An object maps top-level keys, in order, to their JSON text.
 #[derive(Clone, Debug, Default)]
 pub struct Object {
@@ -33,11 +36,54 @@ impl Object {
     }
 
     fn set(&mut self, key: String, value: Box<RawValue>) {
-        let framing = key.len() + 4;
+        let framing = key.len() + FRAMING;
         self.size += framing + value.get().len();
         if let Some(old) = self.members.insert(key, value) {
             self.size -= framing + old.get().len();
         }
+    }
+
+    /// Sets a key to a value that is valid JSON.
+    pub fn insert(&mut self, key: &str, json: String) {
+        self.set(
+            key.to_owned(),
+            RawValue::from_string(json).unwrap_or_default(),
+        );
+    }
+
+    /// Sets a key to a value of another object.
+    pub fn replace(&mut self, key: &str, value: &RawValue) {
+        match self.members.get_mut(key) {
+            Some(old) => {
+                self.size = self.size + value.get().len() - old.get().len();
+                *old = value.to_owned();
+            }
+            None => self.set(key.to_owned(), value.to_owned()),
+        }
+    }
+
+    /// Keeps only the members whose keys pass.
+    pub fn retain(&mut self, mut keeps: impl FnMut(&str) -> bool) {
+        self.members.retain(|key, _| keeps(key));
+        self.size = self
+            .iter()
+            .map(|(key, json)| key.len() + FRAMING + json.len())
+            .sum();
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.members.is_empty()
+    }
+
+    /// The length of its text, about.
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    pub fn raw_members(&self) -> impl Iterator<Item = (&str, &RawValue)> {
+        self.members
+            .iter()
+            .map(|(key, value)| (key.as_str(), &**value))
     }
 
     /// Adds the members of `later`, and fails if the result is too large. A key that is replaced keeps its place.
@@ -66,7 +112,7 @@ impl Object {
         self.members.get(key).map(|value| value.get())
     }
 
-    /// Returns the value under a key or a dotted path.
+    /// Returns the value under a key, or under a path such as `usage.in` or `results[0].mean`.
     pub fn get(&self, path: &str) -> Option<View<'_>> {
         match self.members.get(path) {
             Some(value) => Some(View::of(value.get())),
@@ -109,16 +155,26 @@ impl Object {
     }
 }
 
-/// Finds the value at a dotted `path` within the member `key`, whose text is `json`.
+/// Finds the value at a `path` that begins with `key`, whose value is `json`.
 fn descend<'a>(key: &str, json: &'a str, path: &str) -> Option<View<'a>> {
-    if key == path {
+    let rest = path.strip_prefix(key)?;
+    if rest.is_empty() {
         return Some(View::of(json));
     }
-    let rest = path.strip_prefix(key)?.strip_prefix('.')?;
+    if let Some((index, rest)) = split_index(rest) {
+        return descend("", View::of(json).item(index)?, rest);
+    }
+    let rest = rest.strip_prefix('.')?;
     members(json)?
         .iter()
         .rev()
         .find_map(|(key, value)| descend(key, value.get(), rest))
+}
+
+/// Splits off the `[0]` that `path` begins with.
+pub fn split_index(path: &str) -> Option<(isize, &str)> {
+    let (index, rest) = path.strip_prefix('[')?.split_once(']')?;
+    Some((index.parse().ok()?, rest))
 }
 
 impl Serialize for Object {

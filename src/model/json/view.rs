@@ -34,6 +34,13 @@ impl<'a> View<'a> {
         }
     }
 
+    /// Returns the item of a list at an index from 0. A negative one counts from the end.
+    pub fn item(&self, index: isize) -> Option<&'a str> {
+        let Self::List(items) = self else { return None };
+        let from = if index < 0 { items.len() } else { 0 };
+        Some(items.get(from.checked_add_signed(index)?)?.get())
+    }
+
     /// Reads the value as a metric: a number, text that reads as one, or a boolean as 0 or 1.
     pub fn metric(&self) -> Option<f64> {
         match self {

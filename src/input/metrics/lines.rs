@@ -1,0 +1,84 @@
+//! Cutting a stream of text into lines, in bounded memory.
+
+use super::results::{Doubt, Results};
+use crate::input::encoding::{self, Decoding};
+use crate::input::strip_escapes;
+
+/// A longer line is passed over.
+pub const LONGEST_LINE: usize = 8 << 20;
+
+/// What follows the text of a line.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Ending {
+    Newline,
+    /// A carriage return or a backspace, after which the line may be drawn again.
+    Return,
+}
+
+/// The line that a stream has begun and not yet ended.
+#[derive(Default)]
+pub struct Lines {
+    decoding: Decoding,
+    open: Vec<u8>,
+    is_too_long: bool,
+}
+
+/// Takes a line without its colour codes.
+pub type OnLine<'a> = &'a mut dyn FnMut(&str, Ending, &mut Results);
+
+impl Lines {
+    pub fn feed(&mut self, bytes: &[u8], results: &mut Results, on_line: OnLine) {
+        let decoded = self.decoding.feed(bytes);
+        self.cut(&decoded, results, on_line);
+    }
+
+    fn cut(&mut self, mut bytes: &[u8], results: &mut Results, on_line: OnLine) {
+        while let Some(end) = memchr::memchr3(b'\n', b'\r', 0x08, bytes) {
+            self.hold(&bytes[..end]);
+            let ending = match bytes[end] {
+                b'\n' => Ending::Newline,
+                _ => Ending::Return,
+            };
+            self.end_line(ending, results, on_line);
+            bytes = &bytes[end + 1..];
+        }
+        self.hold(bytes);
+    }
+
+    fn hold(&mut self, bytes: &[u8]) {
+        self.is_too_long |= self.open.len() + bytes.len() > LONGEST_LINE;
+        if self.is_too_long {
+            self.open.clear();
+        } else {
+            self.open.extend(bytes);
+        }
+    }
+
+    fn end_line(&mut self, ending: Ending, results: &mut Results, on_line: OnLine) {
+        if std::mem::take(&mut self.is_too_long) {
+            results.doubt(Doubt::Skipped, || {
+                "a line of over 8 MiB was passed over".into()
+            });
+        }
+        if self.open.contains(&0x1b) {
+            self.open = strip_escapes(&self.open);
+        }
+        let text = match str::from_utf8(&self.open) {
+            Ok(text) => text.into(),
+            Err(_) => {
+                encoding::western(&self.open).unwrap_or_else(|| String::from_utf8_lossy(&self.open))
+            }
+        };
+        on_line(text.trim_start_matches('\u{feff}'), ending, results);
+        self.open.clear();
+    }
+
+    pub fn finish(&mut self, is_whole: bool, results: &mut Results, on_line: OnLine) {
+        let held = self.decoding.finish();
+        self.cut(&held, results, on_line);
+        if !is_whole {
+            self.open.clear();
+        }
+        self.end_line(Ending::Newline, results, on_line);
+    }
+}

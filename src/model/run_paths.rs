@@ -1,0 +1,112 @@
+//! The folder and the file of parameters that a run may have beside the database.
+
+use std::cell::{Cell, OnceCell};
+use std::fs;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use tempfile::TempDir;
+
+use super::error::{Doing, Result};
+use super::ids::RunId;
+use crate::files;
+
+/// What follows a run's id in the name of its `{params_file}`.
+pub const PARAMS_SUFFIX: &str = ".params.json";
+
+/// The folder that holds those of a database's runs.
+pub fn root(database: &Path) -> PathBuf {
+    files::sibling(database, files::RUNS_SUFFIX)
+}
+
+/// The paths of one run. What was made for a run that was never stored is removed when this is dropped.
+pub struct RunPaths {
+    pub dir: String,
+    pub params_file: String,
+    /// The name of the folder of an earlier attempt, if the run has taken that over.
+    pub inherited: Option<String>,
+    /// Where a script's function may write when no run is made.
+    scratch: Option<OnceCell<TempDir>>,
+    has_files: Cell<bool>,
+    is_kept: Cell<bool>,
+}
+
+impl RunPaths {
+    pub fn new(database: &Path, run: &RunId, inherited: Option<String>) -> Self {
+        let root = root(database);
+        let root = root.to_string_lossy();
+        Self {
+            dir: format!("{root}/{}", inherited.as_ref().unwrap_or(&run.0)),
+            params_file: format!("{root}/{run}{PARAMS_SUFFIX}"),
+            inherited,
+            scratch: None,
+            has_files: Cell::new(false),
+            is_kept: Cell::new(false),
+        }
+    }
+
+    /// The paths of a run that is only being worked out, as in a dry run.
+    pub fn unused(database: &Path, run: &RunId) -> Self {
+        let mut paths = Self::new(database, run, None);
+        paths.scratch = Some(OnceCell::new());
+        paths
+    }
+
+    pub fn is_unused(&self) -> bool {
+        self.scratch.is_some()
+    }
+
+    /// Makes the folder, and returns its path.
+    pub fn make_dir(&self) -> Result<String> {
+        let making = || format!("create the folder {}", self.dir);
+        let Some(scratch) = &self.scratch else {
+            self.has_files.set(true);
+            return fs::create_dir_all(&self.dir)
+                .doing(making)
+                .map(|()| self.dir.clone());
+        };
+        let fresh = tempfile::tempdir().doing(making)?;
+        Ok(scratch
+            .get_or_init(|| fresh)
+            .path()
+            .to_string_lossy()
+            .into_owned())
+    }
+
+    pub fn write_params(&self, text: &str) -> Result<()> {
+        let path = Path::new(&self.params_file);
+        self.has_files.set(true);
+        let write = || {
+            fs::create_dir_all(path.parent().unwrap_or(path))?;
+            files::create(path)?.write_all(text.as_bytes())
+        };
+        write().doing(|| format!("write {}", self.params_file))
+    }
+
+    /// Keeps what has been made, since the run is stored.
+    pub fn keep(&self) {
+        self.is_kept.set(true);
+    }
+
+    /// Returns the text with the run's id in place of its paths, so that it is the same wherever the database lies.
+    pub fn abstracted(&self, text: &str, run: &RunId) -> String {
+        let scratch = self.scratch.as_ref().and_then(OnceCell::get);
+        let text = text.replace(&self.params_file, &format!("{run}{PARAMS_SUFFIX}"));
+        let text = text.replace(&self.dir, &format!("{run}/"));
+        match scratch {
+            Some(scratch) => text.replace(&*scratch.path().to_string_lossy(), &format!("{run}/")),
+            None => text,
+        }
+    }
+}
+
+impl Drop for RunPaths {
+    fn drop(&mut self) {
+        if self.has_files.get() && !self.is_kept.get() {
+            _ = fs::remove_file(&self.params_file);
+            if self.inherited.is_none() {
+                _ = fs::remove_dir_all(&self.dir);
+            }
+        }
+    }
+}

@@ -1,0 +1,175 @@
+//! What numbers a run's steps, and the lowest and highest values among them.
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+
+use super::json::{Object, View};
+use super::number;
+
+/// The keys that programs usually number their steps by, the preferred first.
+pub const USUAL_STEP_KEYS: [&str; 5] = ["step", "global_step", "epoch", "iteration", "iter"];
+/// A run has extremes for this many keys at most, so that they stay small beside its steps.
+const MOST_EXTREMES: usize = 2_000;
+
+/// What makes an object a step.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum StepKey {
+    /// The number `step`.
+    #[default]
+    Step,
+    /// Any of [`USUAL_STEP_KEYS`].
+    Usual,
+    Named(String),
+}
+
+impl StepKey {
+    /// The key of steps that are stored. Those of [`Self::Step`] all have `step`, which is the first of the usual keys.
+    pub fn stored(named: Option<&str>) -> Self {
+        named.map_or(Self::Usual, |name| Self::Named(name.to_owned()))
+    }
+
+    /// The keys that may number a step, the preferred first.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        let (usual, named) = match self {
+            Self::Step => (&USUAL_STEP_KEYS[..1], None),
+            Self::Usual => (&USUAL_STEP_KEYS[..], None),
+            Self::Named(name) => (&USUAL_STEP_KEYS[..0], Some(name.as_str())),
+        };
+        usual.iter().copied().chain(named)
+    }
+
+    /// The number of a step, with the rank among [`Self::names`] of the key that gives it.
+    pub fn find(&self, object: &Object) -> Option<(usize, f64)> {
+        if *self == Self::Step {
+            return Some((0, object.step()?));
+        }
+        self.names()
+            .enumerate()
+            .find_map(|(rank, name)| Some((rank, step_number(object, name)?)))
+    }
+
+    /// Each numeric key of the steps, with its pairs of step and value.
+    ///
+    /// A key's steps are numbered by the first name that they have and that never goes back, since many programs count
+    /// `step` anew in each epoch, or give only the epoch with a validation score.
+    pub fn series(&self, steps: &[Object]) -> IndexMap<String, Vec<(f64, f64)>> {
+        let names: Vec<&str> = self.names().collect();
+        let mut by_name = IndexMap::<String, Vec<Vec<(f64, f64)>>>::new();
+        for step in steps {
+            let numbers: Vec<_> = names.iter().map(|name| step_number(step, name)).collect();
+            let own = self.find(step).map(|(rank, _)| names[rank]);
+            for (name, json) in step.leaves() {
+                let Some(value) = View::of(json).metric().filter(|_| own != Some(&name)) else {
+                    continue;
+                };
+                let candidates = by_name
+                    .entry(name)
+                    .or_insert_with(|| vec![Vec::new(); names.len()]);
+                for (points, at) in candidates.iter_mut().zip(&numbers) {
+                    points.extend(at.map(|at| (at, value)));
+                }
+            }
+        }
+        let chosen = |(name, mut candidates): (String, Vec<Vec<(f64, f64)>>)| {
+            let longest = candidates.iter().map(Vec::len).max().unwrap_or(0);
+            candidates.retain(|points| !points.is_empty() && 2 * points.len() >= longest);
+            let rising = candidates
+                .iter()
+                .position(|points| points.is_sorted_by(|one, next| one.0 <= next.0));
+            Some((name, candidates.into_iter().nth(rising.unwrap_or(0))?))
+        };
+        by_name.into_iter().filter_map(chosen).collect()
+    }
+}
+
+fn step_number(object: &Object, name: &str) -> Option<f64> {
+    let json = object.member(name);
+    let value = match json {
+        None if name.contains('.') => object.get(name)?,
+        _ => View::of(json?),
+    };
+    let number = value.metric().filter(|_| !matches!(value, View::Bool(_)));
+    number.filter(|number| number.is_finite())
+}
+
+/// One end of a series.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum End {
+    Min,
+    Max,
+}
+
+impl End {
+    pub const BOTH: [Self; 2] = [Self::Min, Self::Max];
+
+    /// Reads a column's name such as `min(loss)` as an end and a key.
+    pub fn parse(column: &str) -> Option<(Self, &str)> {
+        let (function, key) = column.strip_suffix(')')?.split_once('(')?;
+        match function {
+            "min" => Some((Self::Min, key)),
+            "max" => Some((Self::Max, key)),
+            _ => None,
+        }
+    }
+
+    /// The name of the column with this end of `key`.
+    pub fn column(self, key: &str) -> String {
+        match self {
+            Self::Min => format!("min({key})"),
+            Self::Max => format!("max({key})"),
+        }
+    }
+}
+
+/// The lowest and the highest value of each key in a run's steps, as JSON with every digit. NaN is neither.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Extremes(IndexMap<String, [Box<RawValue>; 2]>);
+
+impl Extremes {
+    pub fn add(&mut self, step: &Object) {
+        for (name, json) in step.iter() {
+            if json.starts_with('{') {
+                for (inner, json) in Object::of(json).leaves() {
+                    self.add_value(&format!("{name}.{inner}"), json);
+                }
+            } else {
+                self.add_value(name, json);
+            }
+        }
+    }
+
+    fn add_value(&mut self, name: &str, json: &str) {
+        let view = View::of(json);
+        let Some(value) = view.metric().filter(|value| !value.is_nan()) else {
+            return;
+        };
+        let stored = || {
+            let text = match view {
+                View::Number(text) => text.to_owned(),
+                _ if value.is_infinite() => json.to_owned(),
+                _ => number::spell(value),
+            };
+            RawValue::from_string(text).unwrap_or_default()
+        };
+        let number = |json: &RawValue| View::of(json.get()).metric().unwrap_or(f64::NAN);
+        if let Some([min, max]) = self.0.get_mut(name) {
+            if value < number(min) {
+                *min = stored();
+            } else if value > number(max) {
+                *max = stored();
+            }
+        } else if self.0.len() < MOST_EXTREMES {
+            self.0.insert(name.to_owned(), [stored(), stored()]);
+        }
+    }
+
+    /// The JSON of one end of a key.
+    pub fn get(&self, end: End, key: &str) -> Option<&str> {
+        Some(self.0.get(key)?[end as usize].get())
+    }
+
+    pub fn keys(&self) -> impl Iterator<Item = &str> {
+        self.0.keys().map(String::as_str)
+    }
+}
