@@ -15,6 +15,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 pub const LOCK_INFIX: &str = "-exec-";
 /// What follows the database's name in the name of the folder through which cluster jobs report.
 pub const SPOOL_SUFFIX: &str = "-spool";
+/// What follows the database's name in the name of the folder that holds the folders of its runs.
+pub const RUNS_SUFFIX: &str = "-runs";
 const SQLITE_SUFFIXES: [&str; 4] = ["", "-wal", "-shm", "-journal"];
 
 /// A file's device and inode, which are the same under all of its names.
@@ -102,6 +104,21 @@ impl DatabaseFiles {
                 .iter()
                 .any(|database| path.ancestors().any(|part| is_named_after(part, database)))
     }
+}
+
+/// Whether the path is, or lies in, the folder that holds the folders of runs. Those are neither code nor input.
+pub fn is_among_runs(path: &Path) -> bool {
+    let is_named_so = |part: &&Path| {
+        part.as_os_str()
+            .as_bytes()
+            .ends_with(RUNS_SUFFIX.as_bytes())
+    };
+    path.ancestors().filter(is_named_so).any(|part| {
+        let is_own = |database: &Database| {
+            identity_at(&sibling(&database.path, RUNS_SUFFIX)) == identity_at(part)
+        };
+        part.exists() && databases().iter().any(is_own)
+    })
 }
 
 /// Whether the path has one of the names that are reserved beside the database, even if no file has it yet.

@@ -55,16 +55,40 @@ function api.json.decode(text)
   return (core.decode(check.value(text, check.string, "the argument of exp.json.decode")))
 end
 
+local Literal = {
+  __name = "literal",
+  ---@param literal exp.Literal
+  ---@return string
+  __tostring = function(literal)
+    return literal.text
+  end,
+}
+
+---@param text string
+---@return exp.Literal
+function api.literal(text)
+  if not utf8.len(check.value(text, check.string, "the argument of exp.literal")) then
+    core.fail("the argument of exp.literal is not UTF-8")
+  end
+  return setmetatable({ text = text }, Literal) --[[@as exp.Literal]]
+end
+
 ---@param vars exp.Vars
+---@param given? exp.FlagsOptions
 ---@return string[]
-function api.flags(vars)
+function api.flags(vars, given)
+  local prefix, booleans = core.flag_style(given)
   local flags, literals = {}, {}
   for _, name in ipairs(check.names(check.value(vars, check.table, "the argument of exp.flags"))) do
-    local value = vars[name]
+    local value, flag = vars[name], nil
     if value == nil then
       core.fail("exp.flags takes names with values, as in {lr = 0.1}")
-    elseif value then
-      local flag = "--" .. name .. (value == true and "" or "=" .. core.text(name, value))
+    elseif type(value) ~= "boolean" or booleans == "value" then
+      flag = prefix .. name .. "=" .. core.text(name, value)
+    elseif value or booleans == "negated" then
+      flag = prefix .. (value and "" or "no-") .. name
+    end
+    if flag then
       flags[#flags + 1], literals[flag] = flag, true
     end
   end

@@ -6,7 +6,18 @@ local core = require("exp.core")
 local run = {}
 
 local methods = {}
-local Run = { __name = "run", __index = methods }
+local Run = { __name = "run" }
+
+---The folder of a run that has not ended is made when it is asked for.
+---@param self exp.Run
+---@param name any
+---@return any
+function Run.__index(self, name)
+  if name == "dir" then
+    return (core.dir(self.id))
+  end
+  return methods[name]
+end
 
 ---@param fields table
 ---@return exp.Run

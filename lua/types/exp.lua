@@ -14,6 +14,10 @@
 ---@field rep integer
 ---@field run_id string
 ---@field slot? any
+---@field run_dir string A folder of the run's own, which is made when this is read.
+
+---@class exp.Literal Text in which braces are never placeholders.
+---@field text string
 
 -- The options of each call.
 
@@ -70,8 +74,8 @@
 ---@field env? table<string, any>
 ---The folder that the child starts in.
 ---@field cwd? string
----The text that the child reads.
----@field stdin? string
+---The text that the child reads, or a function that returns it.
+---@field stdin? string|exp.Literal|fun(vars: exp.Vars, ctx: exp.Context): string
 ---The wait between SIGTERM and SIGKILL.
 ---@field grace? exp.Duration
 ---The first delay before a retry; it doubles.
@@ -82,6 +86,10 @@
 ---@field rate? string
 ---A function that makes the output of a child's stdout; false expects no output.
 ---@field parse? false|fun(stdout: string, vars: exp.Vars): table?
+---Where the results are: log for what it prints, or a file, glob or TensorBoard folder that it writes.
+---@field metrics? string|string[]
+---The key that numbers steps [default: step; with metrics also global_step, epoch, iteration or iter].
+---@field step_key? string
 ---Paths or globs to store.
 ---@field artifacts? string|string[]
 ---A file or folder that the result depends on; a change to it has its points run again.
@@ -157,6 +165,12 @@
 ---What makes them repeatable.
 ---@field seed? integer
 
+---@class exp.FlagsOptions
+---What comes before each name; "" gives name=value.
+---@field prefix? string
+---How true and false are written [default: bare, or value without a prefix].
+---@field booleans? "bare"|"negated"|"value"
+
 -- What the calls return.
 
 ---@class exp.Counts
@@ -221,6 +235,9 @@ function Space:where(keep) end
 ---@field started_at? string
 ---@field finished_at? string
 ---@field duration_s? number
+---@field cpu_s? number
+---@field max_rss_mb? number
+---@field dir? string Its own folder. One that has ended has it only if it was used.
 ---@field outdated? "control"|"input"|"code" Why it is no longer current.
 local Run = {}
 
@@ -350,8 +367,14 @@ function exp.read(path, options) end
 
 ---`--name=value` for each, `--name` for true and nothing for false.
 ---@param vars exp.Vars
+---@param options? exp.FlagsOptions
 ---@return string[]
-function exp.flags(vars) end
+function exp.flags(vars, options) end
+
+---Text for `cmd`, `stdin` or `env` that is never scanned for placeholders.
+---@param text string
+---@return exp.Literal
+function exp.literal(text) end
 
 ---Every combination.
 ---@param lists table<string, exp.Values>

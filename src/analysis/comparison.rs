@@ -20,8 +20,8 @@ pub struct Comparison {
 }
 
 impl Comparison {
-    /// Filters, sorts, groups and limits the rows, and picks the columns.
-    pub fn new(frame: Frame, request: &request::Compare) -> Result<Self> {
+    /// Filters, sorts, groups and limits the rows, and picks the columns. That of the `goal` is shown even if derived.
+    pub fn new(frame: Frame, request: &request::Compare, goal: Option<&str>) -> Result<Self> {
         let mut rows = filter::select(&frame, &request.selection.r#where)?;
         let has_runs = frame.row_count() > 0;
         let find = |name: &Option<String>| {
@@ -72,6 +72,7 @@ impl Comparison {
                         named || frame.differs(at, rows.iter().copied()) || is_echoed(&frame, at)
                     }
                     Source::Fact(_) => named,
+                    Source::Derived => named || goal == Some(&frame.columns[at].name),
                 }
             })),
         }
@@ -89,7 +90,7 @@ impl Comparison {
         let shown = |&at: &usize| {
             wanted(frame.columns[at].source)
                 && frame.columns[at].parent.is_none()
-                && at != Fact::Outdated as usize
+                && !matches!(frame.columns[at].source, Source::Fact(fact) if fact.is_on_request())
         };
         let fields = frame.order.iter().copied().filter(shown).collect();
         Self {

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use crate::model::ids::RunId;
 use crate::model::json::Object;
 use crate::model::run::{Goal, PruningRule};
+use crate::model::steps::{End, StepKey};
 
 /// A run is judged from this report on. The first ones say more about its starting point than about where it is going.
 const FIRST_JUDGED_REPORT: usize = 3;
@@ -18,15 +19,20 @@ type Curve = Vec<(f64, f64)>;
 pub struct Pruner {
     rule: PruningRule,
     goal: Goal,
+    step_key: StepKey,
     curves: HashMap<RunId, Curve>,
+    /// This is the rank of the step key that numbers the curves.
+    rank: usize,
     /// This is the furthest step that a completed run reached.
     last_step: Option<f64>,
     has_seen_metric: bool,
 }
 
 impl Pruner {
-    pub fn new(rule: PruningRule, goal: Goal) -> Self {
+    pub fn new(rule: PruningRule, goal: Goal, step_key: StepKey) -> Self {
         Self {
+            step_key,
+            rank: usize::MAX,
             rule,
             goal,
             curves: HashMap::new(),
@@ -37,22 +43,41 @@ impl Pruner {
 
     /// Records a step of a run, and returns whether it extends the run's curve.
     pub fn observe(&mut self, run: &RunId, step: &Object) -> bool {
-        let Some(at) = step.step() else { return false };
-        let Some(value) = step.metric(&self.goal.metric) else {
+        let extreme = End::parse(&self.goal.metric);
+        let value = step
+            .metric(&self.goal.metric)
+            .or_else(|| step.metric(extreme?.1));
+        let (Some((rank, at)), Some(value)) = (self.step_key.find(step), value) else {
             return false;
         };
+        // Steps and epochs cannot share an axis.
+        if rank < self.rank {
+            (self.rank, self.last_step) = (rank, None);
+            self.curves.clear();
+        } else if rank > self.rank {
+            return false;
+        }
         self.has_seen_metric = true;
         let curve = self.curves.entry(run.clone()).or_default();
-        let (before, best) = curve
-            .last()
-            .copied()
-            .unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
-        let extends = at > before;
+        let before = curve.last().copied();
+        let extends = before.is_none_or(|(step, _)| at > step);
+        let (loss, so_far) = (self.goal.loss(value), before.map(|(_, loss)| loss));
+        let wants_worst = extreme.is_some_and(|(end, _)| (end == End::Max) != self.goal.maximize);
+        // `min` and `max` pass over NaN, so a run that diverged stops improving.
+        let loss = match so_far {
+            Some(worst) if wants_worst => worst.max(loss),
+            _ => so_far.unwrap_or(f64::INFINITY).min(loss),
+        };
         if extends {
-            // `min` passes over NaN, so a run that diverged stops improving.
-            curve.push((at, best.min(self.goal.loss(value))));
+            curve.push((at, loss));
         }
         extends
+    }
+
+    /// Returns whether the run has come as far as completed ones do. Stopping it would save nothing and lose its result.
+    pub fn is_at_end(&self, run: &RunId) -> bool {
+        let latest = self.curves.get(run).and_then(|curve| curve.last());
+        latest.is_some_and(|(step, _)| self.last_step == Some(*step))
     }
 
     /// Returns the metric's name if no step has had it.
@@ -83,8 +108,7 @@ impl Pruner {
         };
         let (step, loss) = curve[curve.len() - 1];
         let at_rung = 3usize.pow(curve.len().ilog(3)) == curve.len();
-        // Stopping a run at its very end would save nothing and lose its result.
-        if self.last_step == Some(step) || (self.rule == PruningRule::Halving && !at_rung) {
+        if self.is_at_end(run) || (self.rule == PruningRule::Halving && !at_rung) {
             return false;
         }
         let reached = self

@@ -7,9 +7,10 @@ use clap::{Args, Subcommand};
 use serde::Serialize;
 
 use super::context::{Context, Format, print};
-use crate::model::error::Result;
+use crate::model::error::{Result, refuse};
 use crate::model::experiment::Variables;
 use crate::model::point::{Point, Texts};
+use crate::model::run_paths::RunPaths;
 use crate::model::text::{printable, printable_lines};
 use crate::ops::describe::Declared;
 use crate::ops::progress;
@@ -63,6 +64,11 @@ impl Plan {
         preparer
             .iter()
             .try_for_each(|preparer| points.iter().try_for_each(|point| preparer.check(point)))?;
+        if self.shell.is_some() && preparer.as_ref().is_some_and(Preparer::uses_run_paths) {
+            refuse!(
+                "a shell script cannot make {{run_dir}} or {{params_file}}; leave out --shell for a Lua plan"
+            );
+        }
         let invocation = Invocation::new(context.exp(), &experiment);
         print(|out| match &self.shell {
             None => plan::write_lua(
@@ -82,6 +88,7 @@ impl Plan {
                         vars: &preparer.vars(point),
                         run,
                         slot: None,
+                        paths: &RunPaths::unused(store.path(), run).into(),
                     }),
                     None => Ok(None),
                 },

@@ -7,8 +7,10 @@ use clap::Args;
 use super::context::{Context, Format, Shown, print_line};
 use super::flags::Flags;
 use crate::model::error::{Doing, Result, refuse};
+use crate::model::number::show_bytes;
 use crate::model::text::{counted, printable};
 use crate::ops::experiments::{self, Setup};
+use crate::ops::folders::Belongings;
 use crate::ops::{describe, progress};
 use crate::report::plan::Invocation;
 use crate::report::{console, experiment};
@@ -124,10 +126,15 @@ pub struct Delete {
 impl Delete {
     pub fn run(self, context: &Context) -> Result<()> {
         let (store, experiment) = context.experiment(&self.experiment)?;
+        let runs = store.run_ids(&experiment.id, None)?;
+        let folders = Belongings::of(&store, &runs)?.size();
         let what = format!(
-            "'{}' and its {}",
+            "'{}' and its {}{}",
             printable(&experiment.name),
-            counted(store.run_ids(&experiment.id, None)?.len() as u64, "run")
+            counted(runs.len() as u64, "run"),
+            folders
+                .map(|size| format!(", with {} in their folders", show_bytes(size)))
+                .unwrap_or_default()
         );
         if !self.force {
             if !io::stdin().is_terminal() {
@@ -147,7 +154,13 @@ impl Delete {
                 refuse!("nothing was deleted");
             }
         }
-        experiments::delete(&store, &experiment).map(|()| console::say(&format!("deleted {what}")))
+        match experiments::delete(&store, &experiment)? {
+            Some(warning) => {
+                console::note(&format!("deleted '{}', but {warning}", experiment.name))
+            }
+            None => console::say(&format!("deleted {what}")),
+        }
+        Ok(())
     }
 }
 

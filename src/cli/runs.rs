@@ -156,7 +156,8 @@ impl Run {
                 .and_then(|(store, id)| runs::attach(&store, &id, &file, None)),
             Self::Rm { handle } => context
                 .run(&handle.run)
-                .and_then(|(store, id)| runs::remove(&store, &id)),
+                .and_then(|(store, id)| runs::remove(&store, &id))
+                .map(|warning| warning.iter().for_each(|warning| console::note(warning))),
             Self::Show { handle, shown } => {
                 let (store, id) = context.run(&handle.run)?;
                 shown.print(&runs::details(&store, &id)?, report::run::write_details)

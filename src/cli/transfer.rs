@@ -8,8 +8,8 @@ use super::context::{Context, print, print_from_store, print_line, read_input};
 use crate::analysis::comparison::Comparison;
 use crate::model::error::{Result, refuse};
 use crate::model::text::counted;
-use crate::ops::frames::{self, Scope};
-use crate::ops::{export, import};
+use crate::ops::frames::{self, Scope, Wanted};
+use crate::ops::{export, import, step_rows};
 use crate::report::{console, rows};
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -32,21 +32,40 @@ pub struct Export {
     /// In JSON, add the kept files of the code and inputs, for `run restore` after an import
     #[arg(long)]
     code: bool,
+    /// In CSV, write a row per step, with its run's id and variables
+    #[arg(long)]
+    steps: bool,
 }
 
 impl Export {
     pub fn run(self, context: &Context) -> Result<()> {
         let (store, experiment) = context.experiment(&self.experiment)?;
         match self.format {
+            ExportFormat::Json if self.steps => {
+                refuse!("--steps goes with --format csv; JSON has the steps already")
+            }
             ExportFormat::Json => {
                 print_from_store(|out| export::write(&store, experiment, self.code, out))
             }
             ExportFormat::Csv if self.code => {
                 refuse!("--code goes with --format json; CSV holds no files")
             }
+            ExportFormat::Csv if self.steps => print_from_store(|out| {
+                let mut writer = rows::CsvWriter::new(out, self.raw);
+                step_rows::each(&store, &experiment.id, |cells| {
+                    writer.write_row(cells.into_iter())
+                })?;
+                writer.finish()
+            }),
             ExportFormat::Csv => {
                 let runs = Comparison::whole(
-                    frames::load(&store, &experiment.id, Scope::Every, false)?,
+                    frames::load(
+                        &store,
+                        &experiment.id,
+                        Scope::Every,
+                        false,
+                        Wanted::default(),
+                    )?,
                     |_| true,
                 );
                 print(|out| rows::write_csv(out, &runs, self.raw))

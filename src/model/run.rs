@@ -125,6 +125,19 @@ pub struct Run {
     pub started_at: Option<Timestamp>,
     pub finished_at: Option<Timestamp>,
     pub duration_s: Option<f64>,
+    #[serde(default)]
+    pub cpu_s: Option<f64>,
+    #[serde(default)]
+    pub max_rss_mb: Option<f64>,
+    /// This is the key that numbers its steps, if one was named.
+    #[serde(default)]
+    pub step_key: Option<String>,
+    /// This is the path of its own folder, if that was used. It is worked out from where the database lies.
+    #[serde(skip_deserializing)]
+    pub dir: Option<String>,
+    /// This is a hash of the `metrics` and `parse` with which a failed run was read.
+    #[serde(skip)]
+    pub reader: Option<String>,
     pub command: Option<Command>,
     #[serde(rename = "recipe")]
     pub command_fingerprint: Option<String>,

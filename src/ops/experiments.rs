@@ -1,5 +1,6 @@
 //! Creating, changing and deleting experiments.
 
+use super::folders::Belongings;
 use crate::model::error::{Result, refuse};
 use crate::model::experiment::{
     Comment, Experiment, ExperimentStatus, Origin, Role, StoredGoal, Variable,
@@ -280,13 +281,16 @@ pub fn unset(store: &Store, id: &ExperimentId, name: &str) -> Result<()> {
     })
 }
 
-pub fn delete(store: &Store, experiment: &Experiment) -> Result<()> {
-    store.write(|| {
+/// Deletes an experiment with its runs and their folders, and returns a warning if one of those had to stay.
+pub fn delete(store: &Store, experiment: &Experiment) -> Result<Option<String>> {
+    let belongings = store.write(|| {
         if store.live_owner(&experiment.id)?.is_some() {
             refuse!("a sweep is running on '{}'; stop it first", experiment.name);
         }
-        store.delete_experiment(&experiment.id)
-    })
+        let belongings = Belongings::of(store, &store.run_ids(&experiment.id, None)?)?;
+        store.delete_experiment(&experiment.id).map(|()| belongings)
+    })?;
+    belongings.remove(store)
 }
 
 pub fn comment(store: &Store, id: &ExperimentId, run: Option<&RunId>, body: &str) -> Result<()> {

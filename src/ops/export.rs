@@ -192,6 +192,8 @@ fn write_run(store: &Store, mut run: Run, execs: &[Exec], out: &mut dyn Write) -
         assumed,
         replaces: store.replacements_by(id)?,
     };
+    // An export holds no folders.
+    run.dir = None;
     runs::fill_place(&mut run, |id| execs.iter().find(|exec| exec.id == *id));
     let chunks = [
         store.log(id, Stream::Stdout, 0)?,

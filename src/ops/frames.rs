@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 use super::outdated::{Judge, Start};
 use crate::analysis::frame::{Builder, Fact, Frame, Naming, Shared};
 use crate::model::error::Result;
-use crate::model::ids::ExperimentId;
+use crate::model::ids::{ExperimentId, RunId};
 use crate::model::number;
 use crate::model::run::RunStatus;
 use crate::model::time::Timestamp;
@@ -35,10 +35,44 @@ impl Scope {
     }
 }
 
+/// The columns that a frame needs beyond those that it always has.
+#[derive(Default)]
+pub struct Wanted {
+    /// Texts that name them, such as filters and lists of columns.
+    pub mentions: Vec<String>,
+    pub all_extremes: bool,
+}
+
+impl Wanted {
+    pub fn named_in<'a>(texts: impl IntoIterator<Item = &'a String>) -> Self {
+        let may_name_one = |text: &&String| {
+            text.contains(['(', '[']) || text.contains("cpu_s") || text.contains("max_rss_mb")
+        };
+        Self {
+            mentions: texts.into_iter().filter(may_name_one).cloned().collect(),
+            all_extremes: false,
+        }
+    }
+
+    fn mentions_any(&self, signs: [&str; 2]) -> bool {
+        self.mentions
+            .iter()
+            .any(|text| signs.iter().any(|sign| text.contains(sign)))
+    }
+}
+
 /// Loads the runs in `scope`. With `only_current`, the outdated ones are counted and left out.
-pub fn load(store: &Store, id: &ExperimentId, scope: Scope, only_current: bool) -> Result<Frame> {
+pub fn load(
+    store: &Store,
+    id: &ExperimentId,
+    scope: Scope,
+    only_current: bool,
+    wanted: Wanted,
+) -> Result<Frame> {
     store.read(|| {
-        let mut builder = Builder::new();
+        let wants_extremes = wanted.all_extremes || wanted.mentions_any(["min(", "max("]);
+        let wants_usage = wanted.mentions_any(["cpu_s", "max_rss_mb"]);
+        let mut builder = Builder::new(wanted.mentions);
         let mut judge = Judge::new(store, id)?;
         let mut shared = HashMap::new();
         let mut inputs = InputVersions::default();
@@ -68,6 +102,15 @@ pub fn load(store: &Store, id: &ExperimentId, scope: Scope, only_current: bool) 
                 .filter(|_| scope == Scope::Every || row.status == RunStatus::Completed)
             {
                 builder.add_output(output);
+                if wants_extremes {
+                    builder.add_extremes(
+                        &store.extremes(&RunId(row.id.to_owned()))?,
+                        wanted.all_extremes,
+                    );
+                }
+            }
+            if wants_usage {
+                add_usage(&mut builder, row);
             }
             contexts.push(row.context.unwrap_or(0) as u32);
             builder.end_row(row.status, outdated);
@@ -130,6 +173,15 @@ fn add_facts(builder: &mut Builder, row: &RunRow, scope: Scope) {
     for (fact, text) in facts {
         if let Some(text) = text {
             builder.add_fact(fact, text);
+        }
+    }
+}
+
+fn add_usage(builder: &mut Builder, row: &RunRow) {
+    let usage = row.usage();
+    for (fact, value) in [(Fact::Cpu, usage.cpu_s), (Fact::MaxRss, usage.max_rss_mb)] {
+        if let Some(value) = value {
+            builder.add_fact(fact, &number::spell(value));
         }
     }
 }

@@ -271,14 +271,7 @@ fn store_run(
         }
         store.add_replacement(&earlier, &run.id)?;
     }
-    store.append_steps(
-        &run.id,
-        &attachments
-            .steps
-            .iter()
-            .map(Object::text)
-            .collect::<Vec<_>>(),
-    )?;
+    store.append_steps(&run.id, None, &attachments.steps)?;
     for ExportedLog {
         stream,
         start,

@@ -191,6 +191,7 @@ fn entries(folder: &Path) -> io::Result<Vec<fs::DirEntry>> {
     let database = DatabaseFiles::now();
     entries
         .retain(|entry| !database.contains(&entry.path(), entry.path().metadata().ok().as_ref()));
+    entries.retain(|entry| !files::is_among_runs(&entry.path()) || files::is_among_runs(folder));
     entries.sort_by_key(fs::DirEntry::file_name);
     Ok(entries)
 }

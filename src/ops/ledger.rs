@@ -200,6 +200,15 @@ impl Ledger {
         self.replaced.extend(over);
     }
 
+    /// Notes that the failed run at `seq` has been completed after all.
+    pub fn complete(&mut self, key: PointKey, seq: i64) {
+        self.update(key, |entry| {
+            if entry.seq == seq {
+                entry.state = State::Done;
+            }
+        });
+    }
+
     /// Takes a run of a point to have had `inputs` as well.
     pub fn assume_inputs(
         &mut self,

@@ -48,6 +48,15 @@ impl Declaration {
         }
     }
 
+    /// Whether the script has declared this control.
+    pub fn has_control(&self, name: &str) -> bool {
+        self.controls.contains(name)
+    }
+
+    pub fn sets_independents(&self) -> bool {
+        self.sets_independents
+    }
+
     /// The points of a sweep that names none, and whether they are the stored plan as it stands.
     pub fn default_space(
         &self,

@@ -2,7 +2,7 @@
 
 use super::code::versions;
 use super::experiments;
-use super::frames::{self, Scope};
+use super::frames::{self, Scope, Wanted};
 use super::outdated::RunReader;
 use crate::analysis::comparison::{self, Comparison};
 use crate::analysis::filter;
@@ -17,10 +17,18 @@ use crate::store::Store;
 
 /// The completed runs side by side.
 pub fn compare(store: &Store, id: &ExperimentId, request: &request::Compare) -> Result<Comparison> {
-    Comparison::new(
-        frames::load(store, id, Scope::Completed, request.selection.current)?,
-        request,
-    )
+    let goal = store.goal(id)?.map(|stored| stored.goal.metric);
+    let request::Compare {
+        selection,
+        sort_by,
+        group_by,
+        cols,
+        ..
+    } = request;
+    let lists = selection.r#where.iter().chain(cols.iter().flatten());
+    let wanted = Wanted::named_in(lists.chain([sort_by, group_by, &goal].into_iter().flatten()));
+    let frame = frames::load(store, id, Scope::Completed, selection.current, wanted)?;
+    Comparison::new(frame, request, goal.as_deref())
 }
 
 /// The completed run with the best value of the goal's metric, and a warning if outdated runs were in the running.
@@ -30,7 +38,14 @@ pub fn best(
     request: &request::Best,
 ) -> Result<(Option<RunId>, Option<String>)> {
     let goal = experiments::goal(store, id, &request.goal)?;
-    let frame = frames::load(store, id, Scope::Completed, request.selection.current)?;
+    let wanted = Wanted::named_in(request.selection.r#where.iter().chain([&goal.metric]));
+    let frame = frames::load(
+        store,
+        id,
+        Scope::Completed,
+        request.selection.current,
+        wanted,
+    )?;
     let rows = filter::select(&frame, &request.selection.r#where)?;
     let Some(best) = comparison::best(&frame, &rows, &goal)? else {
         return Ok((None, None));
@@ -56,7 +71,19 @@ pub fn stats(store: &Store, id: &ExperimentId, request: &request::Stats) -> Resu
         goal: experiments::goal(store, id, &request.goal)?,
         request,
     };
-    let frame = frames::load(store, id, Scope::Concluded, request.selection.current)?;
+    let lists = request
+        .selection
+        .r#where
+        .iter()
+        .chain(request.by.iter().flatten());
+    let wanted = Wanted::named_in(lists.chain(&request.pair_by).chain([&question.goal.metric]));
+    let frame = frames::load(
+        store,
+        id,
+        Scope::Concluded,
+        request.selection.current,
+        wanted,
+    )?;
     let mut stats = stats::analyse(&frame, &question)?;
     let counts = |&row: &usize| {
         frame.status(row) == RunStatus::Completed && !stats::is_superseded(&frame, row)
@@ -102,7 +129,13 @@ pub fn matching_rows(
     id: &ExperimentId,
     request: &request::Runs,
 ) -> Result<(Frame, Vec<usize>)> {
-    let frame = frames::load(store, id, Scope::Every, request.selection.current)?;
+    let frame = frames::load(
+        store,
+        id,
+        Scope::Every,
+        request.selection.current,
+        Wanted::named_in(&request.selection.r#where),
+    )?;
     let mut rows = filter::select(&frame, &request.selection.r#where)?;
     rows.retain(|&row| {
         request

@@ -6,6 +6,7 @@ use std::path::Path;
 use serde::Serialize;
 
 use super::code::versions::{self, Version};
+use super::folders::Belongings;
 use super::outdated;
 use crate::files;
 use crate::model::context::Context;
@@ -15,6 +16,7 @@ use crate::model::ids::{self, ExecId, ExperimentId, RunId};
 use crate::model::json::{Dropped, Object};
 use crate::model::point::Point;
 use crate::model::run::{Artifact, Exec, Failure, Goal, Outcome, Run};
+use crate::model::steps::StepKey;
 use crate::model::text::suggest;
 use crate::model::time::Timestamp;
 use crate::store::{MAX_ARTIFACT_BYTES, NewRun, RunState, Store};
@@ -39,6 +41,8 @@ pub fn start(store: &Store, experiment: &ExperimentId, mut point: Point) -> Resu
             cwd: None,
             spool: None,
             invocation: None,
+            step_key: None,
+            inherited_dir: None,
         })?;
         store.set_experiment_status(experiment, ExperimentStatus::Running)?;
         Ok(id)
@@ -73,8 +77,12 @@ pub fn record(
 ) -> Result<Vec<String>> {
     store.write(|| {
         let state = store.run_state(id)?;
-        if let Some(step) = output.as_ref().filter(|output| output.step().is_some()) {
-            store.append_steps(id, &[step.text()])?;
+        let step_key = store.step_key(id)?.map_or(StepKey::Step, StepKey::Named);
+        if let Some(step) = output
+            .as_ref()
+            .filter(|output| step_key.find(output).is_some())
+        {
+            store.append_steps(id, None, std::slice::from_ref(step))?;
         }
         if output.is_some() && !is_with_a_sweep(store, id, &state)? {
             store.set_outcome(id, &Outcome::Completed, &Timestamp::now())?;
@@ -115,7 +123,9 @@ pub fn comment(store: &Store, id: &RunId, body: &str) -> Result<()> {
     })
 }
 
-pub fn remove(store: &Store, id: &RunId) -> Result<()> {
+/// Deletes a run with its folder, and returns a warning if that had to stay.
+pub fn remove(store: &Store, id: &RunId) -> Result<Option<String>> {
+    let belongings = Belongings::of(store, std::slice::from_ref(id))?;
     store.write(|| {
         let state = store.run_state(id)?;
         if let Some(owner) = state.owner.filter(|_| state.status.is_open())
@@ -124,7 +134,8 @@ pub fn remove(store: &Store, id: &RunId) -> Result<()> {
             refuse!("a sweep is running {}; stop it first", id.short());
         }
         store.delete_runs(std::slice::from_ref(id))
-    })
+    })?;
+    belongings.remove(store)
 }
 
 /// Stores a file under `name`, or else under the last part of its path.

@@ -101,7 +101,7 @@ pub fn write_lua(
         format!("{{ {} }}", words.collect::<Vec<_>>().join(", "))
     };
     match command {
-        Some(Draft::Shell(script)) => writeln!(out, "local cmd = {}", lua_string(script))?,
+        Some(Draft::Shell(script)) => writeln!(out, "local cmd = {}", lua_string(&script.text))?,
         Some(Draft::Words(words)) => writeln!(
             out,
             "local cmd = {}",

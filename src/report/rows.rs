@@ -121,45 +121,62 @@ fn escape_formula(text: &str) -> Cow<'_, str> {
     }
 }
 
-/// Writes CSV with a header. With `raw`, formulas are not escaped.
-pub fn write_csv(out: &mut dyn Write, comparison: &Comparison, raw: bool) -> Result<()> {
-    let failed = |error: csv::Error| match error.into_kind() {
-        csv::ErrorKind::Io(error) => Error::from(error),
-        other => Error::invalid(format!("cannot write CSV: {other:?}")),
-    };
-    let frame = &comparison.frame;
-    let columns = comparison.flat_columns();
-    let mut cells = Vec::new();
-    let mut writer = csv::WriterBuilder::new()
-        .buffer_capacity(64 << 10)
-        .from_writer(out);
-    let mut write_row = |texts: &mut dyn Iterator<Item = Cell>| {
-        for cell in texts {
-            let text = if raw || matches!(cell, Cell::Number(_)) {
+/// A writer of rows of cells as CSV.
+pub struct CsvWriter<'a> {
+    writer: csv::Writer<&'a mut dyn Write>,
+    /// Whether formulas are left unescaped.
+    raw: bool,
+}
+
+impl<'a> CsvWriter<'a> {
+    pub fn new(out: &'a mut dyn Write, raw: bool) -> Self {
+        let writer = csv::WriterBuilder::new()
+            .buffer_capacity(64 << 10)
+            .from_writer(out);
+        Self { writer, raw }
+    }
+
+    pub fn write_row<'b>(&mut self, cells: impl Iterator<Item = Cell<'b>>) -> Result<()> {
+        let failed = |error: csv::Error| match error.into_kind() {
+            csv::ErrorKind::Io(error) => Error::from(error),
+            other => Error::invalid(format!("cannot write CSV: {other:?}")),
+        };
+        for cell in cells {
+            let text = if self.raw || matches!(cell, Cell::Number(_)) {
                 cell.text().into()
             } else {
                 escape_formula(cell.text())
             };
-            writer.write_field(text.as_bytes())?;
+            self.writer.write_field(text.as_bytes()).map_err(failed)?;
         }
-        writer.write_record(None::<&[u8]>)
-    };
-    write_row(
-        &mut columns
+        self.writer.write_record(None::<&[u8]>).map_err(failed)
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        Ok(self.writer.flush()?)
+    }
+}
+
+/// Writes CSV with a header. With `raw`, formulas are not escaped.
+pub fn write_csv(out: &mut dyn Write, comparison: &Comparison, raw: bool) -> Result<()> {
+    let frame = &comparison.frame;
+    let columns = comparison.flat_columns();
+    let mut cells = Vec::new();
+    let mut writer = CsvWriter::new(out, raw);
+    writer.write_row(
+        columns
             .iter()
             .map(|&column| Cell::Text(frame.columns[column].name.as_str().into())),
-    )
-    .map_err(failed)?;
+    )?;
     for &row in &comparison.rows {
         frame.read_row(row, &mut cells);
-        write_row(
-            &mut columns
+        writer.write_row(
+            columns
                 .iter()
                 .map(|&column| frame.columns[column].cell(cells[column])),
-        )
-        .map_err(failed)?;
+        )?;
     }
-    Ok(writer.flush()?)
+    writer.finish()
 }
 
 /// Writes a JSON list with one object to a line. A cell that a run lacks is left out.

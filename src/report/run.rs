@@ -2,16 +2,15 @@
 
 use std::io::Write;
 
-use indexmap::IndexMap;
-
 use super::experiment::{write_comments, write_pairs};
 use crate::model::context::Outdated;
 use crate::model::error::Result;
-use crate::model::json::{Object, View};
+use crate::model::json::Object;
 use crate::model::number::{approximate, digits_to_tell_apart, grouped, spell};
 use crate::model::point::Texts;
 use crate::model::process::signal_name;
 use crate::model::run::{Goal, LogChunk};
+use crate::model::steps::{End, StepKey};
 use crate::model::text::{printable, printable_lines};
 use crate::model::time::{self, Timestamp};
 use crate::ops::runs::Details;
@@ -87,7 +86,13 @@ pub fn write_details(out: &mut dyn Write, details: &Details) -> Result<()> {
                 .map(|code| code.to_string())
                 .or(run.signal.map(signal_name)),
         ),
+        ("CPU time", run.cpu_s.map(time::show_seconds)),
+        (
+            "Peak memory",
+            run.max_rss_mb.map(|size| format!("{} MiB", spell(size))),
+        ),
         ("Folder", run.cwd.clone()),
+        ("Run folder", run.dir.clone()),
         ("Host", run.host.clone()),
         ("Slurm job", run.slurm_job.clone()),
         (
@@ -111,7 +116,7 @@ pub fn write_details(out: &mut dyn Write, details: &Details) -> Result<()> {
     write_pairs(out, "Inputs (SHA-256)", &text_pairs(&run.inputs))?;
     write_pairs(out, "Output", &member_pairs(&run.output))?;
     write_pairs(out, "Journal", &member_pairs(&run.journal))?;
-    let series = series(&details.steps);
+    let series = StepKey::stored(run.step_key.as_deref()).series(&details.steps);
     let lines: Vec<_> = series
         .iter()
         .map(|(name, points)| (name.as_str(), describe_series(name, points, goal)))
@@ -143,19 +148,6 @@ pub fn write_details(out: &mut dyn Write, details: &Details) -> Result<()> {
     Ok(())
 }
 
-/// Returns each numeric key of the steps with its pairs of step and value.
-pub fn series(steps: &[Object]) -> IndexMap<String, Vec<(f64, f64)>> {
-    let mut series = IndexMap::<String, Vec<_>>::new();
-    for (at, step) in steps.iter().filter_map(|step| Some((step.step()?, step))) {
-        for (name, json) in step.leaves().into_iter().filter(|(name, _)| name != "step") {
-            if let Some(value) = View::of(json).metric() {
-                series.entry(name).or_default().push((at, value));
-            }
-        }
-    }
-    series
-}
-
 /// Describes a series by its sparkline, its last value, and its best value or, without a goal for it, both extremes.
 fn describe_series(name: &str, points: &[(f64, f64)], goal: Option<&Goal>) -> String {
     let finite = || {
@@ -173,7 +165,10 @@ fn describe_series(name: &str, points: &[(f64, f64)], goal: Option<&Goal>) -> St
     };
     let digits = digits_to_tell_apart([low, high, last], 4);
     let figure = |value: f64| approximate(value, digits);
-    let extremes = match goal.filter(|goal| goal.metric == name) {
+    let extremes = match goal.filter(|goal| {
+        let best = if goal.maximize { End::Max } else { End::Min };
+        goal.metric == name || goal.metric == best.column(name)
+    }) {
         Some(goal) if goal.maximize => {
             format!("best {} (max, at step {})", figure(high), spell(high_step))
         }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::given::{Given, Kind};
 use super::values;
-use super::work::{Cmd, Function};
+use super::work::{Cmd, Env, Function, Stdin};
 use crate::model::error::{Error, Result};
 use crate::model::point::{Point, Value};
 use crate::model::random::Dimension;
@@ -223,3 +223,26 @@ field!(
         _ => values::draft(given)?.map(Cmd::Plain),
     }
 );
+
+field!(
+    Stdin,
+    "a string or a function",
+    "string|exp.Literal|fun(vars: exp.Vars, ctx: exp.Context): string",
+    Text,
+    |_, given| match given.kind() {
+        Kind::Function(function) => Some(Stdin::Computed(function)),
+        _ => values::word(given).map(Stdin::Plain),
+    }
+);
+
+field!(Env, "a table", "table<string, any>", Values, |_, given| {
+    table(given, |given| {
+        let literal = values::named(given)?
+            .into_iter()
+            .filter(|(_, value)| value.literal().is_some());
+        Ok(Env {
+            values: values::point(given)?,
+            literal: literal.map(|(name, _)| name).collect(),
+        })
+    })?
+});

@@ -61,6 +61,11 @@ pub trait Given {
         Ok(None)
     }
 
+    /// The text of what `exp.literal` has returned.
+    fn literal(&self) -> Option<String> {
+        None
+    }
+
     /// Whether a word of this list is to be taken as it stands, with no placeholders.
     fn holds_literal(&self, _word: &str) -> bool {
         false

@@ -18,11 +18,11 @@ pub use given::{Given, Items, Kind};
 pub use results::{Best, Compare, GoalOptions, Runs, Stats};
 pub use running::{CodeRule, Parse, Rate, Run, RunOptions, Scheduling, Search, Sweep};
 pub use schema::{FieldInfo, Flag, Origin, Request, Schema, read};
-pub use sources::{Random, Read};
-pub use work::{Cmd, Draft, Function, Produced, RunContext, Work};
+pub use sources::{Booleans, FlagStyle, Random, Read};
+pub use work::{Cmd, Draft, Function, Produced, RunContext, Stdin, Word, Work};
 
 /// The requests that Lua can make.
-pub const IN_LUA: [&Schema; 12] = [
+pub const IN_LUA: &[&Schema] = &[
     Open::SCHEMA,
     Variables::SCHEMA,
     List::SCHEMA,
@@ -35,4 +35,5 @@ pub const IN_LUA: [&Schema; 12] = [
     Stats::SCHEMA,
     Read::SCHEMA,
     Random::SCHEMA,
+    FlagStyle::SCHEMA,
 ];

@@ -8,13 +8,17 @@ use super::field::{field, parsed, text};
 use super::given::Kind;
 use super::results::GoalOptions;
 use super::schema::request;
-use super::work::{Cmd, Function, Work};
+use super::work::{Cmd, Env, Function, Stdin, Work};
 use crate::model::error::{Result, refuse};
 use crate::model::point::{Point, Value};
 use crate::model::random::Dimension;
 use crate::model::run::PruningRule;
 use crate::model::space::Space;
+use crate::model::steps::StepKey;
 use crate::model::time::{FOREVER, parse_duration};
+
+/// The source of `metrics` that is no path.
+const LOG: &str = "log";
 
 request! {
     /// The options of a sweep that `exp exec` can set for every sweep of a script.
@@ -83,11 +87,11 @@ request! {
         /// Values that one child at a time holds, as {slot}
         slots: Vec<Value>,
         /// Variables for the child's environment
-        env: Point,
+        env: Env,
         /// The folder that the child starts in
         cwd: Option<String>,
-        /// The text that the child reads
-        stdin: Option<String>,
+        /// The text that the child reads, or a function that returns it
+        stdin: Option<Stdin>,
         /// The wait between SIGTERM and SIGKILL
         grace: Duration = Duration::from_secs(10),
         /// The first delay before a retry; it doubles
@@ -98,6 +102,12 @@ request! {
         rate: Option<Rate>,
         /// A function that makes the output of a child's stdout; false expects no output
         parse: Parse,
+        /// Where the results are: log for what it prints, or a file, glob or TensorBoard folder that it writes
+        #[flag(value = "SOURCE")]
+        metrics: Vec<String>,
+        /// The key that numbers steps [default: step; with metrics also global_step, epoch, iteration or iter]
+        #[flag(value = "KEY")]
+        step_key: Option<String>,
         /// Paths or globs to store
         artifacts: Vec<String>,
         /// A file or folder that the result depends on; a change to it has its points run again
@@ -127,17 +137,48 @@ impl RunOptions {
         }
     }
 
+    /// Whether a function of the script has a part in what the child is given.
+    pub fn is_computed(&self) -> bool {
+        matches!(self.cmd, Some(Cmd::Computed(_))) || matches!(self.stdin, Some(Stdin::Computed(_)))
+    }
+
     /// How often each point is run.
     pub fn repeats(&self) -> Option<u64> {
         self.repeats.map(|repeats| repeats.get() as u64)
     }
 
+    /// Whether stdout and stderr are read loosely.
+    pub fn reads_log(&self) -> bool {
+        self.metrics.iter().any(|source| source == LOG)
+    }
+
+    /// The paths and globs among `metrics`.
+    pub fn metrics_files(&self) -> impl Iterator<Item = &String> {
+        self.metrics.iter().filter(|source| *source != LOG)
+    }
+
+    pub fn step_key(&self) -> StepKey {
+        match &self.step_key {
+            None if self.metrics.is_empty() => StepKey::Step,
+            named => StepKey::stored(named.as_deref()),
+        }
+    }
+
     /// Refuses options that do not go together.
     pub fn validate(&self) -> Result<()> {
+        if self
+            .metrics
+            .iter()
+            .chain(&self.step_key)
+            .any(String::is_empty)
+        {
+            refuse!("'metrics' and 'step_key' cannot be empty text");
+        }
         self.scheduling.validate()?;
         if let Work::Function(_) = self.work()? {
             let for_a_child = [
-                ("env", !self.env.0.is_empty()),
+                ("env", !self.env.values.0.is_empty()),
+                ("metrics", !self.metrics.is_empty()),
                 ("cwd", self.cwd.is_some()),
                 ("stdin", self.stdin.is_some()),
                 ("prune", self.prune.is_some()),

@@ -1,9 +1,10 @@
-//! The requests for points that come from a file or from chance.
+//! The options of the functions that need no experiment: reading a file, random points and flags.
 
 use std::num::NonZero;
 
-use super::field::{field, text};
+use super::field::{field, parsed, text};
 use super::schema::request;
+use crate::model::text::named_enum;
 
 request! {
     /// A request for the rows of a file.
@@ -24,6 +25,29 @@ request! {
         seed: i64,
     }
 }
+
+request! {
+    /// The options of `exp.flags`.
+    pub struct FlagStyle as "exp.FlagsOptions" {
+        /// What comes before each name; "" gives name=value
+        prefix: String = "--".into(),
+        /// How true and false are written [default: bare, or value without a prefix]
+        booleans: Option<Booleans>,
+    }
+}
+
+named_enum!(
+    /// How a boolean becomes a flag: `--x` or nothing, `--x` or `--no-x`, or `--x=true` or `--x=false`.
+    Booleans, "style of booleans" { Bare = "bare", Negated = "negated", Value = "value" }
+);
+
+field!(
+    Booleans,
+    "a string",
+    "\"bare\"|\"negated\"|\"value\"",
+    Text,
+    |_, given| parsed(given)?
+);
 
 /// The character between the cells of a table.
 #[derive(Clone, Copy)]

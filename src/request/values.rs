@@ -101,12 +101,23 @@ pub fn dimensions(given: &dyn Given) -> Result<Vec<Dimension>> {
     named(given)?.into_iter().map(dimension).collect()
 }
 
+/// A string, or what `exp.literal` has made of one.
+pub fn word(given: &dyn Given) -> Option<Word> {
+    match given.kind() {
+        Kind::Text(text) => Some(Word::scanned(&text)),
+        _ => given.literal().map(|text| Word {
+            text,
+            is_literal: true,
+        }),
+    }
+}
+
 /// A string or a list of words as a command, or `None` for anything else.
 pub fn draft(given: &dyn Given) -> Result<Option<Draft>> {
     let mut words = Vec::new();
-    match given.kind() {
-        Kind::Text(script) => return Ok(Some(Draft::Shell(script))),
-        Kind::Table => splice(given, 0, &mut words)?,
+    match (word(given), given.kind()) {
+        (Some(script), _) => return Ok(Some(Draft::Shell(script))),
+        (_, Kind::Table) => splice(given, 0, &mut words)?,
         _ => return Ok(None),
     }
     if words.is_empty() {
@@ -122,7 +133,12 @@ fn splice(list: &dyn Given, depth: usize, words: &mut Vec<Word>) -> Result<()> {
     };
     for item in items {
         let item = item?;
-        if let Kind::Table = item.kind() {
+        if let Some(text) = item.literal() {
+            words.push(Word {
+                text,
+                is_literal: true,
+            });
+        } else if let Kind::Table = item.kind() {
             splice(&*item, depth + 1, words)?;
         } else {
             let text = item.value("cmd")?.text.to_string();

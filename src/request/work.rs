@@ -8,8 +8,9 @@ use crate::model::ids::RunId;
 use crate::model::json::Object;
 use crate::model::point::{Point, Value};
 use crate::model::run::Outcome;
+use crate::model::run_paths::RunPaths;
 
-/// One word of a command that is a list.
+/// A text that may hold placeholders: a string command, a word of a list, or `stdin`.
 #[derive(Clone, Debug)]
 pub struct Word {
     pub text: String,
@@ -17,27 +18,29 @@ pub struct Word {
     pub is_literal: bool,
 }
 
+impl Word {
+    /// A text in which placeholders count.
+    pub fn scanned(text: &str) -> Self {
+        Self {
+            text: text.to_owned(),
+            is_literal: false,
+        }
+    }
+}
+
 /// A command before its placeholders are filled.
 #[derive(Clone, Debug)]
 pub enum Draft {
     Words(Vec<Word>),
-    Shell(String),
+    Shell(Word),
 }
 
 impl Draft {
     /// Reads what follows `--` on the command line, where one word is a string command.
     pub fn from_arguments(words: &[String]) -> Self {
         match words {
-            [script] => Self::Shell(script.clone()),
-            _ => Self::Words(
-                words
-                    .iter()
-                    .map(|text| Word {
-                        text: text.clone(),
-                        is_literal: false,
-                    })
-                    .collect(),
-            ),
+            [script] => Self::Shell(Word::scanned(script)),
+            _ => Self::Words(words.iter().map(|text| Word::scanned(text)).collect()),
         }
     }
 }
@@ -48,6 +51,7 @@ pub struct RunContext<'a> {
     pub vars: &'a Point,
     pub run: &'a RunId,
     pub slot: Option<&'a Value>,
+    pub paths: &'a Rc<RunPaths>,
 }
 
 /// The output that a script's function returned, or how the run fails for its error.
@@ -59,6 +63,8 @@ pub trait Function {
     fn source(&self) -> String;
     /// Calls it as `cmd`.
     fn command(&self, context: &RunContext) -> Result<Draft>;
+    /// Calls it as `stdin`.
+    fn text(&self, context: &RunContext) -> Result<String>;
     /// Calls it as `fn`.
     fn output(&self, context: &RunContext, timeout: Option<Duration>) -> Result<Produced>;
     /// Calls it as `parse`.
@@ -71,6 +77,20 @@ pub trait Function {
 pub enum Cmd {
     Plain(Draft),
     Computed(Rc<dyn Function>),
+}
+
+/// The value of the option `stdin`.
+pub enum Stdin {
+    Plain(Word),
+    Computed(Rc<dyn Function>),
+}
+
+/// The value of the option `env`.
+#[derive(Default)]
+pub struct Env {
+    pub values: Point,
+    /// The names whose values are not scanned for placeholders.
+    pub literal: Vec<Rc<str>>,
 }
 
 /// Whichever of `cmd` and `fn` was given.

@@ -98,6 +98,7 @@ pub fn ended_now(outcome: Outcome, duration: Option<Duration>) -> Ending {
         duration_s,
         exit_code: None,
         signal: None,
+        usage: Default::default(),
     }
 }
 

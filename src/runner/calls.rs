@@ -46,12 +46,12 @@ impl<'a> Call<'a> {
         backend.validate(&options)?;
         session.swept.borrow_mut().insert(experiment.id.clone());
         let store = session.database.existing()?;
-        if !options.env.0.is_empty() {
-            let values: Vec<&str> = options.env.pairs().map(|(_, value)| value).collect();
+        if !options.env.values.0.is_empty() {
+            let values: Vec<&str> = options.env.values.pairs().map(|(_, value)| value).collect();
             session
                 .record
                 .rewrite_script(&session.database, |script| redact(script, &values))?;
-            session.provenance.note_env(&store, &options.env)?;
+            session.provenance.note_env(&store, &options.env.values)?;
         }
         Ok(Self {
             session,
@@ -90,6 +90,7 @@ impl<'a> Call<'a> {
         observer: &mut dyn Observer,
     ) -> Result<Counts> {
         let (store, id) = (&*self.store, &self.experiment.id);
+        let is_scripted = over.is_some() || self.session.declaration(id).sets_independents();
         let declares_variables = over.is_some() && !keeps_plan;
         let (mut space, is_the_plan) = match over {
             Some(space) => (space.repeated(self.options.repeats().unwrap_or(1))?, false),
@@ -109,7 +110,7 @@ impl<'a> Call<'a> {
                 .drop_swept(&mut controls, &space);
         }
         // The survey comes first, so that a sweep which it refuses leaves the plan as it was.
-        let (setting, mut ledger) = self.prepare(&space, controls)?;
+        let (setting, mut ledger) = self.prepare(&space, controls, is_scripted)?;
         let (survey, mut backlog) = Survey::of(space, &setting, &mut ledger)?;
         store.write(|| {
             let mut declaration = self.session.declaration(id);
@@ -143,7 +144,7 @@ impl<'a> Call<'a> {
         loop {
             self.recover_lost_runs(observer)?;
             let edits = store.edits();
-            let (setting, mut ledger) = self.prepare(&space, variables.controls())?;
+            let (setting, mut ledger) = self.prepare(&space, variables.controls(), true)?;
             let (mut survey, mut backlog) = Survey::of(space.clone(), &setting, &mut ledger)?;
             self.session
                 .tally
@@ -220,7 +221,7 @@ impl<'a> Call<'a> {
         );
         let controls = self.store.variables(&self.experiment.id)?.controls();
         let (setting, mut ledger) =
-            self.prepare(&Space::Points(vec![example.clone()]), controls)?;
+            self.prepare(&Space::Points(vec![example.clone()]), controls, true)?;
         setting.preparer.check(&example)?;
         for dimension in &spec.dimensions {
             for choice in &dimension.choices {
@@ -229,6 +230,7 @@ impl<'a> Call<'a> {
                     .check_values(&Point(vec![(dimension.name.clone(), choice.clone())]))?;
             }
         }
+        spec.check_sharing(&setting, &example, repeats)?;
         let mut search = Search::new(spec, repeats);
         search.refresh(&setting, &mut ledger)?;
         search.begin();
@@ -236,6 +238,9 @@ impl<'a> Call<'a> {
         self.remember_goal()?;
         self.add_to_plan(&known)?;
         let (mut survey, backlog) = Survey::of(known, &setting, &mut ledger)?;
+        if survey.doubts.reread > 0 {
+            search.reload(&setting, &mut ledger)?;
+        }
         search.drop_replaced(&ledger);
         survey
             .doubts
@@ -281,7 +286,13 @@ impl<'a> Call<'a> {
     }
 
     /// Parses the placeholders for points like those of `space`, and reads which of them are done.
-    fn prepare(&self, space: &Space, controls: Point) -> Result<(Setting<'_>, Ledger)> {
+    /// `is_scripted` tells that the script gave the values of the space.
+    fn prepare(
+        &self,
+        space: &Space,
+        controls: Point,
+        is_scripted: bool,
+    ) -> Result<(Setting<'_>, Ledger)> {
         let Self {
             session,
             store,
@@ -293,7 +304,15 @@ impl<'a> Call<'a> {
             session
                 .ledgers
                 .get(store, &experiment.id, space.shapes(), controls.texts())?;
+        let mut typed = if is_scripted {
+            space.names()
+        } else {
+            Default::default()
+        };
+        let names = controls.0.iter().map(|(name, _)| name.clone());
+        typed.extend(names.filter(|name| session.declaration(&experiment.id).has_control(name)));
         let preparer = Preparer::new(options, experiment, controls, space.names())?
+            .with_typed(typed)
             .warning_to(session.warnings.clone());
         Ok((
             Setting {

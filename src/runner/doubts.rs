@@ -5,6 +5,8 @@ use std::rc::Rc;
 
 use crate::model::text::{a_few, counted};
 
+const MOST_WARNINGS: usize = 5;
+
 /// Counts of skipped points, by what is in doubt.
 #[derive(Default)]
 pub struct Doubts {
@@ -17,6 +19,9 @@ pub struct Doubts {
     pub unchecked: u64,
     /// Whether some have just been taken to have had today's code.
     pub has_assumed_code: bool,
+    /// Those that had failed for want of an output, and have just been read again.
+    pub reread: u64,
+    pub warnings: Vec<String>,
 }
 
 impl Doubts {
@@ -26,6 +31,8 @@ impl Doubts {
         self.other_command += other.other_command;
         self.other_env += other.other_env;
         self.unchecked += other.unchecked;
+        self.reread += other.reread;
+        self.warnings.extend(other.warnings);
         self.has_assumed_code |= other.has_assumed_code;
     }
 
@@ -52,7 +59,13 @@ impl Doubts {
         let told = counts.iter().filter(|(count, _)| *count > 0);
         let assumed = "skipped runs whose code was not recorded are taken to have had today's; edits are noticed from now on";
         let notes = told.map(|(count, what)| format!("{} {what}", counted(*count, "skipped run")));
+        let reread = format!(
+            "read the results of {} that had no output, without launching again",
+            counted(self.reread, "stored run")
+        );
         notes
+            .chain((self.reread > 0).then_some(reread))
+            .chain(self.warnings.iter().take(MOST_WARNINGS).cloned())
             .chain(self.has_assumed_code.then(|| assumed.to_owned()))
             .collect()
     }

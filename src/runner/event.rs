@@ -35,6 +35,8 @@ pub enum RunEvent {
     Requeued,
     /// It has been asked to stop, and will be killed when its grace is over.
     TimedOut,
+    /// It had ended by itself when it was to be stopped.
+    EndedBeforeStop,
     Output(Stream, Vec<u8>),
     /// It is over. The outcome is `Completed` for any exit with status 0.
     Ended(Ending),

@@ -15,6 +15,7 @@ mod log;
 mod observer;
 mod pick;
 mod provenance;
+mod reading;
 mod session;
 mod setting;
 pub mod signals;

@@ -12,6 +12,8 @@ use super::session::Session;
 use crate::model::context::Context;
 use crate::model::error::Result;
 use crate::model::experiment::Experiment;
+use crate::model::ids::RunId;
+use crate::model::run_paths::RunPaths;
 use crate::request::{CodeRule, RunContext, RunOptions};
 use crate::store::Store;
 
@@ -57,6 +59,13 @@ impl Setting<'_> {
             tracker.note_written(&written);
         }
         invoked
+    }
+
+    /// The paths of a run that is stored.
+    pub fn stored_paths(&self, run: &RunId) -> Result<RunPaths> {
+        let paths = RunPaths::new(self.store.path(), run, self.store.inherited_dir(run)?);
+        paths.keep();
+        Ok(paths)
     }
 
     /// Gives the warnings and notes that have come up.

@@ -17,7 +17,7 @@ use crate::input::{TableOptions, document, rows};
 use crate::model::error::{Doing, Error, Result};
 use crate::model::json::{MAX_BYTES, MAX_DEPTH, TOO_LARGE};
 use crate::report::console;
-use crate::request;
+use crate::request::{self, Booleans};
 use crate::runner::{self, signals};
 
 pub fn add_primitives(primitives: &Primitives) -> Result<()> {
@@ -92,6 +92,15 @@ fn add_readers(primitives: &Primitives) -> Result<()> {
             });
         }
         decode(lua, &document::read(&text.as_bytes(), MAX_DEPTH)?)
+    })?;
+    primitives.add("flag_style", |_, _, given: LuaValue| {
+        let request::FlagStyle { prefix, booleans } = given.request("exp.flags")?;
+        let usual = if prefix.is_empty() {
+            Booleans::Value
+        } else {
+            Booleans::Bare
+        };
+        Ok((prefix, booleans.unwrap_or(usual).name()))
     })?;
     primitives.add("read", |lua, _, (path, given): (String, LuaValue)| {
         let request: request::Read = given.request("exp.read")?;

@@ -171,6 +171,10 @@ impl Given for LuaValue {
         Ok(Some((distribution, Vec::new())))
     }
 
+    fn literal(&self) -> Option<String> {
+        values::literal(&self.value)
+    }
+
     fn holds_literal(&self, word: &str) -> bool {
         let metatable = self.value.as_table().and_then(Table::metatable);
         let literals = metatable.and_then(|metatable| metatable.raw_get::<Table>("literals").ok());
@@ -185,6 +189,19 @@ struct LuaFunction {
 }
 
 impl LuaFunction {
+    /// The error with the place where the function is defined.
+    fn blame(&self, error: &Error) -> Error {
+        let info = self.function.info();
+        let (file, line) = (
+            info.short_src.unwrap_or_default(),
+            info.line_defined.unwrap_or(0),
+        );
+        Error::Script {
+            message: format!("{file}:{line}: {error}"),
+            code: 1,
+        }
+    }
+
     /// Calls it for a run's output. An error in it fails the run; only what ends the whole script is passed up.
     fn produce(&self, arguments: impl IntoLuaMulti) -> Result<Produced> {
         let output = |value: Value| match value {
@@ -234,15 +251,20 @@ impl Function for LuaFunction {
                 returned.type_name()
             ),
         };
-        read().map_err(|error| {
-            let info = self.function.info();
-            let message = format!(
-                "{}:{}: {error}",
-                info.short_src.unwrap_or_default(),
-                info.line_defined.unwrap_or(0)
-            );
-            Error::Script { message, code: 1 }
-        })
+        read().map_err(|error| self.blame(&error))
+    }
+
+    fn text(&self, context: &RunContext) -> Result<String> {
+        let arguments = values::run_arguments(&self.lua, context)?;
+        let returned = LuaValue::new(&self.lua, call(&self.lua, &self.function, arguments)?);
+        request::values::word(&returned)
+            .map(|word| word.text)
+            .ok_or_else(|| {
+                let what = returned.kind().describe();
+                self.blame(&Error::invalid(format!(
+                    "the function for 'stdin' must return a string, not {what}"
+                )))
+            })
     }
 
     fn output(&self, context: &RunContext, timeout: Option<Duration>) -> Result<Produced> {

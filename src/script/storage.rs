@@ -18,7 +18,7 @@ use crate::model::experiment::Experiment;
 use crate::model::ids::RunId;
 use crate::model::json::Object;
 use crate::ops::experiments::{self, Setup};
-use crate::ops::{describe, outdated, progress, results, runs};
+use crate::ops::{describe, folders, outdated, progress, results, runs};
 use crate::report;
 use crate::request;
 use crate::store::Store;
@@ -124,7 +124,11 @@ fn add_experiments(primitives: &Primitives) -> Result<()> {
         }
     })?;
     on_experiment(primitives, "delete", |_, store, of, ()| {
-        experiments::delete(store, &of)
+        let warning = experiments::delete(store, &of)?;
+        warning
+            .iter()
+            .for_each(|warning| report::console::note(warning));
+        Ok(())
     })?;
     on_experiment(primitives, "describe", |lua, store, of, ()| {
         json::structure(lua, &describe::describe(store, of, describe::LISTED)?)
@@ -215,6 +219,9 @@ fn add_runs(primitives: &Primitives) -> Result<()> {
     })?;
     on_run(primitives, "artifact", |_, store, id, path: String| {
         runs::attach(store, id, Path::new(&path), None)
+    })?;
+    on_run(primitives, "dir", |_, store, id, ()| {
+        folders::dir(store, id)
     })?;
     on_run(primitives, "steps", |lua, store, id, ()| {
         json::list(

@@ -15,12 +15,19 @@ pub fn class_of(value: &mlua::Value) -> Option<String> {
     value.as_table()?.metatable()?.raw_get("__name").ok()
 }
 
+/// The text of what `exp.literal` has returned.
+pub fn literal(value: &mlua::Value) -> Option<String> {
+    let is_one = class_of(value).as_deref() == Some("literal");
+    value.as_table().filter(|_| is_one)?.raw_get("text").ok()
+}
+
 /// A Lua value as that of a variable. `name` says where the value stands, for a message.
 pub fn value(lua: &Lua, name: &str, given: &mlua::Value) -> Result<Value> {
     Ok(match (given, class_of(given).as_deref()) {
         (_, Some("distribution")) => {
             refuse!("'{name}' is a distribution; put it in exp.random, or in the space of e:search")
         }
+        (_, Some("literal")) => Value::text(&literal(given).unwrap_or_default()),
         (_, Some("space")) => refuse!("'{name}' is a space; join spaces with * or +"),
         (mlua::Value::String(text), _) => Value::text(
             &text
@@ -99,5 +106,14 @@ pub fn run_arguments(lua: &Lua, context: &RunContext) -> Result<impl IntoLuaMult
         "slot",
         context.slot.map(|slot| to_lua(lua, slot)).transpose()?,
     )?;
+    let paths = context.paths.clone();
+    let make_dir = lua.create_function(move |_, (_, name): (mlua::Value, mlua::Value)| {
+        let is_asked = name.as_string().is_some_and(|name| *name == "run_dir");
+        is_asked
+            .then(|| paths.make_dir())
+            .transpose()
+            .map_err(mlua::Error::runtime)
+    })?;
+    ctx.set_metatable(Some(lua.create_table_from([("__index", make_dir)])?))?;
     Ok((vars, ctx))
 }

@@ -6,7 +6,11 @@ use crate::model::error::{Error, Result};
 /// This is the schema of format 0.
 const BASELINE: &str = include_str!("schema/0.sql");
 /// Step `n` turns format `n` into format `n + 1`. A released step is never edited.
-const STEPS: &[&str] = &[include_str!("schema/1.sql"), include_str!("schema/2.sql")];
+const STEPS: &[&str] = &[
+    include_str!("schema/1.sql"),
+    include_str!("schema/2.sql"),
+    include_str!("schema/3.sql"),
+];
 const CURRENT: u32 = STEPS.len() as u32;
 
 /// A format is the state of a database's schema, compared with the one that this build writes.
@@ -59,6 +63,9 @@ impl Store {
                 .iter()
                 .skip(from as usize)
                 .try_for_each(|step| self.connection.execute_batch(step))?;
+            if from < 3 {
+                self.fill_extremes()?;
+            }
             Ok(self
                 .connection
                 .pragma_update(None, "user_version", CURRENT)?)

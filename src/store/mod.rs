@@ -16,6 +16,7 @@ mod run_reads;
 mod run_writes;
 mod scan;
 mod settings;
+mod steps;
 mod streams;
 mod unlocked;
 
@@ -30,7 +31,7 @@ pub use code::Stint;
 pub use liveness::ExecLock;
 pub use open::Access;
 pub use run_reads::RunState;
-pub use run_writes::{Ending, NewRun};
+pub use run_writes::{Ending, NewRun, Usage};
 pub use scan::{RunRow, Scan};
 
 /// This is where the database is, from the working directory, unless something says otherwise.
@@ -68,6 +69,11 @@ impl Store {
     /// Tells whether the database file does not exist yet or is empty.
     pub fn is_absent(&self) -> bool {
         self.backing == Backing::Absent
+    }
+
+    /// Tells whether this is a temporary copy, as in a dry run.
+    pub fn is_scratch(&self) -> bool {
+        self.backing == Backing::Scratch
     }
 
     /// Runs `work` as one transaction, or as part of the one that is open. It takes the write lock at the start,

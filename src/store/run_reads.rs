@@ -1,15 +1,17 @@
 //! This module finds and loads single runs.
 
 use std::collections::HashSet;
+use std::path::Path;
 
 use rusqlite::Row;
 
 use super::columns::Json;
 use super::{SqlResult, Store};
 use crate::model::error::{Error, Result, refuse};
-use crate::model::ids::{ExecId, ExperimentId, RunId, short};
+use crate::model::ids::{ExecId, ExperimentId, RunId, is_valid, short};
 use crate::model::json::{Object, View};
 use crate::model::run::{Failure, Run, RunStatus};
+use crate::model::run_paths::RunPaths;
 use crate::model::text::nearest;
 
 /// An abbreviated run id has at least this many characters.
@@ -40,6 +42,11 @@ fn run(row: &Row) -> SqlResult<(Run, Option<i64>)> {
         started_at: row.get("started_at")?,
         finished_at: row.get("finished_at")?,
         duration_s: row.get("duration_s")?,
+        cpu_s: row.get("cpu_s")?,
+        max_rss_mb: row.get("max_rss_mb")?,
+        step_key: row.get("step_key")?,
+        dir: row.get("dir")?,
+        reader: row.get("reader")?,
         command: row
             .get::<_, Option<Json<_>>>("command")?
             .map(|Json(command)| command),
@@ -143,6 +150,14 @@ impl Store {
             run.inputs = run.context.inputs.clone();
             run.command_fingerprint = run.context.command_fingerprint.clone();
         }
+        let dir = RunPaths::new(
+            self.path(),
+            id,
+            run.dir.take().filter(|name| is_valid(name)),
+        )
+        .dir
+        .clone();
+        run.dir = Some(dir).filter(|dir| Path::new(dir).is_dir());
         // exp 0.1.2 keeps the reason for a failure in the output.
         if run.status == RunStatus::Failed && run.failure.is_none() {
             run.failure = Some(Failure::Manual);
@@ -157,6 +172,39 @@ impl Store {
             run.duration_s = times.and_then(|(start, end)| start.seconds_until(end));
         }
         Ok(run)
+    }
+
+    /// Returns the name of the folder that a run has taken over from an earlier attempt.
+    pub fn inherited_dir(&self, id: &RunId) -> Result<Option<String>> {
+        let name = self.first(
+            "SELECT dir FROM runs WHERE id = ? AND dir IS NOT NULL",
+            [id],
+            |row| row.get(0),
+        )?;
+        Ok(name.filter(|name: &String| is_valid(name)))
+    }
+
+    /// Tells whether a run has the folder of this name, as its own or by taking it over.
+    pub fn is_dir_in_use(&self, name: &str) -> Result<bool> {
+        let sql = "SELECT 1 FROM runs WHERE (id = ?1 AND dir IS NULL) OR dir = ?1";
+        Ok(self.first(sql, [name], |_| Ok(()))?.is_some())
+    }
+
+    /// Returns the key that was named to number a run's steps.
+    pub fn step_key(&self, id: &RunId) -> Result<Option<String>> {
+        Ok(self
+            .first("SELECT step_key FROM runs WHERE id = ?", [id], |row| {
+                row.get(0)
+            })?
+            .flatten())
+    }
+
+    /// Tells whether another launched run was under way at the same time as this one.
+    pub fn has_overlapping_run(&self, id: &RunId) -> Result<bool> {
+        let sql = "SELECT 1 FROM runs AS own JOIN runs AS other ON other.exp_id = own.exp_id AND other.id != own.id
+                   WHERE own.id = ? AND other.exec_id IS NOT NULL AND other.started_at < own.finished_at
+                   AND coalesce(other.finished_at > own.started_at, 1)";
+        Ok(self.first(sql, [id], |_| Ok(()))?.is_some())
     }
 
     /// Returns the id of the run with the rowid `seq`.

@@ -25,6 +25,16 @@ pub struct NewRun<'a> {
     pub cwd: Option<&'a str>,
     pub spool: Option<&'a str>,
     pub invocation: Option<i64>,
+    pub step_key: Option<&'a str>,
+    /// This is the name of the folder that it takes over from an earlier attempt.
+    pub inherited_dir: Option<&'a str>,
+}
+
+/// This is what a command and the processes that it waited for have used, as far as that is known.
+#[derive(Clone, Copy, Default)]
+pub struct Usage {
+    pub cpu_s: Option<f64>,
+    pub max_rss_mb: Option<f64>,
 }
 
 /// An ending is what is known of a launched run once it is over.
@@ -34,6 +44,7 @@ pub struct Ending {
     pub duration_s: Option<f64>,
     pub exit_code: Option<i32>,
     pub signal: Option<i32>,
+    pub usage: Usage,
 }
 
 impl Store {
@@ -56,9 +67,10 @@ impl Store {
             RunStatus::Pending
         };
         self.execute(
-            "INSERT INTO runs (id, exp_id, status, started_at, context_id, exec_id, owner_id, command, cwd, spool, invocation)
-             VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?6, ?7, ?8, ?9, ?10)",
-            params![id, experiment, status, started_at, context, exec, run.command.map(Json), cwd, spool, invocation],
+            "INSERT INTO runs (id, exp_id, status, started_at, context_id, exec_id, owner_id, command, cwd, spool,
+             invocation, step_key, dir) VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?6, ?7, ?8, ?9, ?10, ?11, ?12)",
+            params![id, experiment, status, started_at, context, exec, run.command.map(Json), cwd, spool, invocation,
+                run.step_key, run.inherited_dir],
         )?;
         let seq = self.connection.last_insert_rowid();
         self.insert_run_variables(id, run.point.pairs())?;
@@ -108,7 +120,7 @@ impl Store {
         } = run;
         self.execute(
             "UPDATE runs SET context_id = ?, exec_id = ?, slurm_job = ?, exit_code = ?, signal = ?, host = ?, cwd = ?,
-             command = ?, invocation = ? WHERE id = ?",
+             command = ?, invocation = ?, cpu_s = ?, max_rss_mb = ?, step_key = ? WHERE id = ?",
             params![
                 context,
                 exec,
@@ -119,6 +131,9 @@ impl Store {
                 cwd,
                 command.as_ref().map(Json),
                 run.invocation,
+                run.cpu_s,
+                run.max_rss_mb,
+                run.step_key,
                 id
             ],
         )?;
@@ -166,14 +181,37 @@ impl Store {
             duration_s,
             exit_code,
             signal,
+            usage: Usage { cpu_s, max_rss_mb },
         } = ending;
         let (failure, reason) = outcome.failure().unzip();
         self.execute(
             "UPDATE runs SET status = ?, failure = ?, reason = ?, finished_at = ?, duration_s = ?, exit_code = ?,
-             signal = ?, output = ?, owner_id = NULL, process = NULL, spool = NULL WHERE id = ?",
-            params![outcome.status(), failure, reason, finished_at, duration_s, exit_code, signal, output, run],
+             signal = ?, output = ?, cpu_s = ?, max_rss_mb = ?, owner_id = NULL, process = NULL, spool = NULL WHERE id = ?",
+            params![outcome.status(), failure, reason, finished_at, duration_s, exit_code, signal, output, cpu_s,
+                max_rss_mb, run],
         )?;
         Ok(())
+    }
+
+    /// Records what a run whose results could not be read was read with.
+    pub fn set_reader(&self, run: &RunId, reader: &str) -> Result<()> {
+        self.execute(
+            "UPDATE runs SET reader = ? WHERE id = ?",
+            params![reader, run],
+        )
+        .map(drop)
+    }
+
+    /// Completes a failed run whose results have been read after all.
+    pub fn complete_unread_run(
+        &self,
+        run: &RunId,
+        output: Option<&Object>,
+        step_key: Option<&str>,
+    ) -> Result<()> {
+        let sql = "UPDATE runs SET status = 'completed', failure = NULL, reason = NULL, reader = NULL, output = ?,
+                   step_key = ? WHERE id = ?";
+        self.execute(sql, params![output, step_key, run]).map(drop)
     }
 
     /// Records that a queued run has begun or, without a time, that it has gone back to the queue.

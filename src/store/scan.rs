@@ -3,6 +3,7 @@
 use rusqlite::{Row, params};
 
 use super::Store;
+use super::run_writes::Usage;
 use crate::model::error::Result;
 use crate::model::ids::ExperimentId;
 use crate::model::run::RunStatus;
@@ -77,6 +78,13 @@ impl<'a> RunRow<'a> {
         self.row.get(13).ok().flatten()
     }
 
+    pub fn usage(&self) -> Usage {
+        Usage {
+            cpu_s: self.row.get(14).ok().flatten(),
+            max_rss_mb: self.row.get(15).ok().flatten(),
+        }
+    }
+
     pub fn failure(&self) -> Option<&'a str> {
         self.text(6)
     }
@@ -124,7 +132,7 @@ impl Store {
     ) -> Result<()> {
         let sql =
             "SELECT rowid, id, status, context_id, exec_id, owner_id, failure, started_at, finished_at, duration_s,
-                   CASE WHEN ?4 THEN output END, reason, spool, invocation
+                   CASE WHEN ?4 THEN output END, reason, spool, invocation, cpu_s, max_rss_mb
                    FROM runs WHERE exp_id = ?1 AND rowid > ?2 AND rowid <= ?3 ORDER BY rowid";
         let mut select_vars = self
             .connection

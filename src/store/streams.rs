@@ -1,11 +1,10 @@
-//! This module stores what a child produces as it runs: its logs and its steps.
+//! This module stores the logs of runs.
 
 use rusqlite::params;
 
 use super::Store;
 use crate::model::error::Result;
 use crate::model::ids::RunId;
-use crate::model::json::Object;
 use crate::model::run::{LogChunk, Stream};
 
 /// A log row holds at most this many bytes. Rows of a table without rowid are compared whole on every lookup, so they
@@ -73,26 +72,9 @@ impl Store {
         Ok(chunks)
     }
 
-    pub fn append_steps(&self, run: &RunId, steps: &[String]) -> Result<()> {
-        let sql = "INSERT INTO steps (run_id, seq, data)
-                   VALUES (?1, (SELECT coalesce(max(seq), 0) + 1 FROM steps WHERE run_id = ?1), ?2)";
-        steps
-            .iter()
-            .try_for_each(|step| self.execute(sql, params![run, step]).map(drop))
-    }
-
-    pub fn steps(&self, run: &RunId) -> Result<Vec<Object>> {
-        self.all(
-            "SELECT data FROM steps WHERE run_id = ? ORDER BY seq",
-            [run],
-            |row| row.get(0),
-        )
-    }
-
     /// Deletes the logs and steps of a run whose output is about to be read again from its start.
     pub fn clear_streams(&self, run: &RunId) -> Result<()> {
         self.execute("DELETE FROM logs WHERE run_id = ?", [run])?;
-        self.execute("DELETE FROM steps WHERE run_id = ?", [run])
-            .map(drop)
+        self.delete_steps(run, None)
     }
 }

@@ -118,3 +118,8 @@ holds '"resume_command": "exp sweep edited --no-code' status edited --format jso
 t exec custom --set name=templated --set n=1 --refresh --code train.sh --format json -- echo '{}'
 t exec custom --set name=templated --set n=1 --no-code --format json -- echo '{}'
 t exec "$here/editing.lua"
+
+t exec "$here/programs.lua"
+t sweep logged --independent n=1 --metrics log --step-key round --format json -- printf 'round 1 a=5\nround 2 a={n}\n'
+t compare logged --cols 'a,max(a)' --format csv
+t export logged --format csv --steps

@@ -78,7 +78,9 @@ fn the_released_session_prints_the_same() {
 fn the_session_uses_every_command_flag_function_and_option() {
     let (session, script) = (
         text("tests/interface/session.txt"),
-        text("tests/interface/script.lua") + &text("tests/interface/editing.lua"),
+        ["script", "editing", "programs"]
+            .map(|name| text(&format!("tests/interface/{name}.lua")))
+            .concat(),
     );
     for command in Folder::new().json("guide")["commands"].as_array().unwrap() {
         let name = command["usage"]
@@ -168,7 +170,13 @@ fn opened_whole(format: u8, flags: &str) -> Folder {
 
 #[test]
 fn a_database_of_format_1_opens_whole_and_its_points_stay_done() {
-    opened_whole(1, "");
+    let folder = opened_whole(1, "");
+    let with_steps = folder.sql("SELECT count(DISTINCT run_id) FROM steps");
+    assert_ne!(with_steps, "0");
+    assert_eq!(
+        folder.sql("SELECT count(*) FROM extremes WHERE data LIKE '%step%'"),
+        with_steps
+    );
 }
 
 #[test]

@@ -62,7 +62,12 @@ fn every_block_of_the_manual_runs() {
         pages.filter(|page| page.extension().unwrap() == "md" && !page.ends_with("commands.md"))
     {
         let (folder, text) = (Folder::new(), fs::read_to_string(&page).unwrap());
-        for script in blocks(&text, "lua") {
+        // That one needs Python, and is run with the other examples that do.
+        let example = fs::read_to_string(repository("examples/digits/mlp.lua")).unwrap();
+        for script in blocks(&text, "lua")
+            .into_iter()
+            .filter(|script| *script != example.trim_end())
+        {
             folder
                 .write("sweep.lua", script)
                 .sh("exp exec sweep.lua")

@@ -158,10 +158,7 @@ fn a_key_to_prune_by_that_no_step_has_is_named() {
     let script = format!(
         "e:sweep{{over = {{level = 1}}, prune = 'median', minimize = 'los', cmd = [[{LEARNER}]]}}"
     );
-    Folder::new()
-        .lua(&script)
-        .ok()
-        .says("no line with both 'step' and 'los'");
+    Folder::new().lua(&script).ok().says("no step with 'los'");
 }
 
 #[test]

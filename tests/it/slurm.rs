@@ -367,3 +367,22 @@ fn a_search_runs_and_a_trailing_job_is_pruned() {
     assert!(cluster.path("saved").exists());
     cluster.await_queue("", "");
 }
+
+#[test]
+#[ignore = "needs Slurm"]
+fn metrics_are_followed_on_a_node_and_a_folder_is_taken_over() {
+    let cluster = Cluster::start("");
+    let options =
+        "metrics = {'log', '{run_dir}/m.log'}, timeout = 3, retries = 1, backoff = 0, cmd = [[
+        echo epoch=$(($(cat {run_dir}/m.log | wc -l) + 1)) a=1 >> {run_dir}/m.log; echo b=2 >&2
+        [ -f {run_dir}/seen ] || { touch {run_dir}/seen; sleep 600; }]]";
+    let sweep = cluster.sweep(options);
+    cluster.await_statuses(&["running"]);
+    wait_until("a step is stored", || {
+        cluster.sql("SELECT count(*) FROM steps") != "0"
+    });
+    sweep.wait().ok();
+    assert_eq!(cluster.runs("/output/epoch"), ["1", "2"]);
+    assert_eq!(cluster.runs("/output/b"), ["2", "2"]);
+    assert!(cluster.json("run list e")[1]["cpu_s"].is_number());
+}

@@ -61,7 +61,7 @@ e:sweep {
   repeats = 2,
   slots = { 0 },
   fn = function(vars, ctx)
-    real["exp.Context"] = sorted_names(ctx)
+    real["exp.Context"] = sorted_names(ctx, { run_dir = ctx.run_dir })
     return { m = vars.a + ctx.rep }
   end,
 }
@@ -78,8 +78,10 @@ run:record({}, {})
 run:fail("why")
 e:set { controls = { c = 2 } }
 run = exp.get_run(run.id)
+local launched = exp.experiment("launched"):run { cmd = { "sh", "-c", "echo {} | tee $0/out", "{run_dir}" } }
 for name in pairs(fields["exp.Run"]) do
-  assert(run[name], name)
+  -- Not every system tells the memory of a child.
+  assert(run[name] or launched[name] or name == "max_rss_mb", name)
 end
 for name in pairs(getmetatable(run).__index) do
   assert(fields["exp.Run"][name], name)

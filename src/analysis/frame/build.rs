@@ -1,15 +1,16 @@
 //! Filling a frame, a run at a time.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use super::column::{Column, Fact, Source};
 use super::naming::Naming;
 use super::table::{Entry, Frame, Row};
 use crate::model::context::Outdated;
-use crate::model::json::{MAX_DEPTH, Object, members};
+use crate::model::json::{MAX_DEPTH, Object, View, members, split_index};
 use crate::model::run::RunStatus;
+use crate::model::steps::{End, Extremes};
 
-const FACTS: [(Fact, &str); 8] = [
+const FACTS: [(Fact, &str); 10] = [
     (Fact::Run, "run"),
     (Fact::Status, "status"),
     (Fact::StartedAt, "started_at"),
@@ -18,6 +19,8 @@ const FACTS: [(Fact, &str); 8] = [
     (Fact::Failure, "failure"),
     (Fact::Reason, "reason"),
     (Fact::Outdated, "outdated"),
+    (Fact::Cpu, "cpu_s"),
+    (Fact::MaxRss, "max_rss_mb"),
 ];
 
 /// A cell whose text is in the frame already, so that many rows can share it.
@@ -35,16 +38,19 @@ pub struct Builder {
     successors: Vec<usize>,
     /// This column was the last to be asked for.
     latest: usize,
+    /// These texts name the columns that are wanted, among them any that have to be derived.
+    mentions: Vec<String>,
 }
 
 impl Builder {
-    pub fn new() -> Self {
+    pub fn new(mentions: Vec<String>) -> Self {
         let mut builder = Self {
             frame: Frame::default(),
             known: HashMap::new(),
             keys: Vec::new(),
             successors: Vec::new(),
             latest: 0,
+            mentions,
         };
         for (fact, name) in FACTS {
             let column = builder.column(Source::Fact(fact), None, name);
@@ -77,7 +83,7 @@ impl Builder {
                             name,
                             source,
                             parent,
-                            has_leaves: source != Source::Output,
+                            has_leaves: !matches!(source, Source::Output | Source::Derived),
                             is_echo: false,
                             labels: HashMap::new(),
                         });
@@ -144,20 +150,69 @@ impl Builder {
     ) -> Option<usize> {
         let members = members(json)?;
         for (key, value) in &members {
-            let column = self.column(Source::Output, parent, key);
-            let value = value.get();
-            let start = start + (value.as_ptr().addr() - json.as_ptr().addr());
-            self.frame.entries.push(Entry {
-                start,
-                length: value.len() as u32,
-                column: column as u32,
-            });
-            let nested = value.starts_with('{') && depth < MAX_DEPTH;
-            if !nested || self.add_members(Some(column), value, start, depth + 1) == Some(0) {
-                self.frame.columns[column].has_leaves = true;
-            }
+            let source = parent.map_or(Source::Output, |parent| self.frame.columns[parent].source);
+            let column = self.column(source, parent, key);
+            self.add_value(
+                column,
+                value.get(),
+                start + offset_in(json, value.get()),
+                depth,
+            );
         }
         Some(members.len())
+    }
+
+    /// Adds the cell of a value that will lie at `start` in the frame's text, and those of the values within it.
+    fn add_value(&mut self, column: usize, json: &str, start: usize, depth: usize) {
+        self.frame.entries.push(Entry {
+            start,
+            length: json.len() as u32,
+            column: column as u32,
+        });
+        let nested = json.starts_with('{') && depth < MAX_DEPTH;
+        if !nested || self.add_members(Some(column), json, start, depth + 1) == Some(0) {
+            self.frame.columns[column].has_leaves = true;
+        }
+        if json.starts_with('[') && depth < MAX_DEPTH {
+            for (index, name) in self.mentioned_items(column) {
+                if let Some(item) = View::of(json).item(index) {
+                    let column = self.column(Source::Derived, None, &name);
+                    self.add_value(column, item, start + offset_in(json, item), depth + 1);
+                }
+            }
+        }
+    }
+
+    /// The items of a column of lists that are wanted, each with its index and its name.
+    fn mentioned_items(&self, column: usize) -> BTreeMap<isize, String> {
+        let name = &self.frame.columns[column].name;
+        let rests = self.mentions.iter().flat_map(|text| {
+            text.match_indices(name)
+                .map(|(at, _)| &text[at + name.len()..])
+        });
+        rests
+            .filter_map(split_index)
+            .map(|(index, _)| (index, format!("{name}[{index}]")))
+            .collect()
+    }
+
+    /// Adds the extremes of a run's steps that are wanted, or else `all` of them.
+    pub fn add_extremes(&mut self, extremes: &Extremes, all: bool) {
+        for (key, end) in extremes
+            .keys()
+            .flat_map(|key| End::BOTH.map(|end| (key, end)))
+        {
+            let name = end.column(key);
+            if let Some(json) = extremes
+                .get(end, key)
+                .filter(|_| all || self.mentions.iter().any(|text| text.contains(&name)))
+            {
+                let column = self.column(Source::Derived, None, &name);
+                self.frame.columns[column].has_leaves = true;
+                let entry = self.store(column, json);
+                self.frame.entries.push(entry);
+            }
+        }
     }
 
     /// Closes the row that the calls since the last one have filled.
@@ -178,4 +233,9 @@ impl Builder {
         self.frame.resolve_names(naming);
         self.frame
     }
+}
+
+/// Where a slice of `whole` begins in it.
+fn offset_in(whole: &str, part: &str) -> usize {
+    part.as_ptr().addr() - whole.as_ptr().addr()
 }

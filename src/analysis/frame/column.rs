@@ -16,6 +16,15 @@ pub enum Fact {
     Failure,
     Reason,
     Outdated,
+    Cpu,
+    MaxRss,
+}
+
+impl Fact {
+    /// Whether it is a column only for those who name it, and so never takes a name from another.
+    pub fn is_on_request(self) -> bool {
+        matches!(self, Self::Outdated | Self::Cpu | Self::MaxRss)
+    }
 }
 
 /// Where a column's values come from.
@@ -27,6 +36,8 @@ pub enum Source {
     /// The column holds a control, or the hash of an input.
     Control,
     Output,
+    /// The column is worked out on request: an extreme of the steps, or a part of a list in the output.
+    Derived,
 }
 
 /// The description of one column. Its cells lie in the frame.
@@ -46,7 +57,12 @@ pub struct Column {
 impl Column {
     /// Returns whether the cells are stored as JSON rather than as plain text.
     pub fn holds_json(&self) -> bool {
-        matches!(self.source, Source::Output | Source::Fact(Fact::Duration))
+        matches!(
+            self.source,
+            Source::Output
+                | Source::Derived
+                | Source::Fact(Fact::Duration | Fact::Cpu | Fact::MaxRss)
+        )
     }
 
     /// Returns the text of a cell for people to read.

@@ -3,6 +3,7 @@
 use super::column::Source;
 use super::table::Frame;
 use crate::model::error::{Result, refuse};
+use crate::model::steps::End;
 use crate::model::text::suggest;
 
 impl Frame {
@@ -19,6 +20,11 @@ impl Frame {
     /// Does what [`Self::lookup`] does, and refuses an unknown name with the nearest known one.
     pub fn find(&self, name: &str) -> Result<usize> {
         let Some(column) = self.lookup(name) else {
+            if let Some((_, key)) =
+                End::parse(name.trim()).filter(|(_, key)| self.lookup(key).is_some())
+            {
+                refuse!("unknown column '{name}': no run has '{key}' in its steps");
+            }
             let known = self
                 .order
                 .iter()

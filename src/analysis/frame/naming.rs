@@ -28,7 +28,7 @@ impl Frame {
             .collect();
         by_priority.sort_by_cached_key(|&column| match self.columns[column].source {
             Source::Fact(fact)
-                if fact == Fact::Run || (naming.facts_first && fact != Fact::Outdated) =>
+                if fact == Fact::Run || (naming.facts_first && !fact.is_on_request()) =>
             {
                 0
             }
@@ -36,7 +36,7 @@ impl Frame {
             Source::Control if self.differs(column, 0..self.row_count()) => 2,
             Source::Output => 3,
             Source::Control => 4,
-            Source::Fact(_) => 5,
+            Source::Fact(_) | Source::Derived => 5,
         });
         let mut taken = HashSet::new();
         for &column in &by_priority {
@@ -70,6 +70,7 @@ impl Frame {
             Source::Variable => (1, declared, path),
             Source::Control => (3, declared, path),
             Source::Output => (4, 0, path),
+            Source::Derived => (4, 1, path),
             Source::Fact(_) => (5, 0, path),
         }
     }
@@ -156,7 +157,7 @@ impl Frame {
 /// Returns what goes before a column's name when another column has taken it.
 fn prefix(source: Source) -> &'static str {
     match source {
-        Source::Fact(_) => "run",
+        Source::Fact(_) | Source::Derived => "run",
         Source::Variable => "var",
         Source::Control => "control",
         Source::Output => "output",

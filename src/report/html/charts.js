@@ -88,5 +88,6 @@ function drawCurves(host, rows, name, sign) {
   const notes = [`Blue ends best: ${label(curves[0].row, variables)}.`];
   if (pruned(true).length > 0) notes.push("Orange was pruned.");
   if (curves.length < all.length) notes.push(`Showing ${curves.length} of ${counted(all.length, "run")}, evenly from best to worst.`);
+  if (data.runs_without_curves) notes.push(`The page has no curves for ${counted(data.runs_without_curves, "more run")}, to stay small.`);
   host.append(svg, readout(svg, marks, describe, "Point at a line to name it."), element("figcaption", {}, notes.join(" ")));
 }

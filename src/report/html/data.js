@@ -16,14 +16,17 @@ const statuses = fact("status").cells;
 const allRows = ids.map((_, row) => row);
 const variables = data.columns.filter((column) => column.role === "variable");
 const outputs = data.columns.filter((column) => column.role === "output");
-const metrics = [...outputs, fact("duration_s")].filter((column) => column.name !== "step" && column.values.some(Number.isFinite));
+const { goal } = data.experiment;
+const isCounter = (name) => name !== goal?.metric && /^((min|max)\()?(step|global_step|epoch|iteration|iter)\)?$/.test(name);
+const onRequest = data.columns.filter((column) => column.role === "derived" || (column.role === "fact" && /^(cpu_s|max_rss_mb)$/.test(column.name)));
+const metrics = [...outputs, fact("duration_s"), ...onRequest].filter((column) => !isCounter(column.name) && column.values.some(Number.isFinite));
+const seriesOf = (name) => name?.match(/^(?:min|max)\((.*)\)$/)?.[1] ?? name;
 const isRepeat = (column) => column.name === "rep" || column.name === "seed";
 const factors = variables.filter((column) => !isRepeat(column) && new Set(column.cells).size > 1);
 
 const shortId = (row) => ids[row].slice(-8);
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 const clipped = (text, length) => (text.length > length ? `${text.slice(0, length - 1)}…` : text);
-const { goal } = data.experiment;
 const soundsLow = (name) => /loss|err|cost|token|laten|time|duration|wait|size|byte|regret|perplex|_m?s$/i.test(name);
 const wantsLow = (name) => (name === goal?.metric ? !goal.maximize : soundsLow(name));
 

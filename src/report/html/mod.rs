@@ -4,7 +4,6 @@ use std::io::Write;
 
 use serde::Serialize;
 
-use super::run::series;
 use crate::analysis::comparison::Comparison;
 use crate::analysis::frame::{Cell, Fact, Source};
 use crate::analysis::stats::t_quantile;
@@ -62,6 +61,8 @@ struct Data<'a> {
     left_out: u64,
     columns: Vec<Column<'a>>,
     curves: Vec<Curve>,
+    /// This many runs have steps that were not read.
+    runs_without_curves: usize,
     t_quantiles: Vec<f64>,
 }
 
@@ -75,6 +76,7 @@ fn column(runs: &Comparison, at: usize) -> Option<Column<'_>> {
         Source::Control if !frame.differs(at, runs.rows.iter().copied()) => return None,
         Source::Variable | Source::Control => "variable",
         Source::Output => "output",
+        Source::Derived => "derived",
     };
     let cells = || runs.rows.iter().map(|&row| frame.cell(row, at));
     let text = |cell: Cell| match cell.text().char_indices().nth(LONGEST_CELL) {
@@ -101,13 +103,12 @@ fn thinned(points: &[(f64, f64)], most: usize) -> Vec<(f64, f64)> {
         .collect()
 }
 
-/// Builds the thinned curves of every run.
-fn curves(report: &ReportData) -> Result<Vec<Curve>> {
+/// Builds the thinned curves of the runs in `rows`.
+fn curves(report: &ReportData, rows: &[usize]) -> Result<Vec<Curve>> {
     let mut curves = Vec::new();
-    for &row in &report.runs.rows {
-        let series = series(&report.steps(row)?);
-        let most = (CURVE_POINTS / (report.runs.rows.len() * series.len()).max(1))
-            .clamp(10, LONGEST_CURVE);
+    for &row in rows {
+        let series = report.series(row)?;
+        let most = (CURVE_POINTS / (rows.len() * series.len()).max(1)).clamp(10, LONGEST_CURVE);
         curves.extend(series.into_iter().map(|(name, points)| Curve {
             row,
             name,
@@ -119,7 +120,9 @@ fn curves(report: &ReportData) -> Result<Vec<Curve>> {
 
 /// Writes the page, filling in the `@@name@@` slots of its template.
 pub fn write(out: &mut dyn Write, report: &ReportData) -> Result<()> {
+    let (rows_with_curves, runs_with_steps) = report.rows_with_curves()?;
     let data = Data {
+        runs_without_curves: runs_with_steps - rows_with_curves.len(),
         experiment: &report.status,
         comments: &report.comments,
         made_at: Timestamp::now().brief(),
@@ -130,7 +133,7 @@ pub fn write(out: &mut dyn Write, report: &ReportData) -> Result<()> {
             .into_iter()
             .filter_map(|at| column(&report.runs, at))
             .collect(),
-        curves: curves(report)?,
+        curves: curves(report, &rows_with_curves)?,
         t_quantiles: (1..=MAX_DEGREES_OF_FREEDOM)
             .map(|freedom| round_to_digits(t_quantile(freedom.into()), 6))
             .collect(),

@@ -49,7 +49,7 @@ function drawCharts() {
   cards.forEach((card, at) => drawEffect(card, rows, factors[at], metric, sign));
   const [tradeoff, curves] = [figureOf("#tradeoff", metrics.length > 1), figureOf("#curves", seriesNames.length > 0)];
   if (tradeoff) drawTradeoff(tradeoff, rows, chosen("#unit", units)[1], [chosen("#cost", metrics), signOf("#cost-direction")], [metric, sign]);
-  if (curves) drawCurves(curves, rows, series, series === metric?.name ? sign : wantsLow(series) ? -1 : 1);
+  if (curves) drawCurves(curves, rows, series, series === seriesOf(metric?.name) ? sign : wantsLow(series) ? -1 : 1);
 }
 
 function applyFilter() {
@@ -71,7 +71,8 @@ function pickMetric(at) {
   const others = metrics.filter((_, place) => place !== at);
   const cost = others.find((column) => wantsLow(column.name) !== wantsLow(metrics[at].name)) ?? others[0];
   if (part("#cost").selectedIndex === at || part("#cost").selectedIndex < 0) pick("#cost", "#cost-direction", metrics.indexOf(cost));
-  if (seriesNames.includes(metrics[at]?.name)) part("#series").selectedIndex = seriesNames.indexOf(metrics[at].name);
+  const series = seriesNames.indexOf(seriesOf(metrics[at]?.name));
+  if (series >= 0) part("#series").selectedIndex = series;
 }
 
 function setUpChoices() {

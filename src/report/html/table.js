@@ -1,7 +1,7 @@
 // The table of runs, a page at a time.
 
 const PAGE_ROWS = 100;
-const tableColumns = data.columns.filter((column) => column.name === "run" || column.cells.some((cell) => cell !== null));
+const tableColumns = data.columns.filter((column) => column.name === "run" || ((column.role !== "derived" || column.name === goal?.metric) && column.cells.some((cell) => cell !== null)));
 const table = { rows: [], page: 0, column: null, descending: false };
 const alignment = (column) => (column.isNumeric && !column.has_booleans ? { class: "number" } : {});
 

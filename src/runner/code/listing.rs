@@ -122,6 +122,7 @@ impl Listing {
                 (entries, barren) = (entries + 1, barren + 1);
                 if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
                     if !holds_other_projects
+                        && !crate::files::is_among_runs(&path)
                         && !kinds::is_foreign_folder(&entry.file_name().to_string_lossy())
                     {
                         folders.push_back(path);

@@ -251,7 +251,7 @@ impl Tracker {
         let (mut named, mut written) = (IndexMap::new(), Vec::new());
         for (path, usage) in mentions(command, cwd)
             .into_iter()
-            .filter(|(path, _)| path.is_file())
+            .filter(|(path, _)| path.is_file() && !crate::files::is_among_runs(path))
         {
             let name = self.scanner.project.name(&path);
             let is_source = kinds::kind(&name) == Kind::Source;

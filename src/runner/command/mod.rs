@@ -2,6 +2,7 @@
 
 mod arithmetic;
 mod layout;
+mod params;
 mod placeholders;
 mod prepare;
 mod quoting;

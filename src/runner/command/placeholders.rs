@@ -6,6 +6,7 @@ use std::rc::Rc;
 
 use crate::model::json::quote;
 use crate::model::point::REP;
+use crate::request::Word;
 
 pub type Names = BTreeSet<Rc<str>>;
 
@@ -95,6 +96,15 @@ impl Template {
         Self {
             pieces: vec![Piece::Text(text.to_owned())],
             near_misses: Vec::new(),
+        }
+    }
+
+    /// Parses a word, unless it is literal.
+    pub fn of_word(word: &Word, known: &Names, values: &[&str]) -> Self {
+        if word.is_literal {
+            Self::literal(&word.text)
+        } else {
+            Self::parse(&word.text, known, values)
         }
     }
 

@@ -2,33 +2,35 @@
 
 use std::collections::BTreeMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use sha2::{Digest, Sha256};
 
+use super::params;
 use super::placeholders::{Names, Template};
 use super::template::CommandTemplate;
 use super::warnings::Warnings;
 use crate::model::context::Context;
 use crate::model::error::{Result, refuse};
 use crate::model::experiment::Experiment;
-use crate::model::ids::RunId;
-use crate::model::json::quote;
 use crate::model::point::{Point, REP, Value};
 use crate::model::run::Command;
 use crate::model::space::{Shape, Space};
 use crate::model::text::{assignments, suggest};
 use crate::ops::inputs::{Hashes, fingerprint};
-use crate::request::{Draft, Function, RunContext, RunOptions, Work};
+use crate::request::{Draft, Function, Parse, RunContext, RunOptions, Stdin, Word, Work};
 use crate::runner::backend::Launch;
 use crate::runner::signals;
 
-const LARGEST_PARAMS: usize = 100_000;
+const RUN_DIR: &str = "run_dir";
+/// Python holds back what it prints to a pipe unless this is set, and steps would come too late for pruning.
+const UNBUFFERED: &str = "PYTHONUNBUFFERED";
+const PARAMS_FILE: &str = "params_file";
 /// What stands for `{slot}` when commands are compared. It is a number, since shell arithmetic takes nothing else.
 const ANY_SLOT: &str = "918273645";
 
-/// A file to store, as a plain path and as a pattern in which values match only themselves.
+/// A file to store or read, as a plain path and as a pattern in which values match only themselves.
 pub struct Wanted {
     pub path: String,
     pub pattern: String,
@@ -46,6 +48,11 @@ pub struct Preparer<'a> {
     stdin: Option<Template>,
     artifacts: Vec<Template>,
     inputs: Vec<Template>,
+    metrics: Vec<Template>,
+    /// The variables and controls that a script gave, with their types.
+    typed: Names,
+    /// A hash of `metrics`, `step_key` and `parse`, if results are read in any but the plain way.
+    pub reader_fingerprint: Option<String>,
     pub command_fingerprint: String,
     /// A salted hash of `env` before its placeholders are filled.
     pub env_fingerprint: String,
@@ -63,6 +70,8 @@ impl<'a> RunContext<'a> {
             (Some(value), _) => &value.text,
             (_, REP) => self.vars.rep(),
             (_, "run_id") => &self.run.0,
+            (_, RUN_DIR) => &self.paths.dir,
+            (_, PARAMS_FILE) => &self.paths.params_file,
             _ => self.slot.map_or("", |slot| &slot.text),
         }
     }
@@ -81,7 +90,7 @@ impl<'a> Preparer<'a> {
     ) -> Result<Self> {
         // An export keeps the time, so a hash means the same after an import.
         let (salt, experiment) = (experiment.created_at.as_str(), experiment.name.as_str());
-        let sorted_env: BTreeMap<_, _> = options.env.pairs().collect();
+        let sorted_env: BTreeMap<_, _> = options.env.values.pairs().collect();
         known.extend(controls.0.iter().map(|(name, _)| name.clone()));
         let parse = |text: &str| Template::parse(text, &known, &[]);
         let (command, source) = match options.work()? {
@@ -99,18 +108,37 @@ impl<'a> Preparer<'a> {
         {
             refuse!("'inputs' cannot use {{{name}}}, which is new for every run");
         }
+        let (stdin, stdin_source) = match &options.stdin {
+            Some(Stdin::Plain(word)) => (
+                Some(Template::of_word(word, &known, &[])),
+                Some(word_text(word)),
+            ),
+            Some(Stdin::Computed(function)) => (None, Some(function.source())),
+            None => (None, None),
+        };
+        let parse_source = match &options.parse {
+            Parse::With(function) => Some(function.source()),
+            _ => None,
+        };
+        let reader = serde_json::to_string(&(&options.metrics, &options.step_key, &parse_source))?;
+        let env = options.env.values.0.iter().map(|(name, value)| {
+            match options.env.literal.contains(name) {
+                true => Template::literal(&value.text),
+                false => parse(&value.text),
+            }
+        });
         let mut identity = DefaultHasher::new();
         (
             experiment,
             &source,
-            options.env.pairs().collect::<Vec<_>>(),
+            options.env.values.pairs().collect::<Vec<_>>(),
             &options.cwd,
-            &options.stdin,
+            &stdin_source,
         )
             .hash(&mut identity);
-        let given = options.env.pairs().map(|(_, text)| text);
+        let given = options.env.values.pairs().map(|(_, text)| text);
         let reads_params = given
-            .chain(options.stdin.as_deref())
+            .chain(stdin_source.as_deref())
             .chain([&*source])
             .any(|text| text.contains("EXP_PARAMS"));
         let mut preparer = Self {
@@ -120,13 +148,17 @@ impl<'a> Preparer<'a> {
             command_fingerprint: fingerprint(&serde_json::to_string(&(
                 &source,
                 &options.cwd,
-                &options.stdin,
+                &stdin_source,
             ))?),
             env_fingerprint: fingerprint(&serde_json::to_string(&(salt, sorted_env))?),
             salt,
-            env: options.env.pairs().map(|(_, value)| parse(value)).collect(),
+            env: env.collect(),
             cwd: options.cwd.as_deref().map(parse),
-            stdin: options.stdin.as_deref().map(parse),
+            stdin,
+            metrics: options.metrics_files().map(|text| parse(text)).collect(),
+            typed: Names::new(),
+            reader_fingerprint: (!options.metrics.is_empty() || parse_source.is_some())
+                .then(|| fingerprint(&reader)),
             artifacts: options.artifacts.iter().map(|text| parse(text)).collect(),
             options,
             experiment,
@@ -135,7 +167,10 @@ impl<'a> Preparer<'a> {
             inputs,
             known,
         };
-        if preparer.command.is_some() && !reads_params {
+        let gets_all = reads_params
+            || preparer.uses(PARAMS_FILE)
+            || matches!(options.stdin, Some(Stdin::Computed(_)));
+        if preparer.command.is_some() && !gets_all {
             let is_used = |name: &str| {
                 name == REP
                     || preparer
@@ -162,6 +197,25 @@ impl<'a> Preparer<'a> {
         self
     }
 
+    /// Names the variables that a script gave, whose strings stay strings in `{params_file}`.
+    pub fn with_typed(mut self, typed: Names) -> Self {
+        self.typed = typed;
+        self
+    }
+
+    /// Whether a placeholder stands for this one of the run's paths.
+    fn uses(&self, path: &str) -> bool {
+        !self.known.contains(path)
+            && self
+                .templates()
+                .flat_map(Template::names)
+                .any(|name| name == path)
+    }
+
+    pub fn uses_run_paths(&self) -> bool {
+        self.uses(RUN_DIR) || self.uses(PARAMS_FILE)
+    }
+
     fn templates(&self) -> impl Iterator<Item = &Template> {
         let command = self.command.iter().flat_map(CommandTemplate::templates);
         command
@@ -170,10 +224,12 @@ impl<'a> Preparer<'a> {
             .chain(&self.stdin)
             .chain(&self.artifacts)
             .chain(&self.inputs)
+            .chain(&self.metrics)
     }
 
     fn is_always_there(&self, name: &str) -> bool {
         matches!(name, REP | "run_id")
+            || (matches!(name, RUN_DIR | PARAMS_FILE) && !self.known.contains(name))
             || (name == "slot" && !self.options.slots.is_empty())
             || self.controls.get(name).is_some()
     }
@@ -266,7 +322,12 @@ impl<'a> Preparer<'a> {
             Some(name) => {
                 let hint = suggest(
                     name,
-                    self.known.iter().map(|name| &**name).chain([REP, "run_id"]),
+                    self.known.iter().map(|name| &**name).chain([
+                        REP,
+                        "run_id",
+                        RUN_DIR,
+                        PARAMS_FILE,
+                    ]),
                 );
                 refuse!(
                     "unknown placeholder {{{name}}} (for literal braces write {{{{{name}}}}}){hint}"
@@ -284,20 +345,13 @@ impl<'a> Preparer<'a> {
         if self.inputs.is_empty() {
             return Vec::new();
         }
-        let context = RunContext {
-            vars: &self.vars(point),
-            run: &RunId(String::new()),
-            slot: None,
-        };
-        let is_lasting = |cwd: &&Template| {
-            cwd.names()
-                .all(|name| !is_new_for_every_run(name, &self.known))
-        };
+        let vars = self.vars(point);
+        let fill = |template: &Template| template.fill(|name| lasting_value(&vars, name));
         let cwd = self
             .cwd
             .as_ref()
-            .filter(is_lasting)
-            .map(|cwd| context.fill(cwd));
+            .filter(|cwd| self.is_lasting(cwd))
+            .map(fill);
         let places = |path: String| {
             let in_cwd = cwd
                 .as_ref()
@@ -307,11 +361,7 @@ impl<'a> Preparer<'a> {
             here.into_iter()
                 .chain(in_cwd.map(|in_cwd| in_cwd.to_string_lossy().into_owned()))
         };
-        self.inputs
-            .iter()
-            .map(|template| context.fill(template))
-            .flat_map(places)
-            .collect()
+        self.inputs.iter().map(fill).flat_map(places).collect()
     }
 
     pub fn context(&self, point: &Point, hashes: &Hashes) -> Result<Context> {
@@ -330,16 +380,66 @@ impl<'a> Preparer<'a> {
         })
     }
 
+    /// Whether a template comes out the same for every run of a point.
+    fn is_lasting(&self, template: &Template) -> bool {
+        template
+            .names()
+            .all(|name| !is_new_for_every_run(name, &self.known))
+    }
+
     pub fn artifacts(&self, context: &RunContext) -> Vec<Wanted> {
-        let pattern =
-            |template: &Template| template.fill(|name| glob::Pattern::escape(context.value(name)));
         self.artifacts
             .iter()
-            .map(|template| Wanted {
-                path: context.fill(template),
-                pattern: pattern(template),
-            })
+            .map(|template| wanted(template, context))
             .collect()
+    }
+
+    /// The files of `metrics`, which are meant from the child's folder unless they begin with that.
+    pub fn metrics_files(&self, context: &RunContext) -> Vec<Wanted> {
+        let located = |template: &Template| {
+            let Wanted { path, pattern } = wanted(template, context);
+            let cwd = self.cwd.as_ref().map(|cwd| context.fill(cwd));
+            let base = cwd
+                .filter(|cwd| !Path::new(&path).starts_with(cwd))
+                .unwrap_or_default();
+            let joined =
+                |base: &str, rest: &str| Path::new(base).join(rest).to_string_lossy().into_owned();
+            Wanted {
+                path: joined(&base, &path),
+                pattern: joined(&glob::Pattern::escape(&base), &pattern),
+            }
+        };
+        self.metrics.iter().map(located).collect()
+    }
+
+    /// The paths of `metrics` that every run of a point has, and so may share with runs of other points.
+    pub fn lasting_metrics_paths(&self, point: &Point) -> Vec<String> {
+        let path = |template: &Template| {
+            let vars = self.vars(point);
+            let fill = |template: &Template| template.fill(|name| lasting_value(&vars, name));
+            let own = PathBuf::from(fill(template));
+            let path = match self.cwd.as_ref().filter(|_| own.is_relative()) {
+                Some(cwd) if !self.is_lasting(cwd) => return None,
+                Some(cwd) if !own.starts_with(fill(cwd)) => Path::new(&fill(cwd)).join(own),
+                _ => own,
+            };
+            Some(path.to_string_lossy().into_owned())
+        };
+        self.metrics
+            .iter()
+            .filter(|template| self.is_lasting(template))
+            .filter_map(path)
+            .collect()
+    }
+
+    /// Whether a path of `metrics` is the same for all points.
+    pub fn has_fixed_metrics_path(&self) -> bool {
+        let is_fixed = |template: &Template| {
+            template
+                .names()
+                .all(|name| self.controls.get(name).is_some())
+        };
+        self.cwd.iter().all(is_fixed) && self.metrics.iter().any(is_fixed)
     }
 
     /// `None` when the work is a function.
@@ -347,7 +447,7 @@ impl<'a> Preparer<'a> {
         Ok(self.invoke(context)?.0)
     }
 
-    /// The launch, and a salted hash of all that its child is given but for the run's id and slot.
+    /// The launch, and a salted hash of all that its child is given but for the run's id, slot and paths.
     pub fn invoke(&self, context: &RunContext) -> Result<(Option<Launch>, i64)> {
         let computed;
         let template = match (&self.command, self.options.work()?) {
@@ -357,19 +457,31 @@ impl<'a> Preparer<'a> {
                 &computed
             }
             _ => {
-                return Ok((
-                    None,
-                    self.invocation(&[&self.command_fingerprint], context.run),
-                ));
+                return Ok((None, self.invocation(&[&self.command_fingerprint], context)));
             }
         };
-        let launch = self.fill(self.fill_command(template, context)?, context);
-        let mut names = template
-            .templates()
-            .iter()
-            .chain(self.templates())
-            .flat_map(Template::names);
-        let without_slot = if context.slot.is_some() && names.any(|name| name == "slot") {
+        let uses = |wanted: &str| {
+            let mut names = template
+                .templates()
+                .iter()
+                .chain(self.templates())
+                .flat_map(Template::names);
+            context.vars.get(wanted).is_none() && names.any(|name| name == wanted)
+        };
+        let mut launch = self.fill(self.fill_command(template, context)?, context);
+        if let Some(Stdin::Computed(function)) = &self.options.stdin {
+            launch.stdin = Some(signals::in_user_code(|| function.text(context))?);
+        }
+        if uses(RUN_DIR) && !context.paths.is_unused() {
+            context.paths.make_dir()?;
+        }
+        if uses(PARAMS_FILE) {
+            let text = params::for_file(context.vars, |name, value| self.is_typed(name, value))?;
+            if !context.paths.is_unused() {
+                context.paths.write_params(&text)?;
+            }
+        }
+        let without_slot = if context.slot.is_some() && uses("slot") {
             let context = RunContext {
                 slot: Some(&Value::text(ANY_SLOT)),
                 ..*context
@@ -385,6 +497,11 @@ impl<'a> Preparer<'a> {
             stdin,
             ..
         } = without_slot.as_ref().unwrap_or(&launch);
+        let stdin = if self.stdin.is_some() {
+            stdin
+        } else {
+            &launch.stdin
+        };
         let mut env: Vec<_> = env[..self.env.len()].iter().collect();
         env.sort();
         let mut parts: Vec<&str> = [cwd, stdin]
@@ -400,14 +517,25 @@ impl<'a> Preparer<'a> {
             }
             Command::Shell(script) => parts.push(script),
         }
-        let invocation = self.invocation(&parts, context.run);
+        let invocation = self.invocation(&parts, context);
         Ok((Some(launch), invocation))
     }
 
-    fn invocation(&self, parts: &[&str], run: &RunId) -> i64 {
+    /// Whether a script gave a value, and did not just pass on a word of the command line.
+    fn is_typed(&self, name: &str, value: &Value) -> bool {
+        let is_given = |word: std::ffi::OsString| {
+            word.to_string_lossy()
+                .split(['=', ','])
+                .skip(1)
+                .any(|piece| piece.trim() == &*value.text)
+        };
+        self.typed.contains(name) && !std::env::args_os().any(is_given)
+    }
+
+    fn invocation(&self, parts: &[&str], RunContext { run, paths, .. }: &RunContext) -> i64 {
         let mut hasher = Sha256::new_with_prefix(self.salt);
         for part in parts {
-            for piece in part.split(&run.0) {
+            for piece in paths.abstracted(part, run).split(&run.0) {
                 hasher.update(piece);
                 hasher.update([1]);
             }
@@ -444,11 +572,15 @@ impl<'a> Preparer<'a> {
         let own = [
             ("EXP_RUN_ID", Some(context.run.to_string())),
             ("EXP_EXPERIMENT", Some(self.experiment.to_owned())),
-            ("EXP_PARAMS", params(context.vars)),
+            ("EXP_PARAMS", params::for_environment(context.vars)),
         ];
+        let is_unbuffered = self.options.env.values.get(UNBUFFERED).is_some()
+            || std::env::var_os(UNBUFFERED).is_some();
+        let unbuffered = (!is_unbuffered).then(|| (UNBUFFERED.to_owned(), Some("1".to_owned())));
         let given = self
             .options
             .env
+            .values
             .pairs()
             .zip(&self.env)
             .map(|((name, _), value)| (name.to_owned(), Some(context.fill(value))));
@@ -457,6 +589,7 @@ impl<'a> Preparer<'a> {
             command,
             env: given
                 .chain(own.map(|(name, value)| (name.to_owned(), value)))
+                .chain(unbuffered)
                 .collect(),
             cwd: self.cwd.as_ref().map(|template| context.fill(template)),
             stdin: self.stdin.as_ref().map(|template| context.fill(template)),
@@ -465,23 +598,30 @@ impl<'a> Preparer<'a> {
 }
 
 fn is_new_for_every_run(name: &str, known: &Names) -> bool {
-    matches!(name, "run_id" | "slot") && !known.contains(name)
+    matches!(name, "run_id" | "slot" | RUN_DIR | PARAMS_FILE) && !known.contains(name)
+}
+
+/// The value of a placeholder that is the same for every run of a point.
+fn lasting_value<'a>(vars: &'a Point, name: &str) -> &'a str {
+    let rep = if name == REP { vars.rep() } else { "" };
+    vars.get(name).map_or(rep, |value| &value.text)
+}
+
+fn wanted(template: &Template, context: &RunContext) -> Wanted {
+    Wanted {
+        path: context.fill(template),
+        pattern: template.fill(|name| glob::Pattern::escape(context.value(name))),
+    }
+}
+
+/// A text that differs from that of the same word with placeholders.
+fn word_text(word: &Word) -> String {
+    [if word.is_literal { "\0" } else { "" }, &word.text].concat()
 }
 
 fn draft_text(draft: &Draft) -> String {
     match draft {
-        Draft::Shell(script) => script.clone(),
+        Draft::Shell(script) => word_text(script),
         Draft::Words(words) => words.iter().flat_map(|word| [&word.text, "\0"]).collect(),
     }
-}
-
-fn params(vars: &Point) -> Option<String> {
-    let member = |(name, value): &(Rc<str>, Value)| format!("{}:{}", quote(name), value.to_json());
-    let members: Vec<String> = vars
-        .0
-        .iter()
-        .filter(|(name, _)| &**name != REP)
-        .map(member)
-        .collect();
-    Some(format!("{{{}}}", members.join(","))).filter(|json| json.len() <= LARGEST_PARAMS)
 }

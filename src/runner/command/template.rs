@@ -22,7 +22,7 @@ pub enum CommandTemplate {
 
 impl CommandTemplate {
     pub fn parse(draft: &Draft, known: &Names, values: &[&str]) -> Self {
-        let parse = |text| Template::parse(text, known, values);
+        let parse = |word| Template::of_word(word, known, values);
         match draft {
             Draft::Shell(text) => {
                 let template = parse(text);
@@ -32,16 +32,7 @@ impl CommandTemplate {
                 }
             }
             Draft::Words(words) => {
-                let words: Vec<_> = words
-                    .iter()
-                    .map(|word| {
-                        if word.is_literal {
-                            Template::literal(&word.text)
-                        } else {
-                            parse(&word.text)
-                        }
-                    })
-                    .collect();
+                let words: Vec<_> = words.iter().map(parse).collect();
                 Self::Words {
                     handed_on: handed_on(&words),
                     words,

@@ -1,5 +1,6 @@
 //! A run that is under way.
 
+use std::rc::Rc;
 use std::time::Instant;
 
 use super::queue::Attempt;
@@ -7,10 +8,12 @@ use crate::model::error::Result;
 use crate::model::ids::RunId;
 use crate::model::process;
 use crate::model::run::Outcome;
+use crate::model::run_paths::RunPaths;
 use crate::model::time::Timestamp;
-use crate::request::{Parse, Produced, RunContext};
+use crate::request::{Produced, RunContext, RunOptions};
 use crate::runner::capture::Capture;
 use crate::runner::command::Wanted;
+use crate::runner::reading::{Origin, Reading};
 use crate::runner::setting::Setting;
 use crate::store::Store;
 
@@ -33,7 +36,9 @@ pub struct ActiveRun {
     pub slot: Option<usize>,
     pub artifacts: Vec<Wanted>,
     pub cwd: Option<String>,
+    pub paths: Rc<RunPaths>,
     pub capture: Capture,
+    pub reading: Reading,
     /// What `fn` returned for it.
     pub returned: Option<Produced>,
     /// How it counts, whatever its exit status, once exp has decided to stop it.
@@ -53,13 +58,16 @@ impl ActiveRun {
         run: &RunContext,
         slot: Option<usize>,
         cwd: Option<String>,
+        origin: Origin,
     ) -> Self {
         Self {
             attempt,
             slot,
             artifacts: setting.preparer.artifacts(run),
             cwd,
-            capture: Capture::new(matches!(setting.options.parse, Parse::With(_))),
+            paths: run.paths.clone(),
+            capture: Capture::default(),
+            reading: Reading::new(setting, run, origin),
             returned: None,
             stopped_as: None,
             is_running: false,
@@ -70,14 +78,16 @@ impl ActiveRun {
     }
 
     /// Forgets what it has printed, since it will start afresh.
-    pub fn requeue(&mut self) {
+    pub fn requeue(&mut self, options: &RunOptions) {
         self.is_running = false;
-        self.capture = Capture::new(self.capture.whole_stdout.is_some());
+        self.capture = Capture::default();
+        self.reading.restart(options);
+        self.should_prune = false;
         self.updates.push(PendingUpdate::Requeued);
     }
 
     pub fn is_flushed(&self) -> bool {
-        self.updates.is_empty() && self.capture.is_flushed()
+        self.updates.is_empty() && self.capture.is_flushed() && self.reading.steps.is_empty()
     }
 
     /// Stores the updates, logs and steps that have gathered.
@@ -100,6 +110,7 @@ impl ActiveRun {
                 }
             }
         }
+        self.reading.steps.flush(store, run)?;
         self.capture.flush(store, run)
     }
 }

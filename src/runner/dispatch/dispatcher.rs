@@ -13,10 +13,12 @@ use super::queue::Queue;
 use super::score::Score;
 use crate::model::error::{Error, Result};
 use crate::model::ids::RunId;
+use crate::model::json::Object;
 use crate::model::run::{Failure, Outcome};
 use crate::model::text::counted;
+use crate::ops::folders::Belongings;
 use crate::ops::ledger::Ledger;
-use crate::request::{Cmd, RunContext};
+use crate::request::RunContext;
 use crate::runner::backend::{Backend, Stop, ended_now, timed_out};
 use crate::runner::event::{CancelReason, Event, Events, RunEvent};
 use crate::runner::observer::{Counts, Finished, Observer};
@@ -47,6 +49,7 @@ pub struct Dispatcher<'a> {
     /// The runs that never reached the backend's queue, and are to be deleted.
     withdrawn: Vec<RunId>,
     flushed_at: Instant,
+    has_unread_files: bool,
     score: Score,
 }
 
@@ -67,11 +70,12 @@ impl<'a> Dispatcher<'a> {
             events: Events::default(),
             queue: Queue::new(picker, setting.options),
             launcher: Launcher::new(setting),
-            pruning: Pruning::new(setting, ledger)?,
+            pruning: Pruning::new(setting, ledger, jobs > 0 || !survey.orphaned.is_empty())?,
             active: IndexMap::new(),
             finished: Vec::new(),
             withdrawn: Vec::new(),
             flushed_at: Instant::now(),
+            has_unread_files: false,
             score: Score::default(),
             setting,
             ledger,
@@ -165,6 +169,7 @@ impl<'a> Dispatcher<'a> {
         let kills_at = self.active.values().filter_map(|run| run.kill_at);
         let deadline = kills_at
             .chain(launch_at)
+            .chain(self.has_unread_files.then(Instant::now))
             .fold(Instant::now() + TICK, Instant::min);
         let waited = self.backend.wait(deadline, &mut self.events);
         self.handle_pending_events()?;
@@ -184,6 +189,7 @@ impl<'a> Dispatcher<'a> {
             Event::Run(id, event) => return self.handle_run_event(id, event),
             Event::Note(text) => self.observer.note(&text),
             Event::Tick => {
+                self.follow_files();
                 self.enforce_stops();
                 return self.flush();
             }
@@ -208,23 +214,35 @@ impl<'a> Dispatcher<'a> {
                 run.updates.push(PendingUpdate::Started { at, host });
             }
             RunEvent::Requeued => {
-                run.requeue();
+                run.requeue(self.setting.options);
                 self.pruning.forget(&id);
             }
             RunEvent::TimedOut if run.stopped_as.is_some() => {}
             RunEvent::TimedOut => {
                 run.stopped_as = self.setting.options.scheduling.timeout.map(timed_out)
             }
+            RunEvent::EndedBeforeStop => {
+                _ = run
+                    .stopped_as
+                    .take_if(|outcome| *outcome == Outcome::Pruned)
+            }
             RunEvent::Output(stream, bytes) => {
                 self.observer.output(&id, stream, &bytes);
-                run.capture.feed(stream, &bytes, &mut |step| {
+                run.capture.feed(stream, &bytes);
+                run.reading.feed(stream, &bytes, &mut |step| {
                     self.pruning.observe(&id, step, &mut run.should_prune)
                 });
             }
             RunEvent::Ended(ending) => {
                 self.launcher.release(run);
-                let (finished, result) =
-                    FinishedRun::new(self.setting, id, entry.swap_remove(), ending);
+                let on_step = &mut |step: &Object| self.pruning.observe(&id, step, &mut false);
+                let (finished, result) = FinishedRun::new(
+                    self.setting,
+                    id.clone(),
+                    entry.swap_remove(),
+                    ending,
+                    on_step,
+                );
                 self.finished.push(finished);
                 return result;
             }
@@ -236,11 +254,24 @@ impl<'a> Dispatcher<'a> {
         Ok(())
     }
 
+    /// Reads on in the files of metrics.
+    fn follow_files(&mut self) {
+        self.has_unread_files = false;
+        for (id, run) in self.active.iter_mut().filter(|(_, run)| run.is_running) {
+            let on_step =
+                &mut |step: &Object| self.pruning.observe(id, step, &mut run.should_prune);
+            self.has_unread_files |= run.reading.follow(on_step);
+        }
+    }
+
     /// Stops the runs that trail the others, and kills those whose grace is over.
     fn enforce_stops(&mut self) {
         let now = Instant::now();
         for (id, run) in &mut self.active {
-            if run.should_prune && run.stopped_as.is_none() {
+            if std::mem::take(&mut run.should_prune)
+                && run.stopped_as.is_none()
+                && !self.pruning.is_at_end(id)
+            {
                 run.stopped_as = Some(Outcome::Pruned);
                 run.kill_at = Some(now + self.setting.options.grace);
                 self.backend.stop(id, Stop::Ask);
@@ -283,10 +314,12 @@ impl<'a> Dispatcher<'a> {
         let store = self.setting.store;
         if !self.withdrawn.is_empty() {
             let withdrawn = std::mem::take(&mut self.withdrawn);
+            let belongings = Belongings::of(store, &withdrawn)?;
             store.write(|| store.delete_runs(&withdrawn))?;
+            belongings.remove(store)?;
         }
         if self.flushed_at.elapsed() < TICK
-            && !self.active.values().any(|run| run.capture.needs_flush())
+            && !self.active.values().any(|run| run.reading.steps.is_full())
         {
             return Ok(());
         }
@@ -325,7 +358,7 @@ impl<'a> Dispatcher<'a> {
         while batch.len() < most
             && let Some(attempt) = self.queue.next(self.setting, self.ledger)?
         {
-            batch.push(self.launcher.prepare(attempt)?);
+            batch.push(self.launcher.prepare(attempt, self.ledger)?);
             self.setting.show_notes(self.observer);
         }
         if batch.is_empty() {
@@ -342,10 +375,16 @@ impl<'a> Dispatcher<'a> {
     fn start(&mut self, batch: Vec<Prepared>) -> Result<()> {
         let mut launches = Vec::new();
         for Prepared {
-            id, run, launch, ..
+            id,
+            run,
+            launch,
+            note,
+            ..
         } in batch
         {
             self.setting.session.rate_limiter.note_launch();
+            run.paths.keep();
+            note.iter().for_each(|note| self.observer.note(note));
             self.active.insert(id.clone(), run);
             match launch {
                 Some(launch) => {
@@ -369,6 +408,7 @@ impl<'a> Dispatcher<'a> {
             vars: &vars,
             run: id,
             slot: run.slot.map(|slot| &options.slots[slot]),
+            paths: &run.paths,
         };
         let started = Instant::now();
         let (produced, result) = or_interrupted(signals::in_user_code(|| {
@@ -387,7 +427,7 @@ impl<'a> Dispatcher<'a> {
         let options = self.setting.options;
         options.on_result.is_none()
             && options.inputs.is_empty()
-            && !matches!(options.cmd, Some(Cmd::Computed(_)))
+            && !options.is_computed()
             && !self.queue.picker.is_adaptive()
             && self.finished.iter().all(FinishedRun::has_succeeded)
     }
@@ -447,7 +487,7 @@ impl<'a> Dispatcher<'a> {
             point: &attempt.point,
             outcome: &outcome,
             duration_s: ending.duration_s,
-            stderr_tail: &run.capture.stderr_tail,
+            stderr_tail: run.capture.stderr_tail(),
             has_stdout: run.capture.has_stdout(),
             retry_in,
             was_abandoned: self.score.is_abandoned(&outcome),

@@ -2,6 +2,7 @@
 
 use crate::model::error::Result;
 use crate::model::ids::RunId;
+use crate::model::run_paths::RunPaths;
 use crate::ops::ledger::Ledger;
 use crate::request::RunContext;
 use crate::runner::observer::{Counts, Observer};
@@ -38,10 +39,12 @@ pub fn dry_run(
             break;
         };
         let slot = options.slots.get(at % options.slots.len().max(1));
+        let run = RunId::fresh();
         let launch = preparer.launch(&RunContext {
             vars: &preparer.vars(&point),
-            run: &RunId::fresh(),
+            run: &run,
             slot,
+            paths: &RunPaths::unused(setting.store.path(), &run).into(),
         })?;
         session.warnings.show(observer);
         observer.would_run(&point, launch.map(|launch| launch.command.line()));

@@ -2,15 +2,17 @@
 
 use super::active::ActiveRun;
 use super::outcome::{self, Observed, Output};
+use crate::input::metrics::Doubt;
 use crate::model::error::Result;
 use crate::model::ids::RunId;
-use crate::model::json::{MAX_BYTES, Object};
+use crate::model::json::Object;
 use crate::model::run::{Failure, Outcome, RunStatus};
+use crate::model::text::excerpt;
 use crate::ops::runs::merged;
-use crate::request::{Parse, Produced};
-use crate::runner::capture::Loss;
+use crate::request::{Parse, Produced, RunContext};
+use crate::runner::artifacts;
+use crate::runner::reading::{HIDDEN_STATUS, Loss, OnStep, traceback_warning, what_a_log_gives};
 use crate::runner::setting::Setting;
-use crate::runner::{artifacts, signals};
 use crate::store::Ending;
 
 /// A run that has ended.
@@ -41,9 +43,11 @@ impl FinishedRun {
         id: RunId,
         mut run: ActiveRun,
         ending: Ending,
+        on_step: OnStep,
     ) -> (Self, Result<()>) {
         let succeeded = run.stopped_as.is_none() && ending.outcome == Outcome::Completed;
-        let (produced, result) = or_interrupted(read_output(setting, &mut run, succeeded));
+        let (produced, result) =
+            or_interrupted(read_output(setting, &id, &mut run, succeeded, on_step));
         (
             Self {
                 id,
@@ -97,6 +101,7 @@ impl FinishedRun {
         if let (Outcome::Completed, Some(output)) = (&self.ending.outcome, &output) {
             self.warn_of_losses(setting, output, dropped);
         }
+        self.note_unread(setting, &condition)?;
         store.finish_run(&self.id, &self.ending, output.as_ref())
     }
 
@@ -121,17 +126,60 @@ impl FinishedRun {
             (Ok(None), Parse::With(_)) => {
                 (None, Output::Missing("'parse' returned nothing".into()))
             }
-            (Ok(None), Parse::Json) => (None, Output::Missing(self.run.capture.why_no_output())),
+            (Ok(None), Parse::Json) => (
+                None,
+                Output::Missing(format!(
+                    "exited with status 0 but {}",
+                    self.run.reading.why_no_output()
+                )),
+            ),
         }
     }
 
-    fn warn_of_losses(&mut self, setting: &Setting, output: &Object, dropped: Vec<String>) {
-        let is_scanned = matches!(setting.options.parse, Parse::Json);
-        let mut losses = if is_scanned {
-            self.run.capture.losses(output)
-        } else {
-            Vec::new()
+    /// Adds to the reason of a run without an output what its logs tell, and records how it was read.
+    fn note_unread(&mut self, setting: &Setting, condition: &Output) -> Result<()> {
+        let Outcome::Failed {
+            failure: Failure::NoOutput | Failure::Error,
+            reason,
+        } = &mut self.ending.outcome
+        else {
+            return Ok(());
         };
+        if let Some(exception) = self.run.capture.final_exception() {
+            *reason = format!(
+                "exited with status 0 and no output, after a traceback: {}; {HIDDEN_STATUS}",
+                excerpt(&exception, 200)
+            );
+        } else if matches!(condition, Output::Missing(_))
+            && !setting.options.reads_log()
+            && let Some(found) = what_a_log_gives(setting.store, &self.id)?
+        {
+            *reason += &format!(
+                "; --metrics log (in Lua, metrics = \"log\") would read {found}, with no new run"
+            );
+        }
+        let reader = setting.preparer.reader_fingerprint.as_ref();
+        reader.map_or(Ok(()), |reader| setting.store.set_reader(&self.id, reader))
+    }
+
+    fn warn_of_losses(&mut self, setting: &Setting, output: &Object, dropped: Vec<String>) {
+        let reading = &mut self.run.reading;
+        self.warnings.append(&mut reading.silences);
+        self.warnings.extend(
+            self.run
+                .capture
+                .final_exception()
+                .map(|exception| traceback_warning(&exception)),
+        );
+        let mut losses = reading.take_losses(setting.options, output);
+        if !setting.options.metrics.is_empty() {
+            let mut units = setting.session.tally.units.borrow_mut();
+            let changed = units
+                .entry(setting.experiment.id.clone())
+                .or_default()
+                .add(reading.units());
+            losses.extend(changed.map(|warning| (Loss::Doubt(Doubt::Units), warning)));
+        }
         losses.extend(
             dropped
                 .into_iter()
@@ -150,21 +198,21 @@ impl FinishedRun {
     }
 }
 
-fn read_output(setting: &Setting, run: &mut ActiveRun, succeeded: bool) -> Result<Produced> {
+fn read_output(
+    setting: &Setting,
+    id: &RunId,
+    run: &mut ActiveRun,
+    succeeded: bool,
+    on_step: OnStep,
+) -> Result<Produced> {
     if let Some(returned) = run.returned.take() {
         return Ok(returned);
     }
-    let past_limit = |limit: &str| Outcome::failed(Failure::NoOutput, limit);
-    let scanned = run.capture.finish();
-    match (&setting.options.parse, run.capture.whole_stdout.take()) {
-        (Parse::Json, _) => Ok(scanned.map_err(|limit| past_limit(&limit))),
-        (Parse::With(_), Some(stdout)) if stdout.len() > MAX_BYTES => Ok(Err(past_limit(
-            "stdout exceeds the limit of 64 MiB for 'parse'",
-        ))),
-        (Parse::With(function), Some(stdout)) if succeeded => {
-            let vars = setting.preparer.vars(&run.attempt.point);
-            signals::in_user_code(|| function.parse(&stdout, &vars))
-        }
-        _ => Ok(Ok(None)),
-    }
+    let context = RunContext {
+        vars: &setting.preparer.vars(&run.attempt.point),
+        run: id,
+        slot: None,
+        paths: &run.paths,
+    };
+    run.reading.conclude(setting, &context, succeeded, on_step)
 }

@@ -7,15 +7,17 @@ use super::queue::Attempt;
 use crate::model::context::Context;
 use crate::model::error::Result;
 use crate::model::experiment::ExperimentStatus;
-use crate::model::ids::RunId;
+use crate::model::ids::{self, RunId};
 use crate::model::point::{Point, PointKey, Value};
-use crate::model::run::RunStatus;
-use crate::model::time::Timestamp;
+use crate::model::run::{Failure, RunStatus};
+use crate::model::run_paths::RunPaths;
+use crate::model::time::{FOREVER, Timestamp};
 use crate::ops::inputs;
 use crate::ops::ledger::Ledger;
 use crate::request::RunContext;
 use crate::runner::backend::{Backend, Launch};
 use crate::runner::code::Version;
+use crate::runner::reading::{FILE_CLOCK_STEP, Origin};
 use crate::runner::setting::Setting;
 use crate::store::NewRun;
 
@@ -25,6 +27,8 @@ pub struct Prepared {
     pub run: ActiveRun,
     /// The command, or `None` when the work is a function.
     pub launch: Option<Launch>,
+    /// What to tell the user once it is launched.
+    pub note: Option<String>,
     context: Context,
     version: Option<Version>,
     invocation: i64,
@@ -53,7 +57,7 @@ impl<'a> Launcher<'a> {
     }
 
     /// Gives an attempt an id and a slot, and fills in its command. This may call the script.
-    pub fn prepare(&mut self, attempt: Attempt) -> Result<Prepared> {
+    pub fn prepare(&mut self, attempt: Attempt, ledger: &Ledger) -> Result<Prepared> {
         let Setting {
             session,
             options,
@@ -63,12 +67,23 @@ impl<'a> Launcher<'a> {
         let id = RunId::fresh();
         let slot = self.free_slots.pop_first();
         let vars = preparer.vars(&attempt.point);
+        let (inherited, earlier_invocation) = self.folder_to_take_over(&attempt, ledger)?.unzip();
         let run = RunContext {
             vars: &vars,
             run: &id,
             slot: slot.map(|slot| &options.slots[slot]),
+            paths: &RunPaths::new(self.setting.store.path(), &id, inherited).into(),
         };
         let (launch, invocation) = self.setting.invoke(&run)?;
+        let note = earlier_invocation
+            .filter(|earlier| *earlier != invocation)
+            .map(|_| {
+                format!(
+                    "run {} takes over {} from an attempt with another command",
+                    id.short(),
+                    run.paths.dir
+                )
+            });
         let mut context = preparer.context(&attempt.point, &session.ledgers.hashes)?;
         let cwd = launch.as_ref().and_then(|launch| launch.cwd.clone());
         let mut version = None;
@@ -82,15 +97,40 @@ impl<'a> Launcher<'a> {
             context.code = Some(found.code.clone());
             version = Some(found);
         }
-        let run = ActiveRun::new(self.setting, attempt, &run, slot, cwd);
+        let run = ActiveRun::new(self.setting, attempt, &run, slot, cwd, Origin::Now);
         Ok(Prepared {
             id,
             run,
             launch,
+            note,
             context,
             version,
             invocation,
         })
+    }
+
+    /// The name of the folder, and the invocation, of the last attempt if that was cut short and is over for good.
+    fn folder_to_take_over(
+        &self,
+        attempt: &Attempt,
+        ledger: &Ledger,
+    ) -> Result<Option<(String, i64)>> {
+        let store = self.setting.store;
+        let Some(entry) = attempt.key.and_then(|key| ledger.entries(key).next()) else {
+            return Ok(None);
+        };
+        let (Some(id), Some(then)) = (store.run_at(entry.seq)?, ledger.context(entry)) else {
+            return Ok(None);
+        };
+        let run = store.run(&id)?;
+        let is_free = run.dir.is_some()
+            && matches!(
+                run.failure,
+                Some(Failure::Interrupted | Failure::Lost | Failure::Timeout)
+            )
+            && store.run_state(&id)?.owner.is_none()
+            && self.setting.code_changes(then)?.is_empty();
+        Ok(is_free.then_some((store.inherited_dir(&id)?.unwrap_or(id.0), entry.invocation)))
     }
 
     /// Inserts the runs whose points are still free, and drops the others from the batch. The write lock makes the look
@@ -141,6 +181,8 @@ impl<'a> Launcher<'a> {
                     cwd: cwd.as_ref().and_then(|cwd| cwd.to_str()),
                     spool: spools.get(at).map(String::as_str),
                     invocation: Some(*invocation),
+                    step_key: self.setting.options.step_key.as_deref(),
+                    inherited_dir: run.paths.inherited.as_deref(),
                 };
                 let seq = store.insert_run(&new)?;
                 if let Some(key) = run.attempt.key {
@@ -264,13 +306,16 @@ impl<'a> Launcher<'a> {
                     vars: &vars,
                     run: &id,
                     slot: None,
+                    paths: &self.setting.stored_paths(&id)?.into(),
                 };
+                let since = ids::time(&id.0) - FILE_CLOCK_STEP;
                 let active = ActiveRun::new(
                     self.setting,
                     attempt,
                     &context,
                     self.free_slots.pop_first(),
                     run.cwd,
+                    Origin::Changed(since..since + FOREVER),
                 );
                 adopted.push((id, active));
             }

@@ -10,6 +10,10 @@ use crate::ops::ledger::Ledger;
 use crate::runner::setting::Setting;
 use crate::store::Scan;
 
+/// The latest runs that are done set the standard: this many, and more until they have the next count of steps.
+const FEWEST_EARLIER_RUNS: usize = 100;
+const MOST_EARLIER_STEPS: usize = 200_000;
+
 /// The pruner of a sweep, which does nothing without the option `prune`.
 #[derive(Default)]
 pub struct Pruning {
@@ -27,6 +31,7 @@ impl Pruning {
             ..
         }: &Setting,
         ledger: &mut Ledger,
+        has_work: bool,
     ) -> Result<Self> {
         let Some(rule) = options.prune else {
             return Ok(Self::default());
@@ -34,21 +39,31 @@ impl Pruning {
         let mut pruner = Pruner::new(
             rule,
             experiments::goal(store, &experiment.id, &options.goal)?,
+            options.step_key(),
         );
+        let mut done = Vec::new();
         store.scan(&experiment.id, Scan::WITHOUT_OUTPUT, |row| {
             if matches!(row.status, RunStatus::Completed | RunStatus::Pruned)
                 && ledger.counts(store, row)?
             {
-                let run = RunId(row.id.to_owned());
-                for step in store.steps(&run)? {
-                    pruner.observe(&run, &step);
-                }
-                if row.status == RunStatus::Completed {
-                    pruner.note_completed(&run);
-                }
+                done.push((RunId(row.id.to_owned()), row.status));
             }
             Ok(())
         })?;
+        let mut read = 0;
+        for (at, (run, status)) in done.iter().rev().enumerate() {
+            if !has_work || (at >= FEWEST_EARLIER_RUNS && read >= MOST_EARLIER_STEPS) {
+                break;
+            }
+            store.each_step(run, |step| {
+                pruner.observe(run, &step);
+                read += 1;
+                Ok(())
+            })?;
+            if *status == RunStatus::Completed {
+                pruner.note_completed(run);
+            }
+        }
         Ok(Self {
             pruner: Some(pruner),
             has_seen_completion: false,
@@ -63,6 +78,13 @@ impl Pruning {
         {
             *should_prune = pruner.should_prune(run);
         }
+    }
+
+    /// Whether the run has reached its last step, as it may since it was found to trail.
+    pub fn is_at_end(&self, run: &RunId) -> bool {
+        self.pruner
+            .as_ref()
+            .is_some_and(|pruner| pruner.is_at_end(run))
     }
 
     /// Drops the steps of a run that starts afresh.
@@ -83,7 +105,7 @@ impl Pruning {
                 if !std::mem::replace(&mut self.has_seen_completion, true) {
                     let metric = pruner.unseen_metric()?;
                     return Some(format!(
-                        "nothing can be pruned: the run printed no line with both 'step' and '{metric}'"
+                        "nothing can be pruned: the run reported no step with '{metric}'"
                     ));
                 }
             }

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use signal_hook::consts::{SIGKILL, SIGTERM};
 
 use super::orphans;
+use super::usage::{self, Peek};
 use crate::model::error::describe_io;
 use crate::model::ids::RunId;
 use crate::model::run::{Failure, Outcome, Stream};
@@ -34,6 +35,7 @@ pub struct Child {
     /// The output that has been read and not yet reported.
     backlog: Vec<(Stream, Vec<u8>)>,
     has_timed_out: bool,
+    ended_before_stop: bool,
 }
 
 impl Child {
@@ -60,6 +62,7 @@ impl Child {
             stop: None,
             backlog: Vec::new(),
             has_timed_out: false,
+            ended_before_stop: false,
         }
     }
 
@@ -100,12 +103,15 @@ impl Child {
         if std::mem::take(&mut self.has_timed_out) {
             events.push(&self.run, RunEvent::TimedOut);
         }
+        if self.ended_before_stop {
+            events.push(&self.run, RunEvent::EndedBeforeStop);
+        }
         for (stream, bytes) in self.backlog.drain(..) {
             events.push(&self.run, RunEvent::Output(stream, bytes));
         }
     }
 
-    pub fn stop(&mut self, how: Stop) {
+    fn stop(&mut self, how: Stop) {
         // A run that is stopped for another reason has its whole grace, wherever its time limit falls.
         if self.stop.is_none() {
             self.deadline = None;
@@ -117,6 +123,35 @@ impl Child {
         }
     }
 
+    /// How the child has ended, if it has.
+    fn reap(&self) -> Option<Ending> {
+        let duration = Some(self.started.elapsed());
+        let usage = match usage::peek(self.pid()) {
+            Peek::Running => return None,
+            Peek::Ended(usage) => usage,
+            Peek::Unknown => Default::default(),
+        };
+        let ending = match self.handle.try_wait() {
+            Ok(output) => exited(output?.status.code(), output?.status.signal(), duration),
+            Err(error) => ended_now(
+                Outcome::failed(Failure::Lost, describe_io(&error)),
+                duration,
+            ),
+        };
+        Some(Ending { usage, ..ending })
+    }
+
+    /// Stops it for the event loop, unless it has just ended by itself.
+    pub fn stop_if_running(&mut self, how: Stop) {
+        if how == Stop::Ask && self.stop.is_none() {
+            self.inspect(true);
+            self.ended_before_stop = self.ending.is_some();
+        }
+        if !self.ended_before_stop {
+            self.stop(how);
+        }
+    }
+
     /// Notices an exit, enforces the time limit, and ends what the child leaves in its group.
     pub fn inspect(&mut self, may_have_exited: bool) {
         let is_due = self
@@ -124,15 +159,7 @@ impl Child {
             .take_if(|deadline| *deadline <= Instant::now())
             .is_some();
         if self.ending.is_none() && (may_have_exited || is_due) {
-            let duration = Some(self.started.elapsed());
-            self.ending = match self.handle.try_wait() {
-                Ok(output) => output
-                    .map(|output| exited(output.status.code(), output.status.signal(), duration)),
-                Err(error) => Some(ended_now(
-                    Outcome::failed(Failure::Lost, describe_io(&error)),
-                    duration,
-                )),
-            };
+            self.ending = self.reap();
             // It gets the signal from another thread, and may be gone before the event loop hears of it.
             if let (Some(ending), Err(signal)) = (&mut self.ending, signals::check()) {
                 ending.outcome = Outcome::failed(Failure::Interrupted, signal.to_string());

@@ -3,6 +3,7 @@
 mod child;
 mod orphans;
 mod spawn;
+mod usage;
 mod watchdog;
 
 use std::collections::HashSet;
@@ -121,7 +122,10 @@ impl Local {
             .fold(deadline, Instant::min)
             .saturating_duration_since(Instant::now());
         // A sweep inside a callback may have used up the wake-up that was meant for this one.
-        if std::mem::take(&mut children.watchdog_has_run) || children.has_unseen_exit() {
+        if std::mem::take(&mut children.watchdog_has_run)
+            || children.has_unseen_exit()
+            || children.running.iter().any(Child::is_over)
+        {
             timeout = Duration::ZERO;
         } else if children.running.iter().any(|child| child.ending.is_some()) {
             timeout = timeout.min(Duration::from_millis(20));
@@ -196,7 +200,7 @@ impl Backend for Local {
             .running
             .iter_mut()
             .filter(|child| child.run == *run)
-            .for_each(|child| child.stop(how));
+            .for_each(|child| child.stop_if_running(how));
     }
 
     fn wait(&mut self, deadline: Instant, events: &mut Events) -> Result<()> {

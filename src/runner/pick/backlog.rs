@@ -3,6 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::picker::Picker;
+use super::reread::reread;
 use super::review::{Review, review_inputs};
 use crate::model::error::Result;
 use crate::model::point::{Point, PointKey};
@@ -10,6 +11,7 @@ use crate::model::space::Space;
 use crate::ops::ledger::{Entry, Ledger, State};
 use crate::runner::doubts::Doubts;
 use crate::runner::observer::InitialCounts;
+use crate::runner::reading::Sharing;
 use crate::runner::setting::Setting;
 use crate::runner::signals;
 
@@ -51,6 +53,7 @@ impl Survey {
         review_inputs(&space, setting, ledger)?;
         let mut review = Review::new(setting)?;
         let mut survey = Self::default();
+        let mut sharing = Sharing::default();
         let mut untried = Vec::new();
         let mut failed = Vec::new();
         for (index, point, key) in space.distinct_points() {
@@ -61,6 +64,18 @@ impl Survey {
             {
                 ledger.reopen(key);
                 entry = ledger.get(key);
+            }
+            if let Some(failed) =
+                entry.filter(|entry| entry.state == State::Failed && !entry.was_cut_short)
+                && let Some(warnings) = reread(setting, &mut review, ledger, &point, failed)?
+            {
+                ledger.complete(key, failed.seq);
+                entry = ledger.get(key);
+                review.doubts.reread += 1;
+                review.doubts.warnings.extend(warnings);
+            }
+            if entry.is_none_or(|entry| entry.state != State::Done) {
+                sharing.add(setting, &point);
             }
             if entry.is_none_or(|entry| entry.state == State::Failed) {
                 preparer.check_values(&point)?;
@@ -95,6 +110,8 @@ impl Survey {
         // last, and take turns.
         failed.sort_by_key(|&(seq, ..)| seq);
         untried.extend(failed.iter().map(|&(_, index, _)| index));
+        let may_overlap = setting.concurrency(false) > 1 || survey.counts.taken > 0;
+        sharing.check(may_overlap && !untried.is_empty())?;
         survey.doubts = review.doubts;
         survey.counts.to_run = untried.len() as u64;
         let failed = failed.into_iter().map(|(.., key)| key).collect();

@@ -2,6 +2,7 @@
 
 mod backlog;
 mod picker;
+mod reread;
 mod review;
 mod search;
 

@@ -6,10 +6,11 @@ use std::rc::Rc;
 use crate::model::error::Result;
 use crate::model::ids::RunId;
 use crate::model::point::{Point, Texts, Value};
+use crate::model::run_paths::RunPaths;
 use crate::model::space::Space;
 use crate::ops::inputs;
 use crate::ops::ledger::{Entry, Ledger};
-use crate::request::{Cmd, RunContext};
+use crate::request::RunContext;
 use crate::runner::doubts::Doubts;
 use crate::runner::setting::Setting;
 use crate::runner::signals;
@@ -125,7 +126,7 @@ impl<'a> Review<'a> {
             |then: &Option<String>, now: &String| then.as_ref().is_some_and(|then| then != now);
         let other_command = differs(&then.command_fingerprint, &preparer.command_fingerprint);
         let other_env = differs(&then.env, &preparer.env_fingerprint);
-        let is_computed = matches!(options.cmd, Some(Cmd::Computed(_)));
+        let is_computed = options.is_computed();
         let is_comparable = if is_computed {
             options.scheduling.refresh
         } else {
@@ -153,9 +154,29 @@ impl<'a> Review<'a> {
             other_command: u64::from(other_invocation && other_command),
             other_env: u64::from(other_invocation && other_env),
             unchecked: u64::from(entry.lacks_control || lacks_input),
-            has_assumed_code: false,
+            ..Doubts::default()
         });
         Ok(false)
+    }
+
+    /// Whether a run had the code and the invocation that one of its point would have today.
+    pub fn is_as_today(
+        &mut self,
+        point: &Point,
+        entry: Entry,
+        ledger: &mut Ledger,
+    ) -> Result<bool> {
+        let Some(then) = ledger.context(entry) else {
+            return Ok(false);
+        };
+        Ok(self.setting.code_changes(then)?.is_empty()
+            && match entry.invocation {
+                0 => {
+                    then.command_fingerprint.as_ref()
+                        == Some(&self.setting.preparer.command_fingerprint)
+                }
+                invocation => self.would_invoke(point, invocation)?,
+            })
     }
 
     /// Compares the code of a context with today's. One that has none is given today's.
@@ -198,6 +219,7 @@ impl<'a> Review<'a> {
                     vars: &vars,
                     run: &run,
                     slot: options.slots.get(at),
+                    paths: &RunPaths::unused(self.setting.store.path(), &run).into(),
                 })?
                 .1
                 == invocation

@@ -10,15 +10,17 @@ use crate::analysis::sampler::{self, Outcome, Trial};
 use crate::model::error::{Result, refuse};
 use crate::model::ids::RunId;
 use crate::model::json::Object;
-use crate::model::point::{Point, PointKey};
+use crate::model::point::{Point, PointKey, Value};
 use crate::model::random::Dimension;
 use crate::model::run::{Goal, RunStatus};
 use crate::model::space::Space;
 use crate::model::text::suggest;
 use crate::ops::ledger::Ledger;
+use crate::ops::metric;
 use crate::request;
+use crate::runner::reading::Sharing;
 use crate::runner::setting::Setting;
-use crate::store::{RunRow, Scan};
+use crate::store::{RunRow, Scan, Store};
 
 /// This many completed runs without the metric, and none with it, mean that its name is wrong.
 const RUNS_TO_DOUBT_THE_METRIC: usize = 5;
@@ -47,6 +49,27 @@ impl SearchSpec {
             trials: trials.get() as u64,
             seed: request.seed as u64,
         })
+    }
+
+    /// Refuses a file of metrics that two trials which differ from `example` in one variable would share.
+    pub fn check_sharing(&self, setting: &Setting, example: &Point, repeats: u64) -> Result<()> {
+        let mut sharing = Sharing::default();
+        let mut points = vec![example.clone()];
+        for (at, _) in self
+            .dimensions
+            .iter()
+            .enumerate()
+            .filter(|(_, of)| of.distribution.size() > 1)
+        {
+            let mut other = example.clone();
+            other.0[at].1 = Value::text(&format!("{}0", other.0[at].1.text));
+            points.push(other);
+        }
+        let space = Space::Points(points).repeated(repeats.min(2))?;
+        space
+            .points()
+            .for_each(|point| sharing.add(setting, &point));
+        sharing.check(setting.concurrency(true) > 1)
     }
 }
 
@@ -153,11 +176,17 @@ impl Search {
                     || !row.status.is_open()
                         && (!session.mode.rerun || row.exec() == Some(&session.record.id.0));
                 if counts && ledger.counts(store, row)? {
-                    self.enter(row, ledger);
+                    self.enter(store, row, ledger)?;
                 }
                 Ok(())
             },
         )
+    }
+
+    /// Reads all runs again, since some that were over have changed.
+    pub fn reload(&mut self, setting: &Setting, ledger: &mut Ledger) -> Result<()> {
+        self.settled = i64::MIN;
+        self.refresh(setting, ledger)
     }
 
     /// Forgets the runs that are about to be redone.
@@ -167,7 +196,7 @@ impl Search {
         }
     }
 
-    fn enter(&mut self, row: &RunRow, ledger: &Ledger) {
+    fn enter(&mut self, store: &Store, row: &RunRow, ledger: &Ledger) -> Result<()> {
         let place = |dimension: &Dimension| dimension.locate(ledger.value(row, &dimension.name)?);
         let Some(places) = self
             .spec
@@ -176,10 +205,10 @@ impl Search {
             .map(place)
             .collect::<Option<Vec<_>>>()
         else {
-            return;
+            return Ok(());
         };
         let outcome = match row.status {
-            RunStatus::Completed => self.measure(row),
+            RunStatus::Completed => self.measure(store, row)?,
             RunStatus::Pruned => Outcome::Pruned,
             RunStatus::Failed if !row.was_cut_short() => Outcome::Failed,
             _ => Outcome::Pending,
@@ -200,21 +229,22 @@ impl Search {
         entry
             .runs
             .insert(row.seq, (RunId(row.id.to_owned()), outcome));
+        Ok(())
     }
 
-    fn measure(&mut self, row: &RunRow) -> Outcome {
-        let output = row.output().map(Object::of).unwrap_or_default();
-        let Some(value) = output.metric(&self.spec.goal.metric) else {
+    fn measure(&mut self, store: &Store, row: &RunRow) -> Result<Outcome> {
+        let Some(value) = metric::of_run(store, row, &self.spec.goal.metric)? else {
             if !self.has_seen_metric {
+                let output = row.output().map(Object::of).unwrap_or_default();
                 self.unmeasured.0.insert(row.seq);
                 self.unmeasured
                     .1
                     .extend(output.leaves().into_iter().map(|(name, _)| name));
             }
-            return Outcome::Failed;
+            return Ok(Outcome::Failed);
         };
         self.has_seen_metric = true;
-        Outcome::Loss(self.spec.goal.loss(value))
+        Ok(Outcome::Loss(self.spec.goal.loss(value)))
     }
 
     /// Forgets the runs so far that lack the metric. They may be from before the command printed it, and so say nothing

@@ -1,15 +1,16 @@
 //! What the sweeps of a process have come to.
 
 use std::cell::{Cell, RefCell};
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use indexmap::IndexMap;
 
+use crate::input::metrics::Units;
 use crate::model::ids::ExperimentId;
 use crate::model::point::PointKey;
-use crate::runner::capture::Loss;
 use crate::runner::doubts::Doubts;
 use crate::runner::observer::{Counts, FailedRun};
+use crate::runner::reading::Loss;
 
 /// The totals of all calls so far.
 #[derive(Default)]
@@ -19,6 +20,8 @@ pub struct Tally {
     pub failures: RefCell<IndexMap<(ExperimentId, PointKey), FailedRun>>,
     /// What speaks against the runs that calls of `e:run` have reused, which is told once for all of them.
     pub doubts: RefCell<Doubts>,
+    /// The units that the runs of each experiment have printed their keys in.
+    pub units: RefCell<HashMap<ExperimentId, Units>>,
     losses: RefCell<HashSet<(ExperimentId, Loss)>>,
 }
 

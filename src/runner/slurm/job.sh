@@ -53,5 +53,5 @@ kill -KILL "-$child" ${timer:+"$timer" "-$timer"} 2>/dev/null
 sizes="$(wc -c <"$attempt.out") $(wc -c <"$attempt.err")"
 overdue=0
 [ ! -f "$attempt.overdue" ] || overdue=1
-echo "$status $told $overdue $sizes $ended" >"$attempt.exit"
+{ times && echo "$status $told $overdue $sizes $ended"; } >"$attempt.exit"
 exit "$status"

@@ -305,6 +305,9 @@ impl Slurm {
             .filter_map(|(run, task)| Some((run.clone(), task.ending(self.timeout)?)))
             .collect();
         for (run, ending) in endings {
+            if self.tasks[&run].ended_before_stop() {
+                events.push(&run, RunEvent::EndedBeforeStop);
+            }
             self.ended.extend(self.tasks.swap_remove_entry(&run));
             events.push(&run, RunEvent::Ended(ending));
         }

@@ -40,6 +40,7 @@ pub struct Exit {
     pub was_told: bool,
     pub was_overdue: bool,
     pub sizes: [u64; 2],
+    pub cpu_s: Option<f64>,
     pub at: SystemTime,
 }
 
@@ -112,6 +113,16 @@ fn time(text: &str) -> Option<SystemTime> {
         .ok()
         .or_else(|| text.split('.').next()?.parse().ok())?;
     SystemTime::UNIX_EPOCH.checked_add(Duration::try_from_secs_f64(seconds).ok()?)
+}
+
+/// Adds up a line of the shell's `times`, such as `0m1.25s 0m0.03s`.
+fn seconds_in_times(line: &str) -> Option<f64> {
+    let seconds = |time: &str| {
+        let (minutes, seconds) = time.strip_suffix('s')?.split_once('m')?;
+        Some(minutes.parse::<f64>().ok()? * 60.0 + seconds.replace(',', ".").parse::<f64>().ok()?)
+    };
+    let total: f64 = line.split_whitespace().map(seconds).sum::<Option<_>>()?;
+    Some((total * 1e3).round() / 1e3)
 }
 
 /// Why the command cannot be started on any node.
@@ -224,11 +235,10 @@ impl Place {
     }
 
     pub fn exit(&self, start: u32) -> Option<Exit> {
-        let line = self.read(&format!("{start}.exit"));
-        let [status, told, overdue, out, err, at] = line
-            .strip_suffix('\n')?
-            .split_whitespace()
-            .collect::<Vec<_>>()[..]
+        let text = self.read(&format!("{start}.exit"));
+        let mut lines = text.strip_suffix('\n')?.lines().rev();
+        let [status, told, overdue, out, err, at] =
+            lines.next()?.split_whitespace().collect::<Vec<_>>()[..]
         else {
             return None;
         };
@@ -238,6 +248,7 @@ impl Place {
             was_told: told == "1",
             was_overdue: overdue == "1",
             sizes,
+            cpu_s: lines.next().and_then(seconds_in_times),
             at: time(at)?,
         })
     }

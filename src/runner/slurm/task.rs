@@ -180,6 +180,15 @@ impl Task {
         }
     }
 
+    /// Whether it was to be stopped, but succeeded before Slurm told it.
+    pub fn ended_before_stop(&self) -> bool {
+        self.stop.is_some()
+            && self
+                .exit
+                .as_ref()
+                .is_some_and(|exit| exit.status == 0 && !exit.was_told && !exit.was_overdue)
+    }
+
     /// How the job ended, or `None` while there is more to wait for.
     pub fn ending(&self, timeout: Option<Duration>) -> Option<Ending> {
         let exit = self.exit.as_ref().filter(|exit| {
@@ -256,6 +265,7 @@ impl Task {
             .then(|| timed_out(timeout.or(duration).unwrap_or_default()));
         ending.outcome = overdue.or(outcome).or(unstarted).unwrap_or(ending.outcome);
         ending.finished_at = Timestamp::from(exit.at);
+        ending.usage.cpu_s = exit.cpu_s;
         ending
     }
 

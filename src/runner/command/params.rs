@@ -1,0 +1,121 @@
+//! A run's variables as JSON: for `EXP_PARAMS`, and for `{params_file}`.
+
+use std::rc::Rc;
+
+use indexmap::IndexMap;
+
+use crate::model::error::{Result, refuse};
+use crate::model::json::{View, quote};
+use crate::model::point::{Kind, Point, REP, Value};
+
+const LARGEST_IN_ENVIRONMENT: usize = 100_000;
+
+fn without_rep(vars: &Point) -> impl Iterator<Item = &(Rc<str>, Value)> {
+    vars.0.iter().filter(|(name, _)| &**name != REP)
+}
+
+/// The value of `EXP_PARAMS`, unless it is too large for the environment.
+pub fn for_environment(vars: &Point) -> Option<String> {
+    let member = |(name, value): &(Rc<str>, Value)| format!("{}:{}", quote(name), value.to_json());
+    let members: Vec<String> = without_rep(vars).map(member).collect();
+    Some(format!("{{{}}}", members.join(","))).filter(|json| json.len() <= LARGEST_IN_ENVIRONMENT)
+}
+
+/// A value, or the values whose names share a part before a dot.
+enum Node<'a> {
+    Leaf(String),
+    Branch(IndexMap<&'a str, Node<'a>>),
+}
+
+/// The text of `{params_file}`. `is_typed` tells the values that a script gave, whose text stays text.
+pub fn for_file(vars: &Point, is_typed: impl Fn(&str, &Value) -> bool) -> Result<String> {
+    let mut top = Node::Branch(IndexMap::new());
+    for (name, value) in without_rep(vars) {
+        let spells_scalar = value.kind == Kind::Text
+            && value.text.trim() == &*value.text
+            && !value.text.starts_with(['"', '[', '{'])
+            && serde_json::from_str::<serde::de::IgnoredAny>(&value.text).is_ok();
+        let json = match spells_scalar && !is_typed(name, value) {
+            true => value.text.to_string(),
+            false => value.to_json(),
+        };
+        let has_empty_part = name.split('.').any(str::is_empty);
+        let mut node = &mut top;
+        for part in name.splitn(if has_empty_part { 1 } else { 64 }, '.') {
+            let Node::Branch(members) = node else {
+                refuse!(
+                    "{{params_file}} cannot nest '{name}', since a part of that name is a variable too"
+                );
+            };
+            node = members.entry(part).or_insert(Node::Branch(IndexMap::new()));
+        }
+        if !matches!(node, Node::Branch(members) if members.is_empty()) {
+            refuse!(
+                "{{params_file}} cannot hold '{name}', since other variables are nested under that name"
+            );
+        }
+        *node = Node::Leaf(portable(&json));
+    }
+    Ok(top.text() + "\n")
+}
+
+impl Node<'_> {
+    fn text(&self) -> String {
+        match self {
+            Self::Leaf(json) => json.clone(),
+            Self::Branch(members) => {
+                object(members.iter().map(|(name, node)| (*name, node.text())))
+            }
+        }
+    }
+}
+
+fn object<'a>(members: impl Iterator<Item = (&'a str, String)>) -> String {
+    let members: Vec<String> = members
+        .map(|(name, json)| format!("{}: {json}", string(name)))
+        .collect();
+    format!("{{{}}}", members.join(", "))
+}
+
+/// Respells JSON so that a reader of YAML 1.1 gets the same values.
+fn portable(json: &str) -> String {
+    match View::of(json) {
+        View::Text(text) => string(&text),
+        View::Number(text) => number(text),
+        View::List(items) => {
+            let items: Vec<String> = items.iter().map(|item| portable(item.get())).collect();
+            format!("[{}]", items.join(", "))
+        }
+        View::Object(members) => object(
+            members
+                .iter()
+                .map(|(name, value)| (&**name, portable(value.get()))),
+        ),
+        View::Null | View::Bool(_) => json.to_owned(),
+    }
+}
+
+/// YAML 1.1 takes an exponent only after a point and with a sign.
+fn number(text: &str) -> String {
+    let Some((mantissa, exponent)) = text.split_once(['e', 'E']) else {
+        return text.to_owned();
+    };
+    let point = if mantissa.contains('.') { "" } else { ".0" };
+    let sign = if exponent.starts_with(['+', '-']) {
+        ""
+    } else {
+        "+"
+    };
+    format!("{mantissa}{point}e{sign}{exponent}")
+}
+
+/// YAML refuses these characters, or takes them for line breaks, unless they are escaped.
+fn string(text: &str) -> String {
+    let escaped = |letter: char| match letter {
+        '\u{7f}'..='\u{9f}' | '\u{2028}' | '\u{2029}' | '\u{feff}' | '\u{fffe}' | '\u{ffff}' => {
+            format!("\\u{:04x}", u32::from(letter))
+        }
+        _ => letter.to_string(),
+    };
+    quote(text).chars().map(escaped).collect()
+}

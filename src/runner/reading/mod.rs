@@ -1,0 +1,16 @@
+//! Finding a run's output and steps in what it prints and in the files that it writes.
+
+mod file;
+mod objects;
+mod reader;
+mod sharing;
+mod source;
+mod steps;
+mod traceback;
+
+pub use objects::Loss;
+pub use reader::{Reading, what_a_log_gives};
+pub use sharing::Sharing;
+pub use source::{FILE_CLOCK_STEP, Origin};
+pub use steps::OnStep;
+pub use traceback::{HIDDEN_STATUS, final_exception, traceback_warning};

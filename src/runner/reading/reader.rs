@@ -1,0 +1,268 @@
+//! All that is read of one run, by the options `metrics`, `step_key` and `parse`.
+
+use std::time::{Duration, Instant};
+
+use super::objects::{Loss, Objects};
+use super::source::{Origin, Source};
+use super::steps::{OnStep, PendingSteps};
+use crate::input::metrics::{LogReader, Reader, Results, Units};
+use crate::model::error::Result;
+use crate::model::ids::RunId;
+use crate::model::json::{MAX_BYTES, Object};
+use crate::model::run::{Failure, Outcome, Stream};
+use crate::model::steps::StepKey;
+use crate::model::text::excerpt;
+use crate::request::{Parse, Produced, RunContext, RunOptions};
+use crate::runner::setting::Setting;
+use crate::runner::signals;
+use crate::store::Store;
+
+const SHORTEST_LOOK_GAP: Duration = Duration::from_millis(100);
+/// The gap between two looks at a run's files is this many times as long as the last that found little took.
+const LOOK_SPACING: u32 = 50;
+
+/// How stdout and stderr are read.
+enum Streams {
+    Objects(Box<Objects>),
+    Log(Box<[LogReader; 2]>),
+}
+
+/// What has been read of a run so far.
+pub struct Reading {
+    streams: Streams,
+    sources: Vec<Source>,
+    /// The values of the log and, in the end, of the files.
+    results: Results,
+    pub steps: PendingSteps,
+    /// All of stdout, for `parse`. One byte more than the limit means that there was too much.
+    whole_stdout: Option<Vec<u8>>,
+    look_at: Instant,
+    losses: Vec<(Loss, String)>,
+    /// Why each source that gave nothing did not.
+    pub silences: Vec<String>,
+}
+
+impl Reading {
+    pub fn new(setting: &Setting, run: &RunContext, origin: Origin) -> Self {
+        let wanted = setting.preparer.metrics_files(run).into_iter();
+        let source = |wanted| Source::new(wanted, origin.clone(), &run.paths.dir);
+        Self::of_sources(setting.options, wanted.map(source).collect())
+    }
+
+    fn of_sources(options: &RunOptions, sources: Vec<Source>) -> Self {
+        Self {
+            streams: match options.reads_log() {
+                true => Streams::Log(Box::default()),
+                false => Streams::Objects(Box::new(Objects::new(options.step_key()))),
+            },
+            sources,
+            results: Results::new(options.step_key()),
+            steps: PendingSteps::default(),
+            whole_stdout: matches!(options.parse, Parse::With(_)).then(Vec::new),
+            look_at: Instant::now(),
+            losses: Vec::new(),
+            silences: Vec::new(),
+        }
+    }
+
+    /// Forgets all that has been read, for a run that starts afresh.
+    pub fn restart(&mut self, options: &RunOptions) {
+        self.sources.iter_mut().for_each(Source::restart);
+        *self = Self::of_sources(options, std::mem::take(&mut self.sources));
+    }
+
+    /// Takes the next bytes of a stream.
+    pub fn feed(&mut self, stream: Stream, bytes: &[u8], on_step: OnStep) {
+        if let (Stream::Stdout, Some(whole)) = (stream, &mut self.whole_stdout) {
+            whole.extend(&bytes[..bytes.len().min(MAX_BYTES + 1 - whole.len())]);
+        }
+        match &mut self.streams {
+            Streams::Log(readers) => readers[stream as usize].feed(bytes, &mut self.results),
+            Streams::Objects(objects) if stream == Stream::Stdout => {
+                objects.feed(bytes, &mut self.steps, on_step)
+            }
+            Streams::Objects(_) => {}
+        }
+        self.pass_steps_on(on_step);
+    }
+
+    fn pass_steps_on(&mut self, on_step: OnStep) {
+        for step in self.results.steps.drain(..) {
+            self.steps.add(None, step, on_step);
+        }
+    }
+
+    /// Reads on in the files if that is due. Returns whether there is more to read at once.
+    pub fn follow(&mut self, on_step: OnStep) -> bool {
+        let started = Instant::now();
+        if self.sources.is_empty() || started < self.look_at {
+            return false;
+        }
+        let has_more = self.look(on_step);
+        if !has_more {
+            let spacing =
+                (started.elapsed() * LOOK_SPACING).clamp(SHORTEST_LOOK_GAP, 50 * SHORTEST_LOOK_GAP);
+            self.look_at = started + spacing;
+        }
+        has_more
+    }
+
+    fn look(&mut self, on_step: OnStep) -> bool {
+        let step_key = &self.results.step_key;
+        self.sources
+            .iter_mut()
+            .any(|source| source.look(step_key, &mut self.steps, on_step))
+    }
+
+    /// Stores the steps that wait, unless the run has been deleted.
+    pub fn store_steps(&mut self, store: &Store, run: &RunId) -> Result<()> {
+        store.write(|| match store.find_run_state(run)? {
+            Some(_) => self.steps.flush(store, run),
+            None => {
+                self.steps = PendingSteps::default();
+                Ok(())
+            }
+        })
+    }
+
+    /// Reads the rest, and returns the output. This may call the script, whose error ends the sweep.
+    pub fn conclude(
+        &mut self,
+        setting: &Setting,
+        run: &RunContext,
+        succeeded: bool,
+        on_step: OnStep,
+    ) -> Result<Produced> {
+        self.sources.iter().for_each(Source::revalidate);
+        while self.look(on_step) && !signals::received_twice() {
+            self.store_steps(setting.store, run.run)?;
+        }
+        let past_limit = |limit: &str| Outcome::failed(Failure::NoOutput, limit);
+        let read = self
+            .finish(succeeded, on_step)
+            .map_err(|limit| past_limit(&limit));
+        let has_metrics = !setting.options.metrics.is_empty();
+        match (&setting.options.parse, self.whole_stdout.take()) {
+            (Parse::Json, _) => Ok(read),
+            (Parse::With(_), Some(stdout)) if stdout.len() > MAX_BYTES => Ok(Err(past_limit(
+                "stdout exceeds the limit of 64 MiB for 'parse'",
+            ))),
+            (Parse::With(function), Some(stdout)) if succeeded => {
+                let parsed = signals::in_user_code(|| function.parse(&stdout, run.vars))?;
+                Ok(
+                    match (read.ok().flatten().filter(|_| has_metrics), parsed) {
+                        (Some(mut read), Ok(parsed)) => {
+                            match read.merge(parsed.unwrap_or_default()) {
+                                Ok(()) => Ok(Some(read)),
+                                Err(limit) => Err(past_limit(&limit.to_string())),
+                            }
+                        }
+                        (_, parsed) => parsed,
+                    },
+                )
+            }
+            _ if has_metrics => Ok(read),
+            _ => Ok(Ok(None)),
+        }
+    }
+
+    /// Ends the streams and the files, and returns the output or the limit that it exceeds.
+    fn finish(&mut self, succeeded: bool, on_step: OnStep) -> Result<Option<Object>, String> {
+        let mut has_result = false;
+        let printed = match &mut self.streams {
+            Streams::Objects(objects) => objects.finish(&mut self.steps, on_step)?,
+            Streams::Log(readers) => {
+                for reader in readers.iter_mut().rev() {
+                    reader.finish(succeeded, &mut self.results);
+                }
+                self.pass_steps_on(on_step);
+                let output = self.results.take_output();
+                let doubts = self.results.doubts.drain(..);
+                self.losses.extend(
+                    doubts.map(|(doubt, words)| (Loss::Doubt(doubt), format!("its log: {words}"))),
+                );
+                has_result = output.is_some();
+                self.silences.extend(
+                    (!has_result)
+                        .then(|| "its log has no name with a number, as in loss=0.3".into()),
+                );
+                output
+            }
+        };
+        if self.sources.is_empty() {
+            return Ok(printed);
+        }
+        self.results.note_document(&printed.unwrap_or_default());
+        for source in &mut self.sources {
+            match source.finish(
+                succeeded,
+                &mut self.results,
+                &mut self.losses,
+                (&mut self.steps, on_step),
+            ) {
+                Ok(()) => has_result = true,
+                Err(why) => self.silences.push(why),
+            }
+        }
+        // What it printed on the way, such as its settings, does not make up for the file.
+        let output = self
+            .results
+            .take_output()
+            .filter(|_| has_result || !succeeded);
+        output
+            .iter()
+            .try_for_each(|output| Object::default().merge(output.clone()))
+            .map_err(|limit| limit.to_string())?;
+        Ok(output)
+    }
+
+    /// Explains why a child that exited with status 0 has no output.
+    pub fn why_no_output(&self) -> String {
+        match &self.streams {
+            Streams::Objects(objects) if self.sources.is_empty() => objects.why_none(),
+            _ => self.silences.join(", and "),
+        }
+    }
+
+    /// The units that its keys were printed in.
+    pub fn units(&self) -> &Units {
+        &self.results.units
+    }
+
+    /// Takes out what the run reported that `output` lacks or may have wrong, each with its warning.
+    pub fn take_losses(&mut self, options: &RunOptions, output: &Object) -> Vec<(Loss, String)> {
+        if let (Streams::Objects(objects), Parse::Json, []) =
+            (&self.streams, &options.parse, &self.sources[..])
+        {
+            self.losses.extend(objects.losses(output));
+        }
+        std::mem::take(&mut self.losses)
+    }
+}
+
+/// Says what `metrics = "log"` would find in a run's stored logs, if anything.
+pub fn what_a_log_gives(store: &Store, run: &RunId) -> Result<Option<String>> {
+    const SHOWN: usize = 6;
+    let mut results = Results::new(StepKey::Usual);
+    for stream in [Stream::Stderr, Stream::Stdout] {
+        let mut reader = LogReader::default();
+        for chunk in store.log(run, stream, 0)? {
+            for bytes in chunk.bytes.chunks(64 << 10) {
+                reader.feed(bytes, &mut results);
+                results.steps.clear();
+            }
+        }
+        reader.finish(true, &mut results);
+    }
+    Ok(results.take_output().map(|output| {
+        let leaves = output.leaves();
+        let last = leaves[leaves.len().saturating_sub(SHOWN)..].iter();
+        let shown: Vec<String> = last
+            .map(|(key, json)| format!("{}={}", excerpt(key, 40), excerpt(json, 24)))
+            .collect();
+        match leaves.len() - shown.len() {
+            0 => shown.join(" "),
+            more => format!("{} and {more} more", shown.join(" ")),
+        }
+    }))
+}

@@ -1,0 +1,242 @@
+//! One path or glob of the option `metrics`: the files that it matches, and which of them the run has written.
+
+use std::collections::HashMap;
+use std::fs::{self, Metadata};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use indexmap::IndexMap;
+
+use super::file::{FollowedFile, Prefix, Stamp};
+use super::objects::Loss;
+use super::steps::{OnStep, PendingSteps};
+use crate::files;
+use crate::input::metrics::{Doubt, Results, is_event_file};
+use crate::model::error::describe_io;
+use crate::model::steps::StepKey;
+use crate::runner::command::Wanted;
+
+/// File times are this coarse, so a file this fresh could be written again and look the same.
+pub const FILE_CLOCK_STEP: Duration = Duration::from_millis(12);
+/// One look reads this much of a file at most, so that a flood does not hold up the sweep.
+const BYTES_PER_LOOK: usize = 4 << 20;
+
+/// How the files of a run are told from those that were there before.
+#[derive(Clone)]
+pub enum Origin {
+    /// The run is about to start, so they are those that change from now on.
+    Now,
+    /// Nobody looked before it started, so they are those that were last changed in this time.
+    Changed(Range<SystemTime>),
+}
+
+/// A source of one run.
+pub struct Source {
+    wanted: Wanted,
+    origin: Origin,
+    /// The run's folder, in which what earlier attempts wrote is the run's too.
+    own_dir: PathBuf,
+    before: HashMap<PathBuf, Prefix>,
+    followed: IndexMap<PathBuf, FollowedFile>,
+    /// Why the last file that could not be read could not.
+    fault: Option<String>,
+    has_stale_match: bool,
+    may_hold_other_runs: bool,
+}
+
+/// The files that a path or glob matches, oldest first. A folder stands for the event files in it.
+fn matches(wanted: &Wanted) -> Vec<(PathBuf, Metadata)> {
+    let expand = |pattern: &str| glob::glob(pattern).into_iter().flatten().flatten();
+    let plain = PathBuf::from(&wanted.path);
+    let named: Vec<PathBuf> = if plain.exists() {
+        vec![plain]
+    } else {
+        expand(&wanted.pattern).collect()
+    };
+    let mut found = Vec::new();
+    for path in named {
+        if path.is_dir() {
+            let inside = glob::Pattern::escape(&path.to_string_lossy()) + "/**/*tfevents*";
+            found.extend(expand(&inside).filter(|path| is_event_file(path)));
+        } else {
+            found.push(path);
+        }
+    }
+    let with_metadata =
+        |path: PathBuf| Some((path.metadata().ok().filter(Metadata::is_file)?, path));
+    let mut found: Vec<_> = found
+        .into_iter()
+        .filter_map(with_metadata)
+        .map(|(metadata, path)| (path, metadata))
+        .collect();
+    found.sort_by_key(|(_, metadata)| metadata.modified().ok());
+    found
+}
+
+impl Source {
+    pub fn new(wanted: Wanted, origin: Origin, own_dir: &str) -> Self {
+        let mut before = HashMap::new();
+        for (path, metadata) in matches!(origin, Origin::Now)
+            .then(|| matches(&wanted))
+            .into_iter()
+            .flatten()
+        {
+            let age = metadata.modified().ok().and_then(|at| at.elapsed().ok());
+            std::thread::sleep(FILE_CLOCK_STEP.saturating_sub(age.unwrap_or(FILE_CLOCK_STEP)));
+            if let Ok(prefix) = files::open(&path).and_then(|file| Prefix::whole(&file)) {
+                before.insert(path, prefix);
+            }
+        }
+        Self {
+            wanted,
+            origin,
+            own_dir: own_dir.into(),
+            before,
+            followed: IndexMap::new(),
+            fault: None,
+            has_stale_match: false,
+            may_hold_other_runs: false,
+        }
+    }
+
+    /// Forgets what has been read, for a run that starts afresh.
+    pub fn restart(&mut self) {
+        self.followed.clear();
+    }
+
+    /// Lists its folder, which makes a network file system drop what it remembers of missing files.
+    pub fn revalidate(&self) {
+        _ = Path::new(&self.wanted.path)
+            .parent()
+            .map(|folder| fs::read_dir(folder).map(Iterator::count));
+    }
+
+    fn is_written(&self, path: &Path, now: Stamp) -> bool {
+        match &self.origin {
+            _ if self.followed.contains_key(path) => true,
+            Origin::Now => self
+                .before
+                .get(path)
+                .is_none_or(|before| before.stamp != now),
+            Origin::Changed(time) => time.contains(&now.modified),
+        }
+    }
+
+    /// Reads what is new in the run's files. Returns whether there is more to read at once.
+    pub fn look(&mut self, step_key: &StepKey, steps: &mut PendingSteps, on_step: OnStep) -> bool {
+        let mut found = matches(&self.wanted);
+        self.has_stale_match = !found.is_empty();
+        let is_written =
+            |(path, metadata): &(PathBuf, Metadata)| self.is_written(path, Stamp::of(metadata));
+        if !found.iter().any(is_written) {
+            return false;
+        }
+        found.retain(|file| is_written(file) || file.0.starts_with(&self.own_dir));
+        for (path, metadata) in found {
+            let now = Stamp::of(&metadata);
+            let is_in_own_dir = path.starts_with(&self.own_dir);
+            if let Origin::Changed(time) = &self.origin {
+                let is_older = metadata
+                    .created()
+                    .is_ok_and(|at| at + FILE_CLOCK_STEP < time.start);
+                self.may_hold_other_runs |= is_older && !is_in_own_dir;
+            }
+            let followed = self.followed.entry(path.clone()).or_insert_with(|| {
+                let foreign = self.before.get(&path).filter(|_| !is_in_own_dir).cloned();
+                FollowedFile::new(&path, now, foreign, step_key, steps)
+            });
+            if followed.is_read_up_to(now) {
+                continue;
+            }
+            // Opened anew each time, since only that makes NFS ask the server.
+            match files::open(&path)
+                .and_then(|file| followed.read(&path, &file, BYTES_PER_LOOK, steps, on_step))
+            {
+                Ok(true) => return true,
+                Ok(false) => {}
+                Err(error) => {
+                    self.fault = Some(format!(
+                        "cannot read {}: {}",
+                        path.display(),
+                        describe_io(&error)
+                    ))
+                }
+            }
+        }
+        false
+    }
+
+    /// Ends its files, and adds their last values to `all`, the newest file's last. An error says why it gave none.
+    pub fn finish(
+        &mut self,
+        is_whole: bool,
+        all: &mut Results,
+        losses: &mut Vec<(Loss, String)>,
+        (steps, on_step): (&mut PendingSteps, OnStep),
+    ) -> Result<(), String> {
+        self.followed.sort_by_key(|_, file| file.stamp().modified);
+        let mut givers = HashMap::new();
+        let mut why_none = self.fault.take();
+        for (path, file) in &mut self.followed {
+            let said = |words: &str| format!("{}: {words}", path.display());
+            let results = file.finish(is_whole, steps, on_step);
+            let output = results.take_output();
+            losses.extend(
+                results
+                    .doubts
+                    .iter()
+                    .map(|(doubt, words)| (Loss::Doubt(*doubt), said(words))),
+            );
+            losses.extend(
+                all.units
+                    .add(&results.units)
+                    .map(|words| (Loss::Doubt(Doubt::Units), words)),
+            );
+            let Some(output) = output else {
+                let doubt = results.doubts.values().next();
+                why_none = why_none.or(Some(said(
+                    doubt.map_or("it holds no metric", |words| words),
+                )));
+                continue;
+            };
+            losses.extend(file.losses.iter().map(|(loss, words)| (*loss, said(words))));
+            // A program that goes on from a checkpoint begins a new event file beside the old one.
+            let giver = if is_event_file(path) {
+                path.parent().unwrap_or(path)
+            } else {
+                path
+            };
+            for (key, _) in output
+                .iter()
+                .filter(|(key, _)| all.step_key.names().all(|name| name != *key))
+            {
+                if let Some(other) = givers
+                    .insert(key.to_owned(), giver)
+                    .filter(|other| *other != giver)
+                {
+                    let words = format!(
+                        "'{key}' is in {} too, and the newer file counts",
+                        other.display()
+                    );
+                    losses.push((Loss::Doubt(Doubt::SharedName), said(&words)));
+                }
+            }
+            all.note_document(&output);
+        }
+        if self.may_hold_other_runs {
+            let words =
+                "it is older than the run, and may hold the steps of others; put it in {run_dir}";
+            losses.push((Loss::SharedFile, format!("{}: {words}", self.wanted.path)));
+        }
+        let path = &self.wanted.path;
+        match why_none {
+            _ if !givers.is_empty() => Ok(()),
+            Some(why) => Err(why),
+            None if self.has_stale_match => Err(format!(
+                "{path} is from before the run, which did not write to it"
+            )),
+            None => Err(format!("it wrote no file that matches {path}")),
+        }
+    }
+}

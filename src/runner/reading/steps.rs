@@ -1,0 +1,63 @@
+//! The changes to a run's steps that are not stored yet.
+
+use crate::model::error::Result;
+use crate::model::ids::RunId;
+use crate::model::json::Object;
+use crate::store::Store;
+
+/// Steps are written early once this many bytes of them wait.
+const MOST_WAITING_BYTES: usize = 1 << 20;
+
+/// Takes each step as soon as it is read.
+pub type OnStep<'a> = &'a mut dyn FnMut(&Object);
+
+/// The steps to add, and the readings of files whose steps are to go.
+#[derive(Default)]
+pub struct PendingSteps {
+    added: Vec<(Option<i64>, Vec<Object>)>,
+    withdrawn: Vec<i64>,
+    bytes: usize,
+    sources: i64,
+}
+
+impl PendingSteps {
+    /// A number for one reading of one file.
+    pub fn new_source(&mut self) -> i64 {
+        self.sources += 1;
+        self.sources
+    }
+
+    pub fn add(&mut self, source: Option<i64>, step: Object, on_step: OnStep) {
+        on_step(&step);
+        self.bytes += step.size();
+        match self.added.last_mut() {
+            Some((last, steps)) if *last == source => steps.push(step),
+            _ => self.added.push((source, vec![step])),
+        }
+    }
+
+    pub fn withdraw(&mut self, source: i64) {
+        self.added.retain(|(own, _)| *own != Some(source));
+        self.withdrawn.push(source);
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.added.is_empty() && self.withdrawn.is_empty()
+    }
+
+    /// Whether so many are waiting that they should be stored now.
+    pub fn is_full(&self) -> bool {
+        self.bytes > MOST_WAITING_BYTES
+    }
+
+    pub fn flush(&mut self, store: &Store, run: &RunId) -> Result<()> {
+        self.bytes = 0;
+        for source in std::mem::take(&mut self.withdrawn) {
+            store.delete_steps(run, Some(source))?;
+        }
+        for (source, steps) in std::mem::take(&mut self.added) {
+            store.append_steps(run, source, &steps)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,83 @@
+//! This module stores the steps of runs, and keeps their extremes up to date.
+
+use rusqlite::params;
+
+use super::Store;
+use super::columns::Json;
+use crate::model::error::Result;
+use crate::model::ids::RunId;
+use crate::model::json::Object;
+use crate::model::steps::Extremes;
+
+impl Store {
+    /// Adds steps to a run. Those of a file have a `source`, by which they can be deleted when it is rewritten.
+    pub fn append_steps(&self, run: &RunId, source: Option<i64>, steps: &[Object]) -> Result<()> {
+        if steps.is_empty() {
+            return Ok(());
+        }
+        let mut extremes = self.extremes(run)?;
+        let sql = "INSERT INTO steps (run_id, seq, data, source) VALUES (?, ?, ?, ?)";
+        for (step, seq) in steps.iter().zip(self.last_step_place(run)? + 1..) {
+            self.execute(sql, params![run, seq, step, source])?;
+            extremes.add(step);
+        }
+        self.set_extremes(run, &extremes)
+    }
+
+    /// Returns the place of a run's last step, which is their count unless some were deleted.
+    pub fn last_step_place(&self, run: &RunId) -> Result<i64> {
+        let sql = "SELECT seq FROM steps WHERE run_id = ? ORDER BY seq DESC LIMIT 1";
+        Ok(self.first(sql, [run], |row| row.get(0))?.unwrap_or(0))
+    }
+
+    pub fn steps(&self, run: &RunId) -> Result<Vec<Object>> {
+        let sql = "SELECT data FROM steps WHERE run_id = ? ORDER BY seq";
+        self.all(sql, [run], |row| row.get(0))
+    }
+
+    /// Visits a run's steps in order, without holding them all.
+    pub fn each_step(
+        &self,
+        run: &RunId,
+        mut visit: impl FnMut(Object) -> Result<()>,
+    ) -> Result<()> {
+        let sql = "SELECT data FROM steps WHERE run_id = ? ORDER BY seq";
+        self.each(sql, [run], |row| visit(row.get(0)?))
+    }
+
+    /// Deletes the steps of one source or, without one, all of the run's.
+    pub fn delete_steps(&self, run: &RunId, source: Option<i64>) -> Result<()> {
+        let sql = "DELETE FROM steps WHERE run_id = ?1 AND (?2 IS NULL OR source = ?2)";
+        if self.execute(sql, params![run, source])? > 0 {
+            self.recompute_extremes(run)?;
+        }
+        Ok(())
+    }
+
+    pub fn extremes(&self, run: &RunId) -> Result<Extremes> {
+        let sql = "SELECT data FROM extremes WHERE run_id = ?";
+        let stored = self.first(sql, [run], |row| row.get(0))?;
+        Ok(stored.map(|Json(extremes)| extremes).unwrap_or_default())
+    }
+
+    fn set_extremes(&self, run: &RunId, extremes: &Extremes) -> Result<()> {
+        let sql = "INSERT OR REPLACE INTO extremes (run_id, data) VALUES (?, ?)";
+        self.execute(sql, params![run, Json(extremes)]).map(drop)
+    }
+
+    fn recompute_extremes(&self, run: &RunId) -> Result<()> {
+        let mut extremes = Extremes::default();
+        self.each_step(run, |step| {
+            extremes.add(&step);
+            Ok(())
+        })?;
+        self.set_extremes(run, &extremes)
+    }
+
+    /// Works out the extremes of every run that has steps.
+    pub(super) fn fill_extremes(&self) -> Result<()> {
+        let sql = "SELECT id FROM runs WHERE EXISTS (SELECT 1 FROM steps WHERE run_id = id)";
+        let runs: Vec<RunId> = self.all(sql, [], |row| row.get(0))?;
+        runs.iter().try_for_each(|run| self.recompute_extremes(run))
+    }
+}
