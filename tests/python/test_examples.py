@@ -1,9 +1,11 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -32,6 +34,49 @@ def test_a_search_on_a_real_learner_prunes(exp):
     runs = json.loads(exp("run", "list", "sgd", "--format", "json"))
     assert {run["status"] for run in runs} == {"completed", "pruned"}
     assert max(run["output"]["accuracy"] for run in runs) > 0.9
+
+
+def by_hand(*command):
+    return subprocess.check_output([sys.executable, *map(str, command)], text=True)
+
+
+def test_the_readme_finds_the_best_epoch_of_an_ordinary_script(exp):
+    assert "lr=0.01 is better" in exp("exec", EXAMPLES / "digits/mlp.lua")
+    (row,) = json.loads(exp("compare", "mlp", "--where=lr=0.01", "--where=rep=2", "--format=json"))
+    printed = re.findall(r"val_acc=(\S+)", by_hand(EXAMPLES / "digits/mlp.py", "--lr=0.01", "--seed=2"))
+    assert (row["val_acc"], row["max(val_acc)"]) == (float(printed[-1]), max(map(float, printed)))
+
+
+def test_a_hydra_program_runs_unchanged(exp):
+    exp("exec", EXAMPLES / "hydra/sweep.lua")
+    rows = json.loads(exp("compare", "forest", "--format=json"))
+    assert len(rows) == 4
+    assert not Path("outputs").exists()
+    for row in rows:
+        assert list(row) == ["run", "model.bootstrap", "model.depth", "accuracy", "spread"]
+        printed = by_hand(EXAMPLES / "hydra/forest.py", *(f"{name}={row[name]}" for name in list(row)[1:3]))
+        assert f"accuracy: {row['accuracy']:.4f}, spread: {row['spread']:.4f}" in printed
+
+
+def test_a_training_in_slices_has_the_curve_of_one_in_one_piece(exp):
+    exp("exec", EXAMPLES / "tensorboard/sweep.lua")
+    runs = json.loads(exp("run", "list", "line", "--where=lr=1", "--format=json"))
+    assert (runs[0]["failure"], runs[-1]["status"]) == ("timeout", "completed")
+    by_hand(EXAMPLES / "tensorboard/fit.py", "--lr=1", "--out=whole", "--pause=0")
+    whole = {event.step: event.value for event in EventAccumulator("whole").Reload().Scalars("train/loss")}
+    steps = json.loads(exp("run", "show", runs[-1]["id"], "--format=json"))["steps"]
+    assert len(whole) == 30
+    assert {step["step"]: step["train/loss"] for step in steps} == pytest.approx(whole, rel=1e-6)
+
+
+def test_a_benchmark_gives_the_figures_of_its_file(exp):
+    exp("exec", EXAMPLES / "benchmark/sweep.lua")
+    rows = json.loads(exp("compare", "gzip", "--format=json"))
+    subprocess.run(["hyperfine", "--runs=2", "--export-json=hand.json", "seq 300000 | gzip -1"], check=True)
+    (hand,) = json.loads(Path("hand.json").read_text())["results"]
+    assert (rows[0]["results"][0]["command"], rows[0]["results"][0].keys()) == (hand["command"], hand.keys())
+    for row, run in zip(rows, json.loads(exp("run", "list", "gzip", "--format=json")), strict=True):
+        assert row["results[0].mean"] == json.loads(Path(run["dir"], "times.json").read_text())["results"][0]["mean"]
 
 
 def test_prompts_are_compared_on_a_real_model(exp):
