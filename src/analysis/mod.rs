@@ -4,5 +4,7 @@ pub mod comparison;
 pub mod filter;
 pub mod frame;
 pub mod pruning;
+pub mod race;
 pub mod sampler;
+pub mod sequential;
 pub mod stats;

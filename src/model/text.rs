@@ -209,6 +209,18 @@ pub fn hex(bytes: &[u8]) -> String {
         .collect()
 }
 
+/// Joins labels as `a, b and c`. A list of more than four ends in a count.
+pub fn listed<'a>(labels: impl IntoIterator<Item = &'a String>) -> String {
+    let labels: Vec<&str> = labels.into_iter().map(String::as_str).collect();
+    match &labels[..] {
+        [_, _, _, _, _, ..] => {
+            format!("{} and {} others", labels[..3].join(", "), labels.len() - 3)
+        }
+        [front @ .., last] if !front.is_empty() => format!("{} and {last}", front.join(", ")),
+        _ => labels.concat(),
+    }
+}
+
 /// Lists a few names for a message, as in `a.py, b.py and 3 more`.
 pub fn a_few<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
     const LISTED: usize = 5;

@@ -1,0 +1,203 @@
+//! Who is still in a race, after each round.
+
+use crate::analysis::sequential::{Differences, Scores};
+use crate::model::run::Goal;
+use crate::model::text::named_enum;
+
+/// After this many repeats that all gave one value, more of them would only give it again.
+const REPEATS_OF_A_CONSTANT: usize = 20;
+
+named_enum!(
+    /// How a race came out.
+    Verdict, "verdict" { Winner = "winner", Equivalent = "equivalent", Undecided = "undecided" }
+);
+
+/// What a race is to show, and how surely.
+#[derive(Clone)]
+pub struct Rules {
+    pub goal: Goal,
+    pub confidence: f64,
+    pub margin: Option<f64>,
+    /// Whether a round is a case. Otherwise it is a repeat.
+    pub has_cases: bool,
+}
+
+/// One point of a race.
+#[derive(Clone, Default)]
+pub struct Entrant {
+    /// Its value in each round.
+    pub values: Vec<f64>,
+    pub mean: f64,
+    pub failed: u64,
+    /// The number of rounds after which it was dropped.
+    pub dropped_at: Option<u64>,
+    has_varied: bool,
+}
+
+/// The state of a race. It follows from the rounds alone, so that reading them again gives the same.
+pub struct Contest {
+    pub rules: Rules,
+    pub entrants: Vec<Entrant>,
+    /// The entrants that are still in, in their order.
+    pub contenders: Vec<usize>,
+    pub rounds: u64,
+    pub runs: u64,
+    pub scores: Scores,
+    /// The verdict, once no further round is needed.
+    pub verdict: Option<Verdict>,
+    /// For each entrant, by how much it was better than each one before it.
+    leads: Vec<Vec<Differences>>,
+}
+
+impl Contest {
+    pub fn new(rules: Rules, points: usize) -> Self {
+        Self {
+            rules,
+            entrants: vec![Entrant::default(); points],
+            contenders: (0..points).collect(),
+            rounds: 0,
+            runs: 0,
+            scores: Scores::default(),
+            verdict: None,
+            leads: (0..points)
+                .map(|at| vec![Differences::default(); at])
+                .collect(),
+        }
+    }
+
+    /// Takes in a round: for each contender in turn the same number of results, with `None` for a failed run.
+    pub fn add_round(&mut self, results: &[Option<f64>]) {
+        self.rounds += 1;
+        self.runs += results.len() as u64;
+        results
+            .iter()
+            .flatten()
+            .for_each(|value| self.scores.add(*value));
+        let worst = self.scores.worst(&self.rules.goal);
+        let mut gains = Vec::new();
+        for (&at, runs) in self
+            .contenders
+            .iter()
+            .zip(results.chunks(results.len() / self.contenders.len()))
+        {
+            let entrant = &mut self.entrants[at];
+            entrant.failed += runs.iter().filter(|run| run.is_none()).count() as u64;
+            let Some(worst) = worst else { continue };
+            let (mut value, mut count) = (0.0, 0.0);
+            for run in runs {
+                count += 1.0;
+                value += (run.unwrap_or(worst) - value) / count;
+            }
+            entrant.has_varied |= entrant.values.first().is_some_and(|first| *first != value);
+            entrant.values.push(value);
+            entrant.mean += (value - entrant.mean) / entrant.values.len() as f64;
+            gains.push((at, -self.rules.goal.loss(value)));
+        }
+        for (place, &(one, gain)) in gains.iter().enumerate() {
+            for &(other, other_gain) in &gains[..place] {
+                self.leads[one][other].add(gain, other_gain);
+            }
+        }
+        self.drop_the_beaten();
+        self.verdict = self.decide();
+    }
+
+    /// By how much `one` was better than `other`, in the rounds that both had.
+    pub fn lead(&self, one: usize, other: usize) -> Differences {
+        match one > other {
+            true => self.leads[one][other],
+            false => self.leads[other][one].reversed(),
+        }
+    }
+
+    /// The entrants from best to worst: those still in by their means, and then the others by how long they lasted.
+    pub fn ranking(&self) -> Vec<usize> {
+        let mut order: Vec<usize> = (0..self.entrants.len()).collect();
+        order.sort_by(|&one, &other| {
+            let [one, other] = [one, other].map(|at| &self.entrants[at]);
+            let lasted = |entrant: &Entrant| entrant.dropped_at.unwrap_or(u64::MAX);
+            let loss = |entrant: &Entrant| self.rules.goal.loss(entrant.mean);
+            lasted(other)
+                .cmp(&lasted(one))
+                .then(loss(one).total_cmp(&loss(other)))
+                .then(one.failed.cmp(&other.failed))
+        });
+        order
+    }
+
+    /// The evidence that one of so many `tests` needs, where they share the chance of an error.
+    fn threshold(&self, tests: usize) -> f64 {
+        (tests as f64 / (1.0 - self.rules.confidence)).ln()
+    }
+
+    /// Whether a lead shows its holder to be the better one. The best point can be dropped by each of the others, and one
+    /// share more is kept back for noise that is only roughly normal.
+    pub fn is_shown(&self, lead: &Differences) -> bool {
+        lead.mean() > 0.0 && lead.evidence() >= self.threshold(self.entrants.len())
+    }
+
+    /// Whether a lead shows that its holder does not trail by more than the margin. A test on two sides spends half of
+    /// the allowed error on dropping the best point, which leaves the other half for this one.
+    pub fn is_safe(&self, lead: &Differences) -> bool {
+        let needed = self.threshold(2 * (self.entrants.len() - 1));
+        self.rules.margin.is_some_and(|margin| {
+            lead.reversed()
+                .evidence_below(margin, self.scores.span(margin))
+                >= needed
+        })
+    }
+
+    fn drop_the_beaten(&mut self) {
+        let leader = self.ranking()[0];
+        let is_beaten = |&at: &usize| {
+            at != leader
+                && self
+                    .contenders
+                    .iter()
+                    .any(|&by| by != at && self.is_shown(&self.lead(by, at)))
+        };
+        let (out, still_in) = self
+            .contenders
+            .iter()
+            .copied()
+            .partition::<Vec<_>, _>(is_beaten);
+        out.into_iter()
+            .for_each(|at| self.entrants[at].dropped_at = Some(self.rounds));
+        self.contenders = still_in;
+    }
+
+    fn decide(&self) -> Option<Verdict> {
+        let leader = self.ranking()[0];
+        let leads = || {
+            self.contenders
+                .iter()
+                .filter(|at| **at != leader)
+                .map(|&at| self.lead(leader, at))
+        };
+        // While the leader is ahead of all by more than the margin, it is on its way to win.
+        let is_close = |lead: Differences| {
+            self.rules
+                .margin
+                .is_some_and(|margin| lead.mean() <= margin)
+        };
+        if self.contenders.len() == 1 {
+            Some(Verdict::Winner)
+        } else if leads().all(|lead| self.is_safe(&lead)) && leads().any(is_close) {
+            Some(Verdict::Equivalent)
+        } else {
+            self.is_constant().then_some(Verdict::Undecided)
+        }
+    }
+
+    /// Whether the contenders give one and the same value at every repeat. A run of passes, or of full marks, is no such
+    /// thing: a fail may just be rare.
+    pub fn is_constant(&self) -> bool {
+        let first = &self.entrants[self.contenders[0]];
+        let is_alike =
+            |&at: &usize| !self.entrants[at].has_varied && self.entrants[at].mean == first.mean;
+        !self.rules.has_cases
+            && first.values.len() >= REPEATS_OF_A_CONSTANT
+            && ![0.0, 1.0, 10.0, 100.0].contains(&first.mean)
+            && self.contenders.iter().all(is_alike)
+    }
+}

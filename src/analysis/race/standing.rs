@@ -1,0 +1,81 @@
+//! Where each point of a race stands.
+
+use std::collections::HashSet;
+
+use serde::Serialize;
+
+use super::contest::Contest;
+use crate::analysis::sequential::mean_interval;
+use crate::model::point::{Point, Texts};
+use crate::model::text::assignments;
+
+/// One point's figures.
+#[derive(Clone, Serialize)]
+pub struct Standing {
+    pub key: Texts,
+    /// The cases or repeats that it has had.
+    pub n: u64,
+    pub failed: u64,
+    pub mean: Option<f64>,
+    pub interval: Option<[f64; 2]>,
+    /// After how many cases or repeats it was dropped.
+    pub dropped_at: Option<u64>,
+    /// The variables that tell it from the others, for a sentence.
+    #[serde(skip)]
+    pub label: String,
+}
+
+impl Standing {
+    /// The figures of every point, best first.
+    pub fn of_all(contest: &Contest, points: &[Point]) -> Vec<Self> {
+        let naming = naming_variable(points);
+        let standing = |at: usize| {
+            let entrant = &contest.entrants[at];
+            Self {
+                key: points[at].texts(),
+                n: entrant.dropped_at.unwrap_or(contest.rounds),
+                failed: entrant.failed,
+                mean: entrant.values.first().map(|_| entrant.mean),
+                interval: mean_interval(
+                    &entrant.values,
+                    contest.scores.is_pass_or_fail(),
+                    1.0 - contest.rules.confidence,
+                ),
+                dropped_at: entrant.dropped_at,
+                label: label(points, at, naming),
+            }
+        };
+        contest.ranking().into_iter().map(standing).collect()
+    }
+}
+
+/// The variable with the shortest values among those that tell all points apart by themselves.
+fn naming_variable(points: &[Point]) -> Option<&str> {
+    let length = |name: &str| {
+        let values: HashSet<&str> = points
+            .iter()
+            .filter_map(|point| Some(&*point.get(name)?.text))
+            .collect();
+        (values.len() == points.len())
+            .then(|| values.iter().map(|value| value.len()).sum::<usize>())
+    };
+    let names = points
+        .first()?
+        .pairs()
+        .filter_map(|(name, _)| Some((length(name)?, name)));
+    names.min().map(|(_, name)| name)
+}
+
+fn label(points: &[Point], at: usize, naming: Option<&str>) -> String {
+    let varies = |name: &str| {
+        points
+            .iter()
+            .any(|other| other.get(name) != points[at].get(name))
+    };
+    let shown = points[at]
+        .pairs()
+        .filter(|(name, _)| naming.map_or_else(|| varies(name), |only| only == *name));
+    Some(assignments(shown))
+        .filter(|label| !label.is_empty())
+        .unwrap_or("the point without variables".into())
+}

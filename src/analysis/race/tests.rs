@@ -1,0 +1,308 @@
+//! Seeded simulations of the error rates.
+
+use std::f64::consts::TAU;
+
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use super::contest::Verdict;
+use super::*;
+use crate::model::point::{Point, Value};
+use crate::model::run::Goal;
+
+const RACES: u64 = 400;
+
+/// The draws of one race.
+struct Noise {
+    seed: u64,
+    drawn: u64,
+}
+
+impl Noise {
+    fn uniform(&mut self) -> f64 {
+        self.drawn += 1;
+        ((xxh3_64_with_seed(&self.drawn.to_le_bytes(), self.seed) >> 11) as f64 + 0.5)
+            / (1u64 << 53) as f64
+    }
+
+    fn normal(&mut self) -> f64 {
+        (-2.0 * self.uniform().ln()).sqrt() * (TAU * self.uniform()).cos()
+    }
+
+    fn pass(&mut self, rate: f64) -> f64 {
+        f64::from(self.uniform() < rate)
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Design {
+    points: usize,
+    rounds: u64,
+    margin: Option<f64>,
+}
+
+const fn design(points: usize, rounds: u64) -> Design {
+    Design {
+        points,
+        rounds,
+        margin: None,
+    }
+}
+
+impl Design {
+    fn within(self, margin: f64) -> Self {
+        Self {
+            margin: Some(margin),
+            ..self
+        }
+    }
+
+    fn race(self, seed: u64, mut result: impl FnMut(usize, &mut Noise) -> Option<f64>) -> Contest {
+        let goal = Goal {
+            metric: "m".into(),
+            maximize: true,
+        };
+        let mut contest = Contest::new(
+            Rules {
+                goal,
+                confidence: 0.95,
+                margin: self.margin,
+                has_cases: false,
+            },
+            self.points,
+        );
+        let mut noise = Noise { seed, drawn: 0 };
+        while contest.verdict.is_none() && contest.rounds < self.rounds {
+            let round: Vec<_> = contest
+                .contenders
+                .iter()
+                .map(|&point| result(point, &mut noise))
+                .collect();
+            contest.add_round(&round);
+        }
+        contest
+    }
+
+    /// The share of races that pass `counts`.
+    fn share(
+        self,
+        result: impl Fn(usize, &mut Noise) -> f64,
+        counts: impl Fn(&Contest) -> bool,
+    ) -> f64 {
+        let races =
+            (0..RACES).map(|seed| self.race(seed, |point, noise| Some(result(point, noise))));
+        races.filter(counts).count() as f64 / RACES as f64
+    }
+}
+
+fn winner(contest: &Contest) -> Option<usize> {
+    (contest.verdict == Some(Verdict::Winner)).then(|| contest.contenders[0])
+}
+
+fn has_winner(contest: &Contest) -> bool {
+    winner(contest).is_some()
+}
+
+fn result(contest: &Contest) -> RaceResult {
+    let point = |at| Point(vec![("p".into(), Value::int(at as i64))]);
+    RaceResult::new(
+        contest,
+        &(0..contest.entrants.len()).map(point).collect::<Vec<_>>(),
+        "it ended",
+    )
+}
+
+#[test]
+fn equal_points_rarely_have_a_winner() {
+    let shares = [
+        design(2, 1000).share(|_, noise| noise.normal(), has_winner),
+        design(5, 200).share(|_, noise| noise.normal(), has_winner),
+        design(2, 1000).share(
+            |point, noise| noise.normal() * [0.01, 5.0][point],
+            has_winner,
+        ),
+        design(4, 200).share(
+            |point, noise| noise.normal() * [0.0, 0.1, 1.0, 10.0][point],
+            has_winner,
+        ),
+        design(2, 1000).share(|_, noise| noise.pass(0.5), has_winner),
+        design(2, 1000).share(|_, noise| noise.pass(0.97), has_winner),
+        design(5, 200).share(|_, noise| noise.pass(0.7), has_winner),
+        design(2, 500).share(
+            |_, noise| (3.0 + noise.normal()).round().clamp(1.0, 5.0),
+            has_winner,
+        ),
+    ];
+    assert!(shares.iter().all(|share| *share <= 0.05), "{shares:?}");
+    assert!(shares.iter().any(|share| *share > 0.01), "{shares:?}");
+}
+
+#[test]
+fn a_slightly_worse_point_rarely_wins_and_a_clearly_better_one_mostly_does() {
+    let is_wrong = |contest: &Contest| winner(contest).is_some_and(|point| point > 0);
+    let is_right = |contest: &Contest| winner(contest) == Some(0);
+    let normal = |gap: f64| {
+        move |point, noise: &mut Noise| noise.normal() * [1.0, 0.2, 2.0][point] - gap * point as f64
+    };
+    let rate = |gap: f64| move |point, noise: &mut Noise| noise.pass(0.7 - gap * point as f64);
+    assert!(design(3, 300).share(normal(0.01), is_wrong) <= 0.05);
+    assert!(design(3, 300).share(rate(0.003), is_wrong) <= 0.05);
+    assert!(design(3, 300).share(normal(0.5), is_right) >= 0.95);
+    assert!(design(3, 500).share(rate(0.2), is_right) >= 0.95);
+}
+
+#[test]
+fn the_scale_of_the_metric_changes_nothing() {
+    for seed in 0..20 {
+        let ending = |scale: f64, offset: f64| {
+            let value = |point: usize, noise: &mut Noise| {
+                Some(offset + scale * (noise.normal() + 0.3 * point as f64))
+            };
+            let contest = design(3, 300).within(0.2 * scale).race(seed, value);
+            (contest.verdict, contest.runs, contest.contenders)
+        };
+        for (scale, offset) in [(1e-200, 0.0), (1e200, 0.0), (1.0, 1e6), (1e-9, -1.0)] {
+            assert_eq!(ending(scale, offset), ending(1.0, 0.0), "{scale} {offset}");
+        }
+    }
+}
+
+#[test]
+fn a_point_that_trails_by_more_than_the_margin_is_rarely_called_equivalent() {
+    let is_wrong = |contest: &Contest| contest.verdict.is_some() && contest.ranking()[0] == 1;
+    let shares = [
+        design(2, 1000).within(0.1).share(
+            |point, noise| noise.normal() - 0.101 * point as f64,
+            is_wrong,
+        ),
+        design(2, 1000)
+            .within(0.05)
+            .share(|point, noise| noise.pass([0.7, 0.649][point]), is_wrong),
+        design(2, 1000)
+            .within(0.02)
+            .share(|point, noise| noise.pass([0.021, 0.0][point]), is_wrong),
+    ];
+    assert!(shares.iter().all(|share| *share <= 0.05), "{shares:?}");
+    let is_equivalent = |contest: &Contest| contest.verdict == Some(Verdict::Equivalent);
+    assert!(
+        design(2, 1000)
+            .within(0.3)
+            .share(|_, noise| noise.normal(), is_equivalent)
+            > 0.9
+    );
+    assert!(
+        design(2, 2000)
+            .within(0.1)
+            .share(|_, noise| noise.pass(0.8), is_equivalent)
+            > 0.9
+    );
+}
+
+#[test]
+fn ties_are_equivalent_only_once_a_rare_difference_would_have_shown() {
+    for (value, margin, share) in [
+        (1.0, 0.02, 0.02),
+        (0.0, 0.05, 0.05),
+        (100.0, 2.0, 0.02),
+        (0.0, 2.0, 0.02),
+    ] {
+        let contest = design(2, 1000).within(margin).race(0, |_, _| Some(value));
+        assert_eq!(contest.verdict, Some(Verdict::Equivalent));
+        assert!(
+            (3.0..5.5).contains(&(contest.rounds as f64 * share)),
+            "{}",
+            contest.rounds
+        );
+    }
+}
+
+#[test]
+fn a_metric_that_never_varies_ends_soon() {
+    let apart = design(3, 100).race(0, |point, _| Some(0.1 * point as f64 + 0.2));
+    assert_eq!((winner(&apart), apart.rounds), (Some(2), 11));
+    let alike = design(3, 100).race(0, |point, _| Some([0.7, 0.2, 0.7][point]));
+    assert_eq!(
+        (alike.verdict, alike.rounds, alike.contenders),
+        (Some(Verdict::Undecided), 20, vec![0, 2])
+    );
+}
+
+#[test]
+fn failing_the_hard_cases_does_not_win() {
+    for seed in 0..50 {
+        let contest = design(2, 300).race(seed, |point, noise| {
+            Some(noise.normal()).filter(|value| point == 0 || *value > 0.0)
+        });
+        assert_eq!(winner(&contest), Some(0));
+    }
+}
+
+#[test]
+fn intervals_hold_the_mean_at_all_times() {
+    let misses = |mean: f64, is_rate: bool, value: fn(&mut Noise) -> f64| {
+        let ever_misses = |&seed: &u64| {
+            let mut noise = Noise { seed, drawn: 0 };
+            let values: Vec<f64> = (0..120).map(|_| value(&mut noise)).collect();
+            let intervals = (1..=values.len()).filter_map(|n| {
+                crate::analysis::sequential::mean_interval(&values[..n], is_rate, 0.05)
+            });
+            intervals
+                .into_iter()
+                .any(|[low, high]| mean < low || mean > high)
+        };
+        (0..RACES).filter(ever_misses).count() as f64 / RACES as f64
+    };
+    let shares = [
+        misses(0.0, false, Noise::normal),
+        misses(0.8, true, |noise| noise.pass(0.8)),
+    ];
+    assert!(
+        shares.iter().all(|share| (0.005..=0.05).contains(share)),
+        "{shares:?}"
+    );
+}
+
+#[test]
+fn the_estimate_of_further_runs_is_about_what_it_takes() {
+    let steady = |rounds| {
+        let mut run = 0;
+        design(2, rounds).race(0, |point, _| {
+            run += 1;
+            Some(if point == 0 {
+                0.0
+            } else {
+                [1.0, -1.5, 2.0, -0.7, 0.3][run / 2 % 5]
+            })
+        })
+    };
+    let (early, whole) = (steady(50), steady(10_000));
+    let foreseen = early.runs + result(&early).runs_needed.unwrap();
+    assert!(
+        has_winner(&whole) && foreseen.abs_diff(whole.runs) < whole.runs / 8,
+        "{foreseen} {}",
+        whole.runs
+    );
+}
+
+#[test]
+fn rare_large_losses_draw_a_warning_and_normal_noise_seldom_does() {
+    let is_warned = |contest: &Contest| {
+        result(contest)
+            .notes
+            .iter()
+            .any(|note| note.contains("skewed"))
+    };
+    let skewed = |point, noise: &mut Noise| {
+        if point == 0 {
+            2.2
+        } else {
+            noise.normal().exp()
+        }
+    };
+    assert!(design(2, 300).share(skewed, is_warned) > 0.3);
+    assert!(
+        design(2, 300).share(
+            |point, noise| noise.normal() + 0.7 * point as f64,
+            is_warned
+        ) < 0.06
+    );
+}

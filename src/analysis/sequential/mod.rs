@@ -1,0 +1,11 @@
+//! Tests and intervals that hold however often one looks, and whenever one stops.
+
+mod differences;
+mod intervals;
+mod order;
+mod scores;
+
+pub use differences::Differences;
+pub use intervals::mean_interval;
+pub use order::draw;
+pub use scores::Scores;
