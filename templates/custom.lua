@@ -10,8 +10,12 @@ return {
 exp exec custom --set name=squares --set n=1,2,3 -- 'echo "{\"square\": $(({n} * {n}))}"'
 ]],
 
-  run = function(e, cmd)
-    e:sweep { cmd = cmd, repeats = math.tointeger(exp.args.repeats) }
+  run = function(e, cmd, _, races)
+    local options = { cmd = cmd, repeats = math.tointeger(exp.args.repeats) }
+    if races then
+      return print(e:race(options))
+    end
+    e:sweep(options)
     print(e:compare { current = true })
   end,
 }

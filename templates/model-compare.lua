@@ -48,10 +48,14 @@ exp exec model-compare --set name=models --set model=mini,standard --set repeats
 exp report models -o models.html
 ]],
 
-  run = function(e, cmd, goal)
-    e:sweep { cmd = cmd, repeats = math.tointeger(exp.args.repeats) }
-
+  run = function(e, cmd, goal, races)
     goal = goal or { maximize = "accuracy" }
+    local repeats = math.tointeger(exp.args.repeats)
+    if races then
+      return print(e:race { cmd = cmd, repeats = repeats, maximize = goal.maximize, minimize = goal.minimize })
+    end
+    e:sweep { cmd = cmd, repeats = repeats }
+
     local ok, stats = pcall(e.stats, e, { maximize = goal.maximize, minimize = goal.minimize, current = true })
     if ok then
       print(stats)

@@ -32,10 +32,14 @@ exp exec param-sweep --set name=sampling --set temperature=0,0.5,1 -- \
 exp compare sampling --sort-by accuracy --desc
 ]],
 
-  run = function(e, cmd, goal)
-    e:sweep { cmd = cmd, repeats = math.tointeger(exp.args.repeats) }
-
+  run = function(e, cmd, goal, races)
     goal = goal or { maximize = "accuracy" }
+    local repeats = math.tointeger(exp.args.repeats)
+    if races then
+      return print(e:race { cmd = cmd, repeats = repeats, maximize = goal.maximize, minimize = goal.minimize })
+    end
+    e:sweep { cmd = cmd, repeats = repeats }
+
     local ok, stats = pcall(e.stats, e, { maximize = goal.maximize, minimize = goal.minimize, current = true })
     local best = ok and stats.groups[1]
     if best and best.mean then

@@ -12,10 +12,14 @@ exp exec prompt-ab --set name=tone --set prompt=terse,polite --set repeats=5 -- 
 exp stats tone --maximize accuracy
 ]],
 
-  run = function(e, cmd, goal)
-    e:sweep { cmd = cmd, repeats = math.tointeger(exp.args.repeats) }
-
+  run = function(e, cmd, goal, races)
     goal = goal or { maximize = "accuracy" }
+    local repeats = math.tointeger(exp.args.repeats)
+    if races then
+      return print(e:race { cmd = cmd, repeats = repeats, maximize = goal.maximize, minimize = goal.minimize })
+    end
+    e:sweep { cmd = cmd, repeats = repeats }
+
     local first = e:compare({ limit = 1, current = true })[1]
     local pair_by = first and first.case and "case" or nil
     local question = { maximize = goal.maximize, minimize = goal.minimize, pair_by = pair_by, current = true }

@@ -10,7 +10,7 @@ local function unwrap(ok, ...)
   return ...
 end
 
----@type table<string, fun(...: any): any, any>
+---@type table<string, fun(...: any): any, any, any>
 local core = {}
 
 for name, primitive in pairs(require("exp.native")) do

@@ -41,7 +41,22 @@ end
 ---@param given exp.SweepOptions
 ---@return exp.Counts
 function methods.sweep(self, given)
-  return (core.sweep(self.name, given))
+  local counts, outlook = core.sweep(self.name, given)
+  -- A loop over the result meets only the counts.
+  return setmetatable(counts, { __index = outlook })
+end
+
+---@param self exp.Experiment
+---@param given exp.RaceOptions
+---@return exp.Race
+function methods.race(self, given)
+  local result, outlook, text = core.race(self.name, given)
+  for name, value in pairs(outlook) do
+    result[name] = value
+  end
+  return printable(result, function()
+    return text
+  end)
 end
 
 ---@param self exp.Experiment
@@ -130,7 +145,7 @@ function methods.stats(self, given)
 end
 
 -- What these return is incomplete in a dry run, which therefore ends quietly where the script trips over a nil.
-for _, name in ipairs { "search", "runs", "best", "compare", "stats", "describe" } do
+for _, name in ipairs { "search", "race", "runs", "best", "compare", "stats", "describe" } do
   local method = methods[name]
   ---@param ... any
   ---@return any

@@ -6,7 +6,7 @@ local core = require("exp.core")
 local run = {}
 
 local methods = {}
-local Run = { __name = "run" }
+local Run = { __name = "run", methods = methods }
 
 ---The folder of a run that has not ended is made when it is asked for.
 ---@param self exp.Run

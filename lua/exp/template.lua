@@ -15,7 +15,12 @@ end
 ---Without a `run` of its own, a template sweeps its plan and shows the results.
 ---@param e exp.Experiment
 ---@param cmd exp.Command?
-local function sweep_and_compare(e, cmd)
+---@param _ exp.Goal?
+---@param races boolean
+local function sweep_and_compare(e, cmd, _, races)
+  if races then
+    return _G.print(e:race { cmd = cmd })
+  end
   e:sweep { cmd = cmd }
   _G.print(e:compare { current = true })
 end
@@ -31,10 +36,11 @@ end
 ---@param name string the experiment's
 ---@param words string[] what followed `--`
 ---@param goal exp.Goal?
-function template.start(loaded, name, words, goal)
+---@param races boolean whether `--race` was given
+function template.start(loaded, name, words, goal, races)
   local run = check.value(loaded.run or sweep_and_compare, check.callable, "the 'run' of a template")
   local e = experiment.open(name)
-  run(e, #words > 1 and words or words[1], goal or remembered_goal(e))
+  run(e, #words > 1 and words or words[1], goal or remembered_goal(e), races)
 end
 
 return template

@@ -60,6 +60,12 @@
 ---@field refresh? boolean
 ---A path, folder or glob that is the code, in place of what exp finds; in Lua, false for none.
 ---@field code? string|string[]|false
+---A file of cases, which every point meets; their fields are placeholders. In Lua, also a list of rows.
+---@field cases? string|any[]
+---Launch no more once the experiment has used this many runs, or this much of an output or of duration_s.
+---@field budget? table<string, number|string>
+---Launch no more after this much time.
+---@field deadline? exp.Duration
 
 ---@class exp.Options: exp.Scheduling, exp.Goal
 ---A list of words, a string for sh, or a function that returns either.
@@ -68,13 +74,13 @@
 ---@field fn? fun(vars: exp.Vars, ctx: exp.Context): table
 ---Runs per point, told apart by {rep}.
 ---@field repeats? integer
----Values that one child at a time holds, as {slot}.
+---Values that one child at a time holds, as {slot}; the flag may repeat.
 ---@field slots? exp.Value[]
 ---Variables for the child's environment.
 ---@field env? table<string, any>
 ---The folder that the child starts in.
 ---@field cwd? string
----The text that the child reads, or a function that returns it.
+---The text that the child reads; in Lua, also a function that returns it.
 ---@field stdin? string|exp.Literal|fun(vars: exp.Vars, ctx: exp.Context): string
 ---The wait between SIGTERM and SIGKILL.
 ---@field grace? exp.Duration
@@ -96,7 +102,7 @@
 ---@field inputs? string|string[]
 ---Called for each stored run; returning "stop" launches no more.
 ---@field on_result? fun(run: exp.Run): any
----Stop a child whose steps trail those of the others.
+---Stop a child whose steps trail those of the others: median or halving.
 ---@field prune? "median"|"halving"
 ---Options of sbatch.
 ---@field slurm? table<string, any>
@@ -117,6 +123,16 @@
 ---The total of points, stored runs included; required.
 ---@field trials? integer
 ---What makes the picks repeatable.
+---@field seed? integer
+
+---@class exp.RaceOptions: exp.Options
+---A space, or a table of lists; left out, it is the plan.
+---@field over? exp.Space|table
+---The largest difference that does not matter; it allows the verdict equivalent.
+---@field margin? number
+---How sure the verdict must be [default: 0.95].
+---@field confidence? number
+---What fixes the order of the cases.
 ---@field seed? integer
 
 ---@class exp.Selection
@@ -148,10 +164,12 @@
 ---@field by? string|string[]
 ---The group to test the others against, as cot or strategy=cot,width=3 [default: the best mean].
 ---@field baseline? string|number|boolean
----The variable that names the cases which every group sees.
+---The variable that names the cases which every group sees [default: case, in an experiment with cases].
 ---@field pair_by? string
 ---Pool the runs that are outdated by an input or code with the others.
 ---@field outdated? boolean
+---Use the tests of a race, which hold however often one looks [default: if the experiment was raced].
+---@field sequential? boolean
 
 ---@class exp.ReadOptions
 ---The number of the line that holds the names, from 1; the lines above it are skipped.
@@ -173,7 +191,12 @@
 
 -- What the calls return.
 
----@class exp.Counts
+---@class exp.Outlook
+---@field remaining integer The runs that are still to do; of a race, at most.
+---@field stopped? "budget"|"deadline"|"on_result"|"max_failures" What ended it early.
+---@field spent? table<string, number> What the experiment has used of each key of the budget.
+
+---@class exp.Counts: exp.Outlook
 ---@field completed integer
 ---@field failed integer
 ---@field skipped integer
@@ -196,9 +219,32 @@
 ---Prints as `exp stats` does.
 ---@class exp.Stats
 ---@field metric string
----@field test "welch"|"paired"
+---@field test "welch"|"paired"|"sequential"
 ---@field maximize boolean
 ---@field groups exp.Group[] The best mean first.
+---@field notes string[]
+---@field summary string
+
+---@class exp.Standing
+---@field key table<string, string>
+---@field n integer The cases or repeats that it has had.
+---@field failed integer
+---@field mean? number
+---@field interval? number[]
+---@field dropped_at? integer After how many cases or repeats it was dropped.
+
+---Prints as `exp race` does.
+---@class exp.Race: exp.Outlook
+---@field verdict "winner"|"equivalent"|"undecided"
+---@field best? table<string, string> The leader's variables.
+---@field contenders table<string, string>[] Those still in, best first.
+---@field runs integer The runs that the verdict rests on.
+---@field runs_needed? integer About how many more would give a verdict.
+---@field groups exp.Standing[] The best first.
+---@field metric string
+---@field maximize boolean
+---@field confidence number
+---@field margin? number
 ---@field notes string[]
 ---@field summary string
 
@@ -208,7 +254,7 @@
 ---@field independents? table<string, exp.Values>
 ---@field outputs? table<string, string> Each key with its type.
 ---@field example? string
----@field run? fun(e: exp.Experiment, cmd?: exp.Command, goal?: exp.Goal)
+---@field run? fun(e: exp.Experiment, cmd?: exp.Command, goal?: exp.Goal, races: boolean)
 
 ---@class exp.Distribution
 
@@ -228,6 +274,7 @@ function Space:where(keep) end
 ---@field status exp.RunStatus
 ---@field vars table<string, string>
 ---@field controls table<string, string>
+---@field case? table<string, any> The fields of its case.
 ---@field output table<string, any>
 ---@field journal? table<string, any>
 ---@field failure? exp.Failure
@@ -278,6 +325,11 @@ function Experiment:run(options) end
 ---@return exp.Run?
 function Experiment:search(options) end
 
+---Runs its points only until the best one is known.
+---@param options exp.RaceOptions
+---@return exp.Race
+function Experiment:race(options) end
+
 ---@param variables exp.Variables
 function Experiment:set(variables) end
 
@@ -309,11 +361,11 @@ function Experiment:runs(options) end
 ---@return table<string, any>[]
 function Experiment:compare(options) end
 
----@param options exp.BestOptions
+---@param options? exp.BestOptions
 ---@return exp.Run?
 function Experiment:best(options) end
 
----@param options exp.StatsOptions
+---@param options? exp.StatsOptions
 ---@return exp.Stats
 function Experiment:stats(options) end
 

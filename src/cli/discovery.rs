@@ -57,9 +57,10 @@ impl Plan {
             points.iter().flat_map(|point| &point.0),
         );
         let names = names.map(|(name, _)| name.clone()).collect();
+        let cases = crate::ops::cases::stored(&store, &experiment.id)?.into();
         let preparer = options
             .as_ref()
-            .map(|options| Preparer::new(options, &experiment, controls, names))
+            .map(|options| Preparer::new(options, &experiment, controls, cases, names))
             .transpose()?;
         preparer
             .iter()

@@ -1,4 +1,4 @@
-//! exec and sweep.
+//! exec, sweep and race.
 
 use std::fs::File;
 use std::io;
@@ -9,9 +9,10 @@ use std::rc::Rc;
 use clap::Args;
 use serde::Serialize;
 
-use super::context::{Context, Format};
+use super::context::{Context, Format, print};
 use super::flags::Flags;
 use super::variables::noting_growth;
+use crate::analysis::race::RaceResult;
 use crate::files;
 use crate::model::error::{Doing, Error, Result, refuse};
 use crate::model::text::suggest;
@@ -19,7 +20,9 @@ use crate::ops::experiments::{Setup, check_name, has_independent};
 use crate::report::progress::{Reporter, Verbosity};
 use crate::report::{self, console};
 use crate::request::{self, Cmd, CodeRule, Draft, RunOptions, Scheduling};
-use crate::runner::{Call, Counts, FailedRun, Mode, Origin, Session, signals};
+use crate::runner::{
+    Call, Counts, FailedRun, Mode, Observer, Origin, Outlook, RaceSpec, Session, signals,
+};
 use crate::script::{self, Arguments, Source, catalogue};
 
 #[derive(Args)]
@@ -49,7 +52,11 @@ struct Running {
 struct Summary<'a> {
     #[serde(flatten)]
     counts: Counts,
+    #[serde(flatten)]
+    outlook: Outlook,
     failures: Vec<&'a FailedRun>,
+    #[serde(flatten)]
+    race: Option<RaceResult>,
     #[serde(skip_serializing_if = "Option::is_none")]
     commands: Option<Vec<String>>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -89,6 +96,7 @@ impl Running {
         &self,
         context: &Context,
         mut overrides: Scheduling,
+        race: bool,
         origin: Origin,
         work: impl FnOnce(Rc<Session>, Rc<Reporter>) -> Result<()>,
     ) -> Result<()> {
@@ -98,6 +106,7 @@ impl Running {
             overrides,
             dry_run,
             rerun: self.rerun,
+            race,
         };
         mode.validate()?;
         let stdout = (self.format == Format::Json)
@@ -133,8 +142,11 @@ impl Running {
                 .filter(|error| !matches!(error, Error::Exit { .. }))
                 .map(ToString::to_string);
             let commands = reporter.commands.as_ref().map(|commands| commands.take());
+            let totals = session.tally.totals.take();
             let summary = Summary {
-                counts: session.tally.counts.get(),
+                counts: totals.counts,
+                outlook: totals.outlook(),
+                race: session.tally.race.take(),
                 failures: failures.values().collect(),
                 commands,
                 error,
@@ -163,6 +175,9 @@ pub struct Exec {
     /// A value for exp.args. For a template: a variable, or name, repeats, maximize or minimize
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<String>,
+    /// Make a template race its points, in place of running them all
+    #[arg(long)]
+    race: bool,
     #[command(flatten)]
     overrides: Flags<Scheduling>,
     #[command(flatten)]
@@ -213,9 +228,71 @@ impl Exec {
             path,
             words,
         };
+        self.running.supervise(
+            context,
+            self.overrides.0,
+            self.race,
+            origin,
+            |session, reporter| script::execute(source, &arguments, session, reporter),
+        )
+    }
+}
+
+// What `sweep` and `race` take besides the options of their requests.
+#[derive(Args)]
+struct Scriptless {
+    /// The experiment's name; it is created if need be
+    experiment: String,
+    #[command(flatten)]
+    variables: Flags<request::Variables>,
+    #[command(flatten)]
+    running: Running,
+    /// The command, with {name} for each value; one word is run by sh
+    #[arg(last = true, required = true, value_name = "CMD")]
+    command: Vec<String>,
+}
+
+impl Scriptless {
+    /// Sets up the experiment and does `work` on it. If `validate` refuses the call, nothing is stored.
+    fn run(
+        self,
+        context: &Context,
+        name: &str,
+        options: RunOptions,
+        validate: impl FnOnce(&Call) -> Result<()>,
+        work: impl FnOnce(&Call, &mut dyn Observer) -> Result<()>,
+    ) -> Result<()> {
+        let setup = Setup {
+            replaces_suggestions: true,
+            ..Setup::declaring(&self.variables.0)?
+        };
+        let replans = has_independent(&setup.variables);
+        check_name(&self.experiment)?;
+        let options = RunOptions {
+            cmd: Some(Cmd::Plain(Draft::from_arguments(&self.command))),
+            ..options
+        };
+        // As overrides, the flags are checked before anything is stored.
+        let overrides = options.scheduling.over(&Scheduling::default());
+        let origin = Origin {
+            name: name.into(),
+            words: Some(words_to_go_on()),
+            ..Origin::default()
+        };
         self.running
-            .supervise(context, self.overrides.0, origin, |session, reporter| {
-                script::execute(source, &arguments, session, reporter)
+            .supervise(context, overrides, false, origin, |session, reporter| {
+                let store = &*session.database.created()?;
+                let (call, title, note) = store.write(|| {
+                    let (experiment, note) =
+                        noting_growth(store, &self.experiment, replans, || {
+                            session.experiment(&self.experiment, setup)
+                        })?;
+                    let call = Call::new(&session, experiment.clone(), options)?;
+                    validate(&call)?;
+                    Ok((call, experiment.name, note))
+                })?;
+                note.iter().for_each(|note| console::note(note));
+                work(&call, &mut reporter.display(Some(&title)))
             })
     }
 }
@@ -225,52 +302,56 @@ impl Exec {
     after_help = "Example:\n  exp sweep sizes --independent size=1,2,3 --repeats 2 -- echo '{\"bytes\": {size}}'"
 )]
 pub struct Sweep {
-    /// The experiment's name; it is created if need be
-    experiment: String,
     #[command(flatten)]
-    variables: Flags<request::Variables>,
+    scriptless: Scriptless,
     #[command(flatten)]
     options: Flags<RunOptions>,
-    #[command(flatten)]
-    running: Running,
-    /// The command, with {name} for each value; one word is run by sh
-    #[arg(last = true, required = true, value_name = "CMD")]
-    command: Vec<String>,
 }
 
 impl Sweep {
     pub fn run(self, context: &Context) -> Result<()> {
-        let setup = Setup {
-            replaces_suggestions: true,
-            ..Setup::declaring(&self.variables.0)?
-        };
-        let replans = has_independent(&setup.variables);
-        check_name(&self.experiment)?;
-        let options = RunOptions {
-            cmd: Some(Cmd::Plain(Draft::from_arguments(&self.command))),
-            ..self.options.0
-        };
-        // As overrides, the flags are checked before anything is stored.
-        let overrides = options.scheduling.over(&Scheduling::default());
-        let origin = Origin {
-            name: "exp sweep".into(),
-            words: Some(words_to_go_on()),
-            ..Origin::default()
-        };
-        self.running
-            .supervise(context, overrides, origin, |session, reporter| {
-                let store = &*session.database.created()?;
-                let (experiment, note) = store.write(|| {
-                    let (experiment, note) =
-                        noting_growth(store, &self.experiment, replans, || {
-                            session.experiment(&self.experiment, setup)
-                        })?;
-                    Call::validate(&session, &experiment, &options).map(|()| (experiment, note))
-                })?;
-                note.iter().for_each(|note| console::note(note));
-                Call::new(&session, &experiment, options)?
-                    .sweep(None, false, &mut reporter.display(Some(&experiment.name)))
-                    .map(drop)
-            })
+        self.scriptless.run(
+            context,
+            "exp sweep",
+            self.options.0,
+            |call| call.validate_sweep(),
+            |call, display| call.sweep(None, false, display).map(drop),
+        )
+    }
+}
+
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  exp race speeds --independent size=1,2,3 --minimize ms -- echo '{\"ms\": {size}.{rep}}'"
+)]
+pub struct Race {
+    #[command(flatten)]
+    scriptless: Scriptless,
+    #[command(flatten)]
+    request: Flags<request::Race>,
+}
+
+impl Race {
+    pub fn run(self, context: &Context) -> Result<()> {
+        let mut request = self.request.0;
+        let spec = RaceSpec::of(&request)?;
+        let shows_result =
+            self.scriptless.running.format == Format::Text && !self.scriptless.running.dry_run;
+        self.scriptless.run(
+            context,
+            "exp race",
+            std::mem::take(&mut request.options),
+            |call| call.validate_race(&spec),
+            |call, display| {
+                let (result, _) = call.race(None, &spec, display)?;
+                print(|out| {
+                    if shows_result {
+                        report::race::write(out, &result)
+                    } else {
+                        Ok(())
+                    }
+                })
+            },
+        )
     }
 }

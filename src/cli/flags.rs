@@ -46,11 +46,24 @@ fn value_of(field: &FieldInfo, matches: &ArgMatches) -> Result<Option<Json>> {
     Ok(Some(match field.flag_kind {
         FlagKind::Texts => words.into(),
         FlagKind::Values | FlagKind::Lists => assignments(field, &words)?,
-        FlagKind::Number => words[0]
-            .parse::<u64>()
-            .map_or(words[0].into(), |whole| whole.min(i64::MAX as u64).into()),
+        FlagKind::Number => number(words[0]),
         FlagKind::Text | FlagKind::Switch => words[0].into(),
     }))
+}
+
+/// A word as the number that it spells, or else as text, which its field will refuse.
+fn number(word: &str) -> Json {
+    let whole = word
+        .parse::<u64>()
+        .ok()
+        .map(|whole| whole.min(i64::MAX as u64).into());
+    let fraction = || {
+        word.parse::<f64>()
+            .ok()
+            .filter(|float| float.is_finite())
+            .map(Json::from)
+    };
+    whole.or_else(fraction).unwrap_or_else(|| word.into())
 }
 
 /// Words of the form `NAME=VALUE` or `NAME=A,B` as an object.

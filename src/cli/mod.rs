@@ -48,10 +48,14 @@ enum Command {
     Exec(exec::Exec),
     /// Run a command for every point that is not done, with no script
     Sweep(Box<exec::Sweep>),
+    /// Run a command only until the best point is known, with no script
+    Race(Box<exec::Race>),
     /// Show the completed runs side by side
     Compare(results::Compare),
     /// Test whether the groups of an experiment really differ
     Stats(results::Stats),
+    /// Show the cases that one group wins and loses against another
+    Diff(results::Diff),
     /// Write one HTML page with the results, which works offline
     Report(results::Report),
     /// Create an experiment, and print its id
@@ -130,6 +134,8 @@ pub fn run() -> Result<()> {
     match cli.command {
         Command::Exec(command) => command.run(&context),
         Command::Sweep(command) => command.run(&context),
+        Command::Race(command) => command.run(&context),
+        Command::Diff(command) => command.run(&context),
         Command::Compare(command) => command.run(&context),
         Command::Stats(command) => command.run(&context),
         Command::Report(command) => command.run(&context),

@@ -1,15 +1,15 @@
-//! compare, stats and report.
+//! compare, stats, diff and report.
 
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 
-use super::context::{Context, Shown, print, save};
+use super::context::{Context, Format, Shown, print, save};
 use super::flags::Flags;
 use crate::model::error::Result;
 use crate::ops::report_data::ReportData;
-use crate::ops::results;
+use crate::ops::{diff, results};
 use crate::report::{self, console, rows};
 use crate::request;
 
@@ -74,6 +74,39 @@ impl Stats {
             &results::stats(&store, &experiment.id, &self.request.0)?,
             report::stats::write,
         )
+    }
+}
+
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  exp sweep doses --independent dose=1,2 --repeats 3 -- echo '{\"score\": {dose}{rep}}'\n  exp diff doses 1 2 --maximize score --pair-by rep"
+)]
+pub struct Diff {
+    /// Its name
+    experiment: String,
+    /// The group to compare with, as direct or strategy=direct,width=3
+    #[arg(allow_negative_numbers = true)]
+    a: String,
+    /// The group whose wins and losses are shown
+    #[arg(allow_negative_numbers = true)]
+    b: String,
+    #[command(flatten)]
+    request: Flags<request::Diff>,
+    #[command(flatten)]
+    shown: Shown,
+}
+
+impl Diff {
+    const CASES_IN_TEXT: usize = 20;
+
+    pub fn run(self, context: &Context) -> Result<()> {
+        let (store, experiment) = context.experiment(&self.experiment)?;
+        let mut request = self.request.0;
+        request.limit = request
+            .limit
+            .or((self.shown.format == Format::Text).then_some(Self::CASES_IN_TEXT));
+        let diff = diff::diff(&store, &experiment.id, request, [&self.a, &self.b])?;
+        self.shown.print(&diff, report::diff::write)
     }
 }
 

@@ -6,6 +6,7 @@ use super::context::{Context, Shown};
 use super::flags::Flags;
 use crate::model::error::{Error, Result, refuse};
 use crate::model::experiment::Experiment;
+use crate::model::point::REP;
 use crate::model::text::counted;
 use crate::ops::experiments::{self, Setup};
 use crate::ops::{describe, plan};
@@ -25,7 +26,7 @@ pub fn noting_growth<T>(
         return Ok((change()?, None));
     };
     let combinations = || Ok::<_, Error>(store.variables(&id)?.grid().map_or(0, |grid| grid.len()));
-    let planned = plan::load(store, &id)?.map_or(0, |plan| plan.unrepeated().len());
+    let planned = plan::load(store, &id)?.map_or(0, |plan| plan.without(REP).len());
     let was_selective = planned < combinations()?;
     let changed = change()?;
     let (before, after) = (counted(planned, "point"), counted(combinations()?, "point"));

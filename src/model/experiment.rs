@@ -133,8 +133,8 @@ impl Variables {
 
 named_enum!(
     /// A kind says how a part joins the plan. A sweep's points replace the cross product of the independents; added
-    /// points stand beside either.
-    PartKind, "plan kind" { Sweep = "sweep", Added = "added" }
+    /// points stand beside either. A race's are like a sweep's, but shrink to those that it took once it is over.
+    PartKind, "plan kind" { Sweep = "sweep", Added = "added", Race = "race" }
 );
 
 /// A plan part is one set of points that was declared for an experiment.

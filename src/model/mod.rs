@@ -1,5 +1,6 @@
 //! This module holds the types that every other layer shares.
 
+pub mod case;
 pub mod code;
 pub mod context;
 pub mod error;

@@ -118,6 +118,9 @@ pub struct Run {
     pub vars: Texts,
     pub controls: Texts,
     pub inputs: Texts,
+    /// These are the fields of its case, as it had them. They are filled in for each reader.
+    #[serde(skip_deserializing, skip_serializing_if = "Option::is_none")]
+    pub case: Option<Object>,
     pub output: Option<Object>,
     pub journal: Option<Object>,
     pub failure: Option<Failure>,

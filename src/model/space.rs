@@ -96,18 +96,30 @@ impl Space {
         Ok(Self::Product(vec![reps, self]))
     }
 
-    /// Undoes [`Self::repeated`].
-    pub fn unrepeated(self) -> Self {
+    /// Returns the points without one variable, such as the `rep` that [`Self::repeated`] adds.
+    pub fn without(self, variable: &str) -> Self {
+        let each = |parts: Vec<Self>| parts.into_iter().map(|part| part.without(variable));
+        // A plan is taken apart and stored again by every call, so it must not get deeper each time.
+        let joined = |mut parts: Vec<Self>, join: fn(Vec<Self>) -> Self| match parts.len() {
+            1 => parts.remove(0),
+            _ => join(parts),
+        };
         match self {
-            Self::Axis { name, .. } if &*name == REP => Self::Product(Vec::new()),
+            Self::Axis { name, .. } if &*name == variable => Self::Product(Vec::new()),
             Self::Product(parts) => {
-                Self::Product(parts.into_iter().map(Self::unrepeated).collect())
+                let unit = Self::Product(Vec::new());
+                joined(
+                    each(parts).filter(|part| *part != unit).collect(),
+                    Self::Product,
+                )
             }
-            Self::Union(Union { parts, .. }) => {
-                Self::union(parts.into_iter().map(Self::unrepeated).collect())
+            Self::Union(Union { parts, .. }) => joined(each(parts).collect(), Self::union),
+            _ if !self.names().contains(variable) => self,
+            _ => {
+                let mut seen = HashSet::new();
+                let points = self.points().map(|point| point.without(variable));
+                Self::Points(points.filter(|point| seen.insert(point.key())).collect())
             }
-            _ if !self.names().contains(REP) => self,
-            _ => Self::Points(self.points().map(|point| point.without(REP)).collect()),
         }
     }
 

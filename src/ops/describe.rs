@@ -52,6 +52,8 @@ pub struct Status {
     #[serde(flatten)]
     pub declared: Declared,
     pub goal: Option<Goal>,
+    /// This counts its cases.
+    pub cases: u64,
     /// This is the command that last ran the plan, for a shell in the working directory.
     pub resume_command: Option<String>,
     pub versions: Vec<Version>,
@@ -116,6 +118,7 @@ impl Status {
         Ok(Self {
             declared: declared(store, id)?,
             goal: store.goal(id)?.map(|stored| stored.goal),
+            cases: store.count_cases(id)?,
             resume_command: resume::command(store, id)?,
             versions: versions::list(store, id)?,
             listing: Listing::new(experiment, progress),

@@ -18,7 +18,7 @@ use crate::model::ids::RunId;
 use crate::model::json::Object;
 use crate::model::point::{Kind, Texts, Value};
 use crate::model::run::{Exec, LogChunk, Run, Stream};
-use crate::store::Store;
+use crate::store::{Store, StoredCase};
 
 /// This is the version of the export format.
 pub const FORMAT: u32 = 1;
@@ -39,6 +39,10 @@ pub struct Head {
     /// These are the hashes that the inputs had when they were last seen.
     #[serde(default)]
     pub inputs: Texts,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub cases: Vec<StoredCase>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub race_seed: Option<i64>,
 }
 
 /// This is what an export holds of a run to tell whether it is current.
@@ -53,6 +57,9 @@ pub struct Lineage {
     /// These are the runs that it redid.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub replaces: Vec<RunId>,
+    /// This tells which version of its case it had.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub case_hash: Option<String>,
 }
 
 /// This is a variable in an export, with its values and their types in parallel lists.
@@ -165,6 +172,8 @@ pub fn write(
                 .into_iter()
                 .map(|(path, hash, _)| (path, hash))
                 .collect(),
+            cases: store.cases(&id)?,
+            race_seed: store.race_seed(&id)?,
         };
         let reader = RunReader::new(store, &id)?;
         open_object(out, &head, "runs")?;
@@ -191,6 +200,14 @@ fn write_run(store: &Store, mut run: Run, execs: &[Exec], out: &mut dyn Write) -
         invocation: run.invocation,
         assumed,
         replaces: store.replacements_by(id)?,
+        // The head has the fields of each case, once.
+        case_hash: run
+            .case
+            .take()
+            .map(|_| store.case_of(id))
+            .transpose()?
+            .flatten()
+            .map(|case| case.hash),
     };
     // An export holds no folders.
     run.dir = None;

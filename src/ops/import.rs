@@ -12,6 +12,7 @@ use serde_json::value::RawValue;
 use super::code::transfer::{self, ExportedContent, ExportedSet};
 use super::export::{ExportedLog, ExportedVariable, FORMAT, Head, Lineage};
 use crate::input::document;
+use crate::model::case::CASE;
 use crate::model::context::Context;
 use crate::model::error::{Error, Result, refuse};
 use crate::model::experiment::{Experiment, Variable};
@@ -105,6 +106,8 @@ impl Export {
             goal,
             defaults,
             inputs,
+            cases,
+            race_seed,
             ..
         } = self.head;
         let files: Files = parse(&self.json, "its code")?;
@@ -137,12 +140,21 @@ impl Export {
             variables
                 .into_iter()
                 .try_for_each(|exported| store.save_variable(id, &variable(exported)?))?;
-            plan.iter()
-                .try_for_each(|part| store.add_plan_part(id, None, part.kind, &part.space))?;
+            plan.iter().try_for_each(|part| {
+                store
+                    .add_plan_part(id, None, part.kind, &part.space)
+                    .map(drop)
+            })?;
             execs
                 .iter()
                 .try_for_each(|exec| store.add_exec(exec, None))?;
             goal.iter().try_for_each(|goal| store.set_goal(id, goal))?;
+            race_seed
+                .iter()
+                .try_for_each(|seed| store.set_race_seed(id, *seed))?;
+            cases
+                .iter()
+                .try_for_each(|case| store.save_case(id, case).map(drop))?;
             for (name, value) in &defaults {
                 point::check_name(name)?;
                 store.set_default(id, name, value)?;
@@ -248,6 +260,7 @@ fn store_run(
         invocation,
         assumed,
         replaces,
+        case_hash,
     } = parse(json, what)?;
     run.invocation = invocation;
     run.context = Context {
@@ -260,6 +273,11 @@ fn store_run(
         is_imported: true,
     };
     store.restore_run(experiment, &run)?;
+    if let Some((name, hash)) = run.vars.get(CASE).zip(case_hash)
+        && !store.set_case(&run.id, name, &hash)?
+    {
+        refuse!("{what} has the case '{name}', which the export does not have");
+    }
     for mut earlier in replaces {
         rename(&mut earlier.0);
         if earlier == run.id

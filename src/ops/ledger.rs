@@ -290,6 +290,9 @@ impl Ledger {
         let newest = self.newest.get_or_insert_with(|| (0, RunId(String::new())));
         newest.0 = row.seq;
         row.id.clone_into(&mut newest.1.0);
+        if row.has_changed_case() {
+            return Ok(());
+        }
         self.load_context(store, row.context, row.exec())?;
         let state = if self.is_replaced(row.seq) {
             None
@@ -436,8 +439,9 @@ impl Ledger {
     /// Whether the run is current, and stands for a point of one of the shapes.
     pub fn counts(&mut self, store: &Store, row: &RunRow) -> Result<bool> {
         self.load_context(store, row.context, row.exec())?;
-        let is_outdated =
-            self.is_replaced(row.seq) || row.context.is_some_and(|id| self.inputs_changed(id));
+        let is_outdated = self.is_replaced(row.seq)
+            || row.has_changed_case()
+            || row.context.is_some_and(|id| self.inputs_changed(id));
         Ok(!is_outdated
             && self
                 .keys(row)

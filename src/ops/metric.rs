@@ -1,9 +1,14 @@
 //! The value of a named metric in one run, for those who follow runs without a frame.
 
-use crate::model::error::Result;
+use std::collections::HashSet;
+
+use indexmap::IndexSet;
+
+use crate::model::error::{Result, refuse};
 use crate::model::ids::RunId;
 use crate::model::json::{Object, View};
 use crate::model::steps::End;
+use crate::model::text::suggest;
 use crate::store::{RunRow, Store};
 
 /// The number that the column `name` would hold for a run: an output, an extreme of its steps, or what it used.
@@ -25,4 +30,56 @@ pub fn of_run(store: &Store, row: &RunRow, name: &str) -> Result<Option<f64>> {
         }
         _ => None,
     })
+}
+
+/// Reads a goal's metric from run after run, and tells when its name must be wrong.
+pub struct Gauge {
+    metric: String,
+    has_seen_metric: bool,
+    /// The completed runs that lack the metric, and the keys that they have.
+    unmeasured: (HashSet<i64>, IndexSet<String>),
+}
+
+impl Gauge {
+    /// This many completed runs without the metric, and none with it, mean that its name is wrong.
+    pub const RUNS_TO_DOUBT: usize = 5;
+
+    pub fn new(metric: &str) -> Self {
+        Self {
+            metric: metric.to_owned(),
+            has_seen_metric: false,
+            unmeasured: Default::default(),
+        }
+    }
+
+    /// The metric of a completed run.
+    pub fn read(&mut self, store: &Store, row: &RunRow) -> Result<Option<f64>> {
+        let value = of_run(store, row, &self.metric)?;
+        self.has_seen_metric |= value.is_some();
+        if !self.has_seen_metric {
+            let output = row.output().map(Object::of).unwrap_or_default();
+            self.unmeasured.0.insert(row.seq);
+            self.unmeasured
+                .1
+                .extend(output.leaves().into_iter().map(|(name, _)| name));
+        }
+        Ok(value)
+    }
+
+    /// Forgets the runs so far that lack the metric.
+    pub fn forget(&mut self) {
+        self.unmeasured = Default::default();
+    }
+
+    /// Fails if `enough` runs lack the metric, and none has it.
+    pub fn check(&self, enough: usize) -> Result<()> {
+        let (metric, (runs, keys)) = (&self.metric, &self.unmeasured);
+        if !self.has_seen_metric && runs.len() >= enough {
+            refuse!(
+                "no run's output has a number under '{metric}'{}",
+                suggest(metric, keys)
+            );
+        }
+        Ok(())
+    }
 }

@@ -1,7 +1,9 @@
 //! The operations that the subcommands, the Lua API and the runner all call. Each is one transaction.
 
+pub mod cases;
 pub mod code;
 pub mod describe;
+pub mod diff;
 pub mod experiments;
 pub mod export;
 pub mod folders;
@@ -18,4 +20,5 @@ pub mod report_data;
 pub mod results;
 pub mod resume;
 pub mod runs;
+pub mod spending;
 pub mod step_rows;

@@ -3,6 +3,7 @@
 use std::collections::hash_map::Entry;
 use std::collections::{HashMap, HashSet};
 
+use crate::model::case::CASE;
 use crate::model::context::{Context, Outdated};
 use crate::model::error::Result;
 use crate::model::ids::{ExperimentId, RunId};
@@ -150,8 +151,12 @@ impl<'a> Judge<'a> {
             }
         };
         let control = start.has_changed_control(|name| row.var(name).is_some());
-        Ok(cause(*input, self.replaced.contains(&row.seq), control)
-            .filter(|_| !row.status.is_open()))
+        Ok(cause(
+            *input || row.has_changed_case(),
+            self.replaced.contains(&row.seq),
+            control,
+        )
+        .filter(|_| !row.status.is_open()))
     }
 
     /// What a run that has been judged started under.
@@ -189,9 +194,18 @@ impl<'a> RunReader<'a> {
     /// A run as it is stored, but with `outdated`.
     pub fn read_as_stored(&self, id: &RunId) -> Result<Run> {
         let mut run = self.store.run(id)?;
+        let case = run
+            .vars
+            .contains_key(CASE)
+            .then(|| self.store.case_of(id))
+            .transpose()?
+            .flatten();
+        let has_changed_case = case.as_ref().is_some_and(|case| !case.is_current);
+        run.case = case.map(|case| case.fields);
         if !run.status.is_open() {
             let start = Start::new(run.context.clone(), &self.present);
-            let input = has_changed_input(self.store, &self.experiment, &start)?;
+            let input =
+                has_changed_case || has_changed_input(self.store, &self.experiment, &start)?;
             let control = start.has_changed_control(|name| run.vars.contains_key(name));
             run.outdated = cause(input, self.store.is_replaced(id)?, control);
         }

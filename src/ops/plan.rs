@@ -6,7 +6,7 @@ use std::rc::Rc;
 use indexmap::IndexMap;
 
 use crate::model::error::Result;
-use crate::model::experiment::{Origin, PartKind, Role, Variable};
+use crate::model::experiment::{Origin, PartKind, PlanPart, Role, Variable};
 use crate::model::ids::{ExecId, ExperimentId};
 use crate::model::point::{Point, PointKey, REP, Value};
 use crate::model::space::{Space, distinct};
@@ -14,10 +14,14 @@ use crate::store::Store;
 
 /// The points that an experiment should have, if anything says so.
 pub fn load(store: &Store, id: &ExperimentId) -> Result<Option<Space>> {
+    join(store, id, store.plan_parts(id)?)
+}
+
+fn join(store: &Store, id: &ExperimentId, parts: Vec<PlanPart>) -> Result<Option<Space>> {
     let (mut spaces, mut added) = (Vec::new(), Vec::new());
-    for part in store.plan_parts(id)? {
+    for part in parts {
         match part.kind {
-            PartKind::Sweep => spaces.push(part.space),
+            PartKind::Sweep | PartKind::Race => spaces.push(part.space),
             PartKind::Added => added.extend(part.space.points()),
         }
     }
@@ -36,6 +40,8 @@ pub struct Declaration {
     sets_independents: bool,
     has_swept: bool,
     added: HashSet<PointKey>,
+    /// The rows of the cases that it has given.
+    pub cases: HashSet<i64>,
 }
 
 impl Declaration {
@@ -57,38 +63,39 @@ impl Declaration {
         self.sets_independents
     }
 
-    /// The points of a sweep that names none, and whether they are the stored plan as it stands.
-    pub fn default_space(
-        &self,
-        store: &Store,
-        id: &ExperimentId,
-        repeats: Option<u64>,
-    ) -> Result<(Space, bool)> {
-        let planned = if self.sets_independents {
-            store.variables(id)?.grid()
-        } else {
-            load(store, id)?
-        };
-        let is_stored = planned.is_some() && repeats.is_none() && !self.sets_independents;
-        let space = planned.unwrap_or(Space::Product(Vec::new()));
-        Ok(match repeats {
-            Some(repeats) => (space.unrepeated().repeated(repeats)?, false),
-            None => (space, is_stored),
-        })
+    /// The points of a sweep that names none, and whether they are the stored plan as it stands. Of a race they are all
+    /// its points with all its cases, once each.
+    pub fn default_space(&self, store: &Store, id: &ExperimentId) -> Result<(Space, bool)> {
+        let nothing = Space::Product(Vec::new());
+        if self.sets_independents {
+            return Ok((store.variables(id)?.grid().unwrap_or(nothing), false));
+        }
+        let mut parts = store.plan_parts(id)?;
+        let mut has_race = false;
+        for part in parts.iter_mut().filter(|part| part.kind == PartKind::Race) {
+            has_race = true;
+            part.space = match std::mem::replace(&mut part.space, nothing.clone()) {
+                Space::Subset { of, .. } => of.without(REP),
+                whole => whole.without(REP),
+            };
+        }
+        Ok(join(store, id, parts)?.map_or((nothing, false), |planned| (planned, !has_race)))
     }
 
-    /// Stores a sweep's points. The script's first sweep replaces the plan, and the later ones extend it.
-    pub fn declare_sweep(
+    /// Stores the points of a sweep or race, and returns the row of that part. The script's first replaces the plan, and
+    /// the later ones extend it.
+    pub fn declare_part(
         &mut self,
         store: &Store,
         id: &ExperimentId,
         exec: &ExecId,
+        kind: PartKind,
         space: &Space,
-    ) -> Result<()> {
+    ) -> Result<i64> {
         if !std::mem::replace(&mut self.has_swept, true) {
             store.clear_plan(id, None, Some(exec))?;
         }
-        store.add_plan_part(id, Some(exec), PartKind::Sweep, space)
+        store.add_plan_part(id, Some(exec), kind, space)
     }
 
     /// Leaves the controls that [`Self::declare_variables`] would.
@@ -148,7 +155,9 @@ impl Declaration {
             if is_first {
                 store.clear_plan(id, Some(PartKind::Added), Some(exec))?;
             }
-            store.add_plan_part(id, Some(exec), PartKind::Added, &Space::Points(points))
+            store
+                .add_plan_part(id, Some(exec), PartKind::Added, &Space::Points(points))
+                .map(drop)
         })
     }
 }

@@ -8,6 +8,7 @@ use crate::analysis::comparison::{self, Comparison};
 use crate::analysis::filter;
 use crate::analysis::frame::Frame;
 use crate::analysis::stats::{self, Question, Stats};
+use crate::model::case::CASE;
 use crate::model::error::{Result, refuse};
 use crate::model::ids::{ExperimentId, RunId};
 use crate::model::run::{Run, RunStatus};
@@ -60,6 +61,40 @@ pub fn best(
     Ok((Some(run), warning))
 }
 
+/// The runs that a request for statistics is about, and what it comes to for this experiment.
+pub fn ask<'a>(
+    store: &Store,
+    id: &ExperimentId,
+    request: &'a request::Stats,
+) -> Result<(Frame, Question<'a>)> {
+    let goal = experiments::goal(store, id, &request.goal)?;
+    let selection = &request.selection;
+    let lists = selection.r#where.iter().chain(request.by.iter().flatten());
+    let wanted = Wanted::named_in(lists.chain(&request.pair_by).chain([&goal.metric]));
+    let frame = frames::load(store, id, Scope::Concluded, selection.current, wanted)?;
+    let (race_seed, mut pair_by) = (store.race_seed(id)?, request.pair_by.as_deref());
+    if let (None, Some(column)) = (pair_by, frame.lookup(CASE))
+        && (race_seed.is_some() || store.count_cases(id)? > 0)
+    {
+        let is_group = request
+            .by
+            .iter()
+            .flat_map(|by| frame.split_names(by))
+            .any(|name| name.trim() == CASE);
+        let has_several = frame.differs(column, filter::select(&frame, &selection.r#where)?);
+        pair_by = (has_several && !is_group).then_some(CASE);
+    }
+    Ok((
+        frame,
+        Question {
+            goal,
+            request,
+            pair_by,
+            race_seed,
+        },
+    ))
+}
+
 /// Tests whether the groups of an experiment differ.
 pub fn stats(store: &Store, id: &ExperimentId, request: &request::Stats) -> Result<Stats> {
     if request.outdated && request.selection.current {
@@ -67,23 +102,7 @@ pub fn stats(store: &Store, id: &ExperimentId, request: &request::Stats) -> Resu
             "'outdated' pools the outdated runs and 'current' leaves them out; give one of the two"
         );
     }
-    let question = Question {
-        goal: experiments::goal(store, id, &request.goal)?,
-        request,
-    };
-    let lists = request
-        .selection
-        .r#where
-        .iter()
-        .chain(request.by.iter().flatten());
-    let wanted = Wanted::named_in(lists.chain(&request.pair_by).chain([&question.goal.metric]));
-    let frame = frames::load(
-        store,
-        id,
-        Scope::Concluded,
-        request.selection.current,
-        wanted,
-    )?;
+    let (frame, question) = ask(store, id, request)?;
     let mut stats = stats::analyse(&frame, &question)?;
     let counts = |&row: &usize| {
         frame.status(row) == RunStatus::Completed && !stats::is_superseded(&frame, row)

@@ -43,6 +43,7 @@ pub fn start(store: &Store, experiment: &ExperimentId, mut point: Point) -> Resu
             invocation: None,
             step_key: None,
             inherited_dir: None,
+            case: None,
         })?;
         store.set_experiment_status(experiment, ExperimentStatus::Running)?;
         Ok(id)

@@ -45,6 +45,14 @@ pub fn width() -> Option<usize> {
     })
 }
 
+/// Returns the columns and rows of the terminal that has stderr.
+pub fn size() -> (usize, usize) {
+    let size = rustix::termios::tcgetwinsize(io::stderr())
+        .ok()
+        .filter(|size| size.ws_col > 0 && size.ws_row > 0);
+    size.map_or((80, 24), |size| (size.ws_col.into(), size.ws_row.into()))
+}
+
 /// Sets the progress bar that messages must avoid, and returns the previous one.
 pub(super) fn show_bar(bar: Option<ProgressBar>) -> Option<ProgressBar> {
     BAR.replace(bar)

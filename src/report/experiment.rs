@@ -116,6 +116,7 @@ pub fn write_status(
         listing,
         declared,
         goal,
+        cases,
         versions,
         ..
     }: &Status,
@@ -152,6 +153,9 @@ pub fn write_status(
             },
             printable(&goal.metric)
         )?;
+    }
+    if *cases > 0 {
+        writeln!(out, "Cases: {}", grouped(*cases))?;
     }
     match planned_runs {
         Some(planned) => writeln!(

@@ -2,14 +2,18 @@
 
 pub mod code;
 pub mod console;
+pub mod diff;
 pub mod experiment;
 pub mod html;
 pub mod plan;
 pub mod progress;
+pub mod race;
 pub mod rows;
 pub mod run;
+mod scale;
 pub mod stats;
 pub mod table;
+mod totals;
 
 use std::io::Write;
 

@@ -9,13 +9,15 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::console::{self, Colour, paint};
 use super::run::readable;
+use super::{race, totals};
+use crate::analysis::race::Standing;
 use crate::model::ids::RunId;
 use crate::model::number::grouped;
 use crate::model::point::Point;
 use crate::model::run::{Outcome, Stream};
 use crate::model::text::{assignments, counted, excerpt, printable};
 use crate::model::time::show_seconds;
-use crate::runner::{Counts, Finished, InitialCounts, Observer};
+use crate::runner::{Counts, Finished, InitialCounts, Observer, Totals};
 
 /// A larger sweep gets a line of progress now and then in place of a line per run.
 const RUNS_LISTED: u64 = 50;
@@ -41,7 +43,7 @@ pub struct Reporter {
     has_unrun_points: Cell<bool>,
     started: Instant,
     /// The counts of all calls of `e:run`, which share one summary.
-    singles: Cell<(InitialCounts, Counts)>,
+    singles: RefCell<(InitialCounts, Totals)>,
     spoke_at: Cell<Instant>,
 }
 
@@ -56,6 +58,8 @@ pub struct Display<'a> {
     /// The progress bar, and the one of an outer sweep that it covers.
     bar: Option<(ProgressBar, Option<ProgressBar>)>,
     unfinished_lines: HashMap<(RunId, Stream), Vec<u8>>,
+    /// Where the points of a race stand, and when that was worked out.
+    standings: Option<(Vec<Standing>, Instant)>,
 }
 
 impl Reporter {
@@ -73,7 +77,7 @@ impl Reporter {
             is_dry_run,
             has_unrun_points: Cell::new(false),
             started,
-            singles: Cell::default(),
+            singles: RefCell::default(),
             spoke_at: Cell::new(started),
         }
     }
@@ -88,6 +92,7 @@ impl Reporter {
             drawn_at: started,
             bar: None,
             unfinished_lines: HashMap::new(),
+            standings: None,
         }
     }
 
@@ -102,42 +107,21 @@ impl Reporter {
     }
 
     pub fn finish(&self) {
-        let (initial, counts) = self.singles.get();
-        if counts.total() + initial.to_run > 0 {
-            self.summarise("e:run", initial, counts, self.started);
+        let (initial, totals) = self.singles.take();
+        if totals.counts.total() + initial.to_run > 0 {
+            self.summarise("e:run", initial, &totals, self.started);
         }
     }
 
-    fn summarise(&self, name: &str, initial: InitialCounts, counts: Counts, since: Instant) {
-        let unlaunched = initial.total().saturating_sub(counts.total());
-        let mut parts = vec![
-            (counts.completed, "completed"),
-            (counts.failed, "failed"),
-            (counts.skipped, "skipped"),
-        ];
-        parts.extend(
-            [
-                (counts.pruned, "pruned"),
-                (counts.interrupted, "interrupted"),
-                (unlaunched, "not launched"),
-            ]
-            .iter()
-            .filter(|part| part.0 > 0),
-        );
-        if self.is_dry_run {
-            parts = vec![(initial.to_run, "to run"), (counts.skipped, "skipped")];
-        }
-        let parts: Vec<String> = parts
-            .iter()
-            .map(|(count, what)| format!("{} {what}", grouped(*count)))
-            .collect();
-        let time = if self.is_dry_run {
-            "(dry run)".into()
-        } else {
-            format!("in {}", show_seconds(since.elapsed().as_secs_f64()))
-        };
-        if self.verbosity != Verbosity::Quiet {
-            console::say(&format!("{}: {} {time}", printable(name), parts.join(", ")));
+    fn summarise(&self, name: &str, initial: InitialCounts, totals: &Totals, since: Instant) {
+        // Even a quiet sweep must not look complete when it is not.
+        if self.verbosity != Verbosity::Quiet || totals::has_hit_a_limit(totals) {
+            let took = (!self.is_dry_run).then(|| since.elapsed());
+            console::say(&format!(
+                "{}: {}",
+                printable(name),
+                totals::line(initial, totals, took)
+            ));
         }
     }
 
@@ -163,7 +147,7 @@ impl Display<'_> {
                         .is_some_and(|initial| initial.to_run <= RUNS_LISTED)
             }
             (Verbosity::Normal, None) => {
-                self.reporter.singles.get().0.to_run < RUNS_LISTED
+                self.reporter.singles.borrow().0.to_run < RUNS_LISTED
                     || self.reporter.is_time_to_speak()
             }
             (verbosity, _) => verbosity == Verbosity::Verbose,
@@ -222,16 +206,22 @@ impl Observer for Display<'_> {
             return;
         }
         if console::can_redraw() {
-            let style = ProgressStyle::with_template("{prefix} {wide_bar} {msg}")
-                .unwrap_or(ProgressStyle::default_bar());
+            let template = if initial.is_race {
+                "{prefix}: {msg}"
+            } else {
+                "{prefix} {wide_bar} {msg}"
+            };
+            let style =
+                ProgressStyle::with_template(template).unwrap_or(ProgressStyle::default_bar());
             let bar = ProgressBar::new(initial.to_run)
                 .with_style(style.progress_chars("█▌░"))
                 .with_prefix(excerpt(name, 16));
             self.bar = Some((bar.clone(), console::show_bar(Some(bar))));
         } else {
             console::say(&format!(
-                "{}: {} to run, {} done before",
+                "{}: {}{} to run, {} done before",
                 printable(name),
+                if initial.is_race { "at most " } else { "" },
                 grouped(initial.to_run),
                 grouped(initial.done)
             ));
@@ -318,22 +308,40 @@ impl Observer for Display<'_> {
         };
         self.drawn_at = Instant::now();
         let over = counts.total().saturating_sub(initial.done + initial.taken);
-        let left = self.started.elapsed().as_secs_f64() / over as f64
-            * initial.to_run.saturating_sub(over) as f64;
-        let left = if over > 0 {
-            format!(", {} left", show_seconds(left))
-        } else {
-            String::new()
-        };
-        let (done, all) = (
+        let (done, failed) = (
             grouped(over.saturating_sub(counts.failed)),
-            grouped(initial.to_run),
-        );
-        let text = format!(
-            "{done}/{all} done, {} failed, {} running{left}",
             grouped(counts.failed),
-            running()
         );
+        let mut text = match &self.standings {
+            Some((standings, _)) => {
+                let still_in = standings
+                    .iter()
+                    .filter(|point| point.dropped_at.is_none())
+                    .count();
+                format!(
+                    "{still_in} of {} in; {done} done, {failed} failed, {} running",
+                    standings.len(),
+                    running()
+                )
+            }
+            None => format!(
+                "{done}/{} done, {failed} failed, {} running",
+                grouped(initial.to_run),
+                running()
+            ),
+        };
+        if over > 0 && !initial.is_race {
+            let left = self.started.elapsed().as_secs_f64() / over as f64
+                * initial.to_run.saturating_sub(over) as f64;
+            text += &format!(", {} left", show_seconds(left));
+        }
+        if let (Some((standings, _)), Some(_)) = (&self.standings, &self.bar) {
+            text.extend(
+                race::live_lines(standings, console::size())
+                    .iter()
+                    .map(|line| format!("\n{line}")),
+            );
+        }
         match &self.bar {
             Some((bar, _)) => {
                 bar.set_position(over);
@@ -353,20 +361,38 @@ impl Observer for Display<'_> {
         console::note(text);
     }
 
-    fn end(&mut self, counts: Counts) {
+    fn standings(&mut self, dropped: usize, standings: &dyn Fn() -> Vec<Standing>) {
+        let is_fresh = self
+            .standings
+            .as_ref()
+            .is_some_and(|(_, at)| at.elapsed() < REDRAW_GAP);
+        if self.reporter.verbosity == Verbosity::Quiet || (is_fresh && dropped == 0) {
+            return;
+        }
+        let standings = standings();
+        let out = standings.iter().filter(|point| point.dropped_at.is_some());
+        for point in out.take(dropped).filter(|_| self.bar.is_none()) {
+            console::say_as(
+                &paint(Colour::Yellow, "out   "),
+                &race::dropped_line(point, &standings[0]),
+            );
+        }
+        self.standings = Some((standings, Instant::now()));
+    }
+
+    fn end(&mut self, totals: &Totals) {
         if let Some((bar, covered)) = self.bar.take() {
             bar.finish_and_clear();
             console::show_bar(covered);
         }
         let Some(initial) = self.initial else { return };
         match self.name {
-            Some(name) => self.reporter.summarise(name, initial, counts, self.started),
+            Some(name) => self.reporter.summarise(name, initial, totals, self.started),
             None => {
-                let (mut all, mut total) = self.reporter.singles.get();
+                let (all, total) = &mut *self.reporter.singles.borrow_mut();
                 all.to_run += initial.to_run;
                 all.done += initial.done + initial.taken;
-                total.add(counts);
-                self.reporter.singles.set((all, total));
+                total.add(totals);
             }
         }
     }

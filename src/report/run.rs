@@ -38,7 +38,7 @@ fn member_pairs(object: &Option<Object>) -> Vec<(&str, String)> {
 fn why_outdated(cause: Outdated) -> &'static str {
     match cause {
         Outdated::Control => "control (one has another value now)",
-        Outdated::Input => "input (one has changed since)",
+        Outdated::Input => "input (one, or the run's case, has changed since)",
         Outdated::Code => "code (its point was done again)",
     }
 }
@@ -112,6 +112,7 @@ pub fn write_details(out: &mut dyn Write, details: &Details) -> Result<()> {
         }
     }
     write_pairs(out, "Variables", &text_pairs(&run.vars))?;
+    write_pairs(out, "Case", &member_pairs(&run.case))?;
     write_pairs(out, "Controls", &text_pairs(&run.controls))?;
     write_pairs(out, "Inputs (SHA-256)", &text_pairs(&run.inputs))?;
     write_pairs(out, "Output", &member_pairs(&run.output))?;

@@ -115,6 +115,18 @@ field!(i64, "a whole number", "integer", Number, |_, given| given
     .whole());
 
 field!(
+    f64,
+    "a number",
+    "number",
+    Number,
+    |_, given| match given.kind() {
+        Kind::Int(whole) => Some(whole as f64),
+        Kind::Float(float) => Some(float).filter(|float| float.is_finite()),
+        _ => None,
+    }
+);
+
+field!(
     usize,
     "a whole number, 0 or more",
     "integer",

@@ -1,5 +1,6 @@
 //! What each operation can be asked, as one type that a Lua table, flags and JSON all fill.
 
+pub mod budget;
 mod experiments;
 mod field;
 mod given;
@@ -15,8 +16,10 @@ mod work;
 pub use experiments::{Create, List, Open, Variables};
 pub use field::FlagKind;
 pub use given::{Given, Items, Kind};
-pub use results::{Best, Compare, GoalOptions, Runs, Stats};
-pub use running::{CodeRule, Parse, Rate, Run, RunOptions, Scheduling, Search, Sweep};
+pub use results::{Best, Compare, Diff, GoalOptions, Runs, Selection, Stats};
+pub use running::{
+    CaseSource, CodeRule, Parse, Race, Rate, Run, RunOptions, Scheduling, Search, Sweep,
+};
 pub use schema::{FieldInfo, Flag, Origin, Request, Schema, read};
 pub use sources::{Booleans, FlagStyle, Random, Read};
 pub use work::{Cmd, Draft, Function, Produced, RunContext, Stdin, Word, Work};
@@ -29,6 +32,7 @@ pub const IN_LUA: &[&Schema] = &[
     Sweep::SCHEMA,
     Run::SCHEMA,
     Search::SCHEMA,
+    Race::SCHEMA,
     Runs::SCHEMA,
     Best::SCHEMA,
     Compare::SCHEMA,

@@ -99,12 +99,33 @@ request! {
         /// The group to test the others against, as cot or strategy=cot,width=3 [default: the best mean]
         #[flag(any_text = true)]
         baseline: Option<Value>,
-        /// The variable that names the cases which every group sees
+        /// The variable that names the cases which every group sees [default: case, in an experiment with cases]
         #[flag(value = "VAR")]
         pair_by: Option<String>,
         /// Pool the runs that are outdated by an input or code with the others
         #[flag()]
         outdated: bool,
+        /// Use the tests of a race, which hold however often one looks [default: if the experiment was raced]
+        #[flag()]
+        sequential: Option<bool>,
+    }
+}
+
+request! {
+    /// A request for the cases in which two groups differ.
+    pub struct Diff as "exp.DiffOptions" with goal: GoalOptions {
+        /// Keep the runs that pass, as for compare
+        #[flag(value = "EXPR")]
+        r#where: Vec<String>,
+        /// What makes a group, as for stats
+        #[flag(value = "VARS")]
+        by: Option<Vec<String>>,
+        /// The variable that names the cases [default: case]
+        #[flag(value = "VAR")]
+        pair_by: Option<String>,
+        /// Show the first N cases [default: 20 in text, and all in JSON]
+        #[flag(value = "N")]
+        limit: Option<usize>,
     }
 }
 

@@ -1,14 +1,17 @@
-//! The requests that run points: a sweep, one run, and a search.
+//! The requests that run points: a sweep, one run, a search and a race.
 
 use std::num::NonZero;
 use std::rc::Rc;
 use std::time::Duration;
 
+use super::budget::Budget;
 use super::field::{field, parsed, text};
-use super::given::Kind;
+use super::given::{Given, Kind};
 use super::results::GoalOptions;
 use super::schema::request;
+use super::values;
 use super::work::{Cmd, Env, Function, Stdin, Work};
+use crate::model::case::CASE;
 use crate::model::error::{Result, refuse};
 use crate::model::point::{Point, Value};
 use crate::model::random::Dimension;
@@ -41,6 +44,15 @@ request! {
         /// A path, folder or glob that is the code, in place of what exp finds; in Lua, false for none
         #[flag(value = "GLOB")]
         code: Option<CodeRule>,
+        /// A file of cases, which every point meets; their fields are placeholders. In Lua, also a list of rows
+        #[flag(value = "FILE")]
+        cases: Option<CaseSource>,
+        /// Launch no more once the experiment has used this many runs, or this much of an output or of duration_s
+        #[flag(value = "KEY=MOST")]
+        budget: Budget,
+        /// Launch no more after this much time
+        #[flag(value = "TIME")]
+        deadline: Option<Duration>,
     }
 }
 
@@ -54,6 +66,9 @@ impl Scheduling {
             backend: self.backend.clone().or_else(|| script.backend.clone()),
             refresh: self.refresh || script.refresh,
             code: self.code.clone().or_else(|| script.code.clone()),
+            cases: self.cases.clone().or_else(|| script.cases.clone()),
+            budget: self.budget.over(&script.budget),
+            deadline: self.deadline.or(script.deadline),
         }
     }
 
@@ -84,21 +99,28 @@ request! {
         /// Runs per point, told apart by {rep}
         #[flag(value = "N")]
         repeats: Option<NonZero<usize>>,
-        /// Values that one child at a time holds, as {slot}
+        /// Values that one child at a time holds, as {slot}; the flag may repeat
+        #[flag(value = "VALUE")]
         slots: Vec<Value>,
         /// Variables for the child's environment
         env: Env,
         /// The folder that the child starts in
+        #[flag(value = "DIR")]
         cwd: Option<String>,
-        /// The text that the child reads, or a function that returns it
+        /// The text that the child reads; in Lua, also a function that returns it
+        #[flag(value = "TEXT", any_text = true)]
         stdin: Option<Stdin>,
         /// The wait between SIGTERM and SIGKILL
+        #[flag(value = "TIME")]
         grace: Duration = Duration::from_secs(10),
         /// The first delay before a retry; it doubles
+        #[flag(value = "TIME")]
         backoff: Duration = Duration::from_secs(1),
         /// Launch no more after this many points failed in a row
+        #[flag(value = "N")]
         max_failures: Limit = Limit(NonZero::new(20)),
         /// Most launches per period, such as "60/min"
+        #[flag(value = "RATE")]
         rate: Option<Rate>,
         /// A function that makes the output of a child's stdout; false expects no output
         parse: Parse,
@@ -109,6 +131,7 @@ request! {
         #[flag(value = "KEY")]
         step_key: Option<String>,
         /// Paths or globs to store
+        #[flag(value = "PATH")]
         artifacts: Vec<String>,
         /// A file or folder that the result depends on; a change to it has its points run again
         #[flag(long = "input", value = "PATH")]
@@ -116,9 +139,11 @@ request! {
         /// Called for each stored run; returning "stop" launches no more
         #[lua("fun(run: exp.Run): any")]
         on_result: Option<Rc<dyn Function>>,
-        /// Stop a child whose steps trail those of the others
+        /// Stop a child whose steps trail those of the others: median or halving
+        #[flag(value = "RULE")]
         prune: Option<PruningRule>,
         /// Options of sbatch
+        #[flag(value = "NAME=VALUE")]
         slurm: Point,
     }
 }
@@ -226,6 +251,54 @@ request! {
     }
 }
 
+request! {
+    /// A request to run points only until the best one is known.
+    pub struct Race as "exp.RaceOptions" with options: RunOptions {
+        /// A space, or a table of lists; left out, it is the plan
+        over: Option<Space>,
+        /// The largest difference that does not matter; it allows the verdict equivalent
+        #[flag(value = "NUMBER")]
+        margin: Option<f64>,
+        /// How sure the verdict must be [default: 0.95]
+        #[flag(value = "NUMBER")]
+        confidence: f64 = 0.95,
+        /// What fixes the order of the cases
+        #[flag(value = "N")]
+        seed: i64,
+    }
+}
+
+/// The value of the option `cases`.
+#[derive(Clone)]
+pub enum CaseSource {
+    File(String),
+    Rows(Rc<[Point]>),
+}
+
+/// A table as a row, or any other value as the id of one.
+fn case_row(given: &dyn Given) -> Result<Point> {
+    match given.kind() {
+        Kind::Table => values::point(given),
+        _ => Ok(Point(vec![(CASE.into(), given.value("cases")?)])),
+    }
+}
+
+field!(
+    CaseSource,
+    "the path of a file, or a list of rows",
+    "string|any[]",
+    Text,
+    |name, given| {
+        match (text(given), given.items(name)?) {
+            (Some(path), _) => Some(CaseSource::File(path)),
+            (_, Some(rows)) => Some(CaseSource::Rows(
+                rows.map(|row| case_row(&*row?)).collect::<Result<_>>()?,
+            )),
+            _ => None,
+        }
+    }
+);
+
 /// A count that can be turned off.
 #[derive(Clone, Copy)]
 pub struct Limit(pub Option<NonZero<usize>>);
@@ -237,6 +310,7 @@ field!(
     Number,
     |name, given| match given.kind() {
         Kind::Bool(false) => Some(Limit(None)),
+        Kind::Text(text) if text == "false" => Some(Limit(None)),
         _ => NonZero::read(name, given)?.map(|most| Limit(Some(most))),
     }
 );

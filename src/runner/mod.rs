@@ -25,8 +25,10 @@ pub use backend::{Launch, timed_out};
 pub use calls::Call;
 pub use command::Preparer;
 pub use local::run_in_foreground;
-pub use observer::{Counts, FailedRun, Finished, InitialCounts, Observer};
-pub use pick::SearchSpec;
+pub use observer::{
+    Counts, FailedRun, Finished, InitialCounts, Observer, Outlook, Spent, Stopped, Totals,
+};
+pub use pick::{RaceSpec, SearchSpec};
 pub use provenance::Origin;
 pub use session::Session;
 pub use session::mode::Mode;

@@ -2,11 +2,15 @@
 
 use std::time::Duration;
 
+use indexmap::IndexMap;
 use serde::Serialize;
 
+use crate::analysis::race::Standing;
 use crate::model::ids::RunId;
+use crate::model::number::round_to_digits;
 use crate::model::point::{Point, Texts};
 use crate::model::run::{Failure, Outcome, Stream};
+use crate::model::text::named_enum;
 
 /// How many points ended in each way. A point counts once, however often it was tried.
 #[derive(Clone, Copy, Default, Serialize)]
@@ -38,6 +42,63 @@ impl Counts {
     }
 }
 
+named_enum!(
+    /// Why a call ended with points that it had not tried.
+    Stopped, "cause" { Budget = "budget", Deadline = "deadline", OnResult = "on_result", MaxFailures = "max_failures" }
+);
+
+/// What an experiment has used of one key of its budget.
+#[derive(Clone)]
+pub struct Spent {
+    pub key: String,
+    pub used: f64,
+    pub most: f64,
+    /// Whether some runs were ended before they could tell their use, and count at the mean.
+    pub is_estimate: bool,
+}
+
+/// How one call ended, or several.
+#[derive(Clone, Default)]
+pub struct Totals {
+    pub counts: Counts,
+    /// The points that it did not get to. Of a race, this is the most that it could still take.
+    pub unlaunched: u64,
+    pub stopped: Option<Stopped>,
+    pub spent: Vec<Spent>,
+}
+
+/// What programs are told of [`Totals`] beside the counts.
+#[derive(Serialize)]
+pub struct Outlook {
+    remaining: u64,
+    stopped: Option<Stopped>,
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    spent: IndexMap<String, f64>,
+}
+
+impl Totals {
+    pub fn add(&mut self, later: &Self) {
+        self.counts.add(later.counts);
+        self.unlaunched += later.unlaunched;
+        self.stopped = later.stopped.or(self.stopped);
+        if !later.spent.is_empty() {
+            self.spent.clone_from(&later.spent);
+        }
+    }
+
+    pub fn outlook(&self) -> Outlook {
+        Outlook {
+            remaining: self.unlaunched + self.counts.failed + self.counts.interrupted,
+            stopped: self.stopped,
+            spent: self
+                .spent
+                .iter()
+                .map(|spent| (spent.key.clone(), round_to_digits(spent.used, 12)))
+                .collect(),
+        }
+    }
+}
+
 /// The last attempt at a point that is left failed.
 #[derive(Serialize)]
 pub struct FailedRun {
@@ -55,6 +116,8 @@ pub struct InitialCounts {
     pub done: u64,
     /// The points that are left to another process.
     pub taken: u64,
+    /// Whether it is a race, which launches only as many as it needs.
+    pub is_race: bool,
 }
 
 impl InitialCounts {
@@ -88,5 +151,7 @@ pub trait Observer {
     fn finished(&mut self, finished: &Finished);
     fn progress(&mut self, counts: Counts, running: &dyn Fn() -> usize);
     fn note(&mut self, text: &str);
-    fn end(&mut self, counts: Counts);
+    /// Called when a race has finished a round. The first `dropped` of those that are out have just been dropped.
+    fn standings(&mut self, dropped: usize, standings: &dyn Fn() -> Vec<Standing>);
+    fn end(&mut self, totals: &Totals);
 }

@@ -3,6 +3,7 @@
 use std::cell::RefMut;
 use std::collections::BTreeSet;
 use std::rc::Rc;
+use std::time::Instant;
 
 use super::backend::{BackendKind, Launch};
 use super::code::{Caller, Tracker};
@@ -25,6 +26,8 @@ pub struct Setting<'a> {
     pub options: &'a RunOptions,
     pub backend: &'static dyn BackendKind,
     pub preparer: Preparer<'a>,
+    /// The time from which nothing more is launched.
+    pub deadline: Option<Instant>,
 }
 
 impl Setting<'_> {

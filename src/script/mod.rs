@@ -60,7 +60,13 @@ pub fn execute(
                 call::call(
                     &vm.lua,
                     &start,
-                    (table, experiment.name, arguments.words.clone(), goal),
+                    (
+                        table,
+                        experiment.name,
+                        arguments.words.clone(),
+                        goal,
+                        session.mode.race,
+                    ),
                 )
                 .map(drop)
             }

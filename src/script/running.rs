@@ -1,13 +1,17 @@
-//! The primitives beneath `e:sweep`, `e:run` and `e:search`.
+//! The primitives beneath `e:sweep`, `e:run`, `e:search` and `e:race`.
+
+use mlua::Value;
 
 use super::given::LuaValue;
 use super::host::Host;
 use super::json;
 use super::primitives::Primitives;
+use super::storage::{rendered, structures};
 use crate::model::error::{Error, Result};
 use crate::ops::experiments;
+use crate::report::{self, console};
 use crate::request::{self, Parse, RunOptions};
-use crate::runner::{Call, Observer, SearchSpec};
+use crate::runner::{Call, Observer, RaceSpec, SearchSpec};
 
 pub fn add_primitives(primitives: &Primitives) -> Result<()> {
     primitives.add("sweep", |lua, host, (name, given): (String, LuaValue)| {
@@ -19,20 +23,52 @@ pub fn add_primitives(primitives: &Primitives) -> Result<()> {
         let tells_script = options.r#fn.is_some()
             || options.on_result.is_some()
             || matches!(options.parse, Parse::With(_));
-        let counts = with_call(host, &name, options, Some(&name), |call, display| {
+        let totals = with_call(host, &name, options, Some(&name), |call, display| {
             call.sweep(over, keep_plan, display)
         })?;
         if tells_script {
             host.note_use_of_results();
         }
-        json::structure(lua, &counts)
+        Ok((
+            json::structure(lua, &totals.counts)?,
+            json::structure(lua, &totals.outlook())?,
+        ))
     })?;
     primitives.add("run", |_, host, (name, given): (String, LuaValue)| {
         let request::Run { options, vars } = given.request("e:run")?;
-        Ok(with_call(host, &name, options, None, |call, display| {
+        let run = with_call(host, &name, options, None, |call, display| {
             call.run(vars, display)
-        })?
-        .map(|id| id.0))
+        })?;
+        let session = &host.workspace()?.session;
+        if run.is_none() && !session.mode.dry_run {
+            console::note("the script ends here, where e:run may launch no more");
+            let has_failures = !session.tally.failures.borrow().is_empty();
+            return Err(Error::Exit {
+                code: if has_failures {
+                    Error::POINTS_FAILED
+                } else {
+                    0
+                },
+            });
+        }
+        Ok(run.map(|id| id.0))
+    })?;
+    primitives.add("race", |lua, host, (name, given): (String, LuaValue)| {
+        let request: request::Race = given.request("e:race")?;
+        let spec = RaceSpec::of(&request)?;
+        let (result, totals) = with_call(
+            host,
+            &name,
+            request.options,
+            Some(&name),
+            |call, display| call.race(request.over, &spec, display),
+        )?;
+        let text = rendered(|out| report::race::write(out, &result))?;
+        let table = json::structure(lua, &result)?;
+        if let Value::Table(table) = &table {
+            table.set("groups", structures(lua, &result.groups)?)?;
+        }
+        Ok((table, json::structure(lua, &totals.outlook())?, text))
     })?;
     primitives.add("search", |_, host, (name, given): (String, LuaValue)| {
         let request: request::Search = given.request("e:search")?;
@@ -70,7 +106,7 @@ fn with_call<T>(
     let workspace = host.workspace()?;
     let experiment = workspace.session.database.existing()?.experiment(name)?;
     work(
-        Call::new(&workspace.session, &experiment, options)?,
+        Call::new(&workspace.session, experiment, options)?,
         &mut workspace.reporter.display(title),
     )
 }

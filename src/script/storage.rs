@@ -61,13 +61,14 @@ fn object(lua: &Lua, given: &Value) -> Result<Option<Object>> {
     })
 }
 
-fn rendered(write: impl FnOnce(&mut Vec<u8>) -> Result<()>) -> Result<String> {
+/// What `write` writes, as a text for `print`.
+pub fn rendered(write: impl FnOnce(&mut Vec<u8>) -> Result<()>) -> Result<String> {
     let mut bytes = Vec::new();
     write(&mut bytes)?;
     Ok(String::from_utf8_lossy(&bytes).trim_end().to_owned())
 }
 
-fn structures<T: serde::Serialize>(lua: &Lua, items: &[T]) -> Result<Table> {
+pub fn structures<T: serde::Serialize>(lua: &Lua, items: &[T]) -> Result<Table> {
     json::list(lua, items.iter().map(|item| json::structure(lua, item)))
 }
 

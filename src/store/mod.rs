@@ -1,6 +1,7 @@
 //! This module owns the SQLite file: its connection, its format and every query.
 
 mod artifacts;
+mod cases;
 mod code;
 mod columns;
 mod comments;
@@ -27,6 +28,7 @@ use rusqlite::{Connection, OptionalExtension, Params, Row};
 
 use crate::model::error::{Error, Result};
 pub use artifacts::MAX_ARTIFACT_BYTES;
+pub use cases::StoredCase;
 pub use code::Stint;
 pub use liveness::ExecLock;
 pub use open::Access;

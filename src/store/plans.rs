@@ -23,19 +23,26 @@ impl Store {
         )
     }
 
+    /// Inserts a part, and returns its row.
     pub fn add_plan_part(
         &self,
         id: &ExperimentId,
         by: Option<&ExecId>,
         kind: PartKind,
         space: &Space,
-    ) -> Result<()> {
+    ) -> Result<i64> {
         let sql = "INSERT INTO plan_parts (exp_id, declared_by, kind, space) VALUES (?, ?, ?, ?)";
-        self.execute(sql, params![id, by, kind, Json(space)])
-            .map(drop)
+        self.execute(sql, params![id, by, kind, Json(space)])?;
+        Ok(self.connection.last_insert_rowid())
     }
 
-    /// Deletes the parts of one kind, or of both, except those that the exec `spared` declared.
+    /// Replaces the points of a part that the exec `by` declared, if that is still there.
+    pub fn replace_plan_part(&self, row: i64, by: &ExecId, space: &Space) -> Result<()> {
+        let sql = "UPDATE plan_parts SET space = ? WHERE id = ? AND declared_by = ?";
+        self.execute(sql, params![Json(space), row, by]).map(drop)
+    }
+
+    /// Deletes the parts of one kind, or of all, except those that the exec `spared` declared.
     pub fn clear_plan(
         &self,
         id: &ExperimentId,

@@ -35,6 +35,7 @@ fn run(row: &Row) -> SqlResult<(Run, Option<i64>)> {
         vars: Default::default(),
         controls: Default::default(),
         inputs: Default::default(),
+        case: None,
         output: row.get("output")?,
         journal: row.get("journal")?,
         failure: row.get("failure")?,

@@ -28,6 +28,8 @@ pub struct NewRun<'a> {
     pub step_key: Option<&'a str>,
     /// This is the name of the folder that it takes over from an earlier attempt.
     pub inherited_dir: Option<&'a str>,
+    /// This is the row of its case.
+    pub case: Option<i64>,
 }
 
 /// This is what a command and the processes that it waited for have used, as far as that is known.
@@ -68,9 +70,9 @@ impl Store {
         };
         self.execute(
             "INSERT INTO runs (id, exp_id, status, started_at, context_id, exec_id, owner_id, command, cwd, spool,
-             invocation, step_key, dir) VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?6, ?7, ?8, ?9, ?10, ?11, ?12)",
+             invocation, step_key, dir, case_id) VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13)",
             params![id, experiment, status, started_at, context, exec, run.command.map(Json), cwd, spool, invocation,
-                run.step_key, run.inherited_dir],
+                run.step_key, run.inherited_dir, run.case],
         )?;
         let seq = self.connection.last_insert_rowid();
         self.insert_run_variables(id, run.point.pairs())?;
@@ -211,6 +213,7 @@ impl Store {
     ) -> Result<()> {
         let sql = "UPDATE runs SET status = 'completed', failure = NULL, reason = NULL, reader = NULL, output = ?,
                    step_key = ? WHERE id = ?";
+        self.note_edit();
         self.execute(sql, params![output, step_key, run]).map(drop)
     }
 

@@ -27,6 +27,15 @@ impl Scan {
         with_output: false,
         ..Self::ALL
     };
+
+    /// Selects the one run at `seq`.
+    pub fn at(seq: i64) -> Self {
+        Self {
+            after: seq - 1,
+            until: seq,
+            with_output: true,
+        }
+    }
 }
 
 /// A row is a borrowed view of the run that a scan is visiting.
@@ -85,6 +94,11 @@ impl<'a> RunRow<'a> {
         }
     }
 
+    /// Tells whether the run's case was different when a sweep last looked.
+    pub fn has_changed_case(&self) -> bool {
+        self.row.get(16).ok().flatten().unwrap_or(false)
+    }
+
     pub fn failure(&self) -> Option<&'a str> {
         self.text(6)
     }
@@ -132,7 +146,8 @@ impl Store {
     ) -> Result<()> {
         let sql =
             "SELECT rowid, id, status, context_id, exec_id, owner_id, failure, started_at, finished_at, duration_s,
-                   CASE WHEN ?4 THEN output END, reason, spool, invocation, cpu_s, max_rss_mb
+                   CASE WHEN ?4 THEN output END, reason, spool, invocation, cpu_s, max_rss_mb,
+                   CASE WHEN case_id IS NOT NULL THEN (SELECT NOT is_current FROM cases WHERE id = case_id) END
                    FROM runs WHERE exp_id = ?1 AND rowid > ?2 AND rowid <= ?3 ORDER BY rowid";
         let mut select_vars = self
             .connection

@@ -45,6 +45,20 @@ impl Store {
         .map(drop)
     }
 
+    /// Returns the seed of the experiment's last race, if it was ever raced.
+    pub fn race_seed(&self, id: &ExperimentId) -> Result<Option<i64>> {
+        let sql = "SELECT race_seed FROM experiments WHERE id = ? AND race_seed IS NOT NULL";
+        self.first(sql, [id], |row| row.get(0))
+    }
+
+    pub fn set_race_seed(&self, id: &ExperimentId, seed: i64) -> Result<()> {
+        self.execute(
+            "UPDATE experiments SET race_seed = ? WHERE id = ?",
+            params![seed, id],
+        )
+        .map(drop)
+    }
+
     pub fn resume(&self, id: &ExperimentId) -> Result<Option<Resume>> {
         let sql = "SELECT resume FROM experiments WHERE id = ? AND resume IS NOT NULL";
         self.first(sql, [id], |row| Ok(row.get::<_, Json<_>>(0)?.0))

@@ -123,3 +123,25 @@ t exec "$here/programs.lua"
 t sweep logged --independent n=1 --metrics log --step-key round --format json -- printf 'round 1 a=5\nround 2 a={n}\n'
 t compare logged --cols 'a,max(a)' --format csv
 t export logged --format csv --steps
+
+t exec "$here/races.lua"
+t diff levels 3 2 --maximize ok --by level --pair-by case --where 'case<9' --limit 1 --format json
+holds '"test": "sequential"' stats levels --sequential --format json
+{
+  echo id,digit
+  seq 30 | sed 's/.*\(.\)$/&,\1/'
+} >cases.csv
+t exec custom --set name=raced --set n=1,2 --set maximize=m --race --cases cases.csv --budget runs=4 --deadline 1h \
+  --format json -- echo '{"m": {n}.{digit}}'
+for command in sweep race; do
+  holds '"stopped": "budget"' "$command" "typed-$command" --independent n=1,2 --control c=1 --default d=1 --minimize m \
+    --cases cases.csv --budget runs=3 --deadline 1h --stdin 'm={n}{digit}' --cwd . --slots a --grace 1 --backoff 0 \
+    --max-failures 5 --rate 999/s --artifacts cases.csv --metrics log --step-key round --input prompt.txt --repeats 1 \
+    --jobs 1 --timeout 1m --retries 0 --backend local --refresh --code train.sh --quiet --format json -- cat
+done
+t race quick --independent n=1,2 --maximize m --margin 0.5 --confidence 0.9 --seed 1 --no-code --format json -- \
+  echo '{"m": {n}}'
+holds echo race quick --dry-run --rerun --verbose -- echo '{"m": {n}}'
+t race quick --prune median --slurm time=1 -- true
+holds echo sweep quick --dry-run --rerun --maximize m --prune median --slurm time=1 -- echo '{"m": {n}}'
+holds '"wins": 10' diff levels 3 2 --minimize ok --format json

@@ -138,7 +138,7 @@ fn the_examples_do_real_work() {
     };
     example("queue.lua").prints("policy=shared is better than policy=shortest");
     example("bisect.lua").prints("lines fit in 20000 bytes");
-    let prompts = repository("examples/prompts/sweep.lua");
+    let prompts = repository("examples/prompts/race.lua");
     let output = Folder::new().exp(&[
         "exec",
         prompts.to_str().unwrap(),
@@ -147,5 +147,5 @@ fn the_examples_do_real_work() {
         "-c",
         "grep -qi -e loved -e great && echo positive || echo negative",
     ]);
-    output.ok().prints("paired t-test");
+    output.ok().prints("Equivalent: no point beats");
 }

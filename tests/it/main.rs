@@ -1,5 +1,7 @@
 //! Every test here runs the real binary in a folder of its own.
 
+mod budgets;
+mod cases;
 mod commands;
 mod compare;
 mod compatibility;
@@ -19,6 +21,7 @@ mod lua;
 mod metrics;
 mod options;
 mod provenance;
+mod races;
 mod run_dirs;
 mod search;
 mod shell;

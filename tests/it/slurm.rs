@@ -386,3 +386,34 @@ fn metrics_are_followed_on_a_node_and_a_folder_is_taken_over() {
     assert_eq!(cluster.runs("/output/b"), ["2", "2"]);
     assert!(cluster.json("run list e")[1]["cpu_s"].is_number());
 }
+
+#[test]
+#[ignore = "needs Slurm"]
+fn a_race_keeps_its_budget_and_goes_on_after_a_kill() {
+    let cluster = Cluster::start("");
+    let race = |budget: u32| {
+        let flags = format!(
+            "--independent p=1,2 --cases cases.csv --maximize m --backend slurm -j 8 --budget cost={budget}"
+        );
+        format!(
+            r#"exec exp race e {flags} --format json -- echo '{{"m": {{p}}{{digit}}, "cost": 2}}'"#
+        )
+    };
+    cluster
+        .sh("(echo id,digit; seq 50 | sed 's/.*\\(.\\)$/&,\\1/') >cases.csv")
+        .ok();
+    assert_eq!(cluster.sh(&race(9)).ok().json()["stopped"], "budget");
+    assert_eq!(cluster.runs("/status"), ["completed"; 5]);
+    let killed = cluster.0.start(&race(100));
+    wait_until("jobs are submitted", || {
+        cluster.sql("SELECT count(slurm_job) > 5 FROM runs") == "1"
+    });
+    killed.signal(SIGKILL);
+    killed.wait();
+    let summary = cluster.sh(&race(100)).ok().json();
+    assert_eq!(
+        (summary["best"]["p"].as_str(), summary["runs"].as_u64()),
+        (Some("2"), Some(22))
+    );
+    cluster.await_queue("", "");
+}

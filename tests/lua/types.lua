@@ -46,6 +46,7 @@ local takes_options = {
   Sweep = e.sweep,
   Run = e.run,
   Search = e.search,
+  Race = e.race,
   Runs = e.runs,
   Best = e.best,
   Compare = e.compare,
@@ -68,6 +69,17 @@ e:sweep {
 local stats = e:stats { maximize = "m" }
 real["exp.Stats"], real["exp.Group"] = sorted_names(stats), sorted_names(stats.groups[2])
 
+local race = exp.experiment("race"):race {
+  over = { a = { 0, 0.1, 9 } },
+  minimize = "m",
+  margin = 1e-3,
+  budget = { runs = 45 },
+  fn = function(vars, ctx)
+    return { m = vars.a + (ctx.rep + 10 * vars.a) % 2 }
+  end,
+}
+real["exp.Race"], real["exp.Standing"] = sorted_names(race), sorted_names(race.groups[3])
+
 for name, names in pairs(real) do
   expect.equal(sorted_names(table.unpack(declared(name, {}))), names)
 end
@@ -78,12 +90,14 @@ run:record({}, {})
 run:fail("why")
 e:set { controls = { c = 2 } }
 run = exp.get_run(run.id)
-local launched = exp.experiment("launched"):run { cmd = { "sh", "-c", "echo {} | tee $0/out", "{run_dir}" } }
+local other = exp.experiment("launched")
+other:sweep { cases = { { text = "a" } }, cmd = { "sh", "-c", "echo {} | tee $0/out", "{run_dir}" } }
+local launched = other:runs()[1]
 for name in pairs(fields["exp.Run"]) do
   -- Not every system tells the memory of a child.
   assert(run[name] or launched[name] or name == "max_rss_mb", name)
 end
-for name in pairs(getmetatable(run).__index) do
+for name in pairs(getmetatable(run).methods) do
   assert(fields["exp.Run"][name], name)
 end
 

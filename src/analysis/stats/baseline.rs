@@ -5,9 +5,21 @@ use crate::model::error::{Result, refuse};
 use crate::model::number;
 use crate::model::text::suggest;
 
-/// Returns the index of the one group that `wanted` fits. That is one of the group's values, or several as `cot,0.7` or
-/// `strategy=cot,temperature=0.7`.
+/// Returns the index of the group that `wanted` fits, which must have results.
 pub fn find(samples: &[Sample], wanted: &str) -> Result<usize> {
+    let found = matching(samples, wanted, "baseline")?;
+    if samples[found].moments.is_none() {
+        refuse!(
+            "the baseline {} has no completed run with the metric",
+            samples[found].label
+        );
+    }
+    Ok(found)
+}
+
+/// Returns the index of the one group that `wanted` fits. That is one of the group's values, or several as `cot,0.7` or
+/// `strategy=cot,temperature=0.7`. Messages call it a `role`.
+pub fn matching(samples: &[Sample], wanted: &str, role: &str) -> Result<usize> {
     let matching = |parts: &[&str], same: fn(&str, &str) -> bool| -> Vec<usize> {
         let fits = |sample: &Sample| {
             let mut pairs: Vec<_> = sample
@@ -54,19 +66,15 @@ pub fn find(samples: &[Sample], wanted: &str) -> Result<usize> {
         .find(|found| !found.is_empty())
         .map(Vec::as_slice)
     {
-        Some(&[only]) if samples[only].moments.is_some() => Ok(only),
-        Some(&[only]) => refuse!(
-            "the baseline {} has no completed run with the metric",
-            samples[only].label
-        ),
+        Some(&[only]) => Ok(only),
         Some(&[one, other, ..]) => {
             let [one, other] = [one, other].map(|at| &samples[at].label);
             refuse!(
-                "the baseline '{wanted}' fits several groups, such as '{one}' and '{other}'; give every value"
+                "the {role} '{wanted}' fits several groups, such as '{one}' and '{other}'; give every value"
             )
         }
         _ => refuse!(
-            "no group fits the baseline '{wanted}'{}",
+            "no group fits the {role} '{wanted}'{}",
             suggest(wanted, labels())
         ),
     }

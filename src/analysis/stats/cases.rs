@@ -4,9 +4,8 @@ use std::collections::HashSet;
 
 use indexmap::{IndexMap, IndexSet};
 
-use super::wording::listed;
 use crate::analysis::frame::Frame;
-use crate::model::text::assignments;
+use crate::model::text::{assignments, listed};
 
 /// The values that one column takes within each case, by the case's id.
 type ValuesByCase<'a> = IndexMap<Option<&'a str>, IndexSet<Option<&'a str>>>;

@@ -12,8 +12,8 @@ named_enum!(
     Verdict, "verdict" { Baseline = "baseline", Better = "better", Worse = "worse", Unclear = "unclear" }
 );
 named_enum!(
-    /// The t-test that was used.
-    Test, "test" { Welch = "welch", Paired = "paired" }
+    /// The test that was used.
+    Test, "test" { Welch = "welch", Paired = "paired", Sequential = "sequential" }
 );
 
 /// The figures of every group, with notes on the data and the finding in one sentence.
@@ -26,6 +26,8 @@ pub struct Stats {
     pub groups: Vec<Group>,
     pub notes: Vec<String>,
     pub summary: String,
+    #[serde(skip)]
+    pub(super) is_paired: bool,
 }
 
 /// One group's figures, and its difference from the baseline.

@@ -26,6 +26,7 @@ type Key<'a> = Vec<Option<&'a str>>;
 struct Tally {
     /// Each value is listed with its case. Without pairing, every run is a case of its own.
     by_case: Vec<(usize, f64)>,
+    rows: Vec<usize>,
     completed: usize,
     failed: usize,
     /// This is true if one of its runs is not outdated by an input or code.
@@ -56,9 +57,7 @@ pub fn group_runs(frame: &Frame, question: &Question) -> Result<Grouping> {
     }
     let metric = frame.find_leaf(&question.goal.metric)?;
     let pair_by = question
-        .request
         .pair_by
-        .as_ref()
         .map(|name| frame.find_leaf(name))
         .transpose()?;
     let excluded: Vec<usize> = pair_by.into_iter().chain([metric]).collect();
@@ -88,7 +87,8 @@ pub fn group_runs(frame: &Frame, question: &Question) -> Result<Grouping> {
     );
     notes.extend(tallies.left_out_notes(question));
     let samples = tallies.into_samples(frame, &by);
-    if let Some(case) = &question.request.pair_by
+    // The groups of a race differ in their cases by design.
+    if let Some(case) = question.pair_by.filter(|_| question.race_seed.is_none())
         && samples
             .iter()
             .any(|sample| sample.cases != samples[0].cases)
@@ -151,6 +151,7 @@ impl<'a> Tallies<'a> {
             }
             let key = by.iter().map(|&column| frame.raw(row, column)).collect();
             let tally = tallies.groups.entry(key).or_default();
+            tally.rows.push(row);
             tally.has_fresh_run |= !outdated::is_superseded(frame, row);
             if frame.status(row) == RunStatus::Failed {
                 tally.failed += 1;
@@ -186,10 +187,7 @@ impl<'a> Tallies<'a> {
             ),
             (
                 self.without_case,
-                format!(
-                    "{} is missing",
-                    question.request.pair_by.as_deref().unwrap_or_default()
-                ),
+                format!("{} is missing", question.pair_by.unwrap_or_default()),
             ),
             (
                 self.pruned,
@@ -264,6 +262,7 @@ impl Tally {
             values,
             cases,
             moments,
+            rows: self.rows,
             completed: self.completed,
             failed: self.failed,
         }

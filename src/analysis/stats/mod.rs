@@ -11,7 +11,10 @@ mod pooling;
 mod quantiles;
 mod question;
 mod sample;
+mod sequential;
+mod units;
 mod verdicts;
+pub mod wins;
 mod wording;
 
 pub use self::findings::{Group, Stats, Test, Verdict};
@@ -19,7 +22,9 @@ use self::grouping::Grouping;
 pub use self::outdated::is_superseded;
 pub use self::quantiles::t_quantile;
 pub use self::question::Question;
+pub use self::sample::NamedValues;
 use self::sample::Sample;
+use self::sequential::Series;
 use super::frame::Frame;
 use crate::model::error::Result;
 
@@ -35,11 +40,15 @@ pub fn analyse(frame: &Frame, question: &Question) -> Result<Stats> {
             .map_or(f64::INFINITY, |moments| question.goal.loss(moments.mean))
     };
     samples.sort_by(|a, b| loss(a).total_cmp(&loss(b)));
-    let test = if question.request.pair_by.is_some() {
-        Test::Paired
-    } else {
-        Test::Welch
+    let test = match question.pair_by {
+        _ if question.is_sequential() => Test::Sequential,
+        Some(_) => Test::Paired,
+        None => Test::Welch,
     };
+    let series = question
+        .is_sequential()
+        .then(|| Series::new(frame, &samples, question))
+        .transpose()?;
     let is_binary = samples
         .iter()
         .flat_map(|sample| &sample.values)
@@ -53,18 +62,20 @@ pub fn analyse(frame: &Frame, question: &Question) -> Result<Stats> {
         _ => samples
             .first()
             .filter(|best| best.moments.is_some())
-            .map(|_| 0),
+            .map(|_| series.as_ref().and_then(Series::leader).unwrap_or(0)),
     };
-    if let Some(baseline) = baseline {
-        let compare = |one: usize, other: usize| match test {
-            Test::Welch => inference::welch(&samples[one], &samples[other], is_binary),
-            Test::Paired => inference::paired(&samples[one], &samples[other]),
-        };
-        notes.extend(verdicts::assign(&mut groups, baseline, question, compare));
-    }
-    if groups
-        .iter()
-        .any(|group| group.p.is_some() && group.diff_ci95.is_none())
+    let compare = |one: usize, other: usize| match question.pair_by {
+        None => inference::welch(&samples[one], &samples[other], is_binary),
+        Some(_) => inference::paired(&samples[one], &samples[other]),
+    };
+    notes.extend(baseline.and_then(|baseline| match &series {
+        Some(series) => series.assign(&mut groups, &samples, baseline),
+        None => verdicts::assign(&mut groups, baseline, question, compare),
+    }));
+    if series.is_none()
+        && groups
+            .iter()
+            .any(|group| group.p.is_some() && group.diff_ci95.is_none())
     {
         notes.push(
             "Where nothing varies there is no t-test, and p is the chance of so clean a split."
@@ -79,6 +90,7 @@ pub fn analyse(frame: &Frame, question: &Question) -> Result<Stats> {
         groups,
         notes,
         summary: String::new(),
+        is_paired: question.pair_by.is_some(),
     };
     stats.summary = wording::summary(&stats, question.request.baseline.is_some());
     Ok(stats)

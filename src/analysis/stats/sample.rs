@@ -21,6 +21,8 @@ pub struct Sample {
     /// In a paired test, these are the cases of the values, in rising order.
     pub cases: Vec<usize>,
     pub moments: Option<Moments>,
+    /// These are the rows of its completed and failed runs.
+    pub rows: Vec<usize>,
     pub completed: usize,
     pub failed: usize,
 }

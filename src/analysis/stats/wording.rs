@@ -3,18 +3,7 @@
 use super::findings::{Group, Stats, Test, Verdict};
 use super::sample::Sample;
 use crate::model::number::{approximate, digits_to_tell_apart, grouped, round_to_digits};
-
-/// Joins labels as `a, b and c`. A list of more than four ends in a count.
-pub fn listed<'a>(labels: impl IntoIterator<Item = &'a String>) -> String {
-    let labels: Vec<&str> = labels.into_iter().map(String::as_str).collect();
-    match &labels[..] {
-        [_, _, _, _, _, ..] => {
-            format!("{} and {} others", labels[..3].join(", "), labels.len() - 3)
-        }
-        [front @ .., last] if !front.is_empty() => format!("{} and {last}", front.join(", ")),
-        _ => labels.concat(),
-    }
-}
+use crate::model::text::listed;
 
 fn labels_of(groups: &[&Group]) -> String {
     listed(groups.iter().map(|group| &group.label))
@@ -75,9 +64,9 @@ fn margin(stats: &Stats, group: &Group) -> String {
 }
 
 /// Returns the clauses on the rivals that could not be tested, for want of values or of shared cases.
-fn untested_clauses(test: Test, baseline: &Group, untested: &[&Group]) -> Vec<String> {
+fn untested_clauses(is_paired: bool, baseline: &Group, untested: &[&Group]) -> Vec<String> {
     let mut clauses = Vec::new();
-    if test == Test::Paired {
+    if is_paired {
         let (one_case, no_case): (Vec<&Group>, Vec<&Group>) =
             untested.iter().partition(|rival| rival.diff.is_some());
         if !no_case.is_empty() {
@@ -118,11 +107,7 @@ fn untested_clauses(test: Test, baseline: &Group, untested: &[&Group]) -> Vec<St
 
 /// Returns the clause on how much more data would show the gap to `rival`. It names the two if there are others.
 fn sample_size_clause(stats: &Stats, baseline: &Group, rival: &Group) -> String {
-    let unit = if stats.test == Test::Paired {
-        "cases"
-    } else {
-        "repeats"
-    };
+    let unit = if stats.is_paired { "cases" } else { "repeats" };
     let has_others = stats.groups.iter().filter(|group| group.n > 0).count() > 2;
     let between = if has_others {
         format!(" between {} and {}", baseline.label, rival.label)
@@ -151,12 +136,12 @@ fn reasons(stats: &Stats, baseline: &Group, rivals: &[&Group]) -> Vec<String> {
         .partition(|rival| rival.is_real_gap(baseline, rival.diff.unwrap_or_default()));
     let mut clauses = Vec::new();
     if !tied.is_empty() {
-        clauses.push(match stats.test {
-            Test::Welch => format!(
+        clauses.push(match stats.is_paired {
+            false => format!(
                 "{} have equal means so far",
                 labels_of(&[&[baseline], &tied[..]].concat())
             ),
-            Test::Paired => format!(
+            true => format!(
                 "{} ties with {} on their shared cases so far",
                 baseline.label,
                 labels_of(&tied)
@@ -166,7 +151,7 @@ fn reasons(stats: &Stats, baseline: &Group, rivals: &[&Group]) -> Vec<String> {
     if let Some(best_rival) = apart.first() {
         clauses.push(sample_size_clause(stats, baseline, best_rival));
     }
-    clauses.extend(untested_clauses(stats.test, baseline, &untested));
+    clauses.extend(untested_clauses(stats.is_paired, baseline, &untested));
     clauses
 }
 
@@ -214,6 +199,10 @@ pub fn summary(stats: &Stats, baseline_was_named: bool) -> String {
         }
         for reason in reasons(stats, baseline, &unclear) {
             sentence += &format!("; {reason}");
+        }
+        // Looking again after each addition would in the end show a gap in pure noise.
+        if stats.test != Test::Sequential {
+            sentence += ". To add runs until it is settled, use exp race";
         }
     } else if let [next, others @ ..] = &worse[..] {
         sentence = format!(

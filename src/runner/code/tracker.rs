@@ -290,7 +290,7 @@ impl Tracker {
         self.imports[program].1.clone()
     }
 
-    /// The files in which today's code differs from `old`, leaving aside the experiment's inputs.
+    /// The files in which today's code differs from `old`, leaving aside the experiment's inputs and cases.
     pub fn changes_since(&mut self, caller: Caller, old: &Code) -> Result<Rc<BTreeSet<Rc<str>>>> {
         if let Some((_, changed)) = self
             .compared
@@ -305,8 +305,10 @@ impl Tracker {
             let project = &self.scanner.project;
             let inputs = caller.store.inputs(caller.experiment)?;
             let inputs: BTreeSet<Rc<str>> = inputs
-                .iter()
-                .map(|(path, ..)| project.name(Path::new(path)))
+                .into_iter()
+                .map(|(path, ..)| path)
+                .chain(caller.store.case_files(caller.experiment)?)
+                .map(|path| project.name(Path::new(&path)))
                 .collect();
             changed.retain(|name| {
                 !Path::new(&**name)

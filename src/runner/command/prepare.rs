@@ -11,6 +11,7 @@ use super::params;
 use super::placeholders::{Names, Template};
 use super::template::CommandTemplate;
 use super::warnings::Warnings;
+use crate::model::case::{CASE, Cases};
 use crate::model::context::Context;
 use crate::model::error::{Result, refuse};
 use crate::model::experiment::Experiment;
@@ -41,6 +42,9 @@ pub struct Preparer<'a> {
     options: &'a RunOptions,
     experiment: &'a str,
     controls: Point,
+    pub cases: Rc<Cases>,
+    /// The fields that every case has.
+    common_fields: Names,
     known: Names,
     command: Option<CommandTemplate>,
     env: Vec<Template>,
@@ -86,12 +90,17 @@ impl<'a> Preparer<'a> {
         options: &'a RunOptions,
         experiment: &'a Experiment,
         controls: Point,
+        cases: Rc<Cases>,
         mut known: Names,
     ) -> Result<Self> {
         // An export keeps the time, so a hash means the same after an import.
         let (salt, experiment) = (experiment.created_at.as_str(), experiment.name.as_str());
         let sorted_env: BTreeMap<_, _> = options.env.values.pairs().collect();
         known.extend(controls.0.iter().map(|(name, _)| name.clone()));
+        let fields = cases.field_names();
+        known.extend(fields.iter().cloned());
+        let is_common = |name: &&Rc<str>| cases.iter().all(|case| case.fields.get(name).is_some());
+        let common_fields = fields.iter().filter(is_common).cloned().collect();
         let parse = |text: &str| Template::parse(text, &known, &[]);
         let (command, source) = match options.work()? {
             Work::Command(draft) => (
@@ -163,6 +172,8 @@ impl<'a> Preparer<'a> {
             options,
             experiment,
             controls,
+            cases,
+            common_fields,
             command,
             inputs,
             known,
@@ -171,12 +182,18 @@ impl<'a> Preparer<'a> {
             || preparer.uses(PARAMS_FILE)
             || matches!(options.stdin, Some(Stdin::Computed(_)));
         if preparer.command.is_some() && !gets_all {
+            let is_named = |name: &str| {
+                preparer
+                    .templates()
+                    .flat_map(Template::names)
+                    .any(|own| own == name)
+            };
+            // A case reaches the child by any one of its fields.
             let is_used = |name: &str| {
                 name == REP
-                    || preparer
-                        .templates()
-                        .flat_map(Template::names)
-                        .any(|own| own == name)
+                    || is_named(name)
+                    || fields.contains(name)
+                    || (name == CASE && fields.iter().any(|field| is_named(field)))
             };
             preparer.unused = preparer
                 .known
@@ -200,6 +217,7 @@ impl<'a> Preparer<'a> {
     /// Names the variables that a script gave, whose strings stay strings in `{params_file}`.
     pub fn with_typed(mut self, typed: Names) -> Self {
         self.typed = typed;
+        self.typed.extend(self.cases.field_names());
         self
     }
 
@@ -237,8 +255,19 @@ impl<'a> Preparer<'a> {
     /// Walks the space only to find the point to blame.
     pub fn check_space(&self, space: &Space) -> Result<()> {
         let names = || self.templates().flat_map(Template::names);
-        let suits =
-            |shape: &Shape| names().all(|name| shape.contains(name) || self.is_always_there(name));
+        // Cases that were stored earlier need not be those that the points name.
+        let ids = self
+            .cases
+            .iter()
+            .next()
+            .and_then(|_| space.values().swap_remove(CASE));
+        let has_all_cases =
+            ids.is_some_and(|ids| ids.iter().all(|id| self.cases.get(&id.text).is_some()));
+        let suits = |shape: &Shape| {
+            let is_field =
+                |name| has_all_cases && shape.contains(CASE) && self.common_fields.contains(name);
+            names().all(|name| shape.contains(name) || is_field(name) || self.is_always_there(name))
+        };
         if space.shapes().iter().all(suits) {
             Ok(())
         } else {
@@ -262,6 +291,7 @@ impl<'a> Preparer<'a> {
                 let slot = || self.options.slots.get(at).filter(|_| name == "slot");
                 point
                     .get(name)
+                    .or_else(|| self.field(point, name))
                     .or_else(|| self.controls.get(name))
                     .or_else(slot)
                     .map(|value| &*value.text)
@@ -307,11 +337,16 @@ impl<'a> Preparer<'a> {
     }
 
     fn check_template(&self, template: &Template, point: &Point) -> Result<()> {
-        match template
-            .names()
-            .find(|name| point.get(name).is_none() && !self.is_always_there(name))
-        {
+        match template.names().find(|name| {
+            point.get(name).or(self.field(point, name)).is_none() && !self.is_always_there(name)
+        }) {
             None => Ok(()),
+            Some(name)
+                if self.cases.of(point).is_some() && self.cases.field_names().contains(name) =>
+            {
+                let id = point.get(CASE).map_or("", |id| &id.text);
+                refuse!("the case '{id}' has no value for the placeholder {{{name}}}")
+            }
             Some(name) if self.known.contains(name) => {
                 let point = assignments(point.pairs());
                 refuse!(
@@ -336,8 +371,16 @@ impl<'a> Preparer<'a> {
         }
     }
 
+    fn field(&self, point: &Point, name: &str) -> Option<&Value> {
+        self.cases.of(point)?.fields.get(name)
+    }
+
+    /// The point, with the fields of its case and the controls.
     pub fn vars(&self, point: &Point) -> Point {
-        point.over(&self.controls)
+        match self.cases.of(point) {
+            Some(case) => point.over(&case.fields).over(&self.controls),
+            None => point.over(&self.controls),
+        }
     }
 
     /// A path may be meant from here or from the child's folder, so each of the two that exists counts.

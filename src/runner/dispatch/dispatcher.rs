@@ -8,6 +8,7 @@ use signal_hook::consts::SIGHUP;
 use super::active::{ActiveRun, PendingUpdate};
 use super::finished::{FinishedRun, or_interrupted};
 use super::launcher::{Launcher, Prepared};
+use super::limits::Limits;
 use super::pruning::Pruning;
 use super::queue::Queue;
 use super::score::Score;
@@ -21,7 +22,7 @@ use crate::ops::ledger::Ledger;
 use crate::request::RunContext;
 use crate::runner::backend::{Backend, Stop, ended_now, timed_out};
 use crate::runner::event::{CancelReason, Event, Events, RunEvent};
-use crate::runner::observer::{Counts, Finished, Observer};
+use crate::runner::observer::{Counts, Finished, Observer, Stopped, Totals};
 use crate::runner::pick::{Picker, Survey};
 use crate::runner::setting::Setting;
 use crate::runner::signals;
@@ -42,6 +43,7 @@ pub struct Dispatcher<'a> {
     events: Events,
     queue: Queue<'a>,
     launcher: Launcher<'a>,
+    limits: Limits<'a>,
     pruning: Pruning,
     active: IndexMap<RunId, ActiveRun>,
     /// The runs that have ended and wait to share a transaction with the next claim.
@@ -70,6 +72,7 @@ impl<'a> Dispatcher<'a> {
             events: Events::default(),
             queue: Queue::new(picker, setting.options),
             launcher: Launcher::new(setting),
+            limits: Limits::new(setting),
             pruning: Pruning::new(setting, ledger, jobs > 0 || !survey.orphaned.is_empty())?,
             active: IndexMap::new(),
             finished: Vec::new(),
@@ -86,7 +89,7 @@ impl<'a> Dispatcher<'a> {
     }
 
     /// Runs the sweep to its end, or to its first error.
-    pub fn run(mut self) -> Result<Counts> {
+    pub fn run(mut self) -> Result<Totals> {
         let result = self.drive();
         if let Err(error) = &result {
             self.wind_down(error);
@@ -103,10 +106,25 @@ impl<'a> Dispatcher<'a> {
             self.score
                 .count(self.setting, self.ledger, &run, &attempt, &outcome);
         }
-        let counts = self.counts();
-        self.setting.session.tally.add(counts);
-        self.observer.end(counts);
-        result.map(|()| counts)
+        let looked = self.limits.room();
+        let totals = self.totals();
+        self.setting.session.tally.totals.borrow_mut().add(&totals);
+        self.observer.end(&totals);
+        result
+            .and(looked)
+            .and(self.limits.conclude())
+            .map(|()| totals)
+    }
+
+    fn totals(&self) -> Totals {
+        let (counts, runs_left) = (self.counts(), self.queue.picker.runs_left());
+        Totals {
+            counts,
+            unlaunched: runs_left
+                .unwrap_or(self.survey.counts.total().saturating_sub(counts.total())),
+            stopped: self.queue.stopped.filter(|_| runs_left != Some(0)),
+            spent: self.limits.spent(),
+        }
     }
 
     fn counts(&self) -> Counts {
@@ -119,11 +137,19 @@ impl<'a> Dispatcher<'a> {
     fn drive(&mut self) -> Result<()> {
         self.adopt_jobs()?;
         self.observer.begin(self.survey.counts);
+        self.limits.room()?;
+        self.limits
+            .note()
+            .iter()
+            .for_each(|note| self.observer.note(note));
         loop {
             signals::check()?;
             if !self.can_defer_commit() {
                 self.commit_finished(&mut Vec::new())?;
             }
+            self.queue
+                .picker
+                .catch_up(self.setting, self.ledger, self.observer)?;
             let launched = self.launch_next()?;
             self.observer.progress(self.counts(), &|| {
                 self.active.values().filter(|run| run.is_running).count()
@@ -132,6 +158,11 @@ impl<'a> Dispatcher<'a> {
                 continue;
             }
             self.commit_finished(&mut Vec::new())?;
+            // A run under way may cost less than it was counted at, and so leave room.
+            if let Some(limit) = self.limits.reached.filter(|_| self.active.is_empty()) {
+                self.queue.halt(limit);
+            }
+            self.queue.is_halted |= self.limits.is_blind();
             if self.active.is_empty() && !self.queue.has_more() {
                 return signals::check();
             }
@@ -347,10 +378,11 @@ impl<'a> Dispatcher<'a> {
             ..
         } = *self.setting;
         let free = self.concurrency.saturating_sub(self.active.len());
-        if !self.queue.has_more()
-            || free == 0
-            || session.rate_limiter.blocked_until(options.rate).is_some()
-        {
+        if !self.queue.has_more() || free == 0 {
+            return Ok(false);
+        }
+        let free = free.min(self.limits.room()?);
+        if free == 0 || session.rate_limiter.blocked_until(options.rate).is_some() {
             return Ok(false);
         }
         let most = if options.rate.is_some() { 1 } else { free }.min(self.backend.room()?);
@@ -429,6 +461,7 @@ impl<'a> Dispatcher<'a> {
             && options.inputs.is_empty()
             && !options.is_computed()
             && !self.queue.picker.is_adaptive()
+            && !self.limits.has_budget()
             && self.finished.iter().all(FinishedRun::has_succeeded)
     }
 
@@ -438,11 +471,18 @@ impl<'a> Dispatcher<'a> {
             return Ok(());
         }
         let mut finished = std::mem::take(&mut self.finished);
-        let wanted = batch.len();
+        let mut wanted = batch.len();
         self.setting.store.write(|| {
             finished
                 .iter_mut()
                 .try_for_each(|run| run.store(self.setting))?;
+            if wanted > 0 && self.limits.has_budget() {
+                wanted = wanted.min(self.limits.room()?);
+                for Prepared { run, .. } in batch.drain(wanted..) {
+                    self.launcher.release(&run);
+                    self.queue.put_back(run.attempt);
+                }
+            }
             if wanted > 0 {
                 self.launcher.claim(batch, self.ledger, &mut *self.backend)
             } else {
@@ -460,7 +500,9 @@ impl<'a> Dispatcher<'a> {
             .filter(|_| !self.score.is_cancelling)
         {
             for id in &ids {
-                self.queue.is_halted |= !signals::in_user_code(|| function.on_result(id))?;
+                if !signals::in_user_code(|| function.on_result(id))? {
+                    self.queue.halt(Stopped::OnResult);
+                }
             }
         }
         Ok(())

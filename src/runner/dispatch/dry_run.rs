@@ -1,11 +1,12 @@
 //! Going through a sweep without launching or storing anything.
 
+use super::limits::Limits;
 use crate::model::error::Result;
 use crate::model::ids::RunId;
 use crate::model::run_paths::RunPaths;
 use crate::ops::ledger::Ledger;
 use crate::request::RunContext;
-use crate::runner::observer::{Counts, Observer};
+use crate::runner::observer::{Counts, Observer, Totals};
 use crate::runner::pick::{Picker, Survey};
 use crate::runner::setting::Setting;
 use crate::runner::signals;
@@ -20,7 +21,7 @@ pub fn dry_run(
     survey: Survey,
     picker: &mut dyn Picker,
     observer: &mut dyn Observer,
-) -> Result<Counts> {
+) -> Result<Totals> {
     let Setting {
         session,
         options,
@@ -28,6 +29,8 @@ pub fn dry_run(
         ..
     } = setting;
     observer.begin(survey.counts);
+    let mut limits = Limits::new(setting);
+    limits.room()?;
     let most = if picker.is_adaptive() {
         ADAPTIVE_POINTS
     } else {
@@ -50,14 +53,22 @@ pub fn dry_run(
         observer.would_run(&point, launch.map(|launch| launch.command.line()));
     }
     if picker.has_more() {
-        observer.note("the search picks its further points from the results of these");
+        observer.note(match survey.counts.is_race {
+            true => "the race goes on by the results of these",
+            false => "the search picks its further points from the results of these",
+        });
     }
     let skipped = survey.counts.done + survey.counts.taken + survey.orphaned.len() as u64;
-    let counts = Counts {
-        skipped,
-        ..Counts::default()
+    let totals = Totals {
+        counts: Counts {
+            skipped,
+            ..Counts::default()
+        },
+        unlaunched: picker.runs_left().unwrap_or(survey.counts.to_run),
+        spent: limits.spent(),
+        stopped: None,
     };
-    session.tally.add(counts);
-    observer.end(counts);
-    Ok(counts)
+    session.tally.totals.borrow_mut().add(&totals);
+    observer.end(&totals);
+    Ok(totals)
 }

@@ -183,6 +183,12 @@ impl<'a> Launcher<'a> {
                     invocation: Some(*invocation),
                     step_key: self.setting.options.step_key.as_deref(),
                     inherited_dir: run.paths.inherited.as_deref(),
+                    case: self
+                        .setting
+                        .preparer
+                        .cases
+                        .of(&run.attempt.point)
+                        .and_then(|case| case.stored_as.get()),
                 };
                 let seq = store.insert_run(&new)?;
                 if let Some(key) = run.attempt.key {
@@ -300,6 +306,7 @@ impl<'a> Launcher<'a> {
                     point: point.unwrap_or_else(stored),
                     earlier_failures: 0,
                     is_adopted: true,
+                    after: None,
                 };
                 let vars = preparer.vars(&attempt.point);
                 let context = RunContext {

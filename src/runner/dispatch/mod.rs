@@ -7,6 +7,7 @@ mod dispatcher;
 mod dry_run;
 mod finished;
 mod launcher;
+mod limits;
 mod outcome;
 mod pruning;
 mod queue;

@@ -1,6 +1,6 @@
 //! What to launch next: a retry that is due, or the picker's next point.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
 
 use super::streak::Streak;
@@ -11,6 +11,7 @@ use crate::model::run::{Failure, Outcome};
 use crate::model::time::FOREVER;
 use crate::ops::ledger::{Ledger, State};
 use crate::request::RunOptions;
+use crate::runner::observer::Stopped;
 use crate::runner::pick::Picker;
 use crate::runner::setting::Setting;
 
@@ -22,6 +23,8 @@ pub struct Attempt {
     pub earlier_failures: u32,
     /// Whether an earlier process launched it.
     pub is_adopted: bool,
+    /// The run that it tries again, and how that ended.
+    pub after: Option<(RunId, Outcome)>,
 }
 
 impl Attempt {
@@ -55,8 +58,12 @@ pub struct Queue<'a> {
     pub streak: Streak,
     /// The failed attempts that wait for another, with how they ended, by when that is due and by their run.
     retries: BTreeMap<(Instant, RunId), (Attempt, Outcome)>,
+    /// The attempts that were ready when another process took the last of the budget.
+    returned: VecDeque<Attempt>,
     /// Whether nothing more is launched.
     pub is_halted: bool,
+    /// Why it halted while there was more to try, unless that was an error.
+    pub stopped: Option<Stopped>,
     /// The points that the picker gave but another process had.
     pub skipped: u64,
 }
@@ -68,13 +75,29 @@ impl<'a> Queue<'a> {
             picker,
             streak,
             retries: BTreeMap::new(),
+            returned: VecDeque::new(),
             is_halted: false,
+            stopped: None,
             skipped: 0,
         }
     }
 
     pub fn has_more(&self) -> bool {
-        !self.is_halted && (self.picker.has_more() || !self.retries.is_empty())
+        !self.is_halted
+            && (self.picker.has_more() || !self.retries.is_empty() || !self.returned.is_empty())
+    }
+
+    /// Launches no more.
+    pub fn halt(&mut self, cause: Stopped) {
+        if self.has_more() {
+            self.stopped = Some(cause);
+        }
+        self.is_halted = true;
+    }
+
+    /// Takes back an attempt that could not be made yet.
+    pub fn put_back(&mut self, attempt: Attempt) {
+        self.returned.push_back(attempt);
     }
 
     fn takes_new_points(&self) -> bool {
@@ -89,15 +112,19 @@ impl<'a> Queue<'a> {
 
     /// An attempt that can be made now.
     pub fn next(&mut self, setting: &Setting, ledger: &mut Ledger) -> Result<Option<Attempt>> {
+        if let Some(attempt) = self.returned.pop_front() {
+            return Ok(Some(attempt));
+        }
         if let Some(due) = self
             .retries
             .first_entry()
             .filter(|first| first.key().0 <= Instant::now())
         {
-            let (failed, _) = due.remove();
+            let ((_, run), (failed, outcome)) = due.remove_entry();
             return Ok(Some(Attempt {
                 earlier_failures: failed.earlier_failures + 1,
                 is_adopted: false,
+                after: Some((run, outcome)),
                 ..failed
             }));
         }
@@ -109,6 +136,7 @@ impl<'a> Queue<'a> {
                 point,
                 earlier_failures: 0,
                 is_adopted: false,
+                after: None,
             };
             if attempt.is_free(ledger) {
                 return Ok(Some(attempt));
@@ -132,7 +160,9 @@ impl<'a> Queue<'a> {
             self.streak.note_first_failure();
         }
         let halts = self.streak.is_fatal() && self.has_more();
-        self.is_halted |= halts;
+        if halts {
+            self.halt(Stopped::MaxFailures);
+        }
         halts
     }
 
@@ -144,8 +174,16 @@ impl<'a> Queue<'a> {
 
     /// Takes out the failed runs whose retry never came.
     pub fn abandon_retries(&mut self) -> impl Iterator<Item = (RunId, Attempt, Outcome)> + use<> {
+        let returned = std::mem::take(&mut self.returned).into_iter();
+        let ready = returned.filter_map(|mut attempt| {
+            attempt
+                .after
+                .take()
+                .map(|(run, outcome)| (run, attempt, outcome))
+        });
         std::mem::take(&mut self.retries)
             .into_iter()
             .map(|((_, run), (attempt, outcome))| (run, attempt, outcome))
+            .chain(ready)
     }
 }

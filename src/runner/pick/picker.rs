@@ -3,6 +3,7 @@
 use crate::model::error::Result;
 use crate::model::point::{Point, PointKey};
 use crate::ops::ledger::Ledger;
+use crate::runner::observer::Observer;
 use crate::runner::setting::Setting;
 
 /// A source of points to run. One that learns from results reads them from the database, as it must after a kill and
@@ -13,6 +14,16 @@ pub trait Picker {
 
     /// The next point to launch, unless another process has claimed it meanwhile.
     fn next(&mut self, setting: &Setting, ledger: &mut Ledger) -> Result<Option<Point>>;
+
+    /// Takes in the runs that have been stored, where they decide whether there are more points.
+    fn catch_up(&mut self, _: &Setting, _: &mut Ledger, _: &mut dyn Observer) -> Result<()> {
+        Ok(())
+    }
+
+    /// The most runs that it could still ask for, if it has not set out to run a fixed number.
+    fn runs_left(&self) -> Option<u64> {
+        None
+    }
 
     /// Whether results decide the next points. If so, every run that has ended is stored before the picker is asked.
     fn is_adaptive(&self) -> bool {

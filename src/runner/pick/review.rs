@@ -103,11 +103,16 @@ impl<'a> Review<'a> {
         if let Some((mut tracker, _)) = setting.code()? {
             tracker.begin_call(setting.store)?;
         }
-        Ok(Self {
+        Ok(Self::midway(setting))
+    }
+
+    /// A review within a call that has had its first.
+    pub fn midway(setting: &'a Setting<'a>) -> Self {
+        Self {
             doubts: Doubts::default(),
             setting,
             changes: HashMap::new(),
-        })
+        }
     }
 
     /// Returns whether a point is to be done again, and otherwise notes what is in doubt. `entry` is its latest run.

@@ -1,29 +1,27 @@
 //! The trials of a search, as the database has them, and the next one to try.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
+use std::rc::Rc;
 
-use indexmap::{IndexMap, IndexSet};
+use indexmap::IndexMap;
 
 use super::backlog::Backlog;
 use super::picker::Picker;
+use super::trials::{Entry, TrialRun};
 use crate::analysis::sampler::{self, Outcome, Trial};
+use crate::model::case::{CASE, Cases};
 use crate::model::error::{Result, refuse};
 use crate::model::ids::RunId;
-use crate::model::json::Object;
 use crate::model::point::{Point, PointKey, Value};
 use crate::model::random::Dimension;
 use crate::model::run::{Goal, RunStatus};
 use crate::model::space::Space;
-use crate::model::text::suggest;
 use crate::ops::ledger::Ledger;
-use crate::ops::metric;
+use crate::ops::metric::Gauge;
 use crate::request;
 use crate::runner::reading::Sharing;
 use crate::runner::setting::Setting;
 use crate::store::{RunRow, Scan, Store};
-
-/// This many completed runs without the metric, and none with it, mean that its name is wrong.
-const RUNS_TO_DOUBT_THE_METRIC: usize = 5;
 
 /// What a search looks for, and where.
 pub struct SearchSpec {
@@ -65,20 +63,17 @@ impl SearchSpec {
             other.0[at].1 = Value::text(&format!("{}0", other.0[at].1.text));
             points.push(other);
         }
-        let space = Space::Points(points).repeated(repeats.min(2))?;
+        let points = Space::Points(points);
+        let space = match setting.options.scheduling.cases {
+            Some(_) => setting.preparer.cases.cross(points),
+            None => points,
+        };
+        let space = space.repeated(repeats.min(2))?;
         space
             .points()
             .for_each(|point| sharing.add(setting, &point));
         sharing.check(setting.concurrency(true) > 1)
     }
-}
-
-/// One trial: a point and its runs.
-struct Entry {
-    point: Point,
-    values: Vec<f64>,
-    /// Its runs, by their place in the order of insertion.
-    runs: BTreeMap<i64, (RunId, Outcome)>,
 }
 
 /// Picks the unfinished trials of earlier searches, and then new ones by the results so far.
@@ -92,62 +87,50 @@ pub struct Search {
     settled: i64,
     queued: VecDeque<Point>,
     is_used_up: bool,
-    has_seen_metric: bool,
-    /// The completed runs that lack the metric, and the keys that they have.
-    unmeasured: (IndexSet<i64>, IndexSet<String>),
-}
-
-impl Entry {
-    fn new(point: Point, values: Vec<f64>) -> Self {
-        Self {
-            point,
-            values,
-            runs: BTreeMap::new(),
-        }
-    }
-
-    fn losses(&self) -> impl Iterator<Item = (f64, &RunId)> {
-        self.runs.values().filter_map(|(id, outcome)| {
-            if let Outcome::Loss(loss) = outcome {
-                Some((*loss, id))
-            } else {
-                None
-            }
-        })
-    }
-
-    /// The mean loss of its runs, unless one diverged. A mean over only the repeats that did not diverge would flatter the trial.
-    fn mean_loss(&self) -> Option<f64> {
-        let count = self.losses().count();
-        (count > 0 && self.losses().all(|(loss, _)| loss.is_finite()))
-            .then(|| self.losses().map(|(loss, _)| loss).sum::<f64>() / count as f64)
-    }
-
-    fn outcome(&self) -> Outcome {
-        match (
-            self.mean_loss(),
-            self.runs.last_key_value().map(|(_, (_, outcome))| outcome),
-        ) {
-            (Some(loss), _) => Outcome::Loss(loss),
-            (_, None | Some(Outcome::Pending)) => Outcome::Pending,
-            (_, Some(Outcome::Pruned)) => Outcome::Pruned,
-            _ => Outcome::Failed,
-        }
-    }
+    gauge: Gauge,
+    /// The cases that every trial meets, if the search was given any.
+    cases: Option<Rc<Cases>>,
+    /// The highest finite loss so far.
+    worst: f64,
 }
 
 impl Search {
-    pub fn new(spec: SearchSpec, repeats: u64) -> Self {
+    pub fn new(spec: SearchSpec, repeats: u64, cases: Option<Rc<Cases>>) -> Self {
         Self {
             backlog: None,
+            gauge: Gauge::new(&spec.goal.metric),
             spec,
             repeats,
             entries: IndexMap::new(),
             settled: i64::MIN,
             queued: VecDeque::new(),
             is_used_up: false,
-            has_seen_metric: false,
-            unmeasured: Default::default(),
+            cases,
+            worst: f64::NEG_INFINITY,
+        }
+    }
+
+    /// The points of the runs of some trials.
+    pub fn runs_of(&self, trials: Vec<Point>) -> Result<Space> {
+        let points = Space::Points(trials);
+        match &self.cases {
+            Some(cases) => cases.cross(points).repeated(self.repeats),
+            None => points.repeated(self.repeats),
+        }
+    }
+
+    pub fn runs_per_trial(&self) -> u64 {
+        self.repeats.saturating_mul(
+            self.cases
+                .as_ref()
+                .map_or(1, |cases| cases.iter().len() as u64),
+        )
+    }
+
+    fn outcome(&self, entry: &Entry) -> Outcome {
+        match &self.cases {
+            Some(cases) => entry.outcome_on(cases.iter().len(), self.worst),
+            None => entry.outcome(),
         }
     }
 
@@ -207,6 +190,13 @@ impl Search {
         else {
             return Ok(());
         };
+        let case = match &self.cases {
+            Some(cases) => match ledger.value(row, CASE).and_then(|id| cases.get(id)) {
+                Some(case) => Some(case.id.text.clone()),
+                None => return Ok(()),
+            },
+            None => None,
+        };
         let outcome = match row.status {
             RunStatus::Completed => self.measure(store, row)?,
             RunStatus::Pruned => Outcome::Pruned,
@@ -226,42 +216,32 @@ impl Search {
             .entries
             .entry(point.key())
             .or_insert(Entry::new(point, values));
-        entry
-            .runs
-            .insert(row.seq, (RunId(row.id.to_owned()), outcome));
+        entry.runs.insert(
+            row.seq,
+            TrialRun {
+                id: RunId(row.id.to_owned()),
+                case,
+                outcome,
+            },
+        );
         Ok(())
     }
 
     fn measure(&mut self, store: &Store, row: &RunRow) -> Result<Outcome> {
-        let Some(value) = metric::of_run(store, row, &self.spec.goal.metric)? else {
-            if !self.has_seen_metric {
-                let output = row.output().map(Object::of).unwrap_or_default();
-                self.unmeasured.0.insert(row.seq);
-                self.unmeasured
-                    .1
-                    .extend(output.leaves().into_iter().map(|(name, _)| name));
-            }
-            return Ok(Outcome::Failed);
-        };
-        self.has_seen_metric = true;
-        Ok(Outcome::Loss(self.spec.goal.loss(value)))
+        let loss = self
+            .gauge
+            .read(store, row)?
+            .map(|value| self.spec.goal.loss(value));
+        self.worst = loss
+            .filter(|loss| loss.is_finite())
+            .map_or(self.worst, |loss| loss.max(self.worst));
+        Ok(loss.map_or(Outcome::Failed, Outcome::Loss))
     }
 
     /// Forgets the runs so far that lack the metric. They may be from before the command printed it, and so say nothing
     /// about its name.
     pub fn begin(&mut self) {
-        self.unmeasured = Default::default();
-    }
-
-    fn check_metric(&self, enough_runs: usize) -> Result<()> {
-        let (metric, (runs, keys)) = (&self.spec.goal.metric, &self.unmeasured);
-        if !self.has_seen_metric && runs.len() >= enough_runs {
-            refuse!(
-                "no run's output has a number under '{metric}'{}",
-                suggest(metric, keys)
-            );
-        }
-        Ok(())
+        self.gauge.forget();
     }
 
     /// The trials so far, each with its repeats. Those that are not done are run before any new one.
@@ -271,7 +251,7 @@ impl Search {
             .values()
             .take(self.spec.trials as usize)
             .map(|entry| entry.point.clone());
-        Space::Points(points.collect()).repeated(self.repeats)
+        self.runs_of(points.collect())
     }
 
     /// How many runs the trials that are not picked yet will take.
@@ -279,7 +259,7 @@ impl Search {
         self.spec
             .trials
             .saturating_sub(self.entries.len() as u64)
-            .saturating_mul(self.repeats)
+            .saturating_mul(self.runs_per_trial())
     }
 
     fn wants_trials(&self) -> bool {
@@ -294,7 +274,7 @@ impl Search {
             .collect();
         let trial = |entry: &Entry| Trial {
             values: entry.values.clone(),
-            outcome: entry.outcome(),
+            outcome: self.outcome(entry),
         };
         let values = sampler::suggest(
             &space,
@@ -317,11 +297,14 @@ impl Search {
 
     /// The best run of the trial with the best mean.
     pub fn best(&self) -> Result<Option<RunId>> {
-        self.check_metric(1)?;
+        self.gauge.check(1)?;
         let means = self
             .entries
             .values()
-            .filter_map(|entry| Some((entry.mean_loss()?, entry)));
+            .filter_map(|entry| match self.outcome(entry) {
+                Outcome::Loss(loss) => Some((loss, entry)),
+                _ => None,
+            });
         let best = means
             .min_by(|a, b| a.0.total_cmp(&b.0))
             .and_then(|(_, entry)| entry.losses().min_by(|a, b| a.0.total_cmp(&b.0)));
@@ -342,14 +325,11 @@ impl Picker for Search {
         }
         if self.queued.is_empty() {
             self.refresh(setting, ledger)?;
-            self.check_metric(RUNS_TO_DOUBT_THE_METRIC)?;
+            self.gauge.check(Gauge::RUNS_TO_DOUBT)?;
             if self.wants_trials()
                 && let Some(point) = self.suggest()
             {
-                let points: Vec<Point> = Space::Points(vec![point])
-                    .repeated(self.repeats)?
-                    .points()
-                    .collect();
+                let points: Vec<Point> = self.runs_of(vec![point])?.points().collect();
                 self.queued.extend(points.iter().cloned());
                 let Setting {
                     session,

@@ -7,10 +7,11 @@ mod rate;
 mod record;
 mod tally;
 
-use std::cell::{RefCell, RefMut};
+use std::cell::{Cell, RefCell, RefMut};
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 use std::rc::Rc;
+use std::time::Instant;
 
 use self::database::Database;
 use self::ledgers::LedgerCache;
@@ -29,6 +30,7 @@ use crate::ops::experiments::{self, Setup};
 use crate::ops::ledger::ResumePolicy;
 use crate::ops::plan::Declaration;
 use crate::ops::progress;
+use crate::ops::spending::Spending;
 
 /// The parts that all calls of one process share.
 pub struct Session {
@@ -38,6 +40,9 @@ pub struct Session {
     pub provenance: Provenance,
     pub tally: Tally,
     pub(super) ledgers: LedgerCache,
+    /// The count of the last budget, and the store's count of edits when it was made.
+    pub(super) spending: Cell<Option<(Spending, u64)>>,
+    pub(super) started: Instant,
     pub(super) rate_limiter: RateLimiter,
     pub(super) warnings: Rc<Warnings>,
     /// The experiments on which points were run.
@@ -59,6 +64,8 @@ impl Session {
             mode,
             record,
             tally: Tally::default(),
+            spending: Cell::new(None),
+            started: Instant::now(),
             rate_limiter: RateLimiter::default(),
             warnings: Rc::default(),
             swept: RefCell::default(),

@@ -10,6 +10,8 @@ pub struct Mode {
     pub overrides: Scheduling,
     pub dry_run: bool,
     pub rerun: bool,
+    /// Whether a template is to race in place of its sweep.
+    pub race: bool,
 }
 
 impl Mode {

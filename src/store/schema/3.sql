@@ -15,3 +15,20 @@ CREATE TABLE extremes (
     run_id TEXT PRIMARY KEY REFERENCES runs(id) ON DELETE CASCADE,
     data   TEXT NOT NULL
 );
+
+-- Every version of a case is kept, so that one which is changed back finds its runs again.
+CREATE TABLE cases (
+    id         INTEGER PRIMARY KEY,
+    exp_id     TEXT NOT NULL REFERENCES experiments(id) ON DELETE CASCADE,
+    name       TEXT NOT NULL,
+    hash       TEXT NOT NULL,
+    fields     TEXT NOT NULL,
+    source     TEXT NOT NULL,
+    is_named   INTEGER NOT NULL,
+    is_current INTEGER NOT NULL,
+    UNIQUE (exp_id, name, hash)
+);
+
+ALTER TABLE runs ADD COLUMN case_id INTEGER;
+
+ALTER TABLE experiments ADD COLUMN race_seed INTEGER;

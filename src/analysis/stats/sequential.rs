@@ -1,0 +1,163 @@
+//! Testing each group against the baseline with the tests of a race.
+
+use indexmap::IndexMap;
+
+use super::findings::{Group, Verdict};
+use super::quantiles::ALPHA;
+use super::question::Question;
+use super::sample::Sample;
+use super::units::{Unit, units};
+use crate::analysis::frame::Frame;
+use crate::analysis::sequential::{Differences, Scores, draw, mean_interval};
+use crate::model::error::Result;
+use crate::model::number::approximate;
+
+/// The values of each group, by the place of their case or repeat in the order of the test.
+pub struct Series<'a> {
+    question: &'a Question<'a>,
+    values: Vec<IndexMap<u64, f64>>,
+    scores: Scores,
+    /// What the failures of a race count as, if there are any.
+    failure: Option<f64>,
+}
+
+impl<'a> Series<'a> {
+    pub fn new(frame: &Frame, samples: &[Sample], question: &'a Question<'a>) -> Result<Self> {
+        let mut series = Self {
+            question,
+            values: Vec::new(),
+            scores: Scores::default(),
+            failure: None,
+        };
+        samples
+            .iter()
+            .flat_map(|sample| &sample.values)
+            .for_each(|value| series.scores.add(*value));
+        for sample in samples {
+            let mut values = match (question.race_seed, question.pair_by) {
+                (Some(seed), _) => series.as_raced(frame, sample, seed)?,
+                (None, Some(_)) => sample
+                    .cases
+                    .iter()
+                    .map(|case| *case as u64)
+                    .zip(sample.values.clone())
+                    .collect(),
+                // Independent runs can be paired in any way that does not look at their values.
+                (None, None) => (0..).zip(sample.values.clone()).collect(),
+            };
+            values.sort_keys();
+            series.values.push(values);
+        }
+        Ok(series)
+    }
+
+    /// A group's values in the order of the race, with its failures as the worst value.
+    fn as_raced(
+        &mut self,
+        frame: &Frame,
+        sample: &Sample,
+        seed: i64,
+    ) -> Result<IndexMap<u64, f64>> {
+        let Question { goal, pair_by, .. } = self.question;
+        let pair_by = pair_by.map(|name| frame.find_leaf(name)).transpose()?;
+        let units = units(frame, &sample.rows, frame.find_leaf(&goal.metric)?, pair_by);
+        let worst = self.scores.worst(goal);
+        if units.values().any(Unit::has_failure) {
+            self.failure = worst;
+        }
+        let place = |id: &str| {
+            id.parse()
+                .ok()
+                .filter(|_| pair_by.is_none())
+                .unwrap_or_else(|| draw(id, seed))
+        };
+        Ok(units
+            .iter()
+            .filter_map(|(id, unit)| Some((place(id), unit.mean(worst)?)))
+            .collect())
+    }
+
+    /// The differences of `one` from `other`, and the evidence in them. In a race's random order, that is the most that
+    /// there has been for their present sign. In any other, the first cases need not be like the rest.
+    fn compare(&self, one: usize, other: usize) -> (Differences, f64) {
+        let (mut differences, mut peaks) = (Differences::default(), [0f64; 2]);
+        let side = |differences: &Differences| usize::from(differences.mean() > 0.0);
+        for (place, value) in &self.values[one] {
+            let Some(other) = self.values[other].get(place) else {
+                continue;
+            };
+            differences.add(*value, *other);
+            if self.question.race_seed.is_some() {
+                peaks[side(&differences)] = peaks[side(&differences)].max(differences.evidence());
+            }
+        }
+        (
+            differences,
+            peaks[side(&differences)].max(differences.evidence()),
+        )
+    }
+
+    /// How many tests share the chance of an error.
+    fn family(&self) -> f64 {
+        let others = self
+            .values
+            .iter()
+            .filter(|values| !values.is_empty())
+            .count()
+            .max(2) as f64
+            - 1.0;
+        match (self.question.race_seed, &self.question.request.baseline) {
+            (Some(_), _) => others + 1.0,
+            (_, Some(_)) => others,
+            _ => others * (others + 1.0) / 2.0,
+        }
+    }
+
+    fn is_shown(&self, evidence: f64) -> bool {
+        evidence >= (self.family() / ALPHA).ln()
+    }
+
+    /// The best group that no other has beaten. One that left a race early may have the best mean, from easier cases.
+    pub fn leader(&self) -> Option<usize> {
+        let groups = || (0..self.values.len()).filter(|&at| !self.values[at].is_empty());
+        let beats = |one: usize, other: usize| {
+            let (differences, evidence) = self.compare(one, other);
+            self.question.goal.loss(differences.mean()) < 0.0 && self.is_shown(evidence)
+        };
+        groups()
+            .find(|&at| !groups().any(|by| beats(by, at)))
+            .or(groups().next())
+    }
+
+    /// Fills in each group's interval, its difference from the baseline and its verdict. Returns a note on failures.
+    pub fn assign(
+        &self,
+        groups: &mut [Group],
+        samples: &[Sample],
+        baseline: usize,
+    ) -> Option<String> {
+        for (at, (group, sample)) in groups.iter_mut().zip(samples).enumerate() {
+            group.ci95 = mean_interval(&sample.values, self.scores.is_pass_or_fail(), ALPHA);
+            let (differences, evidence) = self.compare(at, baseline);
+            if at == baseline {
+                group.verdict = Verdict::Baseline;
+            } else if differences.count > 0.0 {
+                let p = (-evidence).exp().min(1.0);
+                (group.p, group.p_adjusted) = (Some(p), Some((p * self.family()).min(1.0)));
+                (group.diff, group.diff_ci95) =
+                    (Some(differences.mean()), differences.interval(ALPHA));
+                group.sample_size_needed =
+                    differences.pairs_needed(|more| self.is_shown(more.evidence()));
+                group.verdict = match self.question.goal.loss(differences.mean()) {
+                    loss if !self.is_shown(evidence) || loss == 0.0 => Verdict::Unclear,
+                    loss if loss < 0.0 => Verdict::Better,
+                    _ => Verdict::Worse,
+                };
+            }
+        }
+        let worst = approximate(self.failure?, 4);
+        Some(format!(
+            "In the differences a failed run counts as the worst value, {worst}, as in the race."
+        ))
+    }
+}

@@ -1,0 +1,78 @@
+//! A group's results case by case, or repeat by repeat, with its failures.
+
+use indexmap::IndexMap;
+
+use crate::analysis::frame::Frame;
+use crate::model::point::REP;
+use crate::model::run::RunStatus;
+
+/// One repeat of a case: its runs that have a finite value, or else the last one that has none.
+pub enum Draw {
+    Measured(Vec<(usize, f64)>),
+    Failed(usize),
+}
+
+/// The repeats of one case, by their numbers.
+#[derive(Default)]
+pub struct Unit<'a>(pub IndexMap<&'a str, Draw>);
+
+impl Unit<'_> {
+    /// The mean of its repeats. A failed one counts as `failure`, or is left out without that.
+    pub fn mean(&self, failure: Option<f64>) -> Option<f64> {
+        let value = |draw: &Draw| match draw {
+            Draw::Measured(runs) => mean(runs.iter().map(|run| run.1)),
+            Draw::Failed(_) => failure,
+        };
+        mean(self.0.values().filter_map(value))
+    }
+
+    pub fn rows(&self) -> Vec<usize> {
+        let rows = |draw: &Draw| match draw {
+            Draw::Measured(runs) => runs.iter().map(|run| run.0).collect(),
+            Draw::Failed(row) => vec![*row],
+        };
+        self.0.values().flat_map(rows).collect()
+    }
+
+    pub fn has_failure(&self) -> bool {
+        self.0.values().any(|draw| matches!(draw, Draw::Failed(_)))
+    }
+}
+
+fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
+    super::moments::Moments::of(values).map(|moments| moments.mean)
+}
+
+/// Sorts rows by their value in the column `pair_by`, or else by their repeat. A failure that was made good is left out.
+pub fn units<'a>(
+    frame: &'a Frame,
+    rows: &[usize],
+    metric: usize,
+    pair_by: Option<usize>,
+) -> IndexMap<&'a str, Unit<'a>> {
+    let reps = frame.lookup(REP);
+    let mut units: IndexMap<&str, Unit> = IndexMap::new();
+    for &row in rows {
+        let rep = reps
+            .and_then(|column| frame.raw(row, column))
+            .unwrap_or("1");
+        let Some(id) = pair_by.map_or(Some(rep), |column| frame.raw(row, column)) else {
+            continue;
+        };
+        let value = frame.cell(row, metric).metric();
+        let value =
+            value.filter(|value| value.is_finite() && frame.status(row) == RunStatus::Completed);
+        let draw = units
+            .entry(id)
+            .or_default()
+            .0
+            .entry(rep)
+            .or_insert(Draw::Failed(row));
+        match (&mut *draw, value) {
+            (Draw::Measured(runs), _) => runs.extend(value.map(|value| (row, value))),
+            (_, Some(value)) => *draw = Draw::Measured(vec![(row, value)]),
+            (_, None) => *draw = Draw::Failed(row),
+        }
+    }
+    units
+}

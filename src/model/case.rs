@@ -1,0 +1,230 @@
+//! Cases: the rows that every point of a sweep meets.
+
+use std::cell::Cell;
+use std::collections::BTreeSet;
+use std::rc::Rc;
+
+use indexmap::IndexMap;
+use serde_json::Value as Json;
+use sha2::{Digest, Sha256};
+
+use super::error::{Result, refuse};
+use super::json::{View, members, quote};
+use super::number;
+use super::point::{self, Kind, Point, Value};
+use super::space::Space;
+use super::text::hex;
+
+/// The variable that names a run's case.
+pub const CASE: &str = "case";
+const ID: &str = "id";
+/// With this many hex digits, two of a million rows share an id once in 500 files, which is then refused.
+const SHORT_HASH: usize = 12;
+
+/// One row of the cases.
+pub struct Case {
+    pub id: Value,
+    /// All of the row but `case`.
+    pub fields: Point,
+    /// A hash of the fields, whatever their order.
+    pub hash: String,
+    /// Whether the row gave its id. Otherwise that is made from the hash.
+    pub is_named: bool,
+    /// Its row in the database, once it is stored.
+    pub stored_as: Cell<Option<i64>>,
+}
+
+/// The cases of one call, by their ids.
+#[derive(Default)]
+pub struct Cases {
+    all: IndexMap<Rc<str>, Case>,
+    /// The path of their file, or nothing for rows that a script gave.
+    pub source: String,
+}
+
+impl Case {
+    /// Makes a case of a row, which messages call by its `number`.
+    fn of(row: Point, number: usize) -> Result<Self> {
+        let given = row.get(CASE).or(row.get(ID)).cloned();
+        let fields = row.without(CASE);
+        let hash = hash(&fields);
+        match &given {
+            Some(id) if id.text.trim().is_empty() => {
+                refuse!("the case in row {number} has an empty id")
+            }
+            Some(id) if id.kind == Kind::Json && id.text.starts_with(['{', '[']) => {
+                refuse!("the id of the case in row {number} must be a string or a number")
+            }
+            None if fields.0.is_empty() => refuse!("the case in row {number} is empty"),
+            _ => {}
+        }
+        Ok(Self {
+            is_named: given.is_some(),
+            id: given.unwrap_or_else(|| Value::text(&hash[..SHORT_HASH])),
+            fields,
+            hash,
+            stored_as: Cell::new(None),
+        })
+    }
+}
+
+impl Cases {
+    pub fn new(rows: impl IntoIterator<Item = Point>, source: &str) -> Result<Self> {
+        let mut all = IndexMap::new();
+        for (row, number) in rows.into_iter().zip(1..) {
+            let case = Case::of(row, number)?;
+            match all.get_index_of(&case.id.text).map(|at| at + 1) {
+                Some(first) if case.is_named => {
+                    refuse!(
+                        "the cases in rows {first} and {number} have the same id, '{}'",
+                        case.id.text
+                    )
+                }
+                Some(first) => refuse!(
+                    "the cases in rows {first} and {number} are the same; remove one, or give each an 'id'"
+                ),
+                None => all.insert(case.id.text.clone(), case),
+            };
+        }
+        if all.is_empty() {
+            refuse!("there are no cases");
+        }
+        Ok(Self {
+            all,
+            source: source.to_owned(),
+        })
+    }
+
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &Case> {
+        self.all.values()
+    }
+
+    pub fn get(&self, id: &str) -> Option<&Case> {
+        self.all.get(id)
+    }
+
+    /// The case that a point names.
+    pub fn of(&self, point: &Point) -> Option<&Case> {
+        self.get(&point.get(CASE)?.text)
+    }
+
+    /// Every name that a field of a case has.
+    pub fn field_names(&self) -> BTreeSet<Rc<str>> {
+        self.iter()
+            .flat_map(|case| &case.fields.0)
+            .map(|(name, _)| name.clone())
+            .collect()
+    }
+
+    /// Every point of `space` with every case. All points meet one case before any meets the next.
+    pub fn cross(&self, space: Space) -> Space {
+        let values = self.iter().map(|case| case.id.clone()).collect();
+        Space::Product(vec![
+            Space::Axis {
+                name: CASE.into(),
+                values,
+            },
+            space,
+        ])
+    }
+}
+
+impl FromIterator<Case> for Cases {
+    fn from_iter<I: IntoIterator<Item = Case>>(cases: I) -> Self {
+        let all = cases
+            .into_iter()
+            .map(|case| (case.id.text.clone(), case))
+            .collect();
+        Self {
+            all,
+            source: String::new(),
+        }
+    }
+}
+
+/// Reads a row from JSON. A null is a field that the row lacks, and a lone string or number is the id of a case.
+pub fn row_of_json(json: &str) -> Result<Point> {
+    let Some(members) = members(json) else {
+        return Ok(Point(
+            value_of_json(json)
+                .map(|id| (CASE.into(), id))
+                .into_iter()
+                .collect(),
+        ));
+    };
+    // Of two members with one name the last counts, as in any reader of JSON.
+    let members: IndexMap<_, _> = members.into_iter().collect();
+    let mut row = Point::default();
+    for (name, json) in members {
+        point::check_name(&name)?;
+        row.0
+            .extend(value_of_json(json.get()).map(|value| ((*name).into(), value)));
+    }
+    Ok(row)
+}
+
+fn value_of_json(json: &str) -> Option<Value> {
+    Some(match View::of(json) {
+        View::Null => return None,
+        View::Text(text) => Value::text(&text),
+        View::Bool(_) => Value::new(json, Kind::Bool),
+        View::Number(_) if json.parse::<i64>().is_ok() => Value::new(json, Kind::Int),
+        View::Number(_) if number::parse(json).map(number::spell).as_deref() == Some(json) => {
+            Value::new(json, Kind::Float)
+        }
+        // Any other number keeps its digits only as JSON.
+        View::Number(_) | View::List(_) | View::Object(_) => Value::new(json, Kind::Json),
+    })
+}
+
+/// Fields as a JSON object, which [`row_of_json`] reads back.
+pub fn fields_to_json(fields: &Point) -> String {
+    let member = |(name, value): &(Rc<str>, Value)| format!("{}:{}", quote(name), value.to_json());
+    format!(
+        "{{{}}}",
+        fields.0.iter().map(member).collect::<Vec<_>>().join(",")
+    )
+}
+
+fn hash(fields: &Point) -> String {
+    let mut sorted: Vec<_> = fields.0.iter().collect();
+    sorted.sort_by_key(|(name, _)| name);
+    let mut hasher = Sha256::new();
+    for (name, value) in sorted {
+        let text = match value.kind {
+            Kind::Json => canonical(&value.text),
+            _ => value.text.to_string(),
+        };
+        hasher.update(Json::from([name, &*text].as_slice()).to_string());
+    }
+    hex(&hasher.finalize()[..16])
+}
+
+/// JSON with its keys sorted and its fractions spelled one way, so that a row is the same from a file and from Lua.
+fn canonical(json: &str) -> String {
+    match View::of(json) {
+        View::Object(members) => {
+            let mut members: Vec<_> = members
+                .iter()
+                .map(|(name, value)| format!("{}:{}", quote(name), canonical(value.get())))
+                .collect();
+            members.sort();
+            format!("{{{}}}", members.join(","))
+        }
+        View::List(items) => {
+            format!(
+                "[{}]",
+                items
+                    .iter()
+                    .map(|item| canonical(item.get()))
+                    .collect::<Vec<_>>()
+                    .join(",")
+            )
+        }
+        View::Text(text) => quote(&text),
+        View::Number(text) if text.contains(['.', 'e', 'E']) => {
+            number::parse(text).map_or(text.into(), number::spell)
+        }
+        _ => json.to_owned(),
+    }
+}

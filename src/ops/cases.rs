@@ -1,0 +1,142 @@
+//! Reading the cases of a sweep, and keeping them with their experiment.
+
+use std::collections::{HashMap, HashSet};
+use std::path::Path;
+
+use crate::input::{TableOptions, rows};
+use crate::model::case::{Case, Cases, fields_to_json, row_of_json};
+use crate::model::error::{Error, Result};
+use crate::model::ids::ExperimentId;
+use crate::model::json::{Object, View};
+use crate::model::point::Value;
+use crate::model::text::{a_few, counted};
+use crate::request::CaseSource;
+use crate::store::{Store, StoredCase};
+
+/// Reads the option `cases`, and returns them with the doubts about their file.
+pub fn read(source: &CaseSource) -> Result<(Cases, Vec<String>)> {
+    let path = match source {
+        CaseSource::Rows(rows) => return Ok((Cases::new(rows.iter().cloned(), "")?, Vec::new())),
+        CaseSource::File(path) => path,
+    };
+    let read = rows::read(Path::new(path), TableOptions::default())?;
+    let items = match View::of(&read.json) {
+        View::List(items) => items,
+        _ => Vec::new(),
+    };
+    let cases = items
+        .iter()
+        .map(|item| row_of_json(item.get()))
+        .collect::<Result<Vec<_>>>()
+        .and_then(|rows| Cases::new(rows, path.trim_start_matches("./")))
+        .map_err(|error| Error::invalid(format!("{path}: {error}")))?;
+    let mut warnings = read.warnings;
+    warnings.extend(wrapped_list(&cases).map(|name| {
+        format!("{path} is read as a single case; if the cases are the list under '{name}', give that list as 'cases'")
+    }));
+    Ok((cases, warnings))
+}
+
+/// The field of a lone case that holds a list of objects, as in `{"data": [...]}`.
+fn wrapped_list(cases: &Cases) -> Option<&str> {
+    let only = cases.iter().next().filter(|_| cases.iter().len() == 1)?;
+    only.fields
+        .pairs()
+        .find(|(_, text)| text.starts_with("[{"))
+        .map(|(name, _)| name)
+}
+
+/// The cases of an experiment as they were last seen.
+pub fn stored(store: &Store, id: &ExperimentId) -> Result<Cases> {
+    let case = |stored: StoredCase| {
+        Ok(Case {
+            id: Value::text(&stored.name),
+            fields: row_of_json(&stored.fields.text())?,
+            hash: stored.hash,
+            is_named: stored.is_named,
+            stored_as: Some(stored.row).into(),
+        })
+    };
+    store
+        .cases(id)?
+        .into_iter()
+        .filter(|case| case.is_current)
+        .map(case)
+        .collect()
+}
+
+/// Makes `cases` the current versions of theirs, and returns a note if that outdates any. `seen` has the rows of the
+/// cases that this process has recorded.
+pub fn record(
+    store: &Store,
+    id: &ExperimentId,
+    cases: &Cases,
+    seen: &mut HashSet<i64>,
+) -> Result<Option<String>> {
+    store.write(|| {
+        let (mut known, mut changed, mut gone) = (HashMap::new(), Vec::new(), 0);
+        for mut old in store.cases(id)? {
+            let now = cases.get(&old.name);
+            // A row without an id gets another when it is edited, so that only its absence shows the edit. A row with
+            // one may just have been left out for a while.
+            let is_gone = now.is_none()
+                && !old.is_named
+                && old.source == cases.source
+                && !seen.contains(&old.row);
+            if now.is_some_and(|now| now.hash == old.hash) {
+                known.insert(old.name.clone(), old);
+            } else if old.is_current && (now.is_some() || is_gone) {
+                old.is_current = false;
+                store.save_case(id, &old)?;
+                gone += u64::from(is_gone);
+                changed.extend(now.map(|_| old.name));
+            }
+        }
+        for case in cases.iter() {
+            let same = known
+                .get(&*case.id.text)
+                .filter(|old| old.is_current && old.source == cases.source);
+            let row = match same {
+                Some(old) => old.row,
+                None => store.save_case(id, &to_store(case, &cases.source))?,
+            };
+            case.stored_as.set(Some(row));
+            seen.insert(row);
+        }
+        if known.len() < cases.iter().len() {
+            store.assume_cases(id)?;
+        }
+        Ok(change_note(&changed, gone))
+    })
+}
+
+fn to_store(case: &Case, source: &str) -> StoredCase {
+    StoredCase {
+        row: 0,
+        name: case.id.text.to_string(),
+        hash: case.hash.clone(),
+        fields: Object::of(&fields_to_json(&case.fields)),
+        source: source.to_owned(),
+        is_named: case.is_named,
+        is_current: true,
+    }
+}
+
+fn change_note(changed: &[String], gone: u64) -> Option<String> {
+    let edited = (!changed.is_empty()).then(|| {
+        format!(
+            "{} changed ({})",
+            counted(changed.len() as u64, "case"),
+            a_few(changed)
+        )
+    });
+    let gone =
+        (gone > 0).then(|| format!("{} without an id changed or gone", counted(gone, "case")));
+    let parts: Vec<String> = edited.into_iter().chain(gone).collect();
+    (!parts.is_empty()).then(|| {
+        format!(
+            "{}; the earlier runs of those are outdated",
+            parts.join(", and ")
+        )
+    })
+}

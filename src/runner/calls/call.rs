@@ -1,0 +1,226 @@
+//! What every way of running points does first.
+
+use std::rc::Rc;
+use std::time::Instant;
+
+use crate::model::case::{CASE, Cases};
+use crate::model::error::{Result, refuse};
+use crate::model::experiment::{Experiment, Origin};
+use crate::model::point::{Point, REP};
+use crate::model::space::Space;
+use crate::model::text::counted;
+use crate::ops::ledger::Ledger;
+use crate::ops::redact::redact;
+use crate::ops::{cases, experiments};
+use crate::request::RunOptions;
+use crate::runner::backend::BackendKind;
+use crate::runner::command::Preparer;
+use crate::runner::dispatch::{self, Dispatcher};
+use crate::runner::observer::{Observer, Totals};
+use crate::runner::pick::{Picker, Survey};
+use crate::runner::session::Session;
+use crate::runner::setting::Setting;
+use crate::runner::{backends, signals};
+use crate::store::Store;
+
+/// One call of `e:sweep`, `e:run`, `e:search` or `e:race`, with valid options.
+pub struct Call<'a> {
+    pub(super) session: &'a Session,
+    pub(super) store: Rc<Store>,
+    pub(super) experiment: Experiment,
+    pub(super) options: RunOptions,
+    /// The cases that the option `cases` gave.
+    pub(super) cases: Option<Rc<Cases>>,
+    doubts_of_cases: Vec<String>,
+    backend: &'static dyn BackendKind,
+    deadline: Option<Instant>,
+}
+
+impl<'a> Call<'a> {
+    pub fn new(
+        session: &'a Session,
+        experiment: Experiment,
+        mut options: RunOptions,
+    ) -> Result<Self> {
+        signals::check()?;
+        options.scheduling = session.mode.overrides.over(&options.scheduling);
+        options.validate()?;
+        let backend = backends::find(options.scheduling.backend.as_deref())?;
+        backend.validate(&options)?;
+        session.swept.borrow_mut().insert(experiment.id.clone());
+        let store = session.database.existing()?;
+        if !options.env.values.0.is_empty() {
+            let values: Vec<&str> = options.env.values.pairs().map(|(_, value)| value).collect();
+            session
+                .record
+                .rewrite_script(&session.database, |script| redact(script, &values))?;
+            session.provenance.note_env(&store, &options.env.values)?;
+        }
+        let (cases, doubts) = options
+            .scheduling
+            .cases
+            .as_ref()
+            .map(cases::read)
+            .transpose()?
+            .unzip();
+        // A flag is meant for the whole command, however many sweeps its script has.
+        let since = session
+            .mode
+            .overrides
+            .deadline
+            .map_or_else(Instant::now, |_| session.started);
+        Ok(Self {
+            session,
+            store,
+            experiment,
+            cases: cases.map(Rc::new),
+            doubts_of_cases: doubts.unwrap_or_default(),
+            backend,
+            deadline: options
+                .scheduling
+                .deadline
+                .and_then(|time| since.checked_add(time)),
+            options,
+        })
+    }
+
+    /// Makes the cases that were given the experiment's current ones.
+    pub(super) fn record_cases(&self, observer: &mut dyn Observer) -> Result<()> {
+        let (Some(given), id) = (&self.cases, &self.experiment.id) else {
+            return Ok(());
+        };
+        let changes = cases::record(
+            &self.store,
+            id,
+            given,
+            &mut self.session.declaration(id).cases,
+        )?;
+        self.doubts_of_cases
+            .iter()
+            .chain(&changes)
+            .for_each(|note| observer.note(note));
+        Ok(())
+    }
+
+    /// The cases whose fields the points of `space` get: those that were given, or else the stored ones that they name.
+    pub(super) fn cases_for(&self, space: &Space) -> Result<Rc<Cases>> {
+        let names = space.names();
+        let cases = match &self.cases {
+            Some(given) => given.clone(),
+            None if names.contains(CASE) => cases::stored(&self.store, &self.experiment.id)?.into(),
+            None => return Ok(Rc::default()),
+        };
+        let variables = self.store.variables(&self.experiment.id)?;
+        let controls = variables.controls();
+        // A template's control, such as `prompt = "default"`, is only a suggestion.
+        let is_control = |name: &str| {
+            controls
+                .get(name)
+                .and(variables.get(name))
+                .is_some_and(|it| it.origin != Origin::Template)
+        };
+        let is_taken = |name: &Rc<str>| &**name == REP || names.contains(name) || is_control(name);
+        match cases.field_names().into_iter().find(is_taken) {
+            None => Ok(cases),
+            Some(_) if self.cases.is_none() => Ok(Rc::default()),
+            Some(name) => refuse!(
+                "'{name}' is both a field of the cases and a variable; rename one of the two"
+            ),
+        }
+    }
+
+    pub(super) fn remember_goal(&self) -> Result<()> {
+        let goal = self.options.goal.require().ok();
+        goal.map_or(Ok(()), |goal| {
+            experiments::remember_goal(&self.store, &self.experiment.id, &goal)
+        })
+    }
+
+    pub(super) fn add_to_plan(&self, space: &Space) -> Result<()> {
+        let id = &self.experiment.id;
+        self.session.provenance.remember_command(&self.store, id)?;
+        self.session.declaration(id).add_points(
+            &self.store,
+            id,
+            &self.session.record.id,
+            space.points().collect(),
+        )
+    }
+
+    /// Ends what killed exp processes have left running, so that their points can be run again.
+    pub(super) fn recover_lost_runs(&self, observer: &mut dyn Observer) -> Result<()> {
+        for kind in backends::ALL.iter().filter(|_| !self.session.mode.dry_run) {
+            if let ended @ 1.. = kind.recover_lost_runs(&self.store, self.options.grace)? {
+                let commands = counted(ended as u64, kind.job_noun());
+                observer.note(&format!(
+                    "ended {commands} that a killed exp had left running"
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// Parses the placeholders for points like those of `space`, and reads which of them are done.
+    /// `is_scripted` tells that the script gave the values of the space.
+    pub(super) fn prepare(
+        &self,
+        space: &Space,
+        controls: Point,
+        is_scripted: bool,
+    ) -> Result<(Setting<'_>, Ledger)> {
+        let Self {
+            session,
+            store,
+            experiment,
+            options,
+            backend,
+            ..
+        } = self;
+        let ledger =
+            session
+                .ledgers
+                .get(store, &experiment.id, space.shapes(), controls.texts())?;
+        let mut typed = if is_scripted {
+            space.names()
+        } else {
+            Default::default()
+        };
+        let names = controls.0.iter().map(|(name, _)| name.clone());
+        typed.extend(names.filter(|name| session.declaration(&experiment.id).has_control(name)));
+        let preparer = Preparer::new(
+            options,
+            experiment,
+            controls,
+            self.cases_for(space)?,
+            space.names(),
+        )?
+        .with_typed(typed)
+        .warning_to(session.warnings.clone());
+        Ok((
+            Setting {
+                session,
+                store,
+                experiment,
+                options,
+                backend: *backend,
+                preparer,
+                deadline: self.deadline,
+            },
+            ledger,
+        ))
+    }
+}
+
+pub fn dispatch(
+    setting: &Setting,
+    ledger: &mut Ledger,
+    survey: Survey,
+    picker: &mut dyn Picker,
+    observer: &mut dyn Observer,
+) -> Result<Totals> {
+    setting.show_notes(observer);
+    if setting.session.mode.dry_run {
+        return dispatch::dry_run(setting, ledger, survey, picker, observer);
+    }
+    Dispatcher::new(setting, ledger, survey, picker, observer)?.run()
+}

@@ -1,0 +1,9 @@
+//! The ways to run points: a sweep, one run, a search and a race.
+
+mod call;
+mod race;
+mod search;
+mod single;
+mod sweep;
+
+pub use call::Call;

@@ -1,0 +1,118 @@
+//! A race: only the runs that it takes to know the best point.
+
+use std::collections::HashSet;
+
+use super::call::{Call, dispatch};
+use super::sweep::Layout;
+use crate::analysis::race::RaceResult;
+use crate::model::error::Result;
+use crate::model::experiment::PartKind;
+use crate::model::space::Space;
+use crate::ops::experiments;
+use crate::runner::observer::{Observer, Stopped, Totals};
+use crate::runner::pick::{Picker, Race, RaceSpec, Schedule, Survey};
+
+impl Call<'_> {
+    fn lay_out_race(&self, over: Option<Space>, spec: &RaceSpec) -> Result<(Layout, Schedule)> {
+        let layout = self.lay_out(over, true)?;
+        let schedule = Schedule::new(layout.space.clone(), &self.options, spec.seed)?;
+        Ok((layout, schedule))
+    }
+
+    /// Refuses what a race of the plan would, as far as that takes no look at the runs.
+    pub fn validate_race(&self, spec: &RaceSpec) -> Result<()> {
+        experiments::goal(&self.store, &self.experiment.id, &self.options.goal)?;
+        self.check_placeholders(&self.lay_out_race(None, spec)?.1.space)
+    }
+
+    /// Races the points of `over`, or else those of the plan.
+    pub fn race(
+        &self,
+        over: Option<Space>,
+        spec: &RaceSpec,
+        observer: &mut dyn Observer,
+    ) -> Result<(RaceResult, Totals)> {
+        let (store, id) = (&*self.store, &self.experiment.id);
+        let goal = experiments::goal(store, id, &self.options.goal)?;
+        let (layout, schedule) = self.lay_out_race(over, spec)?;
+        self.record_cases(observer)?;
+        let (mut part, mut abandoned) = (None, HashSet::new());
+        loop {
+            self.recover_lost_runs(observer)?;
+            let (setting, mut ledger) = self.prepare(
+                &schedule.space,
+                self.controls_for(&layout)?,
+                layout.is_scripted,
+            )?;
+            let (mut survey, _) = Survey::of(schedule.space.clone(), &setting, &mut ledger)?;
+            let mut race = Race::replay(spec, &goal, &schedule, &setting, &mut ledger)?;
+            if abandoned.is_empty() {
+                part = self.declare(&layout, PartKind::Race, &schedule.space)?;
+                store.write(|| store.set_race_seed(id, spec.seed))?;
+                let advice = ledger
+                    .advice_on_defaults()
+                    .into_iter()
+                    .chain(note_on_seeds(&schedule));
+                survey
+                    .doubts
+                    .notes()
+                    .into_iter()
+                    .chain(advice)
+                    .for_each(|note| observer.note(&note));
+            }
+            survey.counts.to_run = race.runs_left().unwrap_or(0);
+            survey.counts.is_race = true;
+            observer.standings(0, &|| race.standings());
+            let totals = dispatch(&setting, &mut ledger, survey, &mut race, observer)?;
+            // The run of a process that has died since the survey is free after a new one.
+            if totals.stopped.is_none()
+                && race.abandoned.is_some_and(|run| abandoned.insert(run))
+                && !store.is_scratch()
+            {
+                store.mark_lost_runs()?;
+                self.session.tally.totals.borrow_mut().unlaunched -= totals.unlaunched;
+                continue;
+            }
+            if race.is_over() {
+                race.results.gauge.check(1)?;
+                let taken = race.taken(&ledger);
+                store.write(|| {
+                    part.iter().try_for_each(|row| {
+                        store.replace_plan_part(*row, &self.session.record.id, &taken)
+                    })
+                })?;
+            }
+            let why = self.why_no_verdict(&race, &schedule, totals.stopped);
+            let result = RaceResult::new(&race.contest, &schedule.points, why);
+            self.session.tally.race.replace(Some(result.clone()));
+            return Ok((result, totals));
+        }
+    }
+
+    fn why_no_verdict(
+        &self,
+        race: &Race,
+        schedule: &Schedule,
+        stopped: Option<Stopped>,
+    ) -> &'static str {
+        match stopped {
+            _ if race.is_over() && schedule.has_cases() => "the cases ran out",
+            _ if race.is_over() => "the repeats ran out",
+            Some(Stopped::Budget) => "the budget ran out",
+            Some(Stopped::Deadline) => "the deadline came",
+            Some(Stopped::OnResult) => "on_result stopped the race",
+            Some(Stopped::MaxFailures) => "too many runs failed in a row",
+            None if self.session.mode.dry_run => "the dry run ended",
+            None => "a run that another process left could not be taken over",
+        }
+    }
+}
+
+fn note_on_seeds(schedule: &Schedule) -> Option<String> {
+    let seeds: HashSet<_> = schedule
+        .points
+        .iter()
+        .filter_map(|point| Some(&point.get("seed")?.text))
+        .collect();
+    (seeds.len() > 1).then(|| "each value of 'seed' races as a point of its own; to repeat a point, use {rep} as the seed".into())
+}

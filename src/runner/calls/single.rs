@@ -1,0 +1,89 @@
+//! One run: a point that a script picks by itself.
+
+use std::time::Duration;
+
+use super::call::{Call, dispatch};
+use crate::model::error::{Result, refuse};
+use crate::model::ids::RunId;
+use crate::model::point::Point;
+use crate::model::run::Failure;
+use crate::model::space::Space;
+use crate::ops::ledger::State;
+use crate::runner::observer::{Observer, Stopped};
+use crate::runner::pick::Survey;
+use crate::runner::signals;
+
+impl Call<'_> {
+    /// Runs one point. Returns the run of its last repeat, or `None` if a dry run, the budget or the deadline
+    /// keeps it from being launched.
+    pub fn run(&self, mut point: Point, observer: &mut dyn Observer) -> Result<Option<RunId>> {
+        let store = &*self.store;
+        if self.cases.is_some() {
+            refuse!("e:run runs one point, and so takes no 'cases'; use e:sweep");
+        }
+        let variables = store.variables(&self.experiment.id)?;
+        variables.spellings().apply_to_point(&mut point);
+        let space = Space::Points(vec![point]).repeated(self.options.repeats().unwrap_or(1))?;
+        let key = space.point(space.len() - 1).key();
+        loop {
+            self.recover_lost_runs(observer)?;
+            let edits = store.edits();
+            let (setting, mut ledger) = self.prepare(&space, variables.controls(), true)?;
+            let (mut survey, mut backlog) = Survey::of(space.clone(), &setting, &mut ledger)?;
+            self.session
+                .tally
+                .doubts
+                .borrow_mut()
+                .add(std::mem::take(&mut survey.doubts));
+            self.add_to_plan(&space)?;
+            let totals = dispatch(&setting, &mut ledger, survey, &mut backlog, observer)?;
+            if totals.unlaunched > 0
+                && matches!(totals.stopped, Some(Stopped::Budget | Stopped::Deadline))
+            {
+                return Ok(None);
+            }
+            let Some(entry) = ledger.get(key) else {
+                return Ok(None);
+            };
+            let Some(run) = store.run_at(entry.seq)? else {
+                continue;
+            };
+            if self.session.mode.dry_run {
+                return Ok((entry.state == State::Done).then_some(run));
+            }
+            if entry.state != State::Taken {
+                self.session.ledgers.keep(ledger, edits);
+                return Ok(Some(run));
+            }
+            observer.note(&format!(
+                "waiting for another exp process, which has the point as run {}",
+                run.short()
+            ));
+            if self.await_rival(&run)? {
+                return Ok(Some(run));
+            }
+        }
+    }
+
+    /// Waits for a run that another process has, and returns whether that one saw it to its end.
+    fn await_rival(&self, run: &RunId) -> Result<bool> {
+        loop {
+            self.store.mark_lost_runs()?;
+            let Some(state) = self.store.find_run_state(run)? else {
+                return Ok(false);
+            };
+            match state.owner.filter(|_| state.status.is_open()) {
+                None => {
+                    return Ok(!matches!(
+                        self.store.run(run)?.failure,
+                        Some(Failure::Lost | Failure::Interrupted)
+                    ));
+                }
+                Some(owner) if owner == self.session.record.id => return Ok(true),
+                Some(owner) if !self.store.is_alive(&owner)? => return Ok(false),
+                Some(_) => signals::sleep(Duration::from_millis(50)),
+            }
+            signals::check()?;
+        }
+    }
+}

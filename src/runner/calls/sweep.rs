@@ -1,0 +1,144 @@
+//! A sweep: every point that is not done.
+
+use super::call::{Call, dispatch};
+use crate::model::case::CASE;
+use crate::model::error::{Result, refuse};
+use crate::model::experiment::PartKind;
+use crate::model::point::{Point, REP};
+use crate::model::space::{Space, check_size};
+use crate::runner::command::Preparer;
+use crate::runner::observer::{Observer, Totals};
+use crate::runner::pick::Survey;
+
+/// The points of a sweep or race, with its cases but before its repeats.
+pub struct Layout {
+    pub space: Space,
+    /// The points whose variables become the experiment's independents.
+    declared: Option<Space>,
+    /// Whether the script gave the values.
+    pub is_scripted: bool,
+    is_the_plan: bool,
+}
+
+impl Call<'_> {
+    /// Lays out the points of `over`, or else those of the plan. With `drops_repeats`, the plan's do not count.
+    pub(super) fn lay_out(&self, over: Option<Space>, drops_repeats: bool) -> Result<Layout> {
+        let (store, id) = (&*self.store, &self.experiment.id);
+        let is_given = over.is_some();
+        let (mut space, is_stored) = match over {
+            Some(space) => (space, false),
+            None => self.session.declaration(id).default_space(store, id)?,
+        };
+        check_size(space.len())?;
+        if drops_repeats && !is_given {
+            space = space.without(REP);
+        }
+        space.respell(&store.variables(id)?.spellings());
+        let declared = is_given.then(|| space.clone());
+        if let Some(cases) = &self.cases {
+            if is_given && space.names().contains(CASE) {
+                refuse!("'cases' sets the variable 'case', which the points already have");
+            }
+            space = cases.cross(space.without(CASE));
+        }
+        Ok(Layout {
+            space,
+            declared,
+            is_scripted: is_given || self.session.declaration(id).sets_independents(),
+            is_the_plan: is_stored && !drops_repeats && self.cases.is_none(),
+        })
+    }
+
+    fn lay_out_sweep(&self, over: Option<Space>) -> Result<Layout> {
+        if self.session.mode.race && self.session.tally.race.borrow().is_none() {
+            refuse!(
+                "--race is for a template that can race, but this one sweeps; in a script, call e:race"
+            );
+        }
+        let mut layout = self.lay_out(over, self.options.repeats.is_some())?;
+        layout.space = layout.space.repeated(self.options.repeats().unwrap_or(1))?;
+        check_size(layout.space.len())?;
+        Ok(layout)
+    }
+
+    /// The controls, without those that the layout is about to make independents.
+    pub(super) fn controls_for(&self, layout: &Layout) -> Result<Point> {
+        let mut controls = self.store.variables(&self.experiment.id)?.controls();
+        if let Some(declared) = &layout.declared {
+            self.session
+                .declaration(&self.experiment.id)
+                .drop_swept(&mut controls, declared);
+        }
+        Ok(controls)
+    }
+
+    /// Declares the variables of a layout, and makes `space` a part of the plan. Returns the row of that part.
+    pub(super) fn declare(
+        &self,
+        layout: &Layout,
+        kind: PartKind,
+        space: &Space,
+    ) -> Result<Option<i64>> {
+        let (store, id) = (&*self.store, &self.experiment.id);
+        store.write(|| {
+            let mut declaration = self.session.declaration(id);
+            if let Some(declared) = &layout.declared {
+                declaration.declare_variables(store, id, declared)?;
+            }
+            self.session.provenance.remember_command(store, id)?;
+            self.remember_goal()?;
+            let part = || declaration.declare_part(store, id, &self.session.record.id, kind, space);
+            (!layout.is_the_plan).then(part).transpose()
+        })
+    }
+
+    /// Refuses the placeholders that a space lacks, which takes no look at the runs.
+    pub(super) fn check_placeholders(&self, space: &Space) -> Result<()> {
+        let controls = self.store.variables(&self.experiment.id)?.controls();
+        Preparer::new(
+            &self.options,
+            &self.experiment,
+            controls,
+            self.cases_for(space)?,
+            space.names(),
+        )?
+        .check_space(space)
+    }
+
+    /// Refuses what a sweep of the plan would, as far as that takes no look at the runs.
+    pub fn validate_sweep(&self) -> Result<()> {
+        self.check_placeholders(&self.lay_out_sweep(None)?.space)
+    }
+
+    /// Runs the points of `over`, or else those of the plan. With `keeps_plan`, the plan is not changed.
+    pub fn sweep(
+        &self,
+        over: Option<Space>,
+        keeps_plan: bool,
+        observer: &mut dyn Observer,
+    ) -> Result<Totals> {
+        let mut layout = self.lay_out_sweep(over)?;
+        layout.declared.take_if(|_| keeps_plan);
+        self.recover_lost_runs(observer)?;
+        self.record_cases(observer)?;
+        // The survey comes first, so that a sweep which it refuses leaves the plan as it was.
+        let (setting, mut ledger) = self.prepare(
+            &layout.space,
+            self.controls_for(&layout)?,
+            layout.is_scripted,
+        )?;
+        let (survey, mut backlog) = Survey::of(layout.space.clone(), &setting, &mut ledger)?;
+        if keeps_plan {
+            self.remember_goal()?;
+        } else {
+            self.declare(&layout, PartKind::Sweep, &backlog.space)?;
+        }
+        survey
+            .doubts
+            .notes()
+            .iter()
+            .chain(&ledger.advice_on_defaults())
+            .for_each(|note| observer.note(note));
+        dispatch(&setting, &mut ledger, survey, &mut backlog, observer)
+    }
+}

@@ -1,0 +1,150 @@
+//! The budget and the deadline of a call.
+
+use std::time::Instant;
+
+use crate::model::error::{Result, refuse};
+use crate::model::json::Object;
+use crate::model::text::{counted, suggest};
+use crate::ops::spending::{Allowance, Spending};
+use crate::request::budget::RUNS;
+use crate::runner::observer::{Spent, Stopped};
+use crate::runner::setting::Setting;
+
+/// Says how many more runs may be launched.
+pub struct Limits<'a> {
+    setting: &'a Setting<'a>,
+    spending: Option<Spending>,
+    /// The limit that left no room at the last look.
+    pub reached: Option<Stopped>,
+}
+
+impl<'a> Limits<'a> {
+    pub fn new(setting: &'a Setting<'a>) -> Self {
+        let Setting {
+            session,
+            store,
+            experiment,
+            options,
+            ..
+        } = *setting;
+        let budget = &options.scheduling.budget;
+        let holds = |(kept, edits): &(Spending, u64)| {
+            *edits == store.edits() && kept.serves(&experiment.id, budget)
+        };
+        let spending =
+            (!budget.0.is_empty()).then(|| match session.spending.take().filter(holds) {
+                Some((kept, _)) => kept,
+                None => Spending::new(&experiment.id, &session.record.id, budget),
+            });
+        Self {
+            setting,
+            spending,
+            reached: None,
+        }
+    }
+
+    pub fn has_budget(&self) -> bool {
+        self.spending.is_some()
+    }
+
+    /// Whether a run has ended without a key of the budget, so that the sweep has to end with an error.
+    pub fn is_blind(&self) -> bool {
+        self.spending
+            .as_ref()
+            .is_some_and(|spending| spending.lacking.is_some())
+    }
+
+    /// How many runs may be launched now. Under the write lock, no other process can come between it and the claim.
+    pub fn room(&mut self) -> Result<usize> {
+        let Setting {
+            store,
+            options,
+            deadline,
+            ..
+        } = *self.setting;
+        self.reached = deadline
+            .is_some_and(|at| at <= Instant::now())
+            .then_some(Stopped::Deadline);
+        let mut room = usize::MAX;
+        if let Some(spending) = &mut self.spending {
+            spending.catch_up(store)?;
+            room = match spending.allowance(store, &options.scheduling.budget)? {
+                Allowance::Runs(count) => count,
+                Allowance::Unknown => 0,
+                Allowance::Spent => {
+                    self.reached = Some(Stopped::Budget);
+                    0
+                }
+            };
+        }
+        Ok(if self.reached.is_some() || self.is_blind() {
+            0
+        } else {
+            room
+        })
+    }
+
+    /// The note on the completed runs whose use is not known.
+    pub fn note(&self) -> Option<String> {
+        let account = self
+            .spending
+            .as_ref()?
+            .accounts
+            .iter()
+            .find(|account| account.uncounted > 0)?;
+        let runs = counted(account.uncounted, "earlier run");
+        Some(format!(
+            "the budget counts nothing for {runs} without '{}'",
+            account.key
+        ))
+    }
+
+    /// What has been spent of each key of the budget, as of the last look.
+    pub fn spent(&self) -> Vec<Spent> {
+        let Some(spending) = &self.spending else {
+            return Vec::new();
+        };
+        let spent = |(key, most): &(std::rc::Rc<str>, f64)| {
+            let account = spending
+                .accounts
+                .iter()
+                .find(|account| account.key == *key && &**key != RUNS);
+            Spent {
+                key: key.to_string(),
+                used: account.map_or(spending.runs as f64, |account| account.spent()),
+                most: *most,
+                is_estimate: account.is_some_and(|account| account.estimated > 0),
+            }
+        };
+        self.setting
+            .options
+            .scheduling
+            .budget
+            .0
+            .iter()
+            .map(spent)
+            .collect()
+    }
+
+    /// Fails if a run was completed without a key. Otherwise keeps the count, which a loop of `e:run` goes on with.
+    pub fn conclude(&mut self) -> Result<()> {
+        let Setting { session, store, .. } = *self.setting;
+        let Some(mut spending) = self.spending.take() else {
+            return Ok(());
+        };
+        let lacking = spending.lacking.take();
+        session.spending.set(Some((spending, store.edits())));
+        let Some((run, key)) = lacking else {
+            return Ok(());
+        };
+        let output = store
+            .find_run_state(&run)?
+            .and_then(|state| state.output)
+            .unwrap_or(Object::default());
+        let hint = suggest(&key, output.leaves().into_iter().map(|(name, _)| name));
+        refuse!(
+            "the budget cannot be kept, since run {} has no number under '{key}'{hint}",
+            run.short()
+        )
+    }
+}

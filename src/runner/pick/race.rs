@@ -1,0 +1,234 @@
+//! A race as the database has it, and the next run that it needs.
+
+use super::picker::Picker;
+use super::results::{Results, Slot};
+use super::schedule::Schedule;
+use crate::analysis::race::{Contest, Rules, Standing};
+use crate::model::error::{Result, refuse};
+use crate::model::point::Point;
+use crate::model::run::Goal;
+use crate::model::space::Space;
+use crate::ops::ledger::{Ledger, State};
+use crate::ops::metric::Gauge;
+use crate::request;
+use crate::runner::observer::Observer;
+use crate::runner::setting::Setting;
+use crate::runner::signals;
+
+/// Runs may be launched for this share of the rounds so far, ahead of one that is slow to end.
+const ROUNDS_PER_ROUND_AHEAD: u64 = 20;
+
+/// What a race is asked, besides what a sweep is.
+pub struct RaceSpec {
+    pub margin: Option<f64>,
+    pub confidence: f64,
+    pub seed: i64,
+}
+
+impl RaceSpec {
+    pub fn of(request: &request::Race) -> Result<Self> {
+        let request::Race {
+            margin,
+            confidence,
+            seed,
+            ..
+        } = *request;
+        if !(0.5..1.0).contains(&confidence) {
+            refuse!("'confidence' must be at least 0.5 and less than 1, as in 0.95");
+        }
+        if margin.is_some_and(|margin| margin <= 0.0) {
+            refuse!("'margin' must be more than 0; leave it out to race for a winner alone");
+        }
+        if request.options.prune.is_some() {
+            refuse!("a race cannot take 'prune', since a pruned run has no result to compare");
+        }
+        Ok(Self {
+            margin,
+            confidence,
+            seed,
+        })
+    }
+}
+
+/// Picks the missing runs of the points that are still in, round by round.
+///
+/// A round counts only when it and all before it are whole. So the verdict does not depend on which runs end first.
+pub struct Race<'a> {
+    pub contest: Contest,
+    pub results: Results,
+    /// The place of the run that holds up the race, and that only a fresh look at the database can free.
+    pub abandoned: Option<i64>,
+    schedule: &'a Schedule,
+    /// The results so far of the first round that is not whole.
+    round: Vec<Option<f64>>,
+    /// Whether that round waits for a run that is under way.
+    is_waiting: bool,
+    /// The round, and the place in it, of the next run to consider launching.
+    cursor: (u64, u64),
+}
+
+impl<'a> Race<'a> {
+    /// Goes through the stored runs, as far as they reach.
+    pub fn replay(
+        spec: &RaceSpec,
+        goal: &Goal,
+        schedule: &'a Schedule,
+        setting: &Setting,
+        ledger: &mut Ledger,
+    ) -> Result<Self> {
+        let rules = Rules {
+            goal: goal.clone(),
+            confidence: spec.confidence,
+            margin: spec.margin,
+            has_cases: schedule.has_cases(),
+        };
+        let contest = || Contest::new(rules.clone(), schedule.points.len());
+        let mut race = Self {
+            contest: contest(),
+            results: Results::new(setting, &goal.metric)?,
+            abandoned: None,
+            schedule,
+            round: Vec::new(),
+            is_waiting: false,
+            cursor: (0, 0),
+        };
+        race.advance(setting, ledger)?;
+        if race.contest.verdict.is_none() && race.results.retry_trailing() {
+            (race.contest, race.round) = (contest(), Vec::new());
+            race.advance(setting, ledger)?;
+        }
+        Ok(race)
+    }
+
+    pub fn is_over(&self) -> bool {
+        self.contest.verdict.is_some() || self.contest.rounds == self.schedule.rounds()
+    }
+
+    /// Counts every round that is whole.
+    fn advance(&mut self, setting: &Setting, ledger: &mut Ledger) -> Result<()> {
+        let runs = self.schedule.runs_per_round();
+        (self.is_waiting, self.abandoned) = (false, None);
+        while !self.is_over() {
+            signals::check()?;
+            let at = self.round.len() as u64;
+            let Some(&point) = self.contest.contenders.get((at / runs) as usize) else {
+                self.contest.add_round(&std::mem::take(&mut self.round));
+                self.results.gauge.check(Gauge::RUNS_TO_DOUBT)?;
+                continue;
+            };
+            let point = self.schedule.space.point(self.schedule.index(
+                self.contest.rounds,
+                point,
+                at % runs,
+            ));
+            match self.results.look(setting, ledger, &point)? {
+                Slot::Over(value) => self.round.push(value),
+                slot => {
+                    self.is_waiting = slot == Slot::Pending;
+                    self.abandoned = if let Slot::Abandoned(seq) = slot {
+                        Some(seq)
+                    } else {
+                        None
+                    };
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The completed runs that the race rests on, as a part of its space.
+    pub fn taken(&self, ledger: &Ledger) -> Space {
+        let Schedule { space, .. } = self.schedule;
+        let mut kept = Vec::new();
+        for (point, entrant) in self.contest.entrants.iter().enumerate() {
+            for round in 0..entrant.dropped_at.unwrap_or(self.contest.rounds) {
+                kept.extend(
+                    (0..self.schedule.runs_per_round())
+                        .map(|run| self.schedule.index(round, point, run) as u32),
+                );
+            }
+        }
+        kept.retain(|&at| {
+            ledger
+                .get(space.point(at.into()).key())
+                .is_some_and(|entry| entry.state == State::Done)
+        });
+        kept.sort_unstable();
+        Space::Subset {
+            of: space.clone().into(),
+            kept,
+        }
+    }
+
+    pub fn standings(&self) -> Vec<Standing> {
+        Standing::of_all(&self.contest, &self.schedule.points)
+    }
+}
+
+impl Picker for Race<'_> {
+    fn has_more(&self) -> bool {
+        !self.is_over()
+            && self.abandoned.is_none()
+            && (self.is_waiting || self.cursor.0 < self.schedule.rounds())
+    }
+
+    fn next(&mut self, setting: &Setting, ledger: &mut Ledger) -> Result<Option<Point>> {
+        let (runs, points) = (
+            self.schedule.runs_per_round(),
+            self.schedule.points.len() as u64,
+        );
+        let rounds = self.contest.rounds;
+        let to_fill_the_jobs = (setting.concurrency(true) as u64)
+            .div_ceil(self.contest.contenders.len() as u64 * runs);
+        let end = (rounds + 1 + 2 * to_fill_the_jobs + rounds / ROUNDS_PER_ROUND_AHEAD)
+            .min(self.schedule.rounds());
+        self.cursor = self.cursor.max((rounds, 0));
+        while self.cursor.0 < end && !self.is_over() {
+            let (round, at) = self.cursor;
+            self.cursor = if at + 1 == points * runs {
+                (round + 1, 0)
+            } else {
+                (round, at + 1)
+            };
+            let entrant = (at % points) as usize;
+            if self.contest.entrants[entrant].dropped_at.is_none() {
+                let point =
+                    self.schedule
+                        .space
+                        .point(self.schedule.index(round, entrant, at / points));
+                if self.results.look(setting, ledger, &point)? == Slot::Missing {
+                    return Ok(Some(point));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    fn catch_up(
+        &mut self,
+        setting: &Setting,
+        ledger: &mut Ledger,
+        observer: &mut dyn Observer,
+    ) -> Result<()> {
+        let (rounds, contenders) = (self.contest.rounds, self.contest.contenders.len());
+        ledger.catch_up(setting.store)?;
+        self.advance(setting, ledger)?;
+        if self.contest.rounds > rounds {
+            observer.standings(contenders - self.contest.contenders.len(), &|| {
+                self.standings()
+            });
+        }
+        Ok(())
+    }
+
+    fn runs_left(&self) -> Option<u64> {
+        let runs = self.contest.contenders.len() as u64 * self.schedule.runs_per_round();
+        let left = (self.schedule.rounds() - self.contest.rounds) * runs - self.round.len() as u64;
+        Some(if self.is_over() { 0 } else { left })
+    }
+
+    fn is_adaptive(&self) -> bool {
+        true
+    }
+}

@@ -1,0 +1,140 @@
+//! What the stored runs of a point mean to a race.
+
+use std::collections::HashSet;
+
+use super::review::Review;
+use crate::model::error::Result;
+use crate::model::ids::ExecId;
+use crate::model::point::Point;
+use crate::model::run::RunStatus;
+use crate::ops::ledger::{Entry, Ledger, State};
+use crate::ops::metric::Gauge;
+use crate::runner::setting::Setting;
+use crate::store::{RunRow, Scan};
+
+/// Where one run of a race stands.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Slot {
+    Missing,
+    /// This process or a live one is at work on it.
+    Pending,
+    /// The run at this place was left unfinished by a process that this call cannot take it from.
+    Abandoned(i64),
+    /// It is over, with this value of the metric or with none.
+    Over(Option<f64>),
+}
+
+/// Reads the result of each run of a race.
+pub struct Results {
+    pub gauge: Gauge,
+    /// The place of the last run that was there before the call.
+    newest: i64,
+    /// The earlier failures that are to be tried again, by their places.
+    retried: HashSet<i64>,
+    /// The failures since the last success, which may be those of an outage and say nothing of their points.
+    trailing: Vec<i64>,
+}
+
+impl Results {
+    pub fn new(setting: &Setting, metric: &str) -> Result<Self> {
+        let (mut newest, mut trailing) = (0, Vec::new());
+        setting
+            .store
+            .scan(&setting.experiment.id, Scan::WITHOUT_OUTPUT, |row| {
+                newest = row.seq;
+                match row.status {
+                    RunStatus::Completed => trailing.clear(),
+                    RunStatus::Failed => trailing.push(row.seq),
+                    _ => {}
+                }
+                Ok(())
+            })?;
+        Ok(Self {
+            gauge: Gauge::new(metric),
+            newest,
+            retried: HashSet::new(),
+            trailing,
+        })
+    }
+
+    /// Has the failures since the last success tried again. Returns whether there are any.
+    pub fn retry_trailing(&mut self) -> bool {
+        self.retried.extend(&self.trailing);
+        !std::mem::take(&mut self.trailing).is_empty()
+    }
+
+    pub fn look(&mut self, setting: &Setting, ledger: &mut Ledger, point: &Point) -> Result<Slot> {
+        let key = point.key();
+        let Some(entry) = ledger.get(key) else {
+            return Ok(Slot::Missing);
+        };
+        let attempts = ledger
+            .entries(key)
+            .filter(|entry| entry.state != State::Void && !entry.was_cut_short)
+            .count();
+        let is_last_attempt = attempts > setting.options.scheduling.retries.unwrap_or(0);
+        if entry.state == State::Failed {
+            let stands = entry.seq > self.newest
+                || (is_last_attempt && self.stands(setting, ledger, point, entry)?);
+            return Ok(if stands && !entry.was_cut_short {
+                Slot::Over(None)
+            } else {
+                Slot::Missing
+            });
+        }
+        let mut slot = Slot::Over(None);
+        setting
+            .store
+            .scan(&setting.experiment.id, Scan::at(entry.seq), |row| {
+                slot = self.read(setting, entry, row, is_last_attempt)?;
+                Ok(())
+            })?;
+        Ok(slot)
+    }
+
+    /// Whether an earlier failure counts as its point's result. Otherwise a point could try until it passed.
+    fn stands(
+        &self,
+        setting: &Setting,
+        ledger: &mut Ledger,
+        point: &Point,
+        entry: Entry,
+    ) -> Result<bool> {
+        let is_launched = ledger
+            .context(entry)
+            .is_some_and(|then| then.command_fingerprint.is_some());
+        Ok(is_launched
+            && !setting.session.mode.rerun
+            && !self.retried.contains(&entry.seq)
+            && Review::midway(setting).is_as_today(point, entry, ledger)?)
+    }
+
+    fn read(
+        &mut self,
+        setting: &Setting,
+        entry: Entry,
+        row: &RunRow,
+        is_last_attempt: bool,
+    ) -> Result<Slot> {
+        let worker = row.owner().or(row.exec()).unwrap_or_default();
+        let is_own = worker == setting.session.record.id.0;
+        let is_over = !row.status.is_open() && row.owner().is_none();
+        Ok(match row.status {
+            RunStatus::Completed if is_over || entry.state == State::Done => Slot::Over(
+                self.gauge
+                    .read(setting.store, row)?
+                    .filter(|value| value.is_finite()),
+            ),
+            RunStatus::Pruned => Slot::Over(None),
+            // A run that an outer call of this process has under way cannot end while this one waits.
+            _ if is_own && entry.state == State::Taken && entry.seq <= self.newest => {
+                Slot::Abandoned(entry.seq)
+            }
+            _ if is_own => Slot::Pending,
+            _ if is_over && row.was_cut_short() => Slot::Abandoned(entry.seq),
+            _ if is_over && is_last_attempt => Slot::Over(None),
+            _ if setting.store.is_alive(&ExecId(worker.to_owned()))? => Slot::Pending,
+            _ => Slot::Abandoned(entry.seq),
+        })
+    }
+}
