@@ -1,7 +1,7 @@
 """Times exp beside xargs and exp 0.1.2, turn by turn, and prints median ratios.
 
 Usage: speed.py EXP PEER [--million], with the paths of a release build and of exp 0.1.2.
-With --only-code it measures only what keeping code costs, and needs no PEER.
+With --only-code or --only-metrics it measures only what keeping code or reading logs costs, and needs no PEER.
 """
 
 import argparse
@@ -116,6 +116,23 @@ def by_hand() -> None:
     for size, ours, peer in ("a new database", "small.db", "peer-small.db"), ("100,000 runs", "100000.db", "peer.db"):
         work = f"200 of `run start` and `run record`, {size}, to exp 0.1.2"
         report(work, loop(f"$EXP --db {ours}"), loop(f"$PEER --db {peer}"))
+
+
+def metrics(exp: Path) -> None:
+    os.environ.update(EXP=str(exp))
+    print("| Work | Time | Memory |\n|---|---|---|")
+    line = "2026-01-31 12:00:00 INFO epoch 3/10 batch took 12ms  loss=0.3141 val_acc=0.9265 lr=1e-4 [ok]"
+
+    def log(megabytes: int, source: str = "log") -> str:
+        printing = f"yes '{line}' | head -c {megabytes}M" + ("" if source == "log" else f" >{source}")
+        return f'rm -rf log.db*; $EXP --db log.db sweep e --quiet --metrics {source} -- "{printing}"'
+
+    report("Following a log of 1 GB on stdout, to one of 100 MB", log(1000), log(100), 3)
+    report("The same in a file", log(1000, "{run_dir}/a.log"), log(100, "{run_dir}/a.log"), 3)
+    Path("curve.awk").write_text('BEGIN { srand(n); while (++i <= 1000) print "step=" i, "acc=" rand() }')
+    measure("$EXP sweep e -q -j2 --metrics log --independent n=$(seq -s, 10000) -- awk -v n={n} -f curve.awk")
+    best, last = (f"$EXP compare e --sort-by '{column}' --format csv" for column in ("max(acc)", "acc"))
+    report("`compare` by `max(KEY)`, 10,000 runs of 1,000 steps, to one by the last value", best, last)
 
 
 def scaling(small: int) -> None:
@@ -245,6 +262,7 @@ def main() -> None:
     parser.add_argument("exp", type=Path)
     parser.add_argument("peer", type=Path, nargs="?")
     parser.add_argument("--million", action="store_true", help="scale up to a million runs, not 100,000")
+    parser.add_argument("--only-metrics", action="store_true", help="measure only long logs and many steps")
     code = parser.add_argument_group("the cost of keeping code")
     code.add_argument("--only-code", action="store_true", help="measure nothing else")
     code.add_argument("--released", type=Path, help="a release that keeps no code, to compare the cost per run with")
@@ -252,14 +270,16 @@ def main() -> None:
     code.add_argument("--runs", type=int, default=3000, help="runs in a sweep")
     code.add_argument("--rounds", type=int, default=21, help="sweeps of each kind")
     options = parser.parse_args()
-    if not options.peer and not options.only_code:
-        parser.error("give the path of exp 0.1.2, or --only-code")
+    if not (options.peer or options.only_code or options.only_metrics):
+        parser.error("give the path of exp 0.1.2, --only-code or --only-metrics")
     if min(options.files, options.runs, options.rounds) < 1:
         parser.error("--files, --runs and --rounds must be at least 1")
     exp = options.exp.resolve()
     peer = options.peer and options.peer.resolve()
     released = options.released and options.released.resolve()
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        if options.only_metrics:
+            return metrics(exp)
         if not options.only_code:
             beside_peers(exp, peer, options.million)
             print()

@@ -79,10 +79,25 @@ def test_a_benchmark_gives_the_figures_of_its_file(exp):
         assert row["results[0].mean"] == json.loads(Path(run["dir"], "times.json").read_text())["results"][0]["mean"]
 
 
-def test_prompts_are_compared_on_a_real_model(exp):
+def test_prompts_race_on_a_real_model(exp):
     pytest.importorskip("transformers", reason="needs torch and transformers, several gigabytes")
-    exp("exec", EXAMPLES / "prompts/sweep.lua", "--", sys.executable, EXAMPLES / "prompts/ask.py")
-    flags = ["--maximize=correct", "--by=style", "--pair-by=case", "--format=json"]
-    groups = json.loads(exp("stats", "review-prompts", *flags))["groups"]
-    assert [group["n"] for group in groups] == [16, 16]
-    assert groups[0]["mean"] > 0.6
+    exp("exec", EXAMPLES / "prompts/race.lua", "--", sys.executable, EXAMPLES / "prompts/ask.py")
+    groups = json.loads(exp("stats", "review-prompts", "--format=json"))["groups"]
+    assert groups[0]["mean"] > 0.7
+    assert min(group["n"] for group in groups) < 60
+
+
+def test_a_changed_grader_pays_for_no_generation(exp):
+    model = ["sh", "-c", "echo >>asked; grep -q sentiment && echo It is good. || echo negative"]
+    exp("exec", EXAMPLES / "prompts/race.lua", "--budget=runs=50", "--", *model)
+    strict = (EXAMPLES / "prompts/grade.lua").read_text().replace('"good", ', "")
+    means = []
+    for script in [strict, (EXAMPLES / "prompts/grade.lua").read_text()]:
+        Path("grade.lua").write_text(script)
+        exp("exec", "grade.lua", "--refresh")
+        (group,) = json.loads(exp("stats", "review-grades", "--where=style=polite", "--by=style", "--format=json"))[
+            "groups"
+        ]
+        means.append(group["mean"])
+    assert means[0] == 0 < means[1]
+    assert len(Path("asked").read_text()) == 50

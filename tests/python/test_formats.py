@@ -48,7 +48,7 @@ def test_a_damaged_or_unfinished_event_gives_no_number(exp):
 
 
 def test_json_and_yaml_read_the_parameters_alike(exp):
-    text = "no: \u2028\x7f\x85 \U0001f600 \\ \"\t# 1e-5"
+    text = 'no: \u2028\x7f\x85 \U0001f600 \\ "\t# 1e-5'
     script = """exp.experiment("e"):run {
       vars = { ["opt.lr"] = 1e-5, big = 1e22, on = "yes", list = { 1e-7, { a = "~" } }, text = arg[1] },
       cmd = { "cp", "{params_file}", "params" }, parse = false }"""

@@ -1,30 +1,34 @@
--- Which prompt gets a model to judge reviews best? Every prompt sees every case, so they are compared in pairs.
+-- Which prompt gets a model to judge reviews best? A prompt is dropped as soon as it is shown to be worse.
 -- The words after -- are a command that reads a prompt on stdin and prints the answer:
 --
---   exp exec examples/prompts/sweep.lua -- python examples/prompts/ask.py
+--   exp exec examples/prompts/race.lua -- python examples/prompts/ask.py
 --
 -- The reviews in cases.csv are model-written and model-labelled.
 
 local prompts = {
   { style = "bare", ask = "Positive or negative?" },
   { style = "explicit", ask = "Is the sentiment of this review positive or negative? Answer with one word." },
+  { style = "open", ask = "How does the writer feel?" },
+  { style = "label", ask = "Give this review a label." },
+  { style = "polite", ask = "Please read this carefully and tell me its sentiment. Thank you!" },
 }
 
 local e = exp.experiment("review-prompts", {
   description = "Does spelling out the task help?",
   controls = { model = table.concat(arg, " ") },
+  maximize = "correct",
 })
 
-e:sweep {
-  over = exp.points(prompts) * exp.points(exp.read(exp.script_dir .. "/cases.csv")),
+print(e:race {
+  over = prompts,
+  cases = exp.script_dir .. "/cases.csv",
   cmd = arg,
   stdin = "{ask}\nReview: {review}",
+  margin = 0.1,
   timeout = "5m",
   jobs = 2,
   parse = function(stdout, vars)
-    local answer = stdout:lower():match("%a+") or ""
+    local answer = stdout:lower():match("^%s*(.-)%s*$")
     return { answer = answer, correct = answer == vars.label }
   end,
-}
-
-print(e:stats { maximize = "correct", by = "style", pair_by = "case" })
+})
