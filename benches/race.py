@@ -63,7 +63,8 @@ def race(exp: Path, table: Table, order: NDArray[np.int64]) -> Finding:
     with tempfile.TemporaryDirectory() as folder:
         rows = [{"id": at, "results": row} for at, row in enumerate(table[:, order].tolist())]
         Path(folder, "cases.json").write_text(json.dumps(rows))
-        command = [exp, "exec", Path(__file__).resolve().with_suffix(".lua"), "--quiet", "--set=cases=cases.json"]
+        script = Path(__file__).resolve().with_suffix(".lua")
+        command = [str(exp), "exec", str(script), "--quiet", "--set=cases=cases.json"]
         result = json.loads(subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, check=True).stdout)
     winner = int(order[int(result["best"]) - 1]) if result["verdict"] == "winner" else None
     return Finding(winner, result["runs"], any("skewed" in note for note in result["notes"]))
