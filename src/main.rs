@@ -15,26 +15,18 @@ mod store;
 use std::process::ExitCode;
 
 use model::error::Error;
-use report::console::{self, Colour};
-
-fn complain(text: &str) {
-    console::say_as(&console::paint(Colour::Red, "error:"), text);
-}
+use report::console;
 
 fn main() -> ExitCode {
     std::panic::set_hook(Box::new(|panic| {
-        complain(&format!(
+        console::complain(Error::invalid(format!(
             "this is a bug in exp; what was stored is safe: {panic}"
-        ))
+        )));
     }));
     runner::signals::survive_failed_writes();
     match std::panic::catch_unwind(cli::run) {
         Ok(Ok(())) => ExitCode::SUCCESS,
-        Ok(Err(Error::Exit { code })) => code.into(),
-        Ok(Err(error)) => {
-            complain(&error.to_string());
-            error.exit_code().into()
-        }
+        Ok(Err(error)) => console::complain(error).exit_code().into(),
         Err(_) => ExitCode::FAILURE,
     }
 }

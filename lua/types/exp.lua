@@ -193,7 +193,7 @@
 
 ---@class exp.Outlook
 ---@field remaining integer The runs that are still to do; of a race, at most.
----@field stopped? "budget"|"deadline"|"on_result"|"max_failures" What ended it early.
+---@field stopped? "budget"|"deadline"|"on_result"|"max_failures"|"drain" What ended it early.
 ---@field spent? table<string, number> What the experiment has used of each key of the budget.
 
 ---@class exp.Counts: exp.Outlook

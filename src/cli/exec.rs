@@ -1,169 +1,20 @@
 //! exec, sweep and race.
 
-use std::fs::File;
-use std::io;
-use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
 
 use clap::Args;
-use serde::Serialize;
 
-use super::context::{Context, Format, print};
+use super::context::{Context, print};
 use super::flags::Flags;
+use super::supervise::{Running, words_to_go_on};
 use super::variables::noting_growth;
-use crate::analysis::race::RaceResult;
-use crate::files;
-use crate::model::error::{Doing, Error, Result, refuse};
+use crate::model::error::{Result, refuse};
 use crate::model::text::suggest;
 use crate::ops::experiments::{Setup, check_name, has_independent};
-use crate::report::progress::{Reporter, Verbosity};
 use crate::report::{self, console};
-use crate::request::{self, Cmd, CodeRule, Draft, RunOptions, Scheduling};
-use crate::runner::{
-    Call, Counts, FailedRun, Mode, Observer, Origin, Outlook, RaceSpec, Session, signals,
-};
+use crate::request::{self, Cmd, Draft, RunOptions, Scheduling};
+use crate::runner::{Call, Observer, Origin, RaceSpec};
 use crate::script::{self, Arguments, Source, catalogue};
-
-#[derive(Args)]
-struct Running {
-    /// List the commands, and store nothing
-    #[arg(long)]
-    dry_run: bool,
-    /// Run the points that are done too; earlier runs are kept
-    #[arg(long)]
-    rerun: bool,
-    /// Track no code, and keep no inputs
-    #[arg(long, conflicts_with = "code")]
-    no_code: bool,
-    /// Show each command, and its output as it comes
-    #[arg(long, short, conflicts_with = "quiet")]
-    verbose: bool,
-    /// Show only failures and warnings
-    #[arg(long, short)]
-    quiet: bool,
-    /// With json, stdout has one object with the counts and failures, and print goes to stderr
-    #[arg(long, value_enum, default_value = "text")]
-    format: Format,
-}
-
-/// What `--format json` prints.
-#[derive(Serialize)]
-struct Summary<'a> {
-    #[serde(flatten)]
-    counts: Counts,
-    #[serde(flatten)]
-    outlook: Outlook,
-    failures: Vec<&'a FailedRun>,
-    #[serde(flatten)]
-    race: Option<RaceResult>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    commands: Option<Vec<String>>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    error: Option<String>,
-}
-
-/// Sends to stderr whatever this process and its script's commands print, and returns the real stdout.
-fn divert_stdout() -> Result<File> {
-    let divert = || {
-        let stdout = io::stdout().as_fd().try_clone_to_owned()?;
-        rustix::stdio::dup2_stdout(io::stderr())?;
-        io::Result::Ok(stdout.into())
-    };
-    divert().doing(|| "set stdout aside".into())
-}
-
-/// The arguments of this process, without the database and the flags that are meant for one time.
-fn words_to_go_on() -> Vec<String> {
-    let mut given = std::env::args_os()
-        .skip(1)
-        .map(|word| word.to_string_lossy().into_owned());
-    let mut words = Vec::new();
-    while let Some(word) = given.next() {
-        match word.as_str() {
-            "--" => words.extend([word].into_iter().chain(given.by_ref())),
-            "--db" => _ = given.next(),
-            "--dry-run" | "--rerun" | "--refresh" => {}
-            _ if word.starts_with("--db=") => {}
-            _ => words.push(word),
-        }
-    }
-    words
-}
-
-impl Running {
-    fn supervise(
-        &self,
-        context: &Context,
-        mut overrides: Scheduling,
-        race: bool,
-        origin: Origin,
-        work: impl FnOnce(Rc<Session>, Rc<Reporter>) -> Result<()>,
-    ) -> Result<()> {
-        let dry_run = self.dry_run;
-        overrides.code = self.no_code.then_some(CodeRule::Off).or(overrides.code);
-        let mode = Mode {
-            overrides,
-            dry_run,
-            rerun: self.rerun,
-            race,
-        };
-        mode.validate()?;
-        let stdout = (self.format == Format::Json)
-            .then(divert_stdout)
-            .transpose()?;
-        let verbosity = match self {
-            Self { quiet: true, .. } => Verbosity::Quiet,
-            Self { verbose: true, .. } => Verbosity::Verbose,
-            _ => Verbosity::Normal,
-        };
-        let reporter = Rc::new(Reporter::new(
-            verbosity,
-            context.exp(),
-            dry_run,
-            dry_run && stdout.is_some(),
-        ));
-        let session = Rc::new(Session::new(&context.path(), mode, origin));
-        // A script may open files before it opens the database.
-        files::protect(&context.path());
-        signals::install()?;
-        let result = work(session.clone(), reporter.clone());
-        reporter.finish();
-        let concluded = session.conclude();
-        if let (Ok(()), Ok(notes)) = (&result, &concluded) {
-            notes.iter().for_each(|note| console::note(note));
-        }
-        let result = result.and(concluded);
-        let failures = session.tally.failures.borrow();
-        if let Some(stdout) = stdout {
-            let error = result
-                .as_ref()
-                .err()
-                .filter(|error| !matches!(error, Error::Exit { .. }))
-                .map(ToString::to_string);
-            let commands = reporter.commands.as_ref().map(|commands| commands.take());
-            let totals = session.tally.totals.take();
-            let summary = Summary {
-                counts: totals.counts,
-                outlook: totals.outlook(),
-                race: session.tally.race.take(),
-                failures: failures.values().collect(),
-                commands,
-                error,
-            };
-            let written = report::write_json(&mut io::BufWriter::new(stdout), &summary);
-            result.as_ref().map_or(Ok(()), |_| written)?;
-        }
-        result.and(signals::check())?;
-        if failures.is_empty() {
-            Ok(())
-        } else {
-            Err(Error::Exit {
-                code: Error::POINTS_FAILED,
-            })
-        }
-    }
-}
 
 #[derive(Args)]
 #[command(
@@ -281,18 +132,21 @@ impl Scriptless {
         };
         self.running
             .supervise(context, overrides, false, origin, |session, reporter| {
-                let store = &*session.database.created()?;
-                let (call, title, note) = store.write(|| {
+                let store = &session.database.created()?;
+                let (call, experiment, note) = store.write(|| {
                     let (experiment, note) =
                         noting_growth(store, &self.experiment, replans, || {
                             session.experiment(&self.experiment, setup)
                         })?;
                     let call = Call::new(&session, experiment.clone(), options)?;
                     validate(&call)?;
-                    Ok((call, experiment.name, note))
+                    Ok((call, experiment, note))
                 })?;
                 note.iter().for_each(|note| console::note(note));
-                work(&call, &mut reporter.display(Some(&title)))
+                work(
+                    &call,
+                    &mut reporter.display(store.clone(), &experiment, Some(&experiment.name)),
+                )
             })
     }
 }
@@ -335,8 +189,7 @@ impl Race {
     pub fn run(self, context: &Context) -> Result<()> {
         let mut request = self.request.0;
         let spec = RaceSpec::of(&request)?;
-        let shows_result =
-            self.scriptless.running.format == Format::Text && !self.scriptless.running.dry_run;
+        let shows_result = self.scriptless.running.shows_results();
         self.scriptless.run(
             context,
             "exp race",

@@ -1,16 +1,13 @@
-//! create, list, status, describe, delete, comment and comments.
-
-use std::io::{self, IsTerminal, Write};
+//! create, list, status, describe, rename, delete, comment and comments.
 
 use clap::Args;
 
 use super::context::{Context, Format, Shown, print_line};
+use super::deleting::{confirm, with_their_folders};
 use super::flags::Flags;
-use crate::model::error::{Doing, Result, refuse};
-use crate::model::number::show_bytes;
-use crate::model::text::{counted, printable};
+use crate::model::error::Result;
+use crate::model::text::printable;
 use crate::ops::experiments::{self, Setup};
-use crate::ops::folders::Belongings;
 use crate::ops::{describe, progress};
 use crate::report::plan::Invocation;
 use crate::report::{console, experiment};
@@ -58,9 +55,10 @@ pub struct List {
 
 impl List {
     pub fn run(self, context: &Context) -> Result<()> {
+        let store = context.store()?;
         self.shown.print_list(
-            &progress::list(&context.store()?, self.request.0.status)?,
-            "no experiments",
+            &progress::list(&store, self.request.0.status)?,
+            &format!("no experiments{}", store.hint_above()),
             experiment::write_list,
         )
     }
@@ -114,6 +112,30 @@ impl Describe {
 }
 
 #[derive(Args)]
+#[command(after_help = "Example:\n  exp rename cot-eval reasoning")]
+pub struct Rename {
+    /// Its name
+    experiment: String,
+    /// A name that no other experiment has
+    name: String,
+    #[command(flatten)]
+    shown: Shown,
+}
+
+impl Rename {
+    pub fn run(self, context: &Context) -> Result<()> {
+        let (store, experiment) = context.experiment(&self.experiment)?;
+        experiments::rename(&store, &experiment, &self.name)?
+            .iter()
+            .for_each(|note| console::note(note));
+        self.shown.print(
+            &serde_json::json!({ "id": experiment.id, "name": self.name }),
+            |_, _| Ok(()),
+        )
+    }
+}
+
+#[derive(Args)]
 #[command(after_help = "Example:\n  exp delete cot-eval --force")]
 pub struct Delete {
     /// Its name
@@ -126,33 +148,10 @@ pub struct Delete {
 impl Delete {
     pub fn run(self, context: &Context) -> Result<()> {
         let (store, experiment) = context.experiment(&self.experiment)?;
-        let runs = store.run_ids(&experiment.id, None)?;
-        let folders = Belongings::of(&store, &runs)?.size();
-        let what = format!(
-            "'{}' and its {}{}",
-            printable(&experiment.name),
-            counted(runs.len() as u64, "run"),
-            folders
-                .map(|size| format!(", with {} in their folders", show_bytes(size)))
-                .unwrap_or_default()
-        );
+        let runs = with_their_folders(&store, &store.run_ids(&experiment.id, None)?, "run")?;
+        let what = format!("'{}' and its {runs}", printable(&experiment.name));
         if !self.force {
-            if !io::stdin().is_terminal() {
-                refuse!(
-                    "nothing was deleted: there is no terminal to ask on; pass --force to delete {what}"
-                );
-            }
-            let mut answer = String::new();
-            write!(io::stderr(), "Delete {what}? [y/N] ")?;
-            io::stdin()
-                .read_line(&mut answer)
-                .doing(|| "read the answer".into())?;
-            if !answer.ends_with('\n') {
-                console::say("");
-            }
-            if !matches!(answer.trim().to_lowercase().as_str(), "y" | "yes") {
-                refuse!("nothing was deleted");
-            }
+            confirm(&what)?;
         }
         match experiments::delete(&store, &experiment)? {
             Some(warning) => {

@@ -1,6 +1,8 @@
 //! The command line: its definition, and a thin handler per command.
 
 mod context;
+mod deleting;
+mod detach;
 mod discovery;
 mod exec;
 mod experiments;
@@ -9,8 +11,12 @@ mod guide;
 mod results;
 mod run_start;
 mod runs;
+mod steering;
+mod supervise;
 mod transfer;
+mod ui;
 mod variables;
+mod watch;
 
 use std::path::PathBuf;
 
@@ -50,6 +56,12 @@ enum Command {
     Sweep(Box<exec::Sweep>),
     /// Run a command only until the best point is known, with no script
     Race(Box<exec::Race>),
+    /// Follow an experiment in the terminal while it runs
+    Watch(watch::Watch),
+    /// Wait until no process works on an experiment, and tell how that ended
+    Wait(steering::Wait),
+    /// Interrupt the sweeps of an experiment
+    Stop(steering::Stop),
     /// Show the completed runs side by side
     Compare(results::Compare),
     /// Test whether the groups of an experiment really differ
@@ -58,6 +70,8 @@ enum Command {
     Diff(results::Diff),
     /// Write one HTML page with the results, which works offline
     Report(results::Report),
+    /// Serve the report of every experiment, live, to this machine's browser
+    Ui(ui::Ui),
     /// Create an experiment, and print its id
     Create(experiments::Create),
     /// List the experiments
@@ -66,6 +80,8 @@ enum Command {
     Status(experiments::Status),
     /// Show what has run, what remains, and how to start the next run
     Describe(experiments::Describe),
+    /// Give an experiment another name
+    Rename(experiments::Rename),
     /// Delete an experiment with its runs, artifacts and comments
     Delete(experiments::Delete),
     /// Declare the variables of an experiment
@@ -135,6 +151,11 @@ pub fn run() -> Result<()> {
         Command::Exec(command) => command.run(&context),
         Command::Sweep(command) => command.run(&context),
         Command::Race(command) => command.run(&context),
+        Command::Watch(command) => command.run(&context),
+        Command::Wait(command) => command.run(&context),
+        Command::Stop(command) => command.run(&context),
+        Command::Rename(command) => command.run(&context),
+        Command::Ui(command) => command.run(&context),
         Command::Diff(command) => command.run(&context),
         Command::Compare(command) => command.run(&context),
         Command::Stats(command) => command.run(&context),

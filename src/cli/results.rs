@@ -10,6 +10,7 @@ use super::flags::Flags;
 use crate::model::error::Result;
 use crate::ops::report_data::ReportData;
 use crate::ops::{diff, results};
+use crate::report::html::Medium;
 use crate::report::{self, console, rows};
 use crate::request;
 
@@ -118,6 +119,9 @@ pub struct Report {
     /// The file to write [default: stdout, or NAME.html if that is a terminal]
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
+    /// Leave out the logs and artifacts of the runs
+    #[arg(long)]
+    no_logs: bool,
 }
 
 impl Report {
@@ -140,7 +144,15 @@ impl Report {
             .into()
         });
         save(&path, |out| {
-            ReportData::open(&store, experiment, |data| report::html::write(out, data))
+            ReportData::open(&store, experiment, |data| {
+                report::html::write(
+                    out,
+                    data,
+                    Medium::File {
+                        with_logs: !self.no_logs,
+                    },
+                )
+            })
         })?;
         if path.as_os_str() != "-" {
             console::say(&format!("wrote {}", path.display()));

@@ -7,16 +7,17 @@ use std::time::Duration;
 use clap::{Args, Subcommand};
 
 use super::context::{Context, Format, Shown, print, print_from_store, read_input, save};
+use super::deleting::RemoveRuns;
 use super::flags::Flags;
 use super::run_start::Start;
-use crate::analysis::comparison::Comparison;
-use crate::analysis::frame::{Fact, Source};
+use super::steering::StopRun;
 use crate::input::document;
 use crate::model::error::{Error, Result, refuse};
 use crate::model::json::{MAX_BYTES, Object};
-use crate::model::run::{LogChunk, RunStatus, Stream};
+use crate::model::run::{LogChunk, Stream};
 use crate::ops::code::{diff, restore};
 use crate::ops::{results, runs};
+use crate::report::run_list::RunList;
 use crate::report::{self, console};
 use crate::request;
 
@@ -111,12 +112,8 @@ pub enum Run {
         /// A new or empty folder
         dir: PathBuf,
     },
-    /// Delete one run
-    #[command(after_help = "Example:\n  exp run rm \"$RUN\"")]
-    Rm {
-        #[command(flatten)]
-        handle: Handle,
-    },
+    Stop(StopRun),
+    Rm(RemoveRuns),
 }
 
 impl Run {
@@ -145,19 +142,28 @@ impl Run {
                 }
                 Ok(())
             }
-            Self::Fail { handle, reason } => context
-                .run(&handle.run)
-                .and_then(|(store, id)| runs::fail(&store, &id, reason.as_deref())),
+            Self::Fail { handle, reason } => {
+                let (store, id) = context.run(&handle.run)?;
+                let goes_on = runs::is_under_way(&store, &id)?
+                    && std::env::var("EXP_RUN_ID").ok().as_ref() != Some(&id.0);
+                runs::fail(&store, &id, reason.as_deref())?;
+                if goes_on {
+                    console::note(&format!(
+                        "its command goes on; {} run stop {} ends that",
+                        context.exp(),
+                        id.short()
+                    ));
+                }
+                Ok(())
+            }
             Self::Comment { handle, text } => context
                 .run(&handle.run)
                 .and_then(|(store, id)| runs::comment(&store, &id, &text)),
             Self::Artifact { handle, file } => context
                 .run(&handle.run)
                 .and_then(|(store, id)| runs::attach(&store, &id, &file, None)),
-            Self::Rm { handle } => context
-                .run(&handle.run)
-                .and_then(|(store, id)| runs::remove(&store, &id))
-                .map(|warning| warning.iter().for_each(|warning| console::note(warning))),
+            Self::Stop(stop) => stop.run(context),
+            Self::Rm(remove) => remove.run(context),
             Self::Show { handle, shown } => {
                 let (store, id) = context.run(&handle.run)?;
                 shown.print(&runs::details(&store, &id)?, report::run::write_details)
@@ -266,29 +272,13 @@ impl List {
             });
         }
         let (frame, rows) = results::matching_rows(&store, &experiment.id, &self.request.0)?;
-        let has_failures = rows
-            .iter()
-            .any(|&row| frame.status(row) == RunStatus::Failed);
-        let is_listed = |source| match source {
-            Source::Fact(Fact::Failure | Fact::Reason) => has_failures,
-            _ => matches!(
-                source,
-                Source::Variable | Source::Fact(Fact::Run | Fact::Status | Fact::Duration)
-            ),
-        };
         if rows.is_empty() {
             console::say("no runs");
             return Ok(());
         }
-        print(|out| {
-            report::rows::write_table(
-                out,
-                &Comparison {
-                    rows,
-                    ..Comparison::whole(frame, is_listed)
-                },
-            )
-        })
+        let goal = store.goal(&experiment.id)?.map(|stored| stored.goal);
+        let list = RunList::new(&store, frame, rows, goal.as_ref())?;
+        print(|out| list.write(out))
     }
 }
 

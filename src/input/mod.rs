@@ -11,6 +11,7 @@ mod records;
 pub mod rows;
 pub mod scanner;
 mod table;
+pub mod telling;
 
 pub use escapes::strip_escapes;
 pub use table::Options as TableOptions;

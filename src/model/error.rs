@@ -33,6 +33,8 @@ pub enum Error {
 impl Error {
     /// This is the exit code of a script in which some points failed.
     pub const POINTS_FAILED: u8 = 5;
+    /// This is the exit code of `exp wait` when its time is up.
+    pub const STILL_AT_WORK: u8 = 6;
 
     pub fn invalid(message: impl Into<String>) -> Self {
         Self::Invalid {

@@ -173,3 +173,19 @@ pub struct Resume {
     /// Its arguments, without `--db`.
     pub words: Vec<String>,
 }
+
+/// The terms of an experiment's last race, by which it can be gone through again.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct RaceTerms {
+    pub goal: Goal,
+    pub margin: Option<f64>,
+    pub confidence: f64,
+    pub seed: i64,
+}
+
+/// What the report needs to know of an experiment's last search.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct SearchTerms {
+    /// The variables that it draws on a logarithmic scale.
+    pub logarithmic: Vec<String>,
+}

@@ -17,3 +17,4 @@ pub mod space;
 pub mod steps;
 pub mod text;
 pub mod time;
+pub mod worker;

@@ -4,8 +4,9 @@ use indexmap::IndexMap;
 use serde::Serialize;
 
 use super::code::versions::{self, Version};
+use super::failures::{FailureGroup, Failures};
 use super::progress::{self, Listing, Progress};
-use super::resume;
+use super::{resume, steering};
 use crate::model::context::Outdated;
 use crate::model::error::Result;
 use crate::model::experiment::{Experiment, Role, Variable, Variables};
@@ -14,7 +15,7 @@ use crate::model::json::{View, members};
 use crate::model::number;
 use crate::model::point::{Point, Texts};
 use crate::model::run::{Goal, RunStatus};
-use crate::store::{Scan, Store};
+use crate::store::{RunRow, Scan, Store};
 
 /// The JSON form lists this many remaining points unless all are asked for.
 pub const LISTED: usize = 1000;
@@ -57,6 +58,12 @@ pub struct Status {
     /// This is the command that last ran the plan, for a shell in the working directory.
     pub resume_command: Option<String>,
     pub versions: Vec<Version>,
+    /// These are the seconds until the sweeps that are at work expect to end.
+    pub eta_s: Option<f64>,
+    pub failure_causes: Vec<FailureGroup>,
+    /// This says how the last process that worked on it ended.
+    #[serde(skip)]
+    pub last_ending: Option<String>,
 }
 
 /// A description adds to a status the keys of the outputs and the points that remain.
@@ -113,14 +120,23 @@ pub fn declared(store: &Store, id: &ExperimentId) -> Result<Declared> {
 }
 
 impl Status {
-    fn new(store: &Store, experiment: Experiment, progress: Progress) -> Result<Self> {
+    fn new(
+        store: &Store,
+        experiment: Experiment,
+        progress: Progress,
+        failures: &Failures,
+    ) -> Result<Self> {
         let id = &experiment.id;
+        let workers = store.workers(id)?;
         Ok(Self {
             declared: declared(store, id)?,
             goal: store.goal(id)?.map(|stored| stored.goal),
             cases: store.count_cases(id)?,
             resume_command: resume::command(store, id)?,
             versions: versions::list(store, id)?,
+            eta_s: steering::eta_s(&workers),
+            failure_causes: failures.groups(),
+            last_ending: steering::last_ending(&workers),
             listing: Listing::new(experiment, progress),
         })
     }
@@ -129,8 +145,11 @@ impl Status {
 /// Reads an experiment's status from one snapshot.
 pub fn status(store: &Store, experiment: Experiment) -> Result<Status> {
     store.read(|| {
-        let progress = progress::measure(store, &experiment.id, 0)?;
-        Status::new(store, experiment, progress)
+        let mut failures = Failures::default();
+        let visit = |row: &RunRow, _| failures.note(store, row);
+        let progress =
+            progress::measure_visiting(store, &experiment.id, 0, Scan::WITHOUT_OUTPUT, visit)?;
+        Status::new(store, experiment, progress, &failures)
     })
 }
 
@@ -146,7 +165,7 @@ pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<
                 .unwrap_or(usize::MAX)
         };
         let mut output_types = IndexMap::new();
-        let mut completed = Vec::new();
+        let (mut completed, mut failures) = (Vec::new(), Failures::default());
         let mut last_exec = ExecId(String::new());
         let progress = progress::measure_visiting(
             store,
@@ -158,7 +177,7 @@ pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<
                     exec.clone_into(&mut last_exec.0);
                 }
                 if row.status != RunStatus::Completed {
-                    return;
+                    return failures.note(store, row);
                 }
                 if let Some(json) = row.output() {
                     note_types(json, &mut output_types);
@@ -171,6 +190,7 @@ pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<
                     vars.sort_by_cached_key(|name, _| place(name));
                     completed.push((RunId(row.id.to_owned()), vars, outdated));
                 }
+                Ok(())
             },
         )?;
         Ok(Description {
@@ -182,7 +202,7 @@ pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<
                 .exec(&last_exec)?
                 .filter(|exec| exec.script.is_some())
                 .map(|exec| exec.script_name),
-            status: Status::new(store, experiment, progress)?,
+            status: Status::new(store, experiment, progress, &failures)?,
         })
     })
 }

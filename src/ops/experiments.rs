@@ -281,15 +281,48 @@ pub fn unset(store: &Store, id: &ExperimentId, name: &str) -> Result<()> {
     })
 }
 
+/// Gives an experiment another name. Returns a note if a script still has the old one.
+pub fn rename(store: &Store, experiment: &Experiment, name: &str) -> Result<Option<String>> {
+    check_name(name)?;
+    store.write(|| {
+        if store
+            .find_experiment(name)?
+            .is_some_and(|other| other.id != experiment.id)
+        {
+            refuse!("an experiment named '{name}' already exists");
+        }
+        if store
+            .workers(&experiment.id)?
+            .iter()
+            .any(|worker| worker.is_alive)
+        {
+            refuse!(
+                "a sweep is running on '{}'; stop it first, with exp stop",
+                experiment.name
+            );
+        }
+        store.rename_experiment(&experiment.id, name)?;
+        super::resume::rename(store, experiment, name)
+    })
+}
+
 /// Deletes an experiment with its runs and their folders, and returns a warning if one of those had to stay.
 pub fn delete(store: &Store, experiment: &Experiment) -> Result<Option<String>> {
+    let workers = store.workers(&experiment.id)?;
     let belongings = store.write(|| {
         if store.live_owner(&experiment.id)?.is_some() {
-            refuse!("a sweep is running on '{}'; stop it first", experiment.name);
+            refuse!(
+                "a sweep is running on '{}'; stop it first, with exp stop",
+                experiment.name
+            );
         }
         let belongings = Belongings::of(store, &store.run_ids(&experiment.id, None)?)?;
         store.delete_experiment(&experiment.id).map(|()| belongings)
     })?;
+    workers
+        .iter()
+        .filter(|worker| !worker.is_alive && !store.is_scratch())
+        .try_for_each(|worker| store.forget_messages(&worker.exec))?;
     belongings.remove(store)
 }
 

@@ -13,7 +13,9 @@ use super::{progress, runs};
 use crate::model::code::Code;
 use crate::model::context::{Assumed, Context};
 use crate::model::error::Result;
-use crate::model::experiment::{Comment, Experiment, Origin, PlanPart, Role, StoredGoal, Variable};
+use crate::model::experiment::{
+    Comment, Experiment, Origin, PlanPart, RaceTerms, Role, SearchTerms, StoredGoal, Variable,
+};
 use crate::model::ids::RunId;
 use crate::model::json::Object;
 use crate::model::point::{Kind, Texts, Value};
@@ -42,7 +44,9 @@ pub struct Head {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub cases: Vec<StoredCase>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub race_seed: Option<i64>,
+    pub race: Option<RaceTerms>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub search: Option<SearchTerms>,
 }
 
 /// This is what an export holds of a run to tell whether it is current.
@@ -173,7 +177,8 @@ pub fn write(
                 .map(|(path, hash, _)| (path, hash))
                 .collect(),
             cases: store.cases(&id)?,
-            race_seed: store.race_seed(&id)?,
+            race: store.race(&id)?,
+            search: store.search(&id)?,
         };
         let reader = RunReader::new(store, &id)?;
         open_object(out, &head, "runs")?;

@@ -107,7 +107,8 @@ impl Export {
             defaults,
             inputs,
             cases,
-            race_seed,
+            race,
+            search,
             ..
         } = self.head;
         let files: Files = parse(&self.json, "its code")?;
@@ -149,9 +150,11 @@ impl Export {
                 .iter()
                 .try_for_each(|exec| store.add_exec(exec, None))?;
             goal.iter().try_for_each(|goal| store.set_goal(id, goal))?;
-            race_seed
+            race.iter()
+                .try_for_each(|terms| store.set_race(id, terms))?;
+            search
                 .iter()
-                .try_for_each(|seed| store.set_race_seed(id, *seed))?;
+                .try_for_each(|terms| store.set_search(id, terms))?;
             cases
                 .iter()
                 .try_for_each(|case| store.save_case(id, case).map(drop))?;

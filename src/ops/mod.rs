@@ -1,24 +1,30 @@
 //! The operations that the subcommands, the Lua API and the runner all call. Each is one transaction.
 
+pub mod answer;
+pub mod attachments;
 pub mod cases;
 pub mod code;
 pub mod describe;
 pub mod diff;
 pub mod experiments;
 pub mod export;
+pub mod failures;
 pub mod folders;
 pub mod frames;
 pub mod import;
 pub mod inputs;
 pub mod ledger;
 pub mod metric;
+pub mod monitor;
 pub mod outdated;
 pub mod plan;
 pub mod progress;
+pub mod races;
 pub mod redact;
 pub mod report_data;
 pub mod results;
 pub mod resume;
 pub mod runs;
 pub mod spending;
+pub mod steering;
 pub mod step_rows;

@@ -39,6 +39,11 @@ pub struct Progress {
     #[serde(skip)]
     pub remaining: Vec<Point>,
     pub outdated_runs: u64,
+    /// Whether a live process works on the experiment.
+    pub active: bool,
+    /// Whether a sweep has left the plan unfinished, and nothing goes on with it.
+    #[serde(skip)]
+    pub is_stopped: bool,
 }
 
 impl RunCounts {
@@ -56,7 +61,7 @@ impl RunCounts {
 
 /// Measures an experiment's progress, and lists up to `listed` of the points that remain.
 pub fn measure(store: &Store, id: &ExperimentId, listed: usize) -> Result<Progress> {
-    measure_visiting(store, id, listed, Scan::WITHOUT_OUTPUT, |_, _| {})
+    measure_visiting(store, id, listed, Scan::WITHOUT_OUTPUT, |_, _| Ok(()))
 }
 
 /// Like [`measure`], and shows each run to `visit` on the way.
@@ -65,7 +70,7 @@ pub fn measure_visiting(
     id: &ExperimentId,
     listed: usize,
     scan: Scan,
-    mut visit: impl FnMut(&RunRow, Option<Outdated>),
+    mut visit: impl FnMut(&RunRow, Option<Outdated>) -> Result<()>,
 ) -> Result<Progress> {
     store.read(|| {
         let plan = plan::load(store, id)?;
@@ -80,12 +85,14 @@ pub fn measure_visiting(
         );
         ledger.load_replaced(store)?;
         let mut runs = RunCounts::default();
-        let mut outdated_runs = 0;
+        let (mut outdated_runs, mut is_swept, mut is_tended) = (0, false, false);
         store.scan(id, scan, |row| {
             runs.count(row.status);
             let outdated = judge.outdated(row)?;
             outdated_runs += u64::from(outdated.is_some());
-            visit(row, outdated);
+            is_swept |= row.exec().is_some();
+            is_tended |= row.exec().is_none() && row.status.is_open();
+            visit(row, outdated)?;
             ledger.enter(store, row)?;
             Ok(())
         })?;
@@ -96,19 +103,32 @@ pub fn measure_visiting(
             remaining_runs: 0,
             remaining: Vec::new(),
             outdated_runs,
+            active: store.workers(id)?.iter().any(|worker| worker.is_alive),
+            is_stopped: false,
         };
-        if let Some(plan) = &plan {
-            progress.check_off(plan, &ledger, listed);
-        }
+        let was_cut_short = plan.is_some_and(|plan| progress.check_off(&plan, &ledger, listed));
         if runs.total_runs == 0 {
             progress.status = ExperimentStatus::Draft;
         }
+        let is_unfinished = progress.status == ExperimentStatus::Running || was_cut_short;
+        progress.is_stopped = is_unfinished && is_swept && !is_tended && !progress.active;
         Ok(progress)
     })
 }
 
 impl Progress {
-    fn check_off(&mut self, plan: &Space, ledger: &Ledger, listed: usize) {
+    /// The status as people are told it.
+    pub fn state(&self) -> &'static str {
+        if self.is_stopped {
+            "stopped"
+        } else {
+            self.status.name()
+        }
+    }
+
+    /// Counts the points that remain, and returns whether one does because it was interrupted or lost.
+    fn check_off(&mut self, plan: &Space, ledger: &Ledger, listed: usize) -> bool {
+        let mut was_cut_short = false;
         // Only exp 0.1.2 lets a grid be declared that is too large to walk; what is not walked counts as remaining.
         let walked = if plan.len() > 10 * MAX_POINTS {
             MAX_POINTS as usize / 100
@@ -119,9 +139,11 @@ impl Progress {
         self.remaining_runs = planned;
         for (_, point, key) in plan.distinct_points().take(walked) {
             planned += 1;
-            let state = ledger.get(key).map(|mark| mark.state);
+            let entry = ledger.get(key);
+            let state = entry.map(|entry| entry.state);
             if state != Some(State::Done) {
                 self.remaining_runs += 1;
+                was_cut_short |= entry.is_some_and(|entry| entry.was_cut_short);
                 failed += u64::from(state == Some(State::Failed));
                 if self.remaining.len() < listed {
                     self.remaining.push(point);
@@ -136,6 +158,7 @@ impl Progress {
         {
             self.status = ExperimentStatus::Failed;
         }
+        was_cut_short
     }
 }
 

@@ -2,19 +2,34 @@
 
 use indexmap::IndexMap;
 
+use super::answer::{self, Answer};
+use super::attachments::{Attachments, Room};
 use super::describe::{self, Status};
+use super::failures::Cause;
 use super::frames::{self, Scope, Wanted};
+use super::races;
 use crate::analysis::comparison::{self, Comparison};
+use crate::analysis::race::{Contest, RaceResult};
 use crate::model::error::Result;
-use crate::model::experiment::{Comment, Experiment};
+use crate::model::experiment::{Comment, Experiment, SearchTerms};
 use crate::model::ids::RunId;
-use crate::model::run::Goal;
+use crate::model::json::Object;
+use crate::model::run::{Goal, RunStatus};
 use crate::model::steps::StepKey;
 use crate::store::Store;
 
 /// A report reads about this many steps at most, unless that would leave it with fewer than the next count of runs.
+/// A live one, which is read again and again, makes do with a tenth.
 const MOST_STEPS_READ: usize = 300_000;
 const FEWEST_CURVES: usize = 30;
+/// These keep a file small enough to mail.
+const MOST_CASE_BYTES: usize = 2 << 20;
+const MOST_ATTACHED_BYTES: usize = 3 << 20;
+const MOST_ATTACHED_RUNS: usize = 2000;
+const ROOM_IN_A_FILE: Room = Room {
+    log: 8 << 10,
+    artifacts: 256 << 10,
+};
 
 /// This is the data of a report: an experiment's status, its comments and its current runs.
 pub struct ReportData<'a> {
@@ -23,6 +38,9 @@ pub struct ReportData<'a> {
     pub comments: Vec<Comment>,
     pub runs: Comparison,
     pub goal: Option<Goal>,
+    pub race: Option<(Contest, RaceResult)>,
+    pub search: Option<SearchTerms>,
+    pub answer: Option<Answer>,
 }
 
 impl ReportData<'_> {
@@ -47,10 +65,19 @@ impl ReportData<'_> {
                 .and_then(|goal| runs.frame.lookup(&goal.metric));
             runs.fields.extend(metric);
             let comments = store.comments(&experiment.id)?;
+            let race = races::replay(store, &experiment.id)?;
+            let answer = answer::verdict(
+                store,
+                &experiment.id,
+                &runs.frame,
+                race.as_ref().map(|(_, result)| result),
+            )?;
+            let search = store.search(&experiment.id)?;
             // A report is for sharing, and the command and the versions tell of the user's files and arguments.
             let status = Status {
                 resume_command: None,
                 versions: Vec::new(),
+                failure_causes: Vec::new(),
                 ..describe::status(store, experiment)?
             };
             read(&ReportData {
@@ -59,6 +86,9 @@ impl ReportData<'_> {
                 comments,
                 runs,
                 goal,
+                race,
+                search,
+                answer,
             })
         })
     }
@@ -67,26 +97,89 @@ impl ReportData<'_> {
         RunId(self.runs.frame.id(row).to_owned())
     }
 
+    /// The completed run that is best by the goal.
+    pub fn best_row(&self) -> Option<usize> {
+        let frame = &self.runs.frame;
+        let completed: Vec<usize> = self
+            .runs
+            .rows
+            .iter()
+            .copied()
+            .filter(|&row| frame.status(row) == RunStatus::Completed)
+            .collect();
+        comparison::best(frame, &completed, self.goal.as_ref()?).ok()?
+    }
+
+    /// Each cause of failure with its rows, the commonest first.
+    pub fn failures(&self) -> Result<Vec<(String, Vec<usize>)>> {
+        let mut groups: IndexMap<String, (String, Vec<usize>)> = IndexMap::new();
+        for &row in self
+            .runs
+            .rows
+            .iter()
+            .filter(|&&row| self.runs.frame.status(row) == RunStatus::Failed)
+        {
+            let Cause { text, key } = Cause::of_run(self.store, &self.id(row))?;
+            groups.entry(key).or_insert((text, Vec::new())).1.push(row);
+        }
+        groups.sort_by_cached_key(|_, (_, rows)| std::cmp::Reverse(rows.len()));
+        Ok(groups.into_values().collect())
+    }
+
+    /// The fields of the current cases, as far as they fit.
+    pub fn cases(&self) -> Result<IndexMap<String, Object>> {
+        let mut size = 0;
+        let current = self
+            .store
+            .cases(&self.status.listing.id)?
+            .into_iter()
+            .filter(|case| case.is_current);
+        let fitting = current.take_while(|case| {
+            size += case.fields.size();
+            size <= MOST_CASE_BYTES
+        });
+        Ok(fitting.map(|case| (case.name, case.fields)).collect())
+    }
+
+    /// The logs and artifacts for a file, as far as they fit: of the rows `first`, and then of the latest runs.
+    pub fn attachments(
+        &self,
+        first: impl Iterator<Item = usize>,
+    ) -> Result<IndexMap<RunId, Attachments>> {
+        let (mut all, mut size) = (IndexMap::new(), 0);
+        for row in first.chain(self.runs.rows.iter().rev().copied()) {
+            if size > MOST_ATTACHED_BYTES || all.len() >= MOST_ATTACHED_RUNS {
+                break;
+            }
+            let attachments = Attachments::of(self.store, &self.id(row), ROOM_IN_A_FILE)?;
+            size += attachments.size();
+            all.insert(self.id(row), attachments);
+        }
+        Ok(all)
+    }
+
     /// The rows whose curves are drawn, and the count of those that have steps. Where there are too many steps to
-    /// read, they are the best by the goal and an even sample of the others.
-    pub fn rows_with_curves(&self) -> Result<(Vec<usize>, usize)> {
+    /// read, they are the best by the goal, those under way, and an even sample of the others.
+    pub fn rows_with_curves(&self, is_live: bool) -> Result<(Vec<usize>, usize)> {
         let (mut rows, mut steps) = (Vec::new(), 0);
         for &row in &self.runs.rows {
             let count = self.store.last_step_place(&self.id(row))? as usize;
             rows.extend((count > 0).then_some(row));
             steps += count;
         }
-        let best = self
-            .goal
-            .as_ref()
-            .and_then(|goal| comparison::best(&self.runs.frame, &rows, goal).ok()?);
+        let best = self.best_row();
+        let is_open = |row: usize| self.runs.frame.status(row).is_open();
         let stride = steps
-            .div_ceil(MOST_STEPS_READ)
+            .div_ceil(if is_live {
+                MOST_STEPS_READ / 10
+            } else {
+                MOST_STEPS_READ
+            })
             .clamp(1, rows.len().div_ceil(FEWEST_CURVES).max(1));
         let kept = rows
             .iter()
             .enumerate()
-            .filter(|(at, row)| at % stride == 0 || best == Some(**row));
+            .filter(|(at, row)| at % stride == 0 || best == Some(**row) || is_open(**row));
         Ok((kept.map(|(_, row)| *row).collect(), rows.len()))
     }
 

@@ -72,7 +72,10 @@ pub fn ask<'a>(
     let lists = selection.r#where.iter().chain(request.by.iter().flatten());
     let wanted = Wanted::named_in(lists.chain(&request.pair_by).chain([&goal.metric]));
     let frame = frames::load(store, id, Scope::Concluded, selection.current, wanted)?;
-    let (race_seed, mut pair_by) = (store.race_seed(id)?, request.pair_by.as_deref());
+    let (race_seed, mut pair_by) = (
+        store.race(id)?.map(|terms| terms.seed),
+        request.pair_by.as_deref(),
+    );
     if let (None, Some(column)) = (pair_by, frame.lookup(CASE))
         && (race_seed.is_some() || store.count_cases(id)? > 0)
     {

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::model::error::Result;
-use crate::model::experiment::Resume;
+use crate::model::experiment::{Experiment, Resume};
 use crate::model::ids::ExperimentId;
 use crate::model::text::pasteable_word;
 use crate::store::{DEFAULT_PATH, Store};
@@ -56,4 +56,43 @@ pub fn command(store: &Store, id: &ExperimentId) -> Result<Option<String>> {
     }
     line.extend(words.iter().map(|text| pasteable_word(text)));
     Ok(Some(line.join(" ")))
+}
+
+/// Puts an experiment's new name into the command. One that does not spell it out once is forgotten, with a note.
+pub fn rename(store: &Store, experiment: &Experiment, name: &str) -> Result<Option<String>> {
+    let Some(mut resume) = store.resume(&experiment.id)? else {
+        return Ok(None);
+    };
+    let is_script = resume.words.first().is_some_and(|word| word == "exec");
+    let prefixes: &[&str] = if is_script {
+        &["name=", "--set=name="]
+    } else {
+        &[""]
+    };
+    let arguments = resume
+        .words
+        .iter_mut()
+        .skip(1)
+        .take_while(|word| *word != "--");
+    let mut mentions: Vec<_> = arguments
+        .filter_map(|word| {
+            Some((
+                *prefixes
+                    .iter()
+                    .find(|prefix| word.strip_prefix(**prefix) == Some(&experiment.name))?,
+                word,
+            ))
+        })
+        .collect();
+    if let [(prefix, word)] = &mut mentions[..] {
+        **word = format!("{prefix}{name}");
+        return store
+            .set_resume(&experiment.id, Some(&resume))
+            .map(|()| None);
+    }
+    store.set_resume(&experiment.id, None)?;
+    Ok(Some(format!(
+        "change the name in its script too, or that will start '{}' anew",
+        experiment.name
+    )))
 }

@@ -124,19 +124,30 @@ pub fn comment(store: &Store, id: &RunId, body: &str) -> Result<()> {
     })
 }
 
-/// Deletes a run with its folder, and returns a warning if that had to stay.
-pub fn remove(store: &Store, id: &RunId) -> Result<Option<String>> {
-    let belongings = Belongings::of(store, std::slice::from_ref(id))?;
+/// Deletes runs with their folders, all or none, and returns a warning if a folder had to stay.
+pub fn remove(store: &Store, ids: &[RunId]) -> Result<Option<String>> {
+    let belongings = Belongings::of(store, ids)?;
     store.write(|| {
-        let state = store.run_state(id)?;
-        if let Some(owner) = state.owner.filter(|_| state.status.is_open())
-            && store.is_alive(&owner)?
-        {
-            refuse!("a sweep is running {}; stop it first", id.short());
+        for id in ids {
+            if is_under_way(store, id)? {
+                refuse!(
+                    "a sweep is running {0}; stop it first, with exp run stop {0}",
+                    id.short()
+                );
+            }
         }
-        store.delete_runs(std::slice::from_ref(id))
+        store.delete_runs(ids)
     })?;
     belongings.remove(store)
+}
+
+/// Whether a live sweep has the run under way.
+pub fn is_under_way(store: &Store, id: &RunId) -> Result<bool> {
+    let state = store.run_state(id)?;
+    state
+        .owner
+        .filter(|_| state.status.is_open())
+        .map_or(Ok(false), |owner| store.is_alive(&owner))
 }
 
 /// Stores a file under `name`, or else under the last part of its path.

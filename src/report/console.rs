@@ -1,14 +1,14 @@
-//! This module handles the terminal: its width, its colours, and messages that must not collide with the progress bar.
+//! This module handles the terminal: its width, its colours, and messages that must not collide with the live view.
 
 use std::cell::RefCell;
 use std::io::{self, IsTerminal, Write};
 
-use indicatif::ProgressBar;
-
+use crate::model::error::Error;
 use crate::model::text::printable_lines;
 
 thread_local! {
-    static BAR: RefCell<Option<ProgressBar>> = const { RefCell::new(None) };
+    /// The lines of the live view, while there is one.
+    static VIEW: RefCell<Vec<String>> = const { RefCell::new(Vec::new()) };
 }
 
 /// A colour has its ANSI code as its discriminant.
@@ -53,17 +53,31 @@ pub fn size() -> (usize, usize) {
     size.map_or((80, 24), |size| (size.ws_col.into(), size.ws_row.into()))
 }
 
-/// Sets the progress bar that messages must avoid, and returns the previous one.
-pub(super) fn show_bar(bar: Option<ProgressBar>) -> Option<ProgressBar> {
-    BAR.replace(bar)
+/// Draws the live view in place of the last one, or clears it for no lines.
+///
+/// The cursor is left at the view's top, and lines do not wrap. So clearing from the cursor on is right even after a
+/// resize, takes the `^C` that the terminal has echoed with it, and leaves no mode to restore.
+pub fn draw(lines: Vec<String>) {
+    if lines.is_empty() && VIEW.with_borrow(Vec::is_empty) {
+        return;
+    }
+    let up = if lines.len() > 1 {
+        format!("\x1b[{}A", lines.len() - 1)
+    } else {
+        String::new()
+    };
+    let frame = format!("\r\x1b[J\x1b[?7l{}\x1b[?7h{up}\r", lines.join("\n"));
+    _ = io::stderr().write_all(frame.as_bytes());
+    VIEW.set(lines);
 }
 
-/// Runs `write` with the progress bar hidden.
+/// Runs `write` with the live view hidden.
 pub fn above_bar<T>(write: impl FnOnce() -> T) -> T {
-    match BAR.with_borrow(Clone::clone) {
-        Some(bar) => bar.suspend(write),
-        None => write(),
-    }
+    let lines = VIEW.with_borrow(Clone::clone);
+    draw(Vec::new());
+    let result = write();
+    draw(lines);
+    result
 }
 
 /// Prints a message for stderr. One that cannot be written is dropped, since a closed terminal must not end a sweep's
@@ -80,6 +94,16 @@ pub fn say_as(label: &str, text: &str) {
         printable_lines(text)
     );
     above_bar(|| _ = io::stderr().write_all(line.as_bytes()));
+}
+
+/// Prints an error, unless it is one without a message, and returns one that only exits in its place.
+pub fn complain(error: Error) -> Error {
+    if !matches!(error, Error::Exit { .. }) {
+        say_as(&paint(Colour::Red, "error:"), &error.to_string());
+    }
+    Error::Exit {
+        code: error.exit_code(),
+    }
 }
 
 /// Prints a message with the label `note:`.

@@ -8,6 +8,7 @@ use crate::model::error::Result;
 use crate::model::experiment::Comment;
 use crate::model::number::grouped;
 use crate::model::text::{counted, excerpt, pasteable_word, printable, printable_lines};
+use crate::model::time::show_seconds;
 use crate::ops::describe::{Declared, Description, Status};
 use crate::ops::progress::{Listing, Progress};
 
@@ -18,7 +19,6 @@ const VALUES_LISTED: usize = 50;
 pub fn write_list(out: &mut dyn Write, listings: &[Listing]) -> Result<()> {
     let row = |listing: &Listing| {
         let Progress {
-            status,
             runs,
             planned_runs,
             remaining_runs,
@@ -26,7 +26,7 @@ pub fn write_list(out: &mut dyn Write, listings: &[Listing]) -> Result<()> {
         } = &listing.progress;
         vec![
             listing.name.clone(),
-            status.to_string(),
+            listing.progress.state().to_owned(),
             runs.total_runs.to_string(),
             planned_runs
                 .map(|_| remaining_runs.to_string())
@@ -118,16 +118,19 @@ pub fn write_status(
         goal,
         cases,
         versions,
+        eta_s,
+        failure_causes,
+        last_ending,
         ..
     }: &Status,
 ) -> Result<()> {
     let Progress {
-        status,
         runs,
         planned_runs,
         remaining_runs,
         ..
     } = &listing.progress;
+    let status = listing.progress.state();
     writeln!(
         out,
         "Experiment: {} ({})",
@@ -165,6 +168,12 @@ pub fn write_status(
         )?,
         None => writeln!(out, "Status: {status} (no plan)")?,
     }
+    if listing.progress.active {
+        let left = eta_s.map(|left| format!(", about {} left", show_seconds(left)));
+        writeln!(out, "A process is at work{}", left.unwrap_or_default())?;
+    } else if let Some(ending) = last_ending.as_ref().filter(|_| listing.progress.is_stopped) {
+        writeln!(out, "Last sweep: {}", printable(ending))?;
+    }
     writeln!(
         out,
         "Runs: {} completed, {} failed, {} total",
@@ -190,6 +199,7 @@ pub fn write_status(
             counted(outdated, "run")
         )?;
     }
+    write!(out, "{}", super::failures::section(failure_causes))?;
     write_variables(out, declared)?;
     super::code::write_versions(out, versions)
 }

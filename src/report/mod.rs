@@ -4,16 +4,19 @@ pub mod code;
 pub mod console;
 pub mod diff;
 pub mod experiment;
+pub mod failures;
 pub mod html;
+pub mod live;
 pub mod plan;
 pub mod progress;
 pub mod race;
 pub mod rows;
 pub mod run;
+pub mod run_list;
 mod scale;
 pub mod stats;
 pub mod table;
-mod totals;
+pub mod totals;
 
 use std::io::Write;
 

@@ -1,28 +1,36 @@
-//! A sweep as it goes: a bar on a terminal, and plain lines elsewhere.
+//! A sweep as it goes: a live view on a terminal, and plain lines elsewhere.
 
 use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
 use std::io::Write;
 use std::time::{Duration, Instant};
 
-use indicatif::{ProgressBar, ProgressStyle};
-
 use super::console::{self, Colour, paint};
+use super::live::View;
 use super::run::readable;
-use super::{race, totals};
+use super::{failures, race, totals};
 use crate::analysis::race::Standing;
+use crate::model::experiment::Experiment;
+use crate::model::ids::ExperimentId;
 use crate::model::ids::RunId;
 use crate::model::number::grouped;
 use crate::model::point::Point;
 use crate::model::run::{Outcome, Stream};
 use crate::model::text::{assignments, counted, excerpt, printable};
 use crate::model::time::show_seconds;
+use crate::ops::failures::Failures;
+use crate::ops::monitor::Monitor;
 use crate::runner::{Counts, Finished, InitialCounts, Observer, Totals};
+use crate::store::Store;
+use std::rc::Rc;
 
 /// A larger sweep gets a line of progress now and then in place of a line per run.
 const RUNS_LISTED: u64 = 50;
 const STDERR_LINES: usize = 6;
-const REDRAW_GAP: Duration = Duration::from_millis(50);
+const REDRAW_GAP: Duration = Duration::from_millis(90);
+/// The live view takes at most one part in so many of the time.
+const REDRAW_SPACING: u32 = 30;
+const CAUSES_LISTED: usize = 5;
 
 /// How much a sweep says.
 #[derive(Clone, Copy, PartialEq)]
@@ -45,7 +53,14 @@ pub struct Reporter {
     /// The counts of all calls of `e:run`, which share one summary.
     singles: RefCell<(InitialCounts, Totals)>,
     spoke_at: Cell<Instant>,
+    /// The failures of all calls, of which only the first of each cause is shown in full.
+    failures: RefCell<Failures>,
+    /// Called with the experiment, once, when the first run is under way.
+    pub when_under_way: Cell<Option<OnStart>>,
 }
+
+/// Something to do with the name of the experiment whose first run is under way.
+pub type OnStart = Box<dyn FnOnce(&str)>;
 
 /// The progress of one call.
 pub struct Display<'a> {
@@ -55,8 +70,13 @@ pub struct Display<'a> {
     initial: Option<InitialCounts>,
     started: Instant,
     drawn_at: Instant,
-    /// The progress bar, and the one of an outer sweep that it covers.
-    bar: Option<(ProgressBar, Option<ProgressBar>)>,
+    /// The wait before the next redraw.
+    gap: Duration,
+    store: Rc<Store>,
+    experiment: (ExperimentId, String),
+    /// What the live view is drawn from, on a terminal.
+    monitor: Option<Monitor>,
+    failures: Failures,
     unfinished_lines: HashMap<(RunId, Stream), Vec<u8>>,
     /// Where the points of a race stand, and when that was worked out.
     standings: Option<(Vec<Standing>, Instant)>,
@@ -79,10 +99,18 @@ impl Reporter {
             started,
             singles: RefCell::default(),
             spoke_at: Cell::new(started),
+            failures: RefCell::default(),
+            when_under_way: Cell::new(None),
         }
     }
 
-    pub fn display<'a>(&'a self, name: Option<&'a str>) -> Display<'a> {
+    /// The display of a call on `experiment`. A call of `e:run` has no `name`.
+    pub fn display<'a>(
+        &'a self,
+        store: Rc<Store>,
+        experiment: &Experiment,
+        name: Option<&'a str>,
+    ) -> Display<'a> {
         let started = Instant::now();
         Display {
             reporter: self,
@@ -90,7 +118,11 @@ impl Reporter {
             initial: None,
             started,
             drawn_at: started,
-            bar: None,
+            gap: REDRAW_GAP,
+            store,
+            experiment: (experiment.id.clone(), experiment.name.clone()),
+            monitor: None,
+            failures: Failures::default(),
             unfinished_lines: HashMap::new(),
             standings: None,
         }
@@ -102,6 +134,18 @@ impl Reporter {
         }
     }
 
+    /// What the runs of all calls have come to.
+    pub fn line(&self, totals: &Totals, is_race: bool) -> String {
+        totals::line(
+            InitialCounts {
+                is_race,
+                ..InitialCounts::default()
+            },
+            totals,
+            Some(self.started.elapsed()),
+        )
+    }
+
     pub fn has_unrun_points(&self) -> bool {
         self.has_unrun_points.get()
     }
@@ -110,6 +154,9 @@ impl Reporter {
         let (initial, totals) = self.singles.take();
         if totals.counts.total() + initial.to_run > 0 {
             self.summarise("e:run", initial, &totals, self.started);
+            if totals.counts.failed > 0 {
+                summarise_failures(&self.failures.borrow());
+            }
         }
     }
 
@@ -141,7 +188,7 @@ impl Display<'_> {
     fn lists_runs(&self) -> bool {
         match (self.reporter.verbosity, self.name) {
             (Verbosity::Normal, Some(_)) => {
-                self.bar.is_none()
+                self.monitor.is_none()
                     && self
                         .initial
                         .is_some_and(|initial| initial.to_run <= RUNS_LISTED)
@@ -158,11 +205,23 @@ impl Display<'_> {
         let retry = finished
             .retry_in
             .map(|delay| format!("; trying again in {}", show_seconds(delay.as_secs_f64())));
-        let mut text = format!(
-            "{what}: {}{}",
-            excerpt(reason, 1000),
-            retry.unwrap_or_default()
-        );
+        let (label, retry) = (paint(Colour::Red, "failed"), retry.unwrap_or_default());
+        if let Some(cause) = &finished.cause {
+            let mut failures = self.reporter.failures.borrow_mut();
+            let group = failures.add(finished.run, cause.clone());
+            if group.runs > 1 {
+                // The live view counts them, and past a number of lines so does the progress.
+                if self.monitor.is_none() && group.runs <= RUNS_LISTED {
+                    let first = group.first_run.short();
+                    console::say_as(
+                        &label,
+                        &format!("{what}: {}{retry}; like {first}", cause.text),
+                    );
+                }
+                return;
+            }
+        }
+        let mut text = format!("{what}: {}{retry}", excerpt(reason, 1000));
         let stderr = readable(finished.stderr_tail);
         let lines: Vec<&str> = stderr
             .lines()
@@ -179,7 +238,15 @@ impl Display<'_> {
             (true, true) => format!("\n  see: {exp} run logs {id}"),
             (true, false) => format!("\n  see: {exp} run show {id}"),
         };
-        console::say_as(&paint(Colour::Red, "failed"), &text);
+        console::say_as(&label, &text);
+    }
+}
+
+/// Lists the causes, unless the one failure has just been shown.
+fn summarise_failures(failures: &Failures) {
+    let groups = failures.groups();
+    if groups.iter().map(|group| group.runs).sum::<u64>() > 1 {
+        console::say(&failures::lines(&groups, CAUSES_LISTED).join("\n"));
     }
 }
 
@@ -206,17 +273,7 @@ impl Observer for Display<'_> {
             return;
         }
         if console::can_redraw() {
-            let template = if initial.is_race {
-                "{prefix}: {msg}"
-            } else {
-                "{prefix} {wide_bar} {msg}"
-            };
-            let style =
-                ProgressStyle::with_template(template).unwrap_or(ProgressStyle::default_bar());
-            let bar = ProgressBar::new(initial.to_run)
-                .with_style(style.progress_chars("█▌░"))
-                .with_prefix(excerpt(name, 16));
-            self.bar = Some((bar.clone(), console::show_bar(Some(bar))));
+            self.monitor = Some(Monitor::new(&self.experiment.0));
         } else {
             console::say(&format!(
                 "{}: {}{} to run, {} done before",
@@ -276,6 +333,9 @@ impl Observer for Display<'_> {
             .trim_end()
             .to_owned()
         };
+        if let Some(cause) = finished.cause.clone().filter(|_| !finished.was_abandoned) {
+            self.failures.add(finished.run, cause);
+        }
         match finished.outcome {
             _ if finished.was_abandoned => {}
             Outcome::Failed { reason, .. } => self.report_failure(finished, &what(), reason),
@@ -298,12 +358,16 @@ impl Observer for Display<'_> {
         }
     }
 
-    fn progress(&mut self, counts: Counts, running: &dyn Fn() -> usize) {
-        let (Some(name), Some(initial), true) = (
-            self.name,
-            self.initial,
-            self.drawn_at.elapsed() > REDRAW_GAP,
-        ) else {
+    fn under_way(&mut self) {
+        if let Some(tell) = self.reporter.when_under_way.take() {
+            tell(&self.experiment.1);
+        }
+    }
+
+    fn progress(&mut self, counts: Counts, running: &dyn Fn() -> usize, eta_s: Option<f64>) {
+        let (Some(name), Some(initial), true) =
+            (self.name, self.initial, self.drawn_at.elapsed() > self.gap)
+        else {
             return;
         };
         self.drawn_at = Instant::now();
@@ -330,25 +394,30 @@ impl Observer for Display<'_> {
                 running()
             ),
         };
-        if over > 0 && !initial.is_race {
-            let left = self.started.elapsed().as_secs_f64() / over as f64
-                * initial.to_run.saturating_sub(over) as f64;
-            text += &format!(", {} left", show_seconds(left));
-        }
-        if let (Some((standings, _)), Some(_)) = (&self.standings, &self.bar) {
-            text.extend(
-                race::live_lines(standings, console::size())
-                    .iter()
-                    .map(|line| format!("\n{line}")),
-            );
-        }
-        match &self.bar {
-            Some((bar, _)) => {
-                bar.set_position(over);
-                bar.set_message(text);
+        text.extend(eta_s.map(|left| format!(", {} left", show_seconds(left))));
+        let lists_runs = self.lists_runs();
+        match &mut self.monitor {
+            Some(monitor) => {
+                let size = console::size();
+                // A database that cannot be read will end the sweep by itself.
+                let mut glance = monitor.glance(&self.store, size.1).unwrap_or_default();
+                glance.failure_causes = self.failures.groups();
+                let view = View {
+                    name,
+                    counts: &text,
+                    share: (!initial.is_race).then(|| over as f64 / initial.to_run as f64),
+                    glance: &glance,
+                    standings: self
+                        .standings
+                        .as_ref()
+                        .map_or(&[], |(standings, _)| standings),
+                };
+                console::draw(view.lines(size));
+                self.gap = (self.drawn_at.elapsed() * REDRAW_SPACING)
+                    .clamp(REDRAW_GAP, Duration::from_secs(2));
             }
             None if self.reporter.verbosity == Verbosity::Normal
-                && !self.lists_runs()
+                && !lists_runs
                 && self.reporter.is_time_to_speak() =>
             {
                 console::say(&format!("{}: {text}", printable(name)));
@@ -371,7 +440,7 @@ impl Observer for Display<'_> {
         }
         let standings = standings();
         let out = standings.iter().filter(|point| point.dropped_at.is_some());
-        for point in out.take(dropped).filter(|_| self.bar.is_none()) {
+        for point in out.take(dropped).filter(|_| self.monitor.is_none()) {
             console::say_as(
                 &paint(Colour::Yellow, "out   "),
                 &race::dropped_line(point, &standings[0]),
@@ -381,13 +450,15 @@ impl Observer for Display<'_> {
     }
 
     fn end(&mut self, totals: &Totals) {
-        if let Some((bar, covered)) = self.bar.take() {
-            bar.finish_and_clear();
-            console::show_bar(covered);
+        if self.monitor.take().is_some() {
+            console::draw(Vec::new());
         }
         let Some(initial) = self.initial else { return };
         match self.name {
-            Some(name) => self.reporter.summarise(name, initial, totals, self.started),
+            Some(name) => {
+                self.reporter.summarise(name, initial, totals, self.started);
+                summarise_failures(&self.failures);
+            }
             None => {
                 let (all, total) = &mut *self.reporter.singles.borrow_mut();
                 all.to_run += initial.to_run;

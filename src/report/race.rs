@@ -113,9 +113,13 @@ pub fn dropped_line(point: &Standing, leader: &Standing) -> String {
     )
 }
 
-/// A line for each point that fits in a terminal of so many columns and rows, best first.
-pub fn live_lines(points: &[Standing], (columns, rows): (usize, usize)) -> Vec<String> {
-    let shown = &points[..points.len().min(rows.saturating_sub(4).max(1))];
+/// A line for each point that fits in so many columns and rows, best first.
+pub fn live_lines(points: &[Standing], columns: usize, rows: usize) -> Vec<String> {
+    let shown = &points[..if points.len() > rows {
+        rows.saturating_sub(1).max(1)
+    } else {
+        points.len()
+    }];
     let (estimates, scale) = measure(shown);
     let cells = |point: &Standing| {
         [
@@ -142,10 +146,7 @@ pub fn live_lines(points: &[Standing], (columns, rows): (usize, usize)) -> Vec<S
             "  {label:a$}  {state:b$}  {mean:>c$}  {interval:>d$}  {}",
             scale.bar(*estimate, room)
         );
-        line.trim_end()
-            .chars()
-            .take(columns.saturating_sub(1))
-            .collect()
+        line.trim_end().to_owned()
     };
     let rest =
         (shown.len() < points.len()).then(|| format!("  and {} more", points.len() - shown.len()));

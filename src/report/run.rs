@@ -186,13 +186,23 @@ fn describe_series(name: &str, points: &[(f64, f64)], goal: Option<&Goal>) -> St
     };
     format!(
         "{}  last {}, {extremes}",
-        sparkline(points, low, high),
+        sparkline(points, SPARKLINE_WIDTH),
         figure(last)
     )
 }
 
-/// Draws the values, which lie from `low` to `high`, with one bar for the mean of each bucket of points.
-fn sparkline(points: &[(f64, f64)], low: f64, high: f64) -> String {
+/// Draws the values in up to `width` bars, each for the mean of a bucket of points.
+pub fn sparkline(points: &[(f64, f64)], width: usize) -> String {
+    let finite = || {
+        points
+            .iter()
+            .map(|(_, value)| *value)
+            .filter(|value| value.is_finite())
+    };
+    let (low, high) = (
+        finite().fold(f64::INFINITY, f64::min),
+        finite().fold(f64::NEG_INFINITY, f64::max),
+    );
     let spark = |bucket: &[(f64, f64)]| {
         let mean = bucket.iter().map(|(_, value)| value).sum::<f64>() / bucket.len() as f64;
         let height = ((mean - low) / (high - low) * 7.0).round() as usize;
@@ -203,7 +213,7 @@ fn sparkline(points: &[(f64, f64)], low: f64, high: f64) -> String {
         }
     };
     points
-        .chunks(points.len().div_ceil(SPARKLINE_WIDTH))
+        .chunks(points.len().div_ceil(width).max(1))
         .map(spark)
         .collect()
 }

@@ -118,7 +118,7 @@ fn width_of(text: &str) -> usize {
 }
 
 /// Cuts text to a width on the screen, and marks the cut with an ellipsis.
-fn truncate(text: Cow<str>, width: usize) -> String {
+pub fn truncate(text: Cow<str>, width: usize) -> String {
     if width_of(&text) <= width {
         return text.into_owned();
     }

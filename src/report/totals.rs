@@ -8,7 +8,7 @@ use crate::model::time::show_seconds;
 use crate::runner::{InitialCounts, Spent, Stopped, Totals};
 
 pub fn has_hit_a_limit(totals: &Totals) -> bool {
-    matches!(totals.stopped, Some(Stopped::Budget | Stopped::Deadline))
+    totals.stopped.is_some_and(Stopped::is_a_limit)
 }
 
 /// The counts, the time, what was spent, and why it stopped if a limit ended it. A dry run `took` no time.
@@ -61,9 +61,12 @@ pub fn line(initial: InitialCounts, totals: &Totals, took: Option<Duration>) -> 
             spent.iter().map(share).collect::<Vec<_>>().join(", ")
         );
     }
-    if let Some(limit) = totals.stopped.filter(|_| has_hit_a_limit(totals)) {
-        line += &format!("; stopped by the {limit} before the end");
-    }
+    line += match totals.stopped {
+        Some(Stopped::Budget) => "; stopped by the budget before the end",
+        Some(Stopped::Deadline) => "; stopped by the deadline before the end",
+        Some(Stopped::Drain) => "; stopped by exp stop --drain before the end",
+        Some(Stopped::OnResult | Stopped::MaxFailures) | None => "",
+    };
     line
 }
 

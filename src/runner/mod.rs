@@ -16,6 +16,7 @@ mod observer;
 mod pick;
 mod provenance;
 mod reading;
+pub mod requests;
 mod session;
 mod setting;
 pub mod signals;

@@ -11,6 +11,7 @@ use crate::model::number::round_to_digits;
 use crate::model::point::{Point, Texts};
 use crate::model::run::{Failure, Outcome, Stream};
 use crate::model::text::named_enum;
+use crate::ops::failures::Cause;
 
 /// How many points ended in each way. A point counts once, however often it was tried.
 #[derive(Clone, Copy, Default, Serialize)]
@@ -44,8 +45,15 @@ impl Counts {
 
 named_enum!(
     /// Why a call ended with points that it had not tried.
-    Stopped, "cause" { Budget = "budget", Deadline = "deadline", OnResult = "on_result", MaxFailures = "max_failures" }
+    Stopped, "cause" { Budget = "budget", Deadline = "deadline", OnResult = "on_result", MaxFailures = "max_failures", Drain = "drain" }
 );
+
+impl Stopped {
+    /// Whether it holds for all that a script goes on to do, and is told by nothing but the summary.
+    pub fn is_a_limit(self) -> bool {
+        matches!(self, Self::Budget | Self::Deadline | Self::Drain)
+    }
+}
 
 /// What an experiment has used of one key of its budget.
 #[derive(Clone)]
@@ -135,6 +143,8 @@ pub struct Finished<'a> {
     pub duration_s: Option<f64>,
     pub stderr_tail: &'a [u8],
     pub has_stdout: bool,
+    /// Why it failed, if it did.
+    pub cause: Option<Cause>,
     pub retry_in: Option<Duration>,
     /// Whether exp itself cut the run short, on its way out.
     pub was_abandoned: bool,
@@ -149,7 +159,10 @@ pub trait Observer {
     fn output(&mut self, run: &RunId, stream: Stream, bytes: &[u8]);
     /// Called once the run is stored.
     fn finished(&mut self, finished: &Finished);
-    fn progress(&mut self, counts: Counts, running: &dyn Fn() -> usize);
+    /// Called when there is nothing to do but wait for a run, and before a call of `fn`.
+    fn under_way(&mut self);
+    /// Called often. `eta_s` is the time that is left, if that can be told.
+    fn progress(&mut self, counts: Counts, running: &dyn Fn() -> usize, eta_s: Option<f64>);
     fn note(&mut self, text: &str);
     /// Called when a race has finished a round. The first `dropped` of those that are out have just been dropped.
     fn standings(&mut self, dropped: usize, standings: &dyn Fn() -> Vec<Standing>);

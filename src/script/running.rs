@@ -104,9 +104,11 @@ fn with_call<T>(
 ) -> Result<T> {
     host.check_fatal()?;
     let workspace = host.workspace()?;
-    let experiment = workspace.session.database.existing()?.experiment(name)?;
+    let store = workspace.session.database.existing()?;
+    let experiment = store.experiment(name)?;
+    let mut display = workspace.reporter.display(store, &experiment, title);
     work(
         Call::new(&workspace.session, experiment, options)?,
-        &mut workspace.reporter.display(title),
+        &mut display,
     )
 }

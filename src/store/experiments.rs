@@ -91,15 +91,39 @@ impl Store {
 
     /// Returns the end of a "not found" message, which names the database.
     pub(super) fn where_hint(&self) -> String {
-        format!(
-            "{} {}",
-            if self.is_absent() {
-                "; there is no database at"
-            } else {
-                " in"
-            },
-            self.path.display()
+        let place = if self.is_absent() {
+            "; there is no database at"
+        } else {
+            " in"
+        };
+        format!("{place} {}{}", self.path.display(), self.hint_above())
+    }
+
+    /// Names, as the end of a message, the database of the nearest folder above that has one, if this is the default one.
+    pub fn hint_above(&self) -> String {
+        let is_default = self.path.ends_with(super::DEFAULT_PATH);
+        let mut above = self
+            .path
+            .ancestors()
+            .skip(3)
+            .map(|folder| folder.join(super::DEFAULT_PATH));
+        let found = above.find(|path| is_default && path.is_file());
+        found
+            .map(|path| {
+                format!(
+                    "; a folder above has {}, so go there or pass it as --db",
+                    path.display()
+                )
+            })
+            .unwrap_or_default()
+    }
+
+    pub fn rename_experiment(&self, id: &ExperimentId, name: &str) -> Result<()> {
+        self.execute(
+            "UPDATE experiments SET name = ? WHERE id = ?",
+            params![name, id],
         )
+        .map(drop)
     }
 
     /// Inserts an experiment, or updates its description and template.

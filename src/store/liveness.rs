@@ -40,7 +40,7 @@ fn is_held(lock: &File) -> bool {
 }
 
 impl Store {
-    fn lock_path(&self, exec: &ExecId) -> PathBuf {
+    pub fn lock_path(&self, exec: &ExecId) -> PathBuf {
         sibling(&self.path, &format!("{LOCK_INFIX}{exec}"))
     }
 

@@ -20,6 +20,7 @@ mod settings;
 mod steps;
 mod streams;
 mod unlocked;
+pub mod workers;
 
 use std::cell::Cell;
 use std::path::{Path, PathBuf};

@@ -242,6 +242,13 @@ impl Store {
         Ok(numbers)
     }
 
+    /// Returns the mean duration of the last hundred runs that were launched and completed.
+    pub fn usual_duration(&self, experiment: &ExperimentId) -> Result<Option<f64>> {
+        let sql = "SELECT avg(duration_s) FROM
+                   (SELECT duration_s FROM runs WHERE exp_id = ? AND status = 'completed' ORDER BY rowid DESC LIMIT 100)";
+        Ok(self.first(sql, [experiment], |row| row.get(0))?.flatten())
+    }
+
     /// Returns the live process, if any, that has runs of the experiment under way.
     pub fn live_owner(&self, experiment: &ExperimentId) -> Result<Option<ExecId>> {
         let sql = "SELECT DISTINCT owner_id FROM runs INDEXED BY runs_by_owner WHERE owner_id IS NOT NULL AND exp_id = ?";

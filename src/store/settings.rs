@@ -5,7 +5,7 @@ use rusqlite::params;
 use super::Store;
 use super::columns::Json;
 use crate::model::error::Result;
-use crate::model::experiment::{Resume, StoredGoal};
+use crate::model::experiment::{RaceTerms, Resume, SearchTerms, StoredGoal};
 use crate::model::ids::ExperimentId;
 use crate::model::point::{Point, Value};
 
@@ -45,16 +45,28 @@ impl Store {
         .map(drop)
     }
 
-    /// Returns the seed of the experiment's last race, if it was ever raced.
-    pub fn race_seed(&self, id: &ExperimentId) -> Result<Option<i64>> {
-        let sql = "SELECT race_seed FROM experiments WHERE id = ? AND race_seed IS NOT NULL";
-        self.first(sql, [id], |row| row.get(0))
+    pub fn race(&self, id: &ExperimentId) -> Result<Option<RaceTerms>> {
+        let sql = "SELECT race FROM experiments WHERE id = ? AND race IS NOT NULL";
+        self.first(sql, [id], |row| Ok(row.get::<_, Json<_>>(0)?.0))
     }
 
-    pub fn set_race_seed(&self, id: &ExperimentId, seed: i64) -> Result<()> {
+    pub fn set_race(&self, id: &ExperimentId, terms: &RaceTerms) -> Result<()> {
         self.execute(
-            "UPDATE experiments SET race_seed = ? WHERE id = ?",
-            params![seed, id],
+            "UPDATE experiments SET race = ? WHERE id = ?",
+            params![Json(terms), id],
+        )
+        .map(drop)
+    }
+
+    pub fn search(&self, id: &ExperimentId) -> Result<Option<SearchTerms>> {
+        let sql = "SELECT search FROM experiments WHERE id = ? AND search IS NOT NULL";
+        self.first(sql, [id], |row| Ok(row.get::<_, Json<_>>(0)?.0))
+    }
+
+    pub fn set_search(&self, id: &ExperimentId, terms: &SearchTerms) -> Result<()> {
+        self.execute(
+            "UPDATE experiments SET search = ? WHERE id = ?",
+            params![Json(terms), id],
         )
         .map(drop)
     }

@@ -35,6 +35,23 @@ impl Store {
         self.all(sql, [run], |row| row.get(0))
     }
 
+    /// Loads up to about `most` steps, in order: the last few, and others evenly spread before them.
+    pub fn some_steps(&self, run: &RunId, most: i64) -> Result<Vec<Object>> {
+        let last = self.last_step_place(run)?;
+        let spread = (1..last - most / 4).step_by((last / most + 1) as usize);
+        let step = |seq: i64| {
+            self.first(
+                "SELECT data FROM steps WHERE run_id = ? AND seq = ?",
+                params![run, seq],
+                |row| row.get(0),
+            )
+        };
+        spread
+            .chain((last - most / 4).max(1)..=last)
+            .filter_map(|seq| step(seq).transpose())
+            .collect()
+    }
+
     /// Visits a run's steps in order, without holding them all.
     pub fn each_step(
         &self,

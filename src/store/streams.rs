@@ -72,6 +72,20 @@ impl Store {
         Ok(chunks)
     }
 
+    /// Loads the end of a log, up to so many bytes, and tells whether there is more before that.
+    pub fn log_tail(&self, run: &RunId, stream: Stream, most: u64) -> Result<(Vec<u8>, bool)> {
+        let sql = "SELECT start + length(content) FROM logs WHERE run_id = ? AND stream = ? ORDER BY start DESC LIMIT 1";
+        let Some(end) = self.first(sql, params![run, stream], |row| row.get::<_, i64>(0))? else {
+            return Ok(Default::default());
+        };
+        let last = self
+            .log(run, stream, (end as u64).saturating_sub(most))?
+            .pop();
+        Ok(last
+            .map(|chunk| (chunk.bytes, chunk.start > 0))
+            .unwrap_or_default())
+    }
+
     /// Deletes the logs and steps of a run whose output is about to be read again from its start.
     pub fn clear_streams(&self, run: &RunId) -> Result<()> {
         self.execute("DELETE FROM logs WHERE run_id = ?", [run])?;

@@ -145,3 +145,19 @@ holds echo race quick --dry-run --rerun --verbose -- echo '{"m": {n}}'
 t race quick --prune median --slurm time=1 -- true
 holds echo sweep quick --dry-run --rerun --maximize m --prune median --slurm time=1 -- echo '{"m": {n}}'
 holds '"wins": 10' diff levels 3 2 --minimize ok --format json
+
+holds '"detached": true' sweep gated --independent n=1,2,3 --detach --format json -- \
+  'until [ -e go ]; do sleep 0.1; done; echo "{\"n\": {n}}"'
+holds '"active": true' wait gated --timeout 0 --format json
+holds '"active": true' watch gated --format json
+t stop gated --drain --format json
+t run stop "$(exp run list gated --format json | sed -n 's/^{"id":"\([0-9A-Z]*\)".*/\1/p')" --format json
+t wait gated --format json
+t stop gated --format json
+holds '"eta_s": null' status gated --format json
+t run rm --experiment gated --status failed --force --format json
+t rename gated renamed --format json
+t exec custom --set name=templated --set n=1 --detach --format json -- echo '{}'
+holds '"verdict": "winner"' race quick --detach --confidence 0.9 --format json -- echo '{"m": {n}}'
+holds '<!doctype html>' report quick --no-logs
+t ui --port 70000 --format json

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 use signal_hook::consts::SIGKILL;
 
-use crate::harness::Folder;
+use crate::harness::{Folder, column};
 
 fn sweep(flags: &str, script: &str) -> String {
     format!(
@@ -176,4 +176,8 @@ fn a_budget_ends_a_search_and_a_loop_of_single_runs() {
         .says("e:run: 7 completed")
         .says("stopped by the budget");
     assert_eq!(folder.sql("SELECT count(*) FROM runs"), "14");
+    assert_eq!(
+        column(&folder.json("list"), "/status"),
+        ["running", "running"]
+    );
 }

@@ -8,7 +8,7 @@ use crate::harness::repository;
 
 /// From the top down, each with the crates that only it may use.
 const LAYERS: [(&str, &[&str]); 10] = [
-    ("cli", &["clap"]),
+    ("cli", &["clap", "oxhttp"]),
     ("script", &["mlua"]),
     ("report", &["comfy_table"]),
     ("runner", &["duct"]),

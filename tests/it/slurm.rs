@@ -417,3 +417,20 @@ fn a_race_keeps_its_budget_and_goes_on_after_a_kill() {
     );
     cluster.await_queue("", "");
 }
+
+#[test]
+#[ignore = "needs Slurm"]
+fn a_detached_coordinator_stops_one_job_and_then_all() {
+    let cluster = Cluster::start("");
+    cluster
+        .sh("exp sweep e --independent n=1,2 --backend slurm --detach -- 'true {n}; sleep 600'")
+        .ok();
+    cluster.await_statuses(&["running", "running"]);
+    cluster
+        .sh(&format!("exp run stop {}", cluster.runs("/id")[0]))
+        .ok();
+    assert_eq!(cluster.runs("/failure"), ["manual", "null"]);
+    cluster.sh("exp stop e; exp wait e").exits(143);
+    assert_eq!(cluster.runs("/failure"), ["manual", "interrupted"]);
+    cluster.await_queue("", "");
+}

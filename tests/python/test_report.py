@@ -3,7 +3,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 MARKUP = "</script><img src=x onerror=\"document.title='ran'\"><!--<b>@@data@@"
 SWEEP = """
@@ -23,26 +23,6 @@ e:sweep {
   end,
 }
 """
-
-
-@pytest.fixture
-def show(exp):
-    """Opens an experiment's report, and fails the test on any console message or request."""
-    events = []
-    with sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet).new_page()
-        for kind in "console", "pageerror", "dialog":
-            page.on(kind, lambda event: events.append(str(event)))
-        page.on("request", lambda request: request.is_navigation_request() or events.append(request.url))
-
-        def open_report(name):
-            exp("report", name, "-o", "report.html")
-            page.goto(Path("report.html").resolve().as_uri())
-            return page
-
-        yield open_report
-    assert events == []
 
 
 @pytest.fixture
@@ -152,3 +132,130 @@ def test_it_opens_on_the_goal_and_counts_the_outdated_runs_that_it_leaves_out(ex
     assert cells(page, "wobble") == ["21", "22"]
     expect(page.locator("#progress")).to_contain_text("Left out 2 outdated runs.")
     assert [page.input_value(choice) for choice in ("#metric", "#direction")] == ["wobble", "lower"]
+
+
+def lua(exp, script, code=0):
+    exp("exec", "-", stdin=f"local e = exp.experiment('e') {script}", code=code)
+
+
+def test_it_opens_with_the_verdict_of_stats_and_names_a_value_without_results(exp, show):
+    fn = "function(v, ctx) return {apple = 1, m = v.p == 'c' and 0/0 or #v.p + ctx.rep / 10} end"
+    lua(exp, f"e:sweep{{over = {{p = {{'a', 'bb', 'c'}}}}, repeats = 4, maximize = 'm', fn = {fn}}}")
+    page = show("e")
+    expect(page.locator("#answer p").first).to_have_text(json.loads(exp("stats", "e", "--format=json"))["summary"])
+    expect(page.locator("#answer")).to_contain_text("p=bb is better than p=a")
+    expect(page.locator("#effects")).to_contain_text(
+        "Left out 4 completed runs whose m is missing, NaN or infinite. No result for p=c."
+    )
+
+
+def test_a_pruned_run_is_never_the_best(exp, show):
+    # The pruned run ends on the best value of all, since the others turn worse later.
+    early = 'for step in 1 2 3 4 5; do echo "step=$step m=$1"; done; [ $1 -gt 20 ] || sleep 20'
+    Path("t.sh").write_text(early + '; for step in 6 7 8 9; do echo "step=$step m=$(($1 - 30))"; done')
+    sweep = ["sweep", "e", "--metrics=log", "--maximize=m", "--prune=median", "--independent=n=31,32,33,34,35,36,10"]
+    exp(*sweep, "--", "sh", "t.sh", "{n}")
+    page = show("e")
+    assert cells(page, "status")[-1] == "pruned"
+    expect(page.locator("#answer")).to_contain_text("n=36, with the highest m, 6.")
+    expect(page.locator("#curves .legend")).to_contain_text("best: n=36")
+
+
+def test_a_search_has_its_course_its_coordinates_and_a_logarithmic_axis(exp, show):
+    space = "{rate = exp.loguniform(0.001, 0.1), x = exp.uniform(1, 2)}"
+    lua(
+        exp,
+        f"e:search{{space = {space}, trials = 25, minimize = 'm', fn = function(v) return {{m = v.x + math.log(v.rate * 50) ^ 2}} end}}",
+    )
+    page = show("e")
+    heights = [float(point.split()[1]) for point in page.locator("#trials .best").get_attribute("d")[1:].split("L")]
+    assert heights == sorted(heights) and len(set(heights)) > 1
+    assert (
+        "".join(path.get_attribute("d") for path in page.locator("#parallel .curve, #parallel .best").all()).count("M")
+        == 25 + 3
+    )
+    expect(page.locator("#effects")).to_contain_text("rate (log)")
+    expect(page.locator("#effects")).not_to_contain_text("x (log)")
+
+
+def test_a_race_has_its_verdict_its_intervals_and_its_cases_side_by_side(exp, show):
+    Path("c.csv").write_text("id,q\n" + "".join(f"{n},question {n}\n" for n in range(200)))
+    fn = "function(v) return {ok = v.case % 10 < v.p, said = 'line\\nof ' .. v.p} end"
+    printed = exp(
+        "exec",
+        "-",
+        stdin=f"print(exp.experiment('e'):race{{over = {{p = {{1, 6, 9}}}}, cases = 'c.csv', maximize = 'ok', fn = {fn}}}.summary)",
+    )
+    page = show("e")
+    expect(page.locator("#answer")).to_have_text(printed)
+    assert page.locator("#race .band").count() == 3
+    expect(page.locator("#race .legend")).to_contain_text("p=1, out at")
+    page.select_option("#a", "p=9")
+    page.select_option("#b", "p=1")
+    diff = json.loads(exp("diff", "e", "9", "1", "--format=json"))
+    expect(page.locator("#versus")).to_contain_text(f"B loses {diff['losses']}, wins 0 and ties {diff['ties']}")
+    assert page.locator("#versus .lost").first.inner_text().count("said: line\nof ") == 2
+    expect(page.locator("#versus .lost").first).to_contain_text("q: question")
+
+
+def test_curves_are_coloured_smoothed_zoomed_and_scaled_and_the_address_keeps_that(exp, show):
+    awk = 'BEGIN { while (++i <= 50) print "step=" i, "loss=" {n} * 100 / i + i % 2 * 5 }'
+    exp("sweep", "e", "--independent=n=1,2,3", "--metrics=log", "--", "awk", awk)
+    page = show("e")
+    drawn = []
+
+    def note():
+        drawn.append([path.get_attribute("d") for path in page.locator("#curves .tinted").all()])
+
+    page.select_option("#colour", "n")
+    expect(page.locator("#curves .legend")).to_have_text("n=1n=2n=3")
+    note()
+    page.select_option("#scale", "log")
+    expect(page.locator("#curves svg")).to_contain_text("loss (log)")
+    note()
+    page.fill("#smooth", "0.8")
+    page.wait_for_url("**smooth=0.8**")
+    note()
+    page.locator("#curves svg").scroll_into_view_if_needed()
+    box = page.locator("#curves svg").bounding_box()
+    page.mouse.move(box["x"] + box["width"] * 0.5, box["y"] + 100)
+    page.mouse.down()
+    page.mouse.move(box["x"] + box["width"] * 0.7, box["y"] + 100)
+    page.mouse.up()
+    note()
+    assert len({str(paths) for paths in drawn}) == 4 and 8 < drawn[-1][0].count("L") < 15
+    expect(page.locator("#details")).to_be_hidden()
+    page.reload()
+    note()
+    assert drawn[-1] == drawn[-2]
+    page.get_by_role("button", name="Show all steps").click()
+    note()
+    assert drawn[-1] == drawn[2]
+
+
+def test_a_click_opens_a_run_and_another_beside_it(exp, show):
+    script = """echo "$1" >&2; echo "$1" >page.html; echo '<svg onload="alert(1)"/>' >a.svg; echo {}"""
+    exp(
+        "sweep",
+        "e",
+        f"--independent=v=plain,{MARKUP}",
+        "--artifacts=page.html",
+        "--artifacts=a.svg",
+        "--",
+        "sh",
+        "-c",
+        script,
+        "sh",
+        "{v}",
+    )
+    page = show("e")
+    page.locator("#runs tbody button").first.click()
+    page.check("#keep")
+    page.locator("#runs tbody button").last.click()
+    page.reload()
+    expect(page.locator("#details .row", has_text="its stderr").locator("pre")).to_have_text(["plain", MARKUP])
+    expect(page.locator("#details .row", has_text="its artifacts")).to_contain_text(MARKUP)
+    expect(page.locator("#details .differs").filter(has_text="plain")).to_have_count(1)
+    assert page.locator("img, b, #details svg").count() == 0
+    page.keyboard.press("Escape")
+    expect(page.locator("#details")).to_be_hidden()

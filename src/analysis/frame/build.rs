@@ -10,7 +10,7 @@ use crate::model::json::{MAX_DEPTH, Object, View, members, split_index};
 use crate::model::run::RunStatus;
 use crate::model::steps::{End, Extremes};
 
-const FACTS: [(Fact, &str); 10] = [
+const FACTS: [(Fact, &str); 11] = [
     (Fact::Run, "run"),
     (Fact::Status, "status"),
     (Fact::StartedAt, "started_at"),
@@ -21,6 +21,7 @@ const FACTS: [(Fact, &str); 10] = [
     (Fact::Outdated, "outdated"),
     (Fact::Cpu, "cpu_s"),
     (Fact::MaxRss, "max_rss_mb"),
+    (Fact::Latest, "latest_step"),
 ];
 
 /// A cell whose text is in the frame already, so that many rows can share it.

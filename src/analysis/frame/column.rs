@@ -18,12 +18,17 @@ pub enum Fact {
     Outdated,
     Cpu,
     MaxRss,
+    /// The latest step of a run that has not ended, which only `run list` fills in.
+    Latest,
 }
 
 impl Fact {
     /// Whether it is a column only for those who name it, and so never takes a name from another.
     pub fn is_on_request(self) -> bool {
-        matches!(self, Self::Outdated | Self::Cpu | Self::MaxRss)
+        matches!(
+            self,
+            Self::Outdated | Self::Cpu | Self::MaxRss | Self::Latest
+        )
     }
 }
 

@@ -29,7 +29,9 @@ impl Frame {
                 .order
                 .iter()
                 .map(|&column| &self.columns[column])
-                .filter(|column| column.has_leaves);
+                .filter(|column| {
+                    column.has_leaves && column.source != Source::Fact(super::column::Fact::Latest)
+                });
             refuse!(
                 "unknown column '{name}'{}",
                 suggest(name, known.map(|column| &column.name))

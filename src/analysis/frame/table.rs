@@ -69,6 +69,19 @@ impl Frame {
         }
     }
 
+    /// Gives a row another text for a fact.
+    pub fn set_fact(&mut self, row: usize, fact: Fact, text: &str) {
+        let (first, own) = (self.entries.len(), self.rows[row].entries.clone());
+        self.entries.extend_from_within(own);
+        self.entries.push(Entry {
+            start: self.text.len(),
+            length: text.len() as u32,
+            column: fact as u32,
+        });
+        self.text.push_str(text);
+        self.rows[row].entries = first..self.entries.len();
+    }
+
     fn slice(&self, entry: &Entry) -> &str {
         &self.text[entry.start..][..entry.length as usize]
     }

@@ -2,11 +2,13 @@
 
 mod contest;
 mod result;
+mod schedule;
 mod standing;
 #[cfg(test)]
 mod tests;
 mod wording;
 
-pub use contest::{Contest, Rules};
+pub use contest::Contest;
 pub use result::RaceResult;
-pub use standing::Standing;
+pub use schedule::Schedule;
+pub use standing::{Checkpoint, Standing, histories};

@@ -49,6 +49,44 @@ impl Standing {
     }
 }
 
+/// A point's mean and interval after so many rounds.
+pub type Checkpoint = (usize, f64, Option<[f64; 2]>);
+
+/// The course of each of the `most` best points, at a few dozen rounds.
+pub fn histories(contest: &Contest, most: usize) -> Vec<Vec<Checkpoint>> {
+    const CHECKPOINTS: usize = 60;
+    let history = |at: usize| {
+        let values = &contest.entrants[at].values;
+        let checkpoint = |n: usize| {
+            let interval = mean_interval(
+                &values[..n],
+                contest.scores.is_pass_or_fail(),
+                1.0 - contest.rules.confidence,
+            );
+            (
+                n,
+                values[..n].iter().map(|value| value / n as f64).sum(),
+                interval,
+            )
+        };
+        let rounds = (1..=values.len())
+            .rev()
+            .step_by(values.len() / CHECKPOINTS + 1);
+        rounds
+            .collect::<Vec<_>>()
+            .into_iter()
+            .rev()
+            .map(checkpoint)
+            .collect()
+    };
+    contest
+        .ranking()
+        .into_iter()
+        .take(most)
+        .map(history)
+        .collect()
+}
+
 /// The variable with the shortest values among those that tell all points apart by themselves.
 fn naming_variable(points: &[Point]) -> Option<&str> {
     let length = |name: &str| {

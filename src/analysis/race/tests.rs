@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::contest::Verdict;
+use super::contest::{Rules, Verdict};
 use super::*;
 use crate::model::point::{Point, Value};
 use crate::model::run::Goal;

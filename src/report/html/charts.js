@@ -1,10 +1,6 @@
-// The three kinds of chart. Each fills a <figure> from the rows that pass the filter.
+// The charts of a metric against a variable, and against another metric. Each fills a <figure>.
 
 const MOST_LEVELS = 16;
-const MOST_CURVES = 300;
-
-const measured = (rows, ...columns) => rows.filter((row) => statuses[row] === "completed" && columns.every((column) => Number.isFinite(column.values[row])));
-const nothing = (host) => host.append(element("p", { class: "aside" }, "No run to show."));
 
 function drawLevels(host, groups, variable, metric, sign) {
   let levels = [...groups].map(([name, rows]) => ({ name, at: variable.values[rows[0]], ...summarise(rows, metric) }));
@@ -37,7 +33,7 @@ function drawTrend(host, rows, variable, metric) {
   const means = bins.map((bin) => ({ x: variable.values[bin[bin.length >> 1]], ...summarise(bin, metric) }));
   const points = rows.map((row) => [variable.values[row], metric.values[row]]);
   const spans = means.map((mean) => [[mean.x, mean.low], [mean.x, mean.high]]);
-  const { svg, at } = plane(host, [...points, ...spans.flat()], variable.name, metric.name);
+  const { svg, at } = plane(host, [...points, ...spans.flat()], variable.name, metric.name, { xLog: isLogarithmic(variable) });
   svg.append(dots("dots", points.map(at)), lines("interval", spans.map((span) => span.map(at))), dots("mean", means.map((mean) => at([mean.x, mean.mean]))));
   host.append(svg, element("figcaption", {}, "Each run, and the means of eight bins."));
 }
@@ -48,12 +44,20 @@ function drawEffect(host, rows, variable, metric, sign) {
   if (known.length === 0) nothing(host);
   else if (variable.isNumeric && groups.size > MOST_LEVELS) drawTrend(host, measured(known, variable), variable, metric);
   else drawLevels(host, groups, variable, metric, sign);
+  const isDrawn = new Set(known);
+  const over = rows.filter((row) => variable.cells[row] !== null && !isDrawn.has(row) && !isOpen(row));
+  const missing = [...new Set(over.map((row) => variable.cells[row]))].filter((value) => !groups.has(value));
+  const lost = over.filter((row) => statuses[row] === "completed").length;
+  const notes = [
+    lost ? `Left out ${counted(lost, "completed run")} whose ${metric.name} is missing, NaN or infinite.` : "",
+    missing.length ? `No result for ${missing.slice(0, 5).map((value) => `${variable.name}=${clipped(value, 30)}`).join(", ")}${missing.length > 5 ? ` and ${missing.length - 5} more` : ""}.` : "",
+  ];
+  if (lost || missing.length) host.append(element("figcaption", {}, notes.join(" ").trim()));
 }
 
-// A sign is 1 where higher is better and -1 where lower is.
 function drawTradeoff(host, rows, unit, [cost, costSign], [metric, sign]) {
   const groups = groupBy(measured(rows, cost, metric), (row) => (unit.length ? JSON.stringify(unit.map((column) => column.cells[row])) : row));
-  const marks = [...groups.values()].map((own) => ({ rows: own, point: [meanOf(own, cost), meanOf(own, metric)] }));
+  const marks = [...groups.values()].map((own) => ({ rows: own, row: own.length === 1 ? own[0] : undefined, point: [meanOf(own, cost), meanOf(own, metric)] }));
   if (marks.length === 0) return nothing(host);
   marks.sort((one, other) => costSign * (other.point[0] - one.point[0]) || sign * (other.point[1] - one.point[1]));
   const front = [];
@@ -72,22 +76,3 @@ function drawTradeoff(host, rows, unit, [cost, costSign], [metric, sign]) {
   host.append(svg, readout(svg, marks, describe, "Point at a mark to name it."), element("details", {}, summary, listed));
 }
 
-function drawCurves(host, rows, name, sign) {
-  const shown = new Set(rows);
-  const all = data.curves.filter((curve) => curve.name === name && curve.points.length > 0 && shown.has(curve.row));
-  if (all.length === 0) return nothing(host);
-  all.sort((one, other) => sign * (other.points.at(-1)[1] - one.points.at(-1)[1]));
-  const curves = all.filter((_, rank) => rank % Math.ceil(all.length / MOST_CURVES) === 0);
-  const { svg, at } = plane(host, curves.flatMap((curve) => curve.points), "step", name);
-  const path = (curve) => [...curve.points, curve.points.at(-1)].map(at);
-  const pruned = (wanted) => curves.filter((curve) => (statuses[curve.row] === "pruned") === wanted).map(path);
-  svg.append(lines("curve", pruned(false)), lines("pruned", pruned(true)), lines("best", [path(curves[0])]));
-  const marks = curves.flatMap((curve) => curve.points.map((point) => ({ row: curve.row, point, spot: at(point) })));
-  const figure = formatterFor(curves.map((curve) => curve.points.at(-1)[1]));
-  const describe = ({ row, point }) => `${label(row, variables)}: ${figure(point[1])} at step ${point[0]}`;
-  const notes = [`Blue ends best: ${label(curves[0].row, variables)}.`];
-  if (pruned(true).length > 0) notes.push("Orange was pruned.");
-  if (curves.length < all.length) notes.push(`Showing ${curves.length} of ${counted(all.length, "run")}, evenly from best to worst.`);
-  if (data.runs_without_curves) notes.push(`The page has no curves for ${counted(data.runs_without_curves, "more run")}, to stay small.`);
-  host.append(svg, readout(svg, marks, describe, "Point at a line to name it."), element("figcaption", {}, notes.join(" ")));
-}

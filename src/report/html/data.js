@@ -1,34 +1,54 @@
 // The runs as columns, and the arithmetic on them.
 
-const data = JSON.parse(document.getElementById("data").textContent);
 const NUMBER = /^([-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|NaN|-?Infinity)$/i;
 
-for (const column of data.columns) {
-  const truth = (cell) => (column.has_booleans && cell === "true" ? "1" : column.has_booleans && cell === "false" ? "0" : cell);
-  const filled = column.cells.filter((cell) => cell).map(truth);
-  column.values = column.cells.map((cell) => (NUMBER.test(truth(cell) ?? "") ? Number(truth(cell)) : NaN));
-  column.isNumeric = filled.length > 0 && filled.every((cell) => NUMBER.test(cell));
-}
+let data, ids, statuses, allRows, variables, outputs, goal, metrics, factors;
 
 const fact = (name) => data.columns.find((column) => column.role === "fact" && column.name === name);
-const ids = fact("run").cells;
-const statuses = fact("status").cells;
-const allRows = ids.map((_, row) => row);
-const variables = data.columns.filter((column) => column.role === "variable");
-const outputs = data.columns.filter((column) => column.role === "output");
-const { goal } = data.experiment;
 const isCounter = (name) => name !== goal?.metric && /^((min|max)\()?(step|global_step|epoch|iteration|iter)\)?$/.test(name);
-const onRequest = data.columns.filter((column) => column.role === "derived" || (column.role === "fact" && /^(cpu_s|max_rss_mb)$/.test(column.name)));
-const metrics = [...outputs, fact("duration_s"), ...onRequest].filter((column) => !isCounter(column.name) && column.values.some(Number.isFinite));
 const seriesOf = (name) => name?.match(/^(?:min|max)\((.*)\)$/)?.[1] ?? name;
-const isRepeat = (column) => column.name === "rep" || column.name === "seed";
-const factors = variables.filter((column) => !isRepeat(column) && new Set(column.cells).size > 1);
+const isRepeat = (column) => column.name === "rep" || column.name === "seed" || (column.name === "case" && data.experiment.cases > 0);
+
+function load(loaded) {
+  data = loaded;
+  for (const column of data.columns) {
+    const truth = (cell) => (column.has_booleans && cell === "true" ? "1" : column.has_booleans && cell === "false" ? "0" : cell);
+    const present = column.cells.filter((cell) => cell).map(truth);
+    column.values = column.cells.map((cell) => (NUMBER.test(truth(cell) ?? "") ? Number(truth(cell)) : NaN));
+    column.isNumeric = present.length > 0 && present.every((cell) => NUMBER.test(cell));
+  }
+  ({ goal } = data.experiment);
+  [ids, statuses] = [fact("run").cells, fact("status").cells];
+  allRows = ids.map((_, row) => row);
+  [variables, outputs] = ["variable", "output"].map((role) => data.columns.filter((column) => column.role === role));
+  const derived = data.columns.filter((column) => column.role === "derived");
+  const hasNumbers = (column) => column.values.some(Number.isFinite) || (column.name === goal?.metric && column.isNumeric);
+  metrics = [...outputs, fact("duration_s"), ...derived, ...data.columns.filter((column) => column.role === "fact" && /^(cpu_s|max_rss_mb)$/.test(column.name))];
+  metrics = metrics.filter((column) => !isCounter(column.name) && hasNumbers(column));
+  factors = variables.filter((column) => !isRepeat(column) && new Set(column.cells).size > 1);
+}
 
 const shortId = (row) => ids[row].slice(-8);
-const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 const clipped = (text, length) => (text.length > length ? `${text.slice(0, length - 1)}…` : text);
 const soundsLow = (name) => /loss|err|cost|token|laten|time|duration|wait|size|byte|regret|perplex|_m?s$/i.test(name);
-const wantsLow = (name) => (name === goal?.metric ? !goal.maximize : soundsLow(name));
+const wantsLow = (name) => (goal && [goal.metric, seriesOf(goal.metric)].includes(name) ? !goal.maximize : soundsLow(name));
+const measured = (rows, ...columns) => rows.filter((row) => statuses[row] === "completed" && columns.every((column) => Number.isFinite(column.values[row])));
+const isOpen = (row) => statuses[row] === "running" || statuses[row] === "pending";
+const variantOf = (row) => JSON.stringify(factors.map((column) => column.cells[row]));
+
+// A sign is 1 where higher is better and -1 where lower is.
+const bestOf = (rows, metric, sign) => measured(rows, metric).reduce((best, row) => (best === undefined || sign * (metric.values[row] - metric.values[best]) > 0 ? row : best), undefined);
+
+// Whether a search draws the variable on a logarithmic scale, or its values are far likelier to have been drawn so.
+function isLogarithmic(column) {
+  const values = [...new Set(column.values.filter(Number.isFinite))];
+  const [least, most] = extent(values);
+  if (!(least > 0 && most > least)) return false;
+  if (data.search) return data.search.logarithmic.includes(column.name);
+  return values.reduce((odds, value) => odds + Math.log((most - least) / (value * Math.log(most / least))), 0) > 2;
+}
+
+const extent = (values) => values.reduce(([low, high], value) => [Math.min(low, value), Math.max(high, value)], [Infinity, -Infinity]);
 
 // Returns a function that writes a number with the fewest digits, from `least` up, that tell `values` apart.
 // Values within `tolerance` of each other, as a share of their size, count as one: a mean depends on the order of its sum.

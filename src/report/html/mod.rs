@@ -1,158 +1,74 @@
 //! This module writes the report as one self-contained page, with the data as JSON and the script that draws it.
 
+mod payload;
+
 use std::io::Write;
 
-use serde::Serialize;
-
-use crate::analysis::comparison::Comparison;
-use crate::analysis::frame::{Cell, Fact, Source};
-use crate::analysis::stats::t_quantile;
+pub use self::payload::{Medium, json};
 use crate::model::error::Result;
-use crate::model::experiment::Comment;
-use crate::model::number::round_to_digits;
-use crate::model::time::Timestamp;
-use crate::ops::describe::Status;
 use crate::ops::report_data::ReportData;
 
 const PAGE: &str = include_str!("page.html");
+const INDEX: &str = include_str!("index/index.html");
 const STYLE: &str = include_str!("style.css");
-const SCRIPTS: [&str; 5] = [
+const SHARED_SCRIPTS: [&str; 2] = [include_str!("dom.js"), include_str!("live.js")];
+const PAGE_SCRIPTS: [&str; 11] = [
+    include_str!("view.js"),
     include_str!("data.js"),
     include_str!("plot.js"),
     include_str!("charts.js"),
+    include_str!("curves.js"),
+    include_str!("courses.js"),
     include_str!("table.js"),
+    include_str!("details.js"),
+    include_str!("versus.js"),
+    include_str!("summary.js"),
     include_str!("page.js"),
 ];
 
-/// A cell is cut to this many characters. This limit and the next two keep the file small enough to mail.
-const LONGEST_CELL: usize = 2000;
-/// All curves together have about this many points at most.
-const CURVE_POINTS: usize = 400_000;
-/// One curve is thinned to about this many points at most.
-const LONGEST_CURVE: usize = 300;
-/// Student's t is tabulated up to this many degrees of freedom, beyond which it changes by less than a line's width.
-const MAX_DEGREES_OF_FREEDOM: u32 = 200;
-
-/// A column holds one variable, output or fact, with a cell for each run.
-#[derive(Serialize)]
-struct Column<'a> {
-    name: &'a str,
-    role: &'static str,
-    cells: Vec<Option<String>>,
-    /// This is true if `true` and `false` in the cells are booleans rather than text.
-    has_booleans: bool,
+/// Writes the page of an experiment.
+pub fn write(out: &mut dyn Write, report: &ReportData, medium: Medium) -> Result<()> {
+    fill(
+        out,
+        PAGE,
+        &PAGE_SCRIPTS,
+        &report.status.listing.name,
+        &json(report, medium)?,
+        medium,
+    )
 }
 
-/// A curve is one metric of one run, as pairs of a step and a value.
-#[derive(Serialize)]
-struct Curve {
-    row: usize,
-    name: String,
-    points: Vec<(f64, f64)>,
+/// Writes the page of `exp ui` that lists the experiments.
+pub fn write_index(out: &mut dyn Write, listings: &str) -> Result<()> {
+    fill(
+        out,
+        INDEX,
+        &[include_str!("index/index.js")],
+        "Experiments",
+        listings,
+        Medium::Live,
+    )
 }
 
-/// This is the JSON that the page's script reads.
-#[derive(Serialize)]
-struct Data<'a> {
-    experiment: &'a Status,
-    comments: &'a [Comment],
-    made_at: String,
-    /// This many outdated runs are not on the page.
-    left_out: u64,
-    columns: Vec<Column<'a>>,
-    curves: Vec<Curve>,
-    /// This many runs have steps that were not read.
-    runs_without_curves: usize,
-    t_quantiles: Vec<f64>,
-}
-
-/// Builds the column at index `at`, or returns `None` for one that the page leaves out.
-fn column(runs: &Comparison, at: usize) -> Option<Column<'_>> {
-    let frame = &runs.frame;
-    let column = &frame.columns[at];
-    let role = match column.source {
-        Source::Fact(Fact::FinishedAt) => return None,
-        Source::Fact(_) => "fact",
-        Source::Control if !frame.differs(at, runs.rows.iter().copied()) => return None,
-        Source::Variable | Source::Control => "variable",
-        Source::Output => "output",
-        Source::Derived => "derived",
-    };
-    let cells = || runs.rows.iter().map(|&row| frame.cell(row, at));
-    let text = |cell: Cell| match cell.text().char_indices().nth(LONGEST_CELL) {
-        Some((end, _)) => Some(format!("{}…", &cell.text()[..end])),
-        None => (cell != Cell::Missing).then(|| cell.into_text().into_owned()),
-    };
-    let has_booleans = cells().any(|cell| matches!(cell, Cell::Bool(_)));
-    Some(Column {
-        name: &column.name,
-        role,
-        cells: cells().map(text).collect(),
-        has_booleans,
-    })
-}
-
-/// Keeps evenly spaced points and the last one, apart from those that are not finite.
-fn thinned(points: &[(f64, f64)], most: usize) -> Vec<(f64, f64)> {
-    let stride = points.len().div_ceil(most);
-    let kept = points
-        .iter()
-        .enumerate()
-        .filter(|(at, point)| (at % stride == 0 || at + 1 == points.len()) && point.1.is_finite());
-    kept.map(|(_, &(step, value))| (step, round_to_digits(value, 6)))
-        .collect()
-}
-
-/// Builds the thinned curves of the runs in `rows`.
-fn curves(report: &ReportData, rows: &[usize]) -> Result<Vec<Curve>> {
-    let mut curves = Vec::new();
-    for &row in rows {
-        let series = report.series(row)?;
-        let most = (CURVE_POINTS / (rows.len() * series.len()).max(1)).clamp(10, LONGEST_CURVE);
-        curves.extend(series.into_iter().map(|(name, points)| Curve {
-            row,
-            name,
-            points: thinned(&points, most),
-        }));
-    }
-    Ok(curves)
-}
-
-/// Writes the page, filling in the `@@name@@` slots of its template.
-pub fn write(out: &mut dyn Write, report: &ReportData) -> Result<()> {
-    let (rows_with_curves, runs_with_steps) = report.rows_with_curves()?;
-    let data = Data {
-        runs_without_curves: runs_with_steps - rows_with_curves.len(),
-        experiment: &report.status,
-        comments: &report.comments,
-        made_at: Timestamp::now().brief(),
-        left_out: report.runs.frame.left_out,
-        columns: report
-            .runs
-            .flat_columns()
-            .into_iter()
-            .filter_map(|at| column(&report.runs, at))
-            .collect(),
-        curves: curves(report, &rows_with_curves)?,
-        t_quantiles: (1..=MAX_DEGREES_OF_FREEDOM)
-            .map(|freedom| round_to_digits(t_quantile(freedom.into()), 6))
-            .collect(),
-    };
-    // Without a `<`, no stored text can end the element that holds the data.
-    let data = serde_json::to_string(&data)?.replace('<', "\\u003c");
-    let title = report
-        .status
-        .listing
-        .name
-        .replace('&', "&amp;")
-        .replace('<', "&lt;");
-    for (at, piece) in PAGE.split("@@").enumerate() {
+/// Fills in the `@@name@@` slots of a template.
+fn fill(
+    out: &mut dyn Write,
+    template: &str,
+    scripts: &[&str],
+    title: &str,
+    data: &str,
+    medium: Medium,
+) -> Result<()> {
+    for (at, piece) in template.split("@@").enumerate() {
         let text = match piece {
             _ if at % 2 == 0 => piece,
-            "title" => &title,
+            "title" => &title.replace('&', "&amp;").replace('<', "&lt;"),
             "style" => STYLE,
-            "data" => &data,
-            _ => &SCRIPTS.concat(),
+            // Without a `<`, no stored text can end the element that holds the data.
+            "data" => &data.replace('<', "\\u003c"),
+            "connect" if medium == Medium::Live => "'self'",
+            "connect" => "'none'",
+            _ => &[SHARED_SCRIPTS.concat(), scripts.concat()].concat(),
         };
         out.write_all(text.as_bytes())?;
     }

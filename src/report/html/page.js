@@ -1,107 +1,107 @@
-// The page as a whole: its fixed parts, its choices, and redrawing when one changes.
+// The page as a whole: drawing it from the data and the reader's choices.
 
-const seriesNames = [...new Set(data.curves.map((curve) => curve.name))];
-const units = [["variant", factors], ...(factors.length > 1 ? factors.map((column) => [column.name, [column]]) : []), ["run", []]];
-const chosen = (selector, options) => options[part(selector).selectedIndex];
-const signOf = (selector) => (part(selector).value === "higher" ? 1 : -1);
-let rows = allRows;
+// The choices that go back to their defaults when another changes.
+const DEPENDENTS = { metric: ["direction", "series", "zoom"], cost: ["cost-direction"], series: ["zoom"], filter: ["page"] };
 
-function drawHeader() {
-  const { description, status, planned_runs: planned, remaining_runs: remaining, controls } = data.experiment;
-  const counts = [...groupBy(statuses, (each) => each)].map(([name, all]) => `${all.length.toLocaleString("en")} ${name}`);
-  part("#hypothesis").textContent = description ?? "";
-  if (planned) part("#progress").append(element("progress", { max: planned, value: planned - remaining, "aria-label": "Points done" }));
-  const done = planned ? `, ${(planned - remaining).toLocaleString("en")} of ${counted(planned, "point")} done` : "";
-  part("#progress").append(`${status[0].toUpperCase()}${status.slice(1)}${done}. Runs: ${counts.join(", ") || "none"}.`);
-  if (data.left_out) part("#progress").append(` Left out ${counted(data.left_out, "outdated run")}.`);
-  part("#controls").append(...controls.map(({ name, value }) => element("div", {}, element("dt", {}, name), element("dd", {}, value))));
-  part("footer").textContent = `Made by exp on ${data.made_at}. Times are UTC.`;
-}
+// Which way is better is the goal's or else a guess from the name, and the reader can change it.
+const signOf = (id, metric) => [1, -1][offer(id, ["higher", "lower"], Number(wantsLow(metric?.name ?? "")))];
+const namesOf = (columns) => columns.map(({ name }) => name);
 
-function drawList(section, items) {
-  part(section).hidden = items.length === 0;
-  const item = ([text, aside]) => element("li", {}, text, element("div", { class: "aside" }, aside));
-  part(`${section} ul`).replaceChildren(...items.map(item));
-}
-
-function drawFailures() {
-  // exp 0.1.2 keeps the reason in the output.
-  const reasonOf = (row) => fact("reason").cells[row] ?? outputs.find((column) => column.name === "error")?.cells[row] ?? "no reason given";
-  const groups = [...groupBy(rows.filter((row) => statuses[row] === "failed"), reasonOf)].sort((one, other) => other[1].length - one[1].length);
-  const which = (own) => own.slice(0, 5).map((row) => `${shortId(row)} ${variables.length ? label(row, variables) : ""}`).join(" · ") + (own.length > 5 ? " · …" : "");
-  const items = groups.slice(0, 50).map(([reason, own]) => [`${counted(own.length, "run")}: ${reason}`, which(own)]);
-  drawList("#failures", groups.length > 50 ? [...items, [`and ${counted(groups.length - 50, "other reason")}`, "The table has them all."]] : items);
-}
-
-// Empties a section's figure, and returns it if the section has something to show.
-function figureOf(section, isShown) {
+// Draws a section's figure anew, or hides the section. What was unfolded in it stays so.
+function drawFigure(section, isShown, fill) {
+  const [host, wasOpen] = [part(`${section} figure`), part(`${section} details`)?.open];
   part(section).hidden = !isShown;
-  part(`${section} figure`).replaceChildren();
-  return isShown ? part(`${section} figure`) : null;
+  if (host.querySelector(".selection")) return;
+  host.replaceChildren();
+  if (isShown) fill(host);
+  if (wasOpen) host.querySelector("details")?.setAttribute("open", "");
 }
 
-function drawCharts() {
-  const [metric, sign, series] = [chosen("#metric", metrics), signOf("#direction"), chosen("#series", seriesNames)];
+function drawEffects(rows, metric, sign) {
   const cards = metric ? factors.map((variable) => element("figure", {}, element("h3", {}, variable.name))) : [];
   part("#effects").hidden = cards.length === 0;
   part("#effects h2").textContent = `${metric?.name} by variable`;
   part("#effects .cards").replaceChildren(...cards);
   cards.forEach((card, at) => drawEffect(card, rows, factors[at], metric, sign));
-  const [tradeoff, curves] = [figureOf("#tradeoff", metrics.length > 1), figureOf("#curves", seriesNames.length > 0)];
-  if (tradeoff) drawTradeoff(tradeoff, rows, chosen("#unit", units)[1], [chosen("#cost", metrics), signOf("#cost-direction")], [metric, sign]);
-  if (curves) drawCurves(curves, rows, series, series === seriesOf(metric?.name) ? sign : wantsLow(series) ? -1 : 1);
 }
 
-function applyFilter() {
-  rows = filtered(part("#filter").value);
+function drawCharts(rows, metric, sign) {
+  const seriesNames = [...new Set(data.curves.map((curve) => curve.name))];
+  const series = seriesNames[offer("series", seriesNames, seriesNames.indexOf(seriesOf(metric?.name)))];
+  const isOwn = series === seriesOf(metric?.name);
+  const others = metrics.filter((column) => column !== metric);
+  const cost = metrics[offer("cost", namesOf(metrics), metrics.indexOf(others.find(({ name }) => wantsLow(name) !== wantsLow(metric.name)) ?? others[0]))];
+  const units = [["variant", factors], ...(factors.length > 1 ? factors.map((column) => [column.name, [column]]) : []), ["run", []]];
+  const trials = metric && data.search ? trialsOf(rows, metric) : null;
+  part("#smooth").value = choice("smooth") ?? 0;
+  const curves = {
+    name: series,
+    sign: isOwn ? sign : wantsLow(series) ? -1 : 1,
+    best: metric && bestOf(rows, metric, sign),
+    variable: variables[offer("colour", ["(status)", ...namesOf(variables)]) - 1],
+    smoothing: Number(part("#smooth").value),
+    isLog: [undefined, false, true][offer("scale", ["auto", "linear", "log"])],
+  };
+  const figures = [
+    ["#race", data.race, drawRace],
+    ["#trials", trials, (host) => drawTrials(host, trials, metric, sign)],
+    ["#parallel", trials && factors.length > 0, (host) => drawParallel(host, trials, metric, sign)],
+    ["#curves", series !== undefined, (host) => drawCurves(host, rows, curves)],
+    ["#tradeoff", others.length > 0, (host) => drawTradeoff(host, rows, units[offer("unit", units.map(([name]) => name))][1], [cost, signOf("cost-direction", cost)], [metric, sign])],
+  ];
+  // A figure's width depends on which of its neighbours are shown.
+  figures.forEach(([section, isShown]) => (part(section).hidden = !isShown));
+  figures.forEach((figure) => drawFigure(...figure));
+  drawEffects(rows, metric, sign);
+  drawOpenRuns(rows, series);
+}
+
+function draw() {
+  // The reader's place is the section in the middle of the window, however those above it have grown.
+  const anchor = scrollY > 0 && [...document.querySelectorAll("main section")].findLast((section) => !section.hidden && section.getBoundingClientRect().top < innerHeight / 2);
+  const top = anchor && anchor.getBoundingClientRect().top;
+  const [named, guessed] = [metrics.findIndex(({ name }) => name === goal?.metric), metrics.findIndex(({ name }) => /acc|score|correct|reward|quality|loss/i.test(name))];
+  const metric = metrics[offer("metric", namesOf(metrics), named < 0 ? guessed : named)];
+  const [sign, rows] = [signOf("direction", metric), filtered(choice("filter") ?? "")];
+  if (document.activeElement !== part("#filter")) part("#filter").value = choice("filter") ?? "";
   part("#count").textContent = rows.length < allRows.length ? `${rows.length.toLocaleString("en")} of ${counted(allRows.length, "run")} pass the filter.` : "";
+  drawHeader();
+  drawAnswer(rows, metric, sign);
+  drawCharts(rows, metric, sign);
+  drawFailures(rows);
   drawTable(rows);
-  drawFailures();
-  drawCharts();
-}
-
-// Which way is better is the goal's or else a guess from the name, and the reader can change it.
-function pick(selector, direction, at) {
-  part(selector).selectedIndex = at;
-  part(direction).value = wantsLow(metrics[at]?.name ?? "") ? "lower" : "higher";
-}
-
-function pickMetric(at) {
-  pick("#metric", "#direction", at);
-  const others = metrics.filter((_, place) => place !== at);
-  const cost = others.find((column) => wantsLow(column.name) !== wantsLow(metrics[at].name)) ?? others[0];
-  if (part("#cost").selectedIndex === at || part("#cost").selectedIndex < 0) pick("#cost", "#cost-direction", metrics.indexOf(cost));
-  const series = seriesNames.indexOf(seriesOf(metrics[at]?.name));
-  if (series >= 0) part("#series").selectedIndex = series;
+  part("#versus").hidden = !drawVersus(part("#versus > div"), rows, metric, sign);
+  drawComments();
+  drawDetails();
+  if (anchor && !anchor.hidden) scrollBy(0, anchor.getBoundingClientRect().top - top);
 }
 
 function setUpChoices() {
-  const offer = (selector, names) => part(selector).append(...names.map((name) => element("option", {}, name)));
-  for (const selector of ["#metric", "#cost"]) offer(selector, metrics.map((column) => column.name));
-  offer("#series", seriesNames);
-  offer("#unit", units.map(([name]) => name));
-  part("#cost").selectedIndex = -1;
-  const named = metrics.findIndex((column) => column.name === goal?.metric);
-  const guessed = metrics.findIndex((column) => /acc|score|correct|reward|quality/i.test(column.name));
-  pickMetric(named < 0 ? Math.max(0, guessed) : named);
-  part("#metric").addEventListener("change", (event) => pickMetric(event.target.selectedIndex));
-  part("#cost").addEventListener("change", (event) => pick("#cost", "#cost-direction", event.target.selectedIndex));
-  document.querySelectorAll("select").forEach((select) => select.addEventListener("change", drawCharts));
-  document.addEventListener("submit", (event) => event.preventDefault());
-  let [timer, width] = [0, window.innerWidth];
-  const soon = (draw) => {
+  const take = ({ id, value }) => choose({ [id]: value, ...Object.fromEntries((DEPENDENTS[id] ?? []).map((name) => [name, null])) });
+  let [timer, width] = [0, innerWidth];
+  const soon = (work) => {
     clearTimeout(timer);
-    timer = setTimeout(draw, allRows.length > 1000 ? 120 : 0);
+    timer = setTimeout(work, allRows.length > 1000 ? 120 : 0);
   };
-  part("#filter").addEventListener("input", () => soon(applyFilter));
-  window.addEventListener("resize", () => {
-    if (width !== window.innerWidth) soon(applyFilter);
-    width = window.innerWidth;
+  document.querySelectorAll("select").forEach((select) => select.addEventListener("change", () => take(select)));
+  document.querySelectorAll("form input").forEach((input) => input.addEventListener("input", () => soon(() => take(input))));
+  document.addEventListener("submit", (event) => event.preventDefault());
+  addEventListener("hashchange", draw);
+  addEventListener("resize", () => {
+    if (width !== innerWidth) soon(draw);
+    width = innerWidth;
   });
 }
 
-drawHeader();
-drawList("#comments", data.comments.map(({ body, run, added_at: at }) => [body, `${at.slice(0, 16).replace("T", " ")}${run ? `, on run ${run.slice(-8)}` : ""}`]));
+load(JSON.parse(part("#data").textContent));
 setUpChoices();
 setUpTable();
-applyFilter();
+setUpDetails();
+draw();
+if (data.is_live) {
+  filled(part("#home"), { href: address("/") }, []).hidden = false;
+  follow(`${location.pathname}/data`, (fresh) => {
+    load(fresh);
+    draw();
+  });
+}

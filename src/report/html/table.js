@@ -1,51 +1,49 @@
 // The table of runs, a page at a time.
 
 const PAGE_ROWS = 100;
-const tableColumns = data.columns.filter((column) => column.name === "run" || ((column.role !== "derived" || column.name === goal?.metric) && column.cells.some((cell) => cell !== null)));
-const table = { rows: [], page: 0, column: null, descending: false };
 const alignment = (column) => (column.isNumeric && !column.has_booleans ? { class: "number" } : {});
+const pageShown = () => Math.max(0, Math.trunc(Number(choice("page"))) || 0);
 
-function tableRow(row) {
+function tableRow(row, columns, opened) {
   const cell = (column) => {
     const text = column.cells[row] ?? "";
     const isLongFraction = column.role !== "variable" && column.isNumeric && text.includes(".") && text.length > 7;
     if (isLongFraction) column.figure ??= formatterFor(column.values, 6, 0);
     const brief = isLongFraction ? column.figure(column.values[row]) : text;
-    const shown = column === fact("run") ? shortId(row) : column === fact("started_at") ? text.slice(0, 19).replace("T", " ") : brief;
+    const shown = column === fact("run") ? element("button", { class: "link" }, shortId(row)) : column === fact("started_at") ? text.slice(0, 19).replace("T", " ") : brief;
     return element("td", { title: text, ...alignment(column) }, shown);
   };
-  return element("tr", { class: statuses[row], tabindex: -1 }, ...tableColumns.map(cell));
-}
-
-function drawPage(page) {
-  const [start, count] = [page * PAGE_ROWS, table.rows.length];
-  table.page = page;
-  part("tbody").replaceChildren(...table.rows.slice(start, start + PAGE_ROWS).map(tableRow));
-  part("#page").textContent = `${start + 1} to ${Math.min(count, start + PAGE_ROWS)} of ${count.toLocaleString("en")}`;
-  part("#previous").disabled = page === 0;
-  part("#next").disabled = start + PAGE_ROWS >= count;
-  part("#runs nav").hidden = count <= PAGE_ROWS;
-  part("#runs .scroll").scrollTop = 0;
+  return element("tr", { class: statuses[row], "data-run": ids[row], "aria-selected": opened.includes(row) }, ...columns.map(cell));
 }
 
 function drawTable(rows) {
-  table.rows = table.column ? sorted(rows, table.column, table.descending) : rows;
-  drawPage(0);
+  const columns = data.columns.filter((column) => column.name === "run" || ((column.role !== "derived" || column.name === goal?.metric) && column.cells.some((cell) => cell !== null)));
+  const [by, descending] = [columns.find(({ name }) => name === choice("sort")), choice("desc") !== null];
+  const heading = (column) => element("th", { scope: "col", "data-name": column.name, ...alignment(column) }, element("button", {}, clipped(column.name, 40)));
+  // The headings are kept while they stay the same, since one may have the focus.
+  part("#runs th[aria-sort]")?.removeAttribute("aria-sort");
+  update(part("#runs thead"), [element("tr", {}, ...columns.map(heading))]);
+  part("#runs thead tr").children[columns.indexOf(by)]?.setAttribute("aria-sort", descending ? "descending" : "ascending");
+
+  const page = Math.min(pageShown(), Math.max(0, Math.ceil(rows.length / PAGE_ROWS) - 1));
+  const [start, opened] = [page * PAGE_ROWS, openRows()];
+  update(part("#runs tbody"), (by ? sorted(rows, by, descending) : rows).slice(start, start + PAGE_ROWS).map((row) => tableRow(row, columns, opened)));
+  part("#page").textContent = `${start + 1} to ${Math.min(rows.length, start + PAGE_ROWS)} of ${rows.length.toLocaleString("en")}`;
+  part("#previous").disabled = page === 0;
+  part("#next").disabled = start + PAGE_ROWS >= rows.length;
+  part("#runs nav").hidden = rows.length <= PAGE_ROWS;
 }
 
 function setUpTable() {
-  const heading = (column) => {
-    const cell = element("th", { scope: "col", ...alignment(column) }, element("button", {}, clipped(column.name, 40)));
-    cell.addEventListener("click", () => {
-      table.descending = table.column === column && !table.descending;
-      table.column = column;
-      part("th[aria-sort]")?.removeAttribute("aria-sort");
-      cell.setAttribute("aria-sort", table.descending ? "descending" : "ascending");
-      drawTable(table.rows);
-    });
-    return cell;
+  const turn = (changes) => {
+    choose(changes);
+    part("#runs .scroll").scrollTop = 0;
   };
-  part("thead").append(element("tr", {}, ...tableColumns.map(heading)));
-  part("#previous").addEventListener("click", () => drawPage(table.page - 1));
-  part("#next").addEventListener("click", () => drawPage(table.page + 1));
+  part("#runs thead").addEventListener("click", ({ target }) => {
+    const name = target.closest("th")?.dataset.name;
+    turn({ sort: name ?? null, desc: name === choice("sort") && choice("desc") === null ? "1" : null, page: null });
+  });
+  part("#previous").addEventListener("click", () => turn({ page: pageShown() - 1 || null }));
+  part("#next").addEventListener("click", () => turn({ page: pageShown() + 1 }));
 }
+

@@ -47,8 +47,10 @@ impl<'a> Call<'a> {
         options.validate()?;
         let backend = backends::find(options.scheduling.backend.as_deref())?;
         backend.validate(&options)?;
-        session.swept.borrow_mut().insert(experiment.id.clone());
         let store = session.database.existing()?;
+        if session.swept.borrow_mut().insert(experiment.id.clone()) && !session.mode.dry_run {
+            session.record.begin_work(&store, &experiment.id)?;
+        }
         if !options.env.values.0.is_empty() {
             let values: Vec<&str> = options.env.values.pairs().map(|(_, value)| value).collect();
             session

@@ -4,18 +4,37 @@ use std::collections::HashSet;
 
 use super::call::{Call, dispatch};
 use super::sweep::Layout;
-use crate::analysis::race::RaceResult;
+use crate::analysis::race::{RaceResult, Schedule};
 use crate::model::error::Result;
-use crate::model::experiment::PartKind;
+use crate::model::experiment::{PartKind, RaceTerms};
 use crate::model::space::Space;
 use crate::ops::experiments;
+use crate::request::budget::RUNS;
 use crate::runner::observer::{Observer, Stopped, Totals};
-use crate::runner::pick::{Picker, Race, RaceSpec, Schedule, Survey};
+use crate::runner::pick::{Picker, Race, RaceSpec, Survey};
+
+const DEFAULT_REPEATS: u64 = 100;
+/// Under a budget the repeats still need an end, since all of them are checked before the start.
+const REPEATS_UNDER_A_BUDGET: u64 = 10_000;
+const MOST_RUNS_UNDER_A_BUDGET: u64 = 1_000_000;
 
 impl Call<'_> {
+    fn repeats_of_a_race(&self, has_cases: bool, points: u64) -> u64 {
+        let budget = &self.options.scheduling.budget;
+        self.options.repeats().unwrap_or(match budget.get(RUNS) {
+            _ if has_cases => 1,
+            _ if budget.0.is_empty() => DEFAULT_REPEATS,
+            runs => (runs.unwrap_or(0.0) as u64)
+                .max(REPEATS_UNDER_A_BUDGET)
+                .min(MOST_RUNS_UNDER_A_BUDGET / points),
+        })
+    }
+
     fn lay_out_race(&self, over: Option<Space>, spec: &RaceSpec) -> Result<(Layout, Schedule)> {
         let layout = self.lay_out(over, true)?;
-        let schedule = Schedule::new(layout.space.clone(), &self.options, spec.seed)?;
+        let schedule = Schedule::new(layout.space.clone(), spec.seed, |has_cases, points| {
+            self.repeats_of_a_race(has_cases, points)
+        })?;
         Ok((layout, schedule))
     }
 
@@ -33,7 +52,17 @@ impl Call<'_> {
         observer: &mut dyn Observer,
     ) -> Result<(RaceResult, Totals)> {
         let (store, id) = (&*self.store, &self.experiment.id);
-        let goal = experiments::goal(store, id, &self.options.goal)?;
+        let RaceSpec {
+            margin,
+            confidence,
+            seed,
+        } = *spec;
+        let terms = RaceTerms {
+            goal: experiments::goal(store, id, &self.options.goal)?,
+            margin,
+            confidence,
+            seed,
+        };
         let (layout, schedule) = self.lay_out_race(over, spec)?;
         self.record_cases(observer)?;
         let (mut part, mut abandoned) = (None, HashSet::new());
@@ -45,10 +74,10 @@ impl Call<'_> {
                 layout.is_scripted,
             )?;
             let (mut survey, _) = Survey::of(schedule.space.clone(), &setting, &mut ledger)?;
-            let mut race = Race::replay(spec, &goal, &schedule, &setting, &mut ledger)?;
+            let mut race = Race::replay(&terms, &schedule, &setting, &mut ledger)?;
             if abandoned.is_empty() {
                 part = self.declare(&layout, PartKind::Race, &schedule.space)?;
-                store.write(|| store.set_race_seed(id, spec.seed))?;
+                store.write(|| store.set_race(id, &terms))?;
                 let advice = ledger
                     .advice_on_defaults()
                     .into_iter()
@@ -96,10 +125,10 @@ impl Call<'_> {
         stopped: Option<Stopped>,
     ) -> &'static str {
         match stopped {
-            _ if race.is_over() && schedule.has_cases() => "the cases ran out",
-            _ if race.is_over() => "the repeats ran out",
+            _ if race.is_over() => schedule.why_over(),
             Some(Stopped::Budget) => "the budget ran out",
             Some(Stopped::Deadline) => "the deadline came",
+            Some(Stopped::Drain) => "exp stop ended the race",
             Some(Stopped::OnResult) => "on_result stopped the race",
             Some(Stopped::MaxFailures) => "too many runs failed in a row",
             None if self.session.mode.dry_run => "the dry run ended",

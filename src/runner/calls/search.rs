@@ -3,11 +3,13 @@
 use super::call::{Call, dispatch};
 use crate::model::case::CASE;
 use crate::model::error::{Result, refuse};
+use crate::model::experiment::SearchTerms;
 use crate::model::ids::RunId;
 use crate::model::point::Point;
+use crate::model::random::Distribution;
 use crate::model::space::{Space, check_size};
-use crate::runner::observer::Observer;
-use crate::runner::pick::{Search, SearchSpec, Survey};
+use crate::runner::observer::{Observer, Stopped};
+use crate::runner::pick::{Picker, Search, SearchSpec, Survey};
 
 impl Call<'_> {
     /// Picks and runs points until there are enough trials, and returns the best run.
@@ -56,6 +58,15 @@ impl Call<'_> {
             }
         }
         spec.check_sharing(&setting, &example, repeats)?;
+        let logarithmic = spec
+            .dimensions
+            .iter()
+            .filter(|of| matches!(of.distribution, Distribution::LogUniform { .. }));
+        let terms = SearchTerms {
+            logarithmic: logarithmic.map(|of| of.name.to_string()).collect(),
+        };
+        self.store
+            .write(|| self.store.set_search(&self.experiment.id, &terms))?;
         let mut search = Search::new(spec, repeats, self.cases.clone());
         search.refresh(&setting, &mut ledger)?;
         search.begin();
@@ -74,7 +85,11 @@ impl Call<'_> {
             .for_each(|note| observer.note(note));
         survey.counts.to_run += search.runs_to_come();
         search.backlog = Some(backlog);
-        dispatch(&setting, &mut ledger, survey, &mut search, observer)?;
+        let totals = dispatch(&setting, &mut ledger, survey, &mut search, observer)?;
+        // With its next trial in the plan, a search that was cut short does not show as completed.
+        if totals.stopped.is_some_and(Stopped::is_a_limit) {
+            search.next(&setting, &mut ledger)?;
+        }
         search.refresh(&setting, &mut ledger)?;
         search.best()
     }

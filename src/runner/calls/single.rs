@@ -14,7 +14,7 @@ use crate::runner::pick::Survey;
 use crate::runner::signals;
 
 impl Call<'_> {
-    /// Runs one point. Returns the run of its last repeat, or `None` if a dry run, the budget or the deadline
+    /// Runs one point. Returns the run of its last repeat, or `None` if a dry run or a limit
     /// keeps it from being launched.
     pub fn run(&self, mut point: Point, observer: &mut dyn Observer) -> Result<Option<RunId>> {
         let store = &*self.store;
@@ -37,9 +37,7 @@ impl Call<'_> {
                 .add(std::mem::take(&mut survey.doubts));
             self.add_to_plan(&space)?;
             let totals = dispatch(&setting, &mut ledger, survey, &mut backlog, observer)?;
-            if totals.unlaunched > 0
-                && matches!(totals.stopped, Some(Stopped::Budget | Stopped::Deadline))
-            {
+            if totals.unlaunched > 0 && totals.stopped.is_some_and(Stopped::is_a_limit) {
                 return Ok(None);
             }
             let Some(entry) = ledger.get(key) else {
@@ -59,6 +57,7 @@ impl Call<'_> {
                 "waiting for another exp process, which has the point as run {}",
                 run.short()
             ));
+            observer.under_way();
             if self.await_rival(&run)? {
                 return Ok(Some(run));
             }

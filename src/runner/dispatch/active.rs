@@ -7,13 +7,16 @@ use super::queue::Attempt;
 use crate::model::error::Result;
 use crate::model::ids::RunId;
 use crate::model::process;
-use crate::model::run::Outcome;
+use crate::model::run::{Failure, Outcome};
 use crate::model::run_paths::RunPaths;
 use crate::model::time::Timestamp;
+use crate::model::worker::Request;
+use crate::ops::steering::STOPPED_BY_HAND;
 use crate::request::{Produced, RunContext, RunOptions};
 use crate::runner::capture::Capture;
 use crate::runner::command::Wanted;
 use crate::runner::reading::{Origin, Reading};
+use crate::runner::requests;
 use crate::runner::setting::Setting;
 use crate::store::Store;
 
@@ -49,6 +52,7 @@ pub struct ActiveRun {
     /// When its grace ends, once it is pruned or interrupted. The backend keeps the time of one that timed out.
     pub kill_at: Option<Instant>,
     pub updates: Vec<PendingUpdate>,
+    pub since: Instant,
 }
 
 impl ActiveRun {
@@ -74,6 +78,7 @@ impl ActiveRun {
             should_prune: false,
             kill_at: None,
             updates: Vec::new(),
+            since: Instant::now(),
         }
     }
 
@@ -84,6 +89,16 @@ impl ActiveRun {
         self.reading.restart(options);
         self.should_prune = false;
         self.updates.push(PendingUpdate::Requeued);
+    }
+
+    /// Makes it a failure by hand if `exp run stop` has asked for that, and returns whether that is new.
+    pub fn takes_stop(&mut self, id: &RunId) -> bool {
+        let is_new = self.stopped_as.is_none() && requests::has(&Request::StopRun(id.clone()));
+        if is_new {
+            self.stopped_as = Some(Outcome::failed(Failure::Manual, STOPPED_BY_HAND));
+            self.attempt.is_last = true;
+        }
+        is_new
     }
 
     pub fn is_flushed(&self) -> bool {

@@ -7,6 +7,7 @@ use signal_hook::consts::SIGHUP;
 
 use super::active::{ActiveRun, PendingUpdate};
 use super::finished::{FinishedRun, or_interrupted};
+use super::forecast::Forecast;
 use super::launcher::{Launcher, Prepared};
 use super::limits::Limits;
 use super::pruning::Pruning;
@@ -17,6 +18,7 @@ use crate::model::ids::RunId;
 use crate::model::json::Object;
 use crate::model::run::{Failure, Outcome};
 use crate::model::text::counted;
+use crate::ops::failures::Cause;
 use crate::ops::folders::Belongings;
 use crate::ops::ledger::Ledger;
 use crate::request::RunContext;
@@ -44,6 +46,7 @@ pub struct Dispatcher<'a> {
     queue: Queue<'a>,
     launcher: Launcher<'a>,
     limits: Limits<'a>,
+    forecast: Forecast,
     pruning: Pruning,
     active: IndexMap<RunId, ActiveRun>,
     /// The runs that have ended and wait to share a transaction with the next claim.
@@ -73,6 +76,7 @@ impl<'a> Dispatcher<'a> {
             queue: Queue::new(picker, setting.options),
             launcher: Launcher::new(setting),
             limits: Limits::new(setting),
+            forecast: Forecast::new(setting, jobs)?,
             pruning: Pruning::new(setting, ledger, jobs > 0 || !survey.orphaned.is_empty())?,
             active: IndexMap::new(),
             finished: Vec::new(),
@@ -106,7 +110,7 @@ impl<'a> Dispatcher<'a> {
             self.score
                 .count(self.setting, self.ledger, &run, &attempt, &outcome);
         }
-        let looked = self.limits.room();
+        let looked = self.limits.room().and(self.forecast.withdraw(self.setting));
         let totals = self.totals();
         self.setting.session.tally.totals.borrow_mut().add(&totals);
         self.observer.end(&totals);
@@ -151,9 +155,7 @@ impl<'a> Dispatcher<'a> {
                 .picker
                 .catch_up(self.setting, self.ledger, self.observer)?;
             let launched = self.launch_next()?;
-            self.observer.progress(self.counts(), &|| {
-                self.active.values().filter(|run| run.is_running).count()
-            });
+            self.show_progress()?;
             if launched {
                 continue;
             }
@@ -166,8 +168,31 @@ impl<'a> Dispatcher<'a> {
             if self.active.is_empty() && !self.queue.has_more() {
                 return signals::check();
             }
+            self.observer.under_way();
             self.wait()?;
         }
+    }
+
+    fn show_progress(&mut self) -> Result<()> {
+        let counts = self.counts();
+        let begun = counts.total() + (self.active.len() + self.finished.len()) as u64;
+        let unlaunched = self
+            .survey
+            .counts
+            .total()
+            .saturating_sub(begun)
+            .min(self.limits.last_room as u64);
+        let unlaunched = if self.queue.is_halted { 0 } else { unlaunched };
+        let eta_s = self
+            .forecast
+            .eta_s(self.active.values().map(|run| run.since), unlaunched);
+        let eta_s = eta_s.filter(|_| !self.survey.counts.is_race);
+        self.observer.progress(
+            counts,
+            &|| self.active.values().filter(|run| run.is_running).count(),
+            eta_s,
+        );
+        self.forecast.publish(self.setting, eta_s)
     }
 
     fn adopt_jobs(&mut self) -> Result<()> {
@@ -275,6 +300,10 @@ impl<'a> Dispatcher<'a> {
                     on_step,
                 );
                 self.finished.push(finished);
+                self.forecast.note_end(
+                    self.active.values().map(|run| run.since),
+                    self.queue.has_more(),
+                );
                 return result;
             }
             RunEvent::Withdrawn => {
@@ -295,15 +324,15 @@ impl<'a> Dispatcher<'a> {
         }
     }
 
-    /// Stops the runs that trail the others, and kills those whose grace is over.
+    /// Stops the runs that trail the others or were asked to stop, and kills those whose grace is over.
     fn enforce_stops(&mut self) {
         let now = Instant::now();
         for (id, run) in &mut self.active {
-            if std::mem::take(&mut run.should_prune)
+            let trails = std::mem::take(&mut run.should_prune)
                 && run.stopped_as.is_none()
-                && !self.pruning.is_at_end(id)
-            {
-                run.stopped_as = Some(Outcome::Pruned);
+                && !self.pruning.is_at_end(id);
+            if run.takes_stop(id) || trails {
+                run.stopped_as.get_or_insert(Outcome::Pruned);
                 run.kill_at = Some(now + self.setting.options.grace);
                 self.backend.stop(id, Stop::Ask);
             } else if run
@@ -372,10 +401,7 @@ impl<'a> Dispatcher<'a> {
     /// Launches as many runs as the backend takes at once. Returns whether there was anything to try.
     fn launch_next(&mut self) -> Result<bool> {
         let Setting {
-            session,
-            store,
-            options,
-            ..
+            session, options, ..
         } = *self.setting;
         let free = self.concurrency.saturating_sub(self.active.len());
         if !self.queue.has_more() || free == 0 {
@@ -396,7 +422,7 @@ impl<'a> Dispatcher<'a> {
         if batch.is_empty() {
             return Ok(false);
         }
-        session.record.announce(store)?;
+        session.record.prepare();
         signals::check()?;
         self.commit_finished(&mut batch)?;
         self.setting.show_notes(self.observer);
@@ -442,11 +468,13 @@ impl<'a> Dispatcher<'a> {
             slot: run.slot.map(|slot| &options.slots[slot]),
             paths: &run.paths,
         };
+        self.observer.under_way();
         let started = Instant::now();
         let (produced, result) = or_interrupted(signals::in_user_code(|| {
             function.output(&context, options.scheduling.timeout)
         }));
         run.returned = Some(produced);
+        run.takes_stop(id);
         self.events.push(
             id,
             RunEvent::Ended(ended_now(Outcome::Completed, Some(started.elapsed()))),
@@ -531,6 +559,9 @@ impl<'a> Dispatcher<'a> {
             duration_s: ending.duration_s,
             stderr_tail: run.capture.stderr_tail(),
             has_stdout: run.capture.has_stdout(),
+            cause: outcome
+                .failure()
+                .and_then(|_| Cause::of_run(self.setting.store, &id).ok()),
             retry_in,
             was_abandoned: self.score.is_abandoned(&outcome),
         });

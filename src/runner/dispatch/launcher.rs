@@ -278,7 +278,7 @@ impl<'a> Launcher<'a> {
         if !self.setting.backend.outlives_exp() || store.orphaned_jobs(&experiment.id)?.is_empty() {
             return Ok(adopted);
         }
-        session.record.announce(store)?;
+        session.record.prepare();
         store.write(|| {
             session.record.save(store)?;
             for (seq, id, spool) in store.orphaned_jobs(&experiment.id)? {
@@ -307,6 +307,7 @@ impl<'a> Launcher<'a> {
                     earlier_failures: 0,
                     is_adopted: true,
                     after: None,
+                    is_last: false,
                 };
                 let vars = preparer.vars(&attempt.point);
                 let context = RunContext {

@@ -1,13 +1,15 @@
-//! The budget and the deadline of a call.
+//! The budget and the deadline of a call, and a request to drain.
 
 use std::time::Instant;
 
 use crate::model::error::{Result, refuse};
 use crate::model::json::Object;
 use crate::model::text::{counted, suggest};
+use crate::model::worker::Request;
 use crate::ops::spending::{Allowance, Spending};
 use crate::request::budget::RUNS;
 use crate::runner::observer::{Spent, Stopped};
+use crate::runner::requests;
 use crate::runner::setting::Setting;
 
 /// Says how many more runs may be launched.
@@ -16,6 +18,7 @@ pub struct Limits<'a> {
     spending: Option<Spending>,
     /// The limit that left no room at the last look.
     pub reached: Option<Stopped>,
+    pub last_room: usize,
 }
 
 impl<'a> Limits<'a> {
@@ -40,6 +43,7 @@ impl<'a> Limits<'a> {
             setting,
             spending,
             reached: None,
+            last_room: usize::MAX,
         }
     }
 
@@ -65,6 +69,9 @@ impl<'a> Limits<'a> {
         self.reached = deadline
             .is_some_and(|at| at <= Instant::now())
             .then_some(Stopped::Deadline);
+        if requests::has(&Request::Drain) {
+            self.reached = Some(Stopped::Drain);
+        }
         let mut room = usize::MAX;
         if let Some(spending) = &mut self.spending {
             spending.catch_up(store)?;
@@ -77,11 +84,12 @@ impl<'a> Limits<'a> {
                 }
             };
         }
-        Ok(if self.reached.is_some() || self.is_blind() {
+        self.last_room = if self.reached.is_some() || self.is_blind() {
             0
         } else {
             room
-        })
+        };
+        Ok(self.last_room)
     }
 
     /// The note on the completed runs whose use is not known.

@@ -6,6 +6,7 @@ mod active;
 mod dispatcher;
 mod dry_run;
 mod finished;
+mod forecast;
 mod launcher;
 mod limits;
 mod outcome;

@@ -25,6 +25,8 @@ pub struct Attempt {
     pub is_adopted: bool,
     /// The run that it tries again, and how that ended.
     pub after: Option<(RunId, Outcome)>,
+    /// Whether it was stopped by hand, so that its point is not tried again.
+    pub is_last: bool,
 }
 
 impl Attempt {
@@ -37,7 +39,7 @@ impl Attempt {
     /// How long to wait before the point is tried again after this outcome, if it is to be.
     pub fn retry_delay(&self, outcome: &Outcome, options: &RunOptions) -> Option<Duration> {
         match outcome.failure()?.0 {
-            _ if self.key.is_none() => None,
+            _ if self.key.is_none() || self.is_last => None,
             // This is the next exec, which does such runs again.
             Failure::Lost | Failure::Interrupted if self.is_adopted => Some(Duration::ZERO),
             Failure::Interrupted => None,
@@ -137,6 +139,7 @@ impl<'a> Queue<'a> {
                 earlier_failures: 0,
                 is_adopted: false,
                 after: None,
+                is_last: false,
             };
             if attempt.is_free(ledger) {
                 return Ok(Some(attempt));

@@ -6,12 +6,10 @@ mod race;
 mod reread;
 mod results;
 mod review;
-mod schedule;
 mod search;
 mod trials;
 
 pub use backlog::Survey;
 pub use picker::Picker;
 pub use race::{Race, RaceSpec};
-pub use schedule::Schedule;
 pub use search::{Search, SearchSpec};

@@ -2,11 +2,10 @@
 
 use super::picker::Picker;
 use super::results::{Results, Slot};
-use super::schedule::Schedule;
-use crate::analysis::race::{Contest, Rules, Standing};
+use crate::analysis::race::{Contest, Schedule, Standing};
 use crate::model::error::{Result, refuse};
+use crate::model::experiment::RaceTerms;
 use crate::model::point::Point;
-use crate::model::run::Goal;
 use crate::model::space::Space;
 use crate::ops::ledger::{Ledger, State};
 use crate::ops::metric::Gauge;
@@ -70,22 +69,15 @@ pub struct Race<'a> {
 impl<'a> Race<'a> {
     /// Goes through the stored runs, as far as they reach.
     pub fn replay(
-        spec: &RaceSpec,
-        goal: &Goal,
+        terms: &RaceTerms,
         schedule: &'a Schedule,
         setting: &Setting,
         ledger: &mut Ledger,
     ) -> Result<Self> {
-        let rules = Rules {
-            goal: goal.clone(),
-            confidence: spec.confidence,
-            margin: spec.margin,
-            has_cases: schedule.has_cases(),
-        };
-        let contest = || Contest::new(rules.clone(), schedule.points.len());
+        let contest = || schedule.contest(terms);
         let mut race = Self {
             contest: contest(),
-            results: Results::new(setting, &goal.metric)?,
+            results: Results::new(setting, &terms.goal.metric)?,
             abandoned: None,
             schedule,
             round: Vec::new(),
@@ -101,26 +93,19 @@ impl<'a> Race<'a> {
     }
 
     pub fn is_over(&self) -> bool {
-        self.contest.verdict.is_some() || self.contest.rounds == self.schedule.rounds()
+        self.schedule.is_over(&self.contest)
     }
 
     /// Counts every round that is whole.
     fn advance(&mut self, setting: &Setting, ledger: &mut Ledger) -> Result<()> {
-        let runs = self.schedule.runs_per_round();
         (self.is_waiting, self.abandoned) = (false, None);
         while !self.is_over() {
             signals::check()?;
-            let at = self.round.len() as u64;
-            let Some(&point) = self.contest.contenders.get((at / runs) as usize) else {
+            let Some(point) = self.schedule.run_at(&self.contest, self.round.len()) else {
                 self.contest.add_round(&std::mem::take(&mut self.round));
                 self.results.gauge.check(Gauge::RUNS_TO_DOUBT)?;
                 continue;
             };
-            let point = self.schedule.space.point(self.schedule.index(
-                self.contest.rounds,
-                point,
-                at % runs,
-            ));
             match self.results.look(setting, ledger, &point)? {
                 Slot::Over(value) => self.round.push(value),
                 slot => {

@@ -24,7 +24,7 @@ use super::command::Warnings;
 use super::provenance::{Origin, Provenance};
 use crate::model::error::Result;
 use crate::model::experiment::{Experiment, ExperimentStatus};
-use crate::model::ids::ExperimentId;
+use crate::model::ids::{ExecId, ExperimentId};
 use crate::model::text::counted;
 use crate::ops::experiments::{self, Setup};
 use crate::ops::ledger::ResumePolicy;
@@ -51,9 +51,9 @@ pub struct Session {
 }
 
 impl Session {
-    pub fn new(database: &Path, mode: Mode, origin: Origin) -> Self {
+    pub fn new(id: ExecId, database: &Path, mode: Mode, origin: Origin) -> Self {
         let provenance = Provenance::new(&origin);
-        let record = ExecRecord::new(&origin.name, origin.script);
+        let record = ExecRecord::new(id, &origin.name, origin.script);
         Self {
             provenance,
             database: Database::new(database, mode.dry_run),

@@ -1,13 +1,15 @@
 //! The record of a process: where and from what it runs, and that it is alive.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 
 use super::database::Database;
 use crate::model::error::Result;
-use crate::model::ids::ExecId;
+use crate::model::ids::{ExecId, ExperimentId};
 use crate::model::process;
 use crate::model::run::Exec;
 use crate::model::time::Timestamp;
+use crate::model::worker::Ending;
+use crate::runner::requests;
 use crate::store::{ExecLock, Store};
 
 /// This process as the table `execs` has it.
@@ -16,12 +18,15 @@ pub struct ExecRecord {
     exec: RefCell<Exec>,
     /// The lock that shows the process to be alive, and its identity among the machine's processes.
     liveness: OnceCell<(ExecLock, Option<String>)>,
+    is_prepared: Cell<bool>,
+    /// The processes whose place as workers it has taken.
+    replaced: RefCell<Vec<ExecId>>,
 }
 
 impl ExecRecord {
-    pub fn new(script_name: &str, script: Option<String>) -> Self {
+    pub fn new(id: ExecId, script_name: &str, script: Option<String>) -> Self {
         let exec = Exec {
-            id: ExecId::fresh(),
+            id,
             started_at: Timestamp::now(),
             version: env!("CARGO_PKG_VERSION").into(),
             host: process::host_name(),
@@ -38,6 +43,8 @@ impl ExecRecord {
             id: exec.id.clone(),
             exec: RefCell::new(exec),
             liveness: OnceCell::new(),
+            is_prepared: Cell::new(false),
+            replaced: RefCell::default(),
         }
     }
 
@@ -52,7 +59,7 @@ impl ExecRecord {
             return Ok(());
         };
         let rewritten = rewrite(script);
-        if rewritten != *script && self.liveness.get().is_some() {
+        if rewritten != *script && self.is_prepared.get() {
             let store = database.existing()?;
             store.write(|| store.replace_script(&self.id, &rewritten))?;
         }
@@ -60,17 +67,40 @@ impl ExecRecord {
         Ok(())
     }
 
-    /// Makes this process known as alive, which it must be before it owns a run.
-    pub fn announce(&self, store: &Store) -> Result<()> {
+    /// Makes this process known as alive, and as one that works on an experiment.
+    pub fn begin_work(&self, store: &Store, experiment: &ExperimentId) -> Result<()> {
         if self.liveness.get().is_none() {
-            let mut exec = self.exec.borrow_mut();
-            (exec.git_commit, exec.git_dirty) = git_state().unzip();
             _ = self.liveness.set((
                 store.lock_exec(&self.id)?,
                 process::identity(std::process::id() as i32),
             ));
+            requests::listen(store.lock_path(&self.id))?;
         }
+        let gone = store.write(|| store.add_worker(experiment, &self.id))?;
+        self.replaced.borrow_mut().extend(gone);
         Ok(())
+    }
+
+    /// Stores how this process ends, for `exp wait`. Returns whether it has worked on anything.
+    pub fn end_work(&self, store: &Store, ending: &Ending) -> Result<bool> {
+        if self.liveness.get().is_none() {
+            return Ok(false);
+        }
+        store.write(|| store.set_ending(&self.id, ending))?;
+        self.replaced
+            .take()
+            .iter()
+            .chain([&self.id])
+            .try_for_each(|exec| store.forget_messages(exec))?;
+        Ok(true)
+    }
+
+    /// Completes the record, which is needed only once there is a run to own.
+    pub fn prepare(&self) {
+        if !self.is_prepared.replace(true) {
+            let mut exec = self.exec.borrow_mut();
+            (exec.git_commit, exec.git_dirty) = git_state().unzip();
+        }
     }
 
     /// Stores the record unless it is there. Every claim does so, since deleting runs clears away a record that has none.

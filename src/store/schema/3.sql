@@ -1,4 +1,4 @@
--- Format 3: programs as they are, and cases. It only adds.
+-- Format 3: programs as they are, cases, races, and the processes at work. It only adds.
 
 ALTER TABLE runs ADD COLUMN step_key TEXT;
 ALTER TABLE runs ADD COLUMN dir TEXT;
@@ -31,4 +31,14 @@ CREATE TABLE cases (
 
 ALTER TABLE runs ADD COLUMN case_id INTEGER;
 
-ALTER TABLE experiments ADD COLUMN race_seed INTEGER;
+ALTER TABLE experiments ADD COLUMN race TEXT;
+ALTER TABLE experiments ADD COLUMN search TEXT;
+
+-- The processes that work on an experiment, and the last that did.
+CREATE TABLE workers (
+    exp_id  TEXT NOT NULL REFERENCES experiments(id) ON DELETE CASCADE,
+    exec_id TEXT NOT NULL,
+    due_at  TEXT,
+    ending  TEXT,
+    PRIMARY KEY (exp_id, exec_id)
+);

@@ -2,21 +2,17 @@
 
 use std::collections::HashSet;
 
+use super::contest::{Contest, Rules};
 use crate::analysis::sequential::draw;
 use crate::model::case::CASE;
 use crate::model::error::{Result, refuse};
+use crate::model::experiment::RaceTerms;
 use crate::model::number::grouped;
 use crate::model::point::{Point, REP};
 use crate::model::space::{Space, check_size};
-use crate::request::RunOptions;
-use crate::request::budget::RUNS;
 
 /// Every pair of points is tested after every round.
 const MOST_POINTS: usize = 1000;
-const DEFAULT_REPEATS: u64 = 100;
-/// Under a budget the repeats still need an end, since all of them are checked before the start.
-const REPEATS_UNDER_A_BUDGET: u64 = 10_000;
-const MOST_RUNS_UNDER_A_BUDGET: u64 = 1_000_000;
 
 /// The points of a race, and its rounds: one case each, with all its repeats, or else one repeat each.
 pub struct Schedule {
@@ -29,8 +25,9 @@ pub struct Schedule {
 }
 
 impl Schedule {
-    /// Takes apart a space in which every point meets every case, if it has any.
-    pub fn new(space: Space, options: &RunOptions, seed: i64) -> Result<Self> {
+    /// Takes apart a space in which every point meets every case, if it has any. `repeats` is told whether it has, and
+    /// the number of points.
+    pub fn new(space: Space, seed: i64, repeats: impl FnOnce(bool, u64) -> u64) -> Result<Self> {
         check_size(space.len())?;
         if space.names().contains(REP) {
             refuse!("a race sets the variable 'rep' itself; give the most repeats as 'repeats'");
@@ -53,14 +50,7 @@ impl Schedule {
                 grouped(points.len() as u64)
             );
         }
-        let budget = &options.scheduling.budget;
-        let repeats = options.repeats().unwrap_or(match budget.get(RUNS) {
-            _ if !cases.is_empty() => 1,
-            _ if budget.0.is_empty() => DEFAULT_REPEATS,
-            runs => (runs.unwrap_or(0.0) as u64)
-                .max(REPEATS_UNDER_A_BUDGET)
-                .min(MOST_RUNS_UNDER_A_BUDGET / points.len() as u64),
-        });
+        let repeats = repeats(!cases.is_empty(), points.len() as u64);
         let mut order: Vec<u64> = (0..cases.len() as u64).collect();
         order.sort_by_cached_key(|&at| draw(&cases[at as usize].text, seed));
         let mut factors = vec![Space::Points(points.clone())];
@@ -81,6 +71,48 @@ impl Schedule {
             order,
             repeats,
         })
+    }
+
+    /// The race before its first round.
+    pub fn contest(&self, terms: &RaceTerms) -> Contest {
+        let RaceTerms {
+            goal,
+            margin,
+            confidence,
+            ..
+        } = terms.clone();
+        Contest::new(
+            Rules {
+                goal,
+                confidence,
+                margin,
+                has_cases: self.has_cases(),
+            },
+            self.points.len(),
+        )
+    }
+
+    /// The point of the run at a place in the round that `contest` is at, unless the round has no more.
+    pub fn run_at(&self, contest: &Contest, place: usize) -> Option<Point> {
+        let (place, runs) = (place as u64, self.runs_per_round());
+        let point = *contest.contenders.get((place / runs) as usize)?;
+        Some(
+            self.space
+                .point(self.index(contest.rounds, point, place % runs)),
+        )
+    }
+
+    pub fn is_over(&self, contest: &Contest) -> bool {
+        contest.verdict.is_some() || contest.rounds == self.rounds()
+    }
+
+    /// Why a race that is over has no verdict, as a clause.
+    pub fn why_over(&self) -> &'static str {
+        if self.has_cases() {
+            "the cases ran out"
+        } else {
+            "the repeats ran out"
+        }
     }
 
     pub fn has_cases(&self) -> bool {

@@ -1,0 +1,124 @@
+//! Going on in the background, for `--detach`.
+
+use std::fs::File;
+use std::io::{self, PipeWriter, Read, Write};
+use std::os::fd::AsRawFd;
+use std::path::Path;
+
+use rustix::process::{Pid, WaitOptions, setsid, waitpid};
+use serde::{Deserialize, Serialize};
+
+use crate::files;
+use crate::model::error::{Doing, Result};
+use crate::model::ids::ExecId;
+use crate::model::json::Object;
+use crate::model::run::Stream;
+use crate::store::workers::Messages;
+
+/// What the process in the background tells the one that waits for its start.
+#[derive(Serialize, Deserialize)]
+pub enum Word {
+    /// A run of this experiment is under way.
+    UnderWay(String),
+    /// It has ended first, with this summary.
+    Ended(Object),
+}
+
+/// Which of the two processes this is.
+pub enum Side {
+    Caller(Start),
+    Background(Line),
+}
+
+/// How the process in the background has started.
+pub struct Start {
+    pub pid: i32,
+    pub word: Option<Word>,
+    /// Its exit code, unless it goes on.
+    pub exit_code: Option<u8>,
+    pub stdout: Vec<u8>,
+    pub stderr: Vec<u8>,
+}
+
+/// The pipe to the caller.
+pub struct Line(PipeWriter);
+
+impl Line {
+    /// The caller may be gone, which is no reason to stop.
+    pub fn tell(mut self, word: &Word) {
+        _ = self
+            .0
+            .write_all(&serde_json::to_vec(word).unwrap_or_default());
+    }
+}
+
+/// Splits the process. It must not have started a thread or opened the database yet.
+pub fn fork(database: &Path, exec: &ExecId) -> Result<Side> {
+    let detaching = || "detach".to_owned();
+    let messages = Messages::of(&files::resolve(database).doing(detaching)?, exec);
+    let streams = [
+        messages.create(Stream::Stdout)?,
+        messages.create(Stream::Stderr)?,
+    ];
+    let mut readers = [Stream::Stdout, Stream::Stderr].map(|stream| messages.open(stream));
+    let (mut reader, writer) = io::pipe().doing(detaching)?;
+    // SAFETY: the process has one thread, so the child finds no lock held.
+    let Some(pid) = Pid::from_raw(
+        Some(unsafe { libc::fork() })
+            .filter(|pid| *pid >= 0)
+            .ok_or_else(io::Error::last_os_error)
+            .doing(detaching)?,
+    ) else {
+        drop((reader, readers));
+        leave_the_caller(streams, &writer).doing(detaching)?;
+        return Ok(Side::Background(Line(writer)));
+    };
+    drop(writer);
+    let mut said = Vec::new();
+    reader.read_to_end(&mut said).doing(detaching)?;
+    let word = serde_json::from_slice(&said).ok();
+    let exit_code = (!matches!(word, Some(Word::UnderWay(_)))).then(|| {
+        let status = waitpid(Some(pid), WaitOptions::empty())
+            .ok()
+            .flatten()
+            .map(|(_, status)| status);
+        let signal = status.and_then(|status| status.terminating_signal());
+        status
+            .and_then(|status| status.exit_status())
+            .or(signal.map(|signal| 128 + signal))
+            .unwrap_or(1) as u8
+    });
+    let [stdout, stderr] = readers.each_mut().map(|file| {
+        let mut bytes = Vec::new();
+        _ = file.as_mut().map(|file| file.read_to_end(&mut bytes));
+        bytes
+    });
+    Ok(Side::Caller(Start {
+        pid: pid.as_raw_nonzero().get(),
+        word,
+        exit_code,
+        stdout,
+        stderr,
+    }))
+}
+
+/// Leaves the caller's session, and lets go of every descriptor that it handed down.
+fn leave_the_caller([stdout, stderr]: [File; 2], kept: &PipeWriter) -> io::Result<()> {
+    setsid()?;
+    rustix::stdio::dup2_stdin(files::open(Path::new("/dev/null"))?)?;
+    rustix::stdio::dup2_stdout(stdout)?;
+    rustix::stdio::dup2_stderr(stderr)?;
+    let listed = std::fs::read_dir("/dev/fd").map(|entries| {
+        entries
+            .flatten()
+            .filter_map(|entry| entry.file_name().to_str()?.parse().ok())
+            .collect::<Vec<i32>>()
+    });
+    for descriptor in listed.unwrap_or_else(|_| (0..1024).collect()) {
+        if descriptor > 2 && descriptor != kept.as_raw_fd() {
+            // SAFETY: nothing in this process owns it.
+            unsafe { libc::close(descriptor) };
+        }
+    }
+    Ok(())
+}

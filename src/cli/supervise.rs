@@ -1,0 +1,267 @@
+//! What exec, sweep and race do around their work: the session, the summary, and going on in the background.
+
+use std::cell::Cell;
+use std::fs::File;
+use std::io::{self, Write};
+use std::os::fd::AsFd;
+use std::rc::Rc;
+
+use clap::Args;
+use serde::Serialize;
+
+use super::context::{Context, Format, print};
+use super::detach::{self, Line, Side, Start, Word};
+use crate::analysis::race::RaceResult;
+use crate::files;
+use crate::model::error::{Doing, Error, Result};
+use crate::model::ids::ExecId;
+use crate::model::json::Object;
+use crate::model::text::pasteable_word;
+use crate::model::time::Timestamp;
+use crate::model::worker::{Ending, Request};
+use crate::report::progress::{Reporter, Verbosity};
+use crate::report::{self, console};
+use crate::request::{CodeRule, Scheduling};
+use crate::runner::{Counts, FailedRun, Mode, Origin, Outlook, Session, requests, signals};
+use crate::store::workers::Messages;
+
+#[derive(Args)]
+pub struct Running {
+    /// List the commands, and store nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Go on in the background once the first run is launched; exp wait tells how it ended
+    #[arg(long, conflicts_with = "dry_run")]
+    detach: bool,
+    /// Run the points that are done too; earlier runs are kept
+    #[arg(long)]
+    rerun: bool,
+    /// Track no code, and keep no inputs
+    #[arg(long, conflicts_with = "code")]
+    no_code: bool,
+    /// Show each command, and its output as it comes
+    #[arg(long, short, conflicts_with = "quiet")]
+    verbose: bool,
+    /// Show only failures and warnings
+    #[arg(long, short)]
+    quiet: bool,
+    /// With json, stdout has one object with the counts and failures, and print goes to stderr
+    #[arg(long, value_enum, default_value = "text")]
+    format: Format,
+}
+
+/// What `--format json` prints.
+#[derive(Serialize)]
+struct Summary<'a> {
+    #[serde(flatten)]
+    counts: Counts,
+    #[serde(flatten)]
+    outlook: Outlook,
+    failures: Vec<&'a FailedRun>,
+    #[serde(flatten)]
+    race: Option<RaceResult>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    commands: Option<Vec<String>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    error: Option<String>,
+}
+
+/// Sends to stderr whatever this process and its script's commands print, and returns the real stdout.
+fn divert_stdout() -> Result<File> {
+    let divert = || {
+        let stdout = io::stdout().as_fd().try_clone_to_owned()?;
+        rustix::stdio::dup2_stdout(io::stderr())?;
+        io::Result::Ok(stdout.into())
+    };
+    divert().doing(|| "set stdout aside".into())
+}
+
+/// The arguments of this process, without the database and the flags that are meant for one time.
+pub fn words_to_go_on() -> Vec<String> {
+    let mut given = std::env::args_os()
+        .skip(1)
+        .map(|word| word.to_string_lossy().into_owned());
+    let mut words = Vec::new();
+    while let Some(word) = given.next() {
+        match word.as_str() {
+            "--" => words.extend([word].into_iter().chain(given.by_ref())),
+            "--db" => _ = given.next(),
+            "--dry-run" | "--rerun" | "--refresh" => {}
+            _ if word.starts_with("--db=") => {}
+            _ => words.push(word),
+        }
+    }
+    words
+}
+
+impl Running {
+    /// Whether stdout is for people. That of a detached process is, since `exp wait` shows it.
+    pub fn shows_results(&self) -> bool {
+        (self.format == Format::Text || self.detach) && !self.dry_run
+    }
+
+    fn verbosity(&self) -> Verbosity {
+        match self {
+            Self { quiet: true, .. } => Verbosity::Quiet,
+            Self { verbose: true, .. } => Verbosity::Verbose,
+            _ => Verbosity::Normal,
+        }
+    }
+
+    /// Does `work` in a session of its own, and tells how that ended.
+    pub fn supervise(
+        &self,
+        context: &Context,
+        mut overrides: Scheduling,
+        race: bool,
+        origin: Origin,
+        work: impl FnOnce(Rc<Session>, Rc<Reporter>) -> Result<()>,
+    ) -> Result<()> {
+        let (dry_run, id) = (self.dry_run, ExecId::fresh());
+        overrides.code = self.no_code.then_some(CodeRule::Off).or(overrides.code);
+        let mode = Mode {
+            overrides,
+            dry_run,
+            rerun: self.rerun,
+            race,
+        };
+        mode.validate()?;
+        let caller = match self
+            .detach
+            .then(|| detach::fork(&context.path(), &id))
+            .transpose()?
+        {
+            Some(Side::Caller(start)) => return self.tell_of(context, start),
+            Some(Side::Background(line)) => Some(line),
+            None => None,
+        };
+        let stdout = (self.format == Format::Json && !self.detach)
+            .then(divert_stdout)
+            .transpose()?;
+        let reporter = Rc::new(Reporter::new(
+            self.verbosity(),
+            context.exp(),
+            dry_run,
+            dry_run && stdout.is_some(),
+        ));
+        let caller = Rc::new(Cell::new(caller));
+        let waiting = caller.clone();
+        reporter.when_under_way.set(Some(Box::new(move |name| {
+            tell(&waiting, &Word::UnderWay(name.into()))
+        })));
+        let session = Rc::new(Session::new(id, &context.path(), mode, origin));
+        // A script may open files before it opens the database.
+        files::protect(&context.path());
+        signals::install()?;
+        let result = work(session.clone(), reporter.clone());
+        let (mut result, ending) = conclude(&session, &reporter, result)?;
+        if let Some(stdout) = stdout {
+            result = result.and(report::write_json(
+                &mut io::BufWriter::new(stdout),
+                &ending.summary,
+            ));
+        }
+        if self.detach {
+            // All must be in the files before `exp wait` finds this process gone.
+            result = result.map_err(console::complain);
+            // SAFETY: a null pointer asks for all of C's streams, which Lua's `io.write` uses.
+            unsafe { libc::fflush(std::ptr::null_mut()) };
+        }
+        let store = session.database.opened();
+        let has_worked = store.map_or(Ok(false), |store| session.record.end_work(&store, &ending));
+        if self.detach && matches!(has_worked, Ok(false)) {
+            Messages::of(&context.path(), &session.record.id).remove();
+        }
+        tell(&caller, &Word::Ended(ending.summary));
+        result.and(has_worked.map(drop))
+    }
+
+    /// Shows the caller of `--detach` how the process in the background has started, or ended.
+    fn tell_of(&self, context: &Context, start: Start) -> Result<()> {
+        let is_json = self.format == Format::Json;
+        _ = io::stderr().write_all(&start.stderr);
+        if is_json {
+            _ = io::stderr().write_all(&start.stdout);
+        }
+        print(|out| match &start.word {
+            Some(Word::UnderWay(name)) if is_json => report::write_json(
+                out,
+                &serde_json::json!({ "detached": true, "experiment": name, "pid": start.pid }),
+            ),
+            Some(Word::Ended(summary)) if is_json => report::write_json(out, summary),
+            _ if is_json => Ok(()),
+            _ => Ok(out.write_all(&start.stdout)?),
+        })?;
+        if let (Some(Word::UnderWay(name)), false) = (&start.word, self.quiet) {
+            let (exp, name) = (context.exp(), pasteable_word(name));
+            console::say(&format!(
+                "it goes on in the background: {exp} watch {name}, {exp} wait {name}, {exp} stop {name}"
+            ));
+        }
+        start
+            .exit_code
+            .filter(|code| *code > 0)
+            .map_or(Ok(()), |code| Err(Error::Exit { code }))
+    }
+}
+
+fn tell(caller: &Cell<Option<Line>>, word: &Word) {
+    if let Some(line) = caller.take() {
+        line.tell(word);
+    }
+}
+
+/// Gives the last notes, and returns what the process ends with, and the record of that.
+fn conclude(
+    session: &Session,
+    reporter: &Reporter,
+    result: Result<()>,
+) -> Result<(Result<()>, Ending)> {
+    reporter.finish();
+    let concluded = session.conclude();
+    if let (Ok(()), Ok(notes)) = (&result, &concluded) {
+        notes.iter().for_each(|note| console::note(note));
+    }
+    let failures = session.tally.failures.borrow();
+    let failed = (!failures.is_empty()).then_some(Error::Exit {
+        code: Error::POINTS_FAILED,
+    });
+    let result = result
+        .and(concluded)
+        .and(signals::check())
+        .and(failed.map_or(Ok(()), Err))
+        .map_err(|error| match error {
+            Error::Interrupted { .. } if requests::has(&Request::Stop) => Error::Script {
+                code: error.exit_code(),
+                message: "stopped by exp stop".into(),
+            },
+            other => other,
+        });
+    let error = result
+        .as_ref()
+        .err()
+        .filter(|error| !matches!(error, Error::Exit { .. }))
+        .map(ToString::to_string);
+    let (totals, race) = (session.tally.totals.take(), session.tally.race.take());
+    let mut line = reporter.line(&totals, race.is_some());
+    line.extend(
+        race.iter()
+            .map(|race| format!("; verdict: {}", race.verdict))
+            .chain(error.iter().map(|error| format!("; {error}"))),
+    );
+    let summary = Summary {
+        counts: totals.counts,
+        outlook: totals.outlook(),
+        race,
+        failures: failures.values().collect(),
+        commands: reporter.commands.as_ref().map(|commands| commands.take()),
+        error,
+    };
+    let ending = Ending {
+        at: Timestamp::now(),
+        exit_code: result.as_ref().map_or_else(Error::exit_code, |()| 0),
+        line,
+        summary: Object::of(&serde_json::to_string_pretty(&summary)?),
+    };
+    Ok((result, ending))
+}

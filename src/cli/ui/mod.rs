@@ -1,0 +1,37 @@
+//! ui: the reports of all experiments, live.
+
+mod pages;
+mod server;
+
+use clap::Args;
+
+use self::pages::Pages;
+use super::context::{Context, Shown};
+use crate::model::error::Result;
+use crate::report::console;
+
+#[derive(Args)]
+#[command(after_help = "Example:\n  exp ui & sleep 1; kill $!")]
+pub struct Ui {
+    /// The port on 127.0.0.1 [default: a free one]
+    #[arg(long, value_name = "N")]
+    port: Option<u16>,
+    #[command(flatten)]
+    shown: Shown,
+}
+
+impl Ui {
+    pub fn run(self, context: &Context) -> Result<()> {
+        let mut pages = Pages::new(context)?;
+        let (url, requests) = server::start(self.port.unwrap_or(0))?;
+        self.shown
+            .print(&serde_json::json!({ "url": url }), |out, _| {
+                Ok(writeln!(out, "{url}")?)
+            })?;
+        console::say("open this address; whoever has it can read the database. Ctrl-C ends it");
+        for (asked, reply) in requests {
+            _ = reply.send(pages.answer(&asked));
+        }
+        Ok(())
+    }
+}

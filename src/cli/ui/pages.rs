@@ -1,0 +1,126 @@
+//! What `exp ui` has at each path.
+
+use std::io::Seek;
+
+use serde::Serialize;
+
+use super::server::{Asked, Reply};
+use crate::cli::context::Context;
+use crate::model::error::{Result, refuse};
+use crate::ops::attachments::{Attachments, Room};
+use crate::ops::progress::{self, Listing};
+use crate::ops::report_data::ReportData;
+use crate::ops::runs;
+use crate::report::html::{self, Medium};
+use crate::store::Store;
+
+const ROOM: Room = Room {
+    log: 256 << 10,
+    artifacts: 4 << 20,
+};
+
+/// The database, held open so that a change to it shows.
+pub struct Pages<'a> {
+    context: &'a Context,
+    store: Store,
+    /// How often it has been opened.
+    generation: u64,
+    is_doubtful: bool,
+}
+
+/// An experiment in the list.
+#[derive(Serialize)]
+struct Entry {
+    #[serde(flatten)]
+    listing: Listing,
+    state: &'static str,
+}
+
+impl<'a> Pages<'a> {
+    pub fn new(context: &'a Context) -> Result<Self> {
+        Ok(Self {
+            context,
+            store: context.store()?,
+            generation: 0,
+            is_doubtful: false,
+        })
+    }
+
+    pub fn answer(&mut self, asked: &Asked) -> Result<Reply> {
+        if self.is_doubtful || self.store.is_absent() {
+            (self.store, self.generation) = (self.context.store()?, self.generation + 1);
+        }
+        let reply = self.route(asked);
+        self.is_doubtful = reply.is_err();
+        reply
+    }
+
+    fn route(&self, asked: &Asked) -> Result<Reply> {
+        let (store, mut page) = (&self.store, Vec::new());
+        match asked.path.split('/').skip(1).collect::<Vec<_>>()[..] {
+            [""] => html::write_index(&mut page, &self.list()?).map(|()| Reply::Page(page)),
+            ["data"] => self.if_changed(asked, || self.list()),
+            ["experiments", id] => {
+                ReportData::open(store, store.experiment(id)?, |data| {
+                    html::write(&mut page, data, Medium::Live)
+                })?;
+                Ok(Reply::Page(page))
+            }
+            ["experiments", id, "data"] => self.if_changed(asked, || {
+                ReportData::open(store, store.experiment(id)?, |data| {
+                    html::json(data, Medium::Live)
+                })
+            }),
+            ["runs", id] => {
+                let attachments =
+                    store.read(|| Attachments::of(store, &store.resolve_run(id)?, ROOM))?;
+                Ok(Reply::Data(
+                    serde_json::to_string(&attachments)?,
+                    String::new(),
+                ))
+            }
+            ["runs", id, artifact] => {
+                let mut file = tempfile::tempfile()?;
+                store.copy_artifact(
+                    &runs::find_artifact(store, &store.resolve_run(id)?, artifact)?,
+                    &mut file,
+                )?;
+                file.rewind()?;
+                Ok(Reply::Download(file))
+            }
+            _ => refuse!("there is no such page"),
+        }
+    }
+
+    fn list(&self) -> Result<String> {
+        let entry = |listing: Listing| Entry {
+            state: listing.progress.state(),
+            listing,
+        };
+        Ok(serde_json::to_string(
+            &progress::list(&self.store, None)?
+                .into_iter()
+                .map(entry)
+                .collect::<Vec<_>>(),
+        )?)
+    }
+
+    /// The data, unless nothing has been written, and no process has died, since the page got it.
+    fn if_changed(&self, asked: &Asked, json: impl FnOnce() -> Result<String>) -> Result<Reply> {
+        let mut alive = 0;
+        for experiment in self.store.experiments()? {
+            alive += self
+                .store
+                .workers(&experiment.id)?
+                .iter()
+                .filter(|worker| worker.is_alive)
+                .count();
+        }
+        let stamp = format!("{}-{}-{alive}", self.generation, self.store.data_version()?);
+        if asked.since.as_ref() == Some(&stamp) {
+            return Ok(Reply::Unchanged);
+        }
+        _ = self.store.mark_lost_runs();
+        Ok(Reply::Data(json()?, stamp))
+    }
+}

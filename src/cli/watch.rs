@@ -1,0 +1,171 @@
+//! watch.
+
+use std::time::{Duration, Instant};
+
+use clap::Args;
+use serde::Serialize;
+
+use super::context::{Context, Format, Shown};
+use crate::analysis::race::RaceResult;
+use crate::model::error::{Error, Result};
+use crate::model::ids::ExperimentId;
+use crate::model::number::grouped;
+use crate::model::text::printable;
+use crate::model::time::show_seconds;
+use crate::ops::monitor::{Glance, Monitor};
+use crate::ops::progress::{self, Progress};
+use crate::ops::{races, steering};
+use crate::report::console;
+use crate::report::live::View;
+use crate::runner::signals;
+use crate::store::Store;
+
+const REDRAW_GAP: Duration = Duration::from_millis(250);
+/// Counting all runs takes at most one part in so many of the time.
+const COUNT_SPACING: u32 = 20;
+
+#[derive(Args)]
+#[command(after_help = "Example:\n  exp watch cot-eval")]
+pub struct Watch {
+    /// Its name
+    experiment: String,
+    #[command(flatten)]
+    shown: Shown,
+}
+
+/// An experiment at one moment.
+#[derive(Serialize)]
+struct Snapshot {
+    #[serde(flatten)]
+    progress: Progress,
+    eta_s: Option<f64>,
+    #[serde(flatten)]
+    glance: Glance,
+    race: Option<RaceResult>,
+    #[serde(skip)]
+    ending: Option<String>,
+}
+
+impl Snapshot {
+    /// Counts the runs, which takes a look at each.
+    fn count(store: &Store, id: &ExperimentId) -> Result<Self> {
+        _ = store.mark_lost_runs();
+        Ok(Self {
+            progress: progress::measure(store, id, 0)?,
+            race: races::replay(store, id)?.map(|(_, result)| result),
+            eta_s: None,
+            glance: Glance::default(),
+            ending: None,
+        })
+    }
+
+    fn refresh(
+        &mut self,
+        store: &Store,
+        id: &ExperimentId,
+        monitor: &mut Monitor,
+        curves: usize,
+    ) -> Result<()> {
+        let workers = store.workers(id)?;
+        (self.eta_s, self.ending) = (steering::eta_s(&workers), steering::last_ending(&workers));
+        self.glance = monitor.glance(store, curves)?;
+        Ok(())
+    }
+
+    fn lines(&self, name: &str, size: (usize, usize)) -> Vec<String> {
+        let Progress {
+            runs,
+            planned_runs,
+            remaining_runs,
+            ..
+        } = self.progress;
+        let planned = planned_runs.filter(|_| self.race.is_none());
+        let done = planned.map_or(grouped(runs.completed_runs), |all| {
+            format!("{}/{}", grouped(all - remaining_runs), grouped(all))
+        });
+        let running = self
+            .glance
+            .running
+            .iter()
+            .filter(|run| run.elapsed_s.is_some())
+            .count();
+        let mut counts = format!(
+            "{done} done, {} failed, {running} running",
+            grouped(runs.failed_runs)
+        );
+        counts.extend(
+            self.eta_s
+                .map(|left| format!(", {} left", show_seconds(left))),
+        );
+        counts.extend((!self.progress.active).then(|| format!("; {}", self.progress.state())));
+        let view = View {
+            name,
+            counts: &counts,
+            share: planned.map(|all| 1.0 - remaining_runs as f64 / all.max(1) as f64),
+            glance: &self.glance,
+            standings: self.race.as_ref().map_or(&[], |race| &race.groups),
+        };
+        view.lines(size)
+    }
+}
+
+impl Watch {
+    /// Redraws the view for as long as a process is at work, and then prints it. Off a terminal it prints it at once.
+    pub fn run(self, context: &Context) -> Result<()> {
+        let (store, experiment) = context.experiment(&self.experiment)?;
+        let (id, mut monitor) = (&experiment.id, Monitor::new(&experiment.id));
+        let is_live = self.shown.format == Format::Text
+            && console::width().is_some()
+            && console::can_redraw();
+        if is_live {
+            signals::install()?;
+            let followed = follow(&store, id, &experiment.name, &mut monitor);
+            console::draw(Vec::new());
+            followed.map_err(|error| match error {
+                Error::Interrupted { .. } => Error::Exit {
+                    code: error.exit_code(),
+                },
+                other => other,
+            })?;
+        }
+        let mut snapshot = Snapshot::count(&store, id)?;
+        snapshot.refresh(&store, id, &mut monitor, usize::MAX)?;
+        self.shown.print(&snapshot, |out, snapshot| {
+            let lines = snapshot.lines(&experiment.name, (console::width().unwrap_or(160), 60));
+            let finding = snapshot.race.as_ref().map(|race| &race.summary);
+            let ending = snapshot
+                .ending
+                .as_ref()
+                .filter(|_| snapshot.progress.is_stopped);
+            let last = finding
+                .into_iter()
+                .chain(ending)
+                .map(|line| printable(line).into_owned());
+            Ok(lines
+                .into_iter()
+                .chain(last)
+                .try_for_each(|line| writeln!(out, "{line}"))?)
+        })
+    }
+}
+
+fn follow(store: &Store, id: &ExperimentId, name: &str, monitor: &mut Monitor) -> Result<()> {
+    loop {
+        let started = Instant::now();
+        let mut snapshot = Snapshot::count(store, id)?;
+        let recount_at = Instant::now() + started.elapsed() * COUNT_SPACING;
+        loop {
+            let size = console::size();
+            snapshot.refresh(store, id, monitor, size.1)?;
+            if !snapshot.progress.active || snapshot.ending.is_some() {
+                return Ok(());
+            }
+            console::draw(snapshot.lines(name, size));
+            signals::sleep(REDRAW_GAP);
+            signals::check()?;
+            if recount_at <= Instant::now() {
+                break;
+            }
+        }
+    }
+}

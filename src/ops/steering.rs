@@ -1,0 +1,124 @@
+//! Waiting for the processes that work on an experiment, and asking them to stop.
+
+use std::time::{Duration, Instant};
+
+use crate::model::error::{Result, refuse};
+use crate::model::ids::{ExperimentId, RunId};
+use crate::model::run::{Failure, Outcome, RunStatus};
+use crate::model::time::Timestamp;
+use crate::model::worker::{Request, Worker};
+use crate::store::Store;
+
+pub const STOPPED_BY_HAND: &str = "stopped by exp run stop";
+const KILLED: &str = "the exp process was killed, or crashed, before it could finish";
+const POLL: Duration = Duration::from_millis(50);
+
+/// The seconds until the last of the live workers expects to end.
+pub fn eta_s(workers: &[Worker]) -> Option<f64> {
+    let due = workers
+        .iter()
+        .filter(|worker| worker.is_alive)
+        .filter_map(|worker| worker.due_at.as_ref());
+    let left = due
+        .filter_map(|due| Timestamp::now().seconds_until(due))
+        .reduce(f64::max)?;
+    Some((left.max(0.0) * 10.0).round() / 10.0)
+}
+
+/// The worker whose end is that of the work, once none is alive: one that was killed, or else the last to end.
+pub fn last_to_end(workers: &[Worker]) -> Option<&Worker> {
+    let order = |worker: &&Worker| {
+        worker
+            .ending
+            .as_ref()
+            .map_or((true, None), |ending| (false, ending.at.time()))
+    };
+    workers
+        .iter()
+        .max_by_key(order)
+        .filter(|_| workers.iter().all(|worker| !worker.is_alive))
+}
+
+/// How the work ended, for people.
+pub fn last_ending(workers: &[Worker]) -> Option<String> {
+    Some(
+        last_to_end(workers)?
+            .ending
+            .as_ref()
+            .map_or(KILLED.into(), |ending| ending.line.clone()),
+    )
+}
+
+/// Asks `look` until it has an answer, or the time is up.
+fn poll<T>(
+    timeout: Option<Duration>,
+    mut look: impl FnMut() -> Result<Option<T>>,
+) -> Result<Option<T>> {
+    let started = Instant::now();
+    loop {
+        let found = look()?;
+        if found.is_some() || timeout.is_some_and(|timeout| started.elapsed() >= timeout) {
+            return Ok(found);
+        }
+        std::thread::sleep(POLL);
+    }
+}
+
+/// Waits until no process works on an experiment, and returns those that did last, unless the time is up first.
+pub fn wait(
+    store: &Store,
+    id: &ExperimentId,
+    timeout: Option<Duration>,
+) -> Result<Option<Vec<Worker>>> {
+    poll(timeout, || {
+        Ok(
+            Some(store.workers(id)?)
+                .filter(|workers| workers.iter().all(|worker| !worker.is_alive)),
+        )
+    })
+}
+
+/// Asks every process that works on an experiment to stop, and returns how many there are.
+pub fn stop(store: &Store, id: &ExperimentId, drains: bool) -> Result<u64> {
+    let request = if drains {
+        Request::Drain
+    } else {
+        Request::Stop
+    };
+    let live: Vec<Worker> = store
+        .workers(id)?
+        .into_iter()
+        .filter(|worker| worker.is_alive)
+        .collect();
+    live.iter()
+        .try_for_each(|worker| store.ask(&worker.exec, &request))?;
+    Ok(live.len() as u64)
+}
+
+/// Ends a run, and returns its status once it has ended or the time is up.
+pub fn stop_run(store: &Store, id: &RunId, timeout: Duration) -> Result<RunStatus> {
+    let state = store.run_state(id)?;
+    match &state.owner {
+        Some(owner) if store.is_alive(owner)? => store.ask(owner, &Request::StopRun(id.clone()))?,
+        _ if !state.status.is_open() => {
+            refuse!("run {} has ended already, as {}", id.short(), state.status)
+        }
+        Some(_) => refuse!(
+            "no process is collecting the job of run {}; run its sweep again first, or cancel the job with Slurm",
+            id.short()
+        ),
+        None => store.write(|| {
+            store.set_outcome(
+                id,
+                &Outcome::failed(Failure::Manual, STOPPED_BY_HAND),
+                &Timestamp::now(),
+            )
+        })?,
+    }
+    // A run that stops itself would wait for its own end.
+    let is_own = std::env::var("EXP_RUN_ID").is_ok_and(|own| own == id.0);
+    poll(Some(timeout), || {
+        Ok((is_own || store.run_state(id)?.owner.is_none()).then_some(()))
+    })?;
+    Ok(store.run_state(id)?.status)
+}

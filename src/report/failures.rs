@@ -1,0 +1,40 @@
+//! Failures by their causes, in text.
+
+use crate::model::number::grouped;
+use crate::model::text::counted;
+use crate::ops::failures::FailureGroup;
+
+/// A line for each of the `most` commonest causes, and one for the rest.
+pub fn lines(groups: &[FailureGroup], most: usize) -> Vec<String> {
+    let shown = if groups.len() > most + 1 {
+        most
+    } else {
+        groups.len()
+    };
+    let width = groups.first().map_or(0, |group| grouped(group.runs).len());
+    let line = |group: &FailureGroup| {
+        format!(
+            "  {:>width$} × {} (run {})",
+            grouped(group.runs),
+            group.cause.text,
+            group.first_run.short()
+        )
+    };
+    let rest = (shown < groups.len()).then(|| {
+        format!(
+            "  and {}",
+            counted((groups.len() - shown) as u64, "other cause")
+        )
+    });
+    groups[..shown].iter().map(line).chain(rest).collect()
+}
+
+/// A section for the end of a listing, which is empty if nothing has failed.
+pub fn section(groups: &[FailureGroup]) -> String {
+    const MOST: usize = 8;
+    if groups.is_empty() {
+        String::new()
+    } else {
+        format!("\nFailures:\n{}\n", lines(groups, MOST).join("\n"))
+    }
+}

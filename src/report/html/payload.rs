@@ -1,0 +1,211 @@
+//! The data of the page, as the JSON that its script reads.
+
+use indexmap::IndexMap;
+use serde::Serialize;
+
+use crate::analysis::comparison::Comparison;
+use crate::analysis::frame::{Cell, Fact, Source};
+use crate::analysis::race::{Checkpoint, histories};
+use crate::analysis::stats::t_quantile;
+use crate::model::error::Result;
+use crate::model::experiment::{Comment, SearchTerms};
+use crate::model::ids::RunId;
+use crate::model::json::Object;
+use crate::model::number::round_to_digits;
+use crate::model::time::Timestamp;
+use crate::ops::answer::Answer;
+use crate::ops::attachments::Attachments;
+use crate::ops::describe::Status;
+use crate::ops::report_data::ReportData;
+
+/// A cell is cut to this many characters. This limit and the next two keep the file small enough to mail.
+const LONGEST_CELL: usize = 2000;
+/// All curves together have about this many points at most.
+const CURVE_POINTS: usize = 400_000;
+/// One curve is thinned to about this many points at most.
+const LONGEST_CURVE: usize = 300;
+/// Student's t is tabulated up to this many degrees of freedom, beyond which it changes by less than a line's width.
+const MAX_DEGREES_OF_FREEDOM: u32 = 200;
+
+/// The chart of a race has this many points at most.
+const MOST_RACERS: usize = 8;
+
+/// Where a page is shown.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Medium {
+    File {
+        with_logs: bool,
+    },
+    /// It fetches logs and artifacts when they are asked for.
+    Live,
+}
+
+/// A race, with the course of its best points.
+#[derive(Serialize)]
+struct Race<'a> {
+    metric: &'a str,
+    unit: &'a str,
+    confidence: f64,
+    points: usize,
+    courses: Vec<(&'a str, Option<u64>, Vec<Checkpoint>)>,
+}
+
+/// A column holds one variable, output or fact, with a cell for each run.
+#[derive(Serialize)]
+struct Column<'a> {
+    name: &'a str,
+    role: &'static str,
+    cells: Vec<Option<String>>,
+    /// This is true if `true` and `false` in the cells are booleans rather than text.
+    has_booleans: bool,
+}
+
+/// A curve is one metric of one run, as pairs of a step and a value.
+#[derive(Serialize)]
+struct Curve {
+    row: usize,
+    name: String,
+    points: Vec<(f64, f64)>,
+}
+
+/// This is the JSON that the page's script reads.
+#[derive(Serialize)]
+struct Data<'a> {
+    experiment: &'a Status,
+    comments: &'a [Comment],
+    made_at: String,
+    /// This many outdated runs are not on the page.
+    left_out: u64,
+    columns: Vec<Column<'a>>,
+    curves: Vec<Curve>,
+    /// This many runs have steps that were not read.
+    runs_without_curves: usize,
+    t_quantiles: Vec<f64>,
+    /// This is the status as people are told it.
+    state: &'a str,
+    answer: &'a Option<Answer>,
+    race: Option<Race<'a>>,
+    search: &'a Option<SearchTerms>,
+    /// Each cause of failure has its rows.
+    failures: Vec<(String, Vec<usize>)>,
+    cases: IndexMap<String, Object>,
+    attachments: IndexMap<RunId, Attachments>,
+    is_live: bool,
+}
+
+/// Builds the column at index `at`, or returns `None` for one that the page leaves out.
+fn column(runs: &Comparison, at: usize) -> Option<Column<'_>> {
+    let frame = &runs.frame;
+    let column = &frame.columns[at];
+    let role = match column.source {
+        Source::Fact(Fact::FinishedAt) => return None,
+        Source::Fact(_) => "fact",
+        Source::Control if !frame.differs(at, runs.rows.iter().copied()) => return None,
+        Source::Variable | Source::Control => "variable",
+        Source::Output => "output",
+        Source::Derived => "derived",
+    };
+    let cells = || runs.rows.iter().map(|&row| frame.cell(row, at));
+    let text = |cell: Cell| match cell.text().char_indices().nth(LONGEST_CELL) {
+        Some((end, _)) => Some(format!("{}…", &cell.text()[..end])),
+        None => (cell != Cell::Missing).then(|| cell.into_text().into_owned()),
+    };
+    let has_booleans = cells().any(|cell| matches!(cell, Cell::Bool(_)));
+    Some(Column {
+        name: &column.name,
+        role,
+        cells: cells().map(text).collect(),
+        has_booleans,
+    })
+}
+
+/// Keeps evenly spaced points and the last one, apart from those that are not finite.
+fn thinned(points: &[(f64, f64)], most: usize) -> Vec<(f64, f64)> {
+    let stride = points.len().div_ceil(most);
+    let kept = points
+        .iter()
+        .enumerate()
+        .filter(|(at, point)| (at % stride == 0 || at + 1 == points.len()) && point.1.is_finite());
+    kept.map(|(_, &(step, value))| (step, round_to_digits(value, 6)))
+        .collect()
+}
+
+/// Builds the thinned curves of the runs in `rows`.
+fn curves(report: &ReportData, rows: &[usize]) -> Result<Vec<Curve>> {
+    let mut curves = Vec::new();
+    for &row in rows {
+        let series = report.series(row)?;
+        let most = (CURVE_POINTS / (rows.len() * series.len()).max(1)).clamp(10, LONGEST_CURVE);
+        curves.extend(series.into_iter().map(|(name, points)| Curve {
+            row,
+            name,
+            points: thinned(&points, most),
+        }));
+    }
+    Ok(curves)
+}
+
+/// The failures by their reasons alone, which tell nothing of their logs.
+fn without_logs(runs: &Comparison, groups: Vec<(String, Vec<usize>)>) -> Vec<(String, Vec<usize>)> {
+    let reason = |rows: &[usize]| {
+        runs.frame
+            .raw(rows[0], Fact::Reason as usize)
+            .map(str::to_owned)
+    };
+    groups
+        .into_iter()
+        .map(|(cause, rows)| (reason(&rows).unwrap_or(cause), rows))
+        .collect()
+}
+
+pub fn json(report: &ReportData, medium: Medium) -> Result<String> {
+    let (rows_with_curves, runs_with_steps) = report.rows_with_curves(medium == Medium::Live)?;
+    let mut failures = report.failures()?;
+    let mut attachments = IndexMap::new();
+    match medium {
+        Medium::File { with_logs: true } => {
+            let first = report
+                .best_row()
+                .into_iter()
+                .chain(failures.iter().take(20).map(|(_, rows)| rows[0]));
+            attachments = report.attachments(first)?;
+        }
+        Medium::File { with_logs: false } => failures = without_logs(&report.runs, failures),
+        Medium::Live => {}
+    }
+    let race = report.race.as_ref().map(|(contest, result)| Race {
+        metric: &result.metric,
+        unit: result.unit,
+        confidence: result.confidence,
+        points: result.groups.len(),
+        courses: (result.groups.iter().zip(histories(contest, MOST_RACERS)))
+            .map(|(group, course)| (&*group.label, group.dropped_at, course))
+            .collect(),
+    });
+    let data = Data {
+        runs_without_curves: runs_with_steps - rows_with_curves.len(),
+        state: report.status.listing.progress.state(),
+        answer: &report.answer,
+        race,
+        search: &report.search,
+        failures,
+        cases: report.cases()?,
+        attachments,
+        is_live: medium == Medium::Live,
+        experiment: &report.status,
+        comments: &report.comments,
+        made_at: Timestamp::now().brief(),
+        left_out: report.runs.frame.left_out,
+        columns: report
+            .runs
+            .flat_columns()
+            .into_iter()
+            .filter_map(|at| column(&report.runs, at))
+            .collect(),
+        curves: curves(report, &rows_with_curves)?,
+        t_quantiles: (1..=MAX_DEGREES_OF_FREEDOM)
+            .map(|freedom| round_to_digits(t_quantile(freedom.into()), 6))
+            .collect(),
+    };
+    Ok(serde_json::to_string(&data)?)
+}

@@ -1,0 +1,88 @@
+//! The table of `exp run list`, with how far the open runs are and why the others failed.
+
+use std::io::Write;
+
+use super::{failures, live, rows};
+use crate::analysis::comparison::Comparison;
+use crate::analysis::frame::{Fact, Frame, Source};
+use crate::model::error::Result;
+use crate::model::ids::RunId;
+use crate::model::number::spell;
+use crate::model::run::{Goal, RunStatus};
+use crate::model::time::Timestamp;
+use crate::ops::failures::{Cause, Failures};
+use crate::ops::monitor::{Curve, seconds_since};
+use crate::store::Store;
+
+/// Some runs, ready to be written without the database.
+pub struct RunList {
+    runs: Comparison,
+    failures: Failures,
+}
+
+impl RunList {
+    pub fn new(
+        store: &Store,
+        mut frame: Frame,
+        rows: Vec<usize>,
+        goal: Option<&Goal>,
+    ) -> Result<Self> {
+        let (mut failures, mut has_steps) = (Failures::default(), false);
+        for &row in &rows {
+            let id = RunId(frame.id(row).to_owned());
+            if frame.status(row) == RunStatus::Failed {
+                let cause = Cause::of_run(store, &id)?;
+                if frame
+                    .raw(row, Fact::Reason as usize)
+                    .is_some_and(|reason| cause.text.starts_with(reason))
+                {
+                    frame.set_fact(row, Fact::Reason, &cause.text);
+                }
+                failures.add(&id, cause);
+            } else if frame.status(row).is_open() {
+                let started = frame
+                    .raw(row, Fact::StartedAt as usize)
+                    .map(Timestamp::from_stored);
+                if let Some(elapsed) = started.as_ref().and_then(seconds_since) {
+                    frame.set_fact(row, Fact::Duration, &spell(elapsed));
+                }
+                if let Some(curve) = Curve::of(store, &id, goal)? {
+                    frame.set_fact(row, Fact::Latest, &live::latest(&curve));
+                    has_steps = true;
+                }
+            }
+        }
+        let has_failures = rows
+            .iter()
+            .any(|&row| frame.status(row) == RunStatus::Failed);
+        let is_listed = |source| match source {
+            Source::Fact(Fact::Failure | Fact::Reason) => has_failures,
+            _ => matches!(
+                source,
+                Source::Variable | Source::Fact(Fact::Run | Fact::Status | Fact::Duration)
+            ),
+        };
+        let mut runs = Comparison {
+            rows,
+            ..Comparison::whole(frame, is_listed)
+        };
+        let after_duration = runs
+            .fields
+            .iter()
+            .position(|&at| at == Fact::Duration as usize)
+            .map(|at| at + 1);
+        if let Some(at) = after_duration.filter(|_| has_steps) {
+            runs.fields.insert(at, Fact::Latest as usize);
+        }
+        Ok(Self { runs, failures })
+    }
+
+    pub fn write(&self, out: &mut dyn Write) -> Result<()> {
+        rows::write_table(out, &self.runs)?;
+        Ok(write!(
+            out,
+            "{}",
+            failures::section(&self.failures.groups())
+        )?)
+    }
+}

@@ -1,0 +1,107 @@
+//! The time that a call has left.
+
+use std::time::{Duration, Instant, SystemTime};
+
+use crate::model::error::Result;
+use crate::model::time::{FOREVER, Timestamp};
+use crate::runner::setting::Setting;
+
+/// How often the forecast is stored for `exp status`.
+const STORED_EVERY: Duration = Duration::from_secs(1);
+
+/// Forecasts from how long each job has been taken up by a run, with all that comes between two runs.
+pub struct Forecast {
+    started: Instant,
+    jobs: f64,
+    ended: u64,
+    /// The seconds that a run takes, at first by those of earlier calls.
+    per_run: Option<f64>,
+    stored_at: Instant,
+    has_stored: bool,
+}
+
+impl Forecast {
+    pub fn new(setting: &Setting, jobs: usize) -> Result<Self> {
+        let per_run = if jobs > 0 {
+            setting.store.usual_duration(&setting.experiment.id)?
+        } else {
+            None
+        };
+        let started = Instant::now();
+        Ok(Self {
+            started,
+            jobs: jobs.max(1) as f64,
+            ended: 0,
+            per_run,
+            stored_at: started,
+            has_stored: false,
+        })
+    }
+
+    /// Notes that a run has ended, while others are `under_way` since these times.
+    pub fn note_end(&mut self, under_way: impl Iterator<Item = Instant>, has_more: bool) {
+        self.ended += 1;
+        // Towards the end jobs stand idle, which says nothing of the runs.
+        if has_more || self.ended == 1 {
+            let unfinished: f64 = under_way.map(|since| since.elapsed().as_secs_f64()).sum();
+            self.per_run = Some(
+                (self.started.elapsed().as_secs_f64() * self.jobs - unfinished) / self.ended as f64,
+            );
+        }
+    }
+
+    /// The seconds until the runs that are `under_way` since these times, and so many more, have ended.
+    pub fn eta_s(
+        &self,
+        under_way: impl Iterator<Item = Instant> + Clone,
+        unlaunched: u64,
+    ) -> Option<f64> {
+        // Until a run has ended, one that outlasts those of earlier calls is the better guide.
+        let oldest = under_way.clone().min().filter(|_| self.ended == 0);
+        let per_run = self
+            .per_run?
+            .max(oldest.map_or(0.0, |since| since.elapsed().as_secs_f64()));
+        let left = under_way.map(|since| (per_run - since.elapsed().as_secs_f64()).max(0.0));
+        let (sum, longest) = left.fold((0.0, 0f64), |(sum, longest), left| {
+            (sum + left, longest.max(left))
+        });
+        let last = if unlaunched > 0 { per_run } else { longest };
+        Some(((sum + per_run * unlaunched as f64) / self.jobs).max(last))
+    }
+
+    /// Stores a forecast if it is time.
+    pub fn publish(&mut self, setting: &Setting, eta_s: Option<f64>) -> Result<()> {
+        let gap = if self.has_stored {
+            STORED_EVERY
+        } else {
+            STORED_EVERY / 5
+        };
+        let Some(left) = eta_s.filter(|_| self.stored_at.elapsed() >= gap) else {
+            return Ok(());
+        };
+        (self.stored_at, self.has_stored) = (Instant::now(), true);
+        let left = Duration::try_from_secs_f64(left).map_or(FOREVER, |left| left.min(FOREVER));
+        store(setting, Some(&(SystemTime::now() + left).into()))
+    }
+
+    /// Takes the forecast back at the end of the call.
+    pub fn withdraw(&self, setting: &Setting) -> Result<()> {
+        if self.has_stored {
+            store(setting, None)
+        } else {
+            Ok(())
+        }
+    }
+}
+
+fn store(
+    Setting {
+        session,
+        store,
+        experiment,
+        ..
+    }: &Setting,
+    due_at: Option<&Timestamp>,
+) -> Result<()> {
+    store.write(|| store.set_due(&experiment.id, &session.record.id, due_at))
+}

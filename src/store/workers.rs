@@ -1,0 +1,160 @@
+//! This module stores which processes work on an experiment, and keeps their requests and messages beside the database.
+
+use std::fs::{self, File, OpenOptions};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use rusqlite::params;
+
+use super::Store;
+use super::columns::Json;
+use crate::files::{LOCK_INFIX, sibling};
+use crate::model::error::{Doing, Result};
+use crate::model::ids::{self, ExecId, ExperimentId};
+use crate::model::run::Stream;
+use crate::model::time::Timestamp;
+use crate::model::worker::{Ending, Request, Worker};
+
+/// The files that a detached process has as its stdout and stderr.
+pub struct Messages {
+    database: PathBuf,
+    exec: ExecId,
+}
+
+impl Messages {
+    pub fn of(database: &Path, exec: &ExecId) -> Self {
+        Self {
+            database: database.to_owned(),
+            exec: exec.clone(),
+        }
+    }
+
+    pub fn path(&self, stream: Stream) -> PathBuf {
+        sibling(
+            &self.database,
+            &format!("{LOCK_INFIX}{}.{stream}", self.exec),
+        )
+    }
+
+    pub fn create(&self, stream: Stream) -> Result<File> {
+        let path = self.path(stream);
+        let create = || {
+            path.parent().map_or(Ok(()), fs::create_dir_all)?;
+            OpenOptions::new().create_new(true).append(true).open(&path)
+        };
+        create().doing(|| format!("create {}", path.display()))
+    }
+
+    /// A process that was not detached has none.
+    pub fn open(&self, stream: Stream) -> Option<File> {
+        File::open(self.path(stream))
+            .ok()
+            .filter(|_| ids::is_valid(&self.exec.0))
+    }
+
+    pub fn remove(&self) {
+        for stream in [Stream::Stdout, Stream::Stderr]
+            .into_iter()
+            .filter(|_| ids::is_valid(&self.exec.0))
+        {
+            _ = fs::remove_file(self.path(stream));
+        }
+    }
+}
+
+/// The requests that have been added to a lock file, oldest first.
+pub fn requests(lock: &Path) -> Vec<Request> {
+    let text = fs::read_to_string(lock).unwrap_or_default();
+    text.lines()
+        .map_while(|line| serde_json::from_str(line).ok())
+        .collect()
+}
+
+impl Store {
+    /// Lists the processes that work on an experiment or were the last to, in the order of their start.
+    pub fn workers(&self, id: &ExperimentId) -> Result<Vec<Worker>> {
+        let sql = "SELECT exec_id FROM workers WHERE exp_id = ? ORDER BY rowid";
+        let mut workers = Vec::new();
+        for exec in self.all(sql, [id], |row| row.get::<_, ExecId>(0))? {
+            // Asked first, since a process stores its ending before it goes.
+            let is_alive = self.is_alive(&exec)?;
+            let sql = "SELECT due_at, ending FROM workers WHERE exp_id = ? AND exec_id = ?";
+            workers.extend(self.first(sql, params![id, exec], |row| {
+                let ending = row.get::<_, Option<Json<_>>>(1)?.map(|Json(ending)| ending);
+                Ok(Worker {
+                    exec: exec.clone(),
+                    is_alive,
+                    due_at: row.get(0)?,
+                    ending,
+                })
+            })?);
+        }
+        Ok(workers)
+    }
+
+    /// Makes a process a worker of an experiment, in place of those that are gone, which it returns.
+    pub fn add_worker(&self, id: &ExperimentId, exec: &ExecId) -> Result<Vec<ExecId>> {
+        let gone: Vec<_> = self
+            .workers(id)?
+            .into_iter()
+            .filter(|worker| !worker.is_alive)
+            .map(|worker| worker.exec)
+            .collect();
+        for exec in &gone {
+            self.execute(
+                "DELETE FROM workers WHERE exp_id = ? AND exec_id = ?",
+                params![id, exec],
+            )?;
+        }
+        self.execute(
+            "INSERT OR IGNORE INTO workers (exp_id, exec_id) VALUES (?, ?)",
+            params![id, exec],
+        )?;
+        Ok(gone)
+    }
+
+    pub fn set_due(&self, id: &ExperimentId, exec: &ExecId, at: Option<&Timestamp>) -> Result<()> {
+        let sql = "UPDATE workers SET due_at = ? WHERE exp_id = ? AND exec_id = ?";
+        self.execute(sql, params![at, id, exec]).map(drop)
+    }
+
+    pub fn set_ending(&self, exec: &ExecId, ending: &Ending) -> Result<()> {
+        let sql = "UPDATE workers SET ending = ?, due_at = NULL WHERE exec_id = ?";
+        self.execute(sql, params![Json(ending), exec]).map(drop)
+    }
+
+    /// Removes the messages of a process that is no worker of any experiment.
+    pub fn forget_messages(&self, exec: &ExecId) -> Result<()> {
+        if self
+            .first(
+                "SELECT 1 FROM workers WHERE exec_id = ?",
+                [exec],
+                |_| Ok(()),
+            )?
+            .is_none()
+        {
+            Messages::of(&self.path, exec).remove();
+        }
+        Ok(())
+    }
+
+    /// Adds a request to the lock file of a process. Only that very process reads it, on whichever host it runs.
+    pub fn ask(&self, exec: &ExecId, request: &Request) -> Result<()> {
+        let (path, line) = (self.lock_path(exec), serde_json::to_string(request)? + "\n");
+        match OpenOptions::new()
+            .append(true)
+            .open(&path)
+            .and_then(|mut lock| lock.write_all(line.as_bytes()))
+        {
+            Err(_) if !self.is_alive(exec)? => Ok(()),
+            written => written.doing(|| format!("reach the process through {}", path.display())),
+        }
+    }
+
+    /// Returns a number that changes whenever another process has changed the database.
+    pub fn data_version(&self) -> Result<i64> {
+        Ok(self
+            .first("PRAGMA data_version", [], |row| row.get(0))?
+            .unwrap_or(0))
+    }
+}
