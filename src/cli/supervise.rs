@@ -249,6 +249,9 @@ fn conclude(
             .map(|race| format!("; verdict: {}", race.verdict))
             .chain(error.iter().map(|error| format!("; {error}"))),
     );
+    if let several @ 2.. = session.experiments_swept() {
+        line += &format!(" (the whole script, with its {several} experiments)");
+    }
     let summary = Summary {
         counts: totals.counts,
         outlook: totals.outlook(),

@@ -4,6 +4,7 @@ use clap::Subcommand;
 
 use super::context::{Context, Shown};
 use super::flags::Flags;
+use crate::model::case::CASE;
 use crate::model::error::{Error, Result, refuse};
 use crate::model::experiment::Experiment;
 use crate::model::point::REP;
@@ -26,7 +27,15 @@ pub fn noting_growth<T>(
         return Ok((change()?, None));
     };
     let combinations = || Ok::<_, Error>(store.variables(&id)?.grid().map_or(0, |grid| grid.len()));
-    let planned = plan::load(store, &id)?.map_or(0, |plan| plan.without(REP).len());
+    let (plan, _) = plan::Declaration::default().default_space(store, &id)?;
+    let is_declared = store.variables(&id)?.get(CASE).is_some();
+    let planned = if is_declared {
+        plan
+    } else {
+        plan.without(CASE)
+    }
+    .without(REP)
+    .len();
     let was_selective = planned < combinations()?;
     let changed = change()?;
     let (before, after) = (counted(planned, "point"), counted(combinations()?, "point"));

@@ -67,7 +67,11 @@ impl Snapshot {
         curves: usize,
     ) -> Result<()> {
         let workers = store.workers(id)?;
-        (self.eta_s, self.ending) = (steering::eta_s(&workers), steering::last_ending(&workers));
+        (self.eta_s, self.ending) = (
+            steering::eta_s(&workers),
+            steering::notable_ending(&workers, self.progress.is_stopped),
+        );
+        self.progress.active = workers.iter().any(|worker| worker.is_alive);
         self.glance = monitor.glance(store, curves)?;
         Ok(())
     }
@@ -119,8 +123,8 @@ impl Watch {
             && console::can_redraw();
         if is_live {
             signals::install()?;
-            let followed = follow(&store, id, &experiment.name, &mut monitor);
-            console::draw(Vec::new());
+            let followed =
+                console::on_own_screen(|| follow(&store, id, &experiment.name, &mut monitor));
             followed.map_err(|error| match error {
                 Error::Interrupted { .. } => Error::Exit {
                     code: error.exit_code(),
@@ -136,7 +140,7 @@ impl Watch {
             let ending = snapshot
                 .ending
                 .as_ref()
-                .filter(|_| snapshot.progress.is_stopped);
+                .filter(|_| finding.is_none() || snapshot.progress.is_stopped);
             let last = finding
                 .into_iter()
                 .chain(ending)
@@ -157,10 +161,10 @@ fn follow(store: &Store, id: &ExperimentId, name: &str, monitor: &mut Monitor) -
         loop {
             let size = console::size();
             snapshot.refresh(store, id, monitor, size.1)?;
-            if !snapshot.progress.active || snapshot.ending.is_some() {
+            if !snapshot.progress.active {
                 return Ok(());
             }
-            console::draw(snapshot.lines(name, size));
+            console::draw_at_top(snapshot.lines(name, size));
             signals::sleep(REDRAW_GAP);
             signals::check()?;
             if recount_at <= Instant::now() {

@@ -2,8 +2,11 @@
 
 /// Only so many lines from the end are looked at.
 const LINES: usize = 60;
-const SIGNS: [&str; 12] = [
-    "error",
+/// The bare word "error" is not among these, since it names many a metric.
+const SIGNS: [&str; 15] = [
+    "error:",
+    "error[",
+    "error]",
     "exception",
     "fatal",
     "panic",
@@ -13,8 +16,9 @@ const SIGNS: [&str; 12] = [
     "no such file",
     "denied",
     "out of memory",
+    "no space left",
     "abort",
-    "fail",
+    "failed",
 ];
 /// Lines that launchers and libraries add after the error, whatever that was.
 const EPILOGUES: [&str; 9] = [
@@ -41,8 +45,11 @@ pub fn telling_line(log: &str, or_last: bool) -> Option<&str> {
         !line.starts_with([' ', '\t']) && !EPILOGUES.iter().any(|start| line.starts_with(start))
     };
     let sounds_so = |line: &str| {
-        let line = line.to_lowercase();
-        !line.contains("warning") && SIGNS.iter().any(|sign| line.contains(sign))
+        let lower = line.to_lowercase();
+        let has_sign = line.contains("ERROR")
+            || line.starts_with("Error")
+            || SIGNS.iter().any(|sign| lower.contains(sign));
+        has_sign && !lower.contains("warning")
     };
     // Python's exceptions may have any name, and end a traceback.
     let ends_a_traceback = |at: usize| {
@@ -94,6 +101,10 @@ mod tests {
                 "thread 'main' panicked at a.rs:2:5:\ntoo big\nnote: run with `RUST_BACKTRACE=1`\n"
                     .into(),
                 "too big",
+            ),
+            (
+                "val error 0.3\nthe disk is full\n".into(),
+                "the disk is full",
             ),
             ("loading\nusage: a [-h]\n\n".into(), "usage: a [-h]"),
         ];

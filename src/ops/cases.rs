@@ -75,6 +75,7 @@ pub fn record(
 ) -> Result<Option<String>> {
     store.write(|| {
         let (mut known, mut changed, mut gone) = (HashMap::new(), Vec::new(), 0);
+        let mut is_given_twice = false;
         for mut old in store.cases(id)? {
             let now = cases.get(&old.name);
             // A row without an id gets another when it is edited, so that only its absence shows the edit. A row with
@@ -89,6 +90,7 @@ pub fn record(
                 old.is_current = false;
                 store.save_case(id, &old)?;
                 gone += u64::from(is_gone);
+                is_given_twice |= seen.contains(&old.row);
                 changed.extend(now.map(|_| old.name));
             }
         }
@@ -106,7 +108,10 @@ pub fn record(
         if known.len() < cases.iter().len() {
             store.assume_cases(id)?;
         }
-        Ok(change_note(&changed, gone))
+        // A script may give its rows in several calls, so those that one call lacks need not be gone.
+        let note = change_note(&changed, if cases.source.is_empty() { 0 } else { gone });
+        let clash = ". This script has given other cases these ids before; to keep both sets, give them different ids";
+        Ok(note.map(|note| if is_given_twice { note + clash } else { note }))
     })
 }
 

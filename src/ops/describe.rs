@@ -15,6 +15,7 @@ use crate::model::json::{View, members};
 use crate::model::number;
 use crate::model::point::{Point, Texts};
 use crate::model::run::{Goal, RunStatus};
+use crate::model::worker::Request;
 use crate::store::{RunRow, Scan, Store};
 
 /// The JSON form lists this many remaining points unless all are asked for.
@@ -61,9 +62,11 @@ pub struct Status {
     /// These are the seconds until the sweeps that are at work expect to end.
     pub eta_s: Option<f64>,
     pub failure_causes: Vec<FailureGroup>,
-    /// This says how the last process that worked on it ended.
+    /// This says how the last process that worked on it ended, if that is worth telling.
     #[serde(skip)]
     pub last_ending: Option<String>,
+    #[serde(skip)]
+    pub is_draining: bool,
 }
 
 /// A description adds to a status the keys of the outputs and the points that remain.
@@ -136,7 +139,10 @@ impl Status {
             versions: versions::list(store, id)?,
             eta_s: steering::eta_s(&workers),
             failure_causes: failures.groups(),
-            last_ending: steering::last_ending(&workers),
+            last_ending: steering::notable_ending(&workers, progress.is_stopped),
+            is_draining: workers
+                .iter()
+                .any(|worker| store.is_asked(&worker.exec, &Request::Drain)),
             listing: Listing::new(experiment, progress),
         })
     }

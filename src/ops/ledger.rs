@@ -81,6 +81,8 @@ pub struct Ledger {
     contexts: HashMap<i64, KnownContext>,
     /// The places of the runs that have been replaced, or are about to be.
     replaced: HashSet<i64>,
+    /// The points that this process is to do again, each with a run that it had.
+    reopened: Vec<(PointKey, i64)>,
     alive: HashMap<String, bool>,
     /// For each variable of the shapes, how many runs of other processes are done without it, or `None` once a run has it.
     lacking: BTreeMap<Rc<str>, Option<u64>>,
@@ -114,6 +116,7 @@ impl Ledger {
             under_other_controls: HashMap::new(),
             contexts: HashMap::new(),
             replaced: HashSet::new(),
+            reopened: Vec::new(),
             alive: HashMap::new(),
             newest: None,
             is_loaded: false,
@@ -197,7 +200,16 @@ impl Ledger {
                 entry.state = State::Void;
             }
         });
+        self.reopened.extend(over.iter().map(|seq| (key, *seq)));
         self.replaced.extend(over);
+    }
+
+    /// The places of the runs whose points were reopened, and have had no run since.
+    pub fn not_redone(&self) -> impl Iterator<Item = i64> {
+        self.reopened
+            .iter()
+            .filter(|(key, _)| self.get(*key).is_none())
+            .map(|(_, seq)| *seq)
     }
 
     /// Notes that the failed run at `seq` has been completed after all.

@@ -1,13 +1,16 @@
 //! Following an experiment as it runs: its best run, the runs under way and its failures.
 
+use std::collections::HashMap;
+
 use serde::Serialize;
 
 use super::failures::{FailureGroup, Failures};
 use super::metric;
 use super::outdated::{self, Judge};
+use crate::model::case::CASE;
 use crate::model::error::Result;
 use crate::model::ids::{ExperimentId, RunId};
-use crate::model::point::Texts;
+use crate::model::point::{PointKey, REP, Texts};
 use crate::model::run::{Goal, RunStatus};
 use crate::model::steps::{End, StepKey};
 use crate::model::time::Timestamp;
@@ -16,13 +19,27 @@ use crate::store::{RunRow, Scan, Store};
 /// A curve is drawn from about this many of its steps.
 const STEPS_READ: i64 = 60;
 
-/// The completed run with the best value of the goal's metric.
+/// The point with the best mean of the goal's metric, over its cases and repeats.
 #[derive(Clone, Serialize)]
 pub struct Best {
+    /// Its first run.
     pub run: RunId,
     pub vars: Texts,
     pub metric: String,
     pub value: f64,
+    pub runs: u64,
+}
+
+/// The completed runs of one point, whatever their cases and repeats.
+struct Tally {
+    first: i64,
+    runs: u64,
+    mean: f64,
+}
+
+/// Whether a variable tells the draws of a point apart, and not points.
+fn is_a_draw(name: &str) -> bool {
+    matches!(name, REP | CASE | "seed")
 }
 
 /// A run that has not ended.
@@ -91,6 +108,7 @@ pub struct Monitor {
     newest: i64,
     open: Vec<i64>,
     best: Option<Best>,
+    points: HashMap<PointKey, Tally>,
     failures: Failures,
 }
 
@@ -102,6 +120,7 @@ impl Monitor {
             newest: 0,
             open: Vec::new(),
             best: None,
+            points: HashMap::new(),
             failures: Failures::default(),
         }
     }
@@ -135,6 +154,7 @@ impl Monitor {
                     self.enter(store, &mut judge, row, &mut running)
                 })?;
             }
+            self.best = self.find_best(store)?;
             for open in running.iter_mut().take(most) {
                 open.curve = Curve::of(store, &open.run, self.goal.as_ref())?;
             }
@@ -144,6 +164,44 @@ impl Monitor {
                 failure_causes: self.failures.groups(),
             })
         })
+    }
+
+    /// A point with fewer runs than most is not in the running, since it may have met only the easy cases.
+    fn find_best(&self, store: &Store) -> Result<Option<Best>> {
+        let mut counts: Vec<u64> = self.points.values().map(|tally| tally.runs).collect();
+        let (Some(goal), false) = (&self.goal, counts.is_empty()) else {
+            return Ok(None);
+        };
+        let usual = *counts.select_nth_unstable((self.points.len() - 1) / 2).1;
+        let order = |one: &&Tally, other: &&Tally| {
+            goal.loss(one.mean)
+                .total_cmp(&goal.loss(other.mean))
+                .then(one.first.cmp(&other.first))
+        };
+        let Some(tally) = self
+            .points
+            .values()
+            .filter(|tally| tally.runs >= usual)
+            .min_by(order)
+        else {
+            return Ok(None);
+        };
+        let Some(run) = store.run_at(tally.first)? else {
+            return Ok(None);
+        };
+        let mut vars = store.run(&run)?.vars;
+        vars.retain(|name, _| !is_a_draw(name));
+        Ok(Some(Best {
+            run,
+            vars,
+            metric: goal.metric.clone(),
+            value: tally.mean,
+            runs: tally.runs,
+        }))
+    }
+
+    pub fn is_of(&self, experiment: &ExperimentId) -> bool {
+        self.experiment == *experiment
     }
 
     fn enter(
@@ -178,19 +236,17 @@ impl Monitor {
             .as_ref()
             .filter(|_| row.status == RunStatus::Completed)
             && let Some(value) =
-                metric::of_run(store, row, &goal.metric)?.filter(|value| !value.is_nan())
-            && self
-                .best
-                .as_ref()
-                .is_none_or(|best| goal.loss(value) < goal.loss(best.value))
+                metric::of_run(store, row, &goal.metric)?.filter(|value| value.is_finite())
             && judge.outdated(row)?.is_none()
         {
-            self.best = Some(Best {
-                run: run(),
-                vars: vars(),
-                metric: goal.metric.clone(),
-                value,
+            let key = PointKey::of(row.vars().filter(|(name, _)| !is_a_draw(name)));
+            let tally = self.points.entry(key).or_insert(Tally {
+                first: row.seq,
+                runs: 0,
+                mean: 0.0,
             });
+            tally.runs += 1;
+            tally.mean += (value - tally.mean) / tally.runs as f64;
         }
         self.failures.note(store, row)
     }

@@ -71,11 +71,12 @@ pub fn ask<'a>(
     let selection = &request.selection;
     let lists = selection.r#where.iter().chain(request.by.iter().flatten());
     let wanted = Wanted::named_in(lists.chain(&request.pair_by).chain([&goal.metric]));
-    let frame = frames::load(store, id, Scope::Concluded, selection.current, wanted)?;
     let (race_seed, mut pair_by) = (
         store.race(id)?.map(|terms| terms.seed),
         request.pair_by.as_deref(),
     );
+    let only_current = selection.current || (race_seed.is_some() && !request.outdated);
+    let frame = frames::load(store, id, Scope::Concluded, only_current, wanted)?;
     if let (None, Some(column)) = (pair_by, frame.lookup(CASE))
         && (race_seed.is_some() || store.count_cases(id)? > 0)
     {

@@ -6,7 +6,7 @@ use crate::model::error::{Result, refuse};
 use crate::model::ids::{ExperimentId, RunId};
 use crate::model::run::{Failure, Outcome, RunStatus};
 use crate::model::time::Timestamp;
-use crate::model::worker::{Request, Worker};
+use crate::model::worker::{Ending, Request, Worker};
 use crate::store::Store;
 
 pub const STOPPED_BY_HAND: &str = "stopped by exp run stop";
@@ -22,7 +22,7 @@ pub fn eta_s(workers: &[Worker]) -> Option<f64> {
     let left = due
         .filter_map(|due| Timestamp::now().seconds_until(due))
         .reduce(f64::max)?;
-    Some((left.max(0.0) * 10.0).round() / 10.0)
+    (left > 0.0).then(|| (left * 10.0).ceil() / 10.0)
 }
 
 /// The worker whose end is that of the work, once none is alive: one that was killed, or else the last to end.
@@ -47,6 +47,19 @@ pub fn last_ending(workers: &[Worker]) -> Option<String> {
             .as_ref()
             .map_or(KILLED.into(), |ending| ending.line.clone()),
     )
+}
+
+/// How the work ended, if the plan `is_stopped` or there is more to it than the runs show: a verdict, an error or a kill.
+pub fn notable_ending(workers: &[Worker], is_stopped: bool) -> Option<String> {
+    let is_notable = |ending: &Ending| {
+        ["verdict", "error"]
+            .iter()
+            .any(|key| ending.summary.member(key).is_some())
+    };
+    last_ending(workers).filter(|_| {
+        is_stopped
+            || last_to_end(workers).is_some_and(|last| last.ending.as_ref().is_none_or(is_notable))
+    })
 }
 
 /// Asks `look` until it has an answer, or the time is up.

@@ -71,6 +71,21 @@ pub fn draw(lines: Vec<String>) {
     VIEW.set(lines);
 }
 
+/// Does `work` on the terminal's second screen, which has no history for a resize to push a view into.
+pub fn on_own_screen<T>(work: impl FnOnce() -> T) -> T {
+    _ = io::stderr().write_all(b"\x1b[?1049h");
+    let result = work();
+    draw_at_top(Vec::new());
+    _ = io::stderr().write_all(b"\x1b[?1049l");
+    result
+}
+
+/// Like [`draw`], from the top of the screen.
+pub fn draw_at_top(lines: Vec<String>) {
+    _ = io::stderr().write_all(b"\x1b[H");
+    draw(lines);
+}
+
 /// Runs `write` with the live view hidden.
 pub fn above_bar<T>(write: impl FnOnce() -> T) -> T {
     let lines = VIEW.with_borrow(Clone::clone);

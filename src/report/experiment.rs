@@ -121,6 +121,7 @@ pub fn write_status(
         eta_s,
         failure_causes,
         last_ending,
+        is_draining,
         ..
     }: &Status,
 ) -> Result<()> {
@@ -170,8 +171,17 @@ pub fn write_status(
     }
     if listing.progress.active {
         let left = eta_s.map(|left| format!(", about {} left", show_seconds(left)));
-        writeln!(out, "A process is at work{}", left.unwrap_or_default())?;
-    } else if let Some(ending) = last_ending.as_ref().filter(|_| listing.progress.is_stopped) {
+        let drain = if *is_draining {
+            ", and launches no more"
+        } else {
+            ""
+        };
+        writeln!(
+            out,
+            "A process is at work{drain}{}",
+            left.unwrap_or_default()
+        )?;
+    } else if let Some(ending) = last_ending {
         writeln!(out, "Last sweep: {}", printable(ending))?;
     }
     writeln!(

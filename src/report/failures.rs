@@ -22,7 +22,7 @@ pub fn lines(groups: &[FailureGroup], most: usize) -> Vec<String> {
     };
     let rest = (shown < groups.len()).then(|| {
         format!(
-            "  and {}",
+            "  and {}, which status --format json lists",
             counted((groups.len() - shown) as u64, "other cause")
         )
     });

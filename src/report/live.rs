@@ -3,7 +3,7 @@
 use super::table::truncate;
 use super::{failures, race, run};
 use crate::analysis::race::Standing;
-use crate::model::number::{approximate, spell};
+use crate::model::number::{approximate, digits_to_tell_apart, spell};
 use crate::model::point::Texts;
 use crate::model::text::{assignments, excerpt};
 use crate::model::time::show_seconds;
@@ -61,12 +61,18 @@ impl View<'_> {
                 room - running.len().min(room / 3),
             ));
         } else if let Some(best) = best {
-            let value = approximate(best.value, 4);
+            let value = approximate(
+                best.value,
+                digits_to_tell_apart([best.value, best.value.round()], 4),
+            );
+            let source = match best.runs {
+                1 => format!("run {}", best.run.short()),
+                runs => format!("the mean of {runs} runs"),
+            };
             lines.push(format!(
-                "best {} {value}: {} (run {})",
+                "best {} {value}: {} ({source})",
                 excerpt(&best.metric, 30),
-                label(&best.vars),
-                best.run.short()
+                label(&best.vars)
             ));
         }
         let room = (room + 1).saturating_sub(lines.len());

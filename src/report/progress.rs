@@ -55,6 +55,8 @@ pub struct Reporter {
     spoke_at: Cell<Instant>,
     /// The failures of all calls, of which only the first of each cause is shown in full.
     failures: RefCell<Failures>,
+    /// The last call's, so that a loop of `e:run` does not read every run each time.
+    monitor: Cell<Option<Monitor>>,
     /// Called with the experiment, once, when the first run is under way.
     pub when_under_way: Cell<Option<OnStart>>,
 }
@@ -100,6 +102,7 @@ impl Reporter {
             singles: RefCell::default(),
             spoke_at: Cell::new(started),
             failures: RefCell::default(),
+            monitor: Cell::new(None),
             when_under_way: Cell::new(None),
         }
     }
@@ -211,7 +214,7 @@ impl Display<'_> {
             let group = failures.add(finished.run, cause.clone());
             if group.runs > 1 {
                 // The live view counts them, and past a number of lines so does the progress.
-                if self.monitor.is_none() && group.runs <= RUNS_LISTED {
+                if (self.monitor.is_none() || self.name.is_none()) && group.runs <= RUNS_LISTED {
                     let first = group.first_run.short();
                     console::say_as(
                         &label,
@@ -259,6 +262,15 @@ fn say_output(run: &RunId, bytes: &[u8]) {
 impl Observer for Display<'_> {
     fn begin(&mut self, initial: InitialCounts) {
         self.initial = Some(initial);
+        let is_shown = initial.to_run > 0
+            && !self.reporter.is_dry_run
+            && self.reporter.verbosity != Verbosity::Quiet;
+        if is_shown && console::can_redraw() {
+            let (id, kept) = (&self.experiment.0, self.reporter.monitor.take());
+            self.monitor = kept
+                .filter(|kept| self.name.is_none() && kept.is_of(id))
+                .or_else(|| Some(Monitor::new(id)));
+        }
         let Some(name) = self.name else { return };
         if initial.taken > 0 {
             self.reporter.note(&format!(
@@ -266,15 +278,7 @@ impl Observer for Display<'_> {
                 counted(initial.taken, "point")
             ));
         }
-        if initial.to_run == 0
-            || self.reporter.is_dry_run
-            || self.reporter.verbosity == Verbosity::Quiet
-        {
-            return;
-        }
-        if console::can_redraw() {
-            self.monitor = Some(Monitor::new(&self.experiment.0));
-        } else {
+        if is_shown && self.monitor.is_none() {
             console::say(&format!(
                 "{}: {}{} to run, {} done before",
                 printable(name),
@@ -365,11 +369,10 @@ impl Observer for Display<'_> {
     }
 
     fn progress(&mut self, counts: Counts, running: &dyn Fn() -> usize, eta_s: Option<f64>) {
-        let (Some(name), Some(initial), true) =
-            (self.name, self.initial, self.drawn_at.elapsed() > self.gap)
-        else {
+        let Some(initial) = self.initial.filter(|_| self.drawn_at.elapsed() > self.gap) else {
             return;
         };
+        let name = &self.experiment.1;
         self.drawn_at = Instant::now();
         let over = counts.total().saturating_sub(initial.done + initial.taken);
         let (done, failed) = (
@@ -388,6 +391,15 @@ impl Observer for Display<'_> {
                     running()
                 )
             }
+            None if initial.is_single => {
+                let before = self.reporter.singles.borrow().1.counts;
+                format!(
+                    "{} done, {} failed, {} running",
+                    grouped(before.completed),
+                    grouped(before.failed),
+                    running()
+                )
+            }
             None => format!(
                 "{done}/{} done, {failed} failed, {} running",
                 grouped(initial.to_run),
@@ -395,7 +407,7 @@ impl Observer for Display<'_> {
             ),
         };
         text.extend(eta_s.map(|left| format!(", {} left", show_seconds(left))));
-        let lists_runs = self.lists_runs();
+        let lists_runs = initial.is_single || self.lists_runs();
         match &mut self.monitor {
             Some(monitor) => {
                 let size = console::size();
@@ -405,7 +417,8 @@ impl Observer for Display<'_> {
                 let view = View {
                     name,
                     counts: &text,
-                    share: (!initial.is_race).then(|| over as f64 / initial.to_run as f64),
+                    share: (!initial.is_race && !initial.is_single)
+                        .then(|| over as f64 / initial.to_run as f64),
                     glance: &glance,
                     standings: self
                         .standings
@@ -450,7 +463,8 @@ impl Observer for Display<'_> {
     }
 
     fn end(&mut self, totals: &Totals) {
-        if self.monitor.take().is_some() {
+        if let Some(monitor) = self.monitor.take() {
+            self.reporter.monitor.set(Some(monitor));
             console::draw(Vec::new());
         }
         let Some(initial) = self.initial else { return };

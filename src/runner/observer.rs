@@ -126,6 +126,8 @@ pub struct InitialCounts {
     pub taken: u64,
     /// Whether it is a race, which launches only as many as it needs.
     pub is_race: bool,
+    /// Whether it is a call of `e:run`, which any number of others may follow.
+    pub is_single: bool,
 }
 
 impl InitialCounts {

@@ -151,6 +151,11 @@ impl Store {
         }
     }
 
+    /// Tells whether a live process has had a request.
+    pub fn is_asked(&self, exec: &ExecId, request: &Request) -> bool {
+        requests(&self.lock_path(exec)).contains(request)
+    }
+
     /// Returns a number that changes whenever another process has changed the database.
     pub fn data_version(&self) -> Result<i64> {
         Ok(self

@@ -289,3 +289,12 @@ fn a_search_judges_each_trial_on_all_cases() {
     folder.lua(search).exits(5).prints_only("2\n");
     assert_eq!(folder.runs("/id").len(), 6);
 }
+
+#[test]
+fn two_sets_of_cases_with_the_same_ids_get_a_warning() {
+    let script = "for _, q in ipairs { 'a', 'b' } do e:sweep { cases = { { id = 1, q = q } }, cmd = 'echo {}' } end";
+    Folder::new()
+        .lua(script)
+        .ok()
+        .says("give them different ids");
+}

@@ -204,6 +204,25 @@ fn a_database_of_format_2_opens_whole_with_its_outdated_runs_and_their_code() {
 }
 
 #[test]
+fn a_database_of_format_3_opens_whole_with_its_cases_races_and_endings() {
+    let folder = opened_whole(3, "--code");
+    folder.sh("exp watch levels").ok().prints("Winner: level=3");
+    folder
+        .sh("exp diff levels 3 2")
+        .ok()
+        .prints("hard: true")
+        .prints("loses 10 cases");
+    folder
+        .sh("exp wait renamed")
+        .exits(5)
+        .prints("stopped by exp stop --drain");
+    folder
+        .sh("exp compare logged --cols 'a,max(a)' --format csv")
+        .ok()
+        .prints("1,5");
+}
+
+#[test]
 fn a_database_of_exp_0_1_2_opens_whole_and_takes_new_runs() {
     let folder = opened("exp-0.1.2.db");
     assert_eq!(column(&folder.json("list"), "/name"), ["cot-eval", "empty"]);

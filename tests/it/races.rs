@@ -231,7 +231,7 @@ fn a_failure_counts_as_the_worst_value_and_is_not_tried_until_it_passes() {
         first["notes"][0]
             .as_str()
             .unwrap()
-            .contains("counts as the worst value")
+            .contains("counts as 0, ")
     );
     let launched = folder.lines("launched").len();
     assert_eq!(finding(&folder.sh(&race("")).json()), finding(&first));
@@ -363,4 +363,56 @@ fn stats_points_to_a_race_and_has_its_tests_on_request() {
     );
     sweep(60);
     assert_eq!(verdicts("--sequential"), ["baseline", "worse"]);
+}
+
+#[test]
+fn readers_agree_with_a_race_after_an_edit() {
+    for (sign, flags) in [("p.sh", "--refresh"), ("sign", "--input sign")] {
+        let folder = Folder::new();
+        let call = |command: &str| {
+            folder
+                .sh(&format!(
+                    "exp {command} --maximize s {flags} -- sh p.sh {{x}}"
+                ))
+                .ok()
+        };
+        folder
+            .write("sign", "")
+            .write("p.sh", r#"echo "{\"s\": $(cat sign)$1}""#);
+        call("sweep e --independent x=1,2 --repeats 40");
+        folder.write(
+            sign,
+            if sign == "sign" {
+                "-"
+            } else {
+                r#"echo "{\"s\": -$1}""#
+            },
+        );
+        call("race e").prints("Winner: x=1");
+        folder
+            .sh("exp stats e")
+            .prints("x=1 is better than x=2 by 1 ");
+        folder
+            .sh("exp diff e 1 2 --pair-by rep")
+            .prints("loses 11 cases, wins 0");
+        folder.sh("exp status e").prints("verdict: winner");
+        folder
+            .sh("exp export e >e.json && exp import e.json --name copy")
+            .ok();
+    }
+}
+
+#[test]
+fn a_race_that_is_over_launches_nothing_whichever_case_failed() {
+    for bad in 1..=3 {
+        let folder = with_cases(3);
+        let race = format!(
+            r#"exp race e --independent x=1,2 --cases cases.csv --maximize s -- '[ {{case}} != {bad} ] && echo "{{\"s\": {{x}}}}"'"#
+        );
+        folder.sh(&race).exits(5);
+        folder
+            .sh(&race)
+            .says("0 completed, 0 failed")
+            .never_says("had planned");
+    }
 }

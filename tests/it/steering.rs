@@ -327,3 +327,15 @@ fn a_subfolder_is_told_of_the_database_above() {
         .sh("exp status f; exp --db a/b/x.db list")
         .never_says("above");
 }
+
+#[test]
+fn the_best_point_is_that_with_the_best_mean_and_an_error_after_the_sweep_shows() {
+    let folder = Folder::new();
+    let fn_ = "function(vars) return { ok = vars.case < vars.limit } end";
+    folder.lua(&format!("e:sweep {{ over = {{ limit = {{ 2, 4 }} }}, cases = {{ 1, 2, 3, 4 }}, maximize = 'ok', fn = {fn_} }} error('boom')")).exits(1);
+    folder
+        .sh("exp watch e")
+        .prints("best ok 0.75: limit=4 (the mean of 4 runs)")
+        .prints("boom");
+    folder.sh("exp status e").prints("boom");
+}

@@ -259,3 +259,8 @@ def test_a_click_opens_a_run_and_another_beside_it(exp, show):
     assert page.locator("img, b, #details svg").count() == 0
     page.keyboard.press("Escape")
     expect(page.locator("#details")).to_be_hidden()
+
+
+def test_a_goal_that_no_run_has_is_said_first(exp, show):
+    lua(exp, "e:run{vars = {n = 1}, maximize = 'acc', fn = function() return {loss = 1} end}")
+    expect(show("e").locator("#answer p").first).to_have_text("No completed run has a finite acc, which is the goal.")

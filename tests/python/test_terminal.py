@@ -91,3 +91,11 @@ def test_watch_follows_a_race_to_its_verdict(terminal):
     shell.shows("p=0   out at", "p=31  in", "1 running")
     Path("go").touch()
     shell.shows("Winner: p=31", "exit 0")
+
+
+def test_a_loop_of_single_runs_shows_the_one_under_way(terminal):
+    loop = "for n = 1, 4, 3 do exp.experiment('e'):run{vars = {n = n}, metrics = 'log', cmd = 'sh train.sh {n}'} end"
+    Path("loop.lua").write_text(loop)
+    shell = terminal("exp exec loop.lua")
+    shell.shows("e: 1 done, 0 failed, 1 running", "n=4 █▄▂▂▁▁ step 6 loss 40")
+    shell.interrupt()

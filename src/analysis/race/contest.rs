@@ -73,7 +73,7 @@ impl Contest {
             .iter()
             .flatten()
             .for_each(|value| self.scores.add(*value));
-        let worst = self.scores.worst(&self.rules.goal);
+        let worst = self.scores.failure(&self.rules.goal);
         let mut gains = Vec::new();
         for (&at, runs) in self
             .contenders

@@ -237,6 +237,19 @@ fn failing_the_hard_cases_does_not_win() {
 }
 
 #[test]
+fn a_failure_does_not_tie_with_the_worst_point() {
+    let flaky = design(2, 300).race(0, |point, noise| {
+        if point == 0 {
+            Some(-20.0)
+        } else {
+            Some(-10.0).filter(|_| noise.uniform() < 0.25)
+        }
+    });
+    let broken = design(2, 300).race(0, |point, _| Some(0.9).filter(|_| point == 0));
+    assert_eq!([winner(&flaky), winner(&broken)], [Some(0); 2]);
+}
+
+#[test]
 fn intervals_hold_the_mean_at_all_times() {
     let misses = |mean: f64, is_rate: bool, value: fn(&mut Noise) -> f64| {
         let ever_misses = |&seed: &u64| {

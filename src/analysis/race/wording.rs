@@ -115,11 +115,11 @@ impl<'a> Wording<'a> {
         let worst = self
             .contest
             .scores
-            .worst(&self.contest.rules.goal)
+            .failure(&self.contest.rules.goal)
             .filter(|_| failed > 0);
         let failures = worst.map(|worst| {
             format!(
-                "{} failed or had no finite {}; such a run counts as the worst value up to then, lastly {}.",
+                "{} failed or had no finite {}; such a run counts as {}, which no other is worse than. More retries would try those again.",
                 counted(failed, "run"),
                 self.contest.rules.goal.metric,
                 approximate(worst, 4)

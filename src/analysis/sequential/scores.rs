@@ -22,14 +22,16 @@ impl Scores {
         self.ends.is_some() && !self.has_other_values
     }
 
-    /// What a failed run counts as: never better than any run so far.
-    pub fn worst(&self, goal: &Goal) -> Option<f64> {
+    /// What a failed run counts as: a fail where there are only passes and fails, and otherwise a whole span below the
+    /// worst value. That value may be a rival's usual one, and a failure must not tie with it.
+    pub fn failure(&self, goal: &Goal) -> Option<f64> {
+        let ([low, high], span) = (self.ends?, self.span(0.0));
         let [low, high] = if self.is_pass_or_fail() {
             [0.0, 1.0]
         } else {
-            self.ends?
+            [low - span, high + span]
         };
-        Some(if goal.maximize { low } else { high })
+        Some(if goal.maximize { low } else { high }.clamp(f64::MIN, f64::MAX))
     }
 
     /// How far apart two values are taken to lie at most. One that has never varied could still be 0, and a 0 could be

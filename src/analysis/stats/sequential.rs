@@ -51,7 +51,7 @@ impl<'a> Series<'a> {
         Ok(series)
     }
 
-    /// A group's values in the order of the race, with its failures as the worst value.
+    /// A group's values in the order of the race, with what its failures count as.
     fn as_raced(
         &mut self,
         frame: &Frame,
@@ -61,7 +61,7 @@ impl<'a> Series<'a> {
         let Question { goal, pair_by, .. } = self.question;
         let pair_by = pair_by.map(|name| frame.find_leaf(name)).transpose()?;
         let units = units(frame, &sample.rows, frame.find_leaf(&goal.metric)?, pair_by);
-        let worst = self.scores.worst(goal);
+        let worst = self.scores.failure(goal);
         if units.values().any(Unit::has_failure) {
             self.failure = worst;
         }
@@ -136,6 +136,11 @@ impl<'a> Series<'a> {
         samples: &[Sample],
         baseline: usize,
     ) -> Option<String> {
+        let widest = if self.scores.is_pass_or_fail() {
+            1.0
+        } else {
+            f64::INFINITY
+        };
         for (at, (group, sample)) in groups.iter_mut().zip(samples).enumerate() {
             group.ci95 = mean_interval(&sample.values, self.scores.is_pass_or_fail(), ALPHA);
             let (differences, evidence) = self.compare(at, baseline);
@@ -144,8 +149,12 @@ impl<'a> Series<'a> {
             } else if differences.count > 0.0 {
                 let p = (-evidence).exp().min(1.0);
                 (group.p, group.p_adjusted) = (Some(p), Some((p * self.family()).min(1.0)));
-                (group.diff, group.diff_ci95) =
-                    (Some(differences.mean()), differences.interval(ALPHA));
+                (group.diff, group.diff_ci95) = (
+                    Some(differences.mean()),
+                    differences
+                        .interval(ALPHA)
+                        .map(|ends| ends.map(|end| end.clamp(-widest, widest))),
+                );
                 group.sample_size_needed =
                     differences.pairs_needed(|more| self.is_shown(more.evidence()));
                 group.verdict = match self.question.goal.loss(differences.mean()) {
@@ -157,7 +166,7 @@ impl<'a> Series<'a> {
         }
         let worst = approximate(self.failure?, 4);
         Some(format!(
-            "In the differences a failed run counts as the worst value, {worst}, as in the race."
+            "In the differences a failed run counts as {worst}, as in the race."
         ))
     }
 }

@@ -161,7 +161,7 @@ pub fn summary(stats: &Stats, baseline_was_named: bool) -> String {
         stats
             .groups
             .iter()
-            .filter(|group| group.verdict == verdict && group.n > 0)
+            .filter(|group| group.verdict == verdict && (group.n > 0 || group.diff.is_some()))
             .collect::<Vec<_>>()
     };
     let Some(&baseline) = with(Verdict::Baseline).first() else {

@@ -9,6 +9,7 @@ use self::pages::Pages;
 use super::context::{Context, Shown};
 use crate::model::error::Result;
 use crate::report::console;
+use crate::store::Store;
 
 #[derive(Args)]
 #[command(after_help = "Example:\n  exp ui & sleep 1; kill $!")]
@@ -29,6 +30,9 @@ impl Ui {
                 Ok(writeln!(out, "{url}")?)
             })?;
         console::say("open this address; whoever has it can read the database. Ctrl-C ends it");
+        if let Some(store) = context.store().ok().filter(Store::is_absent) {
+            console::note(&format!("no experiments yet{}", store.hint_above()));
+        }
         for (asked, reply) in requests {
             _ = reply.send(pages.answer(&asked));
         }

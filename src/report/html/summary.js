@@ -11,6 +11,8 @@ function drawAnswer(rows, metric, sign) {
   const figure = formatterFor(metric?.values ?? []);
   if (trial && trial.rows.length > 1) lines.push([`Best trial: ${label(trial.row, factors)}, with the ${direction}, ${figure(trial.mean)} over ${counted(trial.rows.length, "run")}.`]);
   else if (best !== undefined && !data.race) lines.push(["Best run: ", runLink(best), ` ${variables.length > 0 ? label(best, variables) : ""}, with the ${direction}, ${figure(metric.values[best])}.`]);
+  const ofGoal = metrics.find(({ name }) => name === goal?.metric);
+  if (goal && statuses.includes("completed") && !(ofGoal && measured(allRows, ofGoal).length > 0)) lines.unshift([`No completed run has a finite ${goal.metric}, which is the goal.`]);
   if (lines.length > 0 && !goal) lines.push([element("span", { class: "aside" }, "The experiment has no goal, so the metric is a guess; sweep with --maximize or --minimize for a verdict.")]);
   part("#answer").hidden = lines.length === 0;
   update(part("#answer"), lines.map((line) => element("p", {}, ...line)));

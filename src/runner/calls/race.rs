@@ -9,6 +9,7 @@ use crate::model::error::Result;
 use crate::model::experiment::{PartKind, RaceTerms};
 use crate::model::space::Space;
 use crate::ops::experiments;
+use crate::ops::ledger::Ledger;
 use crate::request::budget::RUNS;
 use crate::runner::observer::{Observer, Stopped, Totals};
 use crate::runner::pick::{Picker, Race, RaceSpec, Survey};
@@ -102,9 +103,10 @@ impl Call<'_> {
                 self.session.tally.totals.borrow_mut().unlaunched -= totals.unlaunched;
                 continue;
             }
+            let taken = race.taken(&ledger);
+            self.outdate_the_rest(&ledger, &taken)?;
             if race.is_over() {
                 race.results.gauge.check(1)?;
-                let taken = race.taken(&ledger);
                 store.write(|| {
                     part.iter().try_for_each(|row| {
                         store.replace_plan_part(*row, &self.session.record.id, &taken)
@@ -116,6 +118,27 @@ impl Call<'_> {
             self.session.tally.race.replace(Some(result.clone()));
             return Ok((result, totals));
         }
+    }
+
+    /// Has the race's last run replace those that `refresh` would have redone, had the race needed them. Otherwise every
+    /// reader would pool the results of the old code with the new.
+    fn outdate_the_rest(&self, ledger: &Ledger, taken: &Space) -> Result<()> {
+        let store = &self.store;
+        let Some(last) = taken
+            .points()
+            .filter_map(|point| Some(ledger.get(point.key())?.seq))
+            .max()
+        else {
+            return Ok(());
+        };
+        store.write(|| {
+            for seq in ledger.not_redone().filter(|seq| *seq < last) {
+                if let Some((old, by)) = store.run_at(seq)?.zip(store.run_at(last)?) {
+                    store.add_replacement(&old, &by)?;
+                }
+            }
+            Ok(())
+        })
     }
 
     fn why_no_verdict(

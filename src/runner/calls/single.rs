@@ -36,6 +36,8 @@ impl Call<'_> {
                 .borrow_mut()
                 .add(std::mem::take(&mut survey.doubts));
             self.add_to_plan(&space)?;
+            self.remember_goal()?;
+            survey.counts.is_single = true;
             let totals = dispatch(&setting, &mut ledger, survey, &mut backlog, observer)?;
             if totals.unlaunched > 0 && totals.stopped.is_some_and(Stopped::is_a_limit) {
                 return Ok(None);

@@ -186,7 +186,7 @@ impl<'a> Dispatcher<'a> {
         let eta_s = self
             .forecast
             .eta_s(self.active.values().map(|run| run.since), unlaunched);
-        let eta_s = eta_s.filter(|_| !self.survey.counts.is_race);
+        let eta_s = eta_s.filter(|_| !self.survey.counts.is_race && !self.survey.counts.is_single);
         self.observer.progress(
             counts,
             &|| self.active.values().filter(|run| run.is_running).count(),

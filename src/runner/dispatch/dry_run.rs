@@ -58,6 +58,9 @@ pub fn dry_run(
             false => "the search picks its further points from the results of these",
         });
     }
+    if limits.has_budget() {
+        observer.note("the budget may stop it before the last of these");
+    }
     let skipped = survey.counts.done + survey.counts.taken + survey.orphaned.len() as u64;
     let totals = Totals {
         counts: Counts {

@@ -50,7 +50,8 @@ impl Forecast {
         }
     }
 
-    /// The seconds until the runs that are `under_way` since these times, and so many more, have ended.
+    /// The seconds until the runs that are `under_way` since these times, and so many more, have ended. Nothing can be
+    /// told once the last of them have outlasted the others.
     pub fn eta_s(
         &self,
         under_way: impl Iterator<Item = Instant> + Clone,
@@ -66,7 +67,7 @@ impl Forecast {
             (sum + left, longest.max(left))
         });
         let last = if unlaunched > 0 { per_run } else { longest };
-        Some(((sum + per_run * unlaunched as f64) / self.jobs).max(last))
+        Some(((sum + per_run * unlaunched as f64) / self.jobs).max(last)).filter(|left| *left > 0.0)
     }
 
     /// Stores a forecast if it is time.

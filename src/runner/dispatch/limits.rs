@@ -5,7 +5,6 @@ use std::time::Instant;
 use crate::model::error::{Result, refuse};
 use crate::model::json::Object;
 use crate::model::text::{counted, suggest};
-use crate::model::worker::Request;
 use crate::ops::spending::{Allowance, Spending};
 use crate::request::budget::RUNS;
 use crate::runner::observer::{Spent, Stopped};
@@ -69,7 +68,7 @@ impl<'a> Limits<'a> {
         self.reached = deadline
             .is_some_and(|at| at <= Instant::now())
             .then_some(Stopped::Deadline);
-        if requests::has(&Request::Drain) {
+        if requests::is_draining() {
             self.reached = Some(Stopped::Drain);
         }
         let mut room = usize::MAX;

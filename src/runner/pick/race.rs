@@ -85,7 +85,12 @@ impl<'a> Race<'a> {
             cursor: (0, 0),
         };
         race.advance(setting, ledger)?;
-        if race.contest.verdict.is_none() && race.results.retry_trailing() {
+        let has_no_value = race
+            .contest
+            .entrants
+            .iter()
+            .all(|entrant| entrant.values.is_empty());
+        if (!race.is_over() || has_no_value) && race.results.retry_trailing() {
             (race.contest, race.round) = (contest(), Vec::new());
             race.advance(setting, ledger)?;
         }

@@ -82,6 +82,10 @@ impl Session {
         Ok(experiment)
     }
 
+    pub fn experiments_swept(&self) -> usize {
+        self.swept.borrow().len()
+    }
+
     /// What the script has declared on an experiment so far.
     pub(super) fn declaration(&self, id: &ExperimentId) -> RefMut<'_, Declaration> {
         RefMut::map(self.declarations.borrow_mut(), |all| {
