@@ -3,6 +3,7 @@
 Usage: page.py EXP, with the path of a release build. Needs Chromium, and: pip install playwright
 """
 
+import itertools
 import shutil
 import statistics
 import subprocess
@@ -11,11 +12,12 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import chdir
+from functools import partial
 from pathlib import Path
 
 from playwright.sync_api import Page, sync_playwright
 
-ROUNDS = 7
+ROUNDS = 11
 FILL = """
 exp.experiment("e", { maximize = "m0" }):sweep {
   over = { a = exp.range(1, 10), b = exp.range(1, 100), c = exp.range(1, 10) },
@@ -45,20 +47,19 @@ def measure(exp: str, page: Page, url: str) -> None:
         page.goto(url)
         page.wait_for_selector("#runs tbody tr")
 
-    def update(turn: int) -> None:
-        run("comment", "e", f"note {turn}")
-        page.wait_for_selector(f"text=note {turn}")
+    def add_run(selector: str) -> None:
+        count = next(counts)
+        run("sweep", "e", "-q", f"--independent=a={count}", "--", "echo '{\"m0\": {a}}'")
+        page.wait_for_selector(f"{selector}:has-text('{count:,} completed'), {selector}:has-text('a={count}')")
 
     def sweep() -> None:
         values = ",".join(map(str, range(1, 61)))
         run("sweep", "e", "-q", "--rerun", "-j2", "--metrics=log", f"--independent=a={values}", "--", BUSY)
 
     print(f"| Drawing | {statistics.median(seconds(draw) for _ in range(ROUNDS)):.2f} s |")
-    for name, pause in ("An update after a quiet spell", 5.0), ("An update right after another", 0.0):
-        times = []
-        for _ in range(ROUNDS):
-            page.wait_for_timeout(1000 * pause)
-            times.append(seconds(lambda: update(time.monotonic_ns())))
+    counts = itertools.count(10_001)
+    for name, selector in ("A new run, until it is counted", "#progress"), ("A new run, until it is drawn", "#answer"):
+        times = [seconds(partial(add_run, selector)) for _ in range(ROUNDS)]
         print(f"| {name} | {statistics.median(times):.2f} s |")
     ratios = []
     for _ in range(ROUNDS):

@@ -71,6 +71,10 @@ impl<'a> Pages<'a> {
                     html::json(data, Medium::Live)
                 })
             }),
+            ["experiments", id, "counts"] => {
+                let counts = store.count_runs(&store.experiment(id)?.id)?;
+                Ok(Reply::Data(serde_json::to_string(&counts)?, String::new()))
+            }
             ["runs", id] => {
                 let attachments =
                     store.read(|| Attachments::of(store, &store.resolve_run(id)?, ROOM))?;

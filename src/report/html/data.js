@@ -56,7 +56,8 @@ function formatterFor(values, least = 4, tolerance = 1e-14) {
   const ordered = Float64Array.from(values.filter(Number.isFinite)).sort();
   const write = (value, digits) => String(Math.abs(value) >= 10 ** (digits - 1) ? Math.round(value) : Number(value.toPrecision(digits)));
   const differ = (one, next) => next - one > tolerance * Math.abs(one);
-  const confuses = (digits) => ordered.some((value, at) => at > 0 && differ(ordered[at - 1], value) && write(ordered[at - 1], digits) === write(value, digits));
+  const areAlike = (one, next, digits) => next - one <= 10 ** (1 - digits) * Math.max(-one, next) && write(one, digits) === write(next, digits);
+  const confuses = (digits) => ordered.some((value, at) => at > 0 && differ(ordered[at - 1], value) && areAlike(ordered[at - 1], value, digits));
   let digits = least;
   while (digits < 17 && confuses(digits)) digits += 1;
   return (value) => write(value, digits);

@@ -2,26 +2,29 @@
 
 const POLL_MS = 800;
 // Fetching and drawing take at most one part in so many of the time, since a sweep may need the same cores.
-const POLL_SPACING = 10;
+const POLL_SPACING = 15;
 
 const address = (path) => `${path}?token=${encodeURIComponent(new URLSearchParams(location.search).get("token"))}`;
 
-// Calls `show` with the data at `path` whenever that has changed.
-async function follow(path, show) {
-  for (let stamp = "", took = 0; ; ) {
-    await new Promise((resolve) => setTimeout(resolve, Math.max(POLL_MS, took * (POLL_SPACING - 1))));
+// Calls `show` with the data at `path` whenever that has changed, and `meanwhile` while it is too soon to ask again.
+async function follow(path, show, meanwhile = () => {}) {
+  for (let stamp = "", due = 0; ; ) {
+    await new Promise((resolve) => setTimeout(resolve, POLL_MS));
     if (document.hidden) continue;
     const started = performance.now();
     try {
-      const response = await fetch(`${address(path)}&since=${stamp}`);
-      if (!response.ok) throw new Error(await response.text());
-      if (response.status === 200) show(await response.json());
-      stamp = response.headers.get("Exp-Stamp") ?? stamp;
+      if (started < due) await meanwhile();
+      else {
+        const response = await fetch(`${address(path)}&since=${stamp}`);
+        if (!response.ok) throw new Error(await response.text());
+        if (response.status === 200) show(await response.json());
+        stamp = response.headers.get("Exp-Stamp") ?? stamp;
+        due = started + (performance.now() - started) * POLL_SPACING;
+      }
       part("#stale").textContent = "";
     } catch (error) {
       part("#stale").textContent = `This page is no longer up to date: ${error instanceof TypeError ? "exp ui has ended" : error.message}`;
     }
-    took = performance.now() - started;
   }
 }
 

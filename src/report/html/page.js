@@ -100,8 +100,9 @@ setUpDetails();
 draw();
 if (data.is_live) {
   filled(part("#home"), { href: address("/") }, []).hidden = false;
-  follow(`${location.pathname}/data`, (fresh) => {
+  const show = (fresh) => {
     load(fresh);
     draw();
-  });
+  };
+  follow(`${location.pathname}/data`, show, async () => drawHeader(await (await fetch(address(`${location.pathname}/counts`))).json()));
 }

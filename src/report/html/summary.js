@@ -18,9 +18,12 @@ function drawAnswer(rows, metric, sign) {
   update(part("#answer"), lines.map((line) => element("p", {}, ...line)));
 }
 
-function drawHeader() {
+// `now` has newer counts of the runs by status than the data, where that is slow to fetch.
+function drawHeader(now) {
   const { description, planned_runs: planned, remaining_runs: remaining, controls, active, eta_s: left } = data.experiment;
-  const counts = [...groupBy(statuses, (each) => each)].map(([name, all]) => `${all.length.toLocaleString("en")} ${name}`);
+  const drawn = groupBy(statuses, (each) => each);
+  const count = (name) => (drawn.get(name)?.length ?? 0) + (now ? (now[name] ?? 0) - data.experiment[`${name}_runs`] : 0);
+  const counts = ["completed", "failed", "pruned", "running", "pending"].filter((name) => count(name) > 0).map((name) => `${count(name).toLocaleString("en")} ${name}`);
   const hasPlan = planned && !data.race;
   const done = hasPlan ? `, ${(planned - remaining).toLocaleString("en")} of ${counted(planned, "point")} done` : "";
   const state = active ? "At work" : data.state[0].toUpperCase() + data.state.slice(1);

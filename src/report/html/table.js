@@ -4,12 +4,13 @@ const PAGE_ROWS = 100;
 const alignment = (column) => (column.isNumeric && !column.has_booleans ? { class: "number" } : {});
 const pageShown = () => Math.max(0, Math.trunc(Number(choice("page"))) || 0);
 
-function tableRow(row, columns, opened) {
+// Fractions get the digits that tell them from those of the other `rows` on the page.
+function tableRow(row, rows, columns, figures, opened) {
   const cell = (column) => {
     const text = column.cells[row] ?? "";
     const isLongFraction = column.role !== "variable" && column.isNumeric && text.includes(".") && text.length > 7;
-    if (isLongFraction) column.figure ??= formatterFor(column.values, 6, 0);
-    const brief = isLongFraction ? column.figure(column.values[row]) : text;
+    if (isLongFraction && !figures.has(column)) figures.set(column, formatterFor(rows.map((each) => column.values[each]), 6, 0));
+    const brief = isLongFraction ? figures.get(column)(column.values[row]) : text;
     const shown = column === fact("run") ? element("button", { class: "link" }, shortId(row)) : column === fact("started_at") ? text.slice(0, 19).replace("T", " ") : brief;
     return element("td", { title: text, ...alignment(column) }, shown);
   };
@@ -27,7 +28,8 @@ function drawTable(rows) {
 
   const page = Math.min(pageShown(), Math.max(0, Math.ceil(rows.length / PAGE_ROWS) - 1));
   const [start, opened] = [page * PAGE_ROWS, openRows()];
-  update(part("#runs tbody"), (by ? sorted(rows, by, descending) : rows).slice(start, start + PAGE_ROWS).map((row) => tableRow(row, columns, opened)));
+  const [shown, figures] = [(by ? sorted(rows, by, descending) : rows).slice(start, start + PAGE_ROWS), new Map()];
+  update(part("#runs tbody"), shown.map((row) => tableRow(row, shown, columns, figures, opened)));
   part("#page").textContent = `${start + 1} to ${Math.min(rows.length, start + PAGE_ROWS)} of ${rows.length.toLocaleString("en")}`;
   part("#previous").disabled = page === 0;
   part("#next").disabled = start + PAGE_ROWS >= rows.length;
