@@ -123,12 +123,11 @@ def metrics(exp: Path) -> None:
     print("| Work | Time | Memory |\n|---|---|---|")
     line = "2026-01-31 12:00:00 INFO epoch 3/10 batch took 12ms  loss=0.3141 val_acc=0.9265 lr=1e-4 [ok]"
 
-    def log(megabytes: int, source: str = "log") -> str:
-        printing = f"yes '{line}' | head -c {megabytes}M" + ("" if source == "log" else f" >{source}")
-        return f'rm -rf log.db*; $EXP --db log.db sweep e --quiet --metrics {source} -- "{printing}"'
+    def log(megabytes: int) -> str:
+        printing = f"yes '{line}' | head -c {megabytes}M"
+        return f'rm -f log.db*; $EXP --db log.db sweep e --quiet --metrics log -- "{printing}"'
 
     report("Following a log of 1 GB on stdout, to one of 100 MB", log(1000), log(100), 3)
-    report("The same in a file", log(1000, "{run_dir}/a.log"), log(100, "{run_dir}/a.log"), 3)
     Path("curve.awk").write_text('BEGIN { srand(n); while (++i <= 1000) print "step=" i, "acc=" rand() }')
     measure("$EXP sweep e -q -j2 --metrics log --independent n=$(seq -s, 10000) -- awk -v n={n} -f curve.awk")
     best, last = (f"$EXP compare e --sort-by '{column}' --format csv" for column in ("max(acc)", "acc"))
