@@ -377,6 +377,7 @@ fn metrics_are_followed_on_a_node_and_a_folder_is_taken_over() {
         echo epoch=$(($(cat {run_dir}/m.log | wc -l) + 1)) a=1 >> {run_dir}/m.log; echo b=2 >&2
         [ -f {run_dir}/seen ] || { touch {run_dir}/seen; sleep 600; }]]";
     let sweep = cluster.sweep(options);
+    sweep.await_text("1 to run");
     cluster.await_statuses(&["running"]);
     wait_until("a step is stored", || {
         cluster.sql("SELECT count(*) FROM steps") != "0"
