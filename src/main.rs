@@ -23,6 +23,12 @@ fn main() -> ExitCode {
             "this is a bug in exp; what was stored is safe: {panic}"
         )));
     }));
+    // Otherwise each thread that allocates reserves 64 MiB of address space, which counts under `ulimit -v`.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it takes no pointers, and no other thread runs yet.
+    unsafe {
+        libc::mallopt(libc::M_ARENA_MAX, 1)
+    };
     runner::signals::survive_failed_writes();
     match std::panic::catch_unwind(cli::run) {
         Ok(Ok(())) => ExitCode::SUCCESS,
