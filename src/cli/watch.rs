@@ -117,14 +117,13 @@ impl Watch {
     /// Redraws the view for as long as a process is at work, and then prints it. Off a terminal it prints it at once.
     pub fn run(self, context: &Context) -> Result<()> {
         let (store, experiment) = context.experiment(&self.experiment)?;
-        let (id, mut monitor) = (&experiment.id, Monitor::new(&experiment.id));
+        let id = &experiment.id;
         let is_live = self.shown.format == Format::Text
             && console::width().is_some()
             && console::can_redraw();
         if is_live {
             signals::install()?;
-            let followed =
-                console::on_own_screen(|| follow(&store, id, &experiment.name, &mut monitor));
+            let followed = console::on_own_screen(|| follow(&store, id, &experiment.name));
             followed.map_err(|error| match error {
                 Error::Interrupted { .. } => Error::Exit {
                     code: error.exit_code(),
@@ -133,7 +132,7 @@ impl Watch {
             })?;
         }
         let mut snapshot = Snapshot::count(&store, id)?;
-        snapshot.refresh(&store, id, &mut monitor, usize::MAX)?;
+        snapshot.refresh(&store, id, &mut Monitor::new(id), usize::MAX)?;
         self.shown.print(&snapshot, |out, snapshot| {
             let lines = snapshot.lines(&experiment.name, (console::width().unwrap_or(160), 60));
             let finding = snapshot.race.as_ref().map(|race| &race.summary);
@@ -153,14 +152,15 @@ impl Watch {
     }
 }
 
-fn follow(store: &Store, id: &ExperimentId, name: &str, monitor: &mut Monitor) -> Result<()> {
+fn follow(store: &Store, id: &ExperimentId, name: &str) -> Result<()> {
+    let mut monitor = Monitor::new(id);
     loop {
         let started = Instant::now();
         let mut snapshot = Snapshot::count(store, id)?;
         let recount_at = Instant::now() + started.elapsed() * COUNT_SPACING;
         loop {
             let size = console::size();
-            snapshot.refresh(store, id, monitor, size.1)?;
+            snapshot.refresh(store, id, &mut monitor, size.1)?;
             if !snapshot.progress.active {
                 return Ok(());
             }

@@ -1,12 +1,13 @@
 //! Following an experiment as it runs: its best run, the runs under way and its failures.
 
 use std::collections::HashMap;
+use std::time::Instant;
 
 use serde::Serialize;
 
 use super::failures::{FailureGroup, Failures};
 use super::metric;
-use super::outdated::{self, Judge};
+use super::outdated::Judge;
 use crate::model::case::CASE;
 use crate::model::error::Result;
 use crate::model::ids::{ExperimentId, RunId};
@@ -18,6 +19,8 @@ use crate::store::{RunRow, Scan, Store};
 
 /// A curve is drawn from about this many of its steps.
 const STEPS_READ: i64 = 60;
+/// Reading all runs again takes at most one part in so many of the time.
+const REREAD_SPACING: u32 = 30;
 
 /// The point with the best mean of the goal's metric, over its cases and repeats.
 #[derive(Clone, Serialize)]
@@ -33,6 +36,8 @@ pub struct Best {
 /// The completed runs of one point, whatever their cases and repeats.
 struct Tally {
     first: i64,
+    /// What the first run started under.
+    context: Option<i64>,
     runs: u64,
     mean: f64,
 }
@@ -101,15 +106,20 @@ pub fn seconds_since(time: &Timestamp) -> Option<f64> {
     Some((time.seconds_until(&Timestamp::now())?.max(0.0) * 10.0).round() / 10.0)
 }
 
-/// Reads each run once, and again while it is open, so that a look costs little however many there are.
+/// Reads each run once, and again while it is open, so that a look costs little however many there are. When runs that
+/// had ended may have changed, it reads all of them again, as often as their number allows.
 pub struct Monitor {
     experiment: ExperimentId,
     goal: Option<Goal>,
     newest: i64,
     open: Vec<i64>,
-    best: Option<Best>,
     points: HashMap<PointKey, Tally>,
     failures: Failures,
+    /// The counts of other processes' writes and of this one's edits when all runs were last read.
+    version: Option<(i64, u64)>,
+    /// Whether a run has since joined a point under other code, controls or inputs, and so may have outdated others.
+    has_mixed_contexts: bool,
+    reread_at: Instant,
 }
 
 impl Monitor {
@@ -119,9 +129,11 @@ impl Monitor {
             goal: None,
             newest: 0,
             open: Vec::new(),
-            best: None,
             points: HashMap::new(),
             failures: Failures::default(),
+            version: None,
+            has_mixed_contexts: false,
+            reread_at: Instant::now(),
         }
     }
 
@@ -130,13 +142,14 @@ impl Monitor {
         store.read(|| {
             let experiment = self.experiment.clone();
             let goal = store.goal(&experiment)?.map(|stored| stored.goal);
-            let stands = |best: &Best| {
-                outdated::read_run(store, &best.run)
-                    .is_ok_and(|run| run.outdated.is_none() && run.status == RunStatus::Completed)
-            };
-            if goal != self.goal || !self.best.iter().all(stands) {
+            let version = Some((store.data_version()?, store.edits()));
+            let started = Instant::now();
+            let is_doubtful = version != self.version || self.has_mixed_contexts;
+            let rereads = goal != self.goal || (is_doubtful && self.reread_at <= started);
+            if rereads {
                 *self = Self {
                     goal,
+                    version,
                     ..Self::new(&experiment)
                 };
             }
@@ -154,12 +167,15 @@ impl Monitor {
                     self.enter(store, &mut judge, row, &mut running)
                 })?;
             }
-            self.best = self.find_best(store)?;
+            if rereads {
+                self.has_mixed_contexts = false;
+                self.reread_at = started + started.elapsed() * REREAD_SPACING;
+            }
             for open in running.iter_mut().take(most) {
                 open.curve = Curve::of(store, &open.run, self.goal.as_ref())?;
             }
             Ok(Glance {
-                best: self.best.clone(),
+                best: self.find_best(store)?,
                 running,
                 failure_causes: self.failures.groups(),
             })
@@ -242,9 +258,11 @@ impl Monitor {
             let key = PointKey::of(row.vars().filter(|(name, _)| !is_a_draw(name)));
             let tally = self.points.entry(key).or_insert(Tally {
                 first: row.seq,
+                context: row.context,
                 runs: 0,
                 mean: 0.0,
             });
+            self.has_mixed_contexts |= tally.context != row.context;
             tally.runs += 1;
             tally.mean += (value - tally.mean) / tally.runs as f64;
         }

@@ -1,6 +1,7 @@
 """The live views in a pseudo-terminal, as a terminal emulator shows them."""
 
 import fcntl
+import json
 import os
 import select
 import struct
@@ -99,3 +100,30 @@ def test_a_loop_of_single_runs_shows_the_one_under_way(terminal):
     shell = terminal("exp exec loop.lua")
     shell.shows("e: 1 done, 0 failed, 1 running", "n=4 █▄▂▂▁▁ step 6 loss 40")
     shell.interrupt()
+
+
+def test_watch_takes_in_runs_that_are_removed_or_failed_meanwhile(terminal, exp):
+    command = "case {n}{rep} in 12) echo m=9;; 21) exit 3;; 32) sleep 600;; *) echo m={n};; esac"
+    shell = terminal(
+        f"exp sweep e --independent n=1,2,3 --repeats 2 --maximize m --metrics log --detach -q -- '{command}';"
+        "exp watch e"
+    )
+    shell.shows("best m 5", "n=1", "exited with status 3", "1 running")
+    runs = json.loads(exp("run", "list", "e", "--format", "json"))
+    ids = {run["vars"]["n"] + run["vars"]["rep"]: run["id"] for run in runs}
+    exp("run", "rm", ids["21"])
+    exp("run", "fail", ids["12"], "--reason", "a fluke")
+    assert "status 3" not in shell.shows("best m 3", "a fluke")
+
+
+def test_the_best_of_a_refresh_is_not_averaged_with_the_runs_that_it_replaced(terminal, exp):
+    sweep = "exp sweep e --independent n=1,2,3 --maximize m --metrics log --refresh -- sh train.sh {n}"
+    Path("train.sh").write_text("echo m=$((4 - $1))")
+    exp(*sweep.split()[1:])
+    Path("train.sh").write_text(
+        "case $1 in 1) echo m=6;; 2) until [ -e go ]; do sleep 0.1; done; echo m=8;; *) sleep 600;; esac"
+    )
+    shell = terminal(sweep)
+    shell.shows("best m 6")
+    Path("go").touch()
+    shell.shows("best m 8: n=2")
