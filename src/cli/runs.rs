@@ -144,8 +144,7 @@ impl Run {
             }
             Self::Fail { handle, reason } => {
                 let (store, id) = context.run(&handle.run)?;
-                let goes_on = runs::is_under_way(&store, &id)?
-                    && std::env::var("EXP_RUN_ID").ok().as_ref() != Some(&id.0);
+                let goes_on = runs::is_under_way(&store, &id)? && !id.is_own();
                 runs::fail(&store, &id, reason.as_deref())?;
                 if goes_on {
                     console::note(&format!(

@@ -71,6 +71,11 @@ impl RunId {
     pub fn short(&self) -> &str {
         short(&self.0)
     }
+
+    /// Tells whether this process is part of that run's own command.
+    pub fn is_own(&self) -> bool {
+        std::env::var("EXP_RUN_ID").is_ok_and(|own| own == self.0)
+    }
 }
 
 #[cfg(test)]

@@ -12,6 +12,11 @@ use super::number;
 /// This is the name of the variable that tells repeats apart.
 pub const REP: &str = "rep";
 
+/// Returns whether a variable tells the draws of one variant apart, and not variants.
+pub fn is_repeat_number(name: &str) -> bool {
+    matches!(name, REP | "seed")
+}
+
 /// This maps names to their stored text, in order.
 pub type Texts = IndexMap<String, String>;
 

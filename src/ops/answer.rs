@@ -7,10 +7,9 @@ use serde::Serialize;
 use super::results;
 use crate::analysis::frame::{Frame, Source};
 use crate::analysis::race::RaceResult;
-use crate::model::case::CASE;
+use crate::model::case::is_a_draw;
 use crate::model::error::Result;
 use crate::model::ids::ExperimentId;
-use crate::model::point::REP;
 use crate::model::run::RunStatus;
 use crate::request::{self, Selection};
 use crate::store::Store;
@@ -64,7 +63,7 @@ pub fn verdict(
 }
 
 fn has_repeated_groups(frame: &Frame) -> bool {
-    let makes_groups = |at: &usize| !matches!(&*frame.columns[*at].name, REP | CASE | "seed");
+    let makes_groups = |at: &usize| !is_a_draw(&frame.columns[*at].name);
     let columns: Vec<usize> = frame
         .with_source(Source::Variable)
         .filter(makes_groups)

@@ -291,11 +291,7 @@ pub fn rename(store: &Store, experiment: &Experiment, name: &str) -> Result<Opti
         {
             refuse!("an experiment named '{name}' already exists");
         }
-        if store
-            .workers(&experiment.id)?
-            .iter()
-            .any(|worker| worker.is_alive)
-        {
+        if store.is_worked_on(&experiment.id)? {
             refuse!(
                 "a sweep is running on '{}'; stop it first, with exp stop",
                 experiment.name

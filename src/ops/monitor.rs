@@ -8,10 +8,10 @@ use serde::Serialize;
 use super::failures::{FailureGroup, Failures};
 use super::metric;
 use super::outdated::Judge;
-use crate::model::case::CASE;
+use crate::model::case::is_a_draw;
 use crate::model::error::Result;
 use crate::model::ids::{ExperimentId, RunId};
-use crate::model::point::{PointKey, REP, Texts};
+use crate::model::point::{PointKey, Texts};
 use crate::model::run::{Goal, RunStatus};
 use crate::model::steps::{End, StepKey};
 use crate::model::time::Timestamp;
@@ -40,11 +40,6 @@ struct Tally {
     context: Option<i64>,
     runs: u64,
     mean: f64,
-}
-
-/// Whether a variable tells the draws of a point apart, and not points.
-fn is_a_draw(name: &str) -> bool {
-    matches!(name, REP | CASE | "seed")
 }
 
 /// A run that has not ended.

@@ -103,7 +103,7 @@ pub fn measure_visiting(
             remaining_runs: 0,
             remaining: Vec::new(),
             outdated_runs,
-            active: store.workers(id)?.iter().any(|worker| worker.is_alive),
+            active: store.is_worked_on(id)?,
             is_stopped: false,
         };
         let was_cut_short = plan.is_some_and(|plan| progress.check_off(&plan, &ledger, listed));

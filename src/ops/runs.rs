@@ -101,8 +101,7 @@ fn is_with_a_sweep(store: &Store, id: &RunId, state: &RunState) -> Result<bool> 
     let Some(owner) = &state.owner else {
         return Ok(false);
     };
-    let is_own_child = std::env::var("EXP_RUN_ID").is_ok_and(|own| own == id.0);
-    Ok(state.status.is_open() || is_own_child || store.is_alive(owner)?)
+    Ok(state.status.is_open() || id.is_own() || store.is_alive(owner)?)
 }
 
 pub fn fail(store: &Store, id: &RunId, reason: Option<&str>) -> Result<()> {

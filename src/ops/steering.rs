@@ -129,9 +129,8 @@ pub fn stop_run(store: &Store, id: &RunId, timeout: Duration) -> Result<RunStatu
         })?,
     }
     // A run that stops itself would wait for its own end.
-    let is_own = std::env::var("EXP_RUN_ID").is_ok_and(|own| own == id.0);
     poll(Some(timeout), || {
-        Ok((is_own || store.run_state(id)?.owner.is_none()).then_some(()))
+        Ok((id.is_own() || store.run_state(id)?.owner.is_none()).then_some(()))
     })?;
     Ok(store.run_state(id)?.status)
 }

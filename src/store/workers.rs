@@ -92,6 +92,11 @@ impl Store {
         Ok(workers)
     }
 
+    /// Tells whether a live process works on an experiment.
+    pub fn is_worked_on(&self, id: &ExperimentId) -> Result<bool> {
+        Ok(self.workers(id)?.iter().any(|worker| worker.is_alive))
+    }
+
     /// Makes a process a worker of an experiment, in place of those that are gone, which it returns.
     pub fn add_worker(&self, id: &ExperimentId, exec: &ExecId) -> Result<Vec<ExecId>> {
         let gone: Vec<_> = self

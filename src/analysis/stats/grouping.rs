@@ -9,6 +9,7 @@ use super::{cases, outdated, pooling};
 use crate::analysis::filter;
 use crate::analysis::frame::{Column, Frame, Source};
 use crate::model::error::{Result, refuse};
+use crate::model::point::is_repeat_number;
 use crate::model::run::RunStatus;
 use crate::model::text::{assignments, counted};
 
@@ -108,7 +109,7 @@ fn candidate_columns(frame: &Frame, rows: &[usize], excluded: &[usize]) -> Vec<u
         .with_source(Source::Control)
         .filter(|&column| frame.differs(column, rows.iter().copied()));
     let is_candidate = |column: &usize| {
-        !pooling::is_repeat_number(&frame.columns[*column].name) && !excluded.contains(column)
+        !is_repeat_number(&frame.columns[*column].name) && !excluded.contains(column)
     };
     frame
         .with_source(Source::Variable)

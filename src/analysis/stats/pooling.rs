@@ -3,13 +3,8 @@
 use std::collections::HashSet;
 
 use crate::analysis::frame::{Frame, Source};
-use crate::model::point::REP;
+use crate::model::point::is_repeat_number;
 use crate::model::text::counted;
-
-/// Returns whether a variable tells the draws of one variant apart, and not variants.
-pub fn is_repeat_number(name: &str) -> bool {
-    matches!(name, REP | "seed")
-}
 
 /// Returns a note if the runs differ in a control that is not among the `by` columns.
 pub fn mixed_controls(frame: &Frame, rows: &[usize], by: &[usize]) -> Option<String> {
