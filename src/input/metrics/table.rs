@@ -106,10 +106,12 @@ impl Table {
                 .rposition(|cell| !cell.is_empty())
                 .map_or(0, |last| last + 1)
         };
+        if width(&cells) == 0 {
+            return;
+        }
         let has_number = || cells.iter().any(|cell| records::is_number(cell));
         let follows_title = self.rows == 0 && width(&cells) > width(&self.names) && !has_number();
-        let is_new_header =
-            cells.first() == self.names.first() && width(&cells) > 0 && !has_number();
+        let is_new_header = cells.first() == self.names.first() && !has_number();
         if self.names.is_empty() && cells.iter().all(|cell| records::is_number(cell)) {
             return results.doubt(Doubt::Skipped, || {
                 "it has no header that names its columns".into()

@@ -207,6 +207,7 @@ fn a_table_gives_a_step_for_each_row() {
         "epoch,a,b\n9,0.5,\n10,,nan\n",
         "\u{feff}  epoch,  a,  b\r\n  9,  0.5,  \r\n  10,  ,  nan",
         "Results\n\nepoch;a;b\n9;0,5;\nepoch;a;b\n10;;NaN\n",
+        "Results,,\n,,\nepoch,a,b\n9,0.5,\n,,\n10,,nan\n",
         "# made by hand\n\"epoch\"\t\"a\"\t\"b\"\n9\t0.5\t\n10\t\tnan\n",
     ] {
         check("m.csv", text, "{epoch:10,a:0.5,b:NaN}", &steps, &[]);
