@@ -6,6 +6,7 @@ use super::lines::{Ending, LONGEST_LINE, Lines};
 use super::literals::{self, Nesting};
 use super::numbering::Numbering;
 use super::pairs::{Pair, pairs};
+use super::quoted_source::QuotedSource;
 use super::reader::Reader;
 use super::results::{Doubt, Results};
 use super::words::{is_incidental, is_incidental_text};
@@ -46,6 +47,7 @@ struct Log {
     held: String,
     nesting: Nesting,
     numbering: Numbering,
+    quoted_source: QuotedSource,
     /// The last record of a line that may be drawn again, and whether it is no more than a step's number.
     drawn: Option<(Object, bool)>,
     /// The unit of each key, and the word before it.
@@ -54,6 +56,9 @@ struct Log {
 
 impl Log {
     fn take(&mut self, line: &str, ending: Ending, results: &mut Results) {
+        if self.quoted_source.takes(line) {
+            return;
+        }
         if !self.held.is_empty() {
             let goes_on = line.is_empty() || line.starts_with([' ', '\t', '"', '\'', '}', ']']);
             if goes_on && self.held.len() < LONGEST_LINE {

@@ -6,6 +6,7 @@ mod literals;
 mod log;
 mod numbering;
 mod pairs;
+mod quoted_source;
 mod reader;
 mod results;
 mod table;

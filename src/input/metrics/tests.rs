@@ -189,6 +189,23 @@ fn a_key_that_may_mean_two_things_raises_a_doubt() {
 }
 
 #[test]
+fn source_that_python_quotes_gives_nothing() {
+    for quote in [
+        "/a/fit.py:4: UserWarning: old\n  fit(loss=7, depth=3)\n",
+        "fit.py:4: ConvergenceWarning: stopped:\nSTOP\n\nSee:\n    the manual\n  fit({'loss': 7})\n",
+        "Traceback (most recent call last):\n  File \"fit.py\", line 4, in f\n    fit(\n        loss=7)\nKeyError: 'x'\n",
+        "[rank0]:   File \"fit.py\", line 4, in f\n[rank0]:     fit(loss=7)\n[rank0]: KeyError\n",
+        "<stdin>:1: UserWarning: it has no source\n",
+    ] {
+        for line_end in ["\n", "\r\n"] {
+            let text =
+                format!("loss=0.3\n{quote}  acc: 0.9\n    f1: 0.8\n").replace('\n', line_end);
+            check("log", &text, "{loss:0.3,acc:0.9,f1:0.8}", &[], &[]);
+        }
+    }
+}
+
+#[test]
 fn a_log_keeps_the_keys_that_it_set_last() {
     let text: String = (0..5000)
         .map(|at| format!("key{at}=1\n"))
