@@ -99,10 +99,14 @@ fn unfinished(
         "remaining": progress.remaining_runs,
         "stopped": null,
     });
-    let counts = format!(
-        "{} completed, {} failed, {} remaining",
-        summary["completed"], summary["failed"], summary["remaining"]
+    let mut counts = format!(
+        "{} completed, {} failed",
+        summary["completed"], summary["failed"]
     );
+    // A race's plan is the most that it could run, which says little of what it will.
+    if store.race(&experiment.id)?.is_none() {
+        counts += &format!(", {} remaining", summary["remaining"]);
+    }
     let (code, line) = match ended.map(steering::last_ending) {
         None => {
             let eta_s = steering::eta_s(&store.workers(&experiment.id)?);

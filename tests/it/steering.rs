@@ -81,6 +81,22 @@ fn a_detached_script_lets_go_of_its_caller_and_wait_has_its_words() {
 }
 
 #[test]
+fn wait_gives_the_runs_that_remain_of_a_sweep_and_not_of_a_race() {
+    let folder = Folder::new();
+    let wait = |command: &str| {
+        let start = format!(
+            "exp {command} {command} --independent n=1,2 --maximize m --detach -- 'sleep 60{{n}}'"
+        );
+        folder.sh(&start).ok();
+        let waited = folder.sh(&format!("exp wait {command} --timeout 0.1"));
+        folder.sh(&format!("exp stop {command}")).ok();
+        waited.exits(6)
+    };
+    wait("sweep").prints("0 failed, 2 remaining");
+    wait("race").prints("0 failed").never_says("remaining");
+}
+
+#[test]
 fn detach_returns_an_early_end_as_exec_would() {
     let folder = Folder::new();
     folder
