@@ -1,0 +1,135 @@
+//! Refusing a point that the templates cannot be filled for, and warning of a doubtful one, before anything runs.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use super::{PARAMS_FILE, Preparer, RUN_DIR};
+use crate::model::case::CASE;
+use crate::model::error::{Result, refuse};
+use crate::model::point::{Point, REP, Value};
+use crate::model::space::{Shape, Space};
+use crate::model::text::{assignments, suggest};
+use crate::runner::command::placeholders::Template;
+
+impl Preparer<'_> {
+    fn is_always_there(&self, name: &str) -> bool {
+        matches!(name, REP | "run_id")
+            || (matches!(name, RUN_DIR | PARAMS_FILE) && !self.known.contains(name))
+            || (name == "slot" && !self.options.slots.is_empty())
+            || self.controls.get(name).is_some()
+    }
+
+    /// Walks the space only to find the point to blame.
+    pub fn check_space(&self, space: &Space) -> Result<()> {
+        let names = || self.templates().flat_map(Template::names);
+        // Cases that were stored earlier need not be those that the points name.
+        let ids = self
+            .cases
+            .iter()
+            .next()
+            .and_then(|_| space.values().swap_remove(CASE));
+        let has_all_cases =
+            ids.is_some_and(|ids| ids.iter().all(|id| self.cases.get(&id.text).is_some()));
+        let suits = |shape: &Shape| {
+            let is_field =
+                |name| has_all_cases && shape.contains(CASE) && self.common_fields.contains(name);
+            names().all(|name| shape.contains(name) || is_field(name) || self.is_always_there(name))
+        };
+        if space.shapes().iter().all(suits) {
+            Ok(())
+        } else {
+            space.points().try_for_each(|point| self.check(&point))
+        }
+    }
+
+    pub fn check(&self, point: &Point) -> Result<()> {
+        self.templates()
+            .try_for_each(|template| self.check_template(template, point))?;
+        self.check_values(point)
+    }
+
+    /// Refuses the values that a plain command cannot take, and warns of doubtful ones, without filling it.
+    pub fn check_values(&self, point: &Point) -> Result<()> {
+        let Some(command) = &self.command else {
+            return Ok(());
+        };
+        for at in 0..self.options.slots.len().max(1) {
+            let value_of = |name: &str| {
+                let slot = || self.options.slots.get(at).filter(|_| name == "slot");
+                point
+                    .get(name)
+                    .or_else(|| self.field(point, name))
+                    .or_else(|| self.controls.get(name))
+                    .or_else(slot)
+                    .map(|value| &*value.text)
+            };
+            command.check(value_of)?;
+            for name in command.handed_on() {
+                if let Some(value) = value_of(name) {
+                    self.warnings.handed_on(name, value);
+                }
+            }
+        }
+        self.note_unused(point);
+        Ok(())
+    }
+
+    /// Notes the values of a point that its command does not use, to find two points that get the same command.
+    pub(super) fn note_unused(&self, point: &Point) {
+        if self.unused.is_empty() || !self.warnings.looks_for_unused() {
+            return;
+        }
+        // A run's variables include the controls, which may change between calls for other reasons.
+        let own = point
+            .0
+            .iter()
+            .filter(|(name, value)| self.controls.get(name) != Some(value));
+        let (unused, used): (Vec<_>, Vec<_>) =
+            own.partition(|(name, _)| self.unused.contains(name));
+        let mut command = DefaultHasher::new();
+        self.identity.hash(&mut command);
+        used.iter()
+            .for_each(|(name, value)| (name, &value.text).hash(&mut command));
+        for (name, value) in unused {
+            self.warnings.unused(command.finish(), name, &value.text);
+        }
+    }
+
+    pub(super) fn check_template(&self, template: &Template, point: &Point) -> Result<()> {
+        match template.names().find(|name| {
+            point.get(name).or(self.field(point, name)).is_none() && !self.is_always_there(name)
+        }) {
+            None => Ok(()),
+            Some(name)
+                if self.cases.of(point).is_some() && self.cases.field_names().contains(name) =>
+            {
+                let id = point.get(CASE).map_or("", |id| &id.text);
+                refuse!("the case '{id}' has no value for the placeholder {{{name}}}")
+            }
+            Some(name) if self.known.contains(name) => {
+                let point = assignments(point.pairs());
+                refuse!(
+                    "the placeholder {{{name}}} has no value at the point {point}; use a function for 'cmd'"
+                )
+            }
+            Some("slot") => refuse!("the placeholder {{slot}} needs the option 'slots'"),
+            Some(name) => {
+                let hint = suggest(
+                    name,
+                    self.known.iter().map(|name| &**name).chain([
+                        REP,
+                        "run_id",
+                        RUN_DIR,
+                        PARAMS_FILE,
+                    ]),
+                );
+                refuse!(
+                    "unknown placeholder {{{name}}} (for literal braces write {{{{{name}}}}}){hint}"
+                )
+            }
+        }
+    }
+
+    fn field(&self, point: &Point, name: &str) -> Option<&Value> {
+        self.cases.of(point)?.fields.get(name)
+    }
+}

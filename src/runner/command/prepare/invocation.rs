@@ -1,0 +1,183 @@
+//! What a run's child is given, and the hash that tells whether another was given the same.
+
+use sha2::{Digest, Sha256};
+
+use super::{PARAMS_FILE, Preparer, RUN_DIR};
+use crate::model::error::Result;
+use crate::model::point::Value;
+use crate::model::run::Command;
+use crate::request::{Function, RunContext, Stdin, Work};
+use crate::runner::backend::Launch;
+use crate::runner::command::params;
+use crate::runner::command::placeholders::Template;
+use crate::runner::command::template::CommandTemplate;
+use crate::runner::signals;
+
+/// Python holds back what it prints to a pipe unless this is set, and steps would come too late for pruning.
+const UNBUFFERED: &str = "PYTHONUNBUFFERED";
+/// What stands for `{slot}` when commands are compared. It is a number, since shell arithmetic takes nothing else.
+const ANY_SLOT: &str = "918273645";
+
+impl Preparer<'_> {
+    /// `None` when the work is a function.
+    pub fn launch(&self, context: &RunContext) -> Result<Option<Launch>> {
+        Ok(self.invoke(context)?.0)
+    }
+
+    /// The launch, and a salted hash of all that its child is given but for the run's id, slot and paths.
+    pub fn invoke(&self, context: &RunContext) -> Result<(Option<Launch>, i64)> {
+        let computed;
+        let template = match (&self.command, self.options.work()?) {
+            (Some(command), _) => command,
+            (None, Work::Computed(function)) => {
+                computed = self.compute(function, context)?;
+                &computed
+            }
+            _ => {
+                return Ok((None, self.invocation(&[&self.command_fingerprint], context)));
+            }
+        };
+        let uses = |wanted: &str| {
+            let mut names = template
+                .templates()
+                .iter()
+                .chain(self.templates())
+                .flat_map(Template::names);
+            context.vars.get(wanted).is_none() && names.any(|name| name == wanted)
+        };
+        let mut launch = self.fill(self.fill_command(template, context)?, context);
+        if let Some(Stdin::Computed(function)) = &self.options.stdin {
+            launch.stdin = Some(signals::in_user_code(|| function.text(context))?);
+        }
+        if uses(RUN_DIR) && !context.paths.is_unused() {
+            context.paths.make_dir()?;
+        }
+        if uses(PARAMS_FILE) {
+            let text = params::for_file(context.vars, |name, value| self.is_typed(name, value))?;
+            if !context.paths.is_unused() {
+                context.paths.write_params(&text)?;
+            }
+        }
+        let without_slot = if context.slot.is_some() && uses("slot") {
+            let context = RunContext {
+                slot: Some(&Value::text(ANY_SLOT)),
+                ..*context
+            };
+            Some(self.fill(template.fill(|name| context.value(name))?, &context))
+        } else {
+            None
+        };
+        let Launch {
+            command,
+            env,
+            cwd,
+            stdin,
+            ..
+        } = without_slot.as_ref().unwrap_or(&launch);
+        let stdin = if self.stdin.is_some() {
+            stdin
+        } else {
+            &launch.stdin
+        };
+        let mut env: Vec<_> = env[..self.env.len()].iter().collect();
+        env.sort();
+        let mut parts: Vec<&str> = [cwd, stdin]
+            .map(|text| text.as_deref().unwrap_or(""))
+            .into();
+        parts.extend(
+            env.iter()
+                .flat_map(|(name, value)| [name, value.as_deref().unwrap_or("")]),
+        );
+        match command {
+            Command::Words(words) => {
+                parts.extend([""].into_iter().chain(words.iter().map(String::as_str)))
+            }
+            Command::Shell(script) => parts.push(script),
+        }
+        let invocation = self.invocation(&parts, context);
+        Ok((Some(launch), invocation))
+    }
+
+    /// Whether a script gave a value, and did not just pass on a word of the command line.
+    fn is_typed(&self, name: &str, value: &Value) -> bool {
+        let is_given = |word: std::ffi::OsString| {
+            word.to_string_lossy()
+                .split(['=', ','])
+                .skip(1)
+                .any(|piece| piece.trim() == &*value.text)
+        };
+        self.typed.contains(name) && !std::env::args_os().any(is_given)
+    }
+
+    fn invocation(&self, parts: &[&str], RunContext { run, paths, .. }: &RunContext) -> i64 {
+        let mut hasher = Sha256::new_with_prefix(self.salt);
+        for part in parts {
+            for piece in paths.abstracted(part, run).split(&run.0) {
+                hasher.update(piece);
+                hasher.update([1]);
+            }
+            hasher.update([0]);
+        }
+        // It is never 0, which stands for an unknown one.
+        hasher
+            .finalize()
+            .iter()
+            .take(6)
+            .fold(1, |hash, byte| hash << 8 | i64::from(*byte))
+    }
+
+    fn fill_command(&self, command: &CommandTemplate, context: &RunContext) -> Result<Command> {
+        for name in command.handed_on() {
+            self.warnings.handed_on(name, context.value(name));
+        }
+        self.note_unused(context.vars);
+        command.fill(|name| context.value(name))
+    }
+
+    /// Calls a `cmd` function.
+    fn compute(&self, function: &dyn Function, context: &RunContext) -> Result<CommandTemplate> {
+        let draft = signals::in_user_code(|| function.command(context))?;
+        let values: Vec<&str> = context.vars.pairs().map(|(_, value)| value).collect();
+        let command = CommandTemplate::parse(&draft, &self.known, &values);
+        command
+            .templates()
+            .iter()
+            .try_for_each(|template| self.check_template(template, context.vars))?;
+        for miss in command
+            .templates()
+            .iter()
+            .flat_map(|template| &template.near_misses)
+        {
+            self.warnings.near_miss(miss);
+        }
+        Ok(command)
+    }
+
+    fn fill(&self, command: Command, context: &RunContext) -> Launch {
+        let own = [
+            ("EXP_RUN_ID", Some(context.run.to_string())),
+            ("EXP_EXPERIMENT", Some(self.experiment.to_owned())),
+            ("EXP_PARAMS", params::for_environment(context.vars)),
+        ];
+        let is_unbuffered = self.options.env.values.get(UNBUFFERED).is_some()
+            || std::env::var_os(UNBUFFERED).is_some();
+        let unbuffered = (!is_unbuffered).then(|| (UNBUFFERED.to_owned(), Some("1".to_owned())));
+        let given = self
+            .options
+            .env
+            .values
+            .pairs()
+            .zip(&self.env)
+            .map(|((name, _), value)| (name.to_owned(), Some(context.fill(value))));
+        Launch {
+            run: context.run.clone(),
+            command,
+            env: given
+                .chain(own.map(|(name, value)| (name.to_owned(), value)))
+                .chain(unbuffered)
+                .collect(),
+            cwd: self.cwd.as_ref().map(|template| context.fill(template)),
+            stdin: self.stdin.as_ref().map(|template| context.fill(template)),
+        }
+    }
+}

@@ -1,0 +1,274 @@
+//! From a point to everything that its run needs, with every placeholder filled.
+
+mod checks;
+mod invocation;
+mod paths;
+
+use std::collections::BTreeMap;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::rc::Rc;
+
+pub use paths::Wanted;
+
+use super::placeholders::{Names, Template};
+use super::template::CommandTemplate;
+use super::warnings::Warnings;
+use crate::model::case::{CASE, Cases};
+use crate::model::context::Context;
+use crate::model::error::{Result, refuse};
+use crate::model::experiment::Experiment;
+use crate::model::point::{Point, REP};
+use crate::ops::inputs::{Hashes, fingerprint};
+use crate::request::{Draft, Parse, RunContext, RunOptions, Stdin, Word, Work};
+
+const RUN_DIR: &str = "run_dir";
+const PARAMS_FILE: &str = "params_file";
+
+/// The parsed templates of one sweep.
+pub struct Preparer<'a> {
+    options: &'a RunOptions,
+    experiment: &'a str,
+    controls: Point,
+    pub cases: Rc<Cases>,
+    /// The fields that every case has.
+    common_fields: Names,
+    known: Names,
+    command: Option<CommandTemplate>,
+    env: Vec<Template>,
+    cwd: Option<Template>,
+    stdin: Option<Template>,
+    artifacts: Vec<Template>,
+    inputs: Vec<Template>,
+    metrics: Vec<Template>,
+    /// The variables and controls that a script gave, with their types.
+    typed: Names,
+    /// A hash of `metrics`, `step_key` and `parse`, if results are read in any but the plain way.
+    pub reader_fingerprint: Option<String>,
+    pub command_fingerprint: String,
+    /// A salted hash of `env` before its placeholders are filled.
+    pub env_fingerprint: String,
+    salt: &'a str,
+    /// The variables that are in no placeholder of a plain command.
+    unused: Names,
+    /// A hash of all that the child is given, which tells whether two calls have the same command.
+    identity: u64,
+    warnings: Rc<Warnings>,
+}
+
+impl<'a> RunContext<'a> {
+    fn value(&self, name: &str) -> &'a str {
+        match (self.vars.get(name), name) {
+            (Some(value), _) => &value.text,
+            (_, REP) => self.vars.rep(),
+            (_, "run_id") => &self.run.0,
+            (_, RUN_DIR) => &self.paths.dir,
+            (_, PARAMS_FILE) => &self.paths.params_file,
+            _ => self.slot.map_or("", |slot| &slot.text),
+        }
+    }
+
+    fn fill(&self, template: &Template) -> String {
+        template.fill(|name| self.value(name))
+    }
+}
+
+impl<'a> Preparer<'a> {
+    pub fn new(
+        options: &'a RunOptions,
+        experiment: &'a Experiment,
+        controls: Point,
+        cases: Rc<Cases>,
+        mut known: Names,
+    ) -> Result<Self> {
+        // An export keeps the time, so a hash means the same after an import.
+        let (salt, experiment) = (experiment.created_at.as_str(), experiment.name.as_str());
+        let sorted_env: BTreeMap<_, _> = options.env.values.pairs().collect();
+        known.extend(controls.0.iter().map(|(name, _)| name.clone()));
+        let fields = cases.field_names();
+        known.extend(fields.iter().cloned());
+        let is_common = |name: &&Rc<str>| cases.iter().all(|case| case.fields.get(name).is_some());
+        let common_fields = fields.iter().filter(is_common).cloned().collect();
+        let parse = |text: &str| Template::parse(text, &known, &[]);
+        let (command, source) = match options.work()? {
+            Work::Command(draft) => (
+                Some(CommandTemplate::parse(draft, &known, &[])),
+                draft_text(draft),
+            ),
+            Work::Computed(function) | Work::Function(function) => (None, function.source()),
+        };
+        let inputs: Vec<_> = options.inputs.iter().map(|text| parse(text)).collect();
+        if let Some(name) = inputs
+            .iter()
+            .flat_map(Template::names)
+            .find(|name| is_new_for_every_run(name, &known))
+        {
+            refuse!("'inputs' cannot use {{{name}}}, which is new for every run");
+        }
+        let (stdin, stdin_source) = match &options.stdin {
+            Some(Stdin::Plain(word)) => (
+                Some(Template::of_word(word, &known, &[])),
+                Some(word_text(word)),
+            ),
+            Some(Stdin::Computed(function)) => (None, Some(function.source())),
+            None => (None, None),
+        };
+        let parse_source = match &options.parse {
+            Parse::With(function) => Some(function.source()),
+            _ => None,
+        };
+        let reader = serde_json::to_string(&(&options.metrics, &options.step_key, &parse_source))?;
+        let env = options.env.values.0.iter().map(|(name, value)| {
+            match options.env.literal.contains(name) {
+                true => Template::literal(&value.text),
+                false => parse(&value.text),
+            }
+        });
+        let mut identity = DefaultHasher::new();
+        (
+            experiment,
+            &source,
+            options.env.values.pairs().collect::<Vec<_>>(),
+            &options.cwd,
+            &stdin_source,
+        )
+            .hash(&mut identity);
+        let given = options.env.values.pairs().map(|(_, text)| text);
+        let reads_params = given
+            .chain(stdin_source.as_deref())
+            .chain([&*source])
+            .any(|text| text.contains("EXP_PARAMS"));
+        let mut preparer = Self {
+            unused: Names::new(),
+            identity: identity.finish(),
+            warnings: Rc::default(),
+            command_fingerprint: fingerprint(&serde_json::to_string(&(
+                &source,
+                &options.cwd,
+                &stdin_source,
+            ))?),
+            env_fingerprint: fingerprint(&serde_json::to_string(&(salt, sorted_env))?),
+            salt,
+            env: env.collect(),
+            cwd: options.cwd.as_deref().map(parse),
+            stdin,
+            metrics: options.metrics_files().map(|text| parse(text)).collect(),
+            typed: Names::new(),
+            reader_fingerprint: (!options.metrics.is_empty() || parse_source.is_some())
+                .then(|| fingerprint(&reader)),
+            artifacts: options.artifacts.iter().map(|text| parse(text)).collect(),
+            options,
+            experiment,
+            controls,
+            cases,
+            common_fields,
+            command,
+            inputs,
+            known,
+        };
+        let gets_all = reads_params
+            || preparer.uses(PARAMS_FILE)
+            || matches!(options.stdin, Some(Stdin::Computed(_)));
+        if preparer.command.is_some() && !gets_all {
+            let is_named = |name: &str| {
+                preparer
+                    .templates()
+                    .flat_map(Template::names)
+                    .any(|own| own == name)
+            };
+            // A case reaches the child by any one of its fields.
+            let is_used = |name: &str| {
+                name == REP
+                    || is_named(name)
+                    || fields.contains(name)
+                    || (name == CASE && fields.iter().any(|field| is_named(field)))
+            };
+            preparer.unused = preparer
+                .known
+                .iter()
+                .filter(|name| !is_used(name))
+                .cloned()
+                .collect();
+        }
+        Ok(preparer)
+    }
+
+    /// Sends warnings to `warnings`; otherwise nobody sees them.
+    pub fn warning_to(mut self, warnings: Rc<Warnings>) -> Self {
+        self.templates()
+            .flat_map(|template| &template.near_misses)
+            .for_each(|miss| warnings.near_miss(miss));
+        self.warnings = warnings;
+        self
+    }
+
+    /// Names the variables that a script gave, whose strings stay strings in `{params_file}`.
+    pub fn with_typed(mut self, typed: Names) -> Self {
+        self.typed = typed;
+        self.typed.extend(self.cases.field_names());
+        self
+    }
+
+    /// Whether a placeholder stands for this one of the run's paths.
+    fn uses(&self, path: &str) -> bool {
+        !self.known.contains(path)
+            && self
+                .templates()
+                .flat_map(Template::names)
+                .any(|name| name == path)
+    }
+
+    pub fn uses_run_paths(&self) -> bool {
+        self.uses(RUN_DIR) || self.uses(PARAMS_FILE)
+    }
+
+    fn templates(&self) -> impl Iterator<Item = &Template> {
+        let command = self.command.iter().flat_map(CommandTemplate::templates);
+        command
+            .chain(&self.env)
+            .chain(&self.cwd)
+            .chain(&self.stdin)
+            .chain(&self.artifacts)
+            .chain(&self.inputs)
+            .chain(&self.metrics)
+    }
+
+    /// The point, with the fields of its case and the controls.
+    pub fn vars(&self, point: &Point) -> Point {
+        match self.cases.of(point) {
+            Some(case) => point.over(&case.fields).over(&self.controls),
+            None => point.over(&self.controls),
+        }
+    }
+
+    pub fn context(&self, point: &Point, hashes: &Hashes) -> Result<Context> {
+        let hashed = |path: String| hashes.at_launch(&path).map(|hash| (path, hash.to_string()));
+        let inputs = self
+            .input_paths(point)
+            .into_iter()
+            .map(hashed)
+            .collect::<Result<_>>()?;
+        Ok(Context {
+            controls: self.controls.texts_beside(point),
+            inputs,
+            command_fingerprint: Some(self.command_fingerprint.clone()),
+            env: Some(self.env_fingerprint.clone()),
+            ..Context::default()
+        })
+    }
+}
+
+fn is_new_for_every_run(name: &str, known: &Names) -> bool {
+    matches!(name, "run_id" | "slot" | RUN_DIR | PARAMS_FILE) && !known.contains(name)
+}
+
+/// A text that differs from that of the same word with placeholders.
+fn word_text(word: &Word) -> String {
+    [if word.is_literal { "\0" } else { "" }, &word.text].concat()
+}
+
+fn draft_text(draft: &Draft) -> String {
+    match draft {
+        Draft::Shell(script) => word_text(script),
+        Draft::Words(words) => words.iter().flat_map(|word| [&word.text, "\0"]).collect(),
+    }
+}

@@ -1,0 +1,115 @@
+//! Where a run's inputs, artifacts and files of metrics are.
+
+use std::path::{Path, PathBuf};
+
+use super::{Preparer, is_new_for_every_run};
+use crate::model::point::{Point, REP};
+use crate::request::RunContext;
+use crate::runner::command::placeholders::Template;
+
+/// A file to store or read, as a plain path and as a pattern in which values match only themselves.
+pub struct Wanted {
+    pub path: String,
+    pub pattern: String,
+}
+
+impl Preparer<'_> {
+    /// A path may be meant from here or from the child's folder, so each of the two that exists counts.
+    pub fn input_paths(&self, point: &Point) -> Vec<String> {
+        if self.inputs.is_empty() {
+            return Vec::new();
+        }
+        let vars = self.vars(point);
+        let fill = |template: &Template| template.fill(|name| lasting_value(&vars, name));
+        let cwd = self
+            .cwd
+            .as_ref()
+            .filter(|cwd| self.is_lasting(cwd))
+            .map(fill);
+        let places = |path: String| {
+            let in_cwd = cwd
+                .as_ref()
+                .map(|cwd| Path::new(cwd).join(&path))
+                .filter(|in_cwd| in_cwd.exists());
+            let here = (in_cwd.is_none() || Path::new(&path).exists()).then_some(path);
+            here.into_iter()
+                .chain(in_cwd.map(|in_cwd| in_cwd.to_string_lossy().into_owned()))
+        };
+        self.inputs.iter().map(fill).flat_map(places).collect()
+    }
+
+    /// Whether a template comes out the same for every run of a point.
+    fn is_lasting(&self, template: &Template) -> bool {
+        template
+            .names()
+            .all(|name| !is_new_for_every_run(name, &self.known))
+    }
+
+    pub fn artifacts(&self, context: &RunContext) -> Vec<Wanted> {
+        self.artifacts
+            .iter()
+            .map(|template| wanted(template, context))
+            .collect()
+    }
+
+    /// The files of `metrics`, which are meant from the child's folder unless they begin with that.
+    pub fn metrics_files(&self, context: &RunContext) -> Vec<Wanted> {
+        let located = |template: &Template| {
+            let Wanted { path, pattern } = wanted(template, context);
+            let cwd = self.cwd.as_ref().map(|cwd| context.fill(cwd));
+            let base = cwd
+                .filter(|cwd| !Path::new(&path).starts_with(cwd))
+                .unwrap_or_default();
+            let joined =
+                |base: &str, rest: &str| Path::new(base).join(rest).to_string_lossy().into_owned();
+            Wanted {
+                path: joined(&base, &path),
+                pattern: joined(&glob::Pattern::escape(&base), &pattern),
+            }
+        };
+        self.metrics.iter().map(located).collect()
+    }
+
+    /// The paths of `metrics` that every run of a point has, and so may share with runs of other points.
+    pub fn lasting_metrics_paths(&self, point: &Point) -> Vec<String> {
+        let path = |template: &Template| {
+            let vars = self.vars(point);
+            let fill = |template: &Template| template.fill(|name| lasting_value(&vars, name));
+            let own = PathBuf::from(fill(template));
+            let path = match self.cwd.as_ref().filter(|_| own.is_relative()) {
+                Some(cwd) if !self.is_lasting(cwd) => return None,
+                Some(cwd) if !own.starts_with(fill(cwd)) => Path::new(&fill(cwd)).join(own),
+                _ => own,
+            };
+            Some(path.to_string_lossy().into_owned())
+        };
+        self.metrics
+            .iter()
+            .filter(|template| self.is_lasting(template))
+            .filter_map(path)
+            .collect()
+    }
+
+    /// Whether a path of `metrics` is the same for all points.
+    pub fn has_fixed_metrics_path(&self) -> bool {
+        let is_fixed = |template: &Template| {
+            template
+                .names()
+                .all(|name| self.controls.get(name).is_some())
+        };
+        self.cwd.iter().all(is_fixed) && self.metrics.iter().any(is_fixed)
+    }
+}
+
+/// The value of a placeholder that is the same for every run of a point.
+fn lasting_value<'a>(vars: &'a Point, name: &str) -> &'a str {
+    let rep = if name == REP { vars.rep() } else { "" };
+    vars.get(name).map_or(rep, |value| &value.text)
+}
+
+fn wanted(template: &Template, context: &RunContext) -> Wanted {
+    Wanted {
+        path: context.fill(template),
+        pattern: template.fill(|name| glob::Pattern::escape(context.value(name))),
+    }
+}
