@@ -17,14 +17,14 @@ use super::text::hex;
 
 /// The variable that names a run's case.
 pub const CASE: &str = "case";
+const ID: &str = "id";
+/// With this many hex digits, two of a million rows share an id once in 500 files, which is then refused.
+const SHORT_HASH: usize = 12;
 
 /// Returns whether a variable tells the cases or repeats of one variant apart, and not variants.
 pub fn is_a_draw(name: &str) -> bool {
     name == CASE || point::is_repeat_number(name)
 }
-const ID: &str = "id";
-/// With this many hex digits, two of a million rows share an id once in 500 files, which is then refused.
-const SHORT_HASH: usize = 12;
 
 /// One row of the cases.
 pub struct Case {
