@@ -24,9 +24,9 @@ pub fn stat(pid: i32) -> Option<Stat> {
 
 /// Returns text that identifies a process by its pid, its machine and its start time, or `None` once it has ended.
 pub fn identity(pid: i32) -> Option<String> {
-    if let Ok(boot) = fs::read_to_string("/proc/sys/kernel/random/boot_id") {
+    if let Some(boot) = boot_id() {
         let stat = stat(pid).filter(|stat| !stat.zombie)?;
-        return Some(format!("{pid} {} {}", boot.trim(), stat.start_ticks));
+        return Some(format!("{pid} {boot} {}", stat.start_ticks));
     }
     let mut ps = std::process::Command::new("ps");
     let listed = ps
@@ -43,6 +43,12 @@ pub fn identity(pid: i32) -> Option<String> {
 pub fn still_running(known: &str) -> Option<i32> {
     let pid = known.split(' ').next()?.parse().ok()?;
     (identity(pid)? == known).then_some(pid)
+}
+
+/// Returns the id that Linux draws at each start of the machine.
+pub fn boot_id() -> Option<String> {
+    let id = fs::read_to_string("/proc/sys/kernel/random/boot_id").ok()?;
+    Some(id.trim().to_owned())
 }
 
 pub fn host_name() -> String {

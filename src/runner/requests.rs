@@ -4,29 +4,36 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rustix::process::{Signal, getpid, kill_process};
 
 use crate::model::error::{Doing, Result};
 use crate::model::worker::Request;
-use crate::store::workers;
+use crate::store::exec_lock;
 
 const POLL: Duration = Duration::from_millis(100);
 
-static LOCK: OnceLock<PathBuf> = OnceLock::new();
+/// The lock file, and its length without any request.
+static LOCK: OnceLock<(PathBuf, u64)> = OnceLock::new();
 static RECEIVED: Mutex<Vec<Request>> = Mutex::new(Vec::new());
 
 fn received() -> MutexGuard<'static, Vec<Request>> {
     RECEIVED.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Reads the requests in this process's lock file from now on.
+/// Reads the requests in this process's lock file from now on, and keeps its heartbeat going.
 pub fn listen(lock: PathBuf) -> Result<()> {
-    let lock = LOCK.get_or_init(|| lock);
+    let length = lock.metadata().map_or(0, |file| file.len());
+    let (lock, _) = LOCK.get_or_init(|| (lock, length));
     let listen = move || {
+        let mut beat_at = Instant::now();
         loop {
             std::thread::sleep(POLL);
+            if beat_at.elapsed() > exec_lock::HEARTBEAT {
+                exec_lock::beat(lock);
+                beat_at = Instant::now();
+            }
             take_in(lock);
         }
     };
@@ -39,7 +46,7 @@ pub fn listen(lock: PathBuf) -> Result<()> {
 /// A request to stop counts as SIGTERM.
 fn take_in(lock: &Path) {
     let mut received = received();
-    for request in workers::requests(lock).into_iter().skip(received.len()) {
+    for request in exec_lock::requests(lock).into_iter().skip(received.len()) {
         if request == Request::Stop {
             _ = kill_process(getpid(), Signal::TERM);
         }
@@ -53,9 +60,9 @@ pub fn has(request: &Request) -> bool {
 
 /// Whether a drain has been asked for, up to this moment, so that nothing is launched once `exp stop` has returned.
 pub fn is_draining() -> bool {
-    if let Some(lock) = LOCK
+    if let Some((lock, _)) = LOCK
         .get()
-        .filter(|lock| lock.metadata().is_ok_and(|file| file.len() > 0))
+        .filter(|(lock, length)| lock.metadata().is_ok_and(|file| file.len() > *length))
     {
         take_in(lock);
     }

@@ -31,7 +31,7 @@ pub fn journal_mode(database: &Path) -> Result<&'static str> {
 }
 
 #[cfg(target_os = "linux")]
-fn is_on_network(folder: &Path) -> bool {
+pub(super) fn is_on_network(folder: &Path) -> bool {
     const SHARED: &[(u32, &str)] = &[
         (0x6969, "NFS"),
         (0x517b, "SMB"),
@@ -58,7 +58,7 @@ fn is_on_network(folder: &Path) -> bool {
 }
 
 #[cfg(not(target_os = "linux"))]
-fn is_on_network(folder: &Path) -> bool {
+pub(super) fn is_on_network(folder: &Path) -> bool {
     rustix::fs::statfs(folder)
         .is_ok_and(|system| system.f_flags as u64 & libc::MNT_LOCAL as u64 == 0)
 }

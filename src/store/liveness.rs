@@ -1,7 +1,4 @@
 //! This module tells which `exp exec` processes are alive, and recovers the runs of those that are not.
-//!
-//! A live process holds a lock on a file beside the database. The kernel drops the lock however the process ends,
-//! and unlike a pid it means the same on another host or in another container.
 
 use std::fs::{self, File};
 use std::path::PathBuf;
@@ -9,34 +6,18 @@ use std::path::PathBuf;
 use rusqlite::params;
 
 use super::Store;
+use super::exec_lock::{ExecLock, has_holder};
 use crate::files::{LOCK_INFIX, sibling};
 use crate::model::error::{Doing, Result};
 use crate::model::ids::{ExecId, ExperimentId, RunId};
 use crate::model::process;
 use crate::model::time::Timestamp;
 
-/// A presence is the lock that shows other processes that this one is alive. Dropping it removes the lock file.
-pub struct ExecLock {
-    path: PathBuf,
-    _lock: File,
-}
-
-impl Drop for ExecLock {
-    fn drop(&mut self) {
-        _ = fs::remove_file(&self.path);
-    }
-}
-
 /// An orphan is a lost run whose processes may still be running.
 pub struct Orphan {
     pub run: RunId,
     pub process: Option<String>,
     pub host: Option<String>,
-}
-
-/// Tells whether a process holds the lock on this file.
-fn is_held(lock: &File) -> bool {
-    lock.try_lock_shared().is_err()
 }
 
 impl Store {
@@ -54,22 +35,19 @@ impl Store {
                 "?".repeat(26)
             );
             for path in glob::glob(&pattern).into_iter().flatten().flatten() {
-                if File::open(&path).is_ok_and(|lock| !is_held(&lock)) {
+                if File::open(&path).is_ok_and(|lock| !has_holder(&lock)) {
                     _ = fs::remove_file(path);
                 }
             }
             let path = self.lock_path(exec);
-            let locking = || format!("lock {}", path.display());
-            let lock = File::create(&path).doing(locking)?;
-            lock.lock().doing(locking)?;
-            Ok(ExecLock { path, _lock: lock })
+            ExecLock::create(&path).doing(|| format!("lock {}", path.display()))
         })
     }
 
     /// Tells whether the process of an exec is still running.
     pub fn is_alive(&self, exec: &ExecId) -> Result<bool> {
         match File::open(self.lock_path(exec)) {
-            Ok(lock) => Ok(is_held(&lock)),
+            Ok(lock) => Ok(has_holder(&lock)),
             Err(error) if error.kind() != std::io::ErrorKind::NotFound => Ok(true),
             // The file was removed, or this is a copy of a database that a sweep is still working on.
             Err(_) => {

@@ -8,6 +8,7 @@ use rusqlite::params;
 
 use super::Store;
 use super::columns::Json;
+use super::exec_lock::requests;
 use crate::files::{LOCK_INFIX, sibling};
 use crate::model::error::{Doing, Result};
 use crate::model::ids::{self, ExecId, ExperimentId};
@@ -60,14 +61,6 @@ impl Messages {
             _ = fs::remove_file(self.path(stream));
         }
     }
-}
-
-/// The requests that have been added to a lock file, oldest first.
-pub fn requests(lock: &Path) -> Vec<Request> {
-    let text = fs::read_to_string(lock).unwrap_or_default();
-    text.lines()
-        .map_while(|line| serde_json::from_str(line).ok())
-        .collect()
 }
 
 impl Store {

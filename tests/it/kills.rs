@@ -163,3 +163,41 @@ fn one_run_waits_for_the_rival_that_has_its_point() {
         .for_each(|process| drop(process.wait().ok().prints("7")));
     assert_eq!(folder.lines("launched").len(), 1);
 }
+
+/// Puts a file that nobody has locked in place of the lock, as a host sees it whose file system keeps locks to one node.
+pub fn move_to_another_host(folder: &Folder) -> String {
+    let lock = folder.sh("ls .exp/*.db-exec-*").ok().stdout;
+    let lock = lock.trim();
+    folder
+        .write("copy", "{\"host\": \"elsewhere\", \"boot\": \"0\"}\n")
+        .sh(&format!("mv copy {lock}"))
+        .ok();
+    lock.to_owned()
+}
+
+#[test]
+fn a_process_on_another_host_lives_for_as_long_as_its_heart_beats() {
+    let folder = Folder::new();
+    let script = "e:sweep{cmd = 'echo >> launched; until [ -f go ]; do sleep 0.05; done; echo {}'}";
+    let sweep = folder.start_lua(script, "");
+    folder.await_lines("launched", 1);
+    let lock = move_to_another_host(&folder);
+    let age = format!("touch -t 202001010000 {lock}");
+    folder.sh(&age).ok();
+    wait_until("it has touched its lock", || {
+        folder
+            .sh(&format!("find {lock} -mtime -1"))
+            .stdout
+            .contains(&lock)
+    });
+    folder.lua(script).ok().says("left to another exp process");
+    assert_eq!(folder.runs("/status"), ["running"]);
+    assert_eq!(folder.json("status e")["active"], true);
+
+    sweep.signal(libc::SIGKILL);
+    sweep.wait();
+    assert_eq!(folder.runs("/status"), ["running"]);
+    folder.sh(&age).ok();
+    assert_eq!(folder.runs("/failure"), ["lost"]);
+    folder.write("go", "").lua(script).ok().says("1 completed");
+}

@@ -72,6 +72,14 @@ impl FinishedRun {
         let store = setting.store;
         // The child may have recorded on its own run, failed it, or even deleted it.
         let state = store.find_run_state(&self.id)?;
+        // A process on another host has collected the job, while this one was silent for too long.
+        if state
+            .as_ref()
+            .is_some_and(|state| state.owner.is_none() && state.status == RunStatus::Completed)
+        {
+            self.ending.outcome = Outcome::Completed;
+            return Ok(());
+        }
         let exists = state.is_some();
         let failed = state
             .as_ref()

@@ -1,0 +1,109 @@
+//! The lock file by which a process shows that it is alive.
+//!
+//! The kernel drops the lock however the process ends, and unlike a pid it means the same in another container. Some
+//! file systems, such as GPFS, keep a lock to one host, so the file also names its host and is touched as a heartbeat.
+//! The lines after the first are requests to the process.
+
+use std::fs::{self, File};
+use std::io::{self, BufRead, BufReader, Write};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use rustix::fs::{AtFlags, CWD, Timespec, Timestamps, UTIME_NOW};
+use serde::{Deserialize, Serialize};
+
+use super::durability::is_on_network;
+use crate::model::process;
+use crate::model::worker::Request;
+
+/// How often a process touches its lock file.
+pub const HEARTBEAT: Duration = Duration::from_secs(5);
+/// How long a process on another host may be silent, which allows for a stalled file system and for clocks that differ.
+const LONGEST_SILENCE: Duration = Duration::from_secs(300);
+
+/// The lock of this process. Dropping it removes the file.
+pub struct ExecLock {
+    path: PathBuf,
+    _lock: File,
+}
+
+/// The machine of a process, which is the first line of its lock file.
+#[derive(Serialize, Deserialize)]
+struct Machine {
+    host: String,
+    boot: Option<String>,
+}
+
+impl Machine {
+    fn own() -> Self {
+        Self {
+            host: process::host_name(),
+            boot: process::boot_id(),
+        }
+    }
+
+    /// A container has another name but the same kernel, and a host that was restarted has the same name.
+    fn is_own(&self) -> bool {
+        let own = Self::own();
+        self.host == own.host || (self.boot.is_some() && self.boot == own.boot)
+    }
+}
+
+impl ExecLock {
+    pub fn create(path: &Path) -> io::Result<Self> {
+        let mut lock = File::create(path)?;
+        lock.lock()?;
+        lock.write_all((serde_json::to_string(&Machine::own())? + "\n").as_bytes())?;
+        // NFS would show the line to other hosts only when the file is closed.
+        if is_on_network(path) {
+            lock.sync_data()?;
+        }
+        Ok(Self {
+            path: path.to_owned(),
+            _lock: lock,
+        })
+    }
+}
+
+impl Drop for ExecLock {
+    fn drop(&mut self) {
+        _ = fs::remove_file(&self.path);
+    }
+}
+
+/// Touches a lock file. A beat that fails is made up for by the next.
+pub fn beat(lock: &Path) {
+    let now = Timespec {
+        tv_sec: 0,
+        tv_nsec: UTIME_NOW,
+    };
+    let times = Timestamps {
+        last_access: now,
+        last_modification: now,
+    };
+    _ = rustix::fs::utimensat(CWD, lock, &times, AtFlags::empty());
+}
+
+/// Tells whether the process of a lock file lives.
+pub fn has_holder(lock: &File) -> bool {
+    lock.try_lock_shared().is_err() || (is_of_another_host(lock) && !is_silent(lock))
+}
+
+fn is_of_another_host(lock: &File) -> bool {
+    let line = BufReader::new(lock).lines().next().and_then(Result::ok);
+    line.and_then(|line| serde_json::from_str::<Machine>(&line).ok())
+        .is_some_and(|machine| !machine.is_own())
+}
+
+fn is_silent(lock: &File) -> bool {
+    let touched = lock.metadata().and_then(|file| file.modified());
+    touched.is_ok_and(|at| at.elapsed().is_ok_and(|age| age > LONGEST_SILENCE))
+}
+
+/// The requests that have been added to a lock file, oldest first.
+pub fn requests(lock: &Path) -> Vec<Request> {
+    let text = fs::read_to_string(lock).unwrap_or_default();
+    text.lines()
+        .filter_map(|line| serde_json::from_str(line).ok())
+        .collect()
+}
