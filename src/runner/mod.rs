@@ -5,6 +5,7 @@ mod backend;
 mod backends;
 mod calls;
 mod capture;
+pub mod clock;
 mod code;
 mod command;
 mod dispatch;

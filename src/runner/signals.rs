@@ -1,4 +1,4 @@
-//! This module handles SIGINT, SIGTERM and SIGHUP, and wakes the event loop.
+//! This module handles SIGINT, SIGTERM and SIGHUP, suspends the children on SIGTSTP, and wakes the event loop.
 //!
 //! The main thread may be stuck in a script's call to C, so a thread of its own passes a signal on to the children
 //! and, if nobody else does, ends the process.
@@ -12,10 +12,13 @@ use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec};
-use signal_hook::consts::{SIGCHLD, SIGCONT, SIGHUP, SIGINT, SIGKILL, SIGPIPE, SIGTERM, SIGXFSZ};
+use signal_hook::consts::{
+    SIGCHLD, SIGCONT, SIGHUP, SIGINT, SIGKILL, SIGPIPE, SIGTERM, SIGTSTP, SIGXFSZ,
+};
 use signal_hook::iterator::Signals;
 use signal_hook::low_level;
 
+use super::clock;
 use crate::model::error::{Doing, Error, Result};
 
 /// A second signal within this time counts as the first. `timeout` and some terminals send one signal twice, to the
@@ -98,12 +101,32 @@ pub fn install() -> Result<()> {
             low_level::pipe::register(signal, writer.try_clone()?)?;
         }
         let signals = Signals::new(stops)?;
+        if !is_ignored(SIGTSTP) {
+            let mut suspensions = Signals::new([SIGTSTP])?;
+            std::thread::Builder::new()
+                .spawn(move || suspensions.forever().for_each(|_| suspend()))?;
+        }
         unblock_all();
         std::thread::Builder::new()
             .spawn(move || watch(signals))
             .map(drop)
     };
     install().doing(|| "set up signal handling".into())
+}
+
+/// Suspends this process and its children, whose groups a terminal's Ctrl-Z does not reach, until it is continued.
+fn suspend() {
+    let groups = groups();
+    let send_to_all = |signal| {
+        for &(group, _) in &groups.ids {
+            signal_group(group, signal);
+        }
+    };
+    clock::stop_during(|| {
+        send_to_all(SIGTSTP);
+        _ = low_level::emulate_default_handler(SIGTSTP);
+        send_to_all(SIGCONT);
+    });
 }
 
 /// Waits for a stop signal and passes it on. After the grace period or a second signal it kills the children, and exits
@@ -148,10 +171,14 @@ fn watch(mut signals: Signals) {
 
 /// Signals a process group. A stopped process would not act on it, so it is continued too.
 pub fn send(group: i32, signal: i32) {
-    // SAFETY: `killpg` takes no pointers. Groups 0 and 1 would mean this process's own, and everyone.
-    if group > 1 && unsafe { libc::killpg(group, signal) } == 0 && signal != SIGKILL {
-        unsafe { libc::killpg(group, SIGCONT) };
+    if signal_group(group, signal) && signal != SIGKILL {
+        signal_group(group, SIGCONT);
     }
+}
+
+fn signal_group(group: i32, signal: i32) -> bool {
+    // SAFETY: `killpg` takes no pointers. Groups 0 and 1 would mean this process's own, and everyone.
+    group > 1 && unsafe { libc::killpg(group, signal) } == 0
 }
 
 /// Registers a process group for stop signals, and sends it one that has already come.

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 use std::rc::Rc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use mlua::{AnyUserData, FromLua, IntoLuaMulti, Lua, Table, Value};
 
@@ -21,6 +21,7 @@ use crate::request::{
     self, Draft, Function, Given, Items, Kind, Origin, Produced, Request, RunContext,
 };
 use crate::runner;
+use crate::runner::clock;
 
 /// A value that a script has passed.
 pub struct LuaValue {
@@ -273,7 +274,7 @@ impl Function for LuaFunction {
         let outer = host.deadline.get();
         host.deadline.set(
             timeout
-                .map(|limit| Instant::now() + limit)
+                .map(|limit| clock::now() + limit)
                 .into_iter()
                 .chain(outer)
                 .min(),

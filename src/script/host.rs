@@ -10,6 +10,7 @@ use super::source::Source;
 use crate::model::error::{Error, Result};
 use crate::ops::experiments::Suggestions;
 use crate::report::progress::Reporter;
+use crate::runner::clock;
 use crate::runner::{Session, signals};
 
 /// What a script that really runs can reach.
@@ -85,7 +86,7 @@ impl Host {
     pub fn is_overdue(&self) -> bool {
         self.deadline
             .get()
-            .is_some_and(|deadline| deadline <= Instant::now())
+            .is_some_and(|deadline| deadline <= clock::now())
     }
 
     /// Fails once the script has to end, whatever it catches.

@@ -233,3 +233,35 @@ fn a_failing_write_ends_the_children_and_keeps_what_was_stored() {
         reported
     );
 }
+
+#[test]
+fn ctrl_z_suspends_the_children_and_their_clocks() {
+    let is_stopped = |folder: &Folder, pid: &str| {
+        let state = folder.sh(&format!("ps -o stat= -p {pid}")).stdout;
+        state.trim().starts_with('T')
+    };
+    let waits = "echo $PPID >> pids; until [ -f go ]; do sleep 0.05; done";
+    for (work, processes) in [
+        (format!("cmd = 'echo $$ >> pids; {waits}; echo {{}}'"), 2),
+        (
+            format!("fn = function() os.execute('{waits}') for _ = 1, 1e6 do end return {{}} end"),
+            1,
+        ),
+    ] {
+        let folder = Folder::new();
+        let started = std::time::Instant::now();
+        let sweep = folder.start_lua(&format!("e:sweep{{timeout = 5, {work}}}"), "");
+        let pids = folder.await_lines("pids", processes);
+        sweep.signal(libc::SIGTSTP);
+        wait_until("exp is stopped", || {
+            is_stopped(&folder, &pids[processes - 1])
+        });
+        // A shell that is caught in vfork does not show as stopped, but it does not see the file either.
+        folder.sh("touch go; sleep 6").ok();
+        assert!(is_alive(&pids[0]));
+        sweep.signal(libc::SIGCONT);
+        sweep.wait().ok();
+        let duration: f64 = folder.runs("/duration_s")[0].parse().unwrap();
+        assert!(duration + 6.0 <= started.elapsed().as_secs_f64());
+    }
+}

@@ -27,7 +27,7 @@ use crate::runner::event::{CancelReason, Event, Events, RunEvent};
 use crate::runner::observer::{Counts, Finished, Observer, Stopped, Totals};
 use crate::runner::pick::{Picker, Survey};
 use crate::runner::setting::Setting;
-use crate::runner::signals;
+use crate::runner::{clock, signals};
 
 /// How often logs and steps are stored, and the progress is redrawn.
 const TICK: Duration = Duration::from_millis(100);
@@ -222,7 +222,10 @@ impl<'a> Dispatcher<'a> {
             .rate_limiter
             .blocked_until(self.setting.options.rate);
         let launch_at = self.queue.blocked_until().max(rate_at);
-        let kills_at = self.active.values().filter_map(|run| run.kill_at);
+        let kills_at = self
+            .active
+            .values()
+            .filter_map(|run| run.kill_at.map(clock::on_system_clock));
         let deadline = kills_at
             .chain(launch_at)
             .chain(self.has_unread_files.then(Instant::now))
@@ -326,7 +329,7 @@ impl<'a> Dispatcher<'a> {
 
     /// Stops the runs that trail the others or were asked to stop, and kills those whose grace is over.
     fn enforce_stops(&mut self) {
-        let now = Instant::now();
+        let now = clock::now();
         for (id, run) in &mut self.active {
             let trails = std::mem::take(&mut run.should_prune)
                 && run.stopped_as.is_none()
@@ -364,7 +367,7 @@ impl<'a> Dispatcher<'a> {
             .filter(|(_, run)| run.stopped_as.is_none())
         {
             run.stopped_as = Some(Outcome::failed(Failure::Interrupted, &why));
-            run.kill_at = Some(Instant::now() + self.setting.options.grace);
+            run.kill_at = Some(clock::now() + self.setting.options.grace);
             self.backend.stop(id, how);
         }
     }
@@ -469,7 +472,7 @@ impl<'a> Dispatcher<'a> {
             paths: &run.paths,
         };
         self.observer.under_way();
-        let started = Instant::now();
+        let started = clock::now();
         let (produced, result) = or_interrupted(signals::in_user_code(|| {
             function.output(&context, options.scheduling.timeout)
         }));
@@ -477,7 +480,7 @@ impl<'a> Dispatcher<'a> {
         run.takes_stop(id);
         self.events.push(
             id,
-            RunEvent::Ended(ended_now(Outcome::Completed, Some(started.elapsed()))),
+            RunEvent::Ended(ended_now(Outcome::Completed, Some(clock::since(started)))),
         );
         result
     }
@@ -603,10 +606,10 @@ impl<'a> Dispatcher<'a> {
             _ = self.handle_event(Event::Cancel(
                 signals::received().map_or(CancelReason::Error, CancelReason::Signal),
             ));
-            let mut give_up_at = Instant::now() + self.setting.options.grace + LAST_WAIT;
-            while !self.active.is_empty() && Instant::now() < give_up_at {
+            let mut give_up_at = clock::now() + self.setting.options.grace + LAST_WAIT;
+            while !self.active.is_empty() && clock::now() < give_up_at {
                 if signals::received_twice() {
-                    give_up_at = give_up_at.min(Instant::now() + LAST_WAIT);
+                    give_up_at = give_up_at.min(clock::now() + LAST_WAIT);
                 }
                 _ = self.wait();
                 self.salvage();

@@ -13,13 +13,13 @@ use crate::model::ids::RunId;
 use crate::model::run::{Failure, Outcome, Stream};
 use crate::runner::backend::{Stop, ended_now, exited};
 use crate::runner::event::{Events, RunEvent};
-use crate::runner::signals;
+use crate::runner::{clock, signals};
 use crate::store::Ending;
 
 pub const READ_BYTES: usize = 64 << 10;
 const STREAMS: [Stream; 2] = [Stream::Stdout, Stream::Stderr];
 
-/// A running command.
+/// A running command. Its times are those of [`clock`].
 pub struct Child {
     pub run: RunId,
     pub pipes: [Option<PipeReader>; 2],
@@ -125,7 +125,7 @@ impl Child {
 
     /// How the child has ended, if it has.
     fn reap(&self) -> Option<Ending> {
-        let duration = Some(self.started.elapsed());
+        let duration = Some(clock::since(self.started));
         let usage = match usage::peek(self.pid()) {
             Peek::Running => return None,
             Peek::Ended(usage) => usage,
@@ -156,7 +156,7 @@ impl Child {
     pub fn inspect(&mut self, may_have_exited: bool) {
         let is_due = self
             .deadline
-            .take_if(|deadline| *deadline <= Instant::now())
+            .take_if(|deadline| *deadline <= clock::now())
             .is_some();
         if self.ending.is_none() && (may_have_exited || is_due) {
             self.ending = self.reap();
@@ -170,7 +170,7 @@ impl Child {
         } else if is_due && self.ending.is_none() && signals::received().is_none() {
             self.stop(Stop::Ask);
             self.has_timed_out = true;
-            self.deadline = Some(Instant::now() + self.grace);
+            self.deadline = Some(clock::now() + self.grace);
         }
         // A group that was asked to stop keeps its grace even when its leader, often just a shell, is gone.
         let in_grace = self

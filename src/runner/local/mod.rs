@@ -19,7 +19,7 @@ use self::child::Child;
 use self::watchdog::Children;
 use super::backend::{Backend, BackendKind, Launch, Stop, ended_now};
 use super::event::{Events, RunEvent};
-use super::signals;
+use super::{clock, signals};
 use crate::model::error::Result;
 use crate::model::ids::RunId;
 use crate::model::run::{Failure, Outcome};
@@ -116,7 +116,7 @@ impl Local {
         let deadlines = children
             .running
             .iter()
-            .filter_map(|child| child.deadline)
+            .filter_map(|child| child.deadline.map(clock::on_system_clock))
             .chain(self.search_at);
         let mut timeout = deadlines
             .fold(deadline, Instant::min)
@@ -147,7 +147,7 @@ impl Local {
 
     fn finish(&mut self, child: Child, events: &mut Events) {
         self.unsearched.insert(child.run.0.clone());
-        let is_worth_a_search = child.started.elapsed() > ORPHAN_SEARCH_GAP;
+        let is_worth_a_search = clock::since(child.started) > ORPHAN_SEARCH_GAP;
         let search_at = self
             .search_at
             .get_or_insert(Instant::now() + ORPHAN_SEARCH_GAP);
@@ -178,11 +178,11 @@ impl Backend for Local {
         for launch in launches {
             self.watchdog.call_once(|| watchdog::start(&self.children));
             // Held from before the spawn, so that the watchdog cannot see the exit of a child that it does not know yet.
-            let (mut children, started) = (self.children(), Instant::now());
+            let (mut children, started) = (self.children(), clock::now());
             match spawn::spawn(&launch, &self.database) {
                 Ok((handle, pipes)) => {
                     let mut child = Child::new(launch.run, handle, pipes, started, self.grace);
-                    child.deadline = self.timeout.map(|limit| Instant::now() + limit);
+                    child.deadline = self.timeout.map(|limit| clock::now() + limit);
                     events.push(&child.run, RunEvent::Spawned(child.pid()));
                     children.running.push(child);
                 }

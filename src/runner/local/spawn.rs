@@ -14,7 +14,7 @@ use crate::model::error::{Doing, Result, describe_io, refuse};
 use crate::model::run::Command;
 use crate::model::text::excerpt;
 use crate::runner::backend::{Launch, NUL_IN_ARGUMENT, TOO_LONG_AN_ARGUMENT};
-use crate::runner::signals;
+use crate::runner::{clock, signals};
 
 const SHELL: &str = "/bin/sh";
 
@@ -161,7 +161,7 @@ pub fn run_in_foreground(script: &str, deadline: Option<Instant>) -> Result<Exit
         .doing(running)?;
     loop {
         if signals::received().is_some()
-            || deadline.is_some_and(|deadline| deadline <= Instant::now())
+            || deadline.is_some_and(|deadline| deadline <= clock::now())
         {
             _ = handle.kill();
         }

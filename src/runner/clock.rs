@@ -1,0 +1,33 @@
+//! The clock by which runs are timed, which stands still while exp and its children are suspended.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+static SUSPENDED_FOR: Mutex<Duration> = Mutex::new(Duration::ZERO);
+
+fn suspended_for() -> MutexGuard<'static, Duration> {
+    SUSPENDED_FOR.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The present on this clock. It is to be compared only with others from here.
+pub fn now() -> Instant {
+    let suspended_for = suspended_for();
+    Instant::now() - *suspended_for
+}
+
+pub fn since(then: Instant) -> Duration {
+    now().saturating_duration_since(then)
+}
+
+/// The time on the system's clock at which this one will show `time`, if nothing is suspended until then.
+pub fn on_system_clock(time: Instant) -> Instant {
+    time + *suspended_for()
+}
+
+/// Stops the clock during `suspend`. The lock keeps a thread that wakes first from reading a time that includes the pause.
+pub fn stop_during(suspend: impl FnOnce()) {
+    let mut suspended_for = suspended_for();
+    let began = Instant::now();
+    suspend();
+    *suspended_for += began.elapsed();
+}
