@@ -75,7 +75,9 @@ pub trait Backend {
     fn start(&mut self, launches: Vec<Launch>, events: &mut Events) -> Result<()>;
 
     /// Takes over a command that an earlier process started.
-    fn adopt(&mut self, _run: &Run, _spool: &str) {}
+    fn adopt(&mut self, _run: &Run, _spool: &str) -> Result<()> {
+        Ok(())
+    }
 
     fn stop(&mut self, run: &RunId, how: Stop);
 

@@ -1,10 +1,12 @@
 #!/bin/sh
 # A private two-node Slurm cluster on loopback, from Debian's slurmctld, slurmd, slurm-client and munge. Run as root.
 #
-#   cluster.sh start FOLDER PORT [SETTING]...   uses PORT and the two after it; then export SLURM_CONF=FOLDER/slurm.conf
+#   cluster.sh start FOLDER PORT [SETTING]...   uses PORT and the four after it; then export SLURM_CONF=FOLDER/slurm.conf
 #   cluster.sh stop FOLDER
 #   cluster.sh stop-controller FOLDER
 #   cluster.sh start-controller FOLDER
+#
+# A setting that names slurmdbd also starts that, on a private MariaDB.
 set -eu
 
 action=$1
@@ -48,6 +50,31 @@ queue_is_empty() {
   [ -z "$(squeue --noheader 2>/dev/null)" ]
 }
 
+start_accounting() {
+  mariadb-install-db --no-defaults --user=root --datadir="$home/mariadb" --innodb-log-file-size=8M >"$home/mariadb.log" 2>&1
+  launch mariadb mariadbd --no-defaults --user=root --datadir="$home/mariadb" --socket="$home/mariadb.socket" \
+    --bind-address=127.0.0.1 --port=$((port + 4)) --skip-grant-tables --innodb-log-file-size=8M
+  await test -S "$home/mariadb.socket"
+  cat >"$home/slurmdbd.conf" <<END
+AuthInfo=socket=$home/munge.socket
+DbdHost=localhost
+DbdAddr=127.0.0.1
+DbdPort=$((port + 3))
+CommunicationParameters=NoInAddrAny
+SlurmUser=root
+PidFile=$home/slurmdbd.pid
+StorageType=accounting_storage/mysql
+StorageHost=127.0.0.1
+StoragePort=$((port + 4))
+StorageUser=root
+END
+  chmod 600 "$home/slurmdbd.conf"
+  printf '%s\n' AccountingStorageHost=127.0.0.1 "AccountingStoragePort=$((port + 3))" \
+    "AccountingStoragePass=$home/munge.socket" >>"$SLURM_CONF"
+  launch slurmdbd slurmdbd -D
+  await sacctmgr --immediate add cluster private >>"$home/sacctmgr.log" 2>&1
+}
+
 case $action in
 start)
   port=$3
@@ -82,6 +109,7 @@ END
   launch munged munged --foreground --force --key-file="$home/munge.key" --socket="$home/munge.socket" \
     --pid-file="$home/munged.pid" --seed-file="$home/munge.seed"
   await test -S "$home/munge.socket"
+  case $* in *slurmdbd*) start_accounting ;; esac
   launch slurmctld slurmctld -D
   launch one slurmd -D -N one
   launch two slurmd -D -N two
@@ -98,7 +126,7 @@ stop)
     scancel --user=root 2>/dev/null || true
     await queue_is_empty || true
   fi
-  for daemon in one two slurmctld munged; do end "$daemon"; done
+  for daemon in one two slurmctld slurmdbd mariadb munged; do end "$daemon"; done
   ;;
 *)
   echo "unknown action: $action" >&2

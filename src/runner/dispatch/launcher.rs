@@ -291,7 +291,7 @@ impl<'a> Launcher<'a> {
                 }
                 store.adopt(&id, &session.record.id)?;
                 store.clear_streams(&id)?;
-                backend.adopt(&run, &spool);
+                backend.adopt(&run, &spool)?;
                 let stored = || {
                     Point(
                         run.vars

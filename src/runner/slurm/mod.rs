@@ -1,5 +1,7 @@
 //! Commands as tasks of Slurm job arrays. Slurm schedules; this submits, looks at the spool, and asks the queue.
 
+mod environment;
+mod options;
 mod spool;
 mod task;
 mod tools;
@@ -98,10 +100,11 @@ struct Slurm {
 
 impl Slurm {
     fn new(database: &Path, options: &RunOptions) -> Result<Self> {
+        environment::check()?;
         let now = Instant::now();
         Ok(Self {
             root: spool::root(database)?,
-            options: tools::sbatch_options(&options.slurm)?,
+            options: options::sbatch_options(&options.slurm)?,
             timeout: options.scheduling.timeout,
             grace: options.grace,
             largest_array: None,
@@ -374,7 +377,7 @@ impl Backend for Slurm {
         self.submit(events)
     }
 
-    fn adopt(&mut self, run: &Run, spool: &str) {
+    fn adopt(&mut self, run: &Run, spool: &str) -> Result<()> {
         let stage = run.slurm_job.clone().map_or(
             Stage::Unsure {
                 since: Instant::now(),
@@ -382,8 +385,11 @@ impl Backend for Slurm {
             |job| Stage::Sent { job },
         );
         let place = Place::parse(spool);
-        self.batches.insert(place.batch.clone());
+        if self.batches.insert(place.batch.clone()) {
+            spool::check_cluster(&place.batch)?;
+        }
         self.tasks.insert(run.id.clone(), Task::new(place, stage));
+        Ok(())
     }
 
     fn stop(&mut self, run: &RunId, how: Stop) {

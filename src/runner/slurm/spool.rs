@@ -10,6 +10,7 @@ use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
+use super::environment;
 use crate::files;
 use crate::model::error::{Doing, Result, refuse};
 use crate::model::run::Command;
@@ -71,8 +72,24 @@ pub fn create_batch(batch: &Path) -> Result<()> {
         .recursive(true)
         .mode(0o700)
         .create(batch)
-        .and_then(|()| fs::write(batch.join("job"), JOB_SCRIPT));
+        .and_then(|()| fs::write(batch.join("job"), JOB_SCRIPT))
+        .and_then(|()| fs::write(batch.join("cluster"), environment::cluster() + "\n"));
     create.doing(|| format!("create the spool folder {}", batch.display()))
+}
+
+/// Refuses a batch that went to another cluster, where the same job ids belong to other jobs.
+pub fn check_cluster(batch: &Path) -> Result<()> {
+    let noted = fs::read_to_string(batch.join("cluster")).unwrap_or_default();
+    match noted.strip_suffix('\n') {
+        Some(then) if then != environment::cluster() => {
+            let how = match then {
+                "" => "without SLURM_CLUSTERS and SBATCH_CLUSTERS".into(),
+                _ => format!("with SLURM_CLUSTERS={then}"),
+            };
+            refuse!("an earlier exec submitted jobs {how}; run it so again to collect them")
+        }
+        _ => Ok(()),
+    }
 }
 
 fn names(batch: &Path) -> impl Iterator<Item = String> {
@@ -177,8 +194,9 @@ impl Place {
         let folder = folder.to_string_lossy();
         let unless =
             |why: String| format!("|| {{ printf %s {} >\"$1\"; exit 127; }}", shell_word(&why));
+        // Whatever sbatch was told to export, an srun in the command has to pass on all that is set here.
         let mut script = format!(
-            "cd {} {}\nunset EXP_DB\n",
+            "cd {} {}\nunset EXP_DB SRUN_EXPORT_ENV\nexport SLURM_EXPORT_ENV=ALL\n",
             shell_word(&folder),
             unless(format!("cannot start in '{folder}'"))
         );

@@ -8,27 +8,12 @@ use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use super::environment;
 use crate::model::error::{Doing, Result, refuse};
-use crate::model::point::{Kind, Point};
 use crate::runner::signals;
 
 /// Slurm's default for `MaxArraySize`.
 const USUAL_ARRAY_SIZE: usize = 1001;
-/// Options that exp sets itself, or under which it could not find its jobs again.
-const RESERVED: [&str; 11] = [
-    "array",
-    "chdir",
-    "clusters",
-    "error",
-    "input",
-    "open-mode",
-    "output",
-    "parsable",
-    "test-only",
-    "wait",
-    "wrap",
-];
-
 /// What one of Slurm's commands answered.
 struct Reply {
     succeeded: bool,
@@ -82,14 +67,11 @@ fn call(program: &str, arguments: &[String]) -> Result<Reply> {
             .stdin_null()
             .stdout_file(stdout.try_clone()?)
             .stderr_file(stderr.try_clone()?);
-        // A user's defaults for these commands would hide jobs, or make a call wait.
-        let is_default = |name: &str| {
-            name.starts_with("SQUEUE_") || name.starts_with("SCANCEL_") || name == "SBATCH_WAIT"
-        };
-        for (name, _) in
-            std::env::vars_os().filter(|(name, _)| name.to_str().is_some_and(is_default))
-        {
-            command = command.env_remove(name);
+        for (name, value) in environment::changes(program) {
+            command = match value {
+                Some(value) => command.env(name, value),
+                None => command.env_remove(name),
+            };
         }
         // In a group of its own, Ctrl-C does not cut it off with a submission half made.
         let handle = command
@@ -131,23 +113,6 @@ fn call(program: &str, arguments: &[String]) -> Result<Reply> {
 /// Fails if Slurm's commands are not there.
 pub fn check_installed() -> Result<()> {
     call("sbatch", &["--usage".into()]).map(drop)
-}
-
-/// The option `slurm` as arguments of sbatch. `true` is an option without a value, and `false` is none at all.
-pub fn sbatch_options(given: &Point) -> Result<Vec<String>> {
-    let mut options = Vec::new();
-    for (name, value) in &given.0 {
-        let name = name.replace('_', "-");
-        match (value.kind, &*value.text) {
-            (Kind::Bool, "false") => {}
-            _ if RESERVED.contains(&name.as_str()) => {
-                refuse!("the option 'slurm' cannot set '{name}', which exp needs for itself")
-            }
-            (Kind::Bool, _) => options.push(format!("--{name}")),
-            (_, value) => options.push(format!("--{name}={value}")),
-        }
-    }
-    Ok(options)
 }
 
 /// The most tasks that the cluster takes in one array.

@@ -1,79 +1,12 @@
 //! The Slurm backend, each test on a private cluster of its own.
 
-use std::net::TcpListener;
-use std::ops::Deref;
-use std::sync::atomic::{AtomicU16, Ordering};
+mod cluster;
+mod environment;
 
 use libc::{SIGHUP, SIGKILL, SIGTERM};
 
-use crate::harness::{Folder, Process, column, is_alive, repository, wait_until};
-
-/// Notes its start, and ends when it is let go.
-const GATED: &str = "echo {a} >> began; until [ -f go ]; do sleep 0.1; done; echo {}";
-
-struct Cluster(Folder);
-
-impl Cluster {
-    fn start(settings: &str) -> Self {
-        static NEXT_PORT: AtomicU16 = AtomicU16::new(21_000);
-        let is_free = |port: &u16| {
-            (*port..port + 3).all(|port| TcpListener::bind(("127.0.0.1", port)).is_ok())
-        };
-        let port = std::iter::repeat_with(|| NEXT_PORT.fetch_add(3, Ordering::SeqCst))
-            .find(is_free)
-            .unwrap();
-        let mut folder = Folder::new();
-        folder
-            .env
-            .push(("SLURM_CONF", folder.path("cluster/slurm.conf")));
-        let cluster = Self(folder);
-        cluster.control("start", &format!("{port} {settings}")).ok();
-        cluster
-    }
-
-    fn control(&self, action: &str, rest: &str) -> crate::harness::Output {
-        self.sh(&format!(
-            "'{}' {action} \"$PWD/cluster\" {rest}",
-            repository("tests/slurm/cluster.sh").display()
-        ))
-    }
-
-    fn sweep(&self, options: &str) -> Process {
-        self.start_lua(&format!("e:sweep{{{options}}}"), "--backend slurm")
-    }
-
-    fn gated(&self, points: u32, options: &str) -> Process {
-        self.sweep(&format!(
-            "over = {{a = exp.range(1, {points})}}, cmd = '{GATED}', {options}"
-        ))
-    }
-
-    fn await_statuses(&self, wanted: &[&str]) {
-        wait_until(&format!("the runs are {wanted:?}"), || {
-            self.runs("/status") == wanted
-        });
-    }
-
-    fn await_queue(&self, flags: &str, wanted: &str) {
-        wait_until(&format!("the queue is '{wanted}'"), || {
-            self.sh(&format!("squeue -h -o %j {flags}")).stdout.trim() == wanted
-        });
-    }
-}
-
-impl Deref for Cluster {
-    type Target = Folder;
-
-    fn deref(&self) -> &Folder {
-        &self.0
-    }
-}
-
-impl Drop for Cluster {
-    fn drop(&mut self) {
-        self.control("stop", "");
-    }
-}
+use self::cluster::{Cluster, GATED};
+use crate::harness::{Folder, column, is_alive, wait_until};
 
 #[test]
 fn without_sbatch_the_error_says_so_and_no_run_is_left() {
