@@ -1,7 +1,8 @@
 //! Everything that can happen to a sweep.
 
-use std::collections::VecDeque;
+use std::collections::{HashSet, VecDeque};
 
+use crate::model::error::Error;
 use crate::model::ids::RunId;
 use crate::model::run::Stream;
 use crate::model::time::Timestamp;
@@ -14,6 +15,8 @@ pub enum Event {
     Note(String),
     /// Time has passed, so deadlines may be due and logs may wait to be stored.
     Tick,
+    /// Nothing more can be launched, so the sweep ends with this error once the runs under way have.
+    Halt(Error),
     /// The sweep has to end, with every run that is under way.
     Cancel(CancelReason),
 }
@@ -53,18 +56,28 @@ pub enum CancelReason {
 
 /// The events that wait for the dispatcher, oldest first.
 #[derive(Default)]
-pub struct Events(VecDeque<Event>);
+pub struct Events {
+    waiting: VecDeque<Event>,
+    noted: HashSet<String>,
+}
 
 impl Events {
     pub fn push(&mut self, run: &RunId, event: RunEvent) {
-        self.0.push_back(Event::Run(run.clone(), event));
+        self.waiting.push_back(Event::Run(run.clone(), event));
     }
 
+    /// Tells the user something, unless this sweep has said it before.
     pub fn note(&mut self, text: String) {
-        self.0.push_back(Event::Note(text));
+        if self.noted.insert(text.clone()) {
+            self.waiting.push_back(Event::Note(text));
+        }
+    }
+
+    pub fn halt(&mut self, error: Error) {
+        self.waiting.push_back(Event::Halt(error));
     }
 
     pub fn pop(&mut self) -> Option<Event> {
-        self.0.pop_front()
+        self.waiting.pop_front()
     }
 }

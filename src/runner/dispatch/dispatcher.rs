@@ -55,6 +55,8 @@ pub struct Dispatcher<'a> {
     withdrawn: Vec<RunId>,
     flushed_at: Instant,
     has_unread_files: bool,
+    /// Why the backend takes no more runs.
+    halted_by: Option<Error>,
     score: Score,
 }
 
@@ -83,6 +85,7 @@ impl<'a> Dispatcher<'a> {
             withdrawn: Vec::new(),
             flushed_at: Instant::now(),
             has_unread_files: false,
+            halted_by: None,
             score: Score::default(),
             setting,
             ledger,
@@ -166,7 +169,7 @@ impl<'a> Dispatcher<'a> {
             }
             self.queue.is_halted |= self.limits.is_blind();
             if self.active.is_empty() && !self.queue.has_more() {
-                return signals::check();
+                return self.halted_by.take().map_or_else(signals::check, Err);
             }
             self.observer.under_way();
             self.wait()?;
@@ -251,6 +254,13 @@ impl<'a> Dispatcher<'a> {
                 self.follow_files();
                 self.enforce_stops();
                 return self.flush();
+            }
+            Event::Halt(error) => {
+                self.observer.note(&format!(
+                    "{error}; the runs under way go on, and no more are launched"
+                ));
+                self.queue.is_halted = true;
+                self.halted_by = Some(error);
             }
             Event::Cancel(reason) => self.stop_all(reason),
         }

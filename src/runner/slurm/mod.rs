@@ -3,6 +3,7 @@
 mod environment;
 mod options;
 mod spool;
+mod submitter;
 mod task;
 mod tools;
 
@@ -13,8 +14,8 @@ use std::time::{Duration, Instant};
 use indexmap::IndexMap;
 
 use self::spool::Place;
+use self::submitter::{Answer, Submitter};
 use self::task::{Stage, Task};
-use self::tools::Submission;
 use super::backend::{Backend, BackendKind, Launch, Stop, ended_now};
 use super::event::{Events, RunEvent};
 use super::signals;
@@ -79,23 +80,19 @@ impl BackendKind for Kind {
 /// The jobs of one sweep.
 struct Slurm {
     root: PathBuf,
-    options: Vec<String>,
+    submitter: Submitter,
     timeout: Option<Duration>,
     grace: Duration,
     largest_array: Option<usize>,
-    /// How many tasks to offer at once; halved when the queue is full, since a smaller array may fit.
-    offer: usize,
     tasks: IndexMap<RunId, Task>,
     /// Those that have ended, until their results are stored.
     ended: HashMap<RunId, Task>,
     reserved: Vec<Place>,
     batches: HashSet<PathBuf>,
     look_at: Instant,
-    submit_at: Instant,
     cancel_at: Instant,
     polled_at: Instant,
     poll_gap: Duration,
-    noted: HashSet<String>,
 }
 
 impl Slurm {
@@ -104,38 +101,19 @@ impl Slurm {
         let now = Instant::now();
         Ok(Self {
             root: spool::root(database)?,
-            options: options::sbatch_options(&options.slurm)?,
+            submitter: Submitter::new(options::sbatch_options(&options.slurm)?),
             timeout: options.scheduling.timeout,
             grace: options.grace,
             largest_array: None,
-            offer: usize::MAX,
             tasks: IndexMap::new(),
             ended: HashMap::new(),
             reserved: Vec::new(),
             batches: HashSet::new(),
             look_at: now,
-            submit_at: now,
             cancel_at: now,
             polled_at: now.checked_sub(SHORTEST_POLL).unwrap_or(now),
             poll_gap: SHORTEST_POLL,
-            noted: HashSet::new(),
         })
-    }
-
-    fn note_once(&mut self, text: String, events: &mut Events) {
-        if self.noted.insert(text.clone()) {
-            events.note(text);
-        }
-    }
-
-    fn note_silence(&mut self, said: &str, events: &mut Events) {
-        self.note_once(
-            format!(
-                "Slurm's controller does not answer, so exp waits for it: {}",
-                said.lines().last().unwrap_or("")
-            ),
-            events,
-        );
     }
 
     /// Offers Slurm the next array of tasks that it does not have yet.
@@ -149,11 +127,12 @@ impl Slurm {
         else {
             return Ok(());
         };
+        let is_busy = self.is_busy();
         let of_batch = self
             .tasks
             .iter_mut()
             .filter(|(_, task)| is_due(task) && task.place.batch == batch);
-        let mut offered: Vec<_> = of_batch.take(self.offer).collect();
+        let mut offered: Vec<_> = of_batch.take(self.submitter.offer).collect();
         offered.sort_by_key(|(_, task)| task.place.index);
         let indices: Vec<usize> = offered.iter().map(|(_, task)| task.place.index).collect();
         let seconds = |limit: Duration| format!("{:.3}", limit.as_secs_f64());
@@ -161,41 +140,33 @@ impl Slurm {
             self.timeout.map(seconds).unwrap_or_default(),
             seconds(self.grace),
         ];
-        match tools::submit(&batch, &indices, &self.options, &arguments)? {
-            Submission::Accepted { job } => {
+        match self
+            .submitter
+            .submit(&batch, &indices, &arguments, is_busy, events)?
+        {
+            Answer::Accepted { array } => {
                 for (run, task) in offered {
-                    let job = format!("{job}_{}", task.place.index);
+                    let job = format!("{array}_{}", task.place.index);
                     task.stage = Stage::Sent { job: job.clone() };
                     events.push(run, RunEvent::Submitted { job });
                 }
-                self.offer = self.offer.saturating_add(1);
                 self.poll_gap = SHORTEST_POLL;
             }
-            Submission::Full => {
-                self.offer = (indices.len() / 2).max(1);
-                self.submit_at = Instant::now()
-                    + if indices.len() > 1 {
-                        LOOK_GAP
-                    } else {
-                        self.poll_gap
-                    };
-                self.note_once(
-                    "Slurm's limit on submitted jobs is reached; the rest follow as there is room"
-                        .into(),
-                    events,
-                );
-            }
-            Submission::Unknown(said) => {
-                offered.into_iter().for_each(|(_, task)| {
+            Answer::Unsure => {
+                for (_, task) in offered {
                     task.stage = Stage::Unsure {
                         since: Instant::now(),
-                    }
-                });
-                self.note_silence(&said, events);
+                    };
+                }
             }
-            Submission::Rejected(said) => refuse!("Slurm rejected the jobs:\n{said}"),
+            Answer::Later => {}
         }
         Ok(())
+    }
+
+    /// Whether any job is with Slurm, or has a result that is not stored.
+    fn is_busy(&self) -> bool {
+        !self.ended.is_empty() || self.tasks.values().any(|task| task.stage != Stage::Unsent)
     }
 
     /// Passes on the requests to stop that Slurm does not have yet.
@@ -239,15 +210,15 @@ impl Slurm {
     }
 
     /// Asks the queue about every task.
-    fn poll(&mut self, events: &mut Events) -> Result<()> {
-        let listing = tools::list()?;
+    fn poll(&mut self, events: &mut Events) {
+        let listing = tools::list();
         self.polled_at = Instant::now();
         self.poll_gap = self.poll_gap.mul_f64(1.3).min(LONGEST_POLL);
         let listing = match listing {
             Ok(listing) => listing,
             Err(said) => {
-                self.note_silence(&said, events);
-                return Ok(());
+                events.note(tools::silence(&said));
+                return;
             }
         };
         let mut holds = HashSet::new();
@@ -262,10 +233,9 @@ impl Slurm {
                     .map(|listed| &listed.reason),
             );
         }
-        holds.into_iter().for_each(|reason| {
-            self.note_once(format!("Slurm keeps jobs waiting: {reason}"), events)
-        });
-        Ok(())
+        holds
+            .into_iter()
+            .for_each(|reason| events.note(format!("Slurm keeps jobs waiting: {reason}")));
     }
 
     /// Reads the spool, and reports the tasks that have ended.
@@ -355,24 +325,26 @@ impl Backend for Slurm {
         let Some(batch) = places.first().map(|place| place.batch.clone()) else {
             return Ok(());
         };
-        // Known first, so that a failed write withdraws them all.
-        self.tasks.extend(
-            launches.iter().zip(&places).map(|(launch, place)| {
-                (launch.run.clone(), Task::new(place.clone(), Stage::Unsent))
-            }),
-        );
-        spool::create_batch(&batch)?;
+        let written = spool::create_batch(&batch).and_then(|()| {
+            let commands = launches.iter().zip(&places);
+            let mut sound = commands.filter(|(launch, _)| spool::fault(launch).is_none());
+            sound.try_for_each(|(launch, place)| place.write_command(launch))
+        });
         self.batches.insert(batch);
-        for (launch, place) in launches.iter().zip(&places) {
-            if let Some(fault) = spool::fault(launch) {
-                self.tasks.swap_remove(&launch.run);
-                events.push(
-                    &launch.run,
-                    RunEvent::Ended(ended_now(Outcome::failed(Failure::Spawn, fault), None)),
-                );
+        for (launch, place) in launches.iter().zip(places) {
+            if written.is_err() {
+                place.remove(0);
+                events.push(&launch.run, RunEvent::Withdrawn);
+            } else if let Some(fault) = spool::fault(launch) {
+                let ending = ended_now(Outcome::failed(Failure::Spawn, fault), None);
+                events.push(&launch.run, RunEvent::Ended(ending));
             } else {
-                place.write_command(launch)?;
+                self.tasks
+                    .insert(launch.run.clone(), Task::new(place, Stage::Unsent));
             }
+        }
+        if let Err(error) = written {
+            events.halt(error);
         }
         self.submit(events)
     }
@@ -415,9 +387,9 @@ impl Backend for Slurm {
             self.poll_gap
         };
         if !self.tasks.is_empty() && self.polled_at.elapsed() >= gap {
-            self.poll(events)?;
+            self.poll(events);
         }
-        if self.submit_at <= Instant::now() {
+        if self.submitter.is_due() {
             self.submit(events)?;
         }
         if self.ended.is_empty() {

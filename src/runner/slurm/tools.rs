@@ -21,16 +21,29 @@ struct Reply {
     stderr: String,
 }
 
-/// What became of a call of sbatch.
+/// What became of a call of sbatch, with what it said.
+#[derive(Debug, PartialEq)]
 pub enum Submission {
     Accepted {
-        job: String,
+        array: String,
     },
     /// The queue takes no more jobs for now, or not this many.
-    Full,
+    Full(Limit, String),
+    /// The controller asks for fewer calls.
+    Throttled(String),
+    /// The partition or the cluster takes no jobs for a while.
+    Closed(String),
     /// The controller did not answer, so it may have the jobs or not.
     Unknown(String),
     Rejected(String),
+}
+
+/// Whose jobs a limit on submissions counts.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Limit {
+    OfTheUser,
+    OfAGroup,
+    OfTheCluster,
 }
 
 /// What squeue says of one task.
@@ -112,7 +125,9 @@ fn call(program: &str, arguments: &[String]) -> Result<Reply> {
 
 /// Fails if Slurm's commands are not there.
 pub fn check_installed() -> Result<()> {
-    call("sbatch", &["--usage".into()]).map(drop)
+    ["sbatch", "squeue", "scancel"]
+        .iter()
+        .try_for_each(|program| call(program, &["--usage".into()]).map(drop))
 }
 
 /// The most tasks that the cluster takes in one array.
@@ -140,7 +155,7 @@ pub fn submit(
     indices: &[usize],
     options: &[String],
     arguments: &[String],
-) -> Result<Submission> {
+) -> Submission {
     let span = |span: &[usize]| format!("{}-{}", span[0], span[span.len() - 1]);
     let array: Vec<String> = indices
         .chunk_by(|one, next| one + 1 == *next)
@@ -157,43 +172,76 @@ pub fn submit(
         format!("{folder}/job"),
         folder.to_string(),
     ];
-    let Reply {
-        succeeded,
-        stdout,
-        stderr,
-    } = call(
-        "sbatch",
-        &[&["--job-name=exp".to_owned()], options, &own, arguments].concat(),
-    )?;
-    let job = stdout
-        .lines()
-        .last()
-        .and_then(|line| line.split(';').next())
-        .filter(|job| job.parse::<u64>().is_ok());
-    let says = |signs: &[&str]| signs.iter().any(|sign| stderr.contains(sign));
-    Ok(match job {
-        Some(job) if succeeded => Submission::Accepted {
-            job: job.to_owned(),
-        },
-        _ if says(&["retrying", "temporarily", "SubmitJob"]) => Submission::Full,
-        _ if stderr.is_empty()
-            || says(&[
-                "contact slurm controller",
-                "timed out",
-                "Zero Bytes",
-                "Connection re",
-                "standby mode",
-            ]) =>
-        {
-            Submission::Unknown(stderr)
+    let name = ["--job-name=exp".to_owned()];
+    match call("sbatch", &[&name, options, &own, arguments].concat()) {
+        Ok(reply) => Submission::of(reply),
+        Err(error) => Submission::Rejected(error.to_string()),
+    }
+}
+
+impl Submission {
+    fn of(reply: Reply) -> Self {
+        const SILENT: [&str; 6] = [
+            "contact slurm controller",
+            "timed out",
+            "Zero Bytes",
+            "Connection re",
+            "standby mode",
+            "Unexpected message",
+        ];
+        const CLOSED: [&str; 5] = [
+            "partition not available",
+            "not available now",
+            "node not available",
+            "submissions disabled",
+            "I/O error writing script",
+        ];
+        let array = reply
+            .stdout
+            .lines()
+            .last()
+            .and_then(|line| line.split(';').next())
+            .filter(|array| array.parse::<u64>().is_ok());
+        let said = reply.stderr;
+        let says = |signs: &[&str]| signs.iter().any(|sign| said.contains(sign));
+        match array {
+            Some(array) if reply.succeeded => Self::Accepted {
+                array: array.to_owned(),
+            },
+            _ if says(&["MaxSubmitJobLimit", "MaxSubmitJobPerUser"]) => {
+                Self::Full(Limit::OfTheUser, said)
+            }
+            _ if says(&["SubmitJob"]) => Self::Full(Limit::OfAGroup, said),
+            _ if says(&["retrying", "temporarily"]) => Self::Full(Limit::OfTheCluster, said),
+            _ if says(&["Rate limit exceeded"]) => Self::Throttled(said),
+            _ if says(&CLOSED) => Self::Closed(said),
+            _ if said.is_empty() || says(&SILENT) => Self::Unknown(said),
+            _ => Self::Rejected(said),
         }
-        _ => Submission::Rejected(stderr),
-    })
+    }
+}
+
+/// The note for a controller that does not answer.
+pub fn silence(said: &str) -> String {
+    let last = said.lines().last().unwrap_or("");
+    format!("Slurm's controller does not answer, so exp waits for it: {last}")
+}
+
+/// The option of squeue for this user's jobs.
+pub fn own_user() -> String {
+    format!("--user={}", rustix::process::getuid().as_raw())
+}
+
+/// Whether the controller says that no job under these options of squeue is waiting or running.
+pub fn has_no_jobs(filter: &[&str]) -> bool {
+    let arguments = ["--noheader", "--all", "--format=%i"].iter().chain(filter);
+    let arguments: Vec<String> = arguments.map(|word| word.to_string()).collect();
+    call("squeue", &arguments).is_ok_and(|reply| reply.succeeded && reply.stdout.is_empty())
 }
 
 /// All of this user's array tasks, or what the controller's silence looked like.
-pub fn list() -> Result<Result<Listing, String>> {
-    let user = format!("--user={}", rustix::process::getuid().as_raw());
+pub fn list() -> Result<Listing, String> {
+    let user = own_user();
     let arguments = [
         "--noheader",
         "--all",
@@ -202,9 +250,9 @@ pub fn list() -> Result<Result<Listing, String>> {
         "--format=%K|%F|%T|%r|%Z",
         &user,
     ];
-    let reply = call("squeue", &arguments.map(String::from))?;
+    let reply = call("squeue", &arguments.map(String::from)).map_err(|error| error.to_string())?;
     if !reply.succeeded {
-        return Ok(Err(reply.stderr));
+        return Err(reply.stderr);
     }
     let mut listing = Listing::new();
     for line in reply.stdout.lines() {
@@ -225,7 +273,7 @@ pub fn list() -> Result<Result<Listing, String>> {
             listing.insert(key, listed);
         }
     }
-    Ok(Ok(listing))
+    Ok(listing)
 }
 
 /// Cancels jobs, and returns whether the controller took that in. It complains of jobs that are over already, which is as good.
@@ -244,4 +292,21 @@ pub fn cancel(jobs: &[String], at_once: bool) -> Result<bool> {
             && reply.stderr.lines().all(harmless)
             && (reply.succeeded || !reply.stderr.is_empty()))
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rate_limit_of_a_later_slurm_is_a_reason_to_wait() {
+        let said =
+            "sbatch: error: Batch job submission failed: Rate limit exceeded, please retry later";
+        let reply = Reply {
+            succeeded: false,
+            stdout: String::new(),
+            stderr: said.into(),
+        };
+        assert_eq!(Submission::of(reply), Submission::Throttled(said.into()));
+    }
 }

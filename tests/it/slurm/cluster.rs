@@ -9,6 +9,9 @@ use crate::harness::{Folder, Process, repository, wait_until};
 /// Notes its start, and ends when it is let go.
 pub const GATED: &str = "echo {a} >> began; until [ -f go ]; do sleep 0.1; done; echo {}";
 
+/// The same, with a gate for each point.
+pub const GATED_SINGLY: &str = "echo {a} >> began; until [ -f go{a} ]; do sleep 0.1; done; echo {}";
+
 pub struct Cluster(pub Folder);
 
 impl Cluster {

@@ -2,6 +2,7 @@
 
 mod cluster;
 mod environment;
+mod refusals;
 
 use libc::{SIGHUP, SIGKILL, SIGTERM};
 
@@ -53,24 +54,6 @@ fn a_sweep_goes_out_in_arrays_and_comes_back_whole() {
         column(&shown["steps"], "/step") == ["1"]
             && (shown["host"] == "one" || shown["host"] == "two")
     );
-}
-
-#[test]
-#[ignore = "needs Slurm"]
-fn rejected_options_leave_no_run_and_no_spool() {
-    let cluster = Cluster::start("");
-    for (options, cause) in [
-        ("partition = 'nowhere'", "nvalid partition"),
-        ("no_such_option = 1", "no-such-option"),
-    ] {
-        cluster
-            .gated(3, &format!("slurm = {{{options}}}"))
-            .wait()
-            .exits(1)
-            .says(cause);
-        assert!(cluster.runs("/id").is_empty());
-        cluster.sh("ls .exp").prints_only("experiments.db\n");
-    }
 }
 
 #[test]
@@ -238,35 +221,6 @@ fn a_waiting_job_that_is_cancelled_fails_and_a_requeued_one_starts_over() {
         ),
         ["1"]
     );
-}
-
-#[test]
-#[ignore = "needs Slurm"]
-fn a_silent_controller_fails_no_job() {
-    let cluster = Cluster::start("MessageTimeout=2");
-    let sweep = cluster.gated(3, "jobs = 2");
-    cluster.await_lines("began", 2);
-    cluster.control("stop-controller", "").ok();
-    sweep.await_text("does not answer");
-    cluster.write("go", "");
-    cluster.await_statuses(&["completed", "completed", "pending"]);
-    cluster.control("start-controller", "").ok();
-    sweep.wait().ok().says("3 completed");
-    assert_eq!(cluster.lines("began").len(), 3);
-}
-
-#[test]
-#[ignore = "needs Slurm"]
-fn a_full_queue_is_waited_for() {
-    let cluster = Cluster::start("MaxJobCount=6 MaxArraySize=100 MinJobAge=2");
-    cluster.write("go", "");
-    cluster
-        .gated(9, "")
-        .wait()
-        .ok()
-        .says("limit on submitted jobs")
-        .says("9 completed");
-    assert_eq!(cluster.lines("began").len(), 9);
 }
 
 #[test]

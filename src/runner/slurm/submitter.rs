@@ -1,0 +1,129 @@
+//! When to call sbatch and with how many jobs, and what its refusals mean.
+
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use super::tools::{self, Limit, Submission};
+use crate::model::error::{Result, refuse};
+use crate::runner::event::Events;
+
+const BEFORE_A_SMALLER_ARRAY: Duration = Duration::from_millis(500);
+const SHORTEST_WAIT: Duration = Duration::from_secs(2);
+const LONGEST_WAIT: Duration = Duration::from_secs(30);
+/// How long to wait, with no job of the user's in the queue, for other users to make room under a shared limit.
+const PATIENCE_WITH_OTHERS: Duration = Duration::from_secs(3600);
+
+/// What became of the jobs that were offered.
+pub enum Answer {
+    Accepted {
+        array: String,
+    },
+    /// They may be in the queue or not.
+    Unsure,
+    Later,
+}
+
+/// Offers arrays to Slurm, at the pace at which it takes them.
+pub struct Submitter {
+    options: Vec<String>,
+    /// How many jobs to offer at once; halved when the queue is full, since a smaller array may fit.
+    pub offer: usize,
+    next_at: Instant,
+    wait: Duration,
+    has_been_accepted: bool,
+    /// Since when a limit has left no room for one job, although the user has none.
+    shut_out_since: Option<Instant>,
+}
+
+impl Submitter {
+    pub fn new(options: Vec<String>) -> Self {
+        Self {
+            options,
+            offer: usize::MAX,
+            next_at: Instant::now(),
+            wait: SHORTEST_WAIT,
+            has_been_accepted: false,
+            shut_out_since: None,
+        }
+    }
+
+    pub fn is_due(&self) -> bool {
+        self.next_at <= Instant::now()
+    }
+
+    /// Offers the jobs at `indices` of a batch. An error ends the sweep, so there is none while it `is_busy` with others.
+    pub fn submit(
+        &mut self,
+        batch: &Path,
+        indices: &[usize],
+        arguments: &[String],
+        is_busy: bool,
+        events: &mut Events,
+    ) -> Result<Answer> {
+        match tools::submit(batch, indices, &self.options, arguments) {
+            Submission::Accepted { array } => {
+                self.offer = self.offer.saturating_add(1);
+                self.wait = SHORTEST_WAIT;
+                self.has_been_accepted = true;
+                self.shut_out_since = None;
+                return Ok(Answer::Accepted { array });
+            }
+            Submission::Unknown(said) => {
+                events.note(tools::silence(&said));
+                return Ok(Answer::Unsure);
+            }
+            Submission::Full(..) if indices.len() > 1 => {
+                self.offer = indices.len() / 2;
+                self.next_at = Instant::now() + BEFORE_A_SMALLER_ARRAY;
+                return Ok(Answer::Later);
+            }
+            Submission::Full(limit, said) => {
+                self.offer = 1;
+                if !is_busy && self.is_shut_out(limit) {
+                    refuse!(
+                        "Slurm's submit limit leaves no room for one job, though you have none in the queue; \
+                         check the account and QOS:\n{said}"
+                    );
+                }
+                events.note(
+                    "Slurm's limit on submitted jobs is reached; the rest follow as there is room"
+                        .into(),
+                );
+            }
+            Submission::Throttled(said) => events.note(note_of_refusal(&said)),
+            Submission::Closed(said) if self.has_been_accepted => {
+                events.note(note_of_refusal(&said))
+            }
+            Submission::Closed(said) | Submission::Rejected(said) if is_busy => {
+                events.note(note_of_refusal(&said));
+            }
+            Submission::Closed(said) | Submission::Rejected(said) => {
+                refuse!("Slurm rejected the jobs:\n{said}")
+            }
+        }
+        self.next_at = Instant::now() + self.wait;
+        self.wait = self.wait.mul_f64(1.3).min(LONGEST_WAIT);
+        Ok(Answer::Later)
+    }
+
+    /// Whether a limit that refused one job is 0, as far as that can be told. A job may have left the queue just after
+    /// the refusal, so it takes a second one.
+    fn is_shut_out(&mut self, limit: Limit) -> bool {
+        if limit == Limit::OfTheCluster || !tools::has_no_jobs(&[&tools::own_user()]) {
+            self.shut_out_since = None;
+            return false;
+        }
+        let Some(since) = self.shut_out_since else {
+            self.shut_out_since = Some(Instant::now());
+            return false;
+        };
+        limit == Limit::OfTheUser
+            || since.elapsed() > PATIENCE_WITH_OTHERS
+            || tools::has_no_jobs(&[])
+    }
+}
+
+fn note_of_refusal(said: &str) -> String {
+    let last = said.lines().last().unwrap_or("");
+    format!("Slurm takes no jobs now, so exp tries again; those under way go on: {last}")
+}
