@@ -104,7 +104,7 @@
 ---@field on_result? fun(run: exp.Run): any
 ---Stop a child whose steps trail those of the others: median or halving.
 ---@field prune? "median"|"halving"
----Options of sbatch.
+---Options of sbatch, and runs_per_job.
 ---@field slurm? table<string, any>
 
 ---@class exp.SweepOptions: exp.Options

@@ -142,7 +142,7 @@ request! {
         /// Stop a child whose steps trail those of the others: median or halving
         #[flag(value = "RULE")]
         prune: Option<PruningRule>,
-        /// Options of sbatch
+        /// Options of sbatch, and runs_per_job
         #[flag(value = "NAME=VALUE")]
         slurm: Point,
     }

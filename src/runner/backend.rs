@@ -45,8 +45,13 @@ pub trait BackendKind: Sync {
     /// Whether its commands go on when exp does not, so that a later process can collect them.
     fn outlives_exp(&self) -> bool;
 
-    /// How many runs are under way at once if nothing says so. `is_adaptive` tells that results decide the next points.
+    /// How many jobs are under way at once if nothing says so. `is_adaptive` tells that results decide the next points.
     fn default_jobs(&self, is_adaptive: bool) -> usize;
+
+    /// How many runs one job does in turn.
+    fn runs_per_job(&self, _options: &RunOptions) -> usize {
+        1
+    }
 
     /// Refuses options that it cannot serve.
     fn validate(&self, _options: &RunOptions) -> Result<()> {
@@ -64,8 +69,8 @@ pub trait BackendKind: Sync {
 
 /// The commands of one sweep. It starts, watches and stops them, and reports what happens as events.
 pub trait Backend {
-    /// How many commands one call of [`Self::start`] can take now.
-    fn room(&mut self) -> Result<usize>;
+    /// How many commands one call of [`Self::start`] can take now, in a sweep that has at most `concurrency` under way.
+    fn room(&mut self, concurrency: usize) -> Result<usize>;
 
     /// Where the next `count` commands will leave their output, if they go on when this process does not.
     fn reserve(&mut self, _count: usize) -> Vec<String> {

@@ -86,7 +86,9 @@ impl Setting<'_> {
         let jobs = self.options.scheduling.jobs.map(usize::from);
         match self.options.slots.len() {
             _ if self.options.r#fn.is_some() => 1,
-            0 => jobs.unwrap_or(self.backend.default_jobs(is_adaptive)),
+            0 => jobs
+                .unwrap_or(self.backend.default_jobs(is_adaptive))
+                .saturating_mul(self.backend.runs_per_job(self.options)),
             slots => jobs.unwrap_or(slots).min(slots),
         }
     }

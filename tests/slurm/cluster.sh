@@ -89,7 +89,7 @@ SlurmctldPort=$port
 SlurmUser=root
 AuthInfo=socket=$home/munge.socket
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
-ProctrackType=proctrack/linuxproc
+ProctrackType=proctrack/pgid
 TaskPlugin=task/none
 MpiDefault=none
 SlurmdParameters=config_overrides

@@ -210,7 +210,11 @@ impl<'a> Dispatcher<'a> {
             .count() as u64;
         self.survey.counts.taken += self.survey.orphaned.len() as u64;
         if !self.active.is_empty() {
-            let jobs = counted(self.active.len() as u64, self.setting.backend.job_noun());
+            let noun = match self.setting.backend.runs_per_job(self.setting.options) {
+                1 => self.setting.backend.job_noun(),
+                _ => "run",
+            };
+            let jobs = counted(self.active.len() as u64, noun);
             self.observer
                 .note(&format!("collecting {jobs} that an earlier exec submitted"));
         }
@@ -424,7 +428,8 @@ impl<'a> Dispatcher<'a> {
         if free == 0 || session.rate_limiter.blocked_until(options.rate).is_some() {
             return Ok(false);
         }
-        let most = if options.rate.is_some() { 1 } else { free }.min(self.backend.room()?);
+        let most =
+            if options.rate.is_some() { 1 } else { free }.min(self.backend.room(self.concurrency)?);
         let mut batch = Vec::new();
         while batch.len() < most
             && let Some(attempt) = self.queue.next(self.setting, self.ledger)?

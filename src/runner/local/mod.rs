@@ -170,7 +170,7 @@ impl Local {
 }
 
 impl Backend for Local {
-    fn room(&mut self) -> Result<usize> {
+    fn room(&mut self, _concurrency: usize) -> Result<usize> {
         Ok(1)
     }
 

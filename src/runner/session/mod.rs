@@ -113,10 +113,14 @@ impl Session {
             }
             orphaned += store.orphaned_jobs(id)?.len();
         }
-        notes.extend(backends::ALL.iter().find(|kind| kind.outlives_exp() && orphaned > 0).map(|kind| {
-            let (jobs, name) = (counted(orphaned as u64, kind.job_noun()), kind.name());
-            format!("{jobs} of an earlier exec not collected; that takes the same command and --backend {name}")
-        }));
+        let cluster = backends::ALL.iter().find(|kind| kind.outlives_exp());
+        if let Some(cluster) = cluster.filter(|_| orphaned > 0) {
+            notes.push(format!(
+                "{} of an earlier exec not collected; that takes the same command and --backend {}",
+                counted(orphaned as u64, "run"),
+                cluster.name()
+            ));
+        }
         Ok(notes)
     }
 }

@@ -1,57 +1,187 @@
 #!/bin/sh
-# One task of a job array. It runs the command that exp left in the spool folder $1, for $2 seconds at most (if not
-# empty) and with $3 seconds of grace, and leaves there when it started, what it printed and how it ended.
+# One task of a job array. It runs in turn the commands that exp left for it in the spool folder $1, each for $2 seconds
+# at most (if not empty) and with $3 seconds of grace, and leaves there when each started, what it printed and how it
+# ended. $4 is 1 on a cluster that preempts jobs.
 
-task=$1/$SLURM_ARRAY_TASK_ID
-attempt=$task.${SLURM_RESTART_COUNT:-0}
+spool=$1
 limit=$2
 grace=$3
+may_be_preempted=$4
+job=$spool/$SLURM_ARRAY_TASK_ID
+restart=${SLURM_RESTART_COUNT:-0}
+warnings="HUP INT QUIT USR1 USR2 ALRM URG XCPU"
+
+told=0
+warned=0
+was_suspended=0
+child=
+
+# shellcheck disable=SC2317 # A trap calls it.
+pass_on() {
+  trapped=1
+  warned=1
+  [ -z "$child" ] || kill -s "$1" "$child" 2>/dev/null
+}
+
+# Has the command told of Slurm's SIGTERM once, and waits for it. Some trackers signal every process of a job and some
+# only this shell; the watchdog shows which, by being dead or not.
+see_out() {
+  sleep 0.2
+  if kill -0 "$watchdog" 2>/dev/null && [ ! -f "$attempt.stopped" ]; then
+    sh "$spool/signal" TERM "$child"
+  fi
+  # No signal reaches a job that is being cancelled, so exp takes the command away when its grace is over.
+  while kill -0 "-$child" 2>/dev/null && [ -f "$task.sh" ]; do sleep 0.1; done
+  kill -KILL "-$child" 2>/dev/null
+}
+
+# shellcheck disable=SC2317 # A trap calls it.
+on_term() {
+  trapped=1
+  [ "$told" = 0 ] || return 0
+  told=1
+  [ -z "$child" ] || see_out
+}
+
+# Slurm stops this shell two seconds after SIGTSTP, so the second sleep lasts until the job is resumed.
+# shellcheck disable=SC2317 # A trap calls it.
+on_suspend() {
+  trapped=1
+  was_suspended=1
+  [ -n "$child" ] || return 0
+  : >"$attempt.suspended"
+  sleep 0.5
+  kill -STOP "-$child" 2>/dev/null
+  pauses="$pauses $(date +%s.%N)"
+  sleep 4
+  kill -CONT "-$child" 2>/dev/null
+  pauses="$pauses $(date +%s.%N)"
+  rm -f "$attempt.suspended"
+}
+
+has_cancelled_step() {
+  grep -qs 'slurmstepd.* CANCELLED AT \|STEP .* CANCELLED AT ' "$attempt.err" "$attempt.out"
+}
+
+# With a grace time, Slurm first tells only the steps of a job that it preempts, which may then exit with status 0.
+is_preempted() {
+  [ "$may_be_preempted" = 1 ] || return 1
+  # The controller is spared a question for each of many short runs.
+  if [ "$is_last" = 0 ] && [ $((${ended%.*} - asked_at)) -lt 60 ] && ! grep -qsw srun "$task.sh"; then
+    has_cancelled_step || return 1
+  fi
+  asked_at=${ended%.*}
+  answer=$(squeue --noheader --jobs="$SLURM_JOB_ID" --Format=ArrayTaskID,PreemptTime 2>/dev/null |
+    grep "^$SLURM_ARRAY_TASK_ID ")
+  case $answer in
+  *N/A*) return 1 ;;
+  # A job that was preempted by being suspended keeps its PreemptTime after it is resumed.
+  ?*) [ "$was_suspended" = 0 ] || has_cancelled_step ;;
+  *) has_cancelled_step ;;
+  esac
+}
+
+# Whether the command has a result from before the job was requeued.
+is_done() {
+  [ "$restart" != 0 ] && grep -qsw own "$task".*.exit
+}
+
+# Runs the command, and sets how and when it ended.
+run() {
+  pauses=
+  # shellcheck disable=SC2086 # It holds a command's words, or none.
+  setsid $with_default_signals sh "$task.sh" "$attempt.unstarted" >"$attempt.out" 2>"$attempt.err" &
+  started=$!
+  setsid sh "$spool/watchdog" "$$" "$started" "$attempt" "$limit" "$grace" "$warnings" "$removable" 2>/dev/null &
+  watchdog=$!
+  child=$started
+  [ "$told" = 0 ] || see_out
+  trapped=1
+  status=129
+  while [ "$trapped" = 1 ] && [ "$status" -gt 128 ]; do
+    trapped=0
+    wait "$child"
+    status=$?
+  done
+  if [ -f "$attempt.stopped" ]; then
+    while kill -0 "-$child" 2>/dev/null && kill -0 "$watchdog" 2>/dev/null; do sleep 0.1; done
+  fi
+  ended=$(date +%s.%N)
+  kill -KILL "-$child" 2>/dev/null
+  child=
+}
+
+# Writes the exit record. Its fate is "own" if nothing that Slurm does later can change the outcome.
+record() {
+  stopped=
+  [ ! -f "$attempt.stopped" ] || read -r stopped <"$attempt.stopped"
+  # Slurm's signal may reach the command before it reaches this shell.
+  [ "$status" -le 128 ] || [ "$is_last" = 1 ] || [ -n "$stopped" ] || sleep 1
+  sizes="$(wc -c <"$attempt.out") $(wc -c <"$attempt.err")"
+  if [ "$stopped" = overdue ]; then
+    fate=own
+  elif [ -n "$stopped" ]; then
+    fate=withdrawn
+  elif [ "$told" = 0 ] && is_preempted; then
+    fate=preempted
+  elif [ "$told" = 0 ] && [ "$warned" = 1 ]; then
+    fate=warned
+  elif [ "$told" = 0 ] && { [ "$status" = 0 ] || [ "$is_last" = 0 ]; }; then
+    fate=own
+  else
+    fate=open
+  fi
+  overdue=0
+  [ "$stopped" != overdue ] || overdue=1
+  { times && echo "$status $told $overdue $sizes $ended $fate$pauses"; } >"$attempt.exit"
+}
 
 waited=0
-until [ -f "$task.sh" ]; do
+while
+  set -- "$job"-*.sh
+  [ -f "$1" ] || set -- "$job.sh"
+  [ ! -f "$1" ]
+do
   if [ "$waited" -ge 60 ]; then
-    echo "exp: $task.sh cannot be seen from this node" >&2
+    echo "exp: $job.sh cannot be seen from this node" >&2
     exit 1
   fi
   waited=$((waited + 1))
   sleep 1
 done
 
-# When sbatch times out, nobody knows whether it submitted. Should a task be there twice, only one goes on.
-(set -C && echo "$(date +%s.%N) $SLURMD_NODENAME" >"$attempt.start") || exit 0
+for signal in $warnings; do
+  # shellcheck disable=SC2064 # Each trap gets the name of its own signal.
+  trap "pass_on $signal" "$signal"
+done
+trap on_term TERM
+trap on_suspend TSTP
+# A shell has what it starts in the background ignore these two.
+with_default_signals="env --default-signal=INT,QUIT"
+$with_default_signals true 2>/dev/null || with_default_signals=
 
-# After $1 seconds, creates the file $2 and signals the command; kills it when its grace is over.
-countdown() {
-  # shellcheck disable=SC2016 # The inner shell expands these.
-  setsid sh -c 'trap "" TERM
-    if [ -n "$1" ]; then sleep "$1"; : >"$2"; kill -TERM "-$3"; fi
-    sleep "$4"; kill -KILL "-$3"' sh "$1" "$2" "$child" "$grace" 2>/dev/null &
-  timer=$!
-}
-
-told=0
-timer=
-trap 'told=1' TERM
-setsid sh "$task.sh" "$attempt.unstarted" >"$attempt.out" 2>"$attempt.err" &
-child=$!
-[ -z "$limit" ] || countdown "$limit" "$attempt.overdue"
-
-wait "$child"
-status=$?
-# Slurm signals every process of a job that it ends, so the command has been told too.
-if [ "$told" = 1 ]; then
-  [ -z "$timer" ] || kill -KILL "-$timer" 2>/dev/null
-  countdown "" ""
-fi
-if [ "$told" = 1 ] || [ -f "$attempt.overdue" ]; then
-  while kill -0 "-$child" 2>/dev/null && kill -0 "$timer" 2>/dev/null; do sleep 0.1; done
-fi
-ended=$(date +%s.%N)
-# The timer may not have made its group yet.
-kill -KILL "-$child" ${timer:+"$timer" "-$timer"} 2>/dev/null
-
-sizes="$(wc -c <"$attempt.out") $(wc -c <"$attempt.err")"
-overdue=0
-[ ! -f "$attempt.overdue" ] || overdue=1
-{ times && echo "$status $told $overdue $sizes $ended"; } >"$attempt.exit"
+asked_at=$(date +%s)
+status=0
+fate=
+while [ $# -gt 0 ] && [ "$told$warned" = 00 ] && [ "$fate" != preempted ]; do
+  task=${1%.sh}
+  attempt=$task.$restart
+  shift
+  is_last=$(($# == 0))
+  removable=
+  [ "$task" = "$job" ] || removable=$task.sh
+  if [ ! -f "$task.sh" ] || is_done; then continue; fi
+  # When sbatch times out, nobody knows whether it submitted. Should a job be there twice, only one takes a command.
+  (set -C && echo "$(date +%s.%N) $SLURMD_NODENAME" >"$attempt.start") 2>/dev/null || {
+    [ -f "$attempt.start" ] && continue
+    echo "exp: cannot write to $spool" >&2
+    exit 1
+  }
+  times >>"$attempt.start"
+  run
+  record
+  # The watchdog may not have made its group yet.
+  kill -KILL "$watchdog" "-$watchdog" 2>/dev/null
+  wait "$watchdog" 2>/dev/null
+done
 exit "$status"

@@ -1,7 +1,10 @@
 //! Commands as tasks of Slurm job arrays. Slurm schedules; this submits, looks at the spool, and asks the queue.
 
+mod causes;
 mod environment;
+mod job;
 mod options;
+mod records;
 mod spool;
 mod submitter;
 mod task;
@@ -9,13 +12,16 @@ mod tools;
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use indexmap::IndexMap;
 
-use self::spool::Place;
+use self::job::{Job, Stage};
+use self::spool::{JobPlace, Place};
 use self::submitter::{Answer, Submitter};
-use self::task::{Stage, Task};
+use self::task::Task;
+use self::tools::Config;
 use super::backend::{Backend, BackendKind, Launch, Stop, ended_now};
 use super::event::{Events, RunEvent};
 use super::signals;
@@ -33,6 +39,10 @@ const LOOK_GAP_PER_JOB: Duration = Duration::from_millis(10);
 
 /// A search that had all its trials in the queue at once could learn nothing from them.
 const ADAPTIVE_JOBS: usize = 10;
+/// Unless `jobs` says otherwise, no more runs than this are queued or running, since exp keeps each in memory.
+const MOST_RUNS_UNDER_WAY: usize = 100_000;
+/// A batch is listed at every look, so it holds no more commands than this.
+const MOST_RUNS_PER_BATCH: usize = options::MOST_RUNS_PER_JOB;
 /// The reads that long logs share in one look, so that a flood neither holds up the rest nor fills the memory.
 const READS_PER_LOOK: usize = 64;
 
@@ -64,7 +74,11 @@ impl BackendKind for Kind {
         if options.r#fn.is_some() {
             refuse!("'fn' runs inside exp, so it cannot run on Slurm; use 'cmd'");
         }
-        Ok(())
+        options::runs_per_job(&options.slurm).map(drop)
+    }
+
+    fn runs_per_job(&self, options: &RunOptions) -> usize {
+        options::runs_per_job(&options.slurm).unwrap_or(1)
     }
 
     fn open(
@@ -83,14 +97,19 @@ struct Slurm {
     submitter: Submitter,
     timeout: Option<Duration>,
     grace: Duration,
-    largest_array: Option<usize>,
-    tasks: IndexMap<RunId, Task>,
-    /// Those that have ended, until their results are stored.
+    runs_per_job: usize,
+    most_under_way: usize,
+    warning: Option<String>,
+    config: Option<Config>,
+    jobs: IndexMap<JobPlace, Job>,
+    job_of: HashMap<RunId, JobPlace>,
+    /// The commands that have ended, until their results are stored.
     ended: HashMap<RunId, Task>,
     reserved: Vec<Place>,
-    batches: HashSet<PathBuf>,
+    batches: HashSet<Rc<Path>>,
     look_at: Instant,
-    cancel_at: Instant,
+    /// When to pass on the requests to stop, if there are any.
+    cancel_at: Option<Instant>,
     polled_at: Instant,
     poll_gap: Duration,
 }
@@ -104,57 +123,77 @@ impl Slurm {
             submitter: Submitter::new(options::sbatch_options(&options.slurm)?),
             timeout: options.scheduling.timeout,
             grace: options.grace,
-            largest_array: None,
-            tasks: IndexMap::new(),
+            runs_per_job: options::runs_per_job(&options.slurm)?,
+            most_under_way: options
+                .scheduling
+                .jobs
+                .map_or(MOST_RUNS_UNDER_WAY, |_| usize::MAX),
+            warning: options::unseen_signal(&options.slurm),
+            config: None,
+            jobs: IndexMap::new(),
+            job_of: HashMap::new(),
             ended: HashMap::new(),
             reserved: Vec::new(),
             batches: HashSet::new(),
             look_at: now,
-            cancel_at: now,
+            cancel_at: None,
             polled_at: now.checked_sub(SHORTEST_POLL).unwrap_or(now),
             poll_gap: SHORTEST_POLL,
         })
     }
 
-    /// Offers Slurm the next array of tasks that it does not have yet.
+    fn config(&mut self) -> Result<Config> {
+        if self.config.is_none() {
+            tools::check_installed()?;
+        }
+        Ok(*self.config.get_or_insert_with(Config::ask))
+    }
+
+    /// Adds a command to its job, which is made at this stage if it is the first.
+    fn add(&mut self, run: &RunId, place: Place, stage: Stage) -> &mut Job {
+        self.job_of.insert(run.clone(), place.job.clone());
+        let job = self
+            .jobs
+            .entry(place.job.clone())
+            .or_insert_with(|| Job::new(stage));
+        job.tasks.insert(run.clone(), Task::new(place));
+        job
+    }
+
+    /// Offers Slurm the next array of jobs that it does not have yet.
     fn submit(&mut self, events: &mut Events) -> Result<()> {
-        let is_due = |task: &Task| task.stage == Stage::Unsent && task.stop.is_none();
-        let Some(batch) = self
-            .tasks
-            .values()
-            .find(|task| is_due(task))
-            .map(|task| task.place.batch.clone())
-        else {
+        let is_due = |job: &Job| job.stage == Stage::Unsent && job.cancellation().is_none();
+        let Some((first, _)) = self.jobs.iter().find(|(_, job)| is_due(job)) else {
             return Ok(());
         };
-        let is_busy = self.is_busy();
-        let of_batch = self
-            .tasks
-            .iter_mut()
-            .filter(|(_, task)| is_due(task) && task.place.batch == batch);
-        let mut offered: Vec<_> = of_batch.take(self.submitter.offer).collect();
-        offered.sort_by_key(|(_, task)| task.place.index);
-        let indices: Vec<usize> = offered.iter().map(|(_, task)| task.place.index).collect();
+        let batch = first.batch.clone();
         let seconds = |limit: Duration| format!("{:.3}", limit.as_secs_f64());
         let arguments = [
             self.timeout.map(seconds).unwrap_or_default(),
             seconds(self.grace),
+            u8::from(self.config()?.preempts).to_string(),
         ];
+        let is_busy = self.is_busy();
+        let of_batch = self
+            .jobs
+            .iter_mut()
+            .filter(|(place, job)| is_due(job) && place.batch == batch);
+        let mut offered: Vec<_> = of_batch.take(self.submitter.offer).collect();
+        offered.sort_by_key(|(place, _)| place.index);
+        let indices: Vec<usize> = offered.iter().map(|(place, _)| place.index).collect();
         match self
             .submitter
             .submit(&batch, &indices, &arguments, is_busy, events)?
         {
             Answer::Accepted { array } => {
-                for (run, task) in offered {
-                    let job = format!("{array}_{}", task.place.index);
-                    task.stage = Stage::Sent { job: job.clone() };
-                    events.push(run, RunEvent::Submitted { job });
+                for (place, job) in offered {
+                    job.sent_as(&format!("{array}_{}", place.index), events);
                 }
                 self.poll_gap = SHORTEST_POLL;
             }
             Answer::Unsure => {
-                for (_, task) in offered {
-                    task.stage = Stage::Unsure {
+                for (_, job) in offered {
+                    job.stage = Stage::Unsure {
                         since: Instant::now(),
                     };
                 }
@@ -166,50 +205,38 @@ impl Slurm {
 
     /// Whether any job is with Slurm, or has a result that is not stored.
     fn is_busy(&self) -> bool {
-        !self.ended.is_empty() || self.tasks.values().any(|task| task.stage != Stage::Unsent)
+        !self.ended.is_empty() || self.jobs.values().any(|job| job.stage != Stage::Unsent)
     }
 
-    /// Passes on the requests to stop that Slurm does not have yet.
-    fn cancel(&mut self, events: &mut Events) -> Result<()> {
-        for (run, task) in self.tasks.extract_if(.., |_, task| {
-            task.stop.is_some() && task.stage == Stage::Unsent
-        }) {
-            task.place.remove(0);
-            events.push(&run, RunEvent::Withdrawn);
-        }
-        for at_once in [false, true] {
-            let is_due = |task: &&mut Task| {
-                task.stop != task.stop_sent && (task.stop_sent.is_some() == at_once)
-            };
-            let job = |task: &Task| {
-                if let Stage::Sent { job } = &task.stage {
-                    Some(job.clone())
-                } else {
-                    None
-                }
-            };
-            let (jobs, tasks): (Vec<_>, Vec<_>) = self
-                .tasks
-                .values_mut()
-                .filter(is_due)
-                .filter_map(|task| Some((job(task)?, task)))
-                .unzip();
-            if !tools::cancel(&jobs, at_once)? {
-                self.cancel_at = Instant::now() + SHORTEST_POLL;
-                break;
+    /// Passes on the requests to stop, and returns whether none is left.
+    fn cancel(&mut self, events: &mut Events) -> Result<bool> {
+        let is_withdrawn = |job: &Job| job.stage == Stage::Unsent && job.cancellation().is_some();
+        for (_, job) in self.jobs.extract_if(.., |_, job| is_withdrawn(job)) {
+            for (run, task) in job.tasks {
+                self.job_of.remove(&run);
+                task.place.remove(0..0);
+                events.push(&run, RunEvent::Withdrawn);
             }
-            tasks.into_iter().for_each(|task| {
-                task.stop_sent = if at_once {
-                    task.stop
-                } else {
-                    task.stop.map(|_| Stop::Ask)
-                }
-            });
         }
-        Ok(())
+        self.jobs.values_mut().for_each(Job::withdraw_stopped);
+        for how in [Stop::Ask, Stop::Kill] {
+            let (ids, jobs): (Vec<_>, Vec<_>) = self
+                .jobs
+                .values_mut()
+                .filter(|job| job.cancellation() == Some(how))
+                .filter_map(|job| Some((job.id()?.to_owned(), job)))
+                .unzip();
+            if !tools::cancel(&ids, how == Stop::Kill)? {
+                return Ok(false);
+            }
+            for task in jobs.into_iter().flat_map(|job| job.tasks.values_mut()) {
+                task.stop_sent = Some(how);
+            }
+        }
+        Ok(self.jobs.values().all(|job| job.cancellation().is_none()))
     }
 
-    /// Asks the queue about every task.
+    /// Asks the queue about every job.
     fn poll(&mut self, events: &mut Events) {
         let listing = tools::list();
         self.polled_at = Instant::now();
@@ -221,72 +248,54 @@ impl Slurm {
                 return;
             }
         };
-        let mut holds = HashSet::new();
-        for (run, task) in &mut self.tasks {
-            let listed = listing.get(&(task.place.batch_name(), task.place.index));
-            task.listed_as(listed, run, events);
-            let is_usual =
-                |reason: &str| matches!(reason, "None" | "Resources" | "Priority" | "BeginTime");
-            holds.extend(
-                listed
-                    .filter(|listed| listed.state == "PENDING" && !is_usual(&listed.reason))
-                    .map(|listed| &listed.reason),
-            );
+        let is_usual =
+            |reason: &str| matches!(reason, "None" | "Resources" | "Priority" | "BeginTime");
+        for (place, job) in &mut self.jobs {
+            let listed = listing.get(&(place.batch_name(), place.index));
+            job.listed_as(listed, events);
+            if let Some(held) =
+                listed.filter(|listed| listed.state == "PENDING" && !is_usual(&listed.reason))
+            {
+                events.note(format!("Slurm keeps jobs waiting: {}", held.reason));
+            }
         }
-        holds
-            .into_iter()
-            .for_each(|reason| events.note(format!("Slurm keeps jobs waiting: {reason}")));
     }
 
-    /// Reads the spool, and reports the tasks that have ended.
+    /// Reads the spool, and reports the commands that have ended.
     fn look(&mut self, events: &mut Events) {
         let mut surveys = HashMap::new();
         let mut buffer = vec![0; 64 << 10];
-        let flooding = self
-            .tasks
-            .values()
-            .filter(|task| task.has_backlog())
-            .count();
-        let reads = (READS_PER_LOOK / flooding.max(1)).max(1);
-        for (run, task) in &mut self.tasks {
-            let survey = surveys
-                .entry(task.place.batch.clone())
-                .or_insert_with_key(|batch| spool::survey(batch));
-            let reads = if task.has_backlog() { reads } else { 1 };
-            task.look(
-                survey.get(&task.place.index).copied(),
-                run,
-                &mut buffer,
-                reads,
-                events,
-            );
-        }
-        let running = self
-            .tasks
-            .values()
-            .filter(|task| task.has_started())
-            .count() as u32;
-        let gap = if self.tasks.values().any(Task::has_backlog) {
-            Duration::ZERO
-        } else {
-            LOOK_GAP + LOOK_GAP_PER_JOB * running
+        let flooding = |jobs: &IndexMap<_, Job>| {
+            let tasks = jobs.values().flat_map(|job| job.tasks.values());
+            tasks.filter(|task| task.has_backlog()).count()
         };
-        self.look_at = Instant::now() + gap;
-        let endings: Vec<_> = self
-            .tasks
-            .iter()
-            .filter_map(|(run, task)| Some((run.clone(), task.ending(self.timeout)?)))
-            .collect();
-        for (run, ending) in endings {
-            if self.tasks[&run].ended_before_stop() {
-                events.push(&run, RunEvent::EndedBeforeStop);
+        let reads = (READS_PER_LOOK / flooding(&self.jobs).max(1)).max(1);
+        for (place, job) in &mut self.jobs {
+            let survey = surveys
+                .entry(place.batch.clone())
+                .or_insert_with_key(|batch| spool::survey(batch));
+            for (run, task) in &mut job.tasks {
+                if let Some(&latest) = survey.get(&task.place.name) {
+                    let reads = if task.has_backlog() { reads } else { 1 };
+                    task.look(latest, run, &mut buffer, reads, events);
+                }
             }
-            self.ended.extend(self.tasks.swap_remove_entry(&run));
-            events.push(&run, RunEvent::Ended(ending));
+            self.ended.extend(job.conclude(place, self.timeout, events));
         }
-        let in_use = |batch: &PathBuf| {
+        for (place, _) in self.jobs.extract_if(.., |_, job| job.tasks.is_empty()) {
+            place.remove_log();
+        }
+        let running = self.jobs.values().filter(|job| job.is_running()).count() as u32;
+        self.look_at = Instant::now();
+        if flooding(&self.jobs) == 0 {
+            self.look_at += LOOK_GAP + LOOK_GAP_PER_JOB * running;
+        }
+        let in_use = |batch: &Rc<Path>| {
             surveys.contains_key(batch)
-                || self.ended.values().any(|task| task.place.batch == *batch)
+                || self
+                    .ended
+                    .values()
+                    .any(|task| task.place.job.batch == *batch)
         };
         self.batches
             .extract_if(|batch| !in_use(batch))
@@ -295,36 +304,41 @@ impl Slurm {
 }
 
 impl Backend for Slurm {
-    fn room(&mut self) -> Result<usize> {
+    fn room(&mut self, concurrency: usize) -> Result<usize> {
         if self
-            .tasks
+            .jobs
             .values()
-            .any(|task| !matches!(task.stage, Stage::Sent { .. }) && !task.has_started())
+            .any(|job| job.id().is_none() && !job.is_running())
         {
             return Ok(0);
         }
-        if self.largest_array.is_none() {
-            tools::check_installed()?;
-        }
-        Ok(*self.largest_array.get_or_insert_with(tools::largest_array))
+        let most_jobs = concurrency
+            .min(self.most_under_way)
+            .div_ceil(self.runs_per_job);
+        let jobs = most_jobs
+            .saturating_sub(self.jobs.len())
+            .min(self.config()?.largest_array)
+            .min(MOST_RUNS_PER_BATCH / self.runs_per_job);
+        Ok(jobs * self.runs_per_job)
     }
 
     fn reserve(&mut self, count: usize) -> Vec<String> {
-        let batch = self.root.join(ids::fresh());
+        let batch: Rc<Path> = self.root.join(ids::fresh()).into();
         self.reserved = (0..count)
-            .map(|index| Place {
-                batch: batch.clone(),
-                index,
-            })
+            .map(|position| Place::new(batch.clone(), position, self.runs_per_job))
             .collect();
         self.reserved.iter().map(Place::text).collect()
     }
 
     fn start(&mut self, launches: Vec<Launch>, events: &mut Events) -> Result<()> {
         let places = std::mem::take(&mut self.reserved);
-        let Some(batch) = places.first().map(|place| place.batch.clone()) else {
+        let Some(batch) = places.first().map(|place| place.job.batch.clone()) else {
             return Ok(());
         };
+        self.warning
+            .take()
+            .into_iter()
+            .for_each(|warning| events.note(warning));
         let written = spool::create_batch(&batch).and_then(|()| {
             let commands = launches.iter().zip(&places);
             let mut sound = commands.filter(|(launch, _)| spool::fault(launch).is_none());
@@ -333,14 +347,13 @@ impl Backend for Slurm {
         self.batches.insert(batch);
         for (launch, place) in launches.iter().zip(places) {
             if written.is_err() {
-                place.remove(0);
+                place.remove(0..0);
                 events.push(&launch.run, RunEvent::Withdrawn);
             } else if let Some(fault) = spool::fault(launch) {
                 let ending = ended_now(Outcome::failed(Failure::Spawn, fault), None);
                 events.push(&launch.run, RunEvent::Ended(ending));
             } else {
-                self.tasks
-                    .insert(launch.run.clone(), Task::new(place, Stage::Unsent));
+                self.add(&launch.run, place, Stage::Unsent);
             }
         }
         if let Err(error) = written {
@@ -354,39 +367,43 @@ impl Backend for Slurm {
             Stage::Unsure {
                 since: Instant::now(),
             },
-            |job| Stage::Sent { job },
+            |id| Stage::Sent { id },
         );
         let place = Place::parse(spool);
-        if self.batches.insert(place.batch.clone()) {
-            spool::check_cluster(&place.batch)?;
+        if self.batches.insert(place.job.batch.clone()) {
+            spool::check_cluster(&place.job.batch)?;
         }
-        self.tasks.insert(run.id.clone(), Task::new(place, stage));
+        // The earlier process may have collected the commands that ran.
+        let is_shared = place.is_shared();
+        self.add(&run.id, place, stage).has_made_progress = is_shared;
         Ok(())
     }
 
     fn stop(&mut self, run: &RunId, how: Stop) {
-        if let Some(task) = self.tasks.get_mut(run) {
+        let job = self
+            .job_of
+            .get(run)
+            .and_then(|place| self.jobs.get_mut(place));
+        if let Some(task) = job.and_then(|job| job.tasks.get_mut(run)) {
             task.stop = Some(if how == Stop::Kill {
                 Stop::Kill
             } else {
                 Stop::Ask
             });
+            self.cancel_at.get_or_insert_with(Instant::now);
         }
     }
 
     fn wait(&mut self, deadline: Instant, events: &mut Events) -> Result<()> {
-        if self.cancel_at <= Instant::now() {
-            self.cancel(events)?;
+        if self.cancel_at.is_some_and(|at| at <= Instant::now()) {
+            self.cancel_at = (!self.cancel(events)?).then(|| Instant::now() + SHORTEST_POLL);
         }
         if self.look_at <= Instant::now() {
             self.look(events);
         }
-        let gap = if self.tasks.values().any(Task::awaits_listing) {
-            SHORTEST_POLL
-        } else {
-            self.poll_gap
-        };
-        if !self.tasks.is_empty() && self.polled_at.elapsed() >= gap {
+        let waited = self.polled_at.elapsed();
+        let is_awaited = || waited >= SHORTEST_POLL && self.jobs.values().any(Job::awaits_listing);
+        if !self.jobs.is_empty() && (waited >= self.poll_gap || is_awaited()) {
             self.poll(events);
         }
         if self.submitter.is_due() {
@@ -402,9 +419,14 @@ impl Backend for Slurm {
         Ok(())
     }
 
+    fn report_ended(&mut self, events: &mut Events) {
+        self.look(events);
+    }
+
     fn release(&mut self, run: &RunId) {
+        self.job_of.remove(run);
         if let Some(task) = self.ended.remove(run) {
-            task.place.remove(task.start);
+            task.place.remove(0..task.start + 1);
         }
     }
 }

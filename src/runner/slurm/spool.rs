@@ -1,52 +1,48 @@
 //! The folder on the shared file system through which commands go to jobs and results come back.
 //!
-//! A batch is a folder with the script `job` and, for its task N, the command `N.sh`, its stdin `N.in` and Slurm's own
-//! messages `N.log`. Each start R of the task adds `N.R.start`, `N.R.out`, `N.R.err` and at last `N.R.exit`.
+//! A batch is a folder with the scripts of its jobs and, for the job N, Slurm's own messages `N.log`. A command is named
+//! T: `N` if it has the job to itself, and otherwise `N-K`. It has `T.sh` and its stdin `T.in`, and each start R of the
+//! job that comes to it adds `T.R.start`, `T.R.out`, `T.R.err` and at last `T.R.exit`.
 
 use std::collections::HashMap;
 use std::fmt::Write;
 use std::fs::{self, DirBuilder};
+use std::ops::Range;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, SystemTime};
+use std::rc::Rc;
 
 use super::environment;
+use super::records::{Exit, Start};
 use crate::files;
 use crate::model::error::{Doing, Result, refuse};
 use crate::model::run::Command;
 use crate::model::text::shell_word;
 use crate::runner::backend::{Launch, NUL_IN_ARGUMENT, TOO_LONG_AN_ARGUMENT};
 
-const JOB_SCRIPT: &str = include_str!("job.sh");
+const SCRIPTS: [(&str, &str); 3] = [
+    ("job", include_str!("job.sh")),
+    ("signal", include_str!("signal.sh")),
+    ("watchdog", include_str!("watchdog.sh")),
+];
 /// Linux's limit on one argument.
 const LONGEST_ARGUMENT: usize = 128 << 10;
 
-/// A task's place in the spool.
-#[derive(Clone)]
-pub struct Place {
-    pub batch: PathBuf,
+/// A job's place in the spool.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct JobPlace {
+    pub batch: Rc<Path>,
     pub index: usize,
 }
 
-/// What a job writes when it starts.
-pub struct Start {
-    pub at: SystemTime,
-    pub host: String,
+/// A command's place in the spool.
+pub struct Place {
+    pub job: JobPlace,
+    pub name: String,
 }
 
-/// What a job writes when its command has ended.
-pub struct Exit {
-    pub status: i32,
-    /// Whether Slurm signalled the job.
-    pub was_told: bool,
-    pub was_overdue: bool,
-    pub sizes: [u64; 2],
-    pub cpu_s: Option<f64>,
-    pub at: SystemTime,
-}
-
-/// For each task that has started, its latest start and whether that has ended.
-pub type Survey = HashMap<usize, (u32, bool)>;
+/// For each command that has started, by name, its latest start and whether that has ended.
+pub type Survey = HashMap<String, (u32, bool)>;
 
 /// The spool folder of a database.
 pub fn root(database: &Path) -> Result<PathBuf> {
@@ -72,7 +68,11 @@ pub fn create_batch(batch: &Path) -> Result<()> {
         .recursive(true)
         .mode(0o700)
         .create(batch)
-        .and_then(|()| fs::write(batch.join("job"), JOB_SCRIPT))
+        .and_then(|()| {
+            SCRIPTS
+                .iter()
+                .try_for_each(|(name, script)| fs::write(batch.join(name), script))
+        })
         .and_then(|()| fs::write(batch.join("cluster"), environment::cluster() + "\n"));
     create.doing(|| format!("create the spool folder {}", batch.display()))
 }
@@ -103,10 +103,10 @@ fn names(batch: &Path) -> impl Iterator<Item = String> {
 pub fn survey(batch: &Path) -> Survey {
     let mut survey = Survey::new();
     for name in names(batch) {
-        if let [index, start, kind @ ("start" | "exit")] = name.split('.').collect::<Vec<_>>()[..]
-            && let (Ok(index), Ok(start)) = (index.parse(), start.parse())
+        if let [name, start, kind @ ("start" | "exit")] = name.split('.').collect::<Vec<_>>()[..]
+            && let Ok(start) = start.parse()
         {
-            let latest = survey.entry(index).or_default();
+            let latest = survey.entry(name.to_owned()).or_default();
             *latest = (*latest).max((start, kind == "exit"));
         }
     }
@@ -121,25 +121,6 @@ pub fn clear_if_spent(batch: &Path) {
             .filter(|_| std::env::var_os("EXP_SPOOL").is_none())
             .map(fs::remove_dir);
     }
-}
-
-fn time(text: &str) -> Option<SystemTime> {
-    // A `date` without %N leaves those letters in place of the fraction.
-    let seconds = text
-        .parse()
-        .ok()
-        .or_else(|| text.split('.').next()?.parse().ok())?;
-    SystemTime::UNIX_EPOCH.checked_add(Duration::try_from_secs_f64(seconds).ok()?)
-}
-
-/// Adds up a line of the shell's `times`, such as `0m1.25s 0m0.03s`.
-fn seconds_in_times(line: &str) -> Option<f64> {
-    let seconds = |time: &str| {
-        let (minutes, seconds) = time.strip_suffix('s')?.split_once('m')?;
-        Some(minutes.parse::<f64>().ok()? * 60.0 + seconds.replace(',', ".").parse::<f64>().ok()?)
-    };
-    let total: f64 = line.split_whitespace().map(seconds).sum::<Option<_>>()?;
-    Some((total * 1e3).round() / 1e3)
 }
 
 /// Why the command cannot be started on any node.
@@ -159,19 +140,11 @@ pub fn fault(launch: &Launch) -> Option<&'static str> {
     texts.find_map(fault)
 }
 
-impl Place {
-    pub fn parse(spool: &str) -> Self {
-        let (batch, index) = spool.rsplit_once('/').unwrap_or_default();
-        Self {
-            batch: batch.into(),
-            index: index.parse().unwrap_or_default(),
-        }
-    }
+fn read(file: &Path) -> String {
+    String::from_utf8_lossy(&fs::read(file).unwrap_or_default()).into_owned()
+}
 
-    pub fn text(&self) -> String {
-        format!("{}/{}", self.batch.display(), self.index)
-    }
-
+impl JobPlace {
     pub fn batch_name(&self) -> String {
         self.batch
             .file_name()
@@ -180,12 +153,61 @@ impl Place {
             .into_owned()
     }
 
+    fn log_file(&self) -> PathBuf {
+        self.batch.join(format!("{}.log", self.index))
+    }
+
+    /// What Slurm and the job's script have said.
+    pub fn log(&self) -> String {
+        read(&self.log_file())
+    }
+
+    pub fn remove_log(&self) {
+        _ = fs::remove_file(self.log_file());
+    }
+}
+
+impl Place {
+    /// The place of the command at `position` in a batch. The names of a job's commands sort in their order.
+    pub fn new(batch: Rc<Path>, position: usize, runs_per_job: usize) -> Self {
+        let index = position / runs_per_job;
+        let name = match runs_per_job {
+            1 => index.to_string(),
+            _ => format!("{index}-{:05}", position % runs_per_job),
+        };
+        Self {
+            job: JobPlace { batch, index },
+            name,
+        }
+    }
+
+    pub fn parse(spool: &str) -> Self {
+        let (batch, name) = spool.rsplit_once('/').unwrap_or_default();
+        let index = name.split('-').next().and_then(|index| index.parse().ok());
+        Self {
+            job: JobPlace {
+                batch: Path::new(batch).into(),
+                index: index.unwrap_or_default(),
+            },
+            name: name.to_owned(),
+        }
+    }
+
+    pub fn text(&self) -> String {
+        format!("{}/{}", self.job.batch.display(), self.name)
+    }
+
+    /// Whether its job may have other commands too.
+    pub fn is_shared(&self) -> bool {
+        self.name.contains('-')
+    }
+
     pub fn file(&self, suffix: &str) -> PathBuf {
-        self.batch.join(format!("{}.{suffix}", self.index))
+        self.job.batch.join(format!("{}.{suffix}", self.name))
     }
 
     pub fn read(&self, suffix: &str) -> String {
-        String::from_utf8_lossy(&fs::read(self.file(suffix)).unwrap_or_default()).into_owned()
+        read(&self.file(suffix))
     }
 
     /// Leaves the command for the job to run.
@@ -239,49 +261,43 @@ impl Place {
             .and_then(|()| fs::write(self.file("new"), script));
         written
             .and_then(|()| fs::rename(self.file("new"), self.file("sh")))
-            .doing(|| format!("write to {}", self.batch.display()))
+            .doing(|| format!("write to {}", self.job.batch.display()))
     }
 
-    /// The record of one start, or `None` until the whole line can be seen.
+    pub fn has_command(&self) -> bool {
+        self.file("sh").exists()
+    }
+
+    /// Takes the command away, which has a job that shares it skip or stop it.
+    pub fn remove_command(&self) {
+        _ = fs::remove_file(self.file("sh"));
+    }
+
     pub fn start(&self, start: u32) -> Option<Start> {
-        let line = self.read(&format!("{start}.start"));
-        let (at, host) = line.strip_suffix('\n')?.split_once(' ')?;
-        Some(Start {
-            at: time(at)?,
-            host: host.to_owned(),
-        })
+        Start::parse(&self.read(&format!("{start}.start")))
     }
 
     pub fn exit(&self, start: u32) -> Option<Exit> {
-        let text = self.read(&format!("{start}.exit"));
-        let mut lines = text.strip_suffix('\n')?.lines().rev();
-        let [status, told, overdue, out, err, at] =
-            lines.next()?.split_whitespace().collect::<Vec<_>>()[..]
-        else {
-            return None;
-        };
-        let sizes = [out.parse().ok()?, err.parse().ok()?];
-        Some(Exit {
-            status: status.parse().ok()?,
-            was_told: told == "1",
-            was_overdue: overdue == "1",
-            sizes,
-            cpu_s: lines.next().and_then(seconds_in_times),
-            at: time(at)?,
-        })
+        let mut exit = Exit::parse(&self.read(&format!("{start}.exit")))?;
+        if self.is_shared() {
+            exit.discount_cpu(&self.start(start)?);
+        }
+        Some(exit)
     }
 
-    pub fn remove(&self, latest_start: u32) {
-        let of_start = |start| {
-            ["start", "out", "err", "exit", "overdue", "unstarted"]
-                .map(|kind| format!("{start}.{kind}"))
-        };
-        for suffix in ["sh", "in", "log"]
-            .map(String::from)
-            .into_iter()
-            .chain((0..=latest_start).flat_map(of_start))
-        {
-            _ = fs::remove_file(self.file(&suffix));
+    /// Removes what these starts have left. The rarer files go with the batch.
+    pub fn remove_starts(&self, starts: Range<u32>) {
+        for start in starts {
+            for kind in ["start", "out", "err", "exit", "stopped"] {
+                _ = fs::remove_file(self.file(&format!("{start}.{kind}")));
+            }
         }
+    }
+
+    /// Removes the command first, so that no job takes it for one that has yet to start.
+    pub fn remove(&self, starts: Range<u32>) {
+        self.remove_command();
+        _ = fs::remove_file(self.file("in"));
+        self.remove_starts(starts);
     }
 }

@@ -14,6 +14,15 @@ use crate::runner::signals;
 
 /// Slurm's default for `MaxArraySize`.
 const USUAL_ARRAY_SIZE: usize = 1001;
+
+/// What matters of how the cluster is set up.
+#[derive(Clone, Copy)]
+pub struct Config {
+    /// The most tasks that it takes in one array.
+    pub largest_array: usize,
+    pub preempts: bool,
+}
+
 /// What one of Slurm's commands answered.
 struct Reply {
     succeeded: bool,
@@ -57,6 +66,11 @@ pub struct Listed {
 pub type Listing = HashMap<(String, usize), Listed>;
 
 impl Listed {
+    /// Of two submissions of one job, the one that is not over counts, or else the later.
+    fn precedence(&self) -> (bool, usize, &str) {
+        (!self.is_over(), self.job.len(), &self.job)
+    }
+
     pub fn is_over(&self) -> bool {
         const OVER: &str = "COMPLETED FAILED CANCELLED TIMEOUT OUT_OF_MEMORY NODE_FAIL PREEMPTED BOOT_FAIL DEADLINE";
         OVER.split(' ').any(|state| state == self.state)
@@ -130,23 +144,25 @@ pub fn check_installed() -> Result<()> {
         .try_for_each(|program| call(program, &["--usage".into()]).map(drop))
 }
 
-/// The most tasks that the cluster takes in one array.
-pub fn largest_array() -> usize {
-    let config = call("scontrol", &["show".into(), "config".into()])
-        .map(|reply| reply.stdout)
-        .unwrap_or_default();
-    let setting = |name: &str| {
-        let value = config.split_once(name)?.1.trim_start_matches([' ', '=']);
-        value
-            .split(|letter: char| !letter.is_ascii_digit())
-            .next()?
-            .parse::<usize>()
-            .ok()
-    };
-    setting("MaxArraySize")
-        .unwrap_or(USUAL_ARRAY_SIZE)
-        .min(setting("max_array_tasks").unwrap_or(usize::MAX))
-        .max(1)
+impl Config {
+    /// Asks the controller, and takes the usual or the careful value for what it does not tell.
+    pub fn ask() -> Self {
+        let config = call("scontrol", &["show".into(), "config".into()])
+            .map(|reply| reply.stdout)
+            .unwrap_or_default();
+        let setting = |name: &str| {
+            let value = config.split_once(name)?.1.trim_start_matches([' ', '=']);
+            value.split([',', '\n']).next()
+        };
+        let number = |name| setting(name)?.parse::<usize>().ok();
+        let largest_array = number("MaxArraySize").unwrap_or(USUAL_ARRAY_SIZE);
+        Self {
+            largest_array: largest_array
+                .min(number("max_array_tasks").unwrap_or(usize::MAX))
+                .max(1),
+            preempts: !matches!(setting("PreemptType"), Some("preempt/none" | "(null)")),
+        }
+    }
 }
 
 /// Submits the tasks at `indices` of the batch in `folder`, whose script gets `arguments`.
@@ -269,7 +285,10 @@ pub fn list() -> Result<Listing, String> {
             reason: reason.into(),
         };
         let key = (batch.to_owned(), index);
-        if listing.get(&key).is_none_or(Listed::is_over) {
+        if listing
+            .get(&key)
+            .is_none_or(|other| other.precedence() < listed.precedence())
+        {
             listing.insert(key, listed);
         }
     }

@@ -65,6 +65,12 @@ impl Cluster {
         });
     }
 
+    /// Waits until the first run's job is stored, and returns its id.
+    pub fn first_job(&self) -> String {
+        wait_until("a job is stored", || self.runs("/slurm_job")[0] != "null");
+        self.runs("/slurm_job").remove(0)
+    }
+
     pub fn await_queue(&self, flags: &str, wanted: &str) {
         wait_until(&format!("the queue is '{wanted}'"), || {
             self.sh(&format!("squeue -h -o %j {flags}")).stdout.trim() == wanted

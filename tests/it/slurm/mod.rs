@@ -2,7 +2,10 @@
 
 mod cluster;
 mod environment;
+mod packs;
+mod preemption;
 mod refusals;
+mod signals;
 
 use libc::{SIGHUP, SIGKILL, SIGTERM};
 
@@ -155,7 +158,7 @@ fn a_signal_cancels_the_jobs_of_this_sweep_only() {
 fn each_end_that_slurm_brings_has_its_true_reason() {
     let cluster = Cluster::start(
         "JobAcctGatherType=jobacct_gather/linux JobAcctGatherFrequency=task=1 JobAcctGatherParams=OverMemoryKill \
-         SelectTypeParameters=CR_CPU_Memory",
+         SelectTypeParameters=CR_CPU_Memory ProctrackType=proctrack/linuxproc",
     );
     let hog = "[ {a} != 3 ] || awk \"BEGIN { s = 1; for (i = 0; i < 27; i++) s = s s; while (1) system(\\\"sleep 1\\\") }\"";
     let sweep = cluster.sweep(&format!("over = {{a = exp.range(1, 4)}}, slurm = {{mem = '60M', no_requeue = true, time = 5}}, cmd = [[{hog}; trap 'echo {{}}; exit 0' TERM; {GATED}]]"));

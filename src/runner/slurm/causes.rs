@@ -1,0 +1,65 @@
+//! Why Slurm ends a job.
+
+use super::records::{Exit, Fate};
+use crate::model::run::{Failure, Outcome};
+
+const PREEMPTED: &str = "preempted by another job";
+const CANCELLED: &str = "cancelled in Slurm, not by exp";
+
+/// The signs of each cause in a job's state or log, in the order in which they count.
+const CAUSES: [(&[&str], Failure, &str); 6] = [
+    (
+        &["OUT_OF_MEMORY", "oom-kill", "oom_kill", "memory limit"],
+        Failure::Signal,
+        "ran out of memory",
+    ),
+    (
+        &["TIMEOUT", "DEADLINE", "TIME LIMIT"],
+        Failure::Timeout,
+        "reached its time limit in Slurm",
+    ),
+    (
+        &["NODE_FAIL", "BOOT_FAIL", "NODE FAILURE"],
+        Failure::Lost,
+        "its node failed",
+    ),
+    (&["PREEMPT"], Failure::Lost, PREEMPTED),
+    (
+        &["JOB REQUEUE"],
+        Failure::Lost,
+        "requeued, and never started again",
+    ),
+    (&["CANCELLED"], Failure::Interrupted, CANCELLED),
+];
+
+pub fn cancelled() -> Outcome {
+    Outcome::failed(Failure::Interrupted, CANCELLED)
+}
+
+/// The cause that a job's last state gives, or its log, which still does when the controller has long forgotten.
+pub fn of_job(state: &str, log: &str, was_requeued: bool) -> Option<Outcome> {
+    // Slurm may append to the log of an earlier start, whose end is not this one's.
+    let later = log.rsplit_once("REQUEUE").filter(|_| was_requeued);
+    let evidence = format!("{state} {}", later.map_or(log, |(_, later)| later));
+    let (_, failure, reason) = CAUSES
+        .iter()
+        .find(|(signs, ..)| signs.iter().any(|sign| evidence.contains(sign)))?;
+    Some(Outcome::failed(*failure, *reason))
+}
+
+/// The cause that a command's own record gives.
+pub fn of_exit(exit: &Exit) -> Option<Outcome> {
+    match exit.fate {
+        Fate::Preempted => Some(Outcome::failed(Failure::Lost, PREEMPTED)),
+        Fate::Withdrawn => Some(Outcome::failed(
+            Failure::Interrupted,
+            "its command was taken out of the spool folder",
+        )),
+        Fate::Warned if exit.status != 0 => Some(Outcome::failed(
+            Failure::Timeout,
+            "ended on the signal that warns of its time limit in Slurm",
+        )),
+        Fate::Open if exit.was_told => Some(cancelled()),
+        _ => None,
+    }
+}
