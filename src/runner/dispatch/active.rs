@@ -82,6 +82,11 @@ impl ActiveRun {
         }
     }
 
+    /// Whether it waits for a scheduler, and is not merely about to start.
+    pub fn is_queued(&self) -> bool {
+        !self.is_running && self.since.elapsed().as_secs() > 0
+    }
+
     /// Forgets what it has printed, since it will start afresh.
     pub fn requeue(&mut self, options: &RunOptions) {
         self.is_running = false;

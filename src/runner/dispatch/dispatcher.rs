@@ -186,9 +186,14 @@ impl<'a> Dispatcher<'a> {
             .saturating_sub(begun)
             .min(self.limits.last_room as u64);
         let unlaunched = if self.queue.is_halted { 0 } else { unlaunched };
-        let eta_s = self
-            .forecast
-            .eta_s(self.active.values().map(|run| run.since), unlaunched);
+        let eta_s = match self.active.values().any(|run| run.is_queued()) {
+            true => self
+                .forecast
+                .eta_by_pace_s(unlaunched + self.active.len() as u64),
+            false => self
+                .forecast
+                .eta_s(self.active.values().map(|run| run.since), unlaunched),
+        };
         let eta_s = eta_s.filter(|_| !self.survey.counts.is_race && !self.survey.counts.is_single);
         self.observer.progress(
             counts,

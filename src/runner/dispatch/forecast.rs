@@ -70,6 +70,13 @@ impl Forecast {
         Some(((sum + per_run * unlaunched as f64) / self.jobs).max(last)).filter(|left| *left > 0.0)
     }
 
+    /// The seconds until so many more runs have ended at the pace so far. Where runs wait in a scheduler's queue, `jobs`
+    /// does not tell how many go at once.
+    pub fn eta_by_pace_s(&self, runs: u64) -> Option<f64> {
+        (self.ended > 0)
+            .then(|| self.started.elapsed().as_secs_f64() * runs as f64 / self.ended as f64)
+    }
+
     /// Stores a forecast if it is time.
     pub fn publish(&mut self, setting: &Setting, eta_s: Option<f64>) -> Result<()> {
         let gap = if self.has_stored {

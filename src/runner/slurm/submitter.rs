@@ -109,7 +109,7 @@ impl Submitter {
     /// Whether a limit that refused one job is 0, as far as that can be told. A job may have left the queue just after
     /// the refusal, so it takes a second one.
     fn is_shut_out(&mut self, limit: Limit) -> bool {
-        if limit == Limit::OfTheCluster || !tools::has_no_jobs(&[&tools::own_user()]) {
+        if limit == Limit::Cluster || !tools::has_no_jobs(&[&tools::own_user()]) {
             self.shut_out_since = None;
             return false;
         }
@@ -117,9 +117,7 @@ impl Submitter {
             self.shut_out_since = Some(Instant::now());
             return false;
         };
-        limit == Limit::OfTheUser
-            || since.elapsed() > PATIENCE_WITH_OTHERS
-            || tools::has_no_jobs(&[])
+        limit == Limit::User || since.elapsed() > PATIENCE_WITH_OTHERS || tools::has_no_jobs(&[])
     }
 }
 

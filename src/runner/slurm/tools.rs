@@ -50,9 +50,9 @@ pub enum Submission {
 /// Whose jobs a limit on submissions counts.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Limit {
-    OfTheUser,
-    OfAGroup,
-    OfTheCluster,
+    User,
+    Group,
+    Cluster,
 }
 
 /// What squeue says of one task.
@@ -225,10 +225,10 @@ impl Submission {
                 array: array.to_owned(),
             },
             _ if says(&["MaxSubmitJobLimit", "MaxSubmitJobPerUser"]) => {
-                Self::Full(Limit::OfTheUser, said)
+                Self::Full(Limit::User, said)
             }
-            _ if says(&["SubmitJob"]) => Self::Full(Limit::OfAGroup, said),
-            _ if says(&["retrying", "temporarily"]) => Self::Full(Limit::OfTheCluster, said),
+            _ if says(&["SubmitJob"]) => Self::Full(Limit::Group, said),
+            _ if says(&["retrying", "temporarily"]) => Self::Full(Limit::Cluster, said),
             _ if says(&["Rate limit exceeded"]) => Self::Throttled(said),
             _ if says(&CLOSED) => Self::Closed(said),
             _ if said.is_empty() || says(&SILENT) => Self::Unknown(said),

@@ -188,3 +188,19 @@ fn a_detached_race_on_cases_reads_files_and_keeps_its_budget() {
         !cluster.sh("ls .exp").stdout.contains("spool")
     });
 }
+
+#[test]
+#[ignore = "needs Slurm"]
+fn the_time_left_allows_for_the_runs_that_wait() {
+    let cluster = Cluster::start("");
+    let sweep = cluster.sweep(
+        "over = {a = exp.range(1, 100)}, slurm = {runs_per_job = 100}, cmd = 'sleep 1; echo {}'",
+    );
+    wait_until("runs have ended", || {
+        cluster.sh("exp status e").code == 0
+            && cluster.json("status e")["completed_runs"].as_u64() > Some(3)
+    });
+    assert!(cluster.json("status e")["eta_s"].as_f64() > Some(50.0));
+    sweep.signal(SIGTERM);
+    sweep.wait();
+}
