@@ -68,9 +68,14 @@ end
 
 ---@param self exp.Experiment
 ---@param given exp.SearchOptions
----@return exp.Run?
+---@return exp.Run|exp.Run[]|nil
 function methods.search(self, given)
-  return run.get(core.search(self.name, given))
+  local ids, is_front = core.search(self.name, given)
+  local runs = {}
+  for at, id in ipairs(ids) do
+    runs[at] = run.get(id)
+  end
+  return is_front and #runs > 0 and runs or runs[1]
 end
 
 ---@param self exp.Experiment
@@ -134,14 +139,16 @@ function methods.compare(self, given)
   end)
 end
 
----@param self exp.Experiment
----@param given exp.StatsOptions
----@return exp.Stats
-function methods.stats(self, given)
-  local stats, text = core.stats(self.name, given)
-  return printable(stats, function()
-    return text
-  end)
+for _, name in ipairs { "stats" } do
+  ---@param self exp.Experiment
+  ---@param given? table
+  ---@return table
+  methods[name] = function(self, given)
+    local figures, text = core[name](self.name, given)
+    return printable(figures, function()
+      return text
+    end)
+  end
 end
 
 -- What these return is incomplete in a dry run, which therefore ends quietly where the script trips over a nil.

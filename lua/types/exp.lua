@@ -36,10 +36,10 @@
 ---@field defaults? table<string, exp.Value>
 
 ---@class exp.Goal
----The output of which more is better.
----@field maximize? string
+---The output of which more is better; a search and a front take several.
+---@field maximize? string|string[]
 ---The output of which less is better.
----@field minimize? string
+---@field minimize? string|string[]
 
 ---@class exp.Setup: exp.Description, exp.Variables, exp.Goal
 
@@ -122,6 +122,10 @@
 ---@field space? exp.Dimensions
 ---The total of points, stored runs included; required.
 ---@field trials? integer
+---Conditions on outputs that the answer must meet, as in "latency<200".
+---@field constraints? string|string[]
+---The most runs beyond the trials for choosing among the leaders and measuring the winner.
+---@field confirm? integer
 ---What makes the picks repeatable.
 ---@field seed? integer
 
@@ -147,7 +151,9 @@
 
 ---@class exp.BestOptions: exp.Goal, exp.Selection
 
----@class exp.CompareOptions: exp.Selection
+---@class exp.CompareOptions: exp.Selection, exp.Goal
+---Keep the variants that no other beats on every goal [default goals: those of the last search].
+---@field front? boolean
 ---Sort by a column; missing and NaN cells come last.
 ---@field sort_by? string
 ---Largest first.
@@ -224,6 +230,13 @@
 ---@field groups exp.Group[] The best mean first.
 ---@field notes string[]
 ---@field summary string
+---@field search? exp.SearchResult What the search that picked the runs has found.
+
+---@class exp.SearchResult
+---@field trials integer
+---@field feasible integer
+---@field best { run: string, vars: table<string, string> }[] The best point, or those of the front.
+---@field confirmed? { n: integer, mean: number, ci95?: number[] } From the winner's fresh runs.
 
 ---@class exp.Standing
 ---@field key table<string, string>
@@ -320,9 +333,9 @@ function Experiment:sweep(options) end
 ---@return exp.Run
 function Experiment:run(options) end
 
----Picks its own points, and returns the best run.
+---Picks its own points, and returns the best run, or with several goals a list: the front. Nil if nothing is feasible.
 ---@param options exp.SearchOptions
----@return exp.Run?
+---@return exp.Run|exp.Run[]|nil
 function Experiment:search(options) end
 
 ---Runs its points only until the best one is known.

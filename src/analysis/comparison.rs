@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 
 use super::filter;
 use super::frame::{Cell, Fact, Frame, Source};
+use super::front::Front;
 use crate::model::error::{Result, refuse};
 use crate::model::number;
 use crate::model::run::Goal;
@@ -17,12 +18,24 @@ pub struct Comparison {
     pub fields: Vec<usize>,
     pub sorted_by: Option<usize>,
     pub grouped_by: Option<usize>,
+    /// What a reader should know of how the rows were picked.
+    pub notes: Vec<String>,
 }
 
 impl Comparison {
     /// Filters, sorts, groups and limits the rows, and picks the columns. That of the `goal` is shown even if derived.
-    pub fn new(frame: Frame, request: &request::Compare, goal: Option<&str>) -> Result<Self> {
+    pub fn new(
+        frame: Frame,
+        request: &request::Compare,
+        goal: Option<&str>,
+        front: Option<&Front>,
+    ) -> Result<Self> {
         let mut rows = filter::select(&frame, &request.selection.r#where)?;
+        let mut notes = Vec::new();
+        if let Some(front) = front.filter(|_| !rows.is_empty()) {
+            (rows, notes) = front.select(&frame, &rows)?;
+        }
+        let is_of_front = |name| front.is_some_and(|front| front.keys().any(|key| key == name));
         let has_runs = frame.row_count() > 0;
         let find = |name: &Option<String>| {
             name.as_ref()
@@ -71,8 +84,12 @@ impl Comparison {
                     Source::Control => {
                         named || frame.differs(at, rows.iter().copied()) || is_echoed(&frame, at)
                     }
-                    Source::Fact(_) => named,
-                    Source::Derived => named || goal == Some(&frame.columns[at].name),
+                    Source::Fact(_) => named || is_of_front(&frame.columns[at].name),
+                    Source::Derived => {
+                        named
+                            || goal == Some(&frame.columns[at].name)
+                            || is_of_front(&frame.columns[at].name)
+                    }
                 }
             })),
         }
@@ -82,6 +99,7 @@ impl Comparison {
             fields,
             sorted_by,
             grouped_by,
+            notes,
         })
     }
 
@@ -99,6 +117,7 @@ impl Comparison {
             fields,
             sorted_by: None,
             grouped_by: None,
+            notes: Vec::new(),
         }
     }
 

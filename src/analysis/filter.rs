@@ -8,7 +8,7 @@ use crate::model::number;
 
 /// How a filter compares a cell with its value.
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Operator {
+pub(super) enum Operator {
     Equal,
     Unequal,
     Contains,
@@ -52,15 +52,15 @@ const OPERATORS: [(&str, Operator); 7] = [
 
 /// One condition on a column, such as `tokens<2000`.
 #[derive(Debug, PartialEq)]
-struct Filter {
-    column: String,
-    operator: Operator,
-    value: String,
+pub(super) struct Filter {
+    pub column: String,
+    pub operator: Operator,
+    pub value: String,
 }
 
 impl Filter {
     /// Splits `text` at the operator that follows the longest name of a column, or else at its first operator.
-    fn parse(text: &str, is_column: impl Fn(&str) -> bool) -> Result<Self> {
+    pub fn parse(text: &str, is_column: impl Fn(&str) -> bool) -> Result<Self> {
         let operator_at = |(at, _)| {
             OPERATORS
                 .iter()

@@ -1,10 +1,15 @@
 //! Pure functions over results: columns, filters, statistics, pruning and sampling.
 
 pub mod comparison;
+pub mod constraint;
 pub mod filter;
 pub mod frame;
+pub mod front;
+pub mod gaussian;
+pub mod pareto;
 pub mod pruning;
 pub mod race;
 pub mod sampler;
+pub mod search;
 pub mod sequential;
 pub mod stats;

@@ -43,6 +43,7 @@ impl Compare {
     pub fn run(self, context: &Context) -> Result<()> {
         let (store, experiment) = context.experiment(&self.experiment)?;
         let comparison = results::compare(&store, &experiment.id, &self.request.0)?;
+        comparison.notes.iter().for_each(|note| console::note(note));
         match self.format {
             RowFormat::Csv => print(|out| rows::write_csv(out, &comparison, self.raw))?,
             RowFormat::Json => print(|out| rows::write_json(out, &comparison))?,

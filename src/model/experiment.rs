@@ -182,10 +182,3 @@ pub struct RaceTerms {
     pub confidence: f64,
     pub seed: i64,
 }
-
-/// What the report needs to know of an experiment's last search.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct SearchTerms {
-    /// The variables that it draws on a logarithmic scale.
-    pub logarithmic: Vec<String>,
-}

@@ -13,6 +13,7 @@ pub mod process;
 pub mod random;
 pub mod run;
 pub mod run_paths;
+pub mod search;
 pub mod space;
 pub mod steps;
 pub mod text;

@@ -3,6 +3,8 @@
 
 use std::rc::Rc;
 
+use serde::{Deserialize, Serialize};
+
 use super::number::{self, round_to_digits};
 use super::point::{Kind, Point, Value};
 
@@ -26,6 +28,17 @@ impl Rng {
         (self.next_u64() >> 11) as f64 / (1u64 << 53) as f64
     }
 
+    /// Draws an index below `count`, uniformly.
+    pub fn index(&mut self, count: usize) -> usize {
+        (self.unit() * count as f64) as usize
+    }
+
+    pub fn shuffle<T>(&mut self, items: &mut [T]) {
+        for at in 1..items.len() {
+            items.swap(at, self.index(at + 1));
+        }
+    }
+
     /// Draws an integer from 0 up to, but not including, `bound`.
     fn below(&mut self, bound: u128) -> u128 {
         (u128::from(self.next_u64()) * bound) >> 64
@@ -33,7 +46,8 @@ impl Rng {
 }
 
 /// A distribution says how the values of one variable are drawn.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Distribution {
     Uniform { low: f64, high: f64 },
     LogUniform { low: f64, high: f64 },
@@ -80,7 +94,7 @@ pub fn tidy(value: f64, low: f64, high: f64) -> f64 {
 }
 
 /// A dimension is a variable to be sampled or searched.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Dimension {
     pub name: Rc<str>,
     pub distribution: Distribution,

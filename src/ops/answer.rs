@@ -4,12 +4,12 @@ use std::collections::HashSet;
 
 use serde::Serialize;
 
-use super::results;
+use super::{results, searches};
 use crate::analysis::frame::{Frame, Source};
 use crate::analysis::race::RaceResult;
 use crate::model::case::is_a_draw;
 use crate::model::error::Result;
-use crate::model::ids::ExperimentId;
+use crate::model::ids::{ExperimentId, RunId};
 use crate::model::run::RunStatus;
 use crate::request::{self, Selection};
 use crate::store::Store;
@@ -22,9 +22,11 @@ const MOST_GROUPS: usize = 100;
 pub struct Answer {
     pub summary: String,
     pub notes: Vec<String>,
+    /// The runs that a search returns.
+    pub runs: Vec<RunId>,
 }
 
-/// The verdict of the race or else of `exp stats`, if the current runs in `frame` allow one.
+/// The verdict of the race, of the search, or else of `exp stats`, if the current runs in `frame` allow one.
 pub fn verdict(
     store: &Store,
     id: &ExperimentId,
@@ -35,6 +37,14 @@ pub fn verdict(
         return Ok(Some(Answer {
             summary: race.summary.clone(),
             notes: race.notes.clone(),
+            runs: Vec::new(),
+        }));
+    }
+    if let Some(search) = searches::replay(store, id)? {
+        return Ok(Some(Answer {
+            summary: search.summary,
+            notes: search.notes,
+            runs: search.best.into_iter().map(|found| found.run).collect(),
         }));
     }
     let Some(goal) = store.goal(id)? else {
@@ -59,6 +69,7 @@ pub fn verdict(
         .map(|stats| Answer {
             summary: stats.summary,
             notes: stats.notes,
+            runs: Vec::new(),
         }))
 }
 

@@ -14,12 +14,13 @@ use crate::model::code::Code;
 use crate::model::context::{Assumed, Context};
 use crate::model::error::Result;
 use crate::model::experiment::{
-    Comment, Experiment, Origin, PlanPart, RaceTerms, Role, SearchTerms, StoredGoal, Variable,
+    Comment, Experiment, Origin, PlanPart, RaceTerms, Role, StoredGoal, Variable,
 };
 use crate::model::ids::RunId;
 use crate::model::json::Object;
 use crate::model::point::{Kind, Texts, Value};
 use crate::model::run::{Exec, LogChunk, Run, Stream};
+use crate::model::search::SearchTerms;
 use crate::store::{Store, StoredCase};
 
 /// This is the version of the export format.

@@ -450,15 +450,34 @@ impl Ledger {
 
     /// Whether the run is current, and stands for a point of one of the shapes.
     pub fn counts(&mut self, store: &Store, row: &RunRow) -> Result<bool> {
-        self.load_context(store, row.context, row.exec())?;
-        let is_outdated = self.is_replaced(row.seq)
-            || row.has_changed_case()
-            || row.context.is_some_and(|id| self.inputs_changed(id));
-        Ok(!is_outdated
+        Ok(!self.is_outdated(store, row)?
             && self
                 .keys(row)
                 .iter()
                 .any(|(_, has_changed_control)| !has_changed_control))
+    }
+
+    /// Whether the run was replaced, or its case or an input has changed.
+    fn is_outdated(&mut self, store: &Store, row: &RunRow) -> Result<bool> {
+        self.load_context(store, row.context, row.exec())?;
+        Ok(self.is_replaced(row.seq)
+            || row.has_changed_case()
+            || row.context.is_some_and(|id| self.inputs_changed(id)))
+    }
+
+    /// What a run started under, if it is current whatever variables it had.
+    pub fn context_if_current(&mut self, store: &Store, row: &RunRow) -> Result<Option<&Context>> {
+        if self.is_outdated(store, row)? {
+            return Ok(None);
+        }
+        let is_variable = |name: &str| row.var(name).is_some() || self.lacking.contains_key(name);
+        let start = row
+            .context
+            .and_then(|id| self.contexts.get(&id))
+            .map(|known| &known.start);
+        Ok(start
+            .filter(|start| !start.has_changed_control(is_variable))
+            .map(|start| &start.context))
     }
 
     /// The value that a variable has for a run: its own, or else that of a control that it had, or else the default.

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use indexmap::IndexSet;
 
+use crate::analysis::frame::Cell;
 use crate::model::error::{Result, refuse};
 use crate::model::ids::RunId;
 use crate::model::json::{Object, View};
@@ -32,6 +33,22 @@ pub fn of_run(store: &Store, row: &RunRow, name: &str) -> Result<Option<f64>> {
     })
 }
 
+/// The text that the column `name` would hold for a run, unless it is blank.
+pub fn text_of_run(store: &Store, row: &RunRow, name: &str) -> Result<Option<String>> {
+    let output = row.output().map(Object::of).unwrap_or_default();
+    let own = name.strip_prefix("output.").unwrap_or(name);
+    if let Some((_, json)) = output
+        .leaves()
+        .into_iter()
+        .find(|(key, _)| key == name || key == own)
+    {
+        let cell = Cell::of_json(json);
+        return Ok((!cell.is_blank()).then(|| cell.text().to_owned()));
+    }
+    let number = of_run(store, row, name)?.map(|number| number.to_string());
+    Ok(number.or_else(|| row.var(name).map(str::to_owned)))
+}
+
 /// Reads a goal's metric from run after run, and tells when its name must be wrong.
 pub struct Gauge {
     metric: String,
@@ -55,7 +72,13 @@ impl Gauge {
     /// The metric of a completed run.
     pub fn read(&mut self, store: &Store, row: &RunRow) -> Result<Option<f64>> {
         let value = of_run(store, row, &self.metric)?;
-        self.has_seen_metric |= value.is_some();
+        self.note(row, value.is_some());
+        Ok(value)
+    }
+
+    /// Takes in whether a completed run has the metric.
+    pub fn note(&mut self, row: &RunRow, has_metric: bool) {
+        self.has_seen_metric |= has_metric;
         if !self.has_seen_metric {
             let output = row.output().map(Object::of).unwrap_or_default();
             self.unmeasured.0.insert(row.seq);
@@ -63,7 +86,6 @@ impl Gauge {
                 .1
                 .extend(output.leaves().into_iter().map(|(name, _)| name));
         }
-        Ok(value)
     }
 
     /// Forgets the runs so far that lack the metric.

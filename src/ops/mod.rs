@@ -25,6 +25,7 @@ pub mod report_data;
 pub mod results;
 pub mod resume;
 pub mod runs;
+pub mod searches;
 pub mod spending;
 pub mod steering;
 pub mod step_rows;

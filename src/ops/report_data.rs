@@ -11,10 +11,11 @@ use super::races;
 use crate::analysis::comparison::{self, Comparison};
 use crate::analysis::race::{Contest, RaceResult};
 use crate::model::error::Result;
-use crate::model::experiment::{Comment, Experiment, SearchTerms};
+use crate::model::experiment::{Comment, Experiment};
 use crate::model::ids::RunId;
 use crate::model::json::Object;
 use crate::model::run::{Goal, RunStatus};
+use crate::model::search::SearchTerms;
 use crate::model::steps::StepKey;
 use crate::store::Store;
 

@@ -1,12 +1,14 @@
 //! The questions that are asked of an experiment's runs.
 
 use super::code::versions;
-use super::experiments;
 use super::frames::{self, Scope, Wanted};
 use super::outdated::RunReader;
+use super::{experiments, searches};
 use crate::analysis::comparison::{self, Comparison};
+use crate::analysis::constraint::Constraint;
 use crate::analysis::filter;
 use crate::analysis::frame::Frame;
+use crate::analysis::front::Front;
 use crate::analysis::stats::{self, Question, Stats};
 use crate::model::case::CASE;
 use crate::model::error::{Result, refuse};
@@ -26,10 +28,36 @@ pub fn compare(store: &Store, id: &ExperimentId, request: &request::Compare) -> 
         cols,
         ..
     } = request;
-    let lists = selection.r#where.iter().chain(cols.iter().flatten());
+    let front = front(store, id, request)?;
+    let lists = selection
+        .r#where
+        .iter()
+        .chain(cols.iter().flatten())
+        .chain(front.iter().flat_map(Front::keys));
     let wanted = Wanted::named_in(lists.chain([sort_by, group_by, &goal].into_iter().flatten()));
     let frame = frames::load(store, id, Scope::Completed, selection.current, wanted)?;
-    Comparison::new(frame, request, goal.as_deref())
+    Comparison::new(frame, request, goal.as_deref(), front.as_ref())
+}
+
+/// The front that a request asks for: of its own goals, or else of the last search's, within that one's constraints.
+fn front(store: &Store, id: &ExperimentId, request: &request::Compare) -> Result<Option<Front>> {
+    let (goals, constraints) = match (request.front, request.goal.is_empty()) {
+        (false, true) => return Ok(None),
+        (false, false) => refuse!("goals go with 'front'; to order the runs by one, use 'sort_by'"),
+        (true, false) => (request.goal.all()?, Vec::new()),
+        (true, true) => searches::spec(store, id)?
+            .map(|spec| (spec.goals, spec.constraints))
+            .unwrap_or_default(),
+    };
+    if goals.len() < 2 {
+        refuse!(
+            "a front takes two goals or more, as in --front --maximize accuracy --minimize latency"
+        );
+    }
+    Ok(Some(Front {
+        goals,
+        constraints: Constraint::parse_all(&constraints)?,
+    }))
 }
 
 /// The completed run with the best value of the goal's metric, and a warning if outdated runs were in the running.
@@ -108,6 +136,20 @@ pub fn stats(store: &Store, id: &ExperimentId, request: &request::Stats) -> Resu
     }
     let (frame, question) = ask(store, id, request)?;
     let mut stats = stats::analyse(&frame, &question)?;
+    let is_plain = request.by.is_none()
+        && request.baseline.is_none()
+        && request.pair_by.is_none()
+        && request.selection.r#where.is_empty()
+        && !request.outdated
+        && !question.is_sequential();
+    if is_plain
+        && searches::spec(store, id)?.is_some_and(|spec| spec.goals.contains(&question.goal))
+        && let Some(search) = searches::replay(store, id)?
+    {
+        stats.summary.clone_from(&search.summary);
+        stats.notes.clone_from(&search.notes);
+        stats.search = Some(search);
+    }
     let counts = |&row: &usize| {
         frame.status(row) == RunStatus::Completed && !stats::is_superseded(&frame, row)
     };

@@ -49,6 +49,14 @@ fn p_value(p: Option<f64>) -> String {
 
 /// Writes the tables, the notes and the finding.
 pub fn write(out: &mut dyn Write, stats: &Stats) -> Result<()> {
+    if stats.search.is_some() {
+        let advice = "The runs that steered a search cannot also test its points; --by VAR groups them all the same.".to_owned();
+        let mut lines = [&stats.summary]
+            .into_iter()
+            .chain(&stats.notes)
+            .chain([&advice]);
+        return lines.try_for_each(|line| Ok(writeln!(out, "{}", printable(line))?));
+    }
     if stats.groups.iter().any(|group| group.mean.is_some()) {
         let scale = Scale::of(&estimates(&stats.groups), |precision| {
             tells_apart(precision, &stats.groups)

@@ -9,36 +9,41 @@ use crate::model::run::{Goal, RunStatus};
 request! {
     /// The options that name a goal.
     pub struct GoalOptions as "exp.Goal" {
-        /// The output of which more is better
+        /// The output of which more is better; a search and a front take several
         #[flag(value = "KEY")]
-        maximize: Option<String>,
+        maximize: Vec<String>,
         /// The output of which less is better
         #[flag(value = "KEY")]
-        minimize: Option<String>,
+        minimize: Vec<String>,
     }
 }
 
 impl GoalOptions {
     pub fn is_empty(&self) -> bool {
-        self.maximize.is_none() && self.minimize.is_none()
+        self.maximize.is_empty() && self.minimize.is_empty()
     }
 
-    /// The goal, for an operation that cannot do without one.
-    pub fn require(&self) -> Result<Goal> {
-        match (&self.maximize, &self.minimize) {
-            (Some(metric), None) => Ok(Goal {
-                metric: metric.clone(),
-                maximize: true,
-            }),
-            (None, Some(metric)) => Ok(Goal {
-                metric: metric.clone(),
-                maximize: false,
-            }),
-            _ => {
-                refuse!(
-                    "name one output key, as maximize = KEY or minimize = KEY; on the command line, --maximize KEY"
-                )
+    /// Every goal that is named, those to maximize first.
+    pub fn all(&self) -> Result<Vec<Goal>> {
+        let mut goals: Vec<Goal> = Vec::new();
+        for (metrics, maximize) in [(&self.maximize, true), (&self.minimize, false)] {
+            for metric in metrics.iter().cloned() {
+                if goals.iter().any(|goal| goal.metric == metric) {
+                    refuse!("'{metric}' is named as a goal twice");
+                }
+                goals.push(Goal { metric, maximize });
             }
+        }
+        Ok(goals)
+    }
+
+    /// The goal, for an operation that needs exactly one.
+    pub fn require(&self) -> Result<Goal> {
+        match self.all().as_deref() {
+            Ok([goal]) => Ok(goal.clone()),
+            _ => refuse!(
+                "name one output key, as maximize = KEY or minimize = KEY; on the command line, --maximize KEY"
+            ),
         }
     }
 }
@@ -71,7 +76,10 @@ request! {
 
 request! {
     /// A request for the completed runs side by side.
-    pub struct Compare as "exp.CompareOptions" with selection: Selection {
+    pub struct Compare as "exp.CompareOptions" with selection: Selection, goal: GoalOptions {
+        /// Keep the variants that no other beats on every goal [default goals: those of the last search]
+        #[flag()]
+        front: bool,
         /// Sort by a column; missing and NaN cells come last
         #[flag(value = "KEY")]
         sort_by: Option<String>,

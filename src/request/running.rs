@@ -15,7 +15,9 @@ use crate::model::case::CASE;
 use crate::model::error::{Result, refuse};
 use crate::model::point::{Point, Value};
 use crate::model::random::Dimension;
+use crate::model::run::Goal;
 use crate::model::run::PruningRule;
+use crate::model::search::SearchSpec;
 use crate::model::space::Space;
 use crate::model::steps::StepKey;
 use crate::model::time::{FOREVER, parse_duration};
@@ -246,8 +248,49 @@ request! {
         space: Vec<Dimension>,
         /// The total of points, stored runs included; required
         trials: Option<NonZero<usize>>,
+        /// Conditions on outputs that the answer must meet, as in "latency<200"
+        constraints: Vec<String>,
+        /// The most runs beyond the trials for choosing among the leaders and measuring the winner
+        confirm: usize,
         /// What makes the picks repeatable
         seed: i64,
+    }
+}
+
+impl Search {
+    /// What the search is to look for. `sole_goal` gives the goal of a request that does not name several.
+    pub fn spec(&self, sole_goal: impl FnOnce() -> Result<Goal>) -> Result<SearchSpec> {
+        let Some(trials) = self.trials else {
+            refuse!("the option 'trials' must be given: the total of points to try")
+        };
+        if self.space.is_empty() {
+            refuse!(
+                "the 'space' of a search needs a variable, as in {{lr = exp.loguniform(1e-5, 1e-1)}}"
+            );
+        }
+        let mut goals = self.options.goal.all()?;
+        if goals.len() < 2 {
+            goals = vec![sole_goal()?];
+        } else if self.confirm > 0 || self.options.prune.is_some() {
+            refuse!(
+                "'confirm' and 'prune' go by one goal; turn the other goals into 'constraints', or use 'repeats'"
+            );
+        }
+        let size = self
+            .space
+            .iter()
+            .map(|of| of.distribution.size())
+            .fold(1, u64::saturating_mul);
+        Ok(SearchSpec {
+            dimensions: self.space.clone(),
+            goals,
+            constraints: self.constraints.clone(),
+            trials: size.min(trials.get() as u64),
+            repeats: 1,
+            confirm: self.confirm as u64,
+            seed: self.seed as u64,
+            has_cases: false,
+        })
     }
 }
 

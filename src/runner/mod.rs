@@ -30,7 +30,7 @@ pub use local::run_in_foreground;
 pub use observer::{
     Counts, FailedRun, Finished, InitialCounts, Observer, Outlook, Spent, Stopped, Totals,
 };
-pub use pick::{RaceSpec, SearchSpec};
+pub use pick::RaceSpec;
 pub use provenance::Origin;
 pub use session::Session;
 pub use session::mode::Mode;

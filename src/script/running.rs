@@ -11,7 +11,7 @@ use crate::model::error::{Error, Result};
 use crate::ops::experiments;
 use crate::report::{self, console};
 use crate::request::{self, Parse, RunOptions};
-use crate::runner::{Call, Observer, RaceSpec, SearchSpec};
+use crate::runner::{Call, Observer, RaceSpec};
 
 pub fn add_primitives(primitives: &Primitives) -> Result<()> {
     primitives.add("sweep", |lua, host, (name, given): (String, LuaValue)| {
@@ -73,18 +73,25 @@ pub fn add_primitives(primitives: &Primitives) -> Result<()> {
     primitives.add("search", |_, host, (name, given): (String, LuaValue)| {
         let request: request::Search = given.request("e:search")?;
         let store = host.workspace()?.session.database.existing()?;
-        let spec = SearchSpec::new(
-            &request,
-            experiments::goal(&store, &store.experiment(&name)?.id, &request.options.goal),
-        )?;
-        let best = with_call(
+        let spec = request.spec(|| {
+            experiments::goal(&store, &store.experiment(&name)?.id, &request.options.goal)
+        })?;
+        let is_front = spec.goals.len() > 1;
+        let result = with_call(
             host,
             &name,
             request.options,
             Some(&name),
             |call, display| call.search(spec, display),
         )?;
-        Ok(best.map(|id| id.0))
+        Ok((
+            result
+                .best
+                .into_iter()
+                .map(|found| found.run.0)
+                .collect::<Vec<_>>(),
+            is_front,
+        ))
     })?;
     primitives.add("end_dry_run", |_, host, ()| {
         host.workspace()?

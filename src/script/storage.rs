@@ -165,6 +165,10 @@ fn add_results(primitives: &Primitives) -> Result<()> {
     })?;
     on_experiment(primitives, "compare", |lua, store, of, given: LuaValue| {
         let comparison = results::compare(store, &of.id, &given.request("e:compare")?)?;
+        comparison
+            .notes
+            .iter()
+            .for_each(|note| report::console::note(note));
         let rows = json::decode(
             lua,
             &rendered(|out| report::rows::write_json(out, &comparison))?,

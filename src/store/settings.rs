@@ -5,9 +5,10 @@ use rusqlite::params;
 use super::Store;
 use super::columns::Json;
 use crate::model::error::Result;
-use crate::model::experiment::{RaceTerms, Resume, SearchTerms, StoredGoal};
+use crate::model::experiment::{RaceTerms, Resume, StoredGoal};
 use crate::model::ids::ExperimentId;
 use crate::model::point::{Point, Value};
+use crate::model::search::SearchTerms;
 
 impl Store {
     /// Loads the value that counts for each variable in the runs that lack it.

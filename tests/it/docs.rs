@@ -20,7 +20,8 @@ fn the_json_guide_alone_leads_from_a_template_to_a_compared_sweep() {
         .prints("│ accuracy │")
         .prints("strategy=cot is better");
     follow("manual_workflow_steps");
-    follow("examples").prints("2.000");
+    let printed = follow("examples").stdout;
+    assert!(printed.contains("best is x=2.00") || printed.contains("best is x=1.99"));
     assert!(
         column(&folder.json("list"), "/status")
             .iter()

@@ -177,3 +177,250 @@ fn trials_that_always_fail_do_not_keep_a_search_from_going_on() {
     search(4, "false", "error('no')");
     search(6, "2", "assert(#e:runs() > 8) return {m = v.x}").says("2 completed, 4 failed");
 }
+
+/// A bowl with noise that is a function of the point and the repeat, with a standard deviation of 0.1.
+const NOISY: &str = "space = {x = exp.uniform(0, 1)}, minimize = 'm', fn = function(v, ctx)
+    math.randomseed(math.floor(v.x * 1e9), ctx.rep)
+    return {m = (v.x - 0.3) ^ 2 + (math.random() + math.random() + math.random() - 1.5) / 5} end";
+
+fn numbers(folder: &Folder, pointer: &str) -> Vec<f64> {
+    folder
+        .runs(pointer)
+        .iter()
+        .map(|text| text.parse().unwrap())
+        .collect()
+}
+
+#[test]
+fn confirm_reports_the_mean_of_runs_that_did_not_choose_the_winner() {
+    let folder = Folder::new();
+    let output = folder
+        .lua(&format!(
+            "print(e:search{{{NOISY}, trials = 20, confirm = 18}}.id)"
+        ))
+        .ok();
+    let (ids, xs, values) = (
+        folder.runs("/id"),
+        folder.runs("/vars/x"),
+        numbers(&folder, "/output/m"),
+    );
+    assert_eq!(ids.len(), 38);
+    assert!(xs[32..].iter().all(|x| *x == xs[37]) && xs[..20].contains(&xs[37]));
+    assert!(ids[32..].contains(&output.stdout.trim().to_owned()));
+    let found = &folder.json("stats e")["search"];
+    let mean = values[32..].iter().sum::<f64>() / 6.0;
+    let error = (values
+        .iter()
+        .skip(32)
+        .map(|value| (value - mean).powi(2))
+        .sum::<f64>()
+        / 30.0)
+        .sqrt();
+    assert!((found["confirmed"]["mean"].as_f64().unwrap() - mean).abs() < 1e-9);
+    assert!((found["confirmed"]["ci95"][1].as_f64().unwrap() - mean - 2.5706 * error).abs() < 1e-4);
+    assert_eq!(found["best"][0]["run"], output.stdout.trim());
+    output.says("on 6 fresh runs (95% interval");
+    let text = folder.sh("exp stats e").ok().stdout;
+    assert!(
+        text.starts_with("Of 20 trials, the best is x=") && text.lines().count() == 2,
+        "{text}"
+    );
+    assert!(folder.sh("exp stats e --by x").ok().stdout.lines().count() > 20);
+}
+
+#[test]
+fn a_confirmation_that_is_stopped_goes_on_as_if_it_had_not() {
+    let search = |more: &str| {
+        format!("print(e:search{{{NOISY}, trials = 12, confirm = 12, {more}}}.vars.x)")
+    };
+    let (whole, resumed) = (Folder::new(), Folder::new());
+    let winner = whole.lua(&search("")).ok().stdout;
+    for runs in [12, 15, 22] {
+        resumed
+            .lua(&search(&format!("budget = {{runs = {runs}}}")))
+            .says("not confirmed yet");
+        assert_eq!(resumed.runs("/id").len(), runs);
+        assert_ne!(resumed.json("status e")["status"], "completed");
+    }
+    resumed.lua(&search("")).ok().prints_only(&winner);
+    resumed
+        .lua(&search("jobs = 2"))
+        .ok()
+        .prints_only(&winner)
+        .says("0 completed");
+    assert_eq!(resumed.runs("/vars"), whole.runs("/vars"));
+    assert_eq!(resumed.json("status e")["status"], "completed");
+}
+
+#[test]
+fn confirming_runs_are_never_pruned() {
+    let folder = Folder::new();
+    let cmd =
+        r#"for step in 1 2 3 4 5; do echo "{\"step\": $step, \"m\": {rep}{x}}"; sleep 0.05; done"#;
+    folder.lua(&format!("e:search{{space = {{x = exp.int(1, 3)}}, minimize = 'm', trials = 3, confirm = 2, prune = 'median', cmd = [[{cmd}]]}}")).ok();
+    assert_eq!(folder.runs("/status"), ["completed"; 5]);
+}
+
+#[test]
+fn a_search_tells_of_noise_only_where_there_is_some() {
+    Folder::new()
+        .lua(&format!("e:search{{{NOISY}, trials = 25}}"))
+        .ok()
+        .says("look noisy");
+    for (repeats, noise) in [(1, "0"), (2, "0"), (2, "ctx.rep / 10")] {
+        let objective = format!("function(v, ctx) return {{m = (v.x - 0.3) ^ 2 + {noise}}} end");
+        let output = Folder::new().lua(&format!("e:search{{space = {{x = exp.uniform(0, 1)}}, minimize = 'm', trials = 18, repeats = {repeats}, fn = {objective}}}")).ok();
+        assert_eq!(output.stderr.contains("look noisy"), noise != "0");
+    }
+}
+
+const TRADE: &str = "space = {x = exp.int(1, 4), y = {0, 1}}, trials = 8,
+    fn = function(v) return {quality = v.x, cost = v.x * 10 + v.y, stop = v.x == 4 and 'length' or 'end'} end";
+
+#[test]
+fn several_goals_give_the_front() {
+    let folder = Folder::new();
+    let front = |more: &str| {
+        let search =
+            format!("e:search{{{TRADE}, maximize = 'quality', minimize = {{'cost'}}, {more}}}");
+        folder
+            .lua(&format!(
+                "for _, run in ipairs({search}) do io.write(run.output.cost, ' ') end"
+            ))
+            .ok()
+    };
+    front("").prints_only("40 30 20 10 ");
+    front("constraints = {'cost>10', 'stop!=length'}").prints_only("30 20 11 ");
+    let costs = |flags: &str| {
+        folder
+            .sh(&format!(
+                "exp compare e --front {flags} --cols cost --format csv | cut -d, -f2 | xargs"
+            ))
+            .ok()
+    };
+    costs("")
+        .prints_only("cost 30 20 11\n")
+        .says("3 variants for the constraints");
+    costs("--maximize cost --minimize quality").prints_only("cost 41 31 21 11\n");
+    folder
+        .sh("exp stats e")
+        .ok()
+        .prints("the front of quality and cost has 3 points");
+}
+
+#[test]
+fn a_front_is_of_means_and_not_of_lucky_runs() {
+    let folder = Folder::new();
+    folder
+        .lua(
+            "e:sweep{over = {v = {'steady', 'wild'}}, repeats = 2, fn = function(v, ctx)
+        return {a = v.v == 'steady' and 2 or ({0, 9})[ctx.rep], b = 1} end}",
+        )
+        .ok();
+    folder.lua("for _, row in ipairs(e:compare{front = true, minimize = {'a', 'b'}}) do print(row.v) end").ok().prints_only("steady\nsteady\n");
+}
+
+#[test]
+fn constraints_bind_the_answer_and_may_leave_none() {
+    let folder = Folder::new();
+    let search = |constraints: &str| {
+        folder.lua(&format!("local best = e:search{{{TRADE}, maximize = 'quality', constraints = {constraints}}} print(best and best.vars.x)"))
+    };
+    search("'cost<30'").ok().prints_only("2\n");
+    search("'cost<30', confirm = 3")
+        .ok()
+        .prints_only("2\n")
+        .says("all alike");
+    search("'cost<=30'").ok().prints_only("3\n");
+    search("{'cost<20', 'quality>2'}")
+        .ok()
+        .prints_only("nil\n")
+        .says("Nothing is feasible")
+        .says("cost<20 holds in 2 trials");
+    folder.sh("exp stats e").ok().prints("Nothing is feasible");
+    search("'cots<30'").exits(1).says("did you mean 'cost'?");
+}
+
+#[test]
+fn what_a_search_cannot_do_is_refused_before_any_run() {
+    let folder = Folder::new();
+    for (options, error) in [
+        (
+            "minimize = 'cost', constraints = 'cost<2oo'",
+            "needs a number",
+        ),
+        ("minimize = 'cost', constraints = 'cost'", "has no operator"),
+        ("minimize = 'cost', maximize = 'cost'", "twice"),
+        (
+            "minimize = {'cost', 'quality'}, confirm = 9",
+            "go by one goal",
+        ),
+        ("minimize = 'cost', confirm = 1", "must be 2 at least"),
+        (
+            "minimize = 'cost', confirm = 5, cases = {'a', 'b', 'c'}",
+            "must be 6 at least",
+        ),
+    ] {
+        folder
+            .lua(&format!("e:search{{{TRADE}, {options}}}"))
+            .exits(1)
+            .says(error);
+    }
+    assert!(folder.runs("/id").is_empty());
+    folder
+        .sh("exp compare e --front --minimize cost")
+        .exits(1)
+        .says("two goals or more");
+    folder
+        .sh("exp compare e --minimize cost")
+        .exits(1)
+        .says("goals go with 'front'");
+}
+
+#[test]
+fn it_learns_from_a_grid_with_seeds_or_other_variables() {
+    let objective = "fn = function(v) return {m = math.abs(v.x - 3) + (v.seed or 0) / 100 + (v.batch or 0) / 100} end";
+    let search = format!(
+        "print(e:search{{space = {{x = exp.uniform(0, 9)}}, minimize = 'm', trials = 11, {objective}}}.vars.x)"
+    );
+    for extra in ["seed", "batch"] {
+        let folder = Folder::new();
+        folder
+            .lua(&format!(
+                "e:sweep{{over = {{x = exp.range(0, 9), {extra} = {{1, 2}}}}, {objective}}}"
+            ))
+            .ok();
+        let output = folder
+            .lua(&search)
+            .ok()
+            .says("1 completed, 0 failed, 20 skipped");
+        assert!((output.stdout.trim().parse::<f64>().unwrap() - 3.0).abs() < 0.02);
+        assert_eq!(output.stderr.contains("mean over batch"), extra == "batch");
+    }
+    let uneven = Folder::new();
+    uneven.lua(&format!("e:sweep{{over = {{x = 3, batch = -900}}, {objective}}} e:sweep{{over = {{x = 4, batch = 1}}, {objective}}}")).ok();
+    uneven
+        .lua(&search)
+        .ok()
+        .says("11 completed")
+        .says("only some of the values of batch, at 2 earlier points");
+}
+
+#[test]
+fn it_never_learns_from_outdated_runs() {
+    let sweep = "e:sweep{over = {x = {1, 2}, seed = {1, 2}}, inputs = 'data', fn = function() return {m = -9} end}";
+    let search = "print(e:search{space = {x = exp.int(1, 2)}, minimize = 'm', trials = 2, inputs = 'data', fn = function(v) return {m = v.x} end}.output.m)";
+    for (change, best) in [
+        ("true", "-9\n"),
+        ("echo new > data", "1\n"),
+        ("exp var set e --control model=new", "1\n"),
+    ] {
+        let folder = Folder::new();
+        folder
+            .sh("echo old > data; exp create e; exp var set e --control model=old")
+            .ok();
+        folder.lua(sweep).ok();
+        folder.sh(change).ok();
+        folder.lua(search).ok().prints_only(best);
+    }
+}

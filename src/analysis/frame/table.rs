@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::cell::Cell;
 use super::column::{Column, Fact, Source};
+use crate::model::case::is_a_draw;
 use crate::model::context::Outdated;
 use crate::model::run::RunStatus;
 
@@ -119,5 +120,17 @@ impl Frame {
             .iter()
             .copied()
             .filter(move |&column| self.columns[column].source == source)
+    }
+
+    /// The variables and controls that tell the variants among `rows` apart, and not the draws of one.
+    pub fn factors(&self, rows: &[usize]) -> Vec<usize> {
+        let settings = self
+            .with_source(Source::Variable)
+            .chain(self.with_source(Source::Control));
+        settings
+            .filter(|&at| {
+                !is_a_draw(&self.columns[at].name) && self.differs(at, rows.iter().copied())
+            })
+            .collect()
     }
 }

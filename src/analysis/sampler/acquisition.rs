@@ -1,68 +1,143 @@
 //! The acquisition function, which scores how much a position is worth trying.
 
-use std::f64::consts::{FRAC_1_SQRT_2, TAU};
-
-use super::gaussian_process::{GaussianProcess, Prediction};
-use super::observations::Observations;
+use super::improvement::{Improvement, log_chance_below_zero};
+use super::observations::{Observations, POOR, quantile};
+use crate::analysis::gaussian::{GaussianProcess, Prediction, TrainingSet};
+use crate::analysis::pareto;
 use crate::model::random::Rng;
 
-/// The model is used once this many trials have finished. With fewer, it would chase its first accident.
-const TRIALS_BEFORE_MODEL: usize = 10;
 /// Only this many of the latest pending trials count, because each makes every prediction slower.
 const MOST_PENDING: usize = 64;
+/// A kernel is fitted to at most this many trials.
+const MOST_FOR_KERNEL: usize = 80;
+/// While no trial is feasible, a pending one is taken to break each constraint by this much at least.
+const SLIGHT_BREACH: f64 = 0.1;
+/// This many of the leading trials are looked at for the best predicted losses.
+const MOST_LEADERS: usize = 128;
 
-/// The expected improvement at a position, times the probability that a run succeeds there.
+/// The expected improvement at a position, times the probability that a run there succeeds and is feasible.
 pub struct AcquisitionFunction {
-    loss: GaussianProcess,
-    /// The incumbent is the lowest predicted loss among the trials, which a new one must improve on.
-    incumbent: f64,
-    /// Failures have a model of their own, so that one by chance does not make a good region look bad.
-    success: Option<GaussianProcess>,
+    goals: Vec<GaussianProcess>,
+    /// It is measured from the predicted losses of the trials, since the observed ones are partly luck. There is none
+    /// while no trial is feasible.
+    improvement: Option<Improvement>,
+    /// Failure is modelled as one more constraint, so that one by chance does not make a good region look bad.
+    constraints: Vec<GaussianProcess>,
 }
 
 impl AcquisitionFunction {
-    /// Fits the models, or returns `None` while there is too little to learn from.
+    /// Fits the models, or returns `None` while no trial has done better than another.
     pub fn fit(observations: &Observations, rng: &mut Rng) -> Option<Self> {
-        if observations.finished_count() < TRIALS_BEFORE_MODEL {
+        let (_, leader) = observations.leader()?;
+        let losses: Vec<_> = (0..leader.losses.len())
+            .map(|goal| observations.losses(goal, rng))
+            .collect();
+        let mut excesses: Vec<_> = (0..leader.excesses.len())
+            .map(|at| observations.excesses(at, rng))
+            .collect();
+        let varies = |of: &TrainingSet| of.targets.iter().any(|&target| target != of.targets[0]);
+        let telling = if leader.is_feasible() {
+            &losses
+        } else {
+            &excesses
+        };
+        if !telling.iter().any(varies) {
             return None;
         }
-        let mut loss = GaussianProcess::fit(observations.losses(rng)?);
-        let incumbent = loss.lowest_mean();
-        for position in observations.pending.iter().rev().take(MOST_PENDING) {
-            loss.add_pending(position, incumbent);
+        excesses.retain(varies);
+        excesses.extend(observations.failures(rng));
+        let fit = |examples| GaussianProcess::fit(examples, MOST_FOR_KERNEL);
+        let poor: Vec<f64> = losses
+            .iter()
+            .map(|of| quantile(&of.targets, POOR))
+            .collect();
+        let mut function = Self {
+            goals: losses.into_iter().map(fit).collect(),
+            improvement: None,
+            constraints: excesses.into_iter().map(fit).collect(),
+        };
+        function.set_incumbents(observations, &poor);
+        Some(function)
+    }
+
+    /// Sets what a new trial must improve on, and leaves nothing to gain where one is pending.
+    fn set_incumbents(&mut self, observations: &Observations, poor: &[f64]) {
+        let pending = observations.pending.iter().rev().take(MOST_PENDING);
+        let means = |at: &[f64]| {
+            (
+                (),
+                self.goals
+                    .iter()
+                    .map(|goal| goal.mean(at))
+                    .collect::<Vec<_>>(),
+            )
+        };
+        let feasible = observations
+            .measured
+            .iter()
+            .take(MOST_LEADERS)
+            .filter(|(_, of)| of.is_feasible());
+        let mut known: Vec<_> = feasible.map(|(at, _)| means(at)).collect();
+        if known.is_empty() {
+            for constraint in &mut self.constraints {
+                pending
+                    .clone()
+                    .for_each(|at| constraint.add_pending(at, SLIGHT_BREACH));
+            }
+            return;
         }
-        let success = observations.successes(rng).map(GaussianProcess::fit);
-        Some(Self {
-            loss,
-            incumbent,
-            success,
-        })
+        let has_one_goal = self.goals.len() == 1;
+        if !has_one_goal {
+            known.extend(pending.clone().map(|at| means(at)));
+        }
+        let front: Vec<_> = pareto::front(known)
+            .into_iter()
+            .map(|(_, losses)| losses)
+            .collect();
+        let floor = if has_one_goal {
+            front[0][0]
+        } else {
+            f64::NEG_INFINITY
+        };
+        for goal in &mut self.goals {
+            pending.clone().for_each(|at| goal.add_pending(at, floor));
+        }
+        self.improvement = Some(Improvement::on(&front, poor));
     }
 
-    /// Returns the logarithm of the function's value, so that tiny values can still be told apart.
+    /// The model of the first goal.
+    pub fn loss(&self) -> &GaussianProcess {
+        &self.goals[0]
+    }
+
+    /// Returns the logarithm of the function's value.
     pub fn score(&self, position: &[f64]) -> f64 {
-        let Prediction { mean, sd } = self.loss.predict(position);
-        let log_improvement =
-            libm::log(sd) + log_expected_improvement((self.incumbent - mean) / sd);
-        let chance = self.success.as_ref().map_or(1.0, |success| {
-            let Prediction { mean, sd } = success.predict(position);
-            normal_cdf(mean / sd).max(f64::MIN_POSITIVE)
+        let log_improvement = self.improvement.as_ref().map_or(0.0, |improvement| {
+            let predictions: Vec<_> = self
+                .goals
+                .iter()
+                .map(|goal| goal.predict(position))
+                .collect();
+            improvement.log_expected(&predictions) + self.log_worth(&predictions)
         });
-        log_improvement + libm::log(chance)
+        log_improvement + self.log_chance(position)
     }
-}
 
-/// Returns the logarithm of the mean of `max(0, z + N)`, for a standard normal `N`.
-fn log_expected_improvement(z: f64) -> f64 {
-    let log_density = -0.5 * (z * z + libm::log(TAU));
-    // Far below zero the exact terms cancel and then underflow, so their limit stands in.
-    if z < -20.0 {
-        log_density - libm::log(z * z)
-    } else {
-        libm::log(libm::exp(log_density) + z * normal_cdf(z))
+    /// Returns the logarithm of a discount where the model is surer than the noise, since one more run teaches little
+    /// there (Huang and others' augmented expected improvement).
+    fn log_worth(&self, predictions: &[Prediction]) -> f64 {
+        let [Prediction { sd, .. }] = predictions else {
+            return 0.0;
+        };
+        let noise = self.loss().noise();
+        libm::log((1.0 - (noise / (noise + sd * sd)).sqrt()).max(1e-12))
     }
-}
 
-fn normal_cdf(z: f64) -> f64 {
-    0.5 * libm::erfc(-z * FRAC_1_SQRT_2)
+    /// Returns the logarithm of the probability that a run succeeds and is feasible.
+    pub fn log_chance(&self, position: &[f64]) -> f64 {
+        self.constraints
+            .iter()
+            .map(|of| log_chance_below_zero(&of.predict(position)))
+            .sum()
+    }
 }

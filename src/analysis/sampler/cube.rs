@@ -2,17 +2,8 @@
 
 use std::f64::consts::TAU;
 
+use crate::analysis::gaussian::{Position, squared_gap};
 use crate::model::random::{Distribution, Rng, tidy};
-
-/// A point in the coordinates of the model.
-pub type Position = Vec<f64>;
-
-/// Returns the squared difference, capped at 1, which puts any two options of a choice as far apart as the ends of a
-/// range.
-pub fn squared_gap(a: f64, b: f64) -> f64 {
-    let squared = (a - b) * (a - b);
-    if squared < 1.0 { squared } else { 1.0 }
-}
 
 pub fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(&a, &b)| squared_gap(a, b)).sum()
@@ -55,7 +46,7 @@ pub fn neighbour(
     step_size: f64,
     rng: &mut Rng,
 ) -> Position {
-    let surely_moved = index_below(space.len(), rng);
+    let surely_moved = rng.index(space.len());
     let share_moved = rng.unit() * rng.unit();
     let coordinate = |(axis, (distribution, &from))| {
         if axis == surely_moved || rng.unit() < share_moved {
@@ -70,11 +61,6 @@ pub fn neighbour(
         .enumerate()
         .map(coordinate)
         .collect()
-}
-
-/// Draws an index below `count`, uniformly.
-pub fn index_below(count: usize, rng: &mut Rng) -> usize {
-    (rng.unit() * count as f64) as usize
 }
 
 /// Moves one coordinate by a normal step, or draws a choice anew.
@@ -137,4 +123,28 @@ fn value_at(distribution: &Distribution, coordinate: f64) -> f64 {
     };
     // Turns -0 into 0.
     value + 0.0
+}
+
+/// Moves the continuous coordinates by about `step_size`, and by some share of `drift`.
+pub fn nudged(
+    space: &[Distribution],
+    position: &[f64],
+    drift: &[f64],
+    step_size: f64,
+    rng: &mut Rng,
+) -> Position {
+    let share = rng.unit();
+    let coordinate =
+        |((distribution, &from), drift): ((&Distribution, &f64), &f64)| match distribution {
+            Distribution::Uniform { .. } | Distribution::LogUniform { .. } => {
+                moved(distribution, from + share * drift, step_size, rng)
+            }
+            _ => from,
+        };
+    space
+        .iter()
+        .zip(position)
+        .zip(drift)
+        .map(coordinate)
+        .collect()
 }

@@ -2,20 +2,23 @@
 //! highest expected improvement wins. Nothing is kept between calls, so a stopped search goes on from its runs alone.
 
 mod acquisition;
-mod cholesky;
 mod cube;
-mod gaussian_process;
-mod kernel;
+mod estimate;
+mod improvement;
 mod observations;
 mod optimize;
+mod region;
+mod strategy;
 #[cfg(test)]
 mod tests;
 mod trial;
 mod untried;
+mod warp;
 
-use self::acquisition::AcquisitionFunction;
+pub use self::estimate::estimate;
 use self::observations::Observations;
-pub use self::trial::{Outcome, Trial};
+use self::strategy::Strategy;
+pub use self::trial::{Measurement, Outcome, Progress, Trial};
 use self::untried::Untried;
 use crate::model::random::{Distribution, Rng};
 
@@ -26,10 +29,13 @@ pub fn suggest(space: &[Distribution], trials: &[Trial], seed: u64) -> Option<Ve
     }
     let mut rng = Rng::new(Rng::new(seed).next_u64() ^ Rng::new(!(trials.len() as u64)).next_u64());
     let untried = Untried::new(space, trials);
-    let observations = Observations::new(space, trials);
-    AcquisitionFunction::fit(&observations, &mut rng)
-        .and_then(|acquisition| {
-            optimize::maximize(space, &acquisition, &observations, &untried, &mut rng)
-        })
+    let strategy = Strategy {
+        space,
+        observations: Observations::new(space, trials),
+        untried: &untried,
+    };
+    strategy
+        .next(trials.len(), &mut rng)
+        .map(|position| cube::values_at(space, &position))
         .or_else(|| untried.space_filling(&mut rng))
 }

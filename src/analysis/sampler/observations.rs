@@ -1,133 +1,168 @@
 //! Sorts the trials by what they tell, and picks the ones that a model is fitted to.
 
-use super::cube::{Position, index_below, position_of};
-use super::gaussian_process::TrainingSet;
-use super::trial::{Outcome, Trial};
+use super::cube::position_of;
+use super::trial::{Measurement, Outcome, Trial};
+use super::warp::{Warp, warp_excesses};
+use crate::analysis::gaussian::{Position, TrainingSet};
+use crate::analysis::pareto;
 use crate::model::random::{Distribution, Rng};
 
-/// A model is fitted to at most this many trials, because fitting takes cubic time.
-const MOST_TRAINING_POINTS: usize = 64;
-/// A pruned run is taken to have ended behind this share of the runs that finished.
-const PRUNED_RANK: f64 = 0.9;
-/// The scale turns logarithmic at this many times the median distance from the best loss.
-const LINEAR_SPAN: f64 = 3.0;
-/// Warped losses approach this bound.
-const HIGHEST_WARPED: f64 = 4.0;
+/// A model knows at most this many trials, which keeps the cost of a suggestion flat.
+const MOST_EXAMPLES: usize = 128;
+
+/// A loss is poor if this share of the trials have a lower one.
+pub const POOR: f64 = 0.9;
 
 /// The positions of the trials, sorted by how they ended.
-#[derive(Default)]
-pub struct Observations {
-    /// These trials gave a finite loss, which is beside each. The best comes first.
-    pub scored: Vec<(Position, f64)>,
-    pub pruned: Vec<Position>,
+#[derive(Clone, Default)]
+pub struct Observations<'a> {
+    /// The feasible come first, the front first among them, and then the lowest first loss.
+    pub measured: Vec<(Position, &'a Measurement)>,
+    /// Each is beside its rank among the pruned, from 0 for the one that got farthest up to 1.
+    pub pruned: Vec<(Position, f64)>,
     pub failed: Vec<Position>,
     pub pending: Vec<Position>,
 }
 
-impl Observations {
-    pub fn new(space: &[Distribution], trials: &[Trial]) -> Self {
+impl<'a> Observations<'a> {
+    pub fn new(space: &[Distribution], trials: &'a [Trial]) -> Self {
         let mut observations = Self::default();
+        let mut pruned = Vec::new();
         for trial in trials {
             let position = position_of(space, &trial.values);
-            match trial.outcome {
-                Outcome::Loss(loss) if loss.is_finite() => {
-                    observations.scored.push((position, loss))
+            match &trial.outcome {
+                Outcome::Measured(found) if found.is_finite() => {
+                    observations.measured.push((position, found))
                 }
-                Outcome::Loss(_) | Outcome::Failed => observations.failed.push(position),
-                Outcome::Pruned => observations.pruned.push(position),
+                Outcome::Measured(_) | Outcome::Failed => observations.failed.push(position),
+                Outcome::Pruned(progress) => pruned.push((position, progress)),
                 Outcome::Pending => observations.pending.push(position),
             }
         }
-        observations.scored.sort_by(|a, b| a.1.total_cmp(&b.1));
+        pruned.sort_by(|(_, a), (_, b)| a.order(b));
+        let rank = |of| {
+            let ahead = pruned.partition_point(|(_, other)| other.order(of).is_lt());
+            (ahead as f64 + 0.5) / pruned.len() as f64
+        };
+        observations.pruned = pruned
+            .iter()
+            .map(|(at, progress)| (at.clone(), rank(progress)))
+            .collect();
+        observations.rank_measured();
         observations
     }
 
-    pub fn finished_count(&self) -> usize {
-        self.scored.len() + self.pruned.len() + self.failed.len()
-    }
-
-    /// Returns the losses on a scale that suits the model, or `None` while no trial has done better than another.
-    pub fn losses(&self, rng: &mut Rng) -> Option<TrainingSet> {
-        let warped = warp(
-            &self
-                .scored
-                .iter()
-                .map(|(_, loss)| *loss)
-                .collect::<Vec<_>>(),
+    fn rank_measured(&mut self) {
+        self.measured.sort_by(|(_, a), (_, b)| {
+            b.is_feasible()
+                .cmp(&a.is_feasible())
+                .then(a.losses[0].total_cmp(&b.losses[0]))
+        });
+        let feasible = self.measured.iter().take_while(|(_, of)| of.is_feasible());
+        let front = pareto::front(
+            feasible
+                .map(|(_, of)| of.losses.clone())
+                .enumerate()
+                .collect(),
         );
-        let pruned_loss = *warped.get((warped.len() as f64 * PRUNED_RANK) as usize)?;
-        // Even when the finished runs tie, a pruned one is worse.
-        let pruned_loss = if pruned_loss > 0.0 { pruned_loss } else { 1.0 };
-        let scored = self.scored.iter().map(|(position, _)| position).zip(warped);
-        let all = scored
-            .chain(self.pruned.iter().map(|position| (position, pruned_loss)))
-            .collect();
-        let examples: TrainingSet = subsample(all, MOST_TRAINING_POINTS, rng)
-            .into_iter()
-            .map(|(at, loss)| (at.clone(), loss))
-            .collect();
-        examples
-            .targets
-            .iter()
-            .any(|&loss| loss > 0.0)
-            .then_some(examples)
+        let mut front: Vec<_> = front.into_iter().map(|(at, _)| at).collect();
+        front.sort_unstable();
+        for (place, at) in front.into_iter().enumerate() {
+            self.measured[place..=at].rotate_right(1);
+        }
     }
 
-    /// Returns 1 where a trial ran and -1 where one failed, or `None` while none has failed.
-    pub fn successes(&self, rng: &mut Rng) -> Option<TrainingSet> {
+    pub fn finished_count(&self) -> usize {
+        self.measured.len() + self.pruned.len() + self.failed.len()
+    }
+
+    /// The first of the measured trials, which shows how many goals and constraints there are.
+    pub fn leader(&self) -> Option<&(Position, &'a Measurement)> {
+        self.measured.first()
+    }
+
+    /// Keeps the `count` measured trials that are the least `distance` away, and the pruned ones among them.
+    pub fn nearest(&self, count: usize, distance: impl Fn(&[f64]) -> f64) -> Self {
+        let mut distances: Vec<f64> = self.measured.iter().map(|(at, _)| distance(at)).collect();
+        distances.sort_by(f64::total_cmp);
+        let radius = distances.get(count - 1).copied().unwrap_or(f64::INFINITY);
+        let mut near = self.clone();
+        near.measured.retain(|(at, _)| distance(at) <= radius);
+        near.pruned.retain(|(at, _)| distance(at) <= radius);
+        near
+    }
+
+    /// Returns the losses of one goal on a scale that suits the model. A pruned trial counts as worse than a poor one
+    /// that finished, the more so the sooner it fell behind.
+    pub fn losses(&self, goal: usize, rng: &mut Rng) -> TrainingSet {
+        let losses = self.measured.iter().map(|(_, of)| of.losses[goal]);
+        let warp = Warp::of(losses.clone());
+        let warped: Vec<f64> = losses.map(|loss| warp.apply(loss)).collect();
+        let poor = quantile(&warped, POOR);
+        // Even when the finished runs tie, a pruned one is worse.
+        let worst = if poor > 0.0 { 3.0 * poor } else { 1.0 };
+        let pruned = self
+            .pruned
+            .iter()
+            .map(|(at, rank)| (at, poor + rank * (worst - poor)));
+        let measured = self.measured.iter().map(|(at, _)| at).zip(warped);
+        subsample(measured.chain(pruned).collect(), MOST_EXAMPLES, rng)
+    }
+
+    /// Returns the excesses over one constraint, on a scale that suits the model.
+    pub fn excesses(&self, constraint: usize, rng: &mut Rng) -> TrainingSet {
+        let excesses: Vec<_> = self
+            .measured
+            .iter()
+            .map(|(_, of)| of.excesses[constraint])
+            .collect();
+        let positions = self.measured.iter().map(|(at, _)| at);
+        subsample(
+            positions.zip(warp_excesses(&excesses)).collect(),
+            MOST_EXAMPLES,
+            rng,
+        )
+    }
+
+    /// Returns -1 where a trial ran and 1 where one failed, as of a constraint, or `None` while none has failed.
+    pub fn failures(&self, rng: &mut Rng) -> Option<TrainingSet> {
         if self.failed.is_empty() {
             return None;
         }
-        let failed = subsample(
-            self.failed.iter().rev().collect(),
-            MOST_TRAINING_POINTS / 2,
-            rng,
-        );
         let ran = self
-            .scored
+            .measured
             .iter()
-            .map(|(position, _)| position)
-            .chain(&self.pruned)
-            .collect();
-        let ran = subsample(ran, MOST_TRAINING_POINTS / 2, rng)
-            .into_iter()
-            .map(|position| (position.clone(), 1.0));
-        Some(
-            ran.chain(failed.into_iter().map(|position| (position.clone(), -1.0)))
-                .collect(),
-        )
+            .map(|(at, _)| at)
+            .chain(self.pruned.iter().map(|(at, _)| at));
+        let mut examples = subsample(ran.map(|at| (at, -1.0)).collect(), MOST_EXAMPLES / 2, rng);
+        let failed = self.failed.iter().rev().map(|at| (at, 1.0));
+        let failed = subsample(failed.collect(), MOST_EXAMPLES / 4, rng);
+        examples.positions.extend(failed.positions);
+        examples.targets.extend(failed.targets);
+        Some(examples)
     }
 }
 
-/// Keeps at most `count` items: half from the front, and the others at random, so that no region is left out for good.
-fn subsample<T>(mut items: Vec<T>, count: usize, rng: &mut Rng) -> Vec<T> {
-    if items.len() > count {
+/// Returns the value that has this share of the others below it.
+pub fn quantile(values: &[f64], share: f64) -> f64 {
+    let below = ((values.len() - 1) as f64 * share) as usize;
+    *values
+        .to_vec()
+        .select_nth_unstable_by(below, f64::total_cmp)
+        .1
+}
+
+/// Keeps at most `count` examples: half from the front, and the others at random, so that no region is left out for good.
+fn subsample(mut examples: Vec<(&Position, f64)>, count: usize, rng: &mut Rng) -> TrainingSet {
+    if examples.len() > count {
         for slot in count / 2..count {
-            let drawn = slot + index_below(items.len() - slot, rng);
-            items.swap(slot, drawn);
+            let drawn = slot + rng.index(examples.len() - slot);
+            examples.swap(slot, drawn);
         }
-        items.truncate(count);
+        examples.truncate(count);
     }
-    items
-}
-
-/// Maps ascending losses to 0 and up: nearly linear among the good ones, then logarithmic, then flat, so that a run
-/// that diverged does not drown the differences that matter. The unit and offset of the loss have no effect.
-fn warp(losses: &[f64]) -> Vec<f64> {
-    let Some(&best) = losses.first() else {
-        return Vec::new();
-    };
-    // Halved, because a difference can overflow.
-    let excesses: Vec<_> = losses.iter().map(|loss| loss / 2.0 - best / 2.0).collect();
-    let worse = &excesses[excesses.partition_point(|&excess| excess <= 0.0)..];
-    let median = worse
-        .get(worse.len().saturating_sub(1) / 2)
-        .copied()
-        .unwrap_or(1.0);
-    let logarithms = excesses
-        .iter()
-        .map(|excess| libm::log1p(excess / median / LINEAR_SPAN));
-    logarithms
-        .map(|logarithm| HIGHEST_WARPED * libm::tanh(logarithm / HIGHEST_WARPED))
+    examples
+        .into_iter()
+        .map(|(at, target)| (at.clone(), target))
         .collect()
 }

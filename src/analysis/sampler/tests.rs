@@ -1,10 +1,28 @@
-use super::{Outcome, Trial, suggest};
+use super::{Measurement, Outcome, Progress, Trial, estimate, suggest};
 use crate::model::random::Distribution::{self, Choice, Int, LogUniform, Uniform};
+use crate::model::random::Rng;
 
 const UNIT: Distribution = Uniform {
     low: 0.0,
     high: 1.0,
 };
+
+fn measured(losses: &[f64], excesses: &[f64]) -> Outcome {
+    Outcome::Measured(Measurement {
+        losses: losses.to_vec(),
+        excesses: excesses.to_vec(),
+        repeats: 1,
+        variance: 0.0,
+    })
+}
+
+fn scored(loss: f64) -> Outcome {
+    measured(&[loss], &[])
+}
+
+fn pruned(reports: usize) -> Outcome {
+    Outcome::Pruned(Progress { reports, loss: 1.0 })
+}
 
 /// Adds up to `count` trials, checking that each is new and inside the space.
 fn extend(
@@ -51,15 +69,12 @@ fn holds(distribution: &Distribution, value: f64) -> bool {
 }
 
 fn lowest_loss(trials: &[Trial]) -> f64 {
-    let loss = |trial: &Trial| match trial.outcome {
-        Outcome::Loss(loss) if loss.is_finite() => Some(loss),
-        _ => None,
-    };
+    let loss = |trial: &Trial| Some(trial.outcome.measurement()?.losses[0]);
     trials.iter().filter_map(loss).fold(f64::INFINITY, f64::min)
 }
 
 fn bowl(values: &[f64]) -> Outcome {
-    Outcome::Loss(values.iter().map(|value| (value - 0.3).powi(2)).sum())
+    scored(values.iter().map(|value| (value - 0.3).powi(2)).sum())
 }
 
 #[test]
@@ -75,7 +90,7 @@ fn finds_the_minimum_of_a_mixed_space() {
     let loss = |v: &[f64]| {
         (v[0].log10() + 3.0).powi(2) + (v[1] - 6.0).powi(2) / 4.0 + f64::from(v[2] != 1.0)
     };
-    assert!(lowest_loss(&search(&space, 28, |values| Outcome::Loss(loss(values)))) < 0.02);
+    assert!(lowest_loss(&search(&space, 28, |values| scored(loss(values)))) < 0.02);
 }
 
 #[test]
@@ -102,17 +117,12 @@ fn uses_up_a_discrete_space_whatever_the_outcomes() {
             high: 0.5,
         },
     ];
-    for outcome in [
-        Outcome::Loss(1.0),
-        Outcome::Pruned,
-        Outcome::Failed,
-        Outcome::Pending,
-    ] {
+    for outcome in [scored(1.0), pruned(3), Outcome::Failed, Outcome::Pending] {
         assert_eq!(
             search(&space, 20, |values| if values[1] == 0.0 {
                 bowl(values)
             } else {
-                outcome
+                outcome.clone()
             })
             .len(),
             15
@@ -154,7 +164,7 @@ fn finds_the_last_point_of_a_large_space() {
 #[test]
 fn spreads_out_from_pending_trials() {
     let space = [UNIT, UNIT];
-    let ripples = |v: &[f64]| Outcome::Loss((9.0 * v[0]).sin() + (7.0 * v[1]).cos());
+    let ripples = |v: &[f64]| scored((9.0 * v[0]).sin() + (7.0 * v[1]).cos());
     let mut trials = search(&space, 10, ripples);
     extend(&space, &mut trials, 5, |_| Outcome::Pending);
     for (i, a) in trials.iter().enumerate().skip(10) {
@@ -170,12 +180,16 @@ fn spreads_out_from_pending_trials() {
 fn keeps_away_from_runs_that_give_no_loss() {
     for bad in [
         Outcome::Failed,
-        Outcome::Pruned,
-        Outcome::Loss(f64::NAN),
-        Outcome::Loss(f64::NEG_INFINITY),
+        pruned(3),
+        scored(f64::NAN),
+        scored(f64::NEG_INFINITY),
     ] {
         let trials = search(&[UNIT, UNIT], 20, |values| {
-            if values[0] > 0.5 { bad } else { bowl(values) }
+            if values[0] > 0.5 {
+                bad.clone()
+            } else {
+                bowl(values)
+            }
         });
         assert!(
             trials[10..]
@@ -205,10 +219,7 @@ fn copes_with_extreme_ranges_and_losses() {
             high: i64::MAX,
         },
     ];
-    assert_eq!(
-        search(&space, 14, |values| Outcome::Loss(values[0])).len(),
-        14
-    );
+    assert_eq!(search(&space, 14, |values| scored(values[0])).len(), 14);
     assert_eq!(
         search(
             &[Uniform {
@@ -234,6 +245,81 @@ fn learns_from_more_trials_than_it_models() {
         })
         .collect();
     let before = lowest_loss(&trials);
-    extend(&[UNIT, UNIT], &mut trials, 1, bowl);
+    extend(&[UNIT, UNIT], &mut trials, 3, bowl);
     assert!(lowest_loss(&trials) < before);
+}
+
+#[test]
+fn goes_where_pruned_runs_got_farthest() {
+    for best in [0.1, 0.9] {
+        let run = |x: f64| match x {
+            0.5 => scored(1.0),
+            _ => pruned((100.0 * (1.0 - (x - best).abs())) as usize),
+        };
+        let grid = (0..=10)
+            .map(|at| f64::from(at) / 10.0)
+            .filter(|x| !(0.35..0.45).contains(x) && !(0.55..0.65).contains(x));
+        let mut trials: Vec<_> = grid
+            .chain([0.05, 0.95])
+            .map(|x| Trial {
+                values: vec![x],
+                outcome: run(x),
+            })
+            .collect();
+        extend(&[UNIT], &mut trials, 6, |values| run(values[0]));
+        let on_its_side = trials[11..]
+            .iter()
+            .filter(|trial| (trial.values[0] < 0.5) == (best < 0.5));
+        assert!(on_its_side.count() >= 4, "{:?}", &trials[11..]);
+    }
+}
+
+#[test]
+fn finds_a_small_feasible_region_and_its_best_edge() {
+    let trials = search(&[UNIT, UNIT], 30, |v| {
+        measured(&[v[0]], &[(v[0] - 0.8).hypot(v[1] - 0.7) - 0.05])
+    });
+    let is_feasible = |trial: &Trial| {
+        trial
+            .outcome
+            .measurement()
+            .is_some_and(Measurement::is_feasible)
+    };
+    assert!(!trials[..10].iter().any(is_feasible));
+    let feasible: Vec<_> = trials.into_iter().filter(is_feasible).collect();
+    assert!(lowest_loss(&feasible) < 0.76);
+}
+
+#[test]
+fn spreads_along_a_front() {
+    let trials = search(&[UNIT, UNIT], 25, |v| {
+        measured(&[v[0], (1.0 - v[0]).powi(2) + (v[1] - 0.3).powi(2)], &[])
+    });
+    for fifth in 0..5 {
+        let is_there = |v: &[f64]| (v[0] * 5.0) as usize == fifth && (v[1] - 0.3).abs() < 0.1;
+        assert!(
+            trials[10..].iter().any(|trial| is_there(&trial.values)),
+            "{fifth}"
+        );
+    }
+}
+
+#[test]
+fn a_lucky_draw_does_not_lead_unless_it_repeats_itself() {
+    let mut rng = Rng::new(1);
+    let noisy = |x: f64| Trial {
+        values: vec![x],
+        outcome: scored((x - 0.3).powi(2) + 0.1 * rng.unit()),
+    };
+    let mut trials: Vec<_> = (0..60).map(|at| f64::from(at) / 59.0).map(noisy).collect();
+    trials[40].outcome = scored(-0.01);
+    let leader = |trials: &[Trial]| estimate(&[UNIT], trials).unwrap().ranking[0];
+    assert!((trials[leader(&trials)].values[0] - 0.3).abs() < 0.15);
+    trials[40].outcome = Outcome::Measured(Measurement {
+        losses: vec![-0.01],
+        excesses: vec![],
+        repeats: 2,
+        variance: 0.0,
+    });
+    assert_eq!(leader(&trials), 40);
 }

@@ -1,13 +1,65 @@
 //! What the sampler is told of the search so far.
 
-/// How a trial ended, if it has.
+use std::cmp::Ordering;
+
+/// What the completed runs of a trial came to.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Measurement {
+    /// The mean loss for each goal; lower is better. One that is NaN or infinite counts as [`Outcome::Failed`].
+    pub losses: Vec<f64>,
+    /// By how much each constraint is broken, which is at most 0 where it holds, and NaN where that is not known.
+    pub excesses: Vec<f64>,
+    /// How many repeats the means are of.
+    pub repeats: usize,
+    /// The variance of the first loss between those repeats.
+    pub variance: f64,
+}
+
+impl Measurement {
+    pub fn is_finite(&self) -> bool {
+        self.losses.iter().all(|loss| loss.is_finite())
+    }
+
+    pub fn is_feasible(&self) -> bool {
+        self.excesses.iter().all(|&excess| excess <= 0.0)
+    }
+}
+
+/// How far a pruned run got.
 #[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Progress {
+    pub reports: usize,
+    /// The lowest loss among those reports.
+    pub loss: f64,
+}
+
+impl Progress {
+    /// Puts the run that got farther first, and of two that got as far the one with the lower loss.
+    pub fn order(&self, other: &Self) -> Ordering {
+        other
+            .reports
+            .cmp(&self.reports)
+            .then(self.loss.total_cmp(&other.loss))
+    }
+}
+
+/// How a trial ended, if it has.
+#[derive(Clone, Debug, PartialEq)]
 pub enum Outcome {
-    /// The trial gave this loss; lower is better. One that is NaN or infinite counts as [`Outcome::Failed`].
-    Loss(f64),
-    Pruned,
+    Measured(Measurement),
+    Pruned(Progress),
     Failed,
     Pending,
+}
+
+impl Outcome {
+    /// The measurement, if it has a finite loss for every goal.
+    pub fn measurement(&self) -> Option<&Measurement> {
+        match self {
+            Self::Measured(measurement) if measurement.is_finite() => Some(measurement),
+            _ => None,
+        }
+    }
 }
 
 /// One point that the search has tried or is trying.

@@ -5,6 +5,7 @@ use serde::Serialize;
 
 use super::moments::Moments;
 use super::sample::Sample;
+use crate::analysis::search::SearchResult;
 use crate::model::text::named_enum;
 
 named_enum!(
@@ -26,6 +27,9 @@ pub struct Stats {
     pub groups: Vec<Group>,
     pub notes: Vec<String>,
     pub summary: String,
+    /// What the search that picked these runs has found. The summary and the notes are then its own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub search: Option<SearchResult>,
     #[serde(skip)]
     pub(super) is_paired: bool,
 }

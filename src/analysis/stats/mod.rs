@@ -19,6 +19,7 @@ mod wording;
 
 pub use self::findings::{Group, Stats, Test, Verdict};
 use self::grouping::Grouping;
+pub use self::moments::Moments;
 pub use self::outdated::is_superseded;
 pub use self::quantiles::t_quantile;
 pub use self::question::Question;
@@ -90,6 +91,7 @@ pub fn analyse(frame: &Frame, question: &Question) -> Result<Stats> {
         groups,
         notes,
         summary: String::new(),
+        search: None,
         is_paired: question.pair_by.is_some(),
     };
     stats.summary = wording::summary(&stats, question.request.baseline.is_some());

@@ -1,96 +1,200 @@
 //! A search: points that are picked by the results so far.
 
 use super::call::{Call, dispatch};
+use crate::analysis::search::{Confirmation, FEWEST_FINAL_REPEATS, SearchResult};
 use crate::model::case::CASE;
 use crate::model::error::{Result, refuse};
-use crate::model::experiment::SearchTerms;
-use crate::model::ids::RunId;
-use crate::model::point::Point;
-use crate::model::random::Distribution;
+use crate::model::point::{Point, REP, Value};
+use crate::model::search::SearchSpec;
 use crate::model::space::{Space, check_size};
+use crate::ops::experiments;
+use crate::ops::ledger::Ledger;
+use crate::ops::searches::TrialReader;
 use crate::runner::observer::{Observer, Stopped};
-use crate::runner::pick::{Picker, Search, SearchSpec, Survey};
+use crate::runner::pick::{Picker, Search, Survey};
+use crate::runner::reading::Sharing;
+use crate::runner::setting::Setting;
 
 impl Call<'_> {
-    /// Picks and runs points until there are enough trials, and returns the best run.
+    /// Picks and runs points until there are enough trials, and then confirms the leaders if it is to.
     pub fn search(
         &self,
         mut spec: SearchSpec,
         observer: &mut dyn Observer,
-    ) -> Result<Option<RunId>> {
-        let repeats = self.options.repeats().unwrap_or(1);
-        spec.trials = spec
-            .dimensions
-            .iter()
-            .map(|of| of.distribution.size())
-            .fold(1, u64::saturating_mul)
-            .min(spec.trials);
-        let cases = self
-            .cases
-            .as_ref()
-            .map_or(1, |cases| cases.iter().len() as u64);
-        check_size(spec.trials.saturating_mul(repeats).saturating_mul(cases))?;
-        self.recover_lost_runs(observer)?;
-        self.record_cases(observer)?;
+    ) -> Result<SearchResult> {
+        spec.repeats = self.options.repeats().unwrap_or(1);
+        spec.has_cases = self.cases.is_some();
         let example = Point(
             spec.dimensions
                 .iter()
                 .map(|of| (of.name.clone(), of.example()))
                 .collect(),
         );
+        self.check_search(&spec, &example)?;
+        let mut search = Search::new(TrialReader::new(spec.clone(), self.cases.clone())?);
+        self.recover_lost_runs(observer)?;
+        self.record_cases(observer)?;
+        let examples = search.with_cases(vec![example.clone()]);
         let controls = self.store.variables(&self.experiment.id)?.controls();
-        let mut examples = Space::Points(vec![example.clone()]);
-        if let Some(cases) = &self.cases {
-            if example.get(CASE).is_some() {
-                refuse!("'cases' sets the variable 'case', which the space already has");
-            }
-            examples = cases.cross(examples);
-        }
         let (setting, mut ledger) = self.prepare(&examples, controls, true)?;
         examples
             .points()
             .try_for_each(|point| setting.preparer.check(&point))?;
-        for dimension in &spec.dimensions {
-            for choice in &dimension.choices {
-                setting
-                    .preparer
-                    .check_values(&Point(vec![(dimension.name.clone(), choice.clone())]))?;
-            }
-        }
-        spec.check_sharing(&setting, &example, repeats)?;
-        let logarithmic = spec
-            .dimensions
-            .iter()
-            .filter(|of| matches!(of.distribution, Distribution::LogUniform { .. }));
-        let terms = SearchTerms {
-            logarithmic: logarithmic.map(|of| of.name.to_string()).collect(),
-        };
+        check_values(&search, &setting, &example)?;
         self.store
-            .write(|| self.store.set_search(&self.experiment.id, &terms))?;
-        let mut search = Search::new(spec, repeats, self.cases.clone());
-        search.refresh(&setting, &mut ledger)?;
-        search.begin();
-        let known = search.known()?;
-        self.remember_goal()?;
-        self.add_to_plan(&known)?;
-        let (mut survey, backlog) = Survey::of(known, &setting, &mut ledger)?;
-        if survey.doubts.reread > 0 {
-            search.reload(&setting, &mut ledger)?;
+            .write(|| self.store.set_search(&self.experiment.id, &spec.terms()))?;
+        if !self.options.goal.is_empty() {
+            experiments::remember_goal(&self.store, &self.experiment.id, &spec.goals[0])?;
         }
-        search.drop_replaced(&ledger);
+        if self
+            .run_trials(&mut search, &setting, &mut ledger, observer)?
+            .is_none()
+        {
+            self.confirm(&mut search, &setting, &mut ledger, observer)?;
+        }
+        search.reader.check_keys(1)?;
+        let result = SearchResult::of(search.trials());
+        let is_plain = spec.confirm == 0
+            && result.notes.is_empty()
+            && (spec.constraints.is_empty() || !result.best.is_empty());
+        if !is_plain && !self.session.mode.dry_run {
+            [&result.summary]
+                .into_iter()
+                .chain(&result.notes)
+                .for_each(|line| observer.note(line));
+        }
+        Ok(result)
+    }
+
+    fn check_search(&self, spec: &SearchSpec, example: &Point) -> Result<()> {
+        let cases = self
+            .cases
+            .as_ref()
+            .map_or(1, |cases| cases.iter().len() as u64);
+        check_size(
+            spec.trials
+                .saturating_mul(spec.repeats)
+                .saturating_mul(cases)
+                .saturating_add(spec.confirm),
+        )?;
+        if self.cases.is_some() && example.get(CASE).is_some() {
+            refuse!("'cases' sets the variable 'case', which the space already has");
+        }
+        if spec.confirm > 0 && example.get(REP).is_some() {
+            refuse!("'confirm' sets the variable 'rep', which the space already has");
+        }
+        let fewest = FEWEST_FINAL_REPEATS * cases;
+        if (1..fewest).contains(&spec.confirm) {
+            let of = if cases > 1 { " of every case" } else { "" };
+            refuse!(
+                "'confirm' must be {fewest} at least, since an interval takes {FEWEST_FINAL_REPEATS} runs{of}"
+            );
+        }
+        Ok(())
+    }
+
+    /// Returns what stopped the trials early, if anything did.
+    fn run_trials(
+        &self,
+        search: &mut Search,
+        setting: &Setting,
+        ledger: &mut Ledger,
+        observer: &mut dyn Observer,
+    ) -> Result<Option<Stopped>> {
+        search.refresh(setting, ledger)?;
+        let known = search.known()?;
+        self.add_to_plan(&known)?;
+        let (mut survey, backlog) = Survey::of(known, setting, ledger)?;
+        search.follow(&survey, setting, ledger)?;
         survey
             .doubts
             .notes()
             .iter()
             .for_each(|note| observer.note(note));
         survey.counts.to_run += search.runs_to_come();
+        search.reader.forget_missing_keys(survey.counts.to_run > 0);
+        survey.counts.done += search.borrowed_runs();
         search.backlog = Some(backlog);
-        let totals = dispatch(&setting, &mut ledger, survey, &mut search, observer)?;
+        let totals = dispatch(setting, ledger, survey, search, observer)?;
         // With its next trial in the plan, a search that was cut short does not show as completed.
         if totals.stopped.is_some_and(Stopped::is_a_limit) {
-            search.next(&setting, &mut ledger)?;
+            search.next(setting, ledger)?;
         }
-        search.refresh(&setting, &mut ledger)?;
-        search.best()
+        search.refresh(setting, ledger)?;
+        Ok(totals.stopped)
     }
+
+    /// Runs round after round. One that another process has a part in is left to whichever of the two ends it.
+    fn confirm(
+        &self,
+        search: &mut Search,
+        setting: &Setting,
+        ledger: &mut Ledger,
+        observer: &mut dyn Observer,
+    ) -> Result<()> {
+        for at in 0.. {
+            let confirmation = Confirmation::replay(search.trials());
+            let Some(round) = confirmation.rounds.get(at) else {
+                break;
+            };
+            let contenders = round.contenders.len();
+            let reps = Space::Axis {
+                name: REP.into(),
+                values: round
+                    .reps
+                    .clone()
+                    .map(|rep| Value::int(rep as i64))
+                    .collect(),
+            };
+            let points = round.contenders.iter().map(|entry| entry.point.clone());
+            let space = Space::Product(vec![reps, search.with_cases(points.collect())]);
+            self.add_to_plan(&space)?;
+            let (mut survey, mut backlog) = Survey::of(space, setting, ledger)?;
+            search.follow(&survey, setting, ledger)?;
+            survey.forbids_pruning = true;
+            let has_work = survey.counts.to_run > 0 || !survey.orphaned.is_empty();
+            if has_work {
+                observer.note(&match contenders {
+                    1 => "measuring the winner on fresh runs".into(),
+                    count => format!("choosing among the {count} leaders on fresh runs"),
+                });
+            }
+            let stopped = match has_work {
+                true => dispatch(setting, ledger, survey, &mut backlog, observer)?.stopped,
+                false => None,
+            };
+            search.refresh(setting, ledger)?;
+            if stopped.is_some() {
+                break;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Refuses an option that cannot be passed, and a file of metrics that two trials which differ from `example` in one
+/// variable would share.
+fn check_values(search: &Search, setting: &Setting, example: &Point) -> Result<()> {
+    let spec = &search.trials().spec;
+    let mut points = vec![example.clone()];
+    for (at, dimension) in spec.dimensions.iter().enumerate() {
+        for choice in &dimension.choices {
+            setting
+                .preparer
+                .check_values(&Point(vec![(dimension.name.clone(), choice.clone())]))?;
+        }
+        if dimension.distribution.size() > 1 {
+            let mut other = example.clone();
+            other.0[at].1 = Value::text(&format!("{}0", other.0[at].1.text));
+            points.push(other);
+        }
+    }
+    let mut sharing = Sharing::default();
+    let space = search
+        .with_cases(points)
+        .repeated((spec.repeats + spec.confirm).min(2))?;
+    space
+        .points()
+        .for_each(|point| sharing.add(setting, &point));
+    sharing.check(setting.concurrency(true) > 1)
 }

@@ -79,7 +79,10 @@ impl<'a> Dispatcher<'a> {
             launcher: Launcher::new(setting),
             limits: Limits::new(setting),
             forecast: Forecast::new(setting, jobs)?,
-            pruning: Pruning::new(setting, ledger, jobs > 0 || !survey.orphaned.is_empty())?,
+            pruning: match survey.forbids_pruning {
+                true => Pruning::default(),
+                false => Pruning::new(setting, ledger, jobs > 0 || !survey.orphaned.is_empty())?,
+            },
             active: IndexMap::new(),
             finished: Vec::new(),
             withdrawn: Vec::new(),

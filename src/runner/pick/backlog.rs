@@ -43,6 +43,8 @@ pub struct Survey {
     pub doubts: Doubts,
     /// The points of cluster jobs that nobody is collecting, by the place of their run.
     pub orphaned: HashMap<i64, Point>,
+    /// Whether these runs must reach their end, whatever the option `prune` says.
+    pub forbids_pruning: bool,
 }
 
 impl Survey {

@@ -7,9 +7,8 @@ mod reread;
 mod results;
 mod review;
 mod search;
-mod trials;
 
 pub use backlog::Survey;
 pub use picker::Picker;
 pub use race::{Race, RaceSpec};
-pub use search::{Search, SearchSpec};
+pub use search::Search;

@@ -1,11 +1,21 @@
 //! The covariance kernel of the Gaussian process, and the fitting of its hyperparameters.
 
 use super::cholesky::{Cholesky, add_scaled, dot};
-use super::cube::{Position, squared_gap};
 
 const FITTING_STEPS: usize = 12;
 
+/// A point in the coordinates of the model: a number is scaled to [0, 1], and a choice is its index.
+pub type Position = Vec<f64>;
+
+/// Returns the squared difference, capped at 1, which puts any two options of a choice as far apart as the ends of a
+/// range.
+pub fn squared_gap(a: f64, b: f64) -> f64 {
+    let squared = (a - b) * (a - b);
+    if squared < 1.0 { squared } else { 1.0 }
+}
+
 /// A Matérn 5/2 kernel with a length scale for each dimension, so that a dimension without effect is ignored.
+#[derive(Clone)]
 pub struct Kernel {
     /// Each dimension has one over the square of its length scale here.
     inverse_squared_scales: Vec<f64>,
@@ -31,15 +41,22 @@ const NOISE_PRIOR: Prior = Prior {
     first_step: 1.5,
 };
 
-/// Returns the prior on an inverse squared length scale. Distances grow with the number of dimensions, so each is
-/// expected to matter less.
-fn length_scale_prior(dimensions: usize) -> Prior {
-    let mean = libm::log(25.0 / dimensions as f64);
+/// Returns the prior on the inverse squared length scale of a dimension whose pairs have these squared `gaps`. Distances
+/// grow with the number of dimensions, so each is expected to matter less.
+fn length_scale_prior(gaps: &[f64], dimensions: usize) -> Prior {
+    // Examples that lie close together are there to show detail on their own scale.
+    let widest = gaps.iter().copied().fold(0.0, f64::max);
+    let zoom = if widest > 0.0 {
+        -libm::log(widest.max(1e-10))
+    } else {
+        0.0
+    };
+    let mean = libm::log(10.0 / dimensions as f64) + zoom;
     Prior {
         mean,
-        sd: 2.0,
+        sd: 1.7,
         lowest: -7.0,
-        highest: 8.0,
+        highest: 8.0 + zoom,
         first_step: 0.7,
     }
 }
@@ -48,11 +65,14 @@ impl Kernel {
     /// Finds the most probable kernel. Steps follow only the sign of the gradient (Rprop), which needs no line search.
     pub fn fit(positions: &[Position], targets: &[f64]) -> Self {
         let dimensions = positions.first().map_or(0, Vec::len);
-        let mut priors = vec![length_scale_prior(dimensions); dimensions];
+        let gaps = squared_gaps(positions, dimensions);
+        let mut priors: Vec<_> = gaps
+            .iter()
+            .map(|gaps| length_scale_prior(gaps, dimensions))
+            .collect();
         priors.push(NOISE_PRIOR);
         let mut logs: Vec<_> = priors.iter().map(|prior| prior.mean).collect();
         let mut steps = vec![0.0; priors.len()];
-        let gaps = squared_gaps(positions, dimensions);
         for _ in 0..FITTING_STEPS {
             let gradient = Self::from_logs(&logs).likelihood_gradient(&gaps, targets);
             for (((log, step), prior), slope) in
@@ -78,7 +98,7 @@ impl Kernel {
             .collect()
     }
 
-    fn squared_distance(&self, a: &[f64], b: &[f64]) -> f64 {
+    pub fn squared_distance(&self, a: &[f64], b: &[f64]) -> f64 {
         a.iter()
             .zip(b)
             .zip(&self.inverse_squared_scales)

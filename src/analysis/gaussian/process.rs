@@ -1,10 +1,10 @@
-//! Gaussian process regression.
+//! A Gaussian process that is fitted to examples, and what it predicts.
 
 use super::cholesky::{Cholesky, dot};
-use super::cube::Position;
-use super::kernel::{ConstantMean, Kernel};
+use super::kernel::{ConstantMean, Kernel, Position};
 
 /// The positions that a Gaussian process is fitted to, and the value at each.
+#[derive(Clone)]
 pub struct TrainingSet {
     pub positions: Vec<Position>,
     pub targets: Vec<f64>,
@@ -23,6 +23,8 @@ pub struct GaussianProcess {
     positions: Vec<Position>,
     factor: Cholesky,
     constant_mean: ConstantMean,
+    /// The correlation with each example, times its weight, adds to the constant mean.
+    weights: Vec<f64>,
 }
 
 /// The posterior at one position.
@@ -33,22 +35,64 @@ pub struct Prediction {
 }
 
 impl GaussianProcess {
-    pub fn fit(TrainingSet { positions, targets }: TrainingSet) -> Self {
-        let kernel = Kernel::fit(&positions, &targets);
+    /// Fits the kernel to at most `most` evenly spaced examples, since that takes cubic time many times over, and
+    /// conditions on all of them.
+    pub fn fit(examples: TrainingSet, most: usize) -> Self {
+        let count = examples.targets.len();
+        let kept = count.min(most);
+        let spaced: TrainingSet = (0..kept)
+            .map(|at| at * count / kept)
+            .map(|at| (examples.positions[at].clone(), examples.targets[at]))
+            .collect();
+        let kernel = Kernel::fit(&spaced.positions, &spaced.targets);
+        let noise = kernel.noise;
+        Self::conditioned(kernel, examples, |_| noise)
+    }
+
+    /// Returns a process with the same kernel for other `examples`, each with the variance that `noise` gives its index.
+    pub fn given(&self, examples: TrainingSet, noise: impl Fn(usize) -> f64) -> Self {
+        let signal = self.constant_mean.variance;
+        Self::conditioned(self.kernel.clone(), examples, |at| noise(at) / signal)
+    }
+
+    fn conditioned(
+        kernel: Kernel,
+        examples: TrainingSet,
+        noise_share: impl Fn(usize) -> f64,
+    ) -> Self {
+        let TrainingSet { positions, targets } = examples;
         let mut factor = Cholesky::default();
         for (row, position) in positions.iter().enumerate() {
             factor.push(
                 kernel.correlations(position, &positions[..row]),
-                1.0 + kernel.noise,
+                1.0 + noise_share(row),
             );
         }
         let constant_mean = ConstantMean::fit(&factor, &targets);
+        let weights = factor.back_substitute(constant_mean.residuals.clone());
         Self {
             kernel,
             positions,
             factor,
             constant_mean,
+            weights,
         }
+    }
+
+    /// The variance of the noise in a target.
+    pub fn noise(&self) -> f64 {
+        self.kernel.noise * self.constant_mean.variance
+    }
+
+    /// How far apart two positions are, in length scales.
+    pub fn distance(&self, a: &[f64], b: &[f64]) -> f64 {
+        self.kernel.squared_distance(a, b).sqrt()
+    }
+
+    /// Returns the mean of [`Self::predict`] alone, in linear time.
+    pub fn mean(&self, position: &[f64]) -> f64 {
+        let examples = &self.positions[..self.weights.len()];
+        self.constant_mean.mean + dot(&self.kernel.correlations(position, examples), &self.weights)
     }
 
     pub fn predict(&self, position: &[f64]) -> Prediction {
@@ -60,14 +104,6 @@ impl GaussianProcess {
             mean: self.constant_mean.mean + dot(&whitened, &self.constant_mean.residuals),
             sd: (self.constant_mean.variance * unexplained).sqrt(),
         }
-    }
-
-    /// Returns the lowest prediction at a known position. With noise, the lowest target is partly luck.
-    pub fn lowest_mean(&self) -> f64 {
-        self.positions
-            .iter()
-            .map(|position| self.predict(position).mean)
-            .fold(f64::INFINITY, f64::min)
     }
 
     /// Takes the value at a pending `position` as known and no lower than `floor`, which leaves nothing to gain there.

@@ -1,0 +1,132 @@
+//! The constraints of a search: conditions on outputs, in the language of `--where`.
+
+use std::cmp::Ordering;
+
+use super::filter::{Filter, Operator};
+use crate::model::error::{Result, refuse};
+use crate::model::number;
+
+/// One condition, such as `latency<200`.
+pub struct Constraint {
+    pub key: String,
+    test: Test,
+}
+
+enum Test {
+    /// The mean of some runs must lie on one side of a limit: below it for a `sign` of 1, and above it for -1.
+    Bound {
+        limit: f64,
+        sign: f64,
+        or_equal: bool,
+    },
+    /// Every run must have this value, or none may.
+    Equals {
+        value: String,
+        wanted: bool,
+    },
+    Contains(String),
+}
+
+impl Constraint {
+    pub fn parse(text: &str) -> Result<Self> {
+        let Filter {
+            column,
+            operator,
+            value,
+        } = Filter::parse(text, |_| false)?;
+        let value = value.trim();
+        let test = match operator {
+            Operator::Order { wanted, or_equal } => match number::parse(value) {
+                Some(limit) if limit.is_finite() => Test::Bound {
+                    limit,
+                    sign: if wanted == Ordering::Less { 1.0 } else { -1.0 },
+                    or_equal,
+                },
+                _ => refuse!(
+                    "the constraint '{text}' needs a number as its limit, and '{value}' is not one"
+                ),
+            },
+            Operator::Contains => Test::Contains(value.to_owned()),
+            Operator::Equal | Operator::Unequal => Test::Equals {
+                value: value
+                    .trim_start_matches('=')
+                    .trim()
+                    .trim_matches(['"', '\''])
+                    .to_owned(),
+                wanted: operator == Operator::Equal,
+            },
+        };
+        Ok(Self {
+            key: column.trim().to_owned(),
+            test,
+        })
+    }
+
+    pub fn parse_all(texts: &[String]) -> Result<Vec<Self>> {
+        texts.iter().map(|text| Self::parse(text)).collect()
+    }
+
+    /// By how much one run's value is beyond the constraint: a distance from a limit, and otherwise 1 or -1. It is NaN
+    /// for a run that has no such value.
+    pub fn distance(&self, text: Option<&str>) -> f64 {
+        let verdict = |holds| if holds { -1.0 } else { 1.0 };
+        match (&self.test, text) {
+            (_, None) => f64::NAN,
+            (Test::Bound { limit, sign, .. }, Some(text)) => {
+                let flag = || text.parse::<bool>().ok().map(f64::from);
+                sign * (number::parse(text).or_else(flag).unwrap_or(f64::NAN) - limit)
+            }
+            (Test::Equals { value, wanted }, Some(text)) => {
+                verdict((text == value || number::equal(text, value)) == *wanted)
+            }
+            (Test::Contains(part), Some(text)) => verdict(text.contains(part)),
+        }
+    }
+
+    /// The excess of the runs with these distances, which is at most 0 where the constraint holds.
+    pub fn excess(&self, distances: impl Iterator<Item = f64> + Clone) -> f64 {
+        let mean = distances.clone().sum::<f64>() / distances.clone().count() as f64;
+        match self.test {
+            Test::Bound {
+                or_equal: false, ..
+            } if mean == 0.0 => f64::MIN_POSITIVE,
+            Test::Bound { .. } => mean,
+            _ if mean.is_nan() => mean,
+            _ => distances.fold(-1.0, f64::max),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_limit_binds_the_mean_and_other_tests_every_run() {
+        for (text, values, holds) in [
+            ("ms<200", &["150", "240"][..], true),
+            ("ms < 200", &["160", "240"], false),
+            ("ms<=200", &["160", "240"], true),
+            ("ok>=0.5", &["true", "false"], true),
+            ("ms>1", &["5", "NaN"], false),
+            ("ms>1", &["slow"], false),
+            ("errors==0", &["0", "0.0"], true),
+            ("errors=0", &["0", "0", "1"], false),
+            ("stop!='length'", &["end", "length"], false),
+            ("stop~end", &["the end"], true),
+        ] {
+            let constraint = Constraint::parse(text).unwrap();
+            let distances = values.iter().map(|value| constraint.distance(Some(value)));
+            assert_eq!(
+                constraint.excess(distances) <= 0.0,
+                holds,
+                "{text} on {values:?}"
+            );
+            assert!(
+                constraint
+                    .excess([-1.0, constraint.distance(None)].into_iter())
+                    .is_nan()
+            );
+        }
+    }
+}
