@@ -139,7 +139,7 @@ function methods.compare(self, given)
   end)
 end
 
-for _, name in ipairs { "stats" } do
+for _, name in ipairs { "stats", "importance" } do
   ---@param self exp.Experiment
   ---@param given? table
   ---@return table
@@ -152,7 +152,7 @@ for _, name in ipairs { "stats" } do
 end
 
 -- What these return is incomplete in a dry run, which therefore ends quietly where the script trips over a nil.
-for _, name in ipairs { "search", "race", "runs", "best", "compare", "stats", "describe" } do
+for _, name in ipairs { "search", "race", "runs", "best", "compare", "stats", "importance", "describe" } do
   local method = methods[name]
   ---@param ... any
   ---@return any

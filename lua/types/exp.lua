@@ -177,6 +177,8 @@
 ---Use the tests of a race, which hold however often one looks [default: if the experiment was raced].
 ---@field sequential? boolean
 
+---@class exp.ImportanceOptions: exp.Goal, exp.Selection
+
 ---@class exp.ReadOptions
 ---The number of the line that holds the names, from 1; the lines above it are skipped.
 ---@field header? integer
@@ -237,6 +239,14 @@
 ---@field feasible integer
 ---@field best { run: string, vars: table<string, string> }[] The best point, or those of the front.
 ---@field confirmed? { n: integer, mean: number, ci95?: number[] } From the winner's fresh runs.
+
+---Prints as `exp importance` does.
+---@class exp.Importance
+---@field metric string
+---@field fit? number The share of the variation that the model explains; nil with too few runs.
+---@field runs integer
+---@field variables { name: string, share: number }[] The largest share first.
+---@field notes string[]
 
 ---@class exp.Standing
 ---@field key table<string, string>
@@ -381,6 +391,10 @@ function Experiment:best(options) end
 ---@param options? exp.StatsOptions
 ---@return exp.Stats
 function Experiment:stats(options) end
+
+---@param options? exp.ImportanceOptions
+---@return exp.Importance
+function Experiment:importance(options) end
 
 ---A running run, to record by hand.
 ---@param vars? exp.Vars

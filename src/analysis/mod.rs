@@ -6,6 +6,7 @@ pub mod filter;
 pub mod frame;
 pub mod front;
 pub mod gaussian;
+pub mod importance;
 pub mod pareto;
 pub mod pruning;
 pub mod race;

@@ -68,6 +68,8 @@ enum Command {
     Stats(results::Stats),
     /// Show the cases that one group wins and loses against another
     Diff(results::Diff),
+    /// Show how much of the variation of a metric is due to each variable
+    Importance(results::Importance),
     /// Write one HTML page with the results, which works offline
     Report(results::Report),
     /// Serve the report of every experiment, live, to this machine's browser
@@ -157,6 +159,7 @@ pub fn run() -> Result<()> {
         Command::Rename(command) => command.run(&context),
         Command::Ui(command) => command.run(&context),
         Command::Diff(command) => command.run(&context),
+        Command::Importance(command) => command.run(&context),
         Command::Compare(command) => command.run(&context),
         Command::Stats(command) => command.run(&context),
         Command::Report(command) => command.run(&context),

@@ -113,6 +113,27 @@ impl Diff {
 }
 
 #[derive(Args)]
+#[command(after_help = "Example:\n  exp importance cot-eval --maximize accuracy")]
+pub struct Importance {
+    /// Its name
+    experiment: String,
+    #[command(flatten)]
+    request: Flags<request::Importance>,
+    #[command(flatten)]
+    shown: Shown,
+}
+
+impl Importance {
+    pub fn run(self, context: &Context) -> Result<()> {
+        let (store, experiment) = context.experiment(&self.experiment)?;
+        self.shown.print(
+            &results::importance(&store, &experiment.id, &self.request.0)?,
+            report::importance::write,
+        )
+    }
+}
+
+#[derive(Args)]
 #[command(after_help = "Example:\n  exp report cot-eval -o report.html")]
 pub struct Report {
     /// Its name

@@ -1,6 +1,6 @@
 //! This module gathers all that a report shows of an experiment, from one snapshot.
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 
 use super::answer::{self, Answer};
 use super::attachments::{Attachments, Room};
@@ -9,6 +9,9 @@ use super::failures::Cause;
 use super::frames::{self, Scope, Wanted};
 use super::races;
 use crate::analysis::comparison::{self, Comparison};
+use crate::analysis::constraint::Constraint;
+use crate::analysis::front::Front;
+use crate::analysis::importance::{self, Importance};
 use crate::analysis::race::{Contest, RaceResult};
 use crate::model::error::Result;
 use crate::model::experiment::{Comment, Experiment};
@@ -53,18 +56,24 @@ impl ReportData<'_> {
     ) -> Result<T> {
         store.read(|| {
             let goal = store.goal(&experiment.id)?.map(|stored| stored.goal);
+            let search = store.search(&experiment.id)?;
+            let spec = search.as_ref().and_then(|terms| terms.spec.as_ref());
+            let goals = goal.iter().chain(spec.iter().flat_map(|spec| &spec.goals));
+            let metrics: IndexSet<&String> = goals.map(|goal| &goal.metric).collect();
+            let constraints = spec.iter().flat_map(|spec| &spec.constraints);
             let wanted = Wanted {
                 all_extremes: true,
-                ..Wanted::named_in(goal.iter().map(|goal| &goal.metric))
+                ..Wanted::named_in(metrics.iter().copied().chain(constraints))
             };
             let mut runs = Comparison::whole(
                 frames::load(store, &experiment.id, Scope::Every, true, wanted)?,
                 |_| true,
             );
-            let metric = goal
-                .as_ref()
-                .and_then(|goal| runs.frame.lookup(&goal.metric));
-            runs.fields.extend(metric);
+            runs.fields.extend(
+                metrics
+                    .iter()
+                    .filter_map(|metric| runs.frame.lookup(metric)),
+            );
             let comments = store.comments(&experiment.id)?;
             let race = races::replay(store, &experiment.id)?;
             let answer = answer::verdict(
@@ -73,7 +82,6 @@ impl ReportData<'_> {
                 &runs.frame,
                 race.as_ref().map(|(_, result)| result),
             )?;
-            let search = store.search(&experiment.id)?;
             // A report is for sharing, and the command and the versions tell of the user's files and arguments.
             let status = Status {
                 resume_command: None,
@@ -100,15 +108,58 @@ impl ReportData<'_> {
 
     /// The completed run that is best by the goal.
     pub fn best_row(&self) -> Option<usize> {
-        let frame = &self.runs.frame;
-        let completed: Vec<usize> = self
-            .runs
+        comparison::best(
+            &self.runs.frame,
+            &self.completed_rows(),
+            self.goal.as_ref()?,
+        )
+        .ok()?
+    }
+
+    fn completed_rows(&self) -> Vec<usize> {
+        let is_completed = |row: &usize| self.runs.frame.status(*row) == RunStatus::Completed;
+        self.runs
             .rows
             .iter()
             .copied()
-            .filter(|&row| frame.status(row) == RunStatus::Completed)
-            .collect();
-        comparison::best(frame, &completed, self.goal.as_ref()?).ok()?
+            .filter(is_completed)
+            .collect()
+    }
+
+    /// The rows on the front of a search with several goals.
+    pub fn front_rows(&self) -> Option<Vec<usize>> {
+        let spec = self
+            .search
+            .as_ref()?
+            .spec
+            .as_ref()
+            .filter(|spec| spec.goals.len() > 1)?;
+        let front = Front {
+            goals: spec.goals.clone(),
+            constraints: Constraint::parse_all(&spec.constraints).ok()?,
+        };
+        Some(
+            front
+                .select(&self.runs.frame, &self.completed_rows())
+                .ok()?
+                .0,
+        )
+    }
+
+    /// How much each variable matters to the goal, where there are several and enough runs to tell.
+    pub fn importance(&self) -> Option<Importance> {
+        let (frame, rows) = (&self.runs.frame, self.completed_rows());
+        let goal = self
+            .goal
+            .as_ref()
+            .filter(|_| frame.factors(&rows).len() > 1)?;
+        let logarithmic = self
+            .search
+            .as_ref()
+            .map_or(&[][..], |terms| &terms.logarithmic);
+        importance::analyse(frame, &rows, &goal.metric, logarithmic)
+            .ok()
+            .filter(|found| found.fit.is_some())
     }
 
     /// Each cause of failure with its rows, the commonest first.

@@ -9,6 +9,7 @@ use crate::analysis::constraint::Constraint;
 use crate::analysis::filter;
 use crate::analysis::frame::Frame;
 use crate::analysis::front::Front;
+use crate::analysis::importance::{self, Importance};
 use crate::analysis::stats::{self, Question, Stats};
 use crate::model::case::CASE;
 use crate::model::error::{Result, refuse};
@@ -58,6 +59,27 @@ fn front(store: &Store, id: &ExperimentId, request: &request::Compare) -> Result
         goals,
         constraints: Constraint::parse_all(&constraints)?,
     }))
+}
+
+/// How much of the variation of the goal's metric is due to each variable.
+pub fn importance(
+    store: &Store,
+    id: &ExperimentId,
+    request: &request::Importance,
+) -> Result<Importance> {
+    let metric = experiments::goal(store, id, &request.goal)?.metric;
+    let selection = &request.selection;
+    let wanted = Wanted::named_in(selection.r#where.iter().chain([&metric]));
+    let frame = frames::load(store, id, Scope::Concluded, selection.current, wanted)?;
+    let logarithmic = store
+        .search(id)?
+        .map_or(Vec::new(), |terms| terms.logarithmic);
+    importance::analyse(
+        &frame,
+        &filter::select(&frame, &selection.r#where)?,
+        &metric,
+        &logarithmic,
+    )
 }
 
 /// The completed run with the best value of the goal's metric, and a warning if outdated runs were in the running.

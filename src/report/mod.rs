@@ -6,6 +6,7 @@ pub mod diff;
 pub mod experiment;
 pub mod failures;
 pub mod html;
+pub mod importance;
 pub mod live;
 pub mod plan;
 pub mod progress;

@@ -16,7 +16,7 @@ mod work;
 pub use experiments::{Create, List, Open, Variables};
 pub use field::FlagKind;
 pub use given::{Given, Items, Kind};
-pub use results::{Best, Compare, Diff, GoalOptions, Runs, Selection, Stats};
+pub use results::{Best, Compare, Diff, GoalOptions, Importance, Runs, Selection, Stats};
 pub use running::{
     CaseSource, CodeRule, Parse, Race, Rate, Run, RunOptions, Scheduling, Search, Sweep,
 };
@@ -37,6 +37,7 @@ pub const IN_LUA: &[&Schema] = &[
     Best::SCHEMA,
     Compare::SCHEMA,
     Stats::SCHEMA,
+    Importance::SCHEMA,
     Read::SCHEMA,
     Random::SCHEMA,
     FlagStyle::SCHEMA,

@@ -137,6 +137,11 @@ request! {
     }
 }
 
+request! {
+    /// A request for how much each variable matters.
+    pub struct Importance as "exp.ImportanceOptions" with goal: GoalOptions, selection: Selection {}
+}
+
 field!(RunStatus, "a string", "exp.RunStatus", Text, |_, given| {
     parsed(given)?
 });

@@ -184,6 +184,17 @@ fn add_results(primitives: &Primitives) -> Result<()> {
             comparison => rendered(|out| report::rows::write_table(out, comparison)),
         },
     )?;
+    on_experiment(
+        primitives,
+        "importance",
+        |lua, store, of, given: LuaValue| {
+            let importance = results::importance(store, &of.id, &given.request("e:importance")?)?;
+            Ok((
+                json::structure(lua, &importance)?,
+                rendered(|out| report::importance::write(out, &importance))?,
+            ))
+        },
+    )?;
     on_experiment(primitives, "stats", |lua, store, of, given: LuaValue| {
         let stats = results::stats(store, &of.id, &given.request("e:stats")?)?;
         let table = json::structure(lua, &stats)?;

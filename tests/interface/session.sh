@@ -161,3 +161,8 @@ t exec custom --set name=templated --set n=1 --detach --format json -- echo '{}'
 holds '"verdict": "winner"' race quick --detach --confidence 0.9 --format json -- echo '{"m": {n}}'
 holds '<!doctype html>' report quick --no-logs
 t ui --port 70000 --format json
+t exec "$here/searches.lua"
+t compare sizes --front --maximize quality --minimize cost --where 'size>4' --cols size,tuned --format csv
+holds '"name": "size"' importance sizes --maximize quality --where 'size>0' --current --format json
+t importance sizes --minimize cost --where 'size>5'
+t sweep packed --independent n=1 --dry-run --backend slurm --slurm runs_per_job=2 -- echo '{}'

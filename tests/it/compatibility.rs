@@ -78,7 +78,7 @@ fn the_released_session_prints_the_same() {
 fn the_session_uses_every_command_flag_function_and_option() {
     let (session, script) = (
         text("tests/interface/session.txt"),
-        ["script", "editing", "programs", "races"]
+        ["script", "editing", "programs", "races", "searches"]
             .map(|name| text(&format!("tests/interface/{name}.lua")))
             .concat(),
     );

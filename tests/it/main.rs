@@ -12,6 +12,7 @@ mod edit_model;
 mod editing;
 mod failures;
 mod harness;
+mod importance;
 mod input;
 mod kept_code;
 mod kills;

@@ -51,6 +51,7 @@ local takes_options = {
   Best = e.best,
   Compare = e.compare,
   Stats = e.stats,
+  Importance = e.importance,
 }
 for name, method in pairs(takes_options) do
   real["exp." .. name .. "Options"] = select(2, pcall(method, e, { qqq = 1 })):match("nown: (.*)")
@@ -67,7 +68,21 @@ e:sweep {
   end,
 }
 local stats = e:stats { maximize = "m" }
-real["exp.Stats"], real["exp.Group"] = sorted_names(stats), sorted_names(stats.groups[2])
+real["exp.Group"] = sorted_names(stats.groups[2])
+
+local searched = exp.experiment("searched")
+searched:search {
+  space = { a = exp.int(1, 10) },
+  minimize = "m",
+  trials = 10,
+  confirm = 2,
+  fn = function(vars)
+    return { m = vars.a }
+  end,
+}
+stats = searched:stats()
+real["exp.Stats"], real["exp.SearchResult"] = sorted_names(stats), sorted_names(stats.search)
+real["exp.Importance"] = sorted_names(searched:importance())
 
 local race = exp.experiment("race"):race {
   over = { a = { 0, 0.1, 9 } },

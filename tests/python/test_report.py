@@ -264,3 +264,21 @@ def test_a_click_opens_a_run_and_another_beside_it(exp, show):
 def test_a_goal_that_no_run_has_is_said_first(exp, show):
     lua(exp, "e:run{vars = {n = 1}, maximize = 'acc', fn = function() return {loss = 1} end}")
     expect(show("e").locator("#answer p").first).to_have_text("No completed run has a finite acc, which is the goal.")
+
+
+def test_a_search_has_its_answer_its_front_and_what_mattered(exp, show):
+    search = """e:search{space = {x = exp.int(1, 6), y = exp.int(0, 3)}, trials = 24, constraints = "size<5",
+        fn = function(v) return {quality = v.x * 4 - v.y, other = 1, size = v.x} end, maximize = "quality", """
+    lua(exp, search + 'minimize = "size"}')
+    page = show("e")
+    expect(page.locator("#answer")).to_contain_text("the front of quality and size has 4 points")
+    expect(page.locator("#answer")).not_to_contain_text("Best run")
+    expect(page.locator("#tradeoff")).to_contain_text("4 points that no other beats on both, among those with size<5")
+    assert page.locator("#importance .shares span").all_inner_texts()[::2] == ["x", "y"]
+    lua(exp, search + 'minimize = "duration_s"}')
+    expect(show("e").locator("#tradeoff")).to_contain_text("among those with size<5")
+    lua(exp, search + "}")
+    page = show("e")
+    expect(page.locator("#answer")).to_contain_text("the best is x=4 y=0, with quality 16")
+    best = json.loads(exp("stats", "e", "--format=json"))["search"]["best"][0]["run"]
+    expect(page.locator("#answer button")).to_have_attribute("data-run", best)

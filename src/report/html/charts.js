@@ -60,19 +60,33 @@ function drawTradeoff(host, rows, unit, [cost, costSign], [metric, sign]) {
   const marks = [...groups.values()].map((own) => ({ rows: own, row: own.length === 1 ? own[0] : undefined, point: [meanOf(own, cost), meanOf(own, metric)] }));
   if (marks.length === 0) return nothing(host);
   marks.sort((one, other) => costSign * (other.point[0] - one.point[0]) || sign * (other.point[1] - one.point[1]));
+  const isGoal = (column, itsSign) => searchGoals().some((each) => each.metric === column.name && each.maximize === itsSign > 0);
+  // The search's own front heeds its constraints, and its goals beyond these two.
+  const searched = data.front && unit === factors && rows.length === allRows.length && cost !== metric && isGoal(cost, costSign) && isGoal(metric, sign) && new Set(data.front);
   const front = [];
   for (const mark of marks) {
     const last = front.at(-1)?.point;
-    if (!last || sign * mark.point[1] > sign * last[1] || String(mark.point) === String(last)) front.push(mark);
+    if (searched ? searched.has(mark.rows[0]) : !last || sign * mark.point[1] > sign * last[1] || String(mark.point) === String(last)) front.push(mark);
   }
+  const isFlat = !searched || searchGoals().length === 2;
+  const within = searched && data.search.spec.constraints.length > 0 ? `, among those with ${data.search.spec.constraints.join(" and ")}` : "";
   const { svg, at } = plane(host, marks.map((mark) => mark.point), cost.name, metric.name);
   marks.forEach((mark) => (mark.spot = at(mark.point)));
   const spots = (some) => some.map((mark) => mark.spot);
-  svg.append(dots("dots", spots(marks)), lines("front", [spots(front)]), dots("mean", spots(front)));
+  svg.append(dots("dots", spots(marks)), lines("front", isFlat ? [spots(front)] : []), dots("mean", spots(front)));
   const [costFigure, figure] = [0, 1].map((axis) => formatterFor(marks.map((mark) => mark.point[axis])));
   const describe = ({ rows: own, point }) => `${label(own[0], unit)}: ${metric.name} ${figure(point[1])}, ${cost.name} ${costFigure(point[0])} (n=${own.length})`;
   const listed = element("ul", { class: "aside" }, ...front.slice(0, 100).map((mark) => element("li", {}, describe(mark))));
-  const summary = element("summary", { class: "aside" }, `The Pareto front: ${counted(front.length, "point")} that no other beats on both`);
+  const summary = element("summary", { class: "aside" }, `The Pareto front: ${counted(front.length, "point")} that no other beats on ${isFlat ? "both" : "every goal"}${within}`);
   host.append(svg, readout(svg, marks, describe, "Point at a mark to name it."), element("details", {}, summary, listed));
 }
 
+
+function drawImportance(host) {
+  const { metric, fit, variables: shares, notes } = data.importance;
+  const percent = (share) => `${Math.round(100 * share)}%`;
+  const bar = ({ name, share }) => [element("span", {}, name), element("progress", { max: 1, value: share, "aria-label": name }), element("span", {}, percent(share))];
+  const caption = `Shares of what a model explains, which is ${percent(fit)} of the variation of ${metric} in runs that it has not seen.`;
+  if (shares[0].share > 0) host.append(element("div", { class: "shares" }, ...shares.flatMap(bar)));
+  host.append(element("figcaption", {}, [...(shares[0].share > 0 ? [caption] : []), ...notes].join(" ")));
+}

@@ -31,7 +31,8 @@ function load(loaded) {
 const shortId = (row) => ids[row].slice(-8);
 const clipped = (text, length) => (text.length > length ? `${text.slice(0, length - 1)}…` : text);
 const soundsLow = (name) => /loss|err|cost|token|laten|time|duration|wait|size|byte|regret|perplex|_m?s$/i.test(name);
-const wantsLow = (name) => (goal && [goal.metric, seriesOf(goal.metric)].includes(name) ? !goal.maximize : soundsLow(name));
+const searchGoals = () => data.search?.spec?.goals ?? [];
+const wantsLow = (name) => !([goal, ...searchGoals()].find((each) => each && [each.metric, seriesOf(each.metric)].includes(name))?.maximize ?? !soundsLow(name));
 const measured = (rows, ...columns) => rows.filter((row) => statuses[row] === "completed" && columns.every((column) => Number.isFinite(column.values[row])));
 const isOpen = (row) => statuses[row] === "running" || statuses[row] === "pending";
 const variantOf = (row) => JSON.stringify(factors.map((column) => column.cells[row]));

@@ -30,7 +30,8 @@ function drawCharts(rows, metric, sign) {
   const series = seriesNames[offer("series", seriesNames, seriesNames.indexOf(seriesOf(metric?.name)))];
   const isOwn = series === seriesOf(metric?.name);
   const others = metrics.filter((column) => column !== metric);
-  const cost = metrics[offer("cost", namesOf(metrics), metrics.indexOf(others.find(({ name }) => wantsLow(name) !== wantsLow(metric.name)) ?? others[0]))];
+  const isSearched = (column) => searchGoals().some((each) => each.metric === column.name);
+  const cost = metrics[offer("cost", namesOf(metrics), metrics.indexOf(others.find(isSearched) ?? others.find(({ name }) => wantsLow(name) !== wantsLow(metric.name)) ?? others[0]))];
   const units = [["variant", factors], ...(factors.length > 1 ? factors.map((column) => [column.name, [column]]) : []), ["run", []]];
   const trials = metric && data.search ? trialsOf(rows, metric) : null;
   part("#smooth").value = choice("smooth") ?? 0;
@@ -46,6 +47,7 @@ function drawCharts(rows, metric, sign) {
     ["#race", data.race, drawRace],
     ["#trials", trials, (host) => drawTrials(host, trials, metric, sign)],
     ["#parallel", trials && factors.length > 0, (host) => drawParallel(host, trials, metric, sign)],
+    ["#importance", data.importance, drawImportance],
     ["#curves", series !== undefined, (host) => drawCurves(host, rows, curves)],
     ["#tradeoff", others.length > 0, (host) => drawTradeoff(host, rows, units[offer("unit", units.map(([name]) => name))][1], [cost, signOf("cost-direction", cost)], [metric, sign])],
   ];

@@ -5,6 +5,7 @@ use serde::Serialize;
 
 use crate::analysis::comparison::Comparison;
 use crate::analysis::frame::{Cell, Fact, Source};
+use crate::analysis::importance::Importance;
 use crate::analysis::race::{Checkpoint, histories};
 use crate::analysis::stats::t_quantile;
 use crate::model::error::Result;
@@ -87,6 +88,8 @@ struct Data<'a> {
     answer: &'a Option<Answer>,
     race: Option<Race<'a>>,
     search: &'a Option<SearchTerms>,
+    front: Option<Vec<usize>>,
+    importance: Option<Importance>,
     /// Each cause of failure has its rows.
     failures: Vec<(String, Vec<usize>)>,
     cases: IndexMap<String, Object>,
@@ -189,6 +192,11 @@ pub fn json(report: &ReportData, medium: Medium) -> Result<String> {
         answer: &report.answer,
         race,
         search: &report.search,
+        front: report.front_rows(),
+        // Fitting it at every refresh would take time from the sweep.
+        importance: (medium != Medium::Live || !report.status.listing.progress.active)
+            .then(|| report.importance())
+            .flatten(),
         failures,
         cases: report.cases()?,
         attachments,

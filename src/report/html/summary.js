@@ -9,7 +9,10 @@ function drawAnswer(rows, metric, sign) {
   const trial = metric && data.search && trialsOf(rows, metric).sort((one, other) => sign * (other.mean - one.mean))[0];
   const direction = `${sign > 0 ? "highest" : "lowest"} ${metric?.name}`;
   const figure = formatterFor(metric?.values ?? []);
-  if (trial && trial.rows.length > 1) lines.push([`Best trial: ${label(trial.row, factors)}, with the ${direction}, ${figure(trial.mean)} over ${counted(trial.rows.length, "run")}.`]);
+  // A search's answer heeds noise and constraints, which the lowest or highest value does not.
+  const isAnswered = data.answer && !data.race && rows.length === allRows.length && searchGoals().some((each) => each.metric === metric?.name && each.maximize === sign > 0);
+  if (isAnswered) lines[0].push(...data.answer.runs.length === 1 ? [" Run ", runLink(ids.indexOf(data.answer.runs[0])), "."] : []);
+  else if (trial && trial.rows.length > 1) lines.push([`Best trial: ${label(trial.row, factors)}, with the ${direction}, ${figure(trial.mean)} over ${counted(trial.rows.length, "run")}.`]);
   else if (best !== undefined && !data.race) lines.push(["Best run: ", runLink(best), ` ${variables.length > 0 ? label(best, variables) : ""}, with the ${direction}, ${figure(metric.values[best])}.`]);
   const ofGoal = metrics.find(({ name }) => name === goal?.metric);
   if (goal && statuses.includes("completed") && !(ofGoal && measured(allRows, ofGoal).length > 0)) lines.unshift([`No completed run has a finite ${goal.metric}, which is the goal.`]);

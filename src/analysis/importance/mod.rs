@@ -1,0 +1,256 @@
+//! How much of a metric's variation is due to each variable, by a model that is fitted to the runs.
+
+mod axis;
+mod shapley;
+mod surrogate;
+
+use std::collections::HashMap;
+
+use serde::Serialize;
+
+use self::axis::Axis;
+use self::surrogate::Runs;
+use super::frame::Frame;
+use super::stats;
+use crate::model::case::CASE;
+use crate::model::error::{Result, refuse};
+use crate::model::run::RunStatus;
+use crate::model::text::{a_few, counted};
+
+const FEWEST_RUNS: usize = 10;
+const FEWEST_RUNS_PER_VARIABLE: usize = 3;
+/// The fit times the count of runs must reach this. Pure noise seldom does.
+const LEAST_EVIDENCE: f64 = 5.0;
+/// Below this fit the shares are rough, and ranks are tried in place of the values.
+const POOR_FIT: f64 = 0.5;
+/// The ranks are taken if they fit better by this much.
+const GAIN_FOR_RANKS: f64 = 0.2;
+
+/// The shares of the variables, with how far they can be believed.
+#[derive(Serialize)]
+pub struct Importance {
+    pub metric: String,
+    /// The share of the variance that the model explains in runs that it has not seen. There is none with too few runs.
+    pub fit: Option<f64>,
+    pub runs: usize,
+    /// The largest share comes first. They add up to 1, unless the model explains nothing.
+    pub variables: Vec<Share>,
+    pub notes: Vec<String>,
+}
+
+/// One variable's part of the variation that the model explains.
+#[derive(Serialize)]
+pub struct Share {
+    pub name: String,
+    pub share: f64,
+}
+
+/// Explains `metric` in the completed runs among `rows`. The variables in `logarithmic` were drawn on that scale.
+pub fn analyse(
+    frame: &Frame,
+    rows: &[usize],
+    metric: &str,
+    logarithmic: &[String],
+) -> Result<Importance> {
+    let mut notes = Vec::new();
+    let (rows, values) = measured(frame, rows, metric, &mut notes)?;
+    let axis = |at: usize| {
+        Axis::new(
+            frame,
+            at,
+            &rows,
+            logarithmic
+                .iter()
+                .any(|name| **name == *frame.columns[at].name),
+        )
+    };
+    let factors = frame
+        .factors(&rows)
+        .into_iter()
+        .filter(|&at| frame.lookup(metric) != Some(at));
+    let (labels, axes): (Vec<_>, Vec<_>) = factors.map(axis).partition(Axis::is_a_label);
+    let mut importance = Importance {
+        metric: metric.to_owned(),
+        fit: None,
+        runs: rows.len(),
+        variables: Vec::new(),
+        notes,
+    };
+    let fewest = FEWEST_RUNS.max(FEWEST_RUNS_PER_VARIABLE * axes.len());
+    if rows.len() < fewest {
+        importance.notes.push(format!(
+            "Too few runs to tell: there are {}, and it takes {fewest}.",
+            rows.len()
+        ));
+        return Ok(importance);
+    }
+    if !labels.is_empty() {
+        let names = a_few(labels.iter().map(|axis| &axis.name));
+        importance
+            .notes
+            .push(format!("Left out {names}, whose values hardly repeat."));
+    }
+    let values = centred_by_case(frame, &rows, values);
+    if axes.is_empty() {
+        importance.notes.push(
+            "No variable differs between these runs, but for seeds, repeats and cases.".into(),
+        );
+    } else if values.iter().all(|&value| value == values[0]) {
+        importance
+            .notes
+            .push(format!("{metric} is the same in every variant."));
+    } else {
+        importance.explain(&axes, values);
+    }
+    Ok(importance)
+}
+
+impl Importance {
+    fn explain(&mut self, axes: &[Axis], mut values: Vec<f64>) {
+        let mut fit = Runs::new(axes, &values).cross_validate();
+        if fit < POOR_FIT {
+            let ranks = ranks(&values);
+            let fit_to_ranks = Runs::new(axes, &ranks).cross_validate();
+            if fit_to_ranks > fit + GAIN_FOR_RANKS {
+                (fit, values) = (fit_to_ranks, ranks);
+                self.notes.push(format!(
+                    "A few extreme runs swamp the others, so this explains the ranks of {}.",
+                    self.metric
+                ));
+            }
+        }
+        let shares = if fit * (self.runs as f64) < LEAST_EVIDENCE {
+            self.notes.push("No variable has an effect that these runs can tell from noise; more runs may show one.".into());
+            vec![0.0; axes.len()]
+        } else {
+            if fit < POOR_FIT {
+                self.notes.push(
+                    "Most of the variation is noise, or beyond the model, so the shares are rough."
+                        .into(),
+                );
+            }
+            let model = Runs::new(axes, &values).model();
+            shapley::shares(axes, |position| model.mean(position))
+        };
+        let pairs = axes
+            .iter()
+            .enumerate()
+            .flat_map(|(at, one)| axes[at + 1..].iter().map(move |other| (one, other)));
+        let tied: Vec<_> = pairs
+            .filter(|(one, other)| one.goes_with(other))
+            .map(|(one, other)| format!("{} with {}", one.name, other.name))
+            .collect();
+        if !tied.is_empty() {
+            self.notes.push(format!(
+                "The runs cannot tell apart the effects of variables that change together: {}.",
+                a_few(tied)
+            ));
+        }
+        let rounded = |share: f64| (share * 1000.0).round() / 1000.0;
+        self.fit = Some(rounded(fit));
+        self.variables = axes
+            .iter()
+            .zip(shares)
+            .map(|(axis, share)| Share {
+                name: axis.name.clone(),
+                share: rounded(share),
+            })
+            .collect();
+        self.variables.sort_by(|a, b| b.share.total_cmp(&a.share));
+    }
+}
+
+/// The current rows that have a finite value of the metric, and those values as shares of the largest.
+fn measured(
+    frame: &Frame,
+    rows: &[usize],
+    metric: &str,
+    notes: &mut Vec<String>,
+) -> Result<(Vec<usize>, Vec<f64>)> {
+    let (outdated, current): (Vec<usize>, Vec<usize>) = rows
+        .iter()
+        .partition(|&&row| stats::is_superseded(frame, row));
+    let completed: Vec<usize> = current
+        .iter()
+        .copied()
+        .filter(|&row| frame.status(row) == RunStatus::Completed)
+        .collect();
+    let (mut kept, mut values) = (Vec::new(), Vec::new());
+    if !completed.is_empty() {
+        let column = frame.find_leaf(metric)?;
+        let value = |&row: &usize| {
+            Some((
+                row,
+                frame
+                    .cell(row, column)
+                    .metric()
+                    .filter(|value| value.is_finite())?,
+            ))
+        };
+        (kept, values) = completed.iter().filter_map(value).unzip();
+        if kept.is_empty() {
+            refuse!("'{metric}' holds no finite numbers");
+        }
+    }
+    for (count, noun, why) in [
+        (outdated.len(), "outdated run", ""),
+        (
+            current.len() - kept.len(),
+            "run",
+            " without a final, finite value",
+        ),
+    ] {
+        notes
+            .extend((count > 0).then(|| format!("Left out {}{why}.", counted(count as u64, noun))));
+    }
+    let spread = |values: &[f64]| {
+        values
+            .iter()
+            .fold(f64::MIN_POSITIVE, |most, value| value.abs().max(most))
+    };
+    // Halved, because a difference can overflow.
+    let offsets: Vec<f64> = values
+        .iter()
+        .map(|value| value / 2.0 - values[0] / 2.0)
+        .collect();
+    let largest = spread(&offsets);
+    Ok((
+        kept,
+        offsets.iter().map(|offset| offset / largest).collect(),
+    ))
+}
+
+/// Takes each case's mean off its runs, since how hard a case is has nothing to do with the variables.
+fn centred_by_case(frame: &Frame, rows: &[usize], mut values: Vec<f64>) -> Vec<f64> {
+    let Some(case) = frame.lookup(CASE) else {
+        return values;
+    };
+    let mut sums: HashMap<_, (f64, f64)> = HashMap::new();
+    for (&row, value) in rows.iter().zip(&values) {
+        let (sum, count) = sums.entry(frame.raw(row, case)).or_default();
+        (*sum, *count) = (*sum + value, *count + 1.0);
+    }
+    for (&row, value) in rows
+        .iter()
+        .zip(&mut values)
+        .filter(|_| 2 * sums.len() <= rows.len())
+    {
+        let (sum, count) = sums[&frame.raw(row, case)];
+        *value -= sum / count;
+    }
+    values
+}
+
+/// The share of the values that lie below each, with ties counting half.
+fn ranks(values: &[f64]) -> Vec<f64> {
+    let mut sorted = values.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    let rank = |value: &f64| {
+        sorted.partition_point(|other| other < value)
+            + sorted.partition_point(|other| other <= value)
+    };
+    values
+        .iter()
+        .map(|value| rank(value) as f64 / (2 * values.len()) as f64)
+        .collect()
+}
