@@ -6,8 +6,7 @@ use crate::model::random::Rng;
 /// The function is called about this often, which leaves an error of about 0.02 in a share.
 const CALLS: usize = 30_000;
 
-/// Returns each variable's share, by walking from one random point to another, a variable at a time in a random order
-/// (Goda, "A simple algorithm for global sensitivity analysis with Shapley effects", 2021).
+/// Returns each variable's share, by walking from one random point to another, a variable at a time in a random order.
 pub fn shares(axes: &[Axis], function: impl Fn(&[f64]) -> f64) -> Vec<f64> {
     let mut rng = Rng::new(1);
     let mut effects = vec![0.0; axes.len()];

@@ -124,7 +124,7 @@ impl AcquisitionFunction {
     }
 
     /// Returns the logarithm of a discount where the model is surer than the noise, since one more run teaches little
-    /// there (Huang and others' augmented expected improvement).
+    /// there (augmented expected improvement).
     fn log_worth(&self, predictions: &[Prediction]) -> f64 {
         let [Prediction { sd, .. }] = predictions else {
             return 0.0;
