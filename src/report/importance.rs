@@ -39,7 +39,7 @@ pub fn write(out: &mut dyn Write, importance: &Importance) -> Result<()> {
     if let Some(fit) = importance.fit {
         writeln!(
             out,
-            "A model of {} explains {} of the variation of {} in runs that it has not seen.",
+            "Over {}, a model explains {} of the variation of {} in those that it has not seen.",
             counted(importance.runs as u64, "run"),
             percent(fit),
             printable(&importance.metric)

@@ -51,7 +51,7 @@ fn the_shares_of_a_grid_are_those_of_its_variance() {
         .lua("local found = e:importance{} print(found.variables[1].name, found)")
         .ok()
         .prints("a\t")
-        .prints("A model of 240 runs explains 8");
+        .prints("Over 240 runs, a model explains 8");
 }
 
 #[test]
