@@ -66,7 +66,8 @@ fn json_past_a_limit_is_refused_on_every_way_in() {
         .exits(4)
         .says(limit);
         capped(&folder, 400, "exp exec s.lua").exits(4).says(limit);
-        capped(&folder, 100, "exp sweep e -- cat big.json")
+        // The text, both ends of its log and the stacks come to about 100 MB. A second copy would not fit.
+        capped(&folder, 120, "exp sweep e -- cat big.json")
             .exits(5)
             .says(limit);
     }
