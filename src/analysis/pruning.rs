@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use crate::model::ids::RunId;
 use crate::model::json::Object;
 use crate::model::run::{Goal, PruningRule};
-use crate::model::steps::{End, StepKey};
+use crate::model::steps::{self, End, StepKey};
 
 /// A run is judged from this report on. The first ones say more about its starting point than about where it is going.
 const FIRST_JUDGED_REPORT: usize = 3;
@@ -44,9 +44,7 @@ impl Pruner {
     /// Records a step of a run, and returns whether it extends the run's curve.
     pub fn observe(&mut self, run: &RunId, step: &Object) -> bool {
         let extreme = End::parse(&self.goal.metric);
-        let value = step
-            .metric(&self.goal.metric)
-            .or_else(|| step.metric(extreme?.1));
+        let value = steps::value_for(step, &self.goal.metric);
         let (Some((rank, at)), Some(value)) = (self.step_key.find(step), value) else {
             return false;
         };

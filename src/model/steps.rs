@@ -122,6 +122,12 @@ impl End {
     }
 }
 
+/// What one step reports towards a metric, which may be an extreme of one of its keys.
+pub fn value_for(step: &Object, metric: &str) -> Option<f64> {
+    step.metric(metric)
+        .or_else(|| step.metric(End::parse(metric)?.1))
+}
+
 /// The lowest and the highest value of each key in a run's steps, as JSON with every digit. NaN is neither.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Extremes(IndexMap<String, [Box<RawValue>; 2]>);

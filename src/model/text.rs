@@ -144,6 +144,11 @@ pub fn counted(count: u64, noun: &str) -> String {
     )
 }
 
+/// The sentence on what was left out, if anything was. `why` follows the count.
+pub fn left_out(count: u64, noun: &str, why: &str) -> Option<String> {
+    (count > 0).then(|| format!("Left out {}{why}.", counted(count, noun)))
+}
+
 /// Formats pairs for a message, as in `a=1 b='x y'`.
 pub fn assignments<N: AsRef<str>, V: AsRef<str>>(
     pairs: impl IntoIterator<Item = (N, V)>,

@@ -123,6 +123,24 @@ impl Ledger {
         }
     }
 
+    /// An empty ledger for going through the stored runs, with none to launch.
+    pub fn for_replay(
+        store: &Store,
+        experiment: &ExperimentId,
+        shapes: BTreeSet<Shape>,
+        present: Present,
+    ) -> Result<Self> {
+        let mut ledger = Self::new(
+            experiment,
+            shapes,
+            present,
+            ResumePolicy::default(),
+            Rc::default(),
+        );
+        ledger.load_replaced(store)?;
+        Ok(ledger)
+    }
+
     /// The runs of a point under today's controls, whatever their inputs, newest first.
     pub fn all_entries(&self, key: PointKey) -> impl Iterator<Item = Entry> {
         let previous = |entry: &Entry| entry.previous.map(|at| self.earlier[at as usize]);
@@ -264,7 +282,7 @@ impl Ledger {
     }
 
     /// Reads which runs have been replaced. This comes before any run is entered.
-    pub fn load_replaced(&mut self, store: &Store) -> Result<()> {
+    fn load_replaced(&mut self, store: &Store) -> Result<()> {
         self.replaced.extend(store.replaced_runs(&self.experiment)?);
         Ok(())
     }
@@ -470,7 +488,9 @@ impl Ledger {
         if self.is_outdated(store, row)? {
             return Ok(None);
         }
-        let is_variable = |name: &str| row.var(name).is_some() || self.lacking.contains_key(name);
+        let is_variable = |name: &str| {
+            row.var(name).is_some() || self.shapes.iter().any(|shape| shape.contains(name))
+        };
         let start = row
             .context
             .and_then(|id| self.contexts.get(&id))

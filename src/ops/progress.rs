@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::ledger::{Ledger, ResumePolicy, State};
+use super::ledger::{Ledger, State};
 use super::outdated::Judge;
 use super::plan;
 use crate::model::context::Outdated;
@@ -76,14 +76,7 @@ pub fn measure_visiting(
         let plan = plan::load(store, id)?;
         let shapes = plan.as_ref().map(Space::shapes).unwrap_or_default();
         let mut judge = Judge::new(store, id)?;
-        let mut ledger = Ledger::new(
-            id,
-            shapes,
-            judge.present.clone(),
-            ResumePolicy::default(),
-            Default::default(),
-        );
-        ledger.load_replaced(store)?;
+        let mut ledger = Ledger::for_replay(store, id, shapes, judge.present.clone())?;
         let mut runs = RunCounts::default();
         let (mut outdated_runs, mut is_swept, mut is_tended) = (0, false, false);
         store.scan(id, scan, |row| {

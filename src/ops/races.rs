@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::ledger::{Ledger, ResumePolicy, State};
+use super::ledger::{Ledger, State};
 use super::metric;
 use super::outdated::Present;
 use crate::analysis::race::{Contest, RaceResult, Schedule};
@@ -32,15 +32,12 @@ pub fn replay(store: &Store, id: &ExperimentId) -> Result<Option<(Contest, RaceR
     };
     let repeats = space.values().get(REP).map_or(1, Vec::len) as u64;
     let schedule = Schedule::new(space.without(REP), terms.seed, |_, _| repeats)?;
-    let present = Present::load(store, id)?;
-    let mut ledger = Ledger::new(
+    let mut ledger = Ledger::for_replay(
+        store,
         id,
         schedule.space.shapes(),
-        present,
-        ResumePolicy::default(),
-        Default::default(),
-    );
-    ledger.load_replaced(store)?;
+        Present::load(store, id)?,
+    )?;
     let mut values = HashMap::new();
     store.scan(id, Scan::ALL, |row| {
         if row.status == RunStatus::Completed {

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::cases;
-use super::ledger::{Ledger, ResumePolicy};
+use super::ledger::Ledger;
 use super::metric::{self, Gauge};
 use super::outdated::Present;
 use crate::analysis::sampler::{Measurement, Outcome, Progress};
@@ -15,7 +15,7 @@ use crate::model::ids::{ExperimentId, RunId};
 use crate::model::point::{Point, PointKey, REP, is_repeat_number};
 use crate::model::run::RunStatus;
 use crate::model::search::SearchSpec;
-use crate::model::steps::End;
+use crate::model::steps;
 use crate::store::{RunRow, Scan, Store};
 
 /// Sorts runs into the trials of a search.
@@ -163,13 +163,12 @@ impl TrialReader {
 
     fn progress(&self, store: &Store, run: &RunId) -> Result<Progress> {
         let goal = &self.trials.spec.goals[0];
-        let key = End::parse(&goal.metric).map_or(&*goal.metric, |(_, key)| key);
         let mut progress = Progress {
             reports: 0,
             loss: f64::INFINITY,
         };
         store.each_step(run, |step| {
-            if let Some(value) = step.metric(&goal.metric).or_else(|| step.metric(key)) {
+            if let Some(value) = steps::value_for(&step, &goal.metric) {
                 progress.reports += 1;
                 progress.loss = progress.loss.min(goal.loss(value));
             }
@@ -211,14 +210,7 @@ pub fn replay(store: &Store, id: &ExperimentId) -> Result<Option<SearchResult>> 
         .transpose()?;
     let names = spec.dimensions.iter().map(|of| of.name.clone());
     let shape = names.chain(spec.has_cases.then(|| CASE.into())).collect();
-    let mut ledger = Ledger::new(
-        id,
-        [shape].into(),
-        Present::load(store, id)?,
-        ResumePolicy::default(),
-        Default::default(),
-    );
-    ledger.load_replaced(store)?;
+    let mut ledger = Ledger::for_replay(store, id, [shape].into(), Present::load(store, id)?)?;
     let mut reader = TrialReader::new(spec, cases.map(Rc::new))?;
     let mut is_latest = false;
     store.scan(id, Scan::ALL, |row| {

@@ -5,7 +5,7 @@ use std::io::Write;
 use crate::model::error::Result;
 use crate::model::json::{Object, View};
 use crate::model::number::{approximate, digits_to_tell_apart, grouped};
-use crate::model::text::{counted, excerpt, printable};
+use crate::model::text::{counted, excerpt, left_out, printable};
 use crate::ops::diff::{Answer, CaseDiff, Diff};
 
 const MOST_LINES: usize = 30;
@@ -30,8 +30,8 @@ pub fn write(out: &mut dyn Write, diff: &Diff) -> Result<()> {
         (diff.unpaired, "case", " that only one of the two has"),
         (diff.outdated, "outdated run", ""),
     ] {
-        if count > 0 {
-            writeln!(out, "Left out {}{why}.", counted(count, noun))?;
+        if let Some(line) = left_out(count, noun, why) {
+            writeln!(out, "{line}")?;
         }
     }
     let [a, b] = &diff.labels;

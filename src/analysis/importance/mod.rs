@@ -15,7 +15,7 @@ use super::stats;
 use crate::model::case::CASE;
 use crate::model::error::{Result, refuse};
 use crate::model::run::RunStatus;
-use crate::model::text::{a_few, counted};
+use crate::model::text::{a_few, left_out};
 
 const FEWEST_RUNS: usize = 10;
 const FEWEST_RUNS_PER_VARIABLE: usize = 3;
@@ -192,28 +192,20 @@ fn measured(
             refuse!("'{metric}' holds no finite numbers");
         }
     }
-    for (count, noun, why) in [
-        (outdated.len(), "outdated run", ""),
-        (
-            current.len() - kept.len(),
-            "run",
-            " without a final, finite value",
-        ),
-    ] {
-        notes
-            .extend((count > 0).then(|| format!("Left out {}{why}.", counted(count as u64, noun))));
-    }
-    let spread = |values: &[f64]| {
-        values
-            .iter()
-            .fold(f64::MIN_POSITIVE, |most, value| value.abs().max(most))
-    };
+    notes.extend(left_out(outdated.len() as u64, "outdated run", ""));
+    notes.extend(left_out(
+        (current.len() - kept.len()) as u64,
+        "run",
+        " without a final, finite value",
+    ));
     // Halved, because a difference can overflow.
     let offsets: Vec<f64> = values
         .iter()
         .map(|value| value / 2.0 - values[0] / 2.0)
         .collect();
-    let largest = spread(&offsets);
+    let largest = offsets
+        .iter()
+        .fold(f64::MIN_POSITIVE, |most, offset| offset.abs().max(most));
     Ok((
         kept,
         offsets.iter().map(|offset| offset / largest).collect(),

@@ -1,7 +1,8 @@
 //! The acquisition function, which scores how much a position is worth trying.
 
 use super::improvement::{Improvement, log_chance_below_zero};
-use super::observations::{Observations, POOR, quantile};
+use super::observations::{Observations, POOR};
+use super::warp::quantile;
 use crate::analysis::gaussian::{GaussianProcess, Prediction, TrainingSet};
 use crate::analysis::pareto;
 use crate::model::random::Rng;

@@ -2,7 +2,7 @@
 
 use super::cube::position_of;
 use super::trial::{Measurement, Outcome, Trial};
-use super::warp::{Warp, warp_excesses};
+use super::warp::{Warp, quantile, warp_excesses};
 use crate::analysis::gaussian::{Position, TrainingSet};
 use crate::analysis::pareto;
 use crate::model::random::{Distribution, Rng};
@@ -141,15 +141,6 @@ impl<'a> Observations<'a> {
         examples.targets.extend(failed.targets);
         Some(examples)
     }
-}
-
-/// Returns the value that has this share of the others below it.
-pub fn quantile(values: &[f64], share: f64) -> f64 {
-    let below = ((values.len() - 1) as f64 * share) as usize;
-    *values
-        .to_vec()
-        .select_nth_unstable_by(below, f64::total_cmp)
-        .1
 }
 
 /// Keeps at most `count` examples: half from the front, and the others at random, so that no region is left out for good.

@@ -44,16 +44,22 @@ pub fn warp_excesses(excesses: &[f64]) -> Vec<f64> {
 
 /// Returns the median size of the values that are not 0, or 1 if there are none.
 fn typical_size(values: impl Iterator<Item = f64>) -> f64 {
-    let mut sizes: Vec<f64> = values
+    let sizes: Vec<f64> = values
         .map(f64::abs)
         .filter(|&size| size > f64::MIN_POSITIVE)
         .collect();
-    match sizes.len() {
-        0 => 1.0,
-        count => {
-            *sizes
-                .select_nth_unstable_by((count - 1) / 2, f64::total_cmp)
-                .1
-        }
+    if sizes.is_empty() {
+        1.0
+    } else {
+        quantile(&sizes, 0.5)
     }
+}
+
+/// Returns the value that has this share of the others below it.
+pub fn quantile(values: &[f64], share: f64) -> f64 {
+    let below = ((values.len() - 1) as f64 * share) as usize;
+    *values
+        .to_vec()
+        .select_nth_unstable_by(below, f64::total_cmp)
+        .1
 }

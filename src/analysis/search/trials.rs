@@ -101,19 +101,11 @@ impl Trials {
                 .insert(*values);
         }
         let is_of_trial = !self.is_for_confirming(&run);
-        let losses = run
-            .measurement()
-            .filter(|_| is_of_trial)
-            .iter()
-            .flat_map(|of| of.losses.clone())
-            .collect::<Vec<_>>();
-        for (worst, loss) in self
-            .worst
-            .iter_mut()
-            .zip(losses)
-            .filter(|(_, loss)| loss.is_finite())
-        {
-            *worst = worst.max(loss);
+        if let Some(measurement) = run.measurement().filter(|_| is_of_trial) {
+            let losses = self.worst.iter_mut().zip(&measurement.losses);
+            for (worst, loss) in losses.filter(|(_, loss)| loss.is_finite()) {
+                *worst = worst.max(*loss);
+            }
         }
         let entry = self.entry(point, values);
         entry.is_own |= is_of_trial && run.kinship == Kinship::Own;

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use crate::analysis::frame::Frame;
 use crate::model::context::Outdated;
 use crate::model::run::RunStatus;
-use crate::model::text::counted;
+use crate::model::text;
 
 /// Returns whether a run is outdated by an input or code. One under an earlier control is not, since people loop over a
 /// control to compare its values.
@@ -15,7 +15,7 @@ pub fn is_superseded(frame: &Frame, row: usize) -> bool {
 
 /// Returns the note on outdated runs that were left out, if there are any. `why` follows their count.
 pub fn left_out_note(count: u64, why: &str) -> Option<String> {
-    (count > 0).then(|| format!("Left out {}{why}.", counted(count, "outdated run")))
+    text::left_out(count, "outdated run", why)
 }
 
 /// Returns the rows without the superseded ones that would share a group, by the columns `by`, with any other.

@@ -152,17 +152,14 @@ impl Call<'_> {
             let (mut survey, mut backlog) = Survey::of(space, setting, ledger)?;
             search.follow(&survey, setting, ledger)?;
             survey.forbids_pruning = true;
-            let has_work = survey.counts.to_run > 0 || !survey.orphaned.is_empty();
-            if has_work {
+            let mut stopped = None;
+            if survey.counts.to_run > 0 || !survey.orphaned.is_empty() {
                 observer.note(&match contenders {
                     1 => "measuring the winner on fresh runs".into(),
                     count => format!("choosing among the {count} leaders on fresh runs"),
                 });
+                stopped = dispatch(setting, ledger, survey, &mut backlog, observer)?.stopped;
             }
-            let stopped = match has_work {
-                true => dispatch(setting, ledger, survey, &mut backlog, observer)?.stopped,
-                false => None,
-            };
             search.refresh(setting, ledger)?;
             if stopped.is_some() {
                 break;
