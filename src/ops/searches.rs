@@ -46,7 +46,7 @@ impl TrialReader {
         store: &Store,
         row: &RunRow,
         ledger: &mut Ledger,
-        is_usable: impl Fn(&Context) -> Result<bool>,
+        is_usable: impl FnOnce(&Context) -> Result<bool>,
     ) -> Result<bool> {
         let kinship = if ledger.counts(store, row)? {
             Kinship::Own

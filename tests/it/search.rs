@@ -424,3 +424,25 @@ fn it_never_learns_from_outdated_runs() {
         folder.lua(search).ok().prints_only(best);
     }
 }
+
+#[test]
+fn it_warns_of_a_grid_that_had_other_code_and_refresh_leaves_that_out() {
+    let folder = Folder::new();
+    folder.write("run.sh", r#"echo '{"m": -9}'"#);
+    let cmd = "cmd = {'sh', 'run.sh', '{x}'}";
+    folder
+        .lua(&format!(
+            "e:sweep{{over = {{x = {{1, 2}}, seed = {{1, 2}}}}, {cmd}}}"
+        ))
+        .ok();
+    let search = |more: &str| {
+        folder.lua(&format!("print(e:search{{space = {{x = exp.int(1, 2)}}, minimize = 'm', trials = 2, {cmd}, {more}}}.output.m)")).ok()
+    };
+    search("").prints_only("-9\n").never_says("other code");
+    folder.write("run.sh", r#"echo "{\"m\": $1}""#);
+    search("").says("used other code (changed: run.sh)");
+    search("refresh = true")
+        .prints_only("1\n")
+        .never_says("other code");
+    folder.sh("exp stats e").ok().prints("different code");
+}

@@ -110,6 +110,7 @@ impl Call<'_> {
             .doubts
             .notes()
             .iter()
+            .chain(&search.note_on_code())
             .for_each(|note| observer.note(note));
         survey.counts.to_run += search.runs_to_come();
         search.reader.forget_missing_keys(survey.counts.to_run > 0);

@@ -1,6 +1,7 @@
 //! Picks the trials of a search.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
+use std::rc::Rc;
 
 use super::backlog::{Backlog, Survey};
 use super::picker::Picker;
@@ -9,6 +10,7 @@ use crate::analysis::search::Trials;
 use crate::model::error::Result;
 use crate::model::point::{Point, PointKey};
 use crate::model::space::Space;
+use crate::model::text::a_few;
 use crate::ops::ledger::Ledger;
 use crate::ops::metric::Gauge;
 use crate::ops::searches::TrialReader;
@@ -26,6 +28,8 @@ pub struct Search {
     is_used_up: bool,
     /// How many trials there were at the last look.
     count: u64,
+    /// The code that has changed since the runs with other variables, which no survey looks at.
+    changed_files: BTreeSet<Rc<str>>,
 }
 
 impl Search {
@@ -37,6 +41,7 @@ impl Search {
             queued: VecDeque::new(),
             is_used_up: false,
             count: 0,
+            changed_files: BTreeSet::new(),
         }
     }
 
@@ -67,8 +72,6 @@ impl Search {
             ..
         } = *setting;
         let mut all_over = true;
-        let is_usable =
-            |then: &_| Ok(!options.scheduling.refresh || setting.code_changes(then)?.is_empty());
         store.scan(
             &experiment.id,
             Scan {
@@ -85,7 +88,15 @@ impl Search {
                     || !row.status.is_open()
                         && (!session.mode.rerun || row.exec() == Some(&session.record.id.0));
                 if counts {
-                    self.reader.enter(store, row, ledger, is_usable)?;
+                    let mut changed = None;
+                    let is_usable = |then: &_| {
+                        let files = changed.insert(setting.code_changes(then)?);
+                        Ok(!options.scheduling.refresh || files.is_empty())
+                    };
+                    if self.reader.enter(store, row, ledger, is_usable)? {
+                        self.changed_files
+                            .extend(changed.iter().flat_map(|files| files.iter().cloned()));
+                    }
                 }
                 Ok(())
             },
@@ -129,6 +140,13 @@ impl Search {
         borrowed
             .map(|entry| self.trials().runs(entry).len() as u64)
             .sum()
+    }
+
+    /// A note if any of the runs with other variables had other code than today's.
+    pub fn note_on_code(&self) -> Option<String> {
+        (!self.changed_files.is_empty()).then(|| {
+            format!("earlier runs with other variables used other code (changed: {}); --refresh searches without those", a_few(&self.changed_files))
+        })
     }
 
     /// How many runs the trials that are not picked yet will take.
