@@ -13,7 +13,7 @@ use crate::model::error::{Doing, Error, Result};
 use crate::model::experiment::Experiment;
 use crate::model::ids::RunId;
 use crate::model::text::pasteable_word;
-use crate::report;
+use crate::report::{self, digest::Length};
 use crate::store::{Access, DEFAULT_PATH, Store};
 
 /// What every command is given besides its own arguments.
@@ -138,6 +138,23 @@ pub enum Format {
     #[value(alias = "table")]
     Text,
     Json,
+}
+
+#[derive(Args)]
+pub struct All {
+    /// Leave nothing out; otherwise the text stays under 6 KB
+    #[arg(long)]
+    all: bool,
+}
+
+impl All {
+    pub fn length(&self) -> Length {
+        if self.all {
+            Length::Whole
+        } else {
+            Length::Brief
+        }
+    }
 }
 
 #[derive(Args)]

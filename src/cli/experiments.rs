@@ -2,15 +2,16 @@
 
 use clap::Args;
 
-use super::context::{Context, Format, Shown, print_line};
+use super::context::{All, Context, Shown, print_line};
 use super::deleting::{confirm, with_their_folders};
 use super::flags::Flags;
 use crate::model::error::Result;
 use crate::model::text::printable;
 use crate::ops::experiments::{self, Setup};
 use crate::ops::{describe, progress};
+use crate::report::digest::Length;
 use crate::report::plan::Invocation;
-use crate::report::{console, experiment};
+use crate::report::{self, console, experiment};
 use crate::request;
 use crate::script::templates;
 
@@ -70,16 +71,18 @@ pub struct Status {
     /// Its name
     experiment: String,
     #[command(flatten)]
+    all: All,
+    #[command(flatten)]
     shown: Shown,
 }
 
 impl Status {
     pub fn run(self, context: &Context) -> Result<()> {
         let (store, experiment) = context.experiment(&self.experiment)?;
-        self.shown.print(
-            &describe::status(&store, experiment)?,
-            experiment::write_status,
-        )
+        self.shown
+            .print(&describe::status(&store, experiment)?, |out, status| {
+                report::status::write_status(out, status, self.all.length())
+            })
     }
 }
 
@@ -88,9 +91,8 @@ impl Status {
 pub struct Describe {
     /// Its name
     experiment: String,
-    /// List everything, not just the first 50 (in JSON, 1,000)
-    #[arg(long)]
-    all: bool,
+    #[command(flatten)]
+    all: All,
     #[command(flatten)]
     shown: Shown,
 }
@@ -99,14 +101,14 @@ impl Describe {
     pub fn run(self, context: &Context) -> Result<()> {
         let (store, experiment) = context.experiment(&self.experiment)?;
         let invocation = Invocation::new(context.exp(), &experiment);
-        let listed = match self.shown.format {
-            _ if self.all => usize::MAX,
-            Format::Json => describe::LISTED,
-            Format::Text => 50,
+        let length = self.all.length();
+        let listed = match length {
+            Length::Brief => describe::LISTED,
+            Length::Whole => usize::MAX,
         };
         let description = describe::describe(&store, experiment, listed)?;
         self.shown.print(&description, |out, description| {
-            experiment::write_description(out, description, &invocation)
+            report::status::write_description(out, description, &invocation, length)
         })
     }
 }

@@ -80,7 +80,7 @@ enum Command {
     List(experiments::List),
     /// Show an experiment's variables and progress
     Status(experiments::Status),
-    /// Show what has run, what remains, and how to start the next run
+    /// Hand an experiment over: the question, the answer so far, comments, and the command that goes on
     Describe(experiments::Describe),
     /// Give an experiment another name
     Rename(experiments::Rename),

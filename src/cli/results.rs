@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 
-use super::context::{Context, Format, Shown, print, save};
+use super::context::{All, Context, Format, Shown, print, save};
 use super::flags::Flags;
 use crate::model::error::Result;
 use crate::ops::report_data::ReportData;
@@ -66,6 +66,8 @@ pub struct Stats {
     #[command(flatten)]
     request: Flags<request::Stats>,
     #[command(flatten)]
+    all: All,
+    #[command(flatten)]
     shown: Shown,
 }
 
@@ -74,7 +76,7 @@ impl Stats {
         let (store, experiment) = context.experiment(&self.experiment)?;
         self.shown.print(
             &results::stats(&store, &experiment.id, &self.request.0)?,
-            report::stats::write,
+            |out, stats| report::stats::write(out, stats, self.all.length()),
         )
     }
 }

@@ -27,6 +27,9 @@ use crate::store::workers::Messages;
 
 #[derive(Args)]
 pub struct Running {
+    /// The question that the experiment asks
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    description: Option<String>,
     /// List the commands, and store nothing
     #[arg(long)]
     dry_run: bool,
@@ -121,6 +124,7 @@ impl Running {
         overrides.code = self.no_code.then_some(CodeRule::Off).or(overrides.code);
         let mode = Mode {
             overrides,
+            description: self.description.clone(),
             dry_run,
             rerun: self.rerun,
             race,

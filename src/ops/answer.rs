@@ -4,13 +4,17 @@ use std::collections::HashSet;
 
 use serde::Serialize;
 
-use super::{results, searches};
+use super::frames::{self, Scope, Wanted};
+use super::{edits, races, results, searches};
+use crate::analysis::comparison;
 use crate::analysis::frame::{Frame, Source};
 use crate::analysis::race::RaceResult;
+use crate::analysis::search::SearchResult;
 use crate::model::case::is_a_draw;
 use crate::model::error::Result;
 use crate::model::ids::{ExperimentId, RunId};
-use crate::model::run::RunStatus;
+use crate::model::run::{Goal, RunStatus};
+use crate::model::text::assignments;
 use crate::request::{self, Selection};
 use crate::store::Store;
 
@@ -26,13 +30,79 @@ pub struct Answer {
     pub runs: Vec<RunId>,
 }
 
-/// The verdict of the race, of the search, or else of `exp stats`, if the current runs in `frame` allow one.
+impl Answer {
+    fn plain(summary: String) -> Self {
+        Self {
+            summary,
+            notes: Vec::new(),
+            runs: Vec::new(),
+        }
+    }
+}
+
+/// The verdict, or else the best run. What keeps it from being worked out must not keep the rest from being told.
+pub fn so_far(store: &Store, id: &ExperimentId) -> Option<Answer> {
+    let find = || {
+        let Some(goal) = store.goal(id)?.map(|stored| stored.goal) else {
+            return Ok(searches::replay(store, id)?.map(of_search));
+        };
+        let wanted = Wanted::named_in([&goal.metric]);
+        let frame = frames::load(store, id, Scope::Completed, true, wanted)?;
+        let race = races::replay(store, id)?.map(|(_, result)| result);
+        match verdict(store, id, &frame, race.as_ref())? {
+            None => best_run(&frame, &goal),
+            found => Ok(found),
+        }
+    };
+    find().unwrap_or_else(|error| Some(Answer::plain(format!("None, since {error}"))))
+}
+
+fn best_run(frame: &Frame, goal: &Goal) -> Result<Option<Answer>> {
+    let rows: Vec<usize> = (0..frame.row_count()).collect();
+    let Some(best) = comparison::best(frame, &rows, goal)? else {
+        return Ok(None);
+    };
+    let run = RunId(frame.id(best).to_owned());
+    let variable = |column: usize| Some((&frame.columns[column].name, frame.raw(best, column)?));
+    let vars = assignments(frame.with_source(Source::Variable).filter_map(variable));
+    let value = frame.cell(best, frame.find_leaf(&goal.metric)?);
+    let summary = format!(
+        "Untested, and may be luck: the best single run is {} with {} {}{}{vars}. exp stats tests the groups.",
+        run.short(),
+        goal.metric,
+        value.text(),
+        if vars.is_empty() { "" } else { ", at " },
+    );
+    Ok(Some(Answer {
+        runs: vec![run],
+        ..Answer::plain(summary)
+    }))
+}
+
+fn of_search(search: SearchResult) -> Answer {
+    Answer {
+        summary: search.summary,
+        notes: search.notes,
+        runs: search.best.into_iter().map(|found| found.run).collect(),
+    }
+}
+
+/// The verdict on the edits, of the race, of the search, or else of `exp stats`, if the current runs in `frame` allow one.
 pub fn verdict(
     store: &Store,
     id: &ExperimentId,
     frame: &Frame,
     race: Option<&RaceResult>,
 ) -> Result<Option<Answer>> {
+    let edits = edits::list(store, id)?;
+    if let Some((best, figure)) = edits
+        .iter()
+        .rev()
+        .find_map(|edit| Some((edit, edit.figure.as_ref()?)))
+    {
+        let summary = format!("The best kept is {}: {figure}.", best.name());
+        return Ok(Some(Answer::plain(summary)));
+    }
     if let Some(race) = race {
         return Ok(Some(Answer {
             summary: race.summary.clone(),
@@ -41,11 +111,7 @@ pub fn verdict(
         }));
     }
     if let Some(search) = searches::replay(store, id)? {
-        return Ok(Some(Answer {
-            summary: search.summary,
-            notes: search.notes,
-            runs: search.best.into_iter().map(|found| found.run).collect(),
-        }));
+        return Ok(Some(of_search(search)));
     }
     let Some(goal) = store.goal(id)? else {
         return Ok(None);

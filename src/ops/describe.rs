@@ -5,6 +5,7 @@ use serde::Serialize;
 
 use super::code::versions::{self, Version};
 use super::failures::{FailureGroup, Failures};
+use super::handover::Handover;
 use super::progress::{self, Listing, Progress};
 use super::{resume, steering};
 use crate::model::context::Outdated;
@@ -69,7 +70,14 @@ pub struct Status {
     pub is_draining: bool,
 }
 
-/// A description adds to a status the keys of the outputs and the points that remain.
+/// A run as a description lists it.
+pub struct Listed {
+    pub id: RunId,
+    pub vars: Texts,
+    pub outdated: Option<Outdated>,
+}
+
+/// A description adds to a status what has been found, the keys of the outputs and the points that remain.
 #[derive(Serialize)]
 pub struct Description {
     #[serde(flatten)]
@@ -77,9 +85,14 @@ pub struct Description {
     pub output_keys: Vec<String>,
     pub output_types: IndexMap<String, &'static str>,
     pub remaining_combinations: Vec<Texts>,
-    /// These are the earliest completed runs, each with its variables and, if it is outdated, the cause.
+    #[serde(flatten)]
+    pub handover: Handover,
+    /// These are the earliest completed runs.
     #[serde(skip)]
-    pub completed: Vec<(RunId, Texts, Option<Outdated>)>,
+    pub completed: Vec<Listed>,
+    /// These are the earliest runs that are pending or running.
+    #[serde(skip)]
+    pub open: Vec<Listed>,
     /// This names the script that launched the latest run, if a script did.
     #[serde(skip)]
     pub script: Option<String>,
@@ -171,7 +184,8 @@ pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<
                 .unwrap_or(usize::MAX)
         };
         let mut output_types = IndexMap::new();
-        let (mut completed, mut failures) = (Vec::new(), Failures::default());
+        let (mut completed, mut open) = (Vec::new(), Vec::new());
+        let mut failures = Failures::default();
         let mut last_exec = ExecId(String::new());
         let progress = progress::measure_visiting(
             store,
@@ -182,19 +196,22 @@ pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<
                 if let Some(exec) = row.exec() {
                     exec.clone_into(&mut last_exec.0);
                 }
-                if row.status != RunStatus::Completed {
-                    return failures.note(store, row);
-                }
-                if let Some(json) = row.output() {
+                let list = match row.status {
+                    RunStatus::Completed => &mut completed,
+                    RunStatus::Pending | RunStatus::Running => &mut open,
+                    RunStatus::Failed | RunStatus::Pruned => return failures.note(store, row),
+                };
+                if let Some(json) = row.output().filter(|_| !row.status.is_open()) {
                     note_types(json, &mut output_types);
                 }
-                if completed.len() < listed {
+                if list.len() < listed {
                     let mut vars: Texts = row
                         .vars()
                         .map(|(name, value)| (name.to_owned(), value.to_owned()))
                         .collect();
                     vars.sort_by_cached_key(|name, _| place(name));
-                    completed.push((RunId(row.id.to_owned()), vars, outdated));
+                    let id = RunId(row.id.to_owned());
+                    list.push(Listed { id, vars, outdated });
                 }
                 Ok(())
             },
@@ -203,7 +220,9 @@ pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<
             output_keys: output_types.keys().cloned().collect(),
             output_types,
             remaining_combinations: progress.remaining.iter().map(Point::texts).collect(),
+            handover: Handover::read(store, &experiment.id)?,
             completed,
+            open,
             script: store
                 .exec(&last_exec)?
                 .filter(|exec| exec.script.is_some())

@@ -10,7 +10,6 @@ use crate::ops::code::diff::{Change, Diff};
 use crate::ops::code::restore::Restored;
 use crate::ops::code::versions::Version;
 
-const VERSIONS_LISTED: usize = 6;
 const LONGEST_VALUE: usize = 300;
 
 /// Names a version by when it was first run and what changed.
@@ -27,36 +26,6 @@ pub fn describe(version: &Version) -> String {
         text += &format!(", changed {}", a_few(&version.changed));
     }
     text
-}
-
-/// Writes the last few versions, if there has been a change.
-pub fn write_versions(out: &mut dyn Write, versions: &[Version]) -> Result<()> {
-    if versions.len() < 2 {
-        return Ok(());
-    }
-    writeln!(out, "\nVersions of the code and inputs:")?;
-    let is_listed =
-        |version: &&Version| version.is_latest || version.number + VERSIONS_LISTED > versions.len();
-    if let earlier @ 1.. = versions.len() - versions.iter().filter(is_listed).count() {
-        writeln!(
-            out,
-            "  … {} (--format json lists them)",
-            counted(earlier as u64, "earlier version")
-        )?;
-    }
-    for version in versions.iter().filter(is_listed) {
-        writeln!(
-            out,
-            "  {}{}",
-            describe(version),
-            if version.is_latest {
-                " (latest run)"
-            } else {
-                ""
-            }
-        )?;
-    }
-    Ok(())
 }
 
 /// Writes what differs. Off a terminal the diffs of files stay as they are, so that `patch` takes them.

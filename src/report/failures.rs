@@ -4,29 +4,34 @@ use crate::model::number::grouped;
 use crate::model::text::counted;
 use crate::ops::failures::FailureGroup;
 
-/// A line for each of the `most` commonest causes, and one for the rest.
+/// A line for each cause.
+pub fn each(groups: &[FailureGroup]) -> impl Iterator<Item = String> {
+    let width = groups.first().map_or(0, |group| grouped(group.runs).len());
+    groups.iter().map(move |group| {
+        format!(
+            "{:>width$} × {} (run {})",
+            grouped(group.runs),
+            group.cause.text,
+            group.first_run.short()
+        )
+    })
+}
+
+/// An indented line for each of the `most` commonest causes, and one for the rest.
 pub fn lines(groups: &[FailureGroup], most: usize) -> Vec<String> {
     let shown = if groups.len() > most + 1 {
         most
     } else {
         groups.len()
     };
-    let width = groups.first().map_or(0, |group| grouped(group.runs).len());
-    let line = |group: &FailureGroup| {
-        format!(
-            "  {:>width$} × {} (run {})",
-            grouped(group.runs),
-            group.cause.text,
-            group.first_run.short()
-        )
-    };
     let rest = (shown < groups.len()).then(|| {
         format!(
-            "  and {}, which status --format json lists",
+            "  and {}, which status --all lists",
             counted((groups.len() - shown) as u64, "other cause")
         )
     });
-    groups[..shown].iter().map(line).chain(rest).collect()
+    let lines = each(&groups[..shown]).map(|line| format!("  {line}"));
+    lines.chain(rest).collect()
 }
 
 /// A section for the end of a listing, which is empty if nothing has failed.

@@ -3,6 +3,7 @@
 pub mod code;
 pub mod console;
 pub mod diff;
+pub mod digest;
 pub mod experiment;
 pub mod failures;
 pub mod html;
@@ -16,6 +17,7 @@ pub mod run;
 pub mod run_list;
 mod scale;
 pub mod stats;
+pub mod status;
 pub mod table;
 pub mod totals;
 

@@ -2,12 +2,13 @@
 
 use std::io::Write;
 
+use super::digest::{LIMIT, Length, cut};
 use super::scale::{Estimate, Precision, Scale};
 use super::table::{self, Heading};
 use crate::analysis::stats::{Group, Stats, Test, Verdict};
 use crate::model::error::Result;
 use crate::model::number::approximate;
-use crate::model::text::printable;
+use crate::model::text::{counted, excerpt, printable};
 
 /// Returns whether different means look different, and no difference from the baseline looks like zero.
 fn tells_apart(precision: Precision, groups: &[Group]) -> bool {
@@ -48,29 +49,90 @@ fn p_value(p: Option<f64>) -> String {
 }
 
 /// Writes the tables, the notes and the finding.
-pub fn write(out: &mut dyn Write, stats: &Stats) -> Result<()> {
-    if stats.search.is_some() {
-        let advice = "The runs that steered a search cannot also test its points; --by VAR groups them all the same.".to_owned();
-        let mut lines = [&stats.summary]
-            .into_iter()
-            .chain(&stats.notes)
-            .chain([&advice]);
-        return lines.try_for_each(|line| Ok(writeln!(out, "{}", printable(line))?));
-    }
-    if stats.groups.iter().any(|group| group.mean.is_some()) {
-        let scale = Scale::of(&estimates(&stats.groups), |precision| {
-            tells_apart(precision, &stats.groups)
-        });
-        write_groups(out, stats, &scale)?;
-        if stats.groups.len() > 1 {
-            write_differences(out, stats, &scale)?;
+pub fn write(out: &mut dyn Write, stats: &Stats, length: Length) -> Result<()> {
+    let words = words(stats, length);
+    if stats.search.is_none() && stats.groups.iter().any(|group| group.mean.is_some()) {
+        match length {
+            Length::Whole => write_tables(out, stats, &stats.groups)?,
+            Length::Brief => out.write_all(&tables_within(stats, LIMIT - words.len())?)?,
         }
-        writeln!(out)?;
     }
-    for line in stats.notes.iter().chain([&stats.summary]) {
-        writeln!(out, "{}", printable(line))?;
+    Ok(out.write_all(words.as_bytes())?)
+}
+
+/// Returns the notes and the finding, in at most two thirds of a brief text.
+fn words(stats: &Stats, length: Length) -> String {
+    const ADVICE: &str = "The runs that steered a search cannot also test its points; --by VAR groups them all the same.";
+    let room = match length {
+        Length::Brief => LIMIT / 3,
+        Length::Whole => usize::MAX,
+    };
+    let notes: Vec<_> = stats.notes.iter().map(|note| printable(note)).collect();
+    let notes = cut(&notes.join("\n"), room);
+    let summary = cut(&printable(&stats.summary), room);
+    let lines = match stats.search {
+        Some(_) => [summary, notes, ADVICE.into()],
+        None => [notes, summary, String::new()],
+    };
+    let lines = lines.into_iter().filter(|line| !line.is_empty());
+    lines.map(|line| line + "\n").collect()
+}
+
+/// Returns the tables of as many of the best groups as fit in `room` bytes, and of the baseline.
+fn tables_within(stats: &Stats, room: usize) -> Result<Vec<u8>> {
+    /// More rows than these never fit.
+    const MOST_GROUPS: usize = 80;
+    const LONGEST_VALUE: usize = 40;
+    let mut text = Vec::new();
+    if stats.groups.len() <= MOST_GROUPS {
+        write_tables(&mut text, stats, &stats.groups)?;
+        if text.len() < room {
+            return Ok(text);
+        }
     }
-    Ok(())
+    let is_baseline = |group: &Group| group.verdict == Verdict::Baseline;
+    let mut groups: Vec<Group> = (0..)
+        .zip(&stats.groups)
+        .filter(|(at, group)| *at < MOST_GROUPS || is_baseline(group))
+        .map(|(_, group)| group.clone())
+        .collect();
+    for value in groups
+        .iter_mut()
+        .flat_map(|group| group.shown.values_mut().flatten())
+    {
+        *value = excerpt(value, LONGEST_VALUE);
+    }
+    let total = stats.groups.len() as u64;
+    loop {
+        text.clear();
+        write_tables(&mut text, stats, &groups)?;
+        match total - groups.len() as u64 {
+            0 => writeln!(text, "Long values are cut; --all shows them.")?,
+            more => writeln!(
+                text,
+                "Not shown: the {} with the worst means; --all shows every one.",
+                counted(more, "group")
+            )?,
+        }
+        if text.len() < room {
+            return Ok(text);
+        }
+        match groups.iter().rposition(|group| !is_baseline(group)) {
+            Some(last) if groups.len() > 2 => _ = groups.remove(last),
+            _ => return Ok(b"The tables are too wide for here; --all shows them.\n".into()),
+        }
+    }
+}
+
+fn write_tables(out: &mut dyn Write, stats: &Stats, groups: &[Group]) -> Result<()> {
+    let scale = Scale::of(&estimates(groups), |precision| {
+        tells_apart(precision, groups)
+    });
+    write_groups(out, stats, groups, &scale)?;
+    if groups.len() > 1 {
+        write_differences(out, stats.test, groups, &scale)?;
+    }
+    Ok(writeln!(out)?)
 }
 
 /// Returns a heading for each variable that makes a group. Those that tell the groups apart are pinned.
@@ -113,9 +175,9 @@ fn group_row(
 }
 
 /// Writes the table of each group's own figures.
-fn write_groups(out: &mut dyn Write, stats: &Stats, scale: &Scale) -> Result<()> {
-    let any_outdated = stats.groups.iter().any(|group| group.outdated);
-    let mut headings = key_headings(&stats.groups);
+fn write_groups(out: &mut dyn Write, stats: &Stats, groups: &[Group], scale: &Scale) -> Result<()> {
+    let any_outdated = groups.iter().any(|group| group.outdated);
+    let mut headings = key_headings(groups);
     headings.extend([
         Heading::numeric("n"),
         Heading::numeric("failed"),
@@ -133,8 +195,8 @@ fn write_groups(out: &mut dyn Write, stats: &Stats, scale: &Scale) -> Result<()>
         ];
         group_row(group, any_outdated, figures)
     };
-    let mut rows: Vec<Vec<String>> = stats.groups.iter().map(row).collect();
-    scale.add_bars(&mut headings, &mut rows, &estimates(&stats.groups));
+    let mut rows: Vec<Vec<String>> = groups.iter().map(row).collect();
+    scale.add_bars(&mut headings, &mut rows, &estimates(groups));
     writeln!(
         out,
         "{}, {} is better",
@@ -145,9 +207,14 @@ fn write_groups(out: &mut dyn Write, stats: &Stats, scale: &Scale) -> Result<()>
 }
 
 /// Writes the table of each group's difference from the baseline, which comes first.
-fn write_differences(out: &mut dyn Write, stats: &Stats, scale: &Scale) -> Result<()> {
-    let any_outdated = stats.groups.iter().any(|group| group.outdated);
-    let mut headings = key_headings(&stats.groups);
+fn write_differences(
+    out: &mut dyn Write,
+    test: Test,
+    groups: &[Group],
+    scale: &Scale,
+) -> Result<()> {
+    let any_outdated = groups.iter().any(|group| group.outdated);
+    let mut headings = key_headings(groups);
     headings.extend([
         Heading::numeric("difference").pinned(),
         Heading::numeric("95% interval"),
@@ -163,10 +230,10 @@ fn write_differences(out: &mut dyn Write, stats: &Stats, scale: &Scale) -> Resul
         ];
         group_row(group, any_outdated, figures)
     };
-    let mut groups: Vec<&Group> = stats.groups.iter().collect();
+    let mut groups: Vec<&Group> = groups.iter().collect();
     groups.sort_by_key(|group| group.verdict != Verdict::Baseline);
     let rows: Vec<Vec<String>> = groups.into_iter().map(row).collect();
-    let test = match stats.test {
+    let test = match test {
         Test::Paired => "paired t-test",
         Test::Welch => "Welch's t-test",
         Test::Sequential => "sequential test",

@@ -19,7 +19,7 @@ use crate::model::ids::RunId;
 use crate::model::json::Object;
 use crate::ops::experiments::{self, Setup};
 use crate::ops::{describe, folders, outdated, progress, results, runs};
-use crate::report;
+use crate::report::{self, digest::Length};
 use crate::request;
 use crate::store::Store;
 
@@ -201,7 +201,10 @@ fn add_results(primitives: &Primitives) -> Result<()> {
         if let Value::Table(table) = &table {
             table.set("groups", structures(lua, &stats.groups)?)?;
         }
-        Ok((table, rendered(|out| report::stats::write(out, &stats))?))
+        Ok((
+            table,
+            rendered(|out| report::stats::write(out, &stats, Length::Brief))?,
+        ))
     })
 }
 

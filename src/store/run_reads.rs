@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
-use rusqlite::Row;
+use rusqlite::{Row, params};
 
 use super::columns::Json;
 use super::{SqlResult, Store};
@@ -265,5 +265,12 @@ impl Store {
         Ok(owners
             .into_iter()
             .find(|owner| matches!(self.is_alive(owner), Ok(true))))
+    }
+
+    /// Lists the JSON under one key in the journals of an experiment's runs, oldest first.
+    pub fn journal_entries(&self, experiment: &ExperimentId, key: &str) -> Result<Vec<String>> {
+        let sql = "SELECT entry FROM (SELECT CASE WHEN json_valid(journal) THEN journal -> ?2 END AS entry
+                   FROM runs WHERE exp_id = ?1 AND journal IS NOT NULL ORDER BY rowid) WHERE entry IS NOT NULL";
+        self.all(sql, params![experiment, key], |row| row.get(0))
     }
 }

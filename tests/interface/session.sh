@@ -166,3 +166,9 @@ t compare sizes --front --maximize quality --minimize cost --where 'size>4' --co
 holds '"name": "size"' importance sizes --maximize quality --where 'size>0' --current --format json
 t importance sizes --minimize cost --where 'size>5'
 t sweep packed --independent n=1 --dry-run --backend slurm --slurm runs_per_job=2 -- echo '{}'
+
+holds '"completed": 2' sweep handed --description 'Which?' --independent n=1,2 --maximize s --format json -- echo '{"s": {n}}'
+holds '"verdict"' race handed --description 'Which?' --repeats 2 --format json -- echo '{"s": {n}}'
+holds 'Description: Which?' status handed --all
+holds 'n=2' stats handed --all
+holds '"completed": 0' exec custom --set name=handed --description 'Which n?' --format json -- echo '{"s": {n}}'

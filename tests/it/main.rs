@@ -11,6 +11,7 @@ mod docs;
 mod edit_model;
 mod editing;
 mod failures;
+mod handover;
 mod harness;
 mod importance;
 mod input;

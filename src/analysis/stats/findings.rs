@@ -35,7 +35,7 @@ pub struct Stats {
 }
 
 /// One group's figures, and its difference from the baseline.
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub struct Group {
     /// These values make the group. One is `None` where the group's runs lack the variable.
     pub key: IndexMap<String, Option<String>>,

@@ -10,6 +10,7 @@ mod outdated;
 mod pooling;
 mod quantiles;
 mod question;
+mod regrouping;
 mod sample;
 mod sequential;
 mod units;
@@ -84,6 +85,9 @@ pub fn analyse(frame: &Frame, question: &Question) -> Result<Stats> {
         );
     }
     notes.extend(wording::uneven_failures(&samples));
+    if question.pair_by.is_none() && !question.is_sequential() {
+        notes.extend(regrouping::advice(&samples));
+    }
     let mut stats = Stats {
         metric: question.goal.metric.clone(),
         test,

@@ -74,8 +74,9 @@ impl Session {
     }
 
     /// Opens or creates an experiment, and applies `setup`.
-    pub fn experiment(&self, name: &str, setup: Setup) -> Result<Experiment> {
+    pub fn experiment(&self, name: &str, mut setup: Setup) -> Result<Experiment> {
         experiments::check_name(name)?;
+        setup.description = self.mode.description.clone().or(setup.description);
         let variables = setup.variables.clone();
         let experiment = experiments::open_or_create(&*self.database.created()?, name, setup)?;
         self.declaration(&experiment.id).note_variables(&variables);

@@ -8,6 +8,8 @@ use crate::runner::backends;
 pub struct Mode {
     /// Options that take the place of the script's.
     pub overrides: Scheduling,
+    /// The description of the experiments that it opens.
+    pub description: Option<String>,
     pub dry_run: bool,
     pub rerun: bool,
     /// Whether a template is to race in place of its sweep.

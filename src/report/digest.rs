@@ -1,0 +1,154 @@
+//! Text that fits a byte limit however much there is to tell, for readers whose attention is dear.
+
+use std::io::Write;
+
+use crate::model::error::Result;
+use crate::model::text::counted;
+
+/// A brief text stays under this many bytes.
+pub const LIMIT: usize = 6000;
+/// A line of a list is cut to this many bytes.
+const LONGEST_LINE: usize = 400;
+const CUT: &str = "… (--all has the rest)";
+
+/// Whether a text keeps to [`LIMIT`].
+#[derive(Clone, Copy, PartialEq)]
+pub enum Length {
+    Brief,
+    Whole,
+}
+
+/// Returns the text, or else its start and a mark, in `room` bytes.
+pub fn cut(text: &str, room: usize) -> String {
+    if text.len() <= room {
+        return text.to_owned();
+    }
+    let room = room.saturating_sub(CUT.len());
+    let end = (0..=room).rfind(|&at| text.is_char_boundary(at));
+    format!("{}{CUT}", &text[..end.unwrap_or(0)])
+}
+
+/// A titled list, of which a brief text may show only a part.
+pub struct List {
+    title: &'static str,
+    lines: Vec<String>,
+    /// The number of items, which may be more than there are lines.
+    total: u64,
+    /// The most lines that a brief text shows.
+    most: usize,
+    keeps_end: bool,
+}
+
+impl List {
+    /// A list whose first lines matter most.
+    pub fn new(title: &'static str, lines: impl IntoIterator<Item = String>) -> Self {
+        let lines: Vec<String> = lines.into_iter().collect();
+        Self {
+            title,
+            total: lines.len() as u64,
+            lines,
+            most: usize::MAX,
+            keeps_end: false,
+        }
+    }
+
+    pub fn out_of(self, total: u64) -> Self {
+        Self { total, ..self }
+    }
+
+    pub fn first(self, most: usize) -> Self {
+        Self { most, ..self }
+    }
+
+    pub fn last(self, most: usize) -> Self {
+        Self {
+            most,
+            keeps_end: true,
+            ..self
+        }
+    }
+
+    /// The list with `count` of its lines, each cut to `longest` bytes.
+    fn text(&self, count: usize, longest: usize) -> String {
+        let skipped = if self.keeps_end {
+            self.lines.len() - count
+        } else {
+            0
+        };
+        let shown = self.lines[skipped..][..count].iter();
+        let mut lines: Vec<String> = shown.map(|line| cut(line, longest)).collect();
+        if let more @ 1.. = self.total.saturating_sub(count as u64) {
+            let place = if self.keeps_end { 0 } else { count };
+            let more = counted(more, "other");
+            lines.insert(place, format!("… and {more} (--all lists them)"));
+        }
+        if lines.is_empty() {
+            return String::new();
+        }
+        format!("\n{}:\n  {}\n", self.title, lines.join("\n  "))
+    }
+}
+
+enum Part {
+    Line(String),
+    List(List),
+    /// Commands under a title. Half a command is worse than none, so they are never cut.
+    Commands(&'static str, String),
+}
+
+impl Part {
+    fn whole(&self) -> String {
+        match self {
+            Self::Line(text) => format!("{text}\n"),
+            Self::List(list) => list.text(list.lines.len(), usize::MAX),
+            Self::Commands(title, text) => format!("\n{title}:\n  {text}\n"),
+        }
+    }
+
+    fn within(&self, room: usize) -> String {
+        match self {
+            Self::Line(text) => format!("{}\n", cut(text, room)),
+            Self::List(list) => {
+                let most = list.lines.len().min(list.most).min(room / 4);
+                let texts = (1..=most).map(|count| list.text(count, LONGEST_LINE));
+                let fitting = texts.take_while(|text| text.len() <= room).last();
+                fitting.unwrap_or_else(|| list.text(list.lines.len().min(1), room / 2))
+            }
+            // The command that goes on is worth more than a share of the room.
+            Self::Commands(_, text) if text.len() <= 3 * room => self.whole(),
+            Self::Commands(title, _) => format!("\n{title}:\n  (too long here; --all has it)\n"),
+        }
+    }
+}
+
+/// A text in parts. When they are too long together, the longest give way.
+#[derive(Default)]
+pub struct Digest(Vec<Part>);
+
+impl Digest {
+    pub fn line(&mut self, text: String) {
+        self.0.push(Part::Line(text));
+    }
+
+    pub fn list(&mut self, list: List) {
+        self.0.push(Part::List(list));
+    }
+
+    pub fn commands(&mut self, title: &'static str, lines: &[&str]) {
+        self.0.push(Part::Commands(title, lines.join("\n  ")));
+    }
+
+    pub fn write(&self, out: &mut dyn Write, length: Length) -> Result<()> {
+        let text: String = match length {
+            Length::Whole => self.0.iter().map(Part::whole).collect(),
+            Length::Brief => {
+                let rooms = std::iter::successors(Some(LIMIT / 2), |room| room.checked_sub(50));
+                rooms
+                    .map(|room| self.0.iter().map(|part| part.within(room)).collect())
+                    .find(|text: &String| text.len() < LIMIT)
+                    .unwrap_or_default()
+            }
+        };
+        Ok(out.write_all(text.as_bytes())?)
+    }
+}
