@@ -42,6 +42,11 @@ function api.get_run(id)
   return run.get(check.value(id, check.string, "the id of a run"))
 end
 
+---@param answer table<string, any>
+function api.answer(answer)
+  core.answer(check.value(answer, check.table, "the argument of exp.answer"))
+end
+
 ---@param path string
 ---@param given? exp.ReadOptions
 ---@return table[]

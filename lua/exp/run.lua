@@ -84,6 +84,12 @@ function methods.steps(self)
   return (core.steps(self.id))
 end
 
+---@param self exp.Run
+---@return string[]?
+function methods.changed(self)
+  return (core.changed(self.id))
+end
+
 check.methods(methods, Run, "run")
 
 ---@param self exp.Run

@@ -60,6 +60,8 @@
 ---@field refresh? boolean
 ---A path, folder or glob that is the code, in place of what exp finds; in Lua, false for none.
 ---@field code? string|string[]|false
+---Where the results are: log for what it prints, or a file, glob or TensorBoard folder that it writes.
+---@field metrics? string|string[]
 ---A file of cases, which every point meets; their fields are placeholders. In Lua, also a list of rows.
 ---@field cases? string|any[]
 ---Launch no more once the experiment has used this many runs, or this much of an output or of duration_s.
@@ -92,8 +94,6 @@
 ---@field rate? string
 ---A function that makes the output of a child's stdout; false expects no output.
 ---@field parse? false|fun(stdout: string, vars: exp.Vars): table?
----Where the results are: log for what it prints, or a file, glob or TensorBoard folder that it writes.
----@field metrics? string|string[]
 ---The key that numbers steps [default: step; with metrics also global_step, epoch, iteration or iter].
 ---@field step_key? string
 ---Paths or globs to store.
@@ -276,6 +276,7 @@
 ---@field controls? table<string, exp.Value>
 ---@field independents? table<string, exp.Values>
 ---@field outputs? table<string, string> Each key with its type.
+---@field args? string[] The keys of `--set` that are for `run`, and are no variables.
 ---@field example? string
 ---@field run? fun(e: exp.Experiment, cmd?: exp.Command, goal?: exp.Goal, races: boolean)
 
@@ -327,6 +328,10 @@ function Run:artifact(path) end
 
 ---@return table[]
 function Run:steps() end
+
+---The files in which today's code differs from the run's. Nil if none of its code is known.
+---@return string[]?
+function Run:changed() end
 
 ---@class exp.Experiment
 ---@field name string
@@ -433,6 +438,10 @@ function exp.list(options) end
 ---@param id string
 ---@return exp.Run
 function exp.get_run(id) end
+
+---Makes a table the `answer` in the JSON of `exp exec` and `exp wait`. The last one counts.
+---@param answer table<string, any>
+function exp.answer(answer) end
 
 ---@param name string
 ---@return exp.Template

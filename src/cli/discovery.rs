@@ -141,6 +141,7 @@ impl Entry {
             variables,
             outputs,
             example,
+            ..
         } = templates::inspect(catalogue::find(name)?)?;
         let file = file.map(|file| file.to_string_lossy().into_owned());
         Ok(Self {

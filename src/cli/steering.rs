@@ -70,6 +70,9 @@ impl Wait {
             Format::Json => report::write_json(out, &summary),
             Format::Text => {
                 out.write_all(&printed)?;
+                if let Some(answer) = summary.member("answer") {
+                    writeln!(out, "answer: {}", printable(&Object::of(answer).text()))?;
+                }
                 Ok(writeln!(
                     out,
                     "{}: {}",

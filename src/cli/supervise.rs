@@ -64,6 +64,8 @@ struct Summary<'a> {
     #[serde(flatten)]
     race: Option<RaceResult>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    answer: Option<Object>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     commands: Option<Vec<String>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     error: Option<String>,
@@ -260,6 +262,7 @@ fn conclude(
         counts: totals.counts,
         outlook: totals.outlook(),
         race,
+        answer: session.tally.answer.take(),
         failures: failures.values().collect(),
         commands: reporter.commands.as_ref().map(|commands| commands.take()),
         error,

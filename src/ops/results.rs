@@ -3,7 +3,7 @@
 use super::code::versions;
 use super::frames::{self, Scope, Wanted};
 use super::outdated::RunReader;
-use super::{experiments, searches};
+use super::{edits, experiments, searches};
 use crate::analysis::comparison::{self, Comparison};
 use crate::analysis::constraint::Constraint;
 use crate::analysis::filter;
@@ -184,10 +184,15 @@ pub fn stats(store: &Store, id: &ExperimentId, request: &request::Stats) -> Resu
         &rows.map(|row| frame.contexts[row].into()).collect(),
     )?;
     if !changed.is_empty() {
+        let advice = if edits::list(store, id)?.is_empty() {
+            "a sweep with --refresh brings them up to date"
+        } else {
+            "exp describe has the verdict on each version"
+        };
         let files = a_few(changed);
-        stats
-            .notes
-            .push(format!("These runs had different code ({files}); a sweep with --refresh brings them up to date."));
+        stats.notes.push(format!(
+            "These runs had different code ({files}); {advice}."
+        ));
     }
     Ok(stats)
 }

@@ -203,10 +203,11 @@ fn add_runs(digest: &mut Digest, description: &Description) {
         open.out_of(runs.running_runs + runs.pending_runs)
             .first(MOST),
     );
-    if description.handover.edits.is_empty() {
-        let completed = List::new("Completed runs", description.completed.iter().map(run_line));
-        digest.list(completed.out_of(runs.completed_runs).first(MOST));
+    if !description.handover.edits.is_empty() {
+        return;
     }
+    let completed = List::new("Completed runs", description.completed.iter().map(run_line));
+    digest.list(completed.out_of(runs.completed_runs).first(MOST));
     let remaining = List::new(
         "Remaining combinations",
         progress.remaining.iter().map(plan::flags),

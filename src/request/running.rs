@@ -46,6 +46,9 @@ request! {
         /// A path, folder or glob that is the code, in place of what exp finds; in Lua, false for none
         #[flag(value = "GLOB")]
         code: Option<CodeRule>,
+        /// Where the results are: log for what it prints, or a file, glob or TensorBoard folder that it writes
+        #[flag(value = "SOURCE")]
+        metrics: Vec<String>,
         /// A file of cases, which every point meets; their fields are placeholders. In Lua, also a list of rows
         #[flag(value = "FILE")]
         cases: Option<CaseSource>,
@@ -68,6 +71,13 @@ impl Scheduling {
             backend: self.backend.clone().or_else(|| script.backend.clone()),
             refresh: self.refresh || script.refresh,
             code: self.code.clone().or_else(|| script.code.clone()),
+            metrics: if self.metrics.is_empty() {
+                script
+            } else {
+                self
+            }
+            .metrics
+            .clone(),
             cases: self.cases.clone().or_else(|| script.cases.clone()),
             budget: self.budget.over(&script.budget),
             deadline: self.deadline.or(script.deadline),
@@ -126,9 +136,6 @@ request! {
         rate: Option<Rate>,
         /// A function that makes the output of a child's stdout; false expects no output
         parse: Parse,
-        /// Where the results are: log for what it prints, or a file, glob or TensorBoard folder that it writes
-        #[flag(value = "SOURCE")]
-        metrics: Vec<String>,
         /// The key that numbers steps [default: step; with metrics also global_step, epoch, iteration or iter]
         #[flag(value = "KEY")]
         step_key: Option<String>,
@@ -176,17 +183,20 @@ impl RunOptions {
 
     /// Whether stdout and stderr are read loosely.
     pub fn reads_log(&self) -> bool {
-        self.metrics.iter().any(|source| source == LOG)
+        self.scheduling.metrics.iter().any(|source| source == LOG)
     }
 
     /// The paths and globs among `metrics`.
     pub fn metrics_files(&self) -> impl Iterator<Item = &String> {
-        self.metrics.iter().filter(|source| *source != LOG)
+        self.scheduling
+            .metrics
+            .iter()
+            .filter(|source| *source != LOG)
     }
 
     pub fn step_key(&self) -> StepKey {
         match &self.step_key {
-            None if self.metrics.is_empty() => StepKey::Step,
+            None if self.scheduling.metrics.is_empty() => StepKey::Step,
             named => StepKey::stored(named.as_deref()),
         }
     }
@@ -194,6 +204,7 @@ impl RunOptions {
     /// Refuses options that do not go together.
     pub fn validate(&self) -> Result<()> {
         if self
+            .scheduling
             .metrics
             .iter()
             .chain(&self.step_key)
@@ -205,7 +216,7 @@ impl RunOptions {
         if let Work::Function(_) = self.work()? {
             let for_a_child = [
                 ("env", !self.env.values.0.is_empty()),
-                ("metrics", !self.metrics.is_empty()),
+                ("metrics", !self.scheduling.metrics.is_empty()),
                 ("cwd", self.cwd.is_some()),
                 ("stdin", self.stdin.is_some()),
                 ("prune", self.prune.is_some()),

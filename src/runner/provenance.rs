@@ -4,12 +4,13 @@ use std::cell::{Cell, RefCell, RefMut};
 use std::collections::HashSet;
 use std::path::PathBuf;
 
-use super::code::{Activity, Tracker};
+use super::code::{Activity, Caller, Tracker};
 use crate::model::error::Result;
-use crate::model::ids::ExperimentId;
+use crate::model::ids::{ExperimentId, RunId};
 use crate::model::point::Point;
 use crate::ops::redact::Secrets;
 use crate::ops::resume;
+use crate::request::CodeRule;
 use crate::store::Store;
 
 /// How a process was started.
@@ -63,6 +64,28 @@ impl Provenance {
             )?,
         };
         Ok(RefMut::map(slot, |slot| slot.insert(tracker)))
+    }
+
+    /// The files in which today's code differs from that of a run, unless none of its code is known.
+    pub fn changes_since(
+        &self,
+        store: &Store,
+        run: &RunId,
+        rule: Option<&CodeRule>,
+    ) -> Result<Option<Vec<String>>> {
+        let context = store.run(run)?.context;
+        let Some(code) = context.any_code().filter(|code| !code.sets.is_empty()) else {
+            return Ok(None);
+        };
+        let caller = Caller {
+            store,
+            experiment: &store.run_state(run)?.experiment,
+            rule,
+        };
+        let mut tracker = self.tracker(store)?;
+        tracker.begin_call(store)?;
+        let changed = tracker.changes_since(caller, code)?;
+        Ok(Some(changed.iter().map(ToString::to_string).collect()))
     }
 
     /// Notes that the script is about to write a file.

@@ -11,12 +11,13 @@ use crate::model::text::suggest;
 macro_rules! built_in {
     ($($name:literal),+) => { [$(($name, include_str!(concat!("../../templates/", $name, ".lua")))),+] };
 }
-const BUILT_IN: [(&str, &str); 5] = built_in!(
+const BUILT_IN: [(&str, &str); 6] = built_in!(
     "prompt-ab",
     "model-compare",
     "strategy-sweep",
     "param-sweep",
-    "custom"
+    "custom",
+    "improve"
 );
 
 /// The folders of the user's own templates; a later one wins.

@@ -7,7 +7,8 @@ use super::host::Host;
 use super::json;
 use super::primitives::Primitives;
 use super::storage::{rendered, structures};
-use crate::model::error::{Error, Result};
+use crate::model::error::{Error, Result, refuse};
+use crate::model::json::Object;
 use crate::ops::experiments;
 use crate::report::{self, console};
 use crate::request::{self, Parse, RunOptions};
@@ -92,6 +93,23 @@ pub fn add_primitives(primitives: &Primitives) -> Result<()> {
                 .collect::<Vec<_>>(),
             is_front,
         ))
+    })?;
+    primitives.add("answer", |lua, host, given: Value| {
+        let text = json::encode(lua, &given)?;
+        if !text.starts_with('{') {
+            refuse!("exp.answer takes a table of names and values, as in {{verdict = \"keep\"}}");
+        }
+        let tally = &host.workspace()?.session.tally;
+        tally.answer.replace(Some(Object::of(&text)));
+        Ok(())
+    })?;
+    primitives.add("changed", |lua, host, run: String| {
+        let session = &host.workspace()?.session;
+        let store = session.database.existing()?;
+        let rule = session.mode.overrides.code.as_ref();
+        let run = store.resolve_run(&run)?;
+        let changed = session.provenance.changes_since(&store, &run, rule)?;
+        changed.map(|files| structures(lua, &files)).transpose()
     })?;
     primitives.add("end_dry_run", |_, host, ()| {
         host.workspace()?

@@ -18,11 +18,12 @@ use crate::model::text::suggest;
 use crate::ops::experiments::{Setup, Suggestions};
 use crate::request::{self, Given, Request, values};
 
-const FIELDS: [&str; 6] = [
+const FIELDS: [&str; 7] = [
     "description",
     "controls",
     "independents",
     "outputs",
+    "args",
     "example",
     "run",
 ];
@@ -38,6 +39,8 @@ pub struct Template {
     pub variables: Vec<Variable>,
     /// Each key with a hint at its type.
     pub outputs: Texts,
+    /// The keys of `--set` that are for its `run`, and are no variables.
+    pub args: Vec<String>,
     pub example: String,
 }
 
@@ -103,6 +106,7 @@ impl Template {
                             .trim_end()
                             .to_owned()
                     }
+                    "args" => template.args = values::texts(&name, &*given)?,
                     "outputs" => template.outputs = outputs(&*given)?,
                     "controls" | "independents" if !variables.set(&name, &*given)? => {
                         refuse!("'{name}' must be a table, not {}", given.kind().describe())
@@ -140,6 +144,7 @@ impl Template {
                 }
                 "repeats" if text.parse::<u64>().is_ok() => {}
                 "repeats" => refuse!("--set repeats needs a whole number, not '{text}'"),
+                _ if self.args.contains(key) => {}
                 _ => {
                     point::check_name(key)?;
                     let suggested = self

@@ -172,3 +172,6 @@ holds '"verdict"' race handed --description 'Which?' --repeats 2 --format json -
 holds 'Description: Which?' status handed --all
 holds 'n=2' stats handed --all
 holds '"completed": 0' exec custom --set name=handed --description 'Which n?' --format json -- echo '{"s": {n}}'
+echo 'echo loss=2' >loss.sh
+t exec "$here/agents.lua" --metrics log --format json
+holds '"verdict": "keep"' exec improve --set minimize=loss --set note=first --metrics log --format json -- sh loss.sh

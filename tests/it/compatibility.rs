@@ -78,9 +78,11 @@ fn the_released_session_prints_the_same() {
 fn the_session_uses_every_command_flag_function_and_option() {
     let (session, script) = (
         text("tests/interface/session.txt"),
-        ["script", "editing", "programs", "races", "searches"]
-            .map(|name| text(&format!("tests/interface/{name}.lua")))
-            .concat(),
+        [
+            "script", "editing", "programs", "races", "searches", "agents",
+        ]
+        .map(|name| text(&format!("tests/interface/{name}.lua")))
+        .concat(),
     );
     for command in Folder::new().json("guide")["commands"].as_array().unwrap() {
         let name = command["usage"]

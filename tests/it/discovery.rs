@@ -20,9 +20,13 @@ fn each_template_example_runs_and_ends_with_its_summary() {
         "strategy=cot is better",
         r#"Best parameters: {"temperature":"0.5","top_p":"1"}"#,
         "│ 3 │      9 │",
+        "changed train.sh\nkeep\n",
     ];
     let templates = Folder::new().json("templates");
-    assert_eq!(column(&templates, "/name"), BUILT_IN);
+    assert_eq!(
+        column(&templates, "/name"),
+        [&BUILT_IN[..], &["improve"]].concat()
+    );
     column(&templates, "/example")
         .iter()
         .zip(endings)
@@ -102,7 +106,7 @@ fn own_templates_are_listed_and_a_broken_one_hides_none() {
     );
     assert_eq!(
         column(&listed.says("instruction limit").json(), "/name")[4..],
-        ["custom", "mine"]
+        ["custom", "improve", "mine"]
     );
     folder.sh("ls . .exp").never_says("ran").never_says(".db");
     folder

@@ -14,6 +14,7 @@ mod failures;
 mod handover;
 mod harness;
 mod importance;
+mod improve;
 mod input;
 mod kept_code;
 mod kills;

@@ -180,7 +180,7 @@ impl FinishedRun {
                 .map(|exception| traceback_warning(&exception)),
         );
         let mut losses = reading.take_losses(setting.options, output);
-        if !setting.options.metrics.is_empty() {
+        if !setting.options.scheduling.metrics.is_empty() {
             let mut units = setting.session.tally.units.borrow_mut();
             let changed = units
                 .entry(setting.experiment.id.clone())

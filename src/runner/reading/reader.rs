@@ -141,7 +141,7 @@ impl Reading {
         let read = self
             .finish(succeeded, on_step)
             .map_err(|limit| past_limit(&limit));
-        let has_metrics = !setting.options.metrics.is_empty();
+        let has_metrics = !setting.options.scheduling.metrics.is_empty();
         match (&setting.options.parse, self.whole_stdout.take()) {
             (Parse::Json, _) => Ok(read),
             (Parse::With(_), Some(stdout)) if stdout.len() > MAX_BYTES => Ok(Err(past_limit(

@@ -8,6 +8,7 @@ use indexmap::IndexMap;
 use crate::analysis::race::RaceResult;
 use crate::input::metrics::Units;
 use crate::model::ids::ExperimentId;
+use crate::model::json::Object;
 use crate::model::point::PointKey;
 use crate::runner::doubts::Doubts;
 use crate::runner::observer::{FailedRun, Totals};
@@ -19,6 +20,8 @@ pub struct Tally {
     pub totals: RefCell<Totals>,
     /// The result of the last race.
     pub race: RefCell<Option<RaceResult>>,
+    /// What the script has given to `exp.answer`.
+    pub answer: RefCell<Option<Object>>,
     /// The points that are left failed.
     pub failures: RefCell<IndexMap<(ExperimentId, PointKey), FailedRun>>,
     /// What speaks against the runs that calls of `e:run` have reused, which is told once for all of them.

@@ -116,7 +116,11 @@ impl<'a> Preparer<'a> {
             Parse::With(function) => Some(function.source()),
             _ => None,
         };
-        let reader = serde_json::to_string(&(&options.metrics, &options.step_key, &parse_source))?;
+        let reader = serde_json::to_string(&(
+            &options.scheduling.metrics,
+            &options.step_key,
+            &parse_source,
+        ))?;
         let env = options.env.values.0.iter().map(|(name, value)| {
             match options.env.literal.contains(name) {
                 true => Template::literal(&value.text),
@@ -153,7 +157,7 @@ impl<'a> Preparer<'a> {
             stdin,
             metrics: options.metrics_files().map(|text| parse(text)).collect(),
             typed: Names::new(),
-            reader_fingerprint: (!options.metrics.is_empty() || parse_source.is_some())
+            reader_fingerprint: (!options.scheduling.metrics.is_empty() || parse_source.is_some())
                 .then(|| fingerprint(&reader)),
             artifacts: options.artifacts.iter().map(|text| parse(text)).collect(),
             options,

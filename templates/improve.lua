@@ -1,0 +1,341 @@
+-- Is this edit a gain, or noise? Measures the working tree against the best kept version.
+--
+-- A version's `trial` runs decide its verdict, and a kept one then gets `fresh` runs, which later edits are tested
+-- against. No two runs share a `rep`. What is known of a version is the `edit` in the journal of its first run.
+
+local LEVEL = 0.01
+local FEWEST_TO_KEEP = 3
+
+---@class improve.Sample
+---@field n integer
+---@field mean number
+---@field variance number
+
+---@class improve.Version
+---@field number integer
+---@field first exp.Run
+---@field edit? table<string, any>
+---@field fresh table<string, exp.Run> The completed fresh runs, by their `rep`.
+
+---@param values number[]
+---@return improve.Sample
+local function summarise(values)
+  local mean, squares = 0.0, 0.0
+  for n, value in ipairs(values) do
+    local step = value - mean
+    mean = mean + step / n
+    squares = squares + step * (value - mean)
+  end
+  return { n = #values, mean = mean, variance = squares / math.max(#values - 1, 1) }
+end
+
+---The value that Student's t exceeds with this chance.
+---@param chance number
+---@param freedom integer
+---@return number
+local function t_beyond(chance, freedom)
+  local low, high = 0.0, math.pi / 2
+  for _ = 1, 40 do
+    -- With t = sqrt(freedom) * tan(angle), the chance of a smaller |t| is a finite series.
+    local angle = (low + high) / 2
+    local is_odd = freedom % 2 == 1
+    local term, sum = is_odd and math.cos(angle) or 1.0, 0.0
+    for power = freedom % 2, freedom - 2, 2 do
+      sum = sum + term
+      term = term * math.cos(angle) ^ 2 * (power + 1) / (power + 2)
+    end
+    local within = is_odd and (angle + math.sin(angle) * sum) * 2 / math.pi or math.sin(angle) * sum
+    if (1 - within) / 2 > chance then
+      low = angle
+    else
+      high = angle
+    end
+  end
+  return math.sqrt(freedom) * math.tan(low)
+end
+
+---Tests the runs of an edit so far. Returns the verdict if they settle it, and half the 95% interval of the gain.
+---@param trial improve.Sample
+---@param best improve.Sample
+---@param gain number
+---@param repeats integer
+---@return string?, number
+local function judge(trial, best, gain, repeats)
+  local freedom = trial.n + best.n - 2
+  local pooled = ((trial.n - 1) * trial.variance + (best.n - 1) * best.variance) / freedom
+  if pooled == 0 then
+    -- Where nothing varies, the evidence is the chance of so clean a split.
+    local chance = 1.0
+    for n = 1, trial.n do
+      chance = chance * n / (best.n + n)
+    end
+    return trial.n >= FEWEST_TO_KEEP and (gain <= 0 and "discard" or chance <= LEVEL and "keep") or nil, 0
+  end
+  local spread = math.sqrt(pooled / best.n + math.max(pooled, trial.variance) / trial.n)
+  local half = t_beyond(0.025, freedom) * spread
+  -- The looks overlap so much that at this level all of them together err less often than LEVEL.
+  local level = LEVEL / math.sqrt(repeats)
+  if trial.n >= FEWEST_TO_KEEP and gain > t_beyond(level, freedom) * spread then
+    return "keep", half
+  end
+  local least_to_keep = t_beyond(level, repeats + best.n - 2) * math.sqrt(pooled / best.n + pooled / repeats)
+  return gain + t_beyond(0.05, freedom) * spread < least_to_keep and "discard" or nil, half
+end
+
+---Spells a figure with enough digits to show a change of `scale`.
+---@param value number
+---@param scale number
+---@return string
+local function figure(value, scale)
+  local digits = scale > 0 and math.log(math.abs(value) / scale + 1, 10) + 2.5 or 8
+  return ("%." .. math.floor(math.min(digits, 15)) .. "g"):format(value)
+end
+
+---Reads the versions, oldest first, and the first `rep` that no run has.
+---@param e exp.Experiment
+---@return improve.Version[], integer
+local function history(e)
+  local versions, by_number, last_rep = {}, {}, 0
+  for _, run in ipairs(e:runs()) do
+    local number, rep = math.tointeger(run.vars.version), run.vars.rep or "1"
+    last_rep = math.max(last_rep, math.tointeger(rep) or 0)
+    if number then
+      if not by_number[number] then
+        by_number[number] = { number = number, first = run, fresh = {} }
+        versions[#versions + 1] = by_number[number]
+      end
+      local version = by_number[number]
+      if run.journal and run.journal.edit then
+        version.first, version.edit = run, run.journal.edit
+      end
+      if run.vars.phase == "fresh" and run.status == "completed" then
+        version.fresh[rep] = run
+      end
+    end
+  end
+  return versions, last_rep + 1
+end
+
+---@param versions improve.Version[]
+---@param before integer
+---@return improve.Version?
+local function last_kept(versions, before)
+  for at = #versions, 1, -1 do
+    local version = versions[at]
+    if version and version.number < before and version.edit and version.edit.verdict == "keep" then
+      return version
+    end
+  end
+  return nil
+end
+
+---Returns a function that gives the metric of a completed run, if that is a finite number.
+---@param e exp.Experiment
+---@param metric string
+---@return fun(run: exp.Run): number?
+local function reader(e, metric)
+  local values = {}
+  return function(run)
+    if values[run.id] == nil then
+      local where = { "version=" .. run.vars.version }
+      for _, row in ipairs(e:compare { where = where, cols = { "run", metric } }) do
+        local cell = row[metric]
+        local value = type(cell) == "boolean" and (cell and 1 or 0) or tonumber(cell)
+        values[row.run] = value and math.abs(value) < math.huge and value or false
+      end
+    end
+    return values[run.id] or nil
+  end
+end
+
+---Summarises the fresh runs of a kept version.
+---@param version improve.Version
+---@param read fun(run: exp.Run): number?
+---@return improve.Sample
+local function baseline(version, read)
+  local values = {}
+  for _, run in pairs(version.fresh) do
+    if run.outdated then
+      error(
+        ("version %d was measured under another %s, and old code is not run again; "):format(
+          version.number,
+          run.outdated
+        )
+          .. "put that back and make your change in the code or the command, or start anew with another name",
+        0
+      )
+    end
+    values[#values + 1] = read(run)
+  end
+  if #values < FEWEST_TO_KEEP then
+    error(("too few runs of version %d have the metric; start anew with another name"):format(version.number), 0)
+  end
+  table.sort(values)
+  return summarise(values)
+end
+
+---Measures a version until its verdict is settled. Returns that, its reason, and the figure of a kept one.
+---@param measure fun(phase: string): number?, string?, string? the next value, or else a verdict and its reason
+---@param best improve.Sample?
+---@param sign number 1 if more is better, and otherwise -1
+---@param repeats integer
+---@return string, string, string?
+local function decide(measure, best, sign, repeats)
+  local values, summary = {}, "the baseline"
+  while best do
+    local value, trouble, why = measure("trial")
+    if not value then
+      return trouble or "unclear", why or ""
+    end
+    values[#values + 1] = value
+    local trial = summarise(values)
+    local gain = sign * (trial.mean - best.mean)
+    local verdict, half = judge(trial, best, gain, repeats)
+    summary = ("%s by %s ± %s in %d %s"):format(
+      gain > 0 and "better" or "worse",
+      figure(math.abs(gain), half),
+      figure(half, half),
+      trial.n,
+      trial.n == 1 and "run" or "runs"
+    )
+    if verdict == "keep" then
+      break
+    elseif verdict or trial.n == repeats then
+      return verdict or "unclear",
+        gain == 0 and "no change" or gain < 0 and summary or summary .. ", which may be noise"
+    end
+  end
+
+  values = {}
+  for n = 1, repeats do
+    local value, trouble, why = measure("fresh")
+    if not value then
+      return trouble or "unclear", why or ""
+    end
+    values[n] = value
+  end
+  local fresh = summarise(values)
+  if best and sign * (fresh.mean - best.mean) <= 0 then
+    return "unclear", summary .. ", but no better in fresh runs"
+  end
+  local half = t_beyond(0.025, repeats - 1) * math.sqrt(fresh.variance / repeats)
+  if half == 0 then
+    local doubt = "%s in all %d fresh runs (if the program has a seed, pass it {rep}, or this is one seed's luck)"
+    return "keep", summary, doubt:format(figure(fresh.mean, 0), repeats)
+  end
+  return "keep",
+    summary,
+    ("%s ± %s (95%%) in %d fresh runs"):format(figure(fresh.mean, half), figure(half, half), repeats)
+end
+
+---@param files string[]
+---@return string
+local function a_few(files)
+  return table.concat(files, ", ", 1, math.min(#files, 3)) .. (#files > 3 and ", …" or "")
+end
+
+---Refuses what this template cannot do, and returns the metric, its sign and the repeats.
+---@param e exp.Experiment
+---@param goal exp.Goal?
+---@return string, number, integer
+local function terms(e, goal)
+  local state, repeats = e:describe(), math.tointeger(exp.args.repeats) or 10
+  local metric = goal and not (goal.maximize and goal.minimize) and (goal.maximize or goal.minimize)
+  if not goal or type(metric) ~= "string" then
+    error("name one metric, with --set minimize=KEY or --set maximize=KEY", 0)
+  elseif repeats < FEWEST_TO_KEEP then
+    error(("--set repeats must be %d or more"):format(FEWEST_TO_KEEP), 0)
+  elseif state.active then
+    error(("another process is measuring a version; see exp wait %s"):format(e.name), 0)
+  elseif state.independents[1] then
+    error(("a version has one value of '%s'; remove it with exp var rm"):format(state.independents[1].name), 0)
+  end
+  return metric, goal.maximize and 1 or -1, repeats
+end
+
+---@param e exp.Experiment
+---@param cmd exp.Command?
+---@param goal exp.Goal?
+---@param races boolean
+local function improve(e, cmd, goal, races)
+  if not cmd or races then
+    error("this template takes its command after --, and no --race", 0)
+  end
+  local metric, sign, repeats = terms(e, goal)
+  local read, versions, rep = reader(e, metric), history(e)
+  local edit = { note = exp.args.note, version = 1 }
+  edit.terms = exp.json.encode { cmd, metric, sign, repeats, edit.note or "" }
+
+  local last = versions[#versions] --[[@as improve.Version?]]
+  local first ---@type exp.Run?
+  local changed = last and last.first:changed()
+  if last and last.edit and last.edit.terms == edit.terms and changed and #changed == 0 and not last.first.outdated then
+    edit.version, first, rep = last.number, last.first, math.tointeger(last.first.vars.rep) or 1
+    if last.edit.verdict then
+      print(("Nothing that exp tracks has changed since version %d; a new note measures anew."):format(last.number))
+    end
+  elseif last then
+    edit.version = last.number + 1
+  end
+  local best = last_kept(versions, edit.version)
+  local sample = best and baseline(best, read)
+  changed = best and best.first:changed()
+
+  ---@param phase string
+  ---@return number?, string?, string?
+  local function measure(phase)
+    -- As a function, the command draws no warning for lacking {version} and {phase}.
+    local run = e:run {
+      vars = { version = edit.version, phase = phase, rep = rep },
+      cmd = function()
+        return cmd
+      end,
+    }
+    rep = rep + 1
+    if not first then
+      first = run
+      run:record(nil, { edit = edit })
+    end
+    local edited = first:changed() or {}
+    if run.status ~= "completed" then
+      local is_at_fault = best and (run.failure == "exit" or run.failure == "signal" or run.failure == "timeout")
+      return nil, is_at_fault and "discard" or "unclear", ("run %s failed: %s"):format(run.id:sub(-8), run.reason)
+    elseif #edited > 0 then
+      return nil, "unclear", a_few(edited) .. " changed during the runs (--code names the files that count)"
+    end
+    return read(run), best and "discard" or "unclear", ("run %s has no finite %s"):format(run.id:sub(-8), metric)
+  end
+
+  -- This stands if a budget or a deadline ends the script.
+  exp.answer { verdict = "unclear", version = edit.version, summary = "not measured to the end" }
+  edit.verdict, edit.summary, edit.figure = decide(measure, sample, sign, repeats)
+  edit.figure = edit.figure and metric .. " " .. edit.figure
+  if best then
+    local files = changed and (#changed > 0 and "; changed " .. a_few(changed) or "; no file changed") or ""
+    edit.summary = ("against %d, %s%s"):format(best.number, edit.summary, files)
+  end
+  ---@cast first -?
+  first:record(nil, { edit = edit })
+
+  local kept = edit.verdict == "keep" and { number = edit.version, first = first, edit = edit } or best
+  local answer = { verdict = edit.verdict, version = edit.version, summary = edit.summary }
+  if kept and kept.edit then
+    answer.best = { version = kept.number, run = kept.first.id, figure = kept.edit.figure }
+    print(("Best kept: version %d (run %s), %s"):format(kept.number, kept.first.id:sub(-8), kept.edit.figure))
+  end
+  exp.answer(answer)
+  print(("Version %d: %s\n%s"):format(edit.version, edit.summary, edit.verdict))
+end
+
+---@type exp.Template
+return {
+  description = "Keep or discard an edit of the code, by more than noise",
+  args = { "note" },
+  example = [[
+echo 'echo "{\"loss\": $((50 + $1 % 3))}"' > train.sh
+exp exec improve --set name=tuning --set minimize=loss --set note='as it was' -- sh train.sh {rep}
+echo 'echo "{\"loss\": $((40 + $1 % 3))}"' > train.sh
+exp exec improve --set name=tuning --set minimize=loss --set note='a wider layer' -- sh train.sh {rep}
+]],
+  run = improve,
+}
