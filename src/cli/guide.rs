@@ -1,124 +1,85 @@
-//! guide: `docs/guide.md` and `docs/lua.md`, with a command reference made from the definitions.
+//! guide: the pages of `docs/`, and the skill.
 //!
 //! The JSON form is read off the same Markdown, so that there is one text to keep true.
 
-use std::io::Write;
-
-use clap::{Arg, Args, Command, ValueEnum};
+use clap::{Args, ValueEnum};
 use indexmap::IndexMap;
-use serde::Serialize;
 use serde_json::json;
 
 use super::context::{Context, print};
-use crate::model::error::Result;
+use super::reference::{Reference, references, write_references};
+use crate::model::error::{Result, refuse};
+use crate::model::text::suggest;
 use crate::report;
 
 const GUIDE: &str = include_str!("../../docs/guide.md");
-const LUA_API: &str = include_str!("../../docs/lua.md");
+const SKILL: &str = include_str!("../../docs/skill.md");
 
-#[derive(Clone, Copy, ValueEnum)]
+macro_rules! pages {
+    ($($name:literal),+) => { &[$(($name, include_str!(concat!("../../docs/", $name, ".md")))),+] };
+}
+const PAGES: &[(&str, &str)] = pages!(
+    "lua",
+    "programs",
+    "editing",
+    "statistics",
+    "races",
+    "search",
+    "watching",
+    "agents",
+    "slurm",
+    "input",
+    "database",
+    "performance"
+);
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum GuideFormat {
     #[value(aliases = ["md", "text"])]
     Markdown,
     Json,
+    Skill,
 }
 
 #[derive(Args)]
-#[command(after_help = "Example:\n  exp guide --format json")]
+#[command(after_help = "Example:\n  exp guide races\n  exp guide --format skill > SKILL.md")]
 pub struct Guide {
-    /// For people, or for programs
+    /// One of those that the guide begins with, or all
+    topic: Option<String>,
+    /// For people, for programs, or as an Agent Skills file
     #[arg(long, value_enum, default_value = "markdown")]
     format: GuideFormat,
 }
 
-/// The entry of one command in the reference.
-#[derive(Serialize)]
-struct Reference {
-    usage: String,
-    purpose: String,
-    arguments: IndexMap<String, String>,
-    example: String,
-}
-
-fn argument(argument: &Arg) -> (String, String) {
-    let short = argument
-        .get_short()
-        .map(|short| format!("-{short}, "))
-        .unwrap_or_default();
-    let values: Vec<_> = argument
-        .get_possible_values()
-        .iter()
-        .map(|value| value.get_name().to_owned())
-        .collect();
-    let values = if argument.get_action().takes_values() && !values.is_empty() {
-        format!(" ({})", values.join(", "))
-    } else {
-        String::new()
-    };
-    (
-        format!("{short}{argument}"),
-        format!("{}{values}", argument.get_help().unwrap_or_default()),
-    )
-}
-
-fn collect(command: &mut Command, references: &mut Vec<Reference>) {
-    if !command.is_subcommand_required_set() {
-        let example = command.get_after_help().unwrap_or_default().to_string();
-        references.push(Reference {
-            usage: command
-                .render_usage()
-                .to_string()
-                .replacen("Usage: ", "", 1),
-            purpose: command.get_about().unwrap_or_default().to_string(),
-            arguments: command
-                .get_arguments()
-                .filter(|own| !matches!(own.get_id().as_str(), "db" | "help"))
-                .map(argument)
-                .collect(),
-            example: example
-                .lines()
-                .skip(1)
-                .map(str::trim)
-                .collect::<Vec<_>>()
-                .join("\n"),
-        });
-    }
-    command
-        .get_subcommands_mut()
-        .filter(|inner| inner.get_name() != "help")
-        .for_each(|inner| collect(inner, references));
-}
-
-fn references(mut cli: Command) -> Vec<Reference> {
-    let mut references = Vec::new();
-    cli.build();
-    collect(&mut cli, &mut references);
-    references
-}
-
-fn write_references(out: &mut dyn Write, references: Vec<Reference>) -> Result<()> {
-    writeln!(
-        out,
-        "# Commands\n\nEvery command takes `--db PATH`. Without it, the database is `$EXP_DB`, or else `.exp/experiments.db`."
-    )?;
-    for Reference {
-        usage,
-        purpose,
-        arguments,
-        example,
-    } in references
-    {
-        writeln!(out, "\n## `{usage}`\n\n{purpose}.\n")?;
-        arguments
+fn topic(name: &str, commands: Vec<Reference>) -> Result<String> {
+    let mut reference = Vec::new();
+    write_references(&mut reference, commands)?;
+    let reference = String::from_utf8_lossy(&reference);
+    let pages = [&[("guide", GUIDE)], PAGES, &[("commands", &*reference)]].concat();
+    // The pages link to each other by their files' names.
+    let wanted = name.split(".md").next().unwrap_or(name);
+    match pages.iter().find(|(own, _)| *own == wanted) {
+        Some((_, text)) => Ok(text.to_string()),
+        None if name == "all" => Ok(pages
             .iter()
-            .try_for_each(|(name, help)| writeln!(out, "- `{name}`: {help}"))?;
-        writeln!(
-            out,
-            "{}```sh\n{example}\n```",
-            if arguments.is_empty() { "" } else { "\n" }
-        )?;
+            .map(|page| page.1)
+            .collect::<Vec<_>>()
+            .join("\n")),
+        None => {
+            let known = pages.iter().map(|page| page.0).chain(["all"]);
+            refuse!("the manual has no topic '{name}'{}", suggest(name, known))
+        }
     }
-    Ok(())
+}
+
+/// The guide, with a line for each command.
+fn overview(commands: &[Reference]) -> String {
+    let line = |command: &Reference| {
+        let usage = command.usage.replace(" [OPTIONS]", "");
+        format!("- `{usage}`: {}\n", command.purpose)
+    };
+    let lines: String = commands.iter().map(line).collect();
+    format!("{GUIDE}\n## Commands\n\nEach has `--help`.\n\n{lines}")
 }
 
 fn section(title: &str) -> &'static str {
@@ -165,31 +126,46 @@ fn steps(title: &str) -> Vec<serde_json::Value> {
         .collect()
 }
 
+fn as_json(commands: Vec<Reference>) -> Result<serde_json::Value> {
+    let example =
+        |(description, command)| json!({ "description": description, "command": command });
+    Ok(json!({
+        "workflow_steps": steps("Workflow"),
+        "manual_workflow_steps": steps("By hand"),
+        "concepts": table("Concepts"),
+        "output_schema": {
+            "description": on_one_line(section("Output")),
+            "example": { "accuracy": 0.92, "tokens": 1240, "latency_s": 3.2 },
+        },
+        "examples": blocks("Examples").map(example).collect::<Vec<_>>(),
+        "reading_results": section("Reading results").trim(),
+        "exit_codes": table("Exit codes"),
+        "lua_api": topic("lua", Vec::new())?,
+        "topics": PAGES.iter().map(|page| page.0).chain(["commands"]).collect::<Vec<_>>(),
+        "commands": commands,
+    }))
+}
+
 impl Guide {
     pub fn run(self, context: &Context) -> Result<()> {
-        let references = references((context.definition)());
-        print(|out| match self.format {
-            GuideFormat::Markdown => {
-                write!(out, "{GUIDE}\n{LUA_API}\n")?;
-                write_references(out, references)
-            }
-            GuideFormat::Json => {
-                let guide = json!({
-                    "workflow_steps": steps("Workflow"),
-                    "manual_workflow_steps": steps("By hand"),
-                    "concepts": table("Concepts"),
-                    "output_schema": {
-                        "description": on_one_line(section("Output")),
-                        "example": { "accuracy": 0.92, "tokens": 1240, "latency_s": 3.2 },
-                    },
-                    "examples": blocks("Examples").map(|(description, command)| json!({ "description": description, "command": command })).collect::<Vec<_>>(),
-                    "reading_results": section("Reading results").trim(),
-                    "exit_codes": table("Exit codes"),
-                    "lua_api": LUA_API,
-                    "commands": references,
-                });
-                report::write_json(out, &guide)
-            }
+        let commands = references((context.definition)());
+        print(|out| {
+            let text = match (self.format, &self.topic) {
+                (GuideFormat::Skill, None) => SKILL.to_owned(),
+                (GuideFormat::Skill, Some(_)) => {
+                    refuse!("the skill has no topics; leave out the topic or --format")
+                }
+                (GuideFormat::Markdown, None) => overview(&commands),
+                (GuideFormat::Markdown, Some(name)) => topic(name, commands)?,
+                (GuideFormat::Json, None) => return report::write_json(out, &as_json(commands)?),
+                (GuideFormat::Json, Some(name)) => {
+                    return report::write_json(
+                        out,
+                        &json!({ "topic": name, "text": topic(name, commands)? }),
+                    );
+                }
+            };
+            Ok(out.write_all(text.as_bytes())?)
         })
     }
 }

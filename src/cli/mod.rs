@@ -8,6 +8,8 @@ mod exec;
 mod experiments;
 mod flags;
 mod guide;
+mod mcp;
+mod reference;
 mod results;
 mod run_start;
 mod runs;
@@ -37,7 +39,7 @@ use crate::model::error::{Error, Result};
   exp sweep sizes --independent size=1,2,3 -- echo '{\"bytes\": {size}}'
   exp compare sizes
 
-New here? `exp guide` is the whole manual.")]
+New here? `exp guide` gets you started, and lists the topics of the manual.")]
 struct Cli {
     /// The database [default: $EXP_DB, or .exp/experiments.db]
     #[arg(long, global = true, value_name = "PATH", display_order = 100)]
@@ -107,8 +109,10 @@ enum Command {
     Plan(discovery::Plan),
     /// List the templates: the built-in ones, and yours from .exp/templates and ~/.config/exp/templates
     Templates(discovery::Templates),
-    /// Print the manual: concepts, workflow, examples, the Lua API and every command
+    /// Print the guide, a topic of the manual, or a skill for an agent
     Guide(guide::Guide),
+    /// Serve the Model Context Protocol on stdin and stdout, for an agent
+    Mcp(mcp::Mcp),
     /// Print a completion script for a shell
     Completions(discovery::Completions),
     /// Print LuaLS definitions of the Lua API, for an editor to complete and check scripts with
@@ -177,6 +181,7 @@ pub fn run() -> Result<()> {
         Command::Plan(command) => command.run(&context),
         Command::Templates(command) => command.run(),
         Command::Guide(command) => command.run(&context),
+        Command::Mcp(command) => command.run(&context),
         Command::Completions(command) => command.run(&context),
         Command::LuaTypes(command) => command.run(),
     }

@@ -119,12 +119,38 @@ fn every_help_has_an_example_that_runs() {
 
 #[test]
 fn the_command_reference_is_that_of_the_binary() {
-    let guide = Folder::new().sh("exp guide").ok().stdout;
+    let guide = Folder::new().sh("exp guide commands").ok().stdout;
     let page = fs::read_to_string(repository("docs/commands.md")).unwrap();
     assert!(
-        page.starts_with("# Commands") && guide.ends_with(&page),
+        page.starts_with("# Commands") && guide == page,
         "run .ci/generate"
     );
+}
+
+#[test]
+fn the_first_screen_of_the_guide_lists_every_topic_and_the_skill_is_small() {
+    let folder = Folder::new();
+    let screen = folder.sh("exp guide | head -n 24").stdout;
+    let topics = column(&folder.json("guide")["topics"], "");
+    assert_eq!(
+        topics.len() + 4,
+        fs::read_dir(repository("docs")).unwrap().count()
+    );
+    for topic in topics {
+        assert!(screen.contains(&format!("[{topic}]")), "{topic}");
+        let page = fs::read_to_string(repository(&format!("docs/{topic}.md"))).unwrap();
+        folder.exp(&["guide", &topic]).prints_only(&page);
+        folder.sh("exp guide all").prints(&page);
+    }
+    folder
+        .sh("exp guide race")
+        .exits(1)
+        .says("did you mean 'races'");
+    let skill = folder
+        .sh("exp guide --format skill")
+        .ok()
+        .prints("name: exp");
+    assert!(skill.stdout.len() < 8000);
 }
 
 #[test]

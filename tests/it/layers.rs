@@ -8,7 +8,7 @@ use crate::harness::repository;
 
 /// From the top down, each with the crates that only it may use.
 const LAYERS: [(&str, &[&str]); 10] = [
-    ("cli", &["clap", "oxhttp"]),
+    ("cli", &["clap", "oxhttp", "rmcp", "tokio"]),
     ("script", &["mlua"]),
     ("report", &["comfy_table"]),
     ("runner", &["duct"]),

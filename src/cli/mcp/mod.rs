@@ -1,0 +1,55 @@
+//! mcp: the commands as tools of the Model Context Protocol.
+//!
+//! Each call is a process of exp's own. So it can be ended when its time is up, nothing that it prints reaches the
+//! protocol, and the command that goes on with a sweep is one for a shell.
+
+mod pages;
+mod parameter;
+mod process;
+mod server;
+mod start;
+mod tools;
+
+use clap::Args;
+use rmcp::ServiceExt;
+use rmcp::service::ServerInitializeError;
+
+use self::process::Exp;
+use self::server::Server;
+use super::context::Context;
+use crate::model::error::{Doing, Error, Result};
+
+#[derive(Args)]
+#[command(after_help = "Example:\n  exp mcp --read-only < /dev/null")]
+pub struct Mcp {
+    /// Leave out the tools that launch, stop or write
+    #[arg(long)]
+    read_only: bool,
+}
+
+impl Mcp {
+    pub fn run(self, context: &Context) -> Result<()> {
+        let server = Server::new(Exp::new(context)?, self.read_only);
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .build()
+            .doing(|| "start the server".into())?;
+        let served = runtime.block_on(serve(server));
+        // Dropping the runtime would wait for a read of stdin.
+        runtime.shutdown_background();
+        served
+    }
+}
+
+async fn serve(server: Server) -> Result<()> {
+    match server.serve(rmcp::transport::stdio()).await {
+        Ok(service) => service
+            .waiting()
+            .await
+            .map(drop)
+            .map_err(|why| why.to_string()),
+        Err(ServerInitializeError::ConnectionClosed(_)) => Ok(()),
+        Err(why) => Err(why.to_string()),
+    }
+    .map_err(|why| Error::invalid(format!("the MCP session broke off: {why}")))
+}
