@@ -28,6 +28,7 @@ const PAGES: &[(&str, &str)] = pages!(
     "watching",
     "agents",
     "slurm",
+    "history",
     "input",
     "database",
     "performance"

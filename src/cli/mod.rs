@@ -103,7 +103,7 @@ enum Command {
     Comments(experiments::Comments),
     /// Print a whole experiment
     Export(transfer::Export),
-    /// Read back a JSON export, and print the experiment's id
+    /// Read a JSON export, or a table of runs such as Optuna's, MLflow's or W&B's; print the experiment's id
     Import(transfer::Import),
     /// Print a script that runs what remains of an experiment
     Plan(discovery::Plan),

@@ -5,12 +5,18 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 
 use super::context::{Context, print, print_from_store, print_line, read_input};
+use super::flags::Flags;
 use crate::analysis::comparison::Comparison;
+use crate::input::TableOptions;
+use crate::input::history::{Choice, History};
+use crate::input::rows::{Content, decode, extension};
 use crate::model::error::{Result, refuse};
 use crate::model::text::counted;
+use crate::ops::experiments::check_name;
 use crate::ops::frames::{self, Scope, Wanted};
-use crate::ops::{export, import, step_rows};
-use crate::report::{console, rows};
+use crate::ops::{export, history, import, step_rows};
+use crate::report::{self, console, rows};
+use crate::request;
 
 #[derive(Clone, Copy, ValueEnum)]
 enum ExportFormat {
@@ -75,18 +81,26 @@ impl Export {
 }
 
 #[derive(Args)]
-#[command(after_help = "Example:\n  exp import cot-eval.json --name cot-eval-copy")]
+#[command(
+    after_help = "Example:\n  exp import cot-eval.json --name cot-eval-copy\n  printf 'lr,loss\\n0.1,2.5\\n' > runs.csv\n  exp import runs.csv --name old --vars lr"
+)]
 pub struct Import {
-    /// The export, or - for stdin
+    /// The export or the CSV, or - for stdin
     file: PathBuf,
-    /// Another name for it; beside its original, it gets new ids too
+    /// The experiment that gets a table's runs; for an export, another name, with new ids beside its original
     #[arg(long)]
     name: Option<String>,
+    #[command(flatten)]
+    table: Flags<request::ImportTable>,
 }
 
 impl Import {
     pub fn run(self, context: &Context) -> Result<()> {
-        let export = import::Export::read(&read_input(&self.file, u64::MAX)?)?;
+        let bytes = read_input(&self.file, u64::MAX)?;
+        if self.is_table(&bytes) {
+            return self.import_table(context, bytes);
+        }
+        let export = import::Export::read(&bytes)?;
         let (experiment, runs) = export.store(&context.new_store()?, self.name.as_deref())?;
         console::say(&format!(
             "imported '{}' with {}",
@@ -94,5 +108,55 @@ impl Import {
             counted(runs as u64, "run")
         ));
         print_line(experiment.id)
+    }
+
+    /// Goes by the flags and the file's name, or else by a first line that is a header. An export has a brace there.
+    fn is_table(&self, bytes: &[u8]) -> bool {
+        let request = &self.table.0;
+        let has_flags = !request.vars.is_empty()
+            || !request.rename.0.is_empty()
+            || request.read.table_options() != TableOptions::default();
+        let first_line = bytes
+            .trim_ascii_start()
+            .split(|byte| *byte == b'\n')
+            .next()
+            .unwrap_or_default();
+        let holds = |signs: &[u8]| first_line.iter().any(|byte| signs.contains(byte));
+        has_flags
+            || (!holds(b"{")
+                && match &*extension(&self.file).0 {
+                    "csv" | "tsv" => true,
+                    "json" => false,
+                    _ => holds(b",;\t") && !holds(b"["),
+                })
+    }
+
+    fn import_table(self, context: &Context, bytes: Vec<u8>) -> Result<()> {
+        let request = &self.table.0;
+        let Some(name) = &self.name else {
+            refuse!("name the experiment that gets the table's runs, with --name")
+        };
+        check_name(name)?;
+        let (Content::Table(table), warnings) =
+            decode(&self.file, bytes, request.read.table_options())?
+        else {
+            refuse!("this is JSON, but --vars and --rename are for CSV and TSV")
+        };
+        warnings.iter().for_each(|warning| console::note(warning));
+        if table.rows.is_empty() {
+            refuse!("{} has no rows; nothing was imported", self.file.display());
+        }
+        let choice = Choice {
+            vars: &request.vars,
+            rename: &request.rename,
+        };
+        let mut past = History::read(table, &choice)?;
+        let imported = history::import(&context.new_store()?, name, &mut past)?;
+        past.warnings
+            .iter()
+            .chain(&imported.notes)
+            .for_each(|note| console::note(note));
+        console::say(&report::import::summary(&past.columns, &imported));
+        print_line(imported.experiment.id)
     }
 }

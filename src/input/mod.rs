@@ -4,6 +4,7 @@ pub mod document;
 pub mod encoding;
 mod escapes;
 mod grammar;
+pub mod history;
 mod layout;
 pub mod metrics;
 mod midline;

@@ -5,7 +5,8 @@ use std::path::Path;
 
 use flate2::read::MultiGzDecoder;
 
-use super::{TableOptions, document, encoding, table};
+use super::table::{self, Options as TableOptions, Table};
+use super::{document, encoding};
 use crate::model::error::{Doing, Error, Result, refuse};
 use crate::model::json::{MAX_DEPTH, quote};
 
@@ -17,35 +18,51 @@ pub struct Rows {
     pub warnings: Vec<String>,
 }
 
+/// What a file holds.
+pub enum Content {
+    /// A JSON array with an item for each row.
+    Json(String),
+    Table(Table),
+}
+
 /// Reads a file in the format that its name or its content shows. Errors and warnings begin with the path.
 pub fn read(path: &Path, options: TableOptions) -> Result<Rows> {
     let bytes = crate::files::read(path).doing(|| format!("read {}", path.display()))?;
-    let name = path
-        .file_name()
-        .unwrap_or_default()
-        .to_string_lossy()
-        .to_lowercase();
+    let (content, warnings) = decode(path, bytes, options)?;
+    let json = match content {
+        Content::Json(json) => json,
+        Content::Table(table) => as_json(&table),
+    };
+    Ok(Rows { json, warnings })
+}
+
+/// The extension that tells a file's format, and whether `.gz` follows it.
+pub fn extension(path: &Path) -> (String, bool) {
+    let name = path.file_name().unwrap_or_default();
+    let name = name.to_string_lossy().to_lowercase();
     let inner_name = name.strip_suffix(".gz");
-    let extension = inner_name
-        .unwrap_or(&name)
-        .rsplit_once('.')
-        .map_or("", |(_, extension)| extension);
+    let parts = inner_name.unwrap_or(&name).rsplit_once('.');
+    (parts.unwrap_or_default().1.to_owned(), inner_name.is_some())
+}
+
+/// Like [`read`], for the bytes of the file at `path`. Returns its content and the warnings.
+pub fn decode(
+    path: &Path,
+    bytes: Vec<u8>,
+    options: TableOptions,
+) -> Result<(Content, Vec<String>)> {
+    let (extension, is_named_gzip) = extension(path);
     let mut warnings = Vec::new();
-    let parsed = decompress(bytes, inner_name.is_some())
-        .and_then(|bytes| parse(&bytes, extension, options, &mut warnings));
-    let json = parsed.map_err(|error| match error {
+    let parsed = decompress(bytes, is_named_gzip)
+        .and_then(|bytes| parse(&bytes, &extension, options, &mut warnings));
+    let content = parsed.map_err(|error| match error {
         Error::InvalidJson { message } => Error::InvalidJson {
             message: format!("{}: {message}", path.display()),
         },
         other => Error::invalid(format!("{}: {other}", path.display())),
     })?;
-    Ok(Rows {
-        json,
-        warnings: warnings
-            .iter()
-            .map(|warning| format!("{}: {warning}", path.display()))
-            .collect(),
-    })
+    let placed = |warning: &String| format!("{}: {warning}", path.display());
+    Ok((content, warnings.iter().map(placed).collect()))
 }
 
 /// Unpacks gzip data, of one member or several, and leaves other bytes as they are.
@@ -68,13 +85,13 @@ fn decompress(bytes: Vec<u8>, is_named_gzip: bool) -> Result<Vec<u8>> {
     }
 }
 
-/// Decodes the bytes, and returns their rows as a JSON array.
+/// Decodes the bytes, and reads them as JSON or as a table.
 fn parse(
     bytes: &[u8],
     extension: &str,
     options: TableOptions,
     warnings: &mut Vec<String>,
-) -> Result<String> {
+) -> Result<Content> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
         refuse!("this is a workbook or an archive; save the sheet as CSV");
     }
@@ -98,9 +115,9 @@ fn parse(
         if text.trim().is_empty() {
             warnings.push("the file is empty, so it has no rows".into());
         }
-        return json_rows(&text, matches!(extension, "jsonl" | "ndjson"));
+        return json_rows(&text, matches!(extension, "jsonl" | "ndjson")).map(Content::Json);
     }
-    let table = table::read(
+    let mut table = table::read(
         &text,
         if matches!(extension, "tsv" | "tab") {
             b'\t'
@@ -109,7 +126,11 @@ fn parse(
         },
         options,
     )?;
-    warnings.extend(table.warnings);
+    warnings.append(&mut table.warnings);
+    Ok(Content::Table(table))
+}
+
+fn as_json(table: &Table) -> String {
     let object = |row: &Vec<String>| {
         let members = table
             .names
@@ -118,10 +139,10 @@ fn parse(
             .map(|(name, cell)| format!("{}:{}", quote(name), quote(cell)));
         format!("{{{}}}", members.collect::<Vec<_>>().join(","))
     };
-    Ok(format!(
+    format!(
         "[{}]",
         table.rows.iter().map(object).collect::<Vec<_>>().join(",")
-    ))
+    )
 }
 
 /// Returns as a JSON array the items of an array, a lone value, or the value of each line.

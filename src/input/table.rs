@@ -30,7 +30,7 @@ pub struct Table {
     /// Each warning names a line that was skipped or may be misread.
     pub warnings: Vec<String>,
     /// This is the separator that the reading used.
-    separator: u8,
+    pub separator: u8,
     /// This is true if lines above the header were taken for titles.
     has_titles: bool,
 }

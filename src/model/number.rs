@@ -37,6 +37,12 @@ pub fn parse(text: &str) -> Option<f64> {
     }
 }
 
+/// The one spelling of the number that a text spells, if it does. A whole number keeps every digit.
+pub fn canonical(text: &str) -> Option<String> {
+    let whole = text.parse::<i128>().ok().map(|whole| whole.to_string());
+    whole.or_else(|| parse(text).map(spell))
+}
+
 /// Orders two numeric texts, telling apart integers that one `f64` would merge. Returns `None` for NaN and for words.
 pub fn compare(left: &str, right: &str) -> Option<Ordering> {
     match (left.parse::<i128>(), right.parse::<i128>()) {

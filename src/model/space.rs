@@ -337,19 +337,18 @@ impl Spellings {
     pub fn declare(&mut self, name: &str, values: &[Value]) {
         let known = self.0.entry(name.to_owned()).or_default();
         for value in values {
-            let whole = value
-                .text
-                .parse::<i128>()
-                .ok()
-                .map(|whole| whole.to_string());
-            let Some(plain) = whole.or_else(|| number::parse(&value.text).map(number::spell))
-            else {
+            let Some(plain) = number::canonical(&value.text) else {
                 continue;
             };
             if plain == *value.text || !known.contains_key(&plain) {
                 known.insert(plain, value.text.clone());
             }
         }
+    }
+
+    /// The declared spelling of the number that a text spells in any way.
+    pub fn of(&self, name: &str, text: &str) -> Option<Rc<str>> {
+        self.0.get(name)?.get(&number::canonical(text)?).cloned()
     }
 
     /// Gives a numeric value its declared spelling, if it has one.

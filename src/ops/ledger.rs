@@ -9,6 +9,7 @@ use crate::model::code::Code;
 use crate::model::context::{Assumed, Context};
 use crate::model::error::Result;
 use crate::model::ids::{ExecId, ExperimentId, RunId};
+use crate::model::number;
 use crate::model::point::{PointKey, REP, Texts};
 use crate::model::run::RunStatus;
 use crate::model::space::Shape;
@@ -527,7 +528,14 @@ impl Ledger {
                         .or(defaults.get(name))
                         .is_some_and(|now| now == value)
             };
-            if row.exec().is_some() && !row.vars().all(is_accounted_for) {
+            let contradicts_control = |(name, value): (&str, &str)| {
+                let differs = |now: &String| now != value && !number::equal(now, value);
+                !shape.contains(name) && controls.get(name).is_some_and(differs)
+            };
+            let is_imported = start.is_some_and(|start| start.context.is_imported);
+            if (row.exec().is_some() && !row.vars().all(is_accounted_for))
+                || (is_imported && row.vars().any(contradicts_control))
+            {
                 return None;
             }
             let pairs = shape

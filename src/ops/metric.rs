@@ -9,7 +9,7 @@ use crate::model::error::{Result, refuse};
 use crate::model::ids::RunId;
 use crate::model::json::{Object, View};
 use crate::model::steps::End;
-use crate::model::text::suggest;
+use crate::model::text::{counted, suggest};
 use crate::store::{RunRow, Store};
 
 /// The number that the column `name` would hold for a run: an output, an extreme of its steps, or what it used.
@@ -86,6 +86,18 @@ impl Gauge {
                 .1
                 .extend(output.leaves().into_iter().map(|(name, _)| name));
         }
+    }
+
+    /// A note on the runs so far, if some lack the metric and none has it.
+    pub fn note_on_lack(&self) -> Option<String> {
+        let (metric, (runs, keys)) = (&self.metric, &self.unmeasured);
+        (!self.has_seen_metric && !runs.is_empty()).then(|| {
+            format!(
+                "{} had no '{metric}', and can teach the search nothing{}",
+                counted(runs.len() as u64, "earlier run"),
+                suggest(metric, keys)
+            )
+        })
     }
 
     /// Forgets the runs so far that lack the metric.

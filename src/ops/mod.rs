@@ -13,6 +13,7 @@ pub mod failures;
 pub mod folders;
 pub mod frames;
 pub mod handover;
+pub mod history;
 pub mod import;
 pub mod inputs;
 pub mod ledger;

@@ -30,21 +30,14 @@ pub fn start(store: &Store, experiment: &ExperimentId, mut point: Point) -> Resu
             ..Context::default()
         };
         let (id, started_at) = (RunId::fresh(), Timestamp::now());
-        store.insert_run(&NewRun {
-            id: &id,
+        let context = store.intern_context(experiment, &context, Some(&started_at))?;
+        store.insert_run(&NewRun::by_hand(
+            &id,
             experiment,
-            point: &point,
-            context: store.intern_context(experiment, &context, Some(&started_at))?,
-            started_at: Some(&started_at),
-            exec: None,
-            command: None,
-            cwd: None,
-            spool: None,
-            invocation: None,
-            step_key: None,
-            inherited_dir: None,
-            case: None,
-        })?;
+            &point,
+            context,
+            Some(&started_at),
+        ))?;
         store.set_experiment_status(experiment, ExperimentStatus::Running)?;
         Ok(id)
     })

@@ -177,6 +177,13 @@ impl TrialReader {
         Ok(progress)
     }
 
+    /// A note for each goal that the runs so far all lack.
+    pub fn notes_on_goals(&self) -> impl Iterator<Item = String> {
+        self.gauges[..self.trials.spec.goals.len()]
+            .iter()
+            .filter_map(Gauge::note_on_lack)
+    }
+
     /// Forgets the runs so far that lack a key. They may be from before the command printed it, and so say nothing about
     /// its name. Where no others will follow, a misspelt constraint must not pass for one that nothing meets.
     pub fn forget_missing_keys(&mut self, has_runs_to_come: bool) {

@@ -7,6 +7,7 @@ pub mod digest;
 pub mod experiment;
 pub mod failures;
 pub mod html;
+pub mod import;
 pub mod importance;
 pub mod live;
 pub mod plan;

@@ -21,7 +21,7 @@ pub use running::{
     CaseSource, CodeRule, Parse, Race, Rate, Run, RunOptions, Scheduling, Search, Sweep,
 };
 pub use schema::{FieldInfo, Flag, Origin, Request, Schema, read};
-pub use sources::{Booleans, FlagStyle, Random, Read};
+pub use sources::{Booleans, FlagStyle, ImportTable, Random, Read};
 pub use work::{Cmd, Draft, Function, Produced, RunContext, Stdin, Word, Work};
 
 /// The requests that Lua can make.

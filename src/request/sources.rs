@@ -4,15 +4,40 @@ use std::num::NonZero;
 
 use super::field::{field, parsed, text};
 use super::schema::request;
+use crate::input::TableOptions;
+use crate::model::point::Point;
 use crate::model::text::named_enum;
 
 request! {
     /// A request for the rows of a file.
     pub struct Read as "exp.ReadOptions" {
         /// The number of the line that holds the names, from 1; the lines above it are skipped
+        #[flag(value = "LINE")]
         header: Option<NonZero<usize>>,
         /// The character between the cells; a space stands for any run of spaces
+        #[flag(value = "CHAR")]
         separator: Option<Separator>,
+    }
+}
+
+impl Read {
+    pub fn table_options(&self) -> TableOptions {
+        TableOptions {
+            header: self.header.map(NonZero::get),
+            separator: self.separator.map(|separator| separator.0),
+        }
+    }
+}
+
+request! {
+    /// A request to make a run of each row of a table.
+    pub struct ImportTable as "exp.ImportOptions" with read: Read {
+        /// The columns of a table that are variables [default: the parameters, for Optuna and MLflow]
+        #[flag(value = "A,B")]
+        vars: Vec<String>,
+        /// Another name for a column of a table, as in value=loss; may repeat
+        #[flag(value = "OLD=NEW")]
+        rename: Point,
     }
 }
 

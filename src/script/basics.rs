@@ -1,6 +1,5 @@
 //! The primitives beneath errors, the standard library's replacements, JSON and `exp.read`.
 
-use std::num::NonZero;
 use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
 
@@ -13,7 +12,7 @@ use super::json::{decode, encode};
 use super::primitives::Primitives;
 use super::source::Source;
 use crate::files;
-use crate::input::{TableOptions, document, rows};
+use crate::input::{document, rows};
 use crate::model::error::{Doing, Error, Result};
 use crate::model::json::{MAX_BYTES, MAX_DEPTH, TOO_LARGE};
 use crate::report::console;
@@ -104,9 +103,7 @@ fn add_readers(primitives: &Primitives) -> Result<()> {
     })?;
     primitives.add("read", |lua, _, (path, given): (String, LuaValue)| {
         let request: request::Read = given.request("exp.read")?;
-        let header = request.header.map(NonZero::get);
-        let separator = request.separator.map(|separator| separator.0);
-        let rows = rows::read(Path::new(&path), TableOptions { header, separator })?;
+        let rows = rows::read(Path::new(&path), request.table_options())?;
         for warning in &rows.warnings {
             console::note(warning);
         }

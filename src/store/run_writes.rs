@@ -32,6 +32,33 @@ pub struct NewRun<'a> {
     pub case: Option<i64>,
 }
 
+impl<'a> NewRun<'a> {
+    /// A run that exp does not launch.
+    pub fn by_hand(
+        id: &'a RunId,
+        experiment: &'a ExperimentId,
+        point: &'a Point,
+        context: i64,
+        started_at: Option<&'a Timestamp>,
+    ) -> Self {
+        Self {
+            id,
+            experiment,
+            point,
+            context,
+            started_at,
+            exec: None,
+            command: None,
+            cwd: None,
+            spool: None,
+            invocation: None,
+            step_key: None,
+            inherited_dir: None,
+            case: None,
+        }
+    }
+}
+
 /// This is what a command and the processes that it waited for have used, as far as that is known.
 #[derive(Clone, Copy, Default)]
 pub struct Usage {
@@ -171,6 +198,30 @@ impl Store {
         self.execute(
             sql,
             params![outcome.status(), failure, reason, finished_at, run],
+        )
+        .map(drop)
+    }
+
+    /// Records how a run of another tracker ended, and its times as far as they are known.
+    pub fn set_past_outcome(
+        &self,
+        run: &RunId,
+        outcome: &Outcome,
+        finished_at: Option<&Timestamp>,
+        duration_s: Option<f64>,
+    ) -> Result<()> {
+        let (failure, reason) = outcome.failure().unzip();
+        let sql = "UPDATE runs SET status = ?, failure = ?, reason = ?, finished_at = ?, duration_s = ? WHERE id = ?";
+        self.execute(
+            sql,
+            params![
+                outcome.status(),
+                failure,
+                reason,
+                finished_at,
+                duration_s,
+                run
+            ],
         )
         .map(drop)
     }

@@ -179,3 +179,6 @@ holds '# Statistics' guide statistics
 holds 'name: exp' guide --format skill
 echo '{"jsonrpc": "2.0", "id": 1, "method": "initialize", "params": {"protocolVersion": "2025-06-18", "capabilities": {}, "clientInfo": {"name": "sh", "version": "1"}}}' |
   holds '"name":"exp"' mcp --read-only
+printf 'Old runs\nn;value\n1;0.5\n' >old.csv
+t import old.csv --name old --vars n --rename value=loss --header 2 --separator ';'
+t compare old --format json

@@ -13,6 +13,7 @@ mod editing;
 mod failures;
 mod handover;
 mod harness;
+mod history;
 mod importance;
 mod improve;
 mod input;

@@ -106,6 +106,10 @@ impl Call<'_> {
         self.add_to_plan(&known)?;
         let (mut survey, backlog) = Survey::of(known, setting, ledger)?;
         search.follow(&survey, setting, ledger)?;
+        search
+            .reader
+            .notes_on_goals()
+            .for_each(|note| observer.note(&note));
         survey
             .doubts
             .notes()

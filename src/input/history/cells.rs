@@ -1,0 +1,104 @@
+//! The cells of variables and outputs, which are text, as the values that they stand for.
+
+use super::columns::{Role, Tracker};
+use crate::input::records::is_number;
+use crate::model::json::quote;
+use crate::model::number;
+use crate::model::point::Kind;
+use crate::model::text::excerpt;
+
+/// The number that a cell spells with a decimal comma, spelled with a point.
+fn with_point(cell: &str) -> Option<String> {
+    Some(cell.replace(',', ".")).filter(|text| !cell.contains('.') && number::parse(text).is_some())
+}
+
+/// Whether the comma in a number cannot be one between thousands.
+fn has_decimal_comma(cell: &str) -> bool {
+    cell.trim_start_matches('-')
+        .split_once(',')
+        .is_some_and(|(whole, fraction)| whole == "0" || whole.len() > 3 || fraction.len() != 3)
+}
+
+/// Gives a column's numbers, booleans and gaps the spelling that exp has for them. Returns a warning if it is in doubt.
+pub fn tidy(
+    name: &str,
+    role: Role,
+    mut cells: Vec<&mut String>,
+    separator: u8,
+    tracker: Tracker,
+) -> Option<String> {
+    for cell in &mut cells {
+        let text = cell.trim();
+        let tidy = match (&*text.to_lowercase(), role) {
+            ("", _) => "",
+            ("-", _) if tracker == Tracker::Wandb => "",
+            ("true", _) => "true",
+            ("false", _) => "false",
+            ("-" | "n/a" | "#n/a" | "na" | "none" | "null", Role::Output) => "",
+            ("nan", Role::Output) => "NaN",
+            ("inf" | "infinity", Role::Output) => "Infinity",
+            ("-inf" | "-infinity", Role::Output) => "-Infinity",
+            _ if is_number(text) => text,
+            _ => continue,
+        };
+        **cell = tidy.to_owned();
+    }
+    let has_gaps = cells.iter().any(|cell| cell.is_empty());
+    cells.retain(|cell| !cell.is_empty());
+    let mut warning = None;
+    if separator != b','
+        && cells
+            .iter()
+            .any(|cell| has_decimal_comma(cell) && with_point(cell).is_some())
+    {
+        for cell in &mut cells {
+            if let Some(text) = with_point(cell) {
+                **cell = text;
+            }
+        }
+        warning = Some(format!("read the commas in '{name}' as decimal points"));
+    }
+    // pandas writes a column of whole numbers as floats once it has a gap.
+    let is_whole = |cell: &&mut String| {
+        cell.strip_suffix(".0")
+            .is_some_and(|whole| whole.parse::<i64>().is_ok())
+    };
+    if has_gaps && role == Role::Variable && cells.iter().all(is_whole) {
+        for cell in &mut cells {
+            cell.truncate(cell.len() - 2);
+        }
+    }
+    let mut words = cells.iter().filter(|cell| number::parse(cell).is_none());
+    let has_numbers = words.clone().count() < cells.len();
+    let odd = words.find(|cell| (has_numbers && role == Role::Output) || is_number(cell));
+    odd.map(|cell| {
+        format!(
+            "'{name}' has cells such as '{}', which are kept as text and count as no numbers",
+            excerpt(cell, 40)
+        )
+    })
+    .or(warning)
+}
+
+pub fn kind(cell: &str) -> Kind {
+    match cell {
+        "true" | "false" => Kind::Bool,
+        _ if !is_json_number(cell) => Kind::Text,
+        _ if cell.parse::<i64>().is_ok() => Kind::Int,
+        _ => Kind::Float,
+    }
+}
+
+fn is_json_number(cell: &str) -> bool {
+    number::parse(cell).is_some() && serde_json::from_str::<serde_json::Number>(cell).is_ok()
+}
+
+/// An output's cell as JSON. A number keeps its digits, and one with zeros in front, such as an id, stays text.
+pub fn json(cell: &str) -> String {
+    let is_padded = cell.starts_with('0') && cell.bytes().all(|byte| byte.is_ascii_digit());
+    match number::parse(cell) {
+        _ if kind(cell) != Kind::Text => cell.to_owned(),
+        Some(number) if number.is_finite() && !is_padded => number::spell(number),
+        _ => quote(cell),
+    }
+}

@@ -1,0 +1,239 @@
+//! Which tracker wrote a table, and what each of its columns is.
+
+use crate::input::table::Table;
+use crate::model::error::{Result, refuse};
+use crate::model::point::{self, Point, REP};
+use crate::model::text::{named_enum, suggest};
+
+named_enum!(
+    /// The program whose table it is.
+    Tracker, "tracker" { Optuna = "Optuna", Mlflow = "MLflow", Wandb = "W&B", Other = "a table" }
+);
+
+/// What a column says of a run.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    Variable,
+    Output,
+    Status,
+    Id,
+    /// A name or number, which is an id only together with the start.
+    Label,
+    Start,
+    End,
+    Seconds,
+    /// The numbering of rows that pandas writes.
+    Index,
+    Other,
+}
+
+/// What the user has said about the columns.
+pub struct Choice<'a> {
+    /// Lists of the variables, separated by commas.
+    pub vars: &'a [String],
+    /// A new name for each old one.
+    pub rename: &'a Point,
+}
+
+pub struct Columns {
+    pub tracker: Tracker,
+    /// The name in exp and the role of each column.
+    pub all: Vec<(String, Role)>,
+}
+
+const WANDB_DETAILS: [&str; 15] = [
+    "Agent",
+    "Commit",
+    "Description",
+    "GitHub",
+    "GPU Count",
+    "GPU Type",
+    "Group",
+    "Hostname",
+    "Job Type",
+    "Notes",
+    "Sweep",
+    "Tags",
+    "Updated",
+    "User",
+    "_wandb",
+];
+
+impl Tracker {
+    fn of(names: &[String]) -> Self {
+        let has = |start: &str| names.iter().any(|name| name.starts_with(start));
+        let is_named = |wanted: &str| names.iter().any(|name| name == wanted);
+        if has("params_") && has("value") {
+            Self::Optuna
+        } else if has("metrics.") && (has("params.") || is_named("run_id")) {
+            Self::Mlflow
+        } else if is_named("Name")
+            && (is_named("Created") || is_named("Runtime") || is_named("State"))
+        {
+            Self::Wandb
+        } else {
+            Self::Other
+        }
+    }
+
+    /// The name in exp and the role of a column.
+    fn read(self, column: &str) -> (&str, Role) {
+        let prefixes: &[(&str, Role)] = match self {
+            Self::Optuna => &[
+                ("params_", Role::Variable),
+                ("user_attrs_", Role::Output),
+                ("values_", Role::Output),
+                ("value_", Role::Output),
+            ],
+            Self::Mlflow => &[("params.", Role::Variable), ("metrics.", Role::Output)],
+            Self::Wandb | Self::Other => &[],
+        };
+        for (prefix, role) in prefixes {
+            match column.strip_prefix(prefix) {
+                Some(name) if name.bytes().all(|byte| byte.is_ascii_digit()) => {
+                    return (column, *role);
+                }
+                Some(name) => return (name, *role),
+                None => {}
+            }
+        }
+        let role = match (self, column) {
+            (Self::Optuna, "value") => Role::Output,
+            (Self::Optuna, "state") | (Self::Mlflow, "status") | (Self::Wandb, "State") => {
+                Role::Status
+            }
+            (Self::Mlflow, "run_id") | (Self::Wandb, "ID") => Role::Id,
+            (Self::Optuna, "number") | (Self::Wandb, "Name") => Role::Label,
+            (Self::Optuna, "datetime_start")
+            | (Self::Mlflow, "start_time")
+            | (Self::Wandb, "Created") => Role::Start,
+            (Self::Optuna, "datetime_complete")
+            | (Self::Mlflow, "end_time")
+            | (Self::Wandb, "End Time") => Role::End,
+            (Self::Wandb, "Runtime") => Role::Seconds,
+            (Self::Optuna | Self::Mlflow, _) => Role::Other,
+            (Self::Wandb, _) if WANDB_DETAILS.contains(&column) => Role::Other,
+            _ => Role::Output,
+        };
+        (column, role)
+    }
+}
+
+impl Columns {
+    /// `is_status` tells whether a cell is a word for how a run has ended.
+    pub fn of(table: &Table, choice: &Choice, is_status: impl Fn(&str) -> bool) -> Result<Self> {
+        let tracker = Tracker::of(&table.names);
+        let column = |(at, header): (usize, &String)| {
+            let mut cells = table.rows.iter().map(|row| &row[at]);
+            let (name, mut role) = tracker.read(header);
+            if (header == "column1" || header == "Unnamed: 0")
+                && cells.clone().all(|cell| cell.parse::<u64>().is_ok())
+            {
+                role = Role::Index;
+            } else if tracker == Tracker::Other
+                && matches!(&*header.to_lowercase(), "status" | "state")
+                && cells.any(|cell| is_status(cell))
+            {
+                role = Role::Status;
+            }
+            (name.to_owned(), role)
+        };
+        let all = table.names.iter().enumerate().map(column).collect();
+        let mut columns = Self { tracker, all };
+        columns.choose_variables(&table.names, choice.vars)?;
+        for (old, new) in choice.rename.pairs() {
+            let at = columns.find(&table.names, old)?;
+            columns.all[at].0 = new.to_owned();
+        }
+        columns.check(&table.names)?;
+        Ok(columns)
+    }
+
+    pub fn named(&self, role: Role) -> impl Iterator<Item = &String> {
+        self.all
+            .iter()
+            .filter(move |(_, own)| *own == role)
+            .map(|(name, _)| name)
+    }
+
+    /// A row's cell in the first column with a role.
+    pub fn cell<'a>(&self, row: &'a [String], role: Role) -> Option<&'a str> {
+        let at = self.all.iter().position(|(_, own)| *own == role)?;
+        Some(row[at].trim())
+    }
+
+    /// Finds a column by its header, or else by its name in exp, among the variables first.
+    fn find(&self, headers: &[String], wanted: &str) -> Result<usize> {
+        let is_named = |at: &usize| self.all[*at].0 == wanted;
+        let by_name = (0..headers.len())
+            .filter(is_named)
+            .min_by_key(|&at| self.all[at].1 != Role::Variable);
+        let is_plain = by_name.is_some_and(|at| self.all[at].1 == Role::Variable);
+        match by_name
+            .filter(|_| is_plain)
+            .or(headers.iter().position(|header| header == wanted))
+            .or(by_name)
+        {
+            Some(at) => Ok(at),
+            None => refuse!(
+                "the table has no column '{wanted}'{}",
+                suggest(wanted, self.all.iter().map(|(name, _)| name))
+            ),
+        }
+    }
+
+    fn choose_variables(&mut self, headers: &[String], lists: &[String]) -> Result<()> {
+        let mut chosen = Vec::new();
+        for list in lists {
+            match self.find(headers, list) {
+                Ok(at) => chosen.push(at),
+                Err(_) => {
+                    for name in list.split(',') {
+                        chosen.push(self.find(headers, name.trim())?);
+                    }
+                }
+            }
+        }
+        for (at, (name, role)) in self
+            .all
+            .iter_mut()
+            .enumerate()
+            .filter(|_| !chosen.is_empty())
+        {
+            if chosen.contains(&at) || name == REP {
+                *role = Role::Variable;
+            } else if *role == Role::Variable {
+                *role = Role::Other;
+            }
+        }
+        Ok(())
+    }
+
+    /// Refuses a reading without variables or outputs. A name that two columns would have goes back to its header.
+    fn check(&mut self, headers: &[String]) -> Result<()> {
+        if self.named(Role::Variable).next().is_none() {
+            refuse!(
+                "nothing in {} tells which columns are variables; name them with --vars A,B{}",
+                if self.tracker == Tracker::Wandb {
+                    "W&B's export"
+                } else {
+                    "this table"
+                },
+                suggest("", self.named(Role::Output)).replace("known", "the columns")
+            );
+        }
+        if self.named(Role::Output).next().is_none() {
+            refuse!("no column is left for an output; leave the results out of --vars");
+        }
+        for (at, header) in headers.iter().enumerate() {
+            if self.all[..at].contains(&self.all[at]) {
+                self.all[at].0.clone_from(header);
+            }
+            if self.all[..at].contains(&self.all[at]) {
+                refuse!("two columns would be named '{header}'; --rename one of them");
+            }
+        }
+        self.named(Role::Variable)
+            .try_for_each(|name| point::check_name(name))
+    }
+}

@@ -1,0 +1,158 @@
+//! A table of runs from another tracker, or from anywhere, read as runs.
+
+mod cells;
+mod columns;
+
+use chrono::{DateTime, NaiveDateTime};
+
+pub use self::columns::{Choice, Columns, Role};
+use super::table::Table;
+use crate::model::error::{Error, Result};
+use crate::model::json::{Object, quote};
+use crate::model::point::{Point, Value};
+use crate::model::run::{Failure, Outcome};
+use crate::model::text::{counted, excerpt};
+use crate::model::time::{Timestamp, seconds_between};
+
+/// One row, as a run that has ended.
+pub struct PastRun {
+    /// What tells it from every other run of its tracker.
+    pub id: Option<String>,
+    pub point: Point,
+    pub output: Object,
+    /// The cells that are neither variables nor outputs.
+    pub rest: Object,
+    pub outcome: Outcome,
+    pub started_at: Option<Timestamp>,
+    pub finished_at: Option<Timestamp>,
+    pub duration_s: Option<f64>,
+}
+
+/// The runs of a table, oldest first as far as it tells.
+pub struct History {
+    pub columns: Columns,
+    pub runs: Vec<PastRun>,
+    pub warnings: Vec<String>,
+}
+
+/// How a run has ended by its status, or `None` if it has not. A word that no tracker uses is an error.
+fn outcome(status: &str) -> Result<Option<Outcome>, ()> {
+    let failed = |failure| Outcome::failed(failure, format!("imported as {status}"));
+    Ok(match &*status.to_lowercase() {
+        "complete" | "completed" | "finished" | "done" | "ok" | "success" | "succeeded" => {
+            Some(Outcome::Completed)
+        }
+        "pruned" => Some(Outcome::Pruned),
+        "fail" | "failed" | "crashed" | "error" | "timeout" => Some(failed(Failure::Manual)),
+        "killed" | "preempted" | "cancelled" | "canceled" => Some(failed(Failure::Interrupted)),
+        "running" | "waiting" | "scheduled" | "pending" | "preempting" => None,
+        _ => return Err(()),
+    })
+}
+
+impl History {
+    pub fn read(mut table: Table, choice: &Choice) -> Result<Self> {
+        let columns = Columns::of(&table, choice, |cell| outcome(cell.trim()).is_ok())?;
+        let mut warnings = Vec::new();
+        for (at, (name, role)) in columns.all.iter().enumerate() {
+            if matches!(role, Role::Variable | Role::Output) {
+                let cells = table.rows.iter_mut().map(|row| &mut row[at]).collect();
+                warnings.extend(cells::tidy(
+                    name,
+                    *role,
+                    cells,
+                    table.separator,
+                    columns.tracker,
+                ));
+            }
+        }
+        let (mut runs, mut unfinished, mut empty) = (Vec::new(), 0, 0);
+        for (row, number) in table.rows.iter().zip(1..) {
+            let status = columns.cell(row, Role::Status);
+            let outcome = status.map_or(Ok(Some(Outcome::Completed)), outcome).map_err(|()| {
+                Error::invalid(format!(
+                    "row {number} has the status '{}'; make it completed, failed, pruned or running",
+                    excerpt(status.unwrap_or_default(), 60)
+                ))
+            })?;
+            let Some(outcome) = outcome else {
+                unfinished += 1;
+                continue;
+            };
+            let mut run = PastRun::of(row, &columns, outcome)?;
+            if run.outcome == Outcome::Completed && run.output.is_empty() {
+                run.outcome = Outcome::failed(Failure::NoOutput, "imported without any output");
+                empty += 1;
+            }
+            runs.push(run);
+        }
+        if unfinished > 0 {
+            warnings.push(format!(
+                "left out {} that had not ended",
+                counted(unfinished, "row")
+            ));
+        }
+        if empty > 0 {
+            warnings.push(format!(
+                "took {} without any output for failed",
+                counted(empty, "row")
+            ));
+        }
+        if runs.iter().all(|run| run.started_at.is_some()) {
+            runs.sort_by_cached_key(|run| run.started_at.as_ref().and_then(Timestamp::time));
+        }
+        Ok(Self {
+            columns,
+            runs,
+            warnings,
+        })
+    }
+}
+
+impl PastRun {
+    fn of(row: &[String], columns: &Columns, outcome: Outcome) -> Result<Self> {
+        let (mut point, mut output, mut rest) =
+            (Point::default(), Object::default(), Object::default());
+        for ((name, role), cell) in columns
+            .all
+            .iter()
+            .zip(row)
+            .filter(|(_, cell)| !cell.is_empty())
+        {
+            match role {
+                Role::Variable => point
+                    .0
+                    .push((name.as_str().into(), Value::new(cell, cells::kind(cell)))),
+                Role::Output => output.insert(name, cells::json(cell)),
+                Role::Index => {}
+                _ => rest.insert(name, quote(cell)),
+            }
+        }
+        // Merging checks the limit on size.
+        Object::default().merge(output.clone())?;
+        let cell = |role| columns.cell(row, role).filter(|cell| !cell.is_empty());
+        let (start, end) = (cell(Role::Start), cell(Role::End));
+        let zoned = |text: &str| {
+            Some(std::time::SystemTime::from(DateTime::parse_from_rfc3339(text).ok()?).into())
+        };
+        let local = |text| NaiveDateTime::parse_from_str(text, "%Y-%m-%d %H:%M:%S%.f").ok();
+        let between = |start, end| {
+            seconds_between(start, end)
+                .or_else(|| Some((local(end)? - local(start)?).as_seconds_f64()))
+        };
+        let labelled = || Some(format!("{} at {}", cell(Role::Label)?, start?));
+        Ok(Self {
+            id: cell(Role::Id).map(str::to_owned).or_else(labelled),
+            started_at: start.and_then(zoned),
+            finished_at: end.and_then(zoned),
+            duration_s: cell(Role::Seconds)
+                .and_then(|seconds| seconds.parse().ok())
+                .or_else(|| between(start?, end?))
+                .filter(|seconds: &f64| seconds.is_finite() && *seconds >= 0.0),
+            point,
+            output,
+            rest,
+            outcome,
+        })
+    }
+}

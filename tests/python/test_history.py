@@ -1,0 +1,98 @@
+"""Tables that real Optuna and MLflow write."""
+
+import json
+import subprocess
+
+import optuna
+import pytest
+
+SEARCH = """
+local e = exp.experiment("e")
+local best = e:search {
+  space = { x = exp.uniform(-5, 5), bias = exp.choice { true, false } }, minimize = "loss", trials = 32,
+  fn = function(vars) return { loss = (vars.x - 2) ^ 2 + (vars.bias and 0 or 1) } end,
+}
+print(#e:runs(), best.output.loss)
+"""
+
+
+def runs(exp, name="e"):
+    return json.loads(exp("run", "list", name, "--format", "json"))
+
+
+def test_an_optuna_study_arrives_whole_and_once(exp, show):
+    def objective(trial):
+        x = trial.suggest_float("x", 1e-6, 1, log=True)
+        if trial.number % 2:
+            trial.suggest_int("depth", 1, 5)
+        trial.set_user_attr("note", "a, 'b'\nc")
+        if trial.number == 2:
+            raise optuna.TrialPruned
+        return float("nan") if trial.number == 3 else x * 2
+
+    study = optuna.create_study()
+    for trials, index in (6, True), (2, False):
+        study.optimize(objective, n_trials=trials)
+        study.ask()
+        study.trials_dataframe().to_csv("study.csv", index=index)
+        exp("import", "study.csv", "--name", "e")
+    ended = [trial for trial in study.trials if trial.state.is_finished()]
+    statuses = {"COMPLETE": "completed", "PRUNED": "pruned", "FAIL": "failed"}
+    for run, trial in zip(runs(exp), ended, strict=True):
+        assert run["vars"] == {name: str(value) for name, value in trial.params.items()}
+        assert run["status"] == statuses[trial.state.name]
+        assert (run["output"].get("value"), run["output"]["note"]) == (trial.value, "a, 'b'\nc")
+        assert run["duration_s"] == pytest.approx(trial.duration.total_seconds(), abs=1e-5)
+    assert "depth" in show("e").inner_text("body")
+
+
+def test_several_objectives_keep_their_names(exp):
+    study = optuna.create_study(directions=["minimize", "maximize"])
+    study.optimize(lambda trial: (trial.suggest_int("n", 3, 3), 0.5), n_trials=1)
+    exp("import", "-", "--name", "numbered", stdin=study.trials_dataframe().to_csv())
+    with pytest.warns(optuna.exceptions.ExperimentalWarning):
+        study.set_metric_names(["size", "acc"])
+    exp("import", "-", "--name", "named", stdin=study.trials_dataframe().to_csv())
+    assert runs(exp, "numbered")[0]["output"] == {"values_0": 3, "values_1": 0.5}
+    assert runs(exp, "named")[0]["output"] == {"size": 3, "acc": 0.5}
+
+
+def test_imported_trials_teach_a_search_and_it_says_when_they_cannot(exp):
+    def objective(trial):
+        return (trial.suggest_float("x", -5, 5) - 2) ** 2 + (not trial.suggest_categorical("bias", [True, False]))
+
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(seed=1))
+    study.optimize(objective, n_trials=28)
+    study.trials_dataframe().to_csv("study.csv")
+    exp("import", "study.csv", "--name", "e", "--rename", "value=loss")
+    count, loss = exp("exec", "-", stdin=SEARCH).split()
+    assert int(count) == 32
+    assert float(loss) < min(1e-3, study.best_value)
+
+    exp("--db", "other.db", "import", "study.csv", "--name", "e")
+    line = ["exp", "--db", "other.db", "exec", "-", "--quiet"]
+    said = subprocess.run(line, input=SEARCH, capture_output=True, text=True, check=True).stderr
+    assert "28 earlier runs had no 'loss'" in said
+
+
+def test_mlflow_runs_arrive_oldest_first_and_count_as_done(exp, monkeypatch):
+    monkeypatch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
+    import mlflow
+
+    mlflow.set_tracking_uri("sqlite:///mlflow.db")
+    for lr, status in (1e-5, "FINISHED"), (0.1, "FINISHED"), (1, "FAILED"), (2, "KILLED"):
+        mlflow.start_run()
+        mlflow.log_params({"opt.lr": lr, "model": "small"})
+        mlflow.log_metric("val/loss", lr / 3)
+        mlflow.end_run(status)
+    mlflow.search_runs().to_csv("runs.csv", index=False)
+    for _ in range(2):
+        exp("import", "runs.csv", "--name", "e")
+    assert [(run["vars"]["opt.lr"], run["failure"], run["output"]["val/loss"]) for run in runs(exp)] == [
+        ("1e-05", None, 1e-5 / 3),
+        ("0.1", None, 0.1 / 3),
+        ("1", "manual", 1 / 3),
+        ("2", "interrupted", 2 / 3),
+    ]
+    sweep = 'print(exp.experiment("e"):sweep { over = { ["opt.lr"] = { 1e-5, 0.1, 1 } }, cmd = "echo {}" }.skipped)'
+    assert exp("exec", "-", stdin=sweep) == "2"
