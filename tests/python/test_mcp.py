@@ -64,6 +64,9 @@ def test_the_tools_lead_to_a_verdict_and_a_hand_over(exp, mode):
 
         await call("start", experiment="slow", command=["sleep", "300"])
         assert "Call wait again" in await call("wait", experiment="slow", timeout=0.1)
+        assert "at work already" in await call("start", is_error=True, experiment="slow", command=["sleep", "300"])
+        await call("stop", experiment="slow")
+        await call("start", experiment="slow")
         assert "stopped slow" in await call("stop", experiment="slow")
         assert "stopped by exp stop" in await call("wait", experiment="slow")
         assert "slow" in await call("list")
@@ -128,7 +131,8 @@ def test_an_error_is_a_result_that_names_the_fix(exp):
             ("start", {**sweep, "independents": {"n": [" a"]}}, "'lua'"),
             ("start", {**sweep, "independents": ["n=1"]}, '{"NAME": [1, 2]}'),
             ("start", {"lua": "error('oops')"}, "oops"),
-            ("start", {"experiment": "e"}, "'command'"),
+            ("start", {"experiment": "e", "jobs": 2}, "'command'"),
+            ("start", {**sweep, "independents": {"n": "1,2"}}, "must be a list"),
         ]:
             assert fix in await call(tool, is_error=True, **arguments)
 

@@ -36,7 +36,7 @@ impl Parameter {
             .filter(|field| field.flag.is_some())
             .map(|field| Self {
                 name: field.name(),
-                help: field.help(),
+                help: without_asides(field.help()),
                 kind: field.flag_kind,
                 place: Place::Flag(field.long()),
             })
@@ -91,6 +91,9 @@ impl Parameter {
             (FlagKind::Values | FlagKind::Lists, Json::Object(members)) => {
                 let pair = |(key, value): (&String, &Json)| match self.kind {
                     _ if key.contains('=') => refuse!("a name in '{name}' cannot hold '='"),
+                    FlagKind::Lists if !value.is_array() => {
+                        refuse!("'{key}' in '{name}' must be a list, as in [1, 2]")
+                    }
                     FlagKind::Lists => Ok(format!("{key}={}", list(key, value)?)),
                     _ => Ok(format!("{key}={}", value.value(key)?.text)),
                 };
@@ -106,6 +109,13 @@ impl Parameter {
             _ => Ok(vec![text(name, given)?]),
         }
     }
+}
+
+/// A field's help without what it says of Lua or of a flag's spelling.
+fn without_asides(help: &'static str) -> &'static str {
+    let asides = ["; in a flag", "; in Lua", ". In Lua", "; the flag"];
+    let start = asides.iter().filter_map(|aside| help.find(aside)).min();
+    &help[..start.unwrap_or(help.len())]
 }
 
 /// A string, or a number or boolean as it is spelled.

@@ -6,6 +6,8 @@ use std::path::PathBuf;
 use std::process::Stdio;
 use std::time::Duration;
 
+use tokio::time::{Instant, timeout_at};
+
 use crate::cli::context::Context;
 use crate::model::error::{Doing, Error, Result, refuse};
 use crate::model::text::printable_lines;
@@ -48,6 +50,7 @@ pub struct Ended {
 }
 
 /// This program, on the server's database.
+#[derive(Clone)]
 pub struct Exp {
     program: PathBuf,
     pub database: PathBuf,
@@ -80,8 +83,17 @@ impl Exp {
         })
     }
 
-    pub async fn run(&self, steps: &[Step]) -> Result<Ended> {
-        match tokio::time::timeout(LONGEST_CALL, self.run_each(steps)).await {
+    /// Runs the steps that `plan` gives. That has a thread of its own, since it may wait for the database.
+    pub async fn run(
+        &self,
+        plan: impl FnOnce() -> Result<Vec<Step>> + Send + 'static,
+    ) -> Result<Ended> {
+        let deadline = Instant::now() + LONGEST_CALL;
+        let Ok(Ok(steps)) = timeout_at(deadline, tokio::task::spawn_blocking(plan)).await else {
+            refuse!("the database is busy; try again")
+        };
+        let steps = steps?;
+        match timeout_at(deadline, self.run_each(&steps)).await {
             Ok(ended) => ended,
             Err(_) if steps[0].words.iter().any(|word| word == "--detach") => Ok(Ended {
                 stdout: scratch()?,

@@ -63,8 +63,11 @@ impl Server {
             return Ok(CallToolResult::success(blocks(page, String::new())));
         }
         parameter::check(name, &tool.parameters, &arguments)?;
-        let steps = (tool.steps)(tool, arguments, &self.exp)?;
-        let ended = self.exp.run(&steps).await?;
+        let (tool, exp) = (tool.clone(), self.exp.clone());
+        let ended = self
+            .exp
+            .run(move || (tool.steps)(&tool, arguments, &exp))
+            .await?;
         let content = blocks(pages().first(ended.stdout)?, ended.messages);
         Ok(if ended.has_failed {
             CallToolResult::error(content)

@@ -9,15 +9,19 @@ use super::parameter::{self, Arguments, Parameter};
 use super::process::{Exp, Step};
 use crate::model::code::content_hash;
 use crate::model::error::{Doing, Result, refuse};
+use crate::model::experiment::Resume;
+use crate::ops::redact::MASK;
+use crate::ops::resume;
 use crate::request::{self, FlagKind};
+use crate::store::{Access, Store};
 
 pub const ABOUT: &str = "Start work in the background, where it outlives this server; then call wait. Only what is \
 not done is launched. A sweep: experiment, independents, repeats, maximize or minimize, and command, in which {NAME} \
 is a variable's value and {rep} the repeat's number, to use as a seed. The command prints its results as a JSON \
 object; if it prints text such as loss=0.3, pass metrics [\"log\"]. With race true, repeats or cases are added only \
-until the best point is known. To judge an edit of the code against the best kept version: script \"improve\", \
+until the best point is known. With experiment alone, it goes on as it was last started. To judge an edit of the code against the best kept version: script \"improve\", \
 experiment, minimize or maximize, set {\"note\": TEXT} and command, first on the code as it is; it ends in keep, \
-discard or unclear. For anything more, pass a Lua script as script or lua.";
+discard or unclear, and undoing the edit is up to you. For anything more, pass a Lua script as script or lua.";
 
 /// The arguments that a template takes with `--set`.
 const SET_FOR_A_TEMPLATE: [(&str, &str); 4] = [
@@ -47,7 +51,7 @@ fn of_every_kind() -> Vec<Parameter> {
         Parameter::own(
             "race",
             FlagKind::Switch,
-            "Run only until the best point is known",
+            "Run only until the best point is known; repeats is then the most",
         ),
         Parameter::flag(
             "dry_run",
@@ -100,6 +104,18 @@ pub fn steps(mut arguments: Arguments, exp: &Exp) -> Result<Vec<Step>> {
             .transpose()
     };
     let races = arguments.contains_key("race");
+    if let Some(name) = text("experiment")? {
+        let store = Store::open(&exp.database, Access::Existing)?;
+        if !arguments.contains_key("dry_run") {
+            refuse_if_active(&store, &name)?;
+        }
+        if arguments
+            .keys()
+            .all(|name| name == "experiment" || name == "refresh")
+        {
+            return resume(&store, &name, arguments.contains_key("refresh"));
+        }
+    }
     let (command, subject, own) = match (text("script")?, text("lua")?, text("experiment")?) {
         (Some(_), Some(_), _) => refuse!("start takes 'script' or 'lua', not both"),
         (Some(script), ..) => ("exec", script, script_options(&mut arguments)?),
@@ -121,7 +137,7 @@ pub fn steps(mut arguments: Arguments, exp: &Exp) -> Result<Vec<Step>> {
             )
         }
         _ => refuse!(
-            "start needs 'experiment' and 'command', or else 'script' or 'lua'; describe shows the last ones"
+            "start needs 'experiment' and 'command', or else 'script' or 'lua'; 'experiment' alone goes on as before"
         ),
     };
     let taken = [of_every_kind(), own].concat();
@@ -150,6 +166,41 @@ pub fn steps(mut arguments: Arguments, exp: &Exp) -> Result<Vec<Step>> {
         words.extend(Parameter::own("command", FlagKind::Texts, "").values(given)?);
     }
     Ok(vec![Step::new(&[command], words)])
+}
+
+/// A client that repeats a call must not double the jobs.
+fn refuse_if_active(store: &Store, name: &str) -> Result<()> {
+    match store.find_experiment(name)? {
+        Some(experiment) if store.is_worked_on(&experiment.id)? => {
+            refuse!("'{name}' is at work already; call wait, or stop it first")
+        }
+        _ => Ok(()),
+    }
+}
+
+/// The command that last ran an experiment's plan, detached.
+fn resume(store: &Store, name: &str, refreshes: bool) -> Result<Vec<Step>> {
+    let id = store.experiment(name)?.id;
+    let (Some(Resume { mut words, .. }), Some(line)) =
+        (store.resume(&id)?, resume::command(store, &id)?)
+    else {
+        refuse!(
+            "nothing has been started for '{name}' that could go on; pass 'command' or 'script'"
+        )
+    };
+    if !line.starts_with("exp ") || line.contains(MASK) {
+        refuse!(
+            "its last command ran in another folder or had a secret; pass its arguments anew: {line}"
+        );
+    }
+    let flags = words
+        .iter()
+        .position(|word| word == "--")
+        .unwrap_or(words.len());
+    let detach = (!words[..flags].iter().any(|word| word == "--detach")).then_some("--detach");
+    let added = detach.into_iter().chain(refreshes.then_some("--refresh"));
+    words.splice(flags..flags, added.map(String::from));
+    Ok(vec![Step::new(&[], words)])
 }
 
 /// Moves into `set` what a template takes there, and returns the parameters of a script.

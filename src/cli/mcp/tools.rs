@@ -21,6 +21,7 @@ pub enum Effect {
     Launches,
 }
 
+#[derive(Clone)]
 pub struct Tool {
     pub name: &'static str,
     pub about: &'static str,

@@ -5,5 +5,5 @@ mod lexer;
 mod script;
 mod secrets;
 
-pub use script::redact;
+pub use script::{MASK, redact};
 pub use secrets::Secrets;
