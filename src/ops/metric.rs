@@ -8,6 +8,7 @@ use crate::analysis::frame::Cell;
 use crate::model::error::{Result, refuse};
 use crate::model::ids::RunId;
 use crate::model::json::{Object, View};
+use crate::model::point::Point;
 use crate::model::steps::End;
 use crate::model::text::{counted, suggest};
 use crate::store::{RunRow, Store};
@@ -30,6 +31,24 @@ pub fn of_run(store: &Store, row: &RunRow, name: &str) -> Result<Option<f64>> {
                 .and_then(|json| View::of(json).metric())
         }
         _ => None,
+    })
+}
+
+/// A warning if a goal names nothing that a run with this point and output has.
+pub fn doubt_goal(name: &str, point: &Point, output: &Object) -> Option<String> {
+    let key = End::parse(name).map_or(name, |(_, key)| key);
+    let is_known = [name, key].iter().any(|key| {
+        output
+            .get(key.strip_prefix("output.").unwrap_or(key))
+            .is_some()
+    }) || output.get(name).is_some()
+        || point.get(name).is_some()
+        || matches!(name, "duration_s" | "cpu_s" | "max_rss_mb");
+    (!is_known).then(|| {
+        format!(
+            "its output lacks the goal '{name}'{}. The same line with the right name launches nothing again",
+            suggest(key, output.leaves().into_iter().map(|(name, _)| name))
+        )
     })
 }
 

@@ -4,10 +4,12 @@ use super::active::ActiveRun;
 use super::outcome::{self, Observed, Output};
 use crate::input::metrics::Doubt;
 use crate::model::error::Result;
+use crate::model::experiment::StoredGoal;
 use crate::model::ids::RunId;
 use crate::model::json::Object;
 use crate::model::run::{Failure, Outcome, RunStatus};
 use crate::model::text::excerpt;
+use crate::ops::metric;
 use crate::ops::runs::merged;
 use crate::request::{Parse, Produced, RunContext};
 use crate::runner::artifacts;
@@ -108,6 +110,7 @@ impl FinishedRun {
         }
         if let (Outcome::Completed, Some(output)) = (&self.ending.outcome, &output) {
             self.warn_of_losses(setting, output, dropped);
+            self.warn_of_goal(setting, output)?;
         }
         self.note_unread(setting, &condition)?;
         store.finish_run(&self.id, &self.ending, output.as_ref())
@@ -168,6 +171,21 @@ impl FinishedRun {
         }
         let reader = setting.preparer.reader_fingerprint.as_ref();
         reader.map_or(Ok(()), |reader| setting.store.set_reader(&self.id, reader))
+    }
+
+    /// Looks for the goal in the first output, so that a wrong name shows before the sweep is paid for.
+    fn warn_of_goal(&mut self, setting: &Setting, output: &Object) -> Result<()> {
+        let id = &setting.experiment.id;
+        let mut checked = setting.session.tally.checked_goals.borrow_mut();
+        if !checked.contains(id) {
+            checked.insert(id.clone());
+            let doubt = |stored: StoredGoal| {
+                metric::doubt_goal(&stored.goal.metric, &self.run.attempt.point, output)
+            };
+            self.warnings
+                .extend(setting.store.goal(id)?.and_then(doubt));
+        }
+        Ok(())
     }
 
     fn warn_of_losses(&mut self, setting: &Setting, output: &Object, dropped: Vec<String>) {

@@ -28,6 +28,8 @@ pub struct Tally {
     pub doubts: RefCell<Doubts>,
     /// The units that the runs of each experiment have printed their keys in.
     pub units: RefCell<HashMap<ExperimentId, Units>>,
+    /// The experiments whose goal has been looked for in an output.
+    pub checked_goals: RefCell<HashSet<ExperimentId>>,
     losses: RefCell<HashSet<(ExperimentId, Loss)>>,
 }
 
