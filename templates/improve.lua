@@ -191,18 +191,23 @@ local function decide(measure, best, sign, repeats)
     local trial = summarise(values)
     local gain = sign * (trial.mean - best.mean)
     local verdict, half = judge(trial, best, gain, repeats)
-    summary = ("%s by %s ± %s in %d %s"):format(
-      gain > 0 and "better" or "worse",
+    local size = ("%s ± %s in %d run%s"):format(
       figure(math.abs(gain), half),
       figure(half, half),
       trial.n,
-      trial.n == 1 and "run" or "runs"
+      trial.n == 1 and "" or "s"
     )
+    summary = (gain > 0 and "better by " or "worse by ") .. size
     if verdict == "keep" then
       break
-    elseif verdict or trial.n == repeats then
-      return verdict or "unclear",
-        gain == 0 and "no change" or gain < 0 and summary or summary .. ", which may be noise"
+    elseif verdict and gain == 0 and half == 0 then
+      return verdict, "no change"
+    elseif verdict and -gain > half then
+      return verdict, summary
+    elseif verdict then
+      return verdict, ("no gain that %d repeats could show (it looks %s)"):format(repeats, summary)
+    elseif trial.n == repeats then
+      return "unclear", ("it looks %s, which may be noise"):format(summary)
     end
   end
 
@@ -322,6 +327,11 @@ local function improve(e, cmd, goal, races)
   if kept and kept.edit then
     answer.best = { version = kept.number, run = kept.first.id, figure = kept.edit.figure }
     print(("Best kept: version %d (run %s), %s"):format(kept.number, kept.first.id:sub(-8), kept.edit.figure))
+  end
+  if best and edit.verdict ~= "keep" then
+    print(
+      ("Undo the edit before the next; exp run restore %s DIR writes out the kept code."):format(best.first.id:sub(-8))
+    )
   end
   exp.answer(answer)
   print(("Version %d: %s\n%s"):format(edit.version, edit.summary, edit.verdict))

@@ -13,6 +13,7 @@ use crate::report::digest::Length;
 use crate::report::plan::Invocation;
 use crate::report::{self, console, experiment};
 use crate::request;
+use crate::runner;
 use crate::script::templates;
 
 #[derive(Args)]
@@ -106,7 +107,10 @@ impl Describe {
             Length::Brief => describe::LISTED,
             Length::Whole => usize::MAX,
         };
-        let description = describe::describe(&store, experiment, listed)?;
+        let mut description = describe::describe(&store, experiment, listed)?;
+        // A file that cannot be read must not keep the rest from being told.
+        let changes = |run| runner::changes_here(&store, run).ok()?;
+        description.changed_files = description.reference.as_ref().and_then(changes);
         self.shown.print(&description, |out, description| {
             report::status::write_description(out, description, &invocation, length)
         })

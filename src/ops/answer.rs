@@ -94,13 +94,7 @@ pub fn verdict(
     frame: &Frame,
     race: Option<&RaceResult>,
 ) -> Result<Option<Answer>> {
-    let edits = edits::list(store, id)?;
-    if let Some((best, figure)) = edits
-        .iter()
-        .rev()
-        .find_map(|edit| Some((edit, edit.figure.as_ref()?)))
-    {
-        let summary = format!("The best kept is {}: {figure}.", best.name());
+    if let Some(summary) = edits::summary(&edits::list(store, id)?) {
         return Ok(Some(Answer::plain(summary)));
     }
     if let Some(race) = race {

@@ -7,10 +7,10 @@ use super::code::versions::{self, Version};
 use super::failures::{FailureGroup, Failures};
 use super::handover::Handover;
 use super::progress::{self, Listing, Progress};
-use super::{resume, steering};
+use super::{edits, resume, steering};
 use crate::model::context::Outdated;
 use crate::model::error::Result;
-use crate::model::experiment::{Experiment, Role, Variable, Variables};
+use crate::model::experiment::{Experiment, PartKind, Role, Variable, Variables};
 use crate::model::ids::{ExecId, ExperimentId, RunId};
 use crate::model::json::{View, members};
 use crate::model::number;
@@ -68,6 +68,9 @@ pub struct Status {
     pub last_ending: Option<String>,
     #[serde(skip)]
     pub is_draining: bool,
+    /// The plan of a race is the most that it could run, which says little of what it will.
+    #[serde(skip)]
+    pub is_race: bool,
 }
 
 /// A run as a description lists it.
@@ -93,6 +96,12 @@ pub struct Description {
     /// These are the earliest runs that are pending or running.
     #[serde(skip)]
     pub open: Vec<Listed>,
+    /// These files differ today from the code of [`Self::reference`]. Only a caller in the run's folder can tell.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub changed_files: Option<Vec<String>>,
+    /// This is the run of the best kept version, or else the latest that exp launched.
+    #[serde(skip)]
+    pub reference: Option<RunId>,
     /// This names the script that launched the latest run, if a script did.
     #[serde(skip)]
     pub script: Option<String>,
@@ -156,6 +165,10 @@ impl Status {
             is_draining: workers
                 .iter()
                 .any(|worker| store.is_asked(&worker.exec, &Request::Drain)),
+            is_race: store
+                .plan_parts(id)?
+                .iter()
+                .any(|part| part.kind == PartKind::Race),
             listing: Listing::new(experiment, progress),
         })
     }
@@ -186,7 +199,7 @@ pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<
         let mut output_types = IndexMap::new();
         let (mut completed, mut open) = (Vec::new(), Vec::new());
         let mut failures = Failures::default();
-        let mut last_exec = ExecId(String::new());
+        let (mut last_exec, mut last_run) = (ExecId(String::new()), String::new());
         let progress = progress::measure_visiting(
             store,
             &experiment.id,
@@ -195,6 +208,7 @@ pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<
             |row, outdated| {
                 if let Some(exec) = row.exec() {
                     exec.clone_into(&mut last_exec.0);
+                    row.id.clone_into(&mut last_run);
                 }
                 let list = match row.status {
                     RunStatus::Completed => &mut completed,
@@ -216,11 +230,15 @@ pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<
                 Ok(())
             },
         )?;
+        let handover = Handover::read(store, &experiment.id)?;
+        let best = edits::best(&handover.edits).and_then(|edit| edit.run.clone());
         Ok(Description {
+            changed_files: None,
+            reference: best.or((!last_run.is_empty()).then_some(RunId(last_run))),
             output_keys: output_types.keys().cloned().collect(),
             output_types,
             remaining_combinations: progress.remaining.iter().map(Point::texts).collect(),
-            handover: Handover::read(store, &experiment.id)?,
+            handover,
             completed,
             open,
             script: store

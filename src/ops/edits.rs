@@ -3,12 +3,15 @@
 use serde::{Deserialize, Serialize};
 
 use crate::model::error::Result;
-use crate::model::ids::ExperimentId;
+use crate::model::ids::{ExperimentId, RunId};
 use crate::store::Store;
 
 /// The key `edit` of a run's journal.
 #[derive(Serialize, Deserialize)]
 pub struct Edit {
+    /// The run whose journal has it.
+    #[serde(skip_deserializing)]
+    pub run: Option<RunId>,
     pub version: u64,
     pub note: Option<String>,
     /// One that was not measured to the end has none.
@@ -22,16 +25,28 @@ pub struct Edit {
 /// Lists the edits, oldest first. An `edit` of another shape is the user's own, and is passed over.
 pub fn list(store: &Store, id: &ExperimentId) -> Result<Vec<Edit>> {
     let entries = store.journal_entries(id, "edit")?;
-    let edit = |json: &String| serde_json::from_str(json).ok();
-    Ok(entries.iter().filter_map(edit).collect())
+    let edit = |(run, json): (RunId, String)| {
+        Some(Edit {
+            run: Some(run),
+            ..serde_json::from_str(&json).ok()?
+        })
+    };
+    Ok(entries.into_iter().filter_map(edit).collect())
 }
 
-impl Edit {
-    /// Names the version, as in `version 3 (wider layers)`.
-    pub fn name(&self) -> String {
-        match &self.note {
-            Some(note) => format!("version {} ({note})", self.version),
-            None => format!("version {}", self.version),
-        }
-    }
+/// The last version that was kept.
+pub fn best(edits: &[Edit]) -> Option<&Edit> {
+    edits.iter().rfind(|edit| edit.figure.is_some())
+}
+
+/// What the edits have come to, in a sentence, once one is kept.
+pub fn summary(edits: &[Edit]) -> Option<String> {
+    let best = best(edits)?;
+    let note = best.note.as_ref().map(|note| format!(" ({note})"));
+    Some(format!(
+        "The best kept is version {}{}: {}.",
+        best.version,
+        note.unwrap_or_default(),
+        best.figure.as_ref()?
+    ))
 }

@@ -51,7 +51,8 @@ fn cells<'a>(vars: impl Iterator<Item = (&'a str, &'a str)>, output: &'a Object)
 
 /// Drops the runs that the experiment has already: by their tracker's id, or else by the columns that both have.
 fn drop_known(store: &Store, id: &ExperimentId, history: &mut History) -> Result<Option<String>> {
-    let provenance = |json: &String| serde_json::from_str::<Provenance>(json).ok()?.id;
+    let provenance =
+        |(_, json): &(RunId, String)| serde_json::from_str::<Provenance>(json).ok()?.id;
     let mut ids: HashSet<String> = store
         .journal_entries(id, IMPORTED)?
         .iter()

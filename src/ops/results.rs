@@ -184,15 +184,17 @@ pub fn stats(store: &Store, id: &ExperimentId, request: &request::Stats) -> Resu
         &rows.map(|row| frame.contexts[row].into()).collect(),
     )?;
     if !changed.is_empty() {
-        let advice = if edits::list(store, id)?.is_empty() {
-            "a sweep with --refresh brings them up to date"
-        } else {
-            "exp describe has the verdict on each version"
-        };
         let files = a_few(changed);
-        stats.notes.push(format!(
-            "These runs had different code ({files}); {advice}."
-        ));
+        match edits::summary(&edits::list(store, id)?) {
+            Some(summary) if is_plain => {
+                stats.notes = vec!["These tests are not those that judged the edits; exp describe has each verdict.".into()];
+                stats.summary = summary;
+            }
+            Some(_) => stats.notes.push(format!("These runs had different code ({files}).")),
+            None => stats.notes.push(format!(
+                "These runs had different code ({files}); a sweep with --refresh brings them up to date."
+            )),
+        }
     }
     Ok(stats)
 }

@@ -16,6 +16,7 @@ use crate::model::time::{self, Timestamp};
 use crate::ops::runs::Details;
 
 const SPARKS: [char; 8] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
+const SCRIPT_LINES: usize = 60;
 const SPARKLINE_WIDTH: usize = 30;
 
 /// Returns each name with its printable value, for [`write_pairs`].
@@ -142,8 +143,11 @@ pub fn write_details(out: &mut dyn Write, details: &Details) -> Result<()> {
         exec.and_then(|exec| Some((&exec.script_name, exec.script.as_ref()?)))
     {
         writeln!(out, "\nScript ({}):", printable(name))?;
-        for line in script.lines() {
+        for line in script.lines().take(SCRIPT_LINES) {
             writeln!(out, "{}", format!("  {}", printable_lines(line)).trim_end())?;
+        }
+        if let more @ 1.. = script.lines().skip(SCRIPT_LINES).count() {
+            writeln!(out, "  … and {more} more; --format json has every line")?;
         }
     }
     Ok(())

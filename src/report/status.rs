@@ -7,18 +7,19 @@ use super::experiment::{add_variables, comment_text};
 use super::plan::{self, Invocation};
 use super::{code, failures};
 use crate::model::error::Result;
+use crate::model::experiment::ExperimentStatus;
 use crate::model::number::grouped;
-use crate::model::text::{counted, excerpt, pasteable_word, printable, printable_lines};
+use crate::model::text::{a_few, counted, excerpt, pasteable_word, printable, printable_lines};
 use crate::model::time::show_seconds;
 use crate::ops::describe::{Description, Listed, Status};
-use crate::ops::edits::Edit;
+use crate::ops::edits::{self, Edit};
 use crate::ops::handover::Handover;
 
 /// Writes an experiment's name, progress and variables.
 pub fn write_status(out: &mut dyn Write, status: &Status, length: Length) -> Result<()> {
     let mut digest = Digest::default();
     add_question(&mut digest, status);
-    add_progress(&mut digest, status);
+    add_progress(&mut digest, status, status.is_race);
     add_variables(&mut digest, &status.declared, length);
     add_versions(&mut digest, status);
     digest.write(out, length)
@@ -37,7 +38,12 @@ pub fn write_description(
     let mut digest = Digest::default();
     add_question(&mut digest, status);
     add_answer(&mut digest, status, handover);
-    add_progress(&mut digest, status);
+    add_changes(&mut digest, description, invocation);
+    add_progress(
+        &mut digest,
+        status,
+        status.is_race || !handover.edits.is_empty(),
+    );
     let comments = handover.comments.iter();
     let comments = comments.map(|comment| comment_text(comment, "  ", true));
     digest.list(List::new("Comments", comments).last(6));
@@ -102,10 +108,30 @@ fn add_answer(digest: &mut Digest, status: &Status, handover: &Handover) {
     }
 }
 
-fn add_progress(digest: &mut Digest, status: &Status) {
+/// Says whether the files are still those that the answer is about.
+fn add_changes(digest: &mut Digest, description: &Description, invocation: &Invocation) {
+    let (Some(files), Some(run)) = (&description.changed_files, &description.reference) else {
+        return;
+    };
+    match (edits::best(&description.handover.edits), a_few(files)) {
+        (None, _) if files.is_empty() => {}
+        (None, files) => digest.line(format!("Code: changed since the latest run ({files}); --refresh redoes the runs")),
+        (Some(best), _) if files.is_empty() => digest.line(format!("Code: that of version {}", best.version)),
+        (Some(best), files) => digest.line(format!(
+            "Code: NOT that of version {} (changed: {files}); {} run restore {} DIR writes that out",
+            best.version,
+            invocation.exp,
+            run.short()
+        )),
+    }
+}
+
+/// A plan that `is_open_ended` has no total to count towards.
+fn add_progress(digest: &mut Digest, status: &Status, is_open_ended: bool) {
     let progress = &status.listing.progress;
     let (state, runs) = (progress.state(), &progress.runs);
     digest.line(match progress.planned_runs {
+        _ if is_open_ended => format!("Status: {state}"),
         Some(planned) => {
             let done = planned - progress.remaining_runs;
             format!("Status: {state} ({done}/{planned} runs completed)")
@@ -147,7 +173,13 @@ fn add_progress(digest: &mut Digest, status: &Status) {
             counted(outdated, "run")
         ));
     }
-    digest.list(List::new("Failures", failures::each(&status.failure_causes)).first(8));
+    let title = match progress.status {
+        ExperimentStatus::Completed if !is_open_ended => {
+            "Earlier failures (no point is left failed)"
+        }
+        _ => "Failures",
+    };
+    digest.list(List::new(title, failures::each(&status.failure_causes)).first(8));
 }
 
 fn add_versions(digest: &mut Digest, status: &Status) {
@@ -208,6 +240,9 @@ fn add_runs(digest: &mut Digest, description: &Description) {
     }
     let completed = List::new("Completed runs", description.completed.iter().map(run_line));
     digest.list(completed.out_of(runs.completed_runs).first(MOST));
+    if description.status.is_race {
+        return;
+    }
     let remaining = List::new(
         "Remaining combinations",
         progress.remaining.iter().map(plan::flags),
@@ -233,11 +268,13 @@ fn add_commands(digest: &mut Digest, description: &Description, invocation: &Inv
             );
         }
     } else if let Some(next) = progress.remaining.first() {
-        let record = format!("<your command> | {exp} run record \"$RUN\" --output -");
-        digest.commands(
-            "To start the next run",
-            &[&invocation.start_line(next), &record],
-        );
+        if resume.is_none() {
+            let record = format!("<your command> | {exp} run record \"$RUN\" --output -");
+            digest.commands(
+                "To start the next run",
+                &[&invocation.start_line(next), &record],
+            );
+        }
         let command = match (resume, description.script.as_deref()) {
             (Some(command), _) => command.clone(),
             (None, Some("stdin")) => format!("{exp} exec -"),
@@ -246,6 +283,9 @@ fn add_commands(digest: &mut Digest, description: &Description, invocation: &Inv
         };
         digest.commands("To run all that remain", &[&command]);
     } else if let Some(command) = resume {
-        digest.commands("To run again after an edit", &[command]);
+        digest.commands(
+            "To run again, with more values or with --refresh",
+            &[command],
+        );
     }
 }

@@ -31,6 +31,6 @@ pub use observer::{
     Counts, FailedRun, Finished, InitialCounts, Observer, Outlook, Spent, Stopped, Totals,
 };
 pub use pick::RaceSpec;
-pub use provenance::Origin;
+pub use provenance::{Origin, changes_here};
 pub use session::Session;
 pub use session::mode::Mode;

@@ -2,7 +2,7 @@
 
 use std::cell::{Cell, RefCell, RefMut};
 use std::collections::HashSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::code::{Activity, Caller, Tracker};
 use crate::model::error::Result;
@@ -143,4 +143,21 @@ impl Provenance {
             .as_mut()
             .map_or(Ok(()), |tracker| tracker.conclude(store))
     }
+}
+
+/// The files in which the code here differs from that of a run, if this is the folder in which that was launched.
+pub fn changes_here(store: &Store, run: &RunId) -> Result<Option<Vec<String>>> {
+    let exec = store
+        .run(run)?
+        .exec
+        .map(|exec| store.exec(&exec))
+        .transpose()?;
+    let here = std::env::current_dir().unwrap_or_default();
+    if exec
+        .flatten()
+        .is_none_or(|exec| here != Path::new(&exec.folder))
+    {
+        return Ok(None);
+    }
+    Provenance::new(&Origin::default()).changes_since(store, run, None)
 }

@@ -267,10 +267,14 @@ impl Store {
             .find(|owner| matches!(self.is_alive(owner), Ok(true))))
     }
 
-    /// Lists the JSON under one key in the journals of an experiment's runs, oldest first.
-    pub fn journal_entries(&self, experiment: &ExperimentId, key: &str) -> Result<Vec<String>> {
-        let sql = "SELECT entry FROM (SELECT CASE WHEN json_valid(journal) THEN journal -> ?2 END AS entry
+    /// Lists the JSON under one key in the journals of an experiment's runs, each with its run, oldest first.
+    pub fn journal_entries(
+        &self,
+        experiment: &ExperimentId,
+        key: &str,
+    ) -> Result<Vec<(RunId, String)>> {
+        let sql = "SELECT id, entry FROM (SELECT id, CASE WHEN json_valid(journal) THEN journal -> ?2 END AS entry
                    FROM runs WHERE exp_id = ?1 AND journal IS NOT NULL ORDER BY rowid) WHERE entry IS NOT NULL";
-        self.all(sql, params![experiment, key], |row| row.get(0))
+        self.all(sql, params![experiment, key], |row| row.try_into())
     }
 }

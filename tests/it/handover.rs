@@ -111,3 +111,39 @@ fn stats_on_groups_of_one_run_names_flags_that_do_help() {
         .ok()
         .never_says("--by");
 }
+
+#[test]
+fn a_description_says_when_the_code_is_no_longer_that_of_the_answer() {
+    let folder = Folder::new();
+    folder
+        .write("run.sh", "echo {}")
+        .sh("exp sweep e -- sh run.sh; exp describe e")
+        .ok()
+        .never_says("Code:");
+    folder
+        .sh("echo >> run.sh; exp describe e")
+        .prints("Code: changed since the latest run (run.sh)");
+    assert_eq!(
+        column(&folder.json("describe e")["changed_files"], ""),
+        ["run.sh"]
+    );
+    folder
+        .sh("mkdir far; cd far; exp --db ../.exp/experiments.db describe e")
+        .ok()
+        .never_says("Code:");
+}
+
+#[test]
+fn a_goal_that_the_first_output_lacks_is_named_at_once_even_when_quiet() {
+    let sweep = |goal: &str| {
+        Folder::new()
+            .sh(&format!(
+                "exp sweep e -q --maximize '{goal}' -- echo '{{\"step\": 1, \"val_acc\": 1}}'"
+            ))
+            .ok()
+    };
+    sweep("valacc").says("lacks the goal 'valacc'; did you mean 'val_acc'?");
+    for goal in ["val_acc", "max(val_acc)", "duration_s"] {
+        sweep(goal).never_says("lacks");
+    }
+}

@@ -93,6 +93,16 @@ fn describe_has_each_version_with_its_note_and_verdict_also_after_an_import() {
             .prints("3 discard broken: against 2, run ");
     }
     assert_eq!(folder.read("train.sh"), "exit 3");
+    folder
+        .sh("exp describe e")
+        .prints("Code: NOT that of version 2 (changed: train.sh)");
+    edit(&folder, "38 + $1 % 5");
+    folder
+        .sh("exp describe e")
+        .prints("Code: that of version 2");
+    folder
+        .sh("exp stats e | tail -n 1")
+        .prints("The best kept is version 2");
 }
 
 #[test]
