@@ -105,6 +105,32 @@ fn cells_get_their_types_and_a_doubt_gets_a_warning() {
 }
 
 #[test]
+fn marks_between_thousands_are_never_taken_for_decimal_points() {
+    let folder = Folder::new();
+    let table = "x;a;b;c\n0,5;1.240;1\u{a0}240,5;0.125\n1;2.000.000;7;1.250\n";
+    import(&folder, table, "--vars x")
+        .ok()
+        .says("in 'a' as 2000000");
+    folder
+        .sh("exp compare e --format csv --cols a,b,c | cut -d, -f2-")
+        .prints("1240,1240.5,0.125\n2000000,7,1.250\n");
+    import(&Folder::new(), "x,a\n1,1 240\n", "--vars x")
+        .ok()
+        .says("'a' has cells such as '1 240'");
+}
+
+#[test]
+fn a_time_zone_needs_no_colon() {
+    let folder = Folder::new();
+    let table = "run_id,status,start_time,end_time,params.x,metrics.m\n\
+                 a,FINISHED,2026-01-31 12:00:00+0100,2026-01-31 12:00:05+0100,1,2\n";
+    import(&folder, table, "").ok();
+    folder
+        .sh("exp compare e --format csv --cols started_at,duration_s")
+        .prints("2026-01-31T11:00:00.000000+00:00,5");
+}
+
+#[test]
 fn an_error_names_its_cause_and_stores_nothing() {
     let folder = Folder::new();
     for (table, flags, cause) in [

@@ -19,19 +19,43 @@ fn has_decimal_comma(cell: &str) -> bool {
         .is_some_and(|(whole, fraction)| whole == "0" || whole.len() > 3 || fraction.len() != 3)
 }
 
+/// Whether a cell can only be a number with a decimal comma.
+pub fn shows_decimal_comma(cell: &str) -> bool {
+    has_decimal_comma(cell) && with_point(cell).is_some()
+}
+
+/// A number such as `1.240` or `1 240,5` without the marks between its thousands.
+fn ungrouped(cell: &str) -> Option<String> {
+    const MARKS: [char; 4] = ['.', ' ', '\u{a0}', '\u{202f}'];
+    let whole = cell.trim_start_matches('-').split(',').next()?;
+    let (first, rest) = whole.split_once(MARKS)?;
+    let bare = cell.replace(MARKS, "");
+    let is_grouped = matches!(first.len(), 1..=3)
+        && !first.starts_with('0')
+        && rest.split(MARKS).all(|group| group.len() == 3);
+    (is_grouped && with_point(&bare).is_some()).then_some(bare)
+}
+
+/// How a table spells its numbers.
+#[derive(Clone, Copy)]
+pub struct Spelling {
+    pub tracker: Tracker,
+    /// Whether commas do not separate its cells, and some cell has a decimal one.
+    pub has_decimal_commas: bool,
+}
+
 /// Gives a column's numbers, booleans and gaps the spelling that exp has for them. Returns a warning if it is in doubt.
 pub fn tidy(
     name: &str,
     role: Role,
     mut cells: Vec<&mut String>,
-    separator: u8,
-    tracker: Tracker,
+    spelling: Spelling,
 ) -> Option<String> {
     for cell in &mut cells {
         let text = cell.trim();
         let tidy = match (&*text.to_lowercase(), role) {
             ("", _) => "",
-            ("-", _) if tracker == Tracker::Wandb => "",
+            ("-", _) if spelling.tracker == Tracker::Wandb => "",
             ("true", _) => "true",
             ("false", _) => "false",
             ("-" | "n/a" | "#n/a" | "na" | "none" | "null", Role::Output) => "",
@@ -46,11 +70,21 @@ pub fn tidy(
     let has_gaps = cells.iter().any(|cell| cell.is_empty());
     cells.retain(|cell| !cell.is_empty());
     let mut warning = None;
-    if separator != b','
+    if spelling.has_decimal_commas
         && cells
             .iter()
-            .any(|cell| has_decimal_comma(cell) && with_point(cell).is_some())
+            .all(|cell| !cell.contains('.') || ungrouped(cell).is_some())
     {
+        for cell in &mut cells {
+            if let Some(bare) = ungrouped(cell) {
+                warning = Some(format!(
+                    "read '{cell}' in '{name}' as {bare}, since the table has decimal commas"
+                ));
+                **cell = bare;
+            }
+        }
+    }
+    if spelling.has_decimal_commas && cells.iter().any(|cell| shows_decimal_comma(cell)) {
         for cell in &mut cells {
             if let Some(text) = with_point(cell) {
                 **cell = text;
@@ -70,7 +104,9 @@ pub fn tidy(
     }
     let mut words = cells.iter().filter(|cell| number::parse(cell).is_none());
     let has_numbers = words.clone().count() < cells.len();
-    let odd = words.find(|cell| (has_numbers && role == Role::Output) || is_number(cell));
+    let odd = words.find(|cell| {
+        (has_numbers && role == Role::Output) || is_number(cell) || ungrouped(cell).is_some()
+    });
     odd.map(|cell| {
         format!(
             "'{name}' has cells such as '{}', which are kept as text and count as no numbers",

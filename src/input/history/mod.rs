@@ -3,7 +3,7 @@
 mod cells;
 mod columns;
 
-use chrono::{DateTime, NaiveDateTime};
+use chrono::{DateTime, FixedOffset, NaiveDateTime};
 
 pub use self::columns::{Choice, Columns, Role};
 use super::table::Table;
@@ -12,7 +12,7 @@ use crate::model::json::{Object, quote};
 use crate::model::point::{Point, Value};
 use crate::model::run::{Failure, Outcome};
 use crate::model::text::{counted, excerpt};
-use crate::model::time::{Timestamp, seconds_between};
+use crate::model::time::Timestamp;
 
 /// One row, as a run that has ended.
 pub struct PastRun {
@@ -54,16 +54,16 @@ impl History {
     pub fn read(mut table: Table, choice: &Choice) -> Result<Self> {
         let columns = Columns::of(&table, choice, |cell| outcome(cell.trim()).is_ok())?;
         let mut warnings = Vec::new();
+        let mut all_cells = table.rows.iter().flatten();
+        let shows_comma = |cell: &String| cells::shows_decimal_comma(cell.trim());
+        let spelling = cells::Spelling {
+            tracker: columns.tracker,
+            has_decimal_commas: table.separator != b',' && all_cells.any(shows_comma),
+        };
         for (at, (name, role)) in columns.all.iter().enumerate() {
             if matches!(role, Role::Variable | Role::Output) {
                 let cells = table.rows.iter_mut().map(|row| &mut row[at]).collect();
-                warnings.extend(cells::tidy(
-                    name,
-                    *role,
-                    cells,
-                    table.separator,
-                    columns.tracker,
-                ));
+                warnings.extend(cells::tidy(name, *role, cells, spelling));
             }
         }
         let (mut runs, mut unfinished, mut empty) = (Vec::new(), 0, 0);
@@ -133,11 +133,13 @@ impl PastRun {
         let cell = |role| columns.cell(row, role).filter(|cell| !cell.is_empty());
         let (start, end) = (cell(Role::Start), cell(Role::End));
         let zoned = |text: &str| {
-            Some(std::time::SystemTime::from(DateTime::parse_from_rfc3339(text).ok()?).into())
+            let time: DateTime<FixedOffset> = text.parse().ok()?;
+            Some(std::time::SystemTime::from(time).into())
         };
         let local = |text| NaiveDateTime::parse_from_str(text, "%Y-%m-%d %H:%M:%S%.f").ok();
         let between = |start, end| {
-            seconds_between(start, end)
+            let both: Option<(Timestamp, Timestamp)> = zoned(start).zip(zoned(end));
+            both.and_then(|(start, end)| start.seconds_until(&end))
                 .or_else(|| Some((local(end)? - local(start)?).as_seconds_f64()))
         };
         let labelled = || Some(format!("{} at {}", cell(Role::Label)?, start?));
