@@ -47,7 +47,7 @@ struct Snapshot {
 }
 
 impl Snapshot {
-    /// Counts the runs, which takes a look at each.
+    /// Counts the runs and goes through a race, which can take a look at each.
     fn count(store: &Store, id: &ExperimentId) -> Result<Self> {
         _ = store.mark_lost_runs();
         Ok(Self {

@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use serde::Serialize;
 
 use super::code::versions::{self, Version};
-use super::failures::{FailureGroup, Failures};
+use super::failures::FailureGroup;
 use super::handover::Handover;
 use super::progress::{self, Listing, Progress};
 use super::{edits, resume, steering};
@@ -17,7 +17,7 @@ use crate::model::number;
 use crate::model::point::{Point, Texts};
 use crate::model::run::{Goal, RunStatus};
 use crate::model::worker::Request;
-use crate::store::{RunRow, Scan, Store};
+use crate::store::{RunRow, Store};
 
 /// The JSON form lists this many remaining points unless all are asked for.
 pub const LISTED: usize = 1000;
@@ -145,12 +145,7 @@ pub fn declared(store: &Store, id: &ExperimentId) -> Result<Declared> {
 }
 
 impl Status {
-    fn new(
-        store: &Store,
-        experiment: Experiment,
-        progress: Progress,
-        failures: &Failures,
-    ) -> Result<Self> {
+    fn new(store: &Store, experiment: Experiment, progress: Progress) -> Result<Self> {
         let id = &experiment.id;
         let workers = store.workers(id)?;
         Ok(Self {
@@ -160,7 +155,7 @@ impl Status {
             resume_command: resume::command(store, id)?,
             versions: versions::list(store, id)?,
             eta_s: steering::eta_s(&workers),
-            failure_causes: failures.groups(),
+            failure_causes: progress.failure_causes.clone(),
             last_ending: steering::notable_ending(&workers, progress.is_stopped),
             is_draining: workers
                 .iter()
@@ -177,11 +172,8 @@ impl Status {
 /// Reads an experiment's status from one snapshot.
 pub fn status(store: &Store, experiment: Experiment) -> Result<Status> {
     store.read(|| {
-        let mut failures = Failures::default();
-        let visit = |row: &RunRow, _| failures.note(store, row);
-        let progress =
-            progress::measure_visiting(store, &experiment.id, 0, Scan::WITHOUT_OUTPUT, visit)?;
-        Status::new(store, experiment, progress, &failures)
+        let progress = progress::measure(store, &experiment.id, 0)?;
+        Status::new(store, experiment, progress)
     })
 }
 
@@ -198,14 +190,12 @@ pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<
         };
         let mut output_types = IndexMap::new();
         let (mut completed, mut open) = (Vec::new(), Vec::new());
-        let mut failures = Failures::default();
         let (mut last_exec, mut last_run) = (ExecId(String::new()), String::new());
         let progress = progress::measure_visiting(
             store,
             &experiment.id,
             listed,
-            Scan::ALL,
-            |row, outdated| {
+            Some(&mut |row: &RunRow, outdated| {
                 if let Some(exec) = row.exec() {
                     exec.clone_into(&mut last_exec.0);
                     row.id.clone_into(&mut last_run);
@@ -213,7 +203,7 @@ pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<
                 let list = match row.status {
                     RunStatus::Completed => &mut completed,
                     RunStatus::Pending | RunStatus::Running => &mut open,
-                    RunStatus::Failed | RunStatus::Pruned => return failures.note(store, row),
+                    RunStatus::Failed | RunStatus::Pruned => return Ok(()),
                 };
                 if let Some(json) = row.output().filter(|_| !row.status.is_open()) {
                     note_types(json, &mut output_types);
@@ -228,7 +218,7 @@ pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<
                     list.push(Listed { id, vars, outdated });
                 }
                 Ok(())
-            },
+            }),
         )?;
         let handover = Handover::read(store, &experiment.id)?;
         let best = edits::best(&handover.edits).and_then(|edit| edit.run.clone());
@@ -245,7 +235,7 @@ pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<
                 .exec(&last_exec)?
                 .filter(|exec| exec.script.is_some())
                 .map(|exec| exec.script_name),
-            status: Status::new(store, experiment, progress, &failures)?,
+            status: Status::new(store, experiment, progress)?,
         })
     })
 }

@@ -1,7 +1,7 @@
 //! Failed runs, grouped by what went wrong.
 
 use indexmap::IndexMap;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::input::strip_escapes;
 use crate::input::telling::telling_line;
@@ -15,7 +15,7 @@ const TAIL_BYTES: u64 = 8 << 10;
 const LONGEST_LINE: usize = 300;
 
 /// Why a run failed.
-#[derive(Clone, Serialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Cause {
     /// The run's reason, followed by the line of its log that tells most.
     #[serde(rename = "cause")]
@@ -106,7 +106,7 @@ fn generalised<'a>(text: &str, values: impl Iterator<Item = &'a str>) -> String 
 }
 
 /// The runs that failed for one cause.
-#[derive(Clone, Serialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct FailureGroup {
     /// That of the first.
     #[serde(flatten)]
@@ -116,7 +116,7 @@ pub struct FailureGroup {
 }
 
 /// Counts failures by their causes.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Failures(IndexMap<String, FailureGroup>);
 
 impl Failures {

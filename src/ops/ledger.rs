@@ -188,6 +188,31 @@ impl Ledger {
         start.has_changed_input(|path| self.hashes.seen_from(folder, path))
     }
 
+    /// The inputs of the runs that were entered, each with the folder it was seen from and its hash on disk.
+    pub fn inputs_now(&self) -> impl Iterator<Item = (String, String, Option<String>)> {
+        self.contexts
+            .values()
+            .flat_map(|KnownContext { start, folder, .. }| {
+                start.context.all_inputs().map(|(path, _)| {
+                    let hash = self.hashes.seen_from(folder, path);
+                    (
+                        folder.clone(),
+                        path.clone(),
+                        hash.map(|hash| hash.to_string()),
+                    )
+                })
+            })
+    }
+
+    pub fn hashes(&self) -> &Hashes {
+        &self.hashes
+    }
+
+    /// The place and the id of the last run that was entered.
+    pub fn newest(&self) -> Option<&(i64, RunId)> {
+        self.newest.as_ref()
+    }
+
     /// Whether the run at `seq` has been replaced, or is to be by this process.
     pub fn is_replaced(&self, seq: i64) -> bool {
         self.replaced.contains(&seq)

@@ -3,6 +3,7 @@
 pub mod answer;
 pub mod attachments;
 pub mod cases;
+pub mod census;
 pub mod code;
 pub mod describe;
 pub mod diff;

@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use serde::Serialize;
 
+use super::census;
 use super::failures::{FailureGroup, Failures};
 use super::metric;
 use super::outdated::Judge;
@@ -36,8 +37,6 @@ pub struct Best {
 /// The completed runs of one point, whatever their cases and repeats.
 struct Tally {
     first: i64,
-    /// What the first run started under.
-    context: Option<i64>,
     runs: u64,
     mean: f64,
 }
@@ -110,10 +109,8 @@ pub struct Monitor {
     open: Vec<i64>,
     points: HashMap<PointKey, Tally>,
     failures: Failures,
-    /// The counts of other processes' writes and of this one's edits when all runs were last read.
-    version: Option<(i64, u64)>,
-    /// Whether a run has since joined a point under other code, controls or inputs, and so may have outdated others.
-    has_mixed_contexts: bool,
+    /// What [`census::basis`] was when all runs were last read.
+    basis: Option<u128>,
     reread_at: Instant,
 }
 
@@ -126,8 +123,7 @@ impl Monitor {
             open: Vec::new(),
             points: HashMap::new(),
             failures: Failures::default(),
-            version: None,
-            has_mixed_contexts: false,
+            basis: None,
             reread_at: Instant::now(),
         }
     }
@@ -137,18 +133,17 @@ impl Monitor {
         store.read(|| {
             let experiment = self.experiment.clone();
             let goal = store.goal(&experiment)?.map(|stored| stored.goal);
-            let version = Some((store.data_version()?, store.edits()));
             let started = Instant::now();
-            let is_doubtful = version != self.version || self.has_mixed_contexts;
-            let rereads = goal != self.goal || (is_doubtful && self.reread_at <= started);
+            let (mut judge, mut running) = (Judge::new(store, &experiment)?, Vec::new());
+            let basis = Some(census::basis(store, &experiment, &judge)?);
+            let rereads = goal != self.goal || (basis != self.basis && self.reread_at <= started);
             if rereads {
                 *self = Self {
                     goal,
-                    version,
+                    basis,
                     ..Self::new(&experiment)
                 };
             }
-            let (mut judge, mut running) = (Judge::new(store, &experiment)?, Vec::new());
             let new = Scan {
                 after: self.newest,
                 ..Scan::ALL
@@ -163,7 +158,6 @@ impl Monitor {
                 })?;
             }
             if rereads {
-                self.has_mixed_contexts = false;
                 self.reread_at = started + started.elapsed() * REREAD_SPACING;
             }
             for open in running.iter_mut().take(most) {
@@ -253,11 +247,9 @@ impl Monitor {
             let key = PointKey::of(row.vars().filter(|(name, _)| !is_a_draw(name)));
             let tally = self.points.entry(key).or_insert(Tally {
                 first: row.seq,
-                context: row.context,
                 runs: 0,
                 mean: 0.0,
             });
-            self.has_mixed_contexts |= tally.context != row.context;
             tally.runs += 1;
             tally.mean += (value - tally.mean) / tally.runs as f64;
         }

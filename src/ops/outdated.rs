@@ -122,7 +122,8 @@ pub struct Judge<'a> {
     store: &'a Store,
     experiment: &'a ExperimentId,
     pub present: Present,
-    replaced: HashSet<i64>,
+    /// The places of the runs that have been replaced.
+    pub replaced: HashSet<i64>,
     /// Each context that has been met, and whether one of its inputs has changed.
     starts: HashMap<Option<i64>, (Start, bool)>,
 }

@@ -2,6 +2,7 @@
 
 mod artifacts;
 mod cases;
+mod censuses;
 mod code;
 mod columns;
 mod comments;
@@ -23,12 +24,13 @@ mod streams;
 mod unlocked;
 pub mod workers;
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::path::{Path, PathBuf};
 
 use rusqlite::{Connection, OptionalExtension, Params, Row};
 
 use crate::model::error::{Error, Result};
+use crate::model::ids::ExperimentId;
 pub use artifacts::MAX_ARTIFACT_BYTES;
 pub use cases::StoredCase;
 pub use code::Stint;
@@ -51,6 +53,8 @@ pub struct Store {
     /// This is declared, and so dropped, after the connection, whose closing may leave it nothing to sync.
     syncer: durability::Syncer,
     edits: Cell<u64>,
+    /// These censuses wait for the open snapshot to close.
+    offered: RefCell<Vec<(ExperimentId, String)>>,
 }
 
 /// A backing says where a store's data lives and whether it may be changed.
@@ -108,11 +112,12 @@ impl Store {
 
     /// Runs `work` on one snapshot.
     pub fn read<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
-        if self.connection.is_autocommit() {
-            self.transaction("BEGIN", work)
-        } else {
-            work()
+        if !self.connection.is_autocommit() {
+            return work();
         }
+        let result = self.transaction("BEGIN", work);
+        self.store_offered();
+        result
     }
 
     /// Runs `work` after the statement `begin`, and commits if it succeeds or rolls back if not.

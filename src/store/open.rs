@@ -83,6 +83,7 @@ impl Store {
             unlocked: None,
             syncer: Syncer::default(),
             edits: 0.into(),
+            offered: Default::default(),
         })
     }
 

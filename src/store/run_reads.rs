@@ -1,6 +1,6 @@
 //! This module finds and loads single runs.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::path::Path;
 
 use rusqlite::{Row, params};
@@ -240,15 +240,6 @@ impl Store {
             Ok(())
         })?;
         Ok(numbers)
-    }
-
-    /// Counts the runs of an experiment by their status.
-    pub fn count_runs(&self, experiment: &ExperimentId) -> Result<HashMap<RunStatus, i64>> {
-        let sql = "SELECT status, count(*) FROM runs WHERE exp_id = ? GROUP BY status";
-        Ok(self
-            .all(sql, [experiment], |row| row.try_into())?
-            .into_iter()
-            .collect())
     }
 
     /// Returns the mean duration of the last hundred runs that were launched and completed.

@@ -2,6 +2,7 @@
 
 mod budgets;
 mod cases;
+mod census;
 mod commands;
 mod compare;
 mod compatibility;

@@ -110,7 +110,7 @@ fn it_sends_data_only_after_a_change_and_artifacts_only_as_downloads() {
     assert!(ui.get("/experiments/e/data", &since).contains("fresh"));
     assert!(
         ui.get("/experiments/e/counts", "")
-            .ends_with(r#"{"completed":1}"#)
+            .contains(r#""completed_runs":1,"#)
     );
     let download = ui.get(&format!("/runs/{}/a.html", folder.runs("/id")[0]), "");
     for text in [

@@ -72,7 +72,7 @@ impl<'a> Pages<'a> {
                 })
             }),
             ["experiments", id, "counts"] => {
-                let counts = store.count_runs(&store.experiment(id)?.id)?;
+                let counts = progress::measure(store, &store.experiment(id)?.id, 0)?.runs;
                 Ok(Reply::Data(serde_json::to_string(&counts)?, String::new()))
             }
             ["runs", id] => {

@@ -25,7 +25,7 @@ function drawAnswer(rows, metric, sign) {
 function drawHeader(now) {
   const { description, planned_runs: planned, remaining_runs: remaining, controls, active, eta_s: left } = data.experiment;
   const drawn = groupBy(statuses, (each) => each);
-  const count = (name) => (drawn.get(name)?.length ?? 0) + (now ? (now[name] ?? 0) - data.experiment[`${name}_runs`] : 0);
+  const count = (name) => (drawn.get(name)?.length ?? 0) + (now ? now[`${name}_runs`] - data.experiment[`${name}_runs`] : 0);
   const counts = ["completed", "failed", "pruned", "running", "pending"].filter((name) => count(name) > 0).map((name) => `${count(name).toLocaleString("en")} ${name}`);
   const hasPlan = planned && !data.race;
   const done = hasPlan ? `, ${(planned - remaining).toLocaleString("en")} of ${counted(planned, "point")} done` : "";
