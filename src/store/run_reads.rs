@@ -140,7 +140,7 @@ impl Store {
     pub fn run(&self, id: &RunId) -> Result<Run> {
         let found = self.first("SELECT * FROM runs WHERE id = ?", [id], run)?;
         let (mut run, context) = found.ok_or_else(|| self.missing_run(id))?;
-        let sql = "SELECT var_name, value FROM run_variables WHERE run_id = ? ORDER BY rowid";
+        let sql = "SELECT var_name, value FROM run_variables WHERE run_id = ? ORDER BY place";
         run.vars = self
             .all(sql, [id], |row| row.try_into())?
             .into_iter()

@@ -111,10 +111,14 @@ impl Store {
         run: &RunId,
         pairs: impl IntoIterator<Item = (&'a str, &'a str)>,
     ) -> Result<()> {
-        let sql = "INSERT INTO run_variables (run_id, var_name, value) VALUES (?, ?, ?)";
+        let sql = "INSERT INTO run_variables (run_id, var_name, value, place) VALUES (?, ?, ?, ?)";
         pairs
             .into_iter()
-            .try_for_each(|(name, value)| self.execute(sql, params![run, name, value]).map(drop))
+            .zip(0..)
+            .try_for_each(|((name, value), place)| {
+                self.execute(sql, params![run, name, value, place])
+                    .map(drop)
+            })
     }
 
     /// Stores a run from an export as it stands.

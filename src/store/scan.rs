@@ -149,9 +149,9 @@ impl Store {
                    CASE WHEN ?4 THEN output END, reason, spool, invocation, cpu_s, max_rss_mb,
                    CASE WHEN case_id IS NOT NULL THEN (SELECT NOT is_current FROM cases WHERE id = case_id) END
                    FROM runs WHERE exp_id = ?1 AND rowid > ?2 AND rowid <= ?3 ORDER BY rowid";
-        let mut select_vars = self
-            .connection
-            .prepare_cached("SELECT var_name, value FROM run_variables WHERE run_id = ?")?;
+        let mut select_vars = self.connection.prepare_cached(
+            "SELECT var_name, value FROM run_variables WHERE run_id = ? ORDER BY var_name",
+        )?;
         let mut vars: Vec<(String, String)> = Vec::new();
         self.read(|| {
             self.each(

@@ -1,4 +1,22 @@
--- Format 4: a count of the runs that spares reading them all again. It only adds.
+-- Format 4: less work for each run that is written, read or counted.
+
+-- Ordered by its key, the table needs no index beside it. `place` keeps the order in which the variables were given.
+CREATE TEMP TABLE old_run_variables AS
+SELECT run_id, var_name, value, row_number() OVER (PARTITION BY run_id ORDER BY rowid) - 1 AS place
+FROM run_variables WHERE run_id IN (SELECT id FROM runs);
+
+DROP TABLE run_variables;
+
+CREATE TABLE run_variables (
+    run_id   TEXT NOT NULL REFERENCES runs(id) ON DELETE CASCADE,
+    var_name TEXT NOT NULL,
+    value    TEXT NOT NULL,
+    place    INTEGER,
+    PRIMARY KEY (run_id, var_name)
+) WITHOUT ROWID;
+
+INSERT INTO run_variables SELECT * FROM old_run_variables;
+DROP TABLE old_run_variables;
 
 -- This grows whenever a run that had ended is changed, or any is deleted, also by another program.
 ALTER TABLE experiments ADD COLUMN revision INTEGER NOT NULL DEFAULT 0;
