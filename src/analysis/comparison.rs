@@ -134,6 +134,43 @@ impl Comparison {
     }
 }
 
+/// The rows that a request with a limit can show, where that does not depend on the others.
+pub struct Shortlist {
+    sort_by: Option<String>,
+    descending: bool,
+    limit: usize,
+}
+
+impl Shortlist {
+    pub fn of(request: &request::Compare) -> Option<Self> {
+        let needs_all =
+            !request.selection.r#where.is_empty() || request.group_by.is_some() || request.front;
+        Some(Self {
+            sort_by: request.sort_by.clone(),
+            descending: request.desc,
+            limit: request.limit.filter(|_| !needs_all)?,
+        })
+    }
+
+    /// Picks among the rows of a frame whose columns may yet get a prefix, so by each that could be the sorted one.
+    pub fn pick(&self, frame: &Frame, rows: &[usize]) -> Vec<usize> {
+        let limit = self.limit.min(rows.len());
+        let mut picked = [&rows[..limit], &rows[rows.len() - limit..]].concat();
+        let could_be = |column: &usize| {
+            let own = &frame.columns[*column].name;
+            self.sort_by
+                .as_ref()
+                .is_some_and(|name| name.ends_with(own) || name.trim().ends_with(own))
+        };
+        for column in (0..frame.columns.len()).filter(could_be) {
+            let mut sorted = rows.to_vec();
+            sort(frame, &mut sorted, column, self.descending);
+            picked.extend(&sorted[..limit]);
+        }
+        picked
+    }
+}
+
 /// Returns whether an output was hidden for repeating this column.
 fn is_echoed(frame: &Frame, column: usize) -> bool {
     frame

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use indexmap::IndexMap;
 
 use super::outdated::{Judge, Start};
+use crate::analysis::comparison::Shortlist;
 use crate::analysis::frame::{Builder, Fact, Frame, Naming, Shared};
 use crate::model::error::Result;
 use crate::model::ids::{ExperimentId, RunId};
@@ -15,6 +16,8 @@ use crate::store::{RunRow, Scan, Store};
 
 /// Enough of an input's hash to tell its versions apart in a column.
 const HASH_SHOWN: usize = 8;
+/// With a shortlist, a frame is shrunk once it has this many rows, or twice as many as were last kept.
+const SHRUNK_AT: usize = 1000;
 
 /// Which runs a frame holds, by how they ended.
 #[derive(Clone, Copy, PartialEq)]
@@ -41,6 +44,10 @@ pub struct Wanted {
     /// Texts that name them, such as filters and lists of columns.
     pub mentions: Vec<String>,
     pub all_extremes: bool,
+    /// Whether it can do without the status and the times of the runs.
+    pub spares_facts: bool,
+    /// Which rows it needs, if not all.
+    pub shortlist: Option<Shortlist>,
 }
 
 impl Wanted {
@@ -50,7 +57,20 @@ impl Wanted {
         };
         Self {
             mentions: texts.into_iter().filter(may_name_one).cloned().collect(),
-            all_extremes: false,
+            ..Self::default()
+        }
+    }
+
+    /// Like [`Self::named_in`], for a caller that uses no column which these texts do not name.
+    pub fn only_named_in(texts: &[&String]) -> Self {
+        let names_fact = |text: &&String| {
+            ["status", "_at", "duration_s"]
+                .iter()
+                .any(|sign| text.contains(sign))
+        };
+        Self {
+            spares_facts: !texts.iter().any(names_fact),
+            ..Self::named_in(texts.iter().copied())
         }
     }
 
@@ -76,7 +96,7 @@ pub fn load(
         let mut judge = Judge::new(store, id)?;
         let mut shared = HashMap::new();
         let mut inputs = InputVersions::default();
-        let (mut left_out, mut contexts) = (0, Vec::new());
+        let (mut left_out, mut shrunk_at) = (0, SHRUNK_AT);
         store.scan(id, Scan::ALL, |row| {
             if !scope.admits(row) {
                 return Ok(());
@@ -91,7 +111,10 @@ pub fn load(
                 share(&mut builder, judge.start(row))
             });
             cells.iter().for_each(|&cell| builder.add_shared(cell));
-            add_facts(&mut builder, row, scope);
+            builder.add_fact(Fact::Run, row.id);
+            if !wanted.spares_facts {
+                add_facts(&mut builder, row, scope);
+            }
             row.vars()
                 .for_each(|(name, value)| builder.add_variable(name, value));
             judge
@@ -112,8 +135,16 @@ pub fn load(
             if wants_usage {
                 add_usage(&mut builder, row);
             }
-            contexts.push(row.context.unwrap_or(0) as u32);
-            builder.end_row(row.status, outdated);
+            builder.end_row(row.status, outdated, row.context.unwrap_or(0) as u32);
+            if let Some(shortlist) = wanted
+                .shortlist
+                .as_ref()
+                .filter(|_| builder.row_count() >= shrunk_at)
+            {
+                builder.shrink(|frame, rows| shortlist.pick(frame, rows));
+                shared.clear();
+                shrunk_at = SHRUNK_AT.max(2 * builder.row_count());
+            }
             Ok(())
         })?;
         let declared = store
@@ -126,7 +157,7 @@ pub fn load(
             declared,
             facts_first: scope == Scope::Every,
         });
-        (frame.left_out, frame.contexts) = (left_out, contexts);
+        frame.left_out = left_out;
         inputs.label(store, id, &mut frame)?;
         Ok(frame)
     })
@@ -159,7 +190,6 @@ fn share(builder: &mut Builder, start: &Start) -> Vec<Shared> {
 fn add_facts(builder: &mut Builder, row: &RunRow, scope: Scope) {
     let duration = row.duration_s().map(number::spell);
     let facts = [
-        (Fact::Run, Some(row.id)),
         (Fact::Status, Some(row.status.name())),
         (Fact::StartedAt, row.started_at()),
         (Fact::FinishedAt, row.finished_at()),

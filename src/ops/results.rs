@@ -4,7 +4,7 @@ use super::code::versions;
 use super::frames::{self, Scope, Wanted};
 use super::outdated::RunReader;
 use super::{edits, experiments, searches};
-use crate::analysis::comparison::{self, Comparison};
+use crate::analysis::comparison::{self, Comparison, Shortlist};
 use crate::analysis::constraint::Constraint;
 use crate::analysis::filter;
 use crate::analysis::frame::Frame;
@@ -35,7 +35,13 @@ pub fn compare(store: &Store, id: &ExperimentId, request: &request::Compare) -> 
         .iter()
         .chain(cols.iter().flatten())
         .chain(front.iter().flat_map(Front::keys));
-    let wanted = Wanted::named_in(lists.chain([sort_by, group_by, &goal].into_iter().flatten()));
+    let texts: Vec<&String> = lists
+        .chain([sort_by, group_by, &goal].into_iter().flatten())
+        .collect();
+    let wanted = Wanted {
+        shortlist: Shortlist::of(request),
+        ..Wanted::only_named_in(&texts)
+    };
     let frame = frames::load(store, id, Scope::Completed, selection.current, wanted)?;
     Comparison::new(frame, request, goal.as_deref(), front.as_ref())
 }

@@ -168,13 +168,16 @@ pub fn write_csv(out: &mut dyn Write, comparison: &Comparison, raw: bool) -> Res
             .iter()
             .map(|&column| Cell::Text(frame.columns[column].name.as_str().into())),
     )?;
-    for &row in &comparison.rows {
-        frame.read_row(row, &mut cells);
-        writer.write_row(
-            columns
-                .iter()
-                .map(|&column| frame.columns[column].cell(cells[column])),
-        )?;
+    for rows in comparison.rows.chunks(32) {
+        frame.prefetch(rows);
+        for &row in rows {
+            frame.read_row(row, &mut cells);
+            writer.write_row(
+                columns
+                    .iter()
+                    .map(|&column| frame.columns[column].cell(cells[column])),
+            )?;
+        }
     }
     writer.finish()
 }

@@ -197,3 +197,51 @@ fn a_name_with_commas_or_operators_is_not_split() {
         print(row.k, row['acc,none'], e:stats{maximize = 'acc', by = 'acc,none'}.groups[1].key['acc,none'])";
     folder.lua(script).ok().prints("b\t1\t1\n");
 }
+
+/// With a limit, rows are dropped while they are read. A filter that passes all keeps that from happening.
+#[test]
+fn a_limit_on_many_runs_shows_what_reading_them_all_would() {
+    let folder = Folder::new();
+    folder
+        .lua(
+            r#"
+            local function output(vars)
+              local n = vars.n
+              return {
+                tied = n % 7,
+                mixed = ({ "word", 0 / 0, "", n * 37 % 1009 })[n % 4 + 1],
+                late = n > 2500 and n % 11 or nil,
+                nested = { inner = n * 13 % 101 },
+                n = n == 1234 and 0 or n,
+                size = n == 77 and "other" or vars.size,
+                model = n * 7 % 503,
+              }
+            end
+            local e = exp.experiment("e", { controls = { model = "a", size = 5 } })
+            e:sweep { over = { n = exp.range(1, 700) }, fn = output }
+            e:set { controls = { model = "b" } }
+            e:sweep { over = { n = exp.range(701, 703) }, fn = output }
+            e:set { controls = { model = "a" } }
+            e:sweep { over = { n = exp.range(704, 2600) }, fn = output }
+            e:unset("size")
+            e:sweep { over = { n = exp.range(2601, 2900), size = { 1, 9 } }, repeats = 2, fn = output }
+            "#,
+        )
+        .ok();
+    let keys = "tied mixed late nested.inner n output.n size output.size model output.model rep outdated run.x";
+    let sorts = keys.split(' ').map(|key| format!("--sort-by {key}"));
+    for sort in sorts.chain([
+        "".into(),
+        "--current --sort-by model".into(),
+        "--sort-by started_at".into(),
+    ]) {
+        for rest in ["--limit 3 --format csv", "--limit 5 --desc"] {
+            let shown = |filter: &str| {
+                let output = folder.sh(&format!("exp compare e {sort} {rest} {filter}"));
+                assert_eq!(output.stdout.is_empty(), sort.contains("run.x"), "{sort}");
+                (output.stdout, output.stderr)
+            };
+            assert_eq!(shown(""), shown("--where run!=none"), "{sort} {rest}");
+        }
+    }
+}

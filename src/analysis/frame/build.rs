@@ -217,16 +217,26 @@ impl Builder {
     }
 
     /// Closes the row that the calls since the last one have filled.
-    pub fn end_row(&mut self, status: RunStatus, outdated: Option<Outdated>) {
+    pub fn end_row(&mut self, status: RunStatus, outdated: Option<Outdated>, context: u32) {
         if let Some(cause) = outdated {
             self.add_fact(Fact::Outdated, cause.name());
         }
+        self.frame.contexts.push(context);
         let start = self.frame.rows.last().map_or(0, |row| row.entries.end);
         self.frame.rows.push(Row {
             entries: start..self.frame.entries.len(),
             status,
             outdated,
         });
+    }
+
+    pub fn row_count(&self) -> usize {
+        self.frame.row_count()
+    }
+
+    /// Drops the rows that neither `pick` nor the naming of the columns needs. No [`Shared`] cell outlasts that.
+    pub fn shrink(&mut self, pick: impl Fn(&Frame, &[usize]) -> Vec<usize>) {
+        self.frame.shrink(pick);
     }
 
     /// Names and orders the columns, and returns the frame.

@@ -5,6 +5,7 @@ mod cell;
 mod column;
 mod lookup;
 mod naming;
+mod shrink;
 mod table;
 
 pub use build::{Builder, Shared};

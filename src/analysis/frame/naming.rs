@@ -75,7 +75,7 @@ impl Frame {
         }
     }
 
-    fn named(&self, source: Source, name: &str) -> Option<usize> {
+    pub(super) fn named(&self, source: Source, name: &str) -> Option<usize> {
         self.columns
             .iter()
             .position(|column| column.source == source && column.name == name)
@@ -127,6 +127,13 @@ impl Frame {
         }
     }
 
+    /// Tells whether a row's output is missing, or only repeats the value that it was `given`.
+    pub(super) fn echoes(&self, row: usize, output: usize, given: Option<&str>) -> bool {
+        let printed = self.cell(row, output);
+        let is_same = |given| given == printed.text() || number::equal(given, printed.text());
+        self.raw(row, output).is_none() || given.is_some_and(is_same)
+    }
+
     /// Marks the outputs that only repeat the variable or control of their name.
     fn mark_echoes(&mut self) {
         let given: Vec<usize> = (0..self.columns.len())
@@ -136,14 +143,7 @@ impl Frame {
             let Some(output) = self.named(Source::Output, &self.columns[column].name) else {
                 continue;
             };
-            let agrees = |row| {
-                let printed = self.cell(row, output);
-                let given = self.raw(row, column);
-                self.raw(row, output).is_none()
-                    || given.is_some_and(|given| {
-                        given == printed.text() || number::equal(given, printed.text())
-                    })
-            };
+            let agrees = |row| self.echoes(row, output, self.raw(row, column));
             // A control that never differs has no column to share.
             let shown = self.columns[column].source == Source::Variable
                 || self.differs(column, 0..self.row_count());

@@ -1,5 +1,6 @@
 //! The frame itself: its storage, and access to its cells.
 
+use std::hint::black_box;
 use std::ops::Range;
 
 use super::cell::Cell;
@@ -70,6 +71,20 @@ impl Frame {
         }
     }
 
+    /// Reads a little of each row, so that the processor fetches them all at once and not one by one.
+    pub fn prefetch(&self, rows: &[usize]) {
+        const LINE: usize = 64;
+        let entries = |&row: &usize| &self.entries[self.rows[row].entries.clone()];
+        let columns = rows
+            .iter()
+            .flat_map(|row| entries(row).iter().step_by(LINE / size_of::<Entry>()));
+        black_box(columns.fold(0, |all, entry| all ^ entry.column));
+        let cells = rows.iter().flat_map(entries);
+        black_box(cells.fold(0, |all, entry| {
+            all ^ self.text.as_bytes().get(entry.start).unwrap_or(&0)
+        }));
+    }
+
     /// Gives a row another text for a fact.
     pub fn set_fact(&mut self, row: usize, fact: Fact, text: &str) {
         let (first, own) = (self.entries.len(), self.rows[row].entries.clone());
@@ -83,7 +98,7 @@ impl Frame {
         self.rows[row].entries = first..self.entries.len();
     }
 
-    fn slice(&self, entry: &Entry) -> &str {
+    pub(super) fn slice(&self, entry: &Entry) -> &str {
         &self.text[entry.start..][..entry.length as usize]
     }
 
