@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use rusqlite::{Connection, OpenFlags};
 
-use super::{Backing, SqlResult, Store};
+use super::{Backing, SqlResult, Store, durability};
 use crate::model::error::Result;
 use crate::model::ids::ExperimentId;
 
@@ -48,6 +48,7 @@ impl Store {
         let connection =
             Connection::open_with_flags(&self.path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
         connection.busy_timeout(PATIENCE)?;
+        durability::sync_fully(&connection)?;
         let sql = "INSERT OR REPLACE INTO censuses (exp_id, data) SELECT id, ?2 FROM experiments WHERE id = ?1";
         connection.execute(sql, (id, data))
     }

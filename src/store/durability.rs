@@ -9,6 +9,8 @@ use std::sync::{Arc, OnceLock};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
+use rusqlite::Connection;
+
 use crate::files::sibling;
 use crate::model::error::{Error, Result, describe_io, refuse};
 
@@ -28,6 +30,14 @@ pub fn journal_mode(database: &Path) -> Result<&'static str> {
         "delete" => Ok("delete"),
         other => refuse!("EXP_JOURNAL_MODE is '{other}'; it must be 'wal' or 'delete'"),
     }
+}
+
+/// On macOS a plain fsync leaves the data in the drive's cache. Rust's own syncs flush that already.
+pub fn sync_fully(connection: &Connection) -> rusqlite::Result<()> {
+    if cfg!(target_vendor = "apple") {
+        connection.pragma_update(None, "fullfsync", true)?;
+    }
+    Ok(())
 }
 
 #[cfg(target_os = "linux")]

@@ -76,6 +76,7 @@ impl Store {
         connection.busy_handler(Some(wait_for_lock))?;
         connection.set_prepared_statement_cache_capacity(64);
         connection.pragma_update(None, "foreign_keys", true)?;
+        durability::sync_fully(&connection)?;
         Ok(Self {
             connection,
             path,
