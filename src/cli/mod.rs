@@ -8,6 +8,7 @@ mod exec;
 mod experiments;
 mod flags;
 mod guide;
+mod man;
 mod mcp;
 mod reference;
 mod results;
@@ -115,6 +116,8 @@ enum Command {
     Mcp(mcp::Mcp),
     /// Print a completion script for a shell
     Completions(discovery::Completions),
+    /// Write a manual page for each command
+    Man(man::Pages),
     /// Print LuaLS definitions of the Lua API, for an editor to complete and check scripts with
     LuaTypes(discovery::LuaTypes),
 }
@@ -183,6 +186,7 @@ pub fn run() -> Result<()> {
         Command::Guide(command) => command.run(&context),
         Command::Mcp(command) => command.run(&context),
         Command::Completions(command) => command.run(&context),
+        Command::Man(command) => command.run(&context),
         Command::LuaTypes(command) => command.run(),
     }
 }

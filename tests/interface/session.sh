@@ -182,3 +182,4 @@ echo '{"jsonrpc": "2.0", "id": 1, "method": "initialize", "params": {"protocolVe
 printf 'Old runs\nn;value\n1;0.5\n' >old.csv
 t import old.csv --name old --vars n --rename value=loss --header 2 --separator ';'
 t compare old --format json
+holds 'wrote' man pages

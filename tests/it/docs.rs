@@ -118,6 +118,32 @@ fn every_help_has_an_example_that_runs() {
 }
 
 #[test]
+fn each_command_has_a_manual_page_with_its_flags() {
+    let folder = Folder::new();
+    folder.sh("exp man pages").ok();
+    for command in folder.json("guide")["commands"].as_array().unwrap() {
+        let words = command["usage"].as_str().unwrap().split(' ');
+        let name: Vec<_> = words
+            .take_while(|word| !word.starts_with(['[', '<', '-']))
+            .collect();
+        let page = folder
+            .read(&format!("pages/{}.1", name.join("-")))
+            .replace("\\-", "-");
+        let usages = command["arguments"].as_object().unwrap().keys();
+        for flag in usages
+            .flat_map(|usage| usage.split(' '))
+            .filter(|word| word.starts_with("--"))
+        {
+            assert!(page.contains(flag), "{name:?} {flag}");
+        }
+    }
+    folder
+        .sh("exp man pages/exp.1")
+        .exits(1)
+        .says("create the folder");
+}
+
+#[test]
 fn the_command_reference_is_that_of_the_binary() {
     let guide = Folder::new().sh("exp guide commands").ok().stdout;
     let page = fs::read_to_string(repository("docs/commands.md")).unwrap();
