@@ -131,6 +131,7 @@ fn as_json(commands: Vec<Reference>) -> Result<serde_json::Value> {
     let example =
         |(description, command)| json!({ "description": description, "command": command });
     Ok(json!({
+        "tasks": blocks("Tasks").map(example).collect::<Vec<_>>(),
         "workflow_steps": steps("Workflow"),
         "manual_workflow_steps": steps("By hand"),
         "concepts": table("Concepts"),

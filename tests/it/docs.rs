@@ -20,8 +20,12 @@ fn the_json_guide_alone_leads_from_a_template_to_a_compared_sweep() {
         .prints("│ accuracy │")
         .prints("strategy=cot is better");
     follow("manual_workflow_steps");
-    let printed = follow("examples").stdout;
-    assert!(printed.contains("best is x=2.00") || printed.contains("best is x=1.99"));
+    follow("tasks")
+        .prints("lr=0.01 is better")
+        .prints("the best is lr=0.00")
+        .prints("Winner: prompt=Think it through")
+        .prints("It does not.");
+    follow("examples").prints("prompt=polite is better");
     assert!(
         column(&folder.json("list"), "/status")
             .iter()
@@ -37,10 +41,15 @@ fn the_json_guide_alone_leads_from_a_template_to_a_compared_sweep() {
         guide["exit_codes"]["5"].is_string()
             && guide["lua_api"].as_str().unwrap().contains("e:sweep")
     );
-    let steps: usize = ["workflow_steps", "manual_workflow_steps", "examples"]
-        .map(|key| column(&guide[key], "").len())
-        .iter()
-        .sum();
+    let steps: usize = [
+        "tasks",
+        "workflow_steps",
+        "manual_workflow_steps",
+        "examples",
+    ]
+    .map(|key| column(&guide[key], "").len())
+    .iter()
+    .sum();
     assert_eq!(
         steps,
         blocks(
