@@ -33,9 +33,13 @@ impl Store {
         };
         self.read(|| {
             let version = count("PRAGMA user_version")?;
-            let ours = count(
-                "SELECT count(*) FROM pragma_table_info('variables') WHERE name = 'val_list'",
-            )? == 1;
+            // The first test is quicker, but goes by the schema as this connection last saw it.
+            let ours = self
+                .connection
+                .column_exists(None, "variables", "val_list")?
+                || count(
+                    "SELECT count(*) FROM pragma_table_info('variables') WHERE name = 'val_list'",
+                )? == 1;
             match version {
                 0 if count("SELECT count(*) FROM sqlite_schema")? == 0 => Ok(Format::Empty),
                 _ if version > CURRENT => refusal(format!(
