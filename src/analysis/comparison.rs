@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use super::filter;
-use super::frame::{Cell, Fact, Frame, Source};
+use super::frame::{Cell, Fact, Frame, Picker, Source};
 use super::front::Front;
 use crate::model::error::{Result, refuse};
 use crate::model::number;
@@ -151,9 +151,11 @@ impl Shortlist {
             limit: request.limit.filter(|_| !needs_all)?,
         })
     }
+}
 
-    /// Picks among the rows of a frame whose columns may yet get a prefix, so by each that could be the sorted one.
-    pub fn pick(&self, frame: &Frame, rows: &[usize]) -> Vec<usize> {
+impl Picker for Shortlist {
+    /// The columns may yet get a prefix, so this picks by each that could be the sorted one.
+    fn pick(&self, frame: &Frame, rows: &[usize]) -> Vec<usize> {
         let limit = self.limit.min(rows.len());
         let mut picked = [&rows[..limit], &rows[rows.len() - limit..]].concat();
         let could_be = |column: &usize| {

@@ -1,12 +1,12 @@
 //! Loading the runs of an experiment as a frame.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use indexmap::IndexMap;
 
 use super::outdated::{Judge, Start};
 use crate::analysis::comparison::Shortlist;
-use crate::analysis::frame::{Builder, Fact, Frame, Naming, Shared};
+use crate::analysis::frame::{Builder, Fact, Feed, Frame, Naming, Picker};
 use crate::model::error::Result;
 use crate::model::ids::{ExperimentId, RunId};
 use crate::model::number;
@@ -16,8 +16,6 @@ use crate::store::{RunRow, Scan, Store};
 
 /// Enough of an input's hash to tell its versions apart in a column.
 const HASH_SHOWN: usize = 8;
-/// With a shortlist, a frame is shrunk once it has this many rows, or twice as many as were last kept.
-const SHRUNK_AT: usize = 1000;
 
 /// Which runs a frame holds, by how they ended.
 #[derive(Clone, Copy, PartialEq)]
@@ -92,60 +90,57 @@ pub fn load(
     store.read(|| {
         let wants_extremes = wanted.all_extremes || wanted.mentions_any(["min(", "max("]);
         let wants_usage = wanted.mentions_any(["cpu_s", "max_rss_mb"]);
-        let mut builder = Builder::new(wanted.mentions);
         let mut judge = Judge::new(store, id)?;
-        let mut shared = HashMap::new();
         let mut inputs = InputVersions::default();
-        let (mut left_out, mut shrunk_at) = (0, SHRUNK_AT);
-        store.scan(id, Scan::ALL, |row| {
-            if !scope.admits(row) {
-                return Ok(());
-            }
+        let (mut left_out, mut contexts) = (0, HashSet::new());
+        let mut add_run = |feed: &mut Feed, row: &RunRow| {
             let outdated = judge.outdated(row)?;
             if only_current && outdated.is_some() {
                 left_out += 1;
                 return Ok(());
             }
-            let cells = shared.entry(row.context).or_insert_with(|| {
+            let context = row.context.unwrap_or(0) as u32;
+            if contexts.insert(context) {
                 inputs.note(judge.start(row), row);
-                share(&mut builder, judge.start(row))
-            });
-            cells.iter().for_each(|&cell| builder.add_shared(cell));
-            builder.add_fact(Fact::Run, row.id);
+                feed.add_context(context, shared_cells(judge.start(row)));
+            }
+            feed.begin_row(context);
+            feed.add_fact(Fact::Run, row.id);
             if !wanted.spares_facts {
-                add_facts(&mut builder, row, scope);
+                add_facts(feed, row, scope);
             }
             row.vars()
-                .for_each(|(name, value)| builder.add_variable(name, value));
+                .for_each(|(name, value)| feed.add_variable(name, value));
             judge
                 .defaults(row)
-                .for_each(|(name, value)| builder.add_variable(name, value));
+                .for_each(|(name, value)| feed.add_variable(name, value));
             if let Some(output) = row
                 .output()
                 .filter(|_| scope == Scope::Every || row.status == RunStatus::Completed)
             {
-                builder.add_output(output);
+                feed.add_output(output);
                 if wants_extremes {
-                    builder.add_extremes(
-                        &store.extremes(&RunId(row.id.to_owned()))?,
+                    feed.add_extremes(
+                        store.extremes(&RunId(row.id.to_owned()))?,
                         wanted.all_extremes,
                     );
                 }
             }
             if wants_usage {
-                add_usage(&mut builder, row);
+                add_usage(feed, row);
             }
-            builder.end_row(row.status, outdated, row.context.unwrap_or(0) as u32);
-            if let Some(shortlist) = wanted
-                .shortlist
-                .as_ref()
-                .filter(|_| builder.row_count() >= shrunk_at)
-            {
-                builder.shrink(|frame, rows| shortlist.pick(frame, rows));
-                shared.clear();
-                shrunk_at = SHRUNK_AT.max(2 * builder.row_count());
-            }
+            feed.end_row(row.status, outdated);
             Ok(())
+        };
+        let picker = wanted
+            .shortlist
+            .as_ref()
+            .map(|shortlist| shortlist as &dyn Picker);
+        let builder = Builder::new(wanted.mentions).fill(picker, |feed| {
+            store.scan(id, Scan::ALL, |row| match scope.admits(row) {
+                true => add_run(feed, row),
+                false => Ok(()),
+            })
         })?;
         let declared = store
             .variables(id)?
@@ -171,23 +166,16 @@ fn short(hash: &str) -> &str {
     hash.get(..HASH_SHOWN).unwrap_or(hash)
 }
 
-/// Stores the cells that all runs of a context share.
-fn share(builder: &mut Builder, start: &Start) -> Vec<Shared> {
-    let mut cells: Vec<_> = start
-        .controls
-        .iter()
-        .map(|(name, value)| builder.share_control(name, value))
-        .collect();
-    cells.extend(
-        start
-            .context
-            .all_inputs()
-            .map(|(path, hash)| builder.share_control(&input_column(path), short(hash))),
-    );
-    cells
+/// The cells that all runs of a context share.
+fn shared_cells(start: &Start) -> Vec<(String, String)> {
+    let inputs = start
+        .context
+        .all_inputs()
+        .map(|(path, hash)| (input_column(path), short(hash).to_owned()));
+    start.controls.clone().into_iter().chain(inputs).collect()
 }
 
-fn add_facts(builder: &mut Builder, row: &RunRow, scope: Scope) {
+fn add_facts(feed: &mut Feed, row: &RunRow, scope: Scope) {
     let duration = row.duration_s().map(number::spell);
     let facts = [
         (Fact::Status, Some(row.status.name())),
@@ -202,16 +190,16 @@ fn add_facts(builder: &mut Builder, row: &RunRow, scope: Scope) {
     ];
     for (fact, text) in facts {
         if let Some(text) = text {
-            builder.add_fact(fact, text);
+            feed.add_fact(fact, text);
         }
     }
 }
 
-fn add_usage(builder: &mut Builder, row: &RunRow) {
+fn add_usage(feed: &mut Feed, row: &RunRow) {
     let usage = row.usage();
     for (fact, value) in [(Fact::Cpu, usage.cpu_s), (Fact::MaxRss, usage.max_rss_mb)] {
         if let Some(value) = value {
-            builder.add_fact(fact, &number::spell(value));
+            feed.add_fact(fact, &number::spell(value));
         }
     }
 }

@@ -23,7 +23,7 @@ fn the_json_guide_alone_leads_from_a_template_to_a_compared_sweep() {
     follow("tasks")
         .prints("lr=0.01 is better")
         .prints("the best is lr=0.00")
-        .prints("Winner: prompt=Think it through")
+        .prints("Winner: prompt='Think it through'")
         .prints("It does not.");
     follow("examples").prints("prompt=polite is better");
     assert!(

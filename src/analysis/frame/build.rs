@@ -30,7 +30,7 @@ pub struct Shared(Entry);
 
 /// A frame under construction. The `add_` methods fill a row, and [`Self::end_row`] closes it.
 pub struct Builder {
-    frame: Frame,
+    pub(super) frame: Frame,
     /// Each column is found here by its source, parent and key.
     known: HashMap<(Source, Option<usize>, String), usize>,
     /// The key of a column is its name within its parent.
@@ -228,15 +228,6 @@ impl Builder {
             status,
             outdated,
         });
-    }
-
-    pub fn row_count(&self) -> usize {
-        self.frame.row_count()
-    }
-
-    /// Drops the rows that neither `pick` nor the naming of the columns needs. No [`Shared`] cell outlasts that.
-    pub fn shrink(&mut self, pick: impl Fn(&Frame, &[usize]) -> Vec<usize>) {
-        self.frame.shrink(pick);
     }
 
     /// Names and orders the columns, and returns the frame.

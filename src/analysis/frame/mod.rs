@@ -3,13 +3,15 @@
 mod build;
 mod cell;
 mod column;
+mod feed;
 mod lookup;
 mod naming;
 mod shrink;
 mod table;
 
-pub use build::{Builder, Shared};
+pub use build::Builder;
 pub use cell::Cell;
 pub use column::{Column, Fact, Source};
+pub use feed::{Feed, Picker};
 pub use naming::Naming;
 pub use table::Frame;

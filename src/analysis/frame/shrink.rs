@@ -3,14 +3,15 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::column::Source;
+use super::feed::Picker;
 use super::table::{Entry, Frame, Row};
 
 impl Frame {
-    /// Keeps the rows that `pick` chooses, and those on which the names of the columns depend.
+    /// Keeps the rows that the picker chooses, and those on which the names of the columns depend.
     ///
-    /// Naming merges and fills columns, but does so alike for rows that have the same ones. So `pick` is asked about
+    /// Naming merges and fills columns, but does so alike for rows that have the same ones. So the picker is asked about
     /// each such group alone, where what it sees is final.
-    pub(super) fn shrink(&mut self, pick: impl Fn(&Self, &[usize]) -> Vec<usize>) {
+    pub(super) fn shrink(&mut self, picker: &dyn Picker) {
         let mut groups: HashMap<Vec<u32>, Vec<usize>> = HashMap::new();
         let mut columns = Vec::new();
         for (at, row) in self.rows.iter().enumerate() {
@@ -27,7 +28,7 @@ impl Frame {
         }
         let kept = groups
             .iter()
-            .flat_map(|(columns, rows)| [pick(self, rows), self.witnesses(columns, rows)]);
+            .flat_map(|(columns, rows)| [picker.pick(self, rows), self.witnesses(columns, rows)]);
         self.keep(&kept.flatten().collect());
     }
 
