@@ -224,7 +224,7 @@ fn no_files_import_each_other_in_a_circle() {
     };
     let mut left: BTreeMap<String, BTreeSet<String>> = modules.iter().map(imports).collect();
     assert!(
-        left["ops/ledger"].contains("store/scan"),
+        left["ops/ledger/reading"].contains("store/scan"),
         "imports are not being found"
     );
     // A file that imports none of the rest, or that none of the rest imports, is on no circle.

@@ -1,0 +1,6 @@
+//! Which points are done, and which are someone else's: the one place that decides it.
+
+mod points;
+mod reading;
+
+pub use points::{Entry, Ledger, ResumePolicy, State};
