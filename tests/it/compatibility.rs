@@ -225,6 +225,41 @@ fn a_database_of_format_3_opens_whole_with_its_cases_races_and_endings() {
 }
 
 #[test]
+fn a_database_of_format_4_opens_whole_with_its_edits_imports_and_an_old_census() {
+    let folder = opened_whole(4, "--code");
+    assert_eq!(folder.sql("SELECT count(*) FROM censuses"), "1");
+    folder
+        .sh("exp status counted")
+        .ok()
+        .prints("(4/2000 runs completed)");
+    folder
+        .sh("exp run show $(exp compare counted --cols run --where z=1 --format csv | sed 1d) --format json | tr -d ' \n'")
+        .prints(r#""vars":{"z":"1","a":"2","n":"4"}"#);
+    folder
+        .sh("exp compare old --cols n,loss --format csv")
+        .ok()
+        .prints("1,0.5");
+    folder
+        .sh("exp describe improve")
+        .ok()
+        .prints("The best kept is version 1 (first)");
+}
+
+#[test]
+fn an_upgrade_keeps_the_order_of_a_runs_variables() {
+    let order = |by: &str| {
+        format!(
+            "SELECT group_concat(run_id || var_name || value) FROM (SELECT * FROM run_variables ORDER BY run_id, {by})"
+        )
+    };
+    let folder = opened("exp-0.1.2.db");
+    let before = folder.sql(&order("rowid"));
+    assert_ne!(before, folder.sql(&order("var_name")));
+    folder.sh("exp list").ok();
+    assert_eq!(folder.sql(&order("place")), before);
+}
+
+#[test]
 fn a_database_of_exp_0_1_2_opens_whole_and_takes_new_runs() {
     let folder = opened("exp-0.1.2.db");
     assert_eq!(column(&folder.json("list"), "/name"), ["cot-eval", "empty"]);
