@@ -1,17 +1,21 @@
 """Times exp beside xargs and exp 0.1.2, turn by turn, and prints median ratios.
 
-Usage: speed.py EXP PEER [--million], with the paths of a release build and of exp 0.1.2.
+Usage: speed.py EXP PEER [--million] [--released EXP], with the paths of a release build and of exp 0.1.2.
 With --only-code or --only-metrics it measures only what keeping code or reading logs costs, and needs no PEER.
 """
 
 import argparse
 import os
+import pty
+import select
 import sqlite3
 import statistics
 import subprocess
 import tempfile
 import time
-from contextlib import chdir, closing
+import urllib.request
+from collections.abc import Iterator
+from contextlib import chdir, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,8 +26,9 @@ for at = 1, math.tointeger(exp.args.megabytes) do held[at] = tostring(at):rep((1
 exp.experiment("e"):sweep { over = { n = exp.range(1, 2000) }, jobs = 2, cmd = { exp.args.program, '{"n": {n}}' } }
 """
 METRICS_SWEEP = """
-exp.experiment("e"):sweep {
+exp.experiment("e", { maximize = exp.args.rate and "m3" }):sweep {
   over = { a = exp.range(1, math.tointeger(exp.args.runs) // 1000), b = exp.range(1, 100), c = exp.range(1, 10) },
+  rate = exp.args.rate,
   fn = function()
     local output = {}
     for at = 0, 9 do output["m" .. at] = math.random() end
@@ -66,7 +71,7 @@ def report(work: str, ours: str, against: str, rounds: int = ROUNDS) -> None:
         figures = [(getattr(one, field), getattr(other, field)) for one, other in pairs]
         one, other = (statistics.median(side) for side in zip(*figures, strict=True))
         ratio = statistics.median(one / other for one, other in figures)
-        cells.append(f"{ratio:.2f} ({one:.3g} {unit} to {other:.3g} {unit})")
+        cells.append(f"{ratio:.{2 if ratio > 0.1 else 3}f} ({one:.3g} {unit} to {other:.3g} {unit})")
     print("|", " | ".join(cells), "|", flush=True)
 
 
@@ -91,7 +96,7 @@ def launching() -> None:
         return f"rm -f echo.db; $EXP --db echo.db exec echo.lua -q --set program={program} --set megabytes={megabytes}"
 
     xargs = """seq 2000 | xargs -P2 -I@ echo '{"n": @}'"""
-    report("2,000 runs of `echo`, 2 jobs, to `xargs -P2`", echoes("/bin/echo", 0), xargs)
+    report("2,000 runs of `echo`, 2 jobs, to `xargs -P2` (target: 1.10)", echoes("/bin/echo", 0), xargs)
     holding = f"{xargs}; $EXP exec hold.lua --set megabytes=300"
     report(
         "The same with a bare name and 300 MB held in Lua, to `xargs` and filling 300 MB", echoes("echo", 300), holding
@@ -101,9 +106,9 @@ def launching() -> None:
 def reading() -> None:
     measure(sweep(100_000))
     copy_for_peer("100000.db", "peer.db")
-    for form in "csv", "table":
+    for form, target in ("csv", " (target: 0.12)"), ("table", ""):
         peer = f"$PEER --db peer.db compare e --sort-by m3 --format {form}"
-        report(f"`compare --sort-by --format {form}`, 100,000 runs, to exp 0.1.2", compare(100_000, form), peer)
+        report(f"`compare --sort-by --format {form}`, 100,000 runs, to exp 0.1.2{target}", compare(100_000, form), peer)
     report("`describe`, 100,000 runs, to our CSV `compare`", "$EXP --db 100000.db describe e", compare(100_000))
     report("`exec` with nothing to do, 100,000 runs, to our CSV `compare`", sweep(100_000), compare(100_000))
 
@@ -114,7 +119,7 @@ def by_hand() -> None:
 
     measure("$EXP --db small.db create e; $PEER --db peer-small.db create e")
     for size, ours, peer in ("a new database", "small.db", "peer-small.db"), ("100,000 runs", "100000.db", "peer.db"):
-        work = f"200 of `run start` and `run record`, {size}, to exp 0.1.2"
+        work = f"200 of `run start` and `run record`, {size}, to exp 0.1.2 (target: 1.10)"
         report(work, loop(f"$EXP --db {ours}"), loop(f"$PEER --db {peer}"))
 
 
@@ -141,8 +146,83 @@ def scaling(small: int) -> None:
     report(f"`exec` with nothing to do, {sizes}", sweep(large), sweep(small), 3)
 
 
-def beside_peers(exp: Path, peer: Path, million: bool) -> None:
-    os.environ.update(EXP=str(exp), PEER=str(peer))
+def functions() -> None:
+    ours, released = (
+        f"rm -f fn.db; {exp} --db fn.db exec metrics.lua --quiet --set runs=50000" for exp in ("$EXP", "$RELEASED")
+    )
+    report("A sweep of `fn`, 50,000 runs, to the first release (target: 0.33)", ours, released)
+
+
+@contextmanager
+def running(*command: str, stdout: int, stderr: int = subprocess.DEVNULL) -> Iterator[subprocess.Popen[bytes]]:
+    with subprocess.Popen(command, stdout=stdout, stderr=stderr, env={**os.environ, "TERM": "xterm"}) as it:
+        try:
+            yield it
+        finally:
+            it.terminate()
+
+
+def refresh_of_watch(*exp: str) -> float:
+    """The processor seconds of one redraw in a terminal, after the first."""
+    screen, terminal = pty.openpty()
+    with running(*exp, "watch", "e", stdout=terminal, stderr=terminal) as watch:
+
+        def await_redraws(count: int) -> float:
+            while count > 0:
+                if not select.select([screen], [], [], 120)[0]:
+                    raise TimeoutError("exp watch has stopped drawing")
+                count -= os.read(screen, 1 << 16).count(b" done, ")
+            return int(Path(f"/proc/{watch.pid}/schedstat").read_text().split()[0]) / 1e9
+
+        first = await_redraws(1)
+        return (await_redraws(40) - first) / 40
+
+
+def refreshes_of_ui(*exp: str) -> dict[str, float]:
+    """The seconds of each request that a page of `exp ui` repeats."""
+    with running(*exp, "ui", stdout=subprocess.PIPE) as ui:
+        assert ui.stdout
+        root, token = ui.stdout.readline().decode().strip().split("/?")
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+        def fetch(path: str) -> float:
+            started = time.perf_counter()
+            direct.open(f"{root}/{path}?{token}").read()
+            return time.perf_counter() - started
+
+        return {
+            "its list": statistics.median(fetch("data") for _ in range(ROUNDS)),
+            "a page's counts": statistics.median(fetch("experiments/e/counts") for _ in range(ROUNDS)),
+            "a page's charts": fetch("experiments/e/data"),
+        }
+
+
+def glancing(runs: int) -> None:
+    """Looks at a large experiment, first at rest and then while a sweep adds 20 runs a second."""
+    exp, whole = (os.environ["EXP"], "--db", f"{runs}.db"), compare(runs)
+    status, size = f"$EXP --db {runs}.db status e", f"{runs:,} runs"
+    report(f"`compare --sort-by --limit 20`, {size}, to no limit (target: 60 MB)", f"{whole} --limit 20", whole, 3)
+    report(f"`status`, {size}, to CSV `compare` (target: 0.10)", status, whole, 3)
+    report("`list`, likewise", f"$EXP --db {runs}.db list", whole, 3)
+    edit = f"$EXP --db {runs}.db run rm $($EXP --db {runs}.db run start e)"
+    report("The first `status` after a run was deleted, likewise", f"{edit}; {status}", whole, 3)
+    subprocess.run(
+        [*exp, "exec", "metrics.lua", "--detach", f"--set=runs={runs * 11 // 10}", "--set=rate=20/s"], check=True
+    )
+    try:
+        measure(status)
+        report("`status` during a sweep, likewise", status, whole, 3)
+        refreshes = {"`watch`": refresh_of_watch(*exp)}
+        refreshes.update({f"`ui`, {part}": seconds for part, seconds in refreshes_of_ui(*exp).items()})
+        against = measure(whole).seconds
+        for view, seconds in refreshes.items():
+            print(f"| A refresh of {view}, likewise | {seconds / against:.3f} ({seconds:.3g} s to {against:.3g} s) | |")
+    finally:
+        measure(f"$EXP --db {runs}.db stop e")
+
+
+def beside_peers(exp: Path, peer: Path, released: Path | None, million: bool) -> None:
+    os.environ.update(EXP=str(exp), PEER=str(peer), RELEASED=str(released))
     Path("echo.lua").write_text(ECHO_SWEEP)
     Path("hold.lua").write_text(ECHO_SWEEP.split("exp.experiment")[0])
     Path("metrics.lua").write_text(METRICS_SWEEP)
@@ -150,7 +230,10 @@ def beside_peers(exp: Path, peer: Path, million: bool) -> None:
     launching()
     reading()
     by_hand()
+    if released:
+        functions()
     scaling(100_000 if million else 10_000)
+    glancing(1_000_000 if million else 100_000)
 
 
 def seconds(*command: str) -> float:
@@ -242,7 +325,7 @@ def keeping_code(exp: Path, released: Path | None, files: int, runs: int, rounds
     untracked = Tracker(exp, folder / "untracked.db", code=False)
     others = {"`code = false`": untracked}
     if released:
-        others["a release that keeps no code"] = Tracker(released, folder / "released.db")
+        others["the first release, which keeps no code"] = Tracker(released, folder / "released.db")
     Path("repository").mkdir()
     with chdir("repository"):
         make_repository(files)
@@ -262,9 +345,9 @@ def main() -> None:
     parser.add_argument("peer", type=Path, nargs="?")
     parser.add_argument("--million", action="store_true", help="scale up to a million runs, not 100,000")
     parser.add_argument("--only-metrics", action="store_true", help="measure only long logs and many steps")
+    parser.add_argument("--released", type=Path, help="the first release, to compare the cost per run with")
     code = parser.add_argument_group("the cost of keeping code")
     code.add_argument("--only-code", action="store_true", help="measure nothing else")
-    code.add_argument("--released", type=Path, help="a release that keeps no code, to compare the cost per run with")
     code.add_argument("--files", type=int, default=20_000, help="source files in the repository")
     code.add_argument("--runs", type=int, default=3000, help="runs in a sweep")
     code.add_argument("--rounds", type=int, default=21, help="sweeps of each kind")
@@ -280,7 +363,7 @@ def main() -> None:
         if options.only_metrics:
             return metrics(exp)
         if not options.only_code:
-            beside_peers(exp, peer, options.million)
+            beside_peers(exp, peer, released, options.million)
             print()
         keeping_code(exp, released, options.files, options.runs, options.rounds)
 
