@@ -31,7 +31,14 @@ impl Pages {
 
 /// Writes the pages of a command and of those under it, and returns their number.
 fn write_pages(command: &Command, folder: &Path) -> Result<u64> {
-    let man = Man::new(command.clone()).source(concat!("exp ", env!("CARGO_PKG_VERSION")));
+    // clap_mangen's own synopsis has neither the values of flags nor the `--` before a command.
+    let usage = command
+        .clone()
+        .render_usage()
+        .to_string()
+        .replacen("Usage: ", "", 1);
+    let man = Man::new(command.clone().override_usage(usage))
+        .source(concat!("exp ", env!("CARGO_PKG_VERSION")));
     let path = folder.join(man.get_filename());
     let written = files::create(&path).and_then(|mut page| man.render(&mut page));
     written.doing(|| format!("write {}", path.display()))?;
