@@ -112,7 +112,7 @@ impl Gauge {
         let (metric, (runs, keys)) = (&self.metric, &self.unmeasured);
         (!self.has_seen_metric && !runs.is_empty()).then(|| {
             format!(
-                "{} had no '{metric}', and can teach the search nothing{}",
+                "{} had no '{metric}', and count as failed trials{}",
                 counted(runs.len() as u64, "earlier run"),
                 suggest(metric, keys)
             )

@@ -10,7 +10,7 @@ use crate::analysis::sampler::{Measurement, Outcome, Progress};
 use crate::analysis::search::{Kinship, SearchResult, TrialRun, Trials};
 use crate::model::case::{CASE, Cases};
 use crate::model::context::Context;
-use crate::model::error::Result;
+use crate::model::error::{Result, refuse};
 use crate::model::ids::{ExperimentId, RunId};
 use crate::model::point::{Point, PointKey, REP, is_repeat_number};
 use crate::model::run::RunStatus;
@@ -25,6 +25,8 @@ pub struct TrialReader {
     pub cases: Option<Rc<Cases>>,
     /// One for each goal, and then one for each constraint.
     gauges: Vec<Gauge>,
+    /// Whether a completed run has come from another tracker.
+    has_imported_runs: bool,
 }
 
 impl TrialReader {
@@ -34,6 +36,7 @@ impl TrialReader {
         let keys = metrics.chain(trials.constraints.iter().map(|constraint| &constraint.key));
         Ok(Self {
             gauges: keys.map(|key| Gauge::new(key)).collect(),
+            has_imported_runs: false,
             trials,
             cases,
         })
@@ -80,6 +83,11 @@ impl TrialReader {
             },
             None => None,
         };
+        if row.status == RunStatus::Completed && row.exec().is_none() && !self.has_imported_runs {
+            self.has_imported_runs = ledger
+                .context_if_current(store, row)?
+                .is_some_and(|context| context.is_imported);
+        }
         let id = RunId(row.id.to_owned());
         let outcome = match row.status {
             RunStatus::Completed => self.measure(store, row)?,
@@ -177,11 +185,20 @@ impl TrialReader {
         Ok(progress)
     }
 
-    /// A note for each goal that the runs so far all lack.
-    pub fn notes_on_goals(&self) -> impl Iterator<Item = String> {
-        self.gauges[..self.trials.spec.goals.len()]
+    /// A note for each goal that the runs so far all lack. Imported ones would steer the search away from what they found.
+    pub fn notes_on_goals(&self) -> Result<Vec<String>> {
+        let of_goals = &self.gauges[..self.trials.spec.goals.len()];
+        if let Some(error) = of_goals
             .iter()
-            .filter_map(Gauge::note_on_lack)
+            .find_map(|gauge| gauge.check(1).err())
+            .filter(|_| self.has_imported_runs)
+        {
+            refuse!(
+                "{error}\nThe imported runs would count as failed trials. Search for a key that they have, or import them into a new \
+                 experiment with --rename OLD=NEW"
+            );
+        }
+        Ok(of_goals.iter().filter_map(Gauge::note_on_lack).collect())
     }
 
     /// Forgets the runs so far that lack a key. They may be from before the command printed it, and so say nothing about

@@ -120,6 +120,17 @@ fn marks_between_thousands_are_never_taken_for_decimal_points() {
 }
 
 #[test]
+fn a_gap_in_a_variable_is_noted_and_a_default_fills_it() {
+    let folder = Folder::new();
+    import(&folder, "depth,m\n,1\n3,2\n", "--vars depth")
+        .ok()
+        .says("--default depth=None");
+    folder
+        .sh("exp var set e --default depth=None; exp sweep e --independent depth=None,3 -- echo {}")
+        .says("0 completed, 0 failed, 2 skipped");
+}
+
+#[test]
 fn a_time_zone_needs_no_colon() {
     let folder = Folder::new();
     let table = "run_id,status,start_time,end_time,params.x,metrics.m\n\

@@ -57,7 +57,7 @@ def test_several_objectives_keep_their_names(exp):
     assert runs(exp, "named")[0]["output"] == {"size": 3, "acc": 0.5}
 
 
-def test_imported_trials_teach_a_search_and_it_says_when_they_cannot(exp):
+def test_imported_trials_teach_a_search_and_it_refuses_those_without_its_goal(exp):
     def objective(trial):
         return (trial.suggest_float("x", -5, 5) - 2) ** 2 + (not trial.suggest_categorical("bias", [True, False]))
 
@@ -71,8 +71,10 @@ def test_imported_trials_teach_a_search_and_it_says_when_they_cannot(exp):
 
     exp("--db", "other.db", "import", "study.csv", "--name", "e")
     line = ["exp", "--db", "other.db", "exec", "-", "--quiet"]
-    said = subprocess.run(line, input=SEARCH, capture_output=True, text=True, check=True).stderr
-    assert "28 earlier runs had no 'loss'" in said
+    refused = subprocess.run(line, input=SEARCH, capture_output=True, text=True, check=False)
+    assert refused.returncode == 1
+    assert "--rename" in refused.stderr
+    assert len(json.loads(exp("--db", "other.db", "run", "list", "e", "--format", "json"))) == 28
 
 
 def test_mlflow_runs_arrive_oldest_first_and_count_as_done(exp, monkeypatch):

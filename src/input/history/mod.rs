@@ -11,7 +11,7 @@ use crate::model::error::{Error, Result};
 use crate::model::json::{Object, quote};
 use crate::model::point::{Point, Value};
 use crate::model::run::{Failure, Outcome};
-use crate::model::text::{counted, excerpt};
+use crate::model::text::{a_few, counted, excerpt};
 use crate::model::time::Timestamp;
 
 /// One row, as a run that has ended.
@@ -48,6 +48,25 @@ fn outcome(status: &str) -> Result<Option<Outcome>, ()> {
         "running" | "waiting" | "scheduled" | "pending" | "preempting" => None,
         _ => return Err(()),
     })
+}
+
+/// pandas writes a variable that was `None` as it writes one that was not set.
+fn note_on_gaps(columns: &Columns, runs: &[PastRun]) -> Option<String> {
+    let completed = || runs.iter().filter(|run| run.outcome == Outcome::Completed);
+    let variables = columns
+        .all
+        .iter()
+        .filter(|(_, role)| *role == Role::Variable);
+    let lacking: Vec<&String> = variables
+        .map(|(name, _)| name)
+        .filter(|name| completed().any(|run| run.point.get(name).is_none()))
+        .collect();
+    let first = lacking.first()?;
+    Some(format!(
+        "some rows have no value for {}, and count for no point that has one; if a gap stands for a value, name it, as in \
+         exp var set EXP --default {first}=None",
+        a_few(&lacking)
+    ))
 }
 
 impl History {
@@ -98,6 +117,7 @@ impl History {
                 counted(empty, "row")
             ));
         }
+        warnings.extend(note_on_gaps(&columns, &runs));
         if runs.iter().all(|run| run.started_at.is_some()) {
             runs.sort_by_cached_key(|run| run.started_at.as_ref().and_then(Timestamp::time));
         }

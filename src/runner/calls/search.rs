@@ -108,8 +108,9 @@ impl Call<'_> {
         search.follow(&survey, setting, ledger)?;
         search
             .reader
-            .notes_on_goals()
-            .for_each(|note| observer.note(&note));
+            .notes_on_goals()?
+            .iter()
+            .for_each(|note| observer.note(note));
         survey
             .doubts
             .notes()
