@@ -301,6 +301,7 @@ function Space:where(keep) end
 ---@field case? table<string, any> The fields of its case.
 ---@field output table<string, any>
 ---@field journal? table<string, any>
+---@field units? table<string, string> The keys of its log that had a unit.
 ---@field failure? exp.Failure
 ---@field reason? string
 ---@field started_at? string

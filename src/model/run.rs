@@ -123,6 +123,9 @@ pub struct Run {
     pub case: Option<Object>,
     pub output: Option<Object>,
     pub journal: Option<Object>,
+    /// If its log was read, these are the keys that had a unit.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub units: Option<Texts>,
     pub failure: Option<Failure>,
     pub reason: Option<String>,
     pub started_at: Option<Timestamp>,

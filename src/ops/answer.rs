@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use serde::Serialize;
 
 use super::frames::{self, Scope, Wanted};
-use super::{edits, races, results, searches};
+use super::{edits, races, results, searches, units};
 use crate::analysis::comparison;
 use crate::analysis::frame::{Frame, Source};
 use crate::analysis::race::RaceResult;
@@ -87,11 +87,10 @@ fn of_search(search: SearchResult) -> Answer {
     }
 }
 
-/// The verdict on the edits, of the race, of the search, or else of `exp stats`, if the current runs in `frame` allow one.
-pub fn verdict(
+/// The verdict on the edits, of the race or of the search.
+fn verdict_of_a_call(
     store: &Store,
     id: &ExperimentId,
-    frame: &Frame,
     race: Option<&RaceResult>,
 ) -> Result<Option<Answer>> {
     if let Some(summary) = edits::summary(&edits::list(store, id)?) {
@@ -104,12 +103,30 @@ pub fn verdict(
             runs: Vec::new(),
         }));
     }
-    if let Some(search) = searches::replay(store, id)? {
-        return Ok(Some(of_search(search)));
-    }
+    Ok(searches::replay(store, id)?.map(of_search))
+}
+
+/// The verdict on the edits, of the race, of the search, or else of `exp stats`, if the current runs in `frame` allow one.
+pub fn verdict(
+    store: &Store,
+    id: &ExperimentId,
+    frame: &Frame,
+    race: Option<&RaceResult>,
+) -> Result<Option<Answer>> {
     let Some(goal) = store.goal(id)? else {
-        return Ok(None);
+        return verdict_of_a_call(store, id, race);
     };
+    if let Some(mut answer) = verdict_of_a_call(store, id, race)? {
+        units::qualify(
+            store,
+            id,
+            frame,
+            0..frame.row_count(),
+            &goal.goal.metric,
+            &mut answer.summary,
+        )?;
+        return Ok(Some(answer));
+    }
     // The runs that picked the points of a search cannot also test them.
     if frame.lookup(&goal.goal.metric).is_none()
         || store.search(id)?.is_some()

@@ -33,3 +33,4 @@ pub mod searches;
 pub mod spending;
 pub mod steering;
 pub mod step_rows;
+pub mod units;

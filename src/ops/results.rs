@@ -3,7 +3,7 @@
 use super::code::versions;
 use super::frames::{self, Scope, Wanted};
 use super::outdated::RunReader;
-use super::{edits, experiments, searches};
+use super::{edits, experiments, searches, units};
 use crate::analysis::comparison::{self, Comparison, Shortlist};
 use crate::analysis::constraint::Constraint;
 use crate::analysis::filter;
@@ -181,13 +181,14 @@ pub fn stats(store: &Store, id: &ExperimentId, request: &request::Stats) -> Resu
     let counts = |&row: &usize| {
         frame.status(row) == RunStatus::Completed && !stats::is_superseded(&frame, row)
     };
-    let rows = filter::select(&frame, &request.selection.r#where)?
+    let rows: Vec<usize> = filter::select(&frame, &request.selection.r#where)?
         .into_iter()
-        .filter(counts);
+        .filter(counts)
+        .collect();
     let changed = versions::differences(
         store,
         id,
-        &rows.map(|row| frame.contexts[row].into()).collect(),
+        &rows.iter().map(|&row| frame.contexts[row].into()).collect(),
     )?;
     if !changed.is_empty() {
         let files = a_few(changed);
@@ -202,6 +203,14 @@ pub fn stats(store: &Store, id: &ExperimentId, request: &request::Stats) -> Resu
             )),
         }
     }
+    units::qualify(
+        store,
+        id,
+        &frame,
+        rows,
+        &question.goal.metric,
+        &mut stats.summary,
+    )?;
     Ok(stats)
 }
 

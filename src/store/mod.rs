@@ -21,6 +21,7 @@ mod scan;
 mod settings;
 mod steps;
 mod streams;
+mod units;
 mod unlocked;
 pub mod workers;
 

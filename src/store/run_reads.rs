@@ -38,6 +38,9 @@ fn run(row: &Row) -> SqlResult<(Run, Option<i64>)> {
         case: None,
         output: row.get("output")?,
         journal: row.get("journal")?,
+        units: row
+            .get::<_, Option<Json<_>>>("units")?
+            .map(|Json(units)| units),
         failure: row.get("failure")?,
         reason: row.get("reason")?,
         started_at: row.get("started_at")?,

@@ -170,6 +170,9 @@ impl Store {
                 id
             ],
         )?;
+        if let Some(units) = &run.units {
+            self.set_units(id, units)?;
+        }
         self.insert_run_variables(
             id,
             run.vars

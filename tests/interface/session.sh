@@ -183,3 +183,6 @@ printf 'Old runs\nn;value\n1;0.5\n' >old.csv
 t import old.csv --name old --vars n --rename value=loss --header 2 --separator ';'
 t compare old --format json
 holds 'wrote' man pages
+t sweep timed --metrics log -- echo time=5ms
+holds '"time":"ms"' run list timed --format json
+holds '"tasks"' guide --format json

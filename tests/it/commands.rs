@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::harness::{Folder, column};
+use crate::harness::{DATABASE, Folder, column};
 
 #[test]
 fn every_command_has_its_exit_codes() {
@@ -289,6 +289,11 @@ fn delete_needs_force_without_a_terminal_and_leaves_no_row() {
         ))
         .ok();
     assert_eq!(column(&folder.json("comments e"), "/body"), ["x", "y"]);
+    let census = "INSERT INTO censuses SELECT id, '' FROM experiments";
+    rusqlite::Connection::open(folder.path(DATABASE))
+        .unwrap()
+        .execute(census, [])
+        .unwrap();
     let tables =
         folder.sql("SELECT group_concat(name) FROM sqlite_schema WHERE type = 'table' AND name NOT LIKE 'sqlite%'");
     let filled = || {

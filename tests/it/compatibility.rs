@@ -228,6 +228,10 @@ fn a_database_of_format_3_opens_whole_with_its_cases_races_and_endings() {
 fn a_database_of_format_4_opens_whole_with_its_edits_imports_and_an_old_census() {
     let folder = opened_whole(4, "--code");
     assert_eq!(folder.sql("SELECT count(*) FROM censuses"), "1");
+    assert_eq!(
+        folder.json("run list timed")[0]["units"],
+        json!({ "time": "ms" })
+    );
     folder
         .sh("exp status counted")
         .ok()

@@ -296,6 +296,42 @@ fn runs_that_print_a_key_in_different_units_get_a_warning() {
 }
 
 #[test]
+fn units_that_differ_between_calls_are_warned_of_and_qualify_every_verdict() {
+    for (first, second, units) in [
+        ("90$2ms", "1.2$2s", "(ms, s)"),
+        ("90$2", "1.2$2k", "(none, k)"),
+    ] {
+        let folder = Folder::new();
+        let sweep = |values: &str| {
+            folder.sh(&format!(
+                "exp sweep e --independent v={values} --repeats 4 --minimize t --metrics log -q --refresh -- sh t.sh {{v}} {{rep}}"
+            ))
+        };
+        folder.write(
+            "t.sh",
+            format!("if [ $1 = a ]; then echo t={first}; else echo t={second}; fi"),
+        );
+        sweep("a").ok().never_says("is printed");
+        sweep("a,b").ok().says("'t' is printed");
+        folder.sh("exp export e | exp --db other.db import -").ok();
+        for reader in ["stats", "describe", "--db other.db stats"] {
+            folder
+                .sh(&format!("exp {reader} e"))
+                .prints(&format!("in different units {units}"));
+        }
+        folder.write("t.sh", "echo t=$((${#1} + $2))ms");
+        sweep("a,b").ok();
+        assert!(
+            !folder
+                .sh("exp stats e; exp describe e")
+                .ok()
+                .stdout
+                .contains("units")
+        );
+    }
+}
+
+#[test]
 fn python_is_unbuffered_unless_that_is_set() {
     let folder = Folder::new();
     let sweep = |name: &str| {

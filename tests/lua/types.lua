@@ -106,7 +106,7 @@ run:fail("why")
 e:set { controls = { c = 2 } }
 run = exp.get_run(run.id)
 local other = exp.experiment("launched")
-other:sweep { cases = { { text = "a" } }, cmd = { "sh", "-c", "echo {} | tee $0/out", "{run_dir}" } }
+other:sweep { cases = { { text = "a" } }, cmd = { "sh", "-c", "echo t=1s | tee $0/out", "{run_dir}" }, metrics = "log" }
 local launched = other:runs()[1]
 for name in pairs(fields["exp.Run"]) do
   -- Not every system tells the memory of a child.

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use indexmap::IndexMap;
 
 use crate::model::json::Object;
+use crate::model::point::Texts;
 use crate::model::steps::StepKey;
 use crate::model::text::excerpt;
 
@@ -31,7 +32,25 @@ pub enum Doubt {
 #[derive(Default)]
 pub struct Units(HashMap<String, String>);
 
+impl FromIterator<(String, String)> for Units {
+    fn from_iter<Pairs: IntoIterator<Item = (String, String)>>(pairs: Pairs) -> Self {
+        Self(pairs.into_iter().collect())
+    }
+}
+
 impl Units {
+    /// The keys that have a unit, or `None` if no log has given any key.
+    pub fn named(&self) -> Option<Texts> {
+        let mut named: Texts = self
+            .0
+            .clone()
+            .into_iter()
+            .filter(|(_, unit)| !unit.is_empty())
+            .collect();
+        named.sort_keys();
+        (!self.0.is_empty()).then_some(named)
+    }
+
     /// Notes the unit of a key, and returns a warning if it has had another.
     fn note(&mut self, key: &str, unit: &str) -> Option<String> {
         if self.0.len() < MOST_KEYS && !self.0.contains_key(key) {

@@ -1,5 +1,7 @@
 //! From a command that has ended to a stored run.
 
+use std::collections::hash_map::Entry;
+
 use super::active::ActiveRun;
 use super::outcome::{self, Observed, Output};
 use crate::input::metrics::Doubt;
@@ -9,8 +11,8 @@ use crate::model::ids::RunId;
 use crate::model::json::Object;
 use crate::model::run::{Failure, Outcome, RunStatus};
 use crate::model::text::excerpt;
-use crate::ops::metric;
 use crate::ops::runs::merged;
+use crate::ops::{metric, units};
 use crate::request::{Parse, Produced, RunContext};
 use crate::runner::artifacts;
 use crate::runner::reading::{HIDDEN_STATUS, Loss, OnStep, traceback_warning, what_a_log_gives};
@@ -109,7 +111,7 @@ impl FinishedRun {
             )?;
         }
         if let (Outcome::Completed, Some(output)) = (&self.ending.outcome, &output) {
-            self.warn_of_losses(setting, output, dropped);
+            self.warn_of_losses(setting, output, dropped)?;
             self.warn_of_goal(setting, output)?;
         }
         self.note_unread(setting, &condition)?;
@@ -188,7 +190,12 @@ impl FinishedRun {
         Ok(())
     }
 
-    fn warn_of_losses(&mut self, setting: &Setting, output: &Object, dropped: Vec<String>) {
+    fn warn_of_losses(
+        &mut self,
+        setting: &Setting,
+        output: &Object,
+        dropped: Vec<String>,
+    ) -> Result<()> {
         let reading = &mut self.run.reading;
         self.warnings.append(&mut reading.silences);
         self.warnings.extend(
@@ -198,13 +205,23 @@ impl FinishedRun {
                 .map(|exception| traceback_warning(&exception)),
         );
         let mut losses = reading.take_losses(setting.options, output);
-        if !setting.options.scheduling.metrics.is_empty() {
-            let mut units = setting.session.tally.units.borrow_mut();
-            let changed = units
-                .entry(setting.experiment.id.clone())
-                .or_default()
-                .add(reading.units());
-            losses.extend(changed.map(|warning| (Loss::Doubt(Doubt::Units), warning)));
+        if let Some(named) = reading
+            .units()
+            .named()
+            .filter(|_| !matches!(setting.options.parse, Parse::With(_)))
+        {
+            let id = &setting.experiment.id;
+            let mut all = setting.session.tally.units.borrow_mut();
+            let known = match all.entry(id.clone()) {
+                Entry::Occupied(known) => known.into_mut(),
+                Entry::Vacant(new) => new.insert(units::latest(setting.store, id)?),
+            };
+            losses.extend(
+                known
+                    .add(reading.units())
+                    .map(|warning| (Loss::Doubt(Doubt::Units), warning)),
+            );
+            setting.store.set_units(&self.id, &named)?;
         }
         losses.extend(
             dropped
@@ -221,6 +238,7 @@ impl FinishedRun {
                     .push(format!("{warning} (not repeated for later runs)"));
             }
         }
+        Ok(())
     }
 }
 

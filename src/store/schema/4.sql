@@ -1,4 +1,7 @@
--- Format 4: less work for each run that is written, read or counted.
+-- Format 4: the units of a log, and less work for each run that is written, read or counted.
+
+-- For a run whose log was read, a JSON object of the keys that had a unit.
+ALTER TABLE runs ADD COLUMN units TEXT;
 
 -- Ordered by its key, the table needs no index beside it. `place` keeps the order in which the variables were given.
 CREATE TEMP TABLE old_run_variables AS
