@@ -7,6 +7,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rerun-if-changed=build.rs");
     if env::var("CARGO_CFG_TARGET_VENDOR")? == "apple" {
         println!("cargo::rustc-link-arg-bins=-Wl,-export_dynamic");
+    } else if env::var("RUSTC_LINKER").is_ok_and(|linker| linker.contains("zig")) {
+        // Zig, which links the wheel, takes no list of symbols.
+        println!("cargo::rustc-link-arg-bins=-rdynamic");
     } else {
         let list = Path::new(&env::var("OUT_DIR")?).join("lua-symbols");
         fs::write(&list, "{ lua_*; luaL_*; };\n")?;
