@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::cell::RefCell;
 use std::io::Write;
+use std::thread;
 
 use super::table::{self, ColumnKind, Heading, Rows};
 use crate::analysis::comparison::Comparison;
@@ -159,27 +160,47 @@ impl<'a> CsvWriter<'a> {
 
 /// Writes CSV with a header. With `raw`, formulas are not escaped.
 pub fn write_csv(out: &mut dyn Write, comparison: &Comparison, raw: bool) -> Result<()> {
-    let frame = &comparison.frame;
-    let columns = comparison.flat_columns();
-    let mut cells = Vec::new();
+    /// Of so many rows, a second thread spells the later half.
+    const SHARED_ROWS: usize = 8192;
+    let (frame, columns) = (&comparison.frame, &comparison.flat_columns());
     let mut writer = CsvWriter::new(out, raw);
     writer.write_row(
         columns
             .iter()
             .map(|&column| Cell::Text(frame.columns[column].name.as_str().into())),
     )?;
-    for rows in comparison.rows.chunks(32) {
-        frame.prefetch(rows);
-        for &row in rows {
-            frame.read_row(row, &mut cells);
-            writer.write_row(
-                columns
-                    .iter()
-                    .map(|&column| frame.columns[column].cell(cells[column])),
-            )?;
+    writer.finish()?;
+    let write = |out: &mut dyn Write, rows: &[usize]| {
+        let (mut writer, mut cells) = (CsvWriter::new(out, raw), Vec::new());
+        for rows in rows.chunks(32) {
+            frame.prefetch(rows);
+            for &row in rows {
+                frame.read_row(row, &mut cells);
+                writer.write_row(
+                    columns
+                        .iter()
+                        .map(|&column| frame.columns[column].cell(cells[column])),
+                )?;
+            }
+        }
+        writer.finish()
+    };
+    let (shared, rest) = comparison.rows.as_chunks::<SHARED_ROWS>();
+    let mut spelled = Vec::new();
+    for rows in shared {
+        let (earlier, later) = rows.split_at(SHARED_ROWS / 2);
+        spelled.clear();
+        let is_spelled = thread::scope(|scope| {
+            let helper =
+                thread::Builder::new().spawn_scoped(scope, || write(&mut spelled, later).is_ok());
+            write(out, earlier).map(|()| helper.is_ok_and(|helper| helper.join().unwrap_or(false)))
+        })?;
+        match is_spelled {
+            true => out.write_all(&spelled)?,
+            false => write(out, later)?,
         }
     }
-    writer.finish()
+    write(out, rest)
 }
 
 /// Writes a JSON list with one object to a line. A cell that a run lacks is left out.

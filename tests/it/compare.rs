@@ -245,3 +245,17 @@ fn a_limit_on_many_runs_shows_what_reading_them_all_would() {
         }
     }
 }
+
+#[test]
+fn a_long_csv_has_every_row_in_order() {
+    let folder = Folder::new();
+    let rows = |step: i32| {
+        (0..20_000)
+            .map(move |at| 10_000 + at * step % 20_000)
+            .map(|n| format!("{n},{}\n", n + 1))
+    };
+    folder.write("t.csv", format!("n,m\n{}", rows(7).collect::<String>()));
+    folder
+        .sh("exp import t.csv --name e --vars n >/dev/null; exp compare e --sort-by m --format csv | cut -d, -f2-")
+        .prints_only(&format!("n,m\n{}", rows(1).collect::<String>()));
+}
