@@ -8,18 +8,22 @@ const address = (path) => `${path}?token=${encodeURIComponent(new URLSearchParam
 
 // Calls `show` with the data at `path` whenever that has changed, and `meanwhile` while it is too soon to ask again.
 async function follow(path, show, meanwhile = () => {}) {
-  for (let stamp = "", due = 0; ; ) {
+  for (let stamp = "", due = 0, meanwhileDue = 0; ; ) {
     await new Promise((resolve) => setTimeout(resolve, POLL_MS));
     if (document.hidden) continue;
     const started = performance.now();
+    const nextTurn = () => started + (performance.now() - started) * POLL_SPACING;
+    if (started < Math.min(due, meanwhileDue)) continue;
     try {
-      if (started < due) await meanwhile();
-      else {
+      if (started < due) {
+        await meanwhile();
+        meanwhileDue = nextTurn();
+      } else {
         const response = await fetch(`${address(path)}&since=${stamp}`);
         if (!response.ok) throw new Error(await response.text());
         if (response.status === 200) show(await response.json());
         stamp = response.headers.get("Exp-Stamp") ?? stamp;
-        due = started + (performance.now() - started) * POLL_SPACING;
+        due = nextTurn();
       }
       part("#stale").textContent = "";
     } catch (error) {
