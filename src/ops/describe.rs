@@ -160,10 +160,7 @@ impl Status {
             is_draining: workers
                 .iter()
                 .any(|worker| store.is_asked(&worker.exec, &Request::Drain)),
-            is_race: store
-                .plan_parts(id)?
-                .iter()
-                .any(|part| part.kind == PartKind::Race),
+            is_race: store.has_plan_part(id, PartKind::Race)?,
             listing: Listing::new(experiment, progress),
         })
     }

@@ -23,6 +23,11 @@ impl Store {
         )
     }
 
+    pub fn has_plan_part(&self, id: &ExperimentId, kind: PartKind) -> Result<bool> {
+        let sql = "SELECT 1 FROM plan_parts WHERE exp_id = ? AND kind = ?";
+        Ok(self.first(sql, params![id, kind], |_| Ok(()))?.is_some())
+    }
+
     /// Inserts a part, and returns its row.
     pub fn add_plan_part(
         &self,
