@@ -6,6 +6,7 @@ use clap::{Args, Command};
 use clap_mangen::Man;
 
 use super::context::{Context, print_line};
+use super::reference::usage;
 use crate::files;
 use crate::model::error::{Doing, Result};
 use crate::model::text::{counted, printable};
@@ -32,11 +33,7 @@ impl Pages {
 /// Writes the pages of a command and of those under it, and returns their number.
 fn write_pages(command: &Command, folder: &Path) -> Result<u64> {
     // clap_mangen's own synopsis has neither the values of flags nor the `--` before a command.
-    let usage = command
-        .clone()
-        .render_usage()
-        .to_string()
-        .replacen("Usage: ", "", 1);
+    let usage = usage(&mut command.clone());
     let man = Man::new(command.clone().override_usage(usage))
         .source(concat!("exp ", env!("CARGO_PKG_VERSION")));
     let path = folder.join(man.get_filename());

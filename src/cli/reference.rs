@@ -17,6 +17,14 @@ pub struct Reference {
     example: String,
 }
 
+/// The line that shows how a command is called.
+pub fn usage(command: &mut Command) -> String {
+    command
+        .render_usage()
+        .to_string()
+        .replacen("Usage: ", "", 1)
+}
+
 fn argument(argument: &Arg) -> (String, String) {
     let short = argument
         .get_short()
@@ -42,10 +50,7 @@ fn collect(command: &mut Command, references: &mut Vec<Reference>) {
     if !command.is_subcommand_required_set() {
         let example = command.get_after_help().unwrap_or_default().to_string();
         references.push(Reference {
-            usage: command
-                .render_usage()
-                .to_string()
-                .replacen("Usage: ", "", 1),
+            usage: usage(command),
             purpose: command.get_about().unwrap_or_default().to_string(),
             arguments: command
                 .get_arguments()

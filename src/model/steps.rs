@@ -113,6 +113,11 @@ impl End {
         }
     }
 
+    /// The key that a column such as `min(loss)` is an end of, or else the column itself.
+    pub fn key_of(column: &str) -> &str {
+        Self::parse(column).map_or(column, |(_, key)| key)
+    }
+
     /// The name of the column with this end of `key`.
     pub fn column(self, key: &str) -> String {
         match self {

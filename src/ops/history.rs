@@ -236,7 +236,8 @@ fn add_run(
     journal.insert(IMPORTED, serde_json::to_string(&provenance)?);
     let output = Some(&run.output).filter(|output| !output.is_empty());
     store.set_output(&id, output, Some(&journal))?;
-    store.set_past_outcome(&id, &run.outcome, run.finished_at.as_ref(), run.duration_s)
+    store.set_duration(&id, run.duration_s)?;
+    store.set_outcome(&id, &run.outcome, run.finished_at.as_ref())
 }
 
 /// Adds the runs to an experiment, which is created if need be, in one transaction.

@@ -36,7 +36,7 @@ pub fn of_run(store: &Store, row: &RunRow, name: &str) -> Result<Option<f64>> {
 
 /// A warning if a goal names nothing that a run with this point and output has.
 pub fn doubt_goal(name: &str, point: &Point, output: &Object) -> Option<String> {
-    let key = End::parse(name).map_or(name, |(_, key)| key);
+    let key = End::key_of(name);
     let is_known = [name, key].iter().any(|key| {
         output
             .get(key.strip_prefix("output.").unwrap_or(key))

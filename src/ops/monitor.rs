@@ -77,8 +77,7 @@ impl Curve {
         let step_key = StepKey::stored(store.step_key(run)?.as_deref());
         let mut series = step_key.series(&store.some_steps(run, STEPS_READ)?);
         series.retain(|name, _| step_key.names().all(|key| key != name));
-        let wanted =
-            goal.map(|goal| End::parse(&goal.metric).map_or(&*goal.metric, |(_, key)| key));
+        let wanted = goal.map(|goal| End::key_of(&goal.metric));
         let at = wanted.and_then(|name| series.get_index_of(name));
         let at = at.or_else(|| series.keys().position(|name| name.contains("loss")));
         Ok(series

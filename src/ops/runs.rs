@@ -79,7 +79,7 @@ pub fn record(
             store.append_steps(id, None, std::slice::from_ref(step))?;
         }
         if output.is_some() && !is_with_a_sweep(store, id, &state)? {
-            store.set_outcome(id, &Outcome::Completed, &Timestamp::now())?;
+            store.set_outcome(id, &Outcome::Completed, Some(&Timestamp::now()))?;
         }
         store.note_edit();
         let mut warnings = Vec::new();
@@ -105,7 +105,7 @@ pub fn fail(store: &Store, id: &RunId, reason: Option<&str>) -> Result<()> {
         store.set_outcome(
             id,
             &Outcome::failed(Failure::Manual, reason),
-            &Timestamp::now(),
+            Some(&Timestamp::now()),
         )
     })
 }

@@ -124,7 +124,7 @@ pub fn stop_run(store: &Store, id: &RunId, timeout: Duration) -> Result<RunStatu
             store.set_outcome(
                 id,
                 &Outcome::failed(Failure::Manual, STOPPED_BY_HAND),
-                &Timestamp::now(),
+                Some(&Timestamp::now()),
             )
         })?,
     }

@@ -29,10 +29,11 @@ pub fn qualify(
     metric: &str,
     verdict: &mut String,
 ) -> Result<()> {
-    let key = End::parse(metric).map_or(metric, |(_, key)| key);
-    let (units, Some(column)) = (store.units_of(id, key)?, frame.lookup(metric)) else {
+    let Some(column) = frame.lookup(metric) else {
         return Ok(());
     };
+    let key = End::key_of(metric);
+    let units = store.units_of(id, key)?;
     let measured = rows
         .into_iter()
         .filter(|&row| frame.cell(row, column).number().is_some());

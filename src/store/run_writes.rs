@@ -197,7 +197,7 @@ impl Store {
         &self,
         run: &RunId,
         outcome: &Outcome,
-        finished_at: &Timestamp,
+        finished_at: Option<&Timestamp>,
     ) -> Result<()> {
         let (failure, reason) = outcome.failure().unzip();
         let sql =
@@ -209,26 +209,11 @@ impl Store {
         .map(drop)
     }
 
-    /// Records how a run of another tracker ended, and its times as far as they are known.
-    pub fn set_past_outcome(
-        &self,
-        run: &RunId,
-        outcome: &Outcome,
-        finished_at: Option<&Timestamp>,
-        duration_s: Option<f64>,
-    ) -> Result<()> {
-        let (failure, reason) = outcome.failure().unzip();
-        let sql = "UPDATE runs SET status = ?, failure = ?, reason = ?, finished_at = ?, duration_s = ? WHERE id = ?";
+    /// Records how long a run of another tracker took.
+    pub fn set_duration(&self, run: &RunId, duration_s: Option<f64>) -> Result<()> {
         self.execute(
-            sql,
-            params![
-                outcome.status(),
-                failure,
-                reason,
-                finished_at,
-                duration_s,
-                run
-            ],
+            "UPDATE runs SET duration_s = ? WHERE id = ?",
+            params![duration_s, run],
         )
         .map(drop)
     }
