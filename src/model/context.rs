@@ -12,7 +12,7 @@ use super::text::named_enum;
 
 named_enum!(
     /// Why a finished run is no longer current.
-    Outdated, "cause" { Control = "control", Input = "input", Code = "code" }
+    Outdated, "cause" { Control = "control", Input = "input", Code = "code", Stage = "stage" }
 );
 
 /// The controls, inputs, command and code that a run started under. Runs that agree share one stored copy.
@@ -28,6 +28,9 @@ pub struct Context {
     pub code: Option<Code>,
     pub assumed: Assumed,
     pub is_imported: bool,
+    /// The name of the stage, if its runs are stage runs.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stage: Option<String>,
 }
 
 /// Conditions that were declared after a run had started, and that exp assumes for it anyway. For example, when you add

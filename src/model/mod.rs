@@ -22,6 +22,7 @@ pub mod sampling;
 pub mod script_code;
 pub mod search;
 pub mod space;
+pub mod stage;
 pub mod steps;
 pub mod text;
 pub mod time;

@@ -120,6 +120,9 @@ impl Command {
 pub struct Run {
     pub id: RunId,
     pub status: RunStatus,
+    /// The name of its stage, if it is a stage run.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stage: Option<String>,
     pub vars: Texts,
     pub controls: Texts,
     pub inputs: Texts,

@@ -40,6 +40,7 @@ fn why_outdated(cause: Outdated) -> &'static str {
     match cause {
         Outdated::Control => "control (a control has changed since)",
         Outdated::Input => "input (an input or the run's case has changed since)",
+        Outdated::Stage => "stage (a stage that it used was done again, or deleted)",
         Outdated::Code => "code (its point was done again)",
     }
 }

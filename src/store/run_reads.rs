@@ -32,6 +32,7 @@ fn run(row: &Row) -> SqlResult<(Run, Option<i64>)> {
     let run = Run {
         id: row.get("id")?,
         status: row.get("status")?,
+        stage: row.get("stage")?,
         vars: Default::default(),
         controls: Default::default(),
         inputs: Default::default(),

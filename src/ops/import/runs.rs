@@ -211,6 +211,7 @@ impl<'a> RunImporter<'a> {
             code,
             assumed,
             is_imported: true,
+            stage: run.stage.clone(),
         };
         for earlier in &mut replaces {
             self.new_ids.apply(&mut earlier.0);
