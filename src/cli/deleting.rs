@@ -78,7 +78,11 @@ impl RunRemoveCommand {
         let (mut ids, mut what): (Vec<RunId>, _) = (named.into_iter().collect(), None);
         if let Some((name, status)) = self.experiment.zip(self.status) {
             let (experiment, status): (_, RunStatus) = (store.experiment(&name)?, status.parse()?);
-            ids = store.run_ids(&experiment.id, Some(status))?;
+            // Completed stage runs stay, since new runs can still use them.
+            ids = match status {
+                RunStatus::Completed => store.run_ids(&experiment.id, Some(status))?,
+                _ => store.run_ids_with_stages(&experiment.id, Some(status))?,
+            };
             let runs = with_their_folders(&store, &ids, &format!("{status} run"))?;
             what = Some(format!("from '{}' {runs}", printable(&experiment.name)));
         }

@@ -154,7 +154,11 @@ pub struct DeleteCommand {
 impl DeleteCommand {
     pub fn run(self, context: &CliContext) -> Result<()> {
         let (store, experiment) = context.experiment(&self.experiment)?;
-        let runs = with_their_folders(&store, &store.run_ids(&experiment.id, None)?, "run")?;
+        let runs = with_their_folders(
+            &store,
+            &store.run_ids_with_stages(&experiment.id, None)?,
+            "run",
+        )?;
         let what = format!("'{}' and its {runs}", printable(&experiment.name));
         if !self.force {
             confirm(&what)?;

@@ -135,7 +135,8 @@ pub fn list(store: &Store, id: &ExperimentId) -> Result<Vec<Version>> {
     let mut seen_in_last = HashSet::new();
     let latest = store.latest_launched_context(id)?;
     store.each_context(id, |context_id, context, first_run_at| {
-        if context.any_code().is_none() && context.all_inputs().next().is_none() {
+        let has_files = context.any_code().is_some() || context.all_inputs().next().is_some();
+        if !has_files || context.stage.is_some() {
             return Ok(());
         }
         let step = history.advance(&context)?;

@@ -15,6 +15,14 @@ named_enum!(
     Outdated, "cause" { Control = "control", Input = "input", Code = "code", Stage = "stage" }
 );
 
+impl Outdated {
+    /// Whether the run's result no longer counts at all. One under an earlier control does, since people loop over a
+    /// control to compare its values.
+    pub fn supersedes(self) -> bool {
+        self != Self::Control
+    }
+}
+
 /// The controls, inputs, command and code that a run started under. Runs that agree share one stored copy.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub struct Context {

@@ -20,6 +20,7 @@ named_enum!(
     Failure, "failure" {
         Exit = "exit", Signal = "signal", Timeout = "timeout", NoOutput = "no-output", Spawn = "spawn",
         Interrupted = "interrupted", Lost = "lost", Error = "error", Manual = "manual", Temporary = "temporary",
+        Stage = "stage",
     }
 );
 named_enum!(

@@ -14,6 +14,8 @@ use crate::files;
 
 /// A run's `{params_file}` is named with its id and this suffix.
 pub const PARAMS_SUFFIX: &str = ".params.json";
+/// The file with what a stage run printed is named with its id and this suffix.
+pub const STDOUT_SUFFIX: &str = ".stdout";
 
 /// Returns the folder that holds the folders of all runs of a database.
 pub fn root(database: &Path) -> PathBuf {

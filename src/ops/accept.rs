@@ -135,11 +135,8 @@ fn groups_by_context(store: &Store, id: &ExperimentId) -> Result<BTreeMap<i64, A
     store.read(|| {
         let mut checker = ValidityChecker::new(store, id)?;
         let mut groups = BTreeMap::new();
-        store.scan(id, Scan::WITHOUT_OUTPUT, |row| {
-            let is_superseded = matches!(
-                checker.outdated(row)?,
-                Some(Outdated::Code | Outdated::Input)
-            );
+        store.scan(id, Scan::WITHOUT_OUTPUT.with_stages(), |row| {
+            let is_superseded = checker.outdated(row)?.is_some_and(Outdated::supersedes);
             if let Some(context) = row.context.filter(|_| !is_superseded) {
                 let group = groups
                     .entry(context)

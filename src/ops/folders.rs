@@ -71,7 +71,9 @@ impl RunFiles {
         let mut warning = None;
         for name in &self.names {
             if store.find_run_state(&RunId(name.clone()))?.is_none() {
-                _ = fs::remove_file(self.root.join(format!("{name}{PARAMS_SUFFIX}")));
+                for suffix in [PARAMS_SUFFIX, run_paths::STDOUT_SUFFIX] {
+                    _ = fs::remove_file(self.root.join(format!("{name}{suffix}")));
+                }
             }
             let path = self.root.join(name);
             if path.symlink_metadata().is_ok()

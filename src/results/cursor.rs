@@ -18,6 +18,8 @@ pub struct ChangeCursor {
     watermark: Option<Watermark>,
     /// The runs at or below the watermark that the next read visits.
     revisited: BTreeSet<i64>,
+    #[serde(skip)]
+    with_stages: bool,
 }
 
 /// The changes to runs that a reader has already read, and did not ask to revisit.
@@ -45,6 +47,14 @@ impl Revisit {
 }
 
 impl ChangeCursor {
+    /// Returns a cursor before the first run that shows stage runs too.
+    pub fn with_stages() -> Self {
+        Self {
+            with_stages: true,
+            ..Self::default()
+        }
+    }
+
     /// Lists what has changed since the last read.
     pub fn changes(&mut self, store: &Store, id: &ExperimentId) -> Result<RunChanges> {
         let now = store.watermark()?;
@@ -98,14 +108,17 @@ impl ChangeCursor {
         with_output: bool,
         mut visit: impl FnMut(&RunRow) -> Result<Revisit>,
     ) -> Result<()> {
+        let with_stages = self.with_stages;
         let new_runs = Scan {
             after: self.seq().unwrap_or(i64::MIN),
             until: changes.now.seq,
             with_output,
+            with_stages,
         };
         let old_runs = std::mem::take(&mut self.revisited).into_iter();
         let old_runs = old_runs.map(|seq| Scan {
             with_output,
+            with_stages,
             ..Scan::at(seq)
         });
         for scan in old_runs.chain((new_runs.after < new_runs.until).then_some(new_runs)) {

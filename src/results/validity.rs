@@ -108,11 +108,14 @@ impl StartConditions {
     fn outdated(
         &self,
         has_changed_input_or_case: bool,
+        has_outdated_stage: bool,
         is_replaced: bool,
         is_variable: impl Fn(&str) -> bool,
     ) -> Option<Outdated> {
         if has_changed_input_or_case {
             Some(Outdated::Input)
+        } else if has_outdated_stage {
+            Some(Outdated::Stage)
         } else if is_replaced {
             Some(Outdated::Code)
         } else {
@@ -145,6 +148,8 @@ pub struct Validity {
     pub settings: CurrentSettings,
     /// The sequence numbers of the runs that have been replaced, or that this process is about to replace.
     pub replaced: HashSet<i64>,
+    /// Those of them that a stage run has outdated.
+    outdated_by_stages: HashSet<i64>,
     inputs: InputSource,
     /// The contexts that have been read, by their ids. Runs without a context share the id 0.
     contexts: BTreeMap<i64, KnownContext>,
@@ -162,9 +167,15 @@ impl Validity {
             experiment: experiment.clone(),
             settings,
             replaced: store.replaced_runs(experiment)?,
+            outdated_by_stages: store.runs_outdated_by_stages(experiment)?,
             inputs,
             contexts: BTreeMap::new(),
         })
+    }
+
+    /// Tells whether the runs that stage runs have outdated are still those of the time of loading.
+    pub fn has_same_stages(&self, store: &Store) -> Result<bool> {
+        Ok(store.runs_outdated_by_stages(&self.experiment)? == self.outdated_by_stages)
     }
 
     /// Reads a context, unless it has been read. `exec` is the process that launched its runs.
@@ -220,6 +231,7 @@ impl Validity {
     ) -> Option<Outdated> {
         self.start(row).outdated(
             row.has_changed_case() || self.has_changed_input(row.context.unwrap_or(0)),
+            self.outdated_by_stages.contains(&row.seq),
             self.replaced.contains(&row.seq),
             |name| row.var(name).is_some() || is_varied(name),
         )
@@ -331,6 +343,7 @@ impl<'a> RunReader<'a> {
             let start = StartConditions::new(run.context.clone(), &self.settings);
             run.outdated = start.outdated(
                 has_changed_case || start.has_changed_stored_input(self.store, &self.experiment)?,
+                self.store.is_outdated_by_stage(id)?,
                 self.store.is_replaced(id)?,
                 |name| run.vars.contains_key(name),
             );

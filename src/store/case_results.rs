@@ -54,7 +54,7 @@ impl Store {
 
     /// Returns the sums of every run of an experiment that has results per case, by the run's id.
     pub fn all_case_sums(&self, id: &ExperimentId) -> Result<HashMap<String, Object>> {
-        let sql = "SELECT id, case_sums FROM runs WHERE exp_id = ? AND case_sums IS NOT NULL
+        let sql = "SELECT id, case_sums FROM runs WHERE exp_id = ? AND case_sums IS NOT NULL AND stage IS NULL
                    AND EXISTS (SELECT 1 FROM case_results WHERE run_id = id)";
         let sums = self.all(sql, [id], |row| row.try_into())?;
         Ok(sums.into_iter().collect())

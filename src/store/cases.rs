@@ -86,7 +86,7 @@ impl Store {
         let sql = "UPDATE runs SET case_id = (
                        SELECT min(cases.id) FROM run_variables JOIN cases ON cases.exp_id = ?1 AND cases.name = value
                        WHERE run_id = runs.id AND var_name = 'case')
-                   WHERE exp_id = ?1 AND case_id IS NULL AND exec_id IS NOT NULL";
+                   WHERE exp_id = ?1 AND case_id IS NULL AND exec_id IS NOT NULL AND stage IS NULL";
         self.execute(sql, [id]).map(drop)
     }
 

@@ -116,7 +116,9 @@ impl Store {
 
     /// Returns the id of the context of the latest run that exp launched for an experiment.
     pub fn latest_launched_context(&self, experiment: &ExperimentId) -> Result<Option<i64>> {
-        let sql = "SELECT context_id FROM runs WHERE exp_id = ? AND exec_id IS NOT NULL ORDER BY rowid DESC LIMIT 1";
+        let sql =
+            "SELECT context_id FROM runs WHERE exp_id = ? AND exec_id IS NOT NULL AND stage IS NULL
+                   ORDER BY rowid DESC LIMIT 1";
         Ok(self.first(sql, [experiment], |row| row.get(0))?.flatten())
     }
 
@@ -191,35 +193,32 @@ impl Store {
         )
     }
 
-    /// Returns the sequence numbers of an experiment's runs that have been replaced.
+    /// Returns the sequence numbers of an experiment's runs that have been replaced, or that a stage run has outdated.
     pub fn replaced_runs(&self, experiment: &ExperimentId) -> Result<HashSet<i64>> {
         let sql = format!("SELECT runs.rowid {REPLACED} AND runs.exp_id = ?");
-        Ok(self
-            .all(&sql, [experiment], |row| row.get(0))?
-            .into_iter()
-            .collect())
+        let mut replaced = self.runs_outdated_by_stages(experiment)?;
+        replaced.extend(self.all(&sql, [experiment], |row| row.get::<_, i64>(0))?);
+        Ok(replaced)
     }
 
+    /// Tells whether a run is among [`Self::replaced_runs`].
     pub fn is_replaced(&self, run: &RunId) -> Result<bool> {
-        Ok(self
-            .first(
-                &format!("SELECT 1 {REPLACED} AND run_id = ?"),
-                [run],
-                |_| Ok(()),
-            )?
-            .is_some())
+        let sql = format!("SELECT 1 {REPLACED} AND run_id = ?");
+        Ok(self.first(&sql, [run], |_| Ok(()))?.is_some() || self.is_outdated_by_stage(run)?)
     }
 
     /// Tells whether an experiment has had a command with another fingerprint than this one.
     pub fn has_other_command(&self, experiment: &ExperimentId, fingerprint: &str) -> Result<bool> {
-        let sql = "SELECT 1 FROM contexts WHERE exp_id = ? AND recipe <> ? LIMIT 1";
+        let sql =
+            "SELECT 1 FROM contexts WHERE exp_id = ? AND recipe <> ? AND stage IS NULL LIMIT 1";
         let found = self.first(sql, params![experiment, fingerprint], |_| Ok(()))?;
         Ok(found.is_some())
     }
 
     /// Tells whether an experiment has had commands with different fingerprints.
     pub fn has_several_commands(&self, experiment: &ExperimentId) -> Result<bool> {
-        let sql = "SELECT count(DISTINCT recipe) > 1 FROM contexts WHERE exp_id = ?";
+        let sql =
+            "SELECT count(DISTINCT recipe) > 1 FROM contexts WHERE exp_id = ? AND stage IS NULL";
         Ok(self.first(sql, [experiment], |row| row.get(0))? == Some(true))
     }
 }

@@ -207,7 +207,7 @@ impl Store {
     pub fn values_in_runs(&self, id: &ExperimentId, name: &str) -> Result<Vec<String>> {
         let sql =
             "SELECT value FROM runs CROSS JOIN run_variables ON run_id = runs.id AND var_name = ?2
-                   WHERE exp_id = ?1 GROUP BY value ORDER BY min(runs.rowid)";
+                   WHERE exp_id = ?1 AND stage IS NULL GROUP BY value ORDER BY min(runs.rowid)";
         self.all(sql, params![id, name], |row| row.get(0))
     }
 

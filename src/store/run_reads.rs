@@ -225,9 +225,20 @@ impl Store {
         experiment: &ExperimentId,
         status: Option<RunStatus>,
     ) -> Result<Vec<RunId>> {
+        let sql = "SELECT id FROM runs WHERE exp_id = ?1 AND (?2 IS NULL OR status = ?2) AND stage IS NULL
+                   ORDER BY rowid";
+        self.all(sql, params![experiment, status], |row| row.get(0))
+    }
+
+    /// Like [`Self::run_ids`], but lists the stage runs too.
+    pub fn run_ids_with_stages(
+        &self,
+        experiment: &ExperimentId,
+        status: Option<RunStatus>,
+    ) -> Result<Vec<RunId>> {
         let sql =
             "SELECT id FROM runs WHERE exp_id = ?1 AND (?2 IS NULL OR status = ?2) ORDER BY rowid";
-        self.all(sql, rusqlite::params![experiment, status], |row| row.get(0))
+        self.all(sql, params![experiment, status], |row| row.get(0))
     }
 
     /// Returns the decimal numbers of 14 characters or more that occur in the variables or controls of any run.
@@ -249,7 +260,8 @@ impl Store {
     /// Returns the mean duration of the last hundred runs that were launched and completed.
     pub fn usual_duration(&self, experiment: &ExperimentId) -> Result<Option<f64>> {
         let sql = "SELECT avg(duration_s) FROM
-                   (SELECT duration_s FROM runs WHERE exp_id = ? AND status = 'completed' ORDER BY rowid DESC LIMIT 100)";
+                   (SELECT duration_s FROM runs WHERE exp_id = ? AND status = 'completed' AND stage IS NULL
+                    ORDER BY rowid DESC LIMIT 100)";
         Ok(self.first(sql, [experiment], |row| row.get(0))?.flatten())
     }
 
@@ -269,7 +281,8 @@ impl Store {
         key: &str,
     ) -> Result<Vec<(RunId, String)>> {
         let sql = "SELECT id, entry FROM (SELECT id, CASE WHEN json_valid(journal) THEN journal -> ?2 END AS entry
-                   FROM runs WHERE exp_id = ?1 AND journal IS NOT NULL ORDER BY rowid) WHERE entry IS NOT NULL";
+                   FROM runs WHERE exp_id = ?1 AND journal IS NOT NULL AND stage IS NULL ORDER BY rowid)
+                   WHERE entry IS NOT NULL";
         self.all(sql, params![experiment, key], |row| row.try_into())
     }
 }

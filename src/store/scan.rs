@@ -15,6 +15,8 @@ pub struct Scan {
     pub after: i64,
     pub until: i64,
     pub with_output: bool,
+    /// Whether it visits stage runs too. They are not results, so most readers pass over them.
+    pub with_stages: bool,
 }
 
 impl Scan {
@@ -22,6 +24,7 @@ impl Scan {
         after: i64::MIN,
         until: i64::MAX,
         with_output: true,
+        with_stages: false,
     };
     pub const WITHOUT_OUTPUT: Self = Self {
         with_output: false,
@@ -33,7 +36,15 @@ impl Scan {
         Self {
             after: seq - 1,
             until: seq,
-            with_output: true,
+            ..Self::ALL
+        }
+    }
+
+    /// Selects stage runs too.
+    pub fn with_stages(self) -> Self {
+        Self {
+            with_stages: true,
+            ..self
         }
     }
 }
@@ -158,6 +169,16 @@ impl<'a> RunRow<'a> {
         self.text(17)
     }
 
+    /// Returns the name of its stage, if it is a stage run.
+    pub fn stage(&self) -> Option<&'a str> {
+        self.text(19)
+    }
+
+    /// Tells whether it is a stage run that took over the results of an earlier run, in place of being launched.
+    pub fn is_copy(&self) -> bool {
+        self.text(20).is_some()
+    }
+
     /// Looks up the experiment that the run belongs to.
     pub fn experiment(&self, store: &Store) -> Result<ExperimentId> {
         Ok(store.run_state(&RunId(self.id.to_owned()))?.experiment)
@@ -168,6 +189,22 @@ impl<'a> RunRow<'a> {
     }
 }
 
+/// The query of a scan, with more columns and a further condition.
+macro_rules! select_runs {
+    ($columns:literal, $condition:literal) => {
+        concat!(
+            "SELECT rowid, id, status, context_id, exec_id, owner_id, failure, started_at, finished_at, duration_s,
+             CASE WHEN ?4 THEN output END, reason, spool, invocation, cpu_s, max_rss_mb,
+             CASE WHEN case_id IS NOT NULL THEN (SELECT NOT is_current FROM cases WHERE id = case_id) END,
+             CASE WHEN ?4 THEN units END, case_id",
+            $columns,
+            " FROM runs WHERE exp_id = ?1 AND rowid > ?2 AND rowid <= ?3 ",
+            $condition,
+            " ORDER BY rowid"
+        )
+    };
+}
+
 impl Store {
     /// Visits the selected runs of an experiment, oldest first, on one snapshot.
     pub fn scan(
@@ -176,12 +213,10 @@ impl Store {
         scan: Scan,
         mut visit: impl FnMut(&RunRow) -> Result<()>,
     ) -> Result<()> {
-        let sql =
-            "SELECT rowid, id, status, context_id, exec_id, owner_id, failure, started_at, finished_at, duration_s,
-                   CASE WHEN ?4 THEN output END, reason, spool, invocation, cpu_s, max_rss_mb,
-                   CASE WHEN case_id IS NOT NULL THEN (SELECT NOT is_current FROM cases WHERE id = case_id) END,
-                   CASE WHEN ?4 THEN units END, case_id
-                   FROM runs WHERE exp_id = ?1 AND rowid > ?2 AND rowid <= ?3 ORDER BY rowid";
+        let sql = match scan.with_stages {
+            true => select_runs!(", stage, copy_of", ""),
+            false => select_runs!("", "AND stage IS NULL"),
+        };
         let mut select_vars = self.connection.prepare_cached(
             "SELECT var_name, value FROM run_variables WHERE run_id = ? ORDER BY var_name",
         )?;

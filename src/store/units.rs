@@ -22,7 +22,7 @@ impl Store {
     /// Returns the latest completed run whose log was read.
     pub fn latest_with_units(&self, id: &ExperimentId) -> Result<Option<RunId>> {
         let sql =
-            "SELECT id FROM runs WHERE exp_id = ? AND units IS NOT NULL AND status = 'completed'
+            "SELECT id FROM runs WHERE exp_id = ? AND units IS NOT NULL AND status = 'completed' AND stage IS NULL
                    ORDER BY rowid DESC LIMIT 1";
         self.first(sql, [id], |row| row.get(0))
     }
@@ -34,7 +34,7 @@ impl Store {
         mut visit: impl FnMut(Option<i64>, &str, &str),
     ) -> Result<()> {
         let sql = "SELECT context_id, coalesce(finished_at, ''), units FROM runs
-                   WHERE exp_id = ? AND units != '{}' ORDER BY rowid";
+                   WHERE exp_id = ? AND units != '{}' AND stage IS NULL ORDER BY rowid";
         self.each(sql, [id], |row| {
             visit(
                 row.get(0)?,
@@ -48,7 +48,7 @@ impl Store {
     /// Returns the unit of a key, which may be empty, by the id of each run whose log was read.
     pub fn units_of(&self, id: &ExperimentId, key: &str) -> Result<HashMap<String, String>> {
         let sql = "SELECT id, coalesce((SELECT value FROM json_each(units) WHERE key = ?2), '')
-                   FROM runs WHERE exp_id = ?1 AND units IS NOT NULL";
+                   FROM runs WHERE exp_id = ?1 AND units IS NOT NULL AND stage IS NULL";
         Ok(self
             .all(sql, params![id, key], |row| row.try_into())?
             .into_iter()

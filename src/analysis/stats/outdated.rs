@@ -7,10 +7,9 @@ use crate::analysis::frame::Frame;
 use crate::model::context::Outdated;
 use crate::model::run::RunStatus;
 
-/// Returns whether a run is outdated by an input or code. One under an earlier control is not, since people loop over a
-/// control to compare its values.
+/// Returns whether a run is outdated by an input, its code or a stage.
 pub fn is_superseded(frame: &Frame, row: usize) -> bool {
-    matches!(frame.outdated(row), Some(Outdated::Input | Outdated::Code))
+    frame.outdated(row).is_some_and(Outdated::supersedes)
 }
 
 /// Returns the rows without the superseded ones that would share a group, by the columns `by`, with any other.

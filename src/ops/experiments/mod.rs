@@ -211,6 +211,7 @@ fn assume_control(store: &Store, id: &ExperimentId, name: &str, value: &str) -> 
     let mut lacking = Vec::new();
     store.each_context(id, |context_id, context, _| {
         if context.takes_assumptions()
+            && context.stage.is_none()
             && !context.controls.contains_key(name)
             && !context.assumed.controls.contains_key(name)
         {
@@ -346,7 +347,7 @@ pub fn delete(store: &Store, experiment: &Experiment) -> Result<Option<String>> 
                 experiment.name
             );
         }
-        let run_files = RunFiles::of(store, &store.run_ids(&experiment.id, None)?)?;
+        let run_files = RunFiles::of(store, &store.run_ids_with_stages(&experiment.id, None)?)?;
         store.delete_experiment(&experiment.id).map(|()| run_files)
     })?;
     workers

@@ -103,7 +103,9 @@ pub fn discard_unfinished(writer: &BatchWriter) -> Result<()> {
     let Some(id) = store.unfinished_import()? else {
         return Ok(());
     };
-    writer.write_each(store.run_ids(&id, None)?, |run| store.delete_run(&run))?;
+    writer.write_each(store.run_ids_with_stages(&id, None)?, |run| {
+        store.delete_run(&run)
+    })?;
     store.write(|| store.delete_experiment(&id))
 }
 

@@ -50,10 +50,10 @@ impl Ledger {
     }
 
     /// Catches up, and tells whether the ledger can serve another call. It cannot if a run that it has read was edited,
-    /// or was ended by hand.
+    /// ended by hand, or outdated by a stage.
     pub fn is_reusable(&mut self, store: &Store) -> Result<bool> {
         self.catch_up(store)?;
-        let mut is_unchanged = !self.has_missed_edits;
+        let mut is_unchanged = !self.has_missed_edits && self.validity.has_same_stages(store)?;
         for &seq in &self.open_manual_runs {
             store.scan(&self.validity.experiment, Scan::at(seq), |row| {
                 is_unchanged &= row.status.is_open();

@@ -378,7 +378,7 @@ impl Rereader<'_> {
         let (start, end) = (time_of(&run.started_at), time_of(&run.finished_at));
         let has_other_runs = || {
             self.store
-                .run_ids(self.experiment, None)
+                .run_ids_with_stages(self.experiment, None)
                 .map(|runs| runs.len() > 1)
         };
         Ok(if !is_shared || !has_other_runs()? {

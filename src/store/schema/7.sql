@@ -7,6 +7,7 @@ ALTER TABLE runs ADD COLUMN stage_folder TEXT;
 -- The earlier run whose results this stage run took over, in place of being launched.
 ALTER TABLE runs ADD COLUMN copy_of TEXT;
 CREATE INDEX runs_by_stage_key ON runs(exp_id, stage_key) WHERE stage IS NOT NULL;
+CREATE INDEX incomplete_stage_runs ON runs(exp_id) WHERE stage IS NOT NULL AND status != 'completed';
 
 ALTER TABLE contexts ADD COLUMN stage TEXT;
 
