@@ -5,6 +5,10 @@ use std::path::{Path, PathBuf};
 use crate::model::run::Command;
 
 const OUTPUT_FLAGS: &str = "o out output outfile out-file output-file output-path out-path save save-to save-path log-file logfile";
+/// Any word after one of these may be the program that is run.
+const WRAPPERS: &str = "env exec time timeout nice nohup stdbuf taskset numactl srun mpirun mpiexec xargs perf hyperfine \
+    uv poetry pixi conda micromamba";
+const SHELL_KEYWORDS: &str = "if then elif else while until do ! {";
 /// A longer word is not a path, and is not worth parsing as the script of a nested shell.
 const LONGEST_WORD: usize = 4_096;
 
@@ -38,6 +42,35 @@ pub fn mentions(command: &Command, cwd: &Path) -> Vec<(PathBuf, Use)> {
             &mut found,
         ),
         Command::Shell(script) => read(tokens(script), cwd, true, &mut found),
+    }
+    found
+}
+
+/// Returns the words of a command that may be the programs that it runs.
+pub fn programs(command: &Command) -> Vec<String> {
+    let tokens = match command {
+        Command::Words(words) => words.iter().cloned().map(CommandToken::Word).collect(),
+        Command::Shell(script) => tokens(script),
+    };
+    let is_among = |word: &str, list: &str| list.split_whitespace().any(|listed| listed == word);
+    let (mut found, mut previous) = (Vec::new(), String::new());
+    let (mut is_first, mut is_wrapped) = (true, false);
+    for token in tokens {
+        match token {
+            CommandToken::Separator => (is_first, is_wrapped) = (true, false),
+            CommandToken::Redirection => is_wrapped = false,
+            CommandToken::Word(word) => {
+                let is_script = is_wrapped || is_among(&previous, "-c -lc -ec");
+                if is_script && word.contains(' ') && word.len() <= LONGEST_WORD {
+                    found.extend(programs(&Command::Shell(word.clone())));
+                } else if is_first || is_script || previous == "-m" {
+                    found.push(word.clone());
+                }
+                is_wrapped |= is_first && is_among(&word, WRAPPERS);
+                is_first &= word.contains('=') || is_among(&word, SHELL_KEYWORDS);
+                previous = word;
+            }
+        }
     }
     found
 }

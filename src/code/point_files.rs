@@ -221,7 +221,7 @@ impl PointFiles {
             .iter()
             .filter(|name| kinds::kind(name) == FileKind::Source)
         {
-            used.extend(tracker.imports(program, &cwd_today).iter().cloned());
+            used.extend(tracker.imports(program, &cwd_today, false).iter().cloned());
         }
         let mut unused = candidates.clone();
         unused.retain(|name| !used.contains(name));

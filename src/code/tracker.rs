@@ -9,11 +9,13 @@ use indexmap::IndexMap;
 
 use super::activity::Activity;
 use super::git;
-use super::imports::{imports, included_configs};
+use super::imports::{imports, imports_among, included_configs, language};
 use super::inputs::Hashes;
 use super::kinds::{self, FileKind};
 use super::mentions::{Use, mentions};
+use super::modules::PythonModules;
 use super::project::is_installed;
+use super::reach::Reach;
 use super::redact::Secrets;
 use super::saver::CodeSaver;
 use super::scanner::{FileScanner, ScannedFile};
@@ -36,6 +38,13 @@ pub struct Caller<'a> {
     pub rule: Option<&'a CodeRule>,
 }
 
+impl Caller<'_> {
+    /// Whether the user has said which files are code.
+    pub fn declares_files(&self) -> bool {
+        self.rule.is_some_and(|rule| *rule != CodeRule::Named)
+    }
+}
+
 /// The parts of a launch that decide which files are its code.
 #[derive(Default)]
 pub struct LaunchedWork<'a> {
@@ -54,6 +63,42 @@ pub type Edits = BTreeMap<Rc<str>, Rc<str>>;
 pub struct FoundCode {
     pub code: Code,
     snapshots: Vec<TreeSnapshot>,
+    /// Whether the rule is [`CodeRule::Named`] and the command runs a program whose imports exp cannot follow.
+    may_miss_imports: bool,
+}
+
+impl FoundCode {
+    fn of(snapshots: Vec<TreeSnapshot>) -> Self {
+        Self {
+            code: Code {
+                sets: snapshots.iter().map(|it| it.set.clone()).collect(),
+                ..Code::default()
+            },
+            snapshots,
+            may_miss_imports: false,
+        }
+    }
+
+    /// Whether the file with this name is part of the code.
+    pub fn watches(&self, name: &str) -> bool {
+        has_file(&self.snapshots, name)
+    }
+
+    /// Says which files are watched under [`CodeRule::Named`], unless exp can follow the program's imports.
+    pub fn watched_note(&self) -> Option<String> {
+        if !self.may_miss_imports {
+            return None;
+        }
+        let snapshots = || self.snapshots.iter();
+        let files: BTreeSet<&Rc<str>> = snapshots().flat_map(|it| it.files.keys()).collect();
+        Some(if snapshots().any(|it| it.set.scope == Scope::Tracked) {
+            "watches every source file that git tracks".into()
+        } else if files.is_empty() {
+            "watches no file".into()
+        } else {
+            format!("watches only {}", a_few(files))
+        })
+    }
 }
 
 /// A cached result, with the value of [`FileScanner::changes`] at which it was computed.
@@ -67,8 +112,9 @@ pub struct CodeTracker {
     pub script_loads: ScriptLoads,
     needed_files: OnceCell<NeededFiles>,
     trees: IndexMap<Scope, Tree>,
-    /// The files that each program imports.
-    imports: HashMap<Rc<str>, AsOf<[Rc<str>]>>,
+    /// The files that each program imports. The key also says whether they were looked for in the whole project.
+    imports: HashMap<(Rc<str>, bool), AsOf<[Rc<str>]>>,
+    python_modules: OnceCell<PythonModules>,
     /// A cache of the edits since earlier versions of the code. The key also says whether that version's runs had
     /// inputs.
     pub(super) compared: HashMap<(Code, bool), AsOf<Edits>>,
@@ -91,6 +137,7 @@ impl CodeTracker {
             needed_files: OnceCell::new(),
             trees: IndexMap::new(),
             imports: HashMap::new(),
+            python_modules: OnceCell::new(),
             compared: HashMap::new(),
             presumed_outputs: HashSet::new(),
             of_function: None,
@@ -145,30 +192,18 @@ impl CodeTracker {
         if let (Some(version), None, None) = (&self.of_function, work.command, caller.rule) {
             return Ok(version.clone());
         }
-        let (snapshots, presumed_outputs) = match self.listed_scope(caller) {
-            Some(scope) => (
-                self.with_linked_folders(caller.store, scope)?,
-                BTreeSet::new(),
-            ),
+        let mut version = match self.listed_scope(caller) {
+            Some(scope) => FoundCode::of(self.with_linked_folders(caller.store, scope)?),
             None => self.find(caller, work)?,
         };
         let needed = self
             .needed_files
             .get_or_init(|| self.script_loads.hash(&self.scanner.project));
-        let code = Code {
-            folder: self.scanner.project.name(Path::new("")).to_string(),
-            sets: snapshots
-                .iter()
-                .map(|snapshot| snapshot.set.clone())
-                .collect(),
-            presumed_outputs,
-            script_needs: ScriptNeeds {
-                kept: needed.kept.as_ref().map(|snapshot| snapshot.set.clone()),
-                unkept: needed.unkept.clone(),
-            },
-            script: None,
+        version.code.folder = self.scanner.project.name(Path::new("")).to_string();
+        version.code.script_needs = ScriptNeeds {
+            kept: needed.kept.as_ref().map(|snapshot| snapshot.set.clone()),
+            unkept: needed.unkept.clone(),
         };
-        let version = FoundCode { code, snapshots };
         if work.command.is_none() && caller.rule.is_none() {
             self.of_function = Some(version.clone());
         }
@@ -230,21 +265,22 @@ impl CodeTracker {
         Ok(tree.snapshot.clone())
     }
 
-    /// Finds the code by the default rule, which applies without the option `code`. Returns the sets and the presumed
-    /// outputs.
-    fn find(
-        &mut self,
-        caller: Caller,
-        work: &LaunchedWork,
-    ) -> Result<(Vec<TreeSnapshot>, BTreeSet<Rc<str>>)> {
+    /// Finds the code by the default rule, which applies without the option `code`, or by [`CodeRule::Named`].
+    fn find(&mut self, caller: Caller, work: &LaunchedWork) -> Result<FoundCode> {
         let cwd = Path::new(work.cwd.unwrap_or(""));
-        if self.scanner.project.is_repository {
+        let is_named_rule = caller.rule == Some(&CodeRule::Named);
+        let (mentioned, takes_trees) = match work.command {
+            Some(command) if is_named_rule => {
+                let reach = Reach::of(command, cwd, self.python_modules());
+                (reach.mentions, reach.runs_build_tool)
+            }
+            Some(command) => (mentions(command, cwd), true),
+            None => (Vec::new(), !is_named_rule),
+        };
+        if takes_trees && self.scanner.project.is_repository {
             self.loaded(caller.store, &Scope::Tracked, Tree::load)?;
         }
-        let named = work
-            .command
-            .map(|command| self.named_files(command, cwd))
-            .unwrap_or_default();
+        let named = self.named_files(mentioned);
         let read = self.names_of_reads(work.read);
         let used = || named.keys().chain(&read).cloned();
         self.scanner.used_by_commands.extend(used());
@@ -254,7 +290,15 @@ impl CodeTracker {
             .filter(|(_, is_program)| **is_program)
             .map(|(name, _)| name)
             .collect();
-        let mut snapshots = self.trees_of(caller.store, &programs)?;
+        let mut snapshots = match takes_trees {
+            true => self.trees_of(caller.store, &programs)?,
+            false => Vec::new(),
+        };
+        let is_followed =
+            |name: &&Rc<str>| matches!(&*language(&self.scanner.project.path(name)), "py" | "lua");
+        let may_miss_imports = is_named_rule
+            && work.command.is_some()
+            && (takes_trees || programs.is_empty() || !programs.iter().all(is_followed));
 
         let mut files = FileSet::new();
         let mut add = |scanner: &mut FileScanner, name: &Rc<str>, found| -> Result<()> {
@@ -289,13 +333,13 @@ impl CodeTracker {
         let script = self
             .script
             .as_ref()
-            .filter(|_| work.command.is_none())
+            .filter(|_| work.command.is_none() && !is_named_rule)
             .map(|script| self.scanner.project.name(script));
         for program in programs.into_iter().chain(&script) {
             // A module that has changed may import others now.
             for _ in 0..2 {
                 let changes = self.scanner.changes;
-                for module in self.imports(program, cwd).iter() {
+                for module in self.imports(program, cwd, is_named_rule).iter() {
                     add(&mut self.scanner, module, ScannedFile::Needed)?;
                 }
                 if changes == self.scanner.changes {
@@ -314,7 +358,15 @@ impl CodeTracker {
             self.presumed_outputs
                 .insert((caller.experiment.clone(), name.clone()));
         }
-        Ok((snapshots, presumed_outputs))
+        let mut found = FoundCode::of(snapshots);
+        found.code.presumed_outputs = presumed_outputs;
+        found.may_miss_imports = may_miss_imports;
+        Ok(found)
+    }
+
+    fn python_modules(&self) -> &PythonModules {
+        self.python_modules
+            .get_or_init(|| PythonModules::of(&self.scanner.project))
     }
 
     /// Names those of the files that a function has read which may be code.
@@ -345,19 +397,13 @@ impl CodeTracker {
 
     /// Returns the code that a function has read after its run was launched, if any of the files is code.
     pub fn later_reads(&mut self, caller: Caller, paths: &[PathBuf]) -> Result<Option<FoundCode>> {
-        if caller.rule.is_some() {
+        if caller.declares_files() {
             return Ok(None);
         }
         let names = self.names_of_reads(paths);
         self.scanner.used_by_commands.extend(names.iter().cloned());
         let snapshot = self.snapshot_of_reads(caller, &names)?;
-        Ok(snapshot.map(|snapshot| FoundCode {
-            code: Code {
-                sets: vec![snapshot.set.clone()],
-                ..Code::default()
-            },
-            snapshots: vec![snapshot],
-        }))
+        Ok(snapshot.map(|snapshot| FoundCode::of(vec![snapshot])))
     }
 
     /// The snapshots of what git tracks, and of the folders of those programs that it does not track.
@@ -380,9 +426,9 @@ impl CodeTracker {
     }
 
     /// The files that a command names and does not write, each with whether it is a program.
-    fn named_files(&mut self, command: &Command, cwd: &Path) -> IndexMap<Rc<str>, bool> {
+    fn named_files(&mut self, mentioned: Vec<(PathBuf, Use)>) -> IndexMap<Rc<str>, bool> {
         let (mut named, mut written) = (IndexMap::new(), Vec::new());
-        for (path, usage) in mentions(command, cwd)
+        for (path, usage) in mentioned
             .into_iter()
             .filter(|(path, _)| path.is_file() && !crate::files::is_among_runs(path))
         {
@@ -404,24 +450,25 @@ impl CodeTracker {
         named
     }
 
-    /// The files that a program imports, directly or not.
-    pub(super) fn imports(&mut self, program: &Rc<str>, cwd: &Path) -> Rc<[Rc<str>]> {
+    /// The files that a program imports, directly or not. With `anywhere`, they may be in any folder of the project.
+    pub(super) fn imports(
+        &mut self,
+        program: &Rc<str>,
+        cwd: &Path,
+        anywhere: bool,
+    ) -> Rc<[Rc<str>]> {
         let (project, changes) = (&self.scanner.project, self.scanner.changes);
-        if self
-            .imports
-            .get(program)
-            .is_none_or(|(at, _)| *at != changes)
-        {
-            let found = imports(&project.path(program), &project.here.join(cwd));
-            self.imports.insert(
-                program.clone(),
-                (
-                    changes,
-                    found.iter().map(|path| project.name(path)).collect(),
-                ),
-            );
+        let key = (program.clone(), anywhere);
+        if self.imports.get(&key).is_none_or(|(at, _)| *at != changes) {
+            let (path, cwd) = (project.path(program), project.here.join(cwd));
+            let found = match anywhere {
+                true => imports_among(&path, &cwd, self.python_modules()),
+                false => imports(&path, &cwd),
+            };
+            let names = found.iter().map(|path| project.name(path)).collect();
+            self.imports.insert(key.clone(), (changes, names));
         }
-        self.imports[program].1.clone()
+        self.imports[&key].1.clone()
     }
 
     /// Reads the files of a version and the inputs of a context, for [`Self::store_files`]. No transaction may be open.

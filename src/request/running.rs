@@ -525,6 +525,8 @@ pub enum CodeRule {
     /// No code is tracked, and no input is kept.
     Off,
     Listed(Vec<String>),
+    /// Only the files that the command names, and those that they import. A stage without `code` has this rule.
+    Named,
 }
 
 field!(

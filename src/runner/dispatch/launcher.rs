@@ -208,7 +208,7 @@ impl<'a> Launcher<'a> {
             read: &files.read,
         };
         let version = tracker.version(caller, &work)?;
-        let has_declared_files = caller.rule.is_some() || !context.inputs.is_empty();
+        let has_declared_files = caller.declares_files() || !context.inputs.is_empty();
         if !files.written.is_empty() && files.read.is_empty() && !has_declared_files {
             tracker.note_earlier_reads(&code.provenance.script_files.earlier_reads(), &version);
         }
