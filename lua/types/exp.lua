@@ -154,7 +154,7 @@
 ---@class exp.Selection
 ---Keep the runs that pass, as in 'n<2 and m in (a, b)'; also =, !=, >, <=, >=, ~ (contains), or, not; may be repeated.
 ---@field where? string|string[]
----Leave out the runs that are outdated by a control, an input or code.
+---Leave out the runs that are outdated.
 ---@field current? boolean
 ---Keep only the runs of the points in today's plan.
 ---@field planned? boolean
@@ -162,6 +162,8 @@
 ---@class exp.RunsOptions: exp.Selection
 ---Only those that are pending, running, completed, failed or pruned.
 ---@field status? exp.RunStatus
+---List the runs of this stage instead.
+---@field stage? string
 
 ---@class exp.BestOptions: exp.Goal, exp.Selection
 
@@ -194,7 +196,7 @@
 ---@field pool? boolean
 ---The score of a point that failed [default: leave it out, or as in the race].
 ---@field failed_as? number
----Pool the runs that are outdated by an input or code with the others.
+---Pool the runs that are outdated by an input, code or a stage with the others.
 ---@field outdated? boolean
 ---Use the tests of a race, which hold however often one looks [default: if the experiment was raced].
 ---@field sequential? boolean

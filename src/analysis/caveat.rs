@@ -52,6 +52,13 @@ pub enum Caveat {
     },
     /// These two runs are repeats of one point, but ran different commands.
     MixedCommands([RunId; 2]),
+    /// The runs have used these two runs of one stage, which ran different commands.
+    MixedStageCommands(String, [RunId; 2]),
+    /// Several runs have their value of the metric from one run of this stage.
+    SharedStage {
+        stage: String,
+        metric: String,
+    },
     /// The runs printed an output in these `units`, and its numbers were converted to the `common` one.
     ConvertedUnits {
         key: String,

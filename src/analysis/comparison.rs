@@ -96,7 +96,7 @@ impl Comparison {
                         named || frame.differs(at, rows.iter().copied()) || is_echoed(&frame, at)
                     }
                     ColumnSource::Field(_) => named || is_of_front(at),
-                    ColumnSource::Derived => {
+                    ColumnSource::Derived | ColumnSource::Stage => {
                         named
                             || goal.is_some_and(|goal| frame.resolve(goal) == Some(at))
                             || is_of_front(at)
@@ -119,7 +119,10 @@ impl Comparison {
         let shown = |&at: &usize| {
             wanted(frame.columns[at].source)
                 && frame.columns[at].parent.is_none()
-                && frame.columns[at].source != ColumnSource::Case
+                && !matches!(
+                    frame.columns[at].source,
+                    ColumnSource::Case | ColumnSource::Stage
+                )
                 && !matches!(frame.columns[at].source, ColumnSource::Field(field) if field.is_on_request())
         };
         let fields = frame.order.iter().copied().filter(shown).collect();

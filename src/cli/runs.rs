@@ -194,13 +194,20 @@ impl RunCommand {
                 let (store, id) = context.run(&handle.run)?;
                 let run = validity::read_run(&store, &id)?;
                 let mut restored = restore::restore(&store, &run, &dir)?;
-                if let Some(command) = &mut restored.command {
-                    *command = runner::redirect_paths(command, &restored.redirects)?;
-                }
+                restored.stages.iter_mut().try_for_each(redirect_command)?;
+                redirect_command(&mut restored)?;
                 print(|out| report::code::write_restored(out, &restored))
             }
         }
     }
+}
+
+/// Makes the paths in a restored command lead to the restored files.
+fn redirect_command(restored: &mut restore::Restored) -> Result<()> {
+    if let Some(command) = &mut restored.command {
+        *command = runner::redirect_paths(command, &restored.redirects)?;
+    }
+    Ok(())
 }
 
 /// Inline JSON comes first, so that a stray file named `1` cannot change what `--output 1` means.
@@ -326,6 +333,7 @@ pub struct RunLogsCommand {
 impl RunLogsCommand {
     fn run(self, context: &CliContext) -> Result<()> {
         let (store, id) = context.run(&self.handle.run)?;
+        let source = store.original_of(&id)?;
         let (stream, mut offset) = (
             if self.stderr {
                 Stream::Stderr
@@ -336,7 +344,7 @@ impl RunLogsCommand {
         );
         if self.shown.format == OutputFormat::Json {
             let mut bytes = Vec::new();
-            report::run::write_log(&mut bytes, &store.log(&id, stream, 0)?, 0, false)?;
+            report::run::write_log(&mut bytes, &store.log(&source, stream, 0)?, 0, false)?;
             let log = serde_json::json!({ "run": id, "stream": stream, "text": String::from_utf8_lossy(&bytes) });
             return print(|out| report::write_json(out, &log));
         }
@@ -348,7 +356,7 @@ impl RunLogsCommand {
                 && state
                     .owner
                     .map_or(Ok(false), |owner| store.is_alive(&owner))?;
-            let chunks = store.log(&id, stream, offset)?;
+            let chunks = store.log(&source, stream, offset)?;
             print(|out| {
                 report::run::write_log(out, &chunks, offset, console::width().is_some())
                     .map(|end| offset = end)

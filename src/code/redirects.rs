@@ -12,6 +12,7 @@ const ID_LENGTH: usize = 26;
 /// The characters that usually come before a path in a command.
 const BEFORE_PATH: &str = " \t\n'\"=,:;<>(|&";
 
+#[derive(Clone)]
 struct Redirect {
     old: String,
     new: String,
@@ -32,6 +33,12 @@ impl Redirects {
     /// Redirects a folder and all paths below it.
     pub fn add_with_contents(&mut self, old: &Path, new: &Path) {
         self.push(old, new, true);
+    }
+
+    /// Redirects the folders that `earlier` redirects whole, such as the folder of an earlier stage.
+    pub fn add_folders_of(&mut self, earlier: &Self) {
+        self.0
+            .extend(earlier.0.iter().filter(|it| it.covers_contents).cloned());
     }
 
     fn push(&mut self, old: &Path, new: &Path, covers_contents: bool) {

@@ -20,6 +20,7 @@ use crate::store::{DEFAULT_PATH, Store};
 const OUTSIDE: &str = "outside";
 
 /// What a restore has done.
+#[derive(Default)]
 pub struct Restored {
     pub written: u64,
     /// The command as it was stored.
@@ -31,10 +32,83 @@ pub struct Restored {
     /// The command that runs the whole script again, with the folder in which it starts.
     pub script: Option<(Command, PathBuf)>,
     pub notes: Vec<String>,
+    /// The commands of the stages, which are run first and in this order.
+    pub stages: Vec<Restored>,
 }
 
 /// Writes the stored copies of a run's files into a folder, which must be new or empty.
+///
+/// Its stages share that folder. A stage that had another version of one of its files gets a folder of its own.
 pub fn restore(store: &Store, run: &Run, folder: &Path) -> Result<Restored> {
+    let (mut files, mut stages, mut notes) = (files::of_run(store, run)?, Vec::new(), Vec::new());
+    for used in store.serving_stages(&run.id.0)? {
+        let Some(id) = &used.run else {
+            notes.push(format!(
+                "the run of the stage '{}' was deleted, so it is not restored",
+                used.stage
+            ));
+            continue;
+        };
+        let stage = store.run(id)?;
+        let own = files::of_run(store, &stage)?;
+        let fits = own
+            .iter()
+            .all(|(name, file)| files.get(name).is_none_or(|other| other.hash == file.hash));
+        if fits {
+            files.extend(own.clone());
+        }
+        stages.push((used.stage, stage, (!fits).then_some(own)));
+    }
+    let (mut restored, written) = write_files(store, run, files, folder)?;
+    for (name, stage, own_files) in stages {
+        let earlier = &restored.stages;
+        let mut step = match own_files {
+            Some(files) => {
+                let home = folder.join(format!("stage-{}", stage.id.short()));
+                notes.push(format!(
+                    "the stage '{name}' had other versions of some files, so it is in {}",
+                    home.display()
+                ));
+                let (mut step, written) = write_files(store, &stage, files, &home)?;
+                add_command(store, &stage, &home, &written, earlier, &mut step)?;
+                step
+            }
+            None => {
+                let mut step = Restored::default();
+                add_command(store, &stage, folder, &written, earlier, &mut step)?;
+                step
+            }
+        };
+        if step.command.is_none() {
+            notes.push(format!(
+                "the stage '{name}' had no command, so only the whole script runs it again"
+            ));
+        }
+        notes.extend(
+            step.notes
+                .drain(..)
+                .map(|note| format!("stage '{name}': {note}")),
+        );
+        step.cwd = std::path::absolute(&step.cwd).unwrap_or(step.cwd);
+        restored.written += step.written;
+        restored.stages.push(step);
+    }
+    let stages = std::mem::take(&mut restored.stages);
+    add_command(store, run, folder, &written, &stages, &mut restored)?;
+    if !stages.is_empty() {
+        notes.push("the commands of the stages come first; later commands keep what the stages printed at the time".into());
+    }
+    restored.notes.extend(notes);
+    Ok(Restored { stages, ..restored })
+}
+
+/// Writes a run's script with what that needs, and the files of `code`. Returns the names of the written files too.
+fn write_files(
+    store: &Store,
+    run: &Run,
+    code: FileSet,
+    folder: &Path,
+) -> Result<(Restored, Vec<PathBuf>)> {
     let place = CodeLocation::of(store, run)?;
     let script = StoredScript::of(store, run)?;
     let needs = run.context.any_code().map(|code| &code.script_needs);
@@ -42,7 +116,7 @@ pub fn restore(store: &Store, run: &Run, folder: &Path) -> Result<Restored> {
         Some(set) => store.file_set(&set.digest)?,
         None => FileSet::new(),
     };
-    files.extend(files::of_run(store, run)?);
+    files.extend(code);
     let mut has_content = script.is_some() && files.is_empty();
     for file in files.values() {
         has_content = has_content || store.has_content(&file.hash)?;
@@ -115,25 +189,40 @@ pub fn restore(store: &Store, run: &Run, folder: &Path) -> Result<Restored> {
     let mut restored = Restored {
         written: written.len() as u64,
         notes: note_on_code(run).into_iter().chain(lists).collect(),
-        script: None,
-        command: run.command.clone(),
-        redirects: Redirects::default(),
-        cwd: normalize(&folder.join(inside(&place.name(run.cwd.as_deref().unwrap_or(""))))),
+        ..Restored::default()
     };
     if let Some(script) = &script {
         add_script_command(store, run, script, &place, folder, &mut restored)?;
     }
+    Ok((restored, written.into_iter().map(Path::to_owned).collect()))
+}
+
+/// Adds a run's command, with the redirects that lead it to the `written` files and to the folders of `earlier` stages.
+fn add_command(
+    store: &Store,
+    run: &Run,
+    folder: &Path,
+    written: &[PathBuf],
+    earlier: &[Restored],
+    restored: &mut Restored,
+) -> Result<()> {
+    let place = CodeLocation::of(store, run)?;
+    restored.command = run.command.clone();
+    restored.cwd = normalize(&folder.join(inside(&place.name(run.cwd.as_deref().unwrap_or("")))));
+    for stage in earlier {
+        restored.redirects.add_folders_of(&stage.redirects);
+    }
     let text = match &run.command {
         Some(Command::Words(words)) => words.join(" "),
         Some(Command::Shell(script)) => script.clone(),
-        None => return Ok(restored),
+        None => return Ok(()),
     };
     let folder = folder
         .canonicalize()
         .doing(|| format!("find {}", folder.display()))?;
-    redirect_own_paths(store, run, &place, &text, &folder, &mut restored)?;
+    redirect_own_paths(store, run, &place, &text, &folder, restored)?;
     if let Some(root) = place.root().filter(|root| root.parent().is_some()) {
-        redirect_project_paths(root, &written, &folder, &mut restored.redirects);
+        redirect_project_paths(root, written, &folder, &mut restored.redirects);
         if find_path(&restored.redirects.rest_of(&text), &root.to_string_lossy())
             .next()
             .is_some()
@@ -150,7 +239,7 @@ pub fn restore(store: &Store, run: &Run, folder: &Path) -> Result<Restored> {
             run.id.short()
         ));
     }
-    Ok(restored)
+    Ok(())
 }
 
 /// Adds the command that runs the restored script.
@@ -251,7 +340,7 @@ fn redirect_own_paths(
 /// Redirects the absolute paths of the restored files, and of the project's folders that hold them, to their copies.
 fn redirect_project_paths(
     root: &Path,
-    written: &[&Path],
+    written: &[PathBuf],
     folder: &Path,
     redirects: &mut Redirects,
 ) {

@@ -50,6 +50,10 @@ impl RunField {
         (Self::Latest, "latest_step"),
     ];
 
+    pub fn name(self) -> &'static str {
+        Self::ALL[self as usize].1
+    }
+
     /// Tells whether it is a column only for those who name it, and so never takes a name from another.
     pub fn is_on_request(self) -> bool {
         matches!(
@@ -76,7 +80,7 @@ impl RunField {
 /// What the form of a name says about its column. A variable or an output that has exactly that name always comes first.
 #[derive(Clone, Debug)]
 pub enum Meaning {
-    /// A plain name, or a path into an output, such as `usage.in` or `times[0]`.
+    /// A plain name, or a path into an output or a stage, such as `usage.in`, `times[0]` or `train.loss`.
     Key,
     /// `output.KEY` means the output, even if a variable has the same name.
     Output(String),
@@ -238,7 +242,7 @@ impl Mentions {
     }
 
     pub fn has_field(&self, field: RunField) -> bool {
-        self.has(RunField::ALL[field as usize].1)
+        self.has(field.name())
     }
 
     /// Lists the aggregates that may be named, each with its key.

@@ -1,5 +1,6 @@
 //! Versions of code, the difference between two runs, accepted edits and a restore, in text.
 
+use std::collections::HashSet;
 use std::io::Write;
 use std::path::Path;
 
@@ -7,9 +8,11 @@ use super::console;
 use crate::code::restore::Restored;
 use crate::code::versions::Version;
 use crate::model::error::Result;
+use crate::model::ids::RunId;
 use crate::model::text::{a_few, counted, excerpt, pasteable_word, printable, printable_lines};
 use crate::model::time::Timestamp;
 use crate::ops::accept::Accepted;
+use crate::results::run_diff::FileChange;
 use crate::results::run_diff::{RunDiff, ValueChange};
 
 const LONGEST_VALUE: usize = 300;
@@ -34,6 +37,28 @@ pub fn describe(version: &Version) -> String {
 /// them.
 pub fn write_diff(out: &mut dyn Write, diff: &RunDiff) -> Result<()> {
     writeln!(out, "Run {} → {}", diff.a.short(), diff.b.short())?;
+    write_values(out, diff, "")?;
+    for stage in &diff.stages {
+        let name = printable(&stage.name);
+        let [a, b] = [&stage.a, &stage.b].map(|run| run.as_ref().map_or("(none)", RunId::short));
+        writeln!(out, "\nStage {name}: run {a} → {b}")?;
+        if let Some(diff) = &stage.diff {
+            write_values(out, diff, &format!(" of {name}"))?;
+        }
+    }
+    // A stage shares files with later steps, and `patch` would refuse to make one change twice.
+    let of_stages = diff.stages.iter().flat_map(|stage| &stage.diff);
+    let mut files: Vec<_> = of_stages
+        .chain([diff])
+        .flat_map(|diff| &diff.files)
+        .collect();
+    let mut seen = HashSet::new();
+    files.retain(|file| seen.insert((&file.path, &file.a, &file.b)));
+    write_files(out, &files)
+}
+
+/// Writes the values that differ, and the notes. `owner` follows the title of each section.
+fn write_values(out: &mut dyn Write, diff: &RunDiff, owner: &str) -> Result<()> {
     let sections = [
         ("Variables", &diff.vars),
         ("Controls", &diff.controls),
@@ -41,7 +66,7 @@ pub fn write_diff(out: &mut dyn Write, diff: &RunDiff) -> Result<()> {
         ("Output", &diff.outputs),
     ];
     for (title, changes) in sections.iter().filter(|(_, changes)| !changes.is_empty()) {
-        writeln!(out, "\n{title}:")?;
+        writeln!(out, "\n{title}{owner}:")?;
         changes
             .iter()
             .try_for_each(|change| write_change(out, change))?;
@@ -49,13 +74,17 @@ pub fn write_diff(out: &mut dyn Write, diff: &RunDiff) -> Result<()> {
     diff.notes
         .iter()
         .try_for_each(|note| writeln!(out, "\nNote: {note}"))?;
-    if diff.files.is_empty() {
+    Ok(())
+}
+
+fn write_files(out: &mut dyn Write, files: &[&FileChange]) -> Result<()> {
+    if files.is_empty() {
         writeln!(
             out,
             "\nThe files that exp tracked for both runs are the same."
         )?;
     }
-    for file in &diff.files {
+    for file in files {
         match &file.diff {
             Some(text) if console::width().is_some() => write!(out, "\n{}", printable_lines(text))?,
             Some(text) => write!(out, "\n{text}")?,
@@ -134,6 +163,16 @@ pub fn write_restored(out: &mut dyn Write, restored: &Restored) -> Result<()> {
             script.line()
         ));
     }
+    let mut lines = Vec::new();
+    for stage in &restored.stages {
+        if let Some(line) = stage.command.as_ref().map(|command| command.line()) {
+            // A comment or a here-document would swallow a parenthesis on its line.
+            let end = if line.contains(['#', '\n']) { "\n" } else { "" };
+            lines.push(format!("(cd {} && {line}{end})", word(&stage.cwd)));
+        }
+    }
+    lines.push(command);
+    let command = lines.join("\n");
     Ok(writeln!(
         out,
         "{}",

@@ -127,7 +127,10 @@ fn run_lines(runs: &[OpenRun], width: usize) -> Vec<String> {
         let (sparks, latest) = curve.unwrap_or_default();
         [
             open.elapsed_s.map_or("queued".into(), show_seconds),
-            label(&open.vars),
+            match &open.stage {
+                Some(stage) => format!("[{}] {}", excerpt(stage, 20), label(&open.vars)),
+                None => label(&open.vars),
+            },
             sparks,
             latest,
         ]

@@ -9,11 +9,14 @@ use crate::model::json::Object;
 use crate::model::number::{approximate, digits_to_tell_apart, grouped, spell};
 use crate::model::point::Texts;
 use crate::model::process::signal_name;
+use crate::model::run::RunStatus;
 use crate::model::run::{Goal, LogChunk};
 use crate::model::steps::{End, StepKey};
+use crate::model::text::assignments;
 use crate::model::text::{printable, printable_lines};
 use crate::model::time::{self, Timestamp};
 use crate::results::run_details::Details;
+use crate::results::run_details::UsedStage;
 
 const SPARKS: [char; 8] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
 const SCRIPT_LINES: usize = 60;
@@ -60,6 +63,8 @@ pub fn write_details(out: &mut dyn Write, details: &Details) -> Result<()> {
     let facts = [
         ("Run", Some(run.id.to_string())),
         ("Experiment", Some(details.experiment.clone())),
+        ("Stage", run.stage.clone()),
+        ("Copy of", details.copy_of.as_ref().map(|id| id.to_string())),
         (
             "Status",
             Some(run.failure.map_or(run.status.to_string(), |failure| {
@@ -117,6 +122,9 @@ pub fn write_details(out: &mut dyn Write, details: &Details) -> Result<()> {
     write_pairs(out, "Case", &member_pairs(&run.case))?;
     write_pairs(out, "Controls", &text_pairs(&run.controls))?;
     write_pairs(out, "Inputs (SHA-256)", &text_pairs(&run.inputs))?;
+    let stages = details.stages.iter();
+    let stages = stages.map(|stage| (&*stage.name, describe_stage(stage)));
+    write_pairs(out, "Stages", &stages.collect::<Vec<_>>())?;
     write_pairs(out, "Output", &member_pairs(&run.output))?;
     write_pairs(out, "Journal", &member_pairs(&run.journal))?;
     let series = StepKey::stored(run.step_key.as_deref()).series(&details.steps);
@@ -152,6 +160,21 @@ pub fn write_details(out: &mut dyn Write, details: &Details) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// Names the run of a stage, with the values that it was given and what is wrong with it.
+fn describe_stage(stage: &UsedStage) -> String {
+    let Some(run) = &stage.run else {
+        return "its run was deleted".into();
+    };
+    let parts = [
+        Some(format!("run {}", run.id.short())),
+        (run.status != RunStatus::Completed).then(|| run.status.to_string()),
+        run.outdated.map(|_| "outdated".into()),
+        run.duration_s.map(time::show_seconds),
+        (!run.vars.is_empty()).then(|| assignments(run.vars.iter())),
+    ];
+    printable(&Vec::from_iter(parts.into_iter().flatten()).join(", ")).into_owned()
 }
 
 /// Describes a series by its sparkline, its last value, and its best value or, without a goal for it, both extremes.

@@ -52,7 +52,7 @@ impl RunList {
                 {
                     frame.set_field(row, RunField::Reason, &cause.text);
                 }
-                if unrecovered.contains(&id) {
+                if unrecovered.contains(&id) || store.stage_details(&id)?.is_some() {
                     failures.add(&id, cause);
                 } else {
                     other_failed_runs += 1;

@@ -55,7 +55,7 @@ request! {
         /// Keep the runs that pass, as in 'n<2 and m in (a, b)'; also =, !=, >, <=, >=, ~ (contains), or, not; may be repeated
         #[flag(value = "EXPR")]
         r#where: Vec<String>,
-        /// Leave out the runs that are outdated by a control, an input or code
+        /// Leave out the runs that are outdated
         #[flag()]
         current: bool,
         /// Keep only the runs of the points in today's plan
@@ -70,6 +70,9 @@ request! {
         /// Only those that are pending, running, completed, failed or pruned
         #[flag(value = "STATUS")]
         status: Option<RunStatus>,
+        /// List the runs of this stage instead
+        #[flag(value = "NAME")]
+        stage: Option<String>,
     }
 }
 
@@ -126,7 +129,7 @@ request! {
         /// The score of a point that failed [default: leave it out, or as in the race]
         #[flag(value = "NUMBER", any_text = true)]
         failed_as: Option<f64>,
-        /// Pool the runs that are outdated by an input or code with the others
+        /// Pool the runs that are outdated by an input, code or a stage with the others
         #[flag()]
         outdated: bool,
         /// Use the tests of a race, which hold however often one looks [default: if the experiment was raced]

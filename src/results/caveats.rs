@@ -1,5 +1,6 @@
 //! Finds the reasons why compared runs may not be comparable. Every verdict gets these caveats, whichever test made it.
 
+use super::stage_caveats;
 use super::{case_coverage, pooled_commands, units};
 use crate::analysis::caveat::Caveat;
 use crate::analysis::frame::Frame;
@@ -15,6 +16,8 @@ pub struct Caveats {
     changed_files: Vec<String>,
     /// The caveat on repeats of one point that ran different commands.
     pub pooled_commands: Option<Caveat>,
+    /// The caveat on runs of one stage that ran different commands.
+    stage_commands: Option<Caveat>,
     /// The caveats on the units in which they printed the metric.
     units: Vec<Caveat>,
     /// The caveat that only some of the cases have results.
@@ -31,10 +34,13 @@ impl Caveats {
         metric: Option<&str>,
     ) -> Result<Self> {
         let contexts = rows.iter().map(|&row| frame.contexts[row].into()).collect();
-        let changed = versions::differences(store, id, &contexts)?;
+        let stages = stage_caveats::differences(store, id, frame, rows)?;
+        let mut changed = versions::differences(store, id, &contexts)?;
+        changed.extend(stages.files);
         Ok(Self {
             changed_files: changed.iter().map(|path| path.to_string()).collect(),
             pooled_commands: pooled_commands::note(store, id, frame, rows.iter().copied())?,
+            stage_commands: stages.commands,
             part_of_cases: case_coverage::caveat(store, id, frame)?,
             units: match metric.and_then(|metric| frame.lookup_metric(metric)) {
                 Some(column) => units::caveats(store, id, frame, rows, column)?,
@@ -68,6 +74,7 @@ impl Caveats {
     pub fn apply(&self, verdict: &mut Verdict, notes: &mut Vec<Caveat>, mentions_code: bool) {
         notes.extend(self.mixed_code(true).filter(|_| mentions_code));
         notes.extend(self.pooled_commands.clone());
+        notes.extend(self.stage_commands.clone());
         if let Some(part) = &self.part_of_cases {
             notes.retain(|note| !matches!(note, Caveat::NeedsMoreCases));
             match part {

@@ -8,6 +8,7 @@ use std::collections::btree_map::Entry;
 use std::rc::Rc;
 
 use super::formula_record::FormulaRecord;
+use super::stage_columns::{StageReader, StageValues};
 use super::units::{RunUnits, UnitConverter};
 use super::validity::{CurrentSettings, StartConditions};
 use crate::analysis::frame::Cell;
@@ -34,13 +35,19 @@ pub struct ColumnReader {
     /// How each formula has fared so far.
     records: Vec<FormulaRecord>,
     pub units: UnitConverter,
+    pub stages: StageReader,
 }
 
 impl ColumnReader {
     /// Returns the unit in which the runs so far have given a column, if they have one.
     pub fn unit(&self, column: &ColumnRef) -> Option<&str> {
-        let printed = column.entry_in(&self.units.common).map(String::as_str);
-        printed.or_else(|| column.field()?.unit())
+        self.common_unit(column).or_else(|| column.field()?.unit())
+    }
+
+    /// Returns the unit to which the numbers that programs printed for a column are converted.
+    pub fn common_unit(&self, column: &ColumnRef) -> Option<&str> {
+        let own = column.entry_in(&self.units.common).map(String::as_str);
+        own.or_else(|| self.stages.unit(column.printed_key()))
     }
 
     /// Loads the experiment's derived columns. Otherwise that happens when the first run is read.
@@ -94,6 +101,7 @@ impl ColumnReader {
             store,
             row,
             hides_output: false,
+            hides_stages: false,
             case_sums: Members::new(),
             derived: BTreeMap::new(),
             output: None,
@@ -127,6 +135,8 @@ pub struct RunValues<'a> {
     row: &'a RunRow<'a>,
     /// If this is set, the run counts as having printed nothing.
     pub hides_output: bool,
+    /// If this is set, the run counts as having used no stage.
+    pub hides_stages: bool,
     /// Sums over the run's cases that stand in for the means in its output, as a budget needs them.
     pub case_sums: Members<'a>,
     /// The derived columns that other formulas have read, so that each is evaluated once.
@@ -163,15 +173,72 @@ impl<'a> RunValues<'a> {
         if let Some(at) = formulas.position(column) {
             return Ok(self.derived(&formulas, at)?.map(Cow::Owned));
         }
-        let factor = self
-            .units()?
-            .and_then(|units| column.entry_in(&units.factors).copied());
-        let printed = self.printed(column)?;
+        let (printed, factor) = match self.printed(column)? {
+            Some(printed) => {
+                let factor = |units: &RunUnits| column.entry_in(&units.factors).copied();
+                (Some(printed), self.units()?.and_then(factor))
+            }
+            None => match self.of_stage(column)? {
+                Some((json, factor)) => (Some(json.into()), factor),
+                None => (None, None),
+            },
+        };
         let converted = factor.and_then(|factor| {
             let value = Cell::of_json(printed.as_ref()?).number()?;
             Some(number::to_json(units::scale(value, factor)).into())
         });
         Ok(converted.or(printed))
+    }
+
+    /// Returns the values of the run of a stage that served this run.
+    pub fn stage(&mut self, name: &str) -> Result<Option<Rc<StageValues>>> {
+        match self.hides_stages {
+            true => Ok(None),
+            false => self.reader.stages.of(self.store, self.row.id, name),
+        }
+    }
+
+    /// Takes a key apart as `NAME.KEY`, if the run has used a stage of that name and has no variable with all of it.
+    fn split_at_stage<'k>(&mut self, key: &'k str) -> Result<Option<(Rc<StageValues>, &'k str)>> {
+        match key.split_once('.').filter(|_| self.row.var(key).is_none()) {
+            Some((stage, key)) => Ok(self.stage(stage)?.map(|values| (values, key))),
+            None => Ok(None),
+        }
+    }
+
+    /// Returns the JSON that a stage gives for a column, and the factor that converts it to the common unit.
+    pub fn of_stage(&mut self, column: &ColumnRef) -> Result<Option<(String, Option<f64>)>> {
+        if !matches!(column.meaning(), Meaning::Key | Meaning::Aggregate(..)) {
+            return Ok(None);
+        }
+        let Some((stage, key)) = self.split_at_stage(column.printed_key())? else {
+            return Ok(None);
+        };
+        let json = match column.aggregate() {
+            None => stage.get(key).map(str::to_owned),
+            Some(aggregate) => {
+                let run = self.store.original_of(&stage.run)?;
+                let extremes = self.store.extremes(&run)?;
+                match aggregate
+                    .stored_extreme
+                    .and_then(|end| extremes.get(end, key))
+                {
+                    Some(json) => Some(json.to_owned()),
+                    None => work_out(self.store, &run, aggregate, key, stage.get(key))?,
+                }
+            }
+        };
+        Ok(json.map(|json| (json, stage.factors.get(key).copied())))
+    }
+
+    /// Returns the unit in which the run or its stage printed a column, if a log was read. A bare number has an empty one.
+    pub fn printed_unit(&mut self, column: &ColumnRef) -> Result<Option<String>> {
+        if let Some((stage, key)) = self.split_at_stage(column.printed_key())? {
+            let unit = |units: &Texts| units.get(key).cloned().unwrap_or_default();
+            return Ok(stage.units.as_ref().map(unit));
+        }
+        let unit = |units: &RunUnits| column.entry_in(&units.printed).cloned().unwrap_or_default();
+        Ok(self.units()?.map(unit))
     }
 
     fn printed(&mut self, column: &ColumnRef) -> Result<Option<Cow<'a, str>>> {
@@ -243,7 +310,11 @@ impl<'a> RunValues<'a> {
             _ => (column.as_str() == REP).then_some("1"),
         };
         let control = self.setting(column)?.map(|value| value.to_owned().into());
-        Ok(control.or(text.map(Cow::Borrowed)).map(Operand::Text))
+        if let Some(text) = control.or(text.map(Cow::Borrowed)) {
+            return Ok(Some(Operand::Text(text)));
+        }
+        let stage = self.stage(column)?;
+        Ok(stage.map(|stage| Operand::Json(stage.in_common_units().into())))
     }
 
     /// Returns the fields of the run's case as a JSON object, in the version that the run had.
@@ -288,28 +359,13 @@ impl<'a> RunValues<'a> {
 
     /// Returns the JSON of an aggregate of a key's steps, or else of the output under that key if it is a list.
     pub fn aggregate(&mut self, aggregate: &Aggregate, key: &str) -> Result<Option<String>> {
-        let mut values = Vec::new();
-        if let Some(end) = aggregate.stored_extreme {
-            if let Some(json) = self.extremes()?.get(end, key) {
-                return Ok(Some(json.to_owned()));
-            }
-        } else {
-            self.store
-                .each_step(&RunId(self.row.id.to_owned()), |step| {
-                    values.extend(step.metric(key));
-                    Ok(())
-                })?;
-        }
-        if values.is_empty()
-            && let Some(View::List(items)) = self.output(key).map(View::of)
+        if let Some(end) = aggregate.stored_extreme
+            && let Some(json) = self.extremes()?.get(end, key)
         {
-            values.extend(
-                items
-                    .iter()
-                    .filter_map(|item| View::of(item.get()).metric()),
-            );
+            return Ok(Some(json.to_owned()));
         }
-        Ok(aggregate.apply(values).map(number::to_json))
+        let run = RunId(self.row.id.to_owned());
+        work_out(self.store, &run, aggregate, key, self.output(key))
     }
 
     /// Returns the lowest and the highest value of each key in the run's steps.
@@ -320,6 +376,33 @@ impl<'a> RunValues<'a> {
         };
         Ok(self.extremes.insert(extremes))
     }
+}
+
+/// Works out an aggregate that is not among a run's stored extremes, from its steps or else from the list in `output`.
+fn work_out(
+    store: &Store,
+    run: &RunId,
+    aggregate: &Aggregate,
+    key: &str,
+    output: Option<&str>,
+) -> Result<Option<String>> {
+    let mut values = Vec::new();
+    if aggregate.stored_extreme.is_none() {
+        store.each_step(run, |step| {
+            values.extend(step.metric(key));
+            Ok(())
+        })?;
+    }
+    if values.is_empty()
+        && let Some(View::List(items)) = output.map(View::of)
+    {
+        values.extend(
+            items
+                .iter()
+                .filter_map(|item| View::of(item.get()).metric()),
+        );
+    }
+    Ok(aggregate.apply(values).map(number::to_json))
 }
 
 /// Returns what exp measured of a run, if the field is a measurement.

@@ -1,5 +1,6 @@
 //! This module exports a whole experiment as JSON, a run at a time.
 
+use serde_json::value::RawValue;
 use std::io::Write;
 
 use base64::Engine;
@@ -21,6 +22,7 @@ use crate::model::json::{Object, quote};
 use crate::model::point::{Texts, Value, ValueKind};
 use crate::model::run::{Exec, LogChunk, Run, Stream};
 use crate::model::search::SearchTerms;
+use crate::model::stage::{StageDetails, StageUse};
 use crate::store::{Store, StoredCase};
 
 /// This is the version of the export format.
@@ -51,6 +53,9 @@ pub struct Head {
     pub race: Option<RaceTerms>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub search: Option<SearchTerms>,
+    /// The stages of the last call.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stages: Option<Box<RawValue>>,
 }
 
 /// The fields of an exported run that decide whether it is current.
@@ -71,6 +76,12 @@ pub struct RunOrigin {
     /// This is the commit of the git work tree in which its command started, if that was not its exec's work tree.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub work_tree_commit: Option<Commit>,
+    /// These are the stage runs that it depends on.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub uses: Vec<StageUse>,
+    /// Only a stage run has these.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stage_details: Option<StageDetails>,
 }
 
 /// This is a variable in an export, with its values and their types in parallel lists.
@@ -189,15 +200,27 @@ pub fn write(
             cases: store.cases(&id)?,
             race: store.race(&id)?,
             search: store.search(&id)?,
+            stages: store
+                .stages_as_json(&id)?
+                .map(RawValue::from_string)
+                .transpose()?,
         };
         let reader = RunReader::new(store, &id)?;
+        let write_runs = |runs: &[RunId], out: &mut dyn Write| {
+            out.write_all(b"[")?;
+            for (at, run) in runs.iter().enumerate() {
+                out.write_all(if at == 0 { b"\n" } else { b",\n" })?;
+                write_run(store, reader.read_as_stored(run)?, &head.execs, out)?;
+            }
+            Result::<()>::Ok(out.write_all(b"\n],")?)
+        };
         open_object(out, &head, "runs")?;
-        out.write_all(b"[")?;
-        for (at, run) in store.run_ids(&id, None)?.iter().enumerate() {
-            out.write_all(if at == 0 { b"\n" } else { b",\n" })?;
-            write_run(store, reader.read_as_stored(run)?, &head.execs, out)?;
+        write_runs(&store.run_ids(&id, None)?, out)?;
+        let stage_runs = store.stage_run_ids(&id)?;
+        if !stage_runs.is_empty() {
+            out.write_all(b"\"stage_runs\":")?;
+            write_runs(&stage_runs, out)?;
         }
-        out.write_all(b"\n],")?;
         transfer::write(store, &id, with_code, out)?;
         Ok(out.write_all(b"}\n")?)
     })
@@ -216,6 +239,8 @@ fn write_run(store: &Store, mut run: Run, execs: &[Exec], out: &mut dyn Write) -
         assumed,
         replaces: store.replacements_by(id)?,
         work_tree_commit: store.work_tree_commit(id)?,
+        uses: store.stage_uses(&id.0)?,
+        stage_details: store.stage_details(id)?,
         // The head has the fields of each case, once.
         case_hash: run
             .case

@@ -9,6 +9,7 @@ use super::case_rows::{self, WantedCases};
 use super::columns::{self, ColumnReader};
 use super::planned::{PlanFilter, Unplanned};
 use super::units;
+use super::units::UnitConverter;
 use super::validity::{StartConditions, ValidityChecker};
 use crate::analysis::comparison::Shortlist;
 use crate::analysis::filter;
@@ -67,6 +68,8 @@ pub struct WantedColumns {
     pub shortlist: Option<Shortlist>,
     pub unplanned: Unplanned,
     pub cases: WantedCases,
+    /// The stage whose runs it holds, in place of the results.
+    pub stage: Option<String>,
 }
 
 impl WantedColumns {
@@ -97,6 +100,10 @@ struct ComputedColumns<'a> {
     formulas: Rc<Formulas>,
     /// The indexes of the formulas that are wanted.
     wanted_formulas: Vec<usize>,
+    /// The stages that the request may name.
+    wanted_stages: Vec<String>,
+    /// The other stages, until one run of each has given the keys with which a misspelled name is corrected.
+    unseen_stages: Vec<String>,
 }
 
 impl<'a> ComputedColumns<'a> {
@@ -107,9 +114,23 @@ impl<'a> ComputedColumns<'a> {
             |&at: &usize| wanted.all_formulas || wanted.mentions.has(&formulas.list[at].name);
         let fields = RunField::ALL.into_iter().map(|(field, _)| field);
         let measurements = fields.filter(|field| field.is_measurement() && field.is_on_request());
+        let wanted_formulas: Vec<usize> = (0..formulas.list.len()).filter(is_wanted).collect();
+        let is_named = |stage: &String| {
+            let mut inputs = wanted_formulas.iter().flat_map(|&at| formulas.inputs(at));
+            wanted.mentions.has(&format!("{stage}."))
+                || inputs.any(|input| input.printed_key().split('.').next() == Some(stage))
+        };
+        let (wanted_stages, mut unseen_stages): (_, Vec<_>) =
+            store.stage_names(id)?.into_iter().partition(is_named);
+        unseen_stages.retain(|_| wanted.mentions.has("."));
+        if let Some(stage) = &wanted.stage {
+            reader.units = UnitConverter::of_stage(stage);
+        }
         Ok(Self {
             reader,
-            wanted_formulas: (0..formulas.list.len()).filter(is_wanted).collect(),
+            wanted_formulas,
+            wanted_stages,
+            unseen_stages,
             formulas,
             aggregates: wanted.mentions.aggregates(),
             all_extremes: wanted.all_extremes,
@@ -147,6 +168,23 @@ impl<'a> ComputedColumns<'a> {
         {
             feed.add_case(fields);
         }
+        for name in &self.wanted_stages {
+            if let Some(stage) = run.stage(name)? {
+                feed.add_stage(name, &stage.json);
+                for (key, &factor) in &stage.factors {
+                    feed.convert(&format!("{name}.{key}"), factor);
+                }
+            }
+        }
+        for name in std::mem::take(&mut self.unseen_stages) {
+            match run
+                .stage(&name)?
+                .filter(|_| row.status == RunStatus::Completed)
+            {
+                Some(stage) => feed.add_stage(&name, &stage.json),
+                None => self.unseen_stages.push(name),
+            }
+        }
         for &at in &self.wanted_formulas {
             if let Some(json) = run.derived(&self.formulas, at)? {
                 feed.add_computed(ColumnSource::Formula, &self.formulas.list[at].name, &json);
@@ -173,10 +211,14 @@ impl<'a> ComputedColumns<'a> {
             .iter()
             .flat_map(|key| ends.clone().map(move |end| (end, key.as_str())));
         for (aggregate, key) in extremes.chain(self.aggregates.iter().copied()) {
-            if let Some(json) = run.aggregate(aggregate, key)? {
-                let name = aggregate.column_name(key);
+            let name = aggregate.column_name(key);
+            let found = match run.aggregate(aggregate, key)? {
+                Some(json) => Some((json, factors.get(key).copied())),
+                None => run.of_stage(&name.as_str().into())?,
+            };
+            if let Some((json, factor)) = found {
                 feed.add_computed(ColumnSource::Derived, &name, &json);
-                if let Some(&factor) = factors.get(key) {
+                if let Some(factor) = factor {
                     feed.convert(&name, factor);
                 }
             }
@@ -265,7 +307,14 @@ pub fn load(
             .as_ref()
             .map(|shortlist| shortlist as &dyn RowSelector);
         let mut builder = builder.fill(picker, |feed| {
-            store.scan(id, Scan::ALL, |row| match scope.admits(row) {
+            let stage = wanted.stage.as_deref();
+            let scan = Scan {
+                with_stages: stage.is_some(),
+                ..Scan::ALL
+            };
+            let is_admitted =
+                |row: &RunRow| scope.admits(row) && (stage.is_none() || row.stage() == stage);
+            store.scan(id, scan, |row| match is_admitted(row) {
                 true => add_run(feed, row),
                 false => Ok(()),
             })
@@ -286,7 +335,8 @@ pub fn load(
         frame.unplanned_left_out = unplanned_left_out;
         frame.unplanned_runs = unplanned_runs;
         frame.formula_warnings = computed.reader.formula_warnings();
-        frame.units = computed.reader.units.key_units();
+        frame.units = computed.reader.stages.key_units().collect();
+        frame.units.extend(computed.reader.units.key_units());
         inputs.label(store, id, &mut frame)?;
         Ok(frame)
     })

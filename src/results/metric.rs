@@ -5,6 +5,7 @@ use std::collections::{BTreeSet, HashSet};
 use indexmap::{IndexMap, IndexSet};
 
 use super::columns::ColumnReader;
+use super::stage_columns;
 use super::units;
 use super::validity::CurrentSettings;
 use crate::analysis::caveat::Caveat;
@@ -126,17 +127,18 @@ impl MetricReader {
 
     /// Takes in whether a completed run has the metric.
     fn note(&mut self, store: &Store, row: &RunRow, has_metric: bool) -> Result<()> {
-        if has_metric && row.units().is_some() {
-            for input in self.columns.inputs(&self.metric) {
-                let units = self.columns.units.of_run(store, row)?;
-                let unit = units.and_then(|units| input.entry_in(&units.printed));
-                let seen = self.printed_units.entry(input.into()).or_default();
-                seen.insert(unit.cloned().unwrap_or_default());
+        for input in self.columns.inputs(&self.metric) {
+            if has_metric && let Some(unit) = self.columns.run(store, row).printed_unit(&input)? {
+                self.printed_units
+                    .entry(input.into())
+                    .or_default()
+                    .insert(unit);
             }
         }
         self.has_seen_metric |= has_metric;
         if !self.has_seen_metric {
             let output = row.output().map(Object::of).unwrap_or_default();
+            let output = stage_columns::with_stages(store, row.id, &output)?;
             self.unmeasured.0.insert(row.seq);
             self.unmeasured
                 .1
@@ -152,7 +154,7 @@ impl MetricReader {
             units::caveat(
                 input.printed_key(),
                 printed,
-                input.entry_in(&self.columns.units.common)?,
+                self.columns.common_unit(&input)?,
             )
         };
         self.printed_units.iter().filter_map(caveat).collect()

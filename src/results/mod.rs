@@ -38,6 +38,8 @@ pub mod run_details;
 pub mod run_diff;
 pub mod searches;
 pub mod spending;
+pub mod stage_caveats;
+pub mod stage_columns;
 pub mod stats;
 pub mod stored_cases;
 pub mod summary;

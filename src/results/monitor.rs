@@ -49,6 +49,9 @@ impl From<Leader> for BestPoint {
 #[derive(Serialize)]
 pub struct OpenRun {
     pub run: RunId,
+    /// The name of its stage, if it is a stage run.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stage: Option<String>,
     pub vars: Texts,
     /// It has none while it waits in a queue.
     pub elapsed_s: Option<f64>,
@@ -82,7 +85,13 @@ impl LiveCurve {
         let mut series = step_key.series(&store.some_steps(run, STEPS_READ)?);
         series.retain(|name, _| step_key.names().all(|key| key != name));
         let wanted = goal.map(|goal| ColumnRef::parse(&goal.metric));
-        let at = wanted.and_then(|column| series.get_index_of(column.printed_key()));
+        let at = wanted.and_then(|column| {
+            let key = column.printed_key();
+            // The steps of a stage run have the goal's key without the name of the stage.
+            series
+                .get_index_of(key)
+                .or_else(|| series.get_index_of(key.split_once('.')?.1))
+        });
         let at = at.or_else(|| series.keys().position(|name| name.contains("loss")));
         Ok(series
             .swap_remove_index(at.unwrap_or(0))
@@ -109,6 +118,7 @@ impl OpenRun {
         let started_at = row.started_at().map(Timestamp::from_stored);
         Self {
             run: RunId(row.id.to_owned()),
+            stage: row.stage().map(str::to_owned),
             vars: vars.collect(),
             elapsed_s: started_at.as_ref().and_then(seconds_since),
             curve: None,
@@ -130,7 +140,7 @@ impl Monitor {
     pub fn new(experiment: &ExperimentId) -> Self {
         Self {
             experiment: experiment.clone(),
-            cursor: ChangeCursor::default(),
+            cursor: ChangeCursor::with_stages(),
             ended_runs: 0,
             best: None,
             conclude_at: Instant::now(),
@@ -148,13 +158,13 @@ impl Monitor {
             let mut cursor = std::mem::take(&mut self.cursor);
             let changes = cursor.changes(store, &self.experiment)?;
             if changes.needs_restart || cursor.seq().is_none() {
-                (cursor, self.ended_runs) = (ChangeCursor::default(), 0);
+                (cursor, self.ended_runs) = (ChangeCursor::with_stages(), 0);
             }
             let mut open_runs = Vec::new();
             cursor.read_runs(store, &self.experiment, &changes, false, |row| {
                 let is_open = row.status.is_open();
                 open_runs.extend(is_open.then(|| OpenRun::of(row)));
-                self.ended_runs += u64::from(!is_open);
+                self.ended_runs += u64::from(!is_open && row.stage().is_none());
                 Ok(Revisit::when(is_open))
             })?;
             self.cursor = cursor;

@@ -3,6 +3,7 @@
 //! Different fingerprints do not prove that. They also differ after the project's folder is renamed, and when a script
 //! writes each seed into the command itself. So the stored commands are compared too.
 
+use std::collections::BTreeMap;
 use std::collections::hash_map::Entry;
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
@@ -67,6 +68,31 @@ pub fn note(
         }
     }
     Ok(None)
+}
+
+/// Returns two of these runs that ran different commands, if there are any. Each run is given by the id of its context.
+pub fn differing_pair(
+    store: &Store,
+    id: &ExperimentId,
+    runs: &BTreeMap<i64, RunId>,
+) -> Result<Option<[RunId; 2]>> {
+    let mut by_fingerprint = IndexMap::new();
+    for (&context, run) in runs {
+        by_fingerprint.insert(store.context(context)?.command_fingerprint, run);
+    }
+    if by_fingerprint.len() < 2 {
+        return Ok(None);
+    }
+    let cases = stored_cases::stored(store, id)?;
+    let mut commands = Vec::new();
+    for run in by_fingerprint.into_values() {
+        commands.extend(FilledCommand::load(store, &cases, run.clone())?);
+    }
+    let other = commands
+        .iter()
+        .skip(1)
+        .find(|later| !commands[0].matches(later));
+    Ok(other.map(|later| [commands[0].run.clone(), later.run.clone()]))
 }
 
 /// Groups the completed runs that exp launched by their variables and controls, apart from repeat numbers and cases.

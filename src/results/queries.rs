@@ -14,6 +14,7 @@ use crate::model::column::ColumnRef;
 use crate::model::error::{Result, refuse};
 use crate::model::ids::{ExperimentId, RunId};
 use crate::model::run::Run;
+use crate::model::text::suggest;
 use crate::request;
 use crate::store::Store;
 
@@ -158,7 +159,7 @@ pub fn matching_runs<'a>(
         current,
         planned,
     } = &request.selection;
-    let ids = if r#where.is_empty() && !current && !planned {
+    let ids = if r#where.is_empty() && !current && !planned && request.stage.is_none() {
         store.run_ids(id, request.status)?
     } else {
         let (frame, rows) = matching_rows(store, id, request, warnings)?;
@@ -177,13 +178,20 @@ pub fn matching_rows(
     request: &request::Runs,
     warnings: &mut Vec<String>,
 ) -> Result<(Frame, Vec<usize>)> {
-    let frame = frames::load_selected(
-        store,
-        id,
-        RunScope::Every,
-        &request.selection,
-        WantedColumns::named_in(&request.selection.r#where),
-    )?;
+    if let Some(stage) = &request.stage {
+        let known = store.stage_names(id)?;
+        if !known.contains(stage) {
+            refuse!("no stage named '{stage}' has runs{}", suggest(stage, known));
+        }
+        if request.selection.planned {
+            refuse!("a plan has points and no stage runs, so 'stage' takes no 'planned'");
+        }
+    }
+    let wanted = WantedColumns {
+        stage: request.stage.clone(),
+        ..WantedColumns::named_in(&request.selection.r#where)
+    };
+    let frame = frames::load_selected(store, id, RunScope::Every, &request.selection, wanted)?;
     let mut rows = filter::select(&frame, &request.selection.r#where)?;
     warnings.extend(frames::warnings(
         store,

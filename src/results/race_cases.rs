@@ -7,8 +7,9 @@ use indexmap::IndexSet;
 
 use super::case_rows::WantedCases;
 use super::frames::{self, RunScope, WantedColumns};
+use super::stage_caveats;
 use crate::analysis::caveat::Caveat;
-use crate::analysis::figures::{RaceLength, UnitKind, WhyUndecided};
+use crate::analysis::figures::{UnitKind, WhyUndecided};
 use crate::analysis::race::{RaceResult, RaceVerdict};
 use crate::analysis::stats::Question;
 use crate::analysis::stats::lead::{self, Claim};
@@ -20,13 +21,14 @@ use crate::model::ids::ExperimentId;
 use crate::request;
 use crate::store::Store;
 
-/// Withdraws the verdict of a race if the cases of its runs do not confirm it.
+/// Withdraws the verdict of a race if the cases of its runs do not confirm it, or if it rests on copies of one result.
 pub fn confirm(
     store: &Store,
     id: &ExperimentId,
     terms: &RaceTerms,
     result: &mut RaceResult,
 ) -> Result<()> {
+    stage_caveats::confirm_race(store, id, result)?;
     if result.verdict == RaceVerdict::Undecided
         || result.unit != UnitKind::Repeat
         || store.all_case_sums(id)?.is_empty()
@@ -76,11 +78,7 @@ pub fn confirm(
     result.verdict = RaceVerdict::Undecided;
     result.summary = Verdict::RaceUndecided {
         why: WhyUndecided::Cases,
-        length: Some(RaceLength {
-            rounds: result.groups[0].n,
-            unit: result.unit,
-            runs: result.runs,
-        }),
+        length: Some(result.length()),
     };
     let labels = open.iter().map(|&at| result.groups[at].label.clone());
     result.notes = vec![Caveat::CasesLeaveOpen(labels.collect())];

@@ -1,5 +1,6 @@
 //! What differs between two runs.
 
+use indexmap::IndexSet;
 use std::collections::BTreeSet;
 use std::path::Path;
 use std::rc::Rc;
@@ -16,6 +17,7 @@ use crate::model::ids::RunId;
 use crate::model::point::Texts;
 use crate::model::run::{Exec, Run};
 use crate::model::script_code::{PartRole, ScriptCode};
+use crate::model::stage::served_by;
 use crate::model::text::a_few;
 use crate::store::Store;
 
@@ -78,10 +80,50 @@ pub struct RunDiff {
     pub outputs: Vec<ValueChange>,
     pub files: Vec<FileChange>,
     pub notes: Vec<String>,
+    /// The stages for which the two runs used different stage runs.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub stages: Vec<StageChange>,
+}
+
+/// A stage that differs between two runs.
+#[derive(Serialize)]
+pub struct StageChange {
+    pub name: Rc<str>,
+    /// The first run's stage run, unless it had none or that was deleted.
+    pub a: Option<RunId>,
+    pub b: Option<RunId>,
+    /// What differs between the two stage runs, if there are two.
+    pub diff: Option<RunDiff>,
 }
 
 /// Compares two runs, which may be of different experiments.
 pub fn between(store: &Store, a: &RunId, b: &RunId) -> Result<RunDiff> {
+    store.read(|| {
+        let mut diff = without_stages(store, a, b)?;
+        let uses = [store.stage_uses(&a.0)?, store.stage_uses(&b.0)?];
+        let names: IndexSet<_> = uses
+            .iter()
+            .flatten()
+            .map(|used| used.stage.clone())
+            .collect();
+        for name in names {
+            let [a, b] = uses.each_ref().map(|uses| served_by(uses, &name).cloned());
+            if a != b {
+                let both = a.as_ref().zip(b.as_ref());
+                let inner = both.map(|(a, b)| without_stages(store, a, b)).transpose()?;
+                diff.stages.push(StageChange {
+                    name,
+                    a,
+                    b,
+                    diff: inner,
+                });
+            }
+        }
+        Ok(diff)
+    })
+}
+
+fn without_stages(store: &Store, a: &RunId, b: &RunId) -> Result<RunDiff> {
     store.read(|| {
         let (a, b) = (read_run(store, a)?, read_run(store, b)?);
         let mut notes: Vec<String> = [&a, &b].into_iter().filter_map(note_on_code).collect();
@@ -114,6 +156,7 @@ pub fn between(store: &Store, a: &RunId, b: &RunId) -> Result<RunDiff> {
             outputs: changes(&outputs(&a), &outputs(&b)),
             files,
             notes,
+            stages: Vec::new(),
             a: a.id,
             b: b.id,
         })

@@ -41,6 +41,8 @@ pub struct RunUnits {
 /// sweep adds runs, and it follows an edit that makes the program print another.
 #[derive(Default)]
 pub struct UnitConverter {
+    /// The stage whose runs it converts. Each stage has common units of its own.
+    stage: Option<String>,
     /// The common units. They are looked up when the first run with a unit is met, so that other experiments pay nothing.
     pub common: Texts,
     /// The units that have been met, by their stored JSON. Most runs share one.
@@ -48,15 +50,32 @@ pub struct UnitConverter {
 }
 
 impl UnitConverter {
+    pub fn of_stage(stage: &str) -> Self {
+        Self {
+            stage: Some(stage.to_owned()),
+            ..Self::default()
+        }
+    }
+
     /// Returns the units of a run, if its log was read.
     pub fn of_run(&mut self, store: &Store, row: &RunRow) -> Result<Option<&RunUnits>> {
-        let Some(json) = row.units() else {
-            return Ok(None);
-        };
+        match row.units() {
+            Some(json) => self.of_json(store, json, || row.experiment(store)),
+            None => Ok(None),
+        }
+    }
+
+    /// Returns the units of a run from the JSON in which they are stored.
+    pub fn of_json(
+        &mut self,
+        store: &Store,
+        json: &str,
+        experiment: impl FnOnce() -> Result<ExperimentId>,
+    ) -> Result<Option<&RunUnits>> {
         if !self.met.contains_key(json) {
             let printed = parse(json);
             if printed.keys().any(|key| !self.common.contains_key(key)) {
-                for (key, unit) in common_units(store, &row.experiment(store)?)? {
+                for (key, unit) in common_units(store, &experiment()?, self.stage.as_deref())? {
                     self.common.entry(key).or_insert(unit);
                 }
             }
@@ -93,11 +112,11 @@ fn parse(json: &str) -> Texts {
 }
 
 /// Works out the common unit of each key, as [`UnitConverter`] describes it.
-fn common_units(store: &Store, id: &ExperimentId) -> Result<Texts> {
+fn common_units(store: &Store, id: &ExperimentId, stage: Option<&str>) -> Result<Texts> {
     // For each context, from the oldest to the latest: when each set of units was first printed.
     let mut contexts: IndexMap<Option<i64>, (u64, HashMap<String, String>)> = IndexMap::new();
     let mut place = 0;
-    store.each_run_with_units(id, |context, finished_at, json| {
+    store.each_run_with_units(id, stage, |context, finished_at, json| {
         place += 1;
         let (latest, first_ends) = contexts.entry(context).or_default();
         *latest = place;
@@ -161,7 +180,10 @@ pub fn caveats(
         return Ok(Vec::new());
     };
     let name = ColumnRef::parse(&frame.columns[column].name);
-    let by_run = store.units_of(id, name.printed_key())?;
+    let by_run = match frame.stage_of(column) {
+        Some(stage) => store.stage_units_of(id, stage, &name.printed_key()[stage.len() + 1..])?,
+        None => store.units_of(id, name.printed_key())?,
+    };
     let measured = rows
         .iter()
         .filter(|&&row| frame.cell(row, column).number().is_some());

@@ -277,8 +277,13 @@ impl Validity {
 
     /// Lists the defaults that count for a run. Its context must have been read.
     pub fn defaults(&self, row: &RunRow) -> impl Iterator<Item = (&String, &String)> {
-        let lacks =
-            |name: &String| row.var(name).is_none() && !self.start(row).controls.contains_key(name);
+        let lacks = |name: &String| {
+            let start = self.start(row);
+            // A stage run has only the values that it was given.
+            start.context.stage.is_none()
+                && row.var(name).is_none()
+                && !start.controls.contains_key(name)
+        };
         self.settings
             .defaults
             .iter()
@@ -361,7 +366,7 @@ impl<'a> RunReader<'a> {
             .settings
             .defaults
             .iter()
-            .filter(|(name, _)| !run.controls.contains_key(*name))
+            .filter(|(name, _)| run.stage.is_none() && !run.controls.contains_key(*name))
         {
             run.vars
                 .entry(name.clone())

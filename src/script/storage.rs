@@ -257,7 +257,7 @@ fn add_runs(primitives: &Primitives) -> Result<()> {
         json::list(
             lua,
             store
-                .steps(id)?
+                .steps(&store.original_of(id)?)?
                 .iter()
                 .map(|step| json::decode(lua, &step.text())),
         )

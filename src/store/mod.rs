@@ -28,6 +28,7 @@ mod run_reads;
 mod run_writes;
 mod scan;
 mod settings;
+mod stage_reads;
 mod stages;
 mod steps;
 mod streams;

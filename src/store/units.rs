@@ -28,14 +28,16 @@ impl Store {
     }
 
     /// Visits the context, the time of the end and the JSON of the units of each run that has any, oldest run first.
+    /// These are the runs of `stage`, or else those that are results.
     pub fn each_run_with_units(
         &self,
         id: &ExperimentId,
+        stage: Option<&str>,
         mut visit: impl FnMut(Option<i64>, &str, &str),
     ) -> Result<()> {
         let sql = "SELECT context_id, coalesce(finished_at, ''), units FROM runs
-                   WHERE exp_id = ? AND units != '{}' AND stage IS NULL ORDER BY rowid";
-        self.each(sql, [id], |row| {
+                   WHERE exp_id = ? AND units != '{}' AND stage IS ? ORDER BY rowid";
+        self.each(sql, params![id, stage], |row| {
             visit(
                 row.get(0)?,
                 row.get_ref(1)?.as_str()?,

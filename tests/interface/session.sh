@@ -204,6 +204,7 @@ t compare computed --planned --cols h,err --format csv
 holds '"n": 3' stats computed --planned --pool --minimize err --format json
 holds '"runs": 3' importance computed --planned --minimize err --format json
 holds '"h":"9"' run list computed --planned --format json
+t run list computed --stage train
 holds '"completed": 2' sweep formulas --independent n=1,2 --derived 'twice=2*s' --format json -- echo '{"s": {n}}'
 holds '"verdict"' race formulas --derived 'less=s-n/2' --maximize less --repeats 2 --format json -- echo '{"s": {n}}'
 t var set formulas --derived 'twice=s+s+1'

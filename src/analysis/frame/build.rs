@@ -86,7 +86,10 @@ impl Builder {
                             parent,
                             has_leaves: !matches!(
                                 source,
-                                ColumnSource::Output | ColumnSource::Derived | ColumnSource::Case
+                                ColumnSource::Output
+                                    | ColumnSource::Derived
+                                    | ColumnSource::Case
+                                    | ColumnSource::Stage
                             ),
                             is_echo: false,
                             is_per_case: false,
@@ -151,6 +154,16 @@ impl Builder {
     pub fn add_case(&mut self, json: &str) {
         for (key, value) in members(json).unwrap_or_default() {
             self.add_case_field(&key, value.get(), &mut String::new());
+        }
+    }
+
+    /// Adds the values of a stage as the columns `NAME.KEY`. The id of its run is always added, since it tells which
+    /// rows share those values.
+    pub fn add_stage(&mut self, stage: &str, json: &str) {
+        let object = Object::of(json);
+        for (key, value) in object.iter() {
+            let column = self.column(ColumnSource::Stage, None, &format!("{stage}.{key}"));
+            self.add_on_request(column, value, key == RunField::Run.name());
         }
     }
 
@@ -245,10 +258,7 @@ impl Builder {
         let start = frame.rows.last().map_or(0, |row| row.entries.end);
         let is_named = |entry: &&StoredCell| {
             let column = frame.columns.get(entry.column as usize);
-            column.is_some_and(|column| {
-                column.name == name
-                    && matches!(column.source, ColumnSource::Output | ColumnSource::Derived)
-            })
+            column.is_some_and(|column| column.name == name && column.source.is_printed())
         };
         if let Some(&printed) = frame.entries[start..].iter().find(is_named)
             && let Some(value) = Cell::of_json(frame.slice(&printed)).number()

@@ -21,6 +21,8 @@ pub enum ColumnSource {
     Formula,
     /// The column holds a field of the case, such as `case.topic`. It has cells only on request.
     Case,
+    /// The column holds a value of a stage, such as `train.loss`. It has cells only on request.
+    Stage,
 }
 
 /// The common unit of a key, in which its numbers are compared.
@@ -33,6 +35,11 @@ pub struct KeyUnit {
 }
 
 impl ColumnSource {
+    /// Tells whether its numbers are those that a program printed, and so may have a unit.
+    pub fn is_printed(self) -> bool {
+        matches!(self, Self::Output | Self::Derived | Self::Stage)
+    }
+
     /// Tells whether it is a number that exp itself measures of a run.
     pub fn is_measurement(self) -> bool {
         matches!(self, Self::Field(field) if field.is_measurement())
@@ -66,6 +73,7 @@ impl Column {
                 | ColumnSource::Derived
                 | ColumnSource::Formula
                 | ColumnSource::Case
+                | ColumnSource::Stage
         ) || self.source.is_measurement()
     }
 

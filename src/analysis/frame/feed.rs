@@ -35,6 +35,7 @@ enum Item {
     Variable(Range<usize>, Range<usize>),
     Output(Range<usize>),
     Case(Range<usize>),
+    Stage(Range<usize>, Range<usize>),
     Computed(ColumnSource, Range<usize>, Range<usize>),
     Convert(Range<usize>, f64),
     End(RunStatus, Option<Outdated>),
@@ -89,6 +90,12 @@ impl Feed<'_> {
         self.batch.items.push(item);
     }
 
+    /// Adds the values of a stage that the run used, which are a JSON object.
+    pub fn add_stage(&mut self, name: &str, json: &str) {
+        let item = Item::Stage(self.copy(name), self.copy(json));
+        self.batch.items.push(item);
+    }
+
     /// Adds a cell that has been worked out for the run, as JSON.
     pub fn add_computed(&mut self, source: ColumnSource, name: &str, json: &str) {
         let item = Item::Computed(source, self.copy(name), self.copy(json));
@@ -134,6 +141,7 @@ impl Filler<'_> {
                 Item::Variable(name, value) => self.builder.add_variable(&text[name], &text[value]),
                 Item::Output(at) => self.builder.add_output(&text[at]),
                 Item::Case(at) => self.builder.add_case(&text[at]),
+                Item::Stage(name, json) => self.builder.add_stage(&text[name], &text[json]),
                 Item::Computed(source, name, json) => {
                     self.builder.add_computed(source, &text[name], &text[json])
                 }

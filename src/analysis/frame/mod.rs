@@ -9,6 +9,7 @@ mod feed;
 mod lookup;
 mod naming;
 mod shrink;
+mod stages;
 mod table;
 
 pub use crate::model::column::RunField;

@@ -38,7 +38,10 @@ impl Frame {
             ColumnSource::Control if self.differs(column, 0..self.row_count()) => 2,
             ColumnSource::Output => 3,
             ColumnSource::Control => 4,
-            ColumnSource::Field(_) | ColumnSource::Derived | ColumnSource::Case => 5,
+            ColumnSource::Field(_)
+            | ColumnSource::Derived
+            | ColumnSource::Case
+            | ColumnSource::Stage => 5,
         });
         let mut taken = HashSet::new();
         for &column in &by_priority {
@@ -74,7 +77,7 @@ impl Frame {
             ColumnSource::Control => (3, declared, path),
             ColumnSource::Output => (4, 0, path),
             ColumnSource::Formula => (4, 1, path),
-            ColumnSource::Derived => (4, 2, path),
+            ColumnSource::Derived | ColumnSource::Stage => (4, 2, path),
             ColumnSource::Field(_) => (5, 0, path),
         }
     }
@@ -169,6 +172,7 @@ impl Frame {
 pub(super) fn prefix(source: ColumnSource) -> &'static str {
     match source {
         ColumnSource::Field(_) | ColumnSource::Derived | ColumnSource::Case => "run",
+        ColumnSource::Stage => "stage",
         ColumnSource::Variable => "var",
         ColumnSource::Control => "control",
         ColumnSource::Output => "output",

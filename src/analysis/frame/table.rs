@@ -182,7 +182,7 @@ impl Frame {
     /// Returns the unit in which the programs' numbers in a column are compared, if they printed one.
     pub fn printed_unit(&self, column: usize) -> Option<&KeyUnit> {
         let column = &self.columns[column];
-        let is_printed = matches!(column.source, ColumnSource::Output | ColumnSource::Derived);
+        let is_printed = column.source.is_printed();
         ColumnRef::parse(&column.name)
             .entry_in(&self.units)
             .filter(|_| is_printed)

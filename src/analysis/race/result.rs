@@ -6,7 +6,7 @@ use super::contest::{Contest, RaceVerdict};
 use super::standing::Standing;
 use super::summary::RaceSummary;
 use crate::analysis::caveat::Caveat;
-use crate::analysis::figures::{UnitKind, WhyUndecided};
+use crate::analysis::figures::{RaceLength, UnitKind, WhyUndecided};
 use crate::analysis::verdict::Verdict;
 use crate::model::point::{Point, Texts};
 
@@ -35,6 +35,15 @@ pub struct RaceResult {
 }
 
 impl RaceResult {
+    /// How long a race that has a leader has run.
+    pub fn length(&self) -> RaceLength {
+        RaceLength {
+            rounds: self.groups[0].n,
+            unit: self.unit,
+            runs: self.runs,
+        }
+    }
+
     /// Sums up a race of `points`. `why` says what kept it from going on, if it has no verdict.
     pub fn new(contest: &Contest, points: &[Point], why: WhyUndecided) -> Self {
         let groups = Standing::of_all(contest, points);

@@ -8,6 +8,7 @@ use super::design::{self, Design, Groups, Texts};
 use super::observations::{self, Observation};
 use super::question::Question;
 use super::sample::{NamedValues, Numbering, Sample};
+use super::shared_stages;
 use super::{cases, clusters, coverage, outdated, per_case, pooling};
 use crate::analysis::caveat::{Caveat, LeftOut};
 use crate::analysis::figures::UnitKind;
@@ -103,7 +104,13 @@ pub fn group_runs(frame: &Frame, question: &Question) -> Result<Grouping> {
             .and_then(|pair_by| cases::duplicate_id_note(frame, &runs, &candidates, &by, pair_by)),
     );
     let observations = observe(frame, &rows, question, metric, pair_by, &mut notes);
-    let mut samples = named_samples(frame, sort_into_groups(frame, observations, &by), &by);
+    let mut groups = sort_into_groups(frame, observations, &by);
+    notes.extend(shared_stages::count_once(
+        frame,
+        metric,
+        groups.values_mut(),
+    ));
+    let mut samples = named_samples(frame, groups, &by);
     let choose = |groups: &Groups| match question.request.pool {
         true => Design::of_pool(groups, &pooled),
         false => Design::choose(groups, &by, &pooled, paired_runs),

@@ -25,6 +25,7 @@ mod regrouping;
 mod run_luck;
 mod sample;
 mod sequential;
+mod shared_stages;
 mod summary;
 mod units;
 mod verdicts;

@@ -27,6 +27,8 @@ struct UnparsedExport<'a> {
     format: u32,
     #[serde(borrow)]
     runs: Vec<&'a RawValue>,
+    #[serde(borrow, default)]
+    stage_runs: Vec<&'a RawValue>,
 }
 
 /// These are the files of an export's code and inputs.
@@ -69,7 +71,7 @@ impl Export {
     pub fn store(self, writer: &BatchWriter, name: Option<&str>) -> Result<(Experiment, usize)> {
         let store = writer.store;
         let files: Files = parse(&self.json, "its code")?;
-        let runs = parse::<UnparsedExport>(&self.json, "the file")?.runs;
+        let unparsed: UnparsedExport = parse(&self.json, "the file")?;
         let mut head = self.head;
         if let Some(name) = name {
             head.experiment.name = name.to_owned();
@@ -88,12 +90,12 @@ impl Export {
         let experiment = head.experiment.clone();
 
         discard_unfinished(writer)?;
-        if let Err(error) = store_experiment(writer, head, files, &runs, new_ids) {
+        if let Err(error) = store_experiment(writer, head, files, &unparsed, new_ids) {
             // If this fails too, the remains stay hidden until the next import discards them.
             _ = discard_unfinished(writer);
             return Err(error);
         }
-        Ok((experiment, runs.len()))
+        Ok((experiment, unparsed.runs.len()))
     }
 }
 
@@ -121,7 +123,7 @@ fn store_experiment(
     writer: &BatchWriter,
     head: Head,
     files: Files,
-    runs: &[&RawValue],
+    unparsed: &UnparsedExport,
     mut new_ids: NewIds,
 ) -> Result<()> {
     let store = writer.store;
@@ -137,7 +139,13 @@ fn store_experiment(
     })?;
     writer.write_each(&head.cases, |case| store.save_case(id, case).map(drop))?;
 
-    let mut last_inputs = RunImporter::new(id, &mut new_ids).store_all(writer, runs)?;
+    let mut last_inputs =
+        RunImporter::new(id, &mut new_ids).store_all(writer, &unparsed.stage_runs, "stage run")?;
+    last_inputs.extend(RunImporter::new(id, &mut new_ids).store_all(
+        writer,
+        &unparsed.runs,
+        "run",
+    )?);
     last_inputs.extend(head.inputs);
     writer.write_each(&last_inputs, |(path, hash)| {
         store.add_input_version(id, path, hash, "")
@@ -172,6 +180,9 @@ fn store_settings(store: &Store, head: &Head) -> Result<()> {
     }
     if let Some(terms) = &head.search {
         store.set_search(id, terms)?;
+    }
+    if let Some(stages) = &head.stages {
+        store.restore_stages(id, stages.get())?;
     }
     for (name, value) in &head.defaults {
         point::check_name(name)?;

@@ -18,6 +18,7 @@ use crate::model::ids::{self, ExperimentId, RunId};
 use crate::model::json::{Object, members};
 use crate::model::point::Texts;
 use crate::model::run::{Artifact, Failure, LogChunk, Run, RunStatus};
+use crate::model::stage::{StageDetails, StageUse};
 use crate::model::text::excerpt;
 use crate::results::export::{ExportedLog, RunOrigin};
 use crate::store::{ARTIFACT_PART_BYTES, Store, check_artifact_size};
@@ -94,6 +95,8 @@ struct CheckedRun {
     case_hash: Option<String>,
     replaces: Vec<RunId>,
     work_tree_commit: Option<Commit>,
+    uses: Vec<StageUse>,
+    stage_details: Option<StageDetails>,
 }
 
 /// An importer stores the runs of one export.
@@ -116,10 +119,16 @@ impl<'a> RunImporter<'a> {
     }
 
     /// Stores the runs in order. Returns the hash that each input had in the last run that used it.
-    pub fn store_all(mut self, writer: &BatchWriter, runs: &[&RawValue]) -> Result<Texts> {
+    /// Errors call each of them `noun`.
+    pub fn store_all(
+        mut self,
+        writer: &BatchWriter,
+        runs: &[&RawValue],
+        noun: &str,
+    ) -> Result<Texts> {
         let mut parsed_bytes = 0;
         for (json, number) in runs.iter().zip(1..) {
-            self.add_run(json.get(), &format!("run {number}"))?;
+            self.add_run(json.get(), &format!("{noun} {number}"))?;
             parsed_bytes += json.get().len();
             if parsed_bytes >= PARSED_AHEAD_BYTES || number == runs.len() {
                 writer.write_each(self.parts.drain(..), |part| {
@@ -201,6 +210,8 @@ impl<'a> RunImporter<'a> {
             mut replaces,
             case_hash,
             work_tree_commit,
+            mut uses,
+            mut stage_details,
         } = parse(json, what)?;
         run.invocation = invocation;
         run.context = Context {
@@ -213,7 +224,14 @@ impl<'a> RunImporter<'a> {
             is_imported: true,
             stage: run.stage.clone(),
         };
-        for earlier in &mut replaces {
+        if run.stage.is_some() != stage_details.is_some() {
+            refuse!("{what} must have both 'stage' and 'stage_details', or neither");
+        }
+        let used = uses.iter_mut().flat_map(|used| &mut used.run);
+        let original = stage_details
+            .iter_mut()
+            .flat_map(|stage| &mut stage.copy_of);
+        for earlier in replaces.iter_mut().chain(used).chain(original) {
             self.new_ids.apply(&mut earlier.0);
         }
         Ok(CheckedRun {
@@ -222,6 +240,8 @@ impl<'a> RunImporter<'a> {
             case_hash,
             replaces,
             work_tree_commit,
+            uses,
+            stage_details,
         })
     }
 }
@@ -286,7 +306,7 @@ fn store_part(store: &Store, experiment: &ExperimentId, part: ImportPart) -> Res
     }
 }
 
-/// Stores a run, and links it to its case and to the runs that it replaces.
+/// Stores a run, and links it to its case, to its stage runs and to the runs that it replaces.
 fn store_run(store: &Store, experiment: &ExperimentId, checked: CheckedRun) -> Result<()> {
     let CheckedRun {
         what,
@@ -294,6 +314,8 @@ fn store_run(store: &Store, experiment: &ExperimentId, checked: CheckedRun) -> R
         case_hash,
         replaces,
         work_tree_commit,
+        uses,
+        stage_details,
     } = checked;
     if store.find_run_state(&run.id)?.is_some() {
         refuse!(
@@ -310,12 +332,23 @@ fn store_run(store: &Store, experiment: &ExperimentId, checked: CheckedRun) -> R
     {
         refuse!("{what} has the case '{name}', which the export does not have");
     }
+    let is_stored_before = |earlier: &RunId| {
+        let state = store.find_run_state(earlier)?;
+        Result::<bool>::Ok(
+            *earlier != run.id && state.is_some_and(|state| state.experiment == *experiment),
+        )
+    };
+    if let Some((stage, details)) = run.stage.as_ref().zip(stage_details) {
+        store.set_stage(&run.id, stage, &details)?;
+    }
+    for used in uses.iter().flat_map(|used| &used.run) {
+        if !is_stored_before(used)? || store.stage_details(used)?.is_none() {
+            refuse!("{what} uses the stage run {used}, which the export does not have before it");
+        }
+    }
+    store.add_stage_uses(&run.id, &uses)?;
     for earlier in replaces {
-        if earlier == run.id
-            || store
-                .find_run_state(&earlier)?
-                .is_none_or(|state| state.experiment != *experiment)
-        {
+        if !is_stored_before(&earlier)? {
             refuse!("{what} replaces the run {earlier}, which the export does not have before it");
         }
         store.add_replacement(&earlier, &run.id)?;

@@ -112,7 +112,7 @@ fn column(runs: &Comparison, at: usize) -> Option<PageColumn<'_>> {
         ColumnSource::Control if !frame.differs(at, runs.rows.iter().copied()) => return None,
         ColumnSource::Variable | ColumnSource::Control => "variable",
         ColumnSource::Output | ColumnSource::Formula => "output",
-        ColumnSource::Derived | ColumnSource::Case => "derived",
+        ColumnSource::Derived | ColumnSource::Case | ColumnSource::Stage => "derived",
     };
     let cells = || runs.rows.iter().map(|&row| frame.cell(row, at));
     let text = |cell: Cell| match cell.text().char_indices().nth(LONGEST_CELL) {

@@ -43,6 +43,16 @@ fn sentence(caveat: &Caveat) -> String {
             earlier.short(),
             later.short()
         ),
+        Caveat::MixedStageCommands(stage, [earlier, later]) => format!(
+            "These runs had different commands for the stage '{stage}'; exp run diff {} {} shows two. \
+             Running them with --refresh brings them up to date.",
+            earlier.short(),
+            later.short()
+        ),
+        Caveat::SharedStage { stage, metric } => format!(
+            "Several runs have their {metric} from one run of the stage '{stage}', which counts as a single result. \
+             To repeat the stage, name {{rep}} in it."
+        ),
         Caveat::ConvertedUnits { key, units, common } => {
             format!("'{key}' is compared in {common}; the runs printed it in {}.", listed(units))
         }
