@@ -110,6 +110,8 @@
 ---@field artifacts? string|string[]
 ---A file or folder that the result depends on; a change to it has its points run again.
 ---@field inputs? string|string[]
+---A file or folder to copy into {run_dir} with its placeholders filled in; it counts as an input.
+---@field fill? string|string[]
 ---Called for each stored run; returning "stop" launches no more.
 ---@field on_result? fun(run: exp.Run): any
 ---Stop a child whose steps trail those of the others: median or halving.

@@ -292,7 +292,7 @@ impl Hashes {
 }
 
 /// Returns the sorted entries of a folder that count as input.
-fn entries(folder: &Path) -> io::Result<Vec<fs::DirEntry>> {
+pub fn entries(folder: &Path) -> io::Result<Vec<fs::DirEntry>> {
     let mut entries = fs::read_dir(folder)?.collect::<io::Result<Vec<_>>>()?;
     entries.retain(|entry| !BY_PRODUCTS.iter().any(|name| entry.file_name() == *name));
     let database = DatabaseFiles::now();

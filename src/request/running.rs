@@ -179,6 +179,9 @@ request! {
         /// A file or folder that the result depends on; a change to it has its points run again
         #[flag(long = "input", value = "PATH")]
         inputs: Vec<String>,
+        /// A file or folder to copy into {run_dir} with its placeholders filled in; it counts as an input
+        #[flag(value = "PATH")]
+        fill: Vec<String>,
         /// Called for each stored run; returning "stop" launches no more
         #[lua("fun(run: exp.Run): any")]
         on_result: Option<Rc<dyn Function>>,
@@ -208,6 +211,11 @@ impl RunOptions {
     /// Whether a function of the script computes the command or its stdin.
     pub fn is_computed(&self) -> bool {
         matches!(self.cmd, Some(Cmd::Computed(_))) || matches!(self.stdin, Some(Stdin::Computed(_)))
+    }
+
+    /// Whether the runs have inputs. The files of `fill` are inputs too.
+    pub fn has_inputs(&self) -> bool {
+        !self.inputs.is_empty() || !self.fill.is_empty()
     }
 
     /// How often each point is run.

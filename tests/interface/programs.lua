@@ -17,3 +17,7 @@ print(exp.json.encode(run.output), #run:steps(), run.dir ~= nil)
 print(e:compare({ cols = "min(loss),max(loss)" })[1]["min(loss)"])
 
 assert(exp.convert(900, "us", "ms") == 0.9 and exp.convert(1, "s", "MB") == nil)
+
+assert(io.open("deck.in", "w")):write('{"m": {n}}'):close()
+local filled = exp.experiment("deck"):run { vars = { n = 3 }, fill = "deck.in", cmd = "cat {run_dir}/deck.in" }
+assert(filled.output.m == 3)

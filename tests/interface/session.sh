@@ -224,3 +224,6 @@ t exec "$here/harnesses.lua" --per-case stdout --case-key q
 holds '"completed": 2' sweep served --persistent --independent n=1,2 --format json -- cat
 holds '"verdict"' race served --persistent --maximize vars.n --repeats 2 --format json -- cat
 t exec "$here/persistent.lua" --persistent
+echo '{"m": {n}}' >deck.json
+holds '"completed": 2' sweep filled --independent n=1,2 --fill deck.json --format json -- cat '{run_dir}/deck.json'
+holds '"verdict"' race filled --maximize m --fill deck.json --repeats 2 --format json -- cat '{run_dir}/deck.json'

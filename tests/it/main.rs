@@ -18,6 +18,7 @@ mod edit_model;
 mod editing;
 mod edits_between_calls;
 mod failures;
+mod fill;
 mod filters;
 mod handover;
 mod harness;

@@ -336,6 +336,7 @@ impl<'a> Call<'a> {
             .with_typed(typed)
             .with_fractional(fractional)
             .warning_to(session.warnings.clone());
+        preparer.warn_of_unread_fill();
         self.warn_of_leftover_variables(&preparer, &variables, is_scripted)?;
         Ok((preparer, ledger))
     }

@@ -52,7 +52,7 @@ impl PreparedCall<'_> {
         } = self.call;
         let preparer = &self.preparer;
         preparer.check_space(&space)?;
-        if !options.inputs.is_empty() {
+        if options.has_inputs() {
             let inputs = InputReview {
                 store,
                 experiment: &experiment.id,

@@ -1,6 +1,7 @@
 //! Turns a command with placeholders into the command that a run launches.
 
 mod arithmetic;
+pub mod fill;
 mod layout;
 mod params;
 mod placeholders;

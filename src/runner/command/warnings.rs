@@ -43,6 +43,13 @@ impl Warnings {
         }
     }
 
+    /// Moves the warnings that wait here to `other`.
+    pub(super) fn hand_over(&self, other: &Self) {
+        for text in self.pending.take() {
+            other.once(text);
+        }
+    }
+
     pub(super) fn near_miss(&self, NearMiss { written, meant }: &NearMiss) {
         self.once(format!(
             "{{{written}}} names no variable and is passed on as text; did you mean {{{meant}}}?"

@@ -130,6 +130,9 @@ impl<'a> Launcher<'a> {
             slot: slot.map(|slot| &options.slots[slot]),
             paths: &RunPaths::new(store.path(), &id, inherited).into(),
         };
+        // Files are hashed before they are filled, so that an edit in between outdates the run.
+        let before_filling =
+            (!options.fill.is_empty()).then(|| preparer.context(&attempt.point, code.hashes));
         let mut invoked = invoke(preparer, code, &run)?;
         let mut note = None;
         if let Some(earlier) = earlier_attempt
@@ -147,7 +150,8 @@ impl<'a> Launcher<'a> {
             let inputs = preparer.input_paths(&attempt.point);
             self.process_keys.note_inputs(inputs, code.hashes);
         }
-        let mut context = preparer.context(&attempt.point, code.hashes)?;
+        let mut context =
+            before_filling.unwrap_or_else(|| preparer.context(&attempt.point, code.hashes))?;
         self.add_code(&mut context, &invoked)?;
         if let Some(launch) = invoked.launch.as_mut().filter(|_| is_persistent) {
             let key = self.process_keys.key(launch, &context);

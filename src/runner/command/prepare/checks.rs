@@ -12,7 +12,7 @@ use crate::model::text::{assignments, suggest};
 use crate::runner::command::placeholders::TextTemplate;
 
 impl Preparer<'_> {
-    fn is_always_there(&self, name: &str) -> bool {
+    pub(super) fn is_always_there(&self, name: &str) -> bool {
         matches!(name, REP | "run_id")
             || (matches!(name, RUN_DIR | PARAMS_FILE) && !self.known.contains(name))
             || (name == "slot" && !self.options.slots.is_empty())
@@ -35,7 +35,7 @@ impl Preparer<'_> {
                 |name| has_all_cases && shape.contains(CASE) && self.common_fields.contains(name);
             names().all(|name| shape.contains(name) || is_field(name) || self.is_always_there(name))
         };
-        if space.shapes().iter().all(fits) {
+        if self.options.fill.is_empty() && space.shapes().iter().all(fits) {
             Ok(())
         } else {
             space.points().try_for_each(|point| self.check(&point))
@@ -45,6 +45,7 @@ impl Preparer<'_> {
     pub fn check(&self, point: &Point) -> Result<()> {
         self.templates()
             .try_for_each(|template| self.check_template(template, point))?;
+        self.check_filled(point)?;
         self.check_values(point)
     }
 

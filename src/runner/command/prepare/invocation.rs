@@ -122,6 +122,7 @@ impl Preparer<'_> {
 
     /// Returns the command to launch, and the invocation by which it is compared with other runs.
     pub fn invoke(&self, context: &RunContext) -> Result<(Option<Launch>, Invocation)> {
+        self.write_filled(context)?;
         let computed;
         let template = match (&self.command, self.options.work()?) {
             (Some(command), _) => command,
@@ -149,14 +150,7 @@ impl Preparer<'_> {
             context.paths.make_dir()?;
         }
         if uses(PARAMS_FILE) {
-            let text = params::for_file(
-                &self.params(context.vars),
-                &self.fractional,
-                |name, value| self.is_typed(name, value),
-            )?;
-            if !context.paths.is_unused() {
-                context.paths.write_params(&text)?;
-            }
+            self.write_params(context)?;
         }
         let without_slot = if context.slot.is_some() && uses("slot") {
             let context = RunContext {
@@ -188,6 +182,8 @@ impl Preparer<'_> {
             env.iter()
                 .flat_map(|(name, value)| [name, value.as_deref().unwrap_or("")]),
         );
+        let filled = self.fill_paths(context.vars);
+        parts.extend(filled.iter().map(String::as_str));
         match command {
             Command::Words(words) => {
                 parts.extend([""].into_iter().chain(words.iter().map(String::as_str)))
@@ -202,6 +198,19 @@ impl Preparer<'_> {
             launch.stdin = Some(self.request_line(context));
         }
         Ok((Some(launch), invocation))
+    }
+
+    /// Writes the run's `{params_file}`.
+    pub(super) fn write_params(&self, context: &RunContext) -> Result<()> {
+        let text = params::for_file(
+            &self.params(context.vars),
+            &self.fractional,
+            |name, value| self.is_typed(name, value),
+        )?;
+        match context.paths.is_unused() {
+            true => Ok(()),
+            false => context.paths.write_params(&text),
+        }
     }
 
     /// Whether a script gave a value, and did not just pass on a word of the command line.

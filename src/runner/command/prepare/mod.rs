@@ -1,6 +1,7 @@
 //! Turns a point into everything that its run needs, with every placeholder filled.
 
 mod checks;
+mod filling;
 mod invocation;
 mod paths;
 mod persistent;
@@ -13,6 +14,7 @@ use std::rc::Rc;
 pub use invocation::Invocation;
 pub use paths::WantedPath;
 
+use super::fill::Filling;
 use super::placeholders::{PlaceholderNames, TextTemplate};
 use super::template::CommandTemplate;
 use super::warnings::Warnings;
@@ -44,7 +46,9 @@ pub struct Preparer<'a> {
     cwd: Option<TextTemplate>,
     stdin: Option<TextTemplate>,
     artifacts: Vec<TextTemplate>,
+    /// The paths of `inputs`, and after them those of `fill`.
     inputs: Vec<TextTemplate>,
+    filling: Filling,
     /// The paths of `metrics`, and after them that of `per_case`.
     metrics: Vec<TextTemplate>,
     /// The variables and controls that a script gave, with their types.
@@ -108,13 +112,13 @@ impl<'a> Preparer<'a> {
             ),
             Work::Computed(function) | Work::Function(function) => (None, function.source()),
         };
-        let inputs: Vec<_> = options.inputs.iter().map(|text| parse(text)).collect();
-        if let Some(name) = inputs
-            .iter()
-            .flat_map(TextTemplate::names)
-            .find(|name| is_new_for_every_run(name, &known))
-        {
-            refuse!("'inputs' cannot use {{{name}}}, which is new for every run");
+        let mut inputs = Vec::new();
+        for (option, paths) in [("inputs", &options.inputs), ("fill", &options.fill)] {
+            inputs.extend(paths.iter().map(|text| parse(text)));
+            let mut names = inputs.iter().flat_map(TextTemplate::names);
+            if let Some(name) = names.find(|name| is_new_for_every_run(name, &known)) {
+                refuse!("'{option}' cannot use {{{name}}}, which is new for every run");
+            }
         }
         let (stdin, stdin_source) = match &options.stdin {
             Some(Stdin::Plain(word)) => (
@@ -165,11 +169,10 @@ impl<'a> Preparer<'a> {
             unused: PlaceholderNames::new(),
             identity: identity.finish(),
             warnings: Rc::default(),
-            command_fingerprint: fingerprint(&serde_json::to_string(&(
-                &source,
-                &options.cwd,
-                &stdin_source,
-            ))?),
+            command_fingerprint: fingerprint(
+                &(serde_json::to_string(&(&source, &options.cwd, &stdin_source))?
+                    + &options.fill.join("\0")),
+            ),
             env_fingerprint: fingerprint(&serde_json::to_string(&(salt, sorted_env))?),
             salt,
             env: env.collect(),
@@ -187,6 +190,7 @@ impl<'a> Preparer<'a> {
                 || parse_source.is_some())
             .then(|| fingerprint(&reader)),
             artifacts: options.artifacts.iter().map(|text| parse(text)).collect(),
+            filling: Filling::new(options.fill.iter().map(|text| parse(text)).collect()),
             options,
             experiment,
             controls,
@@ -208,7 +212,14 @@ impl<'a> Preparer<'a> {
             names.filter(|name| name.starts_with(CASE_PREFIX) && !plain_names.contains(*name));
         preparer.case_paths = paths.map(Rc::from).collect();
         preparer.check_persistent()?;
+        let filled = preparer.names_filled_for_all()?;
+        let is_filled = |name: &str| {
+            filled
+                .as_ref()
+                .is_none_or(|all| all.iter().any(|it| it == name))
+        };
         let gets_all = reads_params
+            || is_filled(PARAMS_FILE)
             || options.scheduling.persistent
             || preparer.uses(PARAMS_FILE)
             || matches!(options.stdin, Some(Stdin::Computed(_)));
@@ -218,12 +229,18 @@ impl<'a> Preparer<'a> {
                     .templates()
                     .flat_map(TextTemplate::names)
                     .any(|own| own == name)
+                    || is_filled(name)
             };
             // The variable `case` counts as used if the command uses any field of the cases.
             let is_used = |name: &str| {
                 name == REP
                     || is_named(name)
                     || fields.contains(name)
+                    || (name == CASE
+                        && filled
+                            .iter()
+                            .flatten()
+                            .any(|it| it.starts_with(CASE_PREFIX)))
                     || (name == CASE
                         && fields
                             .iter()
@@ -244,6 +261,7 @@ impl<'a> Preparer<'a> {
         self.templates()
             .flat_map(|template| &template.near_misses)
             .for_each(|miss| warnings.near_miss(miss));
+        self.warnings.hand_over(&warnings);
         self.warnings = warnings;
         self
     }
@@ -279,12 +297,14 @@ impl<'a> Preparer<'a> {
         self.uses(RUN_DIR) || self.uses(PARAMS_FILE)
     }
 
-    fn templates(&self) -> impl Iterator<Item = &TextTemplate> {
+    /// The templates of what the child is given.
+    fn child_templates(&self) -> impl Iterator<Item = &TextTemplate> {
         let command = self.command.iter().flat_map(CommandTemplate::templates);
-        command
-            .chain(&self.env)
-            .chain(&self.cwd)
-            .chain(&self.stdin)
+        command.chain(&self.env).chain(&self.cwd).chain(&self.stdin)
+    }
+
+    fn templates(&self) -> impl Iterator<Item = &TextTemplate> {
+        self.child_templates()
             .chain(&self.artifacts)
             .chain(&self.inputs)
             .chain(&self.metrics)

@@ -22,25 +22,23 @@ impl Preparer<'_> {
         }
         let vars = self.vars(point);
         let fill = |template: &TextTemplate| template.fill(|name| lasting_value(&vars, name));
-        let cwd = self
-            .cwd
-            .as_ref()
+        let paths = self.inputs.iter().map(fill);
+        paths.flat_map(|path| self.places_of(path, &vars)).collect()
+    }
+
+    /// Returns an input's path in exp's folder and in the child's, as far as it exists there.
+    pub(super) fn places_of(&self, path: String, vars: &Point) -> impl Iterator<Item = String> {
+        let in_cwd = (self.cwd.as_ref())
             .filter(|cwd| self.is_lasting(cwd))
-            .map(fill);
-        let places = |path: String| {
-            let in_cwd = cwd
-                .as_ref()
-                .map(|cwd| Path::new(cwd).join(&path))
-                .filter(|in_cwd| in_cwd.exists());
-            let here = (in_cwd.is_none() || Path::new(&path).exists()).then_some(path);
-            here.into_iter()
-                .chain(in_cwd.map(|in_cwd| in_cwd.to_string_lossy().into_owned()))
-        };
-        self.inputs.iter().map(fill).flat_map(places).collect()
+            .map(|cwd| Path::new(&cwd.fill(|name| lasting_value(vars, name))).join(&path))
+            .filter(|in_cwd| in_cwd.exists());
+        let here = (in_cwd.is_none() || Path::new(&path).exists()).then_some(path);
+        here.into_iter()
+            .chain(in_cwd.map(|in_cwd| in_cwd.to_string_lossy().into_owned()))
     }
 
     /// Whether a template comes out the same for every run of a point.
-    fn is_lasting(&self, template: &TextTemplate) -> bool {
+    pub(super) fn is_lasting(&self, template: &TextTemplate) -> bool {
         template
             .names()
             .all(|name| !is_new_for_every_run(name, &self.known))
@@ -104,7 +102,7 @@ impl Preparer<'_> {
 }
 
 /// The value of a placeholder that is the same for every run of a point.
-fn lasting_value<'a>(vars: &'a Point, name: &str) -> &'a str {
+pub(super) fn lasting_value<'a>(vars: &'a Point, name: &str) -> &'a str {
     let rep = if name == REP { vars.rep() } else { "" };
     vars.get(name).map_or(rep, |value| &value.text)
 }

@@ -47,7 +47,7 @@ impl Preparer<'_> {
     pub(super) fn request_line(&self, context: &RunContext) -> String {
         let rep = context.vars.rep();
         let rep = rep.parse::<u64>().map_or(quote(rep), |rep| rep.to_string());
-        let dir = match self.uses(RUN_DIR) {
+        let dir = match self.uses(RUN_DIR) || !self.options.fill.is_empty() {
             true => format!(",\"{RUN_DIR}\":{}", quote(&context.paths.dir)),
             false => String::new(),
         };

@@ -50,7 +50,7 @@ impl Dispatcher<'_> {
     pub(super) fn can_defer_commit(&self) -> bool {
         let options = self.options;
         options.on_result.is_none()
-            && options.inputs.is_empty()
+            && !options.has_inputs()
             && !options.is_computed()
             && !self.queue.picker.is_adaptive()
             && !self.limits.has_budget()
