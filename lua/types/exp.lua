@@ -8,7 +8,7 @@
 ---@alias exp.Command string|table A string is run by `sh -c`; a list of words is run with no shell.
 ---@alias exp.Duration number|string Seconds, or text such as "10m".
 ---@alias exp.RunStatus "pending"|"running"|"completed"|"failed"|"pruned"
----@alias exp.Failure "exit"|"signal"|"timeout"|"no-output"|"spawn"|"interrupted"|"lost"|"error"|"manual"|"temporary"
+---@alias exp.Failure "exit"|"signal"|"timeout"|"no-output"|"spawn"|"interrupted"|"lost"|"error"|"manual"|"temporary"|"stage"
 
 ---@class exp.Context
 ---@field rep integer
@@ -49,6 +49,42 @@
 ---Only those that are draft, running, stopped, completed, failed or 'finished with failures'.
 ---@field status? "draft"|"running"|"stopped"|"completed"|"failed"|"finished with failures"
 
+---@class exp.Stage
+---The name by which later steps refer to it; required.
+---@field name? string
+---A list of words, a string for sh, or a function that returns either.
+---@field cmd? exp.Command|fun(vars: exp.Vars, ctx: exp.Context): exp.Command
+---In place of cmd: a function that returns the output.
+---@field fn? fun(vars: exp.Vars, ctx: exp.Context): table?
+---The values and earlier stages that it reads without a placeholder.
+---@field uses? string|string[]
+---Variables for the child's environment, beside those of the call that have no placeholder.
+---@field env? table<string, any>
+---The folder that the child starts in [default: that of the call].
+---@field cwd? string
+---The text that the child reads, or a function that returns it.
+---@field stdin? string|exp.Literal|fun(vars: exp.Vars, ctx: exp.Context): string
+---The files and folders that its result depends on.
+---@field inputs? string|string[]
+---The files and folders to copy into its folder, with their placeholders filled in.
+---@field fill? string|string[]
+---The files that are its code [default: those that its command names, and their imports].
+---@field code? string|string[]|false
+---Where its results are: log for what it prints, or a file or glob that it writes.
+---@field metrics? string|string[]
+---Regular expressions for the lines of its log, whose named groups are keys.
+---@field pattern? string|string[]
+---A function that makes its output of its stdout; false expects no output.
+---@field parse? false|fun(stdout: string, vars: exp.Vars, ctx: exp.Context): table?, table[]?
+---The longest that one of its runs may take.
+---@field timeout? exp.Duration
+---Further attempts after a failure [default: those of the call].
+---@field retries? integer
+---Start its command once for many runs.
+---@field persistent? boolean
+---Options of sbatch, which are added to those of the call.
+---@field slurm? table<string, any>
+
 ---@class exp.Scheduling
 ---Children at once.
 ---@field jobs? integer
@@ -84,6 +120,8 @@
 ---@field cmd? exp.Command|fun(vars: exp.Vars, ctx: exp.Context): exp.Command
 ---In place of cmd: a function that returns the output.
 ---@field fn? fun(vars: exp.Vars, ctx: exp.Context): table
+---A step before the command; it runs once for each combination of the values that it names. The flag may repeat.
+---@field stages? exp.Stage[]
 ---Runs per point, told apart by {rep}.
 ---@field repeats? integer
 ---Values that one child at a time holds, as {slot}; the flag may repeat.
@@ -237,8 +275,18 @@
 
 ---@class exp.Outlook
 ---@field remaining integer The runs that are still to do; of a race, at most.
----@field stopped? "budget"|"deadline"|"on_result"|"max_failures"|"drain"|"temporary_failures" What ended it early.
+---@field stopped? "budget"|"deadline"|"on_result"|"max_failures"|"drain"|"temporary_failures"|"stage_failed" What ended it early.
+---@field stages? exp.StageCounts[] In a call with stages, the runs of each.
 ---@field spent? table<string, number> What the experiment has used of each key of the budget.
+
+---A dry run has `reused`, `to_do` and `why` in place of `completed` and `failed`, and ends with the step `cmd`.
+---@class exp.StageCounts
+---@field name string
+---@field completed? integer
+---@field failed? integer
+---@field reused? integer
+---@field to_do? integer
+---@field why? string[]
 
 ---@class exp.Counts: exp.Outlook
 ---@field completed integer
@@ -246,6 +294,7 @@
 ---@field skipped integer
 ---@field pruned? integer Only where some were.
 ---@field postponed? integer The points that temporary failures left to the next call, if there are any.
+---@field blocked? integer The points that a failed stage kept from being launched, if there are any.
 ---@field runs exp.Run[] The run of each point that has one, in the order of the space.
 
 ---@class exp.Group

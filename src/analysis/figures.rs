@@ -89,6 +89,7 @@ pub enum WhyUndecided {
     DryRun,
     /// A run that another process left could not be taken over.
     AbandonedRun,
+    StageFailed,
 }
 
 /// How many trials a search has had, and how many of them meet its constraints.

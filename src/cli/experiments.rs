@@ -80,10 +80,14 @@ pub struct StatusCommand {
 impl StatusCommand {
     pub fn run(self, context: &CliContext) -> Result<()> {
         let (store, experiment) = context.experiment(&self.experiment)?;
-        self.shown
-            .print(&describe::status(&store, experiment)?, |out, status| {
-                report::status::write_status(out, status, self.all.length())
-            })
+        let stages = runner::outlook_here(&store, &experiment.id)?;
+        let status = describe::Status {
+            stages,
+            ..describe::status(&store, experiment)?
+        };
+        self.shown.print(&status, |out, status| {
+            report::status::write_status(out, status, self.all.length())
+        })
     }
 }
 
@@ -107,7 +111,9 @@ impl DescribeCommand {
             Length::Brief => describe::LISTED,
             Length::Whole => usize::MAX,
         };
+        let stages = runner::outlook_here(&store, &experiment.id)?;
         let mut description = describe::describe(&store, experiment, listed)?;
+        description.status.stages = stages;
         // Ignore errors, so that an unreadable file does not hide the rest of the description.
         let changes = |run| runner::changes_here(&store, run).ok()?;
         description.changed_files = description.reference.as_ref().and_then(changes);

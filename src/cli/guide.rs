@@ -22,6 +22,7 @@ const PAGES: &[(&str, &str)] = pages!(
     "lua",
     "programs",
     "editing",
+    "stages",
     "columns",
     "statistics",
     "races",

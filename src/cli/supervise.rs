@@ -42,6 +42,9 @@ pub struct ExecFlags {
     /// Also run the points that are done; earlier runs are kept
     #[arg(long)]
     rerun: bool,
+    /// Run this stage again, and all that depends on it
+    #[arg(long, value_name = "STAGE", conflicts_with = "rerun")]
+    rerun_from: Option<String>,
     /// Track no code, and keep no inputs
     #[arg(long, conflicts_with = "code")]
     no_code: bool,
@@ -94,9 +97,9 @@ pub fn resume_arguments() -> Vec<String> {
     while let Some(word) = given.next() {
         match word.as_str() {
             "--" => words.extend([word].into_iter().chain(given.by_ref())),
-            "--db" => _ = given.next(),
+            "--db" | "--rerun-from" => _ = given.next(),
             "--dry-run" | "--rerun" | "--refresh" => {}
-            _ if word.starts_with("--db=") => {}
+            _ if word.starts_with("--db=") || word.starts_with("--rerun-from=") => {}
             _ => words.push(word),
         }
     }
@@ -133,6 +136,7 @@ impl ExecFlags {
             description: self.description.clone(),
             dry_run,
             rerun: self.rerun,
+            rerun_from: self.rerun_from.clone(),
             race,
         };
         mode.validate()?;

@@ -198,7 +198,8 @@ pub fn row_of_json(json: &str) -> Result<Point> {
     Ok(row)
 }
 
-fn value_of_json(json: &str) -> Option<Value> {
+/// Converts a JSON value to the value of a variable. A null has none.
+pub fn value_of_json(json: &str) -> Option<Value> {
     Some(match View::of(json) {
         View::Null => return None,
         View::Text(text) => Value::text(&text),

@@ -22,6 +22,11 @@ pub fn root(database: &Path) -> PathBuf {
     files::sibling(database, files::RUNS_SUFFIX)
 }
 
+/// Returns the file that holds what a stage run has printed, for `{NAME.stdout}`.
+pub fn stdout_file(database: &Path, run: &RunId) -> PathBuf {
+    root(database).join(format!("{run}{STDOUT_SUFFIX}"))
+}
+
 /// The paths of one run. Dropping this removes the files that were made, unless [`Self::keep`] was called.
 pub struct RunPaths {
     pub dir: String,

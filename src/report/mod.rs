@@ -18,6 +18,7 @@ pub mod rows;
 pub mod run;
 pub mod run_list;
 mod scale;
+pub mod stages;
 pub mod stats;
 pub mod status;
 pub mod table;

@@ -17,8 +17,10 @@ use crate::model::point::Point;
 use crate::model::run::{Outcome, Stream};
 use crate::model::text::{assignments, counted, excerpt, printable};
 use crate::model::time::show_seconds;
+use crate::report::stages;
 use crate::results::failures::{Failures, SweepFailures};
 use crate::results::monitor::{Monitor, ProgressSnapshot};
+use crate::runner::StageCounts;
 use crate::runner::{ChildInput, Counts, Finished, InitialCounts, Observer, Totals};
 use crate::store::Store;
 use std::rc::Rc;
@@ -85,6 +87,7 @@ pub struct Display<'a> {
     unfinished_lines: HashMap<(RunId, Stream), Vec<u8>>,
     /// Where the points of a race stand, and when that was worked out.
     standings: Option<(Vec<Standing>, Instant)>,
+    stages: Vec<StageCounts>,
 }
 
 impl Reporter {
@@ -135,6 +138,7 @@ impl Reporter {
             },
             unfinished_lines: HashMap::new(),
             standings: None,
+            stages: Vec::new(),
         }
     }
 
@@ -179,6 +183,9 @@ impl Reporter {
                 printable(name),
                 totals::line(initial, totals, took)
             ));
+            stages::outlook_lines(&totals.outlook)
+                .iter()
+                .for_each(|line| console::say(&format!("  {line}")));
         }
     }
 
@@ -359,8 +366,12 @@ impl Observer for Display<'_> {
             .extract_if(|(run, _), _| run == finished.run)
             .for_each(|((run, _), rest)| say_output(&run, &rest));
         let what = || {
+            let stage = finished
+                .stage
+                .map(|name| format!("stage {name} "))
+                .unwrap_or_default();
             format!(
-                "{} {}",
+                "{} {stage}{}",
                 finished.run.short(),
                 assignments(finished.point.pairs())
             )
@@ -411,7 +422,7 @@ impl Observer for Display<'_> {
         self.drawn_at = Instant::now();
         let over = counts.total().saturating_sub(initial.done + initial.taken);
         let (done, failed) = (
-            grouped(over.saturating_sub(counts.failed + counts.postponed)),
+            grouped(over.saturating_sub(counts.failed + counts.postponed + counts.blocked)),
             grouped(counts.failed),
         );
         let mut text = match &self.standings {
@@ -442,6 +453,7 @@ impl Observer for Display<'_> {
             ),
         };
         text.extend(eta_s.map(|left| format!(", {} left", show_seconds(left))));
+        text += &stages::progress(&self.stages);
         let lists_runs = initial.is_single || self.lists_runs();
         match &mut self.monitor {
             Some(monitor) => {
@@ -477,6 +489,10 @@ impl Observer for Display<'_> {
             }
             None => {}
         }
+    }
+
+    fn stages(&mut self, counts: &[StageCounts]) {
+        self.stages = counts.to_vec();
     }
 
     fn note(&mut self, text: &str) {

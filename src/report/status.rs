@@ -176,6 +176,18 @@ fn add_progress(digest: &mut Digest, status: &Status, is_open_ended: bool) {
             counted(outdated, "run")
         ));
     }
+    let has_edits = status
+        .stages
+        .iter()
+        .flat_map(|step| &step.why)
+        .any(|why| why.ends_with("changed"));
+    let stages = super::stages::outlook_lines(&status.stages);
+    let title = match (has_edits, status.is_race) {
+        (false, false) => "Stages",
+        (false, true) => "Stages (at most, since a race may end early)",
+        (true, _) => "Stages (edits of code count only with --refresh)",
+    };
+    digest.list(DigestList::new(title, stages));
     let title = match progress.status {
         ExperimentStatus::Completed if !is_open_ended => {
             "Earlier failures (no point is left failed)"

@@ -43,6 +43,7 @@ pub fn line(initial: InitialCounts, totals: &Totals, took: Option<Duration>) -> 
                 (counts.pruned, "pruned"),
                 (counts.interrupted, "interrupted"),
                 (counts.postponed, "postponed"),
+                (counts.blocked, "blocked"),
                 (unlaunched, "not launched"),
             ];
             let parts: Vec<_> = always
@@ -57,6 +58,7 @@ pub fn line(initial: InitialCounts, totals: &Totals, took: Option<Duration>) -> 
             )
         }
     };
+    line += &super::stages::progress(&totals.stages);
     if !spent.is_empty() {
         line += &format!(
             "; spent {}",
@@ -68,6 +70,7 @@ pub fn line(initial: InitialCounts, totals: &Totals, took: Option<Duration>) -> 
         Some(Stopped::Deadline) => "; stopped by the deadline before the end",
         Some(Stopped::Drain) => "; stopped by exp stop --drain before the end",
         Some(Stopped::TemporaryFailures) => "; stopped by temporary failures before the end",
+        Some(Stopped::StageFailed) => "; stopped by a failed stage before the end",
         Some(Stopped::OnResult | Stopped::MaxFailures) | None => "",
     };
     line

@@ -9,6 +9,7 @@ mod results;
 mod running;
 mod schema;
 mod sources;
+mod stages;
 #[cfg(test)]
 mod tests;
 pub mod values;
@@ -23,6 +24,7 @@ pub use running::{
 };
 pub use schema::{FieldInfo, Flag, OptionSource, Request, Schema, read};
 pub use sources::{Booleans, FlagStyle, ImportTable, Random, Read, ReadMetrics};
+pub use stages::Stage;
 pub use work::{Cmd, Dependencies, Draft, Function, Produced, RunContext, Stdin, Word, Work};
 
 /// The requests that Lua can make.
@@ -30,6 +32,7 @@ pub const IN_LUA: &[&Schema] = &[
     Open::SCHEMA,
     Variables::SCHEMA,
     List::SCHEMA,
+    stages::StageOptions::SCHEMA,
     Sweep::SCHEMA,
     Run::SCHEMA,
     Search::SCHEMA,

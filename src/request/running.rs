@@ -10,6 +10,7 @@ use super::field::{field, parsed, text};
 use super::given::{Given, GivenKind};
 use super::results::GoalOptions;
 use super::schema::request;
+use super::stages::Stage;
 use super::values;
 use super::work::{Cmd, Env, Function, Stdin, Work};
 use crate::input::metrics::{FileFormat, Patterns};
@@ -142,6 +143,9 @@ request! {
         /// In place of cmd: a function that returns the output
         #[lua("fun(vars: exp.Vars, ctx: exp.Context): table")]
         r#fn: Option<Rc<dyn Function>>,
+        /// A step before the command; it runs once for each combination of the values that it names. The flag may repeat
+        #[flag(long = "stage", value = "NAME=COMMAND")]
+        stages: Vec<Stage>,
         /// Runs per point, told apart by {rep}
         #[flag(value = "N")]
         repeats: Option<NonZero<usize>>,

@@ -16,6 +16,7 @@ use crate::model::json::{View, members};
 use crate::model::number;
 use crate::model::point::{Point, Texts};
 use crate::model::run::{Goal, RunStatus};
+use crate::model::stage::StepOutlook;
 use crate::model::worker::StopRequest;
 use crate::store::{RunRow, Store};
 
@@ -66,6 +67,9 @@ pub struct Status {
     /// The seconds until the running sweeps expect to end.
     pub eta_s: Option<f64>,
     pub failure_causes: Vec<FailureGroup>,
+    /// What each stage and `cmd` would reuse and run with `refresh`. A command fills this in, since it looks at files.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub stages: Vec<StepOutlook>,
     /// How the last process that worked on the experiment ended, if that is worth reporting.
     #[serde(skip)]
     pub last_ending: Option<String>,
@@ -162,6 +166,7 @@ impl Status {
             resume_command: resume_command::command(store, id)?,
             versions: versions::list(store, id)?,
             eta_s: workers::eta_s(&workers),
+            stages: Vec::new(),
             failure_causes: progress.failure_causes.clone(),
             last_ending: workers::notable_ending(&workers, progress.is_stopped),
             is_draining: workers

@@ -9,6 +9,7 @@ use crate::model::error::Result;
 use crate::model::ids::{ExecId, ExperimentId, RunId};
 use crate::model::json::output_members;
 use crate::model::run::RunStatus;
+use crate::request::budget::DURATION;
 use crate::request::budget::{Budget, RUNS};
 use crate::store::{RunRow, Store};
 
@@ -28,6 +29,8 @@ pub enum Allowance {
 /// The use of one key.
 pub struct Account {
     pub key: Rc<str>,
+    /// The stage whose runs report the key, if it has the form `NAME.KEY`.
+    stage: Option<Rc<str>>,
     column: ColumnRef,
     pub total: f64,
     /// The runs that have the key.
@@ -46,22 +49,33 @@ pub struct Spending {
     pub lacking: Option<(RunId, Rc<str>)>,
     experiment: ExperimentId,
     exec: ExecId,
-    /// The owner of each run that has not ended.
-    open: Vec<Option<ExecId>>,
+    /// The names of the call's stages.
+    stages: Vec<Rc<str>>,
+    /// The stage and the owner of each run that has not ended.
+    open: Vec<(Option<String>, Option<ExecId>)>,
     cursor: ChangeCursor,
     columns: ColumnReader,
 }
 
 impl Account {
-    fn new(key: &Rc<str>) -> Self {
+    fn new(key: &Rc<str>, stages: &[Rc<str>]) -> Self {
+        let of_stage = key
+            .split_once('.')
+            .filter(|(start, _)| stages.iter().any(|name| &**name == *start));
         Self {
             key: key.clone(),
-            column: ColumnRef::parse(key),
+            stage: of_stage.map(|(stage, _)| stage.into()),
+            column: ColumnRef::parse(of_stage.map_or(key, |(_, rest)| rest)),
             total: 0.0,
             measured: 0,
             estimated: 0,
             uncounted: 0,
         }
+    }
+
+    /// Tells whether the runs of a stage, or else those of `cmd`, use this key. All steps use `duration_s`.
+    fn covers(&self, stage: Option<&str>) -> bool {
+        self.stage.as_deref() == stage || &*self.key == DURATION
     }
 
     fn mean(&self) -> Option<f64> {
@@ -75,22 +89,35 @@ impl Account {
 }
 
 impl Spending {
-    pub fn new(experiment: &ExperimentId, exec: &ExecId, budget: &Budget) -> Self {
+    pub fn new(
+        experiment: &ExperimentId,
+        exec: &ExecId,
+        budget: &Budget,
+        stages: Vec<Rc<str>>,
+    ) -> Self {
         Self {
-            accounts: keys(budget).map(Account::new).collect(),
+            accounts: keys(budget).map(|key| Account::new(key, &stages)).collect(),
+            stages,
             runs: 0,
             lacking: None,
             experiment: experiment.clone(),
             exec: exec.clone(),
             open: Vec::new(),
-            cursor: ChangeCursor::default(),
+            cursor: ChangeCursor::with_stages(),
             columns: ColumnReader::default(),
         }
     }
 
     /// Tells whether it counts what this budget needs, and no run that it has counted was edited since its last read.
-    pub fn is_reusable(&self, store: &Store, experiment: &ExperimentId, budget: &Budget) -> bool {
+    pub fn is_reusable(
+        &self,
+        store: &Store,
+        experiment: &ExperimentId,
+        budget: &Budget,
+        stages: &[Rc<str>],
+    ) -> bool {
         self.experiment == *experiment
+            && self.stages == stages
             && self.columns.has_current_formulas(store, experiment)
             && keys(budget).eq(self.accounts.iter().map(|account| &account.key))
             && matches!(self.cursor.has_edits(store, experiment), Ok(false))
@@ -104,11 +131,15 @@ impl Spending {
             let experiment = self.experiment.clone();
             let mut cursor = std::mem::take(&mut self.cursor);
             let changes = cursor.changes(store, &experiment)?;
-            self.runs -= std::mem::take(&mut self.open).len() as u64;
+            self.runs -= self
+                .open
+                .drain(..)
+                .filter(|(stage, _)| stage.is_none())
+                .count() as u64;
             if changes.needs_restart || !changes.deleted.is_empty() || cursor.seq().is_none() {
-                (cursor, self.runs) = (ChangeCursor::default(), 0);
+                (cursor, self.runs) = (ChangeCursor::with_stages(), 0);
                 for account in &mut self.accounts {
-                    *account = Account::new(&account.key);
+                    *account = Account::new(&account.key, &self.stages);
                 }
             }
             let with_output = !self.accounts.is_empty();
@@ -121,23 +152,30 @@ impl Spending {
     }
 
     fn enter(&mut self, store: &Store, row: &RunRow) -> Result<Revisit> {
-        self.runs += 1;
+        self.runs += u64::from(row.stage().is_none());
         // A child can complete its own run with `exp run record`, and then go on.
         if row.status.is_open() || row.owner().is_some() {
-            self.open
-                .push(row.owner().map(|owner| ExecId(owner.to_owned())));
+            self.open.push((
+                row.stage().map(str::to_owned),
+                row.owner().map(|owner| ExecId(owner.to_owned())),
+            ));
             return Ok(Revisit::NextTime);
         }
         let was_ended = (row.was_cut_short() && !row.has_failed_temporarily())
             || row.status == RunStatus::Pruned
             || row.failure() == Some("timeout");
-        if self.accounts.is_empty() {
+        // The run that a copy was made of has paid for it.
+        if self.accounts.is_empty() || row.is_copy() {
             return Ok(Revisit::No);
         }
         let sums = store.spent_on_cases(row.id)?.map(|sums| sums.text());
         let mut values = self.columns.run(store, row);
         values.case_sums = sums.as_deref().map(output_members).unwrap_or_default();
-        for account in &mut self.accounts {
+        for account in self
+            .accounts
+            .iter_mut()
+            .filter(|account| account.covers(row.stage()))
+        {
             match values
                 .number(&account.column)?
                 .filter(|used| used.is_finite())
@@ -157,8 +195,13 @@ impl Spending {
         Ok(Revisit::No)
     }
 
-    /// How many runs may be launched now, counting those under way at the mean so far.
-    pub fn allowance(&self, store: &Store, budget: &Budget) -> Result<Allowance> {
+    /// How many runs of a stage, or else of `cmd`, may be launched now. Those under way count at the mean so far.
+    pub fn allowance(
+        &self,
+        store: &Store,
+        budget: &Budget,
+        stage: Option<&str>,
+    ) -> Result<Allowance> {
         let runs = |count: f64| {
             if count >= 1.0 {
                 Allowance::Runs(count as usize)
@@ -171,8 +214,17 @@ impl Spending {
                 .get(RUNS)
                 .map_or(f64::INFINITY, |most| most - self.runs as f64),
         );
-        let owners = || self.open.iter().flatten();
-        for account in &self.accounts {
+        if stage.is_some() {
+            least = Allowance::Runs(usize::MAX);
+        }
+        for account in self.accounts.iter().filter(|account| account.covers(stage)) {
+            let owners = || {
+                let covered = self
+                    .open
+                    .iter()
+                    .filter(|(stage, _)| account.covers(stage.as_deref()));
+                covered.filter_map(|(_, owner)| owner.as_ref())
+            };
             let most = budget.get(&account.key).unwrap_or(f64::INFINITY);
             let left = most * (1.0 - ROUNDING) - account.spent();
             least = least.min(match account.mean() {

@@ -1,8 +1,14 @@
 //! This module keeps the logs of one child until they are stored.
 
+use std::fs::File;
+use std::io::Write;
+use std::path::PathBuf;
+
 use super::log::LogBuffer;
 use super::reading::final_exception;
+use crate::files;
 use crate::model::error::Result;
+use crate::model::git_ignore::create_ignored_folder;
 use crate::model::ids::RunId;
 use crate::model::run::Stream;
 use crate::store::Store;
@@ -49,5 +55,36 @@ impl Capture {
             self.logs[stream as usize].flush(store, run, stream)?;
         }
         Ok(())
+    }
+}
+
+/// A file that gets all that a stage run prints, since its stored log may lack the middle.
+pub struct StdoutCopy {
+    path: PathBuf,
+    file: Option<File>,
+}
+
+impl StdoutCopy {
+    /// Creates the file. If that or a later write fails, there is no file, and it is made from the log when it is needed.
+    pub fn create(path: PathBuf) -> Self {
+        let folder = path.parent().map_or(Ok(()), create_ignored_folder);
+        Self {
+            file: folder.and_then(|()| files::create(&path)).ok(),
+            path,
+        }
+    }
+
+    pub fn write(&mut self, bytes: &[u8]) {
+        if self
+            .file
+            .take_if(|file| file.write_all(bytes).is_err())
+            .is_some()
+        {
+            _ = std::fs::remove_file(&self.path);
+        }
+    }
+
+    pub fn discard(self) {
+        _ = std::fs::remove_file(self.path);
     }
 }

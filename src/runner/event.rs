@@ -79,6 +79,10 @@ impl Events {
         self.waiting.push_back(Event::Halt(error));
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.waiting.is_empty()
+    }
+
     pub fn pop(&mut self) -> Option<Event> {
         self.waiting.pop_front()
     }

@@ -8,10 +8,12 @@ use crate::code::moved_folders;
 use crate::model::context::Context;
 use crate::model::error::Result;
 use crate::model::ids::RunId;
+use crate::model::point::Point;
 use crate::model::run_paths::RunPaths;
 use crate::model::script_code::PartRole;
 use crate::request::RunContext;
 use crate::results::ledger::LedgerEntry;
+use crate::runner::stages::Stages;
 use crate::store::Store;
 
 /// A command with its placeholders filled.
@@ -65,4 +67,15 @@ pub fn stored_paths(store: &Store, run: &RunId) -> Result<RunPaths> {
     let paths = RunPaths::new(store.path(), run, store.inherited_dir(run)?);
     paths.keep();
     Ok(paths)
+}
+
+/// Returns the values that the stored run of a point was given, with those of the stage runs that it used.
+pub fn vars_of_stored_run(
+    preparer: &Preparer,
+    stages: Option<Stages>,
+    point: &Point,
+    seq: i64,
+) -> Result<Point> {
+    let of_stages = stages.map(|stages| stages.values_of_run(stages.count(), seq));
+    Ok(preparer.run_vars(point, &of_stages.transpose()?.unwrap_or_default()))
 }

@@ -10,6 +10,7 @@ mod changes;
 pub mod clock;
 mod code_tracking;
 mod command;
+mod contexts;
 mod dispatch;
 mod event;
 #[cfg(test)]
@@ -27,6 +28,7 @@ mod script_files;
 mod session;
 pub mod signals;
 mod slurm;
+mod stages;
 
 pub use backend::{Launch, timed_out};
 pub use calls::Call;
@@ -34,10 +36,11 @@ pub use command::{Preparer, redirect_paths};
 pub use local::run_in_foreground;
 pub use observer::{
     ChildInput, Counts, FailedRun, Finished, InitialCounts, Observer, RemainingWork, Spent,
-    Stopped, Totals,
+    StageCounts, Stopped, Totals,
 };
 pub use pick::RaceSpec;
 pub use provenance::{ProcessOrigin, changes_here};
 pub use reading::{Preview, preview};
 pub use session::Session;
 pub use session::mode::Mode;
+pub use stages::outlook_here;

@@ -10,6 +10,7 @@ use crate::model::ids::RunId;
 use crate::model::number::round_to_digits;
 use crate::model::point::{Point, Texts};
 use crate::model::run::{Failure, Outcome, Stream};
+use crate::model::stage::StepOutlook;
 use crate::model::text::named_enum;
 use crate::results::failures::Cause;
 
@@ -26,6 +27,9 @@ pub struct Counts {
     /// The points whose last attempt failed temporarily, and that are left to the next call.
     #[serde(skip_serializing_if = "is_zero")]
     pub postponed: u64,
+    /// The points that were not launched, because a stage that they share with others has failed.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub blocked: u64,
 }
 
 fn is_zero(count: &u64) -> bool {
@@ -40,6 +44,7 @@ impl Counts {
         self.pruned += other.pruned;
         self.interrupted += other.interrupted;
         self.postponed += other.postponed;
+        self.blocked += other.blocked;
     }
 
     pub fn total(&self) -> u64 {
@@ -49,6 +54,7 @@ impl Counts {
             + self.pruned
             + self.interrupted
             + self.postponed
+            + self.blocked
     }
 }
 
@@ -57,6 +63,7 @@ named_enum!(
     Stopped, "cause" {
         Budget = "budget", Deadline = "deadline", OnResult = "on_result", MaxFailures = "max_failures", Drain = "drain",
         TemporaryFailures = "temporary_failures",
+        StageFailed = "stage_failed",
     }
 );
 
@@ -85,6 +92,19 @@ pub struct Totals {
     pub unlaunched: u64,
     pub stopped: Option<Stopped>,
     pub spent: Vec<Spent>,
+    pub stages: Vec<StageCounts>,
+    /// In a dry run with stages, what each step would reuse and run.
+    pub outlook: Vec<StepOutlook>,
+}
+
+/// The runs that a call has launched for one stage.
+#[derive(Clone, Default, Serialize)]
+pub struct StageCounts {
+    pub name: String,
+    pub completed: u64,
+    pub failed: u64,
+    #[serde(skip)]
+    pub running: u64,
 }
 
 /// The parts of [`Totals`] that JSON and Lua get besides the counts.
@@ -94,12 +114,38 @@ pub struct RemainingWork {
     stopped: Option<Stopped>,
     #[serde(skip_serializing_if = "IndexMap::is_empty")]
     spent: IndexMap<String, f64>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    stages: Vec<StageReport>,
+}
+
+/// What JSON and Lua get for each stage.
+#[derive(Serialize)]
+#[serde(untagged)]
+enum StageReport {
+    Launched(StageCounts),
+    Planned(StepOutlook),
 }
 
 impl Totals {
     pub fn add(&mut self, later: &Self) {
         self.counts.add(later.counts);
         self.unlaunched += later.unlaunched;
+        for stage in &later.stages {
+            match self
+                .stages
+                .iter_mut()
+                .find(|known| known.name == stage.name)
+            {
+                Some(known) => {
+                    (known.completed, known.failed) = (
+                        known.completed + stage.completed,
+                        known.failed + stage.failed,
+                    )
+                }
+                None => self.stages.push(stage.clone()),
+            }
+        }
+        self.outlook.extend(later.outlook.iter().cloned());
         self.stopped = later.stopped.or(self.stopped);
         if !later.spent.is_empty() {
             self.spent.clone_from(&later.spent);
@@ -111,8 +157,12 @@ impl Totals {
             remaining: self.unlaunched
                 + self.counts.failed
                 + self.counts.interrupted
-                + self.counts.postponed,
+                + self.counts.postponed
+                + self.counts.blocked,
             stopped: self.stopped,
+            stages: (self.stages.iter().cloned().map(StageReport::Launched))
+                .chain(self.outlook.iter().cloned().map(StageReport::Planned))
+                .collect(),
             spent: self
                 .spent
                 .iter()
@@ -127,6 +177,9 @@ impl Totals {
 pub struct FailedRun {
     pub run: RunId,
     pub experiment: String,
+    /// The name of its stage, if it is a stage run that other points wait for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stage: Option<String>,
     pub vars: Texts,
     pub failure: Failure,
     pub reason: String,
@@ -155,6 +208,8 @@ impl InitialCounts {
 /// A run that has ended and is stored.
 pub struct Finished<'a> {
     pub run: &'a RunId,
+    /// The name of its stage, if it is a stage run.
+    pub stage: Option<&'a str>,
     pub point: &'a Point,
     pub outcome: &'a Outcome,
     pub duration_s: Option<f64>,
@@ -188,6 +243,8 @@ pub trait Observer {
     fn under_way(&mut self);
     /// Called often. `eta_s` is the estimated time left, if there is an estimate.
     fn progress(&mut self, counts: Counts, running: &dyn Fn() -> usize, eta_s: Option<f64>);
+    /// Called before `progress`, in a call with stages.
+    fn stages(&mut self, _counts: &[StageCounts]) {}
     fn note(&mut self, text: &str);
     /// Called when a race has finished a round. Of the eliminated points in `standings`, the first `dropped` were
     /// eliminated in this round.

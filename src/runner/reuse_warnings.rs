@@ -25,6 +25,9 @@ pub struct ReuseWarnings {
     /// The runs whose results were read with another `parse`, `metrics` or `pattern`.
     pub other_reading: u64,
     pub changed_readers: BTreeSet<Rc<str>>,
+    /// The runs that used other commands for these stages, or lacked them.
+    pub other_stages: u64,
+    pub changed_stages: BTreeSet<Rc<str>>,
     pub other_command: u64,
     pub other_env: u64,
     /// The runs that finished before one of the current controls or inputs was declared.
@@ -53,6 +56,8 @@ impl ReuseWarnings {
             .extend(other.files_of_other_points);
         self.other_command += other.other_command;
         self.other_env += other.other_env;
+        self.other_stages += other.other_stages;
+        self.changed_stages.extend(other.changed_stages);
         self.unchecked += other.unchecked;
         self.other_reading += other.other_reading;
         self.changed_readers.extend(other.changed_readers);
@@ -111,6 +116,7 @@ impl ReuseWarnings {
                 self.other_command,
                 format!("used another command; {refresh}"),
             ),
+            (self.other_stages, format!("did not have today's version of the stage {}; --refresh runs that, and what follows it", a_few(&self.changed_stages))),
             (self.other_env, format!("used another 'env'; {refresh}")),
             (
                 self.unchecked,

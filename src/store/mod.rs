@@ -29,6 +29,7 @@ mod run_writes;
 mod scan;
 mod settings;
 mod stage_reads;
+mod stage_runs;
 mod stages;
 mod steps;
 mod streams;
@@ -60,6 +61,7 @@ pub use printed_steps::PrintedSteps;
 pub use run_reads::RunState;
 pub use run_writes::{NewRun, ResourceUsage, RunEnding};
 pub use scan::{RunRow, Scan};
+pub use stage_runs::StageRun;
 pub use summaries::NewSummary;
 
 /// The default path of the database, relative to the working directory.

@@ -227,3 +227,9 @@ t exec "$here/persistent.lua" --persistent
 echo '{"m": {n}}' >deck.json
 holds '"completed": 2' sweep filled --independent n=1,2 --fill deck.json --format json -- cat '{run_dir}/deck.json'
 holds '"verdict"' race filled --maximize m --fill deck.json --repeats 2 --format json -- cat '{run_dir}/deck.json'
+holds '"to_do": 1' sweep piped --independent n=1,2 --stage 'one=echo {\"s\": 1}' --dry-run --format json -- echo '{"s": {one.s}{n}}'
+holds '"name": "one"' sweep piped --independent n=1,2 --stage 'one=echo {\"s\": 1}' --format json -- echo '{"s": {one.s}{n}}'
+holds '"completed": 2' sweep piped --stage 'one=echo {\"s\": 1}' --rerun-from one --format json -- echo '{"s": {one.s}{n}}'
+holds '"verdict"' race piped --stage 'one=true' --rerun-from one --maximize s --repeats 2 --format json -- echo '{"s": {n}}'
+holds '"blocked": 2' sweep halted --independent n=1,2 --stage 'one=false' --format json -- echo '{"s": {n}}'
+t exec "$here/stages.lua" --rerun-from said

@@ -83,6 +83,7 @@ impl Display for WhyUndecided {
             Self::MaxFailures => "too many runs failed in a row",
             Self::TemporaryFailures => "temporary failures stopped the race",
             Self::DryRun => "the dry run ended",
+            Self::StageFailed => "a stage that several runs need has failed",
             Self::AbandonedRun => "a run that another process left could not be taken over",
         })
     }

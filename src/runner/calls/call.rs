@@ -37,6 +37,8 @@ pub struct Call<'a> {
     pub(super) cases: Option<Rc<Cases>>,
     case_warnings: Vec<String>,
     script: CurrentScript,
+    /// The version of each stage's functions.
+    pub(super) stage_scripts: Vec<CurrentScript>,
     pub(super) backend: &'a dyn BackendKind,
     /// The time from which nothing more is launched.
     pub(super) deadline: Option<Instant>,
@@ -51,18 +53,25 @@ impl<'a> Call<'a> {
         signals::check()?;
         options.scheduling = session.mode.overrides.over(&options.scheduling);
         options.validate()?;
+        options.settle_stages()?;
         let backend = backends::find(options.scheduling.backend.as_deref())?;
-        backend.validate(&options)?;
+        for step in 0..=options.stages.len() {
+            let own = options.of_step(step);
+            if own.r#fn.is_none() || options.stages.is_empty() {
+                backend.validate(own)?;
+            }
+        }
         let store = session.database.existing()?;
         if session.swept.borrow_mut().insert(experiment.id.clone()) && !session.mode.dry_run {
             session.record.begin_work(&store, &experiment.id)?;
         }
-        if !options.env.values.0.is_empty() {
-            let values: Vec<&str> = options.env.values.pairs().map(|(_, value)| value).collect();
+        let envs = (0..=options.stages.len()).map(|step| &options.of_step(step).env.values);
+        for env in envs.filter(|env| !env.0.is_empty()) {
+            let values: Vec<&str> = env.pairs().map(|(_, value)| value).collect();
             session
                 .record
                 .rewrite_script(&session.database, |script| redact(script, &values))?;
-            session.provenance.note_env(&store, &options.env.values)?;
+            session.provenance.note_env(&store, env)?;
         }
         if let Some(CaseSource::File(path)) = &options.scheduling.cases {
             session.provenance.note_table(path.as_ref());
@@ -82,6 +91,11 @@ impl<'a> Call<'a> {
             .map_or_else(Instant::now, |_| session.started);
         Ok(Self {
             script: script_code::today(session, &store, &experiment, &options)?,
+            stage_scripts: options
+                .stages
+                .iter()
+                .map(|stage| script_code::today(session, &store, &experiment, &stage.options))
+                .collect::<Result<_>>()?,
             session,
             store,
             experiment,
@@ -104,12 +118,17 @@ impl<'a> Call<'a> {
 
     /// How many runs may be active at once. `is_adaptive` is true if results decide the next points.
     pub(super) fn concurrency(&self, is_adaptive: bool) -> usize {
+        self.concurrency_of(&self.options, is_adaptive)
+    }
+
+    /// How many runs of the step with these options may be active at once.
+    pub(super) fn concurrency_of(&self, step: &RunOptions, is_adaptive: bool) -> usize {
         let jobs = self.options.scheduling.jobs.map(usize::from);
         match self.options.slots.len() {
-            _ if self.options.r#fn.is_some() => 1,
+            _ if self.options.r#fn.is_some() && self.options.stages.is_empty() => 1,
             0 => jobs
                 .unwrap_or(self.backend.default_jobs(is_adaptive))
-                .saturating_mul(self.backend.runs_per_job(&self.options)),
+                .saturating_mul(self.backend.runs_per_job(step)),
             slots => jobs.unwrap_or(slots).min(slots),
         }
     }
@@ -181,21 +200,26 @@ impl<'a> Call<'a> {
         })
     }
 
-    /// Tells whether a run must report an output. It need not if exp itself measures every goal, such as `duration_s`,
-    /// and no option needs an output.
-    pub(super) fn needs_output(&self) -> Result<bool> {
-        let mut goals = self.options.goal.all().unwrap_or_default();
+    /// Returns the goals of the call, or else the one that the experiment remembers.
+    pub(super) fn goals(&self) -> Result<Vec<Goal>> {
         if self.options.goal.is_empty() {
-            goals.extend(
+            return Ok(Vec::from_iter(
                 self.store
                     .goal(&self.experiment.id)?
                     .map(|stored| stored.goal),
-            );
+            ));
         }
+        Ok(self.options.goal.all().unwrap_or_default())
+    }
+
+    /// Tells whether a run must report an output. It need not if exp itself measures every goal, such as `duration_s`,
+    /// and no option needs an output.
+    pub(super) fn needs_output(&self) -> Result<bool> {
+        let goals = self.goals()?;
         let is_measured = |goal: &Goal| match goal.metric.as_str() {
             "duration_s" => true,
             "cpu_s" | "max_rss_mb" => self.options.r#fn.is_none(),
-            _ => false,
+            _ => self.options.has_stage_column(&goal.metric),
         };
         let reads_results = !self.options.scheduling.metrics.is_empty()
             || matches!(self.options.parse, Parse::With(_));

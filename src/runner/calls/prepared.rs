@@ -1,16 +1,22 @@
 //! Builds the parts that check and run a call's points, and gives each of them the values that it needs.
 
 use super::call::Call;
+use crate::model::column::ColumnRef;
 use crate::model::error::Result;
 use crate::model::point::Point;
+use crate::model::point::REP;
 use crate::model::space::Space;
-use crate::results::ledger::Ledger;
+use crate::request::Parse;
+use crate::results::ledger::{Ledger, PointState};
+use crate::runner::backends;
 use crate::runner::command::Preparer;
 use crate::runner::dispatch::{
     Dispatcher, DispatcherParts, DryRun, Finisher, FunctionReads, Launcher, Limits,
 };
+use crate::runner::dispatch::{Slots, StepParts};
 use crate::runner::observer::{Observer, Totals};
 use crate::runner::pick::{Backlog, InputReview, Picker, RaceRuns, Rereader, Review, SpaceStatus};
+use crate::runner::stages::{LiveCall, StageBook, StagePolicy, Stages, pipeline_of};
 
 /// A call whose placeholders are parsed.
 pub(super) struct PreparedCall<'a> {
@@ -18,6 +24,10 @@ pub(super) struct PreparedCall<'a> {
     pub preparer: Preparer<'a>,
     /// Whether a run that reports no output fails.
     needs_output: bool,
+    /// What is known of the call's stages, if it has any.
+    book: Option<StageBook>,
+    /// The first repeat, if the call has no other.
+    constants: Point,
 }
 
 impl Call<'_> {
@@ -29,17 +39,82 @@ impl Call<'_> {
         controls: Point,
         is_scripted: bool,
     ) -> Result<(PreparedCall<'_>, Ledger)> {
-        let (preparer, ledger) = self.preparer_and_ledger(space, controls, is_scripted)?;
+        let (preparer, ledger) = self.preparer_and_ledger(space, controls.clone(), is_scripted)?;
+        let book = self.stage_book(&preparer, controls)?;
+        let repeats = book.as_ref().and_then(|_| space.values().swap_remove(REP));
+        let only_repeat = repeats.filter(|all| all.len() == 1).into_iter().flatten();
         let prepared = PreparedCall {
             call: self,
             preparer,
+            book,
+            constants: Point(only_repeat.map(|repeat| (REP.into(), repeat)).collect()),
             needs_output: self.needs_output()?,
         };
+        if let Some(stages) = prepared.stages() {
+            let is_timed = self
+                .goals()?
+                .iter()
+                .any(|goal| ColumnRef::parse(&goal.metric).field().is_some());
+            stages
+                .advice(space, is_timed)
+                .into_iter()
+                .for_each(|text| self.session.warnings.once(text));
+        }
         Ok((prepared, ledger))
+    }
+
+    /// Returns the index of the stage that `--rerun-from` names, if this call has it.
+    pub(super) fn stage_to_repeat(&self) -> Option<usize> {
+        let name = self.session.mode.rerun_from.as_deref()?;
+        self.options
+            .stages
+            .iter()
+            .position(|stage| &*stage.name == name)
+    }
+
+    fn stage_book(&self, preparer: &Preparer, controls: Point) -> Result<Option<StageBook>> {
+        if self.options.stages.is_empty() {
+            return Ok(None);
+        }
+        let (session, repeated) = (self.session, self.stage_to_repeat());
+        session
+            .has_repeated_stage
+            .update(|has| has || repeated.is_some());
+        let policy = StagePolicy {
+            refresh: self.options.scheduling.refresh,
+            rerun: repeated.map(|stage| (stage, session.record.id.0.clone())),
+        };
+        let pipeline = pipeline_of(preparer, &self.options, &self.stage_scripts)?;
+        let book = StageBook::new(
+            &self.store,
+            pipeline,
+            preparer.cases.clone(),
+            controls,
+            policy,
+        )?;
+        Ok(Some(if session.mode.dry_run {
+            book.with_outlook()
+        } else {
+            book
+        }))
     }
 }
 
 impl PreparedCall<'_> {
+    fn stages(&self) -> Option<Stages<'_>> {
+        let call = self.call;
+        Some(Stages {
+            book: self.book.as_ref()?,
+            code: call.code_tracking(),
+            call: Some(LiveCall {
+                options: &call.options,
+                preparer: &self.preparer,
+                scripts: &call.stage_scripts,
+                record: &call.session.record,
+            }),
+        })
+    }
+
     /// Finds out which points of a space are still to be run. Whatever is wrong with a point is found here, before
     /// anything is launched.
     pub fn check_space(&self, space: Space, ledger: &mut Ledger) -> Result<(SpaceStatus, Backlog)> {
@@ -52,7 +127,7 @@ impl PreparedCall<'_> {
         } = self.call;
         let preparer = &self.preparer;
         preparer.check_space(&space)?;
-        if options.has_inputs() {
+        if preparer.has_inputs() {
             let inputs = InputReview {
                 store,
                 experiment: &experiment.id,
@@ -67,16 +142,30 @@ impl PreparedCall<'_> {
             options,
             preparer,
             code: self.call.code_tracking(),
+            stages: self.stages(),
         });
         let concurrency = self.call.concurrency(false);
-        SpaceStatus::of(
+        let (status, backlog) = SpaceStatus::of(
             space,
             ledger,
             preparer,
             self.review(),
             rereader,
             concurrency,
-        )
+        )?;
+        if let Some(stages) = self.stages().filter(|_| session.mode.dry_run) {
+            let is_done = |key| {
+                ledger
+                    .get(key)
+                    .is_some_and(|entry| entry.state == PointState::Done)
+            };
+            let done = backlog
+                .space
+                .distinct_points()
+                .filter(|(_, _, key)| is_done(*key));
+            done.for_each(|(_, point, _)| stages.count_done(&point));
+        }
+        Ok((status, backlog))
     }
 
     /// Makes the reader of a race's results.
@@ -105,6 +194,7 @@ impl PreparedCall<'_> {
             self.call.code_tracking(),
             &self.call.options,
             &self.preparer,
+            self.stages(),
         )
     }
 
@@ -121,47 +211,79 @@ impl PreparedCall<'_> {
             store,
             experiment,
             options,
-            backend,
             deadline,
             ..
         } = self.call;
         let preparer = &self.preparer;
         session.show_notes(observer);
-        let limits = Limits::new(
-            session,
-            store,
-            &experiment.id,
-            &options.scheduling.budget,
-            *deadline,
-        );
+        let pipeline = self.book.as_ref().map(|book| &book.pipeline);
+        if store.pipeline(&experiment.id)?.as_ref() != pipeline {
+            store.write(|| store.set_pipeline(&experiment.id, pipeline))?;
+        }
+        let limits = Limits::new(session, store, &experiment.id, options, *deadline);
         if session.mode.dry_run {
             let dry_run = DryRun {
                 session,
                 database: store.path(),
                 slots: &options.slots,
-                env: &options.env.values,
+
                 preparer,
                 limits,
+                stages: self.stages(),
             };
             return dry_run.show(ledger, status, picker, observer);
         }
-        let code = self.call.code_tracking();
+        let (slots, is_adaptive) = (Slots::new(options.slots.len()), picker.is_adaptive());
+        let steps =
+            (0..=options.stages.len()).map(|step| self.step_parts(step, &slots, is_adaptive));
         let parts = DispatcherParts {
             session,
             store,
             experiment,
             options,
-            backend_kind: *backend,
-            concurrency: self.call.concurrency(picker.is_adaptive()),
+            concurrency: self.call.concurrency(is_adaptive),
             limits,
-            launcher: Launcher::new(
+            steps: steps.collect(),
+            stages: self.stages(),
+            constants: &self.constants,
+        };
+        Dispatcher::new(parts, ledger, status, picker, observer)?.run()
+    }
+
+    /// Builds the parts that run one stage, or the call's own command.
+    fn step_parts<'s>(&'s self, step: usize, slots: &'s Slots, is_adaptive: bool) -> StepParts<'s> {
+        let Call {
+            session,
+            store,
+            experiment,
+            ..
+        } = self.call;
+        let (options, preparer) = (self.call.options.of_step(step), self.preparer.of_step(step));
+        let stages = self.stages();
+        let code = stages.map_or(self.call.code_tracking(), |stages| stages.code_of(step));
+        let stage = self.call.options.stages.get(step).map(|stage| &*stage.name);
+        // A function runs inside exp, wherever the other steps run.
+        let backend_kind = if options.r#fn.is_some() && stages.is_some() {
+            backends::ALL[0]
+        } else {
+            self.call.backend
+        };
+        StepParts {
+            options,
+            backend_kind,
+            concurrency: self.call.concurrency_of(options, is_adaptive),
+            launcher: Launcher {
                 store,
-                &experiment.id,
-                &session.record,
+                experiment: &experiment.id,
+                record: &session.record,
                 options,
                 preparer,
                 code,
-            ),
+                stages,
+                step,
+                slots,
+                memory: Default::default(),
+            },
             function_reads: FunctionReads::new(code, options.r#fn.is_none(), session.started),
             finisher: Finisher {
                 store,
@@ -169,10 +291,13 @@ impl PreparedCall<'_> {
                 options,
                 preparer,
                 session_totals: &session.totals,
-                needs_output: self.needs_output,
-                may_requeue: backend.outlives_exp(),
+                needs_output: match stage {
+                    Some(_) => options.has_metrics() || matches!(options.parse, Parse::With(_)),
+                    None => self.needs_output,
+                },
+                may_requeue: backend_kind.outlives_exp(),
+                is_stage: stage.is_some(),
             },
-        };
-        Dispatcher::new(parts, ledger, status, picker, observer)?.run()
+        }
     }
 }

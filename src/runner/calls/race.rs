@@ -184,6 +184,7 @@ impl Call<'_> {
             Some(Stopped::OnResult) => WhyUndecided::OnResult,
             Some(Stopped::MaxFailures) => WhyUndecided::MaxFailures,
             Some(Stopped::TemporaryFailures) => WhyUndecided::TemporaryFailures,
+            Some(Stopped::StageFailed) => WhyUndecided::StageFailed,
             None if self.session.mode.dry_run => WhyUndecided::DryRun,
             None => WhyUndecided::AbandonedRun,
         }

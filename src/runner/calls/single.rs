@@ -36,7 +36,7 @@ impl Call<'_> {
             let totals = prepared.dispatch(&mut ledger, status, &mut backlog, observer)?;
             let is_past_limit =
                 totals.unlaunched > 0 && totals.stopped.is_some_and(Stopped::is_a_limit);
-            if is_past_limit || totals.counts.postponed > 0 {
+            if is_past_limit || totals.counts.postponed + totals.counts.blocked > 0 {
                 return Ok(None);
             }
             let Some(entry) = ledger.get(key) else {
@@ -49,7 +49,12 @@ impl Call<'_> {
                 return Ok((entry.state == PointState::Done).then_some(run));
             }
             if entry.state != PointState::Taken {
-                self.session.ledgers.keep(ledger);
+                // A stage that has run may have outdated other runs, which this ledger does not know.
+                if totals.stages.iter().all(|stage| stage.completed == 0)
+                    || !store.has_replaced_stage_runs()?
+                {
+                    self.session.ledgers.keep(ledger);
+                }
                 return Ok(Some(run));
             }
             observer.note(&format!(

@@ -6,6 +6,7 @@ use crate::model::error::{Result, refuse};
 use crate::model::experiment::PartKind;
 use crate::model::point::{Point, REP};
 use crate::model::space::{Space, check_size};
+use crate::model::text::suggest;
 use crate::results::ledger::Ledger;
 use crate::runner::command::Preparer;
 use crate::runner::observer::{Observer, Totals};
@@ -117,6 +118,15 @@ impl Call<'_> {
 
     /// Refuses placeholders that the points of a space cannot fill. This reads no runs.
     pub(super) fn check_placeholders(&self, space: &Space) -> Result<()> {
+        if let Some(name) = &self.session.mode.rerun_from
+            && self.stage_to_repeat().is_none()
+        {
+            let names = self.options.stages.iter().map(|stage| &stage.name);
+            refuse!(
+                "--rerun-from: there is no stage '{name}'{}",
+                suggest(name, names)
+            );
+        }
         let controls = self.store.variables(&self.experiment.id)?.controls();
         Preparer::new(
             &self.options,
@@ -156,13 +166,14 @@ impl Call<'_> {
         if may_stop_early {
             backlog.shuffle_cases();
         }
-        if self.options.scheduling.persistent {
+        let is_persistent = |step: &usize| self.options.of_step(*step).scheduling.persistent;
+        if let Some(step) = (0..=self.options.stages.len()).find(is_persistent) {
             let turn = if may_stop_early {
                 RUNS_PER_TURN
             } else {
                 usize::MAX
             };
-            backlog.group_by_command(&prepared.preparer, turn);
+            backlog.group_by_command(prepared.preparer.of_step(step), turn);
         }
         if keeps_plan {
             self.remember_goal()?;

@@ -15,6 +15,6 @@ mod template;
 mod tests;
 mod warnings;
 
-pub use prepare::{Invocation, Preparer, WantedPath};
+pub use prepare::{Invocation, Preparer, StageNeed, WantedPath};
 pub use redirect::redirect_paths;
 pub use warnings::Warnings;

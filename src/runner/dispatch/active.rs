@@ -17,6 +17,7 @@ use crate::ops::steering::STOPPED_BY_HAND;
 use crate::request::{Produced, RunContext, RunOptions};
 use crate::runner::artifacts::{ArtifactCollector, RunArtifacts};
 use crate::runner::capture::Capture;
+use crate::runner::capture::StdoutCopy;
 use crate::runner::command::Preparer;
 use crate::runner::reading::{FileAttribution, Reading};
 use crate::runner::requests;
@@ -45,6 +46,8 @@ pub struct ActiveRun {
     pub cwd: Option<String>,
     pub paths: Rc<RunPaths>,
     pub capture: Capture,
+    /// For a stage run, the file that `{NAME.stdout}` names.
+    pub stdout_copy: Option<StdoutCopy>,
     pub reading: Reading,
     /// What `fn` returned for it.
     pub returned: Option<Produced>,
@@ -81,6 +84,7 @@ impl ActiveRun {
             cwd,
             paths: run.paths.clone(),
             capture: Capture::default(),
+            stdout_copy: None,
             reading: Reading::new(options, preparer, run, origin),
             returned: None,
             stopped_as: None,
@@ -135,6 +139,10 @@ impl ActiveRun {
         self.is_running = false;
         self.asked_at = None;
         self.capture = Capture::default();
+        self.stdout_copy
+            .take()
+            .into_iter()
+            .for_each(StdoutCopy::discard);
         self.reading.restart(options);
         self.should_prune = false;
         self.updates.push(PendingUpdate::Requeued);

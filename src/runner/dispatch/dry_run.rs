@@ -16,6 +16,7 @@ use crate::runner::observer::{ChildInput, Counts, Observer, Totals};
 use crate::runner::pick::{Picker, SpaceStatus};
 use crate::runner::session::Session;
 use crate::runner::signals;
+use crate::runner::stages::Stages;
 
 /// How many points a dry run shows if the later points depend on results.
 const ADAPTIVE_POINTS: usize = 10;
@@ -25,10 +26,9 @@ pub struct DryRun<'a> {
     pub session: &'a Session,
     pub database: &'a Path,
     pub slots: &'a [Value],
-    /// The option `env`, before its placeholders are filled.
-    pub env: &'a Point,
     pub preparer: &'a Preparer<'a>,
     pub limits: Limits<'a>,
+    pub stages: Option<Stages<'a>>,
 }
 
 impl DryRun<'_> {
@@ -44,9 +44,9 @@ impl DryRun<'_> {
             session,
             database,
             slots,
-            env,
             preparer,
             mut limits,
+            stages,
         } = self;
         observer.begin(status.counts);
         limits.room()?;
@@ -61,17 +61,31 @@ impl DryRun<'_> {
                 break;
             };
             let slot = slots.get(at % slots.len().max(1));
-            let run = RunId::fresh();
-            let launch = preparer.launch(&RunContext {
-                vars: &preparer.vars(&point),
-                run: &run,
-                slot,
-                paths: &RunPaths::unused(database, &run).into(),
-            })?;
-            session.warnings.show(observer);
-            let command = launch.as_ref().map(|launch| launch.command.line());
-            let input = || launch.as_ref().map(|launch| masked_input(launch, env));
-            observer.would_run(&point, command, &|| input().unwrap_or_default());
+            let mut steps = vec![(0, point.clone(), Some(Point::default()))];
+            if let Some(stages) = stages {
+                steps = stages.steps_to_show(&point, ledger)?;
+            }
+            for (step, point, of_stages) in steps {
+                let (preparer, run) = (preparer.of_step(step), RunId::fresh());
+                let Some(of_stages) = of_stages else {
+                    observer.would_run(&point, None, &ChildInput::default);
+                    continue;
+                };
+                let launch = preparer.launch(&RunContext {
+                    vars: &preparer.run_vars(&point, &of_stages),
+                    run: &run,
+                    slot,
+                    paths: &RunPaths::unused(database, &run).into(),
+                })?;
+                session.warnings.show(observer);
+                let command = launch.as_ref().map(|launch| launch.command.line());
+                let input = || {
+                    launch
+                        .as_ref()
+                        .map(|launch| masked_input(launch, &preparer.options.env.values))
+                };
+                observer.would_run(&point, command, &|| input().unwrap_or_default());
+            }
         }
         if picker.has_more() {
             observer.note(match status.counts.is_race {
@@ -91,6 +105,10 @@ impl DryRun<'_> {
             unlaunched: picker.runs_left().unwrap_or(status.counts.to_run),
             spent: limits.spent(),
             stopped: None,
+            stages: Vec::new(),
+            outlook: stages
+                .map(|stages| stages.take_outlook())
+                .unwrap_or_default(),
         };
         session.totals.runs.borrow_mut().add(&totals);
         observer.end(&totals);

@@ -11,6 +11,7 @@ use crate::model::experiment::StoredGoal;
 use crate::model::ids::{ExperimentId, RunId};
 use crate::model::json::Object;
 use crate::model::run::{Failure, Outcome, RunStatus};
+use crate::model::stage::FolderListing;
 use crate::model::text::excerpt;
 use crate::ops::resumed_steps;
 use crate::ops::runs::merged;
@@ -24,6 +25,7 @@ use crate::runner::reading::{
     HIDDEN_STATUS, OnStep, OutputWarning, how_to_read, traceback_warning, what_a_log_gives,
 };
 use crate::runner::session::totals::SessionTotals;
+use crate::runner::stages::folder;
 use crate::store::{RunEnding, Store};
 
 /// A run that has ended.
@@ -38,6 +40,8 @@ pub struct FinishedRun {
     produced: Produced,
     /// The stamps of the artifacts that it wrote.
     written_files: Vec<i64>,
+    /// What a stage run has left in its folder.
+    folder: Option<FolderListing>,
 }
 
 /// Splits the result of a script's function into what it produced, and an error that ends the whole sweep. With such an
@@ -106,6 +110,7 @@ pub struct Finisher<'a> {
     pub needs_output: bool,
     /// Whether the backend may start a run more than once.
     pub may_requeue: bool,
+    pub is_stage: bool,
 }
 
 impl Finisher<'_> {
@@ -129,9 +134,13 @@ impl Finisher<'_> {
         let succeeded = run.stopped_as.is_none() && ending.outcome == Outcome::Completed;
         let (produced, result) =
             or_interrupted(self.read_output(&id, &mut run, succeeded, on_step));
+        let folder = (self.is_stage && succeeded)
+            .then(|| folder::look(run.paths.dir.as_ref()))
+            .flatten();
         (
             FinishedRun {
                 id,
+                folder: folder.map(|folder| folder.listing),
                 run,
                 ending,
                 warnings: Vec::new(),
@@ -244,9 +253,18 @@ impl Finisher<'_> {
         }
         finished.run.flush(store, &finished.id, true)?;
         store.add_written_files(&finished.id, &finished.written_files)?;
-        if let (Outcome::Completed, Some(output)) = (&finished.ending.outcome, &output) {
+        if let Some(folder) = &finished.folder {
+            store.set_stage_folder(&finished.id, folder)?;
+        }
+        // A stage may print any data, of which its output is only a by-product.
+        let is_result = !self.is_stage || self.needs_output;
+        if let (Outcome::Completed, Some(output), true) =
+            (&finished.ending.outcome, &output, is_result)
+        {
             self.warn_of_losses(finished, output, dropped)?;
-            self.warn_of_goal(finished, output)?;
+            if !self.is_stage {
+                self.warn_of_goal(finished, output)?;
+            }
         }
         self.note_unread(finished, &condition)?;
         finished.output = output;
@@ -267,6 +285,11 @@ impl Finisher<'_> {
     ) -> (Option<Object>, Output) {
         let produced = match std::mem::replace(&mut finished.produced, Ok(None)) {
             Ok(produced) => produced,
+            // Only its size can be wrong with what a stage prints by default, and a later step may read just the text.
+            Err(Outcome::Failed {
+                failure: Failure::NoOutput,
+                ..
+            }) if self.is_stage && !self.needs_output => None,
             Err(failure) => return (recorded, Output::Unusable(failure)),
         };
         match (merged(recorded, produced, dropped), &self.options.parse) {
@@ -331,7 +354,14 @@ impl Finisher<'_> {
         if !checked.contains(id) {
             checked.insert(id.clone());
             let point = &finished.run.attempt.point;
-            if metric::has_derived_goal(self.store, id)? {
+            if !self.options.stages.is_empty()
+                && self
+                    .store
+                    .goal(id)?
+                    .is_some_and(|it| self.options.has_stage_column(&it.goal.metric))
+            {
+                // The goal is not among this run's outputs.
+            } else if metric::has_derived_goal(self.store, id)? {
                 let warning = metric::derived_goal_warning(self.store, id, point, output)?;
                 finished.warnings.extend(warning);
             } else if let Some(StoredGoal { goal, .. }) = self.store.goal(id)?
@@ -407,7 +437,9 @@ impl Finisher<'_> {
             return Ok(returned);
         }
         let context = RunContext {
-            vars: &self.preparer.vars(&run.attempt.point),
+            vars: &self
+                .preparer
+                .run_vars(&run.attempt.point, &run.attempt.from_stages.values),
             run: id,
             slot: None,
             paths: &run.paths,

@@ -5,9 +5,9 @@ use std::time::{Instant, SystemTime};
 
 use crate::model::context::Context;
 use crate::model::error::Result;
-use crate::model::point::PointKey;
 use crate::results::ledger::Ledger;
 use crate::runner::code_tracking::CodeTracking;
+use crate::runner::dispatch::queue::Attempt;
 use crate::runner::reading::FILE_CLOCK_STEP;
 
 /// Records the reads of one call's runs. They are known only after the launch, when the rest of the code is stored.
@@ -30,11 +30,11 @@ impl<'a> FunctionReads<'a> {
         }
     }
 
-    /// Adds the files in `read` to the code of the latest run of a point.
+    /// Adds the files in `read` to the code of a run.
     pub fn record(
         &mut self,
         ledger: &mut Ledger,
-        key: PointKey,
+        attempt: &Attempt,
         mut read: Vec<PathBuf>,
     ) -> Result<()> {
         let CodeTracking {
@@ -58,10 +58,7 @@ impl<'a> FunctionReads<'a> {
         let Some((mut tracker, caller)) = self.code.tracker()?.filter(|_| !read.is_empty()) else {
             return Ok(());
         };
-        let (Some(found), Some(entry)) = (
-            tracker.later_reads(caller, &read)?,
-            ledger.all_entries(key).next(),
-        ) else {
+        let Some(found) = tracker.later_reads(caller, &read)? else {
             return Ok(());
         };
         let only_reads = Context {
@@ -72,11 +69,30 @@ impl<'a> FunctionReads<'a> {
         tracker.read_files(store, hashes, &secrets, &found, &only_reads)?;
         store.write(|| {
             tracker.store_files(store, &secrets, &only_reads)?;
-            ledger.amend(store, key, entry, |context| {
-                if let Some(code) = &mut context.code {
-                    code.sets.extend(found.code.sets);
-                }
-            })
+            let add = |context: &mut Context| {
+                context
+                    .code
+                    .iter_mut()
+                    .for_each(|code| code.sets.extend(found.code.sets.clone()))
+            };
+            let latest = attempt
+                .key
+                .and_then(|key| Some((key, ledger.all_entries(key).next()?)));
+            if let Some((key, entry)) = latest {
+                return ledger.amend(store, key, entry, add);
+            }
+            let Some(work) = &attempt.stage else {
+                return Ok(());
+            };
+            if let Some(run) = store
+                .stage_runs_with_key(self.code.experiment, &work.key)?
+                .first()
+            {
+                let mut context = store.context(run.context)?;
+                add(&mut context);
+                store.move_run(self.code.experiment, run.seq, &context)?;
+            }
+            Ok(())
         })
     }
 }

@@ -1,14 +1,13 @@
 //! Turns attempts into runs. It prepares them, claims their points, and takes over the runs of dead processes.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 
 use tracing::debug;
 
 use super::active::ActiveRun;
 use super::process_keys::ProcessKeys;
 use super::queue::Attempt;
-use crate::code::{LaunchedWork, inputs};
-use crate::model::code::{Code, Commit};
+use crate::model::code::Commit;
 use crate::model::context::Context;
 use crate::model::error::Result;
 use crate::model::experiment::ExperimentStatus;
@@ -16,16 +15,23 @@ use crate::model::ids::{self, ExperimentId, RunId};
 use crate::model::point::{Point, PointKey, Value};
 use crate::model::run::{Failure, RunStatus};
 use crate::model::run_paths::RunPaths;
+use crate::model::run_paths::stdout_file;
+use crate::model::stage::StageDetails;
 use crate::model::time::{FOREVER, Timestamp};
+use crate::request::CodeRule;
 use crate::request::{RunContext, RunOptions};
 use crate::results::ledger::{Ledger, LedgerEntry};
 use crate::runner::backend::{Backend, Launch, ProcessMatch};
 use crate::runner::changes::ChangeFinder;
 use crate::runner::code_tracking::CodeTracking;
 use crate::runner::command::Preparer;
+use crate::runner::contexts;
+use crate::runner::dispatch::Slots;
+use crate::runner::dispatch::queue::StageWork;
 use crate::runner::invoking::{Invoked, had_invocation, invoke, stored_paths};
 use crate::runner::reading::{FILE_CLOCK_STEP, FileAttribution};
 use crate::runner::session::record::ExecRecord;
+use crate::runner::stages::Stages;
 use crate::store::{NewRun, Store};
 
 /// A run that is ready to start, unless another process claims its point first.
@@ -37,75 +43,103 @@ pub struct Prepared {
     /// What to tell the user once it is launched.
     pub note: Option<String>,
     context: Context,
-    invocation: i64,
+    invocation: Option<i64>,
     /// The commit of the work tree in which the command starts, if that is not the one of this process.
     commit: Option<Commit>,
     /// The earlier runs of its point, which it replaces unless it fails.
     replaces: Vec<RunId>,
 }
 
-/// Hands out slots and inserts runs.
+/// Prepares and inserts the runs of one step.
 pub struct Launcher<'a> {
-    store: &'a Store,
-    experiment: &'a ExperimentId,
-    record: &'a ExecRecord,
-    options: &'a RunOptions,
-    preparer: &'a Preparer<'a>,
-    code: CodeTracking<'a>,
-    free_slots: BTreeSet<usize>,
+    pub store: &'a Store,
+    pub experiment: &'a ExperimentId,
+    pub record: &'a ExecRecord,
+    pub options: &'a RunOptions,
+    pub preparer: &'a Preparer<'a>,
+    pub code: CodeTracking<'a>,
+    pub stages: Option<Stages<'a>>,
+    /// The index of the step among the stages. The call's own command comes after the last.
+    pub step: usize,
+    pub slots: &'a Slots,
+    pub memory: LauncherMemory,
+}
+
+/// What a launcher remembers from one run to the next.
+#[derive(Default)]
+pub struct LauncherMemory {
     /// For a persistent command, the group of commands that each slot had last.
     group_in_slot: HashMap<usize, u64>,
     process_keys: ProcessKeys,
     /// The context of the last run and its id, which the next one most likely shares.
     last_context: Option<(Context, i64)>,
+    has_named_watched_files: bool,
 }
 
-impl<'a> Launcher<'a> {
-    pub fn new(
-        store: &'a Store,
-        experiment: &'a ExperimentId,
-        record: &'a ExecRecord,
-        options: &'a RunOptions,
-        preparer: &'a Preparer<'a>,
-        code: CodeTracking<'a>,
-    ) -> Self {
-        Self {
-            store,
-            experiment,
-            record,
-            options,
-            preparer,
-            code,
-            free_slots: (0..options.slots.len()).collect(),
-            group_in_slot: HashMap::new(),
-            process_keys: ProcessKeys::default(),
-            last_context: None,
-        }
+impl Launcher<'_> {
+    /// Returns the name of the step, if it is a stage.
+    fn stage_name(&self) -> Option<&str> {
+        let stages = self.stages.filter(|stages| self.step < stages.count())?;
+        Some(stages.name(self.step))
     }
 
-    /// Returns the variables that a script's `fn` gets for a run.
-    pub fn vars(&self, run: &ActiveRun) -> Point {
-        self.preparer.vars(&run.attempt.point)
+    /// Returns the values that a run is given.
+    pub fn vars(&self, attempt: &Attempt) -> Point {
+        self.preparer
+            .run_vars(&attempt.point, &attempt.from_stages.values)
     }
 
     /// Takes back the slot of a run that is over.
-    pub fn release(&mut self, run: &ActiveRun) {
-        self.free_slots.extend(run.slot);
+    pub fn release(&self, run: &ActiveRun) {
+        self.slots.release(run.slot);
     }
 
     /// Takes a free slot. For a persistent command it prefers one that is likely to have the point's process, and then one
     /// that has no process.
     fn take_slot(&mut self, point: &Point) -> Option<usize> {
-        if !self.options.scheduling.persistent || self.free_slots.is_empty() {
-            return self.free_slots.pop_first();
+        if !self.options.scheduling.persistent || self.options.slots.is_empty() {
+            return self.slots.take(|_| ());
         }
         let group = self.preparer.command_group(point);
-        let slot = *self.free_slots.iter().min_by_key(|slot| {
-            let last = self.group_in_slot.get(slot);
+        let slot = self.slots.take(|slot| {
+            let last = self.memory.group_in_slot.get(&slot);
             (last != Some(&group), last.is_some())
         })?;
-        self.group_in_slot.insert(slot, group);
-        self.free_slots.take(&slot)
+        self.memory.group_in_slot.insert(slot, group);
+        Some(slot)
+    }
+
+    /// Prepares a run that only records why it cannot be launched.
+    fn prepare_failure(&self, attempt: Attempt) -> Result<Prepared> {
+        let id = RunId::fresh();
+        let run = RunContext {
+            vars: &self.vars(&attempt),
+            run: &id,
+            slot: None,
+            paths: &RunPaths::new(self.store.path(), &id, None).into(),
+        };
+        Ok(Prepared {
+            context: self.preparer.context(
+                &attempt.point,
+                self.code.hashes,
+                &attempt.from_stages.inputs,
+            )?,
+            run: ActiveRun::new(
+                self.options,
+                self.preparer,
+                attempt,
+                &run,
+                None,
+                None,
+                FileAttribution::Now,
+            ),
+            id,
+            launch: None,
+            note: None,
+            invocation: None,
+            commit: None,
+            replaces: Vec::new(),
+        })
     }
 
     /// Gives an attempt an id and a slot, and fills in its command. This may call the script.
@@ -120,9 +154,12 @@ impl<'a> Launcher<'a> {
             code,
             ..
         } = *self;
+        if attempt.from_stages.fault.is_some() {
+            return self.prepare_failure(attempt);
+        }
         let id = RunId::fresh();
         let slot = self.take_slot(&attempt.point);
-        let vars = preparer.vars(&attempt.point);
+        let vars = self.vars(&attempt);
         let (inherited, earlier_attempt) = self.folder_to_take_over(&attempt, ledger)?.unzip();
         let run = RunContext {
             vars: &vars,
@@ -131,8 +168,9 @@ impl<'a> Launcher<'a> {
             paths: &RunPaths::new(store.path(), &id, inherited).into(),
         };
         // Files are hashed before they are filled, so that an edit in between outdates the run.
-        let before_filling =
-            (!options.fill.is_empty()).then(|| preparer.context(&attempt.point, code.hashes));
+        let hash_inputs =
+            || preparer.context(&attempt.point, code.hashes, &attempt.from_stages.inputs);
+        let before_filling = (!options.fill.is_empty()).then(hash_inputs);
         let mut invoked = invoke(preparer, code, &run)?;
         let mut note = None;
         if let Some(earlier) = earlier_attempt
@@ -148,18 +186,32 @@ impl<'a> Launcher<'a> {
         let is_persistent = options.scheduling.persistent;
         if is_persistent {
             let inputs = preparer.input_paths(&attempt.point);
-            self.process_keys.note_inputs(inputs, code.hashes);
+            self.memory.process_keys.note_inputs(inputs, code.hashes);
         }
-        let mut context =
-            before_filling.unwrap_or_else(|| preparer.context(&attempt.point, code.hashes))?;
-        self.add_code(&mut context, &invoked)?;
+        let mut context = before_filling.unwrap_or_else(hash_inputs)?;
+        let found = contexts::add_code(code, &mut context, &invoked)?;
+        if !std::mem::replace(&mut self.memory.has_named_watched_files, true)
+            && options.scheduling.code == Some(CodeRule::Named)
+            && let Some((stage, watched)) = self
+                .stage_name()
+                .zip(found.and_then(|found| found.watched_note()))
+        {
+            note = Some(format!(
+                "exp cannot follow what the stage '{stage}' loads, and {watched}; its option 'code' lists the files to watch"
+            ));
+        }
+
         if let Some(launch) = invoked.launch.as_mut().filter(|_| is_persistent) {
-            let key = self.process_keys.key(launch, &context);
+            let key = self.memory.process_keys.key(launch, &context);
             launch.process = Some(ProcessMatch { key, slot });
         }
         let replaces = match attempt.key {
             Some(key) => self.runs_to_replace(ledger, key, &invoked)?,
-            None => Vec::new(),
+            None => attempt
+                .stage
+                .iter()
+                .flat_map(|work| work.predecessors.replaced.clone())
+                .collect(),
         };
         let cwd = invoked
             .launch
@@ -187,42 +239,13 @@ impl<'a> Launcher<'a> {
                 FileAttribution::Now,
             ),
             id,
-            invocation: invoked.invocation.hash(),
+            invocation: Some(invoked.invocation.hash()),
             launch: invoked.launch,
             note,
             context,
             commit,
             replaces,
         })
-    }
-
-    /// Finds the code of a launch for its context, and reads the files that the claim is going to store.
-    fn add_code(
-        &self,
-        context: &mut Context,
-        Invoked { launch, files, .. }: &Invoked,
-    ) -> Result<()> {
-        let Self { store, code, .. } = *self;
-        let Some((mut tracker, caller)) = code.tracker()? else {
-            return Ok(());
-        };
-        let work = LaunchedWork {
-            command: launch.as_ref().map(|launch| &launch.command),
-            cwd: launch.as_ref().and_then(|launch| launch.cwd.as_deref()),
-            read: &files.read,
-        };
-        let version = tracker.version(caller, &work)?;
-        let has_declared_files = caller.declares_files() || !context.inputs.is_empty();
-        if !files.written.is_empty() && files.read.is_empty() && !has_declared_files {
-            tracker.note_earlier_reads(&code.provenance.script_files.earlier_reads(), &version);
-        }
-        tracker.note_launch(caller.experiment);
-        context.code = Some(Code {
-            script: code.script_code().cloned(),
-            ..version.code.clone()
-        });
-        let secrets = code.provenance.secrets.borrow();
-        tracker.read_files(store, code.hashes, &secrets, &version, context)
     }
 
     /// The runs of a point that a new one redoes: those that are being refreshed, and those that had other files.
@@ -295,12 +318,13 @@ impl<'a> Launcher<'a> {
         let _no_reading = code.hashes.stop_reading();
         store.write(|| {
             record.save(store)?;
-            if self.last_context.is_none() {
+            if self.memory.last_context.is_none() {
                 store.set_experiment_status(experiment, ExperimentStatus::Running)?;
             }
-            let spools = backend.reserve(batch.len());
+            let launches = batch.iter().filter(|prepared| prepared.launch.is_some());
+            let mut spools = backend.reserve(launches.count()).into_iter();
             let now = Timestamp::now();
-            for (at, prepared) in batch.iter().enumerate() {
+            for prepared in batch {
                 let Prepared {
                     id,
                     run,
@@ -312,26 +336,37 @@ impl<'a> Launcher<'a> {
                     .cwd
                     .as_ref()
                     .and_then(|cwd| std::path::absolute(cwd).ok());
+                let spool = launch.as_ref().and_then(|_| spools.next());
                 let new = NewRun {
                     id,
                     experiment,
                     point: &run.attempt.point,
                     context: self.store_context(&prepared.context, &now)?,
-                    started_at: spools.is_empty().then_some(&now),
+                    started_at: spool.is_none().then_some(&now),
                     exec: Some(&record.id),
                     command: launch.as_ref().map(|launch| &launch.command),
                     cwd: cwd.as_ref().and_then(|cwd| cwd.to_str()),
-                    spool: spools.get(at).map(String::as_str),
-                    invocation: Some(*invocation),
+                    spool: spool.as_deref(),
+                    invocation: *invocation,
                     step_key: self.options.step_key.as_deref(),
                     inherited_dir: run.paths.inherited.as_deref(),
                     case: self
                         .preparer
                         .cases
                         .of(&run.attempt.point)
+                        .filter(|_| run.attempt.stage.is_none())
                         .and_then(|case| case.stored_as.get()),
                 };
                 let seq = store.insert_run(&new)?;
+                if let Some((name, work)) = self.stage_name().zip(run.attempt.stage.as_ref()) {
+                    let details = StageDetails {
+                        key: work.key.to_string(),
+                        folder: None,
+                        copy_of: None,
+                    };
+                    store.set_stage(id, name, &details)?;
+                }
+                store.add_stage_uses(id, &run.attempt.from_stages.uses)?;
                 if let Some(commit) = &prepared.commit {
                     store.set_work_tree_commit(id, commit)?;
                 }
@@ -351,27 +386,13 @@ impl<'a> Launcher<'a> {
 
     /// Stores a run's context with its files, and returns the id of the context.
     fn store_context(&mut self, context: &Context, now: &Timestamp) -> Result<i64> {
-        let Self {
-            store,
-            experiment,
-            code,
-            ..
-        } = *self;
-        if let Some((last, id)) = &self.last_context
+        if let Some((last, id)) = &self.memory.last_context
             && last == context
         {
             return Ok(*id);
         }
-        inputs::record(
-            store,
-            experiment,
-            context.inputs.iter().map(|(path, hash)| (&**path, &**hash)),
-        )?;
-        if let Some((mut tracker, _)) = code.tracker()? {
-            tracker.store_files(store, &code.provenance.secrets.borrow(), context)?;
-        }
-        let id = store.intern_context(experiment, context, Some(now))?;
-        self.last_context = Some((context.clone(), id));
+        let id = contexts::store(self.code, context, now)?;
+        self.memory.last_context = Some((context.clone(), id));
         Ok(id)
     }
 
@@ -399,8 +420,12 @@ impl<'a> Launcher<'a> {
             record.save(store)?;
             for (seq, id, spool) in store.orphaned_jobs(experiment)? {
                 let run = store.run(&id)?;
+                if run.stage.as_deref() != self.stage_name() {
+                    continue;
+                }
                 let point = points.remove(&seq);
                 if point.is_none()
+                    && run.stage.is_none()
                     && run.command_fingerprint.as_ref() != Some(&preparer.command_fingerprint)
                 {
                     continue;
@@ -417,16 +442,24 @@ impl<'a> Launcher<'a> {
                     )
                 };
                 let key = point.as_ref().map(Point::key);
-                let attempt = Attempt {
-                    key,
-                    point: point.unwrap_or_else(stored),
-                    earlier_failures: 0,
-                    temporary_failures: 0,
+                let mut attempt = Attempt {
                     is_adopted: true,
-                    after: None,
-                    is_last: false,
+                    ..Attempt::new(point.unwrap_or_else(stored), key)
                 };
-                let vars = preparer.vars(&attempt.point);
+                if let Some(stages) = self.stages {
+                    attempt.from_stages.values = stages.values_of_run(self.step, seq)?;
+                }
+                if let Some(details) = store.stage_details(&id)? {
+                    // The earlier process may have written only a part of it.
+                    _ = std::fs::remove_file(stdout_file(store.path(), &id));
+                    let work = StageWork {
+                        index: self.step,
+                        key: details.key.into(),
+                        predecessors: Default::default(),
+                    };
+                    attempt.stage = Some(work.into());
+                }
+                let vars = self.vars(&attempt);
                 let context = RunContext {
                     vars: &vars,
                     run: &id,
@@ -439,7 +472,7 @@ impl<'a> Launcher<'a> {
                     preparer,
                     attempt,
                     &context,
-                    self.free_slots.pop_first(),
+                    self.slots.take(|_| ()),
                     run.cwd,
                     FileAttribution::Changed(since..since + FOREVER),
                 );

@@ -6,6 +6,7 @@ use crate::model::error::{Result, refuse};
 use crate::model::ids::ExperimentId;
 use crate::model::json::Object;
 use crate::model::text::{counted, suggest};
+use crate::request::RunOptions;
 use crate::request::budget::{Budget, RUNS};
 use crate::results::spending::{Allowance, Spending};
 use crate::runner::observer::{Spent, Stopped};
@@ -19,6 +20,7 @@ pub struct Limits<'a> {
     store: &'a Store,
     budget: &'a Budget,
     deadline: Option<Instant>,
+    stages: Vec<std::rc::Rc<str>>,
     spending: Option<Spending>,
     /// The limit that allowed no launch when [`Self::room`] was last called.
     pub reached: Option<Stopped>,
@@ -30,20 +32,27 @@ impl<'a> Limits<'a> {
         session: &'a Session,
         store: &'a Store,
         experiment: &ExperimentId,
-        budget: &'a Budget,
+        options: &'a RunOptions,
         deadline: Option<Instant>,
     ) -> Self {
-        let is_reusable = |kept: &Spending| kept.is_reusable(store, experiment, budget);
+        let budget = &options.scheduling.budget;
+        let stages: Vec<_> = options
+            .stages
+            .iter()
+            .map(|stage| stage.name.clone())
+            .collect();
+        let is_reusable = |kept: &Spending| kept.is_reusable(store, experiment, budget, &stages);
         let spending =
             (!budget.0.is_empty()).then(|| match session.spending.take().filter(is_reusable) {
                 Some(kept) => kept,
-                None => Spending::new(experiment, &session.record.id, budget),
+                None => Spending::new(experiment, &session.record.id, budget, stages.clone()),
             });
         Self {
             session,
             store,
             budget,
             deadline,
+            stages,
             spending,
             reached: None,
             last_room: usize::MAX,
@@ -79,7 +88,7 @@ impl<'a> Limits<'a> {
         let mut room = usize::MAX;
         if let Some(spending) = &mut self.spending {
             spending.catch_up(store)?;
-            room = match spending.allowance(store, budget)? {
+            room = match spending.allowance(store, budget, None)? {
                 Allowance::Runs(count) => count,
                 Allowance::Unknown => 0,
                 Allowance::Spent => {
@@ -94,6 +103,29 @@ impl<'a> Limits<'a> {
             room
         };
         Ok(self.last_room)
+    }
+
+    /// Returns how many runs of a step the budgets of the stages allow, as of the last call of [`Self::room`].
+    ///
+    /// A stage gets none once a later stage has spent its budget. The steps after such a stage go on, so that what it has
+    /// been paid for is not left unused.
+    pub fn room_of_step(&mut self, step: usize) -> Result<usize> {
+        let Some(spending) = &self.spending else {
+            return Ok(usize::MAX);
+        };
+        let mut room = usize::MAX;
+        for (stage, name) in self.stages.iter().enumerate().skip(step) {
+            match spending.allowance(self.store, self.budget, Some(name))? {
+                Allowance::Spent => {
+                    self.reached.get_or_insert(Stopped::Budget);
+                    return Ok(0);
+                }
+                Allowance::Unknown if stage == step => room = 0,
+                Allowance::Runs(count) if stage == step => room = count,
+                _ => {}
+            }
+        }
+        Ok(room)
     }
 
     /// Returns a note if some completed runs have no value for a key of the budget.
@@ -143,11 +175,27 @@ impl<'a> Limits<'a> {
         let Some((run, key)) = lacking else {
             return Ok(());
         };
-        let output = store
-            .find_run_state(&run)?
-            .and_then(|state| state.output)
-            .unwrap_or(Object::default());
-        let hint = suggest(&key, output.leaves().into_iter().map(|(name, _)| name));
+        let output = store.run_state(&run)?.output.unwrap_or_default();
+        let keys_of = |stage: Option<&str>, output: &Object| -> Vec<String> {
+            let names = output.leaves().into_iter().map(|(name, _)| name);
+            names
+                .map(|name| stage.map_or(name.clone(), |stage| format!("{stage}.{name}")))
+                .collect()
+        };
+        let mut hint = suggest(&key, keys_of(store.run(&run)?.stage.as_deref(), &output));
+        for used in store.stage_uses(&run.0)? {
+            let state = used
+                .run
+                .map(|run| store.find_run_state(&run))
+                .transpose()?
+                .flatten();
+            if state
+                .and_then(|state| state.output)
+                .is_some_and(|output| output.get(&key).is_some())
+            {
+                hint = format!("; did you mean '{}.{key}'?", used.stage);
+            }
+        }
         refuse!(
             "the budget cannot be enforced, since run {} has no number under '{key}'{hint}",
             run.short()

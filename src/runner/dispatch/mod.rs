@@ -6,6 +6,7 @@ mod active;
 mod dispatcher;
 mod dry_run;
 mod finished;
+mod folder_watch;
 mod forecast;
 mod function_reads;
 mod launcher;
@@ -16,13 +17,16 @@ mod point_counter;
 mod process_keys;
 mod pruning;
 mod queue;
+mod slots;
+mod stage_queue;
 mod streak;
 #[cfg(test)]
 mod tests;
 
-pub use dispatcher::{Dispatcher, DispatcherParts};
+pub use dispatcher::{Dispatcher, DispatcherParts, StepParts};
 pub use dry_run::DryRun;
 pub use finished::Finisher;
 pub use function_reads::FunctionReads;
 pub use launcher::Launcher;
 pub use limits::Limits;
+pub use slots::Slots;

@@ -3,6 +3,8 @@
 use super::queue::Attempt;
 use crate::model::experiment::Experiment;
 use crate::model::ids::RunId;
+use crate::model::point::PointKey;
+use crate::model::run::Run;
 use crate::model::run::{Failure, Outcome};
 use crate::results::ledger::{Ledger, PointState};
 use crate::runner::observer::{Counts, FailedRun};
@@ -35,6 +37,23 @@ impl<'a> PointCounter<'a> {
         self.is_cancelling && matches!(outcome.failure(), Some((Failure::Interrupted, _)))
     }
 
+    /// Counts a point that a failed stage run keeps from being launched, and lists that run among the failures.
+    pub fn count_blocked(&mut self, stage_run: &Run) {
+        self.counts.blocked += 1;
+        let key = PointKey::of([("stage run", &*stage_run.id.0)]);
+        let mut failures = self.session_totals.failures.borrow_mut();
+        failures
+            .entry((self.experiment.id.clone(), key))
+            .or_insert_with(|| FailedRun {
+                run: stage_run.id.clone(),
+                experiment: self.experiment.name.clone(),
+                stage: stage_run.stage.clone(),
+                vars: stage_run.vars.clone(),
+                failure: stage_run.failure.unwrap_or(Failure::Manual),
+                reason: stage_run.reason.clone().unwrap_or_default(),
+            });
+    }
+
     /// Counts the last attempt at a point, and records it in the ledger and in the session's list of failures.
     pub fn count(
         &mut self,
@@ -60,6 +79,7 @@ impl<'a> PointCounter<'a> {
                     let failed = FailedRun {
                         run: run.clone(),
                         experiment: self.experiment.name.clone(),
+                        stage: None,
                         vars: attempt.point.texts(),
                         failure: *failure,
                         reason: reason.clone(),

@@ -10,11 +10,14 @@ use crate::model::error::Result;
 use crate::model::ids::RunId;
 use crate::model::point::{Point, PointKey};
 use crate::model::run::{Failure, Outcome};
+use crate::model::stage::StageKey;
 use crate::model::time::FOREVER;
 use crate::request::RunOptions;
 use crate::results::ledger::{Ledger, PointState};
+use crate::runner::dispatch::stage_queue::StageQueue;
 use crate::runner::observer::Stopped;
 use crate::runner::pick::Picker;
+use crate::runner::stages::{FromStages, Predecessors};
 
 /// One call tries a point again after at most this many temporary failures.
 const MOST_TEMPORARY_RETRIES: u32 = 10;
@@ -22,7 +25,8 @@ const MOST_TEMPORARY_RETRIES: u32 = 10;
 /// One try at a point.
 pub struct Attempt {
     pub point: Point,
-    /// The point's key, or `None` for a job that was taken over but whose point this sweep does not have.
+    /// The point's key. It is `None` for a stage run, and for a job that was taken over but whose point this sweep does
+    /// not have.
     pub key: Option<PointKey>,
     /// How many earlier attempts of this call have failed and count against `retries`.
     pub earlier_failures: u32,
@@ -34,9 +38,49 @@ pub struct Attempt {
     pub after: Option<(RunId, Outcome)>,
     /// Whether it was stopped by hand, so that its point is not tried again.
     pub is_last: bool,
+    /// What it is an attempt at, if that is a stage. Its point then has only the values that the stage depends on.
+    pub stage: Option<Box<StageWork>>,
+    pub from_stages: Box<FromStages>,
+    /// Whether it only records that the point's own stage has failed, which has been reported already.
+    pub follows_failed_stage: bool,
+}
+
+/// A run of a stage that has to be made.
+pub struct StageWork {
+    pub index: usize,
+    pub key: StageKey,
+    pub predecessors: Predecessors,
 }
 
 impl Attempt {
+    /// Makes the first attempt at a point.
+    pub fn new(point: Point, key: Option<PointKey>) -> Self {
+        Self {
+            point,
+            key,
+            earlier_failures: 0,
+            temporary_failures: 0,
+            is_adopted: false,
+            after: None,
+            is_last: false,
+            stage: None,
+            from_stages: Box::default(),
+            follows_failed_stage: false,
+        }
+    }
+
+    /// Returns the index of its step in a call with these options. The call's own command comes after the last stage.
+    pub fn step(&self, call: &RunOptions) -> usize {
+        self.stage
+            .as_ref()
+            .map_or(call.stages.len(), |work| work.index)
+    }
+
+    /// Whether it is work that this call has asked for, as opposed to a job that was only taken over.
+    pub fn is_wanted(&self) -> bool {
+        self.key.is_some() || (self.stage.is_some() && !self.is_adopted)
+    }
+
     /// Whether no other process has done or claimed its point.
     pub fn is_free(&self, ledger: &Ledger) -> bool {
         let entry = self.key.and_then(|key| ledger.get(key));
@@ -50,7 +94,8 @@ impl Attempt {
             Some(delay.min(FOREVER))
         };
         match outcome.failure()?.0 {
-            _ if self.key.is_none() || self.is_last => None,
+            _ if !self.is_wanted() || self.is_last => None,
+            Failure::Stage => None,
             // An adopted run that was lost or interrupted is run again at once, as any later sweep would do.
             Failure::Lost | Failure::Interrupted if self.is_adopted => Some(Duration::ZERO),
             Failure::Interrupted => None,
@@ -81,6 +126,7 @@ pub struct Queue<'a> {
     pub stopped: Option<Stopped>,
     /// How many of the picker's points another process had already taken.
     pub skipped: u64,
+    pub stages: StageQueue,
 }
 
 impl<'a> Queue<'a> {
@@ -96,12 +142,16 @@ impl<'a> Queue<'a> {
             is_halted: false,
             stopped: None,
             skipped: 0,
+            stages: StageQueue::new(options.stages.len()),
         }
     }
 
     pub fn has_more(&self) -> bool {
         !self.is_halted
-            && (self.picker.has_more() || !self.retries.is_empty() || !self.returned.is_empty())
+            && (self.picker.has_more()
+                || !self.retries.is_empty()
+                || !self.returned.is_empty()
+                || !self.stages.is_empty())
     }
 
     /// Stops launching runs.
@@ -126,16 +176,27 @@ impl<'a> Queue<'a> {
 
     /// Gives up the postponed points that the picker no longer needs, so that a decided race does not wait for them.
     pub fn drop_needless_retries(&mut self) {
-        if self.postponed == 0 {
+        let has_dropped = self.picker.needs_every_result()
+            && self
+                .stages
+                .drop_points(|point| !self.picker.still_needs(point));
+        if self.postponed == 0 && !has_dropped {
             return;
         }
-        let before = self.retries.len();
-        self.retries.retain(|_, (attempt, outcome)| {
-            !outcome.is_temporary_failure()
-                || attempt.earlier_failures > 0
-                || self.picker.still_needs(&attempt.point)
-        });
-        self.postponed -= before - self.retries.len();
+        self.retries
+            .retain(|_, (attempt, outcome)| match &attempt.stage {
+                Some(work) => self.stages.is_awaited(&work.key),
+                None => {
+                    !outcome.is_temporary_failure()
+                        || attempt.earlier_failures > 0
+                        || self.picker.still_needs(&attempt.point)
+                }
+            });
+        self.postponed = self
+            .retries
+            .values()
+            .filter(|(_, outcome)| outcome.is_temporary_failure())
+            .count();
     }
 
     /// When the next retry is due, if there is nothing else to launch.
@@ -146,8 +207,16 @@ impl<'a> Queue<'a> {
 
     /// An attempt that can be made now.
     pub fn next(&mut self, ledger: &mut Ledger) -> Result<Option<Attempt>> {
+        match self.next_repeated() {
+            Some(attempt) => Ok(Some(attempt)),
+            None => self.next_new(ledger),
+        }
+    }
+
+    /// An attempt that was taken back, or a retry that is due.
+    pub fn next_repeated(&mut self) -> Option<Attempt> {
         if let Some(attempt) = self.returned.pop_front() {
-            return Ok(Some(attempt));
+            return Some(attempt);
         }
         if let Some(due) = self
             .retries
@@ -157,26 +226,24 @@ impl<'a> Queue<'a> {
             let ((_, run), (failed, outcome)) = due.remove_entry();
             let is_temporary = outcome.is_temporary_failure();
             self.postponed -= usize::from(is_temporary);
-            return Ok(Some(Attempt {
+            return Some(Attempt {
                 earlier_failures: failed.earlier_failures + u32::from(!is_temporary),
                 temporary_failures: failed.temporary_failures + u32::from(is_temporary),
                 is_adopted: false,
                 after: Some((run, outcome)),
                 ..failed
-            }));
+            });
         }
+        None
+    }
+
+    /// The first attempt at the picker's next point.
+    pub fn next_new(&mut self, ledger: &mut Ledger) -> Result<Option<Attempt>> {
         while self.takes_new_points()
             && let Some(point) = self.picker.next(ledger)?
         {
-            let attempt = Attempt {
-                key: Some(point.key()),
-                point,
-                earlier_failures: 0,
-                temporary_failures: 0,
-                is_adopted: false,
-                after: None,
-                is_last: false,
-            };
+            let key = point.key();
+            let attempt = Attempt::new(point, Some(key));
             if attempt.is_free(ledger) {
                 return Ok(Some(attempt));
             }
@@ -187,17 +254,21 @@ impl<'a> Queue<'a> {
 
     /// Notes how an attempt ended. Returns whether that halts the sweep, for too many failures in a row.
     pub fn note_outcome(&mut self, attempt: &Attempt, outcome: &Outcome, is_retried: bool) -> bool {
-        if outcome.is_temporary_failure() {
+        if outcome.is_temporary_failure() || attempt.follows_failed_stage {
             return false;
         }
         let is_first = attempt.earlier_failures == 0;
         self.streak.note_attempt(!is_first, is_retried);
         if outcome.failure().is_none() {
-            self.streak.note_success();
+            // A stage that works says nothing about the steps after it, unless it has just made good its own failure.
+            if attempt.stage.is_none() || !is_first {
+                self.streak.note_success();
+            }
         } else if is_first
+            && attempt.is_wanted()
             && attempt
                 .key
-                .is_some_and(|key| !self.picker.expects_failure(key))
+                .is_none_or(|key| !self.picker.expects_failure(key))
         {
             self.streak.note_first_failure();
         }
@@ -218,7 +289,9 @@ impl<'a> Queue<'a> {
     /// Removes and returns the failed runs that were still waiting for a retry.
     pub fn abandon_retries(&mut self) -> impl Iterator<Item = (RunId, Attempt, Outcome)> + use<> {
         self.postponed = 0;
-        let returned = std::mem::take(&mut self.returned).into_iter();
+        let returned = std::mem::take(&mut self.returned)
+            .into_iter()
+            .chain(self.stages.take_retries());
         let ready = returned.filter_map(|mut attempt| {
             attempt
                 .after

@@ -43,6 +43,7 @@ impl Fixture {
             description: None,
             dry_run: false,
             rerun: false,
+            rerun_from: None,
             race: false,
         };
         let database = self.folder.path().join("exp.db");

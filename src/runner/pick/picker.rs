@@ -39,6 +39,16 @@ pub trait Picker {
         true
     }
 
+    /// How many of its points may wait for their stages at once.
+    fn most_waiting(&self, _concurrency: usize) -> usize {
+        usize::MAX
+    }
+
+    /// Whether it cannot go on while a point that it still needs has no run.
+    fn needs_every_result(&self) -> bool {
+        false
+    }
+
     /// Whether all the points that it wanted have been tried, by this process or by others.
     fn is_satisfied(&self) -> bool {
         false

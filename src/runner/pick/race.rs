@@ -229,6 +229,10 @@ impl Picker for RacePicker<'_> {
         !self.is_over() && self.contest.contenders.iter().any(is_it)
     }
 
+    fn needs_every_result(&self) -> bool {
+        true
+    }
+
     fn is_adaptive(&self) -> bool {
         true
     }

@@ -22,10 +22,12 @@ use crate::runner::attempts::earlier_attempts;
 use crate::runner::code_tracking::CodeTracking;
 use crate::runner::command::Preparer;
 use crate::runner::invoking::stored_paths;
+use crate::runner::invoking::vars_of_stored_run;
 use crate::runner::reading::{
     FILE_CLOCK_STEP, FileAttribution, Reading, final_exception, traceback_warning,
 };
 use crate::runner::reuse_warnings::ReuseWarnings;
+use crate::runner::stages::Stages;
 use crate::store::Store;
 
 /// Reads stored runs again with the current options.
@@ -35,6 +37,7 @@ pub struct Rereader<'a> {
     pub options: &'a RunOptions,
     pub preparer: &'a Preparer<'a>,
     pub code: CodeTracking<'a>,
+    pub stages: Option<Stages<'a>>,
 }
 
 /// What a run's stored logs and remaining files give.
@@ -91,7 +94,7 @@ impl Rereader<'_> {
         {
             return Ok(None);
         }
-        match self.read(&run, point)? {
+        match self.read(&run, point, entry.seq)? {
             Reread::Results(results) if results.output.is_some() => {
                 self.store(run, *results, ledger, point, entry).map(Some)
             }
@@ -119,7 +122,7 @@ impl Rereader<'_> {
             if !self.was_read_otherwise(&run) {
                 continue;
             }
-            match self.read(&run, point)? {
+            match self.read(&run, point, entry.seq)? {
                 Reread::Results(results) => {
                     notes
                         .warnings
@@ -145,7 +148,7 @@ impl Rereader<'_> {
     }
 
     /// Reads a run's results, and stores nothing.
-    fn read(&self, run: &Run, point: &Point) -> Result<Reread> {
+    fn read(&self, run: &Run, point: &Point, seq: i64) -> Result<Reread> {
         let Self {
             store,
             options,
@@ -169,7 +172,7 @@ impl Rereader<'_> {
         if lacks_log || code.script.result_function.runs_programs {
             return Ok(Reread::Incomplete);
         }
-        let vars = preparer.vars(point);
+        let vars = vars_of_stored_run(preparer, self.stages, point, seq)?;
         let context = RunContext {
             vars: &vars,
             run: &run.id,

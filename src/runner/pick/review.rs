@@ -18,9 +18,10 @@ use crate::results::ledger::{Ledger, LedgerEntry};
 use crate::runner::changes::ChangeFinder;
 use crate::runner::code_tracking::CodeTracking;
 use crate::runner::command::Preparer;
-use crate::runner::invoking::{had_invocation, invoke};
+use crate::runner::invoking::{had_invocation, invoke, vars_of_stored_run};
 use crate::runner::reuse_warnings::ReuseWarnings;
 use crate::runner::signals;
+use crate::runner::stages::Stages;
 
 /// What becomes of a point that is done.
 #[derive(PartialEq)]
@@ -44,6 +45,7 @@ pub struct Review<'a> {
     code: CodeTracking<'a>,
     options: &'a RunOptions,
     preparer: &'a Preparer<'a>,
+    stages: Option<Stages<'a>>,
     finder: ChangeFinder<'a>,
     /// The ids of the contexts that have been met.
     met: HashSet<u32>,
@@ -61,12 +63,14 @@ impl<'a> Review<'a> {
         code: CodeTracking<'a>,
         options: &'a RunOptions,
         preparer: &'a Preparer<'a>,
+        stages: Option<Stages<'a>>,
     ) -> Self {
         Self {
             reuse_warnings: ReuseWarnings::default(),
             code,
             options,
             preparer,
+            stages,
             finder: ChangeFinder::new(code),
             met: HashSet::new(),
             planned: None,
@@ -90,7 +94,7 @@ impl<'a> Review<'a> {
 
     /// Makes a review without this one's cached results, so that it sees later edits.
     pub fn fresh(&self) -> Self {
-        Self::new(self.code, self.options, self.preparer)
+        Self::new(self.code, self.options, self.preparer, self.stages)
     }
 
     /// Decides what becomes of a point, whose latest run is `entry`. If that is kept, it records any warnings about it.
@@ -114,6 +118,13 @@ impl<'a> Review<'a> {
             return Ok(Reuse::Keep);
         };
         let changes = self.finder.since(entry, then)?;
+        let of_stages = self
+            .stages
+            .map(|stages| stages.review(point, entry.seq, entry.invocation));
+        let of_stages = of_stages.transpose()?.unwrap_or_default();
+        if of_stages.must_run_again || (options.scheduling.refresh && !of_stages.is_empty()) {
+            return Ok(Reuse::RunAgain);
+        }
         let other = self.compare_invocation(point, entry, then)?;
         if options.scheduling.refresh && (other.is_some() || changes.affect_run()) {
             return Ok(Reuse::RunAgain);
@@ -137,7 +148,10 @@ impl<'a> Review<'a> {
             self.unaffected.push((key, entry, changes.unused.clone()));
         }
         self.reuse_warnings.add(ReuseWarnings {
-            other_code: u64::from(!changes.code.is_empty()),
+            other_code: u64::from(!changes.code.is_empty() || !of_stages.code.is_empty()),
+            changed_files: of_stages.code,
+            other_stages: u64::from(!of_stages.commands.is_empty()),
+            changed_stages: of_stages.commands,
             unverified: u64::from(!changes.unverified_inputs.is_empty()),
             unverified_inputs: changes.unverified_inputs,
             before_presumed_output: u64::from(!changes.presumed_outputs.is_empty()),
@@ -205,6 +219,13 @@ impl<'a> Review<'a> {
         let Some(then) = ledger.context(entry) else {
             return Ok(false);
         };
+        if let Some(stages) = self.stages
+            && !stages
+                .review(point, entry.seq, entry.invocation)?
+                .is_empty()
+        {
+            return Ok(false);
+        }
         Ok(!self.finder.since(entry, then)?.affect_run()
             && match entry.invocation {
                 0 => then.command_fingerprint.as_ref() == Some(&self.preparer.command_fingerprint),
@@ -331,7 +352,10 @@ impl<'a> Review<'a> {
             preparer,
             ..
         } = *self;
-        let (vars, run) = (preparer.vars(point), RunId::fresh());
+        let (vars, run) = (
+            vars_of_stored_run(preparer, self.stages, point, entry.seq)?,
+            RunId::fresh(),
+        );
         for at in 0..options.slots.len().max(1) {
             let today = invoke(
                 preparer,

@@ -252,6 +252,14 @@ impl Picker for SearchPicker<'_> {
             .is_some_and(|backlog| backlog.failed.contains(&key))
     }
 
+    /// A trial that is picked early learns nothing from the results that come while it waits.
+    fn most_waiting(&self, concurrency: usize) -> usize {
+        let Trials { spec, cases, .. } = self.trials();
+        concurrency
+            .saturating_mul(spec.repeats as usize)
+            .saturating_mul(cases.unwrap_or(1))
+    }
+
     fn is_satisfied(&self) -> bool {
         self.runs_to_come() == 0
     }

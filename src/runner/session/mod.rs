@@ -47,6 +47,8 @@ pub struct Session {
     /// What the last call has counted of its budget.
     pub(super) spending: Cell<Option<Spending>>,
     pub(super) started: Instant,
+    /// Whether a call has had the stage that `--rerun-from` names.
+    pub(super) has_repeated_stage: Cell<bool>,
     pub(super) rate_limiter: RateLimiter,
     pub(super) warnings: Rc<Warnings>,
     /// The experiments on which points were run.
@@ -71,6 +73,7 @@ impl Session {
             reported: ReportedRuns::default(),
             spending: Cell::new(None),
             started: Instant::now(),
+            has_repeated_stage: Cell::new(false),
             rate_limiter: RateLimiter::default(),
             warnings: Rc::default(),
             swept: RefCell::default(),
@@ -136,6 +139,16 @@ impl Session {
     /// Updates the `status` column for users' own SQL, and returns the notes that have not been shown yet.
     pub fn conclude(&self) -> Result<Vec<String>> {
         self.ledgers.clear();
+        if let Some(name) = self
+            .mode
+            .rerun_from
+            .as_ref()
+            .filter(|_| !self.has_repeated_stage.get())
+        {
+            return Err(Error::invalid(format!(
+                "--rerun-from: no call of the script has the stage '{name}'"
+            )));
+        }
         let mut notes = self.totals.reuse_warnings.take().notes();
         let Some(store) = self.database.opened().filter(|_| !self.mode.dry_run) else {
             return Ok(notes);

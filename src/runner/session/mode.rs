@@ -12,6 +12,8 @@ pub struct Mode {
     pub description: Option<String>,
     pub dry_run: bool,
     pub rerun: bool,
+    /// The stage that is to be repeated, with all that depends on it.
+    pub rerun_from: Option<String>,
     /// Whether a template is to race in place of its sweep.
     pub race: bool,
 }

@@ -8,6 +8,7 @@ mod persistent;
 mod preemption;
 mod refusals;
 mod signals;
+mod stages;
 mod time_limits;
 
 use libc::{SIGHUP, SIGKILL, SIGTERM};

@@ -17,10 +17,13 @@ impl Preparer<'_> {
             || (matches!(name, RUN_DIR | PARAMS_FILE) && !self.known.contains(name))
             || (name == "slot" && !self.options.slots.is_empty())
             || self.controls.get(name).is_some()
+            || self.is_of_stage(name)
     }
 
     /// Refuses a space whose points cannot fill every placeholder. It visits the points only to name one in the error.
     pub fn check_space(&self, space: &Space) -> Result<()> {
+        self.check_stages(|stage| stage.check_space(space))?;
+
         let names = || self.templates().flat_map(TextTemplate::names);
         // Cases that were stored earlier need not be those that the points name.
         let ids = self
@@ -42,7 +45,13 @@ impl Preparer<'_> {
         }
     }
 
+    fn check_stages(&self, check: impl Fn(&Self) -> Result<()>) -> Result<()> {
+        let mut stages = self.stages.iter().zip(self.place.stages);
+        stages.try_for_each(|(preparer, stage)| check(preparer).map_err(|error| stage.blame(error)))
+    }
+
     pub fn check(&self, point: &Point) -> Result<()> {
+        self.check_stages(|stage| stage.check(point))?;
         self.templates()
             .try_for_each(|template| self.check_template(template, point))?;
         self.check_filled(point)?;
@@ -52,6 +61,7 @@ impl Preparer<'_> {
     /// Refuses the values that a plain command cannot take, and warns about suspicious ones, without filling the
     /// command.
     pub fn check_values(&self, point: &Point) -> Result<()> {
+        self.check_stages(|stage| stage.check_values(point))?;
         let Some(command) = &self.command else {
             return Ok(());
         };
@@ -83,7 +93,9 @@ impl Preparer<'_> {
     /// A script may mean the integer in `{0.5, 1}`, so it stays one in the child's JSON. That matters only for a variable
     /// without a placeholder, which the child must be reading from that JSON.
     fn warn_of_integers_among_fractions(&self, point: &Point) {
-        for (name, value) in &point.0 {
+        let reads_json =
+            |name: &str| self.place.stages.is_empty() || (self.gets_all && self.may_read(name));
+        for (name, value) in point.0.iter().filter(|(name, _)| reads_json(name)) {
             let mut placeholders = self.templates().flat_map(TextTemplate::names);
             if value.kind == ValueKind::Int
                 && self.fractional.contains(name)

@@ -13,6 +13,7 @@ use crate::model::point::Value;
 use crate::model::run::Command;
 use crate::model::run_paths::RunPaths;
 use crate::model::text::is_shell_safe;
+use crate::request::Draft;
 use crate::request::{Function, RunContext, Stdin, Work};
 use crate::runner::backend::Launch;
 use crate::runner::command::params;
@@ -32,6 +33,8 @@ pub struct Invocation {
     parts: Vec<String>,
     /// For a shell command, the last part as it would be written if the database's path needed different quoting.
     respelled_script: Option<String>,
+    /// For a stage's command, the parts if a list of words were written as a shell command, or the reverse.
+    other_form: Option<Vec<String>>,
     /// Whether the work is `fn`, so that there is no child.
     pub is_of_function: bool,
 }
@@ -40,6 +43,12 @@ impl Invocation {
     /// A salted hash that does not depend on the run's id.
     pub fn hash(&self) -> i64 {
         self.hash_of(&self.parts, &[])
+    }
+
+    /// Returns its hash and, for a stage, the hash that it would have in the other form of a command.
+    pub fn hashes_in_either_form(&self) -> Vec<i64> {
+        let forms = [&self.parts].into_iter().chain(&self.other_form);
+        forms.map(|parts| self.hash_of(parts, &[])).collect()
     }
 
     /// Whether the same invocation could have had `hash` before the folders of `moves` were moved.
@@ -184,6 +193,7 @@ impl Preparer<'_> {
         );
         let filled = self.fill_paths(context.vars);
         parts.extend(filled.iter().map(String::as_str));
+        let before_command = parts.len();
         match command {
             Command::Words(words) => {
                 parts.extend([""].into_iter().chain(words.iter().map(String::as_str)))
@@ -191,6 +201,14 @@ impl Preparer<'_> {
             Command::Shell(script) => parts.push(script),
         }
         let mut invocation = self.invocation(&parts, context);
+        if let Some(other) = self
+            .in_other_form(command, context)
+            .filter(|_| context.paths.is_unused())
+        {
+            parts.truncate(before_command);
+            parts.extend(other.iter().map(String::as_str));
+            invocation.other_form = Some(self.invocation(&parts, context).parts);
+        }
         if uses(RUN_DIR) || uses(PARAMS_FILE) {
             invocation.respelled_script = respelled_script(template, context);
         }
@@ -213,6 +231,23 @@ impl Preparer<'_> {
         }
     }
 
+    /// Returns the last parts of a stage's invocation, had its command been written in the other form. `--stage` takes a
+    /// shell command, while the sweep that it grew from most likely had a list of words.
+    fn in_other_form(&self, command: &Command, context: &RunContext) -> Option<Vec<String>> {
+        self.place.stage()?;
+        let Ok(Work::Command(Draft::Shell(script))) = self.options.work() else {
+            return Some(vec![command.line()]);
+        };
+        let any_slot = Value::text(ANY_SLOT);
+        let context = RunContext {
+            slot: Some(&any_slot),
+            ..*context
+        };
+        let words = shlex::split(&script.text)?.into_iter();
+        let filled = words.map(|word| context.fill(&TextTemplate::parse(&word, &self.known, &[])));
+        Some([String::new()].into_iter().chain(filled).collect())
+    }
+
     /// Whether a script gave a value, and did not just pass on a word of the command line.
     fn is_typed(&self, name: &str, value: &Value) -> bool {
         let is_given = |word: std::ffi::OsString| {
@@ -233,6 +268,7 @@ impl Preparer<'_> {
                 .map(|part| paths.abstracted(part, run))
                 .collect(),
             respelled_script: None,
+            other_form: None,
             is_of_function: self.options.r#fn.is_some(),
         }
     }

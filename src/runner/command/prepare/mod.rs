@@ -5,15 +5,19 @@ mod filling;
 mod invocation;
 mod paths;
 mod persistent;
+mod stages;
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::rc::Rc;
 
 pub use invocation::Invocation;
 pub use paths::WantedPath;
+pub use stages::StageNeed;
+use stages::StepPlace;
 
+use super::fill;
 use super::fill::Filling;
 use super::placeholders::{PlaceholderNames, TextTemplate};
 use super::template::CommandTemplate;
@@ -24,6 +28,7 @@ use crate::model::column::CASE_PREFIX;
 use crate::model::context::Context;
 use crate::model::error::{Result, refuse};
 use crate::model::experiment::Experiment;
+use crate::model::point::Texts;
 use crate::model::point::{Point, REP};
 use crate::request::{Parse, RunContext, RunOptions, Stdin, Work};
 
@@ -32,7 +37,7 @@ const PARAMS_FILE: &str = "params_file";
 
 /// The parsed templates of one sweep.
 pub struct Preparer<'a> {
-    options: &'a RunOptions,
+    pub options: &'a RunOptions,
     experiment: &'a str,
     controls: Point,
     pub cases: Rc<Cases>,
@@ -66,6 +71,19 @@ pub struct Preparer<'a> {
     /// A hash of all that the child is given, which tells whether two calls have the same command.
     identity: u64,
     warnings: Rc<Warnings>,
+    /// Whether the child gets all values as JSON, and so may read any of them.
+    gets_all: bool,
+    /// In a call with stages, the texts in braces in the files that the step fills.
+    names_in_files: BTreeSet<String>,
+    /// The names that a point can have, without those that begin with a stage.
+    variables: PlaceholderNames,
+    place: StepPlace<'a>,
+    /// The values that this step names.
+    pub values: PlaceholderNames,
+    /// What it takes from earlier stages.
+    pub needs: Vec<StageNeed>,
+    /// The preparers of the call's stages. A stage's own preparer has none.
+    pub stages: Vec<Preparer<'a>>,
 }
 
 impl<'a> RunContext<'a> {
@@ -91,7 +109,38 @@ impl<'a> Preparer<'a> {
         experiment: &'a Experiment,
         controls: Point,
         cases: Rc<Cases>,
+        known: PlaceholderNames,
+    ) -> Result<Self> {
+        let prepare = |step: usize, stages| {
+            let place = StepPlace {
+                stages: &options.stages,
+                step,
+            };
+            Self::of_one_step(
+                options.of_step(step),
+                experiment,
+                controls.clone(),
+                cases.clone(),
+                known.clone(),
+                place,
+                stages,
+            )
+        };
+        let mut stages = Vec::new();
+        for (step, stage) in options.stages.iter().enumerate() {
+            stages.push(prepare(step, Vec::new()).map_err(|error| stage.blame(error))?);
+        }
+        prepare(stages.len(), stages)
+    }
+
+    fn of_one_step(
+        options: &'a RunOptions,
+        experiment: &'a Experiment,
+        controls: Point,
+        cases: Rc<Cases>,
         mut known: PlaceholderNames,
+        place: StepPlace<'a>,
+        stages: Vec<Self>,
     ) -> Result<Self> {
         // The salt is the experiment's creation time. An export keeps that, so the hashes still match after an import.
         let (salt, experiment) = (experiment.created_at.as_str(), experiment.name.as_str());
@@ -102,6 +151,26 @@ impl<'a> Preparer<'a> {
         let plain_names = known.clone();
         let unprefixed = fields.iter().filter(|name| !name.starts_with(CASE_PREFIX));
         known.extend(unprefixed.map(|name| format!("{CASE_PREFIX}{name}").into()));
+        let variables = known.clone();
+        let in_files = match place.stages {
+            [] => BTreeSet::new(),
+            _ => {
+                let in_cwd = options
+                    .cwd
+                    .iter()
+                    .flat_map(|cwd| options.fill.iter().map(move |path| format!("{cwd}/{path}")));
+                fill::names_in(
+                    &options
+                        .fill
+                        .iter()
+                        .cloned()
+                        .chain(in_cwd)
+                        .collect::<Vec<_>>(),
+                )?
+            }
+        };
+        let of_stages = place.candidates(options, &in_files, &known);
+        known.extend(of_stages.iter().cloned());
         let is_common = |name: &&Rc<str>| cases.iter().all(|case| case.fields.get(name).is_some());
         let common_fields = fields.iter().filter(is_common).cloned().collect();
         let parse = |text: &str| TextTemplate::parse(text, &known, &[]);
@@ -119,6 +188,15 @@ impl<'a> Preparer<'a> {
             if let Some(name) = names.find(|name| is_new_for_every_run(name, &known)) {
                 refuse!("'{option}' cannot use {{{name}}}, which is new for every run");
             }
+        }
+        if let Some(name) = inputs
+            .iter()
+            .flat_map(TextTemplate::names)
+            .find(|name| of_stages.contains(*name))
+        {
+            refuse!(
+                "'inputs' and 'fill' cannot use {{{name}}}; a step already depends on the stages that it names"
+            );
         }
         let (stdin, stdin_source) = match &options.stdin {
             Some(Stdin::Plain(word)) => (
@@ -169,6 +247,13 @@ impl<'a> Preparer<'a> {
             unused: PlaceholderNames::new(),
             identity: identity.finish(),
             warnings: Rc::default(),
+            gets_all: false,
+            names_in_files: in_files,
+            variables: variables.clone(),
+            place,
+            values: PlaceholderNames::new(),
+            needs: Vec::new(),
+            stages,
             command_fingerprint: fingerprint(
                 &(serde_json::to_string(&(&source, &options.cwd, &stdin_source))?
                     + &options.fill.join("\0")),
@@ -212,6 +297,9 @@ impl<'a> Preparer<'a> {
             names.filter(|name| name.starts_with(CASE_PREFIX) && !plain_names.contains(*name));
         preparer.case_paths = paths.map(Rc::from).collect();
         preparer.check_persistent()?;
+        if !place.stages.is_empty() {
+            preparer.find_dependencies(&variables)?;
+        }
         let filled = preparer.names_filled_for_all()?;
         let is_filled = |name: &str| {
             filled
@@ -223,13 +311,18 @@ impl<'a> Preparer<'a> {
             || options.scheduling.persistent
             || preparer.uses(PARAMS_FILE)
             || matches!(options.stdin, Some(Stdin::Computed(_)));
-        if preparer.command.is_some() && !gets_all {
+        preparer.gets_all = gets_all;
+        if preparer.command.is_some() && !gets_all && place.stage().is_none() {
             let is_named = |name: &str| {
                 preparer
                     .templates()
                     .flat_map(TextTemplate::names)
                     .any(|own| own == name)
                     || is_filled(name)
+                    || preparer
+                        .stages
+                        .iter()
+                        .any(|stage| stage.values.contains(name))
             };
             // The variable `case` counts as used if the command uses any field of the cases.
             let is_used = |name: &str| {
@@ -245,6 +338,7 @@ impl<'a> Preparer<'a> {
                         && fields
                             .iter()
                             .chain(&preparer.case_paths)
+                            .chain(preparer.stages.iter().flat_map(|stage| &stage.case_paths))
                             .any(|field| is_named(field)))
             };
             preparer.unused = plain_names
@@ -262,12 +356,25 @@ impl<'a> Preparer<'a> {
             .flat_map(|template| &template.near_misses)
             .for_each(|miss| warnings.near_miss(miss));
         self.warnings.hand_over(&warnings);
+        self.warnings_about_stages()
+            .into_iter()
+            .for_each(|text| warnings.once(text));
+        self.stages = self
+            .stages
+            .into_iter()
+            .map(|stage| stage.warning_to(warnings.clone()))
+            .collect();
         self.warnings = warnings;
         self
     }
 
     /// Names the variables that a script gave, whose strings stay strings in `{params_file}`.
     pub fn with_typed(mut self, typed: PlaceholderNames) -> Self {
+        self.stages = self
+            .stages
+            .into_iter()
+            .map(|stage| stage.with_typed(typed.clone()))
+            .collect();
         self.typed = typed;
         self.typed.extend(self.cases.field_names());
         self
@@ -275,6 +382,11 @@ impl<'a> Preparer<'a> {
 
     /// Names the variables whose whole floats the child's JSON spells as `1.0`.
     pub fn with_fractional(mut self, fractional: PlaceholderNames) -> Self {
+        self.stages = self
+            .stages
+            .into_iter()
+            .map(|stage| stage.with_fractional(fractional.clone()))
+            .collect();
         self.fractional = fractional;
         self
     }
@@ -291,6 +403,11 @@ impl<'a> Preparer<'a> {
     /// Whether the runs have this variable but no placeholder passes it, so the child can only find it in `EXP_PARAMS`.
     pub fn leaves_unused(&self, name: &str) -> bool {
         self.unused.contains(name)
+    }
+
+    /// Whether the step names its own folder.
+    pub fn uses_run_dir(&self) -> bool {
+        self.uses(RUN_DIR) || !self.options.fill.is_empty()
     }
 
     pub fn uses_run_paths(&self) -> bool {
@@ -325,25 +442,31 @@ impl<'a> Preparer<'a> {
 
     /// Returns what a child gets as JSON. That leaves out the values which [`Self::vars`] adds only for placeholders.
     fn params<'v>(&self, vars: &'v Point) -> Cow<'v, Point> {
-        if self.case_paths.is_empty() {
+        if self.case_paths.is_empty() && self.needs.is_empty() {
             return Cow::Borrowed(vars);
         }
-        let own = vars
-            .0
-            .iter()
-            .filter(|(name, _)| !self.case_paths.contains(name));
+        let own = vars.0.iter().filter(|(name, _)| self.is_param(name));
         Cow::Owned(Point(own.cloned().collect()))
     }
 
-    pub fn context(&self, point: &Point, hashes: &Hashes) -> Result<Context> {
+    /// Returns the context of a run that starts now, without its code. `of_stages` has the inputs that its stages had.
+    pub fn context(&self, point: &Point, hashes: &Hashes, of_stages: &Texts) -> Result<Context> {
         let hashed = |path: String| hashes.at_launch(&path).map(|hash| (path, hash.to_string()));
-        let inputs = hashes
+        let mut inputs: Texts = hashes
             .with_linked_folders(self.input_paths(point))
             .into_iter()
             .map(hashed)
             .collect::<Result<_>>()?;
+        inputs.extend(of_stages.clone());
+        let stage = self.place.stage().map(|stage| stage.name.to_string());
         Ok(Context {
-            controls: self.controls.texts_beside(point),
+            // The controls that a stage names are among its variables.
+            controls: if stage.is_none() {
+                self.controls.texts_beside(point)
+            } else {
+                Texts::new()
+            },
+            stage,
             inputs,
             command_fingerprint: Some(self.command_fingerprint.clone()),
             env: Some(self.env_fingerprint.clone()),

@@ -17,6 +17,25 @@ impl Preparer<'_> {
     /// Returns the paths of a point's inputs. A path may be relative to exp's folder or to the child's, so each of the
     /// two that exists counts.
     pub fn input_paths(&self, point: &Point) -> Vec<String> {
+        let mut paths = self.own_input_paths(point);
+        for path in self
+            .stages
+            .iter()
+            .flat_map(|stage| stage.own_input_paths(point))
+        {
+            if !paths.contains(&path) {
+                paths.push(path);
+            }
+        }
+        paths
+    }
+
+    /// Whether the step or one of its stages has inputs.
+    pub fn has_inputs(&self) -> bool {
+        !self.inputs.is_empty() || self.stages.iter().any(Self::has_inputs)
+    }
+
+    fn own_input_paths(&self, point: &Point) -> Vec<String> {
         if self.inputs.is_empty() {
             return Vec::new();
         }
@@ -41,7 +60,7 @@ impl Preparer<'_> {
     pub(super) fn is_lasting(&self, template: &TextTemplate) -> bool {
         template
             .names()
-            .all(|name| !is_new_for_every_run(name, &self.known))
+            .all(|name| !is_new_for_every_run(name, &self.known) && !self.is_of_stage(name))
     }
 
     pub fn artifacts(&self, context: &RunContext) -> Vec<WantedPath> {

@@ -9,10 +9,12 @@ use crate::model::error::Result;
 use crate::model::ids::RunId;
 use crate::model::json::Object;
 use crate::model::run::Outcome;
+use crate::model::run::Stream;
 use crate::request::Parse;
 use crate::runner::backend::timed_out;
 use crate::runner::clock;
 use crate::runner::dispatch::active::PendingUpdate;
+use crate::runner::dispatch::pruning::Pruning;
 use crate::runner::event::{Event, RunEvent};
 
 impl Dispatcher<'_> {
@@ -52,6 +54,14 @@ impl Dispatcher<'_> {
             return Ok(());
         };
         let run = entry.get_mut();
+        let step = &mut self.steps[run.attempt.step(self.options)];
+        // The steps of a stage are not those of the runs that are pruned.
+        let mut no_pruning = Pruning::default();
+        let pruning = if run.attempt.stage.is_some() {
+            &mut no_pruning
+        } else {
+            &mut self.pruning
+        };
         match event {
             RunEvent::Spawned(pid) => {
                 debug!(run = %id.short(), pid, "process started");
@@ -71,13 +81,13 @@ impl Dispatcher<'_> {
             }
             RunEvent::Requeued => {
                 debug!(run = %id.short(), "job requeued");
-                run.requeue(self.options);
-                self.pruning.forget(&id);
+                run.requeue(step.options);
+                pruning.forget(&id);
             }
             RunEvent::TimedOut if run.stopped_as.is_some() => {}
             RunEvent::TimedOut => {
                 debug!(run = %id.short(), "run timed out");
-                run.stopped_as = self.options.scheduling.timeout.map(timed_out)
+                run.stopped_as = step.options.scheduling.timeout.map(timed_out)
             }
             RunEvent::EndedBeforeStop => {
                 _ = run
@@ -89,8 +99,11 @@ impl Dispatcher<'_> {
                 self.observer.output(&id, stream, &bytes);
                 let started = Instant::now();
                 run.capture.feed(stream, &bytes);
+                if let (Stream::Stdout, Some(copy)) = (stream, &mut run.stdout_copy) {
+                    copy.write(&bytes);
+                }
                 run.reading.feed(stream, &bytes, &mut |step| {
-                    self.pruning.observe(&id, step, &mut run.should_prune)
+                    pruning.observe(&id, step, &mut run.should_prune)
                 });
                 run.reading_time += started.elapsed();
             }
@@ -102,19 +115,23 @@ impl Dispatcher<'_> {
                     duration_s = ending.duration_s,
                     "run ended"
                 );
-                self.launcher.release(run);
+                step.launcher.release(run);
                 self.awaits_first_answer &= run.reading.answer().is_none();
-                let on_step = &mut |step: &Object| self.pruning.observe(&id, step, &mut false);
-                let key = run.attempt.key;
+                let on_step = &mut |step: &Object| pruning.observe(&id, step, &mut false);
+                let is_stage = run.attempt.stage.is_some();
                 let ((mut finished, mut result), files) =
                     self.session.provenance.script_files.during(|| {
-                        self.finisher
+                        step.finisher
                             .finish(id.clone(), entry.swap_remove(), ending, on_step)
                     });
-                if let Some(key) = key.filter(|_| matches!(self.options.parse, Parse::With(_))) {
-                    result = result.and(self.function_reads.record(self.ledger, key, files.read));
+                if matches!(step.options.parse, Parse::With(_)) {
+                    result = result.and(step.function_reads.record(
+                        self.ledger,
+                        &finished.run.attempt,
+                        files.read,
+                    ));
                 }
-                let result = result.and(self.finisher.store_attachments(
+                let result = result.and(step.finisher.store_attachments(
                     &mut finished,
                     self.ledger,
                     &mut self.artifacts,
@@ -123,10 +140,12 @@ impl Dispatcher<'_> {
                 self.output_paths
                     .release(std::mem::take(&mut finished.run.held_paths));
                 self.finished.push(finished);
-                self.forecast.note_end(
-                    self.active.values().map(|run| run.since),
-                    self.queue.has_more(),
-                );
+                if !is_stage {
+                    self.forecast.note_end(
+                        self.active.values().map(|run| run.since),
+                        self.queue.has_more(),
+                    );
+                }
                 return result;
             }
             RunEvent::Withdrawn => {
@@ -142,8 +161,11 @@ impl Dispatcher<'_> {
     fn follow_files(&mut self) {
         self.has_unread_files = false;
         for (id, run) in self.active.iter_mut().filter(|(_, run)| run.is_running) {
-            let on_step =
-                &mut |step: &Object| self.pruning.observe(id, step, &mut run.should_prune);
+            let on_step = &mut |step: &Object| {
+                if run.attempt.stage.is_none() {
+                    self.pruning.observe(id, step, &mut run.should_prune)
+                }
+            };
             self.has_unread_files |= run.reading.follow(on_step);
         }
     }

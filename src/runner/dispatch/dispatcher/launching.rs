@@ -1,11 +1,13 @@
 //! Starts new runs, and adopts those of an earlier process.
 
+use std::ops::Range;
+
 use tracing::debug;
 
-use super::Dispatcher;
+use super::{Dispatcher, StepParts};
 use crate::model::error::Result;
 use crate::model::ids::RunId;
-use crate::model::run::Outcome;
+use crate::model::run::{Failure, Outcome};
 use crate::model::text::counted;
 use crate::request::RunContext;
 use crate::runner::backend::ended_now;
@@ -15,22 +17,38 @@ use crate::runner::event::RunEvent;
 use crate::runner::{clock, signals};
 
 impl Dispatcher<'_> {
-    pub(super) fn adopt_jobs(&mut self) -> Result<()> {
-        if self.backend_kind.outlives_exp() {
-            let adopted = self
-                .launcher
-                .adopt(&mut self.space_status.orphaned, &mut *self.backend)?;
-            self.active.extend(adopted);
+    /// Takes over the jobs of dead processes, and returns how many there are.
+    pub(super) fn adopt_orphans(&mut self, steps: Range<usize>) -> Result<usize> {
+        let before = self.active.len();
+        for step in steps {
+            let parts = &mut self.steps[step];
+            if parts.backend_kind.outlives_exp() {
+                self.active.extend(
+                    parts
+                        .launcher
+                        .adopt(&mut self.space_status.orphaned, &mut *self.backends[step])?,
+                );
+            }
         }
+        Ok(self.active.len() - before)
+    }
+
+    pub(super) fn adopt_jobs(&mut self) -> Result<()> {
+        self.adopt_orphans(0..self.steps.len())?;
         self.space_status.counts.to_run += self
             .active
             .values()
             .filter(|run| run.attempt.key.is_some())
             .count() as u64;
         self.space_status.counts.taken += self.space_status.orphaned.len() as u64;
-        if !self.active.is_empty() {
-            let noun = match self.backend_kind.runs_per_job(self.options) {
-                1 => self.backend_kind.job_noun(),
+        if let Some(run) = self.active.values().next() {
+            let StepParts {
+                backend_kind,
+                options,
+                ..
+            } = self.steps[self.step_of(&run.attempt)];
+            let noun = match backend_kind.runs_per_job(options) {
+                1 => backend_kind.job_noun(),
                 _ => "run",
             };
             let jobs = counted(self.active.len() as u64, noun);
@@ -41,7 +59,7 @@ impl Dispatcher<'_> {
         Ok(())
     }
 
-    /// Launches as many runs as the backend takes at once. Returns whether there was anything to try.
+    /// Launches as many runs as a backend takes at once. Returns whether there was anything to try.
     pub(super) fn launch_next(&mut self) -> Result<bool> {
         let Self {
             session, options, ..
@@ -54,14 +72,25 @@ impl Dispatcher<'_> {
         if free == 0 || session.rate_limiter.blocked_until(options.rate).is_some() {
             return Ok(false);
         }
-        let most =
-            if options.rate.is_some() { 1 } else { free }.min(self.backend.room(self.concurrency)?);
+        let most = if options.rate.is_some() { 1 } else { free };
+        match self.staging {
+            None => self.launch_step(0, most),
+            Some(_) => self.launch_any_step(most),
+        }
+    }
+
+    /// Launches up to `most` runs of one step. Returns whether there was anything to try.
+    pub(super) fn launch_step(&mut self, step: usize, most: usize) -> Result<bool> {
+        let session = self.session;
+        let most = most.min(self.backends[step].room(self.steps[step].concurrency)?);
         let mut batch = Vec::new();
-        while batch.len() < most
-            && !self.output_paths.is_blocked()
-            && let Some(attempt) = self.queue.next(self.ledger)?
-        {
-            let prepared = self.launcher.prepare(attempt, self.ledger)?;
+        while batch.len() < most && !self.output_paths.is_blocked() {
+            let next = match self.staging {
+                None => self.queue.next(self.ledger)?,
+                Some(_) => self.queue.stages.ready[step].pop_front(),
+            };
+            let Some(attempt) = next else { break };
+            let prepared = self.steps[step].launcher.prepare(attempt, self.ledger)?;
             batch.extend(self.take_output_paths(prepared)?);
             session.show_notes(self.observer);
         }
@@ -72,7 +101,7 @@ impl Dispatcher<'_> {
         signals::check()?;
         self.commit_finished(&mut batch)?;
         session.show_notes(self.observer);
-        self.start(batch)?;
+        self.start(step, batch)?;
         self.handle_pending_events().map(|()| true)
     }
 
@@ -89,7 +118,7 @@ impl Dispatcher<'_> {
             }
             Err(note) => note,
         };
-        self.launcher.release(run);
+        self.steps[0].launcher.release(run);
         // The other run may belong to this same point. In that case the point needs no second run.
         self.ledger.catch_up(store)?;
         if run.attempt.is_free(self.ledger) {
@@ -105,16 +134,26 @@ impl Dispatcher<'_> {
         Ok(None)
     }
 
-    fn start(&mut self, batch: Vec<Prepared>) -> Result<()> {
+    fn start(&mut self, step: usize, batch: Vec<Prepared>) -> Result<()> {
         let mut launches = Vec::new();
         for Prepared {
             id,
-            run,
+            mut run,
             launch,
             note,
             ..
         } in batch
         {
+            if let Some(fault) = run.attempt.from_stages.fault.clone() {
+                run.returned = Some(Ok(None));
+                self.events.push(
+                    &id,
+                    RunEvent::Ended(ended_now(Outcome::failed(Failure::Stage, fault), None)),
+                );
+                self.active.insert(id, run);
+                continue;
+            }
+            self.note_launch_among_stages(&id, &mut run);
             self.session.rate_limiter.note_launch();
             run.paths.keep();
             note.iter().for_each(|note| self.observer.note(note));
@@ -124,19 +163,20 @@ impl Dispatcher<'_> {
                     self.observer.launched(&id, &|| launch.command.line());
                     launches.push(launch);
                 }
-                None => self.call_function(&id)?,
+                None => self.call_function(step, &id)?,
             }
         }
-        self.backend.start(launches, &mut self.events)
+        self.backends[step].start(launches, &mut self.events)
     }
 
     /// Calls the script's `fn` for a run, and queues the event that ends the run.
-    fn call_function(&mut self, id: &RunId) -> Result<()> {
-        let options = self.options;
+    fn call_function(&mut self, step: usize, id: &RunId) -> Result<()> {
+        let step = &mut self.steps[step];
+        let options = step.options;
         let (Some(function), Some(run)) = (&options.r#fn, self.active.get_mut(id)) else {
             return Ok(());
         };
-        let vars = self.launcher.vars(run);
+        let vars = step.launcher.vars(&run.attempt);
         let context = RunContext {
             vars: &vars,
             run: id,
@@ -155,9 +195,8 @@ impl Dispatcher<'_> {
             id,
             RunEvent::Ended(ended_now(Outcome::Completed, Some(clock::since(started)))),
         );
-        if let Some(key) = run.attempt.key {
-            self.function_reads.record(self.ledger, key, files.read)?;
-        }
+        step.function_reads
+            .record(self.ledger, &run.attempt, files.read)?;
         result
     }
 }

@@ -5,6 +5,7 @@ mod events;
 mod launching;
 mod persistent;
 mod reporting;
+mod staging;
 mod stopping;
 mod storing;
 
@@ -26,14 +27,17 @@ use super::queue::Queue;
 use crate::model::error::{Error, Result};
 use crate::model::experiment::Experiment;
 use crate::model::ids::RunId;
+use crate::model::point::Point;
 use crate::request::RunOptions;
 use crate::results::ledger::Ledger;
 use crate::runner::artifacts::ArtifactCollector;
 use crate::runner::backend::{Backend, BackendKind};
+use crate::runner::dispatch::queue::Attempt;
 use crate::runner::event::Events;
 use crate::runner::observer::{Observer, Stopped, Totals};
 use crate::runner::pick::{Picker, SpaceStatus};
 use crate::runner::session::Session;
+use crate::runner::stages::Stages;
 use crate::store::Store;
 
 /// How often logs and steps are stored, and the progress is redrawn.
@@ -45,10 +49,22 @@ pub struct DispatcherParts<'a> {
     pub store: &'a Store,
     pub experiment: &'a Experiment,
     pub options: &'a RunOptions,
-    pub backend_kind: &'a dyn BackendKind,
     /// How many runs may be active at once.
     pub concurrency: usize,
     pub limits: Limits<'a>,
+    /// The stages, followed by the call's own command.
+    pub steps: Vec<StepParts<'a>>,
+    pub stages: Option<Stages<'a>>,
+    /// The variables that have one value in the whole call.
+    pub constants: &'a Point,
+}
+
+/// The parts that run one stage, or the call's own command.
+pub struct StepParts<'a> {
+    pub options: &'a RunOptions,
+    pub backend_kind: &'a dyn BackendKind,
+    /// How many of its runs may be active at once.
+    pub concurrency: usize,
     pub launcher: Launcher<'a>,
     pub finisher: Finisher<'a>,
     pub function_reads: FunctionReads<'a>,
@@ -60,17 +76,16 @@ pub struct Dispatcher<'a> {
     store: &'a Store,
     experiment: &'a Experiment,
     options: &'a RunOptions,
-    backend_kind: &'a dyn BackendKind,
     ledger: &'a mut Ledger,
     observer: &'a mut dyn Observer,
     space_status: SpaceStatus,
     concurrency: usize,
-    backend: Box<dyn Backend>,
+    steps: Vec<StepParts<'a>>,
+    /// The backend of each step.
+    backends: Vec<Box<dyn Backend>>,
+    staging: Option<staging::Staging<'a>>,
     events: Events,
     queue: Queue<'a>,
-    launcher: Launcher<'a>,
-    finisher: Finisher<'a>,
-    function_reads: FunctionReads<'a>,
     limits: Limits<'a>,
     forecast: Forecast<'a>,
     pruning: Pruning,
@@ -105,21 +120,19 @@ impl<'a> Dispatcher<'a> {
             store,
             experiment,
             options,
-            backend_kind,
             concurrency,
             limits,
-            launcher,
-            finisher,
-            function_reads,
+            steps,
+            stages,
+            constants,
         } = parts;
         let jobs = concurrency.min(space_status.counts.to_run as usize);
+        let open = |step: &StepParts| step.backend_kind.open(store.path(), step.options, jobs);
         Ok(Self {
-            backend: backend_kind.open(store.path(), options, jobs)?,
+            backends: steps.iter().map(open).collect::<Result<_>>()?,
+            staging: stages.map(|stages| staging::Staging::new(stages, constants)),
             events: Events::default(),
             queue: Queue::new(picker, options, concurrency),
-            launcher,
-            finisher,
-            function_reads,
             limits,
             forecast: Forecast::new(store, &experiment.id, &session.record.id, jobs)?,
             pruning: match space_status.forbids_pruning {
@@ -140,14 +153,14 @@ impl<'a> Dispatcher<'a> {
             flushed_at: Instant::now(),
             has_unread_files: false,
             has_explained_waiting: false,
-            awaits_first_answer: options.scheduling.persistent,
+            awaits_first_answer: steps.iter().any(|step| step.options.scheduling.persistent),
+            steps,
             halted_by: None,
             points: PointCounter::new(experiment, &session.totals),
             session,
             store,
             experiment,
             options,
-            backend_kind,
             ledger,
             observer,
             space_status,
@@ -155,10 +168,22 @@ impl<'a> Dispatcher<'a> {
         })
     }
 
+    /// Returns the index of the step that an attempt belongs to.
+    fn step_of(&self, attempt: &Attempt) -> usize {
+        attempt.step(self.options)
+    }
+
+    /// Whether runs go on after exp has exited.
+    fn outlives_exp(&self) -> bool {
+        self.steps
+            .iter()
+            .any(|step| step.backend_kind.outlives_exp())
+    }
+
     /// Runs the sweep to its end, or to its first error.
     pub fn run(mut self) -> Result<Totals> {
         info!(
-            backend = self.backend_kind.name(),
+            backend = self.steps[0].backend_kind.name(),
             concurrency = self.concurrency,
             to_run = self.space_status.counts.to_run,
             done = self.space_status.counts.done,
@@ -170,6 +195,10 @@ impl<'a> Dispatcher<'a> {
             self.shut_down(error);
         }
         self.queue.drop_needless_retries();
+        for (run, attempt, outcome) in self.queue.abandon_retries() {
+            self.note_last_attempt(&run, &attempt, &outcome);
+        }
+        let result = result.and(self.conclude_stages());
         // If the picker needs no more runs, then other processes have run the points that it did not hand out.
         if self.queue.picker.is_satisfied() && !self.queue.is_halted {
             self.queue.skipped += self
@@ -178,9 +207,7 @@ impl<'a> Dispatcher<'a> {
                 .total()
                 .saturating_sub(self.counts().total());
         }
-        for (run, attempt, outcome) in self.queue.abandon_retries() {
-            self.points.count(self.ledger, &run, &attempt, &outcome);
-        }
+
         let last_check = self.limits.room().and(self.forecast.withdraw());
         let totals = self.totals();
         self.session.totals.runs.borrow_mut().add(&totals);

@@ -34,10 +34,16 @@ impl Dispatcher<'_> {
     }
 
     /// Ends the call if a run has failed because its persistent process could not be started.
-    pub(super) fn halt_if_unstartable(&mut self, outcome: &Outcome, stderr_tail: &[u8]) {
-        let (true, Some((Failure::Spawn, reason))) =
-            (self.options.scheduling.persistent, outcome.failure())
-        else {
+    pub(super) fn halt_if_unstartable(
+        &mut self,
+        step: usize,
+        outcome: &Outcome,
+        stderr_tail: &[u8],
+    ) {
+        let (true, Some((Failure::Spawn, reason))) = (
+            self.steps[step].options.scheduling.persistent,
+            outcome.failure(),
+        ) else {
             return;
         };
         let stderr = String::from_utf8_lossy(stderr_tail);

@@ -4,6 +4,7 @@ use tracing::debug;
 
 use super::Dispatcher;
 use crate::model::error::Result;
+use crate::model::ids::RunId;
 use crate::model::run::Outcome;
 use crate::model::text::counted;
 use crate::results::failures::Cause;
@@ -26,6 +27,12 @@ impl Dispatcher<'_> {
             ),
             stopped: self.queue.stopped.filter(|_| runs_left != Some(0)),
             spent: self.limits.spent(),
+            stages: self
+                .staging
+                .iter()
+                .flat_map(|staging| staging.counts.clone())
+                .collect(),
+            outlook: Vec::new(),
         }
     }
 
@@ -40,7 +47,8 @@ impl Dispatcher<'_> {
 
     pub(super) fn show_progress(&mut self) -> Result<()> {
         let counts = self.counts();
-        let begun = counts.total() + (self.active.len() + self.finished.len()) as u64;
+        let stage_runs = self.show_stage_progress();
+        let begun = counts.total() + (self.active.len() + self.finished.len() - stage_runs) as u64;
         let unlaunched = self
             .space_status
             .counts
@@ -60,7 +68,12 @@ impl Dispatcher<'_> {
             .filter(|_| !self.space_status.counts.is_race && !self.space_status.counts.is_single);
         self.observer.progress(
             counts,
-            &|| self.active.values().filter(|run| run.is_running).count(),
+            &|| {
+                self.active
+                    .values()
+                    .filter(|run| run.is_running && run.attempt.stage.is_none())
+                    .count()
+            },
             eta_s,
         );
         self.forecast.publish(eta_s)
@@ -78,12 +91,18 @@ impl Dispatcher<'_> {
             in_a_row.set(0);
             return None;
         }
-        let key = attempt.key?;
+        if !attempt.is_wanted() {
+            return None;
+        }
         // After a real failure the point stays claimed, or a race would take that failure for its result.
-        if attempt.earlier_failures == 0 {
+        if let Some(key) = attempt.key.filter(|_| attempt.earlier_failures == 0) {
             self.ledger.finish(key, PointState::Void);
         }
-        if self.queue.is_halted || !self.queue.picker.still_needs(&attempt.point) {
+        let is_needed = match &attempt.stage {
+            Some(work) => self.queue.stages.is_awaited(&work.key),
+            None => self.queue.picker.still_needs(&attempt.point),
+        };
+        if self.queue.is_halted || !is_needed {
             return None;
         }
         in_a_row.set(in_a_row.get() + 1);
@@ -125,8 +144,9 @@ impl Dispatcher<'_> {
             output: output.as_ref(),
             duration_s: ending.duration_s,
         });
-        self.halt_if_unstartable(&outcome, run.capture.stderr_tail());
-        let retry_delay = attempt.retry_delay(&outcome, self.options);
+        let step = self.step_of(&attempt);
+        self.halt_if_unstartable(step, &outcome, run.capture.stderr_tail());
+        let retry_delay = attempt.retry_delay(&outcome, self.steps[step].options);
         let outage = self.note_temporary_failure(&attempt, &outcome, retry_delay.is_some());
         let retry_in = retry_delay.filter(|_| !self.queue.is_halted);
         debug!(
@@ -136,9 +156,13 @@ impl Dispatcher<'_> {
             retry_in_s = retry_in.map(|delay| delay.as_secs_f64()),
             "run stored"
         );
-        self.backend.release(&id);
+        self.backends[step].release(&id);
+        if attempt.follows_failed_stage {
+            return self.note_last_attempt(&id, &attempt, &outcome);
+        }
         self.observer.finished(&Finished {
             run: &id,
+            stage: self.options.stages.get(step).map(|stage| &*stage.name),
             point: &attempt.point,
             outcome: &outcome,
             duration_s: ending.duration_s,
@@ -155,7 +179,10 @@ impl Dispatcher<'_> {
             self.observer
                 .note(&format!("run {}: {warning}", id.short()));
         }
-        if let Some(note) = self.pruning.note_outcome(self.store, &id, &outcome) {
+        self.check_stage_folders(&id, &attempt);
+        if attempt.stage.is_none()
+            && let Some(note) = self.pruning.note_outcome(self.store, &id, &outcome)
+        {
             self.observer.note(&note);
         }
         if self
@@ -174,7 +201,15 @@ impl Dispatcher<'_> {
         }
         match retry_in {
             Some(delay) => self.queue.retry(id, attempt, outcome, delay),
-            None => self.points.count(self.ledger, &id, &attempt, &outcome),
+            None => self.note_last_attempt(&id, &attempt, &outcome),
+        }
+    }
+
+    /// Counts a run after which its point, or its stage, is not tried again.
+    pub(super) fn note_last_attempt(&mut self, run: &RunId, attempt: &Attempt, outcome: &Outcome) {
+        match attempt.stage {
+            Some(_) => self.note_end_of_stage(run, attempt, outcome),
+            None => self.points.count(self.ledger, run, attempt, outcome),
         }
     }
 }

@@ -33,14 +33,14 @@ impl Dispatcher<'_> {
                 );
                 run.stopped_as.get_or_insert(Outcome::Pruned);
                 run.kill_at = Some(now + self.options.grace);
-                self.backend.stop(id, Stop::Ask);
+                self.backends[run.attempt.step(self.options)].stop(id, Stop::Ask);
             } else if run
                 .kill_at
                 .is_some_and(|at| at <= now || signals::received_twice())
             {
                 debug!(run = %id.short(), "killing the run");
                 run.kill_at = None;
-                self.backend.stop(id, Stop::Kill);
+                self.backends[run.attempt.step(self.options)].stop(id, Stop::Kill);
             }
         }
     }
@@ -66,7 +66,7 @@ impl Dispatcher<'_> {
         {
             run.stopped_as = Some(Outcome::failed(Failure::Interrupted, &why));
             run.kill_at = Some(clock::now() + self.options.grace);
-            self.backend.stop(id, how);
+            self.backends[run.attempt.step(self.options)].stop(id, how);
         }
     }
 
@@ -76,10 +76,12 @@ impl Dispatcher<'_> {
         self.points.is_cancelling = true;
         self.queue.is_halted = true;
         // Commands that have ended already keep their results, and do not count as interrupted.
-        self.backend.report_ended(&mut self.events);
+        self.backends
+            .iter_mut()
+            .for_each(|backend| backend.report_ended(&mut self.events));
         while self.handle_pending_events().is_err() {}
         let is_hangup = matches!(error, Error::Interrupted { signal: SIGHUP });
-        if !(is_hangup && self.backend_kind.outlives_exp()) {
+        if !(is_hangup && self.outlives_exp()) {
             _ = self.handle_event(Event::Cancel(
                 signals::received().map_or(CancelReason::Error, CancelReason::Signal),
             ));

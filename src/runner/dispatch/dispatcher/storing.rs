@@ -50,6 +50,7 @@ impl Dispatcher<'_> {
     pub(super) fn can_defer_commit(&self) -> bool {
         let options = self.options;
         options.on_result.is_none()
+            && options.stages.is_empty()
             && !options.has_inputs()
             && !options.is_computed()
             && !self.queue.picker.is_adaptive()
@@ -64,14 +65,22 @@ impl Dispatcher<'_> {
         }
         let mut finished = std::mem::take(&mut self.finished);
         let mut wanted = batch.len();
+        let step = batch
+            .first()
+            .map_or(0, |first| self.step_of(&first.run.attempt));
+        let mut taken_stages = Vec::new();
         self.store.write(|| {
-            finished
-                .iter_mut()
-                .try_for_each(|run| self.finisher.store(run))?;
+            finished.iter_mut().try_for_each(|run| {
+                self.steps[run.run.attempt.step(self.options)]
+                    .finisher
+                    .store(run)
+            })?;
             if wanted > 0 && self.limits.has_budget() {
-                wanted = wanted.min(self.limits.room()?);
+                wanted = wanted
+                    .min(self.limits.room()?)
+                    .min(self.limits.room_of_step(step)?);
                 for Prepared { run, .. } in batch.drain(wanted..) {
-                    self.launcher.release(&run);
+                    self.steps[step].launcher.release(&run);
                     self.output_paths.release(run.held_paths);
                     self.queue.put_back(run.attempt);
                 }
@@ -80,15 +89,44 @@ impl Dispatcher<'_> {
                 return Ok(());
             }
             self.ledger.catch_up(self.store)?;
-            for Prepared { run, .. } in
-                batch.extract_if(.., |it| !it.run.attempt.is_free(self.ledger))
-            {
-                self.launcher.release(&run);
+            for work in batch.iter().filter_map(|it| it.run.attempt.stage.as_ref()) {
+                let newest = self
+                    .store
+                    .stage_runs_with_key(&self.experiment.id, &work.key)?
+                    .into_iter()
+                    .next();
+                // A retry follows this process's own run. Any other run that is new has been made by another process.
+                let is_own = |run: &RunId| {
+                    batch.iter().any(|it| {
+                        it.run
+                            .attempt
+                            .after
+                            .as_ref()
+                            .is_some_and(|(last, _)| last == run)
+                    })
+                };
+                if newest
+                    .is_some_and(|run| Some(run.seq) > work.predecessors.newest && !is_own(&run.id))
+                {
+                    taken_stages.push(work.key.clone());
+                }
+            }
+            let is_taken = |it: &mut Prepared| match &it.run.attempt.stage {
+                Some(work) => taken_stages.contains(&work.key),
+                None => !it.run.attempt.is_free(self.ledger),
+            };
+            for Prepared { run, .. } in batch.extract_if(.., is_taken) {
+                self.steps[step].launcher.release(&run);
                 self.output_paths.release(run.held_paths);
             }
-            self.launcher.claim(batch, self.ledger, &mut *self.backend)
+            self.steps[step]
+                .launcher
+                .claim(batch, self.ledger, &mut *self.backends[step])
         })?;
-        let taken_by_others = wanted - batch.len();
+        let taken_by_others = wanted - batch.len() - taken_stages.len();
+        taken_stages
+            .iter()
+            .for_each(|key| self.queue.stages.wake(key));
         debug!(
             stored = finished.len(),
             claimed = batch.len(),
@@ -96,7 +134,11 @@ impl Dispatcher<'_> {
             "transaction committed"
         );
         self.queue.skipped += taken_by_others as u64;
-        let ids: Vec<RunId> = finished.iter().map(|run| run.id.clone()).collect();
+        let ids: Vec<RunId> = finished
+            .iter()
+            .filter(|it| it.run.attempt.stage.is_none())
+            .map(|run| run.id.clone())
+            .collect();
         finished.into_iter().for_each(|run| self.report(run));
         if let Some(function) = self
             .options

@@ -1,0 +1,327 @@
+//! Finds the values and the earlier stages that each step of a call names.
+
+use std::collections::BTreeSet;
+use std::rc::Rc;
+
+use super::{PARAMS_FILE, Preparer};
+use crate::model::column::CASE_PREFIX;
+use crate::model::error::{Result, refuse};
+use crate::model::point::{CASE, Point, REP};
+use crate::model::text::{nearest, suggest};
+use crate::request::{Cmd, RunOptions, Stage, Stdin};
+use crate::runner::command::placeholders::{PlaceholderNames, TextTemplate};
+
+/// Where a step stands among the stages of its call.
+#[derive(Clone, Copy)]
+pub struct StepPlace<'a> {
+    pub stages: &'a [Stage],
+    /// The index of the step. The call's own command comes after the last stage.
+    pub step: usize,
+}
+
+/// What a step takes from one earlier stage.
+pub struct StageNeed {
+    pub stage: usize,
+    /// The values that it names, without the stage's name: `dir`, `stdout`, or paths into the output.
+    pub paths: BTreeSet<String>,
+    /// Whether it is also given every key of the output, since exp cannot tell which ones it reads.
+    pub takes_all: bool,
+}
+
+/// Lists the texts in braces that have the form `a.b`.
+fn dotted_names(text: &str) -> impl Iterator<Item = &str> {
+    let is_in_name = |letter: char| letter.is_alphanumeric() || "_-./@[]".contains(letter);
+    text.split('{').skip(1).filter_map(move |rest| {
+        let (name, _) = rest.split_once('}')?;
+        let (_, path) = name.split_once('.')?;
+        (!path.is_empty() && name.chars().all(is_in_name)).then_some(name)
+    })
+}
+
+/// Returns the source of the functions that are given a run's values.
+fn function_source(options: &RunOptions) -> Option<String> {
+    let mut sources = Vec::from_iter(options.r#fn.as_ref().map(|function| function.source()));
+    if let Some(Cmd::Computed(function)) = &options.cmd {
+        sources.push(function.source());
+    }
+    if let Some(Stdin::Computed(function)) = &options.stdin {
+        sources.push(function.source());
+    }
+    (!sources.is_empty()).then(|| sources.join(" "))
+}
+
+/// Returns the texts of a step in which placeholders count, joined.
+fn texts_of(options: &RunOptions) -> String {
+    let mut texts = Vec::from_iter(function_source(options));
+    if let Some(Cmd::Plain(draft)) = &options.cmd {
+        texts.push(draft.text());
+    }
+    if let Some(Stdin::Plain(word)) = &options.stdin {
+        texts.push(word.text.clone());
+    }
+    texts.extend(options.env.values.pairs().map(|(_, text)| text.to_owned()));
+    let paths = options
+        .cwd
+        .iter()
+        .chain(&options.inputs)
+        .chain(&options.fill)
+        .chain(&options.artifacts);
+    texts.extend(
+        paths
+            .chain(options.metrics_files())
+            .chain(options.per_case_path())
+            .cloned(),
+    );
+    texts.join(" ")
+}
+
+impl<'a> StepPlace<'a> {
+    pub fn stage(&self) -> Option<&'a Stage> {
+        self.stages.get(self.step)
+    }
+
+    /// Splits a name such as `index.dir` into the index of its stage and the rest.
+    pub fn split<'n>(&self, name: &'n str) -> Option<(usize, &'n str)> {
+        let (stage, path) = name.split_once('.')?;
+        Some((self.position(stage)?, path))
+    }
+
+    fn position(&self, name: &str) -> Option<usize> {
+        self.stages.iter().position(|stage| &*stage.name == name)
+    }
+
+    /// Lists the names in a step's texts, and among `in_files`, that begin with a stage. A variable wins over a stage.
+    pub fn candidates(
+        &self,
+        options: &RunOptions,
+        in_files: &BTreeSet<String>,
+        known: &PlaceholderNames,
+    ) -> PlaceholderNames {
+        if self.stages.is_empty() {
+            return PlaceholderNames::new();
+        }
+        let texts = texts_of(options);
+        let names = dotted_names(&texts).chain(in_files.iter().map(String::as_str));
+        names
+            .filter(|name| self.split(name).is_some() && !known.contains(*name))
+            .map(Rc::from)
+            .collect()
+    }
+}
+
+impl Preparer<'_> {
+    /// Returns the preparer of a step of this call.
+    pub fn of_step(&self, step: usize) -> &Self {
+        self.stages.get(step).unwrap_or(self)
+    }
+
+    /// Lists the placeholders of this step, with those in its files to fill and in the source of its `cmd` function.
+    pub(super) fn placeholders(&self) -> PlaceholderNames {
+        let in_source = match &self.options.cmd {
+            Some(Cmd::Computed(function)) => {
+                Some(TextTemplate::parse(&function.source(), &self.known, &[]))
+            }
+            _ => None,
+        };
+        let templates = self.templates().chain(&in_source);
+        let names = templates.flat_map(TextTemplate::names);
+        names
+            .chain(self.names_in_files.iter().map(String::as_str))
+            .map(Rc::from)
+            .collect()
+    }
+
+    /// Works out which values and earlier stages the step depends on. `variables` are the names that a point can have.
+    pub(super) fn find_dependencies(&mut self, variables: &PlaceholderNames) -> Result<()> {
+        let place = self.place;
+        let source = function_source(self.options);
+        let mut names = self.placeholders();
+        let is_value = |name: &str| {
+            let is_field = name.starts_with(CASE_PREFIX)
+                && self.cases.iter().any(|case| case.value_at(name).is_some());
+            name == REP || variables.contains(name) || is_field
+        };
+        let mut whole = BTreeSet::new();
+        match place.stage() {
+            None if source.is_some() || self.options.scheduling.persistent => {
+                whole.extend(0..place.step)
+            }
+            None => {}
+            Some(stage) => {
+                for name in stage.uses.iter().flatten() {
+                    if name == CASE {
+                        names.extend(self.cases.field_names());
+                    }
+                    match place.position(name) {
+                        _ if is_value(name) || place.split(name).is_some() => {
+                            _ = names.insert(name.as_str().into())
+                        }
+                        Some(earlier) => _ = whole.insert(earlier),
+                        None => {
+                            let stages = place.stages[..place.step].iter().map(|stage| &stage.name);
+                            refuse!(
+                                "'uses' has '{name}', which is neither a variable nor a stage{}",
+                                suggest(name, variables.iter().chain(stages))
+                            )
+                        }
+                    }
+                }
+            }
+        }
+        let mut needs: Vec<StageNeed> = (0..place.stages.len())
+            .map(|stage| StageNeed {
+                stage,
+                paths: BTreeSet::new(),
+                takes_all: whole.contains(&stage),
+            })
+            .collect();
+        let mut values = PlaceholderNames::new();
+        for name in names {
+            if is_value(&name) {
+                values.insert(name);
+            } else if let Some((stage, path)) = place.split(&name) {
+                needs[stage].paths.insert(path.to_owned());
+            }
+        }
+        for need in needs.iter_mut().filter(|need| need.takes_all) {
+            let name = &place.stages[need.stage].name;
+            let is_read = |path: &&str| {
+                source
+                    .as_ref()
+                    .is_some_and(|text| text.contains(&format!("{name}.{path}")))
+            };
+            need.paths.extend(
+                ["dir", "stdout"]
+                    .into_iter()
+                    .filter(is_read)
+                    .map(str::to_owned),
+            );
+        }
+        needs.retain(|need| need.takes_all || !need.paths.is_empty());
+        if let Some(need) = needs.iter().find(|need| need.stage >= place.step) {
+            let name = &place.stages[need.stage].name;
+            let written = need
+                .paths
+                .first()
+                .map_or("'uses'".into(), |path| format!("{{{name}.{path}}}"));
+            match need.stage == place.step {
+                true => refuse!("{written} names the stage itself; its own folder is {{run_dir}}"),
+                false => refuse!("{written} names the stage '{name}', which comes later"),
+            }
+        }
+        (self.values, self.needs) = (values, needs);
+        Ok(())
+    }
+
+    /// Returns the values that a run is given: those of its point, and those that it takes from earlier stages.
+    pub fn run_vars(&self, point: &Point, of_stages: &Point) -> Point {
+        let mut vars = match self.place.stage() {
+            None => self.vars(point),
+            Some(_) => Point(
+                point
+                    .0
+                    .iter()
+                    .filter(|(name, _)| self.values.contains(name))
+                    .cloned()
+                    .collect(),
+            ),
+        };
+        if !of_stages.0.is_empty() {
+            vars = vars.over(of_stages);
+        }
+        vars
+    }
+
+    /// Tells whether a placeholder stands for a value of a stage.
+    pub(super) fn is_of_stage(&self, name: &str) -> bool {
+        self.place.split(name).is_some() && !self.variables.contains(name)
+    }
+
+    /// Tells whether a value belongs in the JSON that a child gets. Others only fill placeholders.
+    pub(super) fn is_param(&self, name: &str) -> bool {
+        let stage = self.place.stage();
+        match self
+            .place
+            .split(name)
+            .filter(|_| !self.variables.contains(name))
+        {
+            None => stage.is_some() || !self.case_paths.contains(name),
+            Some((earlier, _)) => {
+                let is_listed =
+                    |used: &String| used == name || *used == *self.place.stages[earlier].name;
+                self.options.scheduling.persistent
+                    || stage.is_some_and(|it| it.uses.iter().flatten().any(is_listed))
+            }
+        }
+    }
+
+    /// Returns the warnings about the way in which this step refers to stages and values.
+    pub(super) fn warnings_about_stages(&self) -> Vec<String> {
+        let (place, texts) = (self.place, texts_of(self.options));
+        let mut warnings = Vec::new();
+        let in_files = self.names_in_files.iter().map(String::as_str);
+        for name in dotted_names(&texts)
+            .chain(in_files)
+            .filter(|name| !self.known.contains(*name))
+        {
+            let stages = place.stages.iter().map(|stage| &stage.name);
+            if let Some((start, path)) = name.split_once('.')
+                && start != CASE
+                && let Some(meant) = nearest(start, stages)
+            {
+                warnings.push(format!(
+                    "{{{name}}} names no stage and is passed on as text; did you mean {{{meant}.{path}}}?"
+                ));
+            }
+        }
+        let Some(stage) = place.stage() else {
+            return warnings;
+        };
+        let name = &stage.name;
+        let reads_json = self.options.scheduling.persistent
+            || self.uses(PARAMS_FILE)
+            || texts.contains("EXP_PARAMS");
+        if reads_json && stage.uses.is_none() {
+            warnings.push(format!(
+                "the stage '{name}' is given only the values that its placeholders name; list the others in its 'uses'"
+            ));
+        }
+        let source = function_source(self.options).unwrap_or_default();
+        let is_read = |variable: &str| {
+            let ends_name = |rest: &str| {
+                !rest.starts_with(|next: char| next.is_alphanumeric() || "_(".contains(next))
+            };
+            let field = format!(".{variable}");
+            source
+                .match_indices(&field)
+                .any(|(at, _)| ends_name(&source[at + field.len()..]))
+        };
+        let variables = self
+            .variables
+            .iter()
+            .map(|variable| &**variable)
+            .chain([REP]);
+        for variable in
+            variables.filter(|variable| !self.values.contains(*variable) && is_read(variable))
+        {
+            warnings.push(format!(
+                "the function of the stage '{name}' seems to read '{variable}', which it is not given; add that to its 'uses'"
+            ));
+        }
+        warnings
+    }
+
+    /// Tells whether the step could be passing a value on, by a placeholder or in any way that exp cannot see.
+    pub fn may_read(&self, name: &str) -> bool {
+        let sees_all = self.place.stage().is_none() && (self.command.is_none() || self.gets_all);
+        self.values.contains(name) || sees_all
+    }
+
+    /// Tells whether the step's folder depends on a value.
+    pub fn has_in_cwd(&self, name: &str) -> bool {
+        self.cwd
+            .iter()
+            .flat_map(TextTemplate::names)
+            .any(|own| own == name)
+    }
+}

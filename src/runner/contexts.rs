@@ -1,0 +1,56 @@
+//! Completes the context that a run starts under, and stores it.
+
+use super::code_tracking::CodeTracking;
+use super::invoking::Invoked;
+use crate::code::tracker::FoundCode;
+use crate::code::{LaunchedWork, inputs};
+use crate::model::code::Code;
+use crate::model::context::Context;
+use crate::model::error::Result;
+use crate::model::time::Timestamp;
+
+/// Finds the code of a launch for its context, and reads the files that [`store`] is going to keep.
+pub fn add_code(
+    code: CodeTracking,
+    context: &mut Context,
+    invoked: &Invoked,
+) -> Result<Option<FoundCode>> {
+    let Invoked { launch, files, .. } = invoked;
+    let Some((mut tracker, caller)) = code.tracker()? else {
+        return Ok(None);
+    };
+    let work = LaunchedWork {
+        command: launch.as_ref().map(|launch| &launch.command),
+        cwd: launch.as_ref().and_then(|launch| launch.cwd.as_deref()),
+        read: &files.read,
+    };
+    let version = tracker.version(caller, &work)?;
+    let has_declared_files = caller.declares_files() || !context.inputs.is_empty();
+    if !files.written.is_empty() && files.read.is_empty() && !has_declared_files {
+        tracker.note_earlier_reads(&code.provenance.script_files.earlier_reads(), &version);
+    }
+    tracker.note_launch(caller.experiment);
+    context.code = Some(Code {
+        script: code.script_code().cloned(),
+        ..version.code.clone()
+    });
+    let secrets = code.provenance.secrets.borrow();
+    tracker.read_files(code.store, code.hashes, &secrets, &version, context)?;
+    Ok(Some(version))
+}
+
+/// Stores a context with its files, within the caller's transaction, and returns its id.
+pub fn store(code: CodeTracking, context: &Context, now: &Timestamp) -> Result<i64> {
+    let CodeTracking {
+        store, experiment, ..
+    } = code;
+    inputs::record(
+        store,
+        experiment,
+        context.inputs.iter().map(|(path, hash)| (&**path, &**hash)),
+    )?;
+    if let Some((mut tracker, _)) = code.tracker()? {
+        tracker.store_files(store, &code.provenance.secrets.borrow(), context)?;
+    }
+    store.intern_context(experiment, context, Some(now))
+}
