@@ -20,11 +20,10 @@ pub use field::FlagKind;
 pub use given::{Given, GivenKind, Items};
 pub use results::{Best, Compare, Diff, GoalOptions, Importance, Runs, Selection, Stats};
 pub use running::{
-    CaseSource, CodeRule, Parse, Race, Rate, Run, RunOptions, Scheduling, Search, Sweep,
+    CaseSource, CodeRule, Parse, Race, Rate, Run, RunOptions, Scheduling, Search, Stage, Sweep,
 };
 pub use schema::{FieldInfo, Flag, OptionSource, Request, Schema, read};
 pub use sources::{Booleans, FlagStyle, ImportTable, Random, Read, ReadMetrics};
-pub use stages::Stage;
 pub use work::{Cmd, Dependencies, Draft, Function, Produced, RunContext, Stdin, Word, Work};
 
 /// The requests that Lua can make.

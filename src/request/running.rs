@@ -10,7 +10,6 @@ use super::field::{field, parsed, text};
 use super::given::{Given, GivenKind};
 use super::results::GoalOptions;
 use super::schema::request;
-use super::stages::Stage;
 use super::values;
 use super::work::{Cmd, Env, Function, Stdin, Work};
 use crate::input::metrics::{FileFormat, Patterns};
@@ -196,6 +195,13 @@ request! {
         #[flag(value = "NAME=VALUE")]
         slurm: Point,
     }
+}
+
+/// A stage, with its options in the form that any run has them.
+pub struct Stage {
+    pub name: Rc<str>,
+    pub uses: Option<Vec<String>>,
+    pub options: RunOptions,
 }
 
 impl RunOptions {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::field::{field, text};
 use super::given::Given;
-use super::running::{CodeRule, Parse, RunOptions, Scheduling};
+use super::running::{CodeRule, Parse, RunOptions, Scheduling, Stage};
 use super::schema::{OptionSource, read, request};
 use super::work::{Cmd, Draft, Env, Function, Stdin, Word};
 use crate::input::metrics::Patterns;
@@ -55,13 +55,6 @@ request! {
         /// Options of sbatch, which are added to those of the call
         slurm: Point,
     }
-}
-
-/// A stage, with its options in the form that any run has them.
-pub struct Stage {
-    pub name: Rc<str>,
-    pub uses: Option<Vec<String>>,
-    pub options: RunOptions,
 }
 
 impl Stage {

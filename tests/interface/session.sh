@@ -232,4 +232,5 @@ holds '"name": "one"' sweep piped --independent n=1,2 --stage 'one=echo {\"s\": 
 holds '"completed": 2' sweep piped --stage 'one=echo {\"s\": 1}' --rerun-from one --format json -- echo '{"s": {one.s}{n}}'
 holds '"verdict"' race piped --stage 'one=true' --rerun-from one --maximize s --repeats 2 --format json -- echo '{"s": {n}}'
 holds '"blocked": 2' sweep halted --independent n=1,2 --stage 'one=false' --format json -- echo '{"s": {n}}'
+t exec "$here/stages.lua"
 t exec "$here/stages.lua" --rerun-from said

@@ -108,6 +108,7 @@ fn the_session_uses_every_command_flag_function_and_option() {
             "patterns",
             "persistent",
             "harnesses",
+            "stages",
         ]
         .map(|name| text(&format!("tests/interface/{name}.lua")))
         .concat(),

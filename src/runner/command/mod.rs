@@ -10,11 +10,13 @@ mod quoting;
 mod reader;
 mod redirect;
 mod second_shell;
+mod stage_names;
 mod template;
 #[cfg(test)]
 mod tests;
 mod warnings;
 
-pub use prepare::{Invocation, Preparer, StageNeed, WantedPath};
+pub use prepare::{Invocation, Preparer, WantedPath};
 pub use redirect::redirect_paths;
+pub use stage_names::StageNeed;
 pub use warnings::Warnings;

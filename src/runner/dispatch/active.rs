@@ -4,8 +4,8 @@ use std::path::Path;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
+use super::attempt::Attempt;
 use super::output_paths::{HeldPath, OutputPath};
-use super::queue::Attempt;
 use crate::model::error::Result;
 use crate::model::ids::RunId;
 use crate::model::process;

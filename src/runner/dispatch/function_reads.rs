@@ -7,7 +7,7 @@ use crate::model::context::Context;
 use crate::model::error::Result;
 use crate::results::ledger::Ledger;
 use crate::runner::code_tracking::CodeTracking;
-use crate::runner::dispatch::queue::Attempt;
+use crate::runner::dispatch::attempt::Attempt;
 use crate::runner::reading::FILE_CLOCK_STEP;
 
 /// Records the reads of one call's runs. They are known only after the launch, when the rest of the code is stored.

@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use tracing::debug;
 
 use super::active::ActiveRun;
+use super::attempt::Attempt;
 use super::process_keys::ProcessKeys;
-use super::queue::Attempt;
 use crate::model::code::Commit;
 use crate::model::context::Context;
 use crate::model::error::Result;
@@ -27,7 +27,7 @@ use crate::runner::code_tracking::CodeTracking;
 use crate::runner::command::Preparer;
 use crate::runner::contexts;
 use crate::runner::dispatch::Slots;
-use crate::runner::dispatch::queue::StageWork;
+use crate::runner::dispatch::attempt::StageWork;
 use crate::runner::invoking::{Invoked, had_invocation, invoke, stored_paths};
 use crate::runner::reading::{FILE_CLOCK_STEP, FileAttribution};
 use crate::runner::session::record::ExecRecord;

@@ -3,6 +3,7 @@
 //! No transaction is ever open while a script's function runs or a child starts, since either may write too.
 
 mod active;
+mod attempt;
 mod dispatcher;
 mod dry_run;
 mod finished;
@@ -19,6 +20,7 @@ mod pruning;
 mod queue;
 mod slots;
 mod stage_queue;
+mod stage_state;
 mod streak;
 #[cfg(test)]
 mod tests;

@@ -1,6 +1,6 @@
 //! Counting the points whose last attempt is over.
 
-use super::queue::Attempt;
+use super::attempt::Attempt;
 use crate::model::experiment::Experiment;
 use crate::model::ids::RunId;
 use crate::model::point::PointKey;

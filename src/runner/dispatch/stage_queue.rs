@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use indexmap::IndexMap;
 
-use super::queue::Attempt;
+use super::attempt::Attempt;
 use crate::model::ids::RunId;
 use crate::model::point::Point;
 use crate::model::stage::StageKey;

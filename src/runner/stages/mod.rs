@@ -10,14 +10,16 @@ pub mod folder;
 mod handover;
 mod outlook;
 mod review;
+mod route;
+mod tally;
 
 use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::rc::Rc;
 
-pub use finder::{Predecessors, Route, StageState, Why};
 pub use handover::{FromStages, StageFolder};
 pub use outlook::outlook_here;
+pub use route::{Predecessors, Route, StageState, Why};
 
 use super::code_tracking::{CodeTracking, CurrentScript};
 use super::command::Preparer;
@@ -52,7 +54,7 @@ pub struct StageBook {
     start: i64,
     findings: RefCell<Findings>,
     /// What is reused and what is to do, if the caller is going to show that.
-    outlook: Option<RefCell<outlook::Outlook>>,
+    outlook: Option<RefCell<tally::Outlook>>,
 }
 
 /// What a call remembers, so that it looks at nothing twice.
@@ -62,7 +64,7 @@ struct Findings {
     chosen: HashMap<StageKey, Rc<StageRun>>,
     /// For today's key of a stage whose command has changed, the runs that finished points have used in its place.
     with_old_command: HashMap<StageKey, Vec<StageRun>>,
-    contexts: HashMap<i64, Rc<finder::ContextChanges>>,
+    contexts: HashMap<i64, Rc<route::ContextChanges>>,
     /// Whether the folder of each stage run had all of its files when it was first needed.
     has_files: HashMap<i64, bool>,
     /// The failed runs that this call has waited for. It does not try their keys again.
@@ -93,7 +95,7 @@ impl StageBook {
 
     /// Makes the book count what is reused and what is to do.
     pub fn with_outlook(self) -> Self {
-        let outlook = outlook::Outlook::new(self.pipeline.stages.len() + 1);
+        let outlook = tally::Outlook::new(self.pipeline.stages.len() + 1);
         Self {
             outlook: Some(outlook.into()),
             ..self

@@ -1,16 +1,15 @@
 //! Counts, for each step of a call, the runs that are reused and those that are to do.
 
-use std::collections::{BTreeSet, HashSet};
 use std::path::Path;
 use std::rc::Rc;
 
+use super::tally::{Outlook, StepTally};
 use super::{Route, StageBook, StagePolicy, StageState, Stages, Why};
 use crate::code::inputs::Hashes;
 use crate::model::error::Result;
 use crate::model::ids::ExperimentId;
 use crate::model::point::Point;
-use crate::model::stage::{StageKey, StepOutlook};
-use crate::model::text::a_few;
+use crate::model::stage::StepOutlook;
 use crate::request::CodeRule;
 use crate::results::ledger::{Ledger, PointState, ResumePolicy};
 use crate::results::validity::{CurrentSettings, InputSource, Validity};
@@ -22,68 +21,6 @@ use crate::store::Store;
 
 /// `exp status` has to look at every point for this, so it leaves it out for a larger plan.
 const MOST_POINTS: u64 = 200_000;
-const MOST_REASONS: usize = 4;
-
-#[derive(Default)]
-struct StepTally {
-    reused: HashSet<StageKey>,
-    to_do: HashSet<StageKey>,
-    changed: BTreeSet<Rc<str>>,
-    reasons: Vec<Why>,
-}
-
-impl StepTally {
-    fn add_reason(&mut self, why: &Why) {
-        let is_alike =
-            |known: &Why| known == why || matches!((known, why), (Why::Failed(_), Why::Failed(_)));
-        match why {
-            Why::Changed(files) => self.changed.extend(files.iter().cloned()),
-            _ if !self.reasons.iter().any(is_alike) => self.reasons.push(why.clone()),
-            _ => {}
-        }
-    }
-
-    fn why(&self) -> Vec<String> {
-        let changed = (!self.changed.is_empty()).then(|| Why::Changed(self.changed.clone()));
-        changed
-            .iter()
-            .chain(&self.reasons)
-            .take(MOST_REASONS)
-            .map(explain)
-            .collect()
-    }
-}
-
-fn explain(why: &Why) -> String {
-    match why {
-        Why::New => "not run yet".into(),
-        Why::Changed(files) => format!("{} changed", a_few(files)),
-        Why::Command => "its command changed".into(),
-        Why::Requested => "--rerun-from asks for it".into(),
-        Why::FolderGone => "its folder is gone".into(),
-        Why::Failed(run) => format!("run {} failed", run.short()),
-        Why::After(stage) => format!("it depends on {stage}"),
-        Why::Outdated => "its last run is outdated".into(),
-    }
-}
-
-/// The tallies of the stages, followed by that of `cmd`.
-pub struct Outlook {
-    steps: Vec<StepTally>,
-    done_points: u64,
-    points_to_do: u64,
-}
-
-impl Outlook {
-    pub fn new(steps: usize) -> Self {
-        Self {
-            steps: (0..steps).map(|_| StepTally::default()).collect(),
-            done_points: 0,
-            points_to_do: 0,
-        }
-    }
-}
-
 impl Stages<'_> {
     /// Counts a point that stays done.
     pub fn count_done(&self, point: &Point) {

@@ -14,12 +14,11 @@ use std::rc::Rc;
 
 pub use invocation::Invocation;
 pub use paths::WantedPath;
-pub use stages::StageNeed;
-use stages::StepPlace;
 
 use super::fill;
 use super::fill::Filling;
 use super::placeholders::{PlaceholderNames, TextTemplate};
+use super::stage_names::{StageNeed, StepPlace};
 use super::template::CommandTemplate;
 use super::warnings::Warnings;
 use crate::code::inputs::{Hashes, fingerprint};

@@ -24,6 +24,7 @@ use super::output_paths::OutputPaths;
 use super::point_counter::PointCounter;
 use super::pruning::Pruning;
 use super::queue::Queue;
+use super::stage_state::Staging;
 use crate::model::error::{Error, Result};
 use crate::model::experiment::Experiment;
 use crate::model::ids::RunId;
@@ -32,7 +33,7 @@ use crate::request::RunOptions;
 use crate::results::ledger::Ledger;
 use crate::runner::artifacts::ArtifactCollector;
 use crate::runner::backend::{Backend, BackendKind};
-use crate::runner::dispatch::queue::Attempt;
+use crate::runner::dispatch::attempt::Attempt;
 use crate::runner::event::Events;
 use crate::runner::observer::{Observer, Stopped, Totals};
 use crate::runner::pick::{Picker, SpaceStatus};
@@ -83,7 +84,7 @@ pub struct Dispatcher<'a> {
     steps: Vec<StepParts<'a>>,
     /// The backend of each step.
     backends: Vec<Box<dyn Backend>>,
-    staging: Option<staging::Staging<'a>>,
+    staging: Option<Staging<'a>>,
     events: Events,
     queue: Queue<'a>,
     limits: Limits<'a>,
@@ -130,7 +131,7 @@ impl<'a> Dispatcher<'a> {
         let open = |step: &StepParts| step.backend_kind.open(store.path(), step.options, jobs);
         Ok(Self {
             backends: steps.iter().map(open).collect::<Result<_>>()?,
-            staging: stages.map(|stages| staging::Staging::new(stages, constants)),
+            staging: stages.map(|stages| Staging::new(stages, constants)),
             events: Events::default(),
             queue: Queue::new(picker, options, concurrency),
             limits,

@@ -9,8 +9,8 @@ use crate::model::run::Outcome;
 use crate::model::text::counted;
 use crate::results::failures::Cause;
 use crate::results::ledger::PointState;
+use crate::runner::dispatch::attempt::Attempt;
 use crate::runner::dispatch::finished::FinishedRun;
-use crate::runner::dispatch::queue::Attempt;
 use crate::runner::observer::{Counts, Finished, Stopped, Totals};
 use crate::runner::session::reported::ReportedRun;
 

@@ -2,22 +2,19 @@
 
 use std::time::{Duration, Instant};
 
-use indexmap::IndexMap;
-
 use super::Dispatcher;
 use crate::model::error::{Result, refuse};
 use crate::model::ids::RunId;
 use crate::model::point::Point;
-use crate::model::run::{Failure, Outcome, Run};
+use crate::model::run::{Failure, Outcome};
 use crate::model::run_paths::stdout_file;
-use crate::model::stage::{StageKey, StageUse};
+use crate::model::stage::StageUse;
 use crate::model::text::{counted, excerpt};
 use crate::runner::backends;
 use crate::runner::capture::StdoutCopy;
 use crate::runner::dispatch::active::ActiveRun;
-use crate::runner::dispatch::folder_watch::FolderWatch;
-use crate::runner::dispatch::queue::{Attempt, StageWork};
-use crate::runner::observer::{StageCounts, Stopped};
+use crate::runner::dispatch::attempt::{Attempt, StageWork};
+use crate::runner::observer::Stopped;
 use crate::runner::stages::{Route, StageState, Stages};
 
 /// No more points than this wait in memory while the call looks for one that can go on.
@@ -28,36 +25,6 @@ const MOST_FAILURES_NAMED: usize = 20;
 const SHORTEST_LOOK_GAP: Duration = Duration::from_millis(50);
 /// Limits how often the runs of other processes are looked up, so that this takes at most 1/N of the elapsed time.
 const LOOK_SPACING: u32 = 20;
-
-/// The state of a call's stages.
-pub struct Staging<'a> {
-    stages: Stages<'a>,
-    constants: &'a Point,
-    pub counts: Vec<StageCounts>,
-    /// The failed runs of shared stages, each with the number of points that it blocks.
-    failures: IndexMap<StageKey, (Run, u64)>,
-    folders: FolderWatch,
-    look_at: Instant,
-    has_explained_waiting: bool,
-}
-
-impl<'a> Staging<'a> {
-    pub fn new(stages: Stages<'a>, constants: &'a Point) -> Self {
-        let counts = |stage| StageCounts {
-            name: stages.name(stage).to_string(),
-            ..StageCounts::default()
-        };
-        Self {
-            stages,
-            constants,
-            counts: (0..stages.count()).map(counts).collect(),
-            failures: IndexMap::new(),
-            folders: FolderWatch::default(),
-            look_at: Instant::now(),
-            has_explained_waiting: false,
-        }
-    }
-}
 
 impl<'a> Dispatcher<'a> {
     fn stages(&self) -> Option<Stages<'a>> {
