@@ -1,5 +1,7 @@
 import json
+import math
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -117,3 +119,62 @@ def test_a_changed_grader_pays_for_no_generation(exp):
         means.append(group["mean"])
     assert means[0] == 0 < means[1]
     assert len(Path("asked").read_text()) == 50
+
+
+def made_by_stages(name):
+    """Returns the files with this name in the folders of runs, each with the time at which it was written."""
+    return {path: path.stat().st_mtime_ns for path in Path(".exp").glob(f"*-runs/*/{name}")}
+
+
+def edit(name, old, new):
+    Path(name).write_text(Path(name).read_text().replace(old, new))
+
+
+def current_rows(exp, name):
+    return json.loads(exp("compare", name, "--current", "--format=json"))
+
+
+def test_a_pipeline_trains_once_however_often_it_is_evaluated(exp):
+    shutil.copytree(EXAMPLES / "pipeline", ".", dirs_exist_ok=True)
+    exp("exec", "sweep.lua")
+    data, models = made_by_stages("train.npz"), made_by_stages("model.pkl")
+    assert (len(data), len(models)) == (2, 4)
+    by_hand("prepare.py", "--components=5", "--out=.")
+    by_hand("train.py", "--data=.", "--C=10", "--out=.")
+    expected = json.loads(by_hand("evaluate.py", "--data=.", "--model=model.pkl"))
+    before = {(row["components"], row["C"]): row["accuracy"] for row in current_rows(exp, "pipeline")}
+    assert before["5", "10"] == expected["accuracy"]
+    assert len(set(before.values())) == 4
+
+    edit("evaluate.py", '{"accuracy":', '{"images": len(predicted), "accuracy":')
+    exp("exec", "sweep.lua", "--refresh")
+    rows = current_rows(exp, "pipeline")
+    assert [row["images"] for row in rows] == [450] * 4
+    assert {(row["components"], row["C"]): row["accuracy"] for row in rows} == before
+    assert (made_by_stages("train.npz"), made_by_stages("model.pkl")) == (data, models)
+
+
+def test_a_circuit_is_simulated_again_only_when_its_deck_changes(exp):
+    def settling_times(farads):
+        rows = current_rows(exp, "circuit")
+        assert len(rows) == 4
+        for row in rows:
+            damping = float(row["ohms"]) / 2 * math.sqrt(farads / 10e-3)
+            overshoot = math.exp(-math.pi * damping / math.sqrt(1 - damping**2)) if damping < 1 else 0
+            assert row["overshoot"] == pytest.approx(overshoot, abs=1e-3)
+        return {row["ohms"]: row["settling_ms"] for row in rows}
+
+    shutil.copytree(EXAMPLES / "circuit", ".", dirs_exist_ok=True)
+    exp("exec", "sweep.lua")
+    responses, before = made_by_stages("response.txt"), settling_times(1e-6)
+    assert (len(responses), min(before, key=before.get)) == (4, "160")
+
+    edit("measure.py", "BAND = 0.02", "BAND = 0.1")
+    exp("exec", "sweep.lua", "--refresh")
+    assert all(time < before[ohms] for ohms, time in settling_times(1e-6).items())
+    assert made_by_stages("response.txt") == responses
+
+    edit("rlc.cir", "farads=1u", "farads=0.25u")
+    exp("exec", "sweep.lua")
+    settling_times(0.25e-6)
+    assert len(made_by_stages("response.txt").keys() - responses.keys()) == 4
