@@ -18,6 +18,7 @@ pub mod redact;
 pub mod redirects;
 pub mod relocation;
 pub mod restore;
+mod restored_fill;
 mod restored_script;
 mod saver;
 mod scanner;

@@ -8,6 +8,7 @@ use std::path::{Component, Path, PathBuf};
 
 use super::files::{self, CodeLocation, note_on_code};
 use super::redirects::{Redirects, run_folders};
+use super::restored_fill;
 use super::restored_script::StoredScript;
 use crate::model::code::{FileSet, find_path, normalize};
 use crate::model::error::{Doing, Result, refuse};
@@ -329,10 +330,30 @@ fn redirect_own_paths(
     }
     if uses_dir {
         fs::create_dir_all(&new_dir).doing(|| format!("create {}", new_dir.display()))?;
+        let filled = restored_fill::filled_files(store, run)?;
+        let (empty, contents) = match filled.is_empty() {
+            true => ("empty ", ""),
+            false => ("", ", with the files of 'fill',"),
+        };
         restored.notes.push(format!(
-            "the command gets the empty folder {} in place of the run's own",
+            "the command gets the {empty}folder {}{contents} in place of the run's own",
             new_dir.display()
         ));
+        let mut missing = Vec::new();
+        for (name, target) in filled {
+            let (template, target) = (folder.join(inside(&name)), inside(&target));
+            let own = run.dir.as_ref().map(|dir| Path::new(dir).join(&target));
+            let copy = new_dir.join(&target);
+            if restored_fill::copy(&template, own, &copy, &restored.redirects).is_err() {
+                missing.push(target.display().to_string());
+            }
+        }
+        if !missing.is_empty() {
+            restored.notes.push(format!(
+                "could not be copied from the run's folder, so only the whole sweep fills them again: {}",
+                a_few(missing)
+            ));
+        }
     }
     Ok(())
 }

@@ -105,6 +105,9 @@ pub struct Code {
     pub script: Option<ScriptCode>,
     #[serde(default, skip_serializing_if = "ScriptNeeds::is_empty")]
     pub script_needs: ScriptNeeds,
+    /// The inputs that `fill` copied into the run's folder.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub filled: Vec<String>,
 }
 
 impl Code {

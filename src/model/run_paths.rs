@@ -27,6 +27,13 @@ pub fn stdout_file(database: &Path, run: &RunId) -> PathBuf {
     root(database).join(format!("{run}{STDOUT_SUFFIX}"))
 }
 
+/// Returns where `fill` puts a file or folder within a run's folder. For `deck/.` that is the run's folder itself.
+pub fn fill_target(path: &str) -> &Path {
+    let is_contents = path.trim_end_matches('/').ends_with("/.");
+    let name = Path::new(path).file_name().filter(|_| !is_contents);
+    Path::new(name.unwrap_or_default())
+}
+
 /// The paths of one run. Dropping this removes the files that were made, unless [`Self::keep`] was called.
 pub struct RunPaths {
     pub dir: String,

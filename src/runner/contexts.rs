@@ -32,6 +32,7 @@ pub fn add_code(
     tracker.note_launch(caller.experiment);
     context.code = Some(Code {
         script: code.script_code().cloned(),
+        filled: invoked.invocation.filled.clone(),
         ..version.code.clone()
     });
     let secrets = code.provenance.secrets.borrow();

@@ -186,3 +186,25 @@ fn mistakes_are_named_before_anything_runs() {
         .sh("exp sweep e --fill padded -- cat b/in")
         .says("{x} is not filled into padded");
 }
+
+#[test]
+fn a_restored_command_gets_its_filled_files() {
+    let folder = Folder::new();
+    folder
+        .write("deck/run.sh", "echo {x} >>{run_dir}/count; echo \"{\\\"y\\\": $(paste -sd '\\0' count)}\"")
+        .write("deck/count", "1\n")
+        .sh("exp sweep e --independent x=7 --fill deck/. --cwd '{run_dir}' -- sh run.sh; rm -r deck")
+        .ok();
+    let (id, dir) = (&folder.runs("/id")[0], &folder.runs("/dir")[0]);
+    folder
+        .sh(&format!(
+            "line=$(exp run restore {id} back); cd back/run-*; sh -c \"$line\""
+        ))
+        .ok()
+        .prints("{\"y\": 17}");
+    assert_eq!(folder.read(&format!("{dir}/count")), "1\n7\n");
+    folder
+        .sh(&format!("rm -r {dir}; exp run restore {id} again"))
+        .ok()
+        .says("only the whole sweep fills them again: run.sh");
+}

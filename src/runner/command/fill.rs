@@ -15,6 +15,7 @@ use super::placeholders::{PlaceholderNames, TextTemplate};
 use crate::code::inputs::entries;
 use crate::files;
 use crate::model::error::{Doing, Result, refuse};
+use crate::model::run_paths::fill_target;
 
 /// Longer text in braces is not a name.
 const LONGEST_NAME: usize = 256;
@@ -54,11 +55,8 @@ pub struct Source {
 pub fn sources(paths: &[String]) -> Result<Vec<Source>> {
     let mut found = Vec::new();
     for text in paths {
-        let path = Path::new(text);
-        let is_contents = text.trim_end_matches('/').ends_with("/.");
-        let target = path.file_name().filter(|_| !is_contents);
-        let target = PathBuf::from(target.unwrap_or_default());
-        add_sources(path, target, &mut Vec::new(), &mut found)
+        let target = fill_target(text).to_owned();
+        add_sources(Path::new(text), target, &mut Vec::new(), &mut found)
             .doing(|| format!("read {text}, which 'fill' names"))?;
     }
     let mut by_target = BTreeMap::new();

@@ -37,6 +37,8 @@ pub struct Invocation {
     other_form: Option<Vec<String>>,
     /// Whether the work is `fn`, so that there is no child.
     pub is_of_function: bool,
+    /// The paths of `fill`.
+    pub filled: Vec<String>,
 }
 
 impl Invocation {
@@ -259,7 +261,8 @@ impl Preparer<'_> {
         self.typed.contains(name) && !std::env::args_os().any(is_given)
     }
 
-    fn invocation(&self, parts: &[&str], RunContext { run, paths, .. }: &RunContext) -> Invocation {
+    fn invocation(&self, parts: &[&str], context: &RunContext) -> Invocation {
+        let RunContext { run, paths, .. } = context;
         Invocation {
             salt: self.salt.to_owned(),
             run: RunId::clone(run),
@@ -270,6 +273,7 @@ impl Preparer<'_> {
             respelled_script: None,
             other_form: None,
             is_of_function: self.options.r#fn.is_some(),
+            filled: self.fill_paths(context.vars),
         }
     }
 
