@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::columns::ColumnReader;
 use super::cursor::{ChangeCursor, Revisit};
 use crate::model::column::ColumnRef;
-use crate::model::error::Result;
+use crate::model::error::{Result, refuse};
 use crate::model::ids::{ExecId, ExperimentId, RunId};
 use crate::model::json::output_members;
 use crate::model::run::RunStatus;
@@ -123,11 +123,32 @@ impl Spending {
             && matches!(self.cursor.has_edits(store, experiment), Ok(false))
     }
 
+    /// Refuses a key whose formula reads a stage, since it would count a stage run once for each run that used it.
+    fn check_formulas(&mut self, store: &Store) -> Result<()> {
+        self.columns.load_formulas(store, &self.experiment)?;
+        for account in self.accounts.iter().filter(|it| it.stage.is_none()) {
+            for input in self.columns.inputs(&account.column) {
+                let start = input.printed_key().split('.').next();
+                if let Some(stage) = self.stages.iter().find(|name| Some(&***name) == start) {
+                    refuse!(
+                        "the budget's key '{}' reads the stage '{stage}', whose runs may be shared; \
+                         give that stage a budget of its own, as in {stage}.KEY",
+                        account.key
+                    );
+                }
+            }
+        }
+        Ok(())
+    }
+
     /// Reads the runs that are new, or were open last time. After a deletion it counts all runs again.
     ///
     /// An edit does not make it count again, since a callback that edits each result would then make a sweep quadratic.
     pub fn catch_up(&mut self, store: &Store) -> Result<()> {
         store.read(|| {
+            if self.cursor.seq().is_none() && !self.stages.is_empty() {
+                self.check_formulas(store)?;
+            }
             let experiment = self.experiment.clone();
             let mut cursor = std::mem::take(&mut self.cursor);
             let changes = cursor.changes(store, &experiment)?;

@@ -151,22 +151,18 @@ impl StageReader {
     }
 }
 
-/// Returns a run's output together with the values of its stages, each under its name `NAME.KEY`.
+/// Returns a run's output together with the values of its stages, each under the name of its stage.
 pub fn with_stages(store: &Store, run: &str, output: &Object) -> Result<Object> {
     let mut members = IndexMap::new();
     for used in store.serving_stages(run)? {
         if let Some(id) = &used.run {
-            for (key, json) in members_of(&store.run(id)?) {
-                members.insert(format!("{}.{key}", used.stage), json);
-            }
+            members.insert(
+                used.stage.to_string(),
+                object_of(&members_of(&store.run(id)?)),
+            );
         }
     }
-    let mut all: IndexMap<_, _> = output
-        .iter()
-        .map(|(key, json)| (key.to_owned(), json.to_owned()))
-        .collect();
-    for (name, json) in members {
-        all.entry(name).or_insert(json);
-    }
-    Ok(Object::of(&object_of(&all)))
+    let own = output.iter();
+    members.extend(own.map(|(key, json)| (key.to_owned(), json.to_owned())));
+    Ok(Object::of(&object_of(&members)))
 }

@@ -17,6 +17,7 @@ use crate::ops::resumed_steps;
 use crate::ops::runs::merged;
 use crate::request::{Parse, Produced, RunContext, RunOptions};
 use crate::results::ledger::Ledger;
+use crate::results::stage_columns;
 use crate::results::{metric, units};
 use crate::runner::artifacts::{ArtifactCollector, Ownership};
 use crate::runner::attempts::earlier_attempts;
@@ -354,14 +355,8 @@ impl Finisher<'_> {
         if !checked.contains(id) {
             checked.insert(id.clone());
             let point = &finished.run.attempt.point;
-            if !self.options.stages.is_empty()
-                && self
-                    .store
-                    .goal(id)?
-                    .is_some_and(|it| self.options.has_stage_column(&it.goal.metric))
-            {
-                // The goal is not among this run's outputs.
-            } else if metric::has_derived_goal(self.store, id)? {
+            let output = &stage_columns::with_stages(self.store, &finished.id.0, output)?;
+            if metric::has_derived_goal(self.store, id)? {
                 let warning = metric::derived_goal_warning(self.store, id, point, output)?;
                 finished.warnings.extend(warning);
             } else if let Some(StoredGoal { goal, .. }) = self.store.goal(id)?
