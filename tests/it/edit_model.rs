@@ -1,5 +1,7 @@
 //! Random sequences of edits and sweeps, checked against a plain model of `docs/editing.md`.
 
+mod stages;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Debug;
 

@@ -201,3 +201,44 @@ fn a_process_on_another_host_lives_for_as_long_as_its_heart_beats() {
     assert_eq!(folder.runs("/failure"), ["lost"]);
     folder.write("go", "").lua(script).ok().says("1 completed");
 }
+
+#[test]
+fn random_kills_repeat_no_stage_and_leave_none_half_made() {
+    let folder = Folder::new();
+    // Each stage writes its file in two halves, and the step after it fails on a file that is not whole.
+    let script = r#"e:sweep{over = {a = exp.range(1, 30), b = {1, 2}, c = {1, 2}}, jobs = 3, stages = {
+        {name = 'first', cmd = 'printf {a} > {run_dir}/f; sleep 0.00$(({a} % 9)); echo . >> {run_dir}/f'},
+        {name = 'second', cmd = 'grep -x {a}. {first.dir}/f > {run_dir}/f && sleep 0.004 && echo {b} >> {run_dir}/f'},
+    }, cmd = [[[ {a}{b}{c} != 3022 ] || [ -f last ] || sleep 100; [ "$(cat {second.dir}/f | tr -d '\n')" = {a}.{b} ] && echo {}]]}"#;
+    let mut seed = 11u64;
+    for round in 0..20 {
+        seed = seed
+            .wrapping_mul(6364136223846793005)
+            .wrapping_add(1442695040888963407);
+        let sweep = folder.start_lua(script, "--verbose");
+        if round % 5 != 0 {
+            wait_until("a run is done, or only the last is left", || {
+                sweep.has_said("done   ") || sweep.has_said(": 1 to run")
+            });
+        }
+        // The sleep picks the moment of the kill; nothing waits on it.
+        std::thread::sleep(Duration::from_micros((seed >> 33) % 20_000));
+        sweep.signal(SIGKILL);
+        sweep.wait();
+    }
+    folder.write("last", "").lua(script).ok();
+    folder.assert_intact();
+    let completed = "SELECT group_concat(count, ' ') FROM (SELECT count(*) || '/' || count(DISTINCT stage_key) AS count
+        FROM runs WHERE status = 'completed' GROUP BY stage ORDER BY stage)";
+    assert_eq!(folder.sql(completed), "120/0 30/30 60/60");
+    let failures = "SELECT group_concat(DISTINCT failure) FROM runs";
+    assert_eq!(folder.sql(failures), "lost");
+    assert_ne!(
+        folder.sql("SELECT count(stage) FROM runs WHERE failure = 'lost'"),
+        "0"
+    );
+    assert_eq!(
+        folder.json("compare e --current").as_array().unwrap().len(),
+        120
+    );
+}
