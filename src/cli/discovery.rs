@@ -11,6 +11,7 @@ use crate::model::error::{Result, refuse};
 use crate::model::experiment::DeclaredVariables;
 use crate::model::point::{Point, Texts};
 use crate::model::run_paths::RunPaths;
+use crate::model::space::Space;
 use crate::model::text::{printable, printable_lines};
 use crate::report::plan::{self, PlannedCommand};
 use crate::report::{self, console, experiment, table};
@@ -52,15 +53,12 @@ impl PlanCommand {
             cmd: Some(Cmd::Plain(draft)),
             ..RunOptions::default()
         });
-        let (controls, names) = (
-            store.variables(&experiment.id)?.controls(),
-            points.iter().flat_map(|point| &point.0),
-        );
-        let names = names.map(|(name, _)| name.clone()).collect();
+        let controls = store.variables(&experiment.id)?.controls();
+        let space = Space::Points(points.clone());
         let cases = crate::results::stored_cases::stored(&store, &experiment.id)?.into();
         let preparer = options
             .as_ref()
-            .map(|options| Preparer::new(options, &experiment, controls, cases, names))
+            .map(|options| Preparer::new(options, &experiment, controls, cases, &space))
             .transpose()?;
         preparer
             .iter()

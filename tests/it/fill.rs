@@ -208,3 +208,45 @@ fn a_restored_command_gets_its_filled_files() {
         .ok()
         .says("only the whole sweep fills them again: run.sh");
 }
+
+#[test]
+fn a_stage_depends_on_what_its_files_name() {
+    let folder = Folder::new();
+    folder
+        .write("decks/a.in", "{x} {mesh.cells}")
+        .write("decks/deep/a.in", "{x}0 {case.meta.z}")
+        .write("cases.jsonl", r#"{"id": "c", "meta": {"z": 4}}"#)
+        .write("notes.txt", "{y} {rep} {solve.dir}");
+    let stages = r#"cases = 'cases.jsonl', cmd = 'echo {y} >/dev/null; cat {solve.stdout}', stages = {
+        { name = 'mesh', cmd = [[echo '{"cells": 3}']] },
+        { name = 'solve', fill = '{deck}', cmd = [[echo >>solved; echo "{\"deck\": \"$(cat {run_dir}/a.in)\", \"n\": 1}"]] },
+    }"#;
+    let decks = "{ 'decks/a.in', 'decks/deep/a.in' }";
+    let sweep =
+        format!("e:sweep {{ over = {{ deck = {decks}, x = 7, y = {{ 1, 2 }} }}, {stages} }}");
+    folder.lua(&sweep).ok();
+    assert_eq!(folder.runs("/output/deck"), ["7 3", "7 3", "70 4", "70 4"]);
+    let search = format!(
+        "e:search {{ space = {{ deck = exp.choice {decks}, x = exp.choice {{ 7 }}, y = exp.int(3, 9) }}, \
+         trials = 10, maximize = 'n', {stages} }}"
+    );
+    folder.lua(&search).ok();
+    assert_eq!(folder.lines("solved").len(), 2);
+}
+
+#[test]
+fn a_renamed_stage_is_reused_only_if_its_files_had_the_same_values() {
+    let folder = Folder::new();
+    folder.write("in", r#"{"y": {mesh.cells}}"#);
+    for (name, cells, solved) in [("a", 3, 1), ("b", 3, 1), ("c", 4, 2)] {
+        let script = format!(
+            r#"e:sweep {{ cmd = 'echo "{{\\"y\\": {{{name}.y}}}}"', refresh = true, stages = {{
+                {{ name = 'mesh', cmd = [[echo '{{"cells": {cells}}}']] }},
+                {{ name = '{name}', fill = 'in', cmd = 'echo >>solved; cat {{run_dir}}/in' }},
+            }} }}"#
+        );
+        folder.lua(&script).ok();
+        assert_eq!(folder.runs("/output/y").pop(), Some(cells.to_string()));
+        assert_eq!(folder.lines("solved").len(), solved);
+    }
+}

@@ -356,7 +356,7 @@ impl<'a> Call<'a> {
         typed.extend(names.filter(|name| session.declaration(&experiment.id).has_control(name)));
         let cases = self.cases_for(space)?;
         let fractional = self.fractional_names(space, &cases, &variables);
-        let preparer = Preparer::new(options, experiment, controls, cases, space.names())?
+        let preparer = Preparer::new(options, experiment, controls, cases, space)?
             .with_typed(typed)
             .with_fractional(fractional)
             .warning_to(session.warnings.clone());

@@ -45,7 +45,18 @@ impl Call<'_> {
         );
         self.recover_lost_runs(observer)?;
         self.record_cases(observer)?;
-        let examples = search.with_cases(vec![example.clone()]);
+        let mut examples = vec![example.clone()];
+        // A choice may select a file to fill, and the placeholders in that file decide what a stage depends on.
+        let fills = |step| !self.options.of_step(step).fill.is_empty();
+        if (0..=self.options.stages.len()).any(fills) {
+            for dimension in &spec.dimensions {
+                let with = |choice: &Value| {
+                    Point(vec![(dimension.name.clone(), choice.clone())]).over(&example)
+                };
+                examples.extend(dimension.choices.iter().map(with));
+            }
+        }
+        let examples = search.with_cases(examples);
         let controls = self.store.variables(&self.experiment.id)?.controls();
         let (prepared, mut ledger) = self.prepare(&examples, controls, true)?;
         examples

@@ -133,7 +133,7 @@ impl Call<'_> {
             &self.experiment,
             controls,
             self.cases_for(space)?,
-            space.names(),
+            space,
         )?
         .check_space(space)
     }

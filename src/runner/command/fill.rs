@@ -11,11 +11,15 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
-use super::placeholders::{PlaceholderNames, TextTemplate};
+use super::placeholders::{Piece, PlaceholderNames, TextTemplate};
 use crate::code::inputs::entries;
 use crate::files;
+use crate::model::case::{Case, Cases};
 use crate::model::error::{Doing, Result, refuse};
+use crate::model::point::Point;
 use crate::model::run_paths::fill_target;
+use crate::model::space::Space;
+use crate::request::RunOptions;
 
 /// Longer text in braces is not a name.
 const LONGEST_NAME: usize = 256;
@@ -266,30 +270,94 @@ fn fill_line<'a>(
     out.write_all(&line[copied..])
 }
 
-/// Lists every text in braces that could be a name, in the files of `fill`. A placeholder in a path matches any name.
-pub fn names_in(paths: &[String]) -> Result<BTreeSet<String>> {
+/// Lists every text in braces that could be a name, in the files that a step fills at any point of a space.
+pub fn names_in_step(
+    options: &RunOptions,
+    known: &PlaceholderNames,
+    space: &Space,
+    controls: &Point,
+    cases: &Cases,
+) -> Result<BTreeSet<String>> {
+    let in_cwd = |path: &String| Some(Path::new(options.cwd.as_ref()?).join(path));
+    let paths =
+        (options.fill.iter().map(PathBuf::from)).chain(options.fill.iter().filter_map(in_cwd));
+    let paths: Vec<_> = paths
+        .map(|path| TextTemplate::parse(&path.to_string_lossy(), known, &[]))
+        .collect();
+    names_in(&paths, |name| {
+        let in_case = |case: &Case| {
+            case.fields
+                .get(name)
+                .cloned()
+                .or_else(|| case.value_at(name))
+        };
+        let values = (space.values().swap_remove(name).into_iter().flatten())
+            .chain(controls.get(name).cloned())
+            .chain(cases.iter().filter_map(in_case));
+        values.map(|value| value.text).collect()
+    })
+}
+
+/// Lists every text in braces that could be a name, in the files that the paths of `fill` may mean.
+///
+/// `values_of` returns the known values of a placeholder in a path.
+fn names_in(
+    paths: &[TextTemplate],
+    values_of: impl Fn(&str) -> BTreeSet<Rc<str>>,
+) -> Result<BTreeSet<String>> {
     // This leaves out JSON objects and lists of numbers, of which a data file may have millions.
     let could_be_name = |text: &str| {
         !text.contains('"') && (text.contains(char::is_alphabetic) || !text.contains([',', ' ']))
     };
+    let options = glob::MatchOptions {
+        require_literal_leading_dot: true,
+        ..glob::MatchOptions::new()
+    };
     let mut names = BTreeSet::new();
-    for text in paths {
-        let braces: PlaceholderNames = braced(text.as_bytes(), &could_be_name)
-            .map(|braced| braced.name.into())
-            .collect();
-        let marked = TextTemplate::parse(text, &braces, &[]).fill(|_| "\0");
-        let mut pattern = glob::Pattern::escape(&marked).replace('\0', "*");
-        // Two placeholders in a row must not make `**`.
-        while pattern.contains("**") {
-            pattern = pattern.replace("**", "*");
-        }
-        for path in glob::glob(&pattern).into_iter().flatten().flatten() {
+    for pattern in paths.iter().flat_map(|path| patterns(path, &values_of)) {
+        for path in glob::glob_with(&pattern, options)
+            .into_iter()
+            .flatten()
+            .flatten()
+        {
             for source in sources(&[path.to_string_lossy().into_owned()])? {
                 names.extend(source.placeholders(&could_be_name)?);
             }
         }
     }
     Ok(names)
+}
+
+/// Turns a path into globs. A placeholder becomes `*`, so that the result is the same whichever points a call has.
+///
+/// It becomes each of its values where `*` would miss them, or would match the whole project.
+fn patterns(path: &TextTemplate, values_of: &impl Fn(&str) -> BTreeSet<Rc<str>>) -> Vec<String> {
+    let is_anchored = !path.fill(|_| "").split('/').next().is_some_and(|first| {
+        first.trim_matches('.').is_empty() && !path.fill(|_| "*").starts_with('/')
+    });
+    let mut patterns = vec![String::new()];
+    for piece in &path.pieces {
+        let endings = match piece {
+            Piece::Text(text) => vec![glob::Pattern::escape(text)],
+            Piece::Name(name) => {
+                let values = values_of(name);
+                let is_plain = |value: &Rc<str>| !value.contains('/') && !value.starts_with('.');
+                match is_anchored && values.iter().all(is_plain) {
+                    true => vec!["\0".into()],
+                    false => values.iter().map(|it| glob::Pattern::escape(it)).collect(),
+                }
+            }
+        };
+        // Two placeholders in a row must not make `**`.
+        let extend = |start: &String| {
+            let whole = endings
+                .iter()
+                .map(|end| format!("{start}{end}").replace("\0\0", "\0"));
+            whole.collect::<Vec<_>>()
+        };
+        patterns = patterns.iter().flat_map(extend).collect();
+    }
+    patterns.iter().map(|it| it.replace('\0', "*")).collect()
 }
 
 #[cfg(test)]
@@ -325,8 +393,21 @@ mod tests {
             ("deck/sub/e", "{e}"),
             ("deck/binary", "{f}\n\0"),
         ]);
-        let paths = ["[a]{n}{m}.in", "deck/.", "missing"];
-        let paths = paths.map(|path| format!("{}/{path}", folder.path().display()));
-        assert!(names_in(&paths).unwrap().iter().eq(["a", "e", "mesh.dir"]));
+        let root = folder.path().display();
+        let values_of = |name: &str| match name {
+            "whole" => BTreeSet::from([format!("{root}/other.in").into()]),
+            _ => BTreeSet::new(),
+        };
+        let names = |paths: &[&str]| {
+            let parse = |path: &&str| {
+                TextTemplate::parse(&path.replace('~', &root.to_string()), &BTreeSet::new(), &[])
+            };
+            Vec::from_iter(names_in(&Vec::from_iter(paths.iter().map(parse)), values_of).unwrap())
+        };
+        assert_eq!(
+            names(&["~/[a]{n}{m}.in", "~/deck/.", "~/missing"]),
+            ["a", "e", "mesh.dir"]
+        );
+        assert_eq!(names(&["{whole}", "{run_dir}/Cargo.toml"]), ["d"]);
     }
 }

@@ -27,6 +27,7 @@ impl Preparer<'_> {
     fn is_filled_name(&self, name: &str) -> bool {
         matches!(name, REP | "run_id" | "slot" | RUN_DIR | PARAMS_FILE)
             || self.known.contains(name)
+            || self.is_of_stage(name)
             || (name.starts_with(CASE_PREFIX)
                 && self.cases.iter().any(|case| case.value_at(name).is_some()))
     }
@@ -84,6 +85,13 @@ impl Preparer<'_> {
     fn with_filled_values(&self, vars: &Point, names: &FilledNames) -> Result<Point> {
         let mut all = vars.clone();
         for (name, file) in names {
+            if !self.place.stages.is_empty() && !self.names_in_files.contains(name) {
+                refuse!(
+                    "the placeholder {{{name}}} was not in {} when this call worked out what its stages depend on; \
+                     if the file has been edited since, run the call again",
+                    file.display()
+                );
+            }
             if vars.get(name).is_some() || self.is_always_there(name) {
                 continue;
             }
@@ -106,6 +114,18 @@ impl Preparer<'_> {
             }
         }
         Ok(all)
+    }
+
+    /// Returns the paths of `fill` and the values that go into their files, by which two runs are compared.
+    pub(super) fn fill_parts(&self, context: &RunContext) -> Result<Vec<String>> {
+        let mut parts = self.fill_paths(context.vars);
+        if !parts.is_empty() {
+            let names = self.filled_names(context.vars)?;
+            let vars = self.with_filled_values(context.vars, &names)?;
+            let values = names.keys().filter_map(|name| vars.get(name));
+            parts.extend(values.map(|value| value.text.to_string()));
+        }
+        Ok(parts)
     }
 
     /// Copies the files of `fill` into a run's folder.

@@ -134,6 +134,7 @@ impl Preparer<'_> {
     /// Returns the command to launch, and the invocation by which it is compared with other runs.
     pub fn invoke(&self, context: &RunContext) -> Result<(Option<Launch>, Invocation)> {
         self.write_filled(context)?;
+        let filled = self.fill_parts(context)?;
         let computed;
         let template = match (&self.command, self.options.work()?) {
             (Some(command), _) => command,
@@ -142,7 +143,9 @@ impl Preparer<'_> {
                 &computed
             }
             _ => {
-                return Ok((None, self.invocation(&[&self.command_fingerprint], context)));
+                let parts = filled.iter().chain([&self.command_fingerprint]);
+                let parts: Vec<&str> = parts.map(String::as_str).collect();
+                return Ok((None, self.invocation(&parts, context)));
             }
         };
         let uses = |wanted: &str| {
@@ -193,7 +196,6 @@ impl Preparer<'_> {
             env.iter()
                 .flat_map(|(name, value)| [name, value.as_deref().unwrap_or("")]),
         );
-        let filled = self.fill_paths(context.vars);
         parts.extend(filled.iter().map(String::as_str));
         let before_command = parts.len();
         match command {

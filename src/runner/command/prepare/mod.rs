@@ -15,8 +15,7 @@ use std::rc::Rc;
 pub use invocation::Invocation;
 pub use paths::WantedPath;
 
-use super::fill;
-use super::fill::Filling;
+use super::fill::{self, Filling};
 use super::placeholders::{PlaceholderNames, TextTemplate};
 use super::stage_names::{StageNeed, StepPlace};
 use super::template::CommandTemplate;
@@ -29,6 +28,7 @@ use crate::model::error::{Result, refuse};
 use crate::model::experiment::Experiment;
 use crate::model::point::Texts;
 use crate::model::point::{Point, REP};
+use crate::model::space::Space;
 use crate::request::{Parse, RunContext, RunOptions, Stdin, Work};
 
 const RUN_DIR: &str = "run_dir";
@@ -108,7 +108,7 @@ impl<'a> Preparer<'a> {
         experiment: &'a Experiment,
         controls: Point,
         cases: Rc<Cases>,
-        known: PlaceholderNames,
+        space: &Space,
     ) -> Result<Self> {
         let prepare = |step: usize, stages| {
             let place = StepPlace {
@@ -120,7 +120,7 @@ impl<'a> Preparer<'a> {
                 experiment,
                 controls.clone(),
                 cases.clone(),
-                known.clone(),
+                space,
                 place,
                 stages,
             )
@@ -137,13 +137,14 @@ impl<'a> Preparer<'a> {
         experiment: &'a Experiment,
         controls: Point,
         cases: Rc<Cases>,
-        mut known: PlaceholderNames,
+        space: &Space,
         place: StepPlace<'a>,
         stages: Vec<Self>,
     ) -> Result<Self> {
         // The salt is the experiment's creation time. An export keeps that, so the hashes still match after an import.
         let (salt, experiment) = (experiment.created_at.as_str(), experiment.name.as_str());
         let sorted_env: BTreeMap<_, _> = options.env.values.pairs().collect();
+        let mut known = space.names();
         known.extend(controls.0.iter().map(|(name, _)| name.clone()));
         let fields = cases.field_names();
         known.extend(fields.iter().cloned());
@@ -153,20 +154,7 @@ impl<'a> Preparer<'a> {
         let variables = known.clone();
         let in_files = match place.stages {
             [] => BTreeSet::new(),
-            _ => {
-                let in_cwd = options
-                    .cwd
-                    .iter()
-                    .flat_map(|cwd| options.fill.iter().map(move |path| format!("{cwd}/{path}")));
-                fill::names_in(
-                    &options
-                        .fill
-                        .iter()
-                        .cloned()
-                        .chain(in_cwd)
-                        .collect::<Vec<_>>(),
-                )?
-            }
+            _ => fill::names_in_step(options, &known, space, &controls, &cases)?,
         };
         let of_stages = place.candidates(options, &in_files, &known);
         known.extend(of_stages.iter().cloned());
