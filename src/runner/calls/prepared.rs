@@ -1,7 +1,6 @@
 //! Builds the parts that check and run a call's points, and gives each of them the values that it needs.
 
 use super::call::Call;
-use crate::model::column::ColumnRef;
 use crate::model::error::Result;
 use crate::model::point::Point;
 use crate::model::point::REP;
@@ -51,12 +50,8 @@ impl Call<'_> {
             needs_output: self.needs_output()?,
         };
         if let Some(stages) = prepared.stages() {
-            let is_timed = self
-                .goals()?
-                .iter()
-                .any(|goal| ColumnRef::parse(&goal.metric).field().is_some());
             stages
-                .advice(space, is_timed)
+                .advice(space, &self.goals()?)
                 .into_iter()
                 .for_each(|text| self.session.warnings.once(text));
         }

@@ -3,8 +3,9 @@
 use std::rc::Rc;
 
 use super::Stages;
-use crate::model::column::CASE_PREFIX;
+use crate::model::column::{CASE_PREFIX, ColumnRef};
 use crate::model::point::{CASE, Point, REP};
+use crate::model::run::Goal;
 use crate::model::space::Space;
 use crate::model::text::listed;
 
@@ -34,7 +35,12 @@ impl Stages<'_> {
     }
 
     /// Returns the warnings about stages that are shared more widely than the user is likely to mean.
-    pub fn advice(&self, space: &Space, is_timed: bool) -> Vec<String> {
+    pub fn advice(&self, space: &Space, goals: &[Goal]) -> Vec<String> {
+        let goals: Vec<ColumnRef> = goals
+            .iter()
+            .map(|goal| ColumnRef::parse(&goal.metric))
+            .collect();
+        let is_timed = goals.iter().any(|goal| goal.field().is_some());
         let (Some(call), pipeline) = (self.call, &self.book.pipeline) else {
             return Vec::new();
         };
@@ -59,8 +65,10 @@ impl Stages<'_> {
             ));
         }
         for (stage, recipe) in pipeline.stages.iter().enumerate() {
-            let is_named =
-                (stage + 1..=self.count()).any(|step| pipeline.named_by(step).contains(&stage));
+            let is_goal =
+                |goal: &ColumnRef| goal.printed_key().split('.').next() == Some(&recipe.name);
+            let is_named = goals.iter().any(is_goal)
+                || (stage + 1..=self.count()).any(|step| pipeline.named_by(step).contains(&stage));
             let is_lost = |name: &&Rc<str>| {
                 let is_passed_on = call.preparer.of_step(stage).has_in_cwd(name)
                     || steps(stage + 1).any(|step| step.may_read(name));
