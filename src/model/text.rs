@@ -116,7 +116,7 @@ pub fn nearest<S: AsRef<str>>(name: &str, candidates: impl IntoIterator<Item = S
 
 /// Returns the end of an "unknown name" message: the nearest valid name, and the valid ones.
 pub fn suggest<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item = S>) -> String {
-    const LISTED: usize = 40;
+    const LISTED: usize = 60;
     let known: Vec<S> = known.into_iter().collect();
     let mut listed: Vec<_> = known
         .iter()

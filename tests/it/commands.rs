@@ -279,7 +279,7 @@ fn delete_needs_force_without_a_terminal_and_leaves_no_row() {
     let sweep = r#"e:sweep{over = {a = 1}, artifacts = "large", inputs = "data", cases = { 1 },
         cmd = "head -c 9000000 /dev/zero > large; sh step.sh", refresh = true}"#;
     folder
-        .lua(r#"e:sweep{over = {a = 0}, per_case = "stdout", cmd = {"echo", '{"id": 1, "m": 1}'}}"#)
+        .lua(r#"e:sweep{over = {a = 0}, per_case = "stdout", stages = {"first=true"}, cmd = {"echo", '{"id": 1, "m": 1}'}}"#)
         .ok();
     folder
         .write("data", "1")
