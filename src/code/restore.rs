@@ -213,6 +213,12 @@ fn add_command(
     for stage in earlier {
         restored.redirects.add_folders_of(&stage.redirects);
     }
+    if let Some(cwd) = &run.cwd
+        && let Some((old, new)) = restored.redirects.find(cwd).first()
+    {
+        let within = Path::new(cwd[old.end..].trim_start_matches('/'));
+        restored.cwd = normalize(&Path::new(new).join(inside(within)));
+    }
     let text = match &run.command {
         Some(Command::Words(words)) => words.join(" "),
         Some(Command::Shell(script)) => script.clone(),

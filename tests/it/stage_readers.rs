@@ -323,6 +323,19 @@ fn a_stage_that_had_another_version_of_a_file_is_restored_apart() {
 }
 
 #[test]
+fn a_restored_stage_starts_in_the_new_folder_of_an_earlier_one() {
+    let folder = Folder::new();
+    let script = "e:sweep{stages = {{name = 'a', cmd = 'echo {} > f', cwd = '{run_dir}'},
+        {name = 'b', cmd = 'cp f {run_dir}/g', cwd = '{a.dir}'}}, cmd = 'cat {b.dir}/g'}";
+    folder.lua(script).ok();
+    let run = &folder.runs("/id")[0];
+    let restore = format!(
+        "exp run restore {run} copy > commands; rm -r .exp/*runs; cd copy; sh -e ../commands"
+    );
+    folder.sh(&restore).ok().prints_only("{}\n");
+}
+
+#[test]
 fn a_copy_shows_the_logs_and_the_steps_of_its_original() {
     let folder = Folder::new();
     folder.write("train.sh", TRAIN).write("grade.sh", GRADE);
