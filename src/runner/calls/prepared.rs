@@ -79,7 +79,12 @@ impl Call<'_> {
             refresh: self.options.scheduling.refresh,
             rerun: repeated.map(|stage| (stage, session.record.id.0.clone())),
         };
-        let pipeline = pipeline_of(preparer, &self.options, &self.stage_scripts)?;
+        let pipeline = pipeline_of(
+            preparer,
+            &self.options,
+            &self.stage_scripts,
+            self.store.path(),
+        )?;
         let book = StageBook::new(
             &self.store,
             pipeline,

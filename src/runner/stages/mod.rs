@@ -15,6 +15,7 @@ mod tally;
 
 use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap, HashSet};
+use std::path::Path;
 use std::rc::Rc;
 
 pub use handover::{FromStages, StageFolder};
@@ -33,7 +34,7 @@ use crate::model::point::Point;
 use crate::model::script_code::PartRole;
 use crate::model::stage::{Pipeline, StageKey, StageRecipe, ValueSource};
 use crate::request::RunOptions;
-use crate::store::{StageRun, Store};
+use crate::store::{DEFAULT_PATH, StageRun, Store};
 
 /// Which earlier stage runs a call does not accept.
 #[derive(Default)]
@@ -131,7 +132,11 @@ pub fn pipeline_of(
     preparer: &Preparer,
     options: &RunOptions,
     scripts: &[CurrentScript],
+    database: &Path,
 ) -> Result<Pipeline> {
+    // Moving the folder that holds `.exp` changes the paths from `exp.script_dir`, but is no change of a stage.
+    let mut folders = database.ancestors();
+    let home = folders.find(|folder| folder.join(DEFAULT_PATH) == database);
     let named_by = |step: &Preparer| step.needs.iter().map(|need| need.stage).collect();
     let mut stages = Vec::new();
     for ((stage, own), script) in options.stages.iter().zip(&preparer.stages).zip(scripts) {
@@ -139,11 +144,12 @@ pub fn pipeline_of(
         // The text of a function has its comments and lacks the values that it uses, so its hash is better.
         let has_function =
             script.code.has(PartRole::Function) || script.code.has(PartRole::Command);
+        let (command, env) = own.movable_fingerprints(home)?;
         let described = (
-            (!has_function).then_some(&own.command_fingerprint),
+            (!has_function).then_some(command),
             parts.is_empty().then_some(&own.reader_fingerprint),
             parts,
-            &own.env_fingerprint,
+            env,
         );
         stages.push(StageRecipe {
             name: stage.name.clone(),

@@ -4,12 +4,14 @@ use super::{COMMIT, train};
 use crate::harness::Folder;
 
 /// Each uses `exp.script_dir` in another way.
-const OPTIONS: [&str; 5] = [
+const OPTIONS: [&str; 6] = [
     "cmd = {'sh', exp.script_dir .. '/train.sh', '{n}'}",
     "cmd = 'sh \"' .. exp.script_dir .. '/train.sh\" {n} {run_dir}', inputs = exp.script_dir .. '/data'",
     "cmd = 'sh train.sh {n}', cwd = exp.script_dir, env = {HERE = exp.script_dir}",
     "cmd = function(v) return {'sh', exp.script_dir .. '/train.sh', v.n} end",
     "cmd = {'sh', exp.script_dir .. '/train.sh', '{n}'}, code = false",
+    "cmd = 'cat {a.stdout}', stages = {{name = 'a', cmd = {'sh', exp.script_dir .. '/train.sh', '{n}'}, \
+     fill = exp.script_dir .. '/data', env = {HERE = exp.script_dir}}}",
 ];
 
 /// Runs a sweep in the folder `old` after `set_up`, and again after `rename` has made that `new one`.

@@ -1,18 +1,52 @@
 //! Finds the values and the earlier stages that each step of a call names.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
 use std::rc::Rc;
 
 use super::{PARAMS_FILE, Preparer};
+use crate::code::inputs::fingerprint;
+use crate::model::code::find_path;
 use crate::model::column::CASE_PREFIX;
 use crate::model::error::{Result, refuse};
 use crate::model::point::{CASE, Point, REP};
 use crate::model::text::{nearest, suggest};
-use crate::request::Cmd;
+use crate::request::{Cmd, Stdin};
 use crate::runner::command::placeholders::{PlaceholderNames, TextTemplate};
 use crate::runner::command::stage_names::{StageNeed, dotted_names, function_source, texts_of};
 
 impl Preparer<'_> {
+    /// Returns hashes of the step's command and of its `env` that stay the same when the folder `home` is moved.
+    pub fn movable_fingerprints(&self, home: Option<&Path>) -> Result<(String, String)> {
+        let options = self.options;
+        let movable = |text: &str| {
+            let mut movable = text.to_owned();
+            if let Some(home) = home.and_then(Path::to_str) {
+                for range in Vec::from_iter(find_path(text, home)).into_iter().rev() {
+                    movable.replace_range(range, "\0");
+                }
+            }
+            movable
+        };
+        let plain = match &options.cmd {
+            Some(Cmd::Plain(draft)) => Some(movable(&draft.text())),
+            _ => None,
+        };
+        let stdin = match &options.stdin {
+            Some(Stdin::Plain(word)) => Some(movable(&word.marked_text())),
+            _ => None,
+        };
+        let cwd = options.cwd.as_deref().map(movable);
+        let fill = Vec::from_iter(options.fill.iter().map(|path| movable(path)));
+        let command = (plain, stdin, cwd, fill, function_source(options));
+        let env = options.env.values.pairs();
+        let env = BTreeMap::from_iter(env.map(|(name, text)| (name, movable(text))));
+        Ok((
+            fingerprint(&serde_json::to_string(&command)?),
+            fingerprint(&serde_json::to_string(&(self.salt, env))?),
+        ))
+    }
+
     /// Returns the preparer of a step of this call.
     pub fn of_step(&self, step: usize) -> &Self {
         self.stages.get(step).unwrap_or(self)
