@@ -101,6 +101,7 @@ impl ColumnReader {
             store,
             row,
             hides_output: false,
+            hides_stages: false,
             case_sums: Members::new(),
             derived: BTreeMap::new(),
             output: None,
@@ -134,6 +135,8 @@ pub struct RunValues<'a> {
     row: &'a RunRow<'a>,
     /// If this is set, the run counts as having printed nothing.
     pub hides_output: bool,
+    /// If this is set, the run counts as having used no stage.
+    pub hides_stages: bool,
     /// Sums over the run's cases that stand in for the means in its output, as a budget needs them.
     pub case_sums: Members<'a>,
     /// The derived columns that other formulas have read, so that each is evaluated once.
@@ -189,6 +192,9 @@ impl<'a> RunValues<'a> {
 
     /// Returns the values of the run of a stage that served this run.
     pub fn stage(&mut self, name: &str) -> Result<Option<Rc<StageValues>>> {
+        if self.hides_stages {
+            return Ok(None);
+        }
         self.reader.stages.of(self.store, self.row.id, name)
     }
 
