@@ -104,6 +104,9 @@ impl FoundCode {
 /// A cached result, with the value of [`FileScanner::changes`] at which it was computed.
 type AsOf<T> = (u64, Rc<T>);
 
+/// A program, and whether its imports are looked for in the whole project.
+type ImportSearch = (Rc<str>, bool);
+
 /// The project's code as one process sees it.
 pub struct CodeTracker {
     saver: CodeSaver,
@@ -112,8 +115,8 @@ pub struct CodeTracker {
     pub script_loads: ScriptLoads,
     needed_files: OnceCell<NeededFiles>,
     trees: IndexMap<Scope, Tree>,
-    /// The files that each program imports. The key also says whether they were looked for in the whole project.
-    imports: HashMap<(Rc<str>, bool), AsOf<[Rc<str>]>>,
+    /// The files that each program imports.
+    imports: HashMap<ImportSearch, AsOf<[Rc<str>]>>,
     python_modules: OnceCell<PythonModules>,
     /// A cache of the edits since earlier versions of the code. The key also says whether that version's runs had
     /// inputs.

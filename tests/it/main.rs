@@ -51,6 +51,7 @@ mod signals;
 mod skew;
 mod slurm;
 mod snapshots;
+mod stage_code;
 mod stage_readers;
 mod stages;
 mod stats;

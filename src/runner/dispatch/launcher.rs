@@ -196,8 +196,13 @@ impl Launcher<'_> {
                 .stage_name()
                 .zip(found.and_then(|found| found.watched_note()))
         {
+            let inputs = if options.has_inputs() {
+                " besides its inputs"
+            } else {
+                ""
+            };
             note = Some(format!(
-                "exp cannot follow what the stage '{stage}' loads, and {watched}; its option 'code' lists the files to watch"
+                "exp cannot follow what the stage '{stage}' loads, and {watched}{inputs}; its option 'code' lists the files to watch"
             ));
         }
 
