@@ -191,6 +191,8 @@ impl Spending {
         }
         let sums = store.spent_on_cases(row.id)?.map(|sums| sums.text());
         let mut values = self.columns.run(store, row);
+        // A stage run is counted by itself, and not once for each run that used it.
+        values.hides_stages = true;
         values.case_sums = sums.as_deref().map(output_members).unwrap_or_default();
         for account in self
             .accounts
