@@ -91,6 +91,7 @@ local race = exp.experiment("race"):race {
   minimize = "m",
   margin = 1e-3,
   budget = { runs = 45 },
+  stages = { { name = "first", cmd = "true" } },
   fn = function(vars, ctx)
     return { m = vars.a + (ctx.rep + 10 * vars.a) % 2 }
   end,
@@ -110,9 +111,10 @@ run = exp.get_run(run.id)
 local other = exp.experiment("launched")
 other:sweep { cases = { { text = "a" } }, cmd = { "sh", "-c", "echo t=1s | tee $0/out", "{run_dir}" }, metrics = "log" }
 local launched = other:runs()[1]
+local of_stage = exp.experiment("race"):runs({ stage = "first" })[1]
 for name in pairs(fields["exp.Run"]) do
   -- Not every system tells the memory of a child.
-  assert(run[name] or launched[name] or name == "max_rss_mb", name)
+  assert(run[name] or launched[name] or of_stage[name] or name == "max_rss_mb", name)
 end
 for name in pairs(getmetatable(run).methods) do
   assert(fields["exp.Run"][name], name)
