@@ -183,7 +183,7 @@
 ---A space, or a table of lists; left out, it is the plan.
 ---@field over? exp.Space|table
 ---Also stop once no point can beat the leader by more than this; the verdict is then equivalent.
----@field margin? number
+---@field margin? number|string
 ---How sure the verdict must be [default: 0.95].
 ---@field confidence? number
 ---The score of a run that failed [default: worse than any other].
@@ -380,7 +380,7 @@
 ---@field metric string
 ---@field maximize boolean
 ---@field confidence number
----@field margin? number
+---@field margin? number|string
 ---@field notes string[]
 ---@field summary string
 

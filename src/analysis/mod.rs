@@ -7,6 +7,7 @@ pub mod figures;
 pub mod filter;
 pub mod frame;
 pub mod front;
+pub mod gate;
 pub mod gaussian;
 pub mod importance;
 pub mod pareto;

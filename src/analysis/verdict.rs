@@ -5,6 +5,7 @@ use super::figures::{
     Gap, GroupName, LeadingMean, RaceLength, TrialCounts, UnitKind, WhyUndecided,
 };
 use crate::model::ids::RunId;
+use crate::model::margin::Margin;
 
 /// The answer in one line. Groups and points are named by their labels.
 #[derive(Clone, Default)]
@@ -54,7 +55,7 @@ pub enum Verdict {
     },
     RaceWithinMargin {
         label: String,
-        margin: f64,
+        margin: Margin,
         confidence: f64,
         length: RaceLength,
     },

@@ -1,5 +1,6 @@
 //! This module defines experiments, their variables, their plans and their comments.
 
+use super::margin::Margin;
 use std::rc::Rc;
 
 use serde::{Deserialize, Serialize};
@@ -220,7 +221,13 @@ pub struct Resume {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct RaceTerms {
     pub goal: Goal,
-    pub margin: Option<f64>,
+    pub margin: Option<Margin>,
+    /// The group that the others are checked against, as the user named it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub baseline: Option<String>,
+    /// Whether each round runs every case once, as it does for benchmarks. Otherwise a round is one case.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub repeats_cases: bool,
     pub confidence: f64,
     /// The score of a failed run, if the user gave one.
     #[serde(default, skip_serializing_if = "Option::is_none")]

@@ -12,6 +12,7 @@ pub mod experiment;
 pub mod git_ignore;
 pub mod ids;
 pub mod json;
+pub mod margin;
 pub mod number;
 pub mod point;
 pub mod process;

@@ -9,6 +9,7 @@ use super::values;
 use super::work::{Cmd, Env, Function, Stdin};
 use crate::model::column::ColumnRef;
 use crate::model::error::{Error, Result};
+use crate::model::margin::Margin;
 use crate::model::point::{Point, Value};
 use crate::model::random::Dimension;
 use crate::model::space::Space;
@@ -130,6 +131,17 @@ field!(
         GivenKind::Int(whole) => Some(whole as f64),
         GivenKind::Float(float) => Some(float).filter(|float| float.is_finite()),
         _ => None,
+    }
+);
+
+field!(
+    Margin,
+    "a number, or a percentage such as \"3%\"",
+    "number|string",
+    Number,
+    |name, given| match f64::read(name, given)? {
+        Some(size) => Some(Margin::Absolute(size)),
+        None => parsed(given)?,
     }
 );
 

@@ -16,6 +16,7 @@ use crate::input::metrics::{FileFormat, Patterns};
 use crate::model::case::CASE;
 use crate::model::case_key::CaseKey;
 use crate::model::error::{Result, refuse};
+use crate::model::margin::Margin;
 use crate::model::point::{self, Point, Value};
 use crate::model::random::Dimension;
 use crate::model::run::Goal;
@@ -465,9 +466,9 @@ request! {
     pub struct Race as "exp.RaceOptions" with options: RunOptions {
         /// A space, or a table of lists; left out, it is the plan
         over: Option<Space>,
-        /// Also stop once no point can beat the leader by more than this; the verdict is then equivalent
+        /// Also stop once no point can beat the leader by more than this, as in 0.5 or 3%; the verdict is then equivalent
         #[flag(value = "NUMBER")]
-        margin: Option<f64>,
+        margin: Option<Margin>,
         /// How sure the verdict must be [default: 0.95]
         #[flag(value = "NUMBER")]
         confidence: f64 = 0.95,

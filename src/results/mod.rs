@@ -16,6 +16,7 @@ pub mod export;
 pub mod failures;
 mod formula_record;
 pub mod frames;
+pub mod gate;
 pub mod goal;
 pub mod group_tests;
 pub mod handover;

@@ -18,6 +18,7 @@ use crate::model::case::CASE;
 use crate::model::error::Result;
 use crate::model::experiment::RaceTerms;
 use crate::model::ids::ExperimentId;
+use crate::model::margin::Margin;
 use crate::request;
 use crate::store::Store;
 
@@ -65,7 +66,11 @@ pub fn confirm(
         confidence: result.confidence,
         margin: result
             .margin
-            .filter(|_| result.verdict == RaceVerdict::Equivalent),
+            .filter(|_| result.verdict == RaceVerdict::Equivalent)
+            .map(|margin| match margin {
+                Margin::Absolute(size) => size,
+                Margin::Relative(share) => share * result.groups[0].mean.unwrap_or_default(),
+            }),
     };
     let points: Vec<_> = result.groups.iter().map(|group| &group.key).collect();
     let open = lead::open_rivals(&frame, &question, &points, &claim)?;

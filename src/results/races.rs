@@ -81,7 +81,7 @@ pub fn replay(store: &Store, id: &ExperimentId) -> Result<Option<(Contest, RaceR
             .run_at(&contest, round.len())
             .map(|point| ledger.get(point.key()))
         {
-            None => contest.add_round(&std::mem::take(&mut round)),
+            None => contest.add_round(&std::mem::take(&mut round))?,
             Some(Some(entry))
                 if matches!(entry.state, PointState::Done | PointState::Failed)
                     && !entry.was_cut_short =>

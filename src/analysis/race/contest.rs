@@ -2,12 +2,11 @@
 
 use std::rc::Rc;
 
-use crate::analysis::sequential::{Differences, Scores};
+use crate::analysis::sequential::{Differences, Scores, mean_interval};
+use crate::model::error::Result;
+use crate::model::margin::Margin;
 use crate::model::run::Goal;
 use crate::model::text::named_enum;
-
-/// After this many repeats that all gave one value, more of them would only give it again.
-const REPEATS_OF_A_CONSTANT: usize = 20;
 
 named_enum!(
     /// How a race came out.
@@ -19,17 +18,45 @@ named_enum!(
 pub struct Rules {
     pub goal: Goal,
     pub confidence: f64,
-    pub margin: Option<f64>,
+    pub margin: Option<Margin>,
     /// The score of a failed run, if the user gave one.
     pub failed_as: Option<f64>,
     /// Whether a round is a case. Otherwise it is a repeat.
     pub has_cases: bool,
 }
 
+impl Rules {
+    fn compares_ratios(&self) -> bool {
+        self.margin.is_some_and(Margin::is_relative)
+    }
+
+    /// Puts a result on the scale of the tests. Under a relative margin, that is its logarithm.
+    fn tested(&self, result: f64) -> f64 {
+        if self.compares_ratios() {
+            result.ln()
+        } else {
+            result
+        }
+    }
+
+    /// Takes a value from the scale of the tests back to that of the metric.
+    pub fn shown(&self, value: f64) -> f64 {
+        if self.compares_ratios() {
+            value.exp()
+        } else {
+            value
+        }
+    }
+
+    fn allowed_loss(&self) -> Option<f64> {
+        Some(self.margin?.allowed_loss(&self.goal))
+    }
+}
+
 /// One point of a race.
 #[derive(Clone, Default)]
 pub struct Entrant {
-    /// Its value in each round.
+    /// Its value in each round, on the scale of the tests.
     pub values: Vec<f64>,
     pub mean: f64,
     pub failed: u64,
@@ -75,17 +102,21 @@ impl Contest {
     }
 
     /// Takes in a round: for each contender in turn the same number of results, with `None` for a failed run.
-    pub fn add_round(&mut self, results: &[Option<f64>]) {
+    pub fn add_round(&mut self, results: &[Option<f64>]) -> Result<()> {
+        let rules = &self.rules;
+        for value in results
+            .iter()
+            .filter_map(|result| result.or(rules.failed_as))
+        {
+            rules
+                .margin
+                .map_or(Ok(()), |margin| margin.check_value(&rules.goal, value))?;
+            self.scores.add(rules.tested(value));
+        }
         self.rounds += 1;
         self.runs += results.len() as u64;
-        results
-            .iter()
-            .filter_map(|result| result.or(self.rules.failed_as))
-            .for_each(|value| self.scores.add(value));
-        let worst = self
-            .rules
-            .failed_as
-            .or(self.scores.failure(&self.rules.goal));
+        let failed_as = rules.failed_as.map(|value| rules.tested(value));
+        let worst = failed_as.or(self.scores.failure(&rules.goal));
         let mut gains = Vec::new();
         for (&at, runs) in self
             .contenders
@@ -98,7 +129,7 @@ impl Contest {
             let (mut value, mut count) = (0.0, 0.0);
             for run in runs {
                 count += 1.0;
-                value += (run.unwrap_or(worst) - value) / count;
+                value += (run.map_or(worst, |run| rules.tested(run)) - value) / count;
             }
             entrant.has_varied |= entrant.values.first().is_some_and(|first| *first != value);
             if runs.contains(&None) {
@@ -115,6 +146,7 @@ impl Contest {
         }
         self.drop_the_beaten();
         self.verdict = self.decide();
+        Ok(())
     }
 
     /// By how much `one` was better than `other`, in the rounds that both had.
@@ -138,6 +170,13 @@ impl Contest {
                 .then(one.failed.cmp(&other.failed))
         });
         order
+    }
+
+    /// The interval of the mean of some of an entrant's values, on the scale of the metric.
+    pub fn interval(&self, values: &[f64]) -> Option<[f64; 2]> {
+        let is_pass_or_fail = self.scores.is_pass_or_fail() && !self.rules.compares_ratios();
+        let ends = mean_interval(values, is_pass_or_fail, 1.0 - self.rules.confidence)?;
+        Some(ends.map(|end| self.rules.shown(end)))
     }
 
     /// The evidence that one of so many `tests` needs, where they share the chance of an error.
@@ -165,7 +204,7 @@ impl Contest {
     /// the allowed error on dropping the best point, which leaves the other half for this one.
     pub fn is_safe(&self, lead: &Differences) -> bool {
         let needed = self.threshold(2 * (self.entrants.len() - 1));
-        self.rules.margin.is_some_and(|margin| {
+        self.rules.allowed_loss().is_some_and(|margin| {
             lead.reversed()
                 .evidence_below(margin, self.scores.span(margin))
                 >= needed
@@ -175,7 +214,7 @@ impl Contest {
     /// Whether a lead is within the margin. A leader that is ahead of all by more than that is on its way to win.
     pub fn is_close(&self, lead: &Differences) -> bool {
         self.rules
-            .margin
+            .allowed_loss()
             .is_some_and(|margin| lead.mean() <= margin)
     }
 
@@ -234,15 +273,13 @@ impl Contest {
         }
     }
 
-    /// Whether the contenders give one and the same value at every repeat. A run of passes, or of full marks, is no such
-    /// thing: a fail may just be rare.
+    /// Whether the contenders give one and the same value at every repeat.
     pub fn is_constant(&self) -> bool {
         let first = &self.entrants[self.contenders[0]];
         let is_alike =
             |&at: &usize| !self.entrants[at].has_varied && self.entrants[at].mean == first.mean;
         !self.rules.has_cases
-            && first.values.len() >= REPEATS_OF_A_CONSTANT
-            && ![0.0, 1.0, 10.0, 100.0].contains(&first.mean)
+            && Scores::is_constant(self.rules.shown(first.mean), first.values.len())
             && self.contenders.iter().all(is_alike)
     }
 }

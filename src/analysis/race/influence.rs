@@ -48,8 +48,8 @@ pub fn decisive_outlier(contest: &Contest, groups: &[Standing]) -> Option<Decisi
                 None => Place::Unit(vec![(REP.into(), (round + 1).to_string())]),
             },
             metric: goal.metric.clone(),
-            value: entrant.values[found.at],
-            usual: -goal.loss(found.usual[found.side]),
+            value: contest.rules.shown(entrant.values[found.at]),
+            usual: contest.rules.shown(-goal.loss(found.usual[found.side])),
             without: match without {
                 Outcome::Ahead => OutcomeWithout::Better(leader, rival),
                 Outcome::Behind => OutcomeWithout::Better(rival, leader),

@@ -8,6 +8,7 @@ use super::summary::RaceSummary;
 use crate::analysis::caveat::Caveat;
 use crate::analysis::figures::{RaceLength, UnitKind, WhyUndecided};
 use crate::analysis::verdict::Verdict;
+use crate::model::margin::Margin;
 use crate::model::point::{Point, Texts};
 
 /// The outcome of a race.
@@ -17,7 +18,7 @@ pub struct RaceResult {
     pub metric: String,
     pub maximize: bool,
     pub confidence: f64,
-    pub margin: Option<f64>,
+    pub margin: Option<Margin>,
     /// The leader's variables, once a run has had the metric.
     pub best: Option<Texts>,
     /// The variables of the points that are still in, best first.

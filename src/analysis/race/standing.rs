@@ -5,7 +5,6 @@ use std::collections::HashSet;
 use serde::Serialize;
 
 use super::contest::Contest;
-use crate::analysis::sequential::mean_interval;
 use crate::model::point::{Point, Texts};
 use crate::model::text::labels::VariableLabels;
 
@@ -36,12 +35,11 @@ impl Standing {
                 key: points[at].texts(),
                 n: entrant.dropped_at.unwrap_or(contest.rounds),
                 failed: entrant.failed,
-                mean: entrant.values.first().map(|_| entrant.mean),
-                interval: mean_interval(
-                    &entrant.values,
-                    contest.scores.is_pass_or_fail(),
-                    1.0 - contest.rules.confidence,
-                ),
+                mean: entrant
+                    .values
+                    .first()
+                    .map(|_| contest.rules.shown(entrant.mean)),
+                interval: contest.interval(&entrant.values),
                 dropped_at: entrant.dropped_at,
                 label: label(points, at, naming, &labels),
             }
@@ -59,16 +57,8 @@ pub fn histories(contest: &Contest, most: usize) -> Vec<Vec<Checkpoint>> {
     let history = |at: usize| {
         let values = &contest.entrants[at].values;
         let checkpoint = |n: usize| {
-            let interval = mean_interval(
-                &values[..n],
-                contest.scores.is_pass_or_fail(),
-                1.0 - contest.rules.confidence,
-            );
-            (
-                n,
-                values[..n].iter().map(|value| value / n as f64).sum(),
-                interval,
-            )
+            let mean = values[..n].iter().map(|value| value / n as f64).sum();
+            (n, contest.rules.shown(mean), contest.interval(&values[..n]))
         };
         let rounds = (1..=values.len())
             .rev()

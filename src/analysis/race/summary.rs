@@ -6,6 +6,7 @@ use super::standing::Standing;
 use crate::analysis::caveat::{Caveat, FailureCount};
 use crate::analysis::figures::{LeadingMean, RaceLength, UnitKind, WhyUndecided};
 use crate::analysis::verdict::Verdict;
+use crate::model::margin::Margin;
 use crate::model::number::round_to_digits;
 
 /// A race with its points' figures, best first.
@@ -118,7 +119,7 @@ impl<'a> RaceSummary<'a> {
             },
             Some(RaceVerdict::Equivalent) => Verdict::RaceWithinMargin {
                 label,
-                margin: contest.rules.margin.unwrap_or_default(),
+                margin: contest.rules.margin.unwrap_or(Margin::Absolute(0.0)),
                 confidence,
                 length,
             },
@@ -194,6 +195,7 @@ impl<'a> RaceSummary<'a> {
             });
         }
         let value = self.contest.scores.failure(goal).filter(|_| failed > 0)?;
+        let value = self.contest.rules.shown(value);
         Some(Caveat::FailuresCountAs {
             failed,
             metric: goal.metric.clone(),

@@ -7,6 +7,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use super::contest::{RaceVerdict, Rules};
 use super::*;
 use crate::analysis::figures::WhyUndecided;
+use crate::model::margin::Margin;
 use crate::model::point::{Point, Value};
 use crate::model::run::Goal;
 
@@ -67,7 +68,7 @@ impl Design {
                 failed_as: None,
                 goal,
                 confidence: 0.95,
-                margin: self.margin,
+                margin: self.margin.map(Margin::Absolute),
                 has_cases: false,
             },
             self.points,
@@ -79,7 +80,7 @@ impl Design {
                 .iter()
                 .map(|&point| result(point, &mut noise))
                 .collect();
-            contest.add_round(&round);
+            contest.add_round(&round).unwrap();
         }
         contest
     }

@@ -151,6 +151,11 @@ impl Differences {
         self.smallest >= self.largest * (1.0 - 1e-9)
     }
 
+    /// Whether a quarter are ties or all others have one size, as with passes and fails.
+    pub fn are_coarse(&self) -> bool {
+        self.wins + self.losses <= 0.75 * self.count || self.has_one_size()
+    }
+
     /// The evidence that the true mean is not 0, on either side. Ties tell nothing of which side that is.
     pub fn evidence(&self) -> f64 {
         match self.has_one_size() {
@@ -165,7 +170,7 @@ impl Differences {
 
     /// The evidence, on one side, that the true mean is below `margin`. No difference can exceed `span`.
     pub fn evidence_below(&self, margin: f64, span: f64) -> f64 {
-        let unit = span.max(self.largest).max(2.0 * margin);
+        let unit = (span.max(self.largest) - margin.min(0.0)).max(2.0 * margin);
         let (margin, size) = (margin / unit, self.largest / unit);
         let sum = self.count * margin - self.sum * size;
         let squares = self.count * margin * margin - 2.0 * margin * self.sum * size
@@ -174,8 +179,7 @@ impl Differences {
             return 0.0;
         }
         // A t-test takes a run of ties for a small spread, where a bet has to allow for the rare large difference.
-        let has_many_ties = self.wins + self.losses <= 0.75 * self.count;
-        match has_many_ties || self.has_one_size() {
+        match self.are_coarse() {
             true => bet(sum, squares),
             false => {
                 let allowance = self.skew_allowance(margin / size) * size * size;

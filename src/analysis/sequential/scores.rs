@@ -2,6 +2,9 @@
 
 use crate::model::run::Goal;
 
+/// After this many repeats that all gave one value, more of them would only give it again.
+const REPEATS_OF_A_CONSTANT: usize = 20;
+
 /// The extremes of the values, and whether all are 0 or 1.
 #[derive(Clone, Copy, Default)]
 pub struct Scores {
@@ -16,6 +19,19 @@ impl Scores {
                 .map_or([value; 2], |[low, high]| [low.min(value), high.max(value)]),
         );
         self.has_other_values |= value != 0.0 && value != 1.0;
+    }
+
+    /// Whether a value that all of so many repeats gave can be taken to be constant. A run of passes, or of full marks,
+    /// is no such thing: a fail may just be rare.
+    pub fn is_constant(value: f64, repeats: usize) -> bool {
+        repeats >= REPEATS_OF_A_CONSTANT && ![0.0, 1.0, 10.0, 100.0].contains(&value)
+    }
+
+    /// How far apart the extremes are, unless they are equal.
+    pub fn range(&self) -> Option<f64> {
+        self.ends
+            .map(|[low, high]| high - low)
+            .filter(|range| *range > 0.0)
     }
 
     pub fn is_pass_or_fail(&self) -> bool {

@@ -10,7 +10,7 @@ use serde::{Serialize, Serializer};
 use self::figures::{percent, sentence_start};
 use crate::analysis::caveat::Caveat;
 use crate::analysis::verdict::Verdict;
-use crate::model::number::{approximate, digits_to_tell_apart, spell};
+use crate::model::number::{approximate, digits_to_tell_apart};
 use crate::model::text::{counted, listed, printable};
 
 /// Returns a verdict and then each of its caveats, as lines that are safe to print.
@@ -114,7 +114,7 @@ fn sentence(verdict: &Verdict) -> String {
             length,
         } => format!(
             "Good enough: no point beats {label} by more than {}, at {} confidence after {length}.",
-            spell(*margin),
+            margin,
             percent(*confidence)
         ),
         Verdict::RaceConstant {

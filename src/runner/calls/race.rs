@@ -70,8 +70,11 @@ impl Call<'_> {
             confidence,
             seed,
             failed_as,
+            baseline: None,
+            repeats_cases: false,
             execs: Vec::new(),
         };
+        margin.map_or(Ok(()), |margin| margin.check(&terms.goal))?;
         let (layout, schedule) = self.lay_out_race(over, spec)?;
         self.record_cases(observer)?;
         let (mut part, mut abandoned) = (None, HashSet::new());

@@ -6,6 +6,7 @@ use crate::analysis::race::{Contest, Schedule, Standing};
 use crate::model::case::CASE;
 use crate::model::error::{Result, refuse};
 use crate::model::experiment::RaceTerms;
+use crate::model::margin::Margin;
 use crate::model::point::{Point, REP};
 use crate::model::space::Space;
 use crate::request;
@@ -20,7 +21,7 @@ const ROUNDS_PER_ROUND_AHEAD: u64 = 20;
 
 /// The options that a race has in addition to those of a sweep.
 pub struct RaceSpec {
-    pub margin: Option<f64>,
+    pub margin: Option<Margin>,
     pub confidence: f64,
     pub seed: i64,
     pub failed_as: Option<f64>,
@@ -38,7 +39,7 @@ impl RaceSpec {
         if !(0.5..1.0).contains(&confidence) {
             refuse!("'confidence' must be at least 0.5 and less than 1, as in 0.95");
         }
-        if margin.is_some_and(|margin| margin <= 0.0) {
+        if margin.is_some_and(|margin| margin.size() <= 0.0) {
             refuse!("'margin' must be more than 0; leave it out to race for a winner alone");
         }
         if request.options.prune.is_some() {
@@ -117,7 +118,7 @@ impl<'a> RacePicker<'a> {
         while !self.is_over() {
             signals::check()?;
             let Some(point) = self.schedule.run_at(&self.contest, self.round.len()) else {
-                self.contest.add_round(&std::mem::take(&mut self.round));
+                self.contest.add_round(&std::mem::take(&mut self.round))?;
                 self.results.metric.check(MetricReader::RUNS_BEFORE_CHECK)?;
                 continue;
             };

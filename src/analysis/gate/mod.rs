@@ -1,0 +1,13 @@
+//! Whether a group is worse than a baseline by more than a margin.
+
+mod disturbance;
+mod groups;
+mod pairing;
+mod result;
+mod test;
+
+pub use groups::{GateQuestion, compare};
+pub use pairing::repeats_are_rounds;
+pub use result::{
+    CaseComparison, Comparison, Disturbed, Gate, GateGroup, GateVerdict, GroupComparison, HeldBack,
+};
