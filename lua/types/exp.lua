@@ -112,6 +112,10 @@
 ---@field case_key? string|string[]
 ---Launch no more once the experiment has used this many runs, or this much of an output or of duration_s.
 ---@field budget? table<string, number|string>
+---Launches of each point that are not recorded, before its first run in a call.
+---@field warmup? integer
+---Run the points of each round in a new order [default: in races, with revisions, and for a timed goal].
+---@field shuffle? boolean
 ---Launch no more after this much time.
 ---@field deadline? exp.Duration
 
@@ -122,6 +126,10 @@
 ---@field fn? fun(vars: exp.Vars, ctx: exp.Context): table
 ---A step before the command; it runs once for each combination of the values that it names. The flag may repeat.
 ---@field stages? exp.Stage[]
+---A git revision to run in a checkout of its own, as the variable rev; . is the working tree. The flag may repeat.
+---@field revisions? string|string[]
+---What fixes the order of cases and of shuffled points, and the picks of a search.
+---@field seed? integer
 ---Runs per point, told apart by {rep}.
 ---@field repeats? integer
 ---Values that one child at a time holds, as {slot}; the flag may repeat.
@@ -176,8 +184,6 @@
 ---@field constraints? string|string[]
 ---The most runs beyond the trials for choosing among the leaders and measuring the winner.
 ---@field confirm? integer
----What makes the picks repeatable.
----@field seed? integer
 
 ---@class exp.RaceOptions: exp.Options
 ---A space, or a table of lists; left out, it is the plan.
@@ -188,8 +194,6 @@
 ---@field confidence? number
 ---The score of a run that failed [default: worse than any other].
 ---@field failed_as? number
----What fixes the order of the cases.
----@field seed? integer
 
 ---@class exp.Selection
 ---Keep the runs that pass, as in 'n<2 and m in (a, b)'; also =, !=, >, <=, >=, ~ (contains), or, not; may be repeated.

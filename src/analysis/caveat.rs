@@ -52,6 +52,8 @@ pub enum Caveat {
     },
     /// These two runs are repeats of one point, but ran different commands.
     MixedCommands([RunId; 2]),
+    /// The groups differ in this stage, and the repeats of each share one run of it.
+    UnrepeatedStage(String),
     /// The runs have used these two runs of one stage, which ran different commands.
     MixedStageCommands(String, [RunId; 2]),
     /// Several runs have their value of the metric from one run of this stage.

@@ -9,6 +9,7 @@ use super::context::{CliContext, print};
 use super::flags::Flags;
 use super::supervise::{ExecFlags, resume_arguments};
 use super::variables::with_plan_growth_note;
+use crate::code::revisions::content;
 use crate::model::error::{Result, refuse};
 use crate::model::point::Texts;
 use crate::model::text::{shell_word, suggest};
@@ -147,6 +148,7 @@ impl SweepArguments {
         };
         let changes_plan = has_independent(&setup.variables);
         check_name(&self.experiment)?;
+        content::check_names(&options.revisions)?;
         let options = RunOptions {
             cmd: Some(Cmd::Plain(Draft::from_arguments(&self.command))),
             ..options

@@ -26,6 +26,7 @@ const PAGES: &[(&str, &str)] = pages!(
     "columns",
     "statistics",
     "races",
+    "revisions",
     "harnesses",
     "search",
     "watching",

@@ -48,6 +48,9 @@ pub struct ExecFlags {
     /// Track no code, and keep no inputs
     #[arg(long, conflicts_with = "code")]
     no_code: bool,
+    /// Run the points of every round in the order of the space
+    #[arg(long, conflicts_with = "shuffle")]
+    no_shuffle: bool,
     /// Show each command, and its output as it comes; in a dry run, its env and stdin
     #[arg(long, short, conflicts_with = "quiet")]
     verbose: bool,
@@ -131,6 +134,7 @@ impl ExecFlags {
     ) -> Result<()> {
         let (dry_run, id) = (self.dry_run, ExecId::fresh());
         overrides.code = self.no_code.then_some(CodeRule::Off).or(overrides.code);
+        overrides.shuffle = self.no_shuffle.then_some(false).or(overrides.shuffle);
         let mode = Mode {
             overrides,
             description: self.description.clone(),

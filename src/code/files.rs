@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
+use crate::code::revisions::content::revision_of;
 use crate::model::code::{FileSet, FileState, SetRef, input_digest, normalize};
 use crate::model::context::Context;
 use crate::model::error::Result;
@@ -115,7 +116,11 @@ pub fn of_run(store: &Store, run: &Run) -> Result<FileSet> {
         files.extend(store.file_set(&set.digest)?);
     }
     let place = CodeLocation::of(store, run)?;
-    for (path, hash) in run.context.all_inputs() {
+    for (path, hash) in run
+        .context
+        .all_inputs()
+        .filter(|(path, _)| revision_of(path).is_none())
+    {
         let mut add = |name: &Path, hash: &str| {
             let name = name.to_string_lossy();
             let is_executable = files.get(&*name).is_some_and(|file| file.is_executable);

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use crate::model::code::Commit;
@@ -36,7 +37,10 @@ pub struct GitFailure(pub String);
 
 /// A git command that works on the repository of `folder`, whatever the environment says.
 fn git(folder: &Path, arguments: &[impl AsRef<OsStr>]) -> duct::Expression {
-    let command = duct::cmd("git", arguments.iter().map(AsRef::as_ref)).dir(folder);
+    without_redirections(duct::cmd("git", arguments.iter().map(AsRef::as_ref)).dir(folder))
+}
+
+fn without_redirections(command: duct::Expression) -> duct::Expression {
     REDIRECTING_VARIABLES
         .iter()
         .fold(command, |command, name| command.env_remove(name))
@@ -219,4 +223,49 @@ fn check_ignore(
     }
     let listing = output_of(command, stdin, &[0, 1])?;
     Ok(paths(&listing).map(PathBuf::from).collect())
+}
+
+/// Runs git in a folder, and returns what it prints.
+pub fn output(folder: &Path, arguments: &[&str]) -> Result<Vec<u8>, GitFailure> {
+    // The repository of a removed submodule still names its work tree, and git refuses to start without that.
+    let is_git_dir = folder.join("HEAD").is_file() && !folder.join(".git").exists();
+    let place: &[&str] = if is_git_dir {
+        &["--git-dir=.", "--work-tree=."]
+    } else {
+        &[]
+    };
+    output_of(git(folder, &[place, arguments].concat()), Vec::new(), &[0])
+}
+
+/// Writes the files of a commit into `folder`, by way of a new index at `index`. Nothing in the repository changes.
+pub fn write_tree(
+    root: &Path,
+    commit: &str,
+    index: &Path,
+    folder: &Path,
+) -> Result<(), GitFailure> {
+    // With these settings git would write into the repository, run the user's hooks, or leave files out.
+    const SETTINGS: [&str; 4] = [
+        "core.splitIndex=false",
+        "core.fsmonitor=false",
+        "core.hooksPath=/dev/null",
+        "core.sparseCheckout=false",
+    ];
+    let git_dir = output(root, &["rev-parse", "--absolute-git-dir"])?;
+    let git_dir = OsStr::from_bytes(git_dir.strip_suffix(b"\n").unwrap_or(&git_dir));
+    for action in [["read-tree", commit], ["checkout-index", "--all"]] {
+        let arguments: Vec<&str> = SETTINGS
+            .into_iter()
+            .flat_map(|setting| ["-c", setting])
+            .chain(action)
+            .collect();
+        // duct lets the innermost setting of a variable win, so these come before the removals.
+        let command = duct::cmd("git", arguments)
+            .dir(folder)
+            .env("GIT_DIR", git_dir)
+            .env("GIT_WORK_TREE", folder)
+            .env("GIT_INDEX_FILE", index);
+        output_of(without_redirections(command), Vec::new(), &[0])?;
+    }
+    Ok(())
 }

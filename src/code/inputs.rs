@@ -11,6 +11,7 @@ use std::time::{Duration, Instant, SystemTime};
 
 use sha2::{Digest, Sha256};
 
+use crate::code::revisions::content;
 use crate::files::{self, DatabaseFiles};
 use crate::model::error::{Doing, Result};
 use crate::model::ids::ExperimentId;
@@ -59,6 +60,8 @@ pub struct Hashes {
     /// The number of calls of [`Self::forget`].
     generation: Cell<u64>,
     is_reading_stopped: Cell<bool>,
+    /// The hash of each revision that has been looked up. It stays, so that an edit during a call changes nothing.
+    revisions: RefCell<HashMap<String, Option<Rc<str>>>>,
     /// The folder in which [`Self::seen_from`] looks first. If it is empty, that is the working directory.
     here: PathBuf,
 }
@@ -175,13 +178,45 @@ impl Hashes {
 
     /// The hash of an input, looked for here and then in `folder`, or `None` if it is in neither.
     pub fn seen_from(&self, folder: &str, path: &str) -> Option<Rc<str>> {
+        if let Some(name) = content::revision_of(path) {
+            return self.of_revision(name, folder);
+        }
         self.of(&self.here.join(path))
             .or_else(|_| self.of(&Path::new(folder).join(path)))
             .ok()
     }
 
+    /// Returns the hash of a revision in the repository around `folder`, or else around the caller's folder.
+    fn of_revision(&self, name: &str, folder: &str) -> Option<Rc<str>> {
+        if let Some(known) = self.revisions.borrow().get(name) {
+            return known.clone();
+        } else if self.is_reading_stopped.get() {
+            return None;
+        }
+        let here = std::env::current_dir().unwrap_or_default().join(&self.here);
+        let folder = Some(here.join(folder))
+            .filter(|folder| folder.is_dir())
+            .unwrap_or(here);
+        let found = content::repository(&folder).and_then(|root| content::resolve(root, name));
+        let hash = found.ok().map(|content| content.hash);
+        self.revisions
+            .borrow_mut()
+            .insert(name.to_owned(), hash.clone());
+        hash
+    }
+
+    /// Sets the hash of a revision to that of its checkout.
+    pub fn set_revision(&self, name: &str, hash: Rc<str>) {
+        self.revisions
+            .borrow_mut()
+            .insert(name.to_owned(), Some(hash));
+    }
+
     /// Like [`Self::of`], with an error that names the input.
     pub fn of_input(&self, path: &str) -> Result<Rc<str>> {
+        if let Some(hash) = content::revision_of(path).and_then(|name| self.of_revision(name, "")) {
+            return Ok(hash);
+        }
         self.of(Path::new(path))
             .doing(|| format!("read the input {path}"))
     }

@@ -20,6 +20,7 @@ pub mod relocation;
 pub mod restore;
 mod restored_fill;
 mod restored_script;
+pub mod revisions;
 mod saver;
 mod scanner;
 pub mod script_edits;

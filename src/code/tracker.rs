@@ -21,6 +21,7 @@ use super::saver::CodeSaver;
 use super::scanner::{FileScanner, ScannedFile};
 use super::script_needs::{NeededFiles, ScriptLoads};
 use super::tree::{Tree, TreeSnapshot};
+use crate::code::revisions::content::revision_of;
 use crate::model::code::{Code, FileSet, Scope, ScriptNeeds};
 use crate::model::context::Context;
 use crate::model::error::Result;
@@ -491,7 +492,11 @@ impl CodeTracker {
         for snapshot in version.snapshots.iter().chain(needed) {
             self.saver.read_code(store, project, secrets, snapshot)?;
         }
-        for (path, hash) in &context.inputs {
+        for (path, hash) in context
+            .inputs
+            .iter()
+            .filter(|(path, _)| revision_of(path).is_none())
+        {
             self.saver
                 .read_input(store, project, hashes, secrets, (path, hash))?;
         }

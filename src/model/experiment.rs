@@ -233,6 +233,9 @@ pub struct RaceTerms {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub failed_as: Option<f64>,
     pub seed: i64,
+    /// Whether it measures time, so that a round counts only if one process ran all of it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_timed: bool,
     /// The processes that have raced in this experiment. Races from before format 5 have none.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub execs: Vec<ExecId>,

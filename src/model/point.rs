@@ -13,6 +13,8 @@ use super::text::named_enum;
 /// This is the name of the variable that tells repeats apart.
 pub const REP: &str = "rep";
 
+/// This is the name of the variable that the option `revisions` adds.
+pub const REV: &str = "rev";
 /// This is the name of the variable that holds the id of a case.
 pub const CASE: &str = "case";
 
@@ -201,6 +203,16 @@ impl Point {
 pub struct PointKey(u64, u64);
 
 impl PointKey {
+    /// Returns the number by which the point is sorted when its round is shuffled. The repeat and the case are part of
+    /// the point, so each round gets another order.
+    pub fn place(self, seed: i64) -> u64 {
+        xxh3_64(
+            [self.0, self.1, seed as u64]
+                .map(u64::to_le_bytes)
+                .as_flattened(),
+        )
+    }
+
     /// Sums the hashes of the pairs, so that their order does not matter. `rep=1` adds nothing, since a run without
     /// `rep` is repeat 1.
     pub fn of<'a>(pairs: impl IntoIterator<Item = (&'a str, &'a str)>) -> Self {

@@ -86,6 +86,11 @@ pub struct Goal {
 }
 
 impl Goal {
+    /// Tells whether it is a time that exp or a benchmark harness measures, and so drifts with the machine's load.
+    pub fn is_timed(&self) -> bool {
+        matches!(self.metric.trim(), "duration_s" | "cpu_s" | "time_s")
+    }
+
     /// Returns the value with its sign chosen so that lower is better.
     pub fn loss(&self, value: f64) -> f64 {
         if self.maximize { -value } else { value }

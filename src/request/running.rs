@@ -74,6 +74,12 @@ request! {
         /// Launch no more once the experiment has used this many runs, or this much of an output or of duration_s
         #[flag(value = "KEY=MOST")]
         budget: Budget,
+        /// Launches of each point that are not recorded, before its first run in a call
+        #[flag(value = "N")]
+        warmup: Option<usize>,
+        /// Run the points of each round in a new order [default: in races, with revisions, and for a timed goal]
+        #[flag()]
+        shuffle: Option<bool>,
         /// Launch no more after this much time
         #[flag(value = "TIME")]
         deadline: Option<Duration>,
@@ -116,6 +122,8 @@ impl Scheduling {
             .clone(),
             budget: self.budget.over(&script.budget),
             deadline: self.deadline.or(script.deadline),
+            warmup: self.warmup.or(script.warmup),
+            shuffle: self.shuffle.or(script.shuffle),
         }
     }
 
@@ -146,6 +154,12 @@ request! {
         /// A step before the command; it runs once for each combination of the values that it names. The flag may repeat
         #[flag(long = "stage", value = "NAME=COMMAND")]
         stages: Vec<Stage>,
+        /// A git revision to run in a checkout of its own, as the variable rev; . is the working tree. The flag may repeat
+        #[flag(long = "rev", value = "REV")]
+        revisions: Vec<String>,
+        /// What fixes the order of cases and of shuffled points, and the picks of a search
+        #[flag(value = "N")]
+        seed: i64,
         /// Runs per point, told apart by {rep}
         #[flag(value = "N")]
         repeats: Option<NonZero<usize>>,
@@ -363,6 +377,11 @@ impl RunOptions {
         }
         self.scheduling.validate()?;
         self.validate_per_case()?;
+        if !self.revisions.is_empty() && self.r#fn.is_some() && self.stages.is_empty() {
+            refuse!(
+                "'fn' runs inside exp and not in a checkout, so it cannot tell 'revisions' apart; use 'cmd'"
+            );
+        }
         if self.scheduling.persistent {
             self.validate_persistent()?;
         }
@@ -419,8 +438,7 @@ request! {
         constraints: Vec<String>,
         /// The most runs beyond the trials for choosing among the leaders and measuring the winner
         confirm: usize,
-        /// What makes the picks repeatable
-        seed: i64,
+
     }
 }
 
@@ -455,7 +473,7 @@ impl Search {
             trials: size.min(trials.get() as u64),
             repeats: 1,
             confirm: self.confirm as u64,
-            seed: self.seed as u64,
+            seed: self.options.seed as u64,
             has_cases: false,
         })
     }
@@ -475,9 +493,7 @@ request! {
         /// The score of a run that failed [default: worse than any other]
         #[flag(value = "NUMBER", any_text = true)]
         failed_as: Option<f64>,
-        /// What fixes the order of the cases
-        #[flag(value = "N")]
-        seed: i64,
+
     }
 }
 

@@ -18,6 +18,8 @@ pub struct Caveats {
     pub pooled_commands: Option<Caveat>,
     /// The caveat on runs of one stage that ran different commands.
     stage_commands: Option<Caveat>,
+    /// The caveat that repeats share the run of a stage.
+    unrepeated_stage: Option<Caveat>,
     /// The caveats on the units in which they printed the metric.
     units: Vec<Caveat>,
     /// The caveat that only some of the cases have results.
@@ -41,6 +43,7 @@ impl Caveats {
             changed_files: changed.iter().map(|path| path.to_string()).collect(),
             pooled_commands: pooled_commands::note(store, id, frame, rows.iter().copied())?,
             stage_commands: stages.commands,
+            unrepeated_stage: stage_caveats::unrepeated_stage(store, id, frame, rows, metric)?,
             part_of_cases: case_coverage::caveat(store, id, frame)?,
             units: match metric.and_then(|metric| frame.lookup_metric(metric)) {
                 Some(column) => units::caveats(store, id, frame, rows, column)?,
@@ -75,6 +78,7 @@ impl Caveats {
         notes.extend(self.mixed_code(true).filter(|_| mentions_code));
         notes.extend(self.pooled_commands.clone());
         notes.extend(self.stage_commands.clone());
+        notes.extend(self.unrepeated_stage.clone());
         if let Some(part) = &self.part_of_cases {
             notes.retain(|note| !matches!(note, Caveat::NeedsMoreCases));
             match part {

@@ -35,6 +35,7 @@ pub mod recovery;
 mod replay;
 pub mod report_data;
 pub mod resume_command;
+pub mod rounds;
 pub mod run_details;
 pub mod run_diff;
 pub mod searches;

@@ -15,6 +15,7 @@ use crate::model::ids::ExperimentId;
 use crate::model::point::REP;
 use crate::model::run::RunStatus;
 use crate::model::space::Space;
+use crate::results::rounds;
 use crate::store::{Scan, Store};
 
 /// Tells whether the experiment's plan is a race. A later sweep replaces that plan.
@@ -75,21 +76,30 @@ pub fn replay(store: &Store, id: &ExperimentId) -> Result<Option<(Contest, RaceR
         }
         ledger.enter(store, row)
     })?;
-    let (mut contest, mut round) = (schedule.contest(&terms), Vec::new());
-    while !schedule.is_over(&contest) {
-        match schedule
-            .run_at(&contest, round.len())
-            .map(|point| ledger.get(point.key()))
-        {
-            None => contest.add_round(&std::mem::take(&mut round))?,
-            Some(Some(entry))
-                if matches!(entry.state, PointState::Done | PointState::Failed)
-                    && !entry.was_cut_short =>
+    let play = |rounds: u64| {
+        let (mut contest, mut round) = (schedule.contest(&terms), Vec::new());
+        while !schedule.is_over(&contest) && contest.rounds < rounds {
+            match schedule
+                .run_at(&contest, round.len())
+                .map(|point| ledger.get(point.key()))
             {
-                round.push(values.get(&entry.seq).copied())
+                None => contest.add_round(&std::mem::take(&mut round))?,
+                Some(Some(entry))
+                    if matches!(entry.state, PointState::Done | PointState::Failed)
+                        && !entry.was_cut_short =>
+                {
+                    round.push(values.get(&entry.seq).copied())
+                }
+                Some(_) => break,
             }
-            Some(_) => break,
         }
+        Result::<_>::Ok(contest)
+    };
+    let mut contest = play(u64::MAX)?;
+    if terms.is_timed
+        && let Some(broken) = rounds::first_broken(store, &ledger, &schedule, &contest)?
+    {
+        contest = play(broken)?;
     }
     let why = if schedule.is_over(&contest) {
         schedule.why_over()

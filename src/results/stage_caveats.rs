@@ -11,8 +11,10 @@ use crate::analysis::frame::Frame;
 use crate::analysis::race::{RaceResult, RaceVerdict};
 use crate::analysis::verdict::Verdict;
 use crate::code::versions;
+use crate::model::column::ColumnRef;
 use crate::model::error::Result;
 use crate::model::ids::{ExperimentId, RunId};
+use crate::model::point::{REP, is_repeat_number};
 use crate::store::Store;
 
 /// How the runs of each stage differ among themselves.
@@ -100,4 +102,48 @@ pub fn confirm_race(store: &Store, id: &ExperimentId, result: &mut RaceResult) -
         }];
     }
     Ok(())
+}
+
+/// Returns a caveat if the groups differ in a stage that all their repeats share. If that stage is random, as training
+/// is, the repeats cannot show its luck.
+pub fn unrepeated_stage(
+    store: &Store,
+    id: &ExperimentId,
+    frame: &Frame,
+    rows: &[usize],
+    metric: Option<&str>,
+) -> Result<Option<Caveat>> {
+    let varies = |name: &str| {
+        frame
+            .lookup(name)
+            .is_some_and(|column| frame.differs(column, rows.iter().copied()))
+    };
+    let Some((pipeline, metric)) = store.pipeline(id)?.zip(metric).filter(|_| varies(REP)) else {
+        return Ok(None);
+    };
+    let is_repeated = pipeline
+        .stages
+        .iter()
+        .flat_map(|stage| &stage.values)
+        .any(|name| is_repeat_number(name));
+    let is_of_stage = pipeline
+        .stages
+        .iter()
+        .any(|stage| metric.contains(&format!("{}.", stage.name)));
+    // A build is the usual stage before a timing, and a goal from a stage has a caveat of its own.
+    if is_repeated
+        || is_of_stage
+        || ColumnRef::parse(metric).field().is_some()
+        || metric == "time_s"
+    {
+        return Ok(None);
+    }
+    let differs = |&&stage: &&usize| {
+        pipeline
+            .names_behind(stage)
+            .into_iter()
+            .any(|name| varies(name))
+    };
+    let stage = pipeline.named_by_command.iter().rfind(differs);
+    Ok(stage.map(|&stage| Caveat::UnrepeatedStage(pipeline.stages[stage].name.to_string())))
 }

@@ -7,7 +7,9 @@ use crate::code::{LaunchedWork, inputs};
 use crate::model::code::Code;
 use crate::model::context::Context;
 use crate::model::error::Result;
+use crate::model::run::Command;
 use crate::model::time::Timestamp;
+use crate::request::CodeRule;
 
 /// Finds the code of a launch for its context, and reads the files that [`store`] is going to keep.
 pub fn add_code(
@@ -16,14 +18,23 @@ pub fn add_code(
     invoked: &Invoked,
 ) -> Result<Option<FoundCode>> {
     let Invoked { launch, files, .. } = invoked;
-    let Some((mut tracker, caller)) = code.tracker()? else {
+    let Some((mut tracker, mut caller)) = code.tracker()? else {
         return Ok(None);
     };
-    let work = LaunchedWork {
+    let outside = launch
+        .as_ref()
+        .filter(|_| invoked.is_in_checkout)
+        .map(|launch| absolute_paths(&launch.command));
+    let mut work = LaunchedWork {
         command: launch.as_ref().map(|launch| &launch.command),
         cwd: launch.as_ref().and_then(|launch| launch.cwd.as_deref()),
         read: &files.read,
     };
+    // The revision stands for all the code in its checkout, and an edit of the work tree changes none of that.
+    if invoked.is_in_checkout {
+        (work.command, work.cwd) = (outside.as_ref(), None);
+        caller.rule = caller.rule.or(Some(&CodeRule::Named));
+    }
     let version = tracker.version(caller, &work)?;
     let has_declared_files = caller.declares_files() || !context.inputs.is_empty();
     if !files.written.is_empty() && files.read.is_empty() && !has_declared_files {
@@ -38,6 +49,15 @@ pub fn add_code(
     let secrets = code.provenance.secrets.borrow();
     tracker.read_files(code.store, code.hashes, &secrets, &version, context)?;
     Ok(Some(version))
+}
+
+/// Returns a command that names only those files of another which lie outside its folder.
+fn absolute_paths(command: &Command) -> Command {
+    let words = shlex::split(&command.line())
+        .unwrap_or_default()
+        .into_iter();
+    let paths = words.filter(|word| word.starts_with('/') || word.contains("=/"));
+    Command::Words(["true".to_owned()].into_iter().chain(paths).collect())
 }
 
 /// Stores a context with its files, within the caller's transaction, and returns its id.

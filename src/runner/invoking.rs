@@ -23,6 +23,8 @@ pub struct Invoked {
     pub invocation: Invocation,
     /// The files that the script's functions used while they made the command.
     pub files: FileUse,
+    /// Whether the command starts in the checkout of a revision.
+    pub is_in_checkout: bool,
 }
 
 /// Fills in the command of a run. This may call the script, and the files that the script uses are noted.
@@ -36,6 +38,7 @@ pub fn invoke(preparer: &Preparer, code: CodeTracking, run: &RunContext) -> Resu
         launch,
         invocation,
         files,
+        is_in_checkout: preparer.checkout(run.vars).is_some(),
     })
 }
 

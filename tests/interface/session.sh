@@ -234,3 +234,12 @@ holds '"verdict"' race piped --stage 'one=true' --rerun-from one --maximize s --
 holds '"blocked": 2' sweep halted --independent n=1,2 --stage 'one=false' --format json -- echo '{"s": {n}}'
 t exec "$here/stages.lua"
 t exec "$here/stages.lua" --rerun-from said
+holds '"stage":"one"' run list piped --stage one --format json
+t exec "$here/timing.lua" --shuffle --warmup 1
+t exec "$here/timing.lua" --no-shuffle
+holds '"completed": 2' sweep timed --independent n=1,2 --warmup 1 --shuffle --seed 3 --minimize duration_s --format json -- true {n}
+holds '"verdict"' race timed --warmup 1 --shuffle --repeats 2 --format json -- true {n}
+holds '"verdict"' race timed --no-shuffle --repeats 2 --format json -- true {n}
+holds '"completed": 0' sweep timed --no-shuffle --format json -- true {n}
+t sweep outside --rev no-such-revision -- true
+t race outside --rev no-such-revision --rev . --minimize duration_s -- true

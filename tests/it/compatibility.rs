@@ -109,6 +109,7 @@ fn the_session_uses_every_command_flag_function_and_option() {
             "persistent",
             "harnesses",
             "stages",
+            "timing",
         ]
         .map(|name| text(&format!("tests/interface/{name}.lua")))
         .concat(),

@@ -104,7 +104,8 @@ impl Folder {
             .args(arguments)
             .current_dir(self.dir.path())
             .env("PATH", path)
-            .env("XDG_CONFIG_HOME", self.path("config"));
+            .env("XDG_CONFIG_HOME", self.path("config"))
+            .env("XDG_CACHE_HOME", self.path("cache"));
         command
             .env_remove("EXP_DB")
             .env_remove("NO_COLOR")

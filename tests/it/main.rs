@@ -42,6 +42,7 @@ mod provenance;
 mod races;
 mod replaced_database;
 mod resumed_steps;
+mod revisions;
 mod run_dirs;
 mod scripts;
 mod search;

@@ -304,7 +304,7 @@ fn what_cannot_be_raced_is_refused() {
 fn a_dry_run_shows_the_first_round_and_stores_nothing() {
     let folder = with_cases(300);
     let summary = folder
-        .sh(&race("--dry-run"))
+        .sh(&race("--dry-run --no-shuffle"))
         .ok()
         .says("at most 900 to run")
         .json();

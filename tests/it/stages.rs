@@ -373,3 +373,19 @@ fn mistakes_in_a_pipeline_are_named() {
         .ok()
         .says("they all see what its latest run left behind");
 }
+
+#[test]
+fn a_verdict_says_when_the_repeats_share_a_stage() {
+    let folder = Folder::new();
+    let stats = |name: &str, seed: &str| {
+        let sweep = format!(
+            r#"exp sweep {name} --independent v=1,2 --repeats 3 --maximize s --stage 'train=echo {{\"s\": {{v}}{seed}}}' -- echo '{{"s": {{train.s}}.{{rep}}}}'"#
+        );
+        folder
+            .sh(&format!("{sweep} && exp stats {name}"))
+            .ok()
+            .stdout
+    };
+    assert!(stats("shared", "").contains("the intervals leave out its luck"));
+    assert!(!stats("repeated", "{rep}").contains("its luck"));
+}

@@ -10,6 +10,7 @@ use crate::model::case::CASE;
 use crate::model::error::{Result, refuse};
 use crate::model::experiment::RaceTerms;
 use crate::model::number::grouped;
+use crate::model::point::PointKey;
 use crate::model::point::{Point, REP};
 use crate::model::space::{Space, check_size};
 
@@ -138,6 +139,12 @@ impl Schedule {
         } else {
             self.repeats
         }
+    }
+
+    /// Lists the keys of the runs that one of the `points` has in a round.
+    pub fn keys_in_round(&self, round: u64, point: usize) -> impl Iterator<Item = PointKey> {
+        (0..self.runs_per_round())
+            .map(move |run| self.space.point(self.index(round, point, run)).key())
     }
 
     /// How many runs a point has in each round.

@@ -3,6 +3,7 @@
 pub mod spelling;
 
 use super::folders::RunFiles;
+use crate::code::revisions::remove_checkouts;
 use crate::formula::Formulas;
 use crate::model::error::{Result, refuse};
 use crate::model::experiment::{
@@ -354,6 +355,9 @@ pub fn delete(store: &Store, experiment: &Experiment) -> Result<Option<String>> 
         .iter()
         .filter(|worker| !worker.is_alive && !store.is_scratch())
         .try_for_each(|worker| store.forget_messages(&worker.exec))?;
+    if !store.is_scratch() {
+        remove_checkouts(store.path(), &experiment.id);
+    }
     run_files.remove(store)
 }
 

@@ -49,6 +49,10 @@ fn sentence(caveat: &Caveat) -> String {
             earlier.short(),
             later.short()
         ),
+        Caveat::UnrepeatedStage(stage) => format!(
+            "The repeats share one run of the stage '{stage}', so the intervals leave out its luck. \
+             If that stage is random, name {{rep}} in it."
+        ),
         Caveat::SharedStage { stage, metric } => format!(
             "Several runs have their {metric} from one run of the stage '{stage}', which counts as a single result. \
              To repeat the stage, name {{rep}} in it."

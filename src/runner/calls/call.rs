@@ -343,6 +343,8 @@ impl<'a> Call<'a> {
         for warning in misspelled.into_iter().chain(options.warn_of_joined_slots()) {
             session.warnings.once(warning);
         }
+        // This comes first, since it fixes the hashes by which the ledger judges the runs of each revision.
+        let checkouts = self.check_out(space)?;
         let ledger =
             session
                 .ledgers
@@ -357,6 +359,7 @@ impl<'a> Call<'a> {
         let cases = self.cases_for(space)?;
         let fractional = self.fractional_names(space, &cases, &variables);
         let preparer = Preparer::new(options, experiment, controls, cases, space)?
+            .with_checkouts(checkouts)
             .with_typed(typed)
             .with_fractional(fractional)
             .warning_to(session.warnings.clone());

@@ -4,9 +4,11 @@ mod call;
 mod other_processes;
 mod prepared;
 mod race;
+mod revisions;
 mod script_code;
 mod search;
 mod single;
 mod sweep;
+mod timing;
 
 pub use call::Call;

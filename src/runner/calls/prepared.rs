@@ -215,6 +215,10 @@ impl PreparedCall<'_> {
             ..
         } = self.call;
         let preparer = &self.preparer;
+        self.call.warn_of_competing_runs(
+            self.call.concurrency(picker.is_adaptive()),
+            status.counts.to_run,
+        )?;
         session.show_notes(observer);
         let pipeline = self.book.as_ref().map(|book| &book.pipeline);
         if store.pipeline(&experiment.id)?.as_ref() != pipeline {

@@ -72,6 +72,7 @@ impl Call<'_> {
             failed_as,
             baseline: None,
             repeats_cases: false,
+            is_timed: self.is_timed()?,
             execs: Vec::new(),
         };
         margin.map_or(Ok(()), |margin| margin.check(&terms.goal))?;
@@ -86,10 +87,22 @@ impl Call<'_> {
                 layout.is_scripted,
             )?;
             let (mut status, _) = prepared.check_space(schedule.space.clone(), &mut ledger)?;
-            let results = prepared.race_runs(&terms.goal.metric)?;
-            let concurrency = self.concurrency(true);
-            let mut race =
-                RacePicker::replay(&terms, &schedule, results, concurrency, &mut ledger)?;
+            let replay = |ledger: &mut Ledger| {
+                let results = prepared.race_runs(&terms.goal.metric)?;
+                RacePicker::replay(&terms, &schedule, results, self.concurrency(true), ledger)
+            };
+            let mut race = replay(&mut ledger)?;
+            if terms.is_timed
+                && self.reopen_later_rounds(&schedule, &race, &mut ledger, observer)?
+            {
+                race = replay(&mut ledger)?;
+            }
+            race.shuffled_by = self
+                .options
+                .scheduling
+                .shuffle
+                .unwrap_or(true)
+                .then_some(terms.seed);
             if abandoned.is_empty() {
                 part = self.declare(&layout, PartKind::Race, &schedule.space)?;
                 self.store_terms(terms.clone())?;

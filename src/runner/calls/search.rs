@@ -6,7 +6,9 @@ use super::prepared::PreparedCall;
 use crate::analysis::search::{Confirmation, FEWEST_FINAL_REPEATS, SearchResult};
 use crate::model::case::CASE;
 use crate::model::error::{Result, refuse};
+use crate::model::point::REV;
 use crate::model::point::{Point, REP, Value};
+use crate::model::random::{Dimension, Distribution};
 use crate::model::search::SearchSpec;
 use crate::model::space::{Space, check_size};
 use crate::ops::experiments;
@@ -26,6 +28,19 @@ impl Call<'_> {
     ) -> Result<SearchResult> {
         spec.repeats = self.options.repeats().unwrap_or(1);
         spec.has_cases = self.cases.is_some();
+        if let choices @ [_, ..] = &self.revision_values()[..] {
+            if spec.dimensions.iter().any(|of| &*of.name == REV) {
+                refuse!("'revisions' sets the variable 'rev', which the space already has");
+            }
+            let distribution = Distribution::Choice {
+                count: choices.len(),
+            };
+            spec.dimensions.push(Dimension {
+                name: REV.into(),
+                distribution,
+                choices: choices.to_vec(),
+            });
+        }
         let example = Point(
             spec.dimensions
                 .iter()

@@ -19,6 +19,7 @@ impl Call<'_> {
         }
         let variables = store.variables(&self.experiment.id)?;
         variables.spellings().apply_to_point(&mut point);
+        self.add_revision(&mut point)?;
         let space = Space::Points(vec![point]).repeated(self.options.repeats().unwrap_or(1))?;
         let key = space.point(space.len() - 1).key();
         loop {

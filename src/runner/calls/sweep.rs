@@ -58,6 +58,7 @@ impl Call<'_> {
             space = space.without(REP);
         }
         space.respell(&store.variables(id)?.spellings());
+        space = self.with_revisions(space, is_given)?;
         let declared = is_given.then(|| space.clone());
         if let Some(cases) = &self.cases {
             if is_given && space.names().contains(CASE) {
@@ -69,7 +70,10 @@ impl Call<'_> {
             space,
             declared,
             is_scripted: is_given || self.session.declaration(id).sets_independents(),
-            is_the_plan: is_stored && !drops_repeats && self.cases.is_none(),
+            is_the_plan: is_stored
+                && !drops_repeats
+                && self.cases.is_none()
+                && self.options.revisions.is_empty(),
         })
     }
 
@@ -108,6 +112,8 @@ impl Call<'_> {
             let mut declaration = self.session.declaration(id);
             if let Some(declared) = &layout.declared {
                 declaration.declare_variables(store, id, declared)?;
+            } else {
+                self.declare_revisions()?;
             }
             self.session.provenance.remember_command(store, id)?;
             self.remember_goal()?;
@@ -161,10 +167,25 @@ impl Call<'_> {
             layout.is_scripted,
         )?;
         let (mut status, mut backlog) = prepared.check_space(layout.space.clone(), &mut ledger)?;
+        let has_revisions = self.has_revisions(&layout.space)?;
+        if has_revisions
+            && self.is_timed()?
+            && self.reopen_broken_rounds(&layout.space, &mut ledger, observer)?
+        {
+            (status, backlog) = prepared.check_space(layout.space.clone(), &mut ledger)?;
+        }
         let may_stop_early =
             self.deadline.is_some() || !self.options.scheduling.budget.0.is_empty();
+        if self
+            .options
+            .scheduling
+            .shuffle
+            .unwrap_or(has_revisions || self.has_timed_goal()?)
+        {
+            backlog.shuffle(self.options.seed);
+        }
         if may_stop_early {
-            backlog.shuffle_cases();
+            backlog.shuffle_cases(self.options.seed);
         }
         let is_persistent = |step: &usize| self.options.of_step(*step).scheduling.persistent;
         if let Some(step) = (0..=self.options.stages.len()).find(is_persistent) {

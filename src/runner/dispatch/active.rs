@@ -16,6 +16,7 @@ use crate::model::worker::StopRequest;
 use crate::ops::steering::STOPPED_BY_HAND;
 use crate::request::{Produced, RunContext, RunOptions};
 use crate::runner::artifacts::{ArtifactCollector, RunArtifacts};
+use crate::runner::backend::Launch;
 use crate::runner::capture::Capture;
 use crate::runner::capture::StdoutCopy;
 use crate::runner::command::Preparer;
@@ -35,6 +36,17 @@ pub enum PendingUpdate {
     Requeued,
 }
 
+/// An unrecorded launch that goes before a run. It has an id of its own, so that nothing it does is taken for the run's.
+pub struct Warmup {
+    pub id: RunId,
+    /// How many more follow it.
+    pub left: usize,
+    /// The run's own launch, which comes last.
+    pub launch: Launch,
+    /// Dropping these removes what it has written.
+    pub _paths: Rc<RunPaths>,
+}
+
 /// What the dispatcher knows of a run between its claim and its end.
 pub struct ActiveRun {
     pub attempt: Attempt,
@@ -45,6 +57,7 @@ pub struct ActiveRun {
     pub held_paths: Vec<HeldPath>,
     pub cwd: Option<String>,
     pub paths: Rc<RunPaths>,
+    pub warmup: Option<Box<Warmup>>,
     pub capture: Capture,
     /// For a stage run, the file that `{NAME.stdout}` names.
     pub stdout_copy: Option<StdoutCopy>,
@@ -85,6 +98,7 @@ impl ActiveRun {
             paths: run.paths.clone(),
             capture: Capture::default(),
             stdout_copy: None,
+            warmup: None,
             reading: Reading::new(options, preparer, run, origin),
             returned: None,
             stopped_as: None,
@@ -127,6 +141,11 @@ impl ActiveRun {
             }
         }
         Ok(paths)
+    }
+
+    /// Returns the id under which the backend has the run's command, which is another during a warm-up.
+    pub fn id_in_backend<'a>(&'a self, own: &'a RunId) -> &'a RunId {
+        self.warmup.as_ref().map_or(own, |warmup| &warmup.id)
     }
 
     /// Whether it waits for a scheduler, and is not merely about to start.

@@ -1,6 +1,7 @@
 //! Turns attempts into runs. It prepares them, claims their points, and takes over the runs of dead processes.
 
 use std::collections::HashMap;
+use std::rc::Rc;
 
 use tracing::debug;
 
@@ -87,6 +88,20 @@ impl Launcher<'_> {
     pub fn vars(&self, attempt: &Attempt) -> Point {
         self.preparer
             .run_vars(&attempt.point, &attempt.from_stages.values)
+    }
+
+    /// Prepares a launch like that of a run, under another id and with a folder of its own.
+    pub fn prepare_warmup(&self, run: &ActiveRun) -> Result<(RunId, Option<Launch>, Rc<RunPaths>)> {
+        let id = RunId::fresh();
+        let paths = RunPaths::new(self.store.path(), &id, None).into();
+        let context = RunContext {
+            vars: &self.vars(&run.attempt),
+            run: &id,
+            slot: run.slot.map(|slot| &self.options.slots[slot]),
+            paths: &paths,
+        };
+        let launch = invoke(self.preparer, self.code, &context)?.launch;
+        Ok((id, launch, paths))
     }
 
     /// Takes back the slot of a run that is over.
@@ -192,6 +207,7 @@ impl Launcher<'_> {
         let found = contexts::add_code(code, &mut context, &invoked)?;
         if !std::mem::replace(&mut self.memory.has_named_watched_files, true)
             && options.scheduling.code == Some(CodeRule::Named)
+            && !invoked.is_in_checkout
             && let Some((stage, watched)) = self
                 .stage_name()
                 .zip(found.and_then(|found| found.watched_note()))
@@ -222,9 +238,12 @@ impl Launcher<'_> {
             .launch
             .as_ref()
             .and_then(|launch| launch.cwd.clone());
-        let commit = cwd
-            .as_deref()
-            .and_then(|cwd| record.commit_of_other_work_tree(cwd));
+        let commit = match preparer.checkout(&vars) {
+            Some(checkout) => checkout.content.commit.clone(),
+            None => cwd
+                .as_deref()
+                .and_then(|cwd| record.commit_of_other_work_tree(cwd)),
+        };
         debug!(
             run = %id.short(),
             attempt = attempt.earlier_failures + attempt.temporary_failures + 1,

@@ -16,6 +16,7 @@ use crate::runner::observer::InitialCounts;
 use crate::runner::reading::Sharing;
 use crate::runner::reuse_warnings::ReuseWarnings;
 use crate::runner::signals;
+use indexmap::IndexSet;
 
 /// Picks the points of a space that are not done, in order.
 pub struct Backlog {
@@ -26,11 +27,23 @@ pub struct Backlog {
 }
 
 impl Backlog {
+    /// Runs the points of each round in an order of its own. A round is one repeat, or one case of one repeat.
+    pub fn shuffle(&mut self, seed: i64) {
+        let untried = self.indices.len() - self.failed.len();
+        let mut cases = IndexSet::new();
+        self.indices.as_mut_slice()[..untried].sort_by_cached_key(|&index| {
+            let point = self.space.point(index.into());
+            let repeat = point.rep().parse::<u32>().unwrap_or(1);
+            let (case, _) = cases.insert_full(point.get(CASE).map(|case| case.text.clone()));
+            (repeat, case, point.key().place(seed))
+        });
+    }
+
     /// Takes the cases in a random order, so that a sweep which stops early has run a fair sample of them.
     ///
-    /// The order is that of a race with the default seed, and depends only on the ids of the cases. So a later call goes
+    /// The order is that of a race with the same seed, and depends only on the ids of the cases. So a later call goes
     /// on where this one stopped. All variants get a case before the next case, and all cases a repeat before the next.
-    pub fn shuffle_cases(&mut self) {
+    pub fn shuffle_cases(&mut self, seed: i64) {
         if !self.space.names().contains(CASE) {
             return;
         }
@@ -38,7 +51,7 @@ impl Backlog {
         self.indices.as_mut_slice()[..untried].sort_by_cached_key(|&index| {
             let point = self.space.point(index.into());
             let repeat = point.get(REP).and_then(|rep| rep.text.parse::<u32>().ok());
-            let place = point.get(CASE).map(|case| draw(&case.text, 0));
+            let place = point.get(CASE).map(|case| draw(&case.text, seed));
             (repeat.unwrap_or(1), place.unwrap_or(0))
         });
     }

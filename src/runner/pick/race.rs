@@ -32,10 +32,10 @@ impl RaceSpec {
         let request::Race {
             margin,
             confidence,
-            seed,
             failed_as,
             ..
         } = *request;
+        let seed = request.options.seed;
         if !(0.5..1.0).contains(&confidence) {
             refuse!("'confidence' must be at least 0.5 and less than 1, as in 0.95");
         }
@@ -73,6 +73,10 @@ pub struct RacePicker<'a> {
     is_waiting: bool,
     /// The round, and the place in it, of the next run to consider launching.
     cursor: (u64, u64),
+    /// The seed of the order in which the points of a round are launched, unless that is the order of the space.
+    pub shuffled_by: Option<i64>,
+    /// The order of the points at the cursor.
+    order: Vec<usize>,
 }
 
 impl<'a> RacePicker<'a> {
@@ -94,6 +98,8 @@ impl<'a> RacePicker<'a> {
             round: Vec::new(),
             is_waiting: false,
             cursor: (0, 0),
+            shuffled_by: None,
+            order: (0..schedule.points.len()).collect(),
         };
         race.advance(ledger)?;
         let has_no_value = race
@@ -192,7 +198,17 @@ impl Picker for RacePicker<'_> {
             } else {
                 (round, at + 1)
             };
-            let entrant = (at % points) as usize;
+            if let Some(seed) = self.shuffled_by.filter(|_| at % points == 0) {
+                let key = |entrant| {
+                    self.schedule
+                        .space
+                        .point(self.schedule.index(round, entrant, at / points))
+                        .key()
+                };
+                self.order
+                    .sort_by_cached_key(|&entrant| key(entrant).place(seed));
+            }
+            let entrant = self.order[(at % points) as usize];
             if self.contest.entrants[entrant].dropped_at.is_none() {
                 let point =
                     self.schedule

@@ -25,6 +25,7 @@ use super::backends;
 use super::command::Warnings;
 use super::observer::Observer;
 use super::provenance::{ProcessOrigin, Provenance};
+use crate::code::revisions::Checkout;
 use crate::model::error::{Error, Result};
 use crate::model::experiment::{Experiment, ExperimentStatus};
 use crate::model::ids::{ExecId, ExperimentId};
@@ -47,6 +48,8 @@ pub struct Session {
     /// What the last call has counted of its budget.
     pub(super) spending: Cell<Option<Spending>>,
     pub(super) started: Instant,
+    /// The revisions that this process has checked out.
+    pub(super) checkouts: RefCell<HashMap<String, Rc<Checkout>>>,
     /// Whether a call has had the stage that `--rerun-from` names.
     pub(super) has_repeated_stage: Cell<bool>,
     pub(super) rate_limiter: RateLimiter,
@@ -73,6 +76,7 @@ impl Session {
             reported: ReportedRuns::default(),
             spending: Cell::new(None),
             started: Instant::now(),
+            checkouts: RefCell::default(),
             has_repeated_stage: Cell::new(false),
             rate_limiter: RateLimiter::default(),
             warnings: Rc::default(),

@@ -78,6 +78,15 @@ impl BackendKind for SlurmKind {
         if options.r#fn.is_some() {
             refuse!("'fn' runs inside exp, so it cannot run on Slurm; use 'cmd'");
         }
+        if options
+            .scheduling
+            .warmup
+            .is_some_and(|launches| launches > 0)
+        {
+            refuse!(
+                "'warmup' cannot work on Slurm, where the next job may get another node; warm up within the command"
+            );
+        }
         options::runs_per_job(&options.slurm).map(drop)
     }
 

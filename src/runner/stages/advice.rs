@@ -11,7 +11,7 @@ use crate::model::text::listed;
 
 impl Stages<'_> {
     /// Tells whether a stage depends on a variable. A field of the case counts for the variable `case`.
-    fn depends_on(&self, stage: usize, variable: &str, point: &Point) -> bool {
+    pub(super) fn depends_on(&self, stage: usize, variable: &str, point: &Point) -> bool {
         let is_field = |name: &str| {
             let has_field = self
                 .book

@@ -100,7 +100,7 @@ impl Stages<'_> {
         else {
             return Ok(false);
         };
-        if self.earlier_runs(None)?.is_empty() {
+        if call.preparer.checkout(point).is_some() || self.earlier_runs(None)?.is_empty() {
             return Ok(false);
         }
         let Some(invoked) = self.invoke(stage, point, route)? else {

@@ -9,7 +9,7 @@ use super::{Predecessors, Route, StageState, Stages, Why, folder};
 use crate::model::context::Context;
 use crate::model::error::{Result, refuse};
 use crate::model::ids::{self, RunId};
-use crate::model::point::Point;
+use crate::model::point::{CASE, Point, REP};
 use crate::model::run::{Failure, RunStatus};
 use crate::model::run_paths::RunPaths;
 use crate::model::stage::StageKey;
@@ -50,11 +50,13 @@ impl Stages<'_> {
         // A folder matters only to a step that is going to run, and a stage that runs for its folder is such a step.
         for step in (1..=self.count()).rev() {
             if matches!(route.states.get(step), None | Some(StageState::ToDo(_))) {
-                for &earlier in pipeline.named_by(step) {
-                    if route
-                        .run_of(earlier)
-                        .is_some_and(|run| !self.has_its_files(run))
-                    {
+                let named = pipeline.named_by(step);
+                for earlier in 0..step {
+                    let lacks_files = |run: &Rc<StageRun>| {
+                        self.lacks_checkout(earlier, point, run)
+                            || (named.contains(&earlier) && !self.has_its_files(run))
+                    };
+                    if route.run_of(earlier).is_some_and(lacks_files) {
                         route.states[earlier] = self.find(earlier, point, &route, true)?;
                     }
                 }
@@ -103,7 +105,10 @@ impl Stages<'_> {
             let state = match run.status {
                 RunStatus::Completed => match self.objection(stage, point, route, &mut run)? {
                     Some(why) => StageState::ToDo(why),
-                    None if needs_folder && !self.has_its_files(&run) => {
+                    None if needs_folder
+                        && (self.lacks_checkout(stage, point, &run)
+                            || !self.has_its_files(&run)) =>
+                    {
                         StageState::ToDo(Why::FolderGone)
                     }
                     None => {
@@ -286,6 +291,16 @@ impl Stages<'_> {
         let paths = RunPaths::new(self.code.store.path(), &run.id, run.inherited_dir.clone());
         paths.keep();
         paths
+    }
+
+    /// Tells whether a run may have built something in a checkout that has been removed since. A stage that runs for each
+    /// case or repeat is taken not to build.
+    fn lacks_checkout(&self, stage: usize, point: &Point, run: &StageRun) -> bool {
+        let checkout = self.call.and_then(|call| call.preparer.checkout(point));
+        checkout.is_some_and(|checkout| !checkout.is_older_than(&run.id))
+            && ![CASE, REP]
+                .into_iter()
+                .any(|variable| self.depends_on(stage, variable, point))
     }
 
     /// Tells whether a run's folder is there, and has as many files as the run left in it.

@@ -219,6 +219,8 @@ impl Preparer<'_> {
         if self.options.scheduling.persistent {
             launch.stdin = Some(self.request_line(context));
         }
+        // The path of a checkout differs between machines, so it is no part of the invocation.
+        self.move_into_checkout(&mut launch, context)?;
         Ok((Some(launch), invocation))
     }
 

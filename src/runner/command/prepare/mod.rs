@@ -5,6 +5,7 @@ mod filling;
 mod invocation;
 mod paths;
 mod persistent;
+mod revisions;
 mod stages;
 
 use std::borrow::Cow;
@@ -21,6 +22,7 @@ use super::stage_names::{StageNeed, StepPlace};
 use super::template::CommandTemplate;
 use super::warnings::Warnings;
 use crate::code::inputs::{Hashes, fingerprint};
+use crate::code::revisions::Checkouts;
 use crate::model::case::{CASE, Cases};
 use crate::model::column::CASE_PREFIX;
 use crate::model::context::Context;
@@ -72,6 +74,7 @@ pub struct Preparer<'a> {
     warnings: Rc<Warnings>,
     /// Whether the child gets all values as JSON, and so may read any of them.
     gets_all: bool,
+    checkouts: Option<Rc<Checkouts>>,
     /// In a call with stages, the texts in braces in the files that the step fills.
     names_in_files: BTreeSet<String>,
     /// The names that a point can have, without those that begin with a stage.
@@ -235,6 +238,7 @@ impl<'a> Preparer<'a> {
             identity: identity.finish(),
             warnings: Rc::default(),
             gets_all: false,
+            checkouts: None,
             names_in_files: in_files,
             variables: variables.clone(),
             place,

@@ -32,17 +32,23 @@ impl Preparer<'_> {
 
     /// Whether the step or one of its stages has inputs.
     pub fn has_inputs(&self) -> bool {
-        !self.inputs.is_empty() || self.stages.iter().any(Self::has_inputs)
+        !self.inputs.is_empty()
+            || self.checkouts.is_some()
+            || self.stages.iter().any(Self::has_inputs)
     }
 
     fn own_input_paths(&self, point: &Point) -> Vec<String> {
+        let revision = self.revision_input(point);
         if self.inputs.is_empty() {
-            return Vec::new();
+            return Vec::from_iter(revision);
         }
         let vars = self.vars(point);
         let fill = |template: &TextTemplate| template.fill(|name| lasting_value(&vars, name));
         let paths = self.inputs.iter().map(fill);
-        paths.flat_map(|path| self.places_of(path, &vars)).collect()
+        paths
+            .flat_map(|path| self.places_of(path, &vars))
+            .chain(revision)
+            .collect()
     }
 
     /// Returns an input's path in exp's folder and in the child's, as far as it exists there.
@@ -76,9 +82,8 @@ impl Preparer<'_> {
         let located = |template: &TextTemplate| {
             let WantedPath { path, pattern } = wanted(template, context);
             let cwd = self.cwd.as_ref().map(|cwd| context.fill(cwd));
-            let base = cwd
-                .filter(|cwd| !Path::new(&path).starts_with(cwd))
-                .unwrap_or_default();
+            let base = cwd.filter(|cwd| !Path::new(&path).starts_with(cwd));
+            let base = self.child_folder(context.vars, base).unwrap_or_default();
             let joined =
                 |base: &str, rest: &str| Path::new(base).join(rest).to_string_lossy().into_owned();
             WantedPath {
@@ -100,7 +105,7 @@ impl Preparer<'_> {
                 Some(cwd) if !own.starts_with(fill(cwd)) => Path::new(&fill(cwd)).join(own),
                 _ => own,
             };
-            Some(path.to_string_lossy().into_owned())
+            self.child_folder(&vars, Some(path.to_string_lossy().into_owned()))
         };
         self.metrics
             .iter()

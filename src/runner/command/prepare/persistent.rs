@@ -40,6 +40,7 @@ impl Preparer<'_> {
         for name in self.process_placeholders() {
             vars.get(name).map(|value| &value.text).hash(&mut hasher);
         }
+        self.revision_input(point).hash(&mut hasher);
         hasher.finish()
     }
 

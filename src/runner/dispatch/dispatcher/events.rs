@@ -51,7 +51,7 @@ impl Dispatcher<'_> {
 
     fn handle_run_event(&mut self, id: RunId, event: RunEvent) -> Result<()> {
         let indexmap::map::Entry::Occupied(mut entry) = self.active.entry(id.clone()) else {
-            return Ok(());
+            return self.handle_warmup_event(&id, event);
         };
         let run = entry.get_mut();
         let step = &mut self.steps[run.attempt.step(self.options)];

@@ -157,13 +157,17 @@ impl Dispatcher<'_> {
             self.session.rate_limiter.note_launch();
             run.paths.keep();
             note.iter().for_each(|note| self.observer.note(note));
+            let warmups = self.warmups_for(&run.attempt);
             self.active.insert(id.clone(), run);
             match launch {
                 Some(launch) => {
                     self.observer.launched(&id, &|| launch.command.line());
-                    launches.push(launch);
+                    launches.push(self.launch_after_warmups(&id, launch, warmups)?);
                 }
-                None => self.call_function(step, &id)?,
+                None => {
+                    self.warm_up_function(&id, warmups)?;
+                    self.call_function(step, &id)?
+                }
             }
         }
         self.backends[step].start(launches, &mut self.events)

@@ -8,7 +8,9 @@ mod reporting;
 mod staging;
 mod stopping;
 mod storing;
+mod warmup;
 
+use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 use indexmap::IndexMap;
@@ -28,7 +30,7 @@ use super::stage_state::Staging;
 use crate::model::error::{Error, Result};
 use crate::model::experiment::Experiment;
 use crate::model::ids::RunId;
-use crate::model::point::Point;
+use crate::model::point::{Point, PointKey};
 use crate::request::RunOptions;
 use crate::results::ledger::Ledger;
 use crate::runner::artifacts::ArtifactCollector;
@@ -97,6 +99,8 @@ pub struct Dispatcher<'a> {
     finished: Vec<FinishedRun>,
     /// The runs that never reached the backend's queue, and are to be deleted.
     withdrawn: Vec<RunId>,
+    /// The points that have had their warm-up, without their repeats.
+    warmed: HashSet<PointKey>,
     flushed_at: Instant,
     has_unread_files: bool,
     /// Whether the user has been told that runs wait for each other's output paths.
@@ -151,6 +155,7 @@ impl<'a> Dispatcher<'a> {
             active: IndexMap::new(),
             finished: Vec::new(),
             withdrawn: Vec::new(),
+            warmed: HashSet::new(),
             flushed_at: Instant::now(),
             has_unread_files: false,
             has_explained_waiting: false,

@@ -33,14 +33,16 @@ impl Dispatcher<'_> {
                 );
                 run.stopped_as.get_or_insert(Outcome::Pruned);
                 run.kill_at = Some(now + self.options.grace);
-                self.backends[run.attempt.step(self.options)].stop(id, Stop::Ask);
+                self.backends[run.attempt.step(self.options)]
+                    .stop(run.id_in_backend(id), Stop::Ask);
             } else if run
                 .kill_at
                 .is_some_and(|at| at <= now || signals::received_twice())
             {
                 debug!(run = %id.short(), "killing the run");
                 run.kill_at = None;
-                self.backends[run.attempt.step(self.options)].stop(id, Stop::Kill);
+                self.backends[run.attempt.step(self.options)]
+                    .stop(run.id_in_backend(id), Stop::Kill);
             }
         }
     }
@@ -66,7 +68,7 @@ impl Dispatcher<'_> {
         {
             run.stopped_as = Some(Outcome::failed(Failure::Interrupted, &why));
             run.kill_at = Some(clock::now() + self.options.grace);
-            self.backends[run.attempt.step(self.options)].stop(id, how);
+            self.backends[run.attempt.step(self.options)].stop(run.id_in_backend(id), how);
         }
     }
 

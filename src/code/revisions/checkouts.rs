@@ -1,0 +1,244 @@
+//! The folders in which revisions are checked out.
+//!
+//! They lie in the user's cache. Inside the work tree, a build tool would find the repository's own files in the folders
+//! above. All of an experiment's checkouts have paths of one length, since that alone can shift timings.
+
+use std::fs::{self, File};
+use std::io::Write;
+use std::os::unix::fs::symlink;
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+use indexmap::IndexMap;
+
+use super::content::{self, Content};
+use super::{commit, snapshot};
+use crate::code::git::commit_at;
+use crate::code::inputs::fingerprint;
+use crate::files;
+use crate::model::code::normalize;
+use crate::model::error::{Doing, Result, refuse};
+use crate::model::ids::{self, ExperimentId, RunId};
+
+/// This many checkouts of each name are kept, so that undoing an edit needs no new build.
+const KEPT_PER_NAME: usize = 3;
+/// A file with this suffix lies beside each checkout. It holds the time of its making as an id, and its users lock it.
+const MADE_SUFFIX: &str = ".made";
+
+/// Returns the folder that holds the checkouts of an experiment.
+fn home(database: &Path, experiment: &ExperimentId) -> Result<PathBuf> {
+    let variable = |name| {
+        std::env::var_os(name)
+            .map(PathBuf::from)
+            .filter(|path| path.is_absolute())
+    };
+    let Some(cache) = variable("XDG_CACHE_HOME").or_else(|| Some(variable("HOME")?.join(".cache")))
+    else {
+        refuse!("revisions are checked out under XDG_CACHE_HOME or HOME, and neither is set");
+    };
+    Ok(cache
+        .join("exp/checkouts")
+        .join(fingerprint(&format!("{} {experiment}", database.display()))))
+}
+
+/// Removes the checkouts of an experiment that has been deleted.
+pub fn remove_checkouts(database: &Path, experiment: &ExperimentId) {
+    if let Ok(home) = home(database, experiment) {
+        _ = fs::remove_dir_all(home);
+    }
+}
+
+/// One revision on disk.
+pub struct Checkout {
+    pub content: Content,
+    pub folder: PathBuf,
+    /// An id that is as old as the folder. In a dry run there may be no folder yet.
+    made: Option<String>,
+    _lock: Option<File>,
+}
+
+impl Checkout {
+    /// Checks a revision out, unless that has been done. Checkouts with different `inputs` are kept apart, since those
+    /// are linked into them. A dry run only looks.
+    pub fn open(
+        database: &Path,
+        experiment: &ExperimentId,
+        name: &str,
+        inputs: &[&String],
+        is_dry_run: bool,
+    ) -> Result<Self> {
+        let here = std::env::current_dir().unwrap_or_default();
+        let (root, home) = (content::repository(&here)?, home(database, experiment)?);
+        let mut content = content::resolve(root, name)?;
+        let prefix = fingerprint(name);
+        let place = |hash: &str| {
+            home.join(format!(
+                "{prefix}-{}",
+                fingerprint(&format!("{hash} {here:?} {inputs:?}"))
+            ))
+        };
+        let made_at = |folder: &Path| {
+            files::read(&files::sibling(folder, MADE_SUFFIX))
+                .ok()
+                .and_then(|id| String::from_utf8(id).ok())
+                .filter(|_| folder.is_dir())
+        };
+        let mut lock = None;
+        if !is_dry_run {
+            let _turn = take_turn(&home).doing(|| format!("write to {}", home.display()))?;
+            if made_at(&place(&content.hash)).is_none() {
+                // A kill leaves at most this folder, which the next checkout removes.
+                let partial = home.join("partial");
+                _ = fs::remove_dir_all(&partial);
+                fs::create_dir(&partial).doing(|| format!("create {}", partial.display()))?;
+                match &content.commit {
+                    Some(commit) => commit::write(root, &commit.id, &partial)?,
+                    None => content.hash = snapshot::take(root, Some(&partial))?.into(),
+                }
+                let folder = place(&content.hash);
+                put_in_place(&partial, &folder).doing(|| format!("create {}", folder.display()))?;
+            }
+            let marker = files::sibling(&place(&content.hash), MADE_SUFFIX);
+            lock = Some(mark_as_used(&marker).doing(|| format!("lock {}", marker.display()))?);
+            remove_old(&home, &prefix);
+        }
+        let folder = place(&content.hash);
+        content.commit = content.commit.or_else(|| commit_at(root));
+        Ok(Self {
+            made: made_at(&folder),
+            content,
+            folder,
+            _lock: lock,
+        })
+    }
+
+    /// Tells whether this very folder was there when a run started.
+    pub fn is_older_than(&self, run: &RunId) -> bool {
+        self.made.as_ref().is_some_and(|made| *made < run.0)
+    }
+}
+
+/// Waits until no other process is making or removing a checkout in this folder.
+fn take_turn(home: &Path) -> std::io::Result<File> {
+    fs::create_dir_all(home)?;
+    let lock = files::create(&home.join("lock"))?;
+    lock.lock().map(|()| lock)
+}
+
+fn put_in_place(partial: &Path, folder: &Path) -> std::io::Result<()> {
+    if folder.exists() {
+        fs::remove_dir_all(folder)?;
+    }
+    files::create(&files::sibling(folder, MADE_SUFFIX))?.write_all(ids::fresh().as_bytes())?;
+    fs::rename(partial, folder)
+}
+
+fn mark_as_used(marker: &Path) -> std::io::Result<File> {
+    let file = files::open(marker)?;
+    file.set_modified(std::time::SystemTime::now())?;
+    file.lock_shared().map(|()| file)
+}
+
+/// Removes those checkouts of one name that were used longest ago. A failure costs only space.
+fn remove_old(home: &Path, prefix: &str) {
+    let mut markers = Vec::new();
+    for entry in fs::read_dir(home).into_iter().flatten().flatten() {
+        let name = entry.file_name().to_string_lossy().into_owned();
+        if let Some(folder) = name
+            .strip_suffix(MADE_SUFFIX)
+            .filter(|_| name.starts_with(prefix))
+        {
+            let used_at = entry
+                .metadata()
+                .and_then(|metadata| metadata.modified())
+                .ok();
+            markers.push((used_at, entry.path(), home.join(folder)));
+        }
+    }
+    markers.sort();
+    for (_, marker, folder) in markers.into_iter().rev().skip(KEPT_PER_NAME) {
+        if files::open(&marker).is_ok_and(|file| file.try_lock().is_ok())
+            && fs::remove_file(marker).is_ok()
+        {
+            _ = fs::remove_dir_all(folder);
+        }
+    }
+}
+
+/// The revisions of one call.
+pub struct Checkouts {
+    /// The top folder of the user's repository.
+    pub root: PathBuf,
+    here: PathBuf,
+    by_name: IndexMap<Rc<str>, Rc<Checkout>>,
+}
+
+impl Checkouts {
+    pub fn new(by_name: IndexMap<Rc<str>, Rc<Checkout>>) -> Result<Self> {
+        let here = std::env::current_dir().unwrap_or_default();
+        Ok(Self {
+            root: content::repository(&here)?.to_owned(),
+            here,
+            by_name,
+        })
+    }
+
+    pub fn get(&self, name: &str) -> Option<&Checkout> {
+        self.by_name.get(name).map(|checkout| &**checkout)
+    }
+
+    /// Returns a path from the top of the repository, if it lies in there and is not one of exp's own.
+    pub fn inside(&self, path: &Path) -> Option<PathBuf> {
+        let path = normalize(&self.here.join(path));
+        let inside = path.strip_prefix(&self.root).ok();
+        inside
+            .filter(|_| !files::is_among_runs(&path))
+            .map(Path::to_owned)
+    }
+
+    /// Returns the folder of a checkout that corresponds to `cwd` in the work tree. One outside the repository stays.
+    pub fn folder_for(&self, checkout: &Checkout, cwd: Option<String>) -> Option<String> {
+        match self.inside(Path::new(cwd.as_deref().unwrap_or(""))) {
+            Some(inside) => Some(
+                normalize(&checkout.folder.join(inside))
+                    .to_string_lossy()
+                    .into_owned(),
+            ),
+            None => cwd,
+        }
+    }
+
+    /// Puts a link to the caller's own file or folder where a checkout has an input, so that all revisions read the same.
+    pub fn link_input(&self, checkout: &Checkout, input: &str) -> Result<()> {
+        let Some(inside) = self.inside(Path::new(input)) else {
+            return Ok(());
+        };
+        if self.here.starts_with(self.root.join(&inside)) {
+            refuse!(
+                "the input '{input}' holds the code itself, so every revision would get the same; list only the data"
+            );
+        }
+        // What lies below a link is the user's own, and must never be removed.
+        let mut above = inside
+            .ancestors()
+            .skip(1)
+            .filter(|folder| folder.parent().is_some());
+        let (source, target) = (self.root.join(&inside), checkout.folder.join(&inside));
+        if above.any(|folder| checkout.folder.join(folder).is_symlink())
+            || target.read_link().is_ok_and(|to| to == source)
+        {
+            return Ok(());
+        }
+        let link = || {
+            let _turn = take_turn(checkout.folder.parent().unwrap_or(&checkout.folder))?;
+            match target.symlink_metadata() {
+                Ok(_) if target.read_link().is_ok_and(|to| to == source) => return Ok(()),
+                Ok(metadata) if metadata.is_dir() => fs::remove_dir_all(&target)?,
+                Ok(_) => fs::remove_file(&target)?,
+                Err(_) => target.parent().map_or(Ok(()), fs::create_dir_all)?,
+            }
+            symlink(&source, &target)
+        };
+        link().doing(|| format!("link the input {input} into {}", checkout.folder.display()))
+    }
+}

@@ -1,0 +1,8 @@
+//! Git revisions as a variable. Each is checked out once, outside the user's repository, which is only ever read.
+
+mod checkouts;
+mod commit;
+pub mod content;
+mod snapshot;
+
+pub use checkouts::{Checkout, Checkouts, remove_checkouts};
