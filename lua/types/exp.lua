@@ -188,8 +188,10 @@
 ---@class exp.RaceOptions: exp.Options
 ---A space, or a table of lists; left out, it is the plan.
 ---@field over? exp.Space|table
----Also stop once no point can beat the leader by more than this; the verdict is then equivalent.
+---Also stop once no point can beat the leader by more than this, as in 0.5 or 3%; the verdict is then equivalent.
 ---@field margin? number|string
+---Run until each other point is shown to be within the margin of this one, or worse than that.
+---@field baseline? string|number|boolean
 ---How sure the verdict must be [default: 0.95].
 ---@field confidence? number
 ---The score of a run that failed [default: worse than any other].
@@ -375,7 +377,8 @@
 
 ---Prints as `exp race` does.
 ---@class exp.Race: exp.Outlook
----@field verdict "winner"|"equivalent"|"undecided"
+---@field verdict "winner"|"equivalent"|"undecided"|"pass"|"fail"
+---@field check? table The comparison of each other point with the baseline, if there is one.
 ---@field best? table<string, string> The leader's variables.
 ---@field contenders table<string, string>[] Those still in, best first.
 ---@field runs integer The runs that the verdict rests on.

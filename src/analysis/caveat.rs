@@ -1,6 +1,6 @@
 //! What a reader should know before relying on a verdict, as data. `report::verdict` puts it in words.
 
-use super::figures::{DecisiveOutlier, Gap, LeadingMean, UnitKind};
+use super::figures::{DecisiveOutlier, Gap, HeldBack, LeadingMean, UnitKind};
 use crate::model::ids::RunId;
 
 /// How many of a group's runs failed.
@@ -225,6 +225,17 @@ pub enum Caveat {
         leader: String,
         rival: String,
     },
+
+    // A comparison with a baseline.
+    /// A group had more or fewer disturbed runs than the baseline.
+    UnevenDisturbance {
+        label: String,
+        own: u64,
+        baseline: u64,
+    },
+    HeldBack(String, HeldBack),
+    /// So many rounds of a group do not count.
+    Unpaired(String, u64, UnitKind),
 
     // A search.
     /// A constraint holds in this many trials.

@@ -99,3 +99,15 @@ pub struct TrialCounts {
     pub feasible: usize,
     pub constraints: Vec<String>,
 }
+
+/// Why a verdict that one test would give is not given.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum HeldBack {
+    /// The usual run is on one side of the margin, and the mean of all runs on the other.
+    SlowRuns,
+    /// So few rounds could have missed a share of slow runs.
+    FewRounds,
+    /// The cases agree, but the luck of the runs could explain that.
+    RunLuck,
+}

@@ -4,6 +4,7 @@ use super::caveat::Caveat;
 use super::figures::{
     Gap, GroupName, LeadingMean, RaceLength, TrialCounts, UnitKind, WhyUndecided,
 };
+use super::gate::Gate;
 use crate::model::ids::RunId;
 use crate::model::margin::Margin;
 
@@ -69,6 +70,13 @@ pub enum Verdict {
     RaceUndecided {
         why: WhyUndecided,
         length: Option<RaceLength>,
+    },
+
+    /// A race against a baseline. `why` says what kept it from going on, if it is undecided.
+    RaceCheck {
+        gate: Box<Gate>,
+        why: Option<WhyUndecided>,
+        length: RaceLength,
     },
 
     // A search.

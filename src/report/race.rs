@@ -7,6 +7,7 @@ use indexmap::IndexSet;
 use super::scale::{Estimate, Precision, Scale};
 use super::table::{self, Heading};
 use super::verdict;
+use crate::analysis::gate::{Gate, GroupComparison};
 use crate::analysis::race::{RaceResult, Standing};
 use crate::model::error::Result;
 use crate::model::number::{approximate, digits_to_tell_apart, grouped};
@@ -34,14 +35,18 @@ fn measure(points: &[Standing]) -> (Vec<Estimate>, Scale) {
 }
 
 fn state(point: &Standing) -> String {
+    let ended = if point.has_baseline { "done" } else { "out" };
     point
         .dropped_at
-        .map_or("in".into(), |at| format!("out at {}", grouped(at)))
+        .map_or("in".into(), |at| format!("{ended} at {}", grouped(at)))
 }
 
 /// Writes the table of the points, the verdict and its caveats.
 pub fn write(out: &mut dyn Write, result: &RaceResult) -> Result<()> {
-    if result.best.is_some() {
+    if let Some(gate) = result.check.as_ref().filter(|gate| !gate.groups.is_empty()) {
+        write_changes(out, gate)?;
+        writeln!(out)?;
+    } else if result.best.is_some() {
         write_table(out, result)?;
         writeln!(out)?;
     }
@@ -93,13 +98,45 @@ fn write_table(out: &mut dyn Write, result: &RaceResult) -> Result<()> {
     };
     let mut rows: Vec<Vec<String>> = result.groups.iter().map(row).collect();
     scale.add_bars(&mut headings, &mut rows, &estimates);
-    writeln!(
-        out,
-        "{}, {} is better",
-        printable(&result.metric),
-        if result.maximize { "higher" } else { "lower" }
-    )?;
+    write_goal(out, &result.metric, result.maximize)?;
     table::write(out, &headings, &rows)
+}
+
+fn write_goal(out: &mut dyn Write, metric: &str, maximize: bool) -> Result<()> {
+    let better = if maximize { "higher" } else { "lower" };
+    Ok(writeln!(out, "{}, {better} is better", printable(metric))?)
+}
+
+/// Writes the table of a race against a baseline.
+fn write_changes(out: &mut dyn Write, gate: &Gate) -> Result<()> {
+    let headings = [
+        Heading::text("group").pinned(),
+        Heading::numeric("rounds"),
+        Heading::numeric("baseline"),
+        Heading::numeric("value"),
+        Heading::numeric("change").pinned(),
+        Heading::numeric(&format!(
+            "{}% interval",
+            approximate(100.0 * gate.confidence, 10)
+        )),
+        Heading::text("verdict").pinned(),
+    ];
+    let row = |compared: &GroupComparison| {
+        let overall = &compared.overall;
+        let figure =
+            |value: Option<f64>| value.map_or(String::new(), |value| approximate(value, 4));
+        vec![
+            compared.group.label.clone(),
+            grouped(overall.rounds),
+            figure(overall.baseline),
+            figure(overall.estimate),
+            verdict::gate::change(overall).unwrap_or_default(),
+            verdict::gate::interval(overall).unwrap_or_default(),
+            compared.verdict.name().into(),
+        ]
+    };
+    write_goal(out, &gate.metric, gate.maximize)?;
+    table::write(out, &headings, &Vec::from_iter(gate.groups.iter().map(row)))
 }
 
 /// Says that a point has been dropped.

@@ -487,6 +487,9 @@ request! {
         /// Also stop once no point can beat the leader by more than this, as in 0.5 or 3%; the verdict is then equivalent
         #[flag(value = "NUMBER")]
         margin: Option<Margin>,
+        /// Run until each other point is shown to be within the margin of this one, or worse than that
+        #[flag(value = "GROUP")]
+        baseline: Option<Value>,
         /// How sure the verdict must be [default: 0.95]
         #[flag(value = "NUMBER")]
         confidence: f64 = 0.95,

@@ -44,6 +44,8 @@ pub enum Certainty {
     Shown,
     /// A race shows that no other is better by more than the margin.
     Equivalent,
+    /// A race has decided the check against its baseline. It names no leader.
+    Checked,
     /// Its value was measured again on fresh runs, but it was not tested against all others.
     Confirmed,
     /// It was tested, and the data cannot tell.
@@ -192,15 +194,20 @@ impl Conclusion {
             RaceVerdict::Winner => Certainty::Shown,
             RaceVerdict::Equivalent => Certainty::Equivalent,
             RaceVerdict::Undecided => Certainty::Undecided,
+            RaceVerdict::Pass | RaceVerdict::Fail => Certainty::Checked,
         };
-        let leader = race.groups.first().and_then(|best| {
-            let key = best
-                .key
-                .iter()
-                .map(|(name, value)| (&**name, Some(&**value)));
-            let leader = Leader::find(frame, rows, key, &race.metric)?;
-            Some(leader.with_estimate(best.mean?, best.interval))
-        });
+        let leader = race
+            .groups
+            .first()
+            .filter(|_| race.best.is_some())
+            .and_then(|best| {
+                let key = best
+                    .key
+                    .iter()
+                    .map(|(name, value)| (&**name, Some(&**value)));
+                let leader = Leader::find(frame, rows, key, &race.metric)?;
+                Some(leader.with_estimate(best.mean?, best.interval))
+            });
         Self {
             leader,
             notes: race.notes.clone(),

@@ -3,7 +3,7 @@
 use super::case_rows::WantedCases;
 use super::frames::{self, RunScope, WantedColumns};
 use super::planned::Unplanned;
-use super::{goal, races};
+use super::{goal, last_race};
 use crate::analysis::filter;
 use crate::analysis::frame::Frame;
 use crate::analysis::stats::{self, GroupStats, Question};
@@ -28,7 +28,7 @@ pub fn prepare<'a>(
         wanted = wanted.with([key.clone(), format!("{CASE_PREFIX}{key}")]);
     }
     wanted.cases = WantedCases::WithMetric(goal.metric.as_str().into());
-    let race = races::behind_current_runs(store, id)?;
+    let race = last_race::behind_current_runs(store, id)?;
     let race_seed = race.as_ref().map(|terms| terms.seed);
     let same_race = race.filter(|terms| terms.goal == goal);
     let failed_as = request

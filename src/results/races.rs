@@ -3,10 +3,12 @@
 use std::collections::HashMap;
 
 use super::columns::ColumnReader;
+use super::gate::{self, GateTerms};
+use super::last_race;
 use super::ledger::PointState;
 use super::race_cases;
+use super::race_gate::RaceGate;
 use super::replay::each_run;
-use super::validity::ValidityChecker;
 use crate::analysis::figures::WhyUndecided;
 use crate::analysis::race::{Contest, RaceResult, Schedule};
 use crate::model::error::Result;
@@ -14,35 +16,12 @@ use crate::model::experiment::{PartKind, RaceTerms};
 use crate::model::ids::ExperimentId;
 use crate::model::point::REP;
 use crate::model::run::RunStatus;
-use crate::model::space::Space;
 use crate::results::rounds;
-use crate::store::{Scan, Store};
+use crate::store::Store;
 
 /// Tells whether the experiment's plan is a race. A later sweep replaces that plan.
 pub fn is_planned(store: &Store, id: &ExperimentId) -> Result<bool> {
     store.has_plan_part(id, PartKind::Race)
-}
-
-/// Returns the terms of the last race, for as long as it bears on the current runs.
-///
-/// A race decides from the results how many runs each point gets, so its runs need a sequential test even after a sweep
-/// has added to them. Once all of them are outdated or deleted, the race no longer matters.
-pub fn behind_current_runs(store: &Store, id: &ExperimentId) -> Result<Option<RaceTerms>> {
-    let Some(terms) = store.race(id)? else {
-        return Ok(None);
-    };
-    // The runs of a race from before format 5 cannot be told from others.
-    if terms.execs.is_empty() || is_planned(store, id)? {
-        return Ok(Some(terms));
-    }
-    let mut validity = ValidityChecker::new(store, id)?;
-    let mut has_current_run = false;
-    store.scan(id, Scan::WITHOUT_OUTPUT, |row| {
-        let is_raced = terms.execs.iter().any(|exec| row.exec() == Some(&exec.0));
-        has_current_run |= is_raced && !row.was_cut_short() && validity.outdated(row)?.is_none();
-        Ok(())
-    })?;
-    Ok(has_current_run.then_some(terms))
 }
 
 /// Replays the race in the plan, if there is one, as far as the stored runs allow.
@@ -50,19 +29,12 @@ pub fn replay(store: &Store, id: &ExperimentId) -> Result<Option<(Contest, RaceR
     let Some(terms) = store.race(id)? else {
         return Ok(None);
     };
-    let Some(part) = store
-        .plan_parts(id)?
-        .into_iter()
-        .rfind(|part| part.kind == PartKind::Race)
-    else {
+    let Some(space) = last_race::space(store, id)? else {
         return Ok(None);
     };
-    let space = match part.space {
-        Space::Subset { of, .. } => *of,
-        whole => whole,
-    };
     let repeats = space.values().get(REP).map_or(1, Vec::len) as u64;
-    let schedule = Schedule::new(space.without(REP), terms.seed, |_, _| repeats)?;
+    let mut schedule = Schedule::new(space.without(REP), terms.seed, |_, _| repeats)?;
+    schedule.repeats_cases = terms.repeats_cases;
     let (mut columns, metric) = (ColumnReader::default(), terms.goal.metric.as_str().into());
     let mut values = HashMap::new();
     let ledger = each_run(store, id, schedule.space.shapes(), |row, ledger| {
@@ -78,6 +50,7 @@ pub fn replay(store: &Store, id: &ExperimentId) -> Result<Option<(Contest, RaceR
     })?;
     let play = |rounds: u64| {
         let (mut contest, mut round) = (schedule.contest(&terms), Vec::new());
+        let mut gate = RaceGate::new(store, id, &terms, &schedule);
         while !schedule.is_over(&contest) && contest.rounds < rounds {
             match schedule
                 .run_at(&contest, round.len())
@@ -90,6 +63,7 @@ pub fn replay(store: &Store, id: &ExperimentId) -> Result<Option<(Contest, RaceR
                 {
                     round.push(values.get(&entry.seq).copied())
                 }
+                Some(_) if gate.settle(&mut contest)? => round.clear(),
                 Some(_) => break,
             }
         }
@@ -106,7 +80,26 @@ pub fn replay(store: &Store, id: &ExperimentId) -> Result<Option<(Contest, RaceR
     } else {
         WhyUndecided::NotOver
     };
-    let mut result = RaceResult::new(&contest, &schedule.points, why);
-    race_cases::confirm(store, id, &terms, &mut result)?;
+    let result = result(store, id, &terms, &schedule, &contest, why)?;
     Ok(Some((contest, result)))
+}
+
+/// Sums up a race. `why` says what kept it from going on, if it has no verdict.
+pub fn result(
+    store: &Store,
+    id: &ExperimentId,
+    terms: &RaceTerms,
+    schedule: &Schedule,
+    contest: &Contest,
+    why: WhyUndecided,
+) -> Result<RaceResult> {
+    let mut result = RaceResult::new(contest, &schedule.points, why);
+    match GateTerms::of_race(terms) {
+        Some(terms) => {
+            let gate = (contest.rounds > 0).then(|| gate::compare(store, id, &terms));
+            result.take_check(gate.transpose()?, why);
+        }
+        None => race_cases::confirm(store, id, terms, &mut result)?,
+    }
+    Ok(result)
 }

@@ -243,3 +243,4 @@ holds '"verdict"' race timed --no-shuffle --repeats 2 --format json -- true {n}
 holds '"completed": 0' sweep timed --no-shuffle --format json -- true {n}
 t sweep outside --rev no-such-revision -- true
 t race outside --rev no-such-revision --rev . --minimize duration_s -- true
+holds '"verdict": "fail"' race sized --independent n=2,3 --minimize m --baseline n=2 --margin 3% --format json -- echo '{"m": {n}}'

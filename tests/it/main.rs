@@ -2,6 +2,7 @@
 
 mod agreement;
 mod artifacts;
+mod baselines;
 mod budgets;
 mod case_fields;
 mod case_formats;

@@ -96,7 +96,16 @@ local race = exp.experiment("race"):race {
     return { m = vars.a + (ctx.rep + 10 * vars.a) % 2 }
   end,
 }
-real["exp.Race"], real["exp.Standing"] = sorted_names(race), sorted_names(race.groups[3])
+local checked = exp.experiment("checked"):race {
+  over = { a = { 1, 2 } },
+  minimize = "m",
+  baseline = 1,
+  repeats = 2,
+  fn = function(vars)
+    return { m = vars.a }
+  end,
+}
+real["exp.Race"], real["exp.Standing"] = sorted_names(race, { check = checked.check }), sorted_names(race.groups[3])
 
 for name, names in pairs(real) do
   expect.equal(sorted_names(table.unpack(declared(name, {}))), names)

@@ -6,12 +6,10 @@ use indexmap::IndexMap;
 
 use super::disturbance;
 use super::pairing::{Layout, Pairs, Results, repeats_are_rounds};
-use super::result::{
-    CaseComparison, Comparison, Gate, GateGroup, GateVerdict, GroupComparison, HeldBack,
-};
+use super::result::{CaseComparison, Comparison, Gate, GateGroup, GateVerdict, GroupComparison};
 use super::test::{Round, Test};
 use crate::analysis::caveat::Caveat;
-use crate::analysis::figures::UnitKind;
+use crate::analysis::figures::{HeldBack, UnitKind};
 use crate::analysis::frame::Frame;
 use crate::analysis::sequential::draw;
 use crate::analysis::stats::{self, Grouping, Moments, Question, Sample};
@@ -28,15 +26,23 @@ pub struct GateQuestion<'a> {
     pub execs: Option<HashMap<String, String>>,
     /// Whether a race has made each round a repeat of all the cases.
     pub repeats_cases: bool,
-    /// Which rows count, if not all. A race asks this way whether it can stop, and gets no figures for single cases.
-    pub only: Option<&'a dyn Fn(usize) -> bool>,
+    /// Tells whether a row counts. A group without such a row is left out.
+    pub counts: &'a dyn Fn(usize) -> bool,
+    /// Whether to leave out the figures of single cases.
+    pub is_brief: bool,
 }
 
 /// Groups the runs as `exp stats` does, and tests each group against the baseline.
 pub fn compare(frame: &Frame, question: &Question, asked: &GateQuestion) -> Result<Gate> {
     let Grouping {
-        samples, mut notes, ..
+        mut samples,
+        mut notes,
+        ..
     } = stats::group_runs(frame, question)?;
+    for sample in &mut samples {
+        sample.observations.retain(|it| (asked.counts)(it.row));
+    }
+    samples.retain(|sample| !sample.observations.is_empty());
     // These describe the tests of `exp stats`.
     notes.retain(|note| !matches!(note, Caveat::IncludesRunLuck | Caveat::UnevenUnits(_)));
     let goal = &question.goal;
@@ -55,11 +61,10 @@ pub fn compare(frame: &Frame, question: &Question, asked: &GateQuestion) -> Resu
         return Ok(gate);
     }
     let baseline = stats::find_group(&samples, asked.baseline, "baseline")?;
-    let counts = asked.only.unwrap_or(&|_| true);
     let layout = Layout::new(frame, question.pair_by.is_some(), asked.execs.as_ref());
     let results: Vec<Results> = samples
         .iter()
-        .map(|sample| layout.results(sample, counts))
+        .map(|sample| layout.results(sample))
         .collect();
     let values = || results.iter().flat_map(Results::values);
     let lowest = values().fold(f64::INFINITY, f64::min);
@@ -71,7 +76,8 @@ pub fn compare(frame: &Frame, question: &Question, asked: &GateQuestion) -> Resu
         frame,
         question,
         asked,
-        counts,
+        baseline_has_failed: side(frame, &samples[baseline]).failed > 0,
+        has_whole_suites: frame.has_case_rows() && frame.own_case(0).is_none(),
         case_names: case_names(frame, question, &samples),
         baseline: &results[baseline],
         test: Test {
@@ -86,7 +92,7 @@ pub fn compare(frame: &Frame, question: &Question, asked: &GateQuestion) -> Resu
             is_raced: question.race_seed.is_some(),
         },
     };
-    gate.baseline = Some(judge.group(&samples[baseline]));
+    gate.baseline = Some(side(frame, &samples[baseline]));
     let others = (0..samples.len()).filter(|&at| at != baseline);
     gate.groups = others
         .map(|at| judge.compare(&samples[at], &results[at]))
@@ -94,6 +100,22 @@ pub fn compare(frame: &Frame, question: &Question, asked: &GateQuestion) -> Resu
     let verdicts = gate.groups.iter().map(|group| group.verdict);
     gate.verdict = verdicts.max().unwrap_or(GateVerdict::Fail);
     Ok(gate)
+}
+
+/// Names a group and counts its runs that have no value.
+fn side(frame: &Frame, sample: &Sample) -> GateGroup {
+    let runs = |has_value: bool| -> HashSet<usize> {
+        let found = sample
+            .observations
+            .iter()
+            .filter(|it| it.value.is_some() == has_value);
+        found.map(|it| frame.run_of(it.row)).collect()
+    };
+    GateGroup {
+        key: sample.key.clone(),
+        label: sample.label.clone(),
+        failed: runs(false).difference(&runs(true)).count() as u64,
+    }
 }
 
 /// The id of each case, by its number. There are none if the runs are not paired by case.
@@ -116,7 +138,9 @@ struct Judge<'a> {
     frame: &'a Frame,
     question: &'a Question<'a>,
     asked: &'a GateQuestion<'a>,
-    counts: &'a dyn Fn(usize) -> bool,
+    baseline_has_failed: bool,
+    /// Whether each run reports all the cases.
+    has_whole_suites: bool,
     case_names: HashMap<usize, &'a str>,
     baseline: &'a Results<'a>,
     /// The test for rounds that are repeats.
@@ -124,24 +148,6 @@ struct Judge<'a> {
 }
 
 impl Judge<'_> {
-    fn group(&self, sample: &Sample) -> GateGroup {
-        let observations = || {
-            sample
-                .observations
-                .iter()
-                .filter(|it| (self.counts)(it.row))
-        };
-        let runs = |has_value: bool| -> HashSet<usize> {
-            let found = observations().filter(|it| it.value.is_some() == has_value);
-            found.map(|it| self.frame.run_of(it.row)).collect()
-        };
-        GateGroup {
-            key: sample.key.clone(),
-            label: sample.label.clone(),
-            failed: runs(false).difference(&runs(true)).count() as u64,
-        }
-    }
-
     fn name(&self, case: usize) -> &str {
         self.case_names.get(&case).copied().unwrap_or_default()
     }
@@ -159,7 +165,7 @@ impl Judge<'_> {
         let is_benchmarks = self.test.is_timed
             && sample.clusters.is_none()
             && (self.asked.repeats_cases
-                || (self.test.is_raced && self.frame.has_case_rows())
+                || (self.test.is_raced && self.has_whole_suites)
                 || repeats_are_rounds(
                     pairs.whole_repeats.len() as u64,
                     pairs.by_case.len() as u64,
@@ -181,9 +187,8 @@ impl Judge<'_> {
             overall.disturbed.group += disturbed.group;
         }
         // A race that takes one case at a time stops each group at a case of its own.
-        let expects_every_case = !self.test.is_raced
-            || self.frame.has_case_rows()
-            || (by_repeats && !pairs.whole_repeats.is_empty());
+        let expects_every_case =
+            !self.test.is_raced || self.has_whole_suites || self.asked.repeats_cases;
         let [missing_cases, new_cases] = match expects_every_case {
             true => [
                 self.only_in(&self.baseline.cases, &own.cases),
@@ -191,14 +196,15 @@ impl Judge<'_> {
             ],
             false => Default::default(),
         };
-        let (group, cases) = (self.group(sample), self.each_case(&pairs));
+        let (group, cases) = (side(self.frame, sample), self.each_case(&pairs));
         let gated = cases.iter().filter(|_| self.asked.each_case);
-        let verdict = match group.failed > 0 || !missing_cases.is_empty() {
-            true => GateVerdict::Fail,
-            false => gated
-                .map(|case| case.comparison.verdict)
-                .fold(overall.verdict, Ord::max),
-        };
+        let verdict =
+            match group.failed > 0 || self.baseline_has_failed || !missing_cases.is_empty() {
+                true => GateVerdict::Fail,
+                false => gated
+                    .map(|case| case.comparison.verdict)
+                    .fold(overall.verdict, Ord::max),
+            };
         GroupComparison {
             group,
             verdict,
@@ -236,11 +242,11 @@ impl Judge<'_> {
         }
         let test = Test {
             has_repeats: false,
-            is_raced: self.test.is_raced && !self.frame.has_case_rows(),
+            is_raced: self.test.is_raced && !self.has_whole_suites,
             ..self.test
         };
         let mut comparison = test.compare(&Vec::from_iter(rounds.into_values()));
-        if self.frame.has_case_rows()
+        if self.has_whole_suites
             && comparison.verdict != GateVerdict::Undecided
             && !self.repeats_agree(&pairs.whole_repeats, comparison.verdict)
         {
@@ -274,7 +280,7 @@ impl Judge<'_> {
 
     /// Tests each case on its own repeats, and sorts the worst first.
     fn each_case(&self, pairs: &Pairs) -> Vec<CaseComparison> {
-        if self.case_names.is_empty() || self.asked.only.is_some() {
+        if self.case_names.is_empty() || self.asked.is_brief {
             return Vec::new();
         }
         let test = Test {

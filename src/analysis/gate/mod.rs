@@ -9,5 +9,5 @@ mod test;
 pub use groups::{GateQuestion, compare};
 pub use pairing::repeats_are_rounds;
 pub use result::{
-    CaseComparison, Comparison, Disturbed, Gate, GateGroup, GateVerdict, GroupComparison, HeldBack,
+    CaseComparison, Comparison, Disturbed, Gate, GateGroup, GateVerdict, GroupComparison,
 };

@@ -68,11 +68,11 @@ impl<'a> Layout<'a> {
         }
     }
 
-    /// Sorts the values that a sample has in the rows that count.
-    pub fn results(&self, sample: &Sample, counts: &dyn Fn(usize) -> bool) -> Results<'a> {
+    /// Sorts the values of a sample.
+    pub fn results(&self, sample: &Sample) -> Results<'a> {
         let frame = self.frame;
         let (mut results, mut seen) = (Results::default(), HashMap::new());
-        for observation in sample.observations.iter().filter(|it| counts(it.row)) {
+        for observation in &sample.observations {
             let (row, Some(value)) = (observation.row, observation.value) else {
                 continue;
             };

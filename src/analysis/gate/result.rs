@@ -3,9 +3,11 @@
 use serde::Serialize;
 
 use crate::analysis::caveat::Caveat;
-use crate::analysis::figures::UnitKind;
+use crate::analysis::figures::{HeldBack, UnitKind};
 use crate::analysis::stats::NamedValues;
 use crate::model::margin::Margin;
+use crate::model::number;
+use crate::model::point::Texts;
 
 /// How a comparison came out. Of several verdicts, the greatest is the verdict of all.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -27,18 +29,6 @@ impl GateVerdict {
             Self::Fail => "fail",
         }
     }
-}
-
-/// Why a verdict that one test would give is not given.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum HeldBack {
-    /// The usual run is on one side of the margin, and the mean of all runs on the other.
-    SlowRuns,
-    /// So few rounds could have missed a share of slow runs.
-    FewRounds,
-    /// The cases agree, but the luck of the runs could explain that.
-    RunLuck,
 }
 
 /// How many runs of each side were far slower than their partners would suggest.
@@ -84,6 +74,17 @@ pub struct GateGroup {
     pub failed: u64,
 }
 
+impl GateGroup {
+    /// Tells whether the runs of the point with these variables are in this group.
+    pub fn is_of(&self, point: &Texts) -> bool {
+        point.iter().all(|(name, text)| match self.key.get(name) {
+            Some(Some(own)) => own == text || number::equal(own, text),
+            Some(None) => false,
+            None => true,
+        })
+    }
+}
+
 /// All that is known of one group against the baseline.
 #[derive(Clone, Serialize)]
 pub struct GroupComparison {
@@ -118,4 +119,36 @@ pub struct Gate {
     pub baseline: Option<GateGroup>,
     pub groups: Vec<GroupComparison>,
     pub notes: Vec<Caveat>,
+}
+
+impl Gate {
+    /// Returns what a reader should know of each comparison, and then of the runs.
+    pub fn caveats(&self) -> Vec<Caveat> {
+        let mut caveats = Vec::new();
+        for compared in &self.groups {
+            let (label, overall) = (|| compared.group.label.clone(), &compared.overall);
+            let Disturbed { baseline, group } = overall.disturbed;
+            // Say so if chance would rarely give such a split, or if it has kept the verdict back.
+            let is_uneven = baseline.abs_diff(group).pow(2) > 2 * (baseline + group)
+                || (baseline != group && overall.held_back == Some(HeldBack::SlowRuns));
+            caveats.extend(is_uneven.then(|| Caveat::UnevenDisturbance {
+                label: label(),
+                own: group,
+                baseline,
+            }));
+            caveats.extend(overall.held_back.map(|why| Caveat::HeldBack(label(), why)));
+            caveats.extend(
+                (compared.unpaired > 0)
+                    .then(|| Caveat::Unpaired(label(), compared.unpaired, compared.unit)),
+            );
+        }
+        caveats.extend(self.notes.iter().cloned());
+        caveats
+    }
+
+    /// Tells whether more runs of the point with these variables could still decide something.
+    pub fn is_open(&self, point: &Texts) -> bool {
+        let mut own = self.groups.iter().filter(|it| it.group.is_of(point));
+        own.any(|group| group.verdict == GateVerdict::Undecided)
+    }
 }

@@ -3,7 +3,8 @@
 use std::f64::consts::LN_2;
 
 use super::disturbance::median;
-use super::result::{Comparison, GateVerdict, HeldBack};
+use super::result::{Comparison, GateVerdict};
+use crate::analysis::figures::HeldBack;
 use crate::analysis::sequential::{CentreTest, Differences, Scores};
 use crate::model::run::Goal;
 

@@ -2,16 +2,28 @@
 
 use std::rc::Rc;
 
+use crate::analysis::gate::{Gate, GateVerdict};
 use crate::analysis::sequential::{Differences, Scores, mean_interval};
 use crate::model::error::Result;
 use crate::model::margin::Margin;
+use crate::model::point::Point;
 use crate::model::run::Goal;
 use crate::model::text::named_enum;
 
 named_enum!(
     /// How a race came out.
-    RaceVerdict, "verdict" { Winner = "winner", Equivalent = "equivalent", Undecided = "undecided" }
+    RaceVerdict, "verdict" { Winner = "winner", Equivalent = "equivalent", Undecided = "undecided", Pass = "pass", Fail = "fail" }
 );
+
+impl From<GateVerdict> for RaceVerdict {
+    fn from(verdict: GateVerdict) -> Self {
+        match verdict {
+            GateVerdict::Pass => Self::Pass,
+            GateVerdict::Undecided => Self::Undecided,
+            GateVerdict::Fail => Self::Fail,
+        }
+    }
+}
 
 /// What a race is to show, and how surely.
 #[derive(Clone)]
@@ -23,6 +35,8 @@ pub struct Rules {
     pub failed_as: Option<f64>,
     /// Whether a round is a case. Otherwise it is a repeat.
     pub has_cases: bool,
+    /// Whether it has a baseline. It then ends as [`Contest::settle`] is told, and not by its own tests.
+    pub has_baseline: bool,
 }
 
 impl Rules {
@@ -144,9 +158,36 @@ impl Contest {
                 self.leads[one][other].add(gain, other_gain);
             }
         }
-        self.drop_the_beaten();
-        self.verdict = self.decide();
+        if !self.rules.has_baseline {
+            self.drop_the_beaten();
+            self.verdict = self.decide();
+        }
         Ok(())
+    }
+
+    /// Stops the contenders that a comparison with the baseline has decided. Returns whether there were any.
+    pub fn settle(&mut self, gate: &Gate, points: &[Point]) -> bool {
+        let is_baseline = |at: &usize| {
+            gate.baseline
+                .as_ref()
+                .is_some_and(|group| group.is_of(&points[*at].texts()))
+        };
+        let rivals = self
+            .contenders
+            .iter()
+            .copied()
+            .filter(|at| !is_baseline(at));
+        let (open, decided): (Vec<usize>, Vec<usize>) =
+            rivals.partition(|&at| gate.is_open(&points[at].texts()));
+        if open.is_empty() {
+            self.verdict = Some(gate.verdict.into());
+            return true;
+        }
+        self.contenders.retain(|at| !decided.contains(at));
+        for &at in &decided {
+            self.entrants[at].dropped_at = Some(self.rounds);
+        }
+        !decided.is_empty()
     }
 
     /// By how much `one` was better than `other`, in the rounds that both had.

@@ -7,6 +7,7 @@ use super::standing::Standing;
 use super::summary::RaceSummary;
 use crate::analysis::caveat::Caveat;
 use crate::analysis::figures::{RaceLength, UnitKind, WhyUndecided};
+use crate::analysis::gate::{Gate, GateVerdict};
 use crate::analysis::verdict::Verdict;
 use crate::model::margin::Margin;
 use crate::model::point::{Point, Texts};
@@ -30,6 +31,9 @@ pub struct RaceResult {
     pub runs_needed: Option<u64>,
     pub notes: Vec<Caveat>,
     pub summary: Verdict,
+    /// The comparison with the baseline, if the race has one and a round is over.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub check: Option<Gate>,
     /// What one round is: a case or a repeat.
     #[serde(skip)]
     pub unit: UnitKind,
@@ -69,7 +73,31 @@ impl RaceResult {
             notes: summary.caveats(),
             summary: summary.verdict(why),
             unit: summary.unit,
+            check: None,
             groups,
         }
+    }
+
+    /// Makes this the result of a race against a baseline, which names no best point.
+    pub fn take_check(&mut self, gate: Option<Gate>, why: WhyUndecided) {
+        (self.best, self.runs_needed) = (None, None);
+        let Some(gate) = gate else { return };
+        let is_in = |key: &Texts| {
+            gate.is_open(key) || gate.baseline.as_ref().is_some_and(|group| group.is_of(key))
+        };
+        self.contenders = self
+            .groups
+            .iter()
+            .map(|group| group.key.clone())
+            .filter(is_in)
+            .collect();
+        self.verdict = gate.verdict.into();
+        self.notes = gate.caveats();
+        self.summary = Verdict::RaceCheck {
+            gate: gate.clone().into(),
+            why: (gate.verdict == GateVerdict::Undecided).then_some(why),
+            length: self.length(),
+        };
+        self.check = Some(gate);
     }
 }

@@ -5,7 +5,9 @@ use std::rc::Rc;
 
 use super::contest::{Contest, Rules};
 use crate::analysis::figures::{UnitKind, WhyUndecided};
+use crate::analysis::gate::repeats_are_rounds;
 use crate::analysis::sequential::draw;
+use crate::analysis::stats::{Sample, find_group};
 use crate::model::case::CASE;
 use crate::model::error::{Result, refuse};
 use crate::model::experiment::RaceTerms;
@@ -13,6 +15,7 @@ use crate::model::number::grouped;
 use crate::model::point::PointKey;
 use crate::model::point::{Point, REP};
 use crate::model::space::{Space, check_size};
+use crate::model::text::assignments;
 
 /// Every pair of points is tested after every round.
 const MOST_POINTS: usize = 1000;
@@ -27,12 +30,14 @@ pub struct Schedule {
     /// The ids of the cases, in that order.
     cases: Vec<Rc<str>>,
     repeats: u64,
+    /// Whether a round is one repeat of every case, as it is for benchmarks.
+    pub repeats_cases: bool,
 }
 
 impl Schedule {
-    /// Takes apart a space in which every point meets every case, if it has any. `repeats` is told whether it has, and
-    /// the number of points.
-    pub fn new(space: Space, seed: i64, repeats: impl FnOnce(bool, u64) -> u64) -> Result<Self> {
+    /// Takes apart a space in which every point meets every case, if it has any. `repeats` is told the numbers of
+    /// cases and of points.
+    pub fn new(space: Space, seed: i64, repeats: impl FnOnce(u64, u64) -> u64) -> Result<Self> {
         check_size(space.len())?;
         if space.names().contains(REP) {
             refuse!("a race sets the variable 'rep' itself; give the most repeats as 'repeats'");
@@ -55,7 +60,7 @@ impl Schedule {
                 grouped(points.len() as u64)
             );
         }
-        let repeats = repeats(!cases.is_empty(), points.len() as u64);
+        let repeats = repeats(cases.len() as u64, points.len() as u64);
         let mut order: Vec<u64> = (0..cases.len() as u64).collect();
         order.sort_by_cached_key(|&at| draw(&cases[at as usize].text, seed));
         let ids = order
@@ -80,6 +85,7 @@ impl Schedule {
             order,
             cases: ids,
             repeats,
+            repeats_cases: false,
         })
     }
 
@@ -99,10 +105,13 @@ impl Schedule {
                 margin,
                 failed_as,
                 has_cases: self.has_cases(),
+                has_baseline: terms.baseline.is_some(),
             },
             self.points.len(),
         );
-        contest.cases = self.cases.clone();
+        if self.has_cases() {
+            contest.cases = self.cases.clone();
+        }
         contest
     }
 
@@ -129,8 +138,33 @@ impl Schedule {
         })
     }
 
+    /// Whether each round is a case.
     pub fn has_cases(&self) -> bool {
-        !self.order.is_empty()
+        !self.order.is_empty() && !self.repeats_cases
+    }
+
+    /// Makes each round a repeat of every case, if there are enough repeats for that.
+    pub fn take_cases_as_benchmarks(&mut self) {
+        self.repeats_cases =
+            !self.order.is_empty() && repeats_are_rounds(self.repeats, self.order.len() as u64);
+    }
+
+    /// Refuses the name of a baseline unless it fits exactly one point.
+    pub fn check_baseline(&self, name: &str) -> Result<()> {
+        let group = |point: &Point| Sample {
+            key: point
+                .pairs()
+                .map(|(name, text)| (name.into(), Some(text.into())))
+                .collect(),
+            label: assignments(point.pairs()),
+            ..Sample::default()
+        };
+        find_group(
+            &Vec::from_iter(self.points.iter().map(group)),
+            name,
+            "baseline",
+        )
+        .map(drop)
     }
 
     pub fn rounds(&self) -> u64 {
@@ -149,12 +183,17 @@ impl Schedule {
 
     /// How many runs a point has in each round.
     pub fn runs_per_round(&self) -> u64 {
-        if self.has_cases() { self.repeats } else { 1 }
+        if self.has_cases() {
+            self.repeats
+        } else {
+            self.order.len().max(1) as u64
+        }
     }
 
     /// The index in the space of the `run`th run that a point has in a round.
     pub fn index(&self, round: u64, point: usize, run: u64) -> u64 {
         let row = match self.order.get(round as usize) {
+            _ if self.repeats_cases => round * self.order.len() as u64 + run,
             Some(case) => run * self.order.len() as u64 + case,
             None => round,
         };

@@ -22,6 +22,9 @@ pub struct Standing {
     /// The variables that tell it from the others, for a sentence.
     #[serde(skip)]
     pub label: String,
+    /// Whether its race has a baseline. A point is then dropped once it is decided, whether it passed or failed.
+    #[serde(skip)]
+    pub has_baseline: bool,
 }
 
 impl Standing {
@@ -41,6 +44,7 @@ impl Standing {
                     .map(|_| contest.rules.shown(entrant.mean)),
                 interval: contest.interval(&entrant.values),
                 dropped_at: entrant.dropped_at,
+                has_baseline: contest.rules.has_baseline,
                 label: label(points, at, naming, &labels),
             }
         };

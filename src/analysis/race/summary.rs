@@ -128,7 +128,7 @@ impl<'a> RaceSummary<'a> {
                 mean,
                 length,
             },
-            None => Verdict::RaceUndecided {
+            None | Some(RaceVerdict::Pass | RaceVerdict::Fail) => Verdict::RaceUndecided {
                 why,
                 length: Some(length),
             },
@@ -164,7 +164,7 @@ impl<'a> RaceSummary<'a> {
         };
         let mut labels = self.still_in();
         match self.contest.verdict {
-            Some(RaceVerdict::Winner) => Vec::new(),
+            Some(RaceVerdict::Winner | RaceVerdict::Pass | RaceVerdict::Fail) => Vec::new(),
             Some(RaceVerdict::Equivalent) => {
                 labels.remove(0);
                 vec![Caveat::LeadingMean(mean), Caveat::NotShownEqual(labels)]

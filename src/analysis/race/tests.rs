@@ -69,6 +69,7 @@ impl Design {
                 goal,
                 confidence: 0.95,
                 margin: self.margin.map(Margin::Absolute),
+                has_baseline: false,
                 has_cases: false,
             },
             self.points,

@@ -5,7 +5,7 @@ use std::fmt::{self, Display, Formatter};
 use serde::{Serialize, Serializer};
 
 use crate::analysis::caveat::{Caveat, FailureCount, LeftOut, MissingCases};
-use crate::analysis::figures::{DecisiveOutlier, OutcomeWithout, Place};
+use crate::analysis::figures::{DecisiveOutlier, HeldBack, OutcomeWithout, Place};
 use crate::model::number::{approximate, digits_to_tell_apart, grouped, spell};
 use crate::model::text::{a_few, assignments, counted, listed};
 
@@ -219,6 +219,24 @@ fn sentence(caveat: &Caveat) -> String {
         Caveat::VerdictOfEdits => {
             "These tests are not those that judged the edits; exp describe has each verdict.".into()
         }
+
+        Caveat::UnevenDisturbance { label, own, baseline } => format!(
+            "{label} had {}, and the baseline {baseline}. If the machine was quiet, such runs come from the program.",
+            counted(*own, "unusually slow run")
+        ),
+        Caveat::HeldBack(label, HeldBack::SlowRuns) => format!(
+            "The usual run of {label} is on one side of the margin, but some slow runs put its mean on the other. So the mean must decide."
+        ),
+        Caveat::HeldBack(label, HeldBack::FewRounds) => {
+            format!("{label} is within the margin so far, but so few rounds could have missed a share of slow runs.")
+        }
+        Caveat::HeldBack(label, HeldBack::RunLuck) => {
+            format!("The cases alone would decide {label}, but the luck of its runs could explain them. It takes more repeats.")
+        }
+        Caveat::Unpaired(label, count, unit) => format!(
+            "Left out for want of a partner in the baseline: {} of {label}. Times are paired only within a round that one call ran.",
+            counted(*count, unit.name())
+        ),
 
         Caveat::LeadingMean(mean) => format!("Its mean {} is {mean}.", mean.metric),
         Caveat::StillIn(labels) => format!("Still in: {}.", listed(labels)),

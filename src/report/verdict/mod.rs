@@ -2,6 +2,7 @@
 
 mod caveats;
 mod figures;
+pub mod gate;
 
 use std::fmt::{self, Display, Formatter};
 
@@ -131,6 +132,8 @@ fn sentence(verdict: &Verdict) -> String {
             Some(length) => format!("Undecided: {why} after {length}."),
             None => format!("Undecided: {why} before every point had a result to compare."),
         },
+
+        Verdict::RaceCheck { gate, why, length } => gate::sentence(gate, *why, length),
 
         Verdict::NoTrialHasValue(counts) => {
             format!(

@@ -11,7 +11,7 @@ use crate::model::experiment::{PartKind, RaceTerms};
 use crate::model::space::Space;
 use crate::request::budget::RUNS;
 use crate::results::ledger::Ledger;
-use crate::results::{goal, race_cases, units};
+use crate::results::{goal, races, units};
 use crate::runner::observer::{Observer, Stopped, Totals};
 use crate::runner::pick::{Picker, RacePicker, RaceSpec};
 
@@ -21,14 +21,14 @@ const REPEATS_UNDER_A_BUDGET: u64 = 10_000;
 const MOST_RUNS_UNDER_A_BUDGET: u64 = 1_000_000;
 
 impl Call<'_> {
-    fn repeats_of_a_race(&self, has_cases: bool, points: u64) -> u64 {
+    fn repeats_of_a_race(&self, has_cases: bool, runs_per_repeat: u64) -> u64 {
         let budget = &self.options.scheduling.budget;
         self.options.repeats().unwrap_or(match budget.get(RUNS) {
             _ if has_cases => 1,
             _ if budget.0.is_empty() => DEFAULT_REPEATS,
             runs => (runs.unwrap_or(0.0) as u64)
                 .max(REPEATS_UNDER_A_BUDGET)
-                .min(MOST_RUNS_UNDER_A_BUDGET / points),
+                .min((MOST_RUNS_UNDER_A_BUDGET / runs_per_repeat).max(1)),
         })
     }
 
@@ -38,9 +38,16 @@ impl Call<'_> {
         spec: &RaceSpec,
     ) -> Result<(PointLayout, Schedule)> {
         let layout = self.lay_out(over, true)?;
-        let schedule = Schedule::new(layout.space.clone(), spec.seed, |has_cases, points| {
-            self.repeats_of_a_race(has_cases, points)
+        let has_benchmarks = spec.baseline.is_some() && self.is_timed()?;
+        let mut schedule = Schedule::new(layout.space.clone(), spec.seed, |cases, points| {
+            self.repeats_of_a_race(cases > 0 && !has_benchmarks, points * cases.max(1))
         })?;
+        if has_benchmarks {
+            schedule.take_cases_as_benchmarks();
+        }
+        if let Some(name) = &spec.baseline {
+            schedule.check_baseline(name)?;
+        }
         Ok((layout, schedule))
     }
 
@@ -63,20 +70,21 @@ impl Call<'_> {
             confidence,
             seed,
             failed_as,
+            ..
         } = *spec;
+        let (layout, schedule) = self.lay_out_race(over, spec)?;
         let terms = RaceTerms {
             goal: goal::goal(store, id, &self.options.goal)?,
             margin,
             confidence,
             seed,
             failed_as,
-            baseline: None,
-            repeats_cases: false,
+            baseline: spec.baseline.clone(),
+            repeats_cases: schedule.repeats_cases,
             is_timed: self.is_timed()?,
             execs: Vec::new(),
         };
         margin.map_or(Ok(()), |margin| margin.check(&terms.goal))?;
-        let (layout, schedule) = self.lay_out_race(over, spec)?;
         self.record_cases(observer)?;
         let (mut part, mut abandoned) = (None, HashSet::new());
         loop {
@@ -142,8 +150,7 @@ impl Call<'_> {
                 })?;
             }
             let why = self.why_no_verdict(&race, &schedule, totals.stopped);
-            let mut result = RaceResult::new(&race.contest, &schedule.points, why);
-            race_cases::confirm(store, id, &terms, &mut result)?;
+            let mut result = races::result(store, id, &terms, &schedule, &race.contest, why)?;
             for caveat in race.results.metric.unit_caveats() {
                 units::add_caveat(caveat, &mut result.summary, &mut result.notes);
             }

@@ -12,6 +12,7 @@ use crate::model::space::Space;
 use crate::request;
 use crate::results::ledger::{Ledger, PointState};
 use crate::results::metric::MetricReader;
+use crate::results::race_gate::RaceGate;
 use crate::runner::observer::Observer;
 use crate::runner::signals;
 
@@ -22,6 +23,7 @@ const ROUNDS_PER_ROUND_AHEAD: u64 = 20;
 /// The options that a race has in addition to those of a sweep.
 pub struct RaceSpec {
     pub margin: Option<Margin>,
+    pub baseline: Option<String>,
     pub confidence: f64,
     pub seed: i64,
     pub failed_as: Option<f64>,
@@ -39,7 +41,7 @@ impl RaceSpec {
         if !(0.5..1.0).contains(&confidence) {
             refuse!("'confidence' must be at least 0.5 and less than 1, as in 0.95");
         }
-        if margin.is_some_and(|margin| margin.size() <= 0.0) {
+        if request.baseline.is_none() && margin.is_some_and(|margin| margin.size() <= 0.0) {
             refuse!("'margin' must be more than 0; leave it out to race for a winner alone");
         }
         if request.options.prune.is_some() {
@@ -47,6 +49,7 @@ impl RaceSpec {
         }
         Ok(Self {
             margin,
+            baseline: request.baseline.as_ref().map(|name| name.text.to_string()),
             confidence,
             seed,
             failed_as,
@@ -65,6 +68,7 @@ pub struct RacePicker<'a> {
     /// point.
     pub abandoned: Option<i64>,
     schedule: &'a Schedule,
+    gate: RaceGate<'a>,
     /// How many runs may be active at once.
     concurrency: usize,
     /// The results so far of the first incomplete round.
@@ -89,7 +93,10 @@ impl<'a> RacePicker<'a> {
         ledger: &mut Ledger,
     ) -> Result<Self> {
         let contest = || schedule.contest(terms);
+        let (store, id) = (results.store, results.experiment);
+        let gate = || RaceGate::new(store, id, terms, schedule);
         let mut race = Self {
+            gate: gate(),
             contest: contest(),
             results,
             concurrency,
@@ -108,9 +115,10 @@ impl<'a> RacePicker<'a> {
             .iter()
             .all(|entrant| entrant.values.is_empty());
         if (!race.is_over() || has_no_value) && race.results.retry_trailing() {
-            (race.contest, race.round) = (contest(), Vec::new());
+            (race.contest, race.round, race.gate) = (contest(), Vec::new(), gate());
             race.advance(ledger)?;
         }
+        race.gate.is_live = true;
         Ok(race)
     }
 
@@ -130,6 +138,7 @@ impl<'a> RacePicker<'a> {
             };
             match self.results.state_of(ledger, &point)? {
                 RaceRunState::Over(value) => self.round.push(value),
+                _ if self.gate.settle(&mut self.contest)? => self.round.clear(),
                 slot => {
                     self.is_waiting = slot == RaceRunState::Pending;
                     self.abandoned = if let RaceRunState::Abandoned(seq) = slot {
@@ -227,9 +236,12 @@ impl Picker for RacePicker<'_> {
         ledger.catch_up(self.results.store)?;
         self.advance(ledger)?;
         if self.contest.rounds > rounds {
-            observer.standings(contenders - self.contest.contenders.len(), &|| {
-                self.standings()
-            });
+            // A point that is decided against a baseline has not been beaten.
+            let beaten = match self.contest.rules.has_baseline {
+                true => 0,
+                false => contenders - self.contest.contenders.len(),
+            };
+            observer.standings(beaten, &|| self.standings());
         }
         Ok(())
     }

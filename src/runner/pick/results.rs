@@ -26,7 +26,7 @@ pub enum RaceRunState {
 /// Reads the result of each run of a race.
 pub struct RaceRuns<'a> {
     pub store: &'a Store,
-    experiment: &'a ExperimentId,
+    pub experiment: &'a ExperimentId,
     /// The id of this process.
     exec: &'a ExecId,
     retries: usize,
