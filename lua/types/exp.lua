@@ -247,6 +247,24 @@
 ---Use the tests of a race, which hold however often one looks [default: if the experiment was raced].
 ---@field sequential? boolean
 
+---@class exp.CheckOptions: exp.Goal
+---The group that no other may be worse than [default: the race's].
+---@field baseline? string|number|boolean
+---How much worse still passes, as 0.02 or 3% [default: the race's, or 0].
+---@field margin? number|string
+---A limit for every group but the baseline, as 'p95(latency)<2'; may be repeated.
+---@field require? string|string[]
+---Each case or benchmark must pass too.
+---@field each_case? boolean
+---Keep the runs that pass, as for compare.
+---@field where? string|string[]
+---Keep only the runs of the points in today's plan.
+---@field planned? boolean
+---The column whose value marks cases that are not independent, such as case.passage.
+---@field cluster_by? string
+---The goal's value for a failed point.
+---@field failed_as? number
+
 ---@class exp.ImportanceOptions: exp.Goal, exp.Selection
 
 ---@class exp.ReadOptions
@@ -358,6 +376,25 @@
 ---@field feasible integer
 ---@field best { run: string, vars: table<string, string> }[] The best point, or those of the front.
 ---@field confirmed? { n: integer, mean: number, ci95?: number[] } From the winner's fresh runs.
+
+---Prints as `exp check` does.
+---@class exp.Check
+---@field verdict "pass"|"fail"|"undecided"
+---@field summary string
+---@field comparison? table The figures of each group against the baseline, as in the JSON of `exp check`.
+---@field requirements exp.RequirementResult[]
+---@field missing string[] A sentence for each kind of evidence that is missing.
+---@field notes string[]
+
+---@class exp.RequirementResult
+---@field requirement string
+---@field group string
+---@field key table<string, string>
+---@field value number
+---@field limit number In the unit of the value.
+---@field unit? string
+---@field n integer The runs, or results per case, behind the value.
+---@field holds boolean
 
 ---Prints as `exp importance` does.
 ---@class exp.Importance
@@ -529,6 +566,10 @@ function Experiment:best(options) end
 ---@param options? exp.StatsOptions
 ---@return exp.Stats
 function Experiment:stats(options) end
+
+---@param options? exp.CheckOptions
+---@return exp.Check
+function Experiment:check(options) end
 
 ---@param options? exp.ImportanceOptions
 ---@return exp.Importance

@@ -132,7 +132,7 @@ impl Constraint {
 }
 
 /// Reads a number that may have a unit.
-fn read_limit(text: &str) -> Option<(f64, Option<&str>)> {
+pub(super) fn read_limit(text: &str) -> Option<(f64, Option<&str>)> {
     let with_unit = || units::parse_quantity(text).map(|(limit, unit)| (limit, Some(unit)));
     number::parse(text)
         .map(|limit| (limit, None))

@@ -13,6 +13,7 @@ pub mod importance;
 pub mod pareto;
 pub mod pruning;
 pub mod race;
+pub mod requirement;
 pub mod sampler;
 pub mod search;
 pub mod sequential;

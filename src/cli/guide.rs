@@ -27,6 +27,7 @@ const PAGES: &[(&str, &str)] = pages!(
     "statistics",
     "races",
     "revisions",
+    "check",
     "harnesses",
     "search",
     "watching",

@@ -1,6 +1,7 @@
 //! The command line: its definition, and a thin handler per command.
 
 mod accept;
+mod check;
 mod context;
 mod deleting;
 mod detach;
@@ -73,6 +74,8 @@ enum CliCommand {
     Compare(results::CompareCommand),
     /// Test whether the groups of an experiment really differ
     Stats(results::StatsCommand),
+    /// Pass or fail a change against its baseline and some requirements, as a gate for CI
+    Check(check::CheckCommand),
     /// Show the cases that one group wins and loses against another
     Diff(results::DiffCommand),
     /// Show how much of the variation of a metric is due to each variable
@@ -214,6 +217,7 @@ fn run_command(command: CliCommand, context: CliContext) -> Result<()> {
         CliCommand::Read(command) => command.run(),
         CliCommand::Rename(command) => command.run(&context),
         CliCommand::Ui(command) => command.run(&context),
+        CliCommand::Check(command) => command.run(&context),
         CliCommand::Diff(command) => command.run(&context),
         CliCommand::Importance(command) => command.run(&context),
         CliCommand::Compare(command) => command.run(&context),

@@ -36,6 +36,11 @@ impl Error {
     /// This is the exit code of `exp wait` when its time is up.
     pub const STILL_AT_WORK: u8 = 6;
 
+    /// This is the exit code of `exp check` when it fails.
+    pub const CHECK_FAILED: u8 = 7;
+    /// This is the exit code of `exp check` when the data cannot tell yet.
+    pub const CHECK_UNDECIDED: u8 = 8;
+
     pub fn invalid(message: impl Into<String>) -> Self {
         Self::Invalid {
             message: message.into(),

@@ -1,5 +1,6 @@
 //! This module renders everything that people and programs read: tables, CSV, JSON, progress, plans and the HTML page.
 
+pub mod check;
 pub mod code;
 pub mod console;
 pub mod diff;
@@ -10,6 +11,7 @@ pub mod html;
 pub mod import;
 pub mod importance;
 pub mod live;
+mod markdown;
 pub mod plan;
 pub mod preview;
 pub mod progress;

@@ -18,7 +18,7 @@ mod work;
 pub use experiments::{Create, List, ListedStatus, Open, Variables};
 pub use field::FlagKind;
 pub use given::{Given, GivenKind, Items};
-pub use results::{Best, Compare, Diff, GoalOptions, Importance, Runs, Selection, Stats};
+pub use results::{Best, Check, Compare, Diff, GoalOptions, Importance, Runs, Selection, Stats};
 pub use running::{
     CaseSource, CodeRule, Parse, Race, Rate, Run, RunOptions, Scheduling, Search, Stage, Sweep,
 };
@@ -40,6 +40,7 @@ pub const IN_LUA: &[&Schema] = &[
     Best::SCHEMA,
     Compare::SCHEMA,
     Stats::SCHEMA,
+    Check::SCHEMA,
     Importance::SCHEMA,
     Read::SCHEMA,
     ReadMetrics::SCHEMA,

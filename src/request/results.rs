@@ -4,6 +4,7 @@ use super::field::{field, parsed};
 use super::schema::request;
 use crate::model::column::ColumnRef;
 use crate::model::error::{Result, refuse};
+use crate::model::margin::Margin;
 use crate::model::point::Value;
 use crate::model::run::{Goal, RunStatus};
 
@@ -135,6 +136,36 @@ request! {
         /// Use the tests of a race, which hold however often one looks [default: if the experiment was raced]
         #[flag()]
         sequential: Option<bool>,
+    }
+}
+
+request! {
+    /// A request to pass or fail a change.
+    pub struct Check as "exp.CheckOptions" with goal: GoalOptions {
+        /// The group that no other may be worse than [default: the race's]
+        #[flag(value = "GROUP", any_text = true)]
+        baseline: Option<Value>,
+        /// How much worse still passes, as 0.02 or 3% [default: the race's, or 0]
+        #[flag(value = "MARGIN", any_text = true)]
+        margin: Option<Margin>,
+        /// A limit for every group but the baseline, as 'p95(latency)<2'; may be repeated
+        #[flag(value = "EXPR")]
+        require: Vec<String>,
+        /// Each case or benchmark must pass too
+        #[flag()]
+        each_case: bool,
+        /// Keep the runs that pass, as for compare
+        #[flag(value = "EXPR")]
+        r#where: Vec<String>,
+        /// Keep only the runs of the points in today's plan
+        #[flag()]
+        planned: bool,
+        /// The column whose value marks cases that are not independent, such as case.passage
+        #[flag(value = "KEY")]
+        cluster_by: Option<String>,
+        /// The goal's value for a failed point
+        #[flag(value = "NUMBER", any_text = true)]
+        failed_as: Option<f64>,
     }
 }
 

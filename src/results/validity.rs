@@ -249,6 +249,21 @@ impl Validity {
             })
     }
 
+    /// Names the inputs of a context that [`Self::has_changed_input`] finds to be different on disk.
+    pub fn inputs_changed_on_disk(&self, context: i64) -> Vec<String> {
+        let (Some(known), InputSource::Disk(hashes)) = (self.contexts.get(&context), &self.inputs)
+        else {
+            return Vec::new();
+        };
+        let has_changed = |wanted: &&String| {
+            let hash_now = |path: &str| hashes.seen_from(&known.folder, path);
+            let start = &known.start;
+            start.has_changed_input(|path| (path == *wanted).then(|| hash_now(path))?)
+        };
+        let paths = known.start.context.all_inputs().map(|(path, _)| path);
+        paths.filter(has_changed).cloned().collect()
+    }
+
     /// Returns what a run started under. Its context must have been read.
     pub fn start(&self, row: &RunRow) -> &StartConditions {
         &self.contexts[&row.context.unwrap_or(0)].start

@@ -7,6 +7,7 @@ mod backends;
 mod calls;
 mod capture;
 mod changes;
+mod check;
 pub mod clock;
 mod code_tracking;
 mod command;
@@ -32,6 +33,7 @@ mod stages;
 
 pub use backend::{Launch, timed_out};
 pub use calls::Call;
+pub use check::check_here;
 pub use command::{Preparer, redirect_paths};
 pub use local::run_in_foreground;
 pub use observer::{

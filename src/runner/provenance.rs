@@ -203,17 +203,16 @@ impl Provenance {
 /// Returns the files in which the current code differs from that of a run, or `None` if the run was launched from
 /// another folder.
 pub fn changes_here(store: &Store, run: &RunId) -> Result<Option<Vec<String>>> {
-    let exec = store
-        .run(run)?
-        .exec
-        .map(|exec| store.exec(&exec))
-        .transpose()?;
-    let here = std::env::current_dir().unwrap_or_default();
-    if exec
-        .flatten()
-        .is_none_or(|exec| here != Path::new(&exec.folder))
-    {
+    if !was_launched_here(store, run)? {
         return Ok(None);
     }
     Provenance::new(&ProcessOrigin::default()).changes_since(store, run, None)
+}
+
+/// Tells whether a run was launched from the working directory.
+pub(super) fn was_launched_here(store: &Store, run: &RunId) -> Result<bool> {
+    let exec = store.run(run)?.exec.map(|exec| store.exec(&exec));
+    let here = std::env::current_dir().unwrap_or_default();
+    let exec = exec.transpose()?.flatten();
+    Ok(exec.is_some_and(|exec| here == Path::new(&exec.folder)))
 }

@@ -24,6 +24,7 @@ use crate::report;
 use crate::report::digest::Length;
 use crate::request;
 use crate::results::{describe, progress, queries, stats, validity};
+use crate::runner;
 use crate::store::Store;
 
 fn store(host: &Host) -> Result<Rc<Store>> {
@@ -197,6 +198,16 @@ fn add_results(primitives: &Primitives) -> Result<()> {
             ))
         },
     )?;
+    primitives.add("check", |lua, host, (name, given): (String, LuaValue)| {
+        let (store, request) = (store(host)?, given.request("e:check")?);
+        let session = Some(&*host.workspace()?.session);
+        let answer = runner::check_here(&store, &store.experiment(&name)?, &request, session)?;
+        report::console::notes(&answer.warnings);
+        Ok((
+            json::structure(lua, &report::check::json::of(&answer))?,
+            rendered(|out| report::check::text::write(out, &answer))?,
+        ))
+    })?;
     on_experiment(primitives, "stats", |lua, store, of, given: LuaValue| {
         let answer = stats::answer(store, &of.id, &given.request("e:stats")?)?;
         report::console::notes(&answer.warnings);

@@ -237,10 +237,18 @@ t exec "$here/stages.lua" --rerun-from said
 holds '"stage":"one"' run list piped --stage one --format json
 t exec "$here/timing.lua" --shuffle --warmup 1
 t exec "$here/timing.lua" --no-shuffle
-holds '"completed": 2' sweep timed --independent n=1,2 --warmup 1 --shuffle --seed 3 --minimize duration_s --format json -- true {n}
-holds '"verdict"' race timed --warmup 1 --shuffle --repeats 2 --format json -- true {n}
-holds '"verdict"' race timed --no-shuffle --repeats 2 --format json -- true {n}
-holds '"completed": 0' sweep timed --no-shuffle --format json -- true {n}
+holds '"completed": 2' sweep timed --independent n=1,2 --warmup 1 --shuffle --seed 3 --minimize duration_s --format json -- true '{n}'
+holds '"verdict"' race timed --warmup 1 --shuffle --repeats 2 --format json -- true '{n}'
+holds '"verdict"' race timed --no-shuffle --repeats 2 --format json -- true '{n}'
+holds '"completed": 0' sweep timed --no-shuffle --format json -- true '{n}'
 t sweep outside --rev no-such-revision -- true
 t race outside --rev no-such-revision --rev . --minimize duration_s -- true
 holds '"verdict": "fail"' race sized --independent n=2,3 --minimize m --baseline n=2 --margin 3% --format json -- echo '{"m": {n}}'
+holds '"completed": 40' sweep gated --independent n=100,101,130 --repeats 20 --budget runs=40 --format json -- echo '{"t": {n}.{rep}}'
+holds '"verdict": "fail"' check gated --minimize t --baseline 100 --margin 5% --format json
+t exec "$here/check.lua"
+holds '"verdict": "pass"' check gated --minimize t --baseline 100 --margin 5% --where 'n<130' --planned --failed-as 999 --format json
+holds '<failure' check gated --minimize t --baseline 100 --margin 5% --each-case --format junit
+holds '###' check gated --require 'p95(t)<200' --require 'sum(t)>0' --format markdown
+holds 'Pass' check gated --require 'median(t)<200' --require 'geomean(t)>0' --format text
+t check gated --require 't<200' --cluster-by n

@@ -8,6 +8,7 @@ mod case_fields;
 mod case_formats;
 mod case_statistics;
 mod cases;
+mod check;
 mod commands;
 mod compare;
 mod compatibility;

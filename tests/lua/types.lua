@@ -53,6 +53,7 @@ local takes_options = {
   Best = e.best,
   Compare = e.compare,
   Stats = e.stats,
+  Check = e.check,
   Importance = e.importance,
 }
 for name, method in pairs(takes_options) do
@@ -71,6 +72,8 @@ e:sweep {
 }
 local stats = e:stats { maximize = "m" }
 real["exp.Group"] = sorted_names(stats.groups[2])
+local checked = e:check { maximize = "m", baseline = 1, require = "duration_s>=0" }
+real["exp.Check"], real["exp.RequirementResult"] = sorted_names(checked), sorted_names(checked.requirements[1])
 
 local searched = exp.experiment("searched")
 searched:search {

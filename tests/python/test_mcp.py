@@ -195,6 +195,17 @@ def test_a_cancelled_call_gives_up_its_wait_for_the_database(exp):
     serve(work)
 
 
+def test_a_failed_check_is_an_answer_and_no_error(exp):
+    exp("sweep", "e", "--", "echo", '{"t": 3}')
+
+    async def work(call):
+        assert json.loads(await call("check", experiment="e", require=["t<4"], format="json"))["verdict"] == "pass"
+        assert "t<2 does not hold" in await call("check", experiment="e", require=["t<4", "t<2"])
+        assert "nothing to check" in await call("check", is_error=True, experiment="e")
+
+    serve(work, "--read-only")
+
+
 def test_accept_takes_some_paths_or_all(exp):
     names = ["-plot.py", "other.py", "train.sh"]
     for name in names:
@@ -242,7 +253,7 @@ def test_hints_are_true_and_read_only_leaves_out_what_writes(exp):
 
     async def reading(call):
         tools = (await call.client.list_tools()).tools
-        assert len(tools) == 9
+        assert len(tools) == 10
         assert all(tool.annotations.read_only_hint for tool in tools)
         assert "--read-only" in await call("start", is_error=True, experiment="e", command="echo {}")
         await call("list")

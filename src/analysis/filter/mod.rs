@@ -46,6 +46,11 @@ pub fn warnings(frame: &Frame, filters: &[String]) -> Vec<String> {
     warnings
 }
 
+/// Tells whether a filter is a valid expression whose columns the frame all has.
+pub fn is_understood(frame: &Frame, text: &str) -> bool {
+    Filter::read(frame, text).is_ok_and(|filter| filter.flaw.is_none())
+}
+
 /// Returns the columns that the filters test.
 pub fn columns(frame: &Frame, filters: &[String]) -> Vec<usize> {
     let read: Vec<Filter> = filters

@@ -1,5 +1,7 @@
 //! The arguments of a tool: their JSON Schema, and the words of the command line that they stand for.
 
+use std::collections::HashSet;
+
 use serde_json::{Map, Value as Json, json};
 
 use crate::model::error::{Result, refuse};
@@ -8,6 +10,9 @@ use crate::model::text::suggest;
 use crate::request::{FlagKind, Given, Request};
 
 pub type ToolArguments = Map<String, Json>;
+
+/// The name and the help of each argument that the list of tools has described so far.
+pub type Described = HashSet<(&'static str, &'static str)>;
 
 /// Where an argument goes.
 #[derive(Clone, PartialEq)]
@@ -67,7 +72,7 @@ impl Parameter {
         }
     }
 
-    fn schema(&self) -> Json {
+    fn schema(&self, described: &mut Described) -> Json {
         // Strict clients need one type for every value, at any depth. Values reach the command line as text, so that
         // type is string. A number or a boolean in its place is accepted all the same.
         let string = json!({ "type": "string" });
@@ -80,7 +85,11 @@ impl Parameter {
             FlagKind::Values => json!({ "type": "object", "additionalProperties": string }),
             FlagKind::Lists => json!({ "type": "object", "additionalProperties": strings }),
         };
-        schema["description"] = self.help.into();
+        // The whole list takes room in an agent's context, so an argument that tools share is described only once.
+        // The values of `format` cannot be guessed, so each tool has them.
+        if described.insert((self.name, self.help)) || self.name == "format" {
+            schema["description"] = self.help.into();
+        }
         schema
     }
 
@@ -115,7 +124,15 @@ impl Parameter {
 
 /// A field's help without what it says of Lua or of a flag's spelling.
 fn without_lua_and_flag_notes(help: &'static str) -> &'static str {
-    let asides = ["; in a flag", "; in Lua", ". In Lua", "; the flag"];
+    let asides = [
+        "; in a flag",
+        "; in Lua",
+        ". In Lua",
+        "; the flag",
+        ". The flag",
+        "; may be repeated",
+        "; a search and",
+    ];
     let start = asides.iter().filter_map(|aside| help.find(aside)).min();
     &help[..start.unwrap_or(help.len())]
 }
@@ -156,10 +173,10 @@ pub fn list(name: &str, given: &Json) -> Result<String> {
 }
 
 /// The JSON Schema of a tool's arguments.
-pub fn schema(parameters: &[Parameter]) -> Map<String, Json> {
+pub fn schema(parameters: &[Parameter], described: &mut Described) -> Map<String, Json> {
     let properties = parameters
         .iter()
-        .map(|each| (each.name.to_owned(), each.schema()));
+        .map(|each| (each.name.to_owned(), each.schema(described)));
     let required = parameters
         .iter()
         .filter(|each| each.place == ArgumentPlace::Operand);

@@ -155,13 +155,17 @@ fn blocks(page: Page, messages: String) -> Vec<ContentBlock> {
     texts.into_iter().map(ContentBlock::text).collect()
 }
 
-fn definition(tool: &Tool) -> rmcp::model::Tool {
+fn definition(tool: &Tool, described: &mut parameter::Described) -> rmcp::model::Tool {
     let hints = ToolAnnotations::new()
         .read_only(tool.effect == Effect::Reads)
         .destructive(matches!(tool.effect, Effect::Stops | Effect::Launches))
         .open_world(tool.effect == Effect::Launches);
-    rmcp::model::Tool::new(tool.name, tool.about, parameter::schema(&tool.parameters))
-        .with_annotations(hints)
+    rmcp::model::Tool::new(
+        tool.name,
+        tool.about,
+        parameter::schema(&tool.parameters, described),
+    )
+    .with_annotations(hints)
 }
 
 impl ServerHandler for Server {
@@ -176,9 +180,9 @@ impl ServerHandler for Server {
         _: Option<PaginatedRequestParams>,
         _: RequestContext<RoleServer>,
     ) -> Result<ListToolsResult, ErrorData> {
-        Ok(ListToolsResult::with_all_items(
-            self.offered().map(definition).collect(),
-        ))
+        let mut described = parameter::Described::new();
+        let tools = self.offered().map(|tool| definition(tool, &mut described));
+        Ok(ListToolsResult::with_all_items(tools.collect()))
     }
 
     async fn call_tool(

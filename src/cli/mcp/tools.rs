@@ -91,6 +91,11 @@ fn read(tool: &Tool, arguments: ToolArguments, _: &Exp, _: &ToolProject) -> Resu
     Ok(ProcessStep::new(&["read"], words))
 }
 
+fn check(tool: &Tool, arguments: ToolArguments, _: &Exp, _: &ToolProject) -> Result<ProcessStep> {
+    let words = parameter::words(&tool.parameters, &arguments)?;
+    Ok(ProcessStep::new(&["check"], words))
+}
+
 fn start(
     _: &Tool,
     arguments: ToolArguments,
@@ -119,11 +124,7 @@ fn accepted_paths() -> Parameter {
 
 pub fn all() -> Vec<Tool> {
     let experiment = &[Parameter::operand("experiment", "Its name")];
-    let format = &[Parameter::flag(
-        "format",
-        FlagKind::Text,
-        "text (default) or json",
-    )];
+    let format = &[Parameter::flag("format", FlagKind::Text, "text or json")];
     let all = &[Parameter::flag(
         "all",
         FlagKind::Switch,
@@ -164,6 +165,12 @@ pub fn all() -> Vec<Tool> {
             &[experiment, &Parameter::of::<request::Stats>(), all, format],
         ).paged(),
         Tool::new(
+            "check",
+            Handler::Process(check),
+            "Pass or fail a change against its baseline and requirements.",
+            &[experiment, &Parameter::of::<request::Check>(), &[Parameter::flag("format", FlagKind::Text, "text, json or markdown")]],
+        ).paged(),
+        Tool::new(
             "diff",
             Handler::InProcess(commands::diff),
             "Show the cases that group b wins and loses against group a, worst first.",
@@ -188,7 +195,7 @@ pub fn all() -> Vec<Tool> {
             "guide",
             Handler::InProcess(commands::guide),
             "Read a page of the manual.",
-            &[&[Parameter::operand("topic", "Such as lua, programs, races, search, editing, agents or slurm")]],
+            &[&[Parameter::operand("topic", "Such as lua, programs, races, check, search or editing")]],
         ).paged(),
         Tool::new(
             "wait",
