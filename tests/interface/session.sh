@@ -252,3 +252,4 @@ holds '<failure' check gated --minimize t --baseline 100 --margin 5% --each-case
 holds '###' check gated --require 'p95(t)<200' --require 'sum(t)>0' --format markdown
 holds 'Pass' check gated --require 'median(t)<200' --require 'geomean(t)>0' --format text
 t check gated --require 't<200' --cluster-by n
+holds '"verdict": "pass"' check gated --maximize t --baseline 100 --margin 5% --format json

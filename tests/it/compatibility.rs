@@ -110,6 +110,7 @@ fn the_session_uses_every_command_flag_function_and_option() {
             "harnesses",
             "stages",
             "timing",
+            "check",
         ]
         .map(|name| text(&format!("tests/interface/{name}.lua")))
         .concat(),
