@@ -8,6 +8,4 @@ mod test;
 
 pub use groups::{GateQuestion, compare};
 pub use pairing::repeats_are_rounds;
-pub use result::{
-    CaseComparison, Comparison, Disturbed, Gate, GateGroup, GateVerdict, GroupComparison,
-};
+pub use result::{Comparison, Gate, GateVerdict, GroupComparison};
