@@ -1,6 +1,7 @@
 """How often the template `improve` keeps an edit, and what that costs: improve.py EXP [EXPERIMENTS]
 
-Each experiment has a baseline of its own and one edit, which the real binary judges.
+Each experiment has a baseline of its own and one edit, which the real binary judges. The two versions draw their
+noise independently, so pairing by seed cancels nothing but the drift.
 """
 
 import json
@@ -31,24 +32,31 @@ def skewed(chance: random.Random) -> float:
     return chance.lognormvariate(0, 1)
 
 
-# Each with the noise before and after the edit, and its share of the experiments.
-EDITS: dict[str, tuple[Draw, Draw, float]] = {
-    "Changes nothing": (normal(), normal(), 1),
-    "Changes nothing; scores of 0 or 1": (passes, passes, 0.5),
-    "Changes nothing; log-normal scores": (skewed, skewed, 0.5),
-    "Triples the deviation, with no gain": (normal(), normal(deviation=3), 0.25),
-    "Loses 2 deviations": (normal(), normal(-2), 0.1),
-    "Gains 1 deviation": (normal(), normal(1), 0.1),
-    "Gains 2 deviations": (normal(), normal(2), 0.25),
+# Each with the noise before and after the edit, the drift, and its share of the experiments. The drift is added to every
+# score after the baseline, and grows by a twentieth with each pair.
+EDITS: dict[str, tuple[Draw, Draw, float, float]] = {
+    "Changes nothing, under drift": (normal(), normal(), 3, 1),
+    "Changes nothing; scores of 0 or 1": (passes, passes, 0, 0.25),
+    "Changes nothing; log-normal scores": (skewed, skewed, 0, 0.25),
+    "Triples the deviation, with no gain": (normal(), normal(deviation=3), 0, 0.25),
+    "Loses 2 deviations": (normal(), normal(-2), 0, 0.1),
+    "Gains 1 deviation, under drift": (normal(), normal(1), -3, 0.5),
+    "Gains 2 deviations": (normal(), normal(2), 0, 0.1),
 }
 
 
 def judge(exp: str, name: str, seed: int) -> tuple[str, int]:
     """The verdict on one edit, and the runs that it took."""
     chance = random.Random(f"{name} {seed}")
-    with tempfile.TemporaryDirectory() as folder:
-        for draw in EDITS[name][:2]:
-            scores = "".join(f"{rep}) echo '{{\"score\": {draw(chance)}}}';;\n" for rep in range(1, 3 * REPEATS + 1))
+    before, after, drift, _ = EDITS[name]
+    with tempfile.TemporaryDirectory() as top:
+        folder = Path(top, "project")
+        folder.mkdir()
+        for draw in (before, after):
+            scores = ""
+            for rep in range(1, 5 * REPEATS):
+                score = draw(chance) + (drift * (1 + (rep - REPEATS) / 20) if rep > REPEATS else 0)
+                scores += f"{rep}) echo '{{\"score\": {score}}}';;\n"
             Path(folder, "train.sh").write_text(f"# {chance.random()}\ncase $1 in\n{scores}esac\n")
             line = [exp, "exec", "improve", "--set=maximize=score", "--format=json", "--", "sh", "train.sh", "{rep}"]
             ended = json.loads(subprocess.run(line, cwd=folder, check=True, capture_output=True).stdout)
@@ -58,7 +66,7 @@ def judge(exp: str, name: str, seed: int) -> tuple[str, int]:
 def main() -> None:
     exp, experiments = str(Path(sys.argv[1]).resolve()), int(sys.argv[2]) if sys.argv[2:] else 2000
     print("| The edit | Tried | `keep` | `discard` | `unclear` | Mean runs |\n|---|---|---|---|---|---|")
-    for name, (_, _, share) in EDITS.items():
+    for name, (*_, share) in EDITS.items():
         with ThreadPoolExecutor(2) as pool:
             results = list(pool.map(partial(judge, exp, name), range(int(experiments * share))))
         counts = Counter(verdict for verdict, _ in results)

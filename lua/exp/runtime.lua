@@ -205,6 +205,8 @@ function runtime.install(exp)
   _G.print, _G.os.exit, _G.os.execute = print_line, exit, execute
   guard_paths()
   package.loaded.exp = exp
+  -- The template `improve` needs a few primitives that are no part of the API.
+  package.loaded["exp.core"] = core
   table.insert(package.searchers, 2, search_beside_script)
 end
 

@@ -5,6 +5,7 @@ const SOURCE_EXTENSIONS: &str = "py pyx pyi pxd sh bash zsh fish lua r jl rb pl 
     dart sql stan do sas awk sed tcl mk cmake sbatch slurm smk nf proto v sv vhd metal glsl wgsl lean mojo";
 const SOURCE_NAMES: &str = "makefile gnumakefile justfile dockerfile snakefile cmakelists.txt";
 const CONFIG_EXTENSIONS: &str = "yaml yml toml ini cfg conf config gin jsonnet libsonnet json5 jsonc lock properties jinja jinja2 j2 tmpl prompt mod";
+const BUILT_EXTENSIONS: &str = "o a so dylib out exe class jar wasm rlib beam";
 const CONFIG_WORDS: &str = "conf setting param prompt template requirements";
 const OUTPUT_WORDS: &str = "out output outputs result results metrics scores log logs run runs report reports summary \
     predictions checkpoint checkpoints artifacts wandb mlruns multirun";
@@ -73,6 +74,11 @@ pub fn is_project_file(path: &str, is_executable: impl FnOnce() -> bool) -> bool
             }
             FileKind::Other => extension.is_empty() && is_executable(),
         }
+}
+
+/// Whether a file has the extension of a compiler's or linker's product.
+pub fn is_built(path: &str) -> bool {
+    is_among(name_and_extension(path).1, BUILT_EXTENSIONS)
 }
 
 /// Whether the name of a file or of its folder suggests that it is an output.

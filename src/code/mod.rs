@@ -1,6 +1,7 @@
 //! The code and the inputs of runs. This module finds the files, notices edits, stores copies and restores them.
 
 pub mod activity;
+pub mod copies;
 mod database_in_git;
 mod edits;
 pub mod files;
@@ -8,6 +9,7 @@ mod git;
 pub mod imports;
 pub mod inputs;
 mod kinds;
+pub mod leaks;
 mod listing;
 mod mentions;
 mod modules;

@@ -10,6 +10,7 @@ mod extra_arguments;
 mod fault;
 mod given;
 mod host;
+mod improve;
 mod json;
 mod primitives;
 mod running;

@@ -8,7 +8,7 @@ use super::call::{call, compile, explain};
 use super::host::Host;
 use super::primitives::Primitives;
 use super::traceback::LIBRARY_PREFIX;
-use super::{basics, dependencies, extra_arguments, running, spaces, statistics, storage};
+use super::{basics, dependencies, extra_arguments, improve, running, spaces, statistics, storage};
 use crate::model::error::Result;
 use crate::model::point::Texts;
 
@@ -67,6 +67,7 @@ impl Vm {
             dependencies::add_primitives,
             spaces::add_primitives,
             statistics::add_primitives,
+            improve::add_primitives,
             storage::add_primitives,
             running::add_primitives,
             extra_arguments::add_primitives,

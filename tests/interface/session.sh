@@ -183,6 +183,7 @@ holds '"completed": 0' exec custom --set name=handed --description 'Which n?' --
 echo 'echo loss=2' >loss.sh
 t exec "$here/agents.lua" --metrics log --format json
 holds '"verdict": "keep"' exec improve --set minimize=loss --set note=first --metrics log --format json -- sh loss.sh
+holds '"verdict": "discard"' exec improve --set note=again --set check_cmd=true --set frozen=loss.sh --set paired=true --metrics log --format json -- sh loss.sh
 holds '# Statistics' guide statistics
 holds 'name: exp' guide --format skill
 echo '{"jsonrpc": "2.0", "id": 1, "method": "initialize", "params": {"protocolVersion": "2025-06-18", "capabilities": {}, "clientInfo": {"name": "sh", "version": "1"}}}' |

@@ -32,7 +32,7 @@ fn with_baseline() -> Folder {
 }
 
 #[test]
-fn an_edit_gets_its_verdict_from_as_few_runs_as_settle_it() {
+fn against_stored_runs_an_edit_gets_its_verdict_from_as_few_runs_as_settle_it() {
     for (loss, verdict, runs) in [
         ("38 + $1 % 5", "keep", 13),
         ("58 + $1 % 5", "discard", 1),
@@ -41,7 +41,7 @@ fn an_edit_gets_its_verdict_from_as_few_runs_as_settle_it() {
     ] {
         let folder = with_baseline();
         edit(&folder, loss);
-        let judged = judge(&folder, "");
+        let judged = judge(&folder, "--set paired=false");
         assert_eq!(
             (&judged["answer"]["verdict"], &judged["completed"]),
             (&json!(verdict), &json!(runs)),
@@ -55,13 +55,13 @@ fn an_edit_gets_its_verdict_from_as_few_runs_as_settle_it() {
 #[test]
 fn the_figure_of_a_kept_version_is_not_from_the_runs_that_crowned_it() {
     let folder = with_baseline();
-    edit(&folder, "$1 < 14 ? 10 : 43 + $1 % 5");
+    edit(&folder, "$1 < 23 ? 10 : 43 + $1 % 5");
     let best = &judge(&folder, "")["answer"]["best"];
     assert!(
         best["figure"].to_string().contains("loss 45 ± 1.1"),
         "{best}"
     );
-    edit(&folder, "$1 < 27 ? 10 : 50");
+    edit(&folder, "$1 < 45 ? 10 : 50");
     let answer = &judge(&folder, "")["answer"];
     assert_eq!(
         (&answer["verdict"], &answer["best"]),
@@ -88,7 +88,7 @@ fn describe_has_each_version_with_its_note_and_verdict_also_after_an_import() {
             )
             .prints("1 keep    first: the baseline")
             .prints(
-                "2 keep    wider, deeper: against 1, better by 10 ± 2 in 3 runs; changed train.sh",
+                "2 keep    wider, deeper: against 1, better by 10 ± 0 in 10 pairs; changed train.sh",
             )
             .prints("3 discard broken: against 2, run ");
     }
@@ -108,9 +108,10 @@ fn describe_has_each_version_with_its_note_and_verdict_also_after_an_import() {
 #[test]
 fn the_same_line_goes_on_after_a_kill_and_then_launches_nothing() {
     let folder = with_baseline();
-    let stalls = "[ $1 != 16 ] || [ -e stalled ] || { echo > stalled; exec sleep 300; }\n";
+    let stalls = "[ $1 != 16 ] || [ -e \"$MARK\" ] || { echo > \"$MARK\"; exec sleep 300; }\n";
+    let stalls = stalls.replace("$MARK", &folder.path("stalled").to_string_lossy());
     edit(&folder, "38 + $1 % 5");
-    folder.write("train.sh", stalls.to_owned() + &folder.read("train.sh"));
+    folder.write("train.sh", stalls + &folder.read("train.sh"));
     let process = folder.start(&format!("exec {IMPROVE} {COMMAND}"));
     folder.await_lines("stalled", 1);
     folder
@@ -123,9 +124,13 @@ fn the_same_line_goes_on_after_a_kill_and_then_launches_nothing() {
         .sh("exp describe e")
         .prints("2 unfinished")
         .prints("best kept is version 1");
-    for completed in [8, 0] {
+    // Of the pair that was killed, the kept version may have run.
+    for completed in [33..=34, 0..=0] {
         let judged = judge(&folder, "");
-        assert_eq!(judged["completed"], completed);
+        assert!(
+            completed.contains(&judged["completed"].as_u64().unwrap()),
+            "{judged}"
+        );
         assert_eq!(
             (&judged["answer"]["verdict"], &judged["answer"]["version"]),
             (&json!("keep"), &json!(2))
@@ -138,7 +143,7 @@ fn what_would_make_the_comparison_unfair_gives_no_keep() {
     let folder = with_baseline();
     folder.write(
         "train.sh",
-        "echo '{\"loss\": 1}'; [ $1 != 12 ] || echo >> train.sh",
+        "echo '{\"loss\": 1}'; [ $1 != 11 ] || echo >> train.sh",
     );
     let answer = &judge(&folder, "")["answer"];
     assert_eq!(answer["verdict"], "unclear");
@@ -184,6 +189,188 @@ fn a_program_that_never_varies_is_judged_with_a_warning_and_one_that_prints_text
         column(&folder.json("describe e")["edits"], "/version"),
         ["1", "2", "3"]
     );
+}
+
+fn verdict(folder: &Folder, flags: &str) -> Value {
+    judge(folder, flags)["answer"]["verdict"].clone()
+}
+
+#[test]
+fn drift_is_no_gain_and_hides_none() {
+    let folder = Folder::new();
+    folder.write("load", "50");
+    edit(&folder, "$(cat load) + $1 % 5");
+    judge(&folder, "");
+    folder.write("load", "30");
+    edit(&folder, "$1 % 5 + $(cat load)");
+    folder
+        .sh(&format!("{IMPROVE} {COMMAND}"))
+        .prints("no change; changed train.sh\ndiscard")
+        .says("(changed data: load)");
+    folder.write("load", "70");
+    edit(&folder, "$(cat load) + $1 % 5 - 1");
+    assert_eq!(verdict(&folder, ""), "keep");
+    folder
+        .sh("ls -A cache/exp/improve; find .exp -name kept-version | wc -l | tr -d ' '")
+        .prints_only("1\n");
+}
+
+#[test]
+fn each_version_has_its_own_command_built_program_and_outputs() {
+    let folder = Folder::new();
+    let build = |loss: u32| {
+        folder.write(
+            "bin/tool",
+            format!("echo {loss} > answer; echo \"{{\\\"loss\\\": $(($(cat answer) - $1))}}\""),
+        );
+        folder.sh("chmod +x bin/tool").ok();
+    };
+    folder.write("run.sh", "sh bin/tool $1");
+    let improve = |flags: &str| {
+        folder
+            .sh(&format!("{IMPROVE} {flags}"))
+            .ok()
+            .never_says("stored runs")
+    };
+    build(50);
+    improve("-- sh \"$(pwd -P)/run.sh\" 0");
+    build(40);
+    improve("--set note=built -- sh \"$(pwd -P)/run.sh\" 0").prints("better by 10 ± 0 in 10 pairs");
+    improve("-- sh run.sh 3").prints("better by 3 ± 0 in 10 pairs; no file changed; new command");
+    folder.write("run.sh", "sh \"$PWD/bin/tool\" $(($1 + 1))");
+    improve("-- sh run.sh 3").prints("better by 1 ±");
+    build(60);
+    improve("--set note=worse -- sh run.sh 3").prints("worse by 20");
+    assert_eq!(folder.read("answer"), "60\n");
+}
+
+#[test]
+fn the_stored_runs_serve_where_copies_would_mislead() {
+    for (start, before_edit, why) in [
+        (". ROOT/train.sh", "true", "by an absolute path"),
+        (
+            ". ./train.sh",
+            "mkdir -p v/lib/python3/site-packages; touch v/pyvenv.cfg; pwd -P > v/lib/python3/site-packages/a.pth",
+            "a.pth leads",
+        ),
+        (
+            "[ -d .exp ] && . ./train.sh",
+            "true",
+            "in a copy of the project",
+        ),
+        (
+            ". ./train.sh",
+            "rm -r .exp/*/*/kept-version",
+            "no copy of it was saved",
+        ),
+    ] {
+        let folder = Folder::new();
+        let root = folder.path("").canonicalize().unwrap();
+        folder.write("run.sh", start.replace("ROOT", &root.to_string_lossy()));
+        let line = format!("{IMPROVE} -- sh run.sh {{rep}}");
+        edit(&folder, "48 + $1 % 5");
+        folder.sh(&format!("{line} && {before_edit}")).ok();
+        edit(&folder, "38 + $1 % 5");
+        folder
+            .sh(&line)
+            .ok()
+            .says(why)
+            .prints("in 3 runs; changed train.sh\nkeep");
+    }
+}
+
+#[test]
+fn the_kept_version_writes_over_no_large_output() {
+    let folder = Folder::new();
+    for loss in [5, 7] {
+        let model = "dd of=model.bin bs=1 seek=20000000 count=0 2>/dev/null";
+        let log = format!("echo {loss} >> model.log; {model}; printf {loss} >> model.bin");
+        folder.write("train.sh", format!("{log}; echo '{{\"loss\": {loss}}}'"));
+        judge(&folder, "--set repeats=3");
+    }
+    folder.sh("cat model.log").prints_only("5\n5\n5\n7\n");
+    let modified = |name| folder.path(name).metadata().unwrap().modified().unwrap();
+    folder.write(
+        "train.sh",
+        folder.read("train.sh").replace('7', "8") + "; [ -e once ] || touch once",
+    );
+    judge(&folder, "--set repeats=3");
+    assert!(modified("model.bin") <= modified("once"));
+}
+
+#[test]
+fn cases_are_paired() {
+    let folder = Folder::new();
+    let rows: String = (1..=24).map(|n| format!("q{n},{}\n", n * 100)).collect();
+    folder.write("cases.csv", format!("id,size\n{rows}"));
+    let line = format!("{IMPROVE} --cases cases.csv -- sh train.sh {{size}}");
+    edit(&folder, "$1");
+    folder
+        .sh(&line)
+        .ok()
+        .prints("loss 1250 ± 300 (95%) in 24 fresh runs");
+    edit(&folder, "$1 - 1");
+    folder
+        .sh(&line)
+        .ok()
+        .prints("better by 1 ± 0 in 12 pairs; changed train.sh\nkeep");
+}
+
+#[test]
+fn the_guards_are_remembered() {
+    let folder = Folder::new();
+    folder.write("data/test.csv", "1");
+    edit(&folder, "50");
+    let improve = |flags: &str| folder.sh(&format!("{IMPROVE} {flags} {COMMAND}"));
+    improve("--set frozen=dat").exits(1).says("matches no file");
+    improve("--set 'frozen=data/*.csv'").ok();
+    edit(&folder, "40");
+    for flags in ["--set 'check_cmd=test -e fine'", ""] {
+        improve(flags)
+            .exits(5)
+            .prints("check_cmd failed: test -e fine\ndiscard");
+    }
+    folder.write("fine", "");
+    for (change, undo) in [
+        ("echo 2 > data/test.csv", "printf 1 > data/test.csv"),
+        ("touch data/more.csv", "rm data/more.csv"),
+        ("mv data/test.csv away", "mv away data/test.csv"),
+    ] {
+        folder.sh(change).ok();
+        improve("--set frozen=")
+            .exits(1)
+            .says("touches frozen files: data/");
+        folder.sh(undo).ok();
+    }
+    assert_eq!(folder.runs("/id").len(), 10);
+    improve("").ok().prints("\nkeep");
+    improve("--set check_cmd=true")
+        .exits(1)
+        .says("stays as it was");
+    folder.write("train.sh", "echo 2 > data/test.csv; echo '{\"loss\": 1}'");
+    improve("").prints("frozen files changed during its runs: data/test.csv");
+}
+
+#[test]
+fn a_derived_goal_follows_the_unit_of_its_input() {
+    let folder = Folder::new();
+    folder
+        .sh("exp create e && exp var set e --derived 'loss=2 * t'")
+        .ok();
+    for (program, flags, expected) in [
+        ("echo t=1.2$(($1 % 3))s", "", "keep"),
+        ("echo t=90$(($1 % 3))ms", "", "keep"),
+        ("echo t=1.0$(($1 % 3))s", "", "discard"),
+        ("echo t=1.1$(($1 % 3))s", "--set paired=false", "discard"),
+        ("echo t=0.1MB", "", "unclear"),
+    ] {
+        folder.write("train.sh", program);
+        assert_eq!(
+            verdict(&folder, &format!("--metrics log {flags}")),
+            expected,
+            "{program}"
+        );
+    }
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 use super::call::Call;
 use super::other_processes::Awaited;
+use crate::model::case::CASE;
 use crate::model::error::{Result, refuse};
 use crate::model::ids::RunId;
 use crate::model::point::Point;
@@ -14,9 +15,10 @@ impl Call<'_> {
     /// temporary failures leave it without a result.
     pub fn run(&self, mut point: Point, observer: &mut dyn Observer) -> Result<Option<RunId>> {
         let store = &*self.store;
-        if self.cases.is_some() {
+        if self.cases.is_some() && point.get(CASE).is_none() {
             refuse!("e:run runs one point, and so takes no 'cases'; use e:sweep");
         }
+        self.record_cases(observer)?;
         let variables = store.variables(&self.experiment.id)?;
         variables.spellings().apply_to_point(&mut point);
         self.add_revision(&mut point)?;
