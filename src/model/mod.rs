@@ -9,6 +9,7 @@ pub mod column;
 pub mod context;
 pub mod error;
 pub mod experiment;
+pub mod figure;
 pub mod git_ignore;
 pub mod ids;
 pub mod json;
