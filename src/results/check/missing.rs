@@ -62,17 +62,14 @@ pub enum Missing {
         unit: Option<String>,
     },
     /// The results cannot be compared as they are.
-    Incomparable(Caveat),
+    Incomparable(Box<Caveat>),
 }
 
 impl Missing {
     /// Finds, among the caveats on a column's units, one that says that they do not convert.
     pub fn of_units(caveats: &[Caveat]) -> Option<Self> {
         let is_mixed = |caveat: &&Caveat| matches!(caveat, Caveat::MixedUnits { .. });
-        caveats
-            .iter()
-            .find(is_mixed)
-            .cloned()
-            .map(Self::Incomparable)
+        let mixed = caveats.iter().find(is_mixed)?;
+        Some(Self::Incomparable(mixed.clone().into()))
     }
 }
