@@ -11,11 +11,16 @@ use serde::{Deserialize, Serialize};
 
 use super::aggregate::{AGGREGATES, Aggregate};
 use super::json::{Object, split_index};
+use super::steps::End;
 
 /// What the name of a case's field begins with, as a column and as a placeholder.
 pub const CASE_PREFIX: &str = "case.";
 /// The key of an aggregate may contain parentheses itself, but no more closing ones than this.
 const MOST_PARENTHESES: usize = 4;
+/// What may stand right before a name in a filter or a list. The minus sign reverses an order.
+const SEPARATORS: [char; 7] = [' ', ',', '(', '"', '\'', '=', '-'];
+/// The key before an `@` may contain separators itself, but fewer than this.
+const MOST_SEPARATORS: usize = 8;
 
 /// Something that exp itself knows of every run. A variant's value is the index of its column in a frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -89,6 +94,31 @@ pub enum Meaning {
     Case(String),
     /// A function of a key's values over a run's steps, or of an output that is a list, as in `max(val_acc)`.
     Aggregate(&'static Aggregate, String),
+    AtBestStep(BestStep),
+}
+
+/// The value of one key at the step where another is lowest or highest, as in `test_acc@max(val_acc)`.
+#[derive(Clone, Debug)]
+pub struct BestStep {
+    pub key: String,
+    pub end: End,
+    pub chosen_by: String,
+}
+
+impl BestStep {
+    /// What stands between the two keys.
+    const MARKS: [(&str, End); 2] = [("@min(", End::Min), ("@max(", End::Max)];
+
+    fn parse(name: &str) -> Option<Self> {
+        Self::MARKS.into_iter().find_map(|(mark, end)| {
+            let (key, chosen_by) = name.strip_suffix(')')?.split_once(mark)?;
+            Some(Self {
+                key: key.to_owned(),
+                end,
+                chosen_by: chosen_by.to_owned(),
+            })
+        })
+    }
 }
 
 /// A column as a user named it. It reads as that name, and is stored as that name.
@@ -119,6 +149,7 @@ impl ColumnRef {
                 .or_else(output)
                 .or_else(case)
                 .or_else(aggregate)
+                .or_else(|| BestStep::parse(bare).map(Meaning::AtBestStep))
                 .unwrap_or(Meaning::Key),
         }
     }
@@ -143,6 +174,7 @@ impl ColumnRef {
     pub fn printed_key(&self) -> &str {
         match &self.meaning {
             Meaning::Output(key) | Meaning::Aggregate(_, key) => key,
+            Meaning::AtBestStep(best) => &best.key,
             Meaning::Key | Meaning::Field(_) | Meaning::Case(_) => self.name.trim(),
         }
     }
@@ -259,6 +291,23 @@ impl Mentions {
             keys.into_iter().map(move |key| (aggregate, key))
         };
         AGGREGATES.iter().flat_map(of).collect()
+    }
+
+    /// Lists the columns such as `test_acc@max(val_acc)` that may be named.
+    pub fn best_steps(&self) -> Vec<ColumnRef> {
+        let mut names = IndexSet::new();
+        for text in &self.0 {
+            let marks = BestStep::MARKS.iter();
+            for (mark, _) in marks.flat_map(|(mark, _)| text.match_indices(mark)) {
+                let after_separators = text[..mark].rmatch_indices(SEPARATORS);
+                let starts = after_separators.map(|(at, _)| at + 1).chain([0]);
+                for start in starts.take(MOST_SEPARATORS) {
+                    let ends = text[mark..].match_indices(')').take(MOST_PARENTHESES);
+                    names.extend(ends.map(|(end, _)| &text[start..=mark + end]));
+                }
+            }
+        }
+        names.into_iter().map(ColumnRef::parse).collect()
     }
 
     /// Lists the items of a list that are named, each with its index and its name, such as `times[0]`.

@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 use std::rc::Rc;
 
+use super::best_step;
 use super::formula_record::FormulaRecord;
 use super::stage_columns::{StageReader, StageValues};
 use super::units::{RunUnits, UnitConverter};
@@ -14,7 +15,7 @@ use super::validity::{CurrentSettings, StartConditions};
 use crate::analysis::frame::Cell;
 use crate::formula::{Formulas, Operand};
 use crate::model::aggregate::Aggregate;
-use crate::model::column::{ColumnRef, Meaning, RunField};
+use crate::model::column::{BestStep, ColumnRef, Meaning, RunField};
 use crate::model::error::Result;
 use crate::model::ids::{ExperimentId, RunId};
 use crate::model::json::{self, Members, View};
@@ -208,15 +209,27 @@ impl<'a> RunValues<'a> {
 
     /// Returns the JSON that a stage gives for a column, and the factor that converts it to the common unit.
     pub fn of_stage(&mut self, column: &ColumnRef) -> Result<Option<(String, Option<f64>)>> {
-        if !matches!(column.meaning(), Meaning::Key | Meaning::Aggregate(..)) {
+        if let Meaning::Output(_) | Meaning::Field(_) | Meaning::Case(_) = column.meaning() {
             return Ok(None);
         }
         let Some((stage, key)) = self.split_at_stage(column.printed_key())? else {
             return Ok(None);
         };
-        let json = match column.aggregate() {
-            None => stage.get(key).map(str::to_owned),
-            Some(aggregate) => {
+        let json = match column.meaning() {
+            Meaning::AtBestStep(best) => {
+                let prefix = &best.key[..best.key.len() - key.len()];
+                let Some(chosen_by) = best.chosen_by.strip_prefix(prefix) else {
+                    return Ok(None);
+                };
+                let in_stage = BestStep {
+                    key: key.to_owned(),
+                    end: best.end,
+                    chosen_by: chosen_by.to_owned(),
+                };
+                let run = self.store.original_of(&stage.run)?;
+                best_step::value(self.store, &run, &in_stage, |key| stage.get(key))?
+            }
+            Meaning::Aggregate(aggregate, _) => {
                 let run = self.store.original_of(&stage.run)?;
                 let extremes = self.store.extremes(&run)?;
                 match aggregate
@@ -227,6 +240,7 @@ impl<'a> RunValues<'a> {
                     None => work_out(self.store, &run, aggregate, key, stage.get(key))?,
                 }
             }
+            _ => stage.get(key).map(str::to_owned),
         };
         Ok(json.map(|json| (json, stage.factors.get(key).copied())))
     }
@@ -241,7 +255,8 @@ impl<'a> RunValues<'a> {
         Ok(self.units()?.map(unit))
     }
 
-    fn printed(&mut self, column: &ColumnRef) -> Result<Option<Cow<'a, str>>> {
+    /// Returns the JSON that the run itself gives for a column, in the unit in which it was printed.
+    pub fn printed(&mut self, column: &ColumnRef) -> Result<Option<Cow<'a, str>>> {
         if let Some(json) = column.spellings().find_map(|name| self.output(name)) {
             return Ok(Some(json.into()));
         }
@@ -255,7 +270,11 @@ impl<'a> RunValues<'a> {
             Meaning::Field(field) => {
                 measurement(self.row, *field).map(|value| number::to_json(value).into())
             }
-            Meaning::Aggregate(..) if self.hides_output => None,
+            Meaning::Aggregate(..) | Meaning::AtBestStep(_) if self.hides_output => None,
+            Meaning::AtBestStep(best) => {
+                let run = RunId(self.row.id.to_owned());
+                best_step::value(self.store, &run, best, |key| self.output(key))?.map(Cow::Owned)
+            }
             Meaning::Aggregate(aggregate, key) => self.aggregate(aggregate, key)?.map(Cow::Owned),
         })
     }

@@ -93,6 +93,7 @@ impl WantedColumns {
 struct ComputedColumns<'a> {
     reader: ColumnReader,
     aggregates: Vec<(&'static Aggregate, &'a str)>,
+    best_steps: Vec<ColumnRef>,
     all_extremes: bool,
     wants_case_fields: bool,
     /// The measurements that are columns only on request.
@@ -133,6 +134,7 @@ impl<'a> ComputedColumns<'a> {
             unseen_stages,
             formulas,
             aggregates: wanted.mentions.aggregates(),
+            best_steps: wanted.mentions.best_steps(),
             all_extremes: wanted.all_extremes,
             wants_case_fields: wanted.mentions.has(CASE_PREFIX),
             measurements: measurements
@@ -210,9 +212,20 @@ impl<'a> ComputedColumns<'a> {
         let extremes = series
             .iter()
             .flat_map(|key| ends.clone().map(move |end| (end, key.as_str())));
+        let mut own_values = Vec::new();
         for (aggregate, key) in extremes.chain(self.aggregates.iter().copied()) {
-            let name = aggregate.column_name(key);
-            let found = match run.aggregate(aggregate, key)? {
+            own_values.push((
+                aggregate.column_name(key),
+                key,
+                run.aggregate(aggregate, key)?,
+            ));
+        }
+        for column in &self.best_steps {
+            let json = run.printed(column)?.map(String::from);
+            own_values.push((column.to_string(), column.printed_key(), json));
+        }
+        for (name, key, json) in own_values {
+            let found = match json {
                 Some(json) => Some((json, factors.get(key).copied())),
                 None => run.of_stage(&name.as_str().into())?,
             };

@@ -1,6 +1,7 @@
 //! Reads stored runs and works out what they show. Nothing here changes a result.
 
 pub mod attachments;
+mod best_step;
 mod case_coverage;
 pub mod case_diff;
 pub mod case_rows;

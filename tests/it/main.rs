@@ -3,6 +3,7 @@
 mod agreement;
 mod artifacts;
 mod baselines;
+mod best_step;
 mod budgets;
 mod case_fields;
 mod case_formats;

@@ -6,6 +6,7 @@ use super::table::Frame;
 use crate::model::case::CASE;
 use crate::model::column::{ColumnRef, Meaning, RunField};
 use crate::model::error::{Result, refuse};
+use crate::model::steps::End;
 use crate::model::text::suggest;
 
 impl Frame {
@@ -14,7 +15,7 @@ impl Frame {
         let exact = column.spellings().find_map(|name| self.lookup(name));
         exact.or_else(|| match column.meaning() {
             Meaning::Output(key) => self.named(ColumnSource::Output, key),
-            Meaning::Key | Meaning::Field(_) | Meaning::Case(_) | Meaning::Aggregate(..) => None,
+            _ => None,
         })
     }
 
@@ -68,6 +69,21 @@ impl Frame {
         {
             refuse!(
                 "unknown column '{column}': no run has '{key}' in its steps, or as a list of numbers"
+            );
+        }
+        if let Meaning::AtBestStep(best) = column.meaning() {
+            let keys = [&best.key, &best.chosen_by];
+            if let Some(key) = keys.into_iter().find(|key| self.lookup(key).is_none()) {
+                return self.require(&key.into(), None);
+            }
+            let end = match best.end {
+                End::Min => "lowest",
+                End::Max => "highest",
+            };
+            refuse!(
+                "unknown column '{column}': no run has '{}' at the step where '{}' is {end}",
+                best.key,
+                best.chosen_by
             );
         }
         if self.hides_case_results
