@@ -305,6 +305,15 @@ fn a_database_of_format_6_opens_whole_with_its_results_per_case_and_formulas() {
 }
 
 #[test]
+fn a_database_of_format_7_opens_whole_with_its_stages() {
+    let folder = opened_whole(7, "--code");
+    folder
+        .sh("exp compare piped --cols n,one.s,s --format csv")
+        .ok()
+        .prints(",2,1,");
+}
+
+#[test]
 fn an_upgraded_database_takes_results_per_case() {
     let folder = opened("format-5.db");
     folder
