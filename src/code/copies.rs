@@ -30,6 +30,12 @@ const LARGEST_VERSION: u64 = 2 << 30;
 const FILES: &str = "files";
 const DATA_STAMPS: &str = "data.json";
 
+/// Returns the folder for the copies. It is outside the project, so that no tool finds the work tree by looking upward.
+pub fn cache() -> PathBuf {
+    let cache = super::project::user_cache().unwrap_or_else(std::env::temp_dir);
+    cache.join("exp/improve")
+}
+
 /// What an entry of the project is to a copy.
 #[derive(Clone, Copy, PartialEq)]
 enum Part {
@@ -87,9 +93,9 @@ fn list(
             } else if metadata.is_dir() && !is_shared_folder(&path) {
                 folders.push(name.clone());
                 Part::Folder
-            } else if !metadata.is_file() && !metadata.is_symlink() {
-                Part::Shared
-            } else if kinds::is_credential(&text) && kinds::kind(&text) != FileKind::Source {
+            } else if !metadata.is_file() && !metadata.is_symlink()
+                || kinds::is_credential(&text) && kinds::kind(&text) != FileKind::Source
+            {
                 Part::Shared
             } else if owns(&text, &metadata) {
                 Part::Version

@@ -66,3 +66,13 @@ pub fn is_installed(name: &str) -> bool {
                 .extension()
                 .is_none_or(|version| version.as_encoded_bytes().iter().all(u8::is_ascii_digit)))
 }
+
+/// Returns the user's folder for caches, which `XDG_CACHE_HOME` or `HOME` gives.
+pub fn user_cache() -> Option<PathBuf> {
+    let variable = |name| {
+        std::env::var_os(name)
+            .map(PathBuf::from)
+            .filter(|path| path.is_absolute())
+    };
+    variable("XDG_CACHE_HOME").or_else(|| Some(variable("HOME")?.join(".cache")))
+}

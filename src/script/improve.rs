@@ -26,21 +26,13 @@ fn saved_version(store: &Store, run: &str) -> Result<PathBuf> {
         .join("kept-version"))
 }
 
-/// The folder for the copies. It is outside the project, so that no tool finds the work tree by looking upward.
-fn cache() -> PathBuf {
-    let given = std::env::var_os("XDG_CACHE_HOME").map(PathBuf::from);
-    let usual = || Some(std::env::home_dir()?.join(".cache"));
-    let cache = given.filter(|path| path.is_absolute()).or_else(usual);
-    cache.unwrap_or_else(std::env::temp_dir).join("exp/improve")
-}
-
 /// Returns the project, the code of a run, and exp's own folders.
 fn project_of(store: &Store, run: &str) -> Result<(Project, FileSet, [PathBuf; 2])> {
     let code = files::of_run(store, &store.run(&store.resolve_run(run)?)?)?;
     Ok((
         Project::find(store.path()),
         code,
-        [cache(), run_paths::root(store.path())],
+        [copies::cache(), run_paths::root(store.path())],
     ))
 }
 
@@ -128,7 +120,7 @@ fn home(store: &Store, experiment: &str) -> Result<PathBuf> {
         store.path().display(),
         store.experiment(experiment)?.id.0
     );
-    Ok(cache().join(format!(
+    Ok(copies::cache().join(format!(
         ".{:016x}",
         xxhash_rust::xxh3::xxh3_64(key.as_bytes())
     )))

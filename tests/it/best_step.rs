@@ -5,7 +5,7 @@ use crate::harness::Folder;
 /// Runs a program that prints these lines, and returns the values of some columns as a line of CSV.
 fn values(lines: &str, columns: &str) -> String {
     let folder = Folder::new();
-    folder.write("log", &format!("{lines}\n"));
+    folder.write("log", format!("{lines}\n"));
     folder
         .sh("exp sweep e --independent n=1 -- sh -c 'cat log' {n}")
         .ok();

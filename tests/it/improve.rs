@@ -390,3 +390,17 @@ fn an_answer_reaches_exec_wait_and_describe() {
         .exits(1)
         .says("names and values");
 }
+
+#[test]
+fn a_run_of_the_kept_version_is_never_restored_with_the_files_of_the_edit() {
+    let folder = Folder::new();
+    edit(&folder, "48 + $1 % 5");
+    judge(&folder, "--code train.sh --set note=first");
+    edit(&folder, "58 + $1 % 5");
+    judge(&folder, "--code train.sh");
+    folder
+        .sh("exp run restore $(exp compare e --cols run --where phase=again --format csv | sed -n 2p) old")
+        .ok()
+        .says("was not recorded");
+    assert!(!folder.path("old/train.sh").exists());
+}

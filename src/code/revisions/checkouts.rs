@@ -27,13 +27,7 @@ const MADE_SUFFIX: &str = ".made";
 
 /// Returns the folder that holds the checkouts of an experiment.
 fn home(database: &Path, experiment: &ExperimentId) -> Result<PathBuf> {
-    let variable = |name| {
-        std::env::var_os(name)
-            .map(PathBuf::from)
-            .filter(|path| path.is_absolute())
-    };
-    let Some(cache) = variable("XDG_CACHE_HOME").or_else(|| Some(variable("HOME")?.join(".cache")))
-    else {
+    let Some(cache) = crate::code::project::user_cache() else {
         refuse!("revisions are checked out under XDG_CACHE_HOME or HOME, and neither is set");
     };
     Ok(cache

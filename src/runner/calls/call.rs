@@ -1,10 +1,12 @@
 //! The setup that sweeps, single runs, searches and races share.
 
 use std::collections::BTreeSet;
+use std::path::Path;
 use std::rc::Rc;
 use std::time::Instant;
 
 use super::script_code;
+use crate::code::copies;
 use crate::code::redact::redact;
 use crate::model::case::{CASE, Cases};
 use crate::model::error::Result;
@@ -16,7 +18,7 @@ use crate::model::space::Space;
 use crate::model::text::{counted, printable, shell_word};
 use crate::ops::cases;
 use crate::ops::experiments::{self, spelling};
-use crate::request::{CaseSource, Parse, RunOptions};
+use crate::request::{CaseSource, CodeRule, Parse, RunOptions};
 use crate::results::ledger::Ledger;
 use crate::results::stored_cases;
 use crate::runner::backend::BackendKind;
@@ -52,6 +54,10 @@ impl<'a> Call<'a> {
     ) -> Result<Self> {
         signals::check()?;
         options.scheduling = session.mode.overrides.over(&options.scheduling);
+        // A run in one of improve's copies does not run the project's files, whatever `--code` says.
+        if (options.cwd.as_deref()).is_some_and(|cwd| Path::new(cwd).starts_with(copies::cache())) {
+            options.scheduling.code = Some(CodeRule::Off);
+        }
         options.validate()?;
         options.settle_stages()?;
         let backend = backends::find(options.scheduling.backend.as_deref())?;
