@@ -7,6 +7,7 @@ pub mod diff;
 pub mod digest;
 pub mod experiment;
 pub mod failures;
+pub mod figure;
 pub mod html;
 pub mod import;
 pub mod importance;

@@ -10,7 +10,17 @@ use crate::harness::repository;
 const LAYERS: [(&str, &[&str]); 13] = [
     ("cli", &["clap", "oxhttp", "rmcp", "tokio"]),
     ("script", &["mlua"]),
-    ("report", &["comfy_table"]),
+    (
+        "report",
+        &[
+            "comfy_table",
+            "flate2",
+            "pdf_writer",
+            "subsetter",
+            "tiny_skia",
+            "ttf_parser",
+        ],
+    ),
     ("runner", &["duct"]),
     ("ops", &[]),
     ("results", &[]),
