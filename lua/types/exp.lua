@@ -8,7 +8,9 @@
 ---@alias exp.Command string|table A string is run by `sh -c`; a list of words is run with no shell.
 ---@alias exp.Duration number|string Seconds, or text such as "10m".
 ---@alias exp.RunStatus "pending"|"running"|"completed"|"failed"|"pruned"
----@alias exp.Failure "exit"|"signal"|"timeout"|"no-output"|"spawn"|"interrupted"|"lost"|"error"|"manual"|"temporary"|"stage"
+---@alias exp.Failure "exit"|"signal"|"timeout"|"no-output"|"spawn"|"interrupted"|"lost"|"error"|"manual"
+---|"temporary"|"stage"
+---@alias exp.Stopped "budget"|"deadline"|"on_result"|"max_failures"|"drain"|"temporary_failures"|"stage_failed"
 
 ---@class exp.Context
 ---@field rep integer
@@ -299,7 +301,7 @@
 
 ---@class exp.Outlook
 ---@field remaining integer The runs that are still to do; of a race, at most.
----@field stopped? "budget"|"deadline"|"on_result"|"max_failures"|"drain"|"temporary_failures"|"stage_failed" What ended it early.
+---@field stopped? exp.Stopped What ended it early.
 ---@field stages? exp.StageCounts[] In a call with stages, the runs of each.
 ---@field spent? table<string, number> What the experiment has used of each key of the budget.
 

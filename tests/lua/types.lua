@@ -99,7 +99,7 @@ local race = exp.experiment("race"):race {
     return { m = vars.a + (ctx.rep + 10 * vars.a) % 2 }
   end,
 }
-local checked = exp.experiment("checked"):race {
+local gated = exp.experiment("checked"):race {
   over = { a = { 1, 2 } },
   minimize = "m",
   baseline = 1,
@@ -108,7 +108,7 @@ local checked = exp.experiment("checked"):race {
     return { m = vars.a }
   end,
 }
-real["exp.Race"], real["exp.Standing"] = sorted_names(race, { check = checked.check }), sorted_names(race.groups[3])
+real["exp.Race"], real["exp.Standing"] = sorted_names(race, { check = gated.check }), sorted_names(race.groups[3])
 
 for name, names in pairs(real) do
   expect.equal(sorted_names(table.unpack(declared(name, {}))), names)
