@@ -215,6 +215,8 @@ pub enum Caveat {
     MarginWouldHelp,
     /// The means of the runs had settled the race, but a test over the cases does not set the leader apart from these.
     CasesLeaveOpen(Vec<String>),
+    /// The cases had settled the race, but the seeds of a stage vary too much to set the leader apart from these.
+    StageLuckLeavesOpen(Vec<String>),
     FailuresCountAs {
         failed: u64,
         metric: String,

@@ -78,6 +78,8 @@ pub enum WhyUndecided {
     RanOut(UnitKind),
     /// The means of the runs had a verdict, which the test over their cases does not confirm.
     Cases,
+    /// The cases had a verdict, which the luck of a seeded stage could explain.
+    StageLuck,
     /// The runs had a verdict, but several of them have their result from one stage run.
     SharedStage,
     Budget,

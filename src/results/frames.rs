@@ -344,6 +344,9 @@ pub fn load(
             fields_first: scope == RunScope::Every,
         });
         frame.hides_case_results = has_case_results && !frame.has_case_rows();
+        if let Some(pipeline) = store.pipeline(id)?.filter(|_| wanted.stage.is_none()) {
+            frame.find_stage_seeds(&pipeline);
+        }
         frame.left_out = left_out;
         frame.unplanned_left_out = unplanned_left_out;
         frame.unplanned_runs = unplanned_runs;

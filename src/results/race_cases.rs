@@ -1,7 +1,10 @@
-//! Holds a race over repeats to the results per case of its runs.
+//! Holds a race to the luck that its rounds could not show.
 //!
-//! A race sees only the mean of each run. Repeats average out the luck of the runs, but not that of the choice of cases,
+//! A race over repeats sees only the mean of each run. Repeats average out the luck of the runs, but not that of the choice of cases,
 //! and two means may not even be of the same cases. So its verdict stands only if a test paired by case agrees.
+//!
+//! A race over cases has the opposite gap if a seeded stage serves all cases. More cases do not average out the luck of
+//! that stage, so the same test, which allows for it, must agree.
 
 use indexmap::IndexSet;
 
@@ -30,10 +33,15 @@ pub fn confirm(
     result: &mut RaceResult,
 ) -> Result<()> {
     stage_caveats::confirm_race(store, id, result)?;
-    if result.verdict == RaceVerdict::Undecided
-        || result.unit != UnitKind::Repeat
-        || store.all_case_sums(id)?.is_empty()
-    {
+    if result.verdict == RaceVerdict::Undecided {
+        return Ok(());
+    }
+    let is_over_repeats = result.unit == UnitKind::Repeat;
+    let may_need_test = match is_over_repeats {
+        true => !store.all_case_sums(id)?.is_empty(),
+        false => store.pipeline(id)?.is_some(),
+    };
+    if !may_need_test {
         return Ok(());
     }
     let wanted = WantedColumns {
@@ -41,10 +49,12 @@ pub fn confirm(
         ..WantedColumns::named_in([&terms.goal.metric])
     };
     let frame = frames::load(store, id, RunScope::Concluded, true, wanted)?;
-    if !frame
-        .case_column()
-        .is_some_and(|column| frame.differs(column, 0..frame.row_count()))
-    {
+    let differs = |column: usize| frame.differs(column, 0..frame.row_count());
+    let needs_test = match is_over_repeats {
+        true => frame.case_column().is_some_and(differs),
+        false => frame.stage_seeds.iter().copied().any(differs),
+    };
+    if !needs_test {
         return Ok(());
     }
     let names = result
@@ -82,10 +92,16 @@ pub fn confirm(
     result.contenders.extend(dropped);
     result.verdict = RaceVerdict::Undecided;
     result.summary = Verdict::RaceUndecided {
-        why: WhyUndecided::Cases,
+        why: match is_over_repeats {
+            true => WhyUndecided::Cases,
+            false => WhyUndecided::StageLuck,
+        },
         length: Some(result.length()),
     };
     let labels = open.iter().map(|&at| result.groups[at].label.clone());
-    result.notes = vec![Caveat::CasesLeaveOpen(labels.collect())];
+    result.notes = vec![match is_over_repeats {
+        true => Caveat::CasesLeaveOpen(labels.collect()),
+        false => Caveat::StageLuckLeavesOpen(labels.collect()),
+    }];
     Ok(())
 }

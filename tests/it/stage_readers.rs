@@ -458,3 +458,42 @@ fn a_verdict_tells_of_stages_with_other_code_or_commands() {
         caveats()
     );
 }
+
+/// Each point trains five times, and each training shifts all 30 cases alike. The points differ by `gap` and by luck.
+fn seeded_training(call: &str, gap: u32) -> Folder {
+    let folder = Folder::new();
+    let script = format!(
+        "local luck = {{ {{ 0, 9, 3, 8, 5 }}, {{ 7, 1, 10, 4, 8 }} }}
+        local cases = {{}}
+        for at = 1, 30 do cases[at] = {{ id = at }} end
+        exp.experiment('e', {{ maximize = 'acc' }}):{call} {{
+          over = {{ m = {{ 1, 2 }} }}, repeats = 5, cases = cases,
+          stages = {{ {{ name = 'train', uses = {{ 'm', 'rep' }}, fn = function(vars)
+            return {{ q = luck[vars.m][vars.rep] + vars.m * {gap} }}
+          end }} }},
+          fn = function(vars) return {{ acc = vars['train.q'] + (vars.id * 7 + vars.m * 3) % 5 / 50 }} end,
+        }}"
+    );
+    folder.lua(&script).ok();
+    folder
+}
+
+#[test]
+fn the_luck_of_a_seeded_stage_is_no_finding_however_many_cases_share_it() {
+    let verdicts = |call, gap| {
+        let folder = seeded_training(call, gap);
+        folder.sh("exp stats e").ok()
+    };
+    verdicts("sweep", 0)
+        .prints("variation between runs")
+        .never_says("is better than");
+    verdicts("sweep", 20).prints("m=2 is better than m=1");
+
+    let race = |gap| seeded_training("race", gap).sh("exp watch e").ok();
+    race(0).prints("the luck of a stage's seeds");
+    race(20).prints("Winner: m=2");
+
+    let check = |gap| seeded_training("sweep", gap).sh("exp check e --baseline m=2 --margin 0.1");
+    check(0).prints("the luck of its runs could explain them");
+    check(20).exits(7).prints("Fail");
+}

@@ -1,7 +1,12 @@
 //! Finding the columns whose values come from stage runs, which several rows may share.
 
+use std::collections::BTreeSet;
+
 use super::{ColumnSource, Frame};
+use crate::model::case::CASE;
 use crate::model::column::{ColumnRef, RunField};
+use crate::model::point::is_repeat_number;
+use crate::model::stage::Pipeline;
 
 /// What fixes the value of a column that owes nothing to the row's own run.
 pub struct StageOrigin {
@@ -12,6 +17,25 @@ pub struct StageOrigin {
 }
 
 impl Frame {
+    /// Sets `stage_seeds`. A stage that depends on anything but variables and controls reads a field of the case.
+    pub fn find_stage_seeds(&mut self, pipeline: &Pipeline) {
+        let setting = |name: &str| {
+            let variable = self.named(ColumnSource::Variable, name);
+            variable
+                .or_else(|| self.named(ColumnSource::Control, name))
+                .filter(|_| name != CASE)
+        };
+        let mut seeds = BTreeSet::new();
+        for stage in 0..pipeline.stages.len() {
+            let names = pipeline.names_behind(stage);
+            if names.iter().all(|name| setting(name).is_some()) {
+                let repeats = names.iter().filter(|name| is_repeat_number(name));
+                seeds.extend(repeats.filter_map(|name| setting(name)));
+            }
+        }
+        self.stage_seeds = Vec::from_iter(seeds);
+    }
+
     /// Returns the column with the ids of the runs of a stage.
     fn stage_runs(&self, stage: &str) -> Option<usize> {
         self.named(

@@ -63,6 +63,9 @@ pub struct Frame {
     pub(super) case_rows: Option<CaseRows>,
     /// This is true if some runs have results per case, but the frame has one row for each run.
     pub hides_case_results: bool,
+    /// The columns of the repeats or seeds that a stage has used for all cases at once. The runs that agree in them
+    /// share that stage run's luck.
+    pub stage_seeds: Vec<usize>,
     pub columns: Vec<Column>,
     /// The columns are shown in this order.
     pub order: Vec<usize>,

@@ -246,7 +246,7 @@ impl Judge<'_> {
             ..self.test
         };
         let mut comparison = test.compare(&Vec::from_iter(rounds.into_values()));
-        if self.has_whole_suites
+        if (self.has_whole_suites || !self.frame.stage_seeds.is_empty())
             && comparison.verdict != GateVerdict::Undecided
             && !self.repeats_agree(&pairs.whole_repeats, comparison.verdict)
         {
@@ -256,8 +256,7 @@ impl Judge<'_> {
         comparison
     }
 
-    /// Tells whether the repeats of runs that report many cases bear out a verdict on those cases. All the cases of a
-    /// run share its luck.
+    /// Tells whether the repeats bear out a verdict on cases that share the luck of one run, or of one stage run.
     fn repeats_agree(&self, repeats: &[Round], verdict: GateVerdict) -> bool {
         let losses = Moments::of(self.test.losses(repeats).into_iter());
         let Some((losses, variance)) = losses.and_then(|it| Some((it, it.variance?))) else {

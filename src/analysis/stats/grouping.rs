@@ -119,6 +119,12 @@ pub fn group_runs(frame: &Frame, question: &Question) -> Result<Grouping> {
         Some(unit) => per_case::average(frame, &mut samples, unit, choose),
         None => average(frame, &mut samples, choose),
     };
+    if unit_within_runs.is_none() && design.unit == UnitKind::Case && !frame.stage_seeds.is_empty()
+    {
+        for sample in &mut samples {
+            sample.luck = shared_stages::luck(frame, sample);
+        }
+    }
 
     let fields = by
         .iter()

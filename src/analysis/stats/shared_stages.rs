@@ -1,9 +1,13 @@
-//! Counts the result of a stage run once, however many runs have used it.
+//! Allows for the runs that have used one and the same stage run, and so are not independent.
 
 use std::collections::{HashMap, HashSet};
 
+use indexmap::IndexSet;
+
 use super::design::texts;
 use super::observations::Observation;
+use super::run_luck::RunLuck;
+use super::sample::{Sample, means_by_key};
 use crate::analysis::caveat::Caveat;
 use crate::analysis::frame::{ColumnSource, Frame};
 
@@ -38,4 +42,17 @@ pub fn count_once<'a>(
         stage: origin.stage,
         metric: frame.columns[metric].name.clone(),
     })
+}
+
+/// Measures the luck that all cases take from a seeded stage, such as the training of the model that answers them. The
+/// units of the sample must be cases.
+pub fn luck(frame: &Frame, sample: &Sample) -> Option<RunLuck> {
+    let mut seeds = IndexSet::new();
+    let value = |it: &Observation| {
+        let value = it.value?;
+        let (seed, _) = seeds.insert_full(texts(frame, it.row, &frame.stage_seeds));
+        Some(((it.unit, seed), value))
+    };
+    let values = means_by_key(sample.observations.iter().filter_map(value).collect());
+    RunLuck::of(&values, seeds.len())
 }

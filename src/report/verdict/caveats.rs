@@ -258,6 +258,11 @@ fn sentence(caveat: &Caveat) -> String {
              cases to settle that.",
             listed(labels)
         ),
+        Caveat::StageLuckLeavesOpen(labels) => format!(
+            "The cases favour the leader, but its lead over {} may be the luck of a stage's seeds. It takes more repeats \
+             to settle that.",
+            listed(labels)
+        ),
         Caveat::FailuresCountAs { failed, metric, value } => format!(
             "{} failed or had no finite {metric}; such a run counts as {}, which no other is worse than. More retries would try those again.",
             counted(*failed, "run"),

@@ -75,6 +75,7 @@ impl Display for WhyUndecided {
             Self::NotOver => "it is not over",
             Self::RanOut(unit) => return write!(out, "the {unit}s ran out"),
             Self::Cases => "the cases did not confirm the lead",
+            Self::StageLuck => "the luck of a stage could explain the lead",
             Self::SharedStage => "its runs only repeated the result of a shared stage",
             Self::Budget => "the budget ran out",
             Self::Deadline => "the deadline came",
