@@ -77,6 +77,14 @@ impl Canvas {
         cell.colour = colour;
     }
 
+    /// Draws a small ring, unless that would cover something.
+    pub fn faint(&mut self, at: Point, colour: Option<u8>) {
+        let cell = self.cell(at);
+        if cell.symbol.is_none() && cell.dots == 0 {
+            self.symbol(at, '◦', colour);
+        }
+    }
+
     /// Writes a short text next to a point, if it covers no symbol there.
     pub fn write_beside(&mut self, [x, y]: Point, text: &str) {
         let (row, column) = (part(y, self.cells.len()), part(x, self.columns));

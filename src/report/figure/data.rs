@@ -36,7 +36,13 @@ pub fn draw_series(scene: &mut Scene, figure: &Figure, panel: &Panel, axes: &Axe
         .iter()
         .map(|series| (series, stretches(figure, axes, series)))
         .collect();
-    all.sort_by_key(|(series, _)| series.style != SeriesStyle::Faint);
+    // Pale and grey series lie under the others.
+    all.sort_by_key(|(series, _)| {
+        (
+            series.style != SeriesStyle::Faint,
+            series.entry < style::DISTINCT_STYLES,
+        )
+    });
     let band_opacity = if all.len() > 7 { 0.08 } else { 0.2 };
     for (series, stretches) in all
         .iter()
@@ -70,7 +76,13 @@ pub fn draw_series(scene: &mut Scene, figure: &Figure, panel: &Panel, axes: &Axe
                 .y
                 .and_then(|y| axes.y.fraction(y))
                 .map_or(0.0, |y| axes.y_at(y));
-            style::mark(scene, mark.kind, [x, y], style::colour(series.entry), WHITE);
+            // A grey mark would be lost among grey curves.
+            let colour = if series.entry < style::DISTINCT_STYLES {
+                style::colour(series.entry)
+            } else {
+                INK
+            };
+            style::mark(scene, mark.kind, [x, y], colour, WHITE);
         }
     }
 }
@@ -128,7 +140,10 @@ pub fn draw_labels(scene: &mut Scene, figure: &Figure, panel: &Panel, axes: &Axe
     let area = Bounds::new([0.0, -4.0], [axes.size[0] + 4.0, axes.size[1] + 4.0]);
     let mut left_out = 0;
     for (name, [x, y]) in shorten_all(&names, 150.0, &measure).iter().zip(places) {
-        let heights = [7.0, -7.0, 0.0, 15.0, -15.0, 23.0, -23.0].into_iter();
+        let heights = [
+            7.0, -7.0, 0.0, 15.0, -15.0, 23.0, -23.0, 31.0, -31.0, 39.0, -39.0,
+        ]
+        .into_iter();
         let sides = heights.flat_map(|down| {
             [
                 ([x + 5.0, y + down], Anchor::Start),

@@ -2,6 +2,8 @@
 
 use std::collections::HashSet;
 
+const SEPARATORS: &[char] = &[' ', '/', '-', '_', ',', '='];
+
 pub type Measure<'a> = &'a dyn Fn(&str) -> f32;
 
 /// Returns the length in bytes of the longest start of the text that fits, which has at least one character.
@@ -27,9 +29,7 @@ pub fn wrap(text: &str, width: f32, measure: Measure) -> Vec<String> {
                     .map(|at| at + 1)
                     .filter(|at| *at > end / 3)
             };
-            end = after(&[' '])
-                .or_else(|| after(&['/', '-', '_', ',', '=']))
-                .unwrap_or(end);
+            end = after(&[' ']).or_else(|| after(SEPARATORS)).unwrap_or(end);
         }
         lines.push(rest[..end].trim_end().to_owned());
         rest = rest[end..].trim_start();
@@ -52,13 +52,63 @@ pub fn shorten(text: &str, width: f32, measure: Measure) -> String {
     )
 }
 
+/// Drops the words with which all names end, and then those with which all begin, until the names fit.
+fn without_shared_words(names: &[String], width: f32, measure: Measure) -> Vec<String> {
+    let split: Vec<Vec<&str>> = names
+        .iter()
+        .map(|name| name.split_inclusive(SEPARATORS).collect())
+        .collect();
+    let [first, _, ..] = &split[..] else {
+        return names.to_vec();
+    };
+    // Each name keeps at least one word.
+    let most = split
+        .iter()
+        .map(Vec::len)
+        .min()
+        .unwrap_or(0)
+        .saturating_sub(1);
+    let mut head = (0..most)
+        .take_while(|&at| split.iter().all(|words| words[at] == first[at]))
+        .count();
+    let is_shared = |&back: &usize| {
+        split
+            .iter()
+            .all(|words| words[words.len() - back] == first[first.len() - back])
+    };
+    let tail = (1..=most - head).take_while(is_shared).count();
+    // The name of a variable stays with its value.
+    head -= usize::from(head > 0 && first[head - 1].ends_with('='));
+    let without = |count: usize| -> Vec<String> {
+        let (from_tail, from_head) = (count.min(tail), count.saturating_sub(tail));
+        let gap = |count: usize| if count > 0 { "…" } else { "" };
+        let join = |words: &Vec<&str>| {
+            let (start, middle) = (
+                words[..head - from_head].concat(),
+                words[head..words.len() - from_tail].concat(),
+            );
+            let middle = if from_tail > 0 {
+                middle.trim_end_matches(SEPARATORS)
+            } else {
+                &middle
+            };
+            format!("{start}{}{middle}{}", gap(from_head), gap(from_tail))
+        };
+        split.iter().map(join).collect()
+    };
+    let counts: Vec<usize> = (0..head + tail).collect();
+    without(
+        counts.partition_point(|&count| without(count).iter().any(|name| measure(name) > width)),
+    )
+}
+
 /// Shortens names so that different ones stay different.
 ///
-/// If cutting their middles would confuse two, each keeps the part where it departs from the name most like it. If that
-/// fails too, they are numbered.
+/// Shared words go first, and then the middles. If that would confuse two names, each keeps the part where it departs
+/// from the name most like it. If that fails too, they are numbered.
 pub fn shorten_all(names: &[String], width: f32, measure: Measure) -> Vec<String> {
     let distinct = |names: &[String]| names.iter().collect::<HashSet<_>>().len();
-    let cut: Vec<_> = names
+    let cut: Vec<_> = without_shared_words(names, width, measure)
         .iter()
         .map(|name| shorten(name, width, measure))
         .collect();

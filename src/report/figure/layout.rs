@@ -14,9 +14,16 @@ const LONGEST_PANEL: f32 = 720.0;
 pub fn lay_out(figure: &Figure) -> Page {
     let (mut scene, labels_left_out) = draw_grid(figure);
     let grid = scene.bounds();
+    let legend = legend::draw(figure, grid.bottom.max(460.0));
+    // A legend of marks alone is too small to be worth a column.
+    let has_names = figure.legend.iter().any(|name| !name.is_empty());
     scene.insert(
-        legend::draw(figure, grid.bottom.max(420.0)),
-        [grid.right + GAP, 0.0],
+        legend,
+        if has_names {
+            [grid.right + GAP, 0.0]
+        } else {
+            [grid.left, grid.bottom]
+        },
     );
 
     let all = scene.bounds();
@@ -37,6 +44,8 @@ pub fn lay_out(figure: &Figure) -> Page {
 
 fn panel_size(figure: &Figure, columns: usize) -> Point {
     let usual = match columns {
+        // A lone panel grows with the legend beside it.
+        1 if figure.legend.len() > 18 => [340.0, 300.0],
         1 => [280.0, 185.0],
         2 => [185.0, 135.0],
         _ => [140.0, 105.0],
@@ -62,13 +71,11 @@ fn draw_grid(figure: &Figure) -> (Scene, usize) {
         count => (count as f32).sqrt().ceil() as usize,
     };
     let size = panel_size(figure, columns);
+    let ranges = Range::of_panels(figure);
     let mut labels_left_out = 0;
     let mut draw = |(index, panel): (usize, &Panel)| {
-        let axes = Axes {
-            x: Range::of_x(figure, &panel.x),
-            y: Range::of_y(figure, &panel.y),
-            size,
-        };
+        let [x, y] = ranges[index];
+        let axes = Axes { x, y, size };
         let left = (index % columns > 0).then(|| &panels[index - 1]);
         let right = panels.get(index + 1).filter(|_| (index + 1) % columns > 0);
         let below = panels.get(index + columns);

@@ -39,11 +39,8 @@ pub fn draw(figure: &Figure, height: f32) -> Scene {
     }
     if figure.legend.len() > named.len() {
         add(
-            Scene::default(),
-            &format!(
-                "and {} more, in the same styles",
-                figure.legend.len() - named.len()
-            ),
+            sample(figure, named.len()),
+            &format!("{} more", figure.legend.len() - named.len()),
         );
     }
     for (kind, meaning) in style::marks_in(figure) {

@@ -14,6 +14,8 @@ mod scene;
 mod style;
 mod svg;
 mod terminal;
+#[cfg(test)]
+mod tests;
 mod zlib;
 
 use std::collections::BTreeSet;

@@ -45,11 +45,11 @@ impl<'a> Range<'a> {
             (low, high) = (0.0, 1.0);
         }
         let size = low.abs().max(high.abs());
-        let margin = if high - low > (size * 1e-13).max(1e-300) {
+        let margin = if high - low > (size * 1e-13).max(if axis.is_log { 1e-13 } else { 1e-300 }) {
             high * padding - low * padding
         } else if axis.is_log {
             0.5
-        } else if size < 1e-290 {
+        } else if size < 1e-290 || (range.has_only_integers && size < 10.0) {
             1.0
         } else {
             size * 0.1
@@ -59,7 +59,23 @@ impl<'a> Range<'a> {
         range
     }
 
-    pub fn of_x(figure: &Figure, axis: &'a Axis) -> Self {
+    /// Returns the x and y ranges of each panel. One that several panels share is computed once.
+    pub fn of_panels(figure: &'a Figure) -> Vec<[Self; 2]> {
+        let mut all: Vec<[Self; 2]> = Vec::new();
+        for panel in &figure.panels {
+            let known = |side: usize, axis| {
+                all.iter()
+                    .map(|pair| pair[side])
+                    .find(|range| is_same_axis(range.axis, axis))
+            };
+            let x = known(0, &panel.x).unwrap_or_else(|| Self::of_x(figure, &panel.x));
+            let y = known(1, &panel.y).unwrap_or_else(|| Self::of_y(figure, &panel.y));
+            all.push([x, y]);
+        }
+        all
+    }
+
+    fn of_x(figure: &Figure, axis: &'a Axis) -> Self {
         let panels = figure
             .panels
             .iter()
@@ -74,7 +90,7 @@ impl<'a> Range<'a> {
         Self::new(axis, values, 0.04)
     }
 
-    pub fn of_y(figure: &Figure, axis: &'a Axis) -> Self {
+    fn of_y(figure: &Figure, axis: &'a Axis) -> Self {
         let panels = figure
             .panels
             .iter()
@@ -178,7 +194,7 @@ impl<'a> Range<'a> {
                 .unwrap_or(chosen);
         }
         chosen.retain(|(_, exponent)| exponent % stride == 0);
-        if chosen.len() < 3 && self.high - self.low < 1.0 {
+        if chosen.len() < 2 || (chosen.len() < 3 && self.high - self.low < 1.0) {
             return linear_ticks(
                 10f64.powf(self.low),
                 10f64.powf(self.high).min(f64::MAX),

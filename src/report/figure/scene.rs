@@ -28,7 +28,7 @@ impl Bounds {
         }
     }
 
-    fn around(points: impl Iterator<Item = Point>) -> Option<Self> {
+    pub fn around(points: impl Iterator<Item = Point>) -> Option<Self> {
         points
             .map(|point| Self::new(point, [0.0; 2]))
             .reduce(|a, b| Self {

@@ -20,7 +20,7 @@ const DASHES: [&[f32]; 5] = [
     &[6.0, 1.8, 1.2, 1.8],
     &[2.8, 4.0],
 ];
-/// This many series look different from each other.
+/// This many series look different from each other. The rest are thin and grey, so none is taken for a named one.
 pub const DISTINCT_STYLES: usize = PALETTE.len() * DASHES.len();
 
 /// Nine evenly spaced colours of viridis.
@@ -37,14 +37,17 @@ const VIRIDIS: [Rgb; 9] = [
 ];
 
 pub fn colour(entry: usize) -> Rgb {
-    PALETTE[entry % PALETTE.len()]
+    pen(entry).colour
 }
 
 pub fn pen(entry: usize) -> Pen {
-    Pen {
-        colour: colour(entry),
-        width: 1.2,
-        dashes: DASHES[entry / PALETTE.len() % DASHES.len()],
+    match DASHES.get(entry / PALETTE.len()) {
+        Some(dashes) => Pen {
+            colour: PALETTE[entry % PALETTE.len()],
+            width: 1.2,
+            dashes,
+        },
+        None => Pen::solid([160; 3], 0.35),
     }
 }
 

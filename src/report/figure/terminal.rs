@@ -73,10 +73,14 @@ pub fn terminal(figure: &Figure, columns: usize, rows: usize, has_colour: bool) 
         },
         30,
     );
-    let panels = figure.panels.iter().map(|panel| match &panel.heat_map {
-        Some(map) => chart.heat_map(panel, map),
-        None => chart.plot(panel, height),
-    });
+    let panels = figure
+        .panels
+        .iter()
+        .zip(Range::of_panels(figure))
+        .map(|(panel, ranges)| match &panel.heat_map {
+            Some(map) => chart.heat_map(panel, map),
+            None => chart.plot(panel, ranges, height),
+        });
     let lines = panels
         .collect::<Vec<_>>()
         .join(&String::new())
@@ -105,12 +109,12 @@ impl Chart<'_> {
     }
 
     fn colour(&self, entry: usize) -> Option<u8> {
-        self.has_colour.then_some(COLOURS[entry % COLOURS.len()])
+        (self.has_colour && entry < LETTERS.len()).then_some(COLOURS[entry % COLOURS.len()])
     }
 
     fn symbol(&self, entry: usize) -> char {
         match self.figure.legend.len() > SHAPES.len() {
-            true => LETTERS[entry % LETTERS.len()].into(),
+            true => LETTERS.get(entry).map_or('·', |&letter| letter.into()),
             false => SHAPES[entry % SHAPES.len()],
         }
     }
@@ -169,7 +173,7 @@ impl Chart<'_> {
         }
         if all.len() > named.len() {
             items.push((
-                "and".into(),
+                self.symbol(named.len()).into(),
                 None,
                 format!("{} more", all.len() - named.len()),
             ));
@@ -189,11 +193,7 @@ impl Chart<'_> {
         }
     }
 
-    fn plot(&self, panel: &Panel, height: usize) -> Vec<String> {
-        let (x, y) = (
-            Range::of_x(self.figure, &panel.x),
-            Range::of_y(self.figure, &panel.y),
-        );
+    fn plot(&self, panel: &Panel, [x, y]: [Range; 2], height: usize) -> Vec<String> {
         let height = if panel.y.categories.is_empty() {
             height
         } else {
@@ -230,7 +230,12 @@ impl Chart<'_> {
         };
         let has_bands = bands_in(panel) <= MOST_BANDS;
         let mut labelled = Vec::new();
-        for series in &panel.series {
+        // The first series, which have names in the legend, end up on top.
+        let (named, rest): (Vec<_>, Vec<_>) = panel
+            .series
+            .iter()
+            .partition(|series| series.entry < LETTERS.len());
+        for series in rest.into_iter().chain(named) {
             let place = |point: &FigurePoint| {
                 let ends = y
                     .interval(point.interval)
@@ -315,7 +320,7 @@ impl Chart<'_> {
             for (index, &([x, y], ends)) in stretch.iter().flatten().enumerate() {
                 match series.style {
                     SeriesStyle::Fit => {}
-                    SeriesStyle::Faint => canvas.dot([x, y], colour),
+                    SeriesStyle::Faint => canvas.faint([x, y], colour),
                     SeriesStyle::Curve if stretch.len() > 1 => {
                         if count > 1 && (x >= next || index + 1 == stretch.len()) {
                             canvas.symbol([x, y], symbol, colour);
