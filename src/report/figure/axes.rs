@@ -44,7 +44,7 @@ impl Axes<'_> {
     fn x_ticks(&self) -> Vec<Tick> {
         let width = self.size[0];
         if !self.x.axis.categories.is_empty() {
-            return categories(&self.x, width);
+            return categories(&self.x);
         }
         let has_room = |ticks: &Vec<Tick>| {
             ticks.windows(2).all(|pair| {
@@ -61,7 +61,7 @@ impl Axes<'_> {
     fn y_ticks(&self) -> Vec<Tick> {
         match self.y.axis.categories.is_empty() {
             true => self.y.ticks((self.size[1] / 20.0).min(8.0) as usize),
-            false => categories(&self.y, self.size[1]),
+            false => categories(&self.y),
         }
     }
 
@@ -215,10 +215,9 @@ fn title_lines(title: &str, length: f32) -> Vec<String> {
     wrap(&shorten(title, 4.0 * room, &measure), room, &measure)
 }
 
-/// Returns the ticks of as many categories as have room, with shortened names.
-fn categories(range: &Range, length: f32) -> Vec<Tick> {
+/// Returns the ticks of an axis of categories, with shortened names.
+fn categories(range: &Range) -> Vec<Tick> {
     let names = shorten_all(&range.axis.categories, WIDEST_CATEGORY, &measure);
-    let stride = (names.len() as f32 * 11.0 / length).ceil().max(1.0) as usize;
-    let ticks = range.ticks(0).into_iter().zip(names).step_by(stride);
+    let ticks = range.ticks(0).into_iter().zip(names);
     ticks.map(|(tick, label)| Tick { label, ..tick }).collect()
 }

@@ -43,6 +43,13 @@ pub fn draw_series(scene: &mut Scene, figure: &Figure, panel: &Panel, axes: &Axe
             series.entry < style::DISTINCT_STYLES,
         )
     });
+    let lines = all.iter().filter(|(series, _)| {
+        matches!(
+            series.style,
+            SeriesStyle::Curve | SeriesStyle::LineAndMarkers
+        )
+    });
+    let is_crowded = lines.count() > style::DISTINCT_STYLES;
     let band_opacity = if all.len() > 7 { 0.08 } else { 0.2 };
     for (series, stretches) in all
         .iter()
@@ -65,7 +72,7 @@ pub fn draw_series(scene: &mut Scene, figure: &Figure, panel: &Panel, axes: &Axe
     }
     for (series, stretches) in &all {
         for stretch in stretches {
-            draw_stretch(scene, series, stretch);
+            draw_stretch(scene, series, stretch, is_crowded);
         }
     }
     for series in &panel.series {
@@ -76,25 +83,29 @@ pub fn draw_series(scene: &mut Scene, figure: &Figure, panel: &Panel, axes: &Axe
                 .y
                 .and_then(|y| axes.y.fraction(y))
                 .map_or(0.0, |y| axes.y_at(y));
-            // A grey mark would be lost among grey curves.
-            let colour = if series.entry < style::DISTINCT_STYLES {
-                style::colour(series.entry)
-            } else {
+            // In a crowd, a mark would be lost among the curves of its own colour.
+            let colour = if is_crowded {
                 INK
+            } else {
+                style::colour(series.entry)
             };
             style::mark(scene, mark.kind, [x, y], colour, WHITE);
         }
     }
 }
 
-fn draw_stretch(scene: &mut Scene, series: &Series, stretch: &[Placed]) {
-    let colour = style::colour(series.entry);
+fn draw_stretch(scene: &mut Scene, series: &Series, stretch: &[Placed], is_crowded: bool) {
+    let mut pen = style::pen(series.entry);
+    if is_crowded {
+        pen.width = style::HAIRLINE;
+    }
+    let colour = pen.colour;
     let line: Vec<Point> = stretch.iter().map(|(point, _)| *point).collect();
     match series.style {
         SeriesStyle::Fit => return scene.line(line, style::fit_pen(colour)),
         // A curve of one point would be invisible, so it gets a marker.
-        SeriesStyle::Curve if line.len() > 1 => return scene.line(line, style::pen(series.entry)),
-        SeriesStyle::LineAndMarkers => scene.line(line, style::pen(series.entry)),
+        SeriesStyle::Curve if line.len() > 1 => return scene.line(line, pen),
+        SeriesStyle::LineAndMarkers => scene.line(line, pen),
         _ => {}
     }
     let is_faint = series.style == SeriesStyle::Faint;

@@ -5,10 +5,10 @@ use super::labels::wrap;
 use super::range::{Range, is_same_axis};
 use super::scene::{Anchor, Bounds, Page, Point, Scene};
 use super::{data, legend};
-use crate::model::figure::{Figure, Panel};
+use crate::model::figure::{Axis, Figure, Panel};
 
 const GAP: f32 = 10.0;
-/// A panel grows with its categories up to this length.
+/// A panel grows with its categories up to this length, and beyond it only to have room for their names.
 const LONGEST_PANEL: f32 = 720.0;
 
 pub fn lay_out(figure: &Figure) -> Page {
@@ -42,6 +42,16 @@ pub fn lay_out(figure: &Figure) -> Page {
     scene.into_page()
 }
 
+/// If the same facets come again for another metric, each metric gets a row. Otherwise the grid is about square.
+fn column_count(panels: &[Panel]) -> usize {
+    let facets = (1..panels.len()).find(|&index| panels[index].title == panels[0].title);
+    match (facets, panels.len()) {
+        (Some(facets @ 2..=6), _) => facets,
+        (_, count @ 0..=3) => count.max(1),
+        (_, count) => (count as f32).sqrt().ceil() as usize,
+    }
+}
+
 fn panel_size(figure: &Figure, columns: usize) -> Point {
     let usual = match columns {
         // A lone panel grows with the legend beside it.
@@ -50,26 +60,27 @@ fn panel_size(figure: &Figure, columns: usize) -> Point {
         2 => [185.0, 135.0],
         _ => [140.0, 105.0],
     };
-    let needed = figure.panels.iter().map(|panel| {
-        let dodged = (figure.legend.len() as f32 * 5.0).max(13.0);
-        let width = panel.heat_map.as_ref().map_or(dodged, data::cell_width);
-        [
-            panel.x.categories.len() as f32 * width,
-            panel.y.categories.len() as f32 * 13.0,
-        ]
-    });
-    needed.fold(usual, |size: Point, needed| {
-        [0, 1].map(|side| size[side].max(needed[side].min(LONGEST_PANEL)))
-    })
+    let length = |axis: &Axis, each: f32| {
+        let count = axis.categories.len() as f32;
+        (count * each).min(LONGEST_PANEL).max(count * 12.0)
+    };
+    let dodged = (figure.legend.len() as f32 * 5.0).max(13.0);
+    figure
+        .panels
+        .iter()
+        .fold(usual, |[width, height]: Point, panel| {
+            let each = panel.heat_map.as_ref().map_or(dodged, data::cell_width);
+            [
+                width.max(length(&panel.x, each)),
+                height.max(length(&panel.y, 13.0)),
+            ]
+        })
 }
 
 /// Draws the panels, with the first one's data at the origin. Also returns how many labels of points found no room.
 fn draw_grid(figure: &Figure) -> (Scene, usize) {
     let panels = &figure.panels;
-    let columns = match panels.len() {
-        count @ 0..=3 => count.max(1),
-        count => (count as f32).sqrt().ceil() as usize,
-    };
+    let columns = column_count(panels);
     let size = panel_size(figure, columns);
     let ranges = Range::of_panels(figure);
     let mut labels_left_out = 0;

@@ -23,6 +23,9 @@ const DASHES: [&[f32]; 5] = [
 /// This many series look different from each other. The rest are thin and grey, so none is taken for a named one.
 pub const DISTINCT_STYLES: usize = PALETTE.len() * DASHES.len();
 
+/// This is less than a pixel of a PNG, which also makes such lines quick to paint.
+pub const HAIRLINE: f32 = 0.35;
+
 /// Nine evenly spaced colours of viridis.
 const VIRIDIS: [Rgb; 9] = [
     [68, 1, 84],
@@ -47,7 +50,7 @@ pub fn pen(entry: usize) -> Pen {
             width: 1.2,
             dashes,
         },
-        None => Pen::solid([160; 3], 0.35),
+        None => Pen::solid([160; 3], HAIRLINE),
     }
 }
 

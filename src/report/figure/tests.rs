@@ -307,3 +307,17 @@ fn no_series_looks_like_a_named_one() {
         assert!((named + 1..100).all(|other| look(other) != look(named)));
     }
 }
+
+#[test]
+fn each_metric_gets_a_row_of_facets() {
+    let mut figure = curves(long_names(1), 4, &[1.0, 2.0]);
+    figure.panels.extend(figure.panels.clone());
+    let page = layout::lay_out(&figure);
+    let titles = texts(&page)
+        .into_iter()
+        .filter(|text| text.content == "facet=0");
+    let [first, second] = titles.map(|text| text.origin).collect::<Vec<_>>()[..] else {
+        panic!()
+    };
+    assert!(first[0] == second[0] && first[1] < second[1]);
+}
