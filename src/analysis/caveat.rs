@@ -54,6 +54,8 @@ pub enum Caveat {
     MixedCommands([RunId; 2]),
     /// The groups differ in this stage, and the repeats of each share one run of it.
     UnrepeatedStage(String),
+    /// A stage that serves all cases takes a seed, and has had only one.
+    OneStageSeed,
     /// The runs have used these two runs of one stage, which ran different commands.
     MixedStageCommands(String, [RunId; 2]),
     /// Several runs have their value of the metric from one run of this stage.

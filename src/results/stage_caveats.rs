@@ -11,6 +11,7 @@ use crate::analysis::frame::Frame;
 use crate::analysis::race::{RaceResult, RaceVerdict};
 use crate::analysis::verdict::Verdict;
 use crate::code::versions;
+use crate::model::case::CASE;
 use crate::model::column::ColumnRef;
 use crate::model::error::Result;
 use crate::model::ids::{ExperimentId, RunId};
@@ -105,7 +106,7 @@ pub fn confirm_race(store: &Store, id: &ExperimentId, result: &mut RaceResult) -
 }
 
 /// Returns a caveat if the groups differ in a stage that all their repeats share. If that stage is random, as training
-/// is, the repeats cannot show its luck.
+/// is, the repeats cannot show its luck. Nor can the cases, if a stage that takes a seed has had only one.
 pub fn unrepeated_stage(
     store: &Store,
     id: &ExperimentId,
@@ -118,6 +119,15 @@ pub fn unrepeated_stage(
             .lookup(name)
             .is_some_and(|column| frame.differs(column, rows.iter().copied()))
     };
+    let seeds = &frame.stage_seeds;
+    if !seeds.is_empty()
+        && varies(CASE)
+        && !seeds
+            .iter()
+            .any(|&seed| frame.differs(seed, rows.iter().copied()))
+    {
+        return Ok(Some(Caveat::OneStageSeed));
+    }
     let Some((pipeline, metric)) = store.pipeline(id)?.zip(metric).filter(|_| varies(REP)) else {
         return Ok(None);
     };

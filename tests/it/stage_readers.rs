@@ -489,6 +489,11 @@ fn the_luck_of_a_seeded_stage_is_no_finding_however_many_cases_share_it() {
         .never_says("is better than");
     verdicts("sweep", 20).prints("m=2 is better than m=1");
 
+    seeded_training("sweep", 0)
+        .sh("exp stats e --where rep=1")
+        .ok()
+        .prints("holds for that seed only");
+
     let race = |gap| seeded_training("race", gap).sh("exp watch e").ok();
     race(0).prints("the luck of a stage's seeds");
     race(20).prints("Winner: m=2");

@@ -53,6 +53,9 @@ fn sentence(caveat: &Caveat) -> String {
             "The repeats share one run of the stage '{stage}', so the intervals leave out its luck. \
              If that stage is random, name {{rep}} in it."
         ),
+        Caveat::OneStageSeed => {
+            "All cases share one seed of a stage, so this holds for that seed only; 3 or more repeats would allow for its luck.".into()
+        }
         Caveat::SharedStage { stage, metric } => format!(
             "Several runs have their {metric} from one run of the stage '{stage}', which counts as a single result. \
              To repeat the stage, name {{rep}} in it."
