@@ -78,7 +78,13 @@ impl Caveats {
         notes.extend(self.mixed_code(true).filter(|_| mentions_code));
         notes.extend(self.pooled_commands.clone());
         notes.extend(self.stage_commands.clone());
-        notes.extend(self.unrepeated_stage.clone());
+        // A race has this caveat already.
+        if !notes
+            .iter()
+            .any(|note| matches!(note, Caveat::OneStageSeed))
+        {
+            notes.extend(self.unrepeated_stage.clone());
+        }
         if let Some(part) = &self.part_of_cases {
             notes.retain(|note| !matches!(note, Caveat::NeedsMoreCases));
             match part {

@@ -11,7 +11,6 @@ use crate::analysis::frame::Frame;
 use crate::analysis::race::{RaceResult, RaceVerdict};
 use crate::analysis::verdict::Verdict;
 use crate::code::versions;
-use crate::model::case::CASE;
 use crate::model::column::ColumnRef;
 use crate::model::error::Result;
 use crate::model::ids::{ExperimentId, RunId};
@@ -62,12 +61,16 @@ pub fn differences(
 }
 
 /// Withdraws the verdict of a race whose goal is a value of a stage, if it has counted one stage run several times.
+/// Adds a caveat if the verdict rests on one seed of a stage.
 pub fn confirm_race(store: &Store, id: &ExperimentId, result: &mut RaceResult) -> Result<()> {
     if result.verdict == RaceVerdict::Undecided || store.stage_names(id)?.is_empty() {
         return Ok(());
     }
     let wanted = WantedColumns::named_in([&result.metric]);
     let frame = frames::load(store, id, RunScope::Completed, true, wanted)?;
+    if frame.has_one_stage_seed(0..frame.row_count()) {
+        result.notes.push(Caveat::OneStageSeed);
+    }
     let metric = frame.lookup_metric(&result.metric);
     let Some(origin) = metric.and_then(|metric| frame.stage_origin(metric)) else {
         return Ok(());
@@ -119,13 +122,7 @@ pub fn unrepeated_stage(
             .lookup(name)
             .is_some_and(|column| frame.differs(column, rows.iter().copied()))
     };
-    let seeds = &frame.stage_seeds;
-    if !seeds.is_empty()
-        && varies(CASE)
-        && !seeds
-            .iter()
-            .any(|&seed| frame.differs(seed, rows.iter().copied()))
-    {
+    if frame.has_one_stage_seed(rows.iter().copied()) {
         return Ok(Some(Caveat::OneStageSeed));
     }
     let Some((pipeline, metric)) = store.pipeline(id)?.zip(metric).filter(|_| varies(REP)) else {

@@ -494,6 +494,12 @@ fn the_luck_of_a_seeded_stage_is_no_finding_however_many_cases_share_it() {
         .ok()
         .prints("holds for that seed only");
 
+    Folder::new()
+        .write("cases.csv", format!("id\n{}", (1..=20).map(|id| format!("{id}\n")).collect::<String>()))
+        .sh("exp race e --independent m=1,2 --cases cases.csv --maximize acc --stage 'train=true {m} {rep}' -- echo '{\"acc\": {m}}'")
+        .prints("Winner: m=2")
+        .prints("holds for that seed only");
+
     let race = |gap| seeded_training("race", gap).sh("exp watch e").ok();
     race(0).prints("the luck of a stage's seeds");
     race(20).prints("Winner: m=2");

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::{ColumnSource, Frame};
 use crate::model::case::CASE;
 use crate::model::column::{ColumnRef, RunField};
-use crate::model::point::is_repeat_number;
+use crate::model::point::{REP, is_repeat_number};
 use crate::model::stage::Pipeline;
 
 /// What fixes the value of a column that owes nothing to the row's own run.
@@ -28,12 +28,23 @@ impl Frame {
         let mut seeds = BTreeSet::new();
         for stage in 0..pipeline.stages.len() {
             let names = pipeline.names_behind(stage);
-            if names.iter().all(|name| setting(name).is_some()) {
-                let repeats = names.iter().filter(|name| is_repeat_number(name));
-                seeds.extend(repeats.filter_map(|name| setting(name)));
+            if names
+                .iter()
+                .all(|&name| **name == *REP || setting(name).is_some())
+            {
+                seeds.extend(names.into_iter().filter(|name| is_repeat_number(name)));
             }
         }
-        self.stage_seeds = Vec::from_iter(seeds);
+        self.stage_seeds = seeds.iter().filter_map(|name| setting(name)).collect();
+        self.has_seeded_stage = !seeds.is_empty();
+    }
+
+    /// Tells whether these rows have several cases, which all share a single seed of a stage.
+    pub fn has_one_stage_seed(&self, rows: impl Iterator<Item = usize> + Clone) -> bool {
+        let differs = |column: usize| self.differs(column, rows.clone());
+        self.has_seeded_stage
+            && self.lookup(CASE).is_some_and(differs)
+            && !self.stage_seeds.iter().copied().any(differs)
     }
 
     /// Returns the column with the ids of the runs of a stage.

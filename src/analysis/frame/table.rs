@@ -66,6 +66,8 @@ pub struct Frame {
     /// The columns of the repeats or seeds that a stage has used for all cases at once. The runs that agree in them
     /// share that stage run's luck.
     pub stage_seeds: Vec<usize>,
+    /// This is true if there is such a stage, even where the runs have no column `rep` because there are no repeats.
+    pub has_seeded_stage: bool,
     pub columns: Vec<Column>,
     /// The columns are shown in this order.
     pub order: Vec<usize>,
