@@ -267,6 +267,26 @@
 ---The goal's value for a failed point.
 ---@field failed_as? number
 
+---@class exp.TableOptions: exp.Goal
+---What makes a row [default: the groups of stats].
+---@field rows? string|string[]
+---What makes a column.
+---@field across? string|string[]
+---A column, for its mean, or sum(x), median(x), p95(x), geomean(x), pass@3(x) or pass^3(x) [default: the goal]; may be repeated.
+---@field value? string|string[]
+---In each cell, keep the setting of these with the best mean of the goal.
+---@field tune? string|string[]
+---Add a last column: mean, geomean or rank.
+---@field summary? "mean"|"geomean"|"rank"
+---Keep the runs that pass, as for compare.
+---@field where? string|string[]
+---Keep only the runs of the points in today's plan.
+---@field planned? boolean
+---The column whose value marks cases that are not independent, such as case.passage.
+---@field cluster_by? string
+---The goal's value for a failed point.
+---@field failed_as? number
+
 ---@class exp.ImportanceOptions: exp.Goal, exp.Selection
 
 ---@class exp.ReadOptions
@@ -378,6 +398,24 @@
 ---@field feasible integer
 ---@field best { run: string, vars: table<string, string> }[] The best point, or those of the front.
 ---@field confirmed? { n: integer, mean: number, ci95?: number[] } From the winner's fresh runs.
+
+---Prints as `exp table` does.
+---@class exp.Table
+---@field cells exp.TableCell[]
+---@field caption string
+---@field notes string[]
+
+---@class exp.TableCell
+---@field row table<string, string>
+---@field column table<string, string> In the last column, it has the kind of summary under `summary`.
+---@field value string
+---@field estimate? number
+---@field n integer
+---@field ci95? number[]
+---@field tuned table<string, string> The chosen setting.
+---@field best boolean Whether it is not shown to be worse than the best of its column.
+---@field failed integer
+---@field short boolean Whether it has fewer results than other cells.
 
 ---Prints as `exp check` does.
 ---@class exp.Check
@@ -572,6 +610,10 @@ function Experiment:stats(options) end
 ---@param options? exp.CheckOptions
 ---@return exp.Check
 function Experiment:check(options) end
+
+---@param options? exp.TableOptions
+---@return exp.Table
+function Experiment:table(options) end
 
 ---@param options? exp.ImportanceOptions
 ---@return exp.Importance

@@ -19,4 +19,5 @@ pub mod search;
 pub mod sequential;
 pub mod skew;
 pub mod stats;
+pub mod tabulation;
 pub mod verdict;

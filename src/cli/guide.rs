@@ -28,6 +28,7 @@ const PAGES: &[(&str, &str)] = pages!(
     "races",
     "revisions",
     "check",
+    "tables",
     "harnesses",
     "search",
     "watching",

@@ -19,6 +19,7 @@ mod run_start;
 mod runs;
 mod steering;
 mod supervise;
+mod table;
 mod transfer;
 mod ui;
 mod variables;
@@ -74,6 +75,8 @@ enum CliCommand {
     Compare(results::CompareCommand),
     /// Test whether the groups of an experiment really differ
     Stats(results::StatsCommand),
+    /// Make a table of results for a paper or a report, with tuning, intervals and the best in bold
+    Table(table::TableCommand),
     /// Pass or fail a change against its baseline and some requirements, as a gate for CI
     Check(check::CheckCommand),
     /// Show the cases that one group wins and loses against another
@@ -217,6 +220,7 @@ fn run_command(command: CliCommand, context: CliContext) -> Result<()> {
         CliCommand::Read(command) => command.run(),
         CliCommand::Rename(command) => command.run(&context),
         CliCommand::Ui(command) => command.run(&context),
+        CliCommand::Table(command) => command.run(&context),
         CliCommand::Check(command) => command.run(&context),
         CliCommand::Diff(command) => command.run(&context),
         CliCommand::Importance(command) => command.run(&context),

@@ -25,6 +25,7 @@ pub mod stages;
 pub mod stats;
 pub mod status;
 pub mod table;
+pub mod tabulation;
 pub mod totals;
 pub mod verdict;
 

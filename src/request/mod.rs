@@ -18,7 +18,10 @@ mod work;
 pub use experiments::{Create, List, ListedStatus, Open, Variables};
 pub use field::FlagKind;
 pub use given::{Given, GivenKind, Items};
-pub use results::{Best, Check, Compare, Diff, GoalOptions, Importance, Runs, Selection, Stats};
+pub use results::{
+    Best, Check, Compare, Diff, GoalOptions, Importance, Runs, Selection, Stats, Table,
+    TableSummary,
+};
 pub use running::{
     CaseSource, CodeRule, Parse, Race, Rate, Run, RunOptions, Scheduling, Search, Stage, Sweep,
 };
@@ -41,6 +44,7 @@ pub const IN_LUA: &[&Schema] = &[
     Compare::SCHEMA,
     Stats::SCHEMA,
     Check::SCHEMA,
+    Table::SCHEMA,
     Importance::SCHEMA,
     Read::SCHEMA,
     ReadMetrics::SCHEMA,

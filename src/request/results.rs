@@ -7,6 +7,7 @@ use crate::model::error::{Result, refuse};
 use crate::model::margin::Margin;
 use crate::model::point::Value;
 use crate::model::run::{Goal, RunStatus};
+use crate::model::text::named_enum;
 
 request! {
     /// The options that name a goal.
@@ -154,6 +155,52 @@ request! {
         /// Each case or benchmark must pass too
         #[flag()]
         each_case: bool,
+        /// Keep the runs that pass, as for compare
+        #[flag(value = "EXPR")]
+        r#where: Vec<String>,
+        /// Keep only the runs of the points in today's plan
+        #[flag()]
+        planned: bool,
+        /// The column whose value marks cases that are not independent, such as case.passage
+        #[flag(value = "KEY")]
+        cluster_by: Option<String>,
+        /// The goal's value for a failed point
+        #[flag(value = "NUMBER", any_text = true)]
+        failed_as: Option<f64>,
+    }
+}
+
+named_enum!(
+    /// What the last column of a table makes of the others.
+    TableSummary, "summary" { Mean = "mean", Geomean = "geomean", Rank = "rank" }
+);
+
+field!(
+    TableSummary,
+    "a string",
+    "\"mean\"|\"geomean\"|\"rank\"",
+    Text,
+    |_, given| parsed(given)?
+);
+
+request! {
+    /// A request for a table of results.
+    pub struct Table as "exp.TableOptions" with goal: GoalOptions {
+        /// What makes a row [default: the groups of stats]
+        #[flag(value = "VARS")]
+        rows: Vec<String>,
+        /// What makes a column
+        #[flag(value = "VARS")]
+        across: Vec<String>,
+        /// A column, for its mean, or sum(x), median(x), p95(x), geomean(x), pass@3(x) or pass^3(x) [default: the goal]; may be repeated
+        #[flag(value = "EXPR")]
+        value: Vec<String>,
+        /// In each cell, keep the setting of these with the best mean of the goal
+        #[flag(value = "VARS")]
+        tune: Vec<String>,
+        /// Add a last column: mean, geomean or rank
+        #[flag(value = "KIND")]
+        summary: Option<TableSummary>,
         /// Keep the runs that pass, as for compare
         #[flag(value = "EXPR")]
         r#where: Vec<String>,

@@ -20,10 +20,21 @@ pub fn prepare<'a>(
     id: &ExperimentId,
     request: &'a request::Stats,
 ) -> Result<(Frame, Question<'a>)> {
+    prepare_with_columns(store, id, request, &[])
+}
+
+/// Does what [`prepare`] does, and gives the frame the columns that `more` name too.
+pub fn prepare_with_columns<'a>(
+    store: &Store,
+    id: &ExperimentId,
+    request: &'a request::Stats,
+    more: &[String],
+) -> Result<(Frame, Question<'a>)> {
     let goal = goal::goal(store, id, &request.goal)?;
     let selection = &request.selection;
     let lists = selection.r#where.iter().chain(request.by.iter().flatten());
     let mut wanted = WantedColumns::named_in(lists.chain(&request.pair_by).chain([&goal.metric]));
+    wanted = wanted.with(more.iter().cloned());
     if let Some(key) = &request.cluster_by {
         wanted = wanted.with([key.clone(), format!("{CASE_PREFIX}{key}")]);
     }

@@ -50,6 +50,7 @@ pub mod statistic;
 pub mod stats;
 pub mod stored_cases;
 pub mod summary;
+pub mod tabulation;
 pub mod units;
 pub mod validity;
 pub mod workers;

@@ -23,6 +23,7 @@ use crate::ops::{artifacts, folders, runs};
 use crate::report;
 use crate::report::digest::Length;
 use crate::request;
+use crate::results::tabulation;
 use crate::results::{describe, progress, queries, stats, validity};
 use crate::runner;
 use crate::store::Store;
@@ -206,6 +207,15 @@ fn add_results(primitives: &Primitives) -> Result<()> {
         Ok((
             json::structure(lua, &report::check::json::of(&answer))?,
             rendered(|out| report::check::text::write(out, &answer))?,
+        ))
+    })?;
+    on_experiment(primitives, "table", |lua, store, of, given: LuaValue| {
+        let table = tabulation::answer(store, &of, &given.request("e:table")?)?;
+        report::console::notes(&table.warnings);
+        report::console::notes(report::tabulation::words::flattery(&table).as_slice());
+        Ok((
+            json::structure(lua, &report::tabulation::json::of(&table))?,
+            rendered(|out| report::tabulation::text::write(out, &table))?,
         ))
     })?;
     on_experiment(primitives, "stats", |lua, store, of, given: LuaValue| {

@@ -254,3 +254,11 @@ holds '###' check gated --require 'p95(t)<200' --require 'sum(t)>0' --format mar
 holds 'Pass' check gated --require 'median(t)<200' --require 'geomean(t)>0' --format text
 t check gated --require 't<200' --cluster-by n
 holds '"verdict": "pass"' check gated --maximize t --baseline 100 --margin 5% --format json
+t exec "$here/table.lua"
+holds '"best": true' table tabled --rows way --across size --tune knob --minimize t --summary rank --format json
+holds 'toprule' table tabled --value 'p95(t)' --across size --summary geomean --where knob=0 --planned --format latex
+holds 'estimate,low,high' table tabled --maximize t --failed-as 0 --format csv
+holds '| way |' table tabled --value t --across size --summary mean --format markdown
+holds 'confidence' table tabled --value t --format text
+t table tabled --value t -o tabled.tex
+t table tabled --value t --output tabled.md --cluster-by way

@@ -63,6 +63,7 @@ mod steering;
 mod stored_summary;
 mod sweep;
 mod tables;
+mod tabulation;
 mod temporary_failures;
 mod terminal;
 mod transfer;

@@ -201,6 +201,7 @@ def test_a_failed_check_is_an_answer_and_no_error(exp):
     async def work(call):
         assert json.loads(await call("check", experiment="e", require=["t<4"], format="json"))["verdict"] == "pass"
         assert "t<2 does not hold" in await call("check", experiment="e", require=["t<4", "t<2"])
+        assert "toprule" in await call("table", experiment="e", value=["p95(t)"], format="latex")
         assert "nothing to check" in await call("check", is_error=True, experiment="e")
 
     serve(work, "--read-only")
@@ -253,7 +254,7 @@ def test_hints_are_true_and_read_only_leaves_out_what_writes(exp):
 
     async def reading(call):
         tools = (await call.client.list_tools()).tools
-        assert len(tools) == 10
+        assert len(tools) == 11
         assert all(tool.annotations.read_only_hint for tool in tools)
         assert "--read-only" in await call("start", is_error=True, experiment="e", command="echo {}")
         await call("list")

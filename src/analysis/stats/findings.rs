@@ -37,7 +37,7 @@ pub struct GroupStats {
     #[serde(skip)]
     pub(super) is_paired: bool,
     #[serde(skip)]
-    pub(super) unit: UnitKind,
+    pub unit: UnitKind,
 }
 
 /// One group's figures, and its difference from the baseline.

@@ -30,13 +30,23 @@ pub struct Grouping {
 /// The observations of each group, by the stored text that its runs have in the columns that make a group.
 type ObservationsByGroup<'a> = IndexMap<Texts<'a>, Vec<Observation>>;
 
-/// Groups the runs that pass the question's filters.
-pub fn group_runs(frame: &Frame, question: &Question) -> Result<Grouping> {
-    let filters = &question.request.selection.r#where;
+/// Returns the rows that pass the filters, oldest first.
+pub fn selected_rows(frame: &Frame, filters: &[String]) -> Result<Vec<usize>> {
     let mut rows = filter::select(frame, filters)?;
     if frame.has_case_rows() {
         per_case::keep_failed_runs(frame, filters, &mut rows)?;
     }
+    Ok(rows)
+}
+
+/// Groups the runs that pass the question's filters.
+pub fn group_runs(frame: &Frame, question: &Question) -> Result<Grouping> {
+    let rows = selected_rows(frame, &question.request.selection.r#where)?;
+    group_rows(frame, question, rows)
+}
+
+/// Groups these rows, which are oldest first, whatever the question's filters say.
+pub fn group_rows(frame: &Frame, question: &Question, mut rows: Vec<usize>) -> Result<Grouping> {
     let mut runs = frame.one_row_per_run(&rows);
     let is_completed = |row: &usize| frame.status(*row) == RunStatus::Completed;
     let mut notes = Vec::from_iter(Caveat::left_out(frame.left_out as usize, LeftOut::Outdated));

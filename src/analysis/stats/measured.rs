@@ -17,6 +17,8 @@ pub struct MeasuredGroup {
     pub measurements: Vec<Measurement>,
     /// The case of each completed result that has no finite value, and no score in its place.
     pub without_value: Vec<usize>,
+    /// How many of its results failed or have no finite value, whether or not they were given a score.
+    pub failures: usize,
 }
 
 /// Returns the index of the group that a user has named as the baseline.
@@ -35,7 +37,11 @@ pub fn find_baseline(groups: &[MeasuredGroup], wanted: &str) -> Result<usize> {
 
 /// Sorts the runs into the groups that `stats` would test.
 pub fn measure_groups(frame: &Frame, question: &Question) -> Result<Vec<MeasuredGroup>> {
-    let grouping = grouping::group_runs(frame, question)?;
+    Ok(of_grouping(&grouping::group_runs(frame, question)?))
+}
+
+/// Returns the values of runs that are already grouped.
+pub fn of_grouping(grouping: &grouping::Grouping) -> Vec<MeasuredGroup> {
     let has_cases = grouping.design.unit == UnitKind::Case;
     let case = |it: &Observation| if has_cases { it.unit } else { 0 };
     let measurement = |it: &Observation| {
@@ -46,7 +52,7 @@ pub fn measure_groups(frame: &Frame, question: &Question) -> Result<Vec<Measured
         })
     };
     let lacks_value = |it: &&Observation| it.value.is_none() && it.failed_runs == 0;
-    let groups = grouping.samples.into_iter().map(|sample| MeasuredGroup {
+    let groups = grouping.samples.iter().map(|sample| MeasuredGroup {
         measurements: sample.observations.iter().filter_map(measurement).collect(),
         without_value: sample
             .observations
@@ -54,8 +60,9 @@ pub fn measure_groups(frame: &Frame, question: &Question) -> Result<Vec<Measured
             .filter(lacks_value)
             .map(case)
             .collect(),
-        key: sample.key,
-        label: sample.label,
+        failures: sample.failures(),
+        key: sample.key.clone(),
+        label: sample.label.clone(),
     });
-    Ok(groups.collect())
+    groups.collect()
 }

@@ -35,7 +35,7 @@ pub mod wins;
 
 pub use self::baseline::matching as find_group;
 pub use self::findings::{Group, GroupStats, GroupVerdict, TestKind};
-pub use self::grouping::{Grouping, group_runs};
+pub use self::grouping::{Grouping, group_rows, group_runs, selected_rows};
 pub use self::inference::clean_split_chance;
 use self::influence::TestedGroups;
 pub use self::moments::Moments;
@@ -52,11 +52,16 @@ use crate::model::error::Result;
 
 /// Groups the runs, tests each group against the baseline, and sums that up in a verdict.
 pub fn analyse(frame: &Frame, question: &Question) -> Result<GroupStats> {
+    test_groups(frame, question, grouping::group_runs(frame, question)?)
+}
+
+/// Does what [`analyse`] does, for runs that are already grouped.
+pub fn test_groups(frame: &Frame, question: &Question, grouping: Grouping) -> Result<GroupStats> {
     let Grouping {
         mut samples,
         design,
         mut notes,
-    } = grouping::group_runs(frame, question)?;
+    } = grouping;
     let loss = |sample: &Sample| {
         sample
             .moments

@@ -72,6 +72,11 @@ impl Parameter {
         }
     }
 
+    /// Leaves its help out of the list of tools.
+    pub fn without_help(self) -> Self {
+        Self { help: "", ..self }
+    }
+
     fn schema(&self, described: &mut Described) -> Json {
         // Strict clients need one type for every value, at any depth. Values reach the command line as text, so that
         // type is string. A number or a boolean in its place is accepted all the same.
@@ -87,7 +92,8 @@ impl Parameter {
         };
         // The whole list takes room in an agent's context, so an argument that tools share is described only once.
         // The values of `format` cannot be guessed, so each tool has them.
-        if described.insert((self.name, self.help)) || self.name == "format" {
+        let is_new = !self.help.is_empty() && described.insert((self.name, self.help));
+        if is_new || self.name == "format" {
             schema["description"] = self.help.into();
         }
         schema

@@ -21,7 +21,7 @@ object; if it prints text such as loss=0.3, pass metrics [\"log\"]. With race tr
 until the best point is known. With experiment alone, it goes on as it was last started; add budget, repeats or \
 jobs to change those. To judge an edit of the code against the best kept version: script \"improve\", \
 experiment, minimize or maximize, set {\"note\": TEXT} and command, first on the code as it is; it ends in keep, \
-discard or unclear, and undoing the edit is up to you. For anything more, pass a Lua script as script or lua.";
+discard or unclear, and undoing the edit is up to you. For anything more, pass a Lua script as script or lua. The guide's topic commands explains every option.";
 
 /// The arguments that a template takes with `--set`.
 const SET_FOR_A_TEMPLATE: [(&str, &str); 4] = [

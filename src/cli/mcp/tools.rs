@@ -96,6 +96,11 @@ fn check(tool: &Tool, arguments: ToolArguments, _: &Exp, _: &ToolProject) -> Res
     Ok(ProcessStep::new(&["check"], words))
 }
 
+fn table(tool: &Tool, arguments: ToolArguments, _: &Exp, _: &ToolProject) -> Result<ProcessStep> {
+    let words = parameter::words(&tool.parameters, &arguments)?;
+    Ok(ProcessStep::new(&["table"], words))
+}
+
 fn start(
     _: &Tool,
     arguments: ToolArguments,
@@ -103,6 +108,18 @@ fn start(
     project: &ToolProject,
 ) -> Result<ProcessStep> {
     start::step(arguments, exp, project)
+}
+
+/// The list of tools has no room for the help of the options that are rarely needed, or whose names say enough.
+fn start_parameters() -> Vec<Parameter> {
+    const IN_THE_GUIDE: &str = "artifacts backoff case_key code confidence cwd defaults derived fill grace max_failures \
+                                persistent seed shuffle slots slurm stdin step_key warmup";
+    let shorten =
+        |parameter: Parameter| match IN_THE_GUIDE.split(' ').any(|name| name == parameter.name) {
+            true => parameter.without_help(),
+            false => parameter,
+        };
+    start::parameters().into_iter().map(shorten).collect()
 }
 
 fn accept(tool: &Tool, arguments: ToolArguments, _: &Exp, _: &ToolProject) -> Result<ProcessStep> {
@@ -171,6 +188,12 @@ pub fn all() -> Vec<Tool> {
             &[experiment, &Parameter::of::<request::Check>(), &[Parameter::flag("format", FlagKind::Text, "text, json or markdown")]],
         ).paged(),
         Tool::new(
+            "table",
+            Handler::Process(table),
+            "Make a table for a report.",
+            &[experiment, &Parameter::of::<request::Table>(), &[Parameter::flag("format", FlagKind::Text, "text, markdown, latex, csv or json")]],
+        ).paged(),
+        Tool::new(
             "diff",
             Handler::InProcess(commands::diff),
             "Show the cases that group b wins and loses against group a, worst first.",
@@ -210,7 +233,7 @@ pub fn all() -> Vec<Tool> {
         ).paged(),
         Tool {
             effect: Effect::Launches,
-            ..Tool::new("start", Handler::Process(start), start::ABOUT, &[&start::parameters()]).paged().showing_project()
+            ..Tool::new("start", Handler::Process(start), start::ABOUT, &[&start_parameters()]).paged().showing_project()
         },
         Tool {
             effect: Effect::Stops,

@@ -1,0 +1,178 @@
+//! Answers `exp table`.
+
+mod terms;
+
+use indexmap::{IndexMap, IndexSet};
+
+use self::terms::TableTerms;
+use super::caveats::Caveats;
+use super::{frames, group_tests};
+use crate::analysis::stats;
+use crate::analysis::tabulation::runs::TableRuns;
+use crate::analysis::tabulation::table::{Measure, Note, ResultTable};
+use crate::analysis::tabulation::{cells, layout, summary, tuning};
+use crate::analysis::verdict::Verdict;
+use crate::model::error::{Result, refuse};
+use crate::model::experiment::Experiment;
+use crate::model::ids::ExperimentId;
+use crate::model::run::RunStatus;
+use crate::request::{self, GoalOptions, Selection};
+use crate::store::Store;
+
+/// Loads the runs for each column of a table. One frame serves all, unless some runs have results per case. A row is
+/// then a case for some columns, and a run for others.
+struct Loader<'a> {
+    store: &'a Store,
+    id: &'a ExperimentId,
+    request: &'a request::Table,
+    /// Everything that a frame needs a column for.
+    named: Vec<String>,
+    loaded: IndexMap<String, TableRuns>,
+}
+
+impl Loader<'_> {
+    fn runs(&mut self, measure: &Measure) -> Result<&TableRuns> {
+        let column = measure.statistic.column.as_str();
+        let serves = |(own, runs): (&String, &TableRuns)| {
+            own == column || !(runs.frame.has_case_rows() || runs.frame.hides_case_results)
+        };
+        let at = match self.loaded.iter().position(serves) {
+            Some(at) => at,
+            None => {
+                self.loaded
+                    .insert_full(column.to_owned(), self.load(column)?)
+                    .0
+            }
+        };
+        Ok(&self.loaded[at])
+    }
+
+    fn load(&self, column: &str) -> Result<TableRuns> {
+        let table = self.request;
+        let request = request::Stats {
+            goal: GoalOptions {
+                minimize: vec![column.to_owned()],
+                ..Default::default()
+            },
+            selection: Selection {
+                r#where: table.r#where.clone(),
+                current: true,
+                planned: table.planned,
+            },
+            by: Some([&table.rows[..], &table.across, &table.tune].concat()),
+            cluster_by: table.cluster_by.clone(),
+            ..Default::default()
+        };
+        let (frame, question) =
+            group_tests::prepare_with_columns(self.store, self.id, &request, &self.named)?;
+        let rows = stats::selected_rows(&frame, &table.r#where)?;
+        if !rows
+            .iter()
+            .any(|&row| frame.status(row) == RunStatus::Completed)
+        {
+            match (
+                table.r#where.is_empty() || frame.row_count() == 0,
+                frame.left_out,
+            ) {
+                (true, 0) => refuse!("there is no completed run to make a table of"),
+                (true, _) => refuse!(
+                    "no completed run is current; run the outdated ones again with --refresh"
+                ),
+                (false, _) => refuse!("no current, completed run passes the filter"),
+            }
+        }
+        Ok(TableRuns {
+            frame,
+            rows,
+            pair_by: question.pair_by.map(str::to_owned),
+            cluster_by: table.cluster_by.clone(),
+            race_seed: question.race_seed,
+        })
+    }
+}
+
+/// Makes a table of the current runs.
+pub fn answer(
+    store: &Store,
+    experiment: &Experiment,
+    request: &request::Table,
+) -> Result<ResultTable> {
+    let id = &experiment.id;
+    store.read(|| {
+        let terms = TableTerms::of(store, id, request, None)?;
+        let measures = terms.values.iter().chain(&terms.tuned_on);
+        let named = measures
+            .flat_map(|it| [it.text.clone(), it.statistic.column.to_string()])
+            .collect();
+        let mut loader = Loader {
+            store,
+            id,
+            request,
+            named,
+            loaded: IndexMap::new(),
+        };
+        let runs = loader.runs(&terms.values[0])?;
+        let TableTerms { values, tuned_on } =
+            TableTerms::of(store, id, request, Some(&runs.frame))?;
+        let shown: Vec<usize> = values
+            .iter()
+            .filter_map(|it| runs.frame.lookup_metric(&it.statistic.column))
+            .collect();
+        let layout = layout::choose(runs, request, &shown)?;
+        let keys = |names: &[String]| -> Result<_> {
+            Ok(layout::ordered(
+                runs.split(&runs.rows, names)?.into_keys().collect(),
+            ))
+        };
+        let mut table = ResultTable {
+            experiment: experiment.name.clone(),
+            rows: keys(&layout.rows)?,
+            columns: keys(&layout.across)?,
+            layout,
+            warnings: frames::warnings(store, id, &runs.frame, &request.r#where, &[])?,
+            ..Default::default()
+        };
+        let mut examined = IndexSet::new();
+        for measure in values.iter().chain(&tuned_on) {
+            if examined.insert(measure.statistic.column.as_str()) {
+                table
+                    .notes
+                    .extend(comparability(store, id, loader.runs(measure)?, measure)?);
+            }
+        }
+        if let Some(goal) = &tuned_on {
+            table.settings =
+                tuning::choose(loader.runs(goal)?, &table.layout, goal, &mut table.notes)?;
+        }
+        for value in values {
+            let mut sheet = cells::fill(loader.runs(&value)?, value, &mut table)?;
+            if let Some(kind) = request.summary {
+                sheet.summary = summary::of(&sheet, kind, &table.rows, &table.columns)?;
+            }
+            table.sheets.push(sheet);
+        }
+        Ok(ResultTable { tuned_on, ..table })
+    })
+}
+
+/// Returns the reasons why the runs may not be comparable, such as mixed code.
+fn comparability(
+    store: &Store,
+    id: &ExperimentId,
+    runs: &TableRuns,
+    measure: &Measure,
+) -> Result<Vec<Note>> {
+    let mut rows = runs.frame.one_row_per_run(&runs.rows);
+    rows.retain(|&row| runs.frame.status(row) == RunStatus::Completed);
+    let (mut verdict, mut notes) = (Verdict::None, Vec::new());
+    Caveats::find(
+        store,
+        id,
+        &runs.frame,
+        &rows,
+        Some(measure.statistic.column.as_str()),
+    )?
+    .apply(&mut verdict, &mut notes, true);
+    let all = cells::qualifications(verdict).into_iter().chain(notes);
+    Ok(all.map(|caveat| Note::Caveat(None, caveat)).collect())
+}
