@@ -75,22 +75,20 @@ pub fn draw_series(scene: &mut Scene, figure: &Figure, panel: &Panel, axes: &Axe
             draw_stretch(scene, series, stretch, is_crowded);
         }
     }
-    for series in &panel.series {
+    for (series, mark) in style::marks_by_gravity(panel) {
         let aside = style::dodge(figure, &panel.x, series.entry);
-        for mark in &series.marks {
-            let x = axes.x.fraction(mark.x + aside).unwrap_or(0.0) * axes.size[0];
-            let y = mark
-                .y
-                .and_then(|y| axes.y.fraction(y))
-                .map_or(0.0, |y| axes.y_at(y));
-            // In a crowd, a mark would be lost among the curves of its own colour.
-            let colour = if is_crowded {
-                INK
-            } else {
-                style::colour(series.entry)
-            };
-            style::mark(scene, mark.kind, [x, y], colour, WHITE);
-        }
+        let x = axes.x.fraction(mark.x + aside).unwrap_or(0.0) * axes.size[0];
+        let y = mark
+            .y
+            .and_then(|y| axes.y.fraction(y))
+            .map_or(0.0, |y| axes.y_at(y));
+        // In a crowd, a mark would be lost among the curves of its own colour.
+        let colour = if is_crowded {
+            INK
+        } else {
+            style::colour(series.entry)
+        };
+        style::mark(scene, mark.kind, [x, y], colour, WHITE);
     }
 }
 

@@ -255,8 +255,8 @@ fn linear_ticks(low: f64, high: f64, parts: usize, has_only_integers: bool) -> V
         .iter()
         .position(|&(digit, exponent)| decimal(digit, exponent) >= least)
         .unwrap_or(3);
-    // One tick alone gives no scale.
-    while index > 0 && counts(steps[index]).count() < 2 {
+    // One tick alone gives no scale, and two are few for a long axis.
+    while index > 0 && counts(steps[index]).count() < parts.min(3) {
         index -= 1;
     }
     let (digit, exponent) = steps[index];

@@ -1,7 +1,7 @@
 //! The colours, dashes and markers of series, and the signs of trouble.
 
 use super::scene::{Pen, Point, Rgb, Scene, WHITE};
-use crate::model::figure::{Axis, Figure, HeatMap, MarkKind};
+use crate::model::figure::{Axis, Figure, HeatMap, Mark, MarkKind, Panel, Series};
 
 /// The palette of Okabe and Ito, without its yellow, which is too pale for a line on white.
 pub const PALETTE: [Rgb; 7] = [
@@ -109,7 +109,7 @@ pub fn marker(scene: &mut Scene, entry: usize, [x, y]: Point, opacity: f32) {
 /// Draws a cross, an empty square or an upright stroke, with a rim that sets it off from what lies under it.
 pub fn mark(scene: &mut Scene, kind: MarkKind, [x, y]: Point, colour: Rgb, rim: Rgb) {
     let strokes: &[&[Point]] = match kind {
-        MarkKind::Diverged => &[&[[-2.8, -2.8], [2.8, 2.8]], &[[-2.8, 2.8], [2.8, -2.8]]],
+        MarkKind::Diverged => &[&[[-3.4, -3.4], [3.4, 3.4]], &[[-3.4, 3.4], [3.4, -3.4]]],
         MarkKind::Failed => &[&[
             [0.0, -2.6],
             [2.6, -2.6],
@@ -131,6 +131,19 @@ pub fn mark(scene: &mut Scene, kind: MarkKind, [x, y]: Point, colour: Rgb, rim: 
             );
         }
     }
+}
+
+/// Returns the marks of a panel with the worst trouble last, so that nothing is drawn over it.
+pub fn marks_by_gravity(panel: &Panel) -> impl Iterator<Item = (&Series, &Mark)> {
+    [MarkKind::Ended, MarkKind::Failed, MarkKind::Diverged]
+        .into_iter()
+        .flat_map(|kind| {
+            let marks = panel
+                .series
+                .iter()
+                .flat_map(|series| series.marks.iter().map(move |mark| (series, mark)));
+            marks.filter(move |(_, mark)| mark.kind == kind)
+        })
 }
 
 /// Returns the kinds of marks that occur in a figure, each with its explanation.

@@ -253,21 +253,16 @@ impl Chart<'_> {
                 points.filter_map(|(point, placed)| Some((placed?.0, point.label.clone()?))),
             );
         }
-        // The worst trouble is drawn last, so that nothing covers it.
-        for kind in [MarkKind::Ended, MarkKind::Failed, MarkKind::Diverged] {
-            for series in &panel.series {
-                for mark in series.marks.iter().filter(|mark| mark.kind == kind) {
-                    let down = mark
-                        .y
-                        .and_then(|value| y.fraction(value))
-                        .map_or(0.0, |place| downwards(y, place));
-                    canvas.symbol(
-                        [across(series, mark.x).unwrap_or(0.0), down],
-                        sign(kind),
-                        self.colour(series.entry),
-                    );
-                }
-            }
+        for (series, mark) in style::marks_by_gravity(panel) {
+            let down = mark
+                .y
+                .and_then(|value| y.fraction(value))
+                .map_or(0.0, |place| downwards(y, place));
+            canvas.symbol(
+                [across(series, mark.x).unwrap_or(0.0), down],
+                sign(mark.kind),
+                self.colour(series.entry),
+            );
         }
         for ((at, _), number) in labelled.iter().zip(1..) {
             canvas.write_beside(*at, &format!("{number}"));
