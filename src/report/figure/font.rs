@@ -1,6 +1,6 @@
 //! The one font of all figures, which is part of the binary.
 //!
-//! It is DejaVu Sans 2.37, under the licence in `font/LICENSE`, cut down with fontTools:
+//! It is DejaVu Sans 2.37, under the licence in `fonts/LICENSE`, cut down with fontTools:
 //!
 //! ```text
 //! pyftsubset DejaVuSans.ttf --no-hinting --layout-features= --drop-tables+=MATH,kern,FFTM --name-IDs='*' \
@@ -13,7 +13,7 @@ use ttf_parser::{Face, GlyphId};
 
 use crate::model::text::printable;
 
-pub const FILE: &[u8] = include_bytes!("font/DejaVuSans.ttf");
+pub const FILE: &[u8] = include_bytes!("../../../fonts/DejaVuSans.ttf");
 pub const UNITS_PER_EM: f32 = 2048.0;
 
 pub static FACE: LazyLock<Face> =
