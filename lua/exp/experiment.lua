@@ -162,7 +162,7 @@ function methods.compare(self, given)
   end)
 end
 
-for _, name in ipairs { "stats", "check", "table", "importance" } do
+for _, name in ipairs { "stats", "check", "table", "plot", "importance" } do
   ---@param self exp.Experiment
   ---@param given? table
   ---@return table
@@ -177,7 +177,19 @@ end
 check.methods(methods, Experiment, "e")
 
 -- In a dry run these methods return incomplete results. If the script then fails on a nil, the dry run ends quietly.
-for _, name in ipairs { "search", "race", "runs", "best", "compare", "stats", "check", "table", "importance", "describe" } do
+for _, name in ipairs {
+  "search",
+  "race",
+  "runs",
+  "best",
+  "compare",
+  "stats",
+  "check",
+  "table",
+  "plot",
+  "importance",
+  "describe",
+} do
   local method = methods[name]
   ---@param ... any
   ---@return any

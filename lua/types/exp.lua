@@ -289,6 +289,26 @@
 
 ---@class exp.ImportanceOptions: exp.Goal, exp.Selection
 
+---@class exp.PlotOptions: exp.Goal
+---What to show; each gets its own panel [default: the goal].
+---@field y? string|string[]
+---The step key or any column [default: the step key, or the variable with the most values].
+---@field x? string
+---What makes a series, or a heat map's rows [default: every other setting that differs].
+---@field by? string|string[]
+---What makes a panel.
+---@field facet? string|string[]
+---line, points, heatmap or front.
+---@field kind? "line"|"points"|"heatmap"|"front"
+---The logarithmic axes: x, y or x,y.
+---@field log? string|string[]
+---Keep the runs that pass, as for compare.
+---@field where? string|string[]
+---Keep only the runs of the points in today's plan.
+---@field planned? boolean
+---The .svg, .pdf or .png file to write.
+---@field output? string
+
 ---@class exp.ReadOptions
 ---The number of the line that holds the names, from 1; the lines above it are skipped.
 ---@field header? integer
@@ -435,6 +455,29 @@
 ---@field unit? string
 ---@field n integer The runs, or results per case, behind the value.
 ---@field holds boolean
+
+---@class exp.PlotPoint
+---@field x number|string
+---@field y? number The mean; nil if no run has a finite value.
+---@field ci95? number[]
+---@field n integer
+---@field setting? table<string, string> The other variables of the point, where x is a result.
+
+---@class exp.PlotSeries
+---@field y string The column that it shows.
+---@field facet table<string, string>
+---@field by table<string, string>
+---@field front? boolean Whether its points are on the front, in a figure of one.
+---@field fit? { slope: number, ci95?: number[], factor: number } The line on log-log axes.
+---@field points exp.PlotPoint[]
+---@field marks { kind: "diverged"|"failed"|"ended", x: number|string }[]
+
+---Prints as the chart of `exp plot`.
+---@class exp.Plot
+---@field kind "line"|"points"|"heatmap"|"front"
+---@field x string The label of the x axis.
+---@field series exp.PlotSeries[]
+---@field notes string[]
 
 ---Prints as `exp importance` does.
 ---@class exp.Importance
@@ -614,6 +657,10 @@ function Experiment:check(options) end
 ---@param options? exp.TableOptions
 ---@return exp.Table
 function Experiment:table(options) end
+
+---@param options? exp.PlotOptions
+---@return exp.Plot
+function Experiment:plot(options) end
 
 ---@param options? exp.ImportanceOptions
 ---@return exp.Importance

@@ -3,6 +3,7 @@
 pub mod caveat;
 pub mod comparison;
 pub mod constraint;
+pub mod curves;
 pub mod figures;
 pub mod filter;
 pub mod frame;
@@ -11,6 +12,7 @@ pub mod gate;
 pub mod gaussian;
 pub mod importance;
 pub mod pareto;
+pub mod power_law;
 pub mod pruning;
 pub mod race;
 pub mod requirement;

@@ -25,6 +25,7 @@ const PAGES: &[(&str, &str)] = pages!(
     "stages",
     "columns",
     "statistics",
+    "plots",
     "races",
     "revisions",
     "check",

@@ -12,6 +12,7 @@ mod flags;
 mod guide;
 mod man;
 mod mcp;
+mod plot;
 mod read;
 mod reference;
 mod results;
@@ -83,6 +84,8 @@ enum CliCommand {
     Diff(results::DiffCommand),
     /// Show how much of the variation of a metric is due to each variable
     Importance(results::ImportanceCommand),
+    /// Draw learning curves, a metric against a variable, a heat map or a front
+    Plot(plot::PlotCommand),
     /// Show what a run would record from a log or a file, and store nothing
     Read(read::ReadCommand),
     /// Write one HTML page with the results, which works offline
@@ -219,6 +222,7 @@ fn run_command(command: CliCommand, context: CliContext) -> Result<()> {
         CliCommand::Accept(command) => command.run(&context),
         CliCommand::Read(command) => command.run(),
         CliCommand::Rename(command) => command.run(&context),
+        CliCommand::Plot(command) => command.run(&context),
         CliCommand::Ui(command) => command.run(&context),
         CliCommand::Table(command) => command.run(&context),
         CliCommand::Check(command) => command.run(&context),

@@ -7,7 +7,8 @@ use clap::{Args, ValueEnum};
 
 use super::context::{AllFlag, CliContext, FormatFlag, OutputFormat, print, save};
 use super::flags::Flags;
-use crate::model::error::Result;
+use crate::model::error::{Result, refuse};
+use crate::model::text::pasteable_word;
 use crate::report::html::PageKind;
 use crate::report::{self, console, rows};
 use crate::request;
@@ -152,6 +153,16 @@ pub struct ReportCommand {
 
 impl ReportCommand {
     pub fn run(self, context: &CliContext) -> Result<()> {
+        if let Some(path) = &self.output
+            && report::plot::format_of(path).is_some()
+        {
+            refuse!(
+                "a report is an HTML page; for a figure, use: {} plot {} -o {}",
+                context.exp(),
+                pasteable_word(&self.experiment),
+                pasteable_word(&path.to_string_lossy())
+            );
+        }
         let (store, experiment) = context.experiment(&self.experiment)?;
         let own_name = || {
             format!(

@@ -67,10 +67,14 @@ pub fn can_redraw() -> bool {
         && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
 }
 
-/// Colours text for stderr, unless that is no terminal or `NO_COLOR` is set.
+/// Tells whether stderr is a terminal, and `NO_COLOR` is not set.
+pub fn has_colour() -> bool {
+    can_redraw() && std::env::var_os("NO_COLOR").is_none_or(|set| set.is_empty())
+}
+
+/// Colours text for stderr, if that has colours.
 pub fn paint(colour: Colour, text: &str) -> String {
-    let is_wanted = can_redraw() && std::env::var_os("NO_COLOR").is_none_or(|set| set.is_empty());
-    if is_wanted {
+    if has_colour() {
         format!("\x1b[{}m{text}\x1b[0m", colour as u8)
     } else {
         text.to_owned()

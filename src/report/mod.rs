@@ -14,6 +14,7 @@ pub mod importance;
 pub mod live;
 mod markdown;
 pub mod plan;
+pub mod plot;
 pub mod preview;
 pub mod progress;
 pub mod race;

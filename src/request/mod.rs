@@ -5,6 +5,7 @@ pub mod budget;
 mod experiments;
 mod field;
 mod given;
+mod plot;
 mod results;
 mod running;
 mod schema;
@@ -18,6 +19,7 @@ mod work;
 pub use experiments::{Create, List, ListedStatus, Open, Variables};
 pub use field::FlagKind;
 pub use given::{Given, GivenKind, Items};
+pub use plot::{Plot, PlotKind};
 pub use results::{
     Best, Check, Compare, Diff, GoalOptions, Importance, Runs, Selection, Stats, Table,
     TableSummary,
@@ -46,6 +48,7 @@ pub const IN_LUA: &[&Schema] = &[
     Check::SCHEMA,
     Table::SCHEMA,
     Importance::SCHEMA,
+    Plot::SCHEMA,
     Read::SCHEMA,
     ReadMetrics::SCHEMA,
     Random::SCHEMA,

@@ -29,6 +29,7 @@ pub mod long_rows;
 pub mod metric;
 pub mod monitor;
 pub mod planned;
+pub mod plot;
 pub mod pooled_commands;
 pub mod progress;
 pub mod queries;

@@ -73,18 +73,32 @@ pub fn compare(store: &Store, id: &ExperimentId, request: &request::Compare) -> 
 /// Returns the front that a request asks for. It has the request's own goals, or else the goals and constraints of the
 /// last search.
 fn front(store: &Store, id: &ExperimentId, request: &request::Compare) -> Result<Option<Front>> {
-    let (goals, constraints) = match (request.front, request.goal.is_empty()) {
-        (false, true) => return Ok(None),
+    match (request.front, request.goal.is_empty()) {
+        (false, true) => Ok(None),
         (false, false) => refuse!("goals go with 'front'; to order the runs by one, use 'sort_by'"),
-        (true, false) => (request.goal.all()?, Vec::new()),
-        (true, true) => searches::spec(store, id)?
+        (true, _) => match front_of_goals(store, id, &request.goal)? {
+            None => refuse!(
+                "a front takes two goals or more, as in --front --maximize accuracy --minimize latency"
+            ),
+            front => Ok(front),
+        },
+    }
+}
+
+/// Returns the front of the goals that are named, or else of the last search. With fewer than two there is none.
+pub fn front_of_goals(
+    store: &Store,
+    id: &ExperimentId,
+    named: &request::GoalOptions,
+) -> Result<Option<Front>> {
+    let (goals, constraints) = match named.is_empty() {
+        false => (named.all()?, Vec::new()),
+        true => searches::spec(store, id)?
             .map(|spec| (spec.goals, spec.constraints))
             .unwrap_or_default(),
     };
     if goals.len() < 2 {
-        refuse!(
-            "a front takes two goals or more, as in --front --maximize accuracy --minimize latency"
-        );
+        return Ok(None);
     }
     Ok(Some(Front {
         goals,

@@ -24,7 +24,7 @@ use crate::report;
 use crate::report::digest::Length;
 use crate::request;
 use crate::results::tabulation;
-use crate::results::{describe, progress, queries, stats, validity};
+use crate::results::{describe, plot, progress, queries, stats, validity};
 use crate::runner;
 use crate::store::Store;
 
@@ -216,6 +216,21 @@ fn add_results(primitives: &Primitives) -> Result<()> {
         Ok((
             json::structure(lua, &report::tabulation::json::of(&table))?,
             rendered(|out| report::tabulation::text::write(out, &table))?,
+        ))
+    })?;
+    primitives.add("plot", |lua, host, (name, given): (String, LuaValue)| {
+        let (store, request): (_, request::Plot) = (store(host)?, given.request("e:plot")?);
+        let answer = plot::answer(&store, &store.experiment(&name)?.id, &request)?;
+        report::console::notes(&answer.warnings);
+        let is_dry_run = host.workspace()?.session.mode.dry_run;
+        if let Some(path) = request.output.filter(|_| !is_dry_run) {
+            report::plot::save(&answer, Path::new(&path))?;
+        }
+        // The numbers are of use even where there are too many to draw.
+        let chart = report::plot::chart(&answer, report::plot::PLAIN_SIZE, false);
+        Ok((
+            json::structure(lua, &report::plot::json(&answer))?,
+            chart.unwrap_or_else(|error| error.to_string()),
         ))
     })?;
     on_experiment(primitives, "stats", |lua, store, of, given: LuaValue| {

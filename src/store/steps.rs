@@ -63,6 +63,15 @@ impl Store {
         self.each(sql, [run], |row| visit(row.get(0)?))
     }
 
+    /// Visits the JSON text of a run's steps in order, without copying it.
+    pub fn each_step_text(&self, run: &RunId, mut visit: impl FnMut(&str)) -> Result<()> {
+        let sql = "SELECT data FROM steps WHERE run_id = ? ORDER BY seq";
+        self.each(sql, [run], |row| {
+            visit(row.get_ref(0)?.as_str().unwrap_or_default());
+            Ok(())
+        })
+    }
+
     /// Deletes the steps of one source or, without one, all of the run's.
     pub fn delete_steps(&self, run: &RunId, source: Option<i64>) -> Result<()> {
         let sql = "DELETE FROM steps WHERE run_id = ?1 AND (?2 IS NULL OR source = ?2)";

@@ -262,3 +262,11 @@ holds '| way |' table tabled --value t --across size --summary mean --format mar
 holds 'confidence' table tabled --value t --format text
 t table tabled --value t -o tabled.tex
 t table tabled --value t --output tabled.md --cluster-by way
+t exec "$here/plot.lua"
+t plot drawn --y m --x size --by way --kind points --where 'size<4' --planned --format csv
+t plot drawn --kind front --maximize m --minimize t --facet way --where size=1 --format csv
+holds '"kind": "heatmap"' plot drawn --kind heatmap --log y --format json
+holds 'size' plot drawn --y t --y m --log x,y --format text
+t plot drawn -o drawn.pdf
+t plot drawn --output drawn.png
+t report drawn -o drawn.pdf

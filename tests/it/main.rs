@@ -41,6 +41,7 @@ mod options;
 mod patterns;
 mod per_case;
 mod persistent;
+mod plot;
 mod provenance;
 mod races;
 mod replaced_database;

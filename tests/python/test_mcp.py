@@ -63,6 +63,7 @@ def test_the_tools_lead_to_a_verdict_and_a_hand_over(exp, mode):
         ended = json.loads((await call.texts("wait", experiment="raced", format="json"))[0])
         assert (ended["verdict"], ended["best"]) == ("winner", {"size": "1"})
         assert "size=1 is better" in await call("stats", experiment="raced")
+        assert (await call("plot", experiment="raced", format="csv")).startswith("x,y,low,high,n\n1,")
         assert "loses" in await call("diff", experiment="raced", a=1, b=5, pair_by="rep")
         rows = await call("compare", experiment="raced", cols=["run", "loss"], sort_by="loss", limit=1)
         assert "stdout:\nloss=1.1" in await call("run", run=rows.split()[1].split(",")[0])

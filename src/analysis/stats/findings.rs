@@ -105,14 +105,8 @@ impl Group {
     }
 
     /// Describes a sample, which is not yet compared with any other.
-    pub(super) fn of(sample: &Sample, is_binary: bool) -> Self {
-        let interval = |moments: Moments| {
-            if is_binary {
-                Some(moments.wilson_interval())
-            } else {
-                moments.t_interval()
-            }
-        };
+    pub fn of(sample: &Sample, is_binary: bool) -> Self {
+        let interval = |moments: Moments| moments.interval(is_binary);
         Self {
             key: sample.key.clone(),
             n: sample.values.len(),

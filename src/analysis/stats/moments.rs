@@ -43,6 +43,14 @@ impl Moments {
         self.variance.unwrap_or(0.0) * (self.n - 1.0) / self.n
     }
 
+    /// Returns the 95% interval of the mean, which is a proportion if all values are 0 or 1.
+    pub fn interval(&self, is_binary: bool) -> Option<[f64; 2]> {
+        match is_binary {
+            true => Some(self.wilson_interval()),
+            false => self.t_interval(),
+        }
+    }
+
     /// Returns the 95% interval of the mean by Student's t.
     pub fn t_interval(&self) -> Option<[f64; 2]> {
         let half = (self.variance? / self.n).sqrt() * t_quantile(self.n - 1.0);

@@ -1,5 +1,7 @@
 //! The significance level, and the quantiles that intervals are built from.
 
+use std::cell::Cell;
+
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
 /// A difference counts as real if its adjusted p is under this significance level.
@@ -12,7 +14,14 @@ pub fn z_quantile(probability: f64) -> f64 {
 
 /// Returns the multiple of the standard error that spans half a 95% interval, for these degrees of freedom.
 pub fn t_quantile(freedom: f64) -> f64 {
-    student_quantile(1.0 - ALPHA / 2.0, freedom)
+    thread_local! {
+        /// The last degrees of freedom and their quantile. Finding one is slow, and a curve needs it at every step.
+        static LAST: Cell<(f64, f64)> = const { Cell::new((f64::NAN, 0.0)) };
+    }
+    if LAST.get().0 != freedom {
+        LAST.set((freedom, student_quantile(1.0 - ALPHA / 2.0, freedom)));
+    }
+    LAST.get().1
 }
 
 /// Returns the value that Student's t stays below with this probability, which must be between 0 and 1.

@@ -12,7 +12,19 @@ use crate::request::{FlagKind, Given, Request};
 pub type ToolArguments = Map<String, Json>;
 
 /// The name and the help of each argument that the list of tools has described so far.
-pub type Described = HashSet<(&'static str, &'static str)>;
+#[derive(Default)]
+pub struct Described(HashSet<(&'static str, &'static str)>);
+
+impl Described {
+    /// These mean much the same in every tool, whatever their help says.
+    const ALIKE: &str = "by case_key failed_as limit pair_by pattern step_key where";
+
+    /// Returns whether the argument is new.
+    fn insert(&mut self, (name, help): (&'static str, &'static str)) -> bool {
+        let is_alike = Self::ALIKE.split(' ').any(|alike| alike == name);
+        self.0.insert((name, if is_alike { "" } else { help }))
+    }
+}
 
 /// Where an argument goes.
 #[derive(Clone, PartialEq)]
@@ -41,7 +53,7 @@ impl Parameter {
             .filter(|field| field.flag.is_some())
             .map(|field| Self {
                 name: field.name(),
-                help: without_lua_and_flag_notes(field.help()),
+                help: without_asides(field.help()),
                 kind: field.flag_kind,
                 place: ArgumentPlace::Flag(field.long()),
             })
@@ -128,9 +140,13 @@ impl Parameter {
     }
 }
 
-/// A field's help without what it says of Lua or of a flag's spelling.
-fn without_lua_and_flag_notes(help: &'static str) -> &'static str {
+/// A field's help without what it says of Lua, of a flag's spelling or of details that the guide has.
+fn without_asides(help: &'static str) -> &'static str {
     let asides = [
+        " [default",
+        "; duration_s",
+        "; missing and NaN",
+        "; the verdict is",
         "; in a flag",
         "; in Lua",
         ". In Lua",

@@ -180,7 +180,7 @@ impl ServerHandler for Server {
         _: Option<PaginatedRequestParams>,
         _: RequestContext<RoleServer>,
     ) -> Result<ListToolsResult, ErrorData> {
-        let mut described = parameter::Described::new();
+        let mut described = parameter::Described::default();
         let tools = self.offered().map(|tool| definition(tool, &mut described));
         Ok(ListToolsResult::with_all_items(tools.collect()))
     }

@@ -76,29 +76,17 @@ impl Tool {
     }
 }
 
-fn describe(
-    tool: &Tool,
-    arguments: ToolArguments,
-    _: &Exp,
-    _: &ToolProject,
-) -> Result<ProcessStep> {
+/// Runs the command that has the tool's name.
+fn command(tool: &Tool, arguments: ToolArguments, _: &Exp, _: &ToolProject) -> Result<ProcessStep> {
     let words = parameter::words(&tool.parameters, &arguments)?;
-    Ok(ProcessStep::new(&["describe"], words))
+    Ok(ProcessStep::new(&[tool.name], words))
 }
 
-fn read(tool: &Tool, arguments: ToolArguments, _: &Exp, _: &ToolProject) -> Result<ProcessStep> {
-    let words = parameter::words(&tool.parameters, &arguments)?;
-    Ok(ProcessStep::new(&["read"], words))
-}
-
-fn check(tool: &Tool, arguments: ToolArguments, _: &Exp, _: &ToolProject) -> Result<ProcessStep> {
-    let words = parameter::words(&tool.parameters, &arguments)?;
-    Ok(ProcessStep::new(&["check"], words))
-}
-
-fn table(tool: &Tool, arguments: ToolArguments, _: &Exp, _: &ToolProject) -> Result<ProcessStep> {
-    let words = parameter::words(&tool.parameters, &arguments)?;
-    Ok(ProcessStep::new(&["table"], words))
+/// The tool `plot` only reads, so it takes no file to write.
+fn plot_parameters() -> Vec<Parameter> {
+    let parameters = Parameter::of::<request::Plot>().into_iter();
+    let readers = parameters.filter(|parameter| parameter.name != "output");
+    readers.map(Parameter::without_help).collect()
 }
 
 fn start(
@@ -158,7 +146,7 @@ pub fn all() -> Vec<Tool> {
         Tool::new("list", Handler::InProcess(commands::list), "List the experiments.", &[&Parameter::of::<request::List>(), format]).paged().showing_project(),
         Tool::new(
             "describe",
-            Handler::Process(describe),
+            Handler::Process(command),
             "Pick an experiment up: its question, the answer so far and how sure that is, the latest comments, \
              what is running, failed or outdated, and the command that resumes it.",
             &[experiment, all, format],
@@ -183,15 +171,21 @@ pub fn all() -> Vec<Tool> {
         ).paged(),
         Tool::new(
             "check",
-            Handler::Process(check),
+            Handler::Process(command),
             "Pass or fail a change against its baseline and requirements.",
             &[experiment, &Parameter::of::<request::Check>(), &[Parameter::flag("format", FlagKind::Text, "text, json or markdown")]],
         ).paged(),
         Tool::new(
             "table",
-            Handler::Process(table),
+            Handler::Process(command),
             "Make a table for a report.",
             &[experiment, &Parameter::of::<request::Table>(), &[Parameter::flag("format", FlagKind::Text, "text, markdown, latex, csv or json")]],
+        ).paged(),
+        Tool::new(
+            "plot",
+            Handler::Process(command),
+            "Chart y against x. kind is line, points, heatmap or front; log is x, y or x,y.",
+            &[experiment, &plot_parameters(), &[Parameter::flag("format", FlagKind::Text, "text, csv or json")]],
         ).paged(),
         Tool::new(
             "diff",
@@ -210,7 +204,7 @@ pub fn all() -> Vec<Tool> {
         ).paged(),
         Tool::new(
             "read",
-            Handler::Process(read),
+            Handler::Process(command),
             "Show what a run would record from a saved log or file.",
             &[&[Parameter::operand("file", "A path or a glob")], &Parameter::of::<request::ReadMetrics>(), format],
         ).paged(),
