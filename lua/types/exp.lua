@@ -272,7 +272,7 @@
 ---@field rows? string|string[]
 ---What makes a column.
 ---@field across? string|string[]
----A column, for its mean, or sum(x), median(x), p95(x), geomean(x), pass@3(x) or pass^3(x) [default: the goal]; may be repeated.
+---A column, or sum(x), median(x), p95(x), geomean(x), pass@3(x) or pass^3(x) [default: the goal]; may be repeated.
 ---@field value? string|string[]
 ---In each cell, keep the setting of these with the best mean of the goal.
 ---@field tune? string|string[]

@@ -192,7 +192,7 @@ request! {
         /// What makes a column
         #[flag(value = "VARS")]
         across: Vec<String>,
-        /// A column, for its mean, or sum(x), median(x), p95(x), geomean(x), pass@3(x) or pass^3(x) [default: the goal]; may be repeated
+        /// A column, or sum(x), median(x), p95(x), geomean(x), pass@3(x) or pass^3(x) [default: the goal]; may be repeated
         #[flag(value = "EXPR")]
         value: Vec<String>,
         /// In each cell, keep the setting of these with the best mean of the goal

@@ -111,6 +111,7 @@ fn the_session_uses_every_command_flag_function_and_option() {
             "stages",
             "timing",
             "check",
+            "table",
         ]
         .map(|name| text(&format!("tests/interface/{name}.lua")))
         .concat(),
