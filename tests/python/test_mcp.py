@@ -255,7 +255,7 @@ def test_hints_are_true_and_read_only_leaves_out_what_writes(exp):
 
     async def reading(call):
         tools = (await call.client.list_tools()).tools
-        assert len(tools) == 11
+        assert len(tools) == 12
         assert all(tool.annotations.read_only_hint for tool in tools)
         assert "--read-only" in await call("start", is_error=True, experiment="e", command="echo {}")
         await call("list")
