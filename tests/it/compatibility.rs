@@ -112,6 +112,7 @@ fn the_session_uses_every_command_flag_function_and_option() {
             "timing",
             "check",
             "table",
+            "plot",
         ]
         .map(|name| text(&format!("tests/interface/{name}.lua")))
         .concat(),
