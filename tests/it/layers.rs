@@ -244,9 +244,8 @@ fn no_files_import_each_other_in_a_circle() {
     // A file that imports none of the rest, or that none of the rest imports, is on no circle.
     loop {
         let before = left.clone();
-        left.retain(|own, imports| {
-            !imports.is_empty() && before.values().any(|theirs| theirs.contains(own))
-        });
+        let imported: BTreeSet<&String> = before.values().flatten().collect();
+        left.retain(|own, imports| !imports.is_empty() && imported.contains(own));
         left.values_mut()
             .for_each(|imports| imports.retain(|import| before.contains_key(import)));
         if left == before {
