@@ -356,11 +356,10 @@ fn time_and_memory_are_columns_on_request() {
     folder.sh(r#"exp sweep e --independent n=1,26 -- awk 'BEGIN { s = "x"; for (i = 0; i < {n}; i++) s = s s; print "{}" }'"#).ok();
     let rows = folder.json("compare e --cols cpu_s,max_rss_mb");
     let figure = |row: usize, name: &str| rows[row][name].as_f64().unwrap();
-    assert!(
-        figure(1, "max_rss_mb") > 64.0
-            && figure(0, "max_rss_mb") < 40.0
-            && figure(1, "cpu_s") > 0.0
-    );
+    assert!(figure(1, "max_rss_mb") > 64.0 && figure(1, "cpu_s") > 0.0);
+    // An unoptimised exp can be large enough to hide the size of a small child, which then has no figure.
+    let small = rows[0]["max_rss_mb"].as_f64();
+    assert!(small.is_none_or(|size| size < 40.0), "{small:?}");
     assert_eq!(
         json!(folder.json("run list e")[1]["max_rss_mb"].as_f64()),
         json!(figure(1, "max_rss_mb"))

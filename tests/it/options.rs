@@ -371,7 +371,7 @@ fn a_goal_that_exp_measures_needs_no_output() {
         let folder = Folder::new();
         folder
             .sh(&format!(
-                r#"exp sweep e --independent n=1,2 --minimize {goal} -- '[ {{n}} = 1 ] || echo "{{\"kept\": 1}}"'
+                r#"exp sweep e --independent n=1,2 --no-shuffle --minimize {goal} -- '[ {{n}} = 1 ] || echo "{{\"kept\": 1}}"'
                    exp sweep e --independent n=3 -- true {{n}}"#
             ))
             .ok();
