@@ -168,10 +168,10 @@ fn the_first_screen_of_the_guide_lists_every_topic_and_the_skill_is_small() {
     let folder = Folder::new();
     let screen = folder.sh("exp guide | head -n 24").stdout;
     let topics = column(&folder.json("guide")["topics"], "");
-    assert_eq!(
-        topics.len() + 4,
-        fs::read_dir(repository("docs")).unwrap().count()
-    );
+    let pages = fs::read_dir(repository("docs"))
+        .unwrap()
+        .filter(|entry| entry.as_ref().unwrap().path().extension().unwrap() == "md");
+    assert_eq!(topics.len() + 3, pages.count());
     for topic in topics {
         assert!(screen.contains(&format!("[{topic}]")), "{topic}");
         let page = fs::read_to_string(repository(&format!("docs/{topic}.md"))).unwrap();
