@@ -5,7 +5,24 @@ use std::time::Duration;
 
 use libc::SIGKILL;
 
-use crate::harness::{Folder, is_alive, wait_until};
+use crate::harness::{Folder, Output, is_alive, wait_until};
+
+/// Starts a sweep and kills it. However slow the machine, most rounds kill it among the runs, and some before them.
+fn kill_at_a_random_moment(folder: &Folder, script: &str, round: u32, seed: &mut u64) -> Output {
+    *seed = seed
+        .wrapping_mul(6364136223846793005)
+        .wrapping_add(1442695040888963407);
+    let sweep = folder.start_lua(script, "--verbose");
+    if !round.is_multiple_of(5) {
+        wait_until("a run is done, or only the last is left", || {
+            sweep.has_said("done   ") || sweep.has_said(": 1 to run")
+        });
+    }
+    // The sleep picks the moment of the kill; nothing waits on it.
+    std::thread::sleep(Duration::from_micros((*seed >> 33) % 20_000));
+    sweep.signal(SIGKILL);
+    sweep.wait()
+}
 
 #[test]
 fn random_kills_lose_nothing_that_was_reported() {
@@ -13,20 +30,7 @@ fn random_kills_lose_nothing_that_was_reported() {
     let script = r#"e:sweep{over = {a = exp.range(1, 600)}, jobs = 3, cmd = [[[ {a} != 600 ] || [ -f last ] || sleep 100; sleep 0.00$(({a} % 9)); echo '{"a": {a}}']]}"#;
     let (mut seed, mut reported) = (7u64, Vec::new());
     for round in 0..25 {
-        seed = seed
-            .wrapping_mul(6364136223846793005)
-            .wrapping_add(1442695040888963407);
-        let sweep = folder.start_lua(script, "--verbose");
-        // However slow the machine, most kills must come among the runs, and some before them.
-        if round % 5 != 0 {
-            wait_until("a run is done, or only the last is left", || {
-                sweep.has_said("done   ") || sweep.has_said(": 1 to run")
-            });
-        }
-        // The sleep picks the moment of the kill; nothing waits on it.
-        std::thread::sleep(Duration::from_micros((seed >> 33) % 20_000));
-        sweep.signal(SIGKILL);
-        let stderr = sweep.wait().stderr;
+        let stderr = kill_at_a_random_moment(&folder, script, round, &mut seed).stderr;
         reported.extend(
             stderr
                 .lines()
@@ -212,19 +216,7 @@ fn random_kills_repeat_no_stage_and_leave_none_half_made() {
     }, cmd = [[[ {a}{b}{c} != 3022 ] || [ -f last ] || sleep 100; [ "$(cat {second.dir}/f | tr -d '\n')" = {a}.{b} ] && echo {}]]}"#;
     let mut seed = 11u64;
     for round in 0..20 {
-        seed = seed
-            .wrapping_mul(6364136223846793005)
-            .wrapping_add(1442695040888963407);
-        let sweep = folder.start_lua(script, "--verbose");
-        if round % 5 != 0 {
-            wait_until("a run is done, or only the last is left", || {
-                sweep.has_said("done   ") || sweep.has_said(": 1 to run")
-            });
-        }
-        // The sleep picks the moment of the kill; nothing waits on it.
-        std::thread::sleep(Duration::from_micros((seed >> 33) % 20_000));
-        sweep.signal(SIGKILL);
-        sweep.wait();
+        kill_at_a_random_moment(&folder, script, round, &mut seed);
     }
     folder.write("last", "").lua(script).ok();
     folder.assert_intact();
