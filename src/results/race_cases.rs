@@ -1,7 +1,8 @@
-//! Holds a race to the luck that its rounds could not show.
+//! Checks the verdict of a race against sources of noise that its rounds do not measure.
 //!
-//! A race over repeats sees only the mean of each run. Repeats average out the luck of the runs, but not that of the choice of cases,
-//! and two means may not even be of the same cases. So its verdict stands only if a test paired by case agrees.
+//! A race over repeats sees only the mean of each run. Repeats average out the luck of the runs, but not that of the
+//! choice of cases, and two means may not even be of the same cases. So its verdict stands only if a test paired by
+//! case agrees.
 //!
 //! A race over cases has the opposite gap if a seeded stage serves all cases. More cases do not average out the luck of
 //! that stage, so the same test, which allows for it, must agree.

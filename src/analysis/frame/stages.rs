@@ -17,7 +17,9 @@ pub struct StageOrigin {
 }
 
 impl Frame {
-    /// Sets `stage_seeds`. A stage that depends on anything but variables and controls reads a field of the case.
+    /// Finds the repeats and seeds of the stages that serve all cases at once, and stores them in `stage_seeds`.
+    ///
+    /// A stage serves all cases if it depends only on variables and controls. Any other name is a field of the case.
     pub fn find_stage_seeds(&mut self, pipeline: &Pipeline) {
         let setting = |name: &str| {
             let variable = self.named(ColumnSource::Variable, name);
