@@ -1,0 +1,5 @@
+-- Tracked runs
+
+-- Environments
+
+-- Searches
