@@ -23,6 +23,7 @@ pub mod run_paths;
 pub mod sampling;
 pub mod script_code;
 pub mod search;
+pub mod secrets;
 pub mod space;
 pub mod stage;
 pub mod steps;

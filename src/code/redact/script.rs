@@ -3,7 +3,7 @@
 use super::flow::{Definition, Flow, TokenSpan};
 use super::lexer::{self, TokenKind};
 
-pub const MASK: &str = "<redacted>";
+pub use crate::model::secrets::MASK;
 /// Shorter values are too likely to appear in a script by chance.
 pub const SHORTEST_WHOLE: usize = 4;
 pub const SHORTEST_PART: usize = 8;
