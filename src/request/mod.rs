@@ -6,11 +6,16 @@ mod experiments;
 mod field;
 mod given;
 mod plot;
+mod race;
 mod results;
+mod run_values;
 mod running;
+mod scheduling;
 mod schema;
+mod search;
 mod sources;
 mod stages;
+mod sweep;
 #[cfg(test)]
 mod tests;
 pub mod values;
@@ -20,15 +25,18 @@ pub use experiments::{Create, List, ListedStatus, Open, Variables};
 pub use field::FlagKind;
 pub use given::{Given, GivenKind, Items};
 pub use plot::{Plot, PlotKind};
+pub use race::Race;
 pub use results::{
     Best, Check, Compare, Diff, GoalOptions, Importance, Runs, Selection, Stats, Table,
     TableSummary,
 };
-pub use running::{
-    CaseSource, CodeRule, Parse, Race, Rate, Run, RunOptions, Scheduling, Search, Stage, Sweep,
-};
+pub use run_values::{CaseSource, CodeRule, Parse, Rate};
+pub use running::{RunOptions, Stage};
+pub use scheduling::Scheduling;
 pub use schema::{FieldInfo, Flag, OptionSource, Request, Schema, read};
+pub use search::Search;
 pub use sources::{Booleans, FlagStyle, ImportTable, Random, Read, ReadMetrics};
+pub use sweep::{Run, Sweep};
 pub use work::{Cmd, Dependencies, Draft, Function, Produced, RunContext, Stdin, Word, Work};
 
 /// The requests that Lua can make.

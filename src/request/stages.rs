@@ -5,7 +5,9 @@ use std::time::Duration;
 
 use super::field::{field, text};
 use super::given::Given;
-use super::running::{CodeRule, Parse, RunOptions, Scheduling, Stage};
+use super::run_values::{CodeRule, Parse};
+use super::running::{RunOptions, Stage};
+use super::scheduling::Scheduling;
 use super::schema::{OptionSource, read, request};
 use super::work::{Cmd, Draft, Env, Function, Stdin, Word};
 use crate::input::metrics::Patterns;
