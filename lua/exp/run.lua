@@ -43,6 +43,8 @@ end
 function Run.__index(self, name)
   if name == "dir" then
     return (core.dir(self.id))
+  elseif name == "environment" then
+    return (core.environment(self.id))
   elseif name == "values" then
     return values_of(self.vars)
   end

@@ -538,6 +538,14 @@ local Space = {}
 ---@return exp.Space
 function Space:where(keep) end
 
+---A part that exp could not find out is nil.
+---@class exp.Environment
+---@field programs? table<string, {path: string, hash: string?}> Those found on `PATH`.
+---@field interpreter? {name: string, version: string, path: string}
+---@field packages? table<string, string> Each version, by the package's name in lower case with hyphens.
+---@field cpu? {model: string, count: integer}
+---@field gpus? {index: integer, uuid: string, name: string, memory_mb: integer?, driver: string?}[]
+
 ---@class exp.Run
 ---@field id string
 ---@field status exp.RunStatus
@@ -558,6 +566,7 @@ function Space:where(keep) end
 ---@field dir? string Its own folder. One that has ended has it only if it was used.
 ---@field outdated? "control"|"input"|"code"|"stage" Why it is no longer current.
 ---@field stage? string The name of its stage, if it is a stage run.
+---@field environment? exp.Environment The software and hardware that it had, if exp launched it.
 local Run = {}
 
 ---Merges into the output, and completes the run. A string is read as JSON.

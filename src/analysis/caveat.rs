@@ -1,5 +1,6 @@
 //! What a reader should know before relying on a verdict, as data. `report::verdict` puts it in words.
 
+use super::environment::EnvironmentChange;
 use super::figures::{DecisiveOutlier, Gap, HeldBack, LeadingMean, UnitKind};
 use crate::model::ids::RunId;
 
@@ -50,6 +51,8 @@ pub enum Caveat {
         files: Vec<String>,
         advises_refresh: bool,
     },
+    /// The runs had environments that differ in this.
+    MixedEnvironments(Vec<EnvironmentChange>),
     /// These two runs are repeats of one point, but ran different commands.
     MixedCommands([RunId; 2]),
     /// The groups differ in this stage, and the repeats of each share one run of it.

@@ -4,6 +4,7 @@ pub mod caveat;
 pub mod comparison;
 pub mod constraint;
 pub mod curves;
+pub mod environment;
 pub mod figures;
 pub mod filter;
 pub mod frame;

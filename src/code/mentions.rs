@@ -8,7 +8,7 @@ const OUTPUT_FLAGS: &str = "o out output outfile out-file output-file output-pat
 /// Any word after one of these may be the program that is run.
 const WRAPPERS: &str = "env exec time timeout nice nohup stdbuf taskset numactl srun mpirun mpiexec xargs perf hyperfine \
     uv poetry pixi conda micromamba";
-const SHELL_KEYWORDS: &str = "if then elif else while until do ! {";
+pub const SHELL_KEYWORDS: &str = "if then elif else while until do ! {";
 /// A longer word is not a path, and is not worth parsing as the script of a nested shell.
 const LONGEST_WORD: usize = 4_096;
 
@@ -23,10 +23,10 @@ pub enum Use {
 }
 
 /// A word of a command, or an operator between words.
-enum CommandToken {
+pub enum CommandToken {
     Word(String),
-    /// Another command begins.
-    Separator,
+    /// Another command begins after this character.
+    Separator(char),
     /// The next word is a file that the command writes to.
     Redirection,
 }
@@ -57,7 +57,7 @@ pub fn programs(command: &Command) -> Vec<String> {
     let (mut is_first, mut is_wrapped) = (true, false);
     for token in tokens {
         match token {
-            CommandToken::Separator => (is_first, is_wrapped) = (true, false),
+            CommandToken::Separator(_) => (is_first, is_wrapped) = (true, false),
             CommandToken::Redirection => is_wrapped = false,
             CommandToken::Word(word) => {
                 let is_script = is_wrapped || is_among(&previous, "-c -lc -ec");
@@ -82,7 +82,7 @@ fn read(
     found: &mut Vec<(PathBuf, Use)>,
 ) {
     let mut cwd = cwd.to_owned();
-    let mut before = CommandToken::Separator;
+    let mut before = CommandToken::Separator(';');
     for token in tokens {
         if let CommandToken::Word(word) = &token
             && word.len() <= LONGEST_WORD
@@ -97,7 +97,7 @@ fn read(
                 CommandToken::Redirection => Use::Writes,
                 _ if previous == "tee" => Use::Writes,
                 _ if is_output_flag(flag) => Use::MayWrite,
-                CommandToken::Separator if word.contains('/') && value == word => Use::Runs,
+                CommandToken::Separator(_) if word.contains('/') && value == word => Use::Runs,
                 _ => Use::Names,
             };
             match previous {
@@ -171,7 +171,7 @@ fn expand(word: &str) -> PathBuf {
 }
 
 /// Splits a shell script into tokens, roughly. A mistake only makes exp look for a file that does not exist.
-fn tokens(script: &str) -> Vec<CommandToken> {
+pub fn tokens(script: &str) -> Vec<CommandToken> {
     let (mut tokens, mut word, mut quote) = (Vec::new(), String::new(), None);
     let mut letters = script.chars().chain([' ']);
     while let Some(letter) = letters.next() {
@@ -186,7 +186,7 @@ fn tokens(script: &str) -> Vec<CommandToken> {
                 match letter {
                     ' ' | '\t' | '<' => {}
                     '>' => tokens.push(CommandToken::Redirection),
-                    _ => tokens.push(CommandToken::Separator),
+                    _ => tokens.push(CommandToken::Separator(letter)),
                 }
             }
             _ => word.push(letter),

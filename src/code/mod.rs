@@ -11,7 +11,7 @@ pub mod inputs;
 mod kinds;
 pub mod leaks;
 mod listing;
-mod mentions;
+pub mod mentions;
 mod modules;
 pub mod point_files;
 pub mod project;

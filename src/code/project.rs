@@ -52,6 +52,11 @@ impl Project {
     }
 }
 
+/// Whether a file comes with the system.
+pub fn is_of_system(path: &Path) -> bool {
+    SYSTEM_FOLDERS.iter().any(|folder| path.starts_with(folder))
+}
+
 /// Whether the file with this name comes with the system or with an installed package.
 pub fn is_installed(name: &str) -> bool {
     let path = Path::new(name);
@@ -59,7 +64,7 @@ pub fn is_installed(name: &str) -> bool {
         path.parent()
             .is_some_and(|bin| bin.ends_with("bin") && name.contains("env"))
     };
-    SYSTEM_FOLDERS.iter().any(|folder| path.starts_with(folder))
+    is_of_system(path)
         || name.contains("/site-packages/")
         || (in_environment()
             && path

@@ -71,6 +71,12 @@ fn write_values(out: &mut dyn Write, diff: &RunDiff, owner: &str) -> Result<()> 
             .iter()
             .try_for_each(|change| write_change(out, change))?;
     }
+    if !diff.environment.is_empty() {
+        writeln!(out, "\nEnvironment{owner}:")?;
+    }
+    for change in &diff.environment {
+        writeln!(out, "  {}", super::environment::describe_change(change))?;
+    }
     diff.notes
         .iter()
         .try_for_each(|note| writeln!(out, "\nNote: {note}"))?;

@@ -5,6 +5,7 @@ pub mod code;
 pub mod console;
 pub mod diff;
 pub mod digest;
+mod environment;
 pub mod experiment;
 pub mod failures;
 pub mod figure;

@@ -122,6 +122,15 @@ pub fn write_details(out: &mut dyn Write, details: &Details) -> Result<()> {
     write_pairs(out, "Case", &member_pairs(&run.case))?;
     write_pairs(out, "Controls", &text_pairs(&run.controls))?;
     write_pairs(out, "Inputs (SHA-256)", &text_pairs(&run.inputs))?;
+    let environment = details
+        .environment
+        .as_ref()
+        .map(super::environment::parts)
+        .unwrap_or_default();
+    let parts = environment
+        .iter()
+        .map(|(name, text)| (name.as_str(), text.clone()));
+    write_pairs(out, "Environment", &parts.collect::<Vec<_>>())?;
     let stages = details.stages.iter();
     let stages = stages.map(|stage| (&*stage.name, describe_stage(stage)));
     write_pairs(out, "Stages", &stages.collect::<Vec<_>>())?;

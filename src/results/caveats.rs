@@ -1,7 +1,7 @@
 //! Finds the reasons why compared runs may not be comparable. Every verdict gets these caveats, whichever test made it.
 
 use super::stage_caveats;
-use super::{case_coverage, pooled_commands, units};
+use super::{case_coverage, environments, pooled_commands, units};
 use crate::analysis::caveat::Caveat;
 use crate::analysis::frame::Frame;
 use crate::analysis::verdict::Verdict;
@@ -16,6 +16,8 @@ pub struct Caveats {
     changed_files: Vec<String>,
     /// The caveat on repeats of one point that ran different commands.
     pub pooled_commands: Option<Caveat>,
+    /// The caveat that they had different environments.
+    pub environments: Option<Caveat>,
     /// The caveat on runs of one stage that ran different commands.
     stage_commands: Option<Caveat>,
     /// The caveat that repeats share the run of a stage.
@@ -42,6 +44,7 @@ impl Caveats {
         Ok(Self {
             changed_files: changed.iter().map(|path| path.to_string()).collect(),
             pooled_commands: pooled_commands::note(store, id, frame, rows.iter().copied())?,
+            environments: environments::caveat(store, id, frame, rows.iter().copied())?,
             stage_commands: stages.commands,
             unrepeated_stage: stage_caveats::unrepeated_stage(store, id, frame, rows, metric)?,
             part_of_cases: case_coverage::caveat(store, id, frame)?,
@@ -78,7 +81,13 @@ impl Caveats {
         notes.extend(self.mixed_code(true).filter(|_| mentions_code));
         notes.extend(self.pooled_commands.clone());
         notes.extend(self.stage_commands.clone());
-        // A race has this caveat already.
+        // A race has these two caveats already.
+        if !notes
+            .iter()
+            .any(|note| matches!(note, Caveat::MixedEnvironments(_)))
+        {
+            notes.extend(self.environments.clone());
+        }
         if !notes
             .iter()
             .any(|note| matches!(note, Caveat::OneStageSeed))

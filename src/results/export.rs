@@ -1,6 +1,7 @@
 //! This module exports a whole experiment as JSON, a run at a time.
 
 use serde_json::value::RawValue;
+use std::collections::BTreeMap;
 use std::io::Write;
 
 use base64::Engine;
@@ -13,6 +14,7 @@ use super::{progress, run_details};
 use crate::code::transfer;
 use crate::model::code::{Code, Commit};
 use crate::model::context::{Assumed, Context};
+use crate::model::environment::Environment;
 use crate::model::error::Result;
 use crate::model::experiment::{
     Comment, Experiment, PlanPart, RaceTerms, Role, StoredGoal, Variable, VariableOrigin,
@@ -36,6 +38,9 @@ pub struct Head {
     pub variables: Vec<ExportedVariable>,
     pub plan: Vec<PlanPart>,
     pub execs: Vec<Exec>,
+    /// The environments of the runs, by their hashes.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub environments: BTreeMap<String, Environment>,
     pub comments: Vec<Comment>,
     #[serde(default)]
     pub goal: Option<StoredGoal>,
@@ -65,6 +70,9 @@ pub struct RunOrigin {
     pub code: Option<Code>,
     pub env_hash: Option<String>,
     pub invocation: Option<i64>,
+    /// The key of its environment in the head.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub environment_hash: Option<String>,
     #[serde(skip_serializing_if = "Assumed::is_empty")]
     pub assumed: Assumed,
     /// These are the runs that it redid.
@@ -183,6 +191,11 @@ pub fn write(
             variables: store.variables(&id)?.0.iter().map(variable).collect(),
             plan: store.plan_parts(&id)?,
             execs: store.execs_of(&id)?,
+            environments: store
+                .environments(&id)?
+                .into_iter()
+                .map(|known| (known.hash, known.environment))
+                .collect(),
             comments: store.comments(&id)?,
             derived: store.derived(&id)?,
             goal: store.goal(&id)?,
@@ -236,6 +249,7 @@ fn write_run(store: &Store, mut run: Run, execs: &[Exec], out: &mut dyn Write) -
         code,
         env_hash: env,
         invocation: run.invocation,
+        environment_hash: store.environment_keys(id)?.map(|(_, hash)| hash),
         assumed,
         replaces: store.replacements_by(id)?,
         work_tree_commit: store.work_tree_commit(id)?,

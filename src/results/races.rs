@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::columns::ColumnReader;
+use super::environments;
 use super::gate::{self, GateTerms};
 use super::last_race;
 use super::ledger::PointState;
@@ -101,5 +102,8 @@ pub fn result(
         }
         None => race_cases::confirm(store, id, terms, &mut result)?,
     }
+    result
+        .notes
+        .extend(environments::caveat_on_current_runs(store, id)?);
     Ok(result)
 }

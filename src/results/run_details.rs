@@ -2,6 +2,7 @@
 
 use super::validity;
 use crate::code::versions::{self, Version};
+use crate::model::environment::Environment;
 use crate::model::error::Result;
 use crate::model::experiment::Comment;
 use crate::model::ids::{ExecId, RunId};
@@ -19,6 +20,7 @@ pub struct Details {
     pub experiment: String,
     pub provenance: Option<Exec>,
     pub version: Option<Version>,
+    pub environment: Option<Environment>,
     /// The stage runs that served it, in the order of the stages.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub stages: Vec<UsedStage>,
@@ -91,6 +93,7 @@ pub fn details(store: &Store, id: &RunId) -> Result<Details> {
             goal: store.goal(&experiment)?.map(|stored| stored.goal),
             version: versions::of_run(store, &experiment, id)?,
             provenance,
+            environment: store.environment_of(id)?,
             stages: stages_of(store, id)?,
             copy_of: store.stage_details(id)?.and_then(|stage| stage.copy_of),
             steps: store.steps(&original)?,

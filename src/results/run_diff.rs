@@ -10,6 +10,7 @@ use serde::Serialize;
 use similar::TextDiff;
 
 use super::validity::read_run;
+use crate::analysis::environment::{self, EnvironmentChange};
 use crate::code::files::{self, CodeLocation, note_on_code};
 use crate::model::code::{self, FileSet};
 use crate::model::error::Result;
@@ -78,6 +79,8 @@ pub struct RunDiff {
     pub command: Vec<ValueChange>,
     /// The status, and the leaves of the output as JSON.
     pub outputs: Vec<ValueChange>,
+    /// The parts of the environment that are known of both runs, and differ.
+    pub environment: Vec<EnvironmentChange>,
     pub files: Vec<FileChange>,
     pub notes: Vec<String>,
     /// The stages for which the two runs used different stage runs.
@@ -149,7 +152,9 @@ fn without_stages(store: &Store, a: &RunId, b: &RunId) -> Result<RunDiff> {
         if let Some(scripts) = scripts.filter(|_| !changed_parts.is_empty()) {
             add_source_changes(store, [&a, &b], scripts, &mut files)?;
         }
+        let environments = store.environment_of(&a.id)?.zip(store.environment_of(&b.id)?);
         Ok(RunDiff {
+            environment: environments.map(|(a, b)| environment::differences(&a, &b)).unwrap_or_default(),
             vars: changes(&a.vars, &b.vars),
             controls: changes(&a.controls, &b.controls),
             command: changes(&command(&a), &command(&b)),

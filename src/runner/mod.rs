@@ -13,15 +13,18 @@ mod code_tracking;
 mod command;
 mod contexts;
 mod dispatch;
+mod environment;
 mod event;
 #[cfg(test)]
 mod fake;
+mod gpus;
 mod invoking;
 mod local;
 mod log;
 mod observer;
 mod pick;
 mod provenance;
+mod query;
 mod reading;
 pub mod requests;
 mod reuse_warnings;

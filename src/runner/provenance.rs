@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
+use super::environment::Recorder;
 use super::script_files::ScriptFiles;
 use crate::code::project::is_installed;
 use crate::code::redact::Secrets;
@@ -45,6 +46,7 @@ pub struct Provenance {
     pub secrets: RefCell<Secrets>,
     pub script_files: ScriptFiles,
     pub(super) point_files: RefCell<PointFiles>,
+    pub(super) environments: Recorder,
     pub(super) arguments: String,
     /// The text of the script, as it is kept.
     pub(super) script_text: Option<String>,
@@ -66,6 +68,7 @@ impl Provenance {
             secrets: Secrets::new(origin.script.as_deref()).into(),
             script_files: ScriptFiles::default(),
             point_files: RefCell::default(),
+            environments: Recorder::default(),
             arguments: origin.arguments.clone(),
             script_text: origin.script.clone(),
             script: origin.path.clone(),
@@ -191,8 +194,9 @@ impl Provenance {
             .unwrap_or_default()
     }
 
-    /// Stores what has been learnt of the project's files.
+    /// Stores what has been learnt of the project's files, and of the machine.
     pub(super) fn conclude(&self, store: &Store) -> Result<()> {
+        self.environments.conclude(store)?;
         self.tracker
             .borrow_mut()
             .as_mut()

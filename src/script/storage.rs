@@ -286,6 +286,12 @@ fn add_runs(primitives: &Primitives) -> Result<()> {
     on_run(primitives, "artifact", |_, store, id, path: String| {
         artifacts::attach(store, id, Path::new(&path))
     })?;
+    on_run(primitives, "environment", |lua, store, id, ()| {
+        store
+            .environment_of(id)?
+            .map(|found| json::structure(lua, &found))
+            .transpose()
+    })?;
     on_run(primitives, "dir", |_, store, id, ()| {
         folders::dir(store, id)
     })?;

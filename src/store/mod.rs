@@ -10,6 +10,7 @@ mod columns;
 mod comments;
 mod contexts;
 mod durability;
+mod environments;
 pub mod exec_lock;
 mod execs;
 mod experiments;

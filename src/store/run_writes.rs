@@ -1,5 +1,7 @@
 //! This module starts, changes and ends runs.
 
+use std::collections::BTreeSet;
+
 use rusqlite::params;
 
 use super::Store;
@@ -30,6 +32,8 @@ pub struct NewRun<'a> {
     pub inherited_dir: Option<&'a str>,
     /// This is the row of its case.
     pub case: Option<i64>,
+    /// The row of its environment.
+    pub environment: Option<i64>,
 }
 
 impl<'a> NewRun<'a> {
@@ -55,6 +59,7 @@ impl<'a> NewRun<'a> {
             step_key: None,
             inherited_dir: None,
             case: None,
+            environment: None,
         }
     }
 }
@@ -97,10 +102,10 @@ impl Store {
         };
         self.execute(
             "INSERT INTO runs (rowid, id, exp_id, status, started_at, context_id, exec_id, owner_id, command, cwd, spool,
-             invocation, step_key, dir, case_id)
-             VALUES ((SELECT seq FROM next_number), ?1, ?2, ?3, ?4, ?5, ?6, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13)",
+             invocation, step_key, dir, case_id, environment_id)
+             VALUES ((SELECT seq FROM next_number), ?1, ?2, ?3, ?4, ?5, ?6, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14)",
             params![id, experiment, status, started_at, context, exec, run.command.map(Json), cwd, spool, invocation,
-                run.step_key, run.inherited_dir, run.case],
+                run.step_key, run.inherited_dir, run.case, run.environment],
         )?;
         let seq = self.connection.last_insert_rowid();
         self.insert_run_variables(id, run.point.pairs())?;
@@ -325,7 +330,14 @@ impl Store {
     }
 
     pub fn delete_runs(&self, runs: &[RunId]) -> Result<()> {
-        runs.iter().try_for_each(|run| self.delete_run(run))?;
+        let mut environments = BTreeSet::new();
+        for run in runs {
+            environments.extend(self.environment_keys(run)?.map(|(id, _)| id));
+            self.delete_run(run)?;
+        }
+        environments
+            .into_iter()
+            .try_for_each(|id| self.delete_environment_if_unused(id))?;
         self.delete_unused_execs()
     }
 }

@@ -10,7 +10,7 @@ use crate::model::ids::{ExperimentId, RunId};
 use crate::model::stage::StageUse;
 
 /// Joins each stage run of an experiment, as `used`, to the rows of `stage_uses` that name it.
-const USES: &str =
+pub(super) const USES: &str =
     "FROM runs AS used INDEXED BY runs_by_stage_key CROSS JOIN stage_uses ON used_id = used.id
                     WHERE used.exp_id = ?1 AND used.stage IS NOT NULL";
 

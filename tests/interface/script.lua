@@ -118,3 +118,7 @@ show("read", exp.read("titled.txt", { header = 2, separator = ":" }))
 exp.random({ batch = exp.int(16, 256, 16), width = exp.logint(8, 1024) }, { n = 1, seed = 1 }):where(function(point)
   show("integers", point)
 end)
+
+local placed = exp.experiment("placed")
+show("environment", type(placed:run({ vars = { n = 1 }, fn = double }).environment))
+placed:delete()

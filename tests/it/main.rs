@@ -20,6 +20,7 @@ mod docs;
 mod edit_model;
 mod editing;
 mod edits_between_calls;
+mod environment;
 mod failures;
 mod fill;
 mod filters;

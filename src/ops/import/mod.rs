@@ -10,6 +10,7 @@ pub use self::batches::BatchWriter;
 use self::runs::{NewIds, RunImporter, parse};
 use crate::code::transfer::{self, ExportedContent, ExportedSet};
 use crate::input::document;
+use crate::model::environment::StoredEnvironment;
 use crate::model::error::{Result, refuse};
 use crate::model::experiment::{Comment, Experiment, Variable};
 use crate::model::ids::ExperimentId;
@@ -139,6 +140,13 @@ fn store_experiment(
     })?;
     writer.write_each(&head.cases, |case| store.save_case(id, case).map(drop))?;
 
+    writer.write_each(head.environments, |(hash, environment)| {
+        let stored = StoredEnvironment {
+            hash,
+            ..StoredEnvironment::new(&environment)
+        };
+        store.intern_environment(id, &stored).map(drop)
+    })?;
     let mut last_inputs =
         RunImporter::new(id, &mut new_ids).store_all(writer, &unparsed.stage_runs, "stage run")?;
     last_inputs.extend(RunImporter::new(id, &mut new_ids).store_all(

@@ -93,6 +93,7 @@ struct CheckedRun {
     what: String,
     run: Run,
     case_hash: Option<String>,
+    environment_hash: Option<String>,
     replaces: Vec<RunId>,
     work_tree_commit: Option<Commit>,
     uses: Vec<StageUse>,
@@ -209,6 +210,7 @@ impl<'a> RunImporter<'a> {
             assumed,
             mut replaces,
             case_hash,
+            environment_hash,
             work_tree_commit,
             mut uses,
             mut stage_details,
@@ -238,6 +240,7 @@ impl<'a> RunImporter<'a> {
             what: what.to_owned(),
             run,
             case_hash,
+            environment_hash,
             replaces,
             work_tree_commit,
             uses,
@@ -312,6 +315,7 @@ fn store_run(store: &Store, experiment: &ExperimentId, checked: CheckedRun) -> R
         what,
         run,
         case_hash,
+        environment_hash,
         replaces,
         work_tree_commit,
         uses,
@@ -324,6 +328,12 @@ fn store_run(store: &Store, experiment: &ExperimentId, checked: CheckedRun) -> R
         );
     }
     store.restore_run(experiment, &run)?;
+    if let Some(hash) = environment_hash {
+        let Some(environment) = store.find_environment(experiment, &hash)? else {
+            refuse!("{what} has an environment that the export does not have");
+        };
+        store.set_environment(&run.id, environment)?;
+    }
     if let Some(commit) = &work_tree_commit {
         store.set_work_tree_commit(&run.id, commit)?;
     }

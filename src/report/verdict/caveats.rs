@@ -8,6 +8,7 @@ use crate::analysis::caveat::{Caveat, FailureCount, LeftOut, MissingCases};
 use crate::analysis::figures::{DecisiveOutlier, HeldBack, OutcomeWithout, Place};
 use crate::model::number::{approximate, digits_to_tell_apart, grouped, spell};
 use crate::model::text::{a_few, assignments, counted, listed};
+use crate::report::environment::describe_change;
 
 impl Serialize for Caveat {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
@@ -36,6 +37,9 @@ fn sentence(caveat: &Caveat) -> String {
         Caveat::MixedCode { files, advises_refresh } => {
             let advice = advises_refresh.then_some("; running them with --refresh brings them up to date");
             format!("These runs had different code ({}){}.", a_few(files), advice.unwrap_or_default())
+        }
+        Caveat::MixedEnvironments(changes) => {
+            format!("These runs had different environments ({}).", a_few(changes.iter().map(describe_change)))
         }
         Caveat::MixedCommands([earlier, later]) => format!(
             "Runs of different commands are pooled as repeats of one point; exp run diff {} {} shows two. \

@@ -24,7 +24,7 @@ use crate::results::failures::Cause;
 use crate::results::frames::{self, RunScope, WantedColumns};
 use crate::results::ledger::{Ledger, PointState, ResumePolicy};
 use crate::results::validity::{CurrentSettings, InputSource, Validity};
-use crate::results::{planned, pooled_commands, races};
+use crate::results::{environments, planned, pooled_commands, races};
 use crate::store::{Scan, Store};
 
 /// The runs and the planned points that a check is about.
@@ -118,7 +118,7 @@ impl<'a> CheckedRuns<'a> {
         frames::warnings(self.store, self.id, &self.frame, filters, &[])
     }
 
-    /// Says whether the runs had different commands, and how failures were scored.
+    /// Says whether the runs had different commands or environments, and how failures were scored.
     pub fn caveats(&self, terms: &CheckTerms) -> Result<Vec<Caveat>> {
         let commands = pooled_commands::note(self.store, self.id, &self.frame, self.completed())?;
         let failed = self.failed_points()?.len() as u64;
@@ -128,7 +128,13 @@ impl<'a> CheckedRuns<'a> {
             metric,
             value,
         });
-        Ok(commands.into_iter().chain(scored).collect())
+        let environments =
+            environments::caveat(self.store, self.id, &self.frame, self.completed())?;
+        Ok(commands
+            .into_iter()
+            .chain(environments)
+            .chain(scored)
+            .collect())
     }
 
     pub fn has_results(&self) -> bool {

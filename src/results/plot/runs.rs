@@ -176,6 +176,7 @@ impl Runs {
         let found = Caveats::find(store, id, frame, &rows, None)?;
         let mut caveats = Vec::from_iter(found.mixed_code(true));
         caveats.extend(found.pooled_commands);
+        caveats.extend(found.environments);
         if let Some(column) = frame.lookup_metric(self.metric()) {
             caveats.extend(units::caveats(store, id, frame, &rows, column)?);
         }

@@ -286,6 +286,7 @@ impl PreparedCall<'_> {
                 stages,
                 step,
                 slots,
+                is_remote: backend_kind.outlives_exp(),
                 memory: Default::default(),
             },
             function_reads: FunctionReads::new(code, options.r#fn.is_none(), session.started),

@@ -29,6 +29,7 @@ use crate::runner::command::Preparer;
 use crate::runner::contexts;
 use crate::runner::dispatch::Slots;
 use crate::runner::dispatch::attempt::StageWork;
+use crate::runner::environment::{Freshness, RunEnvironment};
 use crate::runner::invoking::{Invoked, had_invocation, invoke, stored_paths};
 use crate::runner::reading::{FILE_CLOCK_STEP, FileAttribution};
 use crate::runner::session::record::ExecRecord;
@@ -45,6 +46,7 @@ pub struct Prepared {
     pub note: Option<String>,
     context: Context,
     invocation: Option<i64>,
+    environment: Option<RunEnvironment>,
     /// The commit of the work tree in which the command starts, if that is not the one of this process.
     commit: Option<Commit>,
     /// The earlier runs of its point, which it replaces unless it fails.
@@ -63,6 +65,8 @@ pub struct Launcher<'a> {
     /// The index of the step among the stages. The call's own command comes after the last.
     pub step: usize,
     pub slots: &'a Slots,
+    /// Whether its commands run on other machines.
+    pub is_remote: bool,
     pub memory: LauncherMemory,
 }
 
@@ -75,6 +79,7 @@ pub struct LauncherMemory {
     /// The context of the last run and its id, which the next one most likely shares.
     last_context: Option<(Context, i64)>,
     has_named_watched_files: bool,
+    has_checked_environment: bool,
 }
 
 impl Launcher<'_> {
@@ -152,6 +157,7 @@ impl Launcher<'_> {
             launch: None,
             note: None,
             invocation: None,
+            environment: None,
             commit: None,
             replaces: Vec::new(),
         })
@@ -264,12 +270,26 @@ impl Launcher<'_> {
             ),
             id,
             invocation: Some(invoked.invocation.hash()),
+            environment: Some(self.environment(invoked.launch.as_ref())),
             launch: invoked.launch,
             note,
             context,
             commit,
             replaces,
         })
+    }
+
+    /// Finds the environment of a launch. A script may have installed packages since its last call.
+    fn environment(&mut self, launch: Option<&Launch>) -> RunEnvironment {
+        let freshness = match std::mem::replace(&mut self.memory.has_checked_environment, true) {
+            false => Freshness::Now,
+            true if self.options.scheduling.persistent => Freshness::Unchecked,
+            true => Freshness::Recent,
+        };
+        self.code
+            .provenance
+            .environments
+            .find(launch, self.is_remote, freshness)
     }
 
     /// The runs of a point that a new one redoes: those that are being refreshed, and those that had other files.
@@ -361,7 +381,14 @@ impl Launcher<'_> {
                     .as_ref()
                     .and_then(|cwd| std::path::absolute(cwd).ok());
                 let spool = launch.as_ref().and_then(|_| spools.next());
+                let environment = prepared.environment.as_ref().map(|found| {
+                    store.intern_environment(
+                        experiment,
+                        code.provenance.environments.claim(id, found),
+                    )
+                });
                 let new = NewRun {
+                    environment: environment.transpose()?,
                     id,
                     experiment,
                     point: &run.attempt.point,

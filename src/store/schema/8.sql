@@ -2,4 +2,14 @@
 
 -- Environments
 
+-- The software and hardware of an experiment's runs as JSON, once for each content.
+CREATE TABLE environments (
+    id      INTEGER PRIMARY KEY AUTOINCREMENT,
+    exp_id  TEXT NOT NULL REFERENCES experiments(id) ON DELETE CASCADE,
+    hash    TEXT NOT NULL,
+    content TEXT NOT NULL,
+    UNIQUE(exp_id, hash)
+);
+ALTER TABLE runs ADD COLUMN environment_id INTEGER;
+
 -- Searches

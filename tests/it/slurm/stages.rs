@@ -24,4 +24,7 @@ fn a_stage_has_its_own_resources_and_a_later_process_collects_its_job() {
     assert_eq!(cluster.lines("preps"), ["first"]);
     assert_eq!(cluster.runs("/output/n"), ["71", "72", "73"]);
     assert_eq!(cluster.runs("/output/job"), ["last"; 3]);
+    // The hardware and the system's programs here need not be those of the node.
+    let run = cluster.json(&format!("run show {}", cluster.runs("/id")[0]));
+    assert_eq!(run["environment"], serde_json::json!({}));
 }

@@ -29,6 +29,11 @@ impl Dispatcher<'_> {
         {
             return file_check;
         }
+        let completed = self
+            .session
+            .provenance
+            .environments
+            .complete(store, |_| false);
         let mut unflushed = self
             .active
             .iter_mut()
@@ -41,7 +46,7 @@ impl Dispatcher<'_> {
             None => Ok(()),
         };
         self.flushed_at = Instant::now();
-        file_check.and(flushed)
+        file_check.and(flushed).and(completed)
     }
 
     /// Whether the finished runs can be stored together with the next claim, which saves a transaction.
@@ -63,6 +68,13 @@ impl Dispatcher<'_> {
         if self.finished.is_empty() && batch.is_empty() {
             return Ok(());
         }
+        let has_ended = |id: &RunId| self.finished.iter().any(|run| run.id == *id);
+        // The results matter more, and their own write reports any trouble with the database.
+        _ = self
+            .session
+            .provenance
+            .environments
+            .complete(self.store, has_ended);
         let mut finished = std::mem::take(&mut self.finished);
         let mut wanted = batch.len();
         let step = batch
