@@ -197,6 +197,22 @@ pub fn read(path: &Path) -> io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
+/// Closes every descriptor but the standard streams and `kept`, in a process that has just been forked.
+pub fn close_inherited(kept: i32) {
+    let listed = std::fs::read_dir("/dev/fd").map(|entries| {
+        entries
+            .flatten()
+            .filter_map(|entry| entry.file_name().to_str()?.parse().ok())
+            .collect::<Vec<i32>>()
+    });
+    for descriptor in listed.unwrap_or_else(|_| (0..1024).collect()) {
+        if descriptor > 2 && descriptor != kept {
+            // SAFETY: nothing in this process owns it.
+            unsafe { libc::close(descriptor) };
+        }
+    }
+}
+
 /// Makes a temporary folder that holds these files.
 #[cfg(test)]
 pub fn sample_folder<'a>(files: impl IntoIterator<Item = (&'a str, &'a str)>) -> tempfile::TempDir {

@@ -108,17 +108,6 @@ fn leave_the_caller([stdout, stderr]: [File; 2], kept: &PipeWriter) -> io::Resul
     rustix::stdio::dup2_stdin(files::open(Path::new("/dev/null"))?)?;
     rustix::stdio::dup2_stdout(stdout)?;
     rustix::stdio::dup2_stderr(stderr)?;
-    let listed = std::fs::read_dir("/dev/fd").map(|entries| {
-        entries
-            .flatten()
-            .filter_map(|entry| entry.file_name().to_str()?.parse().ok())
-            .collect::<Vec<i32>>()
-    });
-    for descriptor in listed.unwrap_or_else(|_| (0..1024).collect()) {
-        if descriptor > 2 && descriptor != kept.as_raw_fd() {
-            // SAFETY: nothing in this process owns it.
-            unsafe { libc::close(descriptor) };
-        }
-    }
+    files::close_inherited(kept.as_raw_fd());
     Ok(())
 }

@@ -92,9 +92,16 @@ fn assignments(field: &FieldInfo, words: &[&str]) -> Result<Json> {
     Ok(members.into())
 }
 
-fn read<R: Request>(matches: &ArgMatches) -> Result<R> {
+fn read<R: Request>(
+    matches: &ArgMatches,
+    is_offered: fn(&FieldInfo) -> bool,
+) -> Result<R, clap::Error> {
+    fill(matches, is_offered).map_err(|error| clap::Error::raw(ErrorKind::InvalidValue, error))
+}
+
+fn fill<R: Request>(matches: &ArgMatches, is_offered: fn(&FieldInfo) -> bool) -> Result<R> {
     let mut given = Map::new();
-    for (field, _) in with_flags::<R>() {
+    for (field, _) in with_flags::<R>().filter(|(field, _)| is_offered(field)) {
         if let Some(value) = value_of(field, matches)? {
             given.insert(field.name().to_owned(), value);
         }
@@ -104,9 +111,7 @@ fn read<R: Request>(matches: &ArgMatches) -> Result<R> {
 
 impl<R: Request> FromArgMatches for Flags<R> {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        read(matches)
-            .map(Self)
-            .map_err(|error| clap::Error::raw(ErrorKind::InvalidValue, error))
+        read(matches, |_| true).map(Self)
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
@@ -118,6 +123,40 @@ impl<R: Request> FromArgMatches for Flags<R> {
 impl<R: Request> Args for Flags<R> {
     fn augment_args(command: Command) -> Command {
         command.args(with_flags::<R>().map(argument))
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        Self::augment_args(command)
+    }
+}
+
+/// Names those fields of a request that a command offers as flags.
+pub trait FlagChoice {
+    type Request: Request;
+    const NAMES: &[&str];
+
+    fn has(field: &FieldInfo) -> bool {
+        Self::NAMES.contains(&field.name())
+    }
+}
+
+/// Like [`Flags`], for a command that takes only some of them.
+pub struct SomeFlags<C: FlagChoice>(pub C::Request);
+
+impl<C: FlagChoice> FromArgMatches for SomeFlags<C> {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        read(matches, C::has).map(Self)
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        read(matches, C::has).map(|request| self.0 = request)
+    }
+}
+
+impl<C: FlagChoice> Args for SomeFlags<C> {
+    fn augment_args(command: Command) -> Command {
+        let offered = with_flags::<C::Request>().filter(|(field, _)| C::has(field));
+        command.args(offered.map(argument))
     }
 
     fn augment_args_for_update(command: Command) -> Command {

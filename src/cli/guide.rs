@@ -20,6 +20,7 @@ macro_rules! pages {
 }
 const PAGES: &[(&str, &str)] = pages!(
     "lua",
+    "tracking",
     "programs",
     "editing",
     "stages",

@@ -21,6 +21,7 @@ mod runs;
 mod steering;
 mod supervise;
 mod table;
+mod track;
 mod transfer;
 mod ui;
 mod variables;
@@ -66,6 +67,8 @@ enum CliCommand {
     Sweep(Box<exec::SweepCommand>),
     /// Run a command only until the best point is known, with no script
     Race(Box<exec::RaceCommand>),
+    /// Run one command as if it were typed without exp, and record it with its flags as variables
+    Track(Box<track::TrackCommand>),
     /// Follow an experiment in the terminal while it runs
     Watch(watch::WatchCommand),
     /// Wait until no process works on an experiment, and show how it ended
@@ -195,11 +198,12 @@ fn warn_of_git(database: &Path, is_new: bool) {
 
 impl CliCommand {
     /// Whether the command asks git about the database. That takes a few milliseconds, which is too much for
-    /// `exp run`, since scripts call that in loops.
+    /// `exp run`, since scripts call that in loops. `track` leaves it to its recorder.
     fn checks_git(&self) -> bool {
         !matches!(
             self,
             Self::Run(_)
+                | Self::Track(_)
                 | Self::Read(_)
                 | Self::Templates(_)
                 | Self::Guide(_)
@@ -216,6 +220,7 @@ fn run_command(command: CliCommand, context: CliContext) -> Result<()> {
         CliCommand::Exec(command) => command.run(&context),
         CliCommand::Sweep(command) => command.run(&context),
         CliCommand::Race(command) => command.run(&context),
+        CliCommand::Track(command) => command.run(&context),
         CliCommand::Watch(command) => command.run(&context),
         CliCommand::Wait(command) => command.run(&context),
         CliCommand::Stop(command) => command.run(&context),

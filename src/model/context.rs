@@ -39,6 +39,18 @@ pub struct Context {
     /// The name of the stage, if its runs are stage runs.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub stage: Option<String>,
+    /// This is set for the runs of `exp track`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tracked: Option<Tracked>,
+}
+
+/// What a sweep has to know of a tracked run, besides its command, before it takes the run over.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Tracked {
+    /// The variables of `--var`.
+    pub given: Texts,
+    /// The SHA-256 of each config file, by its path.
+    pub configs: Texts,
 }
 
 /// Conditions that were declared after a run had started, and that exp assumes for it anyway. For example, when you add
@@ -89,9 +101,9 @@ impl Assumed {
 }
 
 impl Context {
-    /// Whether exp may add assumptions to this context. It does so only for runs that it launched in this database.
+    /// Whether exp may add assumptions to this context. It does so only for runs that a call launched in this database.
     pub fn takes_assumptions(&self) -> bool {
-        self.command_fingerprint.is_some() && !self.is_imported
+        self.command_fingerprint.is_some() && !self.is_imported && self.tracked.is_none()
     }
 
     /// Returns the inputs that the runs had, followed by the assumed ones.

@@ -29,6 +29,7 @@ pub mod status;
 pub mod table;
 pub mod tabulation;
 pub mod totals;
+pub mod tracked;
 pub mod verdict;
 
 use std::io::Write;

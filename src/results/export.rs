@@ -13,6 +13,7 @@ use super::validity::RunReader;
 use super::{progress, run_details};
 use crate::code::transfer;
 use crate::model::code::{Code, Commit};
+use crate::model::context::Tracked;
 use crate::model::context::{Assumed, Context};
 use crate::model::environment::Environment;
 use crate::model::error::Result;
@@ -75,6 +76,8 @@ pub struct RunOrigin {
     pub environment_hash: Option<String>,
     #[serde(skip_serializing_if = "Assumed::is_empty")]
     pub assumed: Assumed,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tracked: Option<Tracked>,
     /// These are the runs that it redid.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub replaces: Vec<RunId>,
@@ -243,7 +246,11 @@ pub fn write(
 fn write_run(store: &Store, mut run: Run, execs: &[Exec], out: &mut dyn Write) -> Result<()> {
     let id = &run.id.clone();
     let Context {
-        code, env, assumed, ..
+        code,
+        env,
+        assumed,
+        tracked,
+        ..
     } = std::mem::take(&mut run.context);
     let origin = RunOrigin {
         code,
@@ -251,6 +258,7 @@ fn write_run(store: &Store, mut run: Run, execs: &[Exec], out: &mut dyn Write) -
         invocation: run.invocation,
         environment_hash: store.environment_keys(id)?.map(|(_, hash)| hash),
         assumed,
+        tracked,
         replaces: store.replacements_by(id)?,
         work_tree_commit: store.work_tree_commit(id)?,
         uses: store.stage_uses(&id.0)?,

@@ -73,6 +73,8 @@ pub fn measure_visiting(
             Some(_) if is_idle && checklist.failed_points == remaining_runs => {
                 ExperimentStatus::Failed
             }
+            // Tracking leaves nothing to do.
+            None if is_idle && store.has_tracked_runs(id)? => ExperimentStatus::Completed,
             _ => ExperimentStatus::Running,
         };
         let is_unfinished = status == ExperimentStatus::Running || checklist.was_cut_short;

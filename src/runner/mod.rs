@@ -33,9 +33,10 @@ mod session;
 pub mod signals;
 mod slurm;
 mod stages;
+pub mod tracking;
 
 pub use backend::{Launch, timed_out};
-pub use calls::Call;
+pub use calls::{Call, track};
 pub use check::check_here;
 pub use command::{Preparer, redirect_paths};
 pub use local::run_in_foreground;

@@ -73,7 +73,7 @@ fn unblock_all() {
 }
 
 /// Tells whether a signal is ignored, as SIGHUP is under `nohup`.
-fn is_ignored(signal: i32) -> bool {
+pub(super) fn is_ignored(signal: i32) -> bool {
     // SAFETY: with no new action, `sigaction` only fills in the old one, for which zeros are a valid start.
     unsafe {
         let mut action: libc::sigaction = std::mem::zeroed();

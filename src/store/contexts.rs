@@ -12,7 +12,7 @@ use crate::model::error::Result;
 use crate::model::ids::{ExperimentId, RunId};
 use crate::model::time::Timestamp;
 
-const COLUMNS: &str = "controls, inputs, recipe, env, code, assumed, is_imported, stage";
+const COLUMNS: &str = "controls, inputs, recipe, env, code, assumed, is_imported, stage, tracked";
 /// Selects the runs that a later run has replaced. A replacement counts only while the later run is completed or
 /// pruned.
 const REPLACED: &str = "FROM replacements CROSS JOIN runs AS later ON later.id = by_id
@@ -31,6 +31,9 @@ fn context(row: &Row) -> SqlResult<Context> {
             .unwrap_or_default(),
         is_imported: row.get(6)?,
         stage: row.get(7)?,
+        tracked: row
+            .get::<_, Option<Json<_>>>(8)?
+            .map(|Json(tracked)| tracked),
     })
 }
 
@@ -56,12 +59,13 @@ impl Store {
             assumed,
             is_imported,
             stage,
+            tracked,
         } = context;
         let code = code.as_ref().map(Json);
         let assumed = (!assumed.is_empty()).then_some(Json(assumed));
         self.execute(
             &format!(
-                "INSERT INTO contexts (exp_id, digest, first_run_at, {COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+                "INSERT INTO contexts (exp_id, digest, first_run_at, {COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
             ),
             params![
                 experiment,
@@ -74,7 +78,8 @@ impl Store {
                 code,
                 assumed,
                 is_imported,
-                stage
+                stage,
+                tracked.as_ref().map(Json)
             ],
         )?;
         Ok(self.connection.last_insert_rowid())
@@ -101,7 +106,7 @@ impl Store {
             "SELECT {COLUMNS}, id, first_run_at FROM contexts WHERE exp_id = ? ORDER BY first_run_at, id"
         );
         self.each(&sql, [experiment], |row| {
-            visit(row.get(8)?, context(row)?, row.get(9)?)
+            visit(row.get(9)?, context(row)?, row.get(10)?)
         })
     }
 

@@ -15,6 +15,8 @@ use crate::model::time::Timestamp;
 
 /// An orphan is a lost run whose processes may still be running.
 pub struct Orphan {
+    /// Whether it is a run of `exp track`.
+    pub is_tracked: bool,
     pub run: RunId,
     pub process: Option<String>,
     pub host: Option<String>,
@@ -105,7 +107,9 @@ impl Store {
 
     /// Lists the local runs that have ended but still belong to a dead process.
     pub fn orphans(&self) -> Result<Vec<Orphan>> {
-        let sql = "SELECT owner_id, runs.id, runs.process, execs.host FROM runs LEFT JOIN execs ON execs.id = owner_id
+        let sql = "SELECT owner_id, runs.id, runs.process, execs.host,
+                       context_id IN (SELECT id FROM contexts WHERE tracked IS NOT NULL) IS TRUE
+                   FROM runs LEFT JOIN execs ON execs.id = owner_id
                    WHERE owner_id IS NOT NULL AND spool IS NULL AND status != 'running'";
         let owned = self.all(sql, [], |row| {
             Ok((
@@ -114,6 +118,7 @@ impl Store {
                     run: row.get(1)?,
                     process: row.get(2)?,
                     host: row.get(3)?,
+                    is_tracked: row.get(4)?,
                 },
             ))
         })?;

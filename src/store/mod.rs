@@ -36,6 +36,7 @@ mod steps;
 mod streams;
 mod summaries;
 pub mod suspension;
+mod tracked_runs;
 mod units;
 mod unlocked;
 mod waiting;
@@ -64,6 +65,7 @@ pub use run_writes::{NewRun, ResourceUsage, RunEnding};
 pub use scan::{RunRow, Scan};
 pub use stage_runs::StageRun;
 pub use summaries::NewSummary;
+pub use waiting::on_long_wait;
 
 /// The default path of the database, relative to the working directory.
 pub const DEFAULT_PATH: &str = ".exp/experiments.db";

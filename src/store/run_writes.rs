@@ -112,7 +112,7 @@ impl Store {
         Ok(seq)
     }
 
-    fn insert_run_variables<'a>(
+    pub(super) fn insert_run_variables<'a>(
         &self,
         run: &RunId,
         pairs: impl IntoIterator<Item = (&'a str, &'a str)>,

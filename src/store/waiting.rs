@@ -3,6 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, Timespec};
@@ -20,6 +21,14 @@ thread_local! {
     /// SQLite's busy handler is a plain function, so this is how it learns which database it waits for.
     static DATABASE: RefCell<PathBuf> = RefCell::default();
     static CALLER_WAITS: Cell<bool> = const { Cell::new(false) };
+}
+
+/// What to call for each second of a wait.
+static ON_LONG_WAIT: OnceLock<Box<dyn Fn() + Send + Sync>> = OnceLock::new();
+
+/// Has `tell` called once for each second that this process waits for a lock.
+pub fn on_long_wait(tell: impl Fn() + Send + Sync + 'static) {
+    _ = ON_LONG_WAIT.set(Box::new(tell));
 }
 
 /// Names the database that this thread's waits are for.
@@ -43,6 +52,12 @@ pub fn without_waiting<T>(statement: impl FnOnce() -> T) -> T {
 /// Sleeps before the next try at a lock. It returns false when it is time to give up.
 pub fn pause(attempt: i32) -> bool {
     let waited = PAUSE * attempt.unsigned_abs();
+    if let Some(tell) = ON_LONG_WAIT
+        .get()
+        .filter(|_| attempt > 0 && waited.subsec_nanos() == 0)
+    {
+        tell();
+    }
     if waited == TELL_USER_AFTER && has_room_on_stderr() {
         let blocker = DATABASE.with_borrow(|path| file_locks::blocking_process(path));
         _ = writeln!(

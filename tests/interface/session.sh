@@ -270,3 +270,9 @@ holds 'size' plot drawn --y t --y m --log x,y --format text
 t plot drawn -o drawn.pdf
 t plot drawn --output drawn.png
 t report drawn -o drawn.pdf
+echo 'depth = 2' >tracked.toml
+t track tracked --quiet --var idea=a --config tracked.toml --minimize t --description 'By hand' --timeout 1m --grace 1 \
+  --metrics log --pattern 'took (?<t>\d+)' --step-key n --input tracked.toml --artifacts tracked.toml --code tracked.toml \
+  --format text -- echo took 3 --lr 0.1
+t track tracked --no-code --maximize t --per-case stdout --case-key id --format json -- echo '{"id": 1, "t": 4}'
+holds '"depth": "2"' run list tracked --format json

@@ -29,7 +29,17 @@ const LAYERS: [(&str, &[&str]); 13] = [
     ("formula", &["mlua"]),
     ("store", &["rusqlite"]),
     ("request", &[]),
-    ("input", &["flate2", "encoding_rs", "prost", "quick_xml"]),
+    (
+        "input",
+        &[
+            "flate2",
+            "encoding_rs",
+            "prost",
+            "quick_xml",
+            "toml",
+            "yaml_rust2",
+        ],
+    ),
     ("model", &[]),
 ];
 

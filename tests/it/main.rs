@@ -68,6 +68,7 @@ mod tables;
 mod tabulation;
 mod temporary_failures;
 mod terminal;
+mod track;
 mod transfer;
 mod ui;
 mod units;

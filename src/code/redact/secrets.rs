@@ -5,10 +5,13 @@ use std::collections::BTreeSet;
 use super::credentials::is_credential_name;
 use super::script::{MASK, SHORTEST_PART, SHORTEST_WHOLE, arguments_in_env, redact};
 use crate::model::point::Point;
+use crate::model::secrets::SecretValues;
 
 /// The values that must not be stored in the database.
 #[derive(Default)]
 pub struct Secrets {
+    /// The secrets in the command and the config files of `exp track`.
+    pub of_command: SecretValues,
     values: BTreeSet<String>,
     /// The long values of variables that are named like credentials.
     credentials: BTreeSet<String>,
@@ -38,12 +41,15 @@ impl Secrets {
 
     /// A count that rises with each new secret.
     pub fn count(&self) -> usize {
-        self.values.len() + self.credentials.len()
+        self.values.len() + self.credentials.len() + self.of_command.len()
     }
 
     /// Returns the masked content of a file, or `None` if there is nothing to mask. In files other than Lua, only
     /// credentials are masked.
     pub fn mask_file(&self, bytes: &[u8], is_lua: bool) -> Option<Vec<u8>> {
+        if !self.of_command.is_empty() {
+            return Some(self.of_command.mask(bytes)).filter(|masked| masked != bytes);
+        }
         if !is_lua && self.credentials.is_empty() {
             return None;
         }

@@ -208,6 +208,7 @@ impl<'a> RunImporter<'a> {
             env_hash,
             invocation,
             assumed,
+            tracked,
             mut replaces,
             case_hash,
             environment_hash,
@@ -225,6 +226,7 @@ impl<'a> RunImporter<'a> {
             assumed,
             is_imported: true,
             stage: run.stage.clone(),
+            tracked,
         };
         if run.stage.is_some() != stage_details.is_some() {
             refuse!("{what} must have both 'stage' and 'stage_details', or neither");

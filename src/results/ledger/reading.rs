@@ -246,7 +246,9 @@ impl Ledger {
             let differs = |now: &String| now != value && !number::equal(now, value);
             !shape.contains(name) && controls.get(name).is_some_and(differs)
         };
-        if (row.exec().is_some() && !row.vars().all(is_accounted_for))
+        // A tracked run counts only once a sweep has taken it over.
+        if self.validity.start(row).context.tracked.is_some()
+            || (row.exec().is_some() && !row.vars().all(is_accounted_for))
             || (self.validity.start(row).context.is_imported && row.vars().any(contradicts_control))
         {
             return None;

@@ -116,8 +116,7 @@ impl<'a> Call<'a> {
         })
     }
 
-    /// Replaces the backend that the options named. This is the only way to reach the fake backend.
-    #[cfg(test)]
+    /// Replaces the backend that the options named. `exp track` and the unit tests have backends without a name.
     pub(in crate::runner) fn with_backend(self, backend: &'a dyn BackendKind) -> Self {
         Self { backend, ..self }
     }

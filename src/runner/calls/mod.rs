@@ -10,5 +10,8 @@ mod search;
 mod single;
 mod sweep;
 mod timing;
+mod track;
+mod tracked_runs;
 
 pub use call::Call;
+pub use track::track;

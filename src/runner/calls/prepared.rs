@@ -58,6 +58,17 @@ impl Call<'_> {
         Ok((prepared, ledger))
     }
 
+    /// Prepares the run of `exp track`, which needs no output.
+    pub(super) fn prepare_tracked<'a>(&'a self, preparer: Preparer<'a>) -> PreparedCall<'a> {
+        PreparedCall {
+            call: self,
+            preparer,
+            needs_output: false,
+            book: None,
+            constants: Point::default(),
+        }
+    }
+
     /// Returns the index of the stage that `--rerun-from` names, if this call has it.
     pub(super) fn stage_to_repeat(&self) -> Option<usize> {
         let name = self.session.mode.rerun_from.as_deref()?;
@@ -221,7 +232,7 @@ impl PreparedCall<'_> {
         )?;
         session.show_notes(observer);
         let pipeline = self.book.as_ref().map(|book| &book.pipeline);
-        if store.pipeline(&experiment.id)?.as_ref() != pipeline {
+        if preparer.tracked.is_none() && store.pipeline(&experiment.id)?.as_ref() != pipeline {
             store.write(|| store.set_pipeline(&experiment.id, pipeline))?;
         }
         let limits = Limits::new(session, store, &experiment.id, options, *deadline);

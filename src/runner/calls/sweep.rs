@@ -161,11 +161,12 @@ impl Call<'_> {
         self.recover_lost_runs(observer)?;
         self.record_cases(observer)?;
         // Check the space before declaring it, so that a refused sweep leaves the plan unchanged.
-        let (prepared, mut ledger) = self.prepare(
-            &layout.space,
-            self.controls_for(&layout)?,
-            layout.is_scripted,
-        )?;
+        let controls = self.controls_for(&layout)?;
+        let prepare = || self.prepare(&layout.space, controls.clone(), layout.is_scripted);
+        let (mut prepared, mut ledger) = prepare()?;
+        if self.take_over_tracked_runs(&layout.space, &prepared.preparer, &ledger, observer)? {
+            (prepared, ledger) = prepare()?;
+        }
         let (mut status, mut backlog) = prepared.check_space(layout.space.clone(), &mut ledger)?;
         let has_revisions = self.has_revisions(&layout.space)?;
         if has_revisions

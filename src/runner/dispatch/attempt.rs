@@ -17,8 +17,8 @@ const MOST_TEMPORARY_RETRIES: u32 = 10;
 /// One try at a point.
 pub struct Attempt {
     pub point: Point,
-    /// The point's key. It is `None` for a stage run, and for a job that was taken over but whose point this sweep does
-    /// not have.
+    /// The point's key. It is `None` for a stage run, for a tracked run, and for a job that was taken over but whose
+    /// point this sweep does not have.
     pub key: Option<PointKey>,
     /// How many earlier attempts of this call have failed and count against `retries`.
     pub earlier_failures: u32,

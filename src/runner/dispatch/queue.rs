@@ -151,8 +151,8 @@ impl<'a> Queue<'a> {
         while self.takes_new_points()
             && let Some(point) = self.picker.next(ledger)?
         {
-            let key = point.key();
-            let attempt = Attempt::new(point, Some(key));
+            let key = (!self.picker.takes_done_points()).then(|| point.key());
+            let attempt = Attempt::new(point, key);
             if attempt.is_free(ledger) {
                 return Ok(Some(attempt));
             }

@@ -17,6 +17,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+pub use orphans::processes_of_run;
 use signal_hook::consts::SIGKILL;
 pub use spawn::run_in_foreground;
 use tracing::debug;

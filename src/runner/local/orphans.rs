@@ -49,6 +49,12 @@ pub fn members(group: i32, id: &str) -> Vec<i32> {
     pids().into_iter().flatten().filter(belongs).collect()
 }
 
+/// Lists the processes that have a run's id in their environment.
+pub fn processes_of_run(run: &str) -> Vec<i32> {
+    let all = pids().into_iter().flatten();
+    all.filter(|&pid| has_id(pid, |id| id == run)).collect()
+}
+
 /// Returns the groups of the processes that have one of these ids in their environment. Unlike a pid, such an id is
 /// never reused.
 pub fn find(ids: &HashSet<String>) -> HashSet<i32> {
@@ -76,7 +82,9 @@ pub fn recover_lost_runs(store: &Store, grace: Duration) -> Result<usize> {
     if orphans.is_empty() {
         return Ok(0);
     }
-    let runs = orphans.iter().map(|orphan| orphan.run.0.clone()).collect();
+    // A tracked program is the user's own, and shares its group with the user's script.
+    let launched = orphans.iter().filter(|orphan| !orphan.is_tracked);
+    let runs = launched.map(|orphan| orphan.run.0.clone()).collect();
     let mut groups = find(&runs);
     groups.extend(
         orphans

@@ -49,6 +49,11 @@ pub trait Picker {
         false
     }
 
+    /// Whether its points are run even if they are done. Their runs then replace none, and are never retried.
+    fn takes_done_points(&self) -> bool {
+        false
+    }
+
     /// Whether all the points that it wanted have been tried, by this process or by others.
     fn is_satisfied(&self) -> bool {
         false

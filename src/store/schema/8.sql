@@ -1,5 +1,8 @@
 -- Tracked runs
 
+-- For the runs of `exp track`, JSON with the variables of --var and the hashes of the config files.
+ALTER TABLE contexts ADD COLUMN tracked TEXT;
+
 -- Environments
 
 -- The software and hardware of an experiment's runs as JSON, once for each content.

@@ -25,7 +25,7 @@ use crate::code::inputs::{Hashes, fingerprint};
 use crate::code::revisions::Checkouts;
 use crate::model::case::{CASE, Cases};
 use crate::model::column::CASE_PREFIX;
-use crate::model::context::Context;
+use crate::model::context::{Context, Tracked};
 use crate::model::error::{Result, refuse};
 use crate::model::experiment::Experiment;
 use crate::model::point::Texts;
@@ -86,6 +86,8 @@ pub struct Preparer<'a> {
     pub needs: Vec<StageNeed>,
     /// The preparers of the call's stages. A stage's own preparer has none.
     pub stages: Vec<Preparer<'a>>,
+    /// For `exp track`, what the run's context says of that.
+    pub tracked: Option<Tracked>,
 }
 
 impl<'a> RunContext<'a> {
@@ -239,6 +241,7 @@ impl<'a> Preparer<'a> {
             warnings: Rc::default(),
             gets_all: false,
             checkouts: None,
+            tracked: None,
             names_in_files: in_files,
             variables: variables.clone(),
             place,
@@ -461,6 +464,7 @@ impl<'a> Preparer<'a> {
             inputs,
             command_fingerprint: Some(self.command_fingerprint.clone()),
             env: Some(self.env_fingerprint.clone()),
+            tracked: self.tracked.clone(),
             ..Context::default()
         })
     }
