@@ -74,6 +74,8 @@
 ---@field code? string|string[]|false
 ---Where its results are: log for what it prints, or a file or glob that it writes.
 ---@field metrics? string|string[]
+---The library whose logging is recorded: mlflow or wandb.
+---@field capture? "mlflow"|"wandb"
 ---Regular expressions for the lines of its log, whose named groups are keys.
 ---@field pattern? string|string[]
 ---A function that makes its output of its stdout; false expects no output.
@@ -104,6 +106,8 @@
 ---@field code? string|string[]|false
 ---Where the results are: log for what it prints, or a file, glob or TensorBoard folder that it writes.
 ---@field metrics? string|string[]
+---Record what the program logs through mlflow or wandb, offline and in the run's folder.
+---@field capture? "mlflow"|"wandb"
 ---A regular expression for each line of the log, whose named groups are keys; the flag may repeat.
 ---@field pattern? string|string[]
 ---A file of cases, which every point meets; their fields are placeholders. In Lua, also a list of rows.

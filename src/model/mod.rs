@@ -14,6 +14,7 @@ pub mod figure;
 pub mod git_ignore;
 pub mod ids;
 pub mod json;
+pub mod library;
 pub mod margin;
 pub mod number;
 pub mod point;

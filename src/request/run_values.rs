@@ -11,6 +11,7 @@ use super::work::Function;
 use crate::model::case::CASE;
 use crate::model::case_key::CaseKey;
 use crate::model::error::{Result, refuse};
+use crate::model::library::Library;
 use crate::model::point::Point;
 use crate::model::run::PruningRule;
 use crate::model::time::{FOREVER, parse_duration};
@@ -122,6 +123,14 @@ field!(
     PruningRule,
     "\"median\" or \"halving\"",
     "\"median\"|\"halving\"",
+    Text,
+    |_, given| parsed(given)?
+);
+
+field!(
+    Library,
+    "\"mlflow\" or \"wandb\"",
+    "\"mlflow\"|\"wandb\"",
     Text,
     |_, given| parsed(given)?
 );

@@ -140,7 +140,9 @@ impl RunOptions {
 
     /// Whether results come from a log or from files, and not only from JSON on stdout.
     pub fn has_metrics(&self) -> bool {
-        !self.scheduling.metrics.is_empty() || !self.scheduling.pattern.is_empty()
+        !self.scheduling.metrics.is_empty()
+            || !self.scheduling.pattern.is_empty()
+            || self.scheduling.capture.is_some()
     }
 
     /// The paths and globs among `metrics`.
@@ -223,6 +225,11 @@ impl RunOptions {
     }
 
     fn validate_persistent(&self) -> Result<()> {
+        if self.scheduling.capture.is_some() {
+            refuse!(
+                "'capture' sends a process's logging to the folder of one run, and a persistent command serves many; put the metrics in its answers"
+            );
+        }
         if self.stdin.is_some() {
             refuse!(
                 "a persistent command reads its requests on stdin, so it takes no 'stdin'; the values are in the request's 'vars'"
@@ -268,6 +275,7 @@ impl RunOptions {
             let for_a_child = [
                 ("env", !self.env.values.0.is_empty()),
                 ("metrics", !self.scheduling.metrics.is_empty()),
+                ("capture", self.scheduling.capture.is_some()),
                 ("pattern", !self.scheduling.pattern.is_empty()),
                 ("per_case", self.scheduling.per_case.is_some()),
                 ("cwd", self.cwd.is_some()),

@@ -9,6 +9,7 @@ use super::schema::request;
 use crate::input::metrics::Patterns;
 use crate::model::case_key::CaseKey;
 use crate::model::error::{Result, refuse};
+use crate::model::library::Library;
 
 request! {
     /// The options of a sweep that `exp exec` can set for every sweep of a script.
@@ -37,6 +38,9 @@ request! {
         /// Where the results are: log for what it prints, or a file, glob or TensorBoard folder that it writes
         #[flag(value = "SOURCE")]
         metrics: Vec<String>,
+        /// Record what the program logs through mlflow or wandb, offline and in the run's folder
+        #[flag(value = "LIBRARY")]
+        capture: Option<Library>,
         /// A regular expression for each line of the log, whose named groups are keys; the flag may repeat
         #[flag(value = "REGEX", any_text = true)]
         pattern: Patterns,
@@ -89,6 +93,7 @@ impl Scheduling {
             }
             .pattern
             .clone(),
+            capture: self.capture.or(script.capture),
             cases: self.cases.clone().or_else(|| script.cases.clone()),
             per_case: self.per_case.clone().or_else(|| script.per_case.clone()),
             case_key: if self.case_key.is_empty() {

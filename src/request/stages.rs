@@ -13,6 +13,7 @@ use super::work::{Cmd, Draft, Env, Function, Stdin, Word};
 use crate::input::metrics::Patterns;
 use crate::model::column::ColumnRef;
 use crate::model::error::{Error, Result, refuse};
+use crate::model::library::Library;
 use crate::model::point::Point;
 
 /// Columns and placeholders already begin with these names, and `cmd` names the last step.
@@ -44,6 +45,8 @@ request! {
         code: Option<CodeRule>,
         /// Where its results are: log for what it prints, or a file or glob that it writes
         metrics: Vec<String>,
+        /// The library whose logging is recorded: mlflow or wandb
+        capture: Option<Library>,
         /// Regular expressions for the lines of its log, whose named groups are keys
         pattern: Patterns,
         /// A function that makes its output of its stdout; false expects no output
@@ -86,6 +89,7 @@ impl Stage {
                     persistent: stage.persistent,
                     code: stage.code,
                     metrics: stage.metrics,
+                    capture: stage.capture,
                     pattern: stage.pattern,
                     ..Scheduling::default()
                 },

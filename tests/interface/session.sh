@@ -200,6 +200,10 @@ t read saved.log --pattern 'took (?<wall>.+)' --step-key round --format json
 holds '"completed": 1' sweep matched --pattern 'took (?<wall>.+)' --minimize wall --format json -- cat saved.log
 holds '"verdict"' race matched --independent n=1,2 --pattern 'took (?<wall>.+)' --repeats 2 --format json -- cat saved.log
 t exec "$here/patterns.lua" --pattern 'took (?<wall>.+)'
+cp "$here/logged.sh" .
+holds '"completed": 1' sweep captured --capture mlflow --format json -- sh logged.sh
+holds '"verdict"' race captured --independent n=1,2 --capture mlflow --maximize acc --repeats 2 --format json -- sh logged.sh
+t exec "$here/capture.lua" --capture mlflow
 t exec "$here/computing.lua"
 t compare computed --planned --cols h,err --format csv
 holds '"n": 3' stats computed --planned --pool --minimize err --format json

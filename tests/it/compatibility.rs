@@ -106,6 +106,7 @@ fn the_session_uses_every_command_flag_function_and_option() {
             "searches",
             "agents",
             "patterns",
+            "capture",
             "persistent",
             "harnesses",
             "stages",

@@ -5,6 +5,7 @@ mod artifacts;
 mod baselines;
 mod best_step;
 mod budgets;
+mod capture;
 mod case_fields;
 mod case_formats;
 mod case_statistics;

@@ -7,6 +7,7 @@ mod documents;
 mod event_rules;
 mod figures;
 mod headings;
+pub mod libraries;
 mod lines;
 mod literals;
 mod log;

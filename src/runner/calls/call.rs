@@ -227,6 +227,7 @@ impl<'a> Call<'a> {
             _ => self.options.has_stage_column(&goal.metric),
         };
         let reads_results = !self.options.scheduling.metrics.is_empty()
+            || self.options.scheduling.capture.is_some()
             || matches!(self.options.parse, Parse::With(_));
         Ok(reads_results || goals.is_empty() || !goals.iter().all(is_measured))
     }

@@ -120,5 +120,11 @@ fn sources_and_patterns(scheduling: &Scheduling) -> impl Serialize {
         .per_case
         .as_ref()
         .map(|source| (source, &scheduling.case_key.0));
-    (&scheduling.metrics, patterns, per_case)
+    let mut sources = scheduling.metrics.clone();
+    sources.extend(
+        scheduling
+            .capture
+            .map(|library| format!("capture {library}")),
+    );
+    (sources, patterns, per_case)
 }

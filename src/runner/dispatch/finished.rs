@@ -23,7 +23,8 @@ use crate::runner::artifacts::{ArtifactCollector, Ownership};
 use crate::runner::attempts::earlier_attempts;
 use crate::runner::command::Preparer;
 use crate::runner::reading::{
-    HIDDEN_STATUS, OnStep, OutputWarning, how_to_read, traceback_warning, what_a_log_gives,
+    HIDDEN_STATUS, OnStep, OutputWarning, how_to_read, library_to_capture, traceback_warning,
+    what_a_log_gives,
 };
 use crate::runner::session::totals::SessionTotals;
 use crate::runner::stages::folder;
@@ -343,6 +344,14 @@ impl Finisher<'_> {
             if let Some(hint) = how_to_read(self.store, &finished.id, metric)? {
                 *reason += &format!(". {hint}");
             }
+        }
+        if matches!(condition, Output::Missing(_))
+            && self.options.scheduling.capture.is_none()
+            && self.options.r#fn.is_none()
+            && !self.options.scheduling.persistent
+            && let Some(hint) = library_to_capture(self.store, &finished.id)?
+        {
+            *reason += &format!("; {hint}");
         }
         let reader = self.preparer.reader_fingerprint.as_ref();
         reader.map_or(Ok(()), |reader| self.store.set_reader(&finished.id, reader))

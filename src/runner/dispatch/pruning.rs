@@ -4,6 +4,7 @@ use crate::analysis::pruning::{Obstacle, Pruner};
 use crate::model::error::Result;
 use crate::model::ids::{ExperimentId, RunId};
 use crate::model::json::Object;
+use crate::model::library::Library;
 use crate::model::run::{Outcome, RunStatus};
 use crate::model::text::counted;
 use crate::request::RunOptions;
@@ -23,6 +24,7 @@ pub struct Pruning {
     /// How many more of this call's runs could have been pruned than could not.
     surplus_of_prunable: i64,
     has_warned: bool,
+    capture: Option<Library>,
 }
 
 impl Pruning {
@@ -67,6 +69,7 @@ impl Pruning {
         }
         Ok(Self {
             pruner: Some(pruner),
+            capture: options.scheduling.capture,
             ..Self::default()
         })
     }
@@ -135,11 +138,11 @@ impl Pruning {
         self.surplus_of_prunable += if obstacle.is_some() { -1 } else { 1 };
         let obstacle = obstacle.filter(|_| self.surplus_of_prunable < 0 && !self.has_warned)?;
         self.has_warned = true;
-        Some(warning(run, &obstacle))
+        Some(warning(run, &obstacle, self.capture))
     }
 }
 
-fn warning(run: &RunId, obstacle: &Obstacle) -> String {
+fn warning(run: &RunId, obstacle: &Obstacle, capture: Option<Library>) -> String {
     const NAME_A_KEY: &str = "report a key that keeps rising, and name it with 'step_key'";
     let reason = match obstacle {
         Obstacle::NoMetric(metric) => format!("reported no step with '{metric}'"),
@@ -149,6 +152,13 @@ fn warning(run: &RunId, obstacle: &Obstacle) -> String {
             "reported only {}, and a run is judged from its third step until before its last",
             counted(*steps as u64, "step")
         ),
+        Obstacle::ArrivedLate if capture == Some(Library::Wandb) => {
+            "sent its steps only at its end; an older wandb holds them back, and 0.32 does not"
+                .to_owned()
+        }
+        Obstacle::ArrivedLate if capture.is_some() => {
+            "logged its steps only at its end; log each one as it is reached".to_owned()
+        }
         Obstacle::ArrivedLate => {
             "sent its steps only at its end; flush the output after each step, \
                                   or give a TensorBoard writer flush_secs=1"

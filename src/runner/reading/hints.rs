@@ -5,6 +5,7 @@ use crate::input::strip_escapes;
 use crate::model::column::ColumnRef;
 use crate::model::error::Result;
 use crate::model::ids::RunId;
+use crate::model::library::Library;
 use crate::model::run::Stream;
 use crate::model::steps::StepKey;
 use crate::model::text::excerpt;
@@ -39,6 +40,52 @@ pub fn what_a_log_gives(store: &Store, run: &RunId) -> Result<Option<String>> {
             more => format!("{} and {more} more", shown.join(" ")),
         }
     }))
+}
+
+/// Suggests `capture` if a Python file of a run's stored code uses MLflow or W&B. Files that its command names come first.
+pub fn library_to_capture(store: &Store, run: &RunId) -> Result<Option<String>> {
+    const MOST_FILES: usize = 200;
+    let run = store.run(run)?;
+    let command = run.command.as_ref().map(|it| it.line()).unwrap_or_default();
+    let mut files = Vec::new();
+    for set in run.context.code.iter().flat_map(|code| &code.sets) {
+        let all = store.file_set(&set.digest)?.into_iter();
+        files.extend(all.filter(|(path, _)| path.ends_with(".py")));
+    }
+    files
+        .sort_by_cached_key(|(path, _)| !command.contains(path.rsplit('/').next().unwrap_or(path)));
+    for (path, file) in files.iter().take(MOST_FILES) {
+        let bytes = store
+            .content(&file.hash)?
+            .map(|content| content.bytes)
+            .unwrap_or_default();
+        if let Some(library) = String::from_utf8_lossy(&bytes)
+            .lines()
+            .find_map(library_in_line)
+        {
+            return Ok(Some(format!(
+                "{path} uses {}, and --capture {library} (in Lua, capture = \"{library}\") would record what it logs",
+                library.title()
+            )));
+        }
+    }
+    Ok(None)
+}
+
+/// Returns the library that a line of Python imports, or names as the logger of Lightning or of Hugging Face's Trainer.
+fn library_in_line(line: &str) -> Option<Library> {
+    let code = line.split('#').next().unwrap_or_default();
+    let mut words = code
+        .split(|letter: char| !letter.is_alphanumeric() && letter != '_')
+        .filter(|word| !word.is_empty());
+    let may_name_it =
+        matches!(words.clone().next(), Some("import" | "from")) || code.contains("report_to");
+    words.find_map(|word| match word {
+        "MLFlowLogger" => Some(Library::Mlflow),
+        "WandbLogger" => Some(Library::Wandb),
+        "mlflow" | "wandb" if may_name_it => word.parse().ok(),
+        _ => None,
+    })
 }
 
 /// Shows the lines of a run's logs that are most likely to hold `goal`, and says how to read them.

@@ -1,6 +1,7 @@
 //! Finding a run's output and steps in what it prints and in the files that it writes.
 
 mod answer;
+mod captured;
 mod cases;
 mod event_files;
 mod file;
@@ -12,10 +13,11 @@ mod sharing;
 mod source;
 mod steps;
 mod traceback;
+mod wandb_folders;
 
 pub use answer::AnswerFinder;
 pub use file::FileStamp;
-pub use hints::{how_to_read, what_a_log_gives};
+pub use hints::{how_to_read, library_to_capture, what_a_log_gives};
 pub use objects::OutputWarning;
 pub use preview::{Preview, preview};
 pub use reader::Reading;

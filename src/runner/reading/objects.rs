@@ -28,6 +28,8 @@ pub enum OutputWarning {
     Cases(u64),
     /// A persistent process answered a run twice.
     ExtraAnswer,
+    /// A warning about what a library has logged, known by a hash of its words.
+    Captured(u64),
 }
 
 /// The objects so far.

@@ -1,10 +1,11 @@
-//! All that is read of one run, by the options `metrics`, `pattern`, `per_case`, `step_key` and `parse`.
+//! All that is read of one run, by the options `metrics`, `capture`, `pattern`, `per_case`, `step_key` and `parse`.
 
 use std::time::{Duration, Instant};
 
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::answer::{Answer, AnswerFinder};
+use super::captured::CapturedSource;
 use super::cases::ReportSource;
 use super::event_files;
 use super::objects::{Objects, OutputWarning};
@@ -27,6 +28,11 @@ const SHORTEST_LOOK_GAP: Duration = Duration::from_millis(100);
 /// The gap between two looks at a run's files is this many times as long as the last that found little took.
 const LOOK_SPACING: u32 = 50;
 
+/// The key of the output that holds the parameters which a library has logged, and the one to use if a metric has that name.
+const PARAMETER_KEYS: [&str; 2] = ["params", "logged_params"];
+/// The source of the log's steps in a run with `capture`. Those of files are counted from 1.
+const LOG_STEPS: i64 = 0;
+
 /// How stdout and stderr are read.
 enum Streams {
     Objects(Box<Objects>),
@@ -37,6 +43,11 @@ enum Streams {
 pub struct Reading {
     streams: Streams,
     sources: Vec<MetricsSource>,
+    captured: Option<CapturedSource>,
+    /// Whether the library has a step past 0. Its steps then replace those of the log, which would mostly be the same.
+    has_captured_curve: bool,
+    /// The parameters that the library has logged, once the run has ended.
+    pub parameters: Object,
     /// The source of `per_case`, until it has been read.
     per_case: Option<ReportSource>,
     /// What that source held.
@@ -68,6 +79,9 @@ impl Reading {
         let per_case = per_case.map(|files| ReportSource::Files(files.into()));
         let is_persistent = options.scheduling.persistent;
         Self {
+            captured: (options.scheduling.capture).map(|library| {
+                CapturedSource::new(library, run, &preparer.start_folder(run), &origin)
+            }),
             answers: is_persistent.then(|| AnswerFinder::new(run.run)),
             ..Self::of_sources(options, sources, per_case)
         }
@@ -109,6 +123,9 @@ impl Reading {
                 false => Streams::Objects(Box::new(Objects::new(rules.step_key.clone()))),
             },
             sources,
+            captured: None,
+            has_captured_curve: false,
+            parameters: Object::default(),
             per_case: None,
             cases: None,
             results: ParsedMetrics::new(rules),
@@ -132,6 +149,9 @@ impl Reading {
         self.sources
             .iter_mut()
             .for_each(MetricsSource::note_existing_files);
+        self.captured
+            .iter_mut()
+            .for_each(CapturedSource::note_existing_files);
         if let Some(ReportSource::Files(files)) = &mut self.per_case {
             files.note_existing_files();
         }
@@ -140,13 +160,15 @@ impl Reading {
     /// Forgets all that has been read, for a run that starts afresh.
     pub fn restart(&mut self, options: &RunOptions) {
         self.sources.iter_mut().for_each(MetricsSource::restart);
+        self.captured.iter_mut().for_each(CapturedSource::restart);
+        let captured = self.captured.take();
         let answers = self.answers.as_ref().map(AnswerFinder::fresh);
         *self = Self::of_sources(
             options,
             std::mem::take(&mut self.sources),
             self.per_case.take(),
         );
-        self.answers = answers;
+        (self.answers, self.captured) = (answers, captured);
     }
 
     /// Takes the next bytes of a stream.
@@ -156,6 +178,9 @@ impl Reading {
         }
         if let (Stream::Stdout, Some(finder)) = (stream, &mut self.answers) {
             finder.feed(bytes);
+        }
+        if let Some(captured) = &mut self.captured {
+            captured.feed(stream, bytes);
         }
         let is_held = stream == Stream::Stdout
             && self
@@ -184,15 +209,42 @@ impl Reading {
     }
 
     fn pass_steps_on(&mut self, on_step: OnStep) {
-        for step in self.results.steps.drain(..) {
+        let source = self.captured.is_some().then_some(LOG_STEPS);
+        for step in self
+            .results
+            .steps
+            .drain(..)
+            .filter(|_| !self.has_captured_curve)
+        {
+            self.steps.add(source, step, on_step);
+        }
+    }
+
+    fn pass_captured_steps_on(&mut self, on_step: OnStep) {
+        for step in self
+            .captured
+            .iter_mut()
+            .flat_map(CapturedSource::take_steps)
+        {
+            let Some((_, number)) = self.results.step_key.find(&step) else {
+                continue;
+            };
+            if number > 0.0 && !std::mem::replace(&mut self.has_captured_curve, true) {
+                self.steps.withdraw(LOG_STEPS);
+            }
             self.steps.add(None, step, on_step);
         }
+    }
+
+    /// Whether it reads files, and not only what the run prints.
+    fn reads_files(&self) -> bool {
+        !self.sources.is_empty() || self.captured.is_some()
     }
 
     /// Reads on in the files if that is due. Returns whether there is more to read at once.
     pub fn follow(&mut self, on_step: OnStep) -> bool {
         let started = Instant::now();
-        if self.sources.is_empty() || started < self.look_at {
+        if !self.reads_files() || started < self.look_at {
             return false;
         }
         let has_more = self.look(on_step);
@@ -207,8 +259,11 @@ impl Reading {
     /// Reads on in the files. Returns whether there is more to read at once.
     pub(super) fn look(&mut self, on_step: OnStep) -> bool {
         let rules = self.results.rules();
+        let has_more = self.captured.as_mut().is_some_and(CapturedSource::look);
+        self.pass_captured_steps_on(on_step);
         let mut sources = self.sources.iter_mut();
-        sources.any(|source| source.look(&rules, &mut self.steps, on_step))
+        has_more
+            || sources.any(|source| source.look(&rules, &mut self.steps, on_step))
             || event_files::reconcile(
                 self.sources.iter_mut().flat_map(MetricsSource::files),
                 &mut self.steps,
@@ -296,6 +351,7 @@ impl Reading {
         on_step: OnStep,
     ) -> Result<Produced> {
         self.sources.iter().for_each(MetricsSource::revalidate);
+        self.captured.iter_mut().for_each(CapturedSource::search);
         while self.look(on_step) && !signals::received_twice() {
             self.store_steps(store, run.run)?;
         }
@@ -388,7 +444,7 @@ impl Reading {
                 output
             }
         };
-        if self.sources.is_empty() {
+        if !self.reads_files() {
             return Ok(printed);
         }
         let units = std::mem::take(&mut self.results.units);
@@ -405,11 +461,13 @@ impl Reading {
                 Err(why) => self.silences.push(why),
             }
         }
+        has_result |= self.finish_captured(succeeded, on_step)?;
         // What it printed on the way, such as its settings, does not make up for the file.
         let output = self
             .results
             .take_output()
-            .filter(|_| has_result || !succeeded);
+            .filter(|_| has_result || !succeeded)
+            .map(|output| self.with_parameters(output));
         output
             .iter()
             .try_for_each(|output| Object::default().merge(output.clone()))
@@ -417,16 +475,51 @@ impl Reading {
         Ok(output)
     }
 
-    /// Whether one of the paths in `metrics` or `per_case` has matched no file of the run.
+    /// Adds what the library has logged to the results, and returns whether that is any metric. An error says why its files
+    /// cannot be read.
+    fn finish_captured(&mut self, succeeded: bool, on_step: OnStep) -> Result<bool, String> {
+        let Some(captured) = self.captured.as_mut().map(|it| it.finish(succeeded)) else {
+            return Ok(false);
+        };
+        self.pass_captured_steps_on(on_step);
+        self.parameters = captured.parameters;
+        // A program that was killed may have left a file in any state, and keeps what can be read.
+        if let Some(fault) = captured.fault.filter(|_| succeeded) {
+            return Err(fault);
+        }
+        for words in captured.warnings {
+            self.losses
+                .push((OutputWarning::Captured(xxh3_64(words.as_bytes())), words));
+        }
+        let has_metric = captured.output.is_ok();
+        match captured.output {
+            Ok(output) => self.results.note_output(&output, &Units::default()),
+            Err(why) => self.silences.push(why),
+        }
+        Ok(has_metric)
+    }
+
+    fn with_parameters(&self, mut output: Object) -> Object {
+        let key = PARAMETER_KEYS
+            .into_iter()
+            .find(|key| output.member(key).is_none());
+        if let Some(key) = key.filter(|_| !self.parameters.is_empty()) {
+            output.insert(key, self.parameters.text());
+        }
+        output
+    }
+
+    /// Whether one of the paths in `metrics` or `per_case` has matched no file of the run, or its library has written none.
     pub fn lacks_file(&self) -> bool {
         self.cases.as_ref().is_some_and(|report| report.is_missing)
             || !self.sources.iter().all(MetricsSource::has_file)
+            || !self.captured.iter().all(CapturedSource::has_file)
     }
 
     /// Explains why a child that exited with status 0 has no output.
     pub fn why_no_output(&self) -> String {
         match &self.streams {
-            Streams::Objects(objects) if self.sources.is_empty() => objects.why_none(),
+            Streams::Objects(objects) if !self.reads_files() => objects.why_none(),
             _ => self.silences.join(", and "),
         }
     }
@@ -455,8 +548,8 @@ impl Reading {
                            leave the run_id out of other lines of JSON";
             let loss = || (OutputWarning::ExtraAnswer, warning.to_owned());
             self.losses.extend(finder.has_extra_answer.then(loss));
-        } else if let (Streams::Objects(objects), Parse::Json, []) =
-            (&self.streams, &options.parse, &self.sources[..])
+        } else if let (Streams::Objects(objects), Parse::Json, false) =
+            (&self.streams, &options.parse, self.reads_files())
         {
             self.losses.extend(objects.losses(output));
         }

@@ -1,5 +1,6 @@
 //! The Slurm backend, each test on a private cluster of its own.
 
+mod capture;
 mod cluster;
 mod environment;
 mod leftovers;

@@ -160,7 +160,9 @@ impl Preparer<'_> {
         if let Some(Stdin::Computed(function)) = &self.options.stdin {
             launch.stdin = Some(signals::in_user_code(|| function.text(context))?);
         }
-        if uses(RUN_DIR) && !context.paths.is_unused() {
+        if (uses(RUN_DIR) || self.options.scheduling.capture.is_some())
+            && !context.paths.is_unused()
+        {
             context.paths.make_dir()?;
         }
         if uses(PARAMS_FILE) {
@@ -325,6 +327,7 @@ impl Preparer<'_> {
         let is_unbuffered = self.options.env.values.get(UNBUFFERED).is_some()
             || std::env::var_os(UNBUFFERED).is_some();
         let unbuffered = (!is_unbuffered).then(|| (UNBUFFERED.to_owned(), Some("1".to_owned())));
+        let library = self.options.scheduling.capture.into_iter();
         let given = self
             .options
             .env
@@ -338,6 +341,7 @@ impl Preparer<'_> {
             env: given
                 .chain(own.map(|(name, value)| (name.to_owned(), value)))
                 .chain(unbuffered)
+                .chain(library.flat_map(|it| it.environment(&context.paths.dir, context.run)))
                 .collect(),
             cwd: self.cwd.as_ref().map(|template| context.fill(template)),
             stdin: self.stdin.as_ref().map(|template| context.fill(template)),

@@ -211,6 +211,7 @@ impl<'a> Preparer<'a> {
         for pattern in options.scheduling.pattern.texts() {
             reader += &serde_json::to_string(pattern)?;
         }
+        reader.extend(options.scheduling.capture.map(|library| library.name()));
         let per_case = options.scheduling.per_case.as_ref();
         if let Some(source) = per_case {
             reader += &serde_json::to_string(&(source, &options.scheduling.case_key.0))?;

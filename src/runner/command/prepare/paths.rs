@@ -94,6 +94,12 @@ impl Preparer<'_> {
         self.metrics.iter().map(located).collect()
     }
 
+    /// Returns the folder in which a run's child starts. It is empty for exp's own.
+    pub fn start_folder(&self, context: &RunContext) -> String {
+        let cwd = self.cwd.as_ref().map(|cwd| context.fill(cwd));
+        self.child_folder(context.vars, cwd).unwrap_or_default()
+    }
+
     /// The paths of `metrics` that every run of a point has, and so may share with runs of other points.
     pub fn lasting_metrics_paths(&self, point: &Point) -> Vec<String> {
         let path = |template: &TextTemplate| {
