@@ -41,7 +41,7 @@ pub struct Interpreter {
     pub name: String,
     pub version: String,
     pub path: String,
-    /// The word of the command that led to it, or its path if the command's own `PATH` or folder did.
+    /// The words of the command that led to it, or its path if the command's own `PATH` or folder did.
     pub named_as: String,
     /// The folder in which its own packages are installed.
     pub site: String,

@@ -1,6 +1,6 @@
 //! Finds out whether the runs behind a verdict had different environments.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use indexmap::IndexSet;
 
@@ -12,18 +12,6 @@ use crate::model::error::Result;
 use crate::model::ids::ExperimentId;
 use crate::store::Store;
 
-/// Tells whether any of the experiment's environments differ by accident. If none do, no run needs to be read.
-fn may_differ(store: &Store, id: &ExperimentId) -> Result<bool> {
-    let known = store.environments(id)?;
-    let all = Vec::from_iter(known.iter().map(|known| &known.environment));
-    let differ = |at: usize| {
-        all[..at]
-            .iter()
-            .any(|earlier| !unintended_changes(&[earlier, all[at]]).is_empty())
-    };
-    Ok((0..all.len()).any(differ))
-}
-
 /// Returns the caveat that the runs in `rows`, or their runs of one stage, had different environments.
 pub fn caveat(
     store: &Store,
@@ -31,7 +19,7 @@ pub fn caveat(
     frame: &Frame,
     rows: impl IntoIterator<Item = usize>,
 ) -> Result<Option<Caveat>> {
-    if !may_differ(store, id)? {
+    if !store.has_several_environments(id)? {
         return Ok(None);
     }
     let compared: HashSet<&str> = rows.into_iter().map(|row| frame.id(row)).collect();
@@ -44,10 +32,11 @@ pub fn caveat(
                 .insert(environment);
         }
     })?;
-    let known = store.environments(id)?;
+    let known = store.environments(id)?.into_iter();
+    let known: HashMap<_, _> = known.map(|known| (known.id, known.environment)).collect();
     let mut changes = Vec::new();
     for used in of_steps.values() {
-        let find = |id: &i64| Some(&known.iter().find(|known| known.id == *id)?.environment);
+        let find = |id| known.get(id);
         changes.extend(unintended_changes(&Vec::from_iter(
             used.iter().filter_map(find),
         )));
@@ -59,7 +48,7 @@ pub fn caveat(
 
 /// Like [`caveat`], for all the experiment's current runs that completed.
 pub fn caveat_on_current_runs(store: &Store, id: &ExperimentId) -> Result<Option<Caveat>> {
-    if !may_differ(store, id)? {
+    if !store.has_several_environments(id)? {
         return Ok(None);
     }
     let wanted = WantedColumns::named_in([] as [&String; 0]);

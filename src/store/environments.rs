@@ -55,6 +55,11 @@ impl Store {
         })
     }
 
+    pub fn has_several_environments(&self, experiment: &ExperimentId) -> Result<bool> {
+        let sql = "SELECT 1 FROM environments WHERE exp_id = ? LIMIT 1 OFFSET 1";
+        Ok(self.first(sql, [experiment], |_| Ok(()))?.is_some())
+    }
+
     /// Lists the environments of an experiment.
     pub fn environments(&self, experiment: &ExperimentId) -> Result<Vec<KnownEnvironment>> {
         let sql = "SELECT id, hash, content FROM environments WHERE exp_id = ? ORDER BY hash";

@@ -186,6 +186,7 @@ fn the_python_behind_a_command_is_found_or_else_left_out() {
         &format!("#!/bin/sh\n'''exec' \"{new}/bin/python\" -c :\n"),
     );
     write_program(&folder, "wrapper/python", "#!/bin/sh\n");
+    write_program(&folder, "old/bin/pip", &format!("#!/bin/sh\n{}", upgrade()));
     write_program(&folder, "old/bin/conda", "#!/bin/sh\n");
     write_program(
         &folder,
@@ -230,6 +231,7 @@ fn the_python_behind_a_command_is_found_or_else_left_out() {
         ),
         ("python x.py; new/bin/python x.py", &unknown),
         ("cat <<END\npython x.py\nEND", &unknown),
+        ("pip install numpy && python x.py", &new),
     ];
     let found = of_commands(&folder, &cases.map(|(command, _)| command));
     assert_eq!(found.len(), cases.len());

@@ -17,6 +17,7 @@ const UNREADABLE: &str =
 const WRAPPERS: &str = "exec time nohup nice timeout stdbuf taskset numactl";
 /// These run the work on other machines.
 const REMOTE: &str = "ssh srun sbatch salloc qsub bsub kubectl";
+const INSTALLERS: &str = "pip pip3 uv conda mamba micromamba poetry";
 const UV_FLAGS: &str = "-q --quiet -v --verbose --frozen --locked --no-sync --offline --no-dev --all-extras --all-groups \
     --all-packages --exact --no-cache --no-progress --";
 const UV_FLAGS_WITH_VALUE: &str =
@@ -51,6 +52,8 @@ pub struct Starts {
     pub is_remote: bool,
     /// Whether it hands its work to another machine.
     pub sends_work_away: bool,
+    /// Whether it may install packages before it starts Python, as `uv run` does.
+    pub installs_packages: bool,
 }
 
 impl Starts {
@@ -84,11 +87,6 @@ impl Starts {
             Command::Shell(script) => starts.read_script(script, settings, 0),
         };
         starts
-    }
-
-    /// Tells whether the command may install packages before it starts Python, as `uv run` does.
-    pub fn installs_packages(&self) -> bool {
-        self.all.iter().any(|start| start.is_under_uv)
     }
 
     fn read_script(&mut self, script: &str, mut settings: Settings, depth: usize) -> Option<()> {
@@ -225,6 +223,7 @@ impl Starts {
                     return self.read_script(rest.get(1)?, start.settings, depth + 1);
                 }
                 "uv" if first == "run" => {
+                    self.installs_packages = true;
                     self.add(Start {
                         program: program.clone(),
                         ..start.clone()
@@ -244,6 +243,9 @@ impl Starts {
                 }
                 _ => {
                     self.sends_work_away |= is_among(name, REMOTE);
+                    let has = |list| rest.iter().take(3).any(|word| is_among(word, list));
+                    self.installs_packages |= (is_among(name, INSTALLERS) || has("pip"))
+                        && has("install uninstall sync add");
                     if name.starts_with("py") {
                         start.python_flags = python_flags(rest);
                     }

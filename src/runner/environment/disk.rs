@@ -14,7 +14,7 @@ use crate::files;
 
 const LONGEST_TEXT: u64 = 64 << 10;
 /// Of a larger program, only the size and this many bytes at each end are hashed.
-const HASHED_AT_EACH_END: u64 = 16 << 20;
+const HASHED_AT_EACH_END: u64 = 4 << 20;
 
 /// The inode, the size and the time of the last change of any kind.
 type Stamp = (u64, u64, i64, i64);

@@ -192,7 +192,7 @@ impl Recorder {
             .checked_sub(CHECK_INTERVAL)
             .filter(|_| freshness == Freshness::Recent);
         let since = recently.map_or(began, |recently| recently.max(began));
-        let reading = (!starts.installs_packages()).then(|| self.reading(&starts, since));
+        let reading = (!starts.installs_packages).then(|| self.reading(&starts, since));
         self.assemble(starts, reading, SHORT_WAIT, Duration::ZERO)
     }
 

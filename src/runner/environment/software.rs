@@ -123,7 +123,8 @@ pub fn describe(disk: &mut Disk, starts: &Starts) -> Environment {
         if let Some((path, flags)) = &found.python {
             let mut python = python::describe(disk, path, &settings, flags);
             if let Some(python) = python.as_mut().filter(|_| is_usual) {
-                python.interpreter.named_as = start.program.clone();
+                let runner = if start.is_under_uv { "uv run " } else { "" };
+                python.interpreter.named_as = format!("{runner}{}", start.program);
             }
             pythons.push(python.filter(|python| {
                 is_shared(path) && python.folders.iter().all(|folder| is_shared(folder))
