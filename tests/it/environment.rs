@@ -392,3 +392,14 @@ fn a_broken_or_hanging_nvidia_smi_leaves_the_gpus_unknown() {
         );
     }
 }
+
+#[test]
+fn a_tracked_command_has_its_environment() {
+    let folder = project();
+    let track = "exp track e -- python x.py";
+    in_old(&folder, &format!("{track}; {}; {track}", upgrade())).ok();
+    let ids = folder.runs("/id");
+    folder
+        .exp(&["run", "diff", &ids[0], &ids[1]])
+        .prints("numpy 1.26 → 2.1");
+}
