@@ -51,6 +51,8 @@ pub enum Caveat {
         files: Vec<String>,
         advises_refresh: bool,
     },
+    /// Like `MixedCode`, in an experiment with tracked runs.
+    MixedTrackedCode(Vec<String>),
     /// The runs had environments that differ in this.
     MixedEnvironments(Vec<EnvironmentChange>),
     /// These two runs are repeats of one point, but ran different commands.

@@ -22,6 +22,8 @@ pub struct Comparison {
     pub grouped_by: Option<usize>,
     /// What a reader should know of how the rows were picked.
     pub notes: Vec<String>,
+    /// Whether the request has named the columns.
+    pub has_named_columns: bool,
 }
 
 impl Comparison {
@@ -111,6 +113,7 @@ impl Comparison {
             sorted_by,
             grouped_by,
             notes,
+            has_named_columns: request.cols.is_some(),
         })
     }
 
@@ -133,6 +136,7 @@ impl Comparison {
             sorted_by: None,
             grouped_by: None,
             notes: Vec::new(),
+            has_named_columns: false,
         }
     }
 

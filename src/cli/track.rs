@@ -15,6 +15,7 @@ use crate::model::ids::{ExecId, RunId};
 use crate::model::json::Object;
 use crate::model::point::{Point, Value};
 use crate::model::run::Stream;
+use crate::model::text::a_few;
 use crate::model::time::Timestamp;
 use crate::model::worker::{StopRequest, WorkerEnding};
 use crate::ops::experiments::{Setup, check_name};
@@ -145,6 +146,12 @@ impl TrackCommand {
             Err(error) => _ = link.refuse(&error),
             Ok(command) => {
                 console::notes(&command.warnings);
+                if !command.secrets.names.is_empty() && !self.quiet {
+                    console::note(&format!(
+                        "taken for secrets, and not stored: {}",
+                        a_few(&command.secrets.names)
+                    ));
+                }
                 match self.store_run(context, &command, &link) {
                     Err(Error::Interrupted { .. }) if requests::has(&StopRequest::Stop) => {
                         link.refuse(&Error::invalid("stopped by exp stop"));

@@ -42,10 +42,8 @@ pub fn read(path: &str) -> Result<Map<String, Json>> {
     parse(path).map_err(|why| Error::invalid(format!("cannot read the config {path}: {why}")))
 }
 
-/// The reasons that this gives quote nothing from the file, since that may hold secrets.
-fn parse(path: &str) -> Result<Map<String, Json>, String> {
-    let format =
-        ConfigFormat::of(path).ok_or("its name must end in .json, .yaml, .yml or .toml")?;
+/// Returns the text of a config file, or why it has none.
+pub fn text(path: &str) -> Result<String, String> {
     // Reading a pipe would take its content away from the program.
     if Path::new(path).metadata().is_ok_and(|it| !it.is_file()) {
         return Err("it is not a regular file".into());
@@ -57,7 +55,14 @@ fn parse(path: &str) -> Result<Map<String, Json>, String> {
     if bytes.len() as u64 > MOST_BYTES {
         return Err("it is larger than 1 MiB".into());
     }
-    let text = encoding::unicode(&bytes).or_else(|why| encoding::western(&bytes).ok_or(why))?;
+    let text = encoding::unicode(&bytes).or_else(|why| encoding::western(&bytes).ok_or(why));
+    text.map(String::from)
+}
+
+fn parse(path: &str) -> Result<Map<String, Json>, String> {
+    let format =
+        ConfigFormat::of(path).ok_or("its name must end in .json, .yaml, .yml or .toml")?;
+    let text = text(path)?;
     let value = match format {
         ConfigFormat::Json => {
             let standard =

@@ -1,5 +1,6 @@
 //! Tells which named values are secrets, such as the value of `--api-key`, and masks them in text.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 /// What is stored in place of a secret.
@@ -53,7 +54,13 @@ pub fn is_secret(name: &str, value: &str) -> bool {
     }
     let names_key =
         |pair: &[String]| is_among(&pair[0], KINDS_OF_KEY) && is_among(&pair[1], "key keys");
-    if words.iter().any(|word| is_among(word, SECRET_WORDS)) || words.windows(2).any(names_key) {
+    // In `secret_bits=8` the word only says what is counted.
+    let telling = if is_short_number(value) {
+        &words[words.len() - 1..]
+    } else {
+        &words
+    };
+    if telling.iter().any(|word| is_among(word, SECRET_WORDS)) || words.windows(2).any(names_key) {
         return true;
     }
     let looks_random = value.len() >= 16
@@ -85,7 +92,12 @@ fn ranges_within(text: &str) -> Vec<Range<usize>> {
             found.extend(password.filter(|range| !range.is_empty()));
             continue;
         }
-        let before = text[..at].trim_end_matches(['"', '\'']);
+        let before = if separator == " " {
+            &text[..at]
+        } else {
+            text[..at].trim_end_matches(' ')
+        };
+        let before = before.trim_end_matches(['"', '\'']);
         let name = &before[before.trim_end_matches(is_name_part).len()..];
         let rest = text[at + 1..].trim_start();
         if separator == " " && (!name.starts_with('-') || rest.starts_with("--")) {
@@ -93,7 +105,7 @@ fn ranges_within(text: &str) -> Vec<Range<usize>> {
         }
         let (rest, ends) = match rest.strip_prefix(['"', '\'']) {
             Some(quoted) => (quoted, &rest[..1]),
-            None => (rest, " \n,;&}\"'"),
+            None => (rest, " \r\n,;&)}\"'"),
         };
         let rest = ["Bearer ", "Basic "]
             .iter()
@@ -110,16 +122,25 @@ fn ranges_within(text: &str) -> Vec<Range<usize>> {
 
 /// The secret values that have been met.
 #[derive(Clone, Default)]
-pub struct SecretValues(Vec<String>);
+pub struct SecretValues {
+    /// Those that are masked wherever they occur, the longest first.
+    values: Vec<String>,
+    /// Those that occur by chance too, such as `1234`. They are masked only where they follow the name of a secret.
+    short_values: Vec<String>,
+    /// The names whose values [`Self::screen`] has held back.
+    pub names: BTreeSet<String>,
+}
 
 impl SecretValues {
     /// Notes a value as a secret.
     pub fn add(&mut self, value: &str) {
-        // Masking a short number everywhere would spoil results.
-        if value.len() >= 4 && !is_short_number(value) && !self.0.iter().any(|known| known == value)
-        {
-            self.0.push(value.to_owned());
-            self.0.sort_by_key(|value| std::cmp::Reverse(value.len()));
+        let list = match value.len() < 4 || is_short_number(value) {
+            true => &mut self.short_values,
+            false => &mut self.values,
+        };
+        if !list.iter().any(|known| known == value) {
+            list.push(value.to_owned());
+            list.sort_by_key(|value| std::cmp::Reverse(value.len()));
         }
     }
 
@@ -128,6 +149,7 @@ impl SecretValues {
     pub fn screen(&mut self, name: &str, value: &str) -> Option<String> {
         if is_secret(name, value) {
             self.add(value);
+            self.names.insert(name.to_owned());
             return None;
         }
         let mut screened = value.to_owned();
@@ -139,30 +161,53 @@ impl SecretValues {
     }
 
     pub fn len(&self) -> usize {
-        self.0.len()
+        self.values.len() + self.short_values.len()
     }
 
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.len() == 0
     }
 
     /// Masks the noted secrets wherever they occur. A short one has to stand as a word of its own.
     pub fn mask(&self, bytes: &[u8]) -> Vec<u8> {
         let is_word_part = |byte: &u8| byte.is_ascii_alphanumeric() || *byte == b'_';
-        self.0.iter().fold(bytes.to_vec(), |bytes, secret| {
-            let (mut masked, mut copied) = (Vec::new(), 0);
-            for start in memchr::memmem::find_iter(&bytes, secret) {
-                let end = start + secret.len();
-                let is_inside_word = bytes[..start].last().is_some_and(is_word_part)
-                    || bytes.get(end).is_some_and(is_word_part);
-                if secret.len() >= UNMISTAKABLE_LENGTH || !is_inside_word {
-                    masked.extend([&bytes[copied..start], MASK.as_bytes()].concat());
-                    copied = end;
+        self.values
+            .iter()
+            .fold(self.mask_short_values(bytes), |bytes, secret| {
+                let (mut masked, mut copied) = (Vec::new(), 0);
+                for start in memchr::memmem::find_iter(&bytes, secret) {
+                    let end = start + secret.len();
+                    let is_inside_word = bytes[..start].last().is_some_and(is_word_part)
+                        || bytes.get(end).is_some_and(is_word_part);
+                    if secret.len() >= UNMISTAKABLE_LENGTH || !is_inside_word {
+                        masked.extend([&bytes[copied..start], MASK.as_bytes()].concat());
+                        copied = end;
+                    }
+                }
+                masked.extend(&bytes[copied..]);
+                masked
+            })
+    }
+
+    fn mask_short_values(&self, bytes: &[u8]) -> Vec<u8> {
+        if self.short_values.is_empty() {
+            return bytes.to_vec();
+        }
+        let mut masked = Vec::new();
+        for chunk in bytes.utf8_chunks() {
+            let mut text = chunk.valid().to_owned();
+            for range in ranges_within(&text).into_iter().rev() {
+                if self
+                    .short_values
+                    .iter()
+                    .any(|value| *value == text[range.clone()])
+                {
+                    text.replace_range(range, MASK);
                 }
             }
-            masked.extend(&bytes[copied..]);
-            masked
-        })
+            masked.extend(text.as_bytes().iter().chain(chunk.invalid()));
+        }
+        masked
     }
 
     /// Like [`Self::mask`], for text.
@@ -172,7 +217,7 @@ impl SecretValues {
 
     /// Returns how many bytes at the end of a piece of a stream may be the start of a secret.
     pub fn unfinished_length(&self, bytes: &[u8]) -> usize {
-        let starts = self.0.iter().flat_map(|secret| {
+        let starts = self.values.iter().flat_map(|secret| {
             (1..secret.len()).filter(|&length| bytes.ends_with(&secret.as_bytes()[..length]))
         });
         starts.max().unwrap_or(0)

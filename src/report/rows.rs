@@ -12,7 +12,7 @@ use crate::input::formula;
 use crate::model::error::{Error, Result};
 use crate::model::ids;
 use crate::model::json::quote;
-use crate::model::text::counted;
+use crate::model::text::{a_few, counted, excerpt, printable};
 
 /// A comparison as the body of a table.
 struct ComparisonRows<'a> {
@@ -36,6 +36,7 @@ impl TableRows for ComparisonRows<'_> {
         let text = |(&column, &is_converted): (&usize, &bool)| match raw[column] {
             _ if is_converted => frame.cell(self.comparison.rows[row], column).into_text(),
             Some(id) if column == RunField::Run as usize => ids::short(id).into(),
+            None if frame.is_tracked_variable(column) => "–".into(),
             raw => frame.columns[column].shown(raw),
         };
         self.columns
@@ -77,7 +78,14 @@ pub fn write_table(out: &mut dyn Write, comparison: &Comparison) -> Result<()> {
         grouped_by,
         ..
     } = comparison;
-    let mut columns = comparison.flat_columns();
+    let is_shared = |&column: &usize| {
+        let may_hide = rows.len() > 1 && !comparison.has_named_columns;
+        may_hide
+            && frame.is_tracked_variable(column)
+            && !frame.differs(column, rows.iter().copied())
+    };
+    let (shared, mut columns): (Vec<_>, Vec<_>) =
+        comparison.flat_columns().into_iter().partition(is_shared);
     let outdated = RunField::Outdated as usize;
     if !columns.contains(&outdated) && rows.iter().any(|&row| frame.outdated(row).is_some()) {
         columns.push(outdated);
@@ -120,6 +128,21 @@ pub fn write_table(out: &mut dyn Write, comparison: &Comparison) -> Result<()> {
             scratch: RefCell::default(),
         },
     )?;
+    let value = |&column: &usize| {
+        Some(format!(
+            "{}={}",
+            frame.columns[column].name,
+            excerpt(frame.raw(rows[0], column)?, 40)
+        ))
+    };
+    let shared: Vec<String> = shared.iter().filter_map(value).collect();
+    if !shared.is_empty() {
+        writeln!(
+            out,
+            "The same in every run: {}.",
+            printable(&a_few(&shared))
+        )?;
+    }
     if frame.left_out > 0 {
         writeln!(out, "Left out {}.", counted(frame.left_out, "outdated run"))?;
     }

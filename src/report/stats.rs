@@ -139,7 +139,7 @@ fn write_tables(out: &mut dyn Write, stats: &GroupStats, groups: &[Group]) -> Re
 
 /// Returns a heading for each variable that makes a group. Those that tell the groups apart are pinned.
 fn key_headings(groups: &[Group]) -> Vec<Heading> {
-    let names = groups.iter().take(1).flat_map(|group| group.key.keys());
+    let names = groups.iter().take(1).flat_map(|group| group.shown.keys());
     let varies = |name: &str| {
         groups
             .windows(2)

@@ -14,6 +14,8 @@ use crate::store::Store;
 pub struct Caveats {
     /// The files in which their code differs.
     changed_files: Vec<String>,
+    /// Whether the experiment has tracked runs, which `--refresh` does not run again.
+    has_tracked_runs: bool,
     /// The caveat on repeats of one point that ran different commands.
     pub pooled_commands: Option<Caveat>,
     /// The caveat that they had different environments.
@@ -43,6 +45,7 @@ impl Caveats {
         changed.extend(stages.files);
         Ok(Self {
             changed_files: changed.iter().map(|path| path.to_string()).collect(),
+            has_tracked_runs: frame.has_tracked_runs,
             pooled_commands: pooled_commands::note(store, id, frame, rows.iter().copied())?,
             environments: environments::caveat(store, id, frame, rows.iter().copied())?,
             stage_commands: stages.commands,
@@ -70,9 +73,13 @@ impl Caveats {
 
     /// Returns the caveat that the runs had different code, if they had.
     pub fn mixed_code(&self, advises_refresh: bool) -> Option<Caveat> {
-        (!self.changed_files.is_empty()).then(|| Caveat::MixedCode {
-            files: self.changed_files.clone(),
-            advises_refresh,
+        let files = self.changed_files.clone();
+        (!files.is_empty()).then_some(match self.has_tracked_runs {
+            true => Caveat::MixedTrackedCode(files),
+            false => Caveat::MixedCode {
+                files,
+                advises_refresh,
+            },
         })
     }
 

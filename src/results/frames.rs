@@ -347,6 +347,7 @@ pub fn load(
         if let Some(pipeline) = store.pipeline(id)?.filter(|_| wanted.stage.is_none()) {
             frame.find_stage_seeds(&pipeline);
         }
+        frame.has_tracked_runs = store.has_tracked_runs(id)?;
         frame.left_out = left_out;
         frame.unplanned_left_out = unplanned_left_out;
         frame.unplanned_runs = unplanned_runs;

@@ -46,6 +46,9 @@ pub fn answer(store: &Store, id: &ExperimentId, request: &request::Stats) -> Res
     store.read(|| {
         let (frame, question) = group_tests::prepare(store, id, request)?;
         let mut tests = stats::analyse(&frame, &question)?;
+        if frame.has_tracked_runs {
+            show_only_differences(&mut tests);
+        }
         let mut rows = frame.one_row_per_run(&filter::select(&frame, &request.selection.r#where)?);
         rows.retain(|&row| {
             frame.status(row) == RunStatus::Completed && !stats::is_superseded(&frame, row)
@@ -140,4 +143,28 @@ fn conclude(
         tests: Some(tests),
     };
     conclusion::from_evidence(store, id, &evidence)
+}
+
+/// Shows each group by the variables in which the groups differ, or else by the first, and marks those that it lacks.
+fn show_only_differences(tests: &mut GroupStats) {
+    let Some(first) = tests.groups.first().map(|group| group.key.clone()) else {
+        return;
+    };
+    let differs = |name: &&String| {
+        tests
+            .groups
+            .iter()
+            .any(|group| group.key[*name] != first[*name])
+    };
+    let mut kept: Vec<&String> = first.keys().filter(differs).collect();
+    if kept.is_empty() {
+        kept.extend(first.keys().next());
+    }
+    for group in &mut tests.groups {
+        group.shown.retain(|name, _| kept.contains(&name));
+        group
+            .shown
+            .values_mut()
+            .for_each(|value| _ = value.get_or_insert("–".into()));
+    }
 }

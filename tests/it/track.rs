@@ -151,6 +151,43 @@ fn seeds_are_repeats_and_other_differences_make_groups() {
 }
 
 #[test]
+fn readers_show_the_columns_that_differ_and_a_missing_flag_as_missing() {
+    let folder = project();
+    folder
+        .sh("for flag in '' --amp; do for seed in 1 2; do
+        exp track e --minimize loss -- sh train.sh --width 8 $flag --seed $seed; done; done")
+        .ok();
+    for reader in ["compare", "run list", "stats", "table"] {
+        let shown = folder
+            .sh(&format!("exp {reader} e"))
+            .ok()
+            .prints("│ amp")
+            .prints("│ –");
+        assert!(!shown.stdout.contains("│ width"), "{}", shown.stdout);
+    }
+    folder
+        .sh("exp compare e")
+        .prints("The same in every run: command=sh train.sh, width=8.");
+    folder.sh("exp compare e --cols width").prints("│ width");
+    folder.sh("exp compare e --format csv").prints(",width,");
+    folder
+        .sh("exp plot e --format csv")
+        .prints("amp,x,y")
+        .never_says("averaged");
+}
+
+#[test]
+fn a_full_database_does_not_stop_the_program() {
+    let line = "exp create e >&2; ulimit -f 600; exp track e -- sh -c 'seq 400000; sleep 0.5; echo last' | tail -1";
+    project()
+        .sh(line)
+        .ok()
+        .prints_only("last\n")
+        .says("not fully recorded")
+        .never_says("stopping");
+}
+
+#[test]
 fn runs_between_edits_stay_and_are_not_pooled_silently() {
     let folder = project();
     folder.sh("exp track e --minimize loss -- sh train.sh; echo >> train.sh; exp track e -- sh train.sh").ok();
@@ -190,6 +227,14 @@ fn secrets_are_stored_nowhere() {
         (&json!("5"), &json!("bpe"))
     );
     assert_eq!(variables.get("api_key"), None);
+    folder
+        .write("pin.toml", "password = 987654\n")
+        .write("broken.yaml", "token: SECRET8\n}{");
+    folder
+        .sh("exp track e -- cat pin.toml broken.yaml")
+        .ok()
+        .says("not stored: password");
+    folder.sh("grep -r '= 987654' .exp").exits(1);
     folder.sh("grep -r SECR .exp").exits(1).prints_only("");
     folder.sh("grep -rq bpe .exp").ok();
     assert!(!folder.sh("exp export e").ok().stdout.contains("SECR"));

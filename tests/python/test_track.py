@@ -81,3 +81,9 @@ def test_modes_set_on_the_output_apply_and_are_undone_after_a_kill(exp, shell):
     shell("k", "key b'k'", "code 137")
     local_modes = termios.tcgetattr(shell.terminal.master)[3]
     assert local_modes & termios.ICANON and local_modes & termios.ECHO
+
+
+def test_a_pager_gets_the_keys_that_it_reads_from_stderr(exp, shell):
+    Path("program.py").write_text("import os, tty\ntty.setcbreak(2)\nprint('started')\nprint('key', os.read(2, 1))\n")
+    shell(f"{TRACK}\n", "started")
+    shell("q", "key b'q'", "completed")

@@ -68,6 +68,8 @@ pub struct Frame {
     pub stage_seeds: Vec<usize>,
     /// This is true if there is such a stage, even where the runs have no column `rep` because there are no repeats.
     pub has_seeded_stage: bool,
+    /// This is true if the experiment has tracked runs. Those have many variables, and lack each flag that they were not given.
+    pub has_tracked_runs: bool,
     pub columns: Vec<Column>,
     /// The columns are shown in this order.
     pub order: Vec<usize>,
@@ -226,12 +228,19 @@ impl Frame {
         present.peek().is_some() && present.all(|cell| cell.number().is_some())
     }
 
-    /// Returns whether the rows that have the column disagree on it.
+    /// Returns whether the rows that have the column disagree on it. Among tracked runs, lacking a flag is a difference.
     pub fn differs(&self, column: usize, rows: impl IntoIterator<Item = usize>) -> bool {
-        let mut values = rows.into_iter().filter_map(|row| self.raw(row, column));
+        let counts_lack = self.is_tracked_variable(column);
+        let values = rows.into_iter().map(|row| self.raw(row, column));
+        let mut values = values.filter(|value| counts_lack || value.is_some());
         values
             .next()
             .is_some_and(|first| values.any(|value| value != first))
+    }
+
+    /// Tells whether a column is a variable of an experiment with tracked runs.
+    pub fn is_tracked_variable(&self, column: usize) -> bool {
+        self.has_tracked_runs && self.columns[column].source == ColumnSource::Variable
     }
 
     /// Returns the columns from one source, in the order in which they are shown.

@@ -18,6 +18,7 @@ use crate::model::case::CASE;
 use crate::model::error::{Result, refuse};
 use crate::model::point::is_repeat_number;
 use crate::model::run::RunStatus;
+use crate::model::text::a_few;
 use crate::model::text::labels::VariableLabels;
 
 /// The samples in order of first appearance, with caveats on runs that were left out or may not belong together.
@@ -361,9 +362,13 @@ fn named_samples(frame: &Frame, groups: ObservationsByGroup, by: &[usize]) -> Ve
     let Some((first, _)) = groups.first() else {
         return Vec::new();
     };
-    let varying: Vec<bool> = (0..by.len())
+    let mut varying: Vec<bool> = (0..by.len())
         .map(|at| groups.keys().any(|key| key[at] != first[at]))
         .collect();
+    // The only group of some tracked runs goes by its first variable, and not by a whole config.
+    if frame.has_tracked_runs && !varying.contains(&true) {
+        varying.iter_mut().take(1).for_each(|first| *first = true);
+    }
     let named = |key: &Texts, text: fn(&Column, Option<&str>) -> String| -> NamedValues {
         let columns = by.iter().map(|&column| &frame.columns[column]);
         columns
@@ -382,7 +387,11 @@ fn named_samples(frame: &Frame, groups: ObservationsByGroup, by: &[usize]) -> Ve
             .all(|it| outdated::is_superseded(frame, it.row));
         let mut label = labels.point(naming_pairs(shown, &varying));
         if label.is_empty() {
-            label = "the group without variables".into();
+            let lacking = shown.keys().zip(&varying).filter(|(_, varies)| **varies);
+            label = match frame.has_tracked_runs && !by.is_empty() {
+                true => format!("the group without {}", a_few(lacking.map(|(name, _)| name))),
+                false => "the group without variables".into(),
+            };
         }
         if is_outdated {
             label += " (outdated)";

@@ -41,6 +41,10 @@ fn sentence(caveat: &Caveat) -> String {
         Caveat::MixedEnvironments(changes) => {
             format!("These runs had different environments ({}).", a_few(changes.iter().map(describe_change)))
         }
+        Caveat::MixedTrackedCode(files) => format!(
+            "These runs had different code ({}). To keep versions apart, give exp track a --var; exp accept declares an edit harmless.",
+            a_few(files)
+        ),
         Caveat::MixedCommands([earlier, later]) => format!(
             "Runs of different commands are pooled as repeats of one point; exp run diff {} {} shows two. \
              Sweep with --refresh to bring each point up to date, or make the difference a variable.",

@@ -3,21 +3,24 @@
 //! Only its output goes there. Its stdin and its controlling terminal stay the user's, so that the kernel and the shell
 //! deal with Ctrl-C, Ctrl-Z, `fg`, passwords and what is typed ahead, just as they do without exp.
 
+use std::ffi::CString;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd, FromRawFd, OwnedFd};
 use std::ptr::null_mut;
 
-use rustix::io::{FdFlags, fcntl_setfd};
+use rustix::fs::{Mode, OFlags};
+use rustix::io::{Errno, FdFlags, fcntl_setfd};
 use rustix::process::{Signal, getpgrp, kill_current_process_group};
 use rustix::termios::{
     OptionalActions, OutputModes, SpecialCodeIndex, Termios, tcgetattr, tcgetpgrp, tcgetwinsize,
-    tcsetattr, tcsetwinsize,
+    tcsetattr, tcsetwinsize, ttyname,
 };
 
 /// Keeps a pseudo-terminal and the user's terminal alike.
 pub struct Mirror {
     real: BorrowedFd<'static>,
     master: OwnedFd,
+    slave_path: Option<CString>,
     /// The modes that the pseudo-terminal had at the start, and at the last look.
     first: Termios,
     last: Termios,
@@ -56,6 +59,7 @@ impl Mirror {
         let mirror = Self {
             real,
             master: master.try_clone()?,
+            slave_path: ttyname(&slave, Vec::new()).ok(),
             last: first.clone(),
             first,
             saved: None,
@@ -72,6 +76,7 @@ impl Mirror {
             // The program has had the terminal's own signal, but may then have read the old size.
             _ = kill_current_process_group(Signal::WINCH);
         }
+        self.pass_on_keys();
         let Ok(mut modes) = tcgetattr(self.master.as_fd()) else {
             return;
         };
@@ -88,9 +93,35 @@ impl Mirror {
         }
     }
 
+    /// Gives what has been typed to a process that waits for it on the pseudo-terminal. Pagers read keys from stderr.
+    fn pass_on_keys(&self) {
+        let has_keys = rustix::io::ioctl_fionread(self.real).is_ok_and(|bytes| bytes > 0);
+        let mut keys = [0; 256];
+        if has_keys
+            && !self.is_in_background()
+            && self.has_reader()
+            && let Ok(length) = rustix::io::read(self.real, &mut keys)
+        {
+            _ = rustix::io::write(&self.master, &keys[..length]);
+        }
+    }
+
+    /// On Linux a read of no bytes would block only if another process is blocked in a read.
+    fn has_reader(&self) -> bool {
+        let flags = OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
+        let slave = self
+            .slave_path
+            .as_ref()
+            .and_then(|path| rustix::fs::open(path, flags, Mode::empty()).ok());
+        slave.is_some_and(|slave| rustix::io::read(slave, &mut [0u8; 0]) == Err(Errno::AGAIN))
+    }
+
+    fn is_in_background(&self) -> bool {
+        tcgetpgrp(self.real).is_ok_and(|group| group != getpgrp())
+    }
+
     fn restore(&mut self) {
-        let is_in_background = || tcgetpgrp(self.real).is_ok_and(|group| group != getpgrp());
-        if let Some(saved) = self.saved.take().filter(|_| !is_in_background()) {
+        if let Some(saved) = self.saved.take().filter(|_| !self.is_in_background()) {
             _ = tcsetattr(self.real, OptionalActions::Now, &saved);
         }
     }

@@ -88,6 +88,7 @@ impl TrackedCommand {
             if let (Some(name), Some(value)) = (name.to_str(), value.to_str())
                 && value.len() >= 8
                 && is_secret(name, value)
+                && words.iter().any(|word| word.contains(value))
             {
                 command.secrets.add(value);
             }
@@ -181,6 +182,11 @@ impl TrackedCommand {
         self.details
             .configs
             .insert(path.into(), hash.unwrap_or_default());
+        if read.is_err() {
+            // The file may still be kept as code.
+            let text = config::text(path).unwrap_or_default();
+            self.secrets.screen("", &text);
+        }
         let mut keys = Vec::new();
         for (key, value) in read? {
             self.flatten(key, value, &mut keys);

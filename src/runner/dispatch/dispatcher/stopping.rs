@@ -55,7 +55,8 @@ impl Dispatcher<'_> {
             }
             CancelReason::Error => ("the sweep was stopped by an error".to_owned(), Stop::Ask),
         };
-        if !self.active.is_empty() {
+        // After a fault of exp, a tracked program goes on.
+        if !self.active.is_empty() && self.steps[0].launcher.preparer.tracked.is_none() {
             let runs = counted(self.active.len() as u64, "run");
             self.observer.note(&format!(
                 "stopping {runs}; a second signal ends them at once"
