@@ -140,7 +140,7 @@
 ---@field repeats? integer
 ---Values that one child at a time holds, as {slot}; the flag may repeat.
 ---@field slots? exp.Value[]
----Variables for the child's environment.
+---Variables for the child's environment; the flag may repeat.
 ---@field env? table<string, any>
 ---The folder that the child starts in.
 ---@field cwd? string
@@ -186,7 +186,7 @@
 ---@field space? exp.Dimensions
 ---The total of points, stored runs included; required.
 ---@field trials? integer
----Conditions on outputs that the answer must meet, as in "latency<200".
+---Conditions on outputs that the answer must meet, as in "latency<200"; the flag may repeat.
 ---@field constraints? string|string[]
 ---The most runs beyond the trials for choosing among the leaders and measuring the winner.
 ---@field confirm? integer
@@ -389,7 +389,8 @@
 ---@field groups exp.Group[] The best mean first.
 ---@field notes string[]
 ---@field summary string
----@field search? exp.SearchResult What the search that picked the runs has found.
+---@field search? exp.SearchResult What the last search has found, if searches picked the runs.
+---@field searches? exp.SearchAnswer[] What each of several searches has found.
 ---@field finding? exp.Finding The experiment's conclusion, unless the options ask another question.
 
 ---@class exp.Preview What a run would record from a log or a file.
@@ -416,12 +417,19 @@
 ---@field summary string
 ---@field notes string[]
 ---@field runs string[] The runs that a search returns, or the best single run.
+---@field searches? exp.SearchAnswer[] What each of several searches has found. There is then no leader.
 
 ---@class exp.SearchResult
 ---@field trials integer
 ---@field feasible integer
 ---@field best { run: string, vars: table<string, string> }[] The best point, or those of the front.
 ---@field confirmed? { n: integer, mean: number, ci95?: number[] } From the winner's fresh runs.
+
+---@class exp.SearchAnswer: exp.SearchResult
+---@field fixed table<string, string> The variables that tell it from the other searches.
+---@field summary string
+---@field notes string[]
+---@field leader? exp.Leader
 
 ---Prints as `exp table` does.
 ---@class exp.Table
@@ -542,14 +550,6 @@ local Space = {}
 ---@return exp.Space
 function Space:where(keep) end
 
----A part that exp could not find out is nil.
----@class exp.Environment
----@field programs? table<string, {path: string, hash: string?}> Those found on `PATH`.
----@field interpreter? {name: string, version: string, path: string}
----@field packages? table<string, string> Each version, by the package's name in lower case with hyphens.
----@field cpu? {model: string, count: integer}
----@field gpus? {index: integer, uuid: string, name: string, memory_mb: integer?, driver: string?}[]
-
 ---@class exp.Run
 ---@field id string
 ---@field status exp.RunStatus
@@ -570,7 +570,6 @@ function Space:where(keep) end
 ---@field dir? string Its own folder. One that has ended has it only if it was used.
 ---@field outdated? "control"|"input"|"code"|"stage" Why it is no longer current.
 ---@field stage? string The name of its stage, if it is a stage run.
----@field environment? exp.Environment The software and hardware that it had, if exp launched it.
 local Run = {}
 
 ---Merges into the output, and completes the run. A string is read as JSON.

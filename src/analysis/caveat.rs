@@ -247,6 +247,12 @@ pub enum Caveat {
     Unpaired(String, u64, UnitKind),
 
     // A search.
+    /// The runs are trials of this many searches. The filter selects one of them.
+    AcrossSearches(usize, String),
+    /// The best trials of searches are compared, and some were not measured again.
+    UnconfirmedSearches,
+    /// The search with these fixed variables has no trial with a value that meets its constraints.
+    NoWinner(String),
     /// A constraint holds in this many trials.
     ConstraintHolds(String, usize),
     NotConfirmed {

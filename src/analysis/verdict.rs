@@ -80,6 +80,8 @@ pub enum Verdict {
     },
 
     // A search.
+    /// Several searches, of which none is named the winner.
+    Searches(Vec<SearchVerdict>),
     NoTrialHasValue(TrialCounts),
     NothingFeasible(TrialCounts),
     NoTrialHeldUp,
@@ -116,6 +118,15 @@ pub enum Verdict {
         metric: String,
         value: String,
     },
+}
+
+/// What one of several searches has found.
+#[derive(Clone)]
+pub struct SearchVerdict {
+    /// Its fixed variables.
+    pub label: String,
+    pub summary: Verdict,
+    pub notes: Vec<Caveat>,
 }
 
 impl Verdict {

@@ -22,6 +22,7 @@ fn with_flags<R: Request>() -> impl Iterator<Item = (&'static FieldInfo, &'stati
 fn argument((field, flag): (&FieldInfo, &Flag)) -> Arg {
     let argument = Arg::new(field.name())
         .long(field.long())
+        .aliases(flag.alias)
         .short(flag.short)
         .help(field.help());
     let action = match field.flag_kind {

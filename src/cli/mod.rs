@@ -18,6 +18,8 @@ mod reference;
 mod results;
 mod run_start;
 mod runs;
+mod scriptless;
+mod search;
 mod steering;
 mod supervise;
 mod table;
@@ -64,9 +66,11 @@ enum CliCommand {
     /// Run a Lua script or a template; only what is not done yet is launched
     Exec(exec::ExecCommand),
     /// Run a command for every point that is not done, with no script
-    Sweep(Box<exec::SweepCommand>),
+    Sweep(Box<scriptless::SweepCommand>),
     /// Run a command only until the best point is known, with no script
-    Race(Box<exec::RaceCommand>),
+    Race(Box<scriptless::RaceCommand>),
+    /// Run a command at points that are picked from the results so far, with no script
+    Search(Box<search::SearchCommand>),
     /// Run one command as if it were typed without exp, and record it with its flags as variables
     Track(Box<track::TrackCommand>),
     /// Follow an experiment in the terminal while it runs
@@ -220,6 +224,7 @@ fn run_command(command: CliCommand, context: CliContext) -> Result<()> {
         CliCommand::Exec(command) => command.run(&context),
         CliCommand::Sweep(command) => command.run(&context),
         CliCommand::Race(command) => command.run(&context),
+        CliCommand::Search(command) => command.run(&context),
         CliCommand::Track(command) => command.run(&context),
         CliCommand::Watch(command) => command.run(&context),
         CliCommand::Wait(command) => command.run(&context),

@@ -1,5 +1,5 @@
-//! The steps that `exec`, `sweep` and `race` share: opening the session, printing the summary, and moving to the
-//! background.
+//! The steps that `exec`, `sweep`, `race` and `search` share: opening the session, printing the summary, and moving to
+//! the background.
 
 use std::cell::Cell;
 use std::fs::File;
@@ -23,6 +23,7 @@ use crate::model::worker::{StopRequest, WorkerEnding};
 use crate::report::progress::{Reporter, Verbosity};
 use crate::report::{self, console};
 use crate::request::{CodeRule, Scheduling};
+use crate::results::searches::{self, SearchAnswer};
 use crate::runner::{
     Counts, FailedRun, Mode, ProcessOrigin, RemainingWork, Session, requests, signals,
 };
@@ -72,6 +73,11 @@ struct ExecSummary<'a> {
     failures: Vec<&'a FailedRun>,
     #[serde(flatten)]
     race: Option<RaceResult>,
+    /// The last search of `exp search`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    search: Option<SearchAnswer>,
+    #[serde(skip_serializing_if = "searches::is_at_most_one")]
+    searches: Vec<SearchAnswer>,
     #[serde(skip_serializing_if = "Option::is_none")]
     answer: Option<Object>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -273,7 +279,10 @@ fn conclude(
     if let several @ 2.. = session.experiments_swept() {
         line += &format!(" (the whole script, with its {several} experiments)");
     }
+    let searches = session.totals.searches.take();
     let summary = ExecSummary {
+        search: searches.last().cloned(),
+        searches,
         counts: totals.counts,
         remaining_work: totals.remaining_work(),
         race,

@@ -141,6 +141,7 @@ impl WatchCommand {
         snapshot.finding = conclusion::of_experiment(&store, id);
         let leader = snapshot.finding.as_ref().and_then(|it| it.leader.clone());
         snapshot.runs_now.best = leader.map(BestPoint::from);
+        snapshot.runs_now.best_of_searches = BestPoint::of_searches(snapshot.finding.as_ref());
         self.shown.print(&snapshot, |out, snapshot| {
             let lines = snapshot.lines(&experiment.name, (console::width().unwrap_or(160), 60));
             let finding = snapshot.finding.iter();
@@ -172,6 +173,10 @@ fn follow(store: &Store, id: &ExperimentId, name: &str) -> Result<()> {
             }
             if snapshot.race.is_none() {
                 snapshot.runs_now.best = monitor.best(store);
+                snapshot
+                    .runs_now
+                    .best_of_searches
+                    .clone_from(&monitor.best_of_searches);
             }
             console::draw_at_top(snapshot.lines(name, size));
             signals::sleep(REDRAW_GAP);

@@ -151,6 +151,12 @@ impl Cases {
         }
     }
 
+    /// Returns the cases whose ids pass a test.
+    pub fn only(mut self, is_kept: impl Fn(&str) -> bool) -> Self {
+        self.all.retain(|id, _| is_kept(id));
+        self
+    }
+
     /// Combines every point of `space` with every case. All points get the first case before any gets the second.
     pub fn cross(&self, space: Space) -> Space {
         let values = self.iter().map(|case| case.id.clone()).collect();

@@ -184,6 +184,9 @@ named_enum!(
 pub struct PlanPart {
     pub kind: PartKind,
     pub space: Space,
+    /// The number of the search whose trials these are.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub search: Option<u64>,
 }
 
 /// A comment is a note on an experiment or on one of its runs.

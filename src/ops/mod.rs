@@ -11,4 +11,5 @@ pub mod plan;
 pub mod resume;
 pub mod resumed_steps;
 pub mod runs;
+pub mod searches;
 pub mod steering;

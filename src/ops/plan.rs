@@ -20,7 +20,10 @@ pub struct Declaration {
     controls: HashSet<Rc<str>>,
     independents: HashSet<Rc<str>>,
     has_swept: bool,
-    added: HashSet<PointKey>,
+    /// The points that it has added, each with the number of its search.
+    added: HashSet<(Option<u64>, PointKey)>,
+    /// The numbers of the searches that it has begun.
+    pub searches: HashSet<u64>,
     /// The rows of the cases that it has given.
     pub cases: HashSet<i64>,
     /// These variables have had a value that is not a whole number.
@@ -81,7 +84,7 @@ impl Declaration {
         space: &Space,
     ) -> Result<i64> {
         if !std::mem::replace(&mut self.has_swept, true) {
-            store.clear_plan(id, None, Some(exec))?;
+            store.clear_plan(id, Some(exec))?;
         }
         store.add_plan_part(id, Some(exec), kind, space)
     }
@@ -127,25 +130,35 @@ impl Declaration {
             .try_for_each(|old| store.delete_variable(id, &old.name))
     }
 
-    /// Adds points that a script picks as it goes. The first ones replace those that an earlier script picked.
+    /// Adds points that a script picks as it goes. The first ones replace those that an earlier script picked, unless
+    /// they are the trials of one of several searches. A search clears the plan itself when it begins.
     pub fn add_points(
         &mut self,
         store: &Store,
         id: &ExperimentId,
         exec: &ExecId,
+        search: Option<u64>,
         mut points: Vec<Point>,
     ) -> Result<()> {
-        let is_first = self.added.is_empty();
-        points.retain(|point| self.added.insert(point.key()));
+        let is_first = self.added.is_empty() && self.searches.is_empty();
+        points.retain(|point| self.added.insert((search, point.key())));
         if points.is_empty() {
             return Ok(());
         }
         store.write(|| {
             if is_first {
-                store.clear_plan(id, Some(PartKind::Added), Some(exec))?;
+                let searches = store.several_searches(id)?;
+                let numbers: Vec<u64> = searches.iter().map(|terms| terms.number).collect();
+                store.clear_added_points(id, exec, &numbers)?;
             }
             store
-                .add_plan_part(id, Some(exec), PartKind::Added, &Space::Points(points))
+                .add_part_of_search(
+                    id,
+                    Some(exec),
+                    PartKind::Added,
+                    &Space::Points(points),
+                    search,
+                )
                 .map(drop)
         })
     }

@@ -28,9 +28,28 @@ pub fn remember(store: &Store, id: &ExperimentId, words: Option<&[String]>) -> R
 /// Puts an experiment's new name into its resume command. If the old name does not appear exactly once, the command is
 /// cleared and a note is returned.
 pub fn rename(store: &Store, experiment: &Experiment, name: &str) -> Result<Option<String>> {
-    let Some(mut resume) = store.resume(&experiment.id)? else {
+    let id = &experiment.id;
+    let renamed = |resume| with_name(resume, &experiment.name, name);
+    let mut searches = store.searches(id)?;
+    for terms in &mut searches {
+        terms.resume = terms.resume.take().and_then(renamed);
+    }
+    store.set_searches(id, &searches)?;
+    let Some(resume) = store.resume(id)? else {
         return Ok(None);
     };
+    let resume = renamed(resume);
+    store.set_resume(id, resume.as_ref())?;
+    Ok(resume.is_none().then(|| {
+        format!(
+            "change the name in its script too, or the script will create '{}' again",
+            experiment.name
+        )
+    }))
+}
+
+/// Returns the command with the experiment's `new` name, if it has the `old` one exactly once.
+fn with_name(mut resume: Resume, old: &str, new: &str) -> Option<Resume> {
     let is_script = resume.words.first().is_some_and(|word| word == "exec");
     let prefixes: &[&str] = if is_script {
         &["name=", "--set=name="]
@@ -47,20 +66,14 @@ pub fn rename(store: &Store, experiment: &Experiment, name: &str) -> Result<Opti
             Some((
                 *prefixes
                     .iter()
-                    .find(|prefix| word.strip_prefix(**prefix) == Some(&experiment.name))?,
+                    .find(|prefix| word.strip_prefix(**prefix) == Some(old))?,
                 word,
             ))
         })
         .collect();
-    if let [(prefix, word)] = &mut mentions[..] {
-        **word = format!("{prefix}{name}");
-        return store
-            .set_resume(&experiment.id, Some(&resume))
-            .map(|()| None);
-    }
-    store.set_resume(&experiment.id, None)?;
-    Ok(Some(format!(
-        "change the name in its script too, or the script will create '{}' again",
-        experiment.name
-    )))
+    let [(prefix, word)] = &mut mentions[..] else {
+        return None;
+    };
+    **word = format!("{prefix}{new}");
+    Some(resume)
 }

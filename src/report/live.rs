@@ -48,6 +48,7 @@ impl LiveView<'_> {
         );
         let ProgressSnapshot {
             best,
+            best_of_searches,
             running,
             failure_causes,
         } = self.snapshot;
@@ -60,7 +61,9 @@ impl LiveView<'_> {
                 width,
                 room - running.len().min(room / 3),
             ));
-        } else if let Some(best) = best {
+        }
+        let bests = best.iter().chain(best_of_searches.iter().take(room / 2));
+        for best in bests.filter(|_| self.standings.is_empty()) {
             let value = approximate(
                 best.value,
                 digits_to_tell_apart([best.value, best.value.round()], 4),

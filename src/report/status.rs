@@ -2,6 +2,8 @@
 
 use std::io::Write;
 
+use indexmap::IndexSet;
+
 use super::digest::{Digest, DigestList, Length};
 use super::experiment::{add_variables, comment_text};
 use super::plan::{self, PlannedCommand};
@@ -9,6 +11,7 @@ use super::{code, failures};
 use crate::model::error::Result;
 use crate::model::experiment::ExperimentStatus;
 use crate::model::number::grouped;
+use crate::model::text::assignments;
 use crate::model::text::{a_few, counted, excerpt, pasteable_word, printable, printable_lines};
 use crate::model::time::show_seconds;
 use crate::results::describe::{Description, ListedRun, Status};
@@ -20,6 +23,15 @@ pub fn write_status(out: &mut dyn Write, status: &Status, length: Length) -> Res
     let mut digest = Digest::default();
     add_question(&mut digest, status);
     add_progress(&mut digest, status, status.is_race);
+    let searches = status.searches.iter().map(|search| {
+        printable(&format!(
+            "{}: {}",
+            assignments(search.fixed.iter()),
+            search.summary
+        ))
+        .into_owned()
+    });
+    digest.list(DigestList::new("Searches", searches));
     add_variables(&mut digest, &status.declared, length);
     add_versions(&mut digest, status);
     digest.write(out, length)
@@ -265,6 +277,17 @@ fn add_runs(digest: &mut Digest, description: &Description) {
     digest.list(remaining.out_of(progress.remaining_runs).first(MOST));
 }
 
+/// Returns the commands of the searches that lack trials, or else of all, since any of them may have a failed trial.
+fn commands_of_searches(status: &Status) -> Vec<&str> {
+    let are_finished = status.searches.iter().all(|search| search.is_finished());
+    let searches = status
+        .searches
+        .iter()
+        .filter(|search| are_finished || !search.is_finished());
+    let commands = searches.filter_map(|search| search.resume_command.as_deref());
+    IndexSet::<&str>::from_iter(commands).into_iter().collect()
+}
+
 fn add_commands(digest: &mut Digest, description: &Description, invocation: &PlannedCommand) {
     let PlannedCommand { exp, experiment } = invocation;
     let progress = &description.status.listing.progress;
@@ -275,7 +298,10 @@ fn add_commands(digest: &mut Digest, description: &Description, invocation: &Pla
             &[&format!("{exp} wait {experiment}")],
         );
     }
-    if !description.handover.edits.is_empty() {
+    let of_searches = commands_of_searches(&description.status);
+    if !of_searches.is_empty() {
+        digest.commands("To go on with the searches", &of_searches);
+    } else if !description.handover.edits.is_empty() {
         if let Some(command) = resume {
             digest.commands(
                 "To go on, or with a new note to judge the next edit",

@@ -14,6 +14,7 @@ mod scheduling;
 mod schema;
 mod search;
 mod sources;
+pub mod space_flag;
 mod stages;
 mod sweep;
 #[cfg(test)]

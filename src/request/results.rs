@@ -216,6 +216,25 @@ request! {
     }
 }
 
+impl Table {
+    /// Returns the same request with other variables to tune.
+    pub fn with_tune(&self, tune: Vec<String>) -> Self {
+        Self {
+            goal: GoalOptions {
+                maximize: self.goal.maximize.clone(),
+                minimize: self.goal.minimize.clone(),
+            },
+            rows: self.rows.clone(),
+            across: self.across.clone(),
+            value: self.value.clone(),
+            tune,
+            r#where: self.r#where.clone(),
+            cluster_by: self.cluster_by.clone(),
+            ..*self
+        }
+    }
+}
+
 request! {
     /// A request for the cases in which two groups differ.
     pub struct Diff as "exp.DiffOptions" with goal: GoalOptions {

@@ -45,7 +45,8 @@ request! {
         /// Values that one child at a time holds, as {slot}; the flag may repeat
         #[flag(value = "VALUE")]
         slots: Vec<Value>,
-        /// Variables for the child's environment
+        /// Variables for the child's environment; the flag may repeat
+        #[flag(value = "NAME=VALUE")]
         env: Env,
         /// The folder that the child starts in
         #[flag(value = "DIR")]

@@ -9,6 +9,8 @@ use crate::model::text::suggest;
 pub struct Flag {
     /// The flag's name, where that is not the field's with `-` for `_`.
     pub long: &'static str,
+    /// A second name, which the help does not show.
+    pub alias: Option<&'static str>,
     pub short: Option<char>,
     /// What the help calls its value.
     pub value: &'static str,
@@ -19,6 +21,7 @@ pub struct Flag {
 impl Flag {
     pub const PLAIN: Self = Self {
         long: "",
+        alias: None,
         short: None,
         value: "VALUE",
         any_text: false,

@@ -123,6 +123,7 @@ impl ColumnReader {
                 new.insert(CurrentSettings {
                     controls: start.controls,
                     defaults,
+                    ..current
                 })
             }
         })

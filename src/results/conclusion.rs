@@ -7,12 +7,12 @@ use serde::Serialize;
 use super::caveats::Caveats;
 use super::frames::{self, RunScope, WantedColumns};
 use super::leader::Leader;
+use super::searches::SearchAnswer;
 use super::{edits, group_tests, races, searches};
 use crate::analysis::caveat::Caveat;
 use crate::analysis::comparison;
 use crate::analysis::frame::{ColumnSource, Frame};
 use crate::analysis::race::{RaceResult, RaceVerdict};
-use crate::analysis::search::SearchResult;
 use crate::analysis::stats::{GroupStats, GroupVerdict};
 use crate::analysis::verdict::Verdict;
 use crate::model::case::is_repeat_or_case;
@@ -63,9 +63,9 @@ pub struct Conclusion {
     pub notes: Vec<Caveat>,
     /// The runs that a search returns, or the best single run.
     pub runs: Vec<RunId>,
-    /// What the search has found, if that is the basis.
-    #[serde(skip)]
-    pub search: Option<SearchResult>,
+    /// What each search has found, if that is the basis. Several searches have no leader between them.
+    #[serde(skip_serializing_if = "searches::is_at_most_one")]
+    pub searches: Vec<SearchAnswer>,
 }
 
 /// What a caller has already read, so that it is not read twice.
@@ -87,7 +87,12 @@ pub fn of_experiment(store: &Store, id: &ExperimentId) -> Option<Conclusion> {
         if goal.is_none() && store.search(id)?.is_none() && !store.has_several_commands(id)? {
             return Ok(None);
         }
-        let wanted = WantedColumns::named_in(goal.iter().map(|goal| &goal.metric));
+        let specs = store
+            .several_searches(id)?
+            .into_iter()
+            .filter_map(|terms| terms.spec);
+        let goals: Vec<Goal> = specs.flat_map(|spec| spec.goals).chain(goal).collect();
+        let wanted = WantedColumns::named_in(goals.iter().map(|goal| &goal.metric));
         let race = races::replay(store, id)?.map(|(_, result)| result);
         let evidence = Evidence {
             frame: &frames::load(store, id, RunScope::Completed, true, wanted)?,
@@ -119,8 +124,10 @@ pub fn from_evidence(
         Conclusion::new(Basis::Edits, Certainty::Confirmed, summary)
     } else if let Some(race) = evidence.race {
         Conclusion::of_race(race, frame, &rows)
-    } else if let Some(search) = searches::replay(store, id)? {
-        Conclusion::of_search(search, frame, &rows, metric)
+    } else if let searches = searches::replay(store, id)?
+        && !searches.is_empty()
+    {
+        Conclusion::of_searches(searches, frame, &rows, metric)
     } else if let Some(found) = of_sweep(store, id, evidence, &rows, goal.as_ref())? {
         found
     } else if caveats.pooled_commands.is_some() {
@@ -185,7 +192,7 @@ impl Conclusion {
             summary,
             notes: Vec::new(),
             runs: Vec::new(),
-            search: None,
+            searches: Vec::new(),
         }
     }
 
@@ -215,29 +222,45 @@ impl Conclusion {
         }
     }
 
-    fn of_search(
-        search: SearchResult,
+    fn of_searches(
+        mut searches: Vec<SearchAnswer>,
         frame: &Frame,
         rows: &[usize],
         metric: Option<&str>,
     ) -> Self {
-        let certainty = match search.confirmed {
+        let is_single = searches.len() == 1;
+        for SearchAnswer {
+            result,
+            leader,
+            terms,
+            ..
+        } in &mut searches
+        {
+            let own_goal = terms.spec.iter().flat_map(|spec| spec.goals.first()).next();
+            let metric = own_goal
+                .filter(|_| !is_single)
+                .map(|goal| &*goal.metric)
+                .or(metric);
+            *leader = result.best.first().and_then(|best| {
+                let leader = Leader::of_run(frame, rows, &best.run, metric?)?;
+                Some(match &result.confirmed {
+                    Some(fresh) => leader.with_estimate(fresh.mean, fresh.ci95),
+                    None => leader,
+                })
+            });
+        }
+        let only = searches.first().filter(|_| is_single);
+        let certainty = match only.and_then(|only| only.result.confirmed.as_ref()) {
             Some(_) => Certainty::Confirmed,
             None => Certainty::Untested,
         };
-        let leader = search.best.first().and_then(|best| {
-            let leader = Leader::of_run(frame, rows, &best.run, metric?)?;
-            Some(match &search.confirmed {
-                Some(fresh) => leader.with_estimate(fresh.mean, fresh.ci95),
-                None => leader,
-            })
-        });
-        let summary = search.summary.clone();
+        let (summary, notes) = searches::verdict(&searches);
+        let best = searches.iter().flat_map(|search| &search.result.best);
         Self {
-            leader,
-            notes: search.notes.clone(),
-            runs: search.best.iter().map(|best| best.run.clone()).collect(),
-            search: Some(search),
+            leader: only.and_then(|only| only.leader.clone()),
+            notes,
+            runs: best.map(|best| best.run.clone()).collect(),
+            searches,
             ..Self::new(Basis::Search, certainty, summary)
         }
     }

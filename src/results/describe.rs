@@ -6,6 +6,7 @@ use serde::Serialize;
 use super::failures::FailureGroup;
 use super::handover::Handover;
 use super::progress::{self, ExperimentListing, Progress};
+use super::searches::{self, SearchAnswer};
 use super::{edits, resume_command, workers};
 use crate::code::versions::{self, Version};
 use crate::model::context::Outdated;
@@ -63,6 +64,9 @@ pub struct Status {
     pub cases: u64,
     /// This is the command that last ran the plan, for a shell in the working directory.
     pub resume_command: Option<String>,
+    /// What each search has found, if there are several.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub searches: Vec<SearchAnswer>,
     pub versions: Vec<Version>,
     /// The seconds until the running sweeps expect to end.
     pub eta_s: Option<f64>,
@@ -164,6 +168,8 @@ impl Status {
             goal: store.goal(id)?.map(|stored| stored.goal),
             cases: store.count_cases(id)?,
             resume_command: resume_command::command(store, id)?,
+            // The conclusion reports a search that cannot be read, and the status is still worth having.
+            searches: searches::with_commands(store, id).unwrap_or_default(),
             versions: versions::list(store, id)?,
             eta_s: workers::eta_s(&workers),
             stages: Vec::new(),

@@ -59,6 +59,9 @@ pub struct Head {
     pub race: Option<RaceTerms>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub search: Option<SearchTerms>,
+    /// The searches other than the last.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub other_searches: Vec<SearchTerms>,
     /// The stages of the last call.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub stages: Option<Box<RawValue>>,
@@ -215,7 +218,12 @@ pub fn write(
                 .collect(),
             cases: store.cases(&id)?,
             race: store.race(&id)?,
-            search: store.search(&id)?,
+            search: store.search(&id)?.map(SearchTerms::for_sharing),
+            other_searches: store
+                .other_searches(&id)?
+                .into_iter()
+                .map(SearchTerms::for_sharing)
+                .collect(),
             stages: store
                 .stages_as_json(&id)?
                 .map(RawValue::from_string)

@@ -293,7 +293,9 @@ pub fn load(
             let context = row.context.unwrap_or(0) as u32;
             if contexts.insert(context) {
                 inputs.note(checker.start(row), row);
-                feed.add_context(context, shared_cells(checker.start(row)));
+                let mut cells = shared_cells(checker.start(row));
+                cells.retain(|(name, _)| !checker.settings.searched_controls.contains_key(name));
+                feed.add_context(context, cells);
             }
             feed.begin_row(context);
             feed.add_field(RunField::Run, row.id);
@@ -304,6 +306,7 @@ pub fn load(
                 .for_each(|(name, value)| feed.add_variable(name, value));
             checker
                 .defaults(row)
+                .chain(checker.searched_controls(row))
                 .for_each(|(name, value)| feed.add_variable(name, value));
             let output = row
                 .output()

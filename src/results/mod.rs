@@ -53,6 +53,7 @@ pub mod stats;
 pub mod stored_cases;
 pub mod summary;
 pub mod tabulation;
+pub mod trials;
 pub mod units;
 pub mod validity;
 pub mod workers;

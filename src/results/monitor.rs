@@ -5,6 +5,7 @@ use std::time::Instant;
 use serde::Serialize;
 
 use super::conclusion;
+use super::conclusion::Conclusion;
 use super::cursor::{ChangeCursor, Revisit};
 use super::failures::FailureGroup;
 use super::leader::Leader;
@@ -31,6 +32,18 @@ pub struct BestPoint {
     pub metric: String,
     pub value: f64,
     pub runs: u64,
+}
+
+impl BestPoint {
+    /// The leader of each search, if the conclusion is of several.
+    pub fn of_searches(conclusion: Option<&Conclusion>) -> Vec<Self> {
+        let several = conclusion.filter(|it| it.searches.len() > 1);
+        let searches = several.into_iter().flat_map(|it| &it.searches);
+        searches
+            .filter_map(|search| search.leader.clone())
+            .map(Self::from)
+            .collect()
+    }
 }
 
 impl From<Leader> for BestPoint {
@@ -73,6 +86,9 @@ pub struct LiveCurve {
 #[derive(Default, Serialize)]
 pub struct ProgressSnapshot {
     pub best: Option<BestPoint>,
+    /// The best point of each search, if there are several.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub best_of_searches: Vec<BestPoint>,
     /// The oldest first.
     pub running: Vec<OpenRun>,
     pub failure_causes: Vec<FailureGroup>,
@@ -133,6 +149,8 @@ pub struct Monitor {
     /// How many runs that had ended it has read.
     pub ended_runs: u64,
     best: Option<BestPoint>,
+    /// The best point of each of several searches, as of the last call of [`Self::best`].
+    pub best_of_searches: Vec<BestPoint>,
     conclude_at: Instant,
 }
 
@@ -143,6 +161,7 @@ impl Monitor {
             cursor: ChangeCursor::with_stages(),
             ended_runs: 0,
             best: None,
+            best_of_searches: Vec::new(),
             conclude_at: Instant::now(),
         }
     }
@@ -181,6 +200,7 @@ impl Monitor {
         let started = Instant::now();
         if self.conclude_at <= started {
             let found = conclusion::of_experiment(store, &self.experiment);
+            self.best_of_searches = BestPoint::of_searches(found.as_ref());
             self.best = found.and_then(|found| found.leader).map(BestPoint::from);
             self.conclude_at = started + started.elapsed() * CONCLUSION_SPACING;
         }

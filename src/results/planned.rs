@@ -1,12 +1,13 @@
 //! Reads an experiment's plan: the points that it should have.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::ledger::{Ledger, ResumePolicy};
 use super::validity::{CurrentSettings, InputSource, Validity};
 use crate::model::error::{Result, refuse};
 use crate::model::experiment::{PartKind, PlanPart};
 use crate::model::ids::ExperimentId;
+use crate::model::point::{Point, Value};
 use crate::model::point::{PointKey, REP};
 use crate::model::space::{MAX_POINTS, Space};
 use crate::store::{RunRow, Store};
@@ -19,10 +20,22 @@ pub fn load(store: &Store, id: &ExperimentId) -> Result<Option<Space>> {
 /// Makes one space of the parts of a plan.
 pub fn join(store: &Store, id: &ExperimentId, parts: Vec<PlanPart>) -> Result<Option<Space>> {
     let (mut spaces, mut added) = (Vec::new(), Vec::new());
+    // The trials of a search must be found under its own controls, and not under today's.
+    let mut controls_of_searches = HashMap::new();
+    for terms in store.several_searches(id)? {
+        let controls = terms.fixed_controls().into_iter();
+        let controls = controls.map(|(name, value)| (name.into(), Value::text(&value)));
+        controls_of_searches.insert(Some(terms.number), Point(controls.collect()));
+    }
     for part in parts {
         match part.kind {
             PartKind::Sweep | PartKind::Race => spaces.push(part.space),
-            PartKind::Added => added.extend(part.space.points()),
+            PartKind::Added => match controls_of_searches.get(&part.search) {
+                Some(controls) => {
+                    added.extend(part.space.points().map(|point| point.over(controls)))
+                }
+                None => added.extend(part.space.points()),
+            },
         }
     }
     if spaces.is_empty() {

@@ -66,6 +66,13 @@ pub fn compare(store: &Store, id: &ExperimentId, request: &request::Compare) -> 
         .chain(converted)
         .collect();
     let warnings = frames::warnings(store, id, frame, &selection.r#where, &ranked)?;
+    if front.is_some() {
+        let rows = filter::select(frame, &selection.r#where)?;
+        let across = searches::across(store, id, frame, &rows)?;
+        comparison
+            .notes
+            .extend(across.map(|caveat| caveat.to_string()));
+    }
     comparison.notes.extend(warnings);
     Ok(comparison)
 }
@@ -116,16 +123,13 @@ pub fn importance(
     let selection = &request.selection;
     let wanted = WantedColumns::named_in(&selection.r#where).with([&metric]);
     let frame = frames::load_selected(store, id, RunScope::Concluded, selection, wanted)?;
-    let logarithmic = store
-        .search(id)?
-        .map_or(Vec::new(), |terms| terms.logarithmic);
+    let logarithmic = searches::logarithmic(store, id)?;
     let rows = filter::select(&frame, &selection.r#where)?;
     let importance = importance::analyse(&frame, &rows, &metric, &logarithmic)?;
     let ranked = frame.lookup_metric(&metric);
-    Ok((
-        importance,
-        frames::warnings(store, id, &frame, &selection.r#where, ranked.as_slice())?,
-    ))
+    let mut warnings = frames::warnings(store, id, &frame, &selection.r#where, ranked.as_slice())?;
+    warnings.extend(searches::across(store, id, &frame, &rows)?.map(|caveat| caveat.to_string()));
+    Ok((importance, warnings))
 }
 
 /// Returns the completed run with the best value of the goal's metric, and a warning if outdated runs were among the
@@ -147,6 +151,7 @@ pub fn best(
         &request.selection.r#where,
         ranked.as_slice(),
     )?;
+    warnings.extend(searches::across(store, id, &frame, &rows)?.map(|caveat| caveat.to_string()));
     let Some(best) = comparison::best(&frame, &rows, &goal)? else {
         return Ok((None, warnings));
     };

@@ -38,17 +38,23 @@ pub fn replay(store: &Store, id: &ExperimentId) -> Result<Option<(Contest, RaceR
     schedule.repeats_cases = terms.repeats_cases;
     let (mut columns, metric) = (ColumnReader::default(), terms.goal.metric.as_str().into());
     let mut values = HashMap::new();
-    let ledger = each_run(store, id, schedule.space.shapes(), |row, ledger| {
-        if row.status == RunStatus::Completed {
-            let value = columns.run(store, row).number(&metric)?;
-            values.extend(
-                value
-                    .filter(|value| value.is_finite())
-                    .map(|value| (row.seq, value)),
-            );
-        }
-        ledger.enter(store, row)
-    })?;
+    let ledger = each_run(
+        store,
+        id,
+        schedule.space.shapes(),
+        Default::default(),
+        |row, ledger| {
+            if row.status == RunStatus::Completed {
+                let value = columns.run(store, row).number(&metric)?;
+                values.extend(
+                    value
+                        .filter(|value| value.is_finite())
+                        .map(|value| (row.seq, value)),
+                );
+            }
+            ledger.enter(store, row)
+        },
+    )?;
     let play = |rounds: u64| {
         let (mut contest, mut round) = (schedule.contest(&terms), Vec::new());
         let mut gate = RaceGate::new(store, id, &terms, &schedule);

@@ -9,6 +9,7 @@ use super::describe::{self, Status};
 use super::effects::{self, Effects};
 use super::failures::Cause;
 use super::frames::{self, RunScope, WantedColumns};
+use super::searches;
 use super::{progress, races};
 use crate::analysis::comparison::{self, Comparison};
 use crate::analysis::constraint::Constraint;
@@ -59,7 +60,12 @@ impl ReportData<'_> {
     ) -> Result<T> {
         store.read(|| {
             let goal = store.goal(&experiment.id)?.map(|stored| stored.goal);
-            let search = store.search(&experiment.id)?;
+            let logarithmic = searches::logarithmic(store, &experiment.id)?;
+            let search = store.search(&experiment.id)?.map(|last| SearchTerms {
+                logarithmic,
+                spec: last.spec,
+                ..SearchTerms::default()
+            });
             let spec = search.as_ref().and_then(|terms| terms.spec.as_ref());
             let goals = goal.iter().chain(spec.iter().flat_map(|spec| &spec.goals));
             let metrics: IndexSet<&String> = goals.map(|goal| &goal.metric).collect();
@@ -92,6 +98,7 @@ impl ReportData<'_> {
             // and arguments.
             let status = Status {
                 resume_command: None,
+                searches: Vec::new(),
                 versions: Vec::new(),
                 failure_causes: Vec::new(),
                 ..describe::status(store, experiment)?
@@ -171,8 +178,11 @@ impl ReportData<'_> {
             .collect()
     }
 
-    /// The rows on the front of a search with several goals.
+    /// The rows on the front of a search with several goals. Several searches have no front in common.
     pub fn front_rows(&self) -> Option<Vec<usize>> {
+        if self.answer.as_ref().is_some_and(|it| it.searches.len() > 1) {
+            return None;
+        }
         let spec = self
             .search
             .as_ref()?

@@ -1,248 +1,93 @@
-//! The trials of a search, as the database has them.
+//! What each search of an experiment has found. Every reader takes a search's best from here.
 
+use std::collections::HashSet;
 use std::rc::Rc;
 
-use super::ledger::Ledger;
-use super::metric::MetricReader;
+use serde::Serialize;
+
+use super::leader::Leader;
 use super::replay::each_run;
-use super::stored_cases;
-use super::validity::CurrentSettings;
+use super::trials::TrialReader;
+use super::{resume_command, stored_cases};
 use crate::analysis::caveat::Caveat;
-use crate::analysis::sampler::{Measurement, PrunedProgress, TrialOutcome};
-use crate::analysis::search::{RunRelation, SearchResult, TrialRun, Trials};
-use crate::model::case::{CASE, Cases};
-use crate::model::column::ColumnRef;
-use crate::model::context::Context;
-use crate::model::error::{Result, refuse};
-use crate::model::ids::{ExperimentId, RunId};
-use crate::model::point::{Point, PointKey, REP, is_repeat_number};
-use crate::model::run::RunStatus;
-use crate::model::search::SearchSpec;
+use crate::analysis::frame::Frame;
+use crate::analysis::search::SearchResult;
+use crate::analysis::verdict::{SearchVerdict, Verdict};
+use crate::model::case::CASE;
+use crate::model::error::Result;
+use crate::model::ids::ExperimentId;
+use crate::model::number;
+use crate::model::point::Texts;
+use crate::model::search::{SearchSpec, SearchTerms};
+use crate::model::text::assignments;
+use crate::store::Store;
 
-use crate::store::{RunRow, Store};
-
-/// Sorts runs into the trials of a search.
-pub struct TrialReader {
-    pub trials: Trials,
-    /// The cases that every trial meets, if the search was given any.
-    pub cases: Option<Rc<Cases>>,
-    /// One for each goal, and then one for each constraint.
-    readers: Vec<MetricReader>,
-    /// Whether a completed run has come from another tracker.
-    has_imported_runs: bool,
+/// What one search has found.
+#[derive(Clone, Serialize)]
+pub struct SearchAnswer {
+    /// The variables that all its trials share, and that tell it from the other searches.
+    pub fixed: Texts,
+    #[serde(flatten)]
+    pub result: SearchResult,
+    pub summary: Verdict,
+    pub notes: Vec<Caveat>,
+    /// Its best point with its figures. Only a conclusion fills this in.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub leader: Option<Leader>,
+    /// Only a status fills this in.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub resume_command: Option<String>,
+    #[serde(skip)]
+    pub terms: SearchTerms,
+    /// Whether it is the search that was last started.
+    #[serde(skip)]
+    pub is_last: bool,
 }
 
-impl TrialReader {
-    pub fn new(spec: SearchSpec, cases: Option<Rc<Cases>>) -> Result<Self> {
-        let trials = Trials::new(spec, cases.as_ref().map(|cases| cases.iter().len()))?;
-        let metrics = trials
-            .spec
-            .goals
-            .iter()
-            .map(|goal| goal.metric.as_str().into());
-        let keys = metrics.chain(
-            trials
-                .constraints
-                .iter()
-                .map(|constraint| constraint.key.clone()),
-        );
-        Ok(Self {
-            readers: keys.map(MetricReader::new).collect(),
-            has_imported_runs: false,
-            trials,
-            cases,
+impl SearchAnswer {
+    pub fn new(terms: SearchTerms, result: SearchResult) -> Self {
+        Self {
+            fixed: terms.fixed(),
+            summary: result.summary.clone(),
+            notes: result.notes.clone(),
+            result,
+            leader: None,
+            resume_command: None,
+            terms,
+            is_last: false,
+        }
+    }
+
+    /// Tells whether it has had all its trials, and has measured its winner if it was asked to.
+    pub fn is_finished(&self) -> bool {
+        let result = &self.result;
+        self.terms.spec.as_ref().is_none_or(|spec| {
+            let is_measured =
+                spec.confirm == 0 || result.confirmed.is_some() || result.best.is_empty();
+            result.trials as u64 >= spec.trials && is_measured
         })
     }
+}
 
-    /// Adds a run to the trials if it lies in the space, and returns whether it does. A run with other variables will
-    /// never be run again, so `is_usable` decides from its context whether it may be used.
-    pub fn enter(
-        &mut self,
-        store: &Store,
-        row: &RunRow,
-        ledger: &mut Ledger,
-        is_usable: impl FnOnce(&Context) -> Result<bool>,
-    ) -> Result<bool> {
-        let relation = if ledger.counts(store, row)? {
-            RunRelation::Own
-        } else if matches!(row.status, RunStatus::Completed | RunStatus::Pruned)
-            && let Some(context) = ledger.context_if_current(store, row)?
-            && is_usable(context)?
-            && let Some(relation) = self.relation_of_other(row, &ledger.validity.settings)
-        {
-            relation
-        } else {
-            return Ok(false);
-        };
-        let dimensions = &self.trials.spec.dimensions;
-        let places = dimensions
-            .iter()
-            .map(|of| of.locate(ledger.value(row, &of.name)?));
-        let Some((values, texts)) = places.collect::<Option<(Vec<_>, Vec<_>)>>() else {
-            return Ok(false);
-        };
-        let point = Point(
-            dimensions
-                .iter()
-                .map(|of| of.name.clone())
-                .zip(texts)
-                .collect(),
-        );
-        let case = match &self.cases {
-            Some(cases) => match ledger.value(row, CASE).and_then(|id| cases.get(id)) {
-                Some(case) => Some(case.id.text.clone()),
-                None => return Ok(false),
-            },
-            None => None,
-        };
-        if row.status == RunStatus::Completed && row.exec().is_none() && !self.has_imported_runs {
-            self.has_imported_runs = ledger
-                .context_if_current(store, row)?
-                .is_some_and(|context| context.is_imported);
-        }
-        let id = RunId(row.id.to_owned());
-        let outcome = match row.status {
-            RunStatus::Completed => self.measure(store, row)?,
-            RunStatus::Pruned => TrialOutcome::Pruned(self.progress(store, &id)?),
-            RunStatus::Failed if !row.was_cut_short() => TrialOutcome::Failed,
-            _ => TrialOutcome::Pending,
-        };
-        let rep = row.var(REP).and_then(|rep| rep.parse().ok()).unwrap_or(1);
-        self.trials.add(
-            point,
-            values,
-            row.seq,
-            TrialRun {
-                id,
-                case,
-                rep,
-                relation,
-                outcome,
-            },
-        );
-        Ok(true)
-    }
+/// Tells whether a list of searches is left out of JSON, because the other members say all about a single one.
+pub fn is_at_most_one(searches: &[SearchAnswer]) -> bool {
+    searches.len() < 2
+}
 
-    /// Returns how a run with extra variables relates to the search. Returns `None` if one of them differs from the
-    /// current control or default, because that run answers another question.
-    fn relation_of_other(&self, row: &RunRow, settings: &CurrentSettings) -> Option<RunRelation> {
-        let is_searched = |name: &str| {
-            self.trials
-                .spec
-                .dimensions
-                .iter()
-                .any(|of| &*of.name == name)
-                || (name == CASE && self.cases.is_some())
-        };
-        let mut extras = Vec::new();
-        for (name, value) in row
-            .vars()
-            .filter(|(name, _)| !is_searched(name) && !is_repeat_number(name))
-        {
-            match settings.controls.get(name).or(settings.defaults.get(name)) {
-                Some(now) if now != value => return None,
-                Some(_) => {}
-                None => extras.push((name, value)),
-            }
-        }
-        extras.sort_unstable();
-        let names: Vec<String> = extras.iter().map(|(name, _)| (*name).to_owned()).collect();
-        Some(if names.is_empty() {
-            RunRelation::Seeded
-        } else {
-            RunRelation::Extra(names, PointKey::of(extras))
-        })
+/// Returns the verdict of some searches, with its caveats.
+pub fn verdict(searches: &[SearchAnswer]) -> (Verdict, Vec<Caveat>) {
+    if let [only] = searches {
+        return (only.summary.clone(), only.notes.clone());
     }
-
-    fn measure(&mut self, store: &Store, row: &RunRow) -> Result<TrialOutcome> {
-        let Trials {
-            spec, constraints, ..
-        } = &self.trials;
-        let (of_goals, of_constraints) = self.readers.split_at_mut(spec.goals.len());
-        let mut losses = Vec::new();
-        for (goal, reader) in spec.goals.iter().zip(of_goals) {
-            losses.extend(reader.read(store, row)?.map(|value| goal.loss(value)));
-        }
-        let mut excesses = Vec::new();
-        for (constraint, reader) in constraints.iter().zip(of_constraints) {
-            excesses.push(reader.distance(store, row, constraint)?);
-        }
-        Ok(match losses.len() == spec.goals.len() {
-            true => TrialOutcome::Measured(Measurement {
-                losses,
-                excesses,
-                repeats: 1,
-                variance: 0.0,
-            }),
-            false => TrialOutcome::Failed,
-        })
-    }
-
-    fn progress(&self, store: &Store, run: &RunId) -> Result<PrunedProgress> {
-        let goal = &self.trials.spec.goals[0];
-        let metric = ColumnRef::parse(&goal.metric);
-        let mut progress = PrunedProgress {
-            reports: 0,
-            loss: f64::INFINITY,
-        };
-        store.each_step(run, |step| {
-            if let Some(value) = metric.value_in_step(&step) {
-                progress.reports += 1;
-                progress.loss = progress.loss.min(goal.loss(value));
-            }
-            Ok(())
-        })?;
-        Ok(progress)
-    }
-
-    /// Returns a note for each goal that all runs so far lack. If some were imported it fails instead, because as
-    /// failed trials they would steer the search away from what they found.
-    pub fn notes_on_goals(&self) -> Result<Vec<String>> {
-        let of_goals = &self.readers[..self.trials.spec.goals.len()];
-        if let Some(error) = of_goals
-            .iter()
-            .find_map(|reader| reader.check(1).err())
-            .filter(|_| self.has_imported_runs)
-        {
-            refuse!(
-                "{error}\nThe imported runs would count as failed trials. Search for a key that they have, or import them into a new \
-                 experiment with --rename OLD=NEW"
-            );
-        }
-        Ok(of_goals
-            .iter()
-            .filter_map(MetricReader::note_on_lack)
-            .collect())
-    }
-
-    /// Forgets the runs so far that lack a key. They may date from before the command printed it, so they do not show
-    /// that its name is wrong. If no more runs follow, constraints are not forgotten, because a misspelled constraint
-    /// must not look like one that nothing meets.
-    pub fn forget_missing_keys(&mut self, has_runs_to_come: bool) {
-        let count = if has_runs_to_come {
-            self.readers.len()
-        } else {
-            self.trials.spec.goals.len()
-        };
-        self.readers[..count]
-            .iter_mut()
-            .for_each(MetricReader::forget);
-    }
-
-    /// Returns a caveat for each goal or constraint that the runs have printed in several units.
-    pub fn unit_caveats(&self) -> Vec<Caveat> {
-        self.readers
-            .iter()
-            .flat_map(MetricReader::unit_caveats)
-            .collect()
-    }
-
-    /// Fails if `enough` runs lack the key of a goal or a constraint, and none has it.
-    pub fn check_keys(&self, enough: usize) -> Result<()> {
-        self.readers
-            .iter()
-            .try_for_each(|reader| reader.check(enough))
-    }
+    let own = |search: &SearchAnswer| SearchVerdict {
+        label: assignments(search.fixed.iter()),
+        summary: search.summary.clone(),
+        notes: search.notes.clone(),
+    };
+    (
+        Verdict::Searches(searches.iter().map(own).collect()),
+        Vec::new(),
+    )
 }
 
 /// The last search of an experiment, if it has one.
@@ -250,26 +95,107 @@ pub fn spec(store: &Store, id: &ExperimentId) -> Result<Option<SearchSpec>> {
     Ok(store.search(id)?.and_then(|terms| terms.spec))
 }
 
-/// Replays the last search from the stored runs. Returns `None` if exp has since launched runs outside its space.
-pub fn replay(store: &Store, id: &ExperimentId) -> Result<Option<SearchResult>> {
-    let Some(spec) = spec(store, id)? else {
-        return Ok(None);
-    };
-    let cases = spec
-        .has_cases
-        .then(|| stored_cases::stored(store, id))
-        .transpose()?;
-    let names = spec.dimensions.iter().map(|of| of.name.clone());
-    let shape = names.chain(spec.has_cases.then(|| CASE.into())).collect();
-    let mut reader = TrialReader::new(spec, cases.map(Rc::new))?;
-    let mut is_latest = false;
-    each_run(store, id, [shape].into(), |row, ledger| {
-        if !row.status.is_open() || row.owner().is_some() {
-            let is_trial = reader.enter(store, row, ledger, |_| Ok(true))?;
-            // A manual run outside the space does not end the search, but a later sweep does.
-            is_latest = is_trial || (is_latest && row.exec().is_none());
+/// The variables that any search samples on a logarithmic scale.
+pub fn logarithmic(store: &Store, id: &ExperimentId) -> Result<Vec<String>> {
+    let searches = store.searches(id)?.into_iter();
+    Ok(searches.flat_map(|terms| terms.logarithmic).collect())
+}
+
+/// Replays the searches that have current trials, in the order in which they first began. Returns none if exp has since
+/// launched runs outside all their spaces.
+pub fn replay(store: &Store, id: &ExperimentId) -> Result<Vec<SearchAnswer>> {
+    let stored = store.searches(id)?;
+    let (count, mut answers) = (stored.len(), Vec::new());
+    let (mut last_trial, mut last_launched) = (None, None);
+    for (terms, place) in stored.into_iter().zip(1..) {
+        let Some(spec) = terms.spec.clone() else {
+            continue;
+        };
+        let mut cases = spec
+            .has_cases
+            .then(|| stored_cases::stored(store, id))
+            .transpose()?;
+        if count > 1 && !terms.cases.is_empty() {
+            let own: HashSet<&str> = terms.cases.iter().map(String::as_str).collect();
+            cases = cases.map(|all| all.only(|id| own.contains(id)));
         }
-        Ok(())
-    })?;
-    Ok(is_latest.then(|| SearchResult::of(&reader.trials)))
+        let names = spec.dimensions.iter().map(|of| of.name.clone());
+        let shape = names.chain(spec.has_cases.then(|| CASE.into())).collect();
+        let mut reader = TrialReader::new(spec, cases.map(Rc::new))?;
+        let mut last_own = None;
+        each_run(
+            store,
+            id,
+            [shape].into(),
+            terms.fixed_controls(),
+            |row, ledger| {
+                if !row.status.is_open() || row.owner().is_some() {
+                    if reader.enter(store, row, ledger, |_| Ok(true))? {
+                        last_own = Some(row.seq);
+                    }
+                    // A manual run outside the space does not end the search, but a later sweep does.
+                    last_launched = last_launched.max(row.exec().map(|_| row.seq));
+                }
+                Ok(())
+            },
+        )?;
+        last_trial = last_trial.max(last_own);
+        answers.extend(last_own.map(|_| SearchAnswer {
+            is_last: place == count,
+            ..SearchAnswer::new(terms, SearchResult::of(&reader.trials))
+        }));
+    }
+    answers.retain(|_| last_trial >= last_launched);
+    answers.sort_by_key(|answer| answer.terms.number);
+    Ok(answers)
+}
+
+/// Like [`replay`], but returns none unless there are several. That costs nothing in other experiments.
+pub fn several(store: &Store, id: &ExperimentId) -> Result<Vec<SearchAnswer>> {
+    if store.other_searches(id)?.is_empty() {
+        return Ok(Vec::new());
+    }
+    let answers = replay(store, id)?;
+    Ok(if answers.len() > 1 {
+        answers
+    } else {
+        Vec::new()
+    })
+}
+
+/// Like [`several`], with the command that resumes each.
+pub fn with_commands(store: &Store, id: &ExperimentId) -> Result<Vec<SearchAnswer>> {
+    let mut answers = several(store, id)?;
+    for answer in &mut answers {
+        answer.resume_command = resume_command::of_search(store, &answer.terms);
+    }
+    Ok(answers)
+}
+
+/// Tells whether a row has the values of some fixed variables.
+pub fn has_values(frame: &Frame, row: usize, fixed: &Texts) -> bool {
+    fixed.iter().all(|(name, value)| {
+        let own = frame.lookup(name).and_then(|column| frame.raw(row, column));
+        own.is_some_and(|own| own == value || number::equal(own, value))
+    })
+}
+
+/// Returns a caveat if the rows hold trials of several searches.
+pub fn across(
+    store: &Store,
+    id: &ExperimentId,
+    frame: &Frame,
+    rows: &[usize],
+) -> Result<Option<Caveat>> {
+    let mut met: Vec<Texts> = store
+        .several_searches(id)?
+        .iter()
+        .map(SearchTerms::fixed)
+        .collect();
+    met.retain(|fixed| rows.iter().any(|&row| has_values(frame, row, fixed)));
+    let differs = |(name, value): &(&String, &String)| {
+        met.iter().any(|other| other.get(*name) != Some(value))
+    };
+    let filter = met.iter().flatten().find(differs);
+    Ok(filter.map(|(name, value)| Caveat::AcrossSearches(met.len(), format!("{name}={value}"))))
 }

@@ -5,6 +5,7 @@ use serde::Serialize;
 use super::caveats::Caveats;
 use super::conclusion::{self, Basis, Conclusion, Evidence};
 use super::frames::{self, RunScope, WantedColumns};
+use super::searches::SearchAnswer;
 use super::{edits, group_tests, races, searches};
 use crate::analysis::caveat::Caveat;
 use crate::analysis::filter;
@@ -13,6 +14,7 @@ use crate::analysis::stats::{self, GroupStats};
 use crate::model::error::{Result, refuse};
 use crate::model::ids::ExperimentId;
 use crate::model::run::RunStatus;
+use crate::model::search::SearchTerms;
 use crate::request;
 use crate::store::Store;
 
@@ -24,6 +26,9 @@ pub struct StatsAnswer {
     /// The experiment's conclusion. It is left out when the request asks another question than the experiment does.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub finding: Option<Conclusion>,
+    /// What each of several searches has found.
+    #[serde(skip_serializing_if = "searches::is_at_most_one")]
+    pub searches: Vec<SearchAnswer>,
     /// The warnings about the request itself, such as a doubtful filter.
     #[serde(skip)]
     pub warnings: Vec<String>,
@@ -66,26 +71,38 @@ pub fn answer(store: &Store, id: &ExperimentId, request: &request::Stats) -> Res
         let has_own_goal = store
             .goal(id)?
             .is_some_and(|stored| stored.goal == question.goal);
-        let mut finding = match is_plain && has_own_goal {
+        let finding = match is_plain && has_own_goal {
             true => conclude(store, id, &frame, &tests)?,
             false => None,
         };
 
-        let search = match &mut finding {
-            Some(finding) => finding.search.take(),
+        let has_the_goal = |terms: &SearchTerms| {
+            terms
+                .spec
+                .iter()
+                .any(|spec| spec.goals.contains(&question.goal))
+        };
+        let searches = match &finding {
+            Some(finding) => finding.searches.clone(),
             // A search with several goals answers for each of them.
             None if is_plain
                 && !question.is_sequential()
-                && searches::spec(store, id)?
-                    .is_some_and(|spec| spec.goals.contains(&question.goal)) =>
+                && store.searches(id)?.iter().any(has_the_goal) =>
             {
                 searches::replay(store, id)?
             }
-            None => None,
+            None => Vec::new(),
         };
-        if let Some(search) = search {
-            (tests.summary, tests.notes) = (search.summary.clone(), search.notes.clone());
-            tests.search = Some(search);
+        match searches.iter().max_by_key(|search| search.is_last) {
+            Some(last) => {
+                (tests.summary, tests.notes) = searches::verdict(&searches);
+                tests.search = Some(last.result.clone());
+            }
+            None => {
+                if let Some(caveat) = searches::across(store, id, &frame, &rows)? {
+                    tests.summary.qualify(caveat);
+                }
+            }
         }
 
         let caveats = Caveats::find(store, id, &frame, &rows, Some(&question.goal.metric))?;
@@ -115,6 +132,7 @@ pub fn answer(store: &Store, id: &ExperimentId, request: &request::Stats) -> Res
         Ok(StatsAnswer {
             tests,
             finding,
+            searches,
             warnings: frames::warnings(store, id, &frame, &request.selection.r#where, &[])?,
         })
     })

@@ -20,6 +20,7 @@ use crate::model::error::Result;
 use crate::model::ids::{ExecId, ExperimentId};
 use crate::model::point::Point;
 use crate::model::run::RunStatus;
+use crate::model::search::SearchTerms;
 use crate::model::space::Space;
 use crate::store::{DeletedRun, NewSummary, RunRow, Store};
 
@@ -100,6 +101,12 @@ pub fn basis(store: &Store, id: &ExperimentId, validity: &ValidityChecker) -> Re
         &validity.settings.controls,
         &validity.settings.defaults,
         replaced,
+        Vec::from_iter(
+            store
+                .several_searches(id)?
+                .iter()
+                .map(SearchTerms::fixed_controls),
+        ),
     );
     Ok(xxh3_128(&serde_json::to_vec(&all)?))
 }

@@ -12,6 +12,7 @@ use crate::model::ids::{ExecId, ExperimentId, RunId};
 use crate::model::number;
 use crate::model::point::Texts;
 use crate::model::run::Run;
+use crate::model::search::SearchTerms;
 use crate::store::{RunRow, Store};
 
 /// An experiment's controls and defaults as they are today.
@@ -19,6 +20,8 @@ use crate::store::{RunRow, Store};
 pub struct CurrentSettings {
     pub controls: Texts,
     pub defaults: Texts,
+    /// The controls that tell searches apart, with the values that the searches have. Readers take them for variables.
+    pub searched_controls: BTreeMap<String, HashSet<String>>,
 }
 
 impl CurrentSettings {
@@ -38,10 +41,29 @@ impl CurrentSettings {
                 *default = equal.text.to_string();
             }
         }
+        let mut searched_controls: BTreeMap<_, HashSet<_>> = BTreeMap::new();
+        for (name, value) in store
+            .several_searches(id)?
+            .iter()
+            .flat_map(SearchTerms::fixed_controls)
+        {
+            searched_controls.entry(name).or_default().insert(value);
+        }
         Ok(Self {
             controls: variables.controls().texts(),
             defaults,
+            searched_controls,
         })
+    }
+
+    /// Tells whether one of several searches has the value of a control that some runs started under. Those runs stay
+    /// current while the control has the value of another search.
+    fn is_searched(&self, start: &StartConditions, name: &str) -> bool {
+        let both = self
+            .searched_controls
+            .get(name)
+            .zip(start.controls.get(name));
+        both.is_some_and(|(values, then)| values.contains(then))
     }
 }
 
@@ -217,7 +239,8 @@ impl Validity {
     /// Returns why a run is outdated, if it is. A run that has not ended never is.
     pub fn outdated(&mut self, store: &Store, row: &RunRow) -> Result<Option<Outdated>> {
         self.load_context(store, row.context, row.exec())?;
-        let cause = self.outdated_in_space(row, |_| false);
+        let cause =
+            self.outdated_in_space(row, |name| self.settings.is_searched(self.start(row), name));
         Ok(cause.filter(|_| !row.status.is_open()))
     }
 
@@ -288,6 +311,14 @@ impl Validity {
             let inputs = known.start.context.all_inputs();
             inputs.map(|(path, _)| (&known.folder, path))
         })
+    }
+
+    /// Lists the controls of a run that tell searches apart. Its context must have been read.
+    pub fn searched_controls(&self, row: &RunRow) -> impl Iterator<Item = (&String, &String)> {
+        let names = self.settings.searched_controls.keys();
+        names
+            .filter(move |name| row.var(name).is_none())
+            .filter_map(move |name| self.start(row).controls.get_key_value(name))
     }
 
     /// Lists the defaults that count for a run. Its context must have been read.
@@ -365,7 +396,7 @@ impl<'a> RunReader<'a> {
                 has_changed_case || start.has_changed_stored_input(self.store, &self.experiment)?,
                 self.store.is_outdated_by_stage(id)?,
                 self.store.is_replaced(id)?,
-                |name| run.vars.contains_key(name),
+                |name| run.vars.contains_key(name) || self.settings.is_searched(&start, name),
             );
         }
         Ok(run)

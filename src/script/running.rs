@@ -109,8 +109,9 @@ pub fn add_primitives(primitives: &Primitives) -> Result<()> {
     primitives.add("search", |lua, host, (name, given): (String, LuaValue)| {
         let request: request::Search = given.request("e:search")?;
         let store = host.workspace()?.session.database.existing()?;
-        let spec = request
-            .spec(|| goal::goal(&store, &store.experiment(&name)?.id, &request.options.goal))?;
+        let spec = request.spec(&request.options, || {
+            goal::goal(&store, &store.experiment(&name)?.id, &request.options.goal)
+        })?;
         let is_front = spec.goals.len() > 1;
         let result = with_call(
             lua,
@@ -118,7 +119,7 @@ pub fn add_primitives(primitives: &Primitives) -> Result<()> {
             &name,
             request.options,
             Some(&name),
-            |call, display| call.search(spec, display),
+            |call, display| Ok(call.search(spec, None, display)?.result),
         )?;
         Ok((
             result

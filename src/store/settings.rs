@@ -75,15 +75,44 @@ impl Store {
         .map(drop)
     }
 
+    /// Loads the search that was last started.
     pub fn search(&self, id: &ExperimentId) -> Result<Option<SearchTerms>> {
         let sql = "SELECT search FROM experiments WHERE id = ? AND search IS NOT NULL";
         self.first(sql, [id], |row| Ok(row.get::<_, Json<_>>(0)?.0))
     }
 
-    pub fn set_search(&self, id: &ExperimentId, terms: &SearchTerms) -> Result<()> {
+    /// Loads the searches other than the last.
+    pub fn other_searches(&self, id: &ExperimentId) -> Result<Vec<SearchTerms>> {
+        let sql =
+            "SELECT other_searches FROM experiments WHERE id = ? AND other_searches IS NOT NULL";
+        let stored = self.first(sql, [id], |row| row.get(0))?;
+        Ok(stored.map(|Json(others)| others).unwrap_or_default())
+    }
+
+    /// Loads every search, with the one that was last started at the end.
+    pub fn searches(&self, id: &ExperimentId) -> Result<Vec<SearchTerms>> {
+        let mut all = self.other_searches(id)?;
+        all.extend(self.search(id)?);
+        Ok(all)
+    }
+
+    /// Loads every search if there are several, and otherwise none.
+    pub fn several_searches(&self, id: &ExperimentId) -> Result<Vec<SearchTerms>> {
+        let mut all = self.other_searches(id)?;
+        if !all.is_empty() {
+            all.extend(self.search(id)?);
+        }
+        Ok(all)
+    }
+
+    /// Replaces the searches. They are in the order of [`Self::searches`].
+    pub fn set_searches(&self, id: &ExperimentId, all: &[SearchTerms]) -> Result<()> {
+        let Some((last, others)) = all.split_last() else {
+            return Ok(());
+        };
         self.execute(
-            "UPDATE experiments SET search = ? WHERE id = ?",
-            params![Json(terms), id],
+            "UPDATE experiments SET search = ?, other_searches = ? WHERE id = ?",
+            params![Json(last), (!others.is_empty()).then_some(Json(others)), id],
         )
         .map(drop)
     }

@@ -280,3 +280,21 @@ t track tracked --quiet --var idea=a --config tracked.toml --minimize t --descri
   --format text -- echo took 3 --lr 0.1
 t track tracked --no-code --maximize t --per-case stdout --case-key id --format json -- echo '{"id": 1, "t": 4}'
 holds '"depth": "2"' run list tracked --format json
+t search found --space 'x=int(1,4)' --space 'r=loguniform(0.1,1)' --control c=1 --default d=1 --derived 'twice=2*m' \
+  --trials 2 --seed 1 --minimize m --description 'Which?' --env A=1 --no-code --no-shuffle --quiet -- echo '{"m": 1}'
+holds '"searches"' search sought --space 'x=int(1,3)' --independent way=a,b --trials 3 --maximize m --constraint 'm<3' \
+  --confirm 2 --format json -- echo '{"m": {x}}'
+holds 'way=b: Of 3 trials' status sought
+holds '"fixed"' stats sought --format json
+holds '"stopped": "budget"' search limited --space n=1,2,3 --trials 3 --minimize m --cases cases.csv --budget runs=3 \
+  --deadline 1h --stdin 'm={n}{digit}' --cwd . --slots a --grace 1 --backoff 0 --max-failures 5 --rate 999/s \
+  --artifacts cases.csv --metrics log --step-key round --input prompt.txt --repeats 1 --jobs 1 --timeout 1m --retries 0 \
+  --backend local --refresh --code train.sh --pattern 'took (?<wall>.+)' --warmup 0 --shuffle --format json -- cat
+holds echo search listed --space n=1 --trials 1 --minimize m --dry-run --rerun --verbose --prune median --slurm time=1 \
+  --fill deck.json -- echo '{"m": {n}}' '{run_dir}'
+holds echo search listed --space n=1 --trials 1 --minimize m --dry-run --stage one=true --rerun-from one -- echo '{n}'
+holds cat search listed --space n=1 --trials 1 --minimize m --dry-run --persistent --per-case '{run_dir}/r.csv' --case-key q -- cat
+t search listed --space n=1 --trials 1 --minimize m --rev '' --detach -- true
+holds '"completed": 1' sweep surrounded --env 'M={"m": 1}' --format json -- printenv M
+holds '"verdict"' race surrounded --independent n=1,2 --env 'M={"m": {n}}' --minimize m --repeats 2 --format json -- printenv M
+holds 'Of 2 trials' search logged --space n=1,2 --trials 2 --capture mlflow --maximize acc -- sh logged.sh

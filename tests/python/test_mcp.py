@@ -54,6 +54,19 @@ def serve(work, *flags, mode="auto", **options):
     asyncio.run(session())
 
 
+def test_a_search_is_started_and_extended(exp):
+    async def work(call):
+        search = {"space": {"x": "int(1,9)"}, "independents": {"way": ["a", "b"]}, "minimize": ["m"]}
+        await call("start", experiment="sought", trials=2, command=["echo", '{"m": {x}}'], **search)
+        await call("wait", experiment="sought")
+        await call("start", experiment="sought", trials=3)
+        await call("wait", experiment="sought")
+        described = await call("describe", experiment="sought")
+        assert "way=a: Of 3 trials" in described and "way=b: Of 3 trials" in described
+
+    serve(work)
+
+
 @pytest.mark.parametrize("mode", REVISIONS)
 def test_the_tools_lead_to_a_verdict_and_a_hand_over(exp, mode):
     async def work(call):

@@ -199,6 +199,15 @@ def test_a_search_has_its_course_its_coordinates_and_a_logarithmic_axis(exp, sho
     expect(page.locator("#effects")).not_to_contain_text("x (log)")
 
 
+def test_several_searches_each_have_their_best(exp, show):
+    flags = ["--independent=way=1,2", "--space=x=int(1,3)", "--trials=3", "--minimize=m"]
+    exp("search", "e", *flags, "--", "echo", '{"m": {way}{x}}')
+    answer = show("e").locator("#answer")
+    expect(answer).to_contain_text("way=1: Of 3 trials, the best is way=1 x=1")
+    expect(answer).to_contain_text("way=2: Of 3 trials, the best is way=2 x=1")
+    expect(answer).not_to_contain_text("Best run")
+
+
 def test_a_race_has_its_verdict_its_intervals_and_its_cases_side_by_side(exp, show):
     Path("c.csv").write_text("id,q\n" + "".join(f"{n},question {n}\n" for n in range(200)))
     fn = "function(v) return {ok = v.case % 10 < v.p, said = 'line\\nof ' .. v.p} end"

@@ -26,7 +26,7 @@ const LEADERS: usize = 5;
 const LEAST_SCATTER: f64 = 0.2;
 
 /// The answer of a search.
-#[derive(Default, Serialize)]
+#[derive(Clone, Default, Serialize)]
 pub struct SearchResult {
     /// The trials that are over.
     pub trials: usize,
@@ -40,10 +40,13 @@ pub struct SearchResult {
     pub summary: Verdict,
     #[serde(skip)]
     pub notes: Vec<Caveat>,
+    /// The runs behind the figure of the best point: the fresh ones if it was confirmed, and else those of its trial.
+    #[serde(skip)]
+    pub measured_runs: Vec<RunId>,
 }
 
 /// A point that the search recommends.
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub struct Finding {
     /// The run that stands for it.
     pub run: RunId,
@@ -51,7 +54,7 @@ pub struct Finding {
 }
 
 /// The winner's figures from the runs that played no part in choosing it.
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub struct Confirmed {
     pub n: usize,
     pub mean: f64,
@@ -94,6 +97,10 @@ impl<'a> Scored<'a> {
             run: run.clone(),
             vars: self.entry.point.texts(),
         })
+    }
+
+    fn run_ids(&self) -> Vec<RunId> {
+        self.runs.iter().map(|run| run.id.clone()).collect()
     }
 
     fn typical_finding(&self, trials: &Trials) -> Option<Finding> {
@@ -211,6 +218,7 @@ impl SearchResult {
     fn take_unconfirmed(&mut self, trials: &Trials, best: &Scored) {
         let goal = &trials.spec.goals[0];
         self.best.extend(best.finding(trials, |loss| loss));
+        self.measured_runs = best.run_ids();
         self.summary = Verdict::BestTrial {
             counts: self.counts(trials),
             label: best.label(trials),
@@ -245,6 +253,7 @@ impl SearchResult {
             fresh_runs: values.len(),
         };
         self.best.extend(winner.typical_finding(trials));
+        self.measured_runs = winner.run_ids();
         self.confirmed = Some(Confirmed {
             n: values.len(),
             mean,

@@ -115,6 +115,8 @@ pub struct ResultTable {
     pub sheets: Vec<Sheet>,
     /// The goal by which the settings were chosen, if any were.
     pub tuned_on: Option<Measure>,
+    /// Whether each cell has the winner of a search, which that search has chosen.
+    pub shows_winners: bool,
     pub settings: HashMap<Place, Key>,
     pub notes: Vec<Note>,
     /// The warnings about the request itself, such as a doubtful filter.

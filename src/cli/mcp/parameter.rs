@@ -154,6 +154,7 @@ fn without_asides(help: &'static str) -> &'static str {
         ". The flag",
         "; may be repeated",
         "; a search and",
+        "; it runs once",
     ];
     let start = asides.iter().filter_map(|aside| help.find(aside)).min();
     &help[..start.unwrap_or(help.len())]

@@ -11,10 +11,12 @@ use crate::results::resume_command;
 use crate::store::{Access, Store};
 
 /// The arguments that a call may change. Each says how much work is done, or how fast, and leaves the points as they are.
-const CHANGEABLE: [&str; 10] = [
+const CHANGEABLE: [&str; 12] = [
     "budget",
     "deadline",
     "repeats",
+    "trials",
+    "confirm",
     "jobs",
     "timeout",
     "retries",
@@ -25,7 +27,7 @@ const CHANGEABLE: [&str; 10] = [
 ];
 
 /// The changeable arguments that `exp exec` does not take.
-const NOT_FOR_A_SCRIPT: [&str; 2] = ["max_failures", "rate"];
+const NOT_FOR_A_SCRIPT: [&str; 4] = ["max_failures", "rate", "trials", "confirm"];
 
 /// The experiment's last command, with the call's arguments in place of its own. `parameters` are those of `start`.
 pub fn step(

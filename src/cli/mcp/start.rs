@@ -1,4 +1,4 @@
-//! The tool `start`, which is `exp sweep`, `exp race` or `exp exec`, detached.
+//! The tool `start`, which is `exp sweep`, `exp race`, `exp search` or `exp exec`, detached.
 
 use std::io::Write;
 
@@ -11,6 +11,7 @@ use super::resume;
 use super::start_lock::StartLock;
 use crate::model::code::content_hash;
 use crate::model::error::{Doing, Result, refuse};
+use crate::request::Request;
 use crate::request::{self, FlagKind};
 use crate::store::{Access, Store};
 
@@ -18,7 +19,7 @@ pub const ABOUT: &str = "Start work in the background, where it outlives this se
 not done is launched. A sweep: experiment, independents, repeats, maximize or minimize, and command, in which {NAME} \
 is a variable's value and {rep} the repeat's number, to use as a seed. The command prints its results as a JSON \
 object; if it prints text such as loss=0.3, pass metrics [\"log\"]. With race true, repeats or cases are added only \
-until the best point is known. With experiment alone, it goes on as it was last started; add budget, repeats or \
+until the best point is known. With space and trials, it searches; confirm adds runs to measure the winner. With experiment alone, it goes on as it was last started; add budget, repeats or \
 jobs to change those. To judge an edit of the code against the best kept version: script \"improve\", \
 experiment, minimize or maximize, set {\"note\": TEXT} and command, first on the code as it is; it ends in keep, \
 discard or unclear, and undoing the edit is up to you. For anything more, pass a Lua script as script or lua. The guide's topic commands explains every option.";
@@ -86,12 +87,30 @@ fn of_a_script() -> Vec<Parameter> {
     ]
 }
 
+/// The parameters that a search has beyond those of a sweep.
+fn of_a_search() -> Vec<Parameter> {
+    let space = Parameter::flag(
+        "space",
+        FlagKind::Values,
+        "Each is uniform(a,b), loguniform(a,b), int(a,b) or a,b,c",
+    );
+    let own = Parameter::of::<request::Search>().into_iter();
+    let own = own.filter(|each| {
+        request::Search::SCHEMA
+            .fields
+            .iter()
+            .any(|field| field.name() == each.name)
+    });
+    [space].into_iter().chain(own).collect()
+}
+
 pub fn parameters() -> Vec<Parameter> {
     [
         of_every_kind(),
         Parameter::of::<request::Variables>(),
         of_a_script(),
         Parameter::of::<request::Race>(),
+        of_a_search(),
     ]
     .concat()
 }
@@ -134,7 +153,15 @@ fn new_work(mut arguments: ToolArguments, project: &ToolProject) -> Result<Proce
             script_options(&mut arguments)?,
         ),
         (.., Some(name)) if arguments.contains_key("command") => {
-            let (command, options) = if races {
+            let searches = arguments.contains_key("space");
+            let (command, options) = if races && searches {
+                refuse!("start takes 'race' or 'space', not both")
+            } else if searches {
+                (
+                    "search",
+                    [of_a_search(), Parameter::of::<request::RunOptions>()].concat(),
+                )
+            } else if races {
                 ("race", Parameter::of::<request::Race>())
             } else {
                 ("sweep", Parameter::of::<request::RunOptions>())
@@ -159,6 +186,7 @@ fn new_work(mut arguments: ToolArguments, project: &ToolProject) -> Result<Proce
                 "with a script; give it in the script, or a template's variables in 'set'"
             }
             (_, "set") => "without a script; use 'independents' and 'controls'",
+            (_, "trials" | "constraints" | "confirm") => "without 'space'",
             _ => "without race = true",
         };
         refuse!("start takes no '{name}' {fix}");

@@ -8,7 +8,7 @@ use crate::model::error::{Result, refuse};
 
 /// A command of exp, in which every flag is spelled `--name` or `--name=value`.
 pub struct StoredCommand {
-    /// `sweep`, `race` or `exec`.
+    /// `sweep`, `race`, `search` or `exec`.
     pub subcommand: String,
     /// The flags and operands before `--`.
     options: Vec<String>,

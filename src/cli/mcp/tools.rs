@@ -100,8 +100,9 @@ fn start(
 
 /// The list of tools has no room for the help of the options that are rarely needed, or whose names say enough.
 fn start_parameters() -> Vec<Parameter> {
-    const IN_THE_GUIDE: &str = "artifacts backoff case_key code confidence cwd defaults derived fill grace max_failures \
-                                persistent seed shuffle slots slurm stdin step_key warmup";
+    const IN_THE_GUIDE: &str = "artifacts backend backoff case_key code confidence confirm constraints cwd deadline defaults \
+                                derived env fill grace jobs max_failures persistent rate retries seed shuffle slots slurm \
+                                stdin step_key trials warmup";
     let shorten =
         |parameter: Parameter| match IN_THE_GUIDE.split(' ').any(|name| name == parameter.name) {
             true => parameter.without_help(),

@@ -119,7 +119,7 @@ fn credential_fallbacks(flow: &Flow) -> impl Iterator<Item = TokenSpan> {
     calls.map(|at| flow.expression(at))
 }
 
-fn is_placeholder(text: &str) -> bool {
+pub(super) fn is_placeholder(text: &str) -> bool {
     let name = text
         .strip_prefix('{')
         .and_then(|rest| rest.strip_suffix('}'));

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::credentials::is_credential_name;
+use super::script::is_placeholder;
 use super::script::{MASK, SHORTEST_PART, SHORTEST_WHOLE, arguments_in_env, redact};
 use crate::model::point::Point;
 use crate::model::secrets::SecretValues;
@@ -68,7 +69,7 @@ impl Secrets {
     }
 
     /// Returns the arguments of an `exp exec`. Each `--set` value and each word after `--` is masked if it was passed
-    /// to `env`.
+    /// to `env`. So is a value of `--env`, unless it is a placeholder or very short.
     pub fn mask_words(&self, words: &[String]) -> Vec<String> {
         let has_reached = |text: &str| {
             self.values.iter().any(|value| {
@@ -80,6 +81,18 @@ impl Secrets {
             .position(|word| word == "--")
             .unwrap_or(words.len());
         let mask = |(at, word): (usize, &String)| {
+            let of_env = word
+                .strip_prefix("--env=")
+                .or((at > 0 && words[at - 1] == "--env").then_some(word));
+            if let Some((name, value)) = of_env
+                .and_then(|pair| pair.split_once('='))
+                .filter(|_| at < end)
+            {
+                let is_harmless = is_placeholder(value)
+                    || (value.len() < SHORTEST_WHOLE && !is_credential_name(name));
+                let shown = if is_harmless { value } else { MASK };
+                return format!("{}{shown}", &word[..word.len() - value.len()]);
+            }
             let pair = word
                 .strip_prefix("--set=")
                 .or((at > 0 && words[at - 1] == "--set").then_some(word));

@@ -276,13 +276,13 @@ pub fn remember_goal(store: &Store, id: &ExperimentId, goal: &Goal) -> Result<()
 /// Makes the cross product of the independents the plan.
 pub fn reset_plan(store: &Store, id: &ExperimentId) -> Result<()> {
     check_size(store.variables(id)?.grid().map_or(0, |grid| grid.len()))?;
-    store.clear_plan(id, None, None)
+    store.clear_plan(id, None)
 }
 
 fn remove_variable(store: &Store, id: &ExperimentId, variable: &Variable) -> Result<()> {
     store.delete_variable(id, &variable.name)?;
     if variable.role == Role::Independent {
-        store.clear_plan(id, None, None)
+        store.clear_plan(id, None)
     } else {
         Ok(())
     }

@@ -135,7 +135,7 @@ fn store_experiment(
     })?;
     writer.write_each(&head.plan, |part| {
         store
-            .add_plan_part(id, None, part.kind, &part.space)
+            .add_part_of_search(id, None, part.kind, &part.space, part.search)
             .map(drop)
     })?;
     writer.write_each(&head.cases, |case| store.save_case(id, case).map(drop))?;
@@ -176,7 +176,7 @@ fn store_experiment(
     })
 }
 
-/// Creates the hidden experiment with its goal, its defaults, and the terms of its race and its search.
+/// Creates the hidden experiment with its goal, its defaults, and the terms of its race and its searches.
 fn store_settings(store: &Store, head: &Head) -> Result<()> {
     let id = &head.experiment.id;
     store.save_unfinished_import(&head.experiment)?;
@@ -186,9 +186,12 @@ fn store_settings(store: &Store, head: &Head) -> Result<()> {
     if let Some(terms) = &head.race {
         store.set_race(id, terms)?;
     }
-    if let Some(terms) = &head.search {
-        store.set_search(id, terms)?;
-    }
+    let searches = head.other_searches.iter().chain(&head.search);
+    // A command from a file must never be offered as the one to run.
+    store.set_searches(
+        id,
+        &Vec::from_iter(searches.map(|terms| terms.clone().for_sharing())),
+    )?;
     if let Some(stages) = &head.stages {
         store.restore_stages(id, stages.get())?;
     }

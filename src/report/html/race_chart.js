@@ -47,7 +47,7 @@ function drawTrials(host, trials, metric, sign) {
   const marks = trials.map((trial) => ({ ...trial, spot: at([trial.number, trial.mean]) }));
   const figure = formatterFor(trials.map(({ mean }) => mean));
   svg.append(dots("dots", marks.map(({ spot }) => spot)), lines("best", [stairs.map(at)]));
-  host.append(svg, readout(svg, marks, ({ row, mean }) => `${label(row, factors)}: ${figure(mean)}`, `Each trial with a result, and the best up to it${data.search.spec?.constraints.length ? ", feasible or not" : ""}.`));
+  host.append(svg, readout(svg, marks, ({ row, mean }) => `${label(row, factors)}: ${figure(mean)}`, `Each trial with a result, and the best up to it${data.answer?.searches ? " in any search that is shown" : ""}${data.search.spec?.constraints.length ? ", feasible or not" : ""}.`));
 }
 
 // The place of a row on a variable's axis, with the axis's ticks and their places.

@@ -12,12 +12,15 @@ function summaryWithLink({ summary, runs }) {
 
 // The verdict is on the goal and on all runs. The best run follows the metric and the filter that the reader picks.
 function drawAnswer(rows, metric, sign) {
-  const lines = data.answer ? [[data.answer.summary], ...data.answer.notes.map((note) => [element("span", { class: "aside" }, note)])] : [];
+  const asides = (notes) => notes.map((note) => [element("span", { class: "aside" }, note)]);
+  const searches = data.answer?.searches ?? [];
+  const ofSearch = ({ fixed, summary, best, notes }) => [[`${Object.entries(fixed).map((pair) => pair.join("=")).join(", ")}: `, ...summaryWithLink({ summary, runs: best.map(({ run }) => run) })], ...asides(notes)];
+  const lines = data.answer ? [[data.answer.summary], ...searches.flatMap(ofSearch), ...asides(data.answer.notes)] : [];
   const best = metric && data.experiment.cases === 0 ? bestOf(rows, metric, sign) : undefined;
   const trial = metric && data.search && trialsOf(rows, metric).sort((one, other) => sign * (other.mean - one.mean))[0];
   const direction = `${sign > 0 ? "highest" : "lowest"} ${metric?.name}`;
   const figure = formatterFor(metric?.values ?? []);
-  if (isAnswered(rows, metric, sign)) lines[0] = summaryWithLink(data.answer);
+  if (isAnswered(rows, metric, sign)) lines[0] = searches.length > 0 ? lines[0] : summaryWithLink(data.answer);
   else if (trial && trial.rows.length > 1) lines.push([`Best trial: ${label(trial.row, factors)}, with the ${direction}, ${figure(trial.mean)} over ${counted(trial.rows.length, "run")}. This is untested, and may be luck.`]);
   else if (best !== undefined && !data.race) lines.push(["Best run: ", runLink(best), ` ${variables.length > 0 ? label(best, variables) : ""}, with the ${direction}, ${figure(metric.values[best])}. One run is no test, and may be luck.`]);
   const ofGoal = metrics.find(({ name }) => name === goal?.metric);

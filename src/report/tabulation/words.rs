@@ -118,7 +118,8 @@ pub fn partial_summaries(table: &ResultTable) -> Vec<String> {
 
 /// Returns the warning that a reported value is the one that was tuned on, if it is.
 pub fn flattery(table: &ResultTable) -> Option<String> {
-    let goal = table.tuned_on.as_ref()?;
+    // A note says so if the winner of a search has no fresh runs.
+    let goal = table.tuned_on.as_ref().filter(|_| !table.shows_winners)?;
     let same = table
         .sheets
         .iter()
@@ -150,7 +151,11 @@ pub fn caption(table: &ResultTable, best: &str) -> String {
         .iter()
         .map(|(text, titles)| format!("{}{by}: {text}.", titles.join(", ")))
         .collect();
-    if let Some(goal) = &table.tuned_on {
+    if table.shows_winners {
+        sentences.push(
+            "Each cell has the winner of its search, on its fresh runs if it has any.".into(),
+        );
+    } else if let Some(goal) = &table.tuned_on {
         sentences.push(format!(
             "Each cell has the setting of {} with the {} {}{}.",
             table.layout.tune.join(", "),

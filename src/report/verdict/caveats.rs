@@ -7,6 +7,7 @@ use serde::{Serialize, Serializer};
 use crate::analysis::caveat::{Caveat, FailureCount, LeftOut, MissingCases};
 use crate::analysis::figures::{DecisiveOutlier, HeldBack, OutcomeWithout, Place};
 use crate::model::number::{approximate, digits_to_tell_apart, grouped, spell};
+use crate::model::text::shell_word;
 use crate::model::text::{a_few, assignments, counted, listed};
 use crate::report::environment::describe_change;
 
@@ -307,6 +308,15 @@ fn sentence(caveat: &Caveat) -> String {
             if *has_repeats { "noisy: repeats differ" } else { "noisy, or else rough: close points differ" },
             approximate(*noise, 2)
         ),
+        Caveat::AcrossSearches(count, filter) => format!(
+            "These runs are trials of {count} searches, so neither their means nor their best show which search is better; \
+             --where {} keeps one, and exp table compares their winners.",
+            shell_word(filter)
+        ),
+        Caveat::NoWinner(label) => format!("The search with {label} has no feasible trial, so it is not shown."),
+        Caveat::UnconfirmedSearches => {
+            "No search is marked as the best, since its best trial is partly luck; confirm = N measures each winner afresh.".into()
+        }
         Caveat::AveragedEarlierPoints(count, names) => format!(
             "Took the mean over {}, which the search does not set, at {}.",
             a_few(names),

@@ -20,8 +20,27 @@ pub fn lines<'a>(
     caveats: &'a [Caveat],
 ) -> impl Iterator<Item = String> + use<'a> {
     let caveats = caveats.iter().map(Caveat::to_string);
-    let all = [verdict.to_string()].into_iter().chain(caveats);
+    let all = [verdict.to_string()]
+        .into_iter()
+        .chain(lines_of_searches(verdict))
+        .chain(caveats);
     all.map(|line| printable(&line).into_owned())
+}
+
+/// Returns the answer of each search with its caveats, if the verdict is of several searches.
+fn lines_of_searches(verdict: &Verdict) -> Vec<String> {
+    match verdict {
+        Verdict::Qualified(_, verdict) => lines_of_searches(verdict),
+        Verdict::Searches(searches) => {
+            let mut lines = Vec::new();
+            for search in searches {
+                lines.push(format!("{}: {}", search.label, search.summary));
+                lines.extend(search.notes.iter().map(|note| format!("  {note}")));
+            }
+            lines
+        }
+        _ => Vec::new(),
+    }
 }
 
 impl Serialize for Verdict {
@@ -135,6 +154,10 @@ fn sentence(verdict: &Verdict) -> String {
 
         Verdict::RaceCheck { gate, why, length } => gate::sentence(gate, *why, length),
 
+        Verdict::Searches(searches) => format!(
+            "Each of the {} searches has its own best. They are not ranked here; exp table compares their winners.",
+            searches.len()
+        ),
         Verdict::NoTrialHasValue(counts) => {
             format!(
                 "Of {}, none has a value.",

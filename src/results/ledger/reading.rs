@@ -233,7 +233,9 @@ impl Ledger {
     }
 
     fn key_of_repeat(&self, row: &RunRow, shape: &Shape, rep: Option<&str>) -> Option<PointKey> {
-        let CurrentSettings { controls, defaults } = &self.validity.settings;
+        let CurrentSettings {
+            controls, defaults, ..
+        } = &self.validity.settings;
         let is_accounted_for = |(name, value): (&str, &str)| {
             name == REP
                 || shape.contains(name)

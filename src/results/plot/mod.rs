@@ -11,6 +11,7 @@ pub use self::data::{Metric, Plot, PlotNote, Trace, Trouble, ordered};
 use self::choice::Across;
 use self::means::Places;
 use self::runs::{Runs, Source};
+use super::searches;
 use super::{frames, queries};
 use crate::model::error::{Result, refuse};
 use crate::model::ids::ExperimentId;
@@ -71,7 +72,9 @@ fn plot(source: Source) -> Result<Plot> {
             ),
         }
     }
-    let warnings = frames::warnings(store, id, &runs.frame, &request.r#where, &[])?;
+    let mut warnings = frames::warnings(store, id, &runs.frame, &request.r#where, &[])?;
+    let across = searches::across(store, id, &runs.frame, &runs.rows)?;
+    warnings.extend(across.map(|caveat| caveat.to_string()));
     let choice = choice::choose(
         source,
         &runs,

@@ -1,10 +1,12 @@
 //! Answers `exp table`.
 
 mod terms;
+mod winners;
 
 use indexmap::{IndexMap, IndexSet};
 
 use self::terms::TableTerms;
+use self::winners::Winners;
 use super::caveats::Caveats;
 use super::{frames, group_tests};
 use crate::analysis::stats;
@@ -28,9 +30,32 @@ struct Loader<'a> {
     /// Everything that a frame needs a column for.
     named: Vec<String>,
     loaded: IndexMap<String, TableRuns>,
+    /// The searches to whose winners the runs are narrowed.
+    winners: Option<&'a Winners>,
 }
 
-impl Loader<'_> {
+impl<'a> Loader<'a> {
+    fn new(
+        store: &'a Store,
+        id: &'a ExperimentId,
+        request: &'a request::Table,
+        terms: &TableTerms,
+        winners: Option<&'a Winners>,
+    ) -> Self {
+        let measures = terms.values.iter().chain(&terms.tuned_on);
+        let named = measures
+            .flat_map(|it| [it.text.clone(), it.statistic.column.to_string()])
+            .collect();
+        Self {
+            store,
+            id,
+            request,
+            named,
+            loaded: IndexMap::new(),
+            winners,
+        }
+    }
+
     fn runs(&mut self, measure: &Measure) -> Result<&TableRuns> {
         let column = measure.statistic.column.as_str();
         let serves = |(own, runs): (&String, &TableRuns)| {
@@ -81,13 +106,20 @@ impl Loader<'_> {
                 (false, _) => refuse!("no current, completed run passes the filter"),
             }
         }
-        Ok(TableRuns {
+        let mut runs = TableRuns {
             frame,
             rows,
             pair_by: question.pair_by.map(str::to_owned),
             cluster_by: table.cluster_by.clone(),
             race_seed: question.race_seed,
-        })
+        };
+        if let Some(winners) = self.winners {
+            winners.narrow(&mut runs);
+            if runs.rows.is_empty() {
+                refuse!("none of these searches has a feasible trial to show");
+            }
+        }
+        Ok(runs)
     }
 }
 
@@ -99,60 +131,72 @@ pub fn answer(
 ) -> Result<ResultTable> {
     let id = &experiment.id;
     store.read(|| {
-        let terms = TableTerms::of(store, id, request, None)?;
-        let measures = terms.values.iter().chain(&terms.tuned_on);
-        let named = measures
-            .flat_map(|it| [it.text.clone(), it.statistic.column.to_string()])
-            .collect();
-        let mut loader = Loader {
-            store,
-            id,
-            request,
-            named,
-            loaded: IndexMap::new(),
-        };
-        let runs = loader.runs(&terms.values[0])?;
-        let TableTerms { values, tuned_on } =
-            TableTerms::of(store, id, request, Some(&runs.frame))?;
-        let shown: Vec<usize> = values
-            .iter()
-            .filter_map(|it| runs.frame.lookup_metric(&it.statistic.column))
-            .collect();
-        let layout = layout::choose(runs, request, &shown)?;
-        let keys = |names: &[String]| -> Result<_> {
-            Ok(layout::ordered(
-                runs.split(&runs.rows, names)?.into_keys().collect(),
-            ))
-        };
-        let mut table = ResultTable {
-            experiment: experiment.name.clone(),
-            rows: keys(&layout.rows)?,
-            columns: keys(&layout.across)?,
-            layout,
-            warnings: frames::warnings(store, id, &runs.frame, &request.r#where, &[])?,
-            ..Default::default()
-        };
-        let mut examined = IndexSet::new();
-        for measure in values.iter().chain(&tuned_on) {
-            if examined.insert(measure.statistic.column.as_str()) {
-                table
-                    .notes
-                    .extend(comparability(store, id, loader.runs(measure)?, measure)?);
+        if !store.other_searches(id)?.is_empty() {
+            let terms = TableTerms::of(store, id, request, None)?;
+            let all = Loader::new(store, id, request, &terms, None)
+                .load(terms.values[0].statistic.column.as_str())?;
+            if let Some(winners) = Winners::of(store, id, request, &all)? {
+                let request = request.with_tune(winners.tune(&all));
+                return tabulate(store, experiment, &request, Some(&winners));
             }
         }
-        if let Some(goal) = &tuned_on {
-            table.settings =
-                tuning::choose(loader.runs(goal)?, &table.layout, goal, &mut table.notes)?;
-        }
-        for value in values {
-            let mut sheet = cells::fill(loader.runs(&value)?, value, &mut table)?;
-            if let Some(kind) = request.summary {
-                sheet.summary = summary::of(&sheet, kind, &table.rows, &table.columns)?;
-            }
-            table.sheets.push(sheet);
-        }
-        Ok(ResultTable { tuned_on, ..table })
+        tabulate(store, experiment, request, None)
     })
+}
+
+fn tabulate(
+    store: &Store,
+    experiment: &Experiment,
+    request: &request::Table,
+    winners: Option<&Winners>,
+) -> Result<ResultTable> {
+    let id = &experiment.id;
+    let terms = TableTerms::of(store, id, request, None)?;
+    let mut loader = Loader::new(store, id, request, &terms, winners);
+    let runs = loader.runs(&terms.values[0])?;
+    let TableTerms { values, tuned_on } = TableTerms::of(store, id, request, Some(&runs.frame))?;
+    let shown: Vec<usize> = values
+        .iter()
+        .filter_map(|it| runs.frame.lookup_metric(&it.statistic.column))
+        .collect();
+    let layout = layout::choose(runs, request, &shown)?;
+    let keys = |names: &[String]| -> Result<_> {
+        Ok(layout::ordered(
+            runs.split(&runs.rows, names)?.into_keys().collect(),
+        ))
+    };
+    let mut table = ResultTable {
+        experiment: experiment.name.clone(),
+        rows: keys(&layout.rows)?,
+        columns: keys(&layout.across)?,
+        layout,
+        shows_winners: winners.is_some(),
+        warnings: frames::warnings(store, id, &runs.frame, &request.r#where, &[])?,
+        ..Default::default()
+    };
+    let mut examined = IndexSet::new();
+    for measure in values.iter().chain(&tuned_on) {
+        if examined.insert(measure.statistic.column.as_str()) {
+            table
+                .notes
+                .extend(comparability(store, id, loader.runs(measure)?, measure)?);
+        }
+    }
+    if let Some(goal) = &tuned_on {
+        table.settings = tuning::choose(loader.runs(goal)?, &table.layout, goal, &mut table.notes)?;
+    }
+    let first = values[0].clone();
+    for value in values {
+        let mut sheet = cells::fill(loader.runs(&value)?, value, &mut table)?;
+        if let Some(kind) = request.summary {
+            sheet.summary = summary::of(&sheet, kind, &table.rows, &table.columns)?;
+        }
+        table.sheets.push(sheet);
+    }
+    if let Some(winners) = winners {
+        winners.qualify(&mut table, loader.runs(&first)?);
+    }
+    Ok(ResultTable { tuned_on, ..table })
 }
 
 /// Returns the reasons why the runs may not be comparable, such as mixed code.

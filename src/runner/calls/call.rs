@@ -232,13 +232,15 @@ impl<'a> Call<'a> {
         Ok(reads_results || goals.is_empty() || !goals.iter().all(is_measured))
     }
 
-    pub(super) fn add_to_plan(&self, space: &Space) -> Result<()> {
+    /// Adds points to the plan. `search` is the number of the search whose trials they are.
+    pub(super) fn add_to_plan(&self, space: &Space, search: Option<u64>) -> Result<()> {
         let id = &self.experiment.id;
         self.session.provenance.remember_command(&self.store, id)?;
         self.session.declaration(id).add_points(
             &self.store,
             id,
             &self.session.record.id,
+            search,
             space.points().collect(),
         )
     }

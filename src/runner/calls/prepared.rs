@@ -27,6 +27,8 @@ pub(super) struct PreparedCall<'a> {
     book: Option<StageBook>,
     /// The first repeat, if the call has no other.
     constants: Point,
+    /// The fixed variables of a search.
+    pub fixed: Point,
 }
 
 impl Call<'_> {
@@ -48,6 +50,7 @@ impl Call<'_> {
             book,
             constants: Point(only_repeat.map(|repeat| (REP.into(), repeat)).collect()),
             needs_output: self.needs_output()?,
+            fixed: Point::default(),
         };
         if let Some(stages) = prepared.stages() {
             stages
@@ -61,6 +64,7 @@ impl Call<'_> {
     /// Prepares the run of `exp track`, which needs no output.
     pub(super) fn prepare_tracked<'a>(&'a self, preparer: Preparer<'a>) -> PreparedCall<'a> {
         PreparedCall {
+            fixed: Point::default(),
             call: self,
             preparer,
             needs_output: false,
@@ -261,6 +265,7 @@ impl PreparedCall<'_> {
             steps: steps.collect(),
             stages: self.stages(),
             constants: &self.constants,
+            fixed: &self.fixed,
         };
         Dispatcher::new(parts, ledger, status, picker, observer)?.run()
     }

@@ -1,8 +1,11 @@
 //! A search picks each new point from the results so far.
 
+use std::rc::Rc;
+
 use super::call::Call;
 use super::other_processes::Phase;
 use super::prepared::PreparedCall;
+use crate::analysis::constraint::Constraint;
 use crate::analysis::search::{Confirmation, FEWEST_FINAL_REPEATS, SearchResult};
 use crate::model::case::CASE;
 use crate::model::error::{Result, refuse};
@@ -10,22 +13,77 @@ use crate::model::point::REV;
 use crate::model::point::{Point, REP, Value};
 use crate::model::random::{Dimension, Distribution};
 use crate::model::search::SearchSpec;
+use crate::model::search::SearchTerms;
 use crate::model::space::{Space, check_size};
 use crate::ops::experiments;
+use crate::ops::searches::NewSearch;
+use crate::request;
+use crate::results::goal;
 use crate::results::ledger::Ledger;
-use crate::results::searches::TrialReader;
+use crate::results::searches::SearchAnswer;
+use crate::results::trials::TrialReader;
 use crate::runner::command::Preparer;
 use crate::runner::observer::{Observer, Stopped};
 use crate::runner::pick::{Picker, SearchPicker};
 use crate::runner::reading::Sharing;
 
 impl Call<'_> {
-    /// Picks and runs points until there are enough trials. With the option `confirm`, it then runs the leaders again.
-    pub fn search(
+    /// Builds the specification of a request whose options this call has.
+    pub fn search_spec(&self, request: &request::Search) -> Result<SearchSpec> {
+        let goal = || goal::goal(&self.store, &self.experiment.id, &self.options.goal);
+        request.spec(&self.options, goal)
+    }
+
+    /// Makes those checks of `exp search` that need no stored runs.
+    pub fn validate_search(&self, spec: SearchSpec, typed_controls: &[Rc<str>]) -> Result<()> {
+        let (spec, example) = self.complete_search(spec)?;
+        Constraint::parse_all(&spec.constraints)?;
+        let mut space = Space::Points(vec![example]);
+        if let Some(cases) = &self.cases {
+            let search = self.new_search(&spec, typed_controls)?;
+            search.check_cases(&self.store, &self.experiment.id, cases)?;
+            space = cases.cross(space);
+        }
+        self.check_placeholders(&space)
+    }
+
+    /// Adds what a search has found to the summary of this process.
+    pub fn report_search(&self, answer: SearchAnswer) {
+        if !self.session.mode.dry_run {
+            self.session.totals.searches.borrow_mut().push(answer);
+        }
+    }
+
+    fn new_search(&self, spec: &SearchSpec, typed_controls: &[Rc<str>]) -> Result<NewSearch> {
+        let id = &self.experiment.id;
+        let begun = &self.session.declaration(id).searches;
+        NewSearch::of(&self.store, id, spec, typed_controls, begun)
+    }
+
+    /// Stores a search among those of the experiment, and returns its terms.
+    fn begin_search(
         &self,
-        mut spec: SearchSpec,
-        observer: &mut dyn Observer,
-    ) -> Result<SearchResult> {
+        spec: &SearchSpec,
+        typed_controls: Option<&[Rc<str>]>,
+    ) -> Result<SearchTerms> {
+        let (store, id) = (&*self.store, &self.experiment.id);
+        store.write(|| {
+            let mut search = self.new_search(spec, typed_controls.unwrap_or_default())?;
+            let cases = self.cases.iter().flat_map(|cases| cases.iter());
+            search.terms.cases = cases.map(|case| case.id.text.to_string()).collect();
+            if typed_controls.is_some() {
+                self.session.provenance.remember_command(store, id)?;
+                search.terms.resume = store.resume(id)?;
+            }
+            let terms = search.terms.clone();
+            search.store(store, id, &self.session.record.id)?;
+            self.session.declaration(id).searches.insert(terms.number);
+            Ok(terms)
+        })
+    }
+
+    /// Adds to a specification what the options say, and checks it. Also returns one point of its space.
+    fn complete_search(&self, mut spec: SearchSpec) -> Result<(SearchSpec, Point)> {
         spec.repeats = self.options.repeats().unwrap_or(1);
         spec.has_cases = self.cases.is_some();
         if let choices @ [_, ..] = &self.revision_values()[..] {
@@ -48,6 +106,19 @@ impl Call<'_> {
                 .collect(),
         );
         self.check_search(&spec, &example)?;
+        Ok((spec, example))
+    }
+
+    /// Picks and runs points until there are enough trials. With the option `confirm`, it then runs the leaders again.
+    ///
+    /// `typed_controls` are the names that `exp search` was given with `--control`. A script has none.
+    pub fn search(
+        &self,
+        spec: SearchSpec,
+        typed_controls: Option<&[Rc<str>]>,
+        observer: &mut dyn Observer,
+    ) -> Result<SearchAnswer> {
+        let (spec, example) = self.complete_search(spec)?;
         self.note_dimensions(&spec.dimensions);
         let reader = TrialReader::new(spec.clone(), self.cases.clone())?;
         let mut search = SearchPicker::new(
@@ -73,7 +144,8 @@ impl Call<'_> {
         }
         let examples = search.with_cases(examples);
         let controls = self.store.variables(&self.experiment.id)?.controls();
-        let (prepared, mut ledger) = self.prepare(&examples, controls, true)?;
+        let (mut prepared, mut ledger) = self.prepare(&examples, controls, true)?;
+        prepared.fixed = spec.fixed();
         examples
             .points()
             .try_for_each(|point| prepared.preparer.check(&point))?;
@@ -83,8 +155,8 @@ impl Call<'_> {
             &example,
             self.concurrency(true),
         )?;
-        self.store
-            .write(|| self.store.set_search(&self.experiment.id, &spec.terms()))?;
+        let terms = self.begin_search(&spec, typed_controls)?;
+        search.number = Some(terms.number);
         if !self.options.goal.is_empty() {
             experiments::remember_goal(&self.store, &self.experiment.id, &spec.goals[0])?;
         }
@@ -100,13 +172,14 @@ impl Call<'_> {
         let is_plain = spec.confirm == 0
             && result.notes.is_empty()
             && (spec.constraints.is_empty() || !result.best.is_empty());
-        if !is_plain && !self.session.mode.dry_run {
+        // The command prints every result itself.
+        if !is_plain && typed_controls.is_none() && !self.session.mode.dry_run {
             observer.note(&result.summary.to_string());
             for caveat in &result.notes {
                 observer.note(&caveat.to_string());
             }
         }
-        Ok(result)
+        Ok(SearchAnswer::new(terms, result))
     }
 
     fn check_search(&self, spec: &SearchSpec, example: &Point) -> Result<()> {
@@ -146,7 +219,7 @@ impl Call<'_> {
     ) -> Result<Option<Stopped>> {
         search.refresh(ledger)?;
         let known = search.known()?;
-        self.add_to_plan(&known)?;
+        self.add_to_plan(&known, search.number)?;
         let (mut status, backlog) = prepared.check_space(known, ledger)?;
         search.follow(&status, ledger)?;
         search
@@ -200,7 +273,7 @@ impl Call<'_> {
             };
             let points = round.contenders.iter().map(|entry| entry.point.clone());
             let space = Space::Product(vec![reps, search.with_cases(points.collect())]);
-            self.add_to_plan(&space)?;
+            self.add_to_plan(&space, search.number)?;
             let (mut status, mut backlog) = prepared.check_space(space.clone(), ledger)?;
             search.follow(&status, ledger)?;
             status.forbids_pruning = true;

@@ -33,7 +33,7 @@ impl Call<'_> {
                 .reuse_warnings
                 .borrow_mut()
                 .add(std::mem::take(&mut status.reuse_warnings));
-            self.add_to_plan(&space)?;
+            self.add_to_plan(&space, None)?;
             self.remember_goal()?;
             status.counts.is_single = true;
             let totals = prepared.dispatch(&mut ledger, status, &mut backlog, observer)?;

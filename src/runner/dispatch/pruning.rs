@@ -5,6 +5,8 @@ use crate::model::error::Result;
 use crate::model::ids::{ExperimentId, RunId};
 use crate::model::json::Object;
 use crate::model::library::Library;
+use crate::model::number;
+use crate::model::point::Point;
 use crate::model::run::{Outcome, RunStatus};
 use crate::model::text::counted;
 use crate::request::RunOptions;
@@ -28,11 +30,12 @@ pub struct Pruning {
 }
 
 impl Pruning {
-    /// Starts from the steps of the runs that are done already.
+    /// Starts from the steps of the runs that are done already, and that have the `fixed` values.
     pub fn new(
         store: &Store,
         experiment: &ExperimentId,
         options: &RunOptions,
+        fixed: &Point,
         ledger: &mut Ledger,
         has_work: bool,
     ) -> Result<Self> {
@@ -48,6 +51,11 @@ impl Pruning {
         store.scan(experiment, Scan::WITHOUT_OUTPUT, |row| {
             if matches!(row.status, RunStatus::Completed | RunStatus::Pruned)
                 && ledger.counts(store, row)?
+                && fixed.pairs().all(|(name, value)| {
+                    ledger
+                        .value(row, name)
+                        .is_some_and(|own| own == value || number::equal(own, value))
+                })
             {
                 done.push((RunId(row.id.to_owned()), row.status));
             }

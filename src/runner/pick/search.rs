@@ -15,7 +15,7 @@ use crate::model::text::a_few;
 use crate::results::cursor::{ChangeCursor, Revisit};
 use crate::results::ledger::Ledger;
 use crate::results::metric::MetricReader;
-use crate::results::searches::TrialReader;
+use crate::results::trials::TrialReader;
 use crate::runner::code_tracking::CodeTracking;
 use crate::runner::session::Session;
 use crate::store::Store;
@@ -31,6 +31,8 @@ pub struct SearchPicker<'a> {
     /// The runs that the known trials still lack.
     pub backlog: Option<Backlog>,
     pub reader: TrialReader,
+    /// The number of the search, once it is stored.
+    pub number: Option<u64>,
     cursor: ChangeCursor,
     queued: VecDeque<Point>,
     is_used_up: bool,
@@ -57,6 +59,7 @@ impl<'a> SearchPicker<'a> {
             code,
             needs_current_code,
             backlog: None,
+            number: None,
             reader,
             cursor: ChangeCursor::default(),
             queued: VecDeque::new(),
@@ -233,6 +236,7 @@ impl Picker for SearchPicker<'_> {
                     store,
                     experiment,
                     &session.record.id,
+                    self.number,
                     points,
                 )?;
             }

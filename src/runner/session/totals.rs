@@ -10,6 +10,7 @@ use crate::input::metrics::Units;
 use crate::model::ids::ExperimentId;
 use crate::model::json::Object;
 use crate::model::point::PointKey;
+use crate::results::searches::SearchAnswer;
 use crate::runner::observer::{FailedRun, Totals};
 use crate::runner::reading::OutputWarning;
 use crate::runner::reuse_warnings::ReuseWarnings;
@@ -20,6 +21,8 @@ pub struct SessionTotals {
     pub runs: RefCell<Totals>,
     /// The result of the last race.
     pub race: RefCell<Option<RaceResult>>,
+    /// What the searches of `exp search` have found.
+    pub searches: RefCell<Vec<SearchAnswer>>,
     /// What the script has given to `exp.answer`.
     pub answer: RefCell<Option<Object>>,
     /// The points that remain failed.

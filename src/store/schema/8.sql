@@ -16,3 +16,6 @@ CREATE TABLE environments (
 ALTER TABLE runs ADD COLUMN environment_id INTEGER;
 
 -- Searches
+-- `experiments.search` stays the search that was last started, and this lists the others.
+ALTER TABLE experiments ADD COLUMN other_searches TEXT;
+ALTER TABLE plan_parts ADD COLUMN search INTEGER;

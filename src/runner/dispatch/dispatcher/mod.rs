@@ -60,6 +60,8 @@ pub struct DispatcherParts<'a> {
     pub stages: Option<Stages<'a>>,
     /// The variables that have one value in the whole call.
     pub constants: &'a Point,
+    /// The values that an earlier run must have to be a peer in pruning.
+    pub fixed: &'a Point,
 }
 
 /// The parts that run one stage, or the call's own command.
@@ -130,6 +132,7 @@ impl<'a> Dispatcher<'a> {
             steps,
             stages,
             constants,
+            fixed,
         } = parts;
         let jobs = concurrency.min(space_status.counts.to_run as usize);
         let open = |step: &StepParts| step.backend_kind.open(store.path(), step.options, jobs);
@@ -146,6 +149,7 @@ impl<'a> Dispatcher<'a> {
                     store,
                     &experiment.id,
                     options,
+                    fixed,
                     ledger,
                     jobs > 0 || !space_status.orphaned.is_empty(),
                 )?,
