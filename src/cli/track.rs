@@ -21,7 +21,7 @@ use crate::model::worker::{StopRequest, WorkerEnding};
 use crate::ops::experiments::{Setup, check_name};
 use crate::report::{self, console};
 use crate::request::{Cmd, CodeRule, Draft, RunOptions, Scheduling};
-use crate::runner::tracking::{self, Program, RecorderLink, Side, TrackedCommand};
+use crate::runner::tracking::{self, CaptureTarget, Program, RecorderLink, Side, TrackedCommand};
 use crate::runner::{self, Finished, Mode, Observer, ProcessOrigin, Session, requests, signals};
 
 /// The options of a sweep that mean something for one run in the foreground.
@@ -33,6 +33,7 @@ impl FlagChoice for TrackOptions {
         "maximize",
         "minimize",
         "metrics",
+        "capture",
         "pattern",
         "step_key",
         "per_case",
@@ -82,10 +83,22 @@ impl TrackCommand {
             words: self.command.clone(),
             timeout: self.options.0.scheduling.timeout,
             grace: self.options.0.grace,
+            capture: self
+                .options
+                .0
+                .scheduling
+                .capture
+                .map(|library| CaptureTarget {
+                    library,
+                    run: RunId::fresh(),
+                    database: context.path(),
+                }),
         };
         match tracking::split() {
             Ok(Side::Foreground(link)) => tracking::run_program(&program, Some(link)),
-            Ok(Side::Recorder(socket)) => self.record(context, socket),
+            Ok(Side::Recorder(socket)) => {
+                self.record(context, socket, program.capture.map(|it| it.run))
+            }
             Err(error) => {
                 console::note(&format!(
                     "the run is not recorded, since exp cannot start a process: {error}"
@@ -140,11 +153,12 @@ impl TrackCommand {
     }
 
     /// Does the work of the recorder. The program does not depend on it, so its faults are only warnings.
-    fn record(self, context: &CliContext, socket: UnixStream) -> Result<()> {
+    fn record(self, context: &CliContext, socket: UnixStream, run: Option<RunId>) -> Result<()> {
         let link = RecorderLink::open(socket)?;
         match self.read_command() {
             Err(error) => _ = link.refuse(&error),
-            Ok(command) => {
+            Ok(mut command) => {
+                command.run = run;
                 console::notes(&command.warnings);
                 if !command.secrets.names.is_empty() && !self.quiet {
                     console::note(&format!(

@@ -3,7 +3,21 @@
 use std::path::{Path, PathBuf};
 
 use super::ids::RunId;
+use super::json::Object;
 use super::text::named_enum;
+
+/// The key of the output that holds the parameters which a library has logged, and the one to use if a metric has that name.
+pub const PARAMETER_KEYS: [&str; 2] = ["params", "logged_params"];
+
+/// Adds logged parameters to an output.
+pub fn add_parameters(output: &mut Object, parameters: &Object) {
+    let key = PARAMETER_KEYS
+        .into_iter()
+        .find(|key| output.member(key).is_none());
+    if let Some(key) = key.filter(|_| !parameters.is_empty()) {
+        output.insert(key, parameters.text());
+    }
+}
 
 named_enum!(
     /// A value of the option `capture`.

@@ -7,11 +7,12 @@ use std::thread;
 
 use super::table::{self, ColumnKind, Heading, TableRows};
 use crate::analysis::comparison::Comparison;
-use crate::analysis::frame::{Cell, ColumnSource, RunField};
+use crate::analysis::frame::{Cell, ColumnSource, Frame, RunField};
 use crate::input::formula;
 use crate::model::error::{Error, Result};
 use crate::model::ids;
 use crate::model::json::quote;
+use crate::model::library::PARAMETER_KEYS;
 use crate::model::text::{a_few, counted, excerpt, printable};
 
 /// A comparison as the body of a table.
@@ -69,6 +70,15 @@ pub fn why_empty(comparison: &Comparison) -> &'static str {
     }
 }
 
+/// Tells whether a column is a logged parameter among too many to show. A framework logs hundreds.
+fn is_one_of_many_parameters(frame: &Frame, column: usize) -> bool {
+    const MOST_SHOWN: usize = 10;
+    frame.columns[column].parent.is_some_and(|parent| {
+        PARAMETER_KEYS.contains(&&*frame.columns[parent].name)
+            && frame.leaves(parent).nth(MOST_SHOWN).is_some()
+    })
+}
+
 /// Writes a boxed table, in which the sorted column, or else the first output, is the last to be left out.
 pub fn write_table(out: &mut dyn Write, comparison: &Comparison) -> Result<()> {
     let Comparison {
@@ -81,7 +91,7 @@ pub fn write_table(out: &mut dyn Write, comparison: &Comparison) -> Result<()> {
     let is_shared = |&column: &usize| {
         let may_hide = rows.len() > 1 && !comparison.has_named_columns;
         may_hide
-            && frame.is_tracked_variable(column)
+            && (frame.is_tracked_variable(column) || is_one_of_many_parameters(frame, column))
             && !frame.differs(column, rows.iter().copied())
     };
     let (shared, mut columns): (Vec<_>, Vec<_>) =

@@ -203,6 +203,7 @@ t exec "$here/patterns.lua" --pattern 'took (?<wall>.+)'
 cp "$here/logged.sh" .
 holds '"completed": 1' sweep captured --capture mlflow --format json -- sh logged.sh
 holds '"verdict"' race captured --independent n=1,2 --capture mlflow --maximize acc --repeats 2 --format json -- sh logged.sh
+t track captured --capture mlflow --quiet -- sh logged.sh
 t exec "$here/capture.lua" --capture mlflow
 t exec "$here/computing.lua"
 t compare computed --planned --cols h,err --format csv

@@ -2,10 +2,11 @@
 
 use serde_json::{Value, json};
 
-use crate::harness::{Folder, column};
+use crate::harness::{Folder, column, wait_until};
 
 /// A shell function `start N`, which begins the Nth run of MLflow and enters its folder of metrics.
 const MLFLOW: &str = r#"start() {
+  [ -n "$MLFLOW_TRACKING_URI" ] || exit 9
   run=$MLFLOW_TRACKING_URI/0/$(printf %032d $1); mkdir -p $run/metrics $run/params; cd $run/metrics
   touch ../../meta.yaml; echo "start_time: $1" > ../meta.yaml
 }
@@ -260,4 +261,94 @@ fn what_cannot_be_captured_is_refused() {
     folder
         .lua("e:sweep{fn = function() return {a = 1} end, capture = 'wandb'}")
         .says("'capture' is for a child process");
+}
+
+const LOGS_PARAMETERS: &str = r"start 1; echo 1 0.5 1 > acc; cd ../params
+    printf 0.4 > lr; printf 8.0 > size; printf 3 > depth; printf None > unset; printf %s $6 > header; printf abc > password";
+
+#[test]
+fn the_parameters_of_a_tracked_run_become_variables_and_outlast_a_sweep() {
+    let folder = with_mlflow(LOGS_PARAMETERS);
+    folder
+        .sh("exp track e --capture mlflow -- sh job --lr 0.1 --size 8 --api-key very-hidden")
+        .ok()
+        .never_says("its log");
+    let run = last_run(&folder);
+    let variables = json!({"command": "sh job", "lr": "0.1", "size": "8", "params.lr": "0.4", "depth": "3", "header": "<redacted>"});
+    assert_eq!(
+        (&run["vars"], &run["output"]),
+        (&variables, &json!({"acc": 0.5}))
+    );
+
+    folder
+        .sh("exp track e --capture mlflow -- sh job --lr 0.2")
+        .ok();
+    folder
+        .sh("exp sweep e --independent lr=0.2 --capture mlflow -- sh job --lr {lr}")
+        .ok()
+        .says("took over 1");
+    let run = last_run(&folder);
+    assert_eq!(run["vars"], json!({"lr": "0.2"}));
+    assert_eq!(
+        (
+            &run["output"]["params"]["depth"],
+            &run["output"]["params"]["lr"]
+        ),
+        (&json!(3), &json!(0.4))
+    );
+}
+
+#[test]
+fn a_tracked_program_is_redirected_whatever_the_database_does() {
+    let folder = with_mlflow(LOGS_PARAMETERS);
+    folder.sh("exp create e").ok();
+    let connection = rusqlite::Connection::open(folder.path(".exp/experiments.db")).unwrap();
+    connection.execute_batch("BEGIN IMMEDIATE").unwrap();
+
+    folder
+        .sh("exp track e --capture mlflow -- sh job")
+        .ok()
+        .says("locked");
+    drop(connection);
+    wait_until("the run", || folder.runs("/output/acc") == ["0.5"]);
+    assert_eq!(folder.runs("/vars/depth"), ["3"]);
+
+    folder.write("broken.db", "no database");
+    folder.sh("exp track e --db broken.db --capture wandb -- sh -c 'echo $WANDB_MODE; test -d $WANDB_DIR'").ok().prints_only("offline\n");
+}
+
+#[test]
+fn a_tracked_run_without_results_says_why() {
+    let folder = Folder::new();
+    folder.write(
+        "train.py",
+        "from lightning.pytorch.loggers import WandbLogger\n",
+    );
+    folder
+        .sh("exp track e -- true train.py")
+        .ok()
+        .says("--capture wandb");
+    folder
+        .sh("exp track e --capture wandb -- true")
+        .ok()
+        .says("logged nothing through W&B");
+    folder
+        .sh("exp track e --capture wandb -- echo acc=1")
+        .ok()
+        .says("logged nothing through W&B");
+    assert_eq!(folder.runs("/status"), ["completed"; 3]);
+}
+
+#[test]
+fn a_table_shows_only_the_parameters_that_differ() {
+    let folder = with_mlflow(
+        "start 1; echo 1 1 0 > acc; cd ../params; for n in $(seq 20); do printf 1 > same$n; done; printf $1 > own",
+    );
+    folder
+        .sh("exp sweep e --independent n=1,2 --capture mlflow -- sh job {n}")
+        .ok();
+    folder
+        .sh("exp compare e")
+        .prints("params.own │\n")
+        .prints("The same in every run: params.same1=1");
 }

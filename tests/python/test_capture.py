@@ -69,6 +69,16 @@ time.sleep(60 * (level == 9))
     assert curve(run, "loss")[:2] == [(0, 10), (1, 9.5)]
 
 
+@pytest.mark.parametrize("library", STARTS)
+def test_a_tracked_program(exp, library):
+    body = "for step in 0, 1:\n    log({'loss': 1 / (3 + step)}, step=step)\n    print(f'epoch={step} loss=0.3 size=2')"
+    exp("track", "e", "--capture", library, "--", *program(library, body), "--seed", "1")
+    [run] = runs(exp)
+    assert {**run["vars"], "command": ""} == {"command": "", "seed": "1", "lr": "logged", "layers": "3"}
+    assert run["output"] == {"loss": 0.25, "epoch": 1, "size": 2}
+    assert curve(run, "loss") == [(0, 1 / 3), (1, 0.25)]
+
+
 def test_nested_runs_of_mlflow(exp):
     body = """
 for fold in range(2):

@@ -65,6 +65,8 @@ pub fn track(
         &space,
     )?;
     preparer.tracked = Some(command.details.clone());
+    preparer.secrets = command.secrets.clone();
+    preparer.fixed_id = command.run.clone();
     preparer.check_space(&space)?;
     call.remember_goal()?;
     if let Some((mut tracker, _)) = call.code_tracking().tracker()? {

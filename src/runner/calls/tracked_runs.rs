@@ -7,6 +7,7 @@ use super::call::Call;
 use crate::model::context::Context;
 use crate::model::error::Result;
 use crate::model::ids::RunId;
+use crate::model::library::add_parameters;
 use crate::model::point::Point;
 use crate::model::run::Run;
 use crate::model::run_paths::RunPaths;
@@ -18,7 +19,7 @@ use crate::results::metric;
 use crate::runner::command::Preparer;
 use crate::runner::observer::Observer;
 use crate::runner::provenance::was_launched_here;
-use crate::runner::tracking::config_hash;
+use crate::runner::tracking::{as_parameters, config_hash};
 
 impl Call<'_> {
     /// Takes over tracked runs for the points that are not done. Returns whether there were any.
@@ -73,6 +74,13 @@ impl Call<'_> {
                 continue;
             }
             let (seq, run) = candidates.remove(at);
+            let mut output = run
+                .output
+                .clone()
+                .filter(|_| self.options.scheduling.capture.is_some());
+            output
+                .iter_mut()
+                .for_each(|output| add_parameters(output, &as_parameters(&run)));
             let context = Context {
                 controls: today.controls,
                 command_fingerprint: today.command_fingerprint,
@@ -82,7 +90,17 @@ impl Call<'_> {
             };
             let experiment = &self.experiment.id;
             let take = || {
-                store.take_over_tracked_run(experiment, seq, &point, &context, invocation.hash())
+                let is_taken = store.take_over_tracked_run(
+                    experiment,
+                    seq,
+                    &point,
+                    &context,
+                    invocation.hash(),
+                )?;
+                if let Some(output) = output.as_ref().filter(|_| is_taken) {
+                    store.set_output(&run.id, Some(output), None)?;
+                }
+                Ok(is_taken)
             };
             taken += u64::from(store.write(take)?);
         }

@@ -28,6 +28,7 @@ use crate::runner::reading::{
 };
 use crate::runner::session::totals::SessionTotals;
 use crate::runner::stages::folder;
+use crate::runner::tracking::with_parameters;
 use crate::store::{RunEnding, Store};
 
 /// A run that has ended.
@@ -269,6 +270,9 @@ impl Finisher<'_> {
             }
         }
         self.note_unread(finished, &condition)?;
+        if self.preparer.tracked.is_some() {
+            self.complete_tracked(finished, output.is_some())?;
+        }
         finished.output = output;
         let is_completed = finished.ending.outcome == Outcome::Completed;
         finished
@@ -276,6 +280,31 @@ impl Finisher<'_> {
             .reading
             .store_cases(store, &finished.id, is_completed)?;
         store.finish_run(&finished.id, &finished.ending, finished.output.as_ref())
+    }
+
+    /// Makes variables of a tracked run's logged parameters. Such a run may complete without an output, so what would
+    /// otherwise be the reason of its failure is a warning.
+    fn complete_tracked(&self, finished: &mut FinishedRun, has_output: bool) -> Result<()> {
+        let ActiveRun {
+            reading, attempt, ..
+        } = &mut finished.run;
+        if !reading.parameters.is_empty() {
+            let mut point = with_parameters(&attempt.point, &reading.parameters);
+            self.store
+                .variables(self.experiment)?
+                .spellings()
+                .apply_to_point(&mut point);
+            self.store.set_run_variables(&finished.id, &point)?;
+        }
+        if !has_output && finished.ending.outcome == Outcome::Completed {
+            finished.warnings.append(&mut reading.silences);
+            if self.options.scheduling.capture.is_none() {
+                finished
+                    .warnings
+                    .extend(library_to_capture(self.store, &finished.id)?);
+            }
+        }
+        Ok(())
     }
 
     /// Merges what the run produced over what it has `recorded` itself.

@@ -178,7 +178,7 @@ impl Launcher<'_> {
         if attempt.from_stages.fault.is_some() {
             return self.prepare_failure(attempt);
         }
-        let id = RunId::fresh();
+        let id = preparer.fixed_id.clone().unwrap_or_else(RunId::fresh);
         let slot = self.take_slot(&attempt.point);
         let vars = self.vars(&attempt);
         let (inherited, earlier_attempt) = self.folder_to_take_over(&attempt, ledger)?.unzip();
@@ -188,6 +188,9 @@ impl Launcher<'_> {
             slot: slot.map(|slot| &options.slots[slot]),
             paths: &RunPaths::new(store.path(), &id, inherited).into(),
         };
+        if preparer.fixed_id.is_some() {
+            run.paths.keep();
+        }
         // Files are hashed before they are filled, so that an edit in between outdates the run.
         let hash_inputs =
             || preparer.context(&attempt.point, code.hashes, &attempt.from_stages.inputs);

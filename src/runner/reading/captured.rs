@@ -18,6 +18,7 @@ use crate::model::library::Library;
 use crate::model::run::Stream;
 use crate::model::secrets::SecretValues;
 use crate::request::RunContext;
+use crate::runner::command::Preparer;
 
 const READ_BYTES: usize = 64 << 10;
 /// One look reads this much of a `.wandb` file at most, so that a flood does not hold up the sweep.
@@ -130,14 +131,19 @@ pub struct CapturedSource {
     is_resumed: bool,
     wandb_folders: WandbFolders,
     offsets: ReadOffsets,
+    secrets: SecretValues,
     /// The library's runs by their folders, and by their files.
     mlflow: IndexMap<PathBuf, (i64, MlflowRun)>,
     wandb: IndexMap<PathBuf, WandbRun>,
 }
 
 impl CapturedSource {
-    /// `cwd` is the folder in which the child starts.
-    pub fn new(library: Library, run: &RunContext, cwd: &str, origin: &FileAttribution) -> Self {
+    pub fn new(
+        library: Library,
+        preparer: &Preparer,
+        run: &RunContext,
+        origin: &FileAttribution,
+    ) -> Self {
         let earliest = match origin {
             FileAttribution::Changed(time) if run.paths.inherited.is_some() => Some(time.start),
             _ => None,
@@ -146,7 +152,8 @@ impl CapturedSource {
             library,
             folder: library.folder(&run.paths.dir),
             is_resumed: run.paths.inherited.is_some(),
-            wandb_folders: WandbFolders::new(run, cwd),
+            wandb_folders: WandbFolders::new(run, &preparer.start_folder(run)),
+            secrets: preparer.secrets.clone(),
             offsets: ReadOffsets {
                 earliest,
                 ..ReadOffsets::default()
@@ -159,6 +166,10 @@ impl CapturedSource {
     /// Remembers what earlier attempts have logged. Their steps are stored already, and are joined to the run's like
     /// printed ones.
     pub fn note_existing_files(&mut self) {
+        // A tracked program may have started already, but never in the folder of another.
+        if !self.is_resumed {
+            return;
+        }
         let logs = match self.library {
             Library::Mlflow => matches_in(&self.folder, "*/*/metrics/**/*"),
             Library::Wandb => self.wandb_folders.files(),
@@ -298,7 +309,7 @@ impl CapturedSource {
                 }
             }
         }
-        let unknown = self.unknown_layout();
+        let (unknown, mut secrets) = (self.unknown_layout(), self.secrets.clone());
         let runs: Vec<(&PathBuf, &LoggedRun)> =
             self.runs().map(|(path, run)| (path, &*run)).collect();
         let unreadable = runs
@@ -316,7 +327,8 @@ impl CapturedSource {
             parameters,
             warning,
         } = combine(&runs);
-        let parameters = screened(&parameters, &mut SecretValues::default());
+        let parameters = masked(&screened(&parameters, &mut secrets), &secrets);
+        let output = masked(&output, &secrets);
         let warnings = runs
             .iter()
             .flat_map(|run| run.warnings.clone())
@@ -381,4 +393,16 @@ fn screened(parameters: &Object, secrets: &mut SecretValues) -> Object {
         }
     }
     kept
+}
+
+/// Masks the secrets that are known by their values, under whatever name they were logged.
+fn masked(values: &Object, secrets: &SecretValues) -> Object {
+    let mut masked = values.clone();
+    for (name, json) in values
+        .iter()
+        .filter(|(_, json)| json.starts_with(['"', '[']))
+    {
+        masked.insert(name, secrets.mask_text(json));
+    }
+    masked
 }

@@ -18,6 +18,7 @@ use crate::input::per_case::CaseReport;
 use crate::model::error::Result;
 use crate::model::ids::RunId;
 use crate::model::json::{MAX_BYTES, Object};
+use crate::model::library::add_parameters;
 use crate::model::run::{Failure, Outcome, Stream};
 use crate::request::{Parse, Produced, RunContext, RunOptions};
 use crate::runner::command::Preparer;
@@ -28,8 +29,6 @@ const SHORTEST_LOOK_GAP: Duration = Duration::from_millis(100);
 /// The gap between two looks at a run's files is this many times as long as the last that found little took.
 const LOOK_SPACING: u32 = 50;
 
-/// The key of the output that holds the parameters which a library has logged, and the one to use if a metric has that name.
-const PARAMETER_KEYS: [&str; 2] = ["params", "logged_params"];
 /// The source of the log's steps in a run with `capture`. Those of files are counted from 1.
 const LOG_STEPS: i64 = 0;
 
@@ -48,6 +47,8 @@ pub struct Reading {
     has_captured_curve: bool,
     /// The parameters that the library has logged, once the run has ended.
     pub parameters: Object,
+    /// Whether it is a run of `exp track`, whose parameters become variables and stay out of the output.
+    is_tracked: bool,
     /// The source of `per_case`, until it has been read.
     per_case: Option<ReportSource>,
     /// What that source held.
@@ -79,9 +80,9 @@ impl Reading {
         let per_case = per_case.map(|files| ReportSource::Files(files.into()));
         let is_persistent = options.scheduling.persistent;
         Self {
-            captured: (options.scheduling.capture).map(|library| {
-                CapturedSource::new(library, run, &preparer.start_folder(run), &origin)
-            }),
+            captured: (options.scheduling.capture)
+                .map(|library| CapturedSource::new(library, preparer, run, &origin)),
+            is_tracked: preparer.tracked.is_some(),
             answers: is_persistent.then(|| AnswerFinder::new(run.run)),
             ..Self::of_sources(options, sources, per_case)
         }
@@ -126,6 +127,7 @@ impl Reading {
             captured: None,
             has_captured_curve: false,
             parameters: Object::default(),
+            is_tracked: false,
             per_case: None,
             cases: None,
             results: ParsedMetrics::new(rules),
@@ -437,8 +439,9 @@ impl Reading {
                     (OutputWarning::Reader(kind), format!("its log: {words}"))
                 }));
                 has_result = output.is_some();
+                // `exp track` reads the log without being asked to.
                 self.silences.extend(
-                    (!has_result)
+                    (!has_result && !self.is_tracked)
                         .then(|| "its log has no name with a number, as in loss=0.3".into()),
                 );
                 output
@@ -500,11 +503,8 @@ impl Reading {
     }
 
     fn with_parameters(&self, mut output: Object) -> Object {
-        let key = PARAMETER_KEYS
-            .into_iter()
-            .find(|key| output.member(key).is_none());
-        if let Some(key) = key.filter(|_| !self.parameters.is_empty()) {
-            output.insert(key, self.parameters.text());
+        if !self.is_tracked {
+            add_parameters(&mut output, &self.parameters);
         }
         output
     }

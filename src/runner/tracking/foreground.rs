@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 use std::io::{self, IsTerminal};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::path::PathBuf;
 use std::process::{Command, ExitStatus};
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::mpsc::{self, Receiver, Sender};
@@ -19,7 +20,11 @@ use super::forwarding::{Witness, act_by_default};
 use super::link::{Link, Wake};
 use super::messages::{EnvChanges, Exit, Order, Report};
 use super::relay::{self, warn};
+use crate::files;
 use crate::model::error::{Doing, Error, Result, describe_io};
+use crate::model::ids::RunId;
+use crate::model::library::Library;
+use crate::model::run_paths::RunPaths;
 use crate::model::text::excerpt;
 use crate::model::time::Timestamp;
 use crate::runner::{clock, local, signals};
@@ -33,6 +38,33 @@ pub struct Program {
     pub words: Vec<OsString>,
     pub timeout: Option<Duration>,
     pub grace: Duration,
+    pub capture: Option<CaptureTarget>,
+}
+
+/// Where the library of `capture` is to write. The program needs that even if it starts before its run is stored, since
+/// the library would otherwise turn to its server.
+pub struct CaptureTarget {
+    pub library: Library,
+    pub run: RunId,
+    pub database: PathBuf,
+}
+
+impl CaptureTarget {
+    /// Makes the run's folder or else a temporary one, and returns the changes to the program's environment.
+    fn environment(&self) -> EnvChanges {
+        let database = files::resolve(&self.database);
+        let paths = RunPaths::new(database.as_ref().unwrap_or(&self.database), &self.run, None);
+        paths.keep();
+        let spare = || {
+            std::env::temp_dir()
+                .join(format!("exp-{}", self.run))
+                .to_string_lossy()
+                .into_owned()
+        };
+        let folder = paths.make_dir().unwrap_or_else(|_| spare());
+        warn(&format!("{} logs to {folder}", self.library.title()));
+        self.library.environment(&folder, &self.run)
+    }
 }
 
 /// The state of the foreground process.
@@ -60,7 +92,7 @@ pub fn run_program(program: &Program, link: Option<Link>) -> Result<()> {
     };
     let mut command = Command::new(&program.words[0]);
     command.args(&program.words[1..]);
-    for (name, value) in foreground.await_start()? {
+    for (name, value) in foreground.await_start(program)? {
         match (&*name, value) {
             // On a terminal Python prints each line at once anyway.
             ("PYTHONUNBUFFERED", _) if io::stdout().is_terminal() => {}
@@ -173,7 +205,7 @@ impl Foreground {
     }
 
     /// Waits until the run is stored or cannot be, and returns the changes to the program's environment.
-    fn await_start(&mut self) -> Result<EnvChanges> {
+    fn await_start(&mut self, program: &Program) -> Result<EnvChanges> {
         while !self.is_recorder_gone {
             match self.next() {
                 Some(Wake::Order(Order::Start(env))) => return Ok(env),
@@ -188,7 +220,9 @@ impl Foreground {
             }
         }
         // An id that exp itself has inherited belongs to another run.
-        Ok(vec![("EXP_RUN_ID".into(), None)])
+        let mut env = vec![("EXP_RUN_ID".into(), None)];
+        env.extend(program.capture.iter().flat_map(CaptureTarget::environment));
+        Ok(env)
     }
 
     /// Starts the program, and returns once it has ended and all its output has been passed on.

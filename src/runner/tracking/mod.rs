@@ -14,6 +14,8 @@ mod terminal;
 mod variables;
 
 pub use backend::RecorderLink;
-pub use foreground::{Program, run_program};
+pub use foreground::{CaptureTarget, Program, run_program};
 pub use link::{Side, split};
+pub use variables::as_parameters;
+pub use variables::with_parameters;
 pub use variables::{TrackedCommand, config_hash};

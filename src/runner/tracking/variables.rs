@@ -1,5 +1,6 @@
 //! Works out the variables of a tracked run, from its command, its config files and `--var`.
 
+use std::cmp::Ordering;
 use std::path::Path;
 
 use indexmap::IndexMap;
@@ -11,9 +12,12 @@ use crate::input::arguments::Arguments;
 use crate::input::config::{self, ConfigFormat};
 use crate::model::context::Tracked;
 use crate::model::error::{Result, refuse};
+use crate::model::ids::RunId;
+use crate::model::json::Object;
+use crate::model::library::PARAMETER_KEYS;
 use crate::model::number;
 use crate::model::point::{CASE, Point, REV, Value, check_name};
-use crate::model::run::Command;
+use crate::model::run::{Command, Run};
 use crate::model::secrets::{MASK, SecretValues, is_secret};
 use crate::model::text::hex;
 
@@ -31,6 +35,8 @@ pub struct TrackedCommand {
     pub words: Vec<String>,
     pub secrets: SecretValues,
     pub details: Tracked,
+    /// The id that its run must get, if that was settled before the program could start.
+    pub run: Option<RunId>,
     pub warnings: Vec<String>,
     variables: IndexMap<String, String>,
 }
@@ -244,4 +250,40 @@ impl TrackedCommand {
             _ => {}
         }
     }
+}
+
+/// Adds the parameters that a library has logged to the variables of a tracked run. If the run has another value under a
+/// parameter's name, as when the program scales `--lr`, the parameter becomes `params.NAME`.
+pub fn with_parameters(point: &Point, parameters: &Object) -> Point {
+    let mut all = point.clone();
+    for (name, json) in parameters.iter().filter(|(_, json)| *json != "null") {
+        let text =
+            spelled(&serde_json::from_str::<String>(json).unwrap_or_else(|_| json.to_owned()));
+        let is_same = |own: &Value| {
+            own.text.replace(' ', "") == text.replace(' ', "")
+                || number::compare(&own.text, &text) == Some(Ordering::Equal)
+        };
+        let name = variable_name(name);
+        let name = match all.get(&name) {
+            Some(own) if is_same(own) => continue,
+            Some(_) => format!("{}.{name}", PARAMETER_KEYS[0]),
+            None => name,
+        };
+        if all.get(&name).is_none() && check_name(&name).is_ok() {
+            all.0.push((name.into(), Value::inferred(&text)));
+        }
+    }
+    all
+}
+
+/// Returns the variables of a tracked run as logged parameters, for a sweep that gives it other variables.
+pub fn as_parameters(run: &Run) -> Object {
+    let (mut parameters, prefix) = (Object::default(), format!("{}.", PARAMETER_KEYS[0]));
+    for (name, text) in run.vars.iter().filter(|(name, _)| *name != COMMAND) {
+        parameters.insert(
+            name.strip_prefix(&prefix).unwrap_or(name),
+            Value::inferred(text).to_json(),
+        );
+    }
+    parameters
 }

@@ -28,8 +28,10 @@ use crate::model::column::CASE_PREFIX;
 use crate::model::context::{Context, Tracked};
 use crate::model::error::{Result, refuse};
 use crate::model::experiment::Experiment;
+use crate::model::ids::RunId;
 use crate::model::point::Texts;
 use crate::model::point::{Point, REP};
+use crate::model::secrets::SecretValues;
 use crate::model::space::Space;
 use crate::request::{Parse, RunContext, RunOptions, Stdin, Work};
 
@@ -88,6 +90,10 @@ pub struct Preparer<'a> {
     pub stages: Vec<Preparer<'a>>,
     /// For `exp track`, what the run's context says of that.
     pub tracked: Option<Tracked>,
+    /// For `exp track`, the secrets of its command and its environment.
+    pub secrets: SecretValues,
+    /// For `exp track`, the id of its one run, whose folder the program may be using already.
+    pub fixed_id: Option<RunId>,
 }
 
 impl<'a> RunContext<'a> {
@@ -243,6 +249,8 @@ impl<'a> Preparer<'a> {
             gets_all: false,
             checkouts: None,
             tracked: None,
+            fixed_id: None,
+            secrets: SecretValues::default(),
             names_in_files: in_files,
             variables: variables.clone(),
             place,
