@@ -140,6 +140,13 @@ impl Comparison {
         }
     }
 
+    /// Tells whether a table loses nothing without a column: several rows all agree in it, and nobody asked for it.
+    pub fn may_leave_out(&self, column: usize) -> bool {
+        self.rows.len() > 1
+            && !self.has_named_columns
+            && !self.frame.differs(column, self.rows.iter().copied())
+    }
+
     /// Returns the fields with each nested output replaced by the columns within it.
     pub fn flat_columns(&self) -> Vec<usize> {
         let leaves = self

@@ -118,7 +118,7 @@ impl TrackCommand {
             self.command.insert(0, "env".into());
         }
         let options = &mut self.options.0;
-        if options.scheduling.metrics.is_empty() {
+        if options.scheduling.metrics.is_empty() && options.scheduling.per_case.is_none() {
             options.scheduling.metrics.push("log".into());
         }
         if self.no_code {

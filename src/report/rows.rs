@@ -89,10 +89,8 @@ pub fn write_table(out: &mut dyn Write, comparison: &Comparison) -> Result<()> {
         ..
     } = comparison;
     let is_shared = |&column: &usize| {
-        let may_hide = rows.len() > 1 && !comparison.has_named_columns;
-        may_hide
-            && (frame.is_tracked_variable(column) || is_one_of_many_parameters(frame, column))
-            && !frame.differs(column, rows.iter().copied())
+        (frame.is_tracked_variable(column) || is_one_of_many_parameters(frame, column))
+            && comparison.may_leave_out(column)
     };
     let (shared, mut columns): (Vec<_>, Vec<_>) =
         comparison.flat_columns().into_iter().partition(is_shared);

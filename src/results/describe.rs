@@ -235,6 +235,9 @@ pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<
                 Ok(())
             }),
         )?;
+        if store.has_tracked_runs(&experiment.id)? {
+            drop_shared_variables(&mut completed);
+        }
         let handover = Handover::read(store, &experiment.id)?;
         let best = edits::best(&handover.edits).and_then(|edit| edit.run.clone());
         Ok(Description {
@@ -253,6 +256,18 @@ pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<
             status: Status::new(store, experiment, progress)?,
         })
     })
+}
+
+/// Leaves out the variables in which several runs all agree, which may be a whole config.
+fn drop_shared_variables(runs: &mut [ListedRun]) {
+    let [first, others @ ..] = &*runs else { return };
+    let mut shared = first.vars.clone();
+    shared.retain(|name, value| {
+        !others.is_empty() && others.iter().all(|run| run.vars.get(name) == Some(value))
+    });
+    for run in runs {
+        run.vars.retain(|name, _| !shared.contains_key(name));
+    }
 }
 
 /// Merges the types of an output's top-level keys into `types`.

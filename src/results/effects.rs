@@ -22,7 +22,8 @@ const MOST_VALUES_READ: usize = 2_000_000;
 /// One group of `exp stats --current --by VARIABLE`.
 #[derive(Serialize)]
 pub struct Level {
-    value: String,
+    /// This is `None` for the runs that lack the variable.
+    value: Option<String>,
     n: usize,
     mean: f64,
     ci95: Option<[f64; 2]>,
@@ -94,7 +95,11 @@ pub fn of_metrics(store: &Store, id: &ExperimentId, metrics: &[&str]) -> Result<
         // Where `exp stats` refuses the question, the page has no intervals either.
         let groups = stats::analyse(&frame, &question).map_or(Vec::new(), |tests| tests.groups);
         let level = |group: stats::Group| {
-            let value = group.key.into_values().next()??;
+            let value = group
+                .key
+                .into_values()
+                .next()
+                .filter(|value| value.is_some() || frame.has_tracked_runs)?;
             Some(Level {
                 value,
                 n: group.n,

@@ -168,6 +168,7 @@ fn readers_show_the_columns_that_differ_and_a_missing_flag_as_missing() {
     folder
         .sh("exp compare e")
         .prints("The same in every run: command=sh train.sh, width=8.");
+    folder.sh("exp describe e").prints(": amp=true, seed=2\n");
     folder.sh("exp compare e --cols width").prints("│ width");
     folder.sh("exp compare e --format csv").prints(",width,");
     folder

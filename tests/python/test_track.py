@@ -87,3 +87,13 @@ def test_a_pager_gets_the_keys_that_it_reads_from_stderr(exp, shell):
     Path("program.py").write_text("import os, tty\ntty.setcbreak(2)\nprint('started')\nprint('key', os.read(2, 1))\n")
     shell(f"{TRACK}\n", "started")
     shell("q", "key b'q'", "completed")
+
+
+def test_the_page_shows_the_flags_that_differ_and_runs_that_lack_one(exp, show):
+    for words in "loss=1", "loss=2", "loss=3 --amp", "loss=4 --amp":
+        loss, *flags = words.split()
+        Path("result.log").write_text(loss)
+        exp("track", "e", "--minimize", "loss", "--", "sh", "-c", "cat result.log", "--width", "8", *flags)
+    text = show("e").inner_text("body")
+    assert "(none)" in text and "1.5 (n=2)" in text
+    assert "width" not in text

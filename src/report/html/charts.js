@@ -3,7 +3,7 @@
 const MOST_LEVELS = 16;
 
 function drawLevels(host, groups, variable, metric, sign) {
-  let levels = [...groups].map(([name, rows]) => ({ name, at: variable.values[rows[0]], ...levelOf(rows, variable, metric) }));
+  let levels = [...groups].map(([name, rows]) => ({ name: name ?? "(none)", at: variable.values[rows[0]], ...levelOf(rows, variable, metric) }));
   levels.sort((one, other) => (variable.isNumeric ? one.at - other.at : sign * (other.mean - one.mean)));
   const left = levels.length - MOST_LEVELS;
   levels = levels.slice(0, MOST_LEVELS);
@@ -39,7 +39,7 @@ function drawTrend(host, rows, variable, metric) {
 }
 
 function drawEffect(host, rows, variable, metric, sign) {
-  const known = measured(rows, metric).filter((row) => variable.cells[row] !== null);
+  const known = measured(rows, metric).filter((row) => variable.shows_lack || variable.cells[row] !== null);
   const groups = groupBy(known, (row) => variable.cells[row]);
   if (known.length === 0) nothing(host);
   else if (variable.isNumeric && groups.size > MOST_LEVELS) drawTrend(host, measured(known, variable), variable, metric);

@@ -62,6 +62,8 @@ struct PageColumn<'a> {
     cells: Vec<Option<String>>,
     /// This is true if `true` and `false` in the cells are booleans rather than text.
     has_booleans: bool,
+    /// This is true if lacking the variable is a level of its own, as lacking a flag is.
+    shows_lack: bool,
 }
 
 /// A curve is one metric of one run, as pairs of a step and a value.
@@ -110,6 +112,7 @@ fn column(runs: &Comparison, at: usize) -> Option<PageColumn<'_>> {
         ColumnSource::Field(RunField::FinishedAt) => return None,
         ColumnSource::Field(_) => "fact",
         ColumnSource::Control if !frame.differs(at, runs.rows.iter().copied()) => return None,
+        _ if frame.is_tracked_variable(at) && runs.may_leave_out(at) => "shared",
         ColumnSource::Variable | ColumnSource::Control => "variable",
         ColumnSource::Output | ColumnSource::Formula => "output",
         ColumnSource::Derived | ColumnSource::Case | ColumnSource::Stage => "derived",
@@ -126,6 +129,7 @@ fn column(runs: &Comparison, at: usize) -> Option<PageColumn<'_>> {
         unit: frame.converted_unit(at),
         cells: cells().map(text).collect(),
         has_booleans,
+        shows_lack: frame.is_tracked_variable(at),
     })
 }
 

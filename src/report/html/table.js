@@ -18,7 +18,7 @@ function tableRow(row, rows, columns, figures, opened) {
 }
 
 function drawTable(rows) {
-  const columns = data.columns.filter((column) => column.name === "run" || ((column.role !== "derived" || column.name === goal?.metric) && column.cells.some((cell) => cell !== null)));
+  const columns = data.columns.filter((column) => column.name === "run" || ((!["derived", "shared"].includes(column.role) || column.name === goal?.metric) && column.cells.some((cell) => cell !== null)));
   const [by, descending] = [columns.find(({ name }) => name === choice("sort")), choice("desc") !== null];
   const heading = (column) => element("th", { scope: "col", "data-name": column.name, ...alignment(column) }, element("button", {}, clipped(column.name, 40) + (column.unit ? ` (${column.unit})` : "")));
   // The headings are kept while they stay the same, since one may have the focus.

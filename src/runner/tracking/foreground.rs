@@ -212,7 +212,8 @@ impl Foreground {
                 Some(Wake::Order(Order::Refuse(why))) => return Err(Error::invalid(why)),
                 Some(Wake::Order(Order::Locked)) => {
                     warn(
-                        "the database is locked, so the program starts now and is recorded once the lock is free",
+                        "the database is locked, so the program starts now; its log is recorded once the lock is free, \
+                         but files that it writes until then may be missed",
                     );
                     break;
                 }
