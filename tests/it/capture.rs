@@ -97,8 +97,8 @@ fn the_metrics_of_mlflow_are_joined_by_their_steps() {
     let steps = json!([
         {"step": 0, "counted": 7, "params": 12},
         {"step": 1, "counted": 8, "loss": 0.5, "val/acc": "-Infinity"},
-        {"step": 2, "loss": 0.25},
         {"step": 3, "loss": "NaN"},
+        {"step": 2, "loss": 0.25},
     ]);
     assert_eq!(run["steps"], steps);
 }
@@ -140,6 +140,7 @@ fn the_library_wins_over_the_log() {
         .ok();
     let run = last_run(&folder);
     assert_eq!(run["output"], json!({"step": 1, "acc": 0.125, "size": 3}));
+    assert!(run["output"].to_string().starts_with(r#"{"acc""#));
     assert_eq!(run["steps"], json!([{"step": 1, "acc": 0.125}]));
 }
 
@@ -147,6 +148,10 @@ fn the_library_wins_over_the_log() {
 fn nothing_logged_and_unknown_files_are_errors() {
     for (script, reason) in [
         ("", "logged nothing through MLflow"),
+        (
+            r"start 1; printf '1 1 1\r2 2 2\n' > acc",
+            "not a time, a value and a step",
+        ),
         ("start 1; printf 1 > ../params/lr", "logged no metric"),
         (
             "start 1; echo 1 1 0 > a; echo 0.5,3 > acc",
@@ -171,6 +176,10 @@ fn nothing_logged_and_unknown_files_are_errors() {
     let changed = |at: usize| [&good[..at], &[9], &good[at + 1..]].concat();
     for (file, reason) in [
         (changed(0), "does not begin as a .wandb file does"),
+        (
+            good[..7].to_vec(),
+            "logged no metric; W&B: a run was never finished",
+        ),
         (changed(6), "version 9 of the format"),
         (changed(good.len() - 12), "it is damaged at byte"),
         (

@@ -333,13 +333,16 @@ impl CapturedSource {
             .iter()
             .flat_map(|run| run.warnings.clone())
             .chain(warning);
+        let warnings: Vec<_> = warnings.map(|words| format!("{title}: {words}")).collect();
         CapturedResults {
-            warnings: warnings.map(|words| format!("{title}: {words}")).collect(),
             output: match output.is_empty() {
-                true => Err(self.why_no_metric(has_run)),
+                true => Err([vec![self.why_no_metric(has_run)], warnings.clone()]
+                    .concat()
+                    .join("; ")),
                 false => Ok(output),
             },
             parameters,
+            warnings,
             fault,
         }
     }

@@ -464,13 +464,14 @@ impl Reading {
                 Err(why) => self.silences.push(why),
             }
         }
-        has_result |= self.finish_captured(succeeded, on_step)?;
+        let logged = self.finish_captured(succeeded, on_step)?;
+        has_result |= !logged.is_empty();
         // What it printed on the way, such as its settings, does not make up for the file.
         let output = self
             .results
             .take_output()
             .filter(|_| has_result || !succeeded)
-            .map(|output| self.with_parameters(output));
+            .map(|output| self.with_logged(output, logged));
         output
             .iter()
             .try_for_each(|output| Object::default().merge(output.clone()))
@@ -478,11 +479,10 @@ impl Reading {
         Ok(output)
     }
 
-    /// Adds what the library has logged to the results, and returns whether that is any metric. An error says why its files
-    /// cannot be read.
-    fn finish_captured(&mut self, succeeded: bool, on_step: OnStep) -> Result<bool, String> {
+    /// Adds the library's metrics to the results, and returns them. An error says why its files cannot be read.
+    fn finish_captured(&mut self, succeeded: bool, on_step: OnStep) -> Result<Object, String> {
         let Some(captured) = self.captured.as_mut().map(|it| it.finish(succeeded)) else {
-            return Ok(false);
+            return Ok(Object::default());
         };
         self.pass_captured_steps_on(on_step);
         self.parameters = captured.parameters;
@@ -494,15 +494,22 @@ impl Reading {
             self.losses
                 .push((OutputWarning::Captured(xxh3_64(words.as_bytes())), words));
         }
-        let has_metric = captured.output.is_ok();
-        match captured.output {
-            Ok(output) => self.results.note_output(&output, &Units::default()),
-            Err(why) => self.silences.push(why),
-        }
-        Ok(has_metric)
+        let output = captured
+            .output
+            .map_err(|why| self.silences.push(why))
+            .unwrap_or_default();
+        self.results.note_output(&output, &Units::default());
+        Ok(output)
     }
 
-    fn with_parameters(&self, mut output: Object) -> Object {
+    /// Moves the keys that the library has `logged` to the front of the output, and adds its parameters.
+    fn with_logged(&self, all: Object, logged: Object) -> Object {
+        if self.captured.is_none() {
+            return all;
+        }
+        let mut output = logged;
+        all.raw_members()
+            .for_each(|(key, value)| output.replace(key, value));
         if !self.is_tracked {
             add_parameters(&mut output, &self.parameters);
         }

@@ -21,12 +21,15 @@ struct Metric {
     /// The step of its last line, and how many lines before that one had the same.
     last: Option<(i64, i64)>,
     highest: Option<i64>,
+    place: Place,
     /// Its first value, while that is held back.
     held: Option<String>,
 }
 
-/// The values that make one step. The key is the step, and how often their metrics had it before.
-type Gathered = BTreeMap<(i64, i64), Object>;
+/// Where a value belongs: how often its metric's steps have gone back, its step, and how often the metric had that before.
+type Place = (i64, i64, i64);
+/// The values that make each step.
+type Gathered = BTreeMap<Place, Object>;
 
 /// A reader of one run.
 #[derive(Default)]
@@ -41,7 +44,7 @@ pub struct MlflowRun {
 
 /// Returns the value and the step of a line.
 fn parse(line: &str) -> Option<(String, i64)> {
-    let mut words = line.split_ascii_whitespace();
+    let mut words = line.trim().split(' ').filter(|word| !word.is_empty());
     words.next()?.parse::<i64>().ok()?;
     let json = match words.next()? {
         "True" => "1".into(),
@@ -94,36 +97,33 @@ impl MlflowRun {
             self.logged.values.insert(key.to_owned(), json.clone());
         }
         // A value without a step is stored at step 0, so a series of those is counted.
-        let place = if metric.highest == Some(0) && step == 0 {
+        let is_counted = metric.highest == Some(0) && step == 0;
+        let (number, repeats) = if is_counted {
             (repeats, 0)
         } else {
             (step, repeats)
         };
+        let round = metric.place.0;
+        let goes_back = !is_first && (round, number, repeats) <= metric.place;
+        metric.place = (round + i64::from(goes_back), number, repeats);
         if let Some(first) = metric.held.take() {
-            self.gather((0, 0), key, first);
+            self.gather((0, 0, 0), key, first);
         }
         match self.is_resumed && is_first && step == 0 {
             true => metric.held = Some(json),
-            false => self.gather(place, key, json),
+            false => self.gather(metric.place, key, json),
         }
     }
 
-    fn gather(&mut self, place: (i64, i64), key: &str, json: String) {
+    fn gather(&mut self, place: Place, key: &str, json: String) {
         let gathered = if self.older.contains_key(&place) {
             &mut self.older
         } else {
             &mut self.newer
         };
-        let mut free = place;
-        while gathered
-            .get(&free)
-            .is_some_and(|values| key != "step" && values.member(key).is_some())
-        {
-            free.1 += 1;
-        }
-        let values = gathered.entry(free).or_insert_with(|| {
+        let values = gathered.entry(place).or_insert_with(|| {
             let mut values = Object::default();
-            values.insert("step", place.0.to_string());
+            values.insert("step", place.1.to_string());
             values
         });
         values.insert(key, json);
@@ -163,7 +163,7 @@ impl MlflowRun {
             metric
                 .held
                 .into_iter()
-                .for_each(|first| self.gather((0, 0), &key, first));
+                .for_each(|first| self.gather((0, 0, 0), &key, first));
         }
         self.logged
             .steps
