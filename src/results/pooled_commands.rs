@@ -18,8 +18,10 @@ use crate::model::column::CASE_PREFIX;
 use crate::model::error::Result;
 use crate::model::ids::{ExperimentId, RunId};
 use crate::model::json::Object;
+use crate::model::number;
 use crate::model::point::Texts;
-use crate::model::run::RunStatus;
+use crate::model::run::{Command, RunStatus};
+use crate::model::secrets::MASK;
 use crate::store::Store;
 
 const RUN_ID_LENGTH: usize = 26;
@@ -130,6 +132,8 @@ fn group_by_point(
 struct FilledCommand {
     run: RunId,
     text: String,
+    /// For a tracked run, the text with its flags in a fixed order and without its secrets.
+    sorted_text: Option<String>,
     values: Texts,
     /// The working directory of the exp process, or nothing if that is not known.
     folder: String,
@@ -143,6 +147,14 @@ impl FilledCommand {
         let run = store.run(&id)?;
         let Some(command) = run.command else {
             return Ok(None);
+        };
+        let is_tracked = match store.context_of(&id)? {
+            Some(context) => store.context(context)?.tracked.is_some(),
+            None => false,
+        };
+        let sorted_text = match &command {
+            Command::Words(words) if is_tracked => Some(with_sorted_flags(words)),
+            _ => None,
         };
         let mut values = run.vars;
         if let Some(case) = values.get(CASE).and_then(|name| cases.get(name)) {
@@ -171,6 +183,7 @@ impl FilledCommand {
         Ok(Some(Self {
             run: id,
             text: comparable(&command.line()),
+            sorted_text,
             values,
             may_hold_slot: script.is_some_and(|script| script.contains("{slot}")),
             folder: exec.map(|exec| exec.folder).unwrap_or_default(),
@@ -199,8 +212,23 @@ impl FilledCommand {
             .chain(folders)
             .filter(|(own, others)| own != others)
             .collect();
-        are_equal_but_for(&self.text, &other.text, &swaps)
+        let (own, others) = (self.sorted_text.as_ref())
+            .zip(other.sorted_text.as_ref())
+            .unwrap_or((&self.text, &other.text));
+        are_equal_but_for(own, others, &swaps)
     }
+}
+
+/// Spells a command that was typed by hand, so that neither the order of its flags nor a secret makes a difference.
+fn with_sorted_flags(words: &[String]) -> String {
+    let is_flag = |word: &String| word.starts_with('-') && number::parse(word).is_none();
+    let mut flags: Vec<String> = words
+        .chunk_by(|_, next| !is_flag(next) && !next.contains('='))
+        .map(|flag| flag.join(" ").replacen('=', " ", 1))
+        .filter(|flag| !flag.contains(MASK))
+        .collect();
+    flags.sort();
+    comparable(&flags.join(" "))
 }
 
 /// The text without quoting, which depends on the values, and without the ids of runs.

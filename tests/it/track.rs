@@ -362,3 +362,21 @@ fn a_sweep_takes_over_only_a_run_of_its_own_command() {
     sweep("--refresh");
     assert_eq!(folder.lines("launches.log").len(), 7);
 }
+
+#[test]
+fn a_secret_or_the_order_of_flags_makes_no_other_command() {
+    let folder = project();
+    let track = |words: &str| {
+        folder
+            .sh(&format!("exp track e --minimize loss {words}"))
+            .ok()
+    };
+    track("-- sh train.sh --lr 1 --seed 1 --api-key sk-12345678");
+    track("-- sh train.sh --seed=2 --lr 1");
+    track("-- sh train.sh --seed 1 --lr 2");
+    let caveat = "different commands";
+    assert!(!folder.sh("exp stats e").ok().stdout.contains(caveat));
+    // Here the variable hides that the program was given another value.
+    track("--var lr=1 -- sh train.sh --lr 5 --seed 3");
+    folder.sh("exp stats e").prints(caveat);
+}
