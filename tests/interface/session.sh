@@ -280,7 +280,7 @@ t track tracked --quiet --var idea=a --config tracked.toml --minimize t --descri
   --metrics log --pattern 'took (?<t>\d+)' --step-key n --input tracked.toml --artifacts tracked.toml --code tracked.toml \
   --format text -- echo took 3 --lr 0.1
 t track tracked --no-code --maximize t --per-case stdout --case-key id --format json -- echo '{"id": 1, "t": 4}'
-holds '"depth": "2"' run list tracked --format json
+holds '"depth":"2"' run list tracked --format json
 t search found --space 'x=int(1,4)' --space 'r=loguniform(0.1,1)' --control c=1 --default d=1 --derived 'twice=2*m' \
   --trials 2 --seed 1 --minimize m --description 'Which?' --env A=1 --no-code --no-shuffle --quiet -- echo '{"m": 1}'
 holds '"searches"' search sought --space 'x=int(1,3)' --independent way=a,b --trials 3 --maximize m --constraint 'm<3' \
