@@ -14,7 +14,7 @@ pub mod cursor;
 pub mod describe;
 pub mod edits;
 pub mod effects;
-mod environments;
+pub mod environments;
 pub mod export;
 pub mod failures;
 mod formula_record;

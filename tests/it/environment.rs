@@ -403,3 +403,15 @@ fn a_tracked_command_has_its_environment() {
         .exp(&["run", "diff", &ids[0], &ids[1]])
         .prints("numpy 1.26 → 2.1");
 }
+
+#[test]
+fn a_search_that_goes_on_after_an_upgrade_says_so() {
+    let folder = project();
+    let search = |trials| {
+        format!(
+            "exp search e --space 'a=int(1,9)' --trials {trials} --maximize score -- python x.py {{a}} 2>&1"
+        )
+    };
+    assert!(!in_old(&folder, &search(2)).ok().stdout.contains(MIXED));
+    in_old(&folder, &format!("{}; {}", upgrade(), search(4))).prints(MIXED);
+}

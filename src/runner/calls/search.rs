@@ -18,6 +18,7 @@ use crate::model::space::{Space, check_size};
 use crate::ops::experiments;
 use crate::ops::searches::NewSearch;
 use crate::request;
+use crate::results::environments;
 use crate::results::goal;
 use crate::results::ledger::Ledger;
 use crate::results::searches::SearchAnswer;
@@ -169,6 +170,10 @@ impl Call<'_> {
         search.reader.check_keys(1)?;
         let mut result = SearchResult::of(search.trials());
         result.notes.extend(search.reader.unit_caveats());
+        let id = &self.experiment.id;
+        result
+            .notes
+            .extend(environments::caveat_on_current_runs(&self.store, id)?);
         let is_plain = spec.confirm == 0
             && result.notes.is_empty()
             && (spec.constraints.is_empty() || !result.best.is_empty());
