@@ -84,6 +84,8 @@
 ---@field timeout? exp.Duration
 ---Further attempts after a failure [default: those of the call].
 ---@field retries? integer
+---GPUs for each of its runs; 0 for none [default: those of the call].
+---@field gpus? number
 ---Start its command once for many runs.
 ---@field persistent? boolean
 ---Options of sbatch, which are added to those of the call.
@@ -92,6 +94,8 @@
 ---@class exp.Scheduling
 ---Children at once.
 ---@field jobs? integer
+---GPUs for each run, from the machine's queue; a fraction shares one.
+---@field gpus? number
 ---The longest that one run may take: seconds, or text such as 10m.
 ---@field timeout? exp.Duration
 ---Further attempts at a failed point.

@@ -35,6 +35,7 @@ const PAGES: &[(&str, &str)] = pages!(
     "search",
     "watching",
     "agents",
+    "sharing",
     "slurm",
     "history",
     "input",

@@ -41,6 +41,7 @@ impl FlagChoice for TrackOptions {
         "artifacts",
         "inputs",
         "code",
+        "gpus",
         "timeout",
         "grace",
     ];
@@ -83,6 +84,7 @@ impl TrackCommand {
             words: self.command.clone(),
             timeout: self.options.0.scheduling.timeout,
             grace: self.options.0.grace,
+            needs_gpus: self.options.0.gpus().is_some(),
             capture: self
                 .options
                 .0
@@ -166,10 +168,12 @@ impl TrackCommand {
                         a_few(&command.secrets.names)
                     ));
                 }
+                let needs_gpus = self.options.0.gpus().is_some();
                 match self.store_run(context, &command, &link) {
                     Err(Error::Interrupted { .. }) if requests::has(&StopRequest::Stop) => {
                         link.refuse(&Error::invalid("stopped by exp stop"));
                     }
+                    Err(error) if needs_gpus && link.refuse(&error) => {}
                     Err(error) => console::note(&format!("the run is not fully recorded: {error}")),
                     Ok(()) => _ = link.refuse(&Error::invalid("stopped by exp stop")),
                 }
@@ -215,8 +219,15 @@ impl TrackCommand {
             &mut observer,
         );
         let result = session.check_database().and(tracked);
-        let (store, Some(id)) = (session.database.existing()?, observer.0) else {
-            return result;
+        let store = session.database.existing()?;
+        let Some(id) = observer.0 else {
+            let ending = WorkerEnding {
+                at: Timestamp::now(),
+                exit_code: result.as_ref().map_or_else(Error::exit_code, |()| 0),
+                line: "exp track ended without a run".into(),
+                summary: Object::of(r#"{"completed":0,"failed":0}"#),
+            };
+            return result.and(session.record.end_work(&store, &ending).map(drop));
         };
         console::notes(&session.conclude()?);
         let run = store.run(&id)?;

@@ -12,9 +12,11 @@ use crate::model::ids::ExperimentId;
 use crate::model::number::grouped;
 use crate::model::text::printable;
 use crate::model::time::show_seconds;
+use crate::report::gpu_queue;
 use crate::report::live::LiveView;
 use crate::report::{console, verdict};
 use crate::results::conclusion::{self, Conclusion};
+use crate::results::gpu_queue::GpuQueue;
 use crate::results::monitor::{BestPoint, Monitor, ProgressSnapshot};
 use crate::results::progress::{self, Progress};
 use crate::results::{races, workers};
@@ -42,6 +44,8 @@ struct WatchOutput {
     eta_s: Option<f64>,
     #[serde(flatten)]
     runs_now: ProgressSnapshot,
+    #[serde(skip_serializing_if = "GpuQueue::is_empty")]
+    gpus: GpuQueue,
     race: Option<RaceResult>,
     /// Only the final output has a conclusion, because computing it reads every run.
     finding: Option<Conclusion>,
@@ -56,6 +60,7 @@ impl WatchOutput {
         Ok(Self {
             progress: progress::measure(store, id, 0)?,
             race: races::replay(store, id)?.map(|(_, result)| result),
+            gpus: GpuQueue::default(),
             finding: None,
             eta_s: None,
             runs_now: ProgressSnapshot::default(),
@@ -76,6 +81,7 @@ impl WatchOutput {
             workers::notable_ending(&workers, self.progress.is_stopped),
         );
         self.progress.active = workers.iter().any(|worker| worker.is_alive);
+        self.gpus = GpuQueue::now();
         self.runs_now.running = monitor.open_runs(store, curves)?;
         self.runs_now.failure_causes = self.progress.failure_causes.clone();
         Ok(())
@@ -114,7 +120,9 @@ impl WatchOutput {
             snapshot: &self.runs_now,
             standings: self.race.as_ref().map_or(&[], |race| &race.groups),
         };
-        view.lines(size)
+        let (columns, rows) = size;
+        let queue = gpu_queue::live_lines(&self.gpus, (columns, rows / 2));
+        [view.lines((columns, rows - queue.len())), queue].concat()
     }
 }
 

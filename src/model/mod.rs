@@ -30,6 +30,7 @@ pub mod space;
 pub mod stage;
 pub mod steps;
 pub mod text;
+pub mod ticket;
 pub mod time;
 pub mod units;
 pub mod worker;

@@ -7,7 +7,7 @@ pub struct Stat {
     /// The name of its program, cut to 15 bytes by the kernel.
     name: String,
     pub zombie: bool,
-    is_suspended: bool,
+    pub is_suspended: bool,
     pub group: i32,
     start_ticks: String,
 }
@@ -26,6 +26,49 @@ pub fn stat(pid: i32) -> Option<Stat> {
         group: fields.get(2)?.parse().ok()?,
         start_ticks: (*fields.get(19)?).to_owned(),
     })
+}
+
+/// The ids of all processes, or `None` on a system without Linux's `/proc`.
+pub fn pids() -> Option<impl Iterator<Item = i32>> {
+    stat(std::process::id() as i32)?;
+    Some(
+        fs::read_dir("/proc")
+            .ok()?
+            .filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok()),
+    )
+}
+
+/// Tells whether a process was started with a variable whose name and value are wanted.
+pub fn has_variable(pid: i32, is_wanted: impl Fn(&str, &str) -> bool) -> bool {
+    let environment = fs::read(format!("/proc/{pid}/environ")).unwrap_or_default();
+    let entries = environment.split(|&byte| byte == 0);
+    entries
+        .filter_map(|entry| str::from_utf8(entry).ok()?.split_once('='))
+        .any(|(name, value)| is_wanted(name, value))
+}
+
+/// Tells whether a process has a thread besides its first. A zombie may, and then it has not let go of its devices.
+pub fn has_other_threads(pid: i32) -> bool {
+    fs::read_dir(format!("/proc/{pid}/task")).is_ok_and(|threads| threads.count() > 1)
+}
+
+/// Returns the id of the user who started a process, if this process can see it.
+pub fn user(pid: i32) -> Option<u32> {
+    let status = fs::read(format!("/proc/{pid}/status")).ok()?;
+    let status = String::from_utf8_lossy(&status);
+    let ids = status.lines().find_map(|line| line.strip_prefix("Uid:"))?;
+    ids.split_whitespace().next()?.parse().ok()
+}
+
+/// Returns text that is equal for two processes only if they see the same processes under the same ids.
+pub fn view() -> String {
+    let namespace = fs::read_link("/proc/self/ns/pid").unwrap_or_default();
+    let user = rustix::process::getuid().as_raw();
+    format!(
+        "{} {} {user}",
+        boot_id().unwrap_or_else(host_name),
+        namespace.display()
+    )
 }
 
 /// Names a process for a message. An id of 0 or less stands for a process that this machine cannot see.

@@ -9,6 +9,7 @@ mod environment;
 pub mod experiment;
 pub mod failures;
 pub mod figure;
+pub mod gpu_queue;
 pub mod html;
 pub mod import;
 pub mod importance;

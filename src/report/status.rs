@@ -188,6 +188,8 @@ fn add_progress(digest: &mut Digest, status: &Status, is_open_ended: bool) {
             counted(outdated, "run")
         ));
     }
+    let gpus = super::gpu_queue::lines(&status.gpus);
+    digest.list(DigestList::new(super::gpu_queue::TITLE, gpus).first(24));
     let has_edits = status
         .stages
         .iter()

@@ -13,6 +13,7 @@ use crate::model::margin::Margin;
 use crate::model::point::{Point, Value};
 use crate::model::random::Dimension;
 use crate::model::space::Space;
+use crate::model::ticket::Amount;
 use crate::model::time::parse_duration;
 
 /// How the words of a flag become a value.
@@ -134,6 +135,13 @@ field!(
     }
 );
 
+field!(
+    Amount,
+    "a whole number, or a fraction from 0.001 to 1",
+    "number",
+    Number,
+    |name, given| f64::read(name, given)?.and_then(Amount::new)
+);
 field!(
     Margin,
     "a number, or a percentage such as \"3%\"",

@@ -32,7 +32,7 @@ pub use results::{
     TableSummary,
 };
 pub use run_values::{CaseSource, CodeRule, Parse, Rate};
-pub use running::{RunOptions, Stage};
+pub use running::{RunOptions, Stage, requests_gpus};
 pub use scheduling::Scheduling;
 pub use schema::{FieldInfo, Flag, OptionSource, Request, Schema, read};
 pub use search::Search;

@@ -16,6 +16,7 @@ use crate::model::point::{self, Point, Value};
 use crate::model::run::{Goal, PruningRule};
 use crate::model::steps::StepKey;
 use crate::model::text::{lua_string, shell_word};
+use crate::model::ticket::{Amount, VISIBLE_DEVICES};
 
 /// The value of `metrics` that means the run's log, and not a path.
 const LOG: &str = "log";
@@ -99,7 +100,23 @@ pub struct Stage {
     pub options: RunOptions,
 }
 
+/// Tells whether an option of sbatch asks for GPUs.
+pub fn requests_gpus(name: &str, value: &str) -> bool {
+    name.starts_with("gpus")
+        || (name == "gres"
+            && ["gpu", "shard", "mps"]
+                .iter()
+                .any(|kind| value.contains(kind)))
+}
+
 impl RunOptions {
+    /// The GPUs that each child needs, if it needs any.
+    pub fn gpus(&self) -> Option<Amount> {
+        self.scheduling
+            .gpus
+            .filter(|gpus| gpus.count > 0 && self.r#fn.is_none())
+    }
+
     /// Whichever of `cmd` and `fn` was given.
     pub fn work(&self) -> Result<Work<'_>> {
         match (&self.cmd, &self.r#fn) {
@@ -264,6 +281,11 @@ impl RunOptions {
         }
         self.scheduling.validate()?;
         self.validate_per_case()?;
+        if self.gpus().is_some() && self.env.values.get(VISIBLE_DEVICES).is_some() {
+            refuse!(
+                "'gpus' sets {VISIBLE_DEVICES} for each run, so 'env' cannot; to narrow the pool, set it for exp itself"
+            );
+        }
         if !self.revisions.is_empty() && self.r#fn.is_some() && self.stages.is_empty() {
             refuse!(
                 "'fn' runs inside exp and not in a checkout, so it cannot tell 'revisions' apart; use 'cmd'"
@@ -283,6 +305,11 @@ impl RunOptions {
                 ("stdin", self.stdin.is_some()),
                 ("persistent", self.scheduling.persistent),
                 ("prune", self.prune.is_some()),
+                (
+                    "gpus",
+                    self.stages.is_empty()
+                        && self.scheduling.gpus.is_some_and(|gpus| gpus.count > 0),
+                ),
             ];
             if let Some((name, _)) = for_a_child.iter().find(|(_, is_given)| *is_given) {
                 refuse!("'{name}' is for a child process, and 'fn' starts none; use 'cmd'");

@@ -10,6 +10,7 @@ use crate::input::metrics::Patterns;
 use crate::model::case_key::CaseKey;
 use crate::model::error::{Result, refuse};
 use crate::model::library::Library;
+use crate::model::ticket::Amount;
 
 request! {
     /// The options of a sweep that `exp exec` can set for every sweep of a script.
@@ -17,6 +18,9 @@ request! {
         /// Children at once
         #[flag(short = Some('j'), value = "N")]
         jobs: Option<NonZero<usize>>,
+        /// GPUs for each run, from the machine's queue; a fraction shares one
+        #[flag(value = "N")]
+        gpus: Option<Amount>,
         /// The longest that one run may take: seconds, or text such as 10m
         #[flag(value = "TIME")]
         timeout: Option<Duration>,
@@ -73,6 +77,7 @@ impl Scheduling {
     pub fn over(&self, script: &Self) -> Self {
         Self {
             jobs: self.jobs.or(script.jobs),
+            gpus: self.gpus.or(script.gpus),
             timeout: self.timeout.or(script.timeout),
             retries: self.retries.or(script.retries),
             backend: self.backend.clone().or_else(|| script.backend.clone()),

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::field::{field, text};
 use super::given::Given;
 use super::run_values::{CodeRule, Parse};
-use super::running::{RunOptions, Stage};
+use super::running::{RunOptions, Stage, requests_gpus};
 use super::scheduling::Scheduling;
 use super::schema::{OptionSource, read, request};
 use super::work::{Cmd, Draft, Env, Function, Stdin, Word};
@@ -15,6 +15,7 @@ use crate::model::column::ColumnRef;
 use crate::model::error::{Error, Result, refuse};
 use crate::model::library::Library;
 use crate::model::point::Point;
+use crate::model::ticket::Amount;
 
 /// Columns and placeholders already begin with these names, and `cmd` names the last step.
 const RESERVED_NAMES: &str = "case cmd control derived input output run var";
@@ -55,6 +56,8 @@ request! {
         timeout: Option<Duration>,
         /// Further attempts after a failure [default: those of the call]
         retries: Option<usize>,
+        /// GPUs for each of its runs; 0 for none [default: those of the call]
+        gpus: Option<Amount>,
         /// Start its command once for many runs
         persistent: bool,
         /// Options of sbatch, which are added to those of the call
@@ -85,6 +88,7 @@ impl Stage {
             options: RunOptions {
                 scheduling: Scheduling {
                     timeout: stage.timeout,
+                    gpus: stage.gpus,
                     retries: stage.retries,
                     persistent: stage.persistent,
                     code: stage.code,
@@ -129,6 +133,8 @@ impl Stage {
             (_, rule) => rule.or(Some(CodeRule::Named)),
         };
         let Some(command) = &own.cmd else { return };
+        let has_own_gpus = own.scheduling.gpus.is_some();
+        own.scheduling.gpus = own.scheduling.gpus.or(call.scheduling.gpus);
         if let Cmd::Plain(draft) = command {
             let text = draft.text();
             let is_named =
@@ -160,7 +166,8 @@ impl Stage {
                 .0
                 .iter()
                 .any(|(own, _)| own.replace('_', "-") == spelled);
-            if !is_own && spelled != "runs-per-job" {
+            let is_replaced = has_own_gpus && requests_gpus(name, &value.text);
+            if !is_own && !is_replaced && spelled != "runs-per-job" {
                 own.slurm.0.push((name.clone(), value.clone()));
             }
         }

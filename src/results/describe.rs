@@ -19,6 +19,7 @@ use crate::model::point::{Point, Texts};
 use crate::model::run::{Goal, RunStatus};
 use crate::model::stage::StepOutlook;
 use crate::model::worker::StopRequest;
+use crate::results::gpu_queue::GpuQueue;
 use crate::store::{RunRow, Store};
 
 /// The JSON form lists this many remaining points unless all are asked for.
@@ -79,6 +80,8 @@ pub struct Status {
     pub last_ending: Option<String>,
     #[serde(skip)]
     pub is_draining: bool,
+    #[serde(skip_serializing_if = "GpuQueue::is_empty")]
+    pub gpus: GpuQueue,
     /// Whether the plan is a race. A race's plan is only an upper limit on its runs, so it is no measure of progress.
     #[serde(skip)]
     pub is_race: bool,
@@ -175,6 +178,7 @@ impl Status {
             stages: Vec::new(),
             failure_causes: progress.failure_causes.clone(),
             last_ending: workers::notable_ending(&workers, progress.is_stopped),
+            gpus: GpuQueue::now(),
             is_draining: workers
                 .iter()
                 .any(|worker| store.is_asked(&worker.exec, &StopRequest::Drain)),

@@ -21,6 +21,7 @@ mod formula_record;
 pub mod frames;
 pub mod gate;
 pub mod goal;
+pub mod gpu_queue;
 pub mod group_tests;
 pub mod handover;
 pub mod last_race;

@@ -44,8 +44,8 @@ pub struct Launch {
 pub struct ProcessMatch {
     /// A hash of the command, which also changes with any edit of the code or the inputs.
     pub key: u64,
-    /// The index of the run's slot. A process keeps its slot between runs, so a slot has one process at most.
-    pub slot: Option<usize>,
+    /// The number of the run's slot and GPUs. A process keeps those between runs, so they have one process at most.
+    pub lease: Option<usize>,
 }
 
 /// How a command is to be ended.
@@ -109,6 +109,9 @@ pub trait Backend {
     }
 
     fn stop(&mut self, run: &RunId, how: Stop);
+
+    /// Ends the idle persistent process that has this lease, so that another program can have its slot and GPUs.
+    fn retire(&mut self, _lease: usize) {}
 
     /// Tells the backend how long exp has just spent reading a run's output. If the run had to wait for that, the wait
     /// counts towards its duration.

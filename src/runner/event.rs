@@ -25,6 +25,8 @@ pub enum Event {
 pub enum RunEvent {
     /// The local child with this pid is working on it.
     Spawned(i32),
+    /// Another process has started its program, which has this pid.
+    SpawnedElsewhere(i32),
     /// The persistent process that was started for it has loaded, and has read its request.
     Loaded,
     /// A scheduler has taken it as this job.

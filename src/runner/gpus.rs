@@ -1,4 +1,5 @@
-//! Asks `nvidia-smi` for the machine's GPUs. That can take seconds, so the caller says how long it will wait.
+//! Asks `nvidia-smi` for the machine's GPUs and their processes. That can take seconds, so the caller says how long it
+//! will wait.
 
 use std::io;
 use std::time::{Duration, Instant};
@@ -13,18 +14,22 @@ const ARGUMENTS: [&str; 2] = [
 ];
 const TIME_LIMIT: Duration = Duration::from_secs(30);
 
+fn ask(arguments: &[&str]) -> io::Result<Query> {
+    let search = std::env::var_os("PATH").unwrap_or_default();
+    let mut candidates = std::env::split_paths(&search).map(|folder| folder.join("nvidia-smi"));
+    let program = candidates
+        .find(|path| path.is_file())
+        .ok_or(io::ErrorKind::NotFound)?;
+    Query::start(&std::path::absolute(program)?, arguments, TIME_LIMIT)
+}
+
 /// A running `nvidia-smi`.
 pub struct GpuQuery(Query);
 
 impl GpuQuery {
     /// Starts the `nvidia-smi` on exp's `PATH`. The error is `NotFound` if there is none.
     pub fn start() -> io::Result<Self> {
-        let search = std::env::var_os("PATH").unwrap_or_default();
-        let mut candidates = std::env::split_paths(&search).map(|folder| folder.join("nvidia-smi"));
-        let program = candidates
-            .find(|path| path.is_file())
-            .ok_or(io::ErrorKind::NotFound)?;
-        Query::start(&std::path::absolute(program)?, &ARGUMENTS, TIME_LIMIT).map(Self)
+        ask(&ARGUMENTS).map(Self)
     }
 
     /// Returns the GPUs, or `None` if there is no answer yet at the time `until`.
@@ -61,4 +66,59 @@ fn parse_line(line: &str) -> Option<Gpu> {
         driver: next().map(str::to_owned),
         name: next()?.to_owned(),
     })
+}
+
+/// A part of a GPU that is split with MIG.
+pub struct MigDevice {
+    pub uuid: String,
+    /// The UUID of the GPU.
+    pub parent: String,
+}
+
+/// Starts asking for the list that [`parse_mig_devices`] reads.
+pub fn ask_for_mig_devices() -> io::Result<Query> {
+    ask(&["-L"])
+}
+
+/// Reads a list in which each GPU is followed by its MIG devices, and each line ends in `(UUID: ...)`.
+pub fn parse_mig_devices(text: &str) -> Vec<MigDevice> {
+    let uuids = text
+        .lines()
+        .filter_map(|line| line.rsplit_once("(UUID:")?.1.trim().strip_suffix(')'));
+    let (mut devices, mut parent) = (Vec::new(), "");
+    for uuid in uuids {
+        match uuid.starts_with("MIG-") {
+            true => devices.push(MigDevice {
+                uuid: uuid.into(),
+                parent: parent.into(),
+            }),
+            false => parent = uuid,
+        }
+    }
+    devices
+}
+
+/// A process that computes on a GPU.
+pub struct GpuProcess {
+    pub uuid: String,
+    pub pid: Option<i32>,
+}
+
+/// Starts asking for the list that [`parse_processes`] reads.
+pub fn ask_for_processes() -> io::Result<Query> {
+    ask(&[
+        "--query-compute-apps=gpu_uuid,pid",
+        "--format=csv,noheader,nounits",
+    ])
+}
+
+pub fn parse_processes(text: &str) -> Vec<GpuProcess> {
+    let process = |line: &str| {
+        let (uuid, pid) = line.split_once(',')?;
+        Some(GpuProcess {
+            uuid: uuid.trim().into(),
+            pid: pid.trim().parse().ok(),
+        })
+    };
+    text.lines().filter_map(process).collect()
 }

@@ -30,6 +30,7 @@ pub mod requests;
 mod reuse_warnings;
 mod script_files;
 mod session;
+mod sharing;
 pub mod signals;
 mod slurm;
 mod stages;

@@ -1,6 +1,7 @@
 //! This module owns the SQLite file: its connection, its format and every query.
 
 mod artifacts;
+pub mod board;
 mod cancellation;
 mod case_results;
 mod cases;

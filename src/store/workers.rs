@@ -11,7 +11,7 @@ use super::columns::Json;
 use super::exec_lock::requests;
 use crate::files::{LOCK_INFIX, sibling};
 use crate::model::error::{Doing, Result};
-use crate::model::ids::{self, ExecId, ExperimentId};
+use crate::model::ids::{self, ExecId, ExperimentId, RunId};
 use crate::model::run::Stream;
 use crate::model::time::Timestamp;
 use crate::model::worker::{StopRequest, Worker, WorkerEnding};
@@ -84,6 +84,24 @@ impl Store {
             })?);
         }
         Ok(workers)
+    }
+
+    /// Returns the newest run of an experiment and the time of its launch, if a process other than `own` launched it.
+    pub fn last_launch_by_another(
+        &self,
+        id: &ExperimentId,
+        own: &ExecId,
+    ) -> Result<Option<(RunId, Timestamp)>> {
+        // A job starts long after its launch, which its id dates.
+        let sql = "SELECT id, exec_id != ?2, iif(spool IS NULL AND slurm_job IS NULL, started_at, NULL) FROM runs
+                   WHERE rowid = (SELECT max(rowid) FROM runs WHERE exp_id = ?1)";
+        let last: Option<(RunId, Option<bool>, Option<Timestamp>)> =
+            self.first(sql, params![id, own], |row| row.try_into())?;
+        let Some((run, Some(true), started_at)) = last else {
+            return Ok(None);
+        };
+        let at = started_at.unwrap_or_else(|| ids::time(&run.0).into());
+        Ok(Some((run, at)))
     }
 
     /// Tells whether a live process works on an experiment.

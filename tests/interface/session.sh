@@ -299,3 +299,8 @@ t search listed --space n=1 --trials 1 --minimize m --rev '' --detach -- true
 holds '"completed": 1' sweep surrounded --env 'M={"m": 1}' --format json -- printenv M
 holds '"verdict"' race surrounded --independent n=1,2 --env 'M={"m": {n}}' --minimize m --repeats 2 --format json -- printenv M
 holds 'Of 2 trials' search logged --space n=1,2 --trials 2 --capture mlflow --maximize acc -- sh logged.sh
+holds '"completed": 1' sweep queued --gpus 0 --format json -- echo '{}'
+holds '"verdict"' race queued-race --independent n=1,2 --gpus 0 --minimize m --repeats 2 --format json -- echo '{"m": {n}}'
+holds 'Of 2 trials' search queued-search --space n=1,2 --trials 2 --gpus 0 --minimize m -- echo '{"m": {n}}'
+holds ran track queued-track --gpus 0 -- echo ran
+holds ran exec "$here/gpus.lua" --gpus 0

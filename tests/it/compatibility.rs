@@ -108,6 +108,7 @@ fn the_session_uses_every_command_flag_function_and_option() {
             "patterns",
             "capture",
             "persistent",
+            "gpus",
             "harnesses",
             "stages",
             "timing",

@@ -105,6 +105,7 @@ impl Folder {
             .current_dir(self.dir.path())
             .env("PATH", path)
             .env("XDG_CONFIG_HOME", self.path("config"))
+            .env("EXP_GPU_QUEUE", self.path("gpu-queue"))
             .env("XDG_CACHE_HOME", self.path("cache"));
         command
             .env_remove("EXP_DB")

@@ -86,7 +86,6 @@ fn files_are_opened_through_one_door() {
         "src/store",
         "src/runner/slurm",
         "src/model/process.rs",
-        "src/runner/local/orphans.rs",
         "src/runner/local/stall.rs",
     ];
     let calls = [

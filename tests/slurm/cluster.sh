@@ -82,6 +82,13 @@ start)
   mkdir -p "$home/state"
   head -c 128 /dev/urandom >"$home/munge.key"
   chmod 400 "$home/munge.key"
+  gpus=
+  case $* in *GresTypes=gpu*)
+    # Slurm needs a device file for each GPU, and takes any.
+    gpus=Gres=gpu:2
+    printf '%s\n' 'Name=gpu File=/dev/null' 'Name=gpu File=/dev/zero' >"$home/gres.conf"
+    ;;
+  esac
   cat >"$SLURM_CONF" <<END
 ClusterName=private
 SlurmctldHost=localhost(127.0.0.1)
@@ -101,8 +108,8 @@ StateSaveLocation=$home/state
 SlurmdSpoolDir=$home/spool-%n
 SlurmctldPidFile=$home/slurmctld.pid
 SlurmdPidFile=$home/slurmd-%n.pid
-NodeName=one NodeHostname=localhost NodeAddr=127.0.0.1 Port=$((port + 1)) CPUs=2 RealMemory=2000
-NodeName=two NodeHostname=localhost NodeAddr=127.0.0.1 Port=$((port + 2)) CPUs=2 RealMemory=2000
+NodeName=one NodeHostname=localhost NodeAddr=127.0.0.1 Port=$((port + 1)) CPUs=2 RealMemory=2000 $gpus
+NodeName=two NodeHostname=localhost NodeAddr=127.0.0.1 Port=$((port + 2)) CPUs=2 RealMemory=2000 $gpus
 PartitionName=main Nodes=one,two Default=YES State=UP
 END
   printf '%s\n' "$@" >>"$SLURM_CONF"

@@ -101,7 +101,7 @@ fn start(
 /// The list of tools has no room for the help of the options that are rarely needed, or whose names say enough.
 fn start_parameters() -> Vec<Parameter> {
     const IN_THE_GUIDE: &str = "artifacts backend backoff case_key code confidence confirm constraints cwd deadline defaults \
-                                derived env fill grace jobs max_failures persistent rate retries seed shuffle slots slurm \
+                                derived env fill gpus grace jobs max_failures persistent rate retries seed shuffle slots slurm \
                                 stdin step_key trials warmup";
     let shorten =
         |parameter: Parameter| match IN_THE_GUIDE.split(' ').any(|name| name == parameter.name) {

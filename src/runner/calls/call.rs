@@ -42,6 +42,8 @@ pub struct Call<'a> {
     /// The version of each stage's functions.
     pub(super) stage_scripts: Vec<CurrentScript>,
     pub(super) backend: &'a dyn BackendKind,
+    /// How many runs the machine's GPUs have room for, if any step needs them.
+    gpu_room: Option<usize>,
     /// The time from which nothing more is launched.
     pub(super) deadline: Option<Instant>,
 }
@@ -66,6 +68,14 @@ impl<'a> Call<'a> {
             if own.r#fn.is_none() || options.stages.is_empty() {
                 backend.validate(own)?;
             }
+        }
+        let steps = (0..=options.stages.len()).map(|step| options.of_step(step));
+        let mut gpu_room = None;
+        for gpus in steps
+            .filter_map(RunOptions::gpus)
+            .filter(|_| !backend.outlives_exp())
+        {
+            gpu_room = gpu_room.max(Some(session.gpu_pool()?.room_for(gpus)?));
         }
         let store = session.database.existing()?;
         if session.swept.borrow_mut().insert(experiment.id.clone()) && !session.mode.dry_run {
@@ -108,6 +118,7 @@ impl<'a> Call<'a> {
             cases: cases.map(Rc::new),
             case_warnings: warnings.unwrap_or_default(),
             backend,
+            gpu_room,
             deadline: options
                 .scheduling
                 .deadline
@@ -128,7 +139,12 @@ impl<'a> Call<'a> {
 
     /// How many runs of the step with these options may be active at once.
     pub(super) fn concurrency_of(&self, step: &RunOptions, is_adaptive: bool) -> usize {
-        let jobs = self.options.scheduling.jobs.map(usize::from);
+        let jobs = self
+            .options
+            .scheduling
+            .jobs
+            .map(usize::from)
+            .or(self.gpu_room);
         match self.options.slots.len() {
             _ if self.options.r#fn.is_some() && self.options.stages.is_empty() => 1,
             0 => jobs

@@ -5,16 +5,19 @@ use crate::model::error::Result;
 use crate::model::point::Point;
 use crate::model::point::REP;
 use crate::model::space::Space;
+use crate::model::ticket::Claimant;
+use crate::model::{ids, process};
 use crate::request::Parse;
 use crate::results::ledger::{Ledger, PointState};
 use crate::runner::backends;
 use crate::runner::command::Preparer;
+use crate::runner::dispatch::StepParts;
 use crate::runner::dispatch::{
     Dispatcher, DispatcherParts, DryRun, Finisher, FunctionReads, Launcher, Limits,
 };
-use crate::runner::dispatch::{Slots, StepParts};
 use crate::runner::observer::{Observer, Totals};
 use crate::runner::pick::{Backlog, InputReview, Picker, RaceRuns, Rereader, Review, SpaceStatus};
+use crate::runner::sharing::Leases;
 use crate::runner::stages::{LiveCall, StageBook, StagePolicy, Stages, pipeline_of};
 
 /// A call whose placeholders are parsed.
@@ -252,9 +255,9 @@ impl PreparedCall<'_> {
             };
             return dry_run.show(ledger, status, picker, observer);
         }
-        let (slots, is_adaptive) = (Slots::new(options.slots.len()), picker.is_adaptive());
+        let (call, is_adaptive) = (ids::fresh(), picker.is_adaptive());
         let steps =
-            (0..=options.stages.len()).map(|step| self.step_parts(step, &slots, is_adaptive));
+            (0..=options.stages.len()).map(|step| self.step_parts(step, &call, is_adaptive));
         let parts = DispatcherParts {
             session,
             store,
@@ -262,7 +265,7 @@ impl PreparedCall<'_> {
             options,
             concurrency: self.call.concurrency(is_adaptive),
             limits,
-            steps: steps.collect(),
+            steps: steps.collect::<Result<_>>()?,
             stages: self.stages(),
             constants: &self.constants,
             fixed: &self.fixed,
@@ -271,7 +274,7 @@ impl PreparedCall<'_> {
     }
 
     /// Builds the parts that run one stage, or the call's own command.
-    fn step_parts<'s>(&'s self, step: usize, slots: &'s Slots, is_adaptive: bool) -> StepParts<'s> {
+    fn step_parts(&self, step: usize, call: &str, is_adaptive: bool) -> Result<StepParts<'_>> {
         let Call {
             session,
             store,
@@ -288,7 +291,22 @@ impl PreparedCall<'_> {
         } else {
             self.call.backend
         };
-        StepParts {
+        let mut leases = Leases::default();
+        let claimant = || Claimant {
+            experiment: experiment.name.clone(),
+            stage: stage.map(str::to_owned),
+            database: store.path().to_string_lossy().into_owned(),
+            pid: std::process::id() as i32,
+            view: process::view(),
+            call: call.to_owned(),
+        };
+        if !options.slots.is_empty() {
+            leases.add_slots(&claimant(), store.path(), &experiment.id, &options.slots)?;
+        }
+        if let Some(gpus) = options.gpus().filter(|_| !backend_kind.outlives_exp()) {
+            leases.add_gpus(&claimant(), session.gpu_pool()?, gpus)?;
+        }
+        Ok(StepParts {
             options,
             backend_kind,
             concurrency: self.call.concurrency_of(options, is_adaptive),
@@ -301,7 +319,7 @@ impl PreparedCall<'_> {
                 code,
                 stages,
                 step,
-                slots,
+                leases,
                 is_remote: backend_kind.outlives_exp(),
                 memory: Default::default(),
             },
@@ -319,6 +337,6 @@ impl PreparedCall<'_> {
                 may_requeue: backend_kind.outlives_exp(),
                 is_stage: stage.is_some(),
             },
-        }
+        })
     }
 }

@@ -8,6 +8,7 @@ use super::attempt::Attempt;
 use super::output_paths::{HeldPath, OutputPath};
 use crate::model::error::Result;
 use crate::model::ids::RunId;
+use crate::model::point::Value;
 use crate::model::process;
 use crate::model::run::{Failure, Outcome};
 use crate::model::run_paths::RunPaths;
@@ -22,6 +23,7 @@ use crate::runner::capture::StdoutCopy;
 use crate::runner::command::Preparer;
 use crate::runner::reading::{FileAttribution, Reading};
 use crate::runner::requests;
+use crate::runner::sharing::Lease;
 use crate::store::Store;
 
 /// A change to a run that has not been stored yet.
@@ -50,8 +52,8 @@ pub struct Warmup {
 /// What the dispatcher knows of a run between its claim and its end.
 pub struct ActiveRun {
     pub attempt: Attempt,
-    /// The index of the slot that it holds.
-    pub slot: Option<usize>,
+    /// Its slot and its GPUs, until it has ended.
+    pub lease: Option<Rc<Lease>>,
     pub artifacts: RunArtifacts,
     /// The paths of its metrics and artifacts, which other runs must not write to meanwhile.
     pub held_paths: Vec<HeldPath>,
@@ -85,13 +87,13 @@ impl ActiveRun {
         preparer: &Preparer,
         attempt: Attempt,
         run: &RunContext,
-        slot: Option<usize>,
+        lease: Option<Rc<Lease>>,
         cwd: Option<String>,
         origin: FileAttribution,
     ) -> Self {
         Self {
             attempt,
-            slot,
+            lease,
             artifacts: RunArtifacts::new(preparer.artifacts(run), cwd.clone(), &run.paths.dir),
             held_paths: Vec::new(),
             cwd,
@@ -110,6 +112,11 @@ impl ActiveRun {
             since: Instant::now(),
             reading_time: Duration::ZERO,
         }
+    }
+
+    /// Returns the value of its slot.
+    pub fn slot<'a>(&self, options: &'a RunOptions) -> Option<&'a Value> {
+        options.slots.get(self.lease.as_ref()?.slot?)
     }
 
     /// Lists the paths of its metrics and artifacts that another run could have too.

@@ -18,6 +18,7 @@ use crate::model::run::{Failure, RunStatus};
 use crate::model::run_paths::RunPaths;
 use crate::model::run_paths::stdout_file;
 use crate::model::stage::StageDetails;
+use crate::model::ticket::VISIBLE_DEVICES;
 use crate::model::time::{FOREVER, Timestamp};
 use crate::request::CodeRule;
 use crate::request::{RunContext, RunOptions};
@@ -27,12 +28,12 @@ use crate::runner::changes::ChangeFinder;
 use crate::runner::code_tracking::CodeTracking;
 use crate::runner::command::Preparer;
 use crate::runner::contexts;
-use crate::runner::dispatch::Slots;
 use crate::runner::dispatch::attempt::StageWork;
 use crate::runner::environment::{Freshness, RunEnvironment};
 use crate::runner::invoking::{Invoked, had_invocation, invoke, stored_paths};
 use crate::runner::reading::{FILE_CLOCK_STEP, FileAttribution};
 use crate::runner::session::record::ExecRecord;
+use crate::runner::sharing::{Lease, Leases};
 use crate::runner::stages::Stages;
 use crate::store::{NewRun, Store};
 
@@ -64,7 +65,7 @@ pub struct Launcher<'a> {
     pub stages: Option<Stages<'a>>,
     /// The index of the step among the stages. The call's own command comes after the last.
     pub step: usize,
-    pub slots: &'a Slots,
+    pub leases: Leases,
     /// Whether its commands run on other machines.
     pub is_remote: bool,
     pub memory: LauncherMemory,
@@ -73,8 +74,6 @@ pub struct Launcher<'a> {
 /// What a launcher remembers from one run to the next.
 #[derive(Default)]
 pub struct LauncherMemory {
-    /// For a persistent command, the group of commands that each slot had last.
-    group_in_slot: HashMap<usize, u64>,
     process_keys: ProcessKeys,
     /// The context of the last run and its id, which the next one most likely shares.
     last_context: Option<(Context, i64)>,
@@ -102,31 +101,42 @@ impl Launcher<'_> {
         let context = RunContext {
             vars: &self.vars(&run.attempt),
             run: &id,
-            slot: run.slot.map(|slot| &self.options.slots[slot]),
+            slot: run.slot(self.options),
             paths: &paths,
         };
-        let launch = invoke(self.preparer, self.code, &context)?.launch;
+        let mut launch = invoke(self.preparer, self.code, &context)?.launch;
+        self.add_lease(launch.as_mut(), run.lease.as_deref());
         Ok((id, launch, paths))
     }
 
-    /// Takes back the slot of a run that is over.
-    pub fn release(&self, run: &ActiveRun) {
-        self.slots.release(run.slot);
+    /// Tells a command which GPUs it has. That is no part of its invocation, since any GPU would do.
+    fn add_lease(&self, launch: Option<&mut Launch>, lease: Option<&Lease>) {
+        let Some(launch) = launch.filter(|_| !self.is_remote) else {
+            return;
+        };
+        if self
+            .options
+            .scheduling
+            .gpus
+            .is_some_and(|gpus| gpus.count == 0)
+        {
+            launch
+                .env
+                .push((VISIBLE_DEVICES.into(), Some(String::new())));
+        }
+        launch
+            .env
+            .extend(lease.iter().flat_map(|lease| lease.env.clone()));
     }
 
-    /// Takes a free slot. For a persistent command it prefers one that is likely to have the point's process, and then one
-    /// that has no process.
-    fn take_slot(&mut self, point: &Point) -> Option<usize> {
-        if !self.options.scheduling.persistent || self.options.slots.is_empty() {
-            return self.slots.take(|_| ());
-        }
-        let group = self.preparer.command_group(point);
-        let slot = self.slots.take(|slot| {
-            let last = self.memory.group_in_slot.get(&slot);
-            (last != Some(&group), last.is_some())
-        })?;
-        self.memory.group_in_slot.insert(slot, group);
-        Some(slot)
+    /// Whether an attempt has to get a slot or GPUs before it is prepared.
+    pub fn needs_lease(&self, attempt: &Attempt) -> bool {
+        self.leases.are_needed() && attempt.from_stages.fault.is_none()
+    }
+
+    /// Takes a slot and GPUs for a point, unless it has to wait for them.
+    pub fn take_lease(&mut self, point: &Point) -> Result<Option<Rc<Lease>>> {
+        self.leases.take(|| self.preparer.command_group(point))
     }
 
     /// Prepares a run that only records why it cannot be launched.
@@ -163,10 +173,15 @@ impl Launcher<'_> {
         })
     }
 
-    /// Gives an attempt an id and a slot, and fills in its command. This may call the script.
+    /// Gives an attempt an id, and fills in its command. This may call the script.
     ///
     /// All work with git and with the project's files is done here, so that [`Self::claim`] holds the lock only briefly.
-    pub fn prepare(&mut self, attempt: Attempt, ledger: &Ledger) -> Result<Prepared> {
+    pub fn prepare(
+        &mut self,
+        attempt: Attempt,
+        lease: Option<Rc<Lease>>,
+        ledger: &Ledger,
+    ) -> Result<Prepared> {
         let Self {
             store,
             record,
@@ -179,7 +194,7 @@ impl Launcher<'_> {
             return self.prepare_failure(attempt);
         }
         let id = preparer.fixed_id.clone().unwrap_or_else(RunId::fresh);
-        let slot = self.take_slot(&attempt.point);
+        let slot = lease.as_ref().and_then(|lease| lease.slot);
         let vars = self.vars(&attempt);
         let (inherited, earlier_attempt) = self.folder_to_take_over(&attempt, ledger)?.unzip();
         let run = RunContext {
@@ -233,7 +248,11 @@ impl Launcher<'_> {
 
         if let Some(launch) = invoked.launch.as_mut().filter(|_| is_persistent) {
             let key = self.memory.process_keys.key(launch, &context);
-            launch.process = Some(ProcessMatch { key, slot });
+            let number = lease.as_ref().map(|lease| lease.number);
+            launch.process = Some(ProcessMatch {
+                key,
+                lease: if self.is_remote { slot } else { number },
+            });
         }
         let replaces = match attempt.key {
             Some(key) => self.runs_to_replace(ledger, key, &invoked)?,
@@ -261,19 +280,21 @@ impl Launcher<'_> {
             takes_over_folder = earlier_attempt.is_some(),
             "run prepared"
         );
+        let environment = self.environment(invoked.launch.as_ref());
+        self.add_lease(invoked.launch.as_mut(), lease.as_deref());
         Ok(Prepared {
             run: ActiveRun::new(
                 options,
                 preparer,
                 attempt,
                 &run,
-                slot,
+                lease,
                 cwd,
                 FileAttribution::Now,
             ),
             id,
             invocation: Some(invoked.invocation.hash()),
-            environment: Some(self.environment(invoked.launch.as_ref())),
+            environment: Some(environment),
             launch: invoked.launch,
             note,
             context,
@@ -521,12 +542,16 @@ impl Launcher<'_> {
                     paths: &stored_paths(store, &id)?.into(),
                 };
                 let since = ids::time(&id.0) - FILE_CLOCK_STEP;
+                let lease = match self.leases.are_needed() {
+                    true => self.leases.take(|| 0)?,
+                    false => None,
+                };
                 let active = ActiveRun::new(
                     options,
                     preparer,
                     attempt,
                     &context,
-                    self.slots.take(|_| ()),
+                    lease,
                     run.cwd,
                     FileAttribution::Changed(since..since + FOREVER),
                 );

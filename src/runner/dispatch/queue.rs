@@ -83,6 +83,11 @@ impl<'a> Queue<'a> {
         self.picker.has_more() && !self.streak.is_too_long() && self.postponed <= self.concurrency
     }
 
+    /// Whether the next attempt may be at a point that has yet to be chosen.
+    pub fn is_about_to_choose(&self) -> bool {
+        self.takes_new_points() && self.picker.is_about_to_choose()
+    }
+
     /// Gives up the postponed points that the picker no longer needs, so that a decided race does not wait for them.
     pub fn drop_needless_retries(&mut self) {
         let has_dropped = self.picker.needs_every_result()

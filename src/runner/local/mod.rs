@@ -67,7 +67,7 @@ impl BackendKind for LocalKind {
 
     fn open(&self, database: &Path, options: &RunOptions, jobs: usize) -> Result<Box<dyn Backend>> {
         debug!(jobs, "opening the local backend");
-        spawn::check_descriptors(jobs, options.scheduling.persistent)?;
+        spawn::check_descriptors(jobs, options)?;
         Ok(Box::new(Local::new(database, options, jobs)))
     }
 }
@@ -279,6 +279,15 @@ impl Backend for Local {
             .iter_mut()
             .filter(|child| child.run == *run && !child.is_between_runs())
             .for_each(|child| child.stop_if_running(how));
+    }
+
+    fn retire(&mut self, lease: usize) {
+        let has_it = |channel: &Channel| channel.process.lease == Some(lease);
+        self.children()
+            .running
+            .iter_mut()
+            .filter(|child| child.idle_channel().is_some_and(has_it))
+            .for_each(Child::retire);
     }
 
     fn note_reading_time(&mut self, run: &RunId, time: Duration) {

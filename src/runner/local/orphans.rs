@@ -1,7 +1,6 @@
 //! Processes that have outlived their run: those that left its group, and those whose exp was killed.
 
 use std::collections::HashSet;
-use std::fs;
 use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, getpgrp, test_kill_process_group};
@@ -13,31 +12,19 @@ use crate::runner::backend::PROCESS_ID;
 use crate::runner::signals;
 use crate::store::Store;
 
-/// The ids of all processes, or `None` on a system without Linux's `/proc`.
-fn pids() -> Option<impl Iterator<Item = i32>> {
-    process::stat(std::process::id() as i32)?;
-    Some(
-        fs::read_dir("/proc")
-            .ok()?
-            .filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok()),
-    )
-}
-
 /// Whether a process group has a member. A zombie does not count, since in a container nothing may ever reap it.
 pub fn group_lives(group: i32) -> bool {
     let is_member =
         |pid| process::stat(pid).is_some_and(|stat| stat.group == group && !stat.zombie);
     Pid::from_raw(group).is_some_and(|group| test_kill_process_group(group).is_ok())
-        && pids().is_none_or(|mut pids| pids.any(is_member))
+        && process::pids().is_none_or(|mut pids| pids.any(is_member))
 }
 
 /// Tells whether a process has a wanted id of a run or of a persistent process in its environment.
 fn has_id(pid: i32, is_wanted: impl Fn(&str) -> bool) -> bool {
-    let environment = fs::read(format!("/proc/{pid}/environ")).unwrap_or_default();
-    let entries = environment.split(|&byte| byte == 0);
-    entries
-        .filter_map(|entry| str::from_utf8(entry).ok()?.split_once('='))
-        .any(|(name, id)| matches!(name, "EXP_RUN_ID" | PROCESS_ID) && is_wanted(id))
+    process::has_variable(pid, |name, id| {
+        matches!(name, "EXP_RUN_ID" | PROCESS_ID) && is_wanted(id)
+    })
 }
 
 /// Lists the live members of a persistent process's group, and the processes that have left it but have its `id`.
@@ -46,12 +33,16 @@ pub fn members(group: i32, id: &str) -> Vec<i32> {
         let stat = process::stat(pid).filter(|stat| !stat.zombie);
         stat.is_some_and(|stat| stat.group == group || has_id(pid, |own| own == id))
     };
-    pids().into_iter().flatten().filter(belongs).collect()
+    process::pids()
+        .into_iter()
+        .flatten()
+        .filter(belongs)
+        .collect()
 }
 
 /// Lists the processes that have a run's id in their environment.
 pub fn processes_of_run(run: &str) -> Vec<i32> {
-    let all = pids().into_iter().flatten();
+    let all = process::pids().into_iter().flatten();
     all.filter(|&pid| has_id(pid, |id| id == run)).collect()
 }
 
@@ -59,7 +50,7 @@ pub fn processes_of_run(run: &str) -> Vec<i32> {
 /// never reused.
 pub fn find(ids: &HashSet<String>) -> HashSet<i32> {
     let belongs = |&pid: &i32| has_id(pid, |id| ids.contains(id));
-    let groups = pids()
+    let groups = process::pids()
         .into_iter()
         .flatten()
         .filter(belongs)

@@ -72,14 +72,14 @@ impl Pool {
         }
         for request in std::mem::take(&mut self.waiting) {
             let fits = |channel: &Channel| channel.process == request.process;
-            let slot = request.process.slot;
+            let lease = request.process.lease;
             if let Some(child) = children
                 .iter_mut()
                 .find(|child| child.idle_channel().is_some_and(fits))
             {
                 child.serve(request, events);
             } else if channels(children).count() < self.size
-                && !channels(children).any(|it| slot.is_some() && it.process.slot == slot)
+                && !channels(children).any(|it| lease.is_some() && it.process.lease == lease)
             {
                 children.extend(start(request, database, limits, events));
             } else {
@@ -106,7 +106,7 @@ impl Pool {
     fn make_room(&mut self, children: &mut [Child], events: &mut Events) {
         let mut leaving = channels(children).filter(|it| !it.is_open()).count();
         for Request { process, .. } in &self.waiting {
-            if process.slot.is_none() && leaving > 0 {
+            if process.lease.is_none() && leaving > 0 {
                 leaving -= 1;
             } else if let Some((at, answers)) = to_replace(children, *process) {
                 debug!(pid = children[at].pid(), "retiring a persistent process");
@@ -174,7 +174,7 @@ fn to_replace(children: &[Child], wanted: ProcessMatch) -> Option<(usize, u64)> 
         .enumerate()
         .filter_map(|(at, child)| Some((at, child.idle_channel()?)));
     let (at, channel) = idle
-        .filter(|(_, channel)| channel.process.slot == wanted.slot)
+        .filter(|(_, channel)| channel.process.lease == wanted.lease)
         .min_by_key(|(_, channel)| channel.idle_since)?;
     let can_wait = channels(children).any(|it| it.is_open() && it.process == wanted);
     let is_worth_keeping = Some(clock::since(channel.idle_since)) < channel.load_time;

@@ -14,6 +14,7 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use crate::model::error::{Doing, Result, describe_io, refuse};
 use crate::model::run::Command;
 use crate::model::text::excerpt;
+use crate::request::RunOptions;
 use crate::runner::backend::{Launch, NUL_IN_ARGUMENT, TOO_LONG_AN_ARGUMENT};
 use crate::runner::{clock, signals};
 
@@ -153,9 +154,10 @@ fn file_holding(text: &str) -> io::Result<std::fs::File> {
 }
 
 /// Raises the soft limit on open files if `jobs` children need it.
-pub fn check_descriptors(jobs: usize, is_persistent: bool) -> Result<()> {
+pub fn check_descriptors(jobs: usize, options: &RunOptions) -> Result<()> {
     const SPARE: u64 = 32;
-    let per_child = if is_persistent { 5 } else { 2 };
+    let tickets = u64::from(!options.slots.is_empty()) + u64::from(options.gpus().is_some());
+    let per_child = tickets + if options.scheduling.persistent { 5 } else { 2 };
     let (needed, limit) = (per_child * jobs as u64 + SPARE, getrlimit(Resource::Nofile));
     let current = limit.current.unwrap_or(u64::MAX);
     if current < needed

@@ -29,6 +29,11 @@ pub trait Picker {
         false
     }
 
+    /// Whether [`Self::next`] is about to choose a new point, which it should do only once that point can start.
+    fn is_about_to_choose(&self) -> bool {
+        false
+    }
+
     /// Whether a failure of this point was to be expected, and so does not count towards `max_failures`.
     fn expects_failure(&self, _key: PointKey) -> bool {
         false

@@ -248,6 +248,10 @@ impl Picker for SearchPicker<'_> {
         true
     }
 
+    fn is_about_to_choose(&self) -> bool {
+        self.queued.is_empty() && self.wants_trials()
+    }
+
     /// A search retries its failed trials first, because it learns from them. So their failures must not trigger
     /// `max_failures`.
     fn expects_failure(&self, key: PointKey) -> bool {

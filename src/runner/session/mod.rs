@@ -35,6 +35,7 @@ use crate::ops::plan::Declaration;
 use crate::results::ledger::ResumePolicy;
 use crate::results::progress;
 use crate::results::spending::Spending;
+use crate::runner::sharing::GpuPool;
 
 /// The parts that all calls of one process share.
 pub struct Session {
@@ -53,6 +54,8 @@ pub struct Session {
     /// Whether a call has had the stage that `--rerun-from` names.
     pub(super) has_repeated_stage: Cell<bool>,
     pub(super) rate_limiter: RateLimiter,
+    /// The GPUs, once a call has needed them.
+    gpu_pool: std::cell::OnceCell<GpuPool>,
     pub(super) warnings: Rc<Warnings>,
     /// The experiments on which points were run.
     pub(super) swept: RefCell<HashSet<ExperimentId>>,
@@ -79,6 +82,7 @@ impl Session {
             checkouts: RefCell::default(),
             has_repeated_stage: Cell::new(false),
             rate_limiter: RateLimiter::default(),
+            gpu_pool: Default::default(),
             warnings: Rc::default(),
             swept: RefCell::default(),
             declarations: RefCell::default(),
@@ -101,6 +105,17 @@ impl Session {
         for note in self.provenance.take_notes() {
             observer.note(&note);
         }
+    }
+
+    pub(super) fn gpu_pool(&self) -> Result<&GpuPool> {
+        if let Some(pool) = self.gpu_pool.get() {
+            return Ok(pool);
+        }
+        let mut pool = GpuPool::find()?;
+        if let Some(warning) = pool.warning.take() {
+            self.warnings.once(warning);
+        }
+        Ok(self.gpu_pool.get_or_init(|| pool))
     }
 
     /// Makes the next call read all runs again.

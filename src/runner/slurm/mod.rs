@@ -133,7 +133,13 @@ impl Slurm {
         let now = Instant::now();
         Ok(Self {
             root: spool::root(database)?,
-            submitter: Submitter::new(options::sbatch_options(&options.slurm)?),
+            submitter: Submitter::new(
+                [
+                    options::gpu_options(options),
+                    options::sbatch_options(&options.slurm)?,
+                ]
+                .concat(),
+            ),
             timeout: options.scheduling.timeout,
             grace: options.grace,
             runs_per_job: options::runs_per_job(&options.slurm)?,

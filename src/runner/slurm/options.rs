@@ -2,6 +2,7 @@
 
 use crate::model::error::{Result, refuse};
 use crate::model::point::{Point, ValueKind};
+use crate::request::{RunOptions, requests_gpus};
 
 /// Options that exp sets itself, or under which it could not follow its jobs.
 const RESERVED: [&str; 10] = [
@@ -81,6 +82,27 @@ impl WarningSignal {
             )
         })
     }
+}
+
+/// The option `gpus` as arguments of sbatch, unless `slurm` has a request of its own. Slurm gives out only whole GPUs.
+pub fn gpu_options(options: &RunOptions) -> Vec<String> {
+    let has_own = options
+        .slurm
+        .pairs()
+        .any(|(name, value)| requests_gpus(name, value));
+    let Some(gpus) = options.gpus().filter(|_| !has_own) else {
+        return Vec::new();
+    };
+    // The command runs on one node, and would not see the GPUs of another.
+    let has_nodes = options
+        .slurm
+        .pairs()
+        .any(|(name, _)| name == "nodes" || name.starts_with("ntasks"));
+    let one_node = (gpus.count > 1 && !has_nodes).then(|| "--nodes=1".into());
+    [format!("--gpus={}", gpus.count)]
+        .into_iter()
+        .chain(one_node)
+        .collect()
 }
 
 /// The option `slurm` as arguments of sbatch. `true` is an option without a value, and `false` is none at all.

@@ -35,6 +35,7 @@ struct Inbox {
     bytes: usize,
     has_dropped_output: bool,
     started_at: Option<crate::model::time::Timestamp>,
+    pid: Option<i32>,
     exit: Option<Exit>,
     is_closed: bool,
     /// Whether the foreground process has been told to start the program, or has done so by itself.
@@ -99,6 +100,7 @@ impl RecorderLink {
             let mut inbox = self.inbox();
             match report {
                 Report::Started(at) => (inbox.started_at, inbox.is_launched) = (Some(at), true),
+                Report::Spawned(pid) => inbox.pid = Some(pid),
                 Report::Ended(exit) => inbox.exit = Some(exit),
                 Report::Output(stream) => inbox.add(stream, bytes),
             }
@@ -135,6 +137,7 @@ impl Inbox {
     fn is_quiet(&self) -> bool {
         self.output.is_empty()
             && self.started_at.is_none()
+            && self.pid.is_none()
             && self.exit.is_none()
             && !self.is_closed
     }
@@ -167,6 +170,7 @@ impl BackendKind for RecorderLink {
             link: self.clone(),
             database: database.to_string_lossy().into_owned(),
             timeout: options.scheduling.timeout,
+            needs_gpus: options.gpus().is_some(),
             run: None,
             held: Default::default(),
             is_given_up: false,
@@ -179,6 +183,7 @@ struct Recording {
     link: RecorderLink,
     database: String,
     timeout: Option<Duration>,
+    needs_gpus: bool,
     /// The run, until its end has been reported.
     run: Option<RunId>,
     /// For each stream, the last bytes if they may be the start of a secret.
@@ -217,8 +222,12 @@ impl Recording {
 }
 
 impl Backend for Recording {
+    /// A foreground process that is suspended could not start the program, so it must not be given GPUs.
     fn room(&mut self, _concurrency: usize) -> Result<usize> {
-        Ok(1)
+        let foreground = process::stat(std::os::unix::process::parent_id() as i32);
+        Ok(usize::from(
+            !self.needs_gpus || foreground.is_none_or(|it| !it.is_suspended),
+        ))
     }
 
     fn start(&mut self, launches: Vec<Launch>, events: &mut Events) -> Result<()> {
@@ -269,6 +278,9 @@ impl Backend for Recording {
                     host: process::host_name(),
                 },
             );
+        }
+        if let Some(pid) = inbox.pid.take() {
+            events.push(&run, RunEvent::SpawnedElsewhere(pid));
         }
         if inbox.has_dropped_output {
             events.note(

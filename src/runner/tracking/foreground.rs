@@ -38,6 +38,8 @@ pub struct Program {
     pub words: Vec<OsString>,
     pub timeout: Option<Duration>,
     pub grace: Duration,
+    /// Whether it may start only once the recorder has got it GPUs.
+    pub needs_gpus: bool,
     pub capture: Option<CaptureTarget>,
 }
 
@@ -210,7 +212,7 @@ impl Foreground {
             match self.next() {
                 Some(Wake::Order(Order::Start(env))) => return Ok(env),
                 Some(Wake::Order(Order::Refuse(why))) => return Err(Error::invalid(why)),
-                Some(Wake::Order(Order::Locked)) => {
+                Some(Wake::Order(Order::Locked)) if !program.needs_gpus => {
                     warn(
                         "the database is locked, so the program starts now; its log is recorded once the lock is free, \
                          but files that it writes until then may be missed",
@@ -219,6 +221,11 @@ impl Foreground {
                 }
                 _ => {}
             }
+        }
+        if program.needs_gpus {
+            return Err(Error::invalid(
+                "the program has not started, since exp could not get it a GPU",
+            ));
         }
         // An id that exp itself has inherited belongs to another run.
         let mut env = vec![("EXP_RUN_ID".into(), None)];
@@ -245,6 +252,7 @@ impl Foreground {
             Ok(child) => child.id() as i32,
             Err(error) => return Ok(not_started(program, &error)),
         };
+        link.send(&Report::Spawned(pid), &[]);
         drop(command);
         let ended_at = &OnceLock::new();
         Ok(std::thread::scope(|scope| {

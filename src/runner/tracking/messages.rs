@@ -30,6 +30,8 @@ pub enum Order {
 #[derive(Serialize, Deserialize)]
 pub enum Report {
     Started(Timestamp),
+    /// The program has this pid.
+    Spawned(i32),
     /// The message's bytes are output of the program.
     Output(Stream),
     Ended(Exit),

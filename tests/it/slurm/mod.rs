@@ -3,6 +3,7 @@
 mod capture;
 mod cluster;
 mod environment;
+mod gpus;
 mod leftovers;
 mod packs;
 mod persistent;

@@ -57,6 +57,11 @@ impl Dispatcher<'_> {
             .filter_map(|run| run.kill_at.map(clock::on_system_clock));
         let deadline = kill_times
             .chain(launch_at)
+            .chain(
+                self.steps
+                    .iter()
+                    .filter_map(|step| step.launcher.leases.ask_at()),
+            )
             .chain(self.has_unread_files.then(Instant::now))
             .fold(Instant::now() + TICK, Instant::min);
         for (id, run) in &mut self.active {

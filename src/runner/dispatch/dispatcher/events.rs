@@ -16,6 +16,7 @@ use crate::runner::clock;
 use crate::runner::dispatch::active::PendingUpdate;
 use crate::runner::dispatch::pruning::Pruning;
 use crate::runner::event::{Event, RunEvent};
+use crate::runner::sharing::Lease;
 
 impl Dispatcher<'_> {
     pub(super) fn handle_pending_events(&mut self) -> Result<()> {
@@ -67,8 +68,22 @@ impl Dispatcher<'_> {
                 debug!(run = %id.short(), pid, "process started");
                 run.is_running = true;
                 run.updates.push(PendingUpdate::Pid(pid));
+                if let Some(lease) = &run.lease {
+                    let is_own = !step.options.scheduling.persistent;
+                    lease.note_start(is_own.then_some(&id), pid, is_own);
+                }
             }
-            RunEvent::Loaded => run.asked_at = Some(clock::now()),
+            RunEvent::SpawnedElsewhere(pid) => {
+                run.lease
+                    .iter()
+                    .for_each(|lease| lease.note_start(Some(&id), pid, true));
+            }
+            RunEvent::Loaded => {
+                run.asked_at = Some(clock::now());
+                run.lease
+                    .iter()
+                    .for_each(|lease| lease.note_load(run.since.elapsed()));
+            }
             RunEvent::Submitted { job } => {
                 debug!(run = %id.short(), job, "job submitted");
                 run.updates.push(PendingUpdate::Job(job));
@@ -115,7 +130,7 @@ impl Dispatcher<'_> {
                     duration_s = ending.duration_s,
                     "run ended"
                 );
-                step.launcher.release(run);
+                run.lease.take().into_iter().for_each(Lease::release);
                 self.awaits_first_answer &= run.reading.answer().is_none();
                 let on_step = &mut |step: &Object| pruning.observe(&id, step, &mut false);
                 let is_stage = run.attempt.stage.is_some();

@@ -61,18 +61,38 @@ impl Dispatcher<'_> {
 
     /// Launches as many runs as a backend takes at once. Returns whether there was anything to try.
     pub(super) fn launch_next(&mut self) -> Result<bool> {
+        self.begin_turn_in_lines()?;
+        let has_tried = self.launch_within_limits()?;
+        if !has_tried {
+            self.end_turn_in_lines();
+        }
+        Ok(has_tried)
+    }
+
+    /// Tells whether `rate` allows a launch now, counting those of other processes.
+    pub(super) fn is_within_rate(&self) -> Result<bool> {
         let Self {
-            session, options, ..
+            session,
+            store,
+            experiment,
+            options,
+            ..
         } = *self;
+        session
+            .rate_limiter
+            .allows_launch(options.rate, store, &experiment.id, &session.record.id)
+    }
+
+    fn launch_within_limits(&mut self) -> Result<bool> {
         let free = self.concurrency.saturating_sub(self.active.len());
         if !self.queue.has_more() || free == 0 || self.output_paths.is_blocked() {
             return Ok(false);
         }
         let free = free.min(self.limits.room()?);
-        if free == 0 || session.rate_limiter.blocked_until(options.rate).is_some() {
+        if free == 0 || !self.is_within_rate()? {
             return Ok(false);
         }
-        let most = if options.rate.is_some() { 1 } else { free };
+        let most = if self.options.rate.is_some() { 1 } else { free };
         match self.staging {
             None => self.launch_step(0, most),
             Some(_) => self.launch_any_step(most),
@@ -85,12 +105,30 @@ impl Dispatcher<'_> {
         let most = most.min(self.backends[step].room(self.steps[step].concurrency)?);
         let mut batch = Vec::new();
         while batch.len() < most && !self.output_paths.is_blocked() {
+            let (leases, mut lease) = (&mut self.steps[step].launcher.leases, None);
+            // A trial that is chosen before the wait learns nothing from it, and other processes do not count it.
+            if leases.are_needed() && self.staging.is_none() && self.queue.is_about_to_choose() {
+                let Some(taken) = leases.take(|| 0)? else {
+                    break;
+                };
+                lease = Some(taken);
+            }
             let next = match self.staging {
                 None => self.queue.next(self.ledger)?,
                 Some(_) => self.queue.stages.ready[step].pop_front(),
             };
             let Some(attempt) = next else { break };
-            let prepared = self.steps[step].launcher.prepare(attempt, self.ledger)?;
+            let launcher = &mut self.steps[step].launcher;
+            if lease.is_none() && launcher.needs_lease(&attempt) {
+                lease = launcher.take_lease(&attempt.point)?;
+                if lease.is_none() {
+                    match self.hold_back(step, attempt)? {
+                        true => break,
+                        false => continue,
+                    }
+                }
+            }
+            let prepared = launcher.prepare(attempt, lease, self.ledger)?;
             batch.extend(self.take_output_paths(prepared)?);
             session.show_notes(self.observer);
         }
@@ -118,7 +156,6 @@ impl Dispatcher<'_> {
             }
             Err(note) => note,
         };
-        self.steps[0].launcher.release(run);
         // The other run may belong to this same point. In that case the point needs no second run.
         self.ledger.catch_up(store)?;
         if run.attempt.is_free(self.ledger) {
@@ -184,7 +221,7 @@ impl Dispatcher<'_> {
         let context = RunContext {
             vars: &vars,
             run: id,
-            slot: run.slot.map(|slot| &options.slots[slot]),
+            slot: run.slot(options),
             paths: &run.paths,
         };
         self.observer.under_way();

@@ -8,6 +8,7 @@ mod reporting;
 mod staging;
 mod stopping;
 mod storing;
+mod waiting;
 mod warmup;
 
 use std::collections::HashSet;
@@ -107,6 +108,8 @@ pub struct Dispatcher<'a> {
     has_unread_files: bool,
     /// Whether the user has been told that runs wait for each other's output paths.
     has_explained_waiting: bool,
+    /// Whether the user has been told that the call waits for a slot or for GPUs.
+    has_explained_line: bool,
     /// Whether a persistent command has yet to answer, and the user has not been told of that.
     awaits_first_answer: bool,
     /// Why the backend takes no more runs.
@@ -129,12 +132,17 @@ impl<'a> Dispatcher<'a> {
             options,
             concurrency,
             limits,
-            steps,
+            mut steps,
             stages,
             constants,
             fixed,
         } = parts;
         let jobs = concurrency.min(space_status.counts.to_run as usize);
+        for step in &mut steps {
+            if step.options.scheduling.persistent && !step.backend_kind.outlives_exp() {
+                step.launcher.leases.most_kept = jobs.max(1);
+            }
+        }
         let open = |step: &StepParts| step.backend_kind.open(store.path(), step.options, jobs);
         Ok(Self {
             backends: steps.iter().map(open).collect::<Result<_>>()?,
@@ -163,6 +171,7 @@ impl<'a> Dispatcher<'a> {
             flushed_at: Instant::now(),
             has_unread_files: false,
             has_explained_waiting: false,
+            has_explained_line: false,
             awaits_first_answer: steps.iter().any(|step| step.options.scheduling.persistent),
             steps,
             halted_by: None,

@@ -91,11 +91,13 @@ impl Dispatcher<'_> {
                 wanted = wanted
                     .min(self.limits.room()?)
                     .min(self.limits.room_of_step(step)?);
-                for Prepared { run, .. } in batch.drain(wanted..) {
-                    self.steps[step].launcher.release(&run);
-                    self.output_paths.release(run.held_paths);
-                    self.queue.put_back(run.attempt);
-                }
+            }
+            if wanted > 0 && !self.is_within_rate()? {
+                wanted = 0;
+            }
+            for Prepared { run, .. } in batch.drain(wanted..) {
+                self.output_paths.release(run.held_paths);
+                self.queue.put_back(run.attempt);
             }
             if wanted == 0 {
                 return Ok(());
@@ -128,7 +130,6 @@ impl Dispatcher<'_> {
                 None => !it.run.attempt.is_free(self.ledger),
             };
             for Prepared { run, .. } in batch.extract_if(.., is_taken) {
-                self.steps[step].launcher.release(&run);
                 self.output_paths.release(run.held_paths);
             }
             self.steps[step]

@@ -57,7 +57,7 @@ impl Dispatcher<'_> {
         let launcher = &self.steps[self.options.stages.len()].launcher;
         for _ in 0..count {
             let (id, _, paths) = launcher.prepare_warmup(run)?;
-            let slot = run.slot.map(|slot| &self.options.slots[slot]);
+            let slot = run.slot(self.options);
             let context = RunContext {
                 vars: &launcher.vars(&run.attempt),
                 run: &id,
@@ -83,6 +83,9 @@ impl Dispatcher<'_> {
         let id = id.clone();
         if let RunEvent::Spawned(pid) = event {
             run.updates.push(PendingUpdate::Pid(pid));
+            run.lease
+                .iter()
+                .for_each(|lease| lease.note_start(None, pid, false));
         }
         let Some(ended) = run.warmup.take_if(|_| matches!(event, RunEvent::Ended(_))) else {
             return Ok(());
