@@ -13,6 +13,7 @@ import pty
 import random
 import resource
 import select
+import shutil
 import sqlite3
 import statistics
 import subprocess
@@ -331,6 +332,21 @@ def refreshes_of_ui(*exp: str) -> dict[str, float]:
         }
 
 
+@contextmanager
+def folders_of_runs(database: str, count: int) -> Iterator[None]:
+    """Gives some runs a folder with one file, for a while."""
+    with closing(sqlite3.connect(database)) as connection:
+        ids = connection.execute("SELECT id FROM runs LIMIT ?", (count,)).fetchall()
+    for (run,) in ids:
+        folder = Path(f"{database}-runs", run)
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / "weights").touch()
+    try:
+        yield
+    finally:
+        shutil.rmtree(f"{database}-runs")
+
+
 def glancing(runs: int) -> None:
     """Looks at a large experiment, first at rest and then while a sweep adds 20 runs a second."""
     exp, whole = (os.environ["EXP"], "--db", f"{runs}.db"), compare(runs)
@@ -338,6 +354,8 @@ def glancing(runs: int) -> None:
     report(f"`compare --sort-by --limit 20`, {size}, to no limit (target: 60 MB)", f"{whole} --limit 20", whole, 3)
     report(f"`status`, {size}, to CSV `compare` (target: 0.10)", status, whole, 3)
     report("`list`, likewise", f"$EXP --db {runs}.db list", whole, 3)
+    with folders_of_runs(f"{runs}.db", runs // 10):
+        report("`status` when a tenth of the runs have folders, likewise", status, whole, 3)
     edit = f"$EXP --db {runs}.db run rm $($EXP --db {runs}.db run start e)"
     report("The first `status` after a run was deleted, likewise", f"{edit}; {status}", whole, 3)
     subprocess.run(

@@ -12,6 +12,7 @@ use crate::report::digest::Length;
 use crate::report::plan::PlannedCommand;
 use crate::report::{self, console, experiment};
 use crate::request;
+use crate::results::disk_usage;
 use crate::results::{describe, progress};
 use crate::runner;
 use crate::script::templates;
@@ -81,8 +82,10 @@ impl StatusCommand {
     pub fn run(self, context: &CliContext) -> Result<()> {
         let (store, experiment) = context.experiment(&self.experiment)?;
         let stages = runner::outlook_here(&store, &experiment.id)?;
+        let is_exact = self.all.all;
         let status = describe::Status {
             stages,
+            disk: Some(disk_usage::measure(&store, &experiment.id, is_exact)?),
             ..describe::status(&store, experiment)?
         };
         self.shown.print(&status, |out, status| {
@@ -114,6 +117,8 @@ impl DescribeCommand {
         let stages = runner::outlook_here(&store, &experiment.id)?;
         let mut description = describe::describe(&store, experiment, listed)?;
         description.status.stages = stages;
+        let id = &description.status.listing.id;
+        description.status.disk = Some(disk_usage::measure(&store, id, self.all.all)?);
         // Ignore errors, so that an unreadable file does not hide the rest of the description.
         let changes = |run| runner::changes_here(&store, run).ok()?;
         description.changed_files = description.reference.as_ref().and_then(changes);

@@ -9,6 +9,7 @@ mod discovery;
 mod exec;
 mod experiments;
 mod flags;
+mod gc;
 mod guide;
 mod man;
 mod mcp;
@@ -113,6 +114,8 @@ enum CliCommand {
     Rename(experiments::RenameCommand),
     /// Delete an experiment with its runs, artifacts and comments
     Delete(experiments::DeleteCommand),
+    /// Free the folders, checkouts and artifacts of failed and deleted runs; no result is removed
+    Gc(gc::GcCommand),
     /// Declare the variables of an experiment
     #[command(
         subcommand,
@@ -246,6 +249,7 @@ fn run_command(command: CliCommand, context: CliContext) -> Result<()> {
         CliCommand::Status(command) => command.run(&context),
         CliCommand::Describe(command) => command.run(&context),
         CliCommand::Delete(command) => command.run(&context),
+        CliCommand::Gc(command) => command.run(&context),
         CliCommand::Var(command) => command.run(&context),
         CliCommand::Run(command) => command.run(&context),
         CliCommand::Comment(command) => command.run(&context),

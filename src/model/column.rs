@@ -35,13 +35,15 @@ pub enum RunField {
     Outdated,
     Cpu,
     MaxRss,
+    /// The path of the run's folder, if it has one.
+    Dir,
     /// The latest step of a run that has not ended, which only `run list` fills in.
     Latest,
 }
 
 impl RunField {
     /// Every field with its name, in the order of the variants.
-    pub const ALL: [(Self, &str); 11] = [
+    pub const ALL: [(Self, &str); 12] = [
         (Self::Run, "run"),
         (Self::Status, "status"),
         (Self::StartedAt, "started_at"),
@@ -52,6 +54,7 @@ impl RunField {
         (Self::Outdated, "outdated"),
         (Self::Cpu, "cpu_s"),
         (Self::MaxRss, "max_rss_mb"),
+        (Self::Dir, "dir"),
         (Self::Latest, "latest_step"),
     ];
 
@@ -63,7 +66,7 @@ impl RunField {
     pub fn is_on_request(self) -> bool {
         matches!(
             self,
-            Self::Outdated | Self::Cpu | Self::MaxRss | Self::Latest
+            Self::Outdated | Self::Cpu | Self::MaxRss | Self::Dir | Self::Latest
         )
     }
 
@@ -271,6 +274,18 @@ impl Mentions {
 
     pub fn has(&self, name: &str) -> bool {
         self.0.iter().any(|text| text.contains(name))
+    }
+
+    /// Like [`Self::has`], but not within a longer word. This is for a short name whose column is costly.
+    pub fn has_word(&self, name: &str) -> bool {
+        let words = |text| {
+            str::split(text, |letter: char| {
+                !letter.is_alphanumeric() && letter != '_'
+            })
+        };
+        self.0
+            .iter()
+            .any(|text| words(text).any(|word| word == name))
     }
 
     pub fn has_field(&self, field: RunField) -> bool {

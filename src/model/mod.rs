@@ -7,6 +7,7 @@ pub mod case_results;
 pub mod code;
 pub mod column;
 pub mod context;
+pub mod disk;
 pub mod environment;
 pub mod error;
 pub mod experiment;

@@ -17,6 +17,9 @@ pub const PARAMS_SUFFIX: &str = ".params.json";
 /// The file with what a stage run printed is named with its id and this suffix.
 pub const STDOUT_SUFFIX: &str = ".stdout";
 
+/// The template `improve` saves its best version under this name in the folder of a run.
+pub const KEPT_VERSION: &str = "kept-version";
+
 /// Returns the folder that holds the folders of all runs of a database.
 pub fn root(database: &Path) -> PathBuf {
     files::sibling(database, files::RUNS_SUFFIX)

@@ -1,10 +1,11 @@
 //! The folders of runs: finding them, measuring them, and removing them with their runs.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use indexmap::IndexSet;
 
+use crate::model::disk::size_of;
 use crate::model::error::{Result, describe_io};
 use crate::model::git_ignore;
 use crate::model::ids::{self, RunId};
@@ -90,27 +91,4 @@ impl RunFiles {
         git_ignore::remove_if_unused(&self.root);
         Ok(warning)
     }
-}
-
-/// The bytes in a file or below a folder. Links are not followed.
-fn size_of(top: &Path) -> Option<u64> {
-    top.symlink_metadata().ok()?;
-    let mut pending = vec![top.to_owned()];
-    let mut size = 0;
-    while let Some(path) = pending.pop() {
-        match path.symlink_metadata() {
-            Ok(folder) if folder.is_dir() => {
-                pending.extend(
-                    fs::read_dir(&path)
-                        .into_iter()
-                        .flatten()
-                        .flatten()
-                        .map(|entry| entry.path()),
-                );
-            }
-            Ok(file) => size += file.len(),
-            Err(_) => {}
-        }
-    }
-    Some(size)
 }

@@ -5,6 +5,7 @@ pub mod artifacts;
 pub mod cases;
 pub mod experiments;
 pub mod folders;
+pub mod gc;
 pub mod history;
 pub mod import;
 pub mod plan;

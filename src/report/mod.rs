@@ -5,6 +5,7 @@ pub mod code;
 pub mod console;
 pub mod diff;
 pub mod digest;
+pub mod disk;
 mod environment;
 pub mod experiment;
 pub mod failures;

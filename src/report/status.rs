@@ -190,6 +190,9 @@ fn add_progress(digest: &mut Digest, status: &Status, is_open_ended: bool) {
     }
     let gpus = super::gpu_queue::lines(&status.gpus);
     digest.list(DigestList::new(super::gpu_queue::TITLE, gpus).first(24));
+    if let Some(line) = status.disk.as_ref().and_then(super::disk::usage_line) {
+        digest.line(line);
+    }
     let has_edits = status
         .stages
         .iter()

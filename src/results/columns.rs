@@ -334,6 +334,9 @@ impl<'a> RunValues<'a> {
             return Ok(Some(Operand::Text(text)));
         }
         let stage = self.stage(column)?;
+        if stage.is_none() && column.field() == Some(RunField::Dir) {
+            return Ok(dir(self.store, row)?.map(|path| Operand::Text(path.into())));
+        }
         Ok(stage.map(|stage| Operand::Json(stage.in_common_units().into())))
     }
 
@@ -423,6 +426,12 @@ fn work_out(
         );
     }
     Ok(aggregate.apply(values).map(number::to_json))
+}
+
+/// Returns the path of a run's folder, if that exists.
+pub fn dir(store: &Store, row: &RunRow) -> Result<Option<String>> {
+    let id = RunId(row.id.to_owned());
+    Ok(store.existing_dir(&id, store.inherited_dir(&id)?))
 }
 
 /// Returns what exp measured of a run, if the field is a measurement.

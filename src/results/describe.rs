@@ -19,6 +19,7 @@ use crate::model::point::{Point, Texts};
 use crate::model::run::{Goal, RunStatus};
 use crate::model::stage::StepOutlook;
 use crate::model::worker::StopRequest;
+use crate::results::disk_usage::DiskUsage;
 use crate::results::gpu_queue::GpuQueue;
 use crate::store::{RunRow, Store};
 
@@ -75,6 +76,9 @@ pub struct Status {
     /// What each stage and `cmd` would reuse and run with `refresh`. A command fills this in, since it looks at files.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub stages: Vec<StepOutlook>,
+    /// A command fills this in too.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub disk: Option<DiskUsage>,
     /// How the last process that worked on the experiment ended, if that is worth reporting.
     #[serde(skip)]
     pub last_ending: Option<String>,
@@ -176,6 +180,7 @@ impl Status {
             versions: versions::list(store, id)?,
             eta_s: workers::eta_s(&workers),
             stages: Vec::new(),
+            disk: None,
             failure_causes: progress.failure_causes.clone(),
             last_ending: workers::notable_ending(&workers, progress.is_stopped),
             gpus: GpuQueue::now(),

@@ -96,6 +96,7 @@ struct ComputedColumns<'a> {
     best_steps: Vec<ColumnRef>,
     all_extremes: bool,
     wants_case_fields: bool,
+    wants_dir: bool,
     /// The measurements that are columns only on request.
     measurements: Vec<RunField>,
     formulas: Rc<Formulas>,
@@ -136,6 +137,7 @@ impl<'a> ComputedColumns<'a> {
             aggregates: wanted.mentions.aggregates(),
             best_steps: wanted.mentions.best_steps(),
             all_extremes: wanted.all_extremes,
+            wants_dir: wanted.mentions.has_word(RunField::Dir.name()),
             wants_case_fields: wanted.mentions.has(CASE_PREFIX),
             measurements: measurements
                 .filter(|&field| wanted.mentions.has_field(field))
@@ -162,6 +164,11 @@ impl<'a> ComputedColumns<'a> {
             if let Some(value) = columns::measurement(row, field) {
                 feed.add_field(field, &number::spell(value));
             }
+        }
+        if self.wants_dir
+            && let Some(dir) = columns::dir(store, row)?
+        {
+            feed.add_field(RunField::Dir, &dir);
         }
         let mut run = self.reader.run(store, row);
         run.hides_output = !shows_output;

@@ -23,7 +23,7 @@ fn saved_version(store: &Store, run: &str) -> Result<PathBuf> {
     let id = store.resolve_run(run)?;
     Ok(run_paths::root(store.path())
         .join(id.0)
-        .join("kept-version"))
+        .join(run_paths::KEPT_VERSION))
 }
 
 /// Returns the project, the code of a run, and exp's own folders.

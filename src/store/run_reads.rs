@@ -155,14 +155,7 @@ impl Store {
             run.inputs = run.context.inputs.clone();
             run.command_fingerprint = run.context.command_fingerprint.clone();
         }
-        let dir = RunPaths::new(
-            self.path(),
-            id,
-            run.dir.take().filter(|name| is_valid(name)),
-        )
-        .dir
-        .clone();
-        run.dir = Some(dir).filter(|dir| Path::new(dir).is_dir());
+        run.dir = self.existing_dir(id, run.dir.take());
         // exp 0.1.2 keeps the reason for a failure in the output.
         if run.status == RunStatus::Failed && run.failure.is_none() {
             run.failure = Some(Failure::Manual);
@@ -177,6 +170,13 @@ impl Store {
             run.duration_s = times.and_then(|(start, end)| start.seconds_until(end));
         }
         Ok(run)
+    }
+
+    /// Returns the path of a run's folder, if that exists. A name that is no id could lead anywhere, and has none.
+    pub fn existing_dir(&self, id: &RunId, inherited: Option<String>) -> Option<String> {
+        let inherited = inherited.filter(|name| is_valid(name));
+        let dir = RunPaths::new(self.path(), id, inherited).dir.clone();
+        Some(dir).filter(|dir| is_valid(&id.0) && Path::new(dir).is_dir())
     }
 
     /// Returns the name of the folder that a run has taken over from an earlier attempt.

@@ -1,6 +1,7 @@
 //! This module stores which processes work on an experiment, and keeps their requests and messages beside the database.
 
-use std::fs::{self, File, OpenOptions};
+use std::collections::BTreeSet;
+use std::fs::{self, File, OpenOptions, TryLockError};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
@@ -10,6 +11,7 @@ use super::Store;
 use super::columns::Json;
 use super::exec_lock::requests;
 use crate::files::{LOCK_INFIX, sibling};
+use crate::model::disk;
 use crate::model::error::{Doing, Result};
 use crate::model::ids::{self, ExecId, ExperimentId, RunId};
 use crate::model::run::Stream;
@@ -41,7 +43,13 @@ impl Messages {
         let path = self.path(stream);
         let create = || {
             path.parent().map_or(Ok(()), fs::create_dir_all)?;
-            OpenOptions::new().create_new(true).append(true).open(&path)
+            let file = OpenOptions::new()
+                .create_new(true)
+                .append(true)
+                .open(&path)?;
+            // The lock lasts as long as the process, and keeps `exp gc` away before that has become a worker.
+            _ = file.try_lock();
+            std::io::Result::Ok(file)
         };
         create().doing(|| format!("create {}", path.display()))
     }
@@ -153,6 +161,54 @@ impl Store {
             Messages::of(&self.path, exec).remove();
         }
         Ok(())
+    }
+
+    /// Lists the lock files and the output files beside the database, each with its process.
+    pub fn process_files(&self) -> Vec<(ExecId, PathBuf)> {
+        let prefix = sibling(&self.path, LOCK_INFIX);
+        let prefix = prefix.file_name().unwrap_or_default().to_string_lossy();
+        let parse = |name: String| {
+            let rest = name.strip_prefix(&*prefix)?;
+            let id = rest
+                .strip_suffix(".stdout")
+                .or(rest.strip_suffix(".stderr"))
+                .unwrap_or(rest);
+            ids::is_valid(id).then(|| (ExecId(id.to_owned()), self.path.with_file_name(&name)))
+        };
+        let names = self.path.parent().into_iter().flat_map(disk::names_in);
+        names.filter_map(parse).collect()
+    }
+
+    /// Lists the processes that run a script or a sweep on the database.
+    pub fn live_processes(&self) -> Result<BTreeSet<ExecId>> {
+        let mut live = BTreeSet::new();
+        for (exec, path) in self.process_files() {
+            if path == self.lock_path(&exec) && self.is_alive(&exec)? {
+                live.insert(exec);
+            }
+        }
+        Ok(live)
+    }
+
+    /// Tells whether a process is gone without having stored how it ended. `exp wait` shows the output of one that has.
+    pub fn was_killed(&self, exec: &ExecId) -> Result<bool> {
+        let output = Messages::of(&self.path, exec).path(Stream::Stderr);
+        let is_locked =
+            |file: File| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock));
+        if self.is_alive(exec)? || (output.is_file() && File::open(output).is_ok_and(is_locked)) {
+            return Ok(false);
+        }
+        let sql = "SELECT 1 FROM workers WHERE exec_id = ? AND ending IS NOT NULL";
+        Ok(self.first(sql, [exec], |_| Ok(()))?.is_none())
+    }
+
+    /// Lists the experiments of which a process is or was the last worker.
+    pub fn experiments_of_worker(&self, exec: &ExecId) -> Result<Vec<ExperimentId>> {
+        self.all(
+            "SELECT exp_id FROM workers WHERE exec_id = ?",
+            [exec],
+            |row| row.get(0),
+        )
     }
 
     /// Adds a request to the lock file of a process. Only that very process reads it, on whichever host it runs.

@@ -304,3 +304,7 @@ holds '"verdict"' race queued-race --independent n=1,2 --gpus 0 --minimize m --r
 holds 'Of 2 trials' search queued-search --space n=1,2 --trials 2 --gpus 0 --minimize m -- echo '{"m": {n}}'
 holds ran track queued-track --gpus 0 -- echo ran
 holds ran exec "$here/gpus.lua" --gpus 0
+holds '"artifact_bytes"' status surrounded --format json
+holds '"dir"' compare logged --cols dir --format json
+holds '"items"' gc surrounded --outdated --keep-best 1 --dry-run --format json
+holds '"database_bytes"' gc --force --format json

@@ -25,6 +25,7 @@ mod environment;
 mod failures;
 mod fill;
 mod filters;
+mod gc;
 mod gpus;
 mod handover;
 mod harness;

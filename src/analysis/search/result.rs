@@ -43,6 +43,9 @@ pub struct SearchResult {
     /// The runs behind the figure of the best point: the fresh ones if it was confirmed, and else those of its trial.
     #[serde(skip)]
     pub measured_runs: Vec<RunId>,
+    /// Each trial that is over, with all its runs. It has its loss on the first goal if it meets the constraints.
+    #[serde(skip)]
+    pub losses: Vec<(Option<f64>, Vec<RunId>)>,
 }
 
 /// A point that the search recommends.
@@ -132,6 +135,7 @@ impl SearchResult {
                 .count(),
             feasible: feasible.len(),
             notes: notes_on_extras(trials),
+            losses: losses_of(trials, &all),
             ..Self::default()
         };
         let confirmation = Confirmation::replay(trials);
@@ -321,6 +325,17 @@ fn note_on_noise(trials: &Trials, all: &[Trial]) -> Option<Caveat> {
             has_repeats,
         },
     )
+}
+
+fn losses_of(trials: &Trials, all: &[Trial]) -> Vec<(Option<f64>, Vec<RunId>)> {
+    let both = trials.iter().zip(all);
+    both.filter(|(_, trial)| trial.outcome != TrialOutcome::Pending)
+        .map(|(entry, trial)| {
+            let feasible = trial.outcome.measurement().filter(|of| of.is_feasible());
+            let runs = entry.runs.values().map(|run| run.id.clone());
+            (feasible.map(|of| of.losses[0]), runs.collect())
+        })
+        .collect()
 }
 
 fn notes_on_extras(trials: &Trials) -> Vec<Caveat> {

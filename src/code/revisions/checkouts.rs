@@ -17,6 +17,7 @@ use crate::code::git::commit_at;
 use crate::code::inputs::fingerprint;
 use crate::files;
 use crate::model::code::normalize;
+use crate::model::disk;
 use crate::model::error::{Doing, Result, refuse};
 use crate::model::ids::{self, ExperimentId, RunId};
 
@@ -39,6 +40,55 @@ fn home(database: &Path, experiment: &ExperimentId) -> Result<PathBuf> {
 pub fn remove_checkouts(database: &Path, experiment: &ExperimentId) {
     if let Ok(home) = home(database, experiment) {
         _ = fs::remove_dir_all(home);
+    }
+}
+
+/// Lists the checkouts of an experiment, with what a kill has left of any. It lists none behind a link.
+pub fn checkout_folders(database: &Path, experiment: &ExperimentId) -> Vec<PathBuf> {
+    let Some(home) = home(database, experiment)
+        .ok()
+        .filter(|home| !home.is_symlink())
+    else {
+        return Vec::new();
+    };
+    let names = disk::names_in(&home).filter(|name| name != "lock" && !name.ends_with(MADE_SUFFIX));
+    let mut folders: Vec<PathBuf> = names.map(|name| home.join(name)).collect();
+    folders.sort();
+    folders
+}
+
+/// The locks that keep every other process from using a checkout, or from making one beside it.
+pub struct IdleCheckout {
+    folder: PathBuf,
+    _locks: Vec<File>,
+}
+
+impl IdleCheckout {
+    /// Returns `None` if a process uses the checkout, or is making one.
+    pub fn take(folder: &Path) -> Option<Self> {
+        let mut locks = Vec::new();
+        for path in [
+            folder.with_file_name("lock"),
+            files::sibling(folder, MADE_SUFFIX),
+        ] {
+            if path.is_file() {
+                locks.push(
+                    files::open(&path)
+                        .ok()
+                        .filter(|lock| lock.try_lock().is_ok())?,
+                );
+            }
+        }
+        Some(Self {
+            folder: folder.to_owned(),
+            _locks: locks,
+        })
+    }
+
+    /// Takes the checkout out of use, and returns what is left to remove.
+    pub fn set_aside(self) -> std::io::Result<PathBuf> {
+        disk::remove(&files::sibling(&self.folder, MADE_SUFFIX))?;
+        disk::set_aside(&self.folder)
     }
 }
 

@@ -5,4 +5,4 @@ mod commit;
 pub mod content;
 mod snapshot;
 
-pub use checkouts::{Checkout, Checkouts, remove_checkouts};
+pub use checkouts::{Checkout, Checkouts, IdleCheckout, checkout_folders, remove_checkouts};

@@ -64,6 +64,8 @@ impl CaptureTarget {
                 .into_owned()
         };
         let folder = paths.make_dir().unwrap_or_else(|_| spare());
+        // No stored run has this folder yet, so a lock keeps `exp gc` away until this process ends.
+        std::mem::forget(files::open(folder.as_ref()).inspect(|held| _ = held.try_lock()));
         warn(&format!("{} logs to {folder}", self.library.title()));
         self.library.environment(&folder, &self.run)
     }
