@@ -572,7 +572,7 @@ function Space:where(keep) end
 ---@field cpu_s? number
 ---@field max_rss_mb? number
 ---@field dir? string Its own folder. One that has ended has it only if it was used.
----@field outdated? "control"|"input"|"code"|"stage" Why it is no longer current.
+---@field outdated? "control"|"input"|"code"|"stage"|"duplicate" Why it is no longer current.
 ---@field stage? string The name of its stage, if it is a stage run.
 local Run = {}
 

@@ -25,6 +25,8 @@ pub enum LeftOut {
     Outdated,
     /// They are outdated by an input or code, and their group has newer runs.
     Superseded,
+    /// They were merged in, and their points and repeats had been done.
+    Duplicate,
     /// They have no finite value of this metric.
     NoValue(String),
     /// They lack this variable, by which the groups are paired.

@@ -4,7 +4,9 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 
-use super::context::{CliContext, print, print_from_store, print_line, read_input};
+use super::context::{
+    CliContext, FormatFlag, OutputFormat, print, print_from_store, print_line, read_input,
+};
 use super::flags::Flags;
 use crate::analysis::comparison::Comparison;
 use crate::input::TableOptions;
@@ -19,6 +21,7 @@ use crate::request;
 use crate::results::export;
 use crate::results::frames::{self, RunScope, WantedColumns};
 use crate::results::long_rows::{self, RowKind};
+use crate::store::{Access, Store};
 
 #[derive(Clone, Copy, ValueEnum)]
 enum ExportFormat {
@@ -105,7 +108,7 @@ impl ExportCommand {
 
 #[derive(Args)]
 #[command(
-    after_help = "Example:\n  exp import cot-eval.json --name cot-eval-copy\n  printf 'lr,loss\\n0.1,2.5\\n' > runs.csv\n  exp import runs.csv --name old --vars lr"
+    after_help = "Example:\n  exp import cot-eval.json --name cot-eval-copy\n  exp import cot-eval.json --into cot-eval --dry-run\n  printf 'lr,loss\\n0.1,2.5\\n' > runs.csv\n  exp import runs.csv --name old --vars lr"
 )]
 pub struct ImportCommand {
     /// The export or the CSV, or - for stdin
@@ -113,6 +116,14 @@ pub struct ImportCommand {
     /// For a table, the experiment to add its runs to; for an export, a new name for a copy
     #[arg(long)]
     name: Option<String>,
+    /// Merge an export into this experiment; doing it twice adds nothing
+    #[arg(long, value_name = "EXPERIMENT", conflicts_with = "name")]
+    into: Option<String>,
+    /// With --into, print the report and change nothing
+    #[arg(long, requires = "into", conflicts_with = "name")]
+    dry_run: bool,
+    #[command(flatten)]
+    format: FormatFlag,
     #[command(flatten)]
     table: Flags<request::ImportTable>,
 }
@@ -120,6 +131,12 @@ pub struct ImportCommand {
 impl ImportCommand {
     pub fn run(self, context: &CliContext) -> Result<()> {
         let bytes = read_input(&self.file, u64::MAX)?;
+        if let Some(name) = &self.into {
+            return self.merge(context, name, bytes);
+        }
+        if self.format.format == OutputFormat::Json {
+            refuse!("--format json goes with --into");
+        }
         if self.is_table(&bytes) {
             return self.import_table(context, bytes);
         }
@@ -133,6 +150,31 @@ impl ImportCommand {
             counted(runs as u64, "run")
         ));
         print_line(experiment.id)
+    }
+
+    fn merge(&self, context: &CliContext, name: &str, bytes: Vec<u8>) -> Result<()> {
+        if self.is_table(&bytes) {
+            refuse!(
+                "--into takes the JSON of `exp export`; to add the rows of a table to an experiment, use --name"
+            );
+        }
+        let export = import::Export::read(&bytes)?;
+        drop(bytes);
+        let access = if self.dry_run {
+            Access::DryRun
+        } else {
+            Access::Existing
+        };
+        let store = Store::open(&context.path(), access)?;
+        let target = store.experiment(name)?;
+        let writer = import::BatchWriter::acquire(&store, console::note)?;
+        let merged = import::merge::merge(&writer, export, &target)?;
+        if self.dry_run {
+            console::say("this is a dry run, so nothing is changed");
+        }
+        self.format.print(&merged, |out, merged| {
+            Ok(writeln!(out, "{}", report::import::merge_summary(merged))?)
+        })
     }
 
     /// Whether the file is a table rather than an export. The flags and the file's name decide, or else the first line:

@@ -12,7 +12,7 @@ use super::text::named_enum;
 
 named_enum!(
     /// Why a finished run is no longer current.
-    Outdated, "cause" { Control = "control", Input = "input", Code = "code", Stage = "stage" }
+    Outdated, "cause" { Control = "control", Input = "input", Code = "code", Stage = "stage", Duplicate = "duplicate" }
 );
 
 impl Outdated {

@@ -34,6 +34,17 @@ pub struct Experiment {
     pub template: Option<String>,
     pub status: ExperimentStatus,
     pub created_at: Timestamp,
+    /// The name that it was created with. It is `None` for an experiment from before format 8.
+    #[serde(skip)]
+    pub salt: Option<String>,
+}
+
+impl Experiment {
+    /// Returns the salt of the hashes that may cover a secret. Experiments that were created under one name share it, so
+    /// their runs can be compared after a merge.
+    pub fn salt(&self) -> &str {
+        self.salt.as_deref().unwrap_or(self.created_at.as_str())
+    }
 }
 
 /// A variable is a name that an experiment declares, with the values that it takes.

@@ -44,6 +44,9 @@ fn why_outdated(cause: Outdated) -> &'static str {
         Outdated::Control => "control (a control has changed since)",
         Outdated::Input => "input (an input or the run's case has changed since)",
         Outdated::Stage => "stage (a stage that it used was done again, or deleted)",
+        Outdated::Duplicate => {
+            "duplicate (it was merged in, and its point and repeat were done here too)"
+        }
         Outdated::Code => "code (its point was done again)",
     }
 }

@@ -27,6 +27,8 @@ pub struct RunChanges {
     now: Watermark,
     /// This is set when the changes cannot be listed, as after `VACUUM`. The reader has to start again with a new cursor.
     pub needs_restart: bool,
+    /// This is set when runs were merged in, or inserted by another program.
+    pub has_insertions: bool,
     /// The sequence numbers of the runs that were edited after they had ended.
     pub edited: Vec<i64>,
     pub deleted: Vec<DeletedRun>,
@@ -61,6 +63,7 @@ impl ChangeCursor {
         let mut changes = RunChanges {
             now,
             needs_restart: false,
+            has_insertions: false,
             edited: Vec::new(),
             deleted: Vec::new(),
         };
@@ -69,6 +72,7 @@ impl ChangeCursor {
         };
         changes.needs_restart = then.schema_version != now.schema_version || then.seq > now.seq;
         for change in store.changes_after(id, then.seq)? {
+            changes.has_insertions |= matches!(change, RunChange::Inserted(_));
             match change {
                 RunChange::Cleared => changes.needs_restart = true,
                 RunChange::Inserted(seq) if seq <= then.seq => _ = self.revisited.insert(seq),

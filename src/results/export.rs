@@ -36,6 +36,9 @@ pub const FORMAT: u32 = 1;
 pub struct Head {
     pub format: u32,
     pub experiment: Experiment,
+    /// The salt of its hashes, unless that is the time of its creation.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub salt: Option<String>,
     pub variables: Vec<ExportedVariable>,
     pub plan: Vec<PlanPart>,
     pub execs: Vec<Exec>,
@@ -84,6 +87,12 @@ pub struct RunOrigin {
     /// These are the runs that it redid.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub replaces: Vec<RunId>,
+    /// These merged runs did the same work as it did.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub duplicates: Vec<RunId>,
+    /// This is the id that it had where it was made, if that was another.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub origin_id: Option<RunId>,
     /// This tells which version of its case it had.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub case_hash: Option<String>,
@@ -193,6 +202,7 @@ pub fn write(
         experiment.status = progress::measure(store, &id, 0)?.status;
         let head = Head {
             format: FORMAT,
+            salt: experiment.salt.clone(),
             experiment,
             variables: store.variables(&id)?.0.iter().map(variable).collect(),
             plan: store.plan_parts(&id)?,
@@ -267,7 +277,9 @@ fn write_run(store: &Store, mut run: Run, execs: &[Exec], out: &mut dyn Write) -
         environment_hash: store.environment_keys(id)?.map(|(_, hash)| hash),
         assumed,
         tracked,
-        replaces: store.replacements_by(id)?,
+        replaces: store.replacements_by(id, false)?,
+        duplicates: store.replacements_by(id, true)?,
+        origin_id: store.origin_id(id)?,
         work_tree_commit: store.work_tree_commit(id)?,
         uses: store.stage_uses(&id.0)?,
         stage_details: store.stage_details(id)?,

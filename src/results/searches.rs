@@ -130,11 +130,13 @@ pub fn replay(store: &Store, id: &ExperimentId) -> Result<Vec<SearchAnswer>> {
             terms.fixed_controls(),
             |row, ledger| {
                 if !row.status.is_open() || row.owner().is_some() {
+                    // A merged run is stored later than those that were made here, but says nothing of the work here.
+                    let order = (!ledger.validity.start(row).context.is_imported, row.seq);
                     if reader.enter(store, row, ledger, |_| Ok(true))? {
-                        last_own = Some(row.seq);
+                        last_own = last_own.max(Some(order));
                     }
                     // A manual run outside the space does not end the search, but a later sweep does.
-                    last_launched = last_launched.max(row.exec().map(|_| row.seq));
+                    last_launched = last_launched.max(row.exec().map(|_| order));
                 }
                 Ok(())
             },

@@ -129,12 +129,15 @@ impl StartConditions {
     /// Returns why a run that started under these conditions is outdated, if it is. This is the rule itself.
     fn outdated(
         &self,
+        is_duplicate: bool,
         has_changed_input_or_case: bool,
         has_outdated_stage: bool,
         is_replaced: bool,
         is_variable: impl Fn(&str) -> bool,
     ) -> Option<Outdated> {
-        if has_changed_input_or_case {
+        if is_duplicate {
+            Some(Outdated::Duplicate)
+        } else if has_changed_input_or_case {
             Some(Outdated::Input)
         } else if has_outdated_stage {
             Some(Outdated::Stage)
@@ -172,6 +175,8 @@ pub struct Validity {
     pub replaced: HashSet<i64>,
     /// Those of them that a stage run has outdated.
     outdated_by_stages: HashSet<i64>,
+    /// Those of them that were merged in beside a run of the same work.
+    duplicates: HashSet<i64>,
     inputs: InputSource,
     /// The contexts that have been read, by their ids. Runs without a context share the id 0.
     contexts: BTreeMap<i64, KnownContext>,
@@ -190,14 +195,24 @@ impl Validity {
             settings,
             replaced: store.replaced_runs(experiment)?,
             outdated_by_stages: store.runs_outdated_by_stages(experiment)?,
+            duplicates: store.duplicate_runs(experiment)?,
             inputs,
             contexts: BTreeMap::new(),
         })
     }
 
-    /// Tells whether the runs that stage runs have outdated are still those of the time of loading.
-    pub fn has_same_stages(&self, store: &Store) -> Result<bool> {
-        Ok(store.runs_outdated_by_stages(&self.experiment)? == self.outdated_by_stages)
+    /// Tells whether the runs that stage runs have outdated, and the duplicates, are still those of the time of loading.
+    pub fn is_up_to_date(&self, store: &Store) -> Result<bool> {
+        Ok(
+            store.runs_outdated_by_stages(&self.experiment)? == self.outdated_by_stages
+                && store.duplicate_runs(&self.experiment)? == self.duplicates,
+        )
+    }
+
+    /// Takes note of the runs that have been set aside since the time of loading.
+    pub fn note_replacements(&mut self, store: &Store) -> Result<()> {
+        self.replaced.extend(store.replaced_runs(&self.experiment)?);
+        Ok(())
     }
 
     /// Reads a context, unless it has been read. `exec` is the process that launched its runs.
@@ -253,6 +268,7 @@ impl Validity {
         is_varied: impl Fn(&str) -> bool,
     ) -> Option<Outdated> {
         self.start(row).outdated(
+            self.duplicates.contains(&row.seq),
             row.has_changed_case() || self.has_changed_input(row.context.unwrap_or(0)),
             self.outdated_by_stages.contains(&row.seq),
             self.replaced.contains(&row.seq),
@@ -393,6 +409,7 @@ impl<'a> RunReader<'a> {
         if !run.status.is_open() {
             let start = StartConditions::new(run.context.clone(), &self.settings);
             run.outdated = start.outdated(
+                self.store.is_duplicate(id)?,
                 has_changed_case || start.has_changed_stored_input(self.store, &self.experiment)?,
                 self.store.is_outdated_by_stage(id)?,
                 self.store.is_replaced(id)?,

@@ -119,12 +119,20 @@ impl Store {
             .flatten())
     }
 
-    /// Returns the id of the context of the latest run that exp launched for an experiment.
+    /// Returns the id of the context of the latest run that exp launched for an experiment. An imported run counts only
+    /// if none was launched here.
     pub fn latest_launched_context(&self, experiment: &ExperimentId) -> Result<Option<i64>> {
-        let sql =
-            "SELECT context_id FROM runs WHERE exp_id = ? AND exec_id IS NOT NULL AND stage IS NULL
+        let sql = "SELECT context_id FROM runs WHERE exp_id = ?1 AND exec_id IS NOT NULL AND stage IS NULL
+                   AND (?2 OR (SELECT is_imported FROM contexts WHERE id = context_id) IS NOT 1)
                    ORDER BY rowid DESC LIMIT 1";
-        Ok(self.first(sql, [experiment], |row| row.get(0))?.flatten())
+        let latest = |takes_imported: bool| {
+            self.first(sql, params![experiment, takes_imported], |row| row.get(0))
+        };
+        Ok(match latest(false)? {
+            None => latest(true)?,
+            own => own,
+        }
+        .flatten())
     }
 
     /// Sets the assumptions for all runs of a context. The context gets a random digest, so that later runs do not
@@ -189,13 +197,33 @@ impl Store {
         .map(drop)
     }
 
-    /// Lists the runs that `by` redoes, whether or not it has ended well.
-    pub fn replacements_by(&self, by: &RunId) -> Result<Vec<RunId>> {
-        self.all(
-            "SELECT run_id FROM replacements WHERE by_id = ? ORDER BY run_id",
-            [by],
-            |row| row.get(0),
-        )
+    /// Records that `by` counts in place of an imported run, unless the reverse has been recorded.
+    pub fn set_aside(&self, run: &RunId, by: &RunId, is_duplicate: bool) -> Result<()> {
+        let sql = "INSERT OR IGNORE INTO replacements (run_id, by_id, is_duplicate)
+                   SELECT own.id, other.id, ?3 FROM runs AS own, runs AS other WHERE own.id = ?1 AND other.id = ?2
+                   AND NOT EXISTS (SELECT 1 FROM replacements WHERE run_id = ?2 AND by_id = ?1)";
+        self.execute(sql, params![run, by, is_duplicate]).map(drop)
+    }
+
+    /// Lists the runs that `by` redoes, or else its duplicates, whether or not it has ended well.
+    pub fn replacements_by(&self, by: &RunId, are_duplicates: bool) -> Result<Vec<RunId>> {
+        let sql =
+            "SELECT run_id FROM replacements WHERE by_id = ? AND is_duplicate = ? ORDER BY run_id";
+        self.all(sql, params![by, are_duplicates], |row| row.get(0))
+    }
+
+    /// Returns the sequence numbers of those [`Self::replaced_runs`] that are duplicates.
+    pub fn duplicate_runs(&self, experiment: &ExperimentId) -> Result<HashSet<i64>> {
+        let sql = format!("SELECT runs.rowid {REPLACED} AND is_duplicate AND runs.exp_id = ?");
+        Ok(HashSet::from_iter(
+            self.all(&sql, [experiment], |row| row.get::<_, i64>(0))?,
+        ))
+    }
+
+    /// Tells whether a run is among [`Self::duplicate_runs`].
+    pub fn is_duplicate(&self, run: &RunId) -> Result<bool> {
+        let sql = format!("SELECT 1 {REPLACED} AND is_duplicate AND run_id = ?");
+        Ok(self.first(&sql, [run], |_| Ok(()))?.is_some())
     }
 
     /// Returns the sequence numbers of an experiment's runs that have been replaced, or that a stage run has outdated.

@@ -12,14 +12,15 @@ use crate::model::ids::{self, ExperimentId};
 use crate::model::point::Value;
 use crate::model::text::suggest;
 
-const SELECT: &str = "SELECT id, name, description, template, status, created_at FROM experiments";
+const SELECT: &str =
+    "SELECT id, name, description, template, status, created_at, salt FROM experiments";
 
 /// An export is imported under this name, and gets its own name once it is whole. No other experiment can have the name,
 /// since it holds a NUL byte, and the queries for experiments pass over it.
 const UNFINISHED_IMPORT: &str = "\0unfinished import";
 
 fn experiment(row: &Row) -> SqlResult<Experiment> {
-    let (id, name, description, template, status, created_at) = row.try_into()?;
+    let (id, name, description, template, status, created_at, salt) = row.try_into()?;
     Ok(Experiment {
         id,
         name,
@@ -27,6 +28,7 @@ fn experiment(row: &Row) -> SqlResult<Experiment> {
         template,
         status,
         created_at,
+        salt,
     })
 }
 
@@ -144,13 +146,14 @@ impl Store {
             template,
             status,
             created_at,
+            salt,
         } = experiment;
         let sql =
-            "INSERT INTO experiments (id, name, description, template, status, created_at) VALUES (?, ?, ?, ?, ?, ?)
+            "INSERT INTO experiments (id, name, description, template, status, created_at, salt) VALUES (?, ?, ?, ?, ?, ?, ?)
                    ON CONFLICT (id) DO UPDATE SET description = excluded.description, template = excluded.template";
         self.execute(
             sql,
-            params![id, name, description, template, status, created_at],
+            params![id, name, description, template, status, created_at, salt],
         )
         .map(drop)
     }

@@ -18,6 +18,7 @@ mod experiments;
 mod file_locks;
 mod journal;
 mod liveness;
+mod merges;
 mod migrations;
 mod open;
 mod opened_files;

@@ -62,6 +62,7 @@ holds 'out of memory' export manual --format csv --raw
 t export manual --format json
 cp stdout export.json
 t --db other.db import export.json --name copy
+holds '"added": 0' --db other.db import export.json --into copy --dry-run --format json
 t --db other.db list --status failed --format json
 t --db other.db delete copy --force
 

@@ -40,6 +40,7 @@ mod limits;
 mod locks;
 mod logging;
 mod lua;
+mod merge;
 mod metrics;
 mod options;
 mod patterns;

@@ -97,18 +97,16 @@ pub fn group_rows(frame: &Frame, question: &Question, mut rows: Vec<usize>) -> R
         pooled.clone_from(&candidates);
     }
 
-    if !question.request.outdated {
-        let by_runs: Vec<usize> = by
-            .iter()
-            .copied()
-            .filter(|column| !is_per_case(column))
-            .collect();
-        let before = runs.len();
-        runs = outdated::set_apart(frame, runs, &by_runs, &mut notes);
-        if runs.len() < before {
-            let kept: HashSet<usize> = runs.iter().map(|&row| frame.run_of(row)).collect();
-            rows.retain(|&row| kept.contains(&frame.run_of(row)));
-        }
+    let by_runs: Vec<usize> = by
+        .iter()
+        .copied()
+        .filter(|column| !is_per_case(column))
+        .collect();
+    let before = runs.len();
+    runs = outdated::set_apart(frame, runs, &by_runs, question.request.outdated, &mut notes);
+    if runs.len() < before {
+        let kept: HashSet<usize> = runs.iter().map(|&row| frame.run_of(row)).collect();
+        rows.retain(|&row| kept.contains(&frame.run_of(row)));
     }
     notes.extend(
         paired_runs

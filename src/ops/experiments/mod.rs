@@ -87,6 +87,7 @@ pub fn open_or_create(store: &Store, name: &str, setup: Setup) -> Result<Experim
             template: None,
             status: ExperimentStatus::Draft,
             created_at: Timestamp::now(),
+            salt: Some(name.to_owned()),
         });
         experiment.description = setup.description.or(experiment.description);
         experiment.template = setup

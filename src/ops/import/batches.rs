@@ -22,13 +22,21 @@ const LOCK_ID: &str = "IMPORT00000000000000000000";
 pub struct BatchWriter<'a> {
     pub store: &'a Store,
     lock_id: ExecId,
-    _lock: ExecLock,
+    /// A dry run has no lock, since it writes to a copy.
+    lock: Option<ExecLock>,
 }
 
 impl<'a> BatchWriter<'a> {
     /// Waits until no other import is running. `note` gets a message if there is a wait.
     pub fn acquire(store: &'a Store, note: impl Fn(&str)) -> Result<Self> {
         let lock_id = ExecId(LOCK_ID.into());
+        if store.is_scratch() {
+            return Ok(Self {
+                store,
+                lock_id,
+                lock: None,
+            });
+        }
         let try_lock = || {
             store.write(|| match store.is_alive(&lock_id)? {
                 true => Ok(None),
@@ -41,7 +49,7 @@ impl<'a> BatchWriter<'a> {
                 return Ok(Self {
                     store,
                     lock_id,
-                    _lock: lock,
+                    lock: Some(lock),
                 });
             }
             if std::mem::take(&mut is_first_wait) {
@@ -61,7 +69,9 @@ impl<'a> BatchWriter<'a> {
         let mut items = items.into_iter().peekable();
         while items.peek().is_some() {
             // The heartbeat shows an import on another host that this one is alive.
-            exec_lock::beat(&self.store.lock_path(&self.lock_id));
+            if self.lock.is_some() {
+                exec_lock::beat(&self.store.lock_path(&self.lock_id));
+            }
             let has_used_its_time = self.store.write(|| {
                 let since = Instant::now();
                 for item in items.by_ref() {

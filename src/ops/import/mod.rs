@@ -1,70 +1,22 @@
 //! This module imports what `exp export --format json` writes.
 
 mod batches;
+mod file;
+pub mod merge;
 mod runs;
 
-use serde::Deserialize;
-use serde_json::value::RawValue;
-
 pub use self::batches::BatchWriter;
+pub use self::file::{Export, discard_unfinished};
+use self::file::{Files, UnparsedExport, store_after_runs, store_before_runs, variable};
 use self::runs::{NewIds, RunImporter, parse};
-use crate::code::transfer::{self, ExportedContent, ExportedSet};
-use crate::input::document;
-use crate::model::environment::StoredEnvironment;
 use crate::model::error::{Result, refuse};
-use crate::model::experiment::{Comment, Experiment, Variable};
+use crate::model::experiment::{Comment, Experiment};
 use crate::model::ids::ExperimentId;
-use crate::model::json::MAX_DEPTH;
-use crate::model::point::{self, Value};
-use crate::results::export::{ExportedVariable, FORMAT, Head};
+use crate::model::point;
+use crate::results::export::Head;
 use crate::store::Store;
 
-/// The nesting depth at which a run's output appears in an export.
-const OUTPUT_DEPTH: usize = 4;
-
-/// An export's format version and its runs, which are not parsed yet.
-#[derive(Deserialize)]
-struct UnparsedExport<'a> {
-    format: u32,
-    #[serde(borrow)]
-    runs: Vec<&'a RawValue>,
-    #[serde(borrow, default)]
-    stage_runs: Vec<&'a RawValue>,
-}
-
-/// These are the files of an export's code and inputs.
-#[derive(Default, Deserialize)]
-#[serde(default)]
-struct Files {
-    file_sets: Vec<ExportedSet>,
-    contents: Vec<ExportedContent>,
-}
-
-/// This is an export whose JSON is valid and whose head is in order.
-pub struct Export {
-    json: String,
-    head: Head,
-}
-
 impl Export {
-    /// Checks an export's JSON, its format version and its head.
-    pub fn read(bytes: &[u8]) -> Result<Self> {
-        let json = document::read(bytes, MAX_DEPTH + OUTPUT_DEPTH)?;
-        if json.starts_with('[') {
-            refuse!(
-                "this is a list of rows, as `exp compare` writes; import takes the object of `exp export --format json`"
-            );
-        }
-        let format = parse::<UnparsedExport>(&json, "the file")?.format;
-        if format > FORMAT {
-            refuse!("the export has format {format}, newer than this exp's {FORMAT}; upgrade exp");
-        }
-        Ok(Self {
-            head: parse(&json, "the experiment")?,
-            json,
-        })
-    }
-
     /// Imports the experiment, and returns it with its number of runs. With a new `name`, it may be imported beside its
     /// original, and then gets new ids.
     ///
@@ -100,18 +52,6 @@ impl Export {
     }
 }
 
-/// Deletes what a failed or killed import of an export has stored.
-pub fn discard_unfinished(writer: &BatchWriter) -> Result<()> {
-    let store = writer.store;
-    let Some(id) = store.unfinished_import()? else {
-        return Ok(());
-    };
-    writer.write_each(store.run_ids_with_stages(&id, None)?, |run| {
-        store.delete_run(&run)
-    })?;
-    store.write(|| store.delete_experiment(&id))
-}
-
 fn check_name_is_free(store: &Store, name: &str) -> Result<()> {
     if store.find_experiment(name)?.is_some() {
         refuse!("an experiment named '{name}' already exists; import under another with --name");
@@ -122,7 +62,7 @@ fn check_name_is_free(store: &Store, name: &str) -> Result<()> {
 /// Stores all of an export as a hidden experiment, and then gives that its name.
 fn store_experiment(
     writer: &BatchWriter,
-    head: Head,
+    mut head: Head,
     files: Files,
     unparsed: &UnparsedExport,
     mut new_ids: NewIds,
@@ -130,7 +70,7 @@ fn store_experiment(
     let store = writer.store;
     let Experiment { id, name, .. } = &head.experiment;
     store.write(|| store_settings(store, &head))?;
-    writer.write_each(head.variables, |exported| {
+    writer.write_each(std::mem::take(&mut head.variables), |exported| {
         store.save_variable(id, &variable(exported)?)
     })?;
     writer.write_each(&head.plan, |part| {
@@ -138,38 +78,24 @@ fn store_experiment(
             .add_part_of_search(id, None, part.kind, &part.space, part.search)
             .map(drop)
     })?;
-    writer.write_each(&head.cases, |case| store.save_case(id, case).map(drop))?;
-
-    writer.write_each(head.environments, |(hash, environment)| {
-        let stored = StoredEnvironment {
-            hash,
-            ..StoredEnvironment::new(&environment)
-        };
-        store.intern_environment(id, &stored).map(drop)
+    store_before_runs(writer, id, &head)?;
+    let mut importer = RunImporter::new(id, &mut new_ids, None);
+    importer.store_all(writer, &unparsed.stage_runs, "stage run")?;
+    importer.store_all(writer, &unparsed.runs, "run")?;
+    writer.write_each(&importer.links, |link| {
+        link.check(store, [id, id])?;
+        store.set_aside(&link.run, &link.by, link.is_duplicate)
     })?;
-    let mut last_inputs =
-        RunImporter::new(id, &mut new_ids).store_all(writer, &unparsed.stage_runs, "stage run")?;
-    last_inputs.extend(RunImporter::new(id, &mut new_ids).store_all(
-        writer,
-        &unparsed.runs,
-        "run",
-    )?);
-    last_inputs.extend(head.inputs);
+    let mut last_inputs = importer.last_inputs;
+    last_inputs.extend(head.inputs.clone());
     writer.write_each(&last_inputs, |(path, hash)| {
         store.add_input_version(id, path, hash, "")
     })?;
-    writer.write_each(head.comments, |comment| {
+    writer.write_each(std::mem::take(&mut head.comments), |comment| {
         store_comment(store, id, comment, &mut new_ids)
     })?;
 
-    // Code and execs follow the runs that refer to them. Until then, an `exp delete` would remove them as unused.
-    writer.write_each(files.file_sets, |set| {
-        transfer::store(store, vec![set], Vec::new())
-    })?;
-    writer.write_each(files.contents, |content| {
-        transfer::store(store, Vec::new(), vec![content])
-    })?;
-    writer.write_each(&head.execs, |exec| store.add_exec(exec, None))?;
+    store_after_runs(writer, files, &head)?;
     store.write(|| {
         check_name_is_free(store, name)?;
         store.rename_experiment(id, name)
@@ -219,35 +145,4 @@ fn store_comment(
         }
     }
     store.add_comment(experiment, &comment)
-}
-
-/// Checks an exported variable and converts it.
-fn variable(
-    ExportedVariable {
-        name,
-        role,
-        origin,
-        values,
-        types,
-    }: ExportedVariable,
-) -> Result<Variable> {
-    point::check_name(&name)?;
-    if values.len() != types.len() {
-        refuse!(
-            "the variable '{name}' has {} values but {} types",
-            values.len(),
-            types.len()
-        );
-    }
-    let values = values
-        .iter()
-        .zip(types)
-        .map(|(text, kind)| Value::new(text, kind))
-        .collect();
-    Ok(Variable {
-        name: name.into(),
-        role,
-        origin,
-        values,
-    })
 }

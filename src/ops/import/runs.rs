@@ -67,6 +67,11 @@ impl NewIds {
         Self(is_copy.then(HashMap::new))
     }
 
+    /// Maps the ids of runs as they are given, and all others to new ones.
+    pub fn with_runs(runs: HashMap<String, String>) -> Self {
+        Self(Some(runs))
+    }
+
     /// Replaces an id of the export with the one that it gets in this database.
     pub fn apply(&mut self, id: &mut String) {
         if let Some(known) = &mut self.0 {
@@ -94,56 +99,99 @@ struct CheckedRun {
     run: Run,
     case_hash: Option<String>,
     environment_hash: Option<String>,
-    replaces: Vec<RunId>,
+    /// The id that it had where it was made.
+    origin_id: RunId,
     work_tree_commit: Option<Commit>,
     uses: Vec<StageUse>,
     stage_details: Option<StageDetails>,
+}
+
+/// A link says that one run counts in place of another.
+pub struct Link {
+    pub run: RunId,
+    pub by: RunId,
+    pub is_duplicate: bool,
+}
+
+/// What a merge does otherwise than an import.
+pub struct MergeRules<'a> {
+    /// The experiment whose stage runs the new runs may have used.
+    pub target: &'a ExperimentId,
+    /// The runs that the target has, by their ids there. One that brings something new is stored under a second id.
+    pub known: &'a HashMap<RunId, Option<RunId>>,
+    /// Whether the salted hashes are dropped, because the target has another salt.
+    pub drops_hashes: bool,
+    /// The export's defaults for variables that have another default in the target, or none.
+    pub defaults: Texts,
 }
 
 /// An importer stores the runs of one export.
 pub struct RunImporter<'a> {
     experiment: &'a ExperimentId,
     new_ids: &'a mut NewIds,
+    merge: Option<MergeRules<'a>>,
     /// These parts have been parsed and wait to be stored.
     parts: Vec<ImportPart>,
-    last_inputs: Texts,
+    /// The hash that each input had in the last run that used it.
+    pub last_inputs: Texts,
+    /// The caller stores these, since a link may lead to a run that comes later in the file.
+    pub links: Vec<Link>,
 }
 
 impl<'a> RunImporter<'a> {
-    pub fn new(experiment: &'a ExperimentId, new_ids: &'a mut NewIds) -> Self {
+    pub fn new(
+        experiment: &'a ExperimentId,
+        new_ids: &'a mut NewIds,
+        merge: Option<MergeRules<'a>>,
+    ) -> Self {
         Self {
             experiment,
             new_ids,
+            merge,
             parts: Vec::new(),
             last_inputs: Texts::new(),
+            links: Vec::new(),
         }
     }
 
-    /// Stores the runs in order. Returns the hash that each input had in the last run that used it.
-    /// Errors call each of them `noun`.
+    /// Stores the runs in order. Errors call each of them `noun`.
     pub fn store_all(
-        mut self,
+        &mut self,
         writer: &BatchWriter,
         runs: &[&RawValue],
         noun: &str,
-    ) -> Result<Texts> {
+    ) -> Result<()> {
+        let homes = [
+            self.experiment,
+            self.merge
+                .as_ref()
+                .map_or(self.experiment, |merge| merge.target),
+        ];
         let mut parsed_bytes = 0;
         for (json, number) in runs.iter().zip(1..) {
             self.add_run(json.get(), &format!("{noun} {number}"))?;
             parsed_bytes += json.get().len();
             if parsed_bytes >= PARSED_AHEAD_BYTES || number == runs.len() {
                 writer.write_each(self.parts.drain(..), |part| {
-                    store_part(writer.store, self.experiment, part)
+                    store_part(writer.store, homes, part)
                 })?;
                 parsed_bytes = 0;
             }
         }
-        Ok(self.last_inputs)
+        Ok(())
     }
 
     /// Parses one run and its attachments into parts.
     fn add_run(&mut self, json: &str, what: &str) -> Result<()> {
-        let checked = self.check_run(json, what)?;
+        let mut checked = self.check_run(json, what)?;
+        let known = self
+            .merge
+            .as_ref()
+            .and_then(|merge| merge.known.get(&checked.run.id));
+        if let Some(Some(second_id)) = known {
+            checked.run.id = second_id.clone();
+        }
+        let parts_before = self.parts.len();
         let id = checked.run.id.clone();
         self.last_inputs.extend(checked.run.inputs.clone());
         self.parts.push(ImportPart::Run(Box::new(checked)));
@@ -185,6 +233,9 @@ impl<'a> RunImporter<'a> {
             self.parts
                 .push(ImportPart::Artifact(id.clone(), artifact, content));
         }
+        if known == Some(&None) {
+            self.parts.truncate(parts_before);
+        }
         Ok(())
     }
 
@@ -193,6 +244,7 @@ impl<'a> RunImporter<'a> {
         if !ids::is_valid(&run.id.0) {
             refuse!("{what} has the id '{}', which is not a ULID", run.id);
         }
+        let exported_id = run.id.clone();
         self.new_ids.apply(&mut run.id.0);
         if run.exec.is_some() && run.status.is_open() {
             run.status = RunStatus::Failed;
@@ -209,7 +261,9 @@ impl<'a> RunImporter<'a> {
             invocation,
             assumed,
             tracked,
-            mut replaces,
+            replaces,
+            duplicates,
+            origin_id,
             case_hash,
             environment_hash,
             work_tree_commit,
@@ -235,20 +289,78 @@ impl<'a> RunImporter<'a> {
         let original = stage_details
             .iter_mut()
             .flat_map(|stage| &mut stage.copy_of);
-        for earlier in replaces.iter_mut().chain(used).chain(original) {
+        for earlier in used.chain(original) {
             self.new_ids.apply(&mut earlier.0);
+        }
+        for (others, is_duplicate) in [(replaces, false), (duplicates, true)] {
+            for mut other in others {
+                self.new_ids.apply(&mut other.0);
+                self.links.push(Link {
+                    run: other,
+                    by: run.id.clone(),
+                    is_duplicate,
+                });
+            }
+        }
+        if let Some(merge) = &self.merge {
+            merge.adapt(&mut run);
         }
         Ok(CheckedRun {
             what: what.to_owned(),
             run,
             case_hash,
             environment_hash,
-            replaces,
+            origin_id: origin_id.unwrap_or(exported_id),
             work_tree_commit,
             uses,
             stage_details,
         })
     }
+}
+
+impl MergeRules<'_> {
+    /// Makes a run mean in the target what it meant in the export.
+    fn adapt(&self, run: &mut Run) {
+        if self.drops_hashes {
+            let Context {
+                env, code, assumed, ..
+            } = &mut run.context;
+            (run.invocation, *env) = (None, None);
+            code.iter_mut()
+                .chain(&mut assumed.code)
+                .for_each(|code| code.script = None);
+            assumed.scripts.clear();
+        }
+        for (name, value) in self.defaults.iter().filter(|_| run.stage.is_none()) {
+            if run.context.assumed.controls.shift_remove(name).is_some() {
+                run.context.controls.insert(name.clone(), value.clone());
+            } else if !run.controls.contains_key(name) {
+                run.vars
+                    .entry(name.clone())
+                    .or_insert_with(|| value.clone());
+            }
+        }
+    }
+}
+
+impl Link {
+    /// Refuses a link to a run that none of these experiments has.
+    pub fn check(&self, store: &Store, homes: [&ExperimentId; 2]) -> Result<()> {
+        if self.run == self.by || !is_in(store, homes, &self.run)? {
+            refuse!(
+                "the run {} replaces the run {}, which the export does not have",
+                self.by,
+                self.run
+            );
+        }
+        Ok(())
+    }
+}
+
+fn is_in(store: &Store, homes: [&ExperimentId; 2], run: &RunId) -> Result<bool> {
+    Ok(store
+        .find_run_state(run)?
+        .is_some_and(|state| homes.contains(&&state.experiment)))
 }
 
 fn decode_cases(results: Option<&RawValue>, sums: Object, what: &str) -> Result<CaseResults> {
@@ -296,9 +408,9 @@ fn decode_artifact(json: &str, what: &str) -> Result<(Artifact, Vec<u8>)> {
     )
 }
 
-fn store_part(store: &Store, experiment: &ExperimentId, part: ImportPart) -> Result<()> {
+fn store_part(store: &Store, homes: [&ExperimentId; 2], part: ImportPart) -> Result<()> {
     match part {
-        ImportPart::Run(checked) => store_run(store, experiment, *checked),
+        ImportPart::Run(checked) => store_run(store, homes, *checked),
         ImportPart::Steps(run, steps) => store.append_steps(&run, None, &steps),
         ImportPart::Log(run, chunk) => store.append_log(&run, &chunk),
         ImportPart::Cases(run, cases) => store.insert_case_results(&run, &cases),
@@ -311,14 +423,15 @@ fn store_part(store: &Store, experiment: &ExperimentId, part: ImportPart) -> Res
     }
 }
 
-/// Stores a run, and links it to its case, to its stage runs and to the runs that it replaces.
-fn store_run(store: &Store, experiment: &ExperimentId, checked: CheckedRun) -> Result<()> {
+/// Stores a run in the first of `homes`, and links it to its case and to its stage runs, which may be in either.
+fn store_run(store: &Store, homes: [&ExperimentId; 2], checked: CheckedRun) -> Result<()> {
+    let experiment = homes[0];
     let CheckedRun {
         what,
         run,
         case_hash,
         environment_hash,
-        replaces,
+        origin_id,
         work_tree_commit,
         uses,
         stage_details,
@@ -330,6 +443,9 @@ fn store_run(store: &Store, experiment: &ExperimentId, checked: CheckedRun) -> R
         );
     }
     store.restore_run(experiment, &run)?;
+    if origin_id != run.id {
+        store.set_origin_id(&run.id, &origin_id)?;
+    }
     if let Some(hash) = environment_hash {
         let Some(environment) = store.find_environment(experiment, &hash)? else {
             refuse!("{what} has an environment that the export does not have");
@@ -344,26 +460,13 @@ fn store_run(store: &Store, experiment: &ExperimentId, checked: CheckedRun) -> R
     {
         refuse!("{what} has the case '{name}', which the export does not have");
     }
-    let is_stored_before = |earlier: &RunId| {
-        let state = store.find_run_state(earlier)?;
-        Result::<bool>::Ok(
-            *earlier != run.id && state.is_some_and(|state| state.experiment == *experiment),
-        )
-    };
     if let Some((stage, details)) = run.stage.as_ref().zip(stage_details) {
         store.set_stage(&run.id, stage, &details)?;
     }
     for used in uses.iter().flat_map(|used| &used.run) {
-        if !is_stored_before(used)? || store.stage_details(used)?.is_none() {
+        if *used == run.id || !is_in(store, homes, used)? || store.stage_details(used)?.is_none() {
             refuse!("{what} uses the stage run {used}, which the export does not have before it");
         }
     }
-    store.add_stage_uses(&run.id, &uses)?;
-    for earlier in replaces {
-        if !is_stored_before(&earlier)? {
-            refuse!("{what} replaces the run {earlier}, which the export does not have before it");
-        }
-        store.add_replacement(&earlier, &run.id)?;
-    }
-    Ok(())
+    store.add_stage_uses(&run.id, &uses)
 }

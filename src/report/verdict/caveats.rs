@@ -436,6 +436,10 @@ fn left_out(count: u64, why: &LeftOut) -> String {
             "run",
             ": pruned before the end, so the means flatter their groups".into(),
         ),
+        LeftOut::Duplicate => (
+            "merged run",
+            ": the same point and repeat count only once".into(),
+        ),
         LeftOut::Unplanned => ("run", " outside the plan".into()),
         LeftOut::NoFinalValue => ("run", " without a final, finite value".into()),
     };

@@ -32,11 +32,13 @@ impl Ledger {
                 self.latest.clear();
                 self.earlier.clear();
                 self.under_other_controls.clear();
-                self.validity
-                    .replaced
-                    .extend(store.replaced_runs(&experiment)?);
+                self.validity.note_replacements(store)?;
             } else if !changes.deleted.is_empty() {
                 self.void_runs(&changes.deleted.iter().map(|run| run.seq).collect());
+            }
+            if changes.has_insertions {
+                // A merge brings runs that are set aside from the start.
+                self.validity.note_replacements(store)?;
             }
             cursor.read_runs(store, &experiment, &changes, false, |row| {
                 if row.status.is_open() && row.owner().is_none() {
@@ -53,7 +55,7 @@ impl Ledger {
     /// ended by hand, or outdated by a stage.
     pub fn is_reusable(&mut self, store: &Store) -> Result<bool> {
         self.catch_up(store)?;
-        let mut is_unchanged = !self.has_missed_edits && self.validity.has_same_stages(store)?;
+        let mut is_unchanged = !self.has_missed_edits && self.validity.is_up_to_date(store)?;
         for &seq in &self.open_manual_runs {
             store.scan(&self.validity.experiment, Scan::at(seq), |row| {
                 is_unchanged &= row.status.is_open();

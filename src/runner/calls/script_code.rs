@@ -27,7 +27,7 @@ pub fn today(
     }
     let script = &mut current.code;
     // A variable may hold a secret.
-    let salted = |text: &str| fingerprint(&format!("{} {text}", experiment.created_at.as_str()));
+    let salted = |text: &str| fingerprint(&format!("{} {text}", experiment.salt()));
     let mut modules: Vec<PathBuf> = Vec::new();
     for (option, function) in functions(options) {
         let found = signals::in_user_code(|| function.dependencies())?;

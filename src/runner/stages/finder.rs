@@ -65,12 +65,25 @@ impl Stages<'_> {
         Ok(route)
     }
 
-    /// Lists the runs that may serve a key, newest first.
+    /// Lists the runs that may serve a key, newest first. Those that were made here come before imported ones.
     fn candidates(&self, key: &StageKey) -> Result<Vec<StageRun>> {
         let mut runs = self
             .code
             .store
             .stage_runs_with_key(self.code.experiment, key)?;
+        if runs.len() > 1 {
+            let mut imported = BTreeSet::new();
+            for context in BTreeSet::from_iter(runs.iter().map(|run| run.context)) {
+                imported.extend(
+                    self.code
+                        .store
+                        .context(context)?
+                        .is_imported
+                        .then_some(context),
+                );
+            }
+            runs.sort_by_key(|run| imported.contains(&run.context));
+        }
         let findings = self.book.findings.borrow();
         runs.extend(
             findings

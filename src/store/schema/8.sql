@@ -19,3 +19,12 @@ ALTER TABLE runs ADD COLUMN environment_id INTEGER;
 -- `experiments.search` stays the search that was last started, and this lists the others.
 ALTER TABLE experiments ADD COLUMN other_searches TEXT;
 ALTER TABLE plan_parts ADD COLUMN search INTEGER;
+
+-- Merging
+
+-- The salt of the hashes that may cover a secret. Where it is NULL, the salt is `created_at`.
+ALTER TABLE experiments ADD COLUMN salt TEXT;
+-- The id that a run had where it was made, if an import had to give it another.
+ALTER TABLE runs ADD COLUMN origin_id TEXT;
+-- Whether the run is a second result of the same work as `by_id`, which came with a merge.
+ALTER TABLE replacements ADD COLUMN is_duplicate INTEGER NOT NULL DEFAULT 0;

@@ -69,6 +69,8 @@ pub struct Preparer<'a> {
     /// A salted hash of `env` before its placeholders are filled.
     pub env_fingerprint: String,
     salt: &'a str,
+    /// The salt with which `env` goes into the key of a stage.
+    stage_salt: &'a str,
     /// The variables that are in no placeholder of a plain command.
     unused: PlaceholderNames,
     /// A hash of all that the child is given, which tells whether two calls have the same command.
@@ -152,8 +154,13 @@ impl<'a> Preparer<'a> {
         place: StepPlace<'a>,
         stages: Vec<Self>,
     ) -> Result<Self> {
-        // The salt is the experiment's creation time. An export keeps that, so the hashes still match after an import.
-        let (salt, experiment) = (experiment.created_at.as_str(), experiment.name.as_str());
+        // An empty `env` hides no secret. Without a salt, a stage that is merged in from any experiment keeps its key.
+        // Experiments from before format 8 have stored salted keys.
+        let needs_no_salt =
+            experiment.salt.is_some() && options.env.values.pairs().next().is_none();
+        let stage_salt = if needs_no_salt { "" } else { experiment.salt() };
+        // An export keeps the salt, so the hashes still match after an import.
+        let (salt, experiment) = (experiment.salt(), experiment.name.as_str());
         let sorted_env: BTreeMap<_, _> = options.env.values.pairs().collect();
         let mut known = space.names();
         known.extend(controls.0.iter().map(|(name, _)| name.clone()));
@@ -263,6 +270,7 @@ impl<'a> Preparer<'a> {
             ),
             env_fingerprint: fingerprint(&serde_json::to_string(&(salt, sorted_env))?),
             salt,
+            stage_salt,
             env: env.collect(),
             cwd: options.cwd.as_deref().map(parse),
             stdin,

@@ -43,7 +43,7 @@ impl Preparer<'_> {
         let env = BTreeMap::from_iter(env.map(|(name, text)| (name, movable(text))));
         Ok((
             fingerprint(&serde_json::to_string(&command)?),
-            fingerprint(&serde_json::to_string(&(self.salt, env))?),
+            fingerprint(&serde_json::to_string(&(self.stage_salt, env))?),
         ))
     }
 
