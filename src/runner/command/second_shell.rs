@@ -1,4 +1,7 @@
 //! Finding the placeholders that a command hands to another shell as code.
+//!
+//! This does not follow a value any further, as through a file, `x={v}; eval "$x"` or the option `stdin` of a shell.
+//! The arithmetic of a second shell is not checked either.
 
 use super::layout::{ShellWord, SimpleCommand};
 
