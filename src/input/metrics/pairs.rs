@@ -1,4 +1,7 @@
 //! Deciding which names with values in a line of a log are results, and what their keys are.
+//!
+//! `name=1.5` and `name: 1.5` always count. `name 1.5` counts alone on its line, beside a step, or among other such
+//! pairs. `name:1.5` counts only if the number has a point.
 
 use std::collections::HashSet;
 use std::fmt::Write;

@@ -1,4 +1,7 @@
 //! The user's regular expressions, whose named groups are keys.
+//!
+//! A group replaces what the other rules find under its name. A group that is named like a step key makes its line a
+//! step.
 
 use std::rc::Rc;
 use std::sync::LazyLock;
