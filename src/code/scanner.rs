@@ -1,4 +1,9 @@
 //! Scans single files. It hashes those that have changed, and decides whether each is code or output.
+//!
+//! A file is an output for good if a command redirects to it, a flag such as `-o` names it, or a `cmd` function writes
+//! it. So is a file with a name such as `results.json` that changed during a run, unless it is configuration or a named
+//! file that has been seen as code. Any other file that changed during a run, and is neither source nor clearly
+//! configuration or a prompt, is only presumed to be an output. It is code again once it changes outside a run.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::fs::Metadata;

@@ -1,4 +1,8 @@
 //! Works out the version of the script's functions, and of the options that read results, with which a call starts.
+//!
+//! Only what a function uses counts. An edit of `config.title` is no change for a function that uses `config.size`, but
+//! any entry of `decks` is one for a function that uses `decks[vars.name]`. A counter or a cache counts only with the
+//! value that it starts with, and a start time from `os.time()` or `os.clock()` does not count.
 
 use std::path::PathBuf;
 

@@ -1,4 +1,10 @@
 //! Compares earlier runs with the current list of inputs, which may be longer than theirs or name other files.
+//!
+//! For an input that an earlier run did not list, the first rule that applies decides. If the run had the same content
+//! under another path, it stays current. If it had an input that is no longer listed, it is outdated until that one is
+//! listed again. If the file was recorded as its code, it is outdated when the file differs. If the file was modified
+//! after the run started, even by a copy or a checkout, the user is told that exp cannot know. Otherwise the run stays
+//! current until the file changes.
 
 use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
