@@ -1,4 +1,7 @@
 //! The state of one job in the queue, and how its commands end.
+//!
+//! A job learns through the spool that one of its commands is to stop, and goes on with the others. A network file
+//! system can delay that by a minute.
 
 use std::time::{Duration, Instant};
 

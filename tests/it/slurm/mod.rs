@@ -1,4 +1,8 @@
 //! The Slurm backend, each test on a private cluster of its own.
+//!
+//! `tests/slurm/cluster.sh` starts the cluster with the settings that a test is about. The process tracker is
+//! `proctrack/pgid`, which signals only the batch shell, as `proctrack/cgroup` does. Some tests use
+//! `proctrack/linuxproc`. Late files, and locks that hold on only one host, are simulated.
 
 mod capture;
 mod cluster;
