@@ -318,6 +318,20 @@ fn a_database_of_format_7_opens_whole_with_its_stages() {
 }
 
 #[test]
+fn a_database_of_format_8_opens_whole_with_its_tracked_runs_searches_and_environments() {
+    let folder = opened_whole(8, "--code");
+    folder
+        .sh("exp run list tracked --format json")
+        .prints(r#""depth":"2""#);
+    assert_eq!(
+        column(&folder.json("status sought")["searches"], "/fixed/way"),
+        ["a", "b"]
+    );
+    let run = &column(&folder.json("run list tracked"), "/id")[0];
+    assert!(folder.json(&format!("run show {run}"))["environment"].is_object());
+}
+
+#[test]
 fn an_upgraded_database_takes_results_per_case() {
     let folder = opened("format-5.db");
     folder

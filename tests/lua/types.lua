@@ -86,7 +86,18 @@ searched:search {
   end,
 }
 stats = searched:stats()
-real["exp.Stats"], real["exp.SearchResult"] = sorted_names(stats), sorted_names(stats.search)
+for _, way in ipairs { "one", "other" } do
+  exp.experiment("several"):search {
+    space = { a = exp.int(1, 10), way = { way } },
+    minimize = "m",
+    trials = 2,
+    fn = function(vars)
+      return { m = vars.a }
+    end,
+  }
+end
+real["exp.Stats"] = sorted_names(stats, { searches = exp.experiment("several"):stats().searches })
+real["exp.SearchResult"] = sorted_names(stats.search)
 real["exp.Importance"] = sorted_names(searched:importance())
 
 local race = exp.experiment("race"):race {
