@@ -9,10 +9,9 @@ use super::context::{AllFlag, CliContext, FormatFlag, OutputFormat, print, save}
 use super::flags::Flags;
 use crate::model::error::{Result, refuse};
 use crate::model::text::pasteable_word;
-use crate::report::html::PageKind;
+use crate::report::page;
 use crate::report::{self, console, rows};
 use crate::request;
-use crate::results::report_data::ReportData;
 use crate::results::{case_diff, queries, stats};
 
 /// A format of `exp compare`. Each has its writer in `report::rows`.
@@ -180,17 +179,15 @@ impl ReportCommand {
             }
             .into()
         });
-        save(&path, |out| {
-            ReportData::open(&store, experiment, |data| {
-                report::html::write(
-                    out,
-                    data,
-                    PageKind::File {
-                        with_logs: !self.no_logs,
-                    },
-                )
-            })
-        })?;
+        let source = page::Source {
+            store: &store,
+            medium: page::Medium::File {
+                with_logs: !self.no_logs,
+            },
+            // The path of the database is not for sharing.
+            exp: "exp",
+        };
+        save(&path, |out| page::write_report(out, source, &experiment))?;
         if path.as_os_str() != "-" {
             console::say(&format!("wrote {}", path.display()));
         }

@@ -42,7 +42,6 @@ pub mod race_gate;
 pub mod races;
 pub mod recovery;
 mod replay;
-pub mod report_data;
 pub mod resume_command;
 pub mod rounds;
 pub mod run_details;

@@ -169,6 +169,7 @@ t exec custom --set name=templated --set n=1 --detach --format json -- echo '{}'
 holds '"verdict": "winner"' race quick --detach --confidence 0.9 --format json -- echo '{"m": {n}}'
 holds '<!doctype html>' report quick --no-logs
 t ui --port 70000 --format json
+t ui --allow-host https://hub
 t exec "$here/searches.lua"
 t compare sizes --front --maximize quality --minimize cost --where 'size>4' --cols size,tuned --format csv
 holds '"name": "size"' importance sizes --maximize quality --where 'size>0' --current --format json

@@ -24,7 +24,7 @@ def runs(exp, name="e"):
     return json.loads(exp("run", "list", name, "--format", "json"))
 
 
-def test_an_optuna_study_arrives_whole_and_once(exp, show):
+def test_an_optuna_study_arrives_whole_and_once(exp, report):
     def objective(trial):
         x = trial.suggest_float("x", 1e-6, 1, log=True)
         if trial.number % 2:
@@ -47,7 +47,7 @@ def test_an_optuna_study_arrives_whole_and_once(exp, show):
         assert run["status"] == statuses[trial.state.name]
         assert (run["output"].get("value"), run["output"]["note"]) == (trial.value, "a, 'b'\nc")
         assert run["duration_s"] == pytest.approx(trial.duration.total_seconds(), abs=1e-5)
-    assert "depth" in show("e").inner_text("body")
+    assert "depth" in report("e").inner_text("body")
 
 
 def test_several_objectives_keep_their_names(exp):

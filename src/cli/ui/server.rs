@@ -1,163 +1,183 @@
-//! The HTTP server of `exp ui`, which lets in only this machine's browser with the token.
+//! The HTTP server of `exp ui`.
+//!
+//! It pays no heed to a request's path, so the page works behind a proxy with any prefix. The query says what is wanted:
+//! `view=NAME&question=JSON` for an answer, `view=changes` for the state of the database, and no view for the page.
 
-use std::fs::File;
-use std::io::Read;
-use std::net::{Ipv4Addr, TcpListener};
-use std::path::Path;
-use std::sync::mpsc::{Receiver, Sender, channel};
+use std::net::{Ipv4Addr, Ipv6Addr, TcpListener};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
+use std::thread;
+use std::time::{Duration, Instant};
 
 use oxhttp::Server;
-use oxhttp::model::header::HOST;
-use oxhttp::model::{Body, Method, Request, Response, StatusCode};
-use sha2::{Digest, Sha256};
+use oxhttp::model::{Body, Request, Response, StatusCode};
 
-use crate::files;
-use crate::model::error::{Doing, Error, Result};
-use crate::model::text::hex;
+use super::admission::{Admission, parameter};
+use super::changes::DatabaseState;
+use crate::cli::context::CliContext;
+use crate::model::error::{Doing, Error, Result, refuse};
+use crate::report::page::{self, Medium, Reply, Source};
+use crate::store::Cancellation;
 
+/// Further connections wait until one of these has closed. A browser opens about six.
+const MOST_CONNECTIONS: usize = 48;
+/// A connection is closed when it has sent or taken nothing for this long.
+const IDLE_TIMEOUT: Duration = Duration::from_secs(10);
+/// The queries of a view are ended after this long.
+const VIEW_TIMEOUT: Duration = Duration::from_secs(120);
 const HEADERS: [(&str, &str); 4] = [
     ("Cache-Control", "no-store"),
     ("Referrer-Policy", "no-referrer"),
     ("X-Content-Type-Options", "nosniff"),
-    ("X-Frame-Options", "DENY"),
+    ("X-Frame-Options", "SAMEORIGIN"),
 ];
 
-/// A request that has been let in.
-pub struct HttpRequest {
-    pub path: String,
-    /// The stamp of the data that the page has.
-    pub since: Option<String>,
-}
+/// A request for the state of the database. It goes to the one thread that can tell, with a channel for the reply.
+type StateRequest = Sender<Result<DatabaseState>>;
 
-/// What a request gets.
-pub enum HttpReply {
-    Page(Vec<u8>),
-    /// JSON, with the stamp of the database state that it was read from.
-    Data(String, String),
-    Unchanged,
-    Download(File),
-}
-
-/// The requests, each with a channel for its reply. They go through a channel because the database connection belongs
-/// to one thread.
-pub type Requests = Receiver<(HttpRequest, Sender<Result<HttpReply>>)>;
-
-/// Listens on a port, or on a free one for 0, and returns the address to open.
-pub fn start(port: u16) -> Result<(String, Requests)> {
-    let mut secret = [0; 16];
-    files::open(Path::new("/dev/urandom"))
-        .and_then(|mut random| random.read_exact(&mut secret))
-        .doing(|| "make a token".into())?;
-    let (token, (sender, requests)) = (hex(&secret), channel());
+/// Listens on a port, or on a free one for 0. Returns the address to open, and the requests that the caller must answer.
+pub fn start(
+    context: CliContext,
+    port: u16,
+    admission: Admission,
+) -> Result<(String, Receiver<StateRequest>)> {
     let listening = || format!("listen on 127.0.0.1:{port}");
     // The server does not tell which port it got.
     let address = TcpListener::bind((Ipv4Addr::LOCALHOST, port))
         .and_then(|free| free.local_addr())
         .doing(listening)?;
-    let url = format!("http://{address}/?token={token}");
-    let serve = move |request: &mut Request<Body>| match admit(request, &token) {
-        Ok(asked) => {
-            let (reply, replied) = channel();
-            _ = sender.send((asked, reply));
-            respond(
-                replied
-                    .recv()
-                    .unwrap_or_else(|_| Err(Error::invalid("exp ui has ended"))),
-            )
-        }
-        Err((status, why)) => response(status, "text/plain", None, why.into()),
+    let url = format!("http://{address}/?token={}", admission.token);
+    let (states, requests) = channel();
+    let serve = move |request: &mut Request<Body>| match admission.refusal(request) {
+        Some((status, reason)) => plain_text(status, reason),
+        None => respond(&context, request, &states)
+            .unwrap_or_else(|error| plain_text(status_of(&error), &error.to_string())),
     };
-    Server::new(serve).bind(address).spawn().doing(listening)?;
+    let mut server = Server::new(serve)
+        .with_global_timeout(IDLE_TIMEOUT)
+        .with_max_concurrent_connections(MOST_CONNECTIONS)
+        .bind(address);
+    // Some machines have no IPv6.
+    let second_address = (Ipv6Addr::LOCALHOST, address.port());
+    if TcpListener::bind(second_address).is_ok() {
+        server = server.bind(second_address);
+    }
+    server.spawn().doing(listening)?;
     Ok((url, requests))
 }
 
-fn admit(request: &Request<Body>, token: &str) -> Result<HttpRequest, (StatusCode, &'static str)> {
-    // Any port will do, since ssh may forward from another.
-    let host = request
-        .headers()
-        .get(HOST)
-        .and_then(|host| host.to_str().ok())
-        .unwrap_or_default();
-    let name = host
-        .rsplit_once(':')
-        .filter(|(_, port)| port.parse::<u16>().is_ok())
-        .map_or(host, |(name, _)| name);
-    let parameter = |name: &str| {
-        request
-            .uri()
-            .query()?
-            .split('&')
-            .find_map(|pair| pair.strip_prefix(name)?.strip_prefix('='))
+fn respond(
+    context: &CliContext,
+    request: &Request<Body>,
+    states: &Sender<StateRequest>,
+) -> Result<Response<Body>> {
+    let started = Instant::now();
+    let reply = match parameter(request, "view").as_deref() {
+        None => {
+            let mut html = Vec::new();
+            page::write_live(&mut html)?;
+            return Ok(response(
+                StatusCode::OK,
+                "text/html; charset=utf-8",
+                &[],
+                html.into(),
+            ));
+        }
+        Some("changes") => {
+            let (reply, replied) = channel();
+            _ = states.send(reply);
+            let Ok(state) = replied.recv() else {
+                refuse!("exp ui has ended")
+            };
+            Reply::json(&state?)?
+        }
+        Some(view) => {
+            let question = parameter(request, "question").unwrap_or_else(|| "{}".into());
+            answer_in_time(context, view, serde_json::from_str(&question)?)?
+        }
     };
-    if !matches!(name, "127.0.0.1" | "localhost") {
-        return Err((
-            StatusCode::FORBIDDEN,
-            "exp ui answers only to 127.0.0.1 and localhost\n",
-        ));
-    }
-    // Compare hashes, so that the time of the comparison reveals nothing about the token.
-    if Sha256::digest(parameter("token").unwrap_or_default()) != Sha256::digest(token) {
-        return Err((
-            StatusCode::FORBIDDEN,
-            "open the address that exp ui has printed, with its token\n",
-        ));
-    }
-    if request.method() != Method::GET {
-        return Err((StatusCode::METHOD_NOT_ALLOWED, "exp ui is read-only\n"));
-    }
-    Ok(HttpRequest {
-        path: request.uri().path().to_owned(),
-        since: parameter("since").map(str::to_owned),
+    Ok(match reply {
+        Reply::Json(json) => {
+            // The page spaces its questions by what they cost.
+            let cost = started.elapsed().as_millis().to_string();
+            response(
+                StatusCode::OK,
+                "application/json",
+                &[("Exp-Cost-Ms", &cost)],
+                json.into(),
+            )
+        }
+        Reply::Download(file) => {
+            let headers = [("Content-Disposition", "attachment")];
+            response(
+                StatusCode::OK,
+                "application/octet-stream",
+                &headers,
+                Body::from_read(file),
+            )
+        }
     })
 }
 
-fn respond(reply: Result<HttpReply>) -> Response<Body> {
-    match reply {
-        Ok(HttpReply::Page(html)) => response(StatusCode::OK, "text/html", None, html.into()),
-        Ok(HttpReply::Data(json, stamp)) => response(
-            StatusCode::OK,
-            "application/json",
-            Some(("Exp-Stamp", &stamp)),
-            json.into(),
-        ),
-        Ok(HttpReply::Unchanged) => {
-            response(StatusCode::NO_CONTENT, "text/plain", None, Body::empty())
-        }
-        Ok(HttpReply::Download(file)) => response(
-            StatusCode::OK,
-            "application/octet-stream",
-            Some(("Content-Disposition", "attachment")),
-            Body::from_read(file),
-        ),
-        Err(error) => {
-            let is_missing = matches!(
-                error,
-                Error::ExperimentNotFound { .. }
-                    | Error::RunNotFound { .. }
-                    | Error::Invalid { .. }
-            );
-            let status = if is_missing {
-                StatusCode::NOT_FOUND
-            } else {
-                StatusCode::INTERNAL_SERVER_ERROR
-            };
-            response(status, "text/plain", None, error.to_string().into())
-        }
+/// Answers a question on a connection of its own, so that a slow view holds up no other.
+fn answer_in_time(context: &CliContext, view: &str, question: serde_json::Value) -> Result<Reply> {
+    let (cancellation, (done, is_done)) = (Cancellation::default(), channel::<()>());
+    let timer = cancellation.clone();
+    thread::Builder::new()
+        .spawn(move || {
+            if is_done.recv_timeout(VIEW_TIMEOUT) == Err(RecvTimeoutError::Timeout) {
+                timer.cancel();
+            }
+        })
+        .doing(|| "start a thread".into())?;
+    let started = Instant::now();
+    let reply = cancellation.cover(|| {
+        let source = Source {
+            store: &context.store()?,
+            medium: Medium::Live,
+            exp: &context.exp(),
+        };
+        page::views::answer(source, view, question)
+    });
+    drop(done);
+    if reply.is_err() && started.elapsed() >= VIEW_TIMEOUT {
+        refuse!(
+            "this took over {} s to read; the command line has no such limit",
+            VIEW_TIMEOUT.as_secs()
+        );
     }
+    reply
+}
+
+fn status_of(error: &Error) -> StatusCode {
+    match error {
+        Error::ExperimentNotFound { .. } | Error::RunNotFound { .. } => StatusCode::NOT_FOUND,
+        Error::Invalid { .. } => StatusCode::UNPROCESSABLE_ENTITY,
+        _ => StatusCode::INTERNAL_SERVER_ERROR,
+    }
+}
+
+fn plain_text(status: StatusCode, text: &str) -> Response<Body> {
+    response(
+        status,
+        "text/plain; charset=utf-8",
+        &[],
+        format!("{text}\n").into(),
+    )
 }
 
 fn response(
     status: StatusCode,
     kind: &str,
-    header: Option<(&str, &str)>,
+    headers: &[(&str, &str)],
     body: Body,
 ) -> Response<Body> {
     let start = Response::builder()
         .status(status)
-        .header("Content-Type", format!("{kind}; charset=utf-8"));
-    let headers = HEADERS.into_iter().chain(header);
-    headers
-        .fold(start, |response, (name, value)| {
+        .header("Content-Type", kind);
+    HEADERS
+        .iter()
+        .chain(headers)
+        .fold(start, |response, &(name, value)| {
             response.header(name, value)
         })
         .body(body)

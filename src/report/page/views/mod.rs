@@ -1,0 +1,41 @@
+//! The views of the page. Each takes a question as JSON, and answers with all that one part of the page shows.
+
+mod header;
+
+use serde::de::DeserializeOwned;
+use serde_json::Value as Json;
+
+use super::saved::SavedAnswers;
+use super::source::{Reply, Source};
+use crate::model::error::{Result, refuse};
+
+/// Answers a question from one snapshot of the database.
+pub fn answer(source: Source, view: &str, question: Json) -> Result<Reply> {
+    source.store.read(|| match view {
+        "header" => ask(header::answer, source, question),
+
+        // The curves and the cases.
+
+        // The runs.
+        _ => refuse!("the page has no view named '{view}'"),
+    })
+}
+
+/// Saves the answers that a report holds.
+pub(super) fn save(saved: &mut SavedAnswers) -> Result<()> {
+    header::save(saved)?;
+
+    // The curves and the cases.
+
+    // The runs.
+
+    Ok(())
+}
+
+fn ask<Question: DeserializeOwned>(
+    view: fn(Source, Question) -> Result<Reply>,
+    source: Source,
+    question: Json,
+) -> Result<Reply> {
+    view(source, serde_json::from_value(question)?)
+}

@@ -1,0 +1,3 @@
+export function AnswerTab() {
+  return null;
+}

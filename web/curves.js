@@ -1,0 +1,3 @@
+export function CurvesTab() {
+  return null;
+}
