@@ -8,7 +8,8 @@ use crate::model::error::Result;
 use crate::model::json::{MAX_DEPTH, Object, View};
 use crate::model::number::{approximate, digits_to_tell_apart, grouped};
 use crate::model::text::{a_few, counted, left_out, printable};
-use crate::results::case_diff::{CaseAnswer, CaseDiff, GroupDiff};
+use crate::results::case_answers::CaseAnswer;
+use crate::results::case_diff::{CaseDiff, GroupDiff};
 
 /// Beyond this many runs of a group in one case, a run is shown only if it has a text that the others lack.
 const MOST_ALIKE_RUNS: usize = 3;

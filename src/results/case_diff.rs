@@ -1,18 +1,16 @@
 //! The cases in which two groups differ, with their fields and outputs.
 
-use std::collections::{BTreeMap, HashMap};
-
 use serde::Serialize;
 
+use super::case_answers::{self, AnsweredCase, CaseAnswer};
 use super::{frames, group_tests};
 use crate::analysis::frame::Frame;
 use crate::analysis::stats::wins::{self, CaseChange, ComparedGroup, Wins};
 use crate::analysis::stats::{NamedValues, Question};
 use crate::model::case::CASE;
 use crate::model::error::{Result, refuse};
-use crate::model::ids::{ExperimentId, RunId};
+use crate::model::ids::ExperimentId;
 use crate::model::json::Object;
-use crate::model::run::RunStatus;
 use crate::request::{self, Selection};
 use crate::store::Store;
 
@@ -63,26 +61,6 @@ pub struct CaseDiff {
     pub b: CaseAnswer,
 }
 
-/// One group's result for a case.
-#[derive(Serialize)]
-pub struct CaseAnswer {
-    /// The mean of the metric, unless every run failed.
-    pub value: Option<f64>,
-    pub runs: Vec<AnswerRun>,
-}
-
-/// One of the runs behind an answer.
-#[derive(Serialize)]
-pub struct AnswerRun {
-    pub id: RunId,
-    pub status: RunStatus,
-    /// The metric, unless it failed.
-    pub value: Option<f64>,
-    /// Its output or, if it has results per case, its result for this case.
-    pub output: Option<Object>,
-    pub reason: Option<String>,
-}
-
 /// Compares the current runs of the two groups that `names` select.
 pub fn diff(
     store: &Store,
@@ -123,29 +101,6 @@ pub fn diff(
     })
 }
 
-/// Compares the best group with the `rivals` next ones by the experiment's goal, if that is a metric of results per case.
-pub fn against_best(
-    store: &Store,
-    id: &ExperimentId,
-    rivals: usize,
-    limit: usize,
-) -> Result<Vec<GroupDiff>> {
-    let asked = request::Stats {
-        selection: Selection {
-            current: true,
-            ..Default::default()
-        },
-        ..Default::default()
-    };
-    let (frame, question) = group_tests::prepare(store, id, &asked)?;
-    if !frame.has_case_rows() || question.pair_by.is_none() {
-        return Ok(Vec::new());
-    }
-    let all = wins::against_best(&frame, &question, rivals)?.into_iter();
-    all.map(|found| describe(store, &frame, &question, found, 0, Some(limit)))
-        .collect()
-}
-
 /// Counts the changes, and loads the answers of `limit` of them from `offset` on.
 fn describe(
     store: &Store,
@@ -164,10 +119,25 @@ fn describe(
         .skip(offset)
         .take(limit.unwrap_or(usize::MAX))
         .collect();
-    let mut results = case_results(store, frame, &shown)?;
+    let sides: Vec<_> = shown
+        .iter()
+        .map(|change| (change.case, Vec::from_iter(&change.sides)))
+        .collect();
+    let case_diff = |(change, answered): (&&CaseChange, AnsweredCase)| {
+        let [a, b] = answered.answers.try_into().ok()?;
+        Some(CaseDiff {
+            case: change.case.to_owned(),
+            result: if change.loss > 0.0 { "loss" } else { "win" },
+            varies: change.sides.iter().any(ComparedGroup::varies),
+            fields: answered.fields,
+            a,
+            b,
+        })
+    };
     let cases = shown
         .iter()
-        .map(|change| case_diff(store, frame, change, &mut results));
+        .zip(case_answers::load(store, frame, &sides)?)
+        .filter_map(case_diff);
     let [only_a, only_b]: [Vec<String>; 2] = found
         .unpaired
         .map(|ids| ids.into_iter().map(str::to_owned).collect());
@@ -185,93 +155,10 @@ fn describe(
         only_b,
         varying: count(|change| change.sides.iter().any(ComparedGroup::varies)),
         outdated: frame.left_out,
-        cases: cases.collect::<Result<_>>()?,
+        cases: cases.collect(),
         labels: [label_a, label_b],
         offset,
         is_per_case: frame.has_case_rows(),
         warnings: Vec::new(),
     })
-}
-
-/// Loads the whole result of each row behind the `changes` that is a result per case. It reads each run once.
-fn case_results(
-    store: &Store,
-    frame: &Frame,
-    changes: &[&CaseChange],
-) -> Result<HashMap<usize, Object>> {
-    let mut wanted: BTreeMap<&str, HashMap<&str, usize>> = BTreeMap::new();
-    for &(row, _) in changes
-        .iter()
-        .flat_map(|change| &change.sides)
-        .flat_map(|side| &side.runs)
-    {
-        if let Some(case) = frame.reported_case(row) {
-            wanted.entry(frame.id(row)).or_default().insert(case, row);
-        }
-    }
-    let mut results = HashMap::new();
-    for (run, rows) in wanted {
-        store.each_case_result(run, |case, fields| {
-            results.extend(rows.get(case).map(|&row| (row, Object::of(fields))));
-            Ok(())
-        })?;
-    }
-    Ok(results)
-}
-
-fn case_diff(
-    store: &Store,
-    frame: &Frame,
-    change: &CaseChange,
-    results: &mut HashMap<usize, Object>,
-) -> Result<CaseDiff> {
-    let mut run = |&(row, value): &(usize, Option<f64>)| {
-        let id = RunId(frame.id(row).to_owned());
-        let (output, reason) = match results.remove(&row) {
-            Some(result) => (Some(result), None),
-            None => store.run(&id).map(|run| (run.output, run.reason))?,
-        };
-        Ok(AnswerRun {
-            id,
-            status: frame.status(row),
-            value,
-            output,
-            reason,
-        })
-    };
-    let mut answer = |side: &ComparedGroup| {
-        Result::<_>::Ok(CaseAnswer {
-            value: side.value,
-            runs: side.runs.iter().map(&mut run).collect::<Result<_>>()?,
-        })
-    };
-    let (a, b) = (answer(&change.sides[0])?, answer(&change.sides[1])?);
-    let fields = match b.runs.first() {
-        _ if frame.has_case_rows() => common_members(a.runs.iter().chain(&b.runs)),
-        Some(run) => store
-            .case_of(&run.id)?
-            .filter(|case| case.name == change.case)
-            .map(|case| case.fields),
-        None => None,
-    };
-    Ok(CaseDiff {
-        case: change.case.to_owned(),
-        result: if change.loss > 0.0 { "loss" } else { "win" },
-        varies: change.sides.iter().any(ComparedGroup::varies),
-        fields,
-        a,
-        b,
-    })
-}
-
-/// Returns the members on which the outputs of all these runs agree, such as the question.
-fn common_members<'a>(runs: impl Iterator<Item = &'a AnswerRun>) -> Option<Object> {
-    let outputs: Vec<&Object> = runs.filter_map(|run| run.output.as_ref()).collect();
-    let mut common = Object::clone(outputs.first()?);
-    common.retain(|key| {
-        outputs
-            .iter()
-            .all(|output| output.member(key) == outputs[0].member(key))
-    });
-    Some(common)
 }

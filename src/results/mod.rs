@@ -2,8 +2,10 @@
 
 pub mod attachments;
 mod best_step;
+pub mod case_answers;
 mod case_coverage;
 pub mod case_diff;
+pub mod case_grid;
 pub mod case_rows;
 pub mod caveats;
 pub mod check;

@@ -64,7 +64,8 @@ fn one_run_each_is_paired_by_case_and_every_reader_says_that_it_holds_for_those_
             .prints("in these runs only")
             .prints("holds for that run only");
     }
-    assert!(folder.read("page.html").contains(r#""losses":40,"wins":0"#));
+    let grid = crate::ui::saved_answer(&folder.read("page.html"), "cases");
+    assert_eq!(column(&grid["variants"], "/losses"), ["40", "0"]);
     folder
         .sh("exp diff e a b --where case=q7")
         .prints("\n  q: why 7\n")

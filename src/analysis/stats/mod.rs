@@ -1,6 +1,7 @@
 //! Whether the groups of an experiment really differ.
 
 mod baseline;
+pub mod case_grid;
 mod cases;
 mod clusters;
 mod coverage;

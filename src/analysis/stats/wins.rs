@@ -8,6 +8,7 @@ use super::units::{Unit, units};
 use crate::analysis::frame::Frame;
 use crate::analysis::sequential::Differences;
 use crate::model::error::{Result, refuse};
+use crate::model::run::Goal;
 
 /// One group's result in one case.
 pub struct ComparedGroup {
@@ -18,6 +19,27 @@ pub struct ComparedGroup {
 }
 
 impl ComparedGroup {
+    pub(super) fn of(unit: &Unit) -> Self {
+        Self {
+            value: unit.mean(None),
+            runs: unit.runs(),
+        }
+    }
+
+    /// Returns by how much another group is worse in the same case. That is infinite if just one of the two failed.
+    pub fn loss_of(&self, other: &Self, goal: &Goal) -> f64 {
+        match (self.value, other.value) {
+            (Some(before), Some(after)) => {
+                let mut difference = Differences::default();
+                difference.add(after, before);
+                goal.loss(difference.mean())
+            }
+            (Some(_), None) => f64::INFINITY,
+            (None, Some(_)) => f64::NEG_INFINITY,
+            (None, None) => 0.0,
+        }
+    }
+
     /// Tells whether its runs disagree, in their values or in that only some failed.
     pub fn varies(&self) -> bool {
         self.runs.iter().any(|run| run.1 != self.runs[0].1)
@@ -63,44 +85,15 @@ pub fn wins<'a>(frame: &'a Frame, question: &Question, names: [&str; 2]) -> Resu
     between(frame, question, [&samples[one], &samples[other]])
 }
 
-/// Compares the group that has the best mean with each of the `most` next ones.
-pub fn against_best<'a>(
-    frame: &'a Frame,
-    question: &Question,
-    most: usize,
-) -> Result<Vec<Wins<'a>>> {
-    let Grouping { samples, .. } = grouping::group_runs(frame, question)?;
-    let with_loss = |sample| Some((question.goal.loss(Sample::mean(sample)?), sample));
-    let mut ranked: Vec<_> = samples.iter().filter_map(with_loss).collect();
-    ranked.sort_by(|one, other| one.0.total_cmp(&other.0));
-    let rivals = ranked.iter().skip(1).take(most);
-    rivals
-        .map(|(_, rival)| between(frame, question, [ranked[0].1, rival]))
-        .collect()
-}
-
 fn between<'a>(frame: &'a Frame, question: &Question, samples: [&Sample; 2]) -> Result<Wins<'a>> {
     let pair_by = question
         .pair_by
         .map(|name| frame.find_leaf(name))
         .transpose()?;
     let [before, after] = samples.map(|sample| units(frame, &sample.observations, pair_by));
-    let side = |unit: &Unit| ComparedGroup {
-        value: unit.mean(None),
-        runs: unit.runs(),
-    };
     let change = |(case, unit): (&&'a str, &Unit)| {
-        let sides = [side(unit), side(after.get(case)?)];
-        let loss = match (sides[0].value, sides[1].value) {
-            (Some(before), Some(after)) => {
-                let mut difference = Differences::default();
-                difference.add(after, before);
-                question.goal.loss(difference.mean())
-            }
-            (Some(_), None) => f64::INFINITY,
-            (None, Some(_)) => f64::NEG_INFINITY,
-            (None, None) => 0.0,
-        };
+        let sides = [unit, after.get(case)?].map(ComparedGroup::of);
+        let loss = sides[0].loss_of(&sides[1], &question.goal);
         Some(CaseChange { case, sides, loss })
     };
     let (ties, mut changes): (Vec<_>, Vec<_>) = before

@@ -62,6 +62,24 @@ impl<'a> SavedAnswers<'a> {
             .map(RawValue::get))
     }
 
+    /// Saves an answer that the caller has worked out, and returns its size in bytes.
+    pub fn keep(
+        &mut self,
+        view: &'static str,
+        question: Json,
+        answer: &impl Serialize,
+    ) -> Result<usize> {
+        let data = serde_json::value::to_raw_value(answer)?;
+        let size = data.get().len();
+        self.answers.push(SavedAnswer {
+            view,
+            question,
+            data: Some(data),
+            error: None,
+        });
+        Ok(size)
+    }
+
     /// Returns all that the page reads when it opens.
     pub fn into_json(self) -> Result<String> {
         #[derive(Serialize)]

@@ -1,5 +1,6 @@
 //! The views of the page. Each takes a question as JSON, and answers with all that one part of the page shows.
 
+mod cases;
 mod header;
 
 use serde::de::DeserializeOwned;
@@ -12,6 +13,7 @@ use crate::model::error::{Result, refuse};
 /// Answers a question from one snapshot of the database.
 pub fn answer(source: Source, view: &str, question: Json) -> Result<Reply> {
     source.store.read(|| match view {
+        "cases" => ask(cases::answer, source, question),
         "header" => ask(header::answer, source, question),
 
         // The curves and the cases.
@@ -23,6 +25,7 @@ pub fn answer(source: Source, view: &str, question: Json) -> Result<Reply> {
 
 /// Saves the answers that a report holds.
 pub(super) fn save(saved: &mut SavedAnswers) -> Result<()> {
+    cases::save(saved)?;
     header::save(saved)?;
 
     // The curves and the cases.
