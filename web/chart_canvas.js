@@ -1,6 +1,7 @@
 // Draws a chart with uPlot, and finds what lies under the pointer.
 
 import uPlot from "uplot";
+import { heightOf, isLine } from "./chart_data.js";
 
 /**
  * @typedef {import("./chart_data.js").Series} Series
@@ -17,9 +18,6 @@ const REACH_PIXELS = 24;
 /** @param {string} colour */
 const resolve = (colour) =>
   colour.startsWith("--") ? getComputedStyle(document.documentElement).getPropertyValue(colour) : colour;
-
-/** @param {Series} series */
-const isLine = ({ style = "line" }) => style === "line" || style === "steps";
 
 /**
  * @param {Series} series
@@ -40,7 +38,7 @@ function drawShapes(plot, series, drawing) {
   const { ctx, bbox } = plot;
   /** @type {(values: (number | null)[] | undefined, at: number) => [number, number] | undefined} */
   const pixel = (values, at) => {
-    const [x, y] = [drawing.scales.x.place(series.x[at]), drawing.scales.y.place(values?.[at] ?? null)];
+    const [x, y] = [drawing.scales.x.place(series.x[at]), heightOf(series, drawing.scales.y, values?.[at] ?? null)];
     return x == null || y == null ? undefined : [bbox.left + x * bbox.width, bbox.top + (1 - y) * bbox.height];
   };
   const [filled, stroked, band] = [new Path2D(), new Path2D(), new Path2D()];
@@ -174,7 +172,7 @@ export function hitAt(plot, { series: all, scales }, event) {
   let [least, hit] = [REACH_PIXELS, /** @type {Hit | undefined} */ (undefined)];
   for (const series of all.filter((each) => !each.isFaint)) {
     const xs = series.x.map((value) => (scales.x.place(value) ?? NaN) * box.width - pointerX);
-    const ys = series.y.map((value) => (1 - (scales.y.place(value) ?? NaN)) * box.height - pointerY);
+    const ys = series.y.map((value) => (1 - (heightOf(series, scales.y, value) ?? NaN)) * box.height - pointerY);
     for (const at of xs.keys()) {
       const [dx, dy] = isLine(series) ? [xs[at + 1] - xs[at], ys[at + 1] - ys[at]] : [0, 0];
       const along = Math.max(0, Math.min(-(xs[at] * dx + ys[at] * dy) / (dx * dx + dy * dy), 1)) || 0;

@@ -14,6 +14,7 @@
  * @property {number} [size] The width of a line or the radius of a shape, in pixels.
  * @property {boolean} [isDashed]
  * @property {boolean} [isFaint] A faint series is background, and the pointer passes over it.
+ * @property {boolean} [isUnfitted] The y axis need not reach it. A shape beyond the axis, or without a y, sits at the edge.
  * @property {string} [key] Series with one key are highlighted together.
  * @property {(index: number) => string} [describe] Gives the rest of the tooltip, in place of x and y.
  * @typedef {{ label: string, isLog?: boolean, isWhole?: boolean, names?: string[] }} Axis
@@ -111,8 +112,24 @@ export function scalesOf({ series, x, y, zoom }) {
     zoom?.x,
   );
   const isInView = (/** @type {number} */ value) => Math.abs((across.place(value) ?? -1) - 0.5) <= 0.5;
-  const heights = series.flatMap((each) =>
-    [each.y, each.low ?? [], each.high ?? []].flatMap((values) => values.filter((_, at) => isInView(each.x[at]))),
-  );
+  const heights = series
+    .filter((each) => !each.isUnfitted)
+    .flatMap((each) =>
+      [each.y, each.low ?? [], each.high ?? []].flatMap((values) => values.filter((_, at) => isInView(each.x[at]))),
+    );
   return { x: across, y: scaleOf(y, heights.length ? heights : series.flatMap((each) => each.y), zoom?.y) };
 }
+
+/**
+ * Returns the place of a point on the y axis.
+ * @param {Series} series
+ * @param {ReturnType<typeof scaleOf>} scale
+ * @param {number | null} value
+ */
+export function heightOf(series, scale, value) {
+  const place = scale.place(value);
+  return series.isUnfitted && !isLine(series) ? Math.max(0.02, Math.min(place ?? 1, 0.98)) : place;
+}
+
+/** @param {Series} series */
+export const isLine = ({ style = "line" }) => style === "line" || style === "steps";

@@ -5,7 +5,7 @@ use rusqlite::params;
 use super::Store;
 use super::columns::Json;
 use crate::model::error::Result;
-use crate::model::ids::RunId;
+use crate::model::ids::{ExperimentId, RunId};
 use crate::model::json::Object;
 use crate::model::steps::Extremes;
 
@@ -29,6 +29,16 @@ impl Store {
     pub fn last_step_seq(&self, run: &RunId) -> Result<i64> {
         let sql = "SELECT seq FROM steps WHERE run_id = ? ORDER BY seq DESC LIMIT 1";
         Ok(self.first(sql, [run], |row| row.get(0))?.unwrap_or(0))
+    }
+
+    /// Lists the runs of an experiment that have several steps, each with its stage. A copy has those of its original.
+    pub fn runs_with_curves(&self, id: &ExperimentId) -> Result<Vec<(String, Option<String>)>> {
+        let sql = "WITH own AS (
+                       SELECT id, stage FROM runs
+                       WHERE exp_id = ?1 AND EXISTS (SELECT 1 FROM steps WHERE run_id = id AND seq > 1)
+                   ) SELECT id, stage FROM own UNION ALL SELECT id, stage FROM runs
+                   WHERE exp_id = ?1 AND stage IS NOT NULL AND copy_of IS NOT NULL AND stage IN (SELECT stage FROM own)";
+        self.all(sql, [id], |row| row.try_into())
     }
 
     pub fn steps(&self, run: &RunId) -> Result<Vec<Object>> {

@@ -43,6 +43,8 @@ mod lua;
 mod merge;
 mod metrics;
 mod options;
+mod page_curves;
+mod page_figures;
 mod patterns;
 mod per_case;
 mod persistent;

@@ -126,7 +126,7 @@ fn the_ends_of_a_series_are_converted_too() {
     assert!(
         folder
             .read("page.html")
-            .contains("[[1.0,0.007],[2.0,0.003]]")
+            .contains(r#""x":[1.0,2.0],"y":[0.007,0.003]"#)
     );
 }
 

@@ -11,6 +11,7 @@ use super::column::{Column, ColumnSource, KeyUnit};
 use crate::model::case::is_repeat_or_case;
 use crate::model::column::{ColumnRef, RunField};
 use crate::model::context::Outdated;
+use crate::model::library::PARAMETER_KEYS;
 use crate::model::run::RunStatus;
 
 /// One stored cell: its column, and where it lies in the frame's text.
@@ -241,6 +242,13 @@ impl Frame {
     /// Tells whether a column is a variable of an experiment with tracked runs.
     pub fn is_tracked_variable(&self, column: usize) -> bool {
         self.has_tracked_runs && self.columns[column].source == ColumnSource::Variable
+    }
+
+    /// Tells whether a column lies within the parameters that a library has logged.
+    pub fn is_logged_parameter(&self, column: usize) -> bool {
+        let mut parents =
+            std::iter::successors(self.columns[column].parent, |&at| self.columns[at].parent);
+        parents.any(|at| PARAMETER_KEYS.contains(&&*self.columns[at].name))
     }
 
     /// Returns the columns from one source, in the order in which they are shown.

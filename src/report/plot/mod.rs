@@ -7,6 +7,7 @@ mod numbers;
 use std::io::Write;
 use std::path::Path;
 
+pub use self::layout::figure;
 pub use self::notes::notes;
 pub use self::numbers::{json, write_csv};
 use super::console;

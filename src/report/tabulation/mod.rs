@@ -2,7 +2,7 @@
 
 pub mod csv;
 mod digits;
-mod grid;
+pub mod grid;
 pub mod json;
 pub mod latex;
 pub mod markdown;

@@ -6,15 +6,10 @@ use super::runs::{Runs, Source};
 use crate::analysis::frame::{ColumnSource, Frame};
 use crate::model::column::ColumnRef;
 use crate::model::error::{Result, refuse};
-use crate::model::ids::RunId;
-use crate::model::steps::StepKey;
 use crate::model::text::suggest;
 use crate::request::PlotKind;
-
-/// So many runs are asked which keys their steps have.
-const RUNS_SAMPLED: usize = 200;
-/// A variable whose values span this factor gets a logarithmic axis, if exp chose it.
-const WIDE_RANGE: f64 = 100.0;
+use crate::results::plottable::spans_a_wide_range;
+use crate::results::step_series::StepKeys;
 
 /// What the x axis stands for.
 #[derive(PartialEq)]
@@ -39,41 +34,6 @@ pub struct Choice {
     pub log: [bool; 2],
 }
 
-/// The keys that the runs have in their steps.
-struct StepKeys {
-    metrics: Vec<String>,
-    numbering: Vec<String>,
-}
-
-impl StepKeys {
-    fn sample(source: Source, runs: &Runs) -> Result<Self> {
-        let rows = runs.frame.one_row_per_run(&runs.rows);
-        let (mut metrics, mut numbering) = (Vec::new(), Vec::new());
-        for &row in rows.iter().step_by(rows.len() / RUNS_SAMPLED + 1) {
-            let run = RunId(runs.frame.id(row).to_owned());
-            if source.store.last_step_seq(&run)? < 2 {
-                continue;
-            }
-            let step_key = StepKey::stored(source.store.step_key(&run)?.as_deref());
-            let extremes = source.store.extremes(&run)?;
-            for key in extremes.keys() {
-                let known = match step_key.names().any(|name| name == key) {
-                    true => &mut numbering,
-                    false => &mut metrics,
-                };
-                if !known.iter().any(|name| name == key) {
-                    known.push(key.to_owned());
-                }
-            }
-        }
-        Ok(Self { metrics, numbering })
-    }
-
-    fn has(&self, key: &String) -> bool {
-        self.metrics.contains(key) || self.numbering.contains(key)
-    }
-}
-
 fn count_distinct(runs: &Runs, columns: &[usize]) -> usize {
     let texts = |&row: &usize| Vec::from_iter(columns.iter().map(|&at| runs.frame.raw(row, at)));
     runs.rows.iter().map(texts).collect::<HashSet<_>>().len()
@@ -85,16 +45,6 @@ fn find_all(frame: &Frame, lists: &[String]) -> Result<Vec<usize>> {
         .iter()
         .map(|name| frame.find(name))
         .collect()
-}
-
-fn spans_a_wide_range(runs: &Runs, column: usize) -> bool {
-    let values = || {
-        runs.rows
-            .iter()
-            .filter_map(|&row| runs.frame.cell(row, column).number())
-    };
-    let least = values().fold(f64::INFINITY, f64::min);
-    least > 0.0 && values().any(|value| value >= WIDE_RANGE * least)
 }
 
 /// Returns the columns to show: those that are named, or else the goal, or else the first that has numbers.
@@ -149,7 +99,7 @@ pub fn choose(
 ) -> Result<Choice> {
     let (request, frame) = (source.request, &runs.frame);
     let name = |at: usize| frame.columns[at].name.clone();
-    let steps = StepKeys::sample(source, runs)?;
+    let steps = StepKeys::sample(source.store, frame, &runs.rows)?;
     let is_setting = |at: usize| {
         use ColumnSource::{Case, Control, Variable};
         matches!(frame.columns[at].source, Variable | Control | Case)
@@ -164,7 +114,7 @@ pub fn choose(
     if let Some(x) = request
         .x
         .as_ref()
-        .filter(|x| may_be_curves && !is_curves && steps.numbering.contains(x))
+        .filter(|x| may_be_curves && !is_curves && steps.numbering.contains(*x))
     {
         let lacking = metrics
             .iter()
@@ -241,7 +191,7 @@ pub fn choose(
     let numeric_x = x.filter(|&x| is_setting(x) && frame.is_numeric(x, &runs.rows));
     log[0] |= request.x.is_none()
         && request.log.is_empty()
-        && numeric_x.is_some_and(|x| spans_a_wide_range(runs, x));
+        && numeric_x.is_some_and(|x| spans_a_wide_range(frame, &runs.rows, x));
     let kind = match request.kind {
         _ if front.is_some() => PlotKind::Front,
         Some(kind) => kind,

@@ -9,51 +9,10 @@ use crate::analysis::caveat::Caveat;
 use crate::analysis::curves::{self, RunCurve};
 use crate::model::error::{Result, refuse};
 use crate::model::ids::RunId;
-use crate::model::json::{self, View};
 use crate::model::run::RunStatus;
-use crate::model::steps::{End, KeyTrend, StepKey};
+use crate::model::steps::End;
 use crate::model::units;
-use crate::store::Store;
-
-/// A run's pairs of step and value, under each key that may number its steps.
-type Candidates = IndexMap<String, Vec<(f64, f64)>>;
-
-fn read(store: &Store, run: &RunId, x: Option<&str>, metric: &str) -> Result<Candidates> {
-    let step_key = match x {
-        Some(x) => StepKey::Named(x.to_owned()),
-        None => StepKey::stored(store.step_key(run)?.as_deref()),
-    };
-    let mut found: Candidates = step_key
-        .names()
-        .map(|name| (name.to_owned(), Vec::new()))
-        .collect();
-    store.each_step_text(run, |text| {
-        let members = json::members(text).unwrap_or_default();
-        let number = |key: &str| View::of(json::value_at(&members, key)?).metric();
-        let Some(value) = number(metric) else { return };
-        for (name, points) in &mut found {
-            points.extend(
-                number(name)
-                    .filter(|step| step.is_finite())
-                    .map(|step| (step, value)),
-            );
-        }
-    })?;
-    Ok(found)
-}
-
-/// Returns the key that numbers the steps, by the rule for a single run.
-fn choose_step_key(all: &[Candidates]) -> Option<String> {
-    let mut trends = IndexMap::<&String, KeyTrend>::new();
-    for (name, points) in all.iter().flatten() {
-        let trend = trends.entry(name).or_default();
-        trend.steps += points.len();
-        trend.rises |= points.windows(2).any(|pair| pair[0].0 < pair[1].0);
-        trend.goes_back |= points.windows(2).any(|pair| pair[0].0 > pair[1].0);
-    }
-    let at = KeyTrend::choose(&Vec::from_iter(trends.values().copied()))?;
-    Some(trends.get_index(at)?.0.to_string())
-}
+use crate::results::step_series::{choose_step_key, read};
 
 /// Returns the curves of one key, and the key that numbers their steps.
 pub fn of_key(

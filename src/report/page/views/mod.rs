@@ -1,7 +1,13 @@
 //! The views of the page. Each takes a question as JSON, and answers with all that one part of the page shows.
 
 mod cases;
+mod copies;
+mod curve_runs;
+mod curves;
+mod figure;
+mod figure_menus;
 mod header;
+mod result_table;
 
 use serde::de::DeserializeOwned;
 use serde_json::Value as Json;
@@ -17,6 +23,11 @@ pub fn answer(source: Source, view: &str, question: Json) -> Result<Reply> {
         "header" => ask(header::answer, source, question),
 
         // The curves and the cases.
+        "curve_runs" => ask(curve_runs::answer, source, question),
+        "curves" => ask(curves::answer, source, question),
+        "figure_menus" => ask(figure_menus::answer, source, question),
+        "figure" => ask(figure::answer, source, question),
+        "result_table" => ask(result_table::answer, source, question),
 
         // The runs.
         _ => refuse!("the page has no view named '{view}'"),
@@ -29,6 +40,8 @@ pub(super) fn save(saved: &mut SavedAnswers) -> Result<()> {
     header::save(saved)?;
 
     // The curves and the cases.
+    curve_runs::save(saved)?;
+    figure_menus::save(saved)?;
 
     // The runs.
 
