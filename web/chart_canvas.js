@@ -25,7 +25,7 @@ const resolve = (colour) =>
  */
 function opacity(series, { highlighted, series: all }) {
   const isDimmed = highlighted && series.key !== highlighted && all.some(({ key }) => key === highlighted);
-  return (series.isFaint ? 0.22 : 1) * (isDimmed ? 0.3 : 1);
+  return (series.isFaint ? 0.14 : 1) * (isDimmed ? 0.3 : 1);
 }
 
 /**

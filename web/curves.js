@@ -1,8 +1,8 @@
 // The tab of curves: its choices, its legend, and the list of the runs that are drawn.
 
-import { useLayoutEffect, useMemo, useState } from "preact/hooks";
+import { useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
 import { Legend } from "./chart.js";
-import { choose, settle, useChoices } from "./choices.js";
+import { choices, choose, settle, useChoices } from "./choices.js";
 import { colourOf } from "./colours.js";
 import { AnswerState, Menu, Notes, RunLink } from "./controls.js";
 import { CurveChart } from "./curve_chart.js";
@@ -30,8 +30,11 @@ import { report } from "./source.js";
 const RANGE_COLOURS = ["#3b6fd6", "#1fa8b8", "#2fa36b", "#a5a51c", "#e0902a", "#d1495b"];
 const SMOOTHINGS = report ? ["0.9"] : ["0.6", "0.9", "0.99"];
 
-/** @param {{ data: CurveRuns, keys: string[] }} props */
-function CurveControls({ data, keys }) {
+/** @param {CurveRuns} data */
+const keysToDraw = (data) => (choices()["curve.keys"] ? listOf(choices()["curve.keys"]) : data.usual_keys);
+
+/** @param {{ data: CurveRuns }} props */
+function CurveControls({ data }) {
   const chosen = useChoices();
   /** @type {(label: string, name: string, value: string, options: unknown[]) => unknown} */
   const menu = (label, name, value, options) =>
@@ -51,7 +54,7 @@ function CurveControls({ data, keys }) {
   const stages = data.stages.map((name) => [name, name || "the results"]);
   return html`<div class="controls">
     ${data.stages.some(Boolean) && menu("Stage", "curve.stage", data.stage, stages)}
-    <${Picker} label="Series" name="curve.keys" picked=${keys} options=${data.keys} />
+    <${Picker} label="Series" name="curve.keys" picked=${keysToDraw(data)} options=${data.keys} />
     ${!report && data.step_keys.length > 1 && menu("Against", "curve.x", chosen["curve.x"] ?? "", [["", "automatic"], ...data.step_keys])}
     ${menu("Colour", "curve.colour", data.colour, data.colours)}
     ${menu("Smoothing", "curve.smoothing", chosen["curve.smoothing"] ?? "", [["", "none"], ...SMOOTHINGS])}
@@ -103,13 +106,19 @@ export function CurvesTab({ experiment, where }) {
     }));
     return { groups, runs: (data?.runs ?? []).map((run) => ({ ...run, colour: groups[run.group].colour })) };
   }, [data]);
-  if (!data) return html`<${AnswerState} answer=${answer} />`;
+  // The controls stay when a choice is refused, so that it can be taken back.
+  const known = useRef(data);
+  known.current = data ?? known.current;
+  if (!data) {
+    const controls = known.current?.stages.length ? html`<${CurveControls} data=${known.current} />` : null;
+    return html`${controls}<${AnswerState} answer=${answer} />`;
+  }
   if (data.stages.length === 0) {
     return html`<p class="aside">
       No run has a curve. It gets one by printing steps, such as <code>{"step": 1, "loss": 0.9}</code>.
     </p>`;
   }
-  const keys = chosen["curve.keys"] ? listOf(chosen["curve.keys"]) : data.usual_keys;
+  const keys = keysToDraw(data);
   const charts = keys.map(
     (key) =>
       html`<${CurveChart}
@@ -122,7 +131,7 @@ export function CurvesTab({ experiment, where }) {
         isAlone=${keys.length === 1}
       />`,
   );
-  return html`<${CurveControls} data=${data} keys=${keys} />
+  return html`<${CurveControls} data=${data} />
     ${data.colour !== "run" && html`<${Legend} entries=${drawn.groups} />`}
     <${Notes} notes=${data.notes} />
     ${

@@ -48,7 +48,7 @@ function Figure({ experiment, where, menus }) {
     <${AnswerState} answer=${answer} />
     ${
       data &&
-      html`<div class="scroll figure-image" tabindex="0" aria-busy=${answer.isLoading}>
+      html`<div class="scroll figure-image" aria-busy=${answer.isLoading}>
           <img srcset=${`${data.image} ${density}x`} alt=${data.description} />
         </div>
         <${Notes} notes=${data.notes} />

@@ -54,6 +54,10 @@ def test_curves_can_be_read_zoomed_smoothed_and_opened(trained, live):
 
     page.get_by_label("Smoothing").select_option("0.9")
     expect(chart.locator(".chart-top")).to_have_text("loss, smoothed")
+    page.get_by_label("Filter", exact=True).fill("rate > 1")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("alert")).to_contain_text("unknown column 'rate'")
+    expect(page.get_by_label("Smoothing")).to_have_value("0.9")
 
 
 def test_a_curve_grows_while_its_run_is_under_way_and_is_marked_when_that_fails(exp, live):

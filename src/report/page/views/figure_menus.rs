@@ -16,7 +16,7 @@ const READY_METRICS: usize = 3;
 /// A report saves no more tables and figures once they take this much.
 const SAVED_BYTES: usize = 1_200_000;
 /// Each table or figure reads all runs. Those of a report together read about this many.
-const SAVED_RUNS_READ: usize = 400_000;
+const SAVED_RUNS_READ: usize = 150_000;
 
 #[derive(Deserialize)]
 pub struct Question {
