@@ -19,10 +19,10 @@ import { report } from "./source.js";
 
 const TABS = [
   { name: "answer", label: "Answer", Tab: AnswerTab },
-  { name: "figures", label: "Tables and figures", Tab: FiguresTab },
-  { name: "curves", label: "Curves", Tab: CurvesTab },
+  { name: "figures", label: "Tables and figures", Tab: FiguresTab, needs: "results" },
+  { name: "curves", label: "Curves", Tab: CurvesTab, needs: "steps" },
   { name: "runs", label: "Runs", Tab: RunsTab },
-  { name: "cases", label: "Cases", Tab: CasesTab },
+  { name: "cases", label: "Cases", Tab: CasesTab, needs: "cases" },
 ];
 
 /** Says when the page is behind the database. It floats above the page, so that it moves nothing. */
@@ -56,7 +56,8 @@ function ExperimentPage({ experiment }) {
     return html`<main>${home}${gone || html`<${AnswerState} answer=${header} />`}</main>`;
   }
   const { Tab, name: current } = TABS.find((each) => each.name === tab) ?? TABS[0];
-  const links = TABS.map(
+  const { has } = header.data;
+  const links = TABS.filter(({ name, needs }) => !needs || has[needs] || name === current).map(
     ({ name, label }) =>
       html`<a key=${name} href=${addressWith({ tab: name })} aria-current=${name === current ? "page" : undefined}
         >${label}</a

@@ -14,6 +14,7 @@ import { NEEDS_LIVE_PAGE, ask, keyOf, report, savedReply } from "./source.js";
  * @property {string} [stamp] The state of the database before it was last asked.
  * @property {number} askedAt
  * @property {boolean} isAsking
+ * @property {boolean} [waitsForSweeps]
  */
 
 const POLL_MS = 700;
@@ -77,6 +78,7 @@ async function poll() {
     database = /** @type {typeof database} */ (reply.data);
     const slowViews = [...subscriptions.values()].filter((each) => (each.reply?.cost ?? 0) > SLOW_MS).length;
     for (const subscription of outdated()) {
+      if (database.is_busy && subscription.waitsForSweeps) continue;
       const cost = subscription.reply?.cost ?? 0;
       const spacing = database.is_busy ? BUSY_SPACING * (cost > SLOW_MS ? slowViews : 1) : IDLE_SPACING;
       if (performance.now() - subscription.askedAt >= cost * spacing) void refresh(subscription);
@@ -118,16 +120,17 @@ export function useLiveState() {
  * @template Data
  * @param {string} view
  * @param {Question | null} question With null, nothing is asked.
+ * @param {{ waitsForSweeps?: boolean }} [options] An answer that waits is not asked for again while any sweep runs.
  * @returns {Answer<Data>}
  */
-export function useView(view, question) {
+export function useView(view, question, options) {
   const key = question && keyOf(view, question);
   const [, setUpdates] = useState(0);
   const lastData = useRef(/** @type {unknown} */ (undefined));
   useLayoutEffect(() => {
     if (report || !key || !question) return;
     const known = subscriptions.get(key);
-    const subscription = known ?? { view, question, listeners: new Set(), askedAt: 0, isAsking: false };
+    const subscription = known ?? { view, question, listeners: new Set(), askedAt: 0, isAsking: false, ...options };
     const listener = () => setUpdates((count) => count + 1);
     subscription.listeners.add(listener);
     subscriptions.set(key, subscription);

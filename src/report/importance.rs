@@ -10,9 +10,12 @@ use crate::model::text::{counted, printable};
 /// The bar of a variable that explains everything is this long.
 const LONGEST_BAR: f64 = 30.0;
 
+pub(super) fn percent(share: f64) -> String {
+    format!("{:.0}%", 100.0 * share)
+}
+
 /// Writes each variable's share, how well the model fits, and the notes.
 pub fn write(out: &mut dyn Write, importance: &VariableImportance) -> Result<()> {
-    let percent = |share: f64| format!("{:.0}%", 100.0 * share);
     if importance
         .variables
         .iter()
@@ -36,17 +39,19 @@ pub fn write(out: &mut dyn Write, importance: &VariableImportance) -> Result<()>
             &rows,
         )?;
     }
-    if let Some(fit) = importance.fit {
-        writeln!(
-            out,
+    notes(importance).try_for_each(|note| Ok(writeln!(out, "{}", printable(&note))?))
+}
+
+/// Says how well the model fits, and then gives the caveats.
+pub(super) fn notes(importance: &VariableImportance) -> impl Iterator<Item = String> {
+    let fit = importance.fit.map(|fit| {
+        format!(
             "Over {}, a model explains {} of the variation of {} in those that it has not seen.",
             counted(importance.runs as u64, "run"),
             percent(fit),
-            printable(&importance.metric)
-        )?;
-    }
-    importance
-        .notes
-        .iter()
-        .try_for_each(|note| Ok(writeln!(out, "{}", printable(&note.to_string()))?))
+            importance.metric
+        )
+    });
+    fit.into_iter()
+        .chain(importance.notes.iter().map(ToString::to_string))
 }

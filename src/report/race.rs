@@ -4,15 +4,15 @@ use std::io::Write;
 
 use indexmap::IndexSet;
 
-use super::scale::{Estimate, Precision, Scale};
+use super::scale::{Estimate, EstimateTable, Precision, Scale};
+use super::stats::direction;
 use super::table::{self, Heading};
 use super::verdict;
-use crate::analysis::gate::{Gate, GroupComparison};
+use crate::analysis::gate::GroupComparison;
 use crate::analysis::race::{RaceResult, Standing};
 use crate::model::error::Result;
 use crate::model::number::{approximate, digits_to_tell_apart, grouped};
 use crate::model::text::labels::ShortLabels;
-use crate::model::text::printable;
 
 const LONGEST_LABEL: usize = 30;
 const WIDEST_LIVE_BAR: usize = 40;
@@ -43,11 +43,13 @@ fn state(point: &Standing) -> String {
 
 /// Writes the table of the points, the verdict and its caveats.
 pub fn write(out: &mut dyn Write, result: &RaceResult) -> Result<()> {
-    if let Some(gate) = result.check.as_ref().filter(|gate| !gate.groups.is_empty()) {
-        write_changes(out, gate)?;
-        writeln!(out)?;
-    } else if result.best.is_some() {
-        write_table(out, result)?;
+    let cells = match changes(result) {
+        None => standings(result).map(EstimateTable::with_bars),
+        changes => changes,
+    };
+    if let Some((headings, rows)) = cells {
+        writeln!(out, "{}", direction(&result.metric, result.maximize))?;
+        table::write(out, &headings, &rows)?;
         writeln!(out)?;
     }
     for line in verdict::lines(&result.summary, &result.notes) {
@@ -56,7 +58,9 @@ pub fn write(out: &mut dyn Write, result: &RaceResult) -> Result<()> {
     Ok(())
 }
 
-fn write_table(out: &mut dyn Write, result: &RaceResult) -> Result<()> {
+/// Returns the table of the points, if the race has a leader.
+pub(super) fn standings(result: &RaceResult) -> Option<EstimateTable> {
+    result.best.as_ref()?;
     let (estimates, scale) = measure(&result.groups);
     let names: IndexSet<&String> = result
         .groups
@@ -96,20 +100,21 @@ fn write_table(out: &mut dyn Write, result: &RaceResult) -> Result<()> {
         row.extend([scale.figure(point.mean), scale.interval(point.interval)]);
         row
     };
-    let mut rows: Vec<Vec<String>> = result.groups.iter().map(row).collect();
-    scale.add_bars(&mut headings, &mut rows, &estimates);
-    write_goal(out, &result.metric, result.maximize)?;
-    table::write(out, &headings, &rows)
+    Some(EstimateTable {
+        rows: result.groups.iter().map(row).collect(),
+        headings,
+        estimates,
+        scale,
+    })
 }
 
-fn write_goal(out: &mut dyn Write, metric: &str, maximize: bool) -> Result<()> {
-    let better = if maximize { "higher" } else { "lower" };
-    Ok(writeln!(out, "{}, {better} is better", printable(metric))?)
-}
-
-/// Writes the table of a race against a baseline.
-fn write_changes(out: &mut dyn Write, gate: &Gate) -> Result<()> {
-    let headings = [
+/// Returns the headings and the rows of the table of a race against a baseline, if a round of it is over.
+pub(super) fn changes(result: &RaceResult) -> Option<(Vec<Heading>, Vec<Vec<String>>)> {
+    let gate = result
+        .check
+        .as_ref()
+        .filter(|gate| !gate.groups.is_empty())?;
+    let headings = vec![
         Heading::text("group").pinned(),
         Heading::numeric("rounds"),
         Heading::numeric("baseline"),
@@ -135,8 +140,7 @@ fn write_changes(out: &mut dyn Write, gate: &Gate) -> Result<()> {
             compared.verdict.name().into(),
         ]
     };
-    write_goal(out, &gate.metric, gate.maximize)?;
-    table::write(out, &headings, &Vec::from_iter(gate.groups.iter().map(row)))
+    Some((headings, gate.groups.iter().map(row).collect()))
 }
 
 /// Says that a point has been dropped.

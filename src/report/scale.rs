@@ -107,24 +107,44 @@ impl Scale {
 
     /// Returns the heading of the bars, which has the two ends of the scale `width` apart.
     pub fn axis(&self, width: usize) -> String {
-        let low = self.precision.format(self.low);
-        let high = self.precision.format(self.high);
+        let [low, high] = self.ends();
         format!("{low} {high:>0$}", width.saturating_sub(low.len() + 1))
     }
 
-    /// Adds a column of bars to a table, as wide as the terminal has room for.
-    pub fn add_bars(
-        &self,
-        headings: &mut Vec<Heading>,
-        rows: &mut [Vec<String>],
-        estimates: &[Estimate],
-    ) {
-        let width = bar_width(headings, rows).max(self.axis(0).len());
-        // The bars count as numeric, so that they are never cut.
-        headings.push(Heading::numeric(&self.axis(width)));
-        for (row, estimate) in rows.iter_mut().zip(estimates) {
-            row.push(self.bar(*estimate, width));
+    /// Returns the place of a value on the scale, from 0 to 1.
+    pub fn share(&self, value: f64) -> f64 {
+        if self.high > self.low {
+            (value - self.low) / (self.high - self.low)
+        } else {
+            0.5
         }
+    }
+
+    /// Returns the figures at the two ends of the scale.
+    pub fn ends(&self) -> [String; 2] {
+        [self.low, self.high].map(|end| self.precision.format(end))
+    }
+}
+
+/// The cells of a table that has a mean and an interval in each row.
+pub struct EstimateTable {
+    pub headings: Vec<Heading>,
+    pub rows: Vec<Vec<String>>,
+    pub estimates: Vec<Estimate>,
+    pub scale: Scale,
+}
+
+impl EstimateTable {
+    /// Returns the cells with a column of bars, as wide as the terminal has room for.
+    pub fn with_bars(mut self) -> (Vec<Heading>, Vec<Vec<String>>) {
+        let width = bar_width(&self.headings, &self.rows).max(self.scale.axis(0).len());
+        // The bars count as numeric, so that they are never cut.
+        self.headings
+            .push(Heading::numeric(&self.scale.axis(width)));
+        for (row, estimate) in self.rows.iter_mut().zip(self.estimates) {
+            row.push(self.scale.bar(estimate, width));
+        }
+        (self.headings, self.rows)
     }
 }
 

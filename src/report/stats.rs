@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use super::digest::{LIMIT, Length, cut};
-use super::scale::{Estimate, Precision, Scale};
+use super::scale::{Estimate, EstimateTable, Precision, Scale};
 use super::table::{self, Heading};
 use super::verdict;
 use crate::analysis::stats::{Group, GroupStats, GroupVerdict, TestKind};
@@ -126,13 +126,31 @@ fn tables_within(stats: &GroupStats, room: usize) -> Result<Vec<u8>> {
     }
 }
 
+/// Says which way a metric is better, as in `loss, lower is better`.
+pub(super) fn direction(metric: &str, maximize: bool) -> String {
+    let better = if maximize { "higher" } else { "lower" };
+    format!("{}, {better} is better", printable(metric))
+}
+
+/// Says how the groups were compared with the baseline.
+pub(super) fn method(test: TestKind) -> String {
+    let test = match test {
+        TestKind::Paired => "paired t-test",
+        TestKind::Welch => "Welch's t-test",
+        TestKind::Sequential => "sequential test",
+    };
+    format!("against the baseline, by {test}")
+}
+
 fn write_tables(out: &mut dyn Write, stats: &GroupStats, groups: &[Group]) -> Result<()> {
-    let scale = Scale::of(&estimates(groups), |precision| {
-        tells_apart(precision, groups)
-    });
-    write_groups(out, stats, groups, &scale)?;
-    if groups.len() > 1 {
-        write_differences(out, stats.test, groups, &scale)?;
+    let own_figures = group_table(groups);
+    let differences = (groups.len() > 1).then(|| difference_table(groups, &own_figures.scale));
+    writeln!(out, "{}", direction(&stats.metric, stats.maximize))?;
+    let (headings, rows) = own_figures.with_bars();
+    table::write(out, &headings, &rows)?;
+    if let Some((headings, rows)) = differences {
+        writeln!(out, "{}", method(stats.test))?;
+        table::write(out, &headings, &rows)?;
     }
     Ok(writeln!(out)?)
 }
@@ -176,13 +194,10 @@ fn group_row(
         .collect()
 }
 
-/// Writes the table of each group's own figures.
-fn write_groups(
-    out: &mut dyn Write,
-    stats: &GroupStats,
-    groups: &[Group],
-    scale: &Scale,
-) -> Result<()> {
+/// Returns the table of each group's own figures.
+pub(super) fn group_table(groups: &[Group]) -> EstimateTable {
+    let estimates = estimates(groups);
+    let scale = Scale::of(&estimates, |precision| tells_apart(precision, groups));
     let any_outdated = groups.iter().any(|group| group.outdated);
     let mut headings = key_headings(groups);
     headings.extend([
@@ -202,50 +217,43 @@ fn write_groups(
         ];
         group_row(group, any_outdated, figures)
     };
-    let mut rows: Vec<Vec<String>> = groups.iter().map(row).collect();
-    scale.add_bars(&mut headings, &mut rows, &estimates(groups));
-    writeln!(
-        out,
-        "{}, {} is better",
-        printable(&stats.metric),
-        if stats.maximize { "higher" } else { "lower" }
-    )?;
-    table::write(out, &headings, &rows)
+    let rows = groups.iter().map(row).collect();
+    EstimateTable {
+        headings,
+        rows,
+        estimates,
+        scale,
+    }
 }
 
-/// Writes the table of each group's difference from the baseline, which comes first.
-fn write_differences(
-    out: &mut dyn Write,
-    test: TestKind,
-    groups: &[Group],
-    scale: &Scale,
-) -> Result<()> {
-    let any_outdated = groups.iter().any(|group| group.outdated);
-    let mut headings = key_headings(groups);
-    headings.extend([
+/// Returns the headings of [`difference_cells`].
+pub(super) fn difference_headings() -> [Heading; 4] {
+    [
         Heading::numeric("difference").pinned(),
         Heading::numeric("95% interval"),
         Heading::numeric("adjusted p"),
         Heading::text("verdict").pinned(),
-    ]);
-    let row = |group: &Group| {
-        let figures = [
-            scale.figure(group.diff),
-            scale.interval(group.diff_ci95),
-            // Identical repeats are one result, so their p says nothing.
-            p_value(group.p_adjusted.filter(|_| !group.has_identical_repeats)),
-            group.verdict.to_string(),
-        ];
-        group_row(group, any_outdated, figures)
-    };
+    ]
+}
+
+/// Returns the figures of a group's difference from the baseline.
+pub(super) fn difference_cells(group: &Group, scale: &Scale) -> [String; 4] {
+    [
+        scale.figure(group.diff),
+        scale.interval(group.diff_ci95),
+        // Identical repeats are one result, so their p says nothing.
+        p_value(group.p_adjusted.filter(|_| !group.has_identical_repeats)),
+        group.verdict.to_string(),
+    ]
+}
+
+/// Returns the table of each group's difference from the baseline, which comes first.
+fn difference_table(groups: &[Group], scale: &Scale) -> (Vec<Heading>, Vec<Vec<String>>) {
+    let any_outdated = groups.iter().any(|group| group.outdated);
+    let mut headings = key_headings(groups);
+    headings.extend(difference_headings());
+    let row = |group: &Group| group_row(group, any_outdated, difference_cells(group, scale));
     let mut groups: Vec<&Group> = groups.iter().collect();
     groups.sort_by_key(|group| group.verdict != GroupVerdict::Baseline);
-    let rows: Vec<Vec<String>> = groups.into_iter().map(row).collect();
-    let test = match test {
-        TestKind::Paired => "paired t-test",
-        TestKind::Welch => "Welch's t-test",
-        TestKind::Sequential => "sequential test",
-    };
-    writeln!(out, "against the baseline, by {test}")?;
-    table::write(out, &headings, &rows)
+    (headings, groups.into_iter().map(row).collect())
 }

@@ -98,6 +98,11 @@ impl ChangeCursor {
         Ok(!self.clone().changes(store, id)?.edited.is_empty())
     }
 
+    /// Lists the runs that the next read shows again, oldest first.
+    pub fn revisited(&self) -> impl Iterator<Item = i64> {
+        self.revisited.iter().copied()
+    }
+
     /// Makes the next read show these runs again.
     pub fn revisit(&mut self, runs: &[i64]) {
         self.revisited.extend(runs);

@@ -24,13 +24,18 @@ pub struct Handover {
 
 impl Handover {
     pub fn read(store: &Store, id: &ExperimentId) -> Result<Self> {
-        let workers = store.workers(id)?;
-        let ending = workers::last_to_end(&workers).and_then(|worker| worker.ending.as_ref());
         Ok(Self {
             finding: conclusion::of_experiment(store, id),
-            answer: ending.and_then(|ending| ending.summary.member("answer").map(Object::of)),
+            answer: script_answer(store, id)?,
             comments: store.comments(id)?,
             edits: edits::list(store, id)?,
         })
     }
+}
+
+/// Returns what the last script gave to `exp.answer`.
+pub fn script_answer(store: &Store, id: &ExperimentId) -> Result<Option<Object>> {
+    let workers = store.workers(id)?;
+    let ending = workers::last_to_end(&workers).and_then(|worker| worker.ending.as_ref());
+    Ok(ending.and_then(|ending| ending.summary.member("answer").map(Object::of)))
 }

@@ -1,5 +1,6 @@
 //! Reads stored runs and works out what they show. Nothing here changes a result.
 
+pub mod activity;
 pub mod attachments;
 mod best_step;
 pub mod case_answers;
@@ -17,7 +18,6 @@ pub mod curve_sample;
 pub mod describe;
 pub mod disk_usage;
 pub mod edits;
-pub mod effects;
 pub mod environments;
 pub mod export;
 pub mod failures;
@@ -34,6 +34,7 @@ pub mod leader;
 pub mod ledger;
 pub mod long_rows;
 pub mod metric;
+pub mod metric_names;
 pub mod monitor;
 pub mod planned;
 pub mod plot;
@@ -51,6 +52,7 @@ pub mod rounds;
 pub mod run_curves;
 pub mod run_details;
 pub mod run_diff;
+pub mod search_course;
 pub mod searches;
 pub mod spending;
 pub mod stage_caveats;

@@ -68,6 +68,8 @@ pub struct OpenRun {
     pub vars: Texts,
     /// It has none while it waits in a queue.
     pub elapsed_s: Option<f64>,
+    #[serde(skip)]
+    pub started_at: Option<Timestamp>,
     #[serde(flatten)]
     pub curve: Option<LiveCurve>,
 }
@@ -129,7 +131,8 @@ pub fn seconds_since(time: &Timestamp) -> Option<f64> {
 }
 
 impl OpenRun {
-    fn of(row: &RunRow) -> Self {
+    /// Describes a run, without its curve.
+    pub fn of(row: &RunRow) -> Self {
         let vars = row.vars().map(|(name, value)| (name.into(), value.into()));
         let started_at = row.started_at().map(Timestamp::from_stored);
         Self {
@@ -137,6 +140,7 @@ impl OpenRun {
             stage: row.stage().map(str::to_owned),
             vars: vars.collect(),
             elapsed_s: started_at.as_ref().and_then(seconds_since),
+            started_at,
             curve: None,
         }
     }

@@ -86,6 +86,17 @@ impl FailureHistory {
             .collect()
     }
 
+    /// Lists the sequence numbers of the failed runs that no retry has made good, for each cause that has any.
+    pub fn unrecovered_by_cause(&self) -> Vec<Vec<i64>> {
+        let mut causes: BTreeMap<usize, Vec<i64>> = BTreeMap::new();
+        for (&seq, &(point, cause)) in &self.failed {
+            if !self.is_recovered(seq, point) {
+                causes.entry(cause).or_default().push(seq);
+            }
+        }
+        causes.into_values().collect()
+    }
+
     /// Groups the failed runs by their causes, the commonest first.
     pub fn groups(&self, store: &Store) -> Result<Vec<FailureGroup>> {
         let mut counts = BTreeMap::new();

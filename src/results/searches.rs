@@ -11,7 +11,7 @@ use super::trials::TrialReader;
 use super::{resume_command, stored_cases};
 use crate::analysis::caveat::Caveat;
 use crate::analysis::frame::Frame;
-use crate::analysis::search::SearchResult;
+use crate::analysis::search::{SearchResult, Trials};
 use crate::analysis::verdict::{SearchVerdict, Verdict};
 use crate::model::case::CASE;
 use crate::model::error::Result;
@@ -19,7 +19,7 @@ use crate::model::ids::ExperimentId;
 use crate::model::number;
 use crate::model::point::Texts;
 use crate::model::search::{SearchSpec, SearchTerms};
-use crate::model::text::assignments;
+use crate::model::text::{assignments, pasteable_word};
 use crate::store::Store;
 
 /// What one search has found.
@@ -95,6 +95,84 @@ pub fn spec(store: &Store, id: &ExperimentId) -> Result<Option<SearchSpec>> {
     Ok(store.search(id)?.and_then(|terms| terms.spec))
 }
 
+/// Counts the runs that the trials of the searches in the plan will come to. The plan itself holds only the trials that
+/// have been picked so far.
+pub fn runs_at_the_end(store: &Store, id: &ExperimentId) -> Result<u64> {
+    let mut searches = store.searches(id)?;
+    if !searches.is_empty() {
+        let parts = store.plan_parts(id)?;
+        searches.retain(|terms| parts.iter().any(|part| part.search == Some(terms.number)));
+    }
+    let mut runs = 0_u64;
+    for spec in searches.into_iter().filter_map(|terms| terms.spec) {
+        let points = spec
+            .dimensions
+            .iter()
+            .map(|of| of.distribution.size())
+            .fold(1, u64::saturating_mul);
+        let cases = if spec.has_cases {
+            store.count_cases(id)?
+        } else {
+            1
+        };
+        let factors = [spec.trials.min(points), spec.repeats, cases];
+        runs = runs.saturating_add(factors.into_iter().fold(1, u64::saturating_mul));
+    }
+    Ok(runs)
+}
+
+/// Spells the constraints of a search as filters. Where a variable has the name of the output, a filter would mean
+/// the variable, so the output is named in full.
+pub fn constraint_filters(terms: &SearchTerms) -> Vec<String> {
+    let as_filter = |constraint: &String| {
+        let constraint = constraint.trim();
+        let key = constraint
+            .split(['<', '>', '=', '!', '~', ' '])
+            .next()
+            .unwrap_or_default();
+        match terms.has_dimension(key) || terms.controls.contains_key(key) {
+            true => format!("output.{constraint}"),
+            false => constraint.to_owned(),
+        }
+    };
+    terms
+        .spec
+        .iter()
+        .flat_map(|spec| &spec.constraints)
+        .map(as_filter)
+        .collect()
+}
+
+/// Warns of each constraint of the last search that is not among the filters of a reader who ranks the runs.
+pub fn unapplied_constraints(
+    store: &Store,
+    id: &ExperimentId,
+    filters: &[String],
+) -> Result<Vec<String>> {
+    let constraints = store
+        .search(id)?
+        .as_ref()
+        .map(constraint_filters)
+        .unwrap_or_default();
+    let spaceless = |text: &String| text.replace(' ', "");
+    let is_applied = |constraint: &String| {
+        filters
+            .iter()
+            .any(|filter| spaceless(filter).contains(&spaceless(constraint)))
+    };
+    let warning = |constraint: &String| {
+        format!(
+            "runs that break the search's constraint count here; --where {} leaves them out",
+            pasteable_word(constraint)
+        )
+    };
+    Ok(constraints
+        .iter()
+        .filter(|it| !is_applied(it))
+        .map(warning)
+        .collect())
+}
+
 /// The variables that any search samples on a logarithmic scale.
 pub fn logarithmic(store: &Store, id: &ExperimentId) -> Result<Vec<String>> {
     let searches = store.searches(id)?.into_iter();
@@ -104,6 +182,12 @@ pub fn logarithmic(store: &Store, id: &ExperimentId) -> Result<Vec<String>> {
 /// Replays the searches that have current trials, in the order in which they first began. Returns none if exp has since
 /// launched runs outside all their spaces.
 pub fn replay(store: &Store, id: &ExperimentId) -> Result<Vec<SearchAnswer>> {
+    let searches = replay_with_trials(store, id)?.into_iter();
+    Ok(searches.map(|(answer, _)| answer).collect())
+}
+
+/// Like [`replay`], with the trials of each search.
+pub fn replay_with_trials(store: &Store, id: &ExperimentId) -> Result<Vec<(SearchAnswer, Trials)>> {
     let stored = store.searches(id)?;
     let (count, mut answers) = (stored.len(), Vec::new());
     let (mut last_trial, mut last_launched) = (None, None);
@@ -142,13 +226,16 @@ pub fn replay(store: &Store, id: &ExperimentId) -> Result<Vec<SearchAnswer>> {
             },
         )?;
         last_trial = last_trial.max(last_own);
-        answers.extend(last_own.map(|_| SearchAnswer {
-            is_last: place == count,
-            ..SearchAnswer::new(terms, SearchResult::of(&reader.trials))
-        }));
+        if last_own.is_some() {
+            let answer = SearchAnswer {
+                is_last: place == count,
+                ..SearchAnswer::new(terms, SearchResult::of(&reader.trials))
+            };
+            answers.push((answer, reader.trials));
+        }
     }
     answers.retain(|_| last_trial >= last_launched);
-    answers.sort_by_key(|answer| answer.terms.number);
+    answers.sort_by_key(|(answer, _)| answer.terms.number);
     Ok(answers)
 }
 

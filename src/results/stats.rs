@@ -129,11 +129,16 @@ pub fn answer(store: &Store, id: &ExperimentId, request: &request::Stats) -> Res
                     .extend((!agrees).then_some(Caveat::VerdictOfRace));
             }
         }
+        let filters = &request.selection.r#where;
+        let mut warnings = frames::warnings(store, id, &frame, filters, &[])?;
+        if tests.search.is_none() {
+            warnings.extend(searches::unapplied_constraints(store, id, filters)?);
+        }
         Ok(StatsAnswer {
             tests,
             finding,
             searches,
-            warnings: frames::warnings(store, id, &frame, &request.selection.r#where, &[])?,
+            warnings,
         })
     })
 }

@@ -294,6 +294,11 @@ impl ExperimentSummary {
         })
     }
 
+    /// Lists the sequence numbers of the runs that have not ended.
+    pub fn open_run_numbers(&self) -> impl Iterator<Item = i64> {
+        self.cursor.revisited()
+    }
+
     fn open_runs(&self) -> u64 {
         self.runs.running_runs + self.runs.pending_runs
     }

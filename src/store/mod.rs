@@ -16,6 +16,7 @@ pub mod exec_lock;
 mod execs;
 mod experiments;
 mod file_locks;
+mod glimpses;
 mod journal;
 mod liveness;
 mod merges;

@@ -67,10 +67,11 @@ fn a_failure_that_a_retry_made_good_is_not_shown_as_one() {
         .prints("2 × exited with status 1: error: broken")
         .prints("not counted as failures: 1 failed run.")
         .never_says("1 ×");
-    folder
-        .sh("exp report e | grep -o '\"failures\":.*]]]'")
-        .prints("broken")
-        .never_says("busy");
+    let activity = crate::ui::saved_answer(&folder.sh("exp report e").ok().stdout, "activity");
+    assert_eq!(
+        column(&activity["failures"], "/cause"),
+        ["exited with status 1: error: broken"]
+    );
     folder.sh("exp export e | exp --db copy.db import -").ok();
     folder
         .sh("exp --db copy.db wait e")

@@ -43,6 +43,7 @@ mod lua;
 mod merge;
 mod metrics;
 mod options;
+mod page_answer;
 mod page_curves;
 mod page_figures;
 mod patterns;

@@ -20,6 +20,8 @@ impl Ui {
     }
 
     fn start_with(folder: &Folder, file: &str, flags: &str) -> Self {
+        // An earlier server may have left its address there.
+        folder.write(file, "");
         let server = folder.start(&format!("exec exp ui {flags} >{file}"));
         let url = folder.await_lines(file, 1).remove(0);
         let (host, token) = url

@@ -12,4 +12,4 @@ mod tests;
 pub use contest::{Contest, RaceVerdict};
 pub use result::RaceResult;
 pub use schedule::Schedule;
-pub use standing::{Checkpoint, Standing, histories};
+pub use standing::{Standing, histories};

@@ -6,4 +6,4 @@ mod trials;
 
 pub use self::confirmation::{Confirmation, FEWEST_FINAL_REPEATS};
 pub use self::result::SearchResult;
-pub use self::trials::{RunRelation, TrialRun, Trials};
+pub use self::trials::{RunRelation, TrialEntry, TrialRun, Trials};

@@ -118,6 +118,16 @@ impl Trials {
         }
     }
 
+    /// Keeps only some of the trials. The runs for confirming go too, since their points were chosen among all.
+    pub fn narrow(&mut self, is_kept: impl Fn(&TrialEntry) -> bool) {
+        let mut entries = std::mem::take(&mut self.entries);
+        entries.retain(|_, entry| is_kept(entry));
+        for entry in entries.values_mut() {
+            entry.runs.retain(|_, run| !self.is_for_confirming(run));
+        }
+        (self.entries, self.spec.confirm) = (entries, 0);
+    }
+
     /// The runs that had no result at the last look.
     pub fn pending_runs(&self) -> Vec<RunId> {
         let runs = self.entries.values().flat_map(|entry| entry.runs.values());

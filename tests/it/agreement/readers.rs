@@ -6,13 +6,17 @@ use std::process::Stdio;
 use serde_json::{Value, json};
 
 use crate::harness::{EXP, Folder, column};
+use crate::page_answer::assert_shows_stats;
+use crate::ui::{Ui, saved_answer};
 
-/// The data that the page of `e` is drawn from.
-pub fn page_data(folder: &Folder) -> Value {
-    let page = folder.sh("exp report e").ok().stdout;
-    let (_, rest) = page.split_once("application/json").unwrap();
-    let (_, rest) = rest.split_once('>').unwrap();
-    serde_json::from_str(rest.split_once("</script>").unwrap().0).unwrap()
+/// Returns the header and the answer of the page, after checking that the live page and the report have the same.
+fn page_answers(folder: &Folder, ui: &Ui) -> [Value; 2] {
+    let report = folder.sh("exp report e").ok().stdout;
+    ["header", "answer"].map(|view| {
+        let live = ui.ask(view, json!({"experiment": "e"}));
+        assert_eq!(live, saved_answer(&report, view), "{view}");
+        live
+    })
 }
 
 /// What the MCP tool `describe` returns as JSON.
@@ -77,16 +81,14 @@ fn comparable(value: &Value) -> Value {
 pub fn agreed_finding(folder: &Folder) -> Value {
     let description = folder.json("describe e");
     let finding = &description["finding"];
-    let (stats, watch, page) = (
-        folder.json("stats e"),
-        folder.json("watch e"),
-        page_data(folder),
-    );
+    let (stats, watch) = (folder.json("stats e"), folder.json("watch e"));
+    let ui = Ui::start(folder);
+    let [header, page] = page_answers(folder, &ui);
     let by_lua = findings_by_lua(folder);
     for (reader, its_finding) in [
         ("stats", &stats["finding"]),
         ("watch", &watch["finding"]),
-        ("the page", &page["answer"]),
+        ("the page", &page["finding"]),
         ("e:describe", &by_lua[0]),
         ("e:stats", &by_lua[1]),
         ("MCP", &description_by_mcp(folder)["finding"]),
@@ -102,7 +104,7 @@ pub fn agreed_finding(folder: &Folder) -> Value {
     for count in [
         &description["outdated_runs"],
         &watch["outdated_runs"],
-        &page["left_out"],
+        &header["outdated_runs"],
     ] {
         assert_eq!(*count, outdated);
     }
@@ -119,17 +121,15 @@ pub fn agreed_finding(folder: &Folder) -> Value {
         assert_eq!(current["summary"], finding["summary"]);
         assert_eq!(current["notes"], finding["notes"]);
     }
-    let metric = current["metric"].as_str().unwrap();
-    for (variable, levels) in page["effects"][metric].as_object().into_iter().flatten() {
-        let by_variable = folder.json(&format!("stats e --current --by {variable}"));
-        let groups = by_variable["groups"].as_array().unwrap();
-        for level in levels.as_array().unwrap() {
-            let has_value = |group: &&Value| group["key"][variable] == level["value"];
-            let group = groups.iter().find(has_value).unwrap();
-            for figure in ["n", "mean", "ci95"] {
-                assert_eq!(level[figure], group[figure], "{variable} {figure}");
-            }
-        }
+    let listed = ui.ask("verdict", json!({"experiment": "e"}));
+    assert_eq!(listed["summary"], finding["summary"]);
+    assert_shows_stats(folder, &page);
+    let names = ui.ask("names", json!({"experiment": "e"}));
+    for variable in names["variables"].as_array().unwrap().iter().take(1) {
+        assert_shows_stats(
+            folder,
+            &ui.ask("answer", json!({"experiment": "e", "by": variable})),
+        );
     }
     finding.clone()
 }

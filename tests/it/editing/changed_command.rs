@@ -18,15 +18,22 @@ fn sweep(folder: &Folder, flags: &str, words: &str) -> Output {
 
 /// How often `stats`, `describe` and the report give the note.
 fn pooling_notes(folder: &Folder, place: &str) -> Vec<usize> {
-    [
-        "stats e --maximize score",
-        "describe e",
-        "report e -o page.html; cat page.html",
-    ]
-    .iter()
-    .map(|reader| folder.sh(&format!("cd '{place}'; exp {reader}")).ok())
-    .map(|output| output.stdout.matches(POOLED).count())
-    .collect()
+    let read = |reader: &str| {
+        folder
+            .sh(&format!("cd '{place}'; exp {reader}"))
+            .ok()
+            .stdout
+    };
+    let on_the_page = crate::ui::saved_answer(&read("report e"), "answer")["notes"].to_string();
+    let texts = [
+        read("stats e --maximize score"),
+        read("describe e"),
+        on_the_page,
+    ];
+    texts
+        .iter()
+        .map(|text| text.matches(POOLED).count())
+        .collect()
 }
 
 #[test]

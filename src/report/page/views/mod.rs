@@ -1,5 +1,7 @@
 //! The views of the page. Each takes a question as JSON, and answers with all that one part of the page shows.
 
+mod activity;
+mod answer;
 mod cases;
 mod copies;
 mod curve_runs;
@@ -7,7 +9,10 @@ mod curves;
 mod figure;
 mod figure_menus;
 mod header;
+mod list;
 mod result_table;
+mod search;
+mod standings;
 
 use serde::de::DeserializeOwned;
 use serde_json::Value as Json;
@@ -21,6 +26,12 @@ pub fn answer(source: Source, view: &str, question: Json) -> Result<Reply> {
     source.store.read(|| match view {
         "cases" => ask(cases::answer, source, question),
         "header" => ask(header::answer, source, question),
+        "list" => ask(list::answer, source, question),
+        "verdict" => ask(list::verdict, source, question),
+        "answer" => ask(answer::answer, source, question),
+        "names" => ask(answer::names, source, question),
+        "importance" => ask(answer::importance, source, question),
+        "activity" => ask(activity::answer, source, question),
 
         // The curves and the cases.
         "curve_runs" => ask(curve_runs::answer, source, question),
@@ -38,6 +49,8 @@ pub fn answer(source: Source, view: &str, question: Json) -> Result<Reply> {
 pub(super) fn save(saved: &mut SavedAnswers) -> Result<()> {
     cases::save(saved)?;
     header::save(saved)?;
+    answer::save(saved)?;
+    activity::save(saved)?;
 
     // The curves and the cases.
     curve_runs::save(saved)?;
