@@ -266,7 +266,7 @@ impl<'a> SortKey<'a> {
 }
 
 /// Sorts rows stably by a column: in either direction the numbers come first, then words, NaN and blank cells.
-fn sort(frame: &Frame, rows: &mut [usize], column: usize, descending: bool) {
+pub fn sort(frame: &Frame, rows: &mut [usize], column: usize, descending: bool) {
     let mut keyed: Vec<_> = rows
         .iter()
         .map(|&row| (SortKey::of(frame.cell(row, column)), row))

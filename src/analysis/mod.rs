@@ -17,6 +17,7 @@ pub mod power_law;
 pub mod pruning;
 pub mod race;
 pub mod requirement;
+pub mod run_columns;
 pub mod sampler;
 pub mod search;
 pub mod sequential;

@@ -46,6 +46,11 @@ pub fn write_diff(out: &mut dyn Write, diff: &RunDiff) -> Result<()> {
             write_values(out, diff, &format!(" of {name}"))?;
         }
     }
+    write_files(out, &changed_files(diff))
+}
+
+/// Lists the files that differ between two runs or their stages.
+pub fn changed_files(diff: &RunDiff) -> Vec<&FileChange> {
     // A stage shares files with later steps, and `patch` would refuse to make one change twice.
     let of_stages = diff.stages.iter().flat_map(|stage| &stage.diff);
     let mut files: Vec<_> = of_stages
@@ -54,17 +59,35 @@ pub fn write_diff(out: &mut dyn Write, diff: &RunDiff) -> Result<()> {
         .collect();
     let mut seen = HashSet::new();
     files.retain(|file| seen.insert((&file.path, &file.a, &file.b)));
-    write_files(out, &files)
+    files
 }
 
-/// Writes the values that differ, and the notes. `owner` follows the title of each section.
-fn write_values(out: &mut dyn Write, diff: &RunDiff, owner: &str) -> Result<()> {
-    let sections = [
+/// Lists the values that differ, by the titles of their sections.
+pub fn value_sections(diff: &RunDiff) -> [(&'static str, &[ValueChange]); 4] {
+    [
         ("Variables", &diff.vars),
         ("Controls", &diff.controls),
         ("Command", &diff.command),
         ("Output", &diff.outputs),
-    ];
+    ]
+}
+
+/// Says what happened to a file whose lines cannot be compared.
+pub fn describe_without_lines(file: &FileChange) -> String {
+    let what = match (&file.a, &file.b) {
+        (None, _) => "was added",
+        (_, None) => "was removed",
+        _ => "differs",
+    };
+    format!(
+        "{} {what}; it is empty, binary, masked or not kept",
+        printable(&file.path)
+    )
+}
+
+/// Writes the values that differ, and the notes. `owner` follows the title of each section.
+fn write_values(out: &mut dyn Write, diff: &RunDiff, owner: &str) -> Result<()> {
+    let sections = value_sections(diff);
     for (title, changes) in sections.iter().filter(|(_, changes)| !changes.is_empty()) {
         writeln!(out, "\n{title}{owner}:")?;
         changes
@@ -94,20 +117,7 @@ fn write_files(out: &mut dyn Write, files: &[&FileChange]) -> Result<()> {
         match &file.diff {
             Some(text) if console::width().is_some() => write!(out, "\n{}", printable_lines(text))?,
             Some(text) => write!(out, "\n{text}")?,
-            None => {
-                let what = if file.a.is_none() {
-                    "was added"
-                } else if file.b.is_none() {
-                    "was removed"
-                } else {
-                    "differs"
-                };
-                writeln!(
-                    out,
-                    "\n{} {what}; it is empty, binary, masked or not kept",
-                    printable(&file.path)
-                )?;
-            }
+            None => writeln!(out, "\n{}", describe_without_lines(file))?,
         }
     }
     Ok(())

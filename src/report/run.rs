@@ -51,10 +51,9 @@ fn why_outdated(cause: Outdated) -> &'static str {
     }
 }
 
-/// Writes all that is stored of a run. The `goal` says which end of its metric's series is the best.
-pub fn write_details(out: &mut dyn Write, details: &Details) -> Result<()> {
+/// Lists what exp itself knows of a run, each fact with its label.
+pub fn facts(details: &Details) -> Vec<(&'static str, String)> {
     let run = &details.run;
-    let goal = details.goal.as_ref();
     let exec = details.provenance.as_ref();
     let tree_state = |dirty| {
         if dirty == Some(true) {
@@ -116,10 +115,32 @@ pub fn write_details(out: &mut dyn Write, details: &Details) -> Result<()> {
             }),
         ),
     ];
-    for (label, text) in facts {
-        if let Some(text) = text {
-            writeln!(out, "{:12} {}", format!("{label}:"), printable(&text))?;
-        }
+    facts
+        .into_iter()
+        .filter_map(|(label, text)| Some((label, text?)))
+        .collect()
+}
+
+/// Describes each series in a run's steps. The goal says which end of its metric's series is the best.
+pub fn series_lines(details: &Details) -> Vec<(String, String)> {
+    let series = StepKey::stored(details.run.step_key.as_deref()).series(&details.steps);
+    series
+        .iter()
+        .map(|(name, points)| {
+            (
+                name.clone(),
+                describe_series(name, points, details.goal.as_ref()),
+            )
+        })
+        .collect()
+}
+
+/// Writes all that is stored of a run.
+pub fn write_details(out: &mut dyn Write, details: &Details) -> Result<()> {
+    let run = &details.run;
+    let exec = details.provenance.as_ref();
+    for (label, text) in facts(details) {
+        writeln!(out, "{:12} {}", format!("{label}:"), printable(&text))?;
     }
     write_pairs(out, "Variables", &text_pairs(&run.vars))?;
     write_pairs(out, "Case", &member_pairs(&run.case))?;
@@ -139,10 +160,10 @@ pub fn write_details(out: &mut dyn Write, details: &Details) -> Result<()> {
     write_pairs(out, "Stages", &stages.collect::<Vec<_>>())?;
     write_pairs(out, "Output", &member_pairs(&run.output))?;
     write_pairs(out, "Journal", &member_pairs(&run.journal))?;
-    let series = StepKey::stored(run.step_key.as_deref()).series(&details.steps);
+    let series = series_lines(details);
     let lines: Vec<_> = series
         .iter()
-        .map(|(name, points)| (name.as_str(), describe_series(name, points, goal)))
+        .map(|(name, line)| (name.as_str(), line.clone()))
         .collect();
     write_pairs(
         out,
@@ -175,7 +196,7 @@ pub fn write_details(out: &mut dyn Write, details: &Details) -> Result<()> {
 }
 
 /// Names the run of a stage, with the values that it was given and what is wrong with it.
-fn describe_stage(stage: &UsedStage) -> String {
+pub fn describe_stage(stage: &UsedStage) -> String {
     let Some(run) = &stage.run else {
         return "its run was deleted".into();
     };

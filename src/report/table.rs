@@ -26,7 +26,7 @@ const NARROWEST_CUT: usize = 10;
 /// Each column takes a border and two spaces besides its text.
 const COLUMN_OVERHEAD: usize = 3;
 /// A rounded number keeps at least this many significant digits.
-const ROUNDED_DIGITS: usize = 5;
+pub const ROUNDED_DIGITS: usize = 5;
 
 /// The kind of a column, which decides how it is aligned and how it is shortened in a narrow terminal.
 #[derive(Clone, Copy, PartialEq)]
@@ -104,7 +104,7 @@ struct TableLayout {
 }
 
 /// Returns a cell as it is printed: with control characters escaped, and a long fraction rounded to `digits`.
-fn cell_text(text: &str, digits: Option<usize>) -> Cow<'_, str> {
+pub fn cell_text(text: &str, digits: Option<usize>) -> Cow<'_, str> {
     let is_long_fraction = |&digits: &usize| text.contains('.') && text.len() > digits + 2;
     match digits
         .filter(is_long_fraction)

@@ -8,6 +8,7 @@ use crate::input::strip_escapes;
 use crate::model::error::Result;
 use crate::model::ids::RunId;
 use crate::model::point::{Point, PointKey};
+use crate::model::run::Failure;
 use crate::model::run::Stream;
 use crate::model::text::excerpt;
 use crate::store::{RunRow, Store};
@@ -86,6 +87,31 @@ impl Cause {
             text: line.map_or(reason.to_owned(), |line| format!("{reason}: {line}")),
         })
     }
+}
+
+/// Says in full why a run failed. Without `quotes_logs`, it gives no reason that may repeat what the program printed.
+pub fn explain(store: &Store, id: &RunId, quotes_logs: bool) -> Result<String> {
+    let run = store.run(id)?;
+    let reason = run.reason.unwrap_or_else(|| "no reason given".into());
+    if quotes_logs {
+        // A cause adds a line of the log to a short reason, but cuts a long one.
+        let cause = Cause::of_run(store, id)?.text;
+        return Ok(if cause.starts_with(&reason) {
+            cause
+        } else {
+            reason
+        });
+    }
+    Ok(match run.failure {
+        Some(
+            kind @ (Failure::NoOutput
+            | Failure::Error
+            | Failure::Stage
+            | Failure::Spawn
+            | Failure::Temporary),
+        ) => kind.to_string(),
+        _ => reason,
+    })
 }
 
 /// Replaces the words that are among the run's `values` or contain a digit, except those that look like an HTTP status.

@@ -70,6 +70,8 @@ pub struct WantedColumns {
     pub cases: WantedCases,
     /// The stage whose runs it holds, in place of the results.
     pub stage: Option<String>,
+    /// The sequence numbers of its first and last run, if it holds only a stretch of the runs.
+    pub stretch: Option<(i64, i64)>,
 }
 
 impl WantedColumns {
@@ -128,6 +130,8 @@ impl<'a> ComputedColumns<'a> {
         if let Some(stage) = &wanted.stage {
             reader.units = UnitConverter::of_stage(stage);
         }
+        // A column can name its unit, but the value of a formula depends on the units of its operands.
+        reader.units.takes_first_met = wanted.stretch.is_some() && wanted_formulas.is_empty();
         Ok(Self {
             reader,
             wanted_formulas,
@@ -331,10 +335,13 @@ pub fn load(
             .map(|shortlist| shortlist as &dyn RowSelector);
         let mut builder = builder.fill(picker, |feed| {
             let stage = wanted.stage.as_deref();
-            let scan = Scan {
+            let mut scan = Scan {
                 with_stages: stage.is_some(),
                 ..Scan::ALL
             };
+            if let Some((first, last)) = wanted.stretch {
+                (scan.after, scan.until) = (first - 1, last);
+            }
             let is_admitted =
                 |row: &RunRow| scope.admits(row) && (stage.is_none() || row.stage() == stage);
             store.scan(id, scan, |row| match is_admitted(row) {
@@ -342,7 +349,9 @@ pub fn load(
                 false => Ok(()),
             })
         })?;
-        let has_case_results = case_rows::add(store, id, &wanted.cases, &mut builder)?;
+        // Looking for results per case reads all runs, which a stretch is meant to avoid.
+        let has_case_results =
+            wanted.stretch.is_none() && case_rows::add(store, id, &wanted.cases, &mut builder)?;
         let declared = store
             .variables(id)?
             .0
@@ -364,7 +373,10 @@ pub fn load(
         frame.formula_warnings = computed.reader.formula_warnings();
         frame.units = computed.reader.stages.key_units().collect();
         frame.units.extend(computed.reader.units.key_units());
-        inputs.label(store, id, &mut frame)?;
+        // The versions of an input are numbered from the experiment's first run.
+        if wanted.stretch.is_none() {
+            inputs.label(store, id, &mut frame)?;
+        }
         Ok(frame)
     })
 }

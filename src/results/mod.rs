@@ -52,6 +52,7 @@ pub mod rounds;
 pub mod run_curves;
 pub mod run_details;
 pub mod run_diff;
+pub mod run_table;
 pub mod search_course;
 pub mod searches;
 pub mod spending;

@@ -45,6 +45,8 @@ pub struct UnitConverter {
     stage: Option<String>,
     /// The common units. They are looked up when the first run with a unit is met, so that other experiments pay nothing.
     pub common: Texts,
+    /// Whether the first unit that is met serves as the common one, which saves reading the units of all runs.
+    pub takes_first_met: bool,
     /// The units that have been met, by their stored JSON. Most runs share one.
     met: IndexMap<String, RunUnits>,
 }
@@ -75,7 +77,11 @@ impl UnitConverter {
         if !self.met.contains_key(json) {
             let printed = parse(json);
             if printed.keys().any(|key| !self.common.contains_key(key)) {
-                for (key, unit) in common_units(store, &experiment()?, self.stage.as_deref())? {
+                let common = match self.takes_first_met {
+                    true => printed.clone(),
+                    false => common_units(store, &experiment()?, self.stage.as_deref())?,
+                };
+                for (key, unit) in common {
                     self.common.entry(key).or_insert(unit);
                 }
             }

@@ -133,6 +133,22 @@ impl Store {
         })
     }
 
+    /// Reads the first `most` bytes of an artifact, or [`ARTIFACT_PART_BYTES`] if that is less.
+    pub fn artifact_start(&self, artifact: &Artifact, most: usize) -> Result<Vec<u8>> {
+        let sql = "SELECT 'artifact_parts', rowid FROM artifact_parts WHERE artifact_id = ?1 AND start = 0
+                   UNION ALL SELECT 'artifacts', rowid FROM artifacts WHERE id = ?1";
+        let Some((table, row)): Option<(String, i64)> =
+            self.first(sql, [&artifact.id], |row| row.try_into())?
+        else {
+            refuse!("the artifact {} was deleted", artifact.name)
+        };
+        let mut blob = self
+            .connection
+            .blob_open(MAIN_DB, table.as_str(), "content", row, true)?;
+        let length = most.min(blob.len());
+        read_part(&mut blob, length, &artifact.name)
+    }
+
     /// Writes the column `content` of one row to `to`, without holding all of it in memory.
     fn copy_content(&self, table: &str, row: i64, to: &mut dyn Write) -> Result<()> {
         let mut blob = self

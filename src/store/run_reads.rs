@@ -230,6 +230,32 @@ impl Store {
         self.all(sql, params![experiment, status], |row| row.get(0))
     }
 
+    /// Counts the runs of an experiment whose sequence numbers are above `after`. It reads only indexes.
+    pub fn count_runs_after(&self, experiment: &ExperimentId, after: i64) -> Result<usize> {
+        let sql = "SELECT (SELECT count(*) FROM runs WHERE exp_id = ?1 AND rowid > ?2)
+                        - (SELECT count(*) FROM runs INDEXED BY runs_by_stage_key
+                           WHERE exp_id = ?1 AND stage IS NOT NULL AND rowid > ?2)";
+        let count: Option<i64> = self.first(sql, params![experiment, after], |row| row.get(0))?;
+        Ok(count.unwrap_or(0) as usize)
+    }
+
+    /// Lists at most `limit` sequence numbers of an experiment's runs, from `until` down, after `skipped` of them.
+    pub fn newest_seqs(
+        &self,
+        experiment: &ExperimentId,
+        until: i64,
+        skipped: usize,
+        limit: usize,
+    ) -> Result<Vec<i64>> {
+        let sql = "SELECT rowid FROM runs WHERE exp_id = ? AND rowid <= ? AND stage IS NULL
+                   ORDER BY rowid DESC LIMIT ? OFFSET ?";
+        self.all(
+            sql,
+            params![experiment, until, limit as i64, skipped as i64],
+            |row| row.get(0),
+        )
+    }
+
     /// Like [`Self::run_ids`], but lists the stage runs too.
     pub fn run_ids_with_stages(
         &self,

@@ -99,11 +99,8 @@ fn every_reader_takes_a_derived_column() {
         .ok()
         .prints(",d,size");
     folder.sh("exp report e -o page.html").ok();
-    assert!(
-        folder
-            .read("page.html")
-            .contains(r#""name":"d","role":"output","cells":["8","4",null]"#)
-    );
+    let held = crate::ui::saved_answer(&folder.read("page.html"), "held_runs");
+    assert_eq!(crate::ui_runs::cells(&held, "d"), ["", "4", "8"]);
     folder.sh("exp export e | exp --db other.db import -").ok();
     assert_eq!(folder.json("--db other.db compare e")[1]["d"], json!(4));
 }

@@ -80,5 +80,6 @@ mod terminal;
 mod track;
 mod transfer;
 mod ui;
+mod ui_runs;
 mod units;
 mod verdicts;

@@ -72,10 +72,14 @@ fn every_verdict_rests_on_converted_numbers() {
             .never_says("Not to be trusted");
     }
     folder.sh("exp report e -o page.html").ok();
+    let held = crate::ui::saved_answer(&folder.read("page.html"), "held_runs");
     assert!(
-        folder
-            .read("page.html")
-            .contains(r#""unit":"ms","cells":["1.21","0.901","510","#)
+        held["columns"]
+            .to_string()
+            .contains(r#""name":"time","unit":"ms""#)
+    );
+    assert!(
+        crate::ui_runs::cells(&held, "time").ends_with(&["510", "0.901", "1.21"].map(String::from))
     );
 }
 

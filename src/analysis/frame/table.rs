@@ -152,6 +152,14 @@ impl Frame {
         }
     }
 
+    /// Lists the cells that a run has, as they were printed, each with its column. The cost is that of the row alone.
+    pub fn own_cells(&self, row: usize) -> impl Iterator<Item = (usize, &str)> {
+        let entries = self.entries[self.rows[row].entries.clone()].iter();
+        entries
+            .filter(|entry| !entry.is_converted())
+            .map(|entry| (entry.column as usize, self.slice(entry)))
+    }
+
     /// Reads a little of each row, so that the processor fetches them all at once and not one by one.
     pub fn prefetch(&self, rows: &[usize]) {
         const LINE: usize = 64;

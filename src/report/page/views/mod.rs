@@ -11,6 +11,10 @@ mod figure_menus;
 mod header;
 mod list;
 mod result_table;
+mod run;
+mod run_files;
+mod run_pair;
+mod runs;
 mod search;
 mod standings;
 
@@ -41,6 +45,14 @@ pub fn answer(source: Source, view: &str, question: Json) -> Result<Reply> {
         "result_table" => ask(result_table::answer, source, question),
 
         // The runs.
+        "runs" => ask(runs::answer, source, question),
+        "held_runs" => ask(runs::answer_held, source, question),
+        "run" => ask(run::answer, source, question),
+        "run_pair" => ask(run_pair::answer, source, question),
+        "run_files" => ask(run_files::answer, source, question),
+        "artifact_preview" => ask(run_files::preview, source, question),
+        "artifact_file" => ask(run_files::download_artifact, source, question),
+        "log_file" => ask(run_files::download_log, source, question),
         _ => refuse!("the page has no view named '{view}'"),
     })
 }
@@ -57,6 +69,7 @@ pub(super) fn save(saved: &mut SavedAnswers) -> Result<()> {
     figure_menus::save(saved)?;
 
     // The runs.
+    runs::save(saved)?;
 
     Ok(())
 }
