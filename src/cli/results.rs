@@ -121,11 +121,11 @@ impl DiffCommand {
 #[command(after_help = "Example:\n  exp importance cot-eval --maximize accuracy")]
 pub struct ImportanceCommand {
     /// Its name
-    experiment: String,
+    pub experiment: String,
     #[command(flatten)]
-    request: Flags<request::Importance>,
+    pub request: Flags<request::Importance>,
     #[command(flatten)]
-    shown: FormatFlag,
+    pub shown: FormatFlag,
 }
 
 impl ImportanceCommand {

@@ -273,11 +273,11 @@ fn get(
 #[command(after_help = "Example:\n  exp run list cot-eval --status failed")]
 pub struct RunListCommand {
     /// The experiment's name
-    experiment: String,
+    pub experiment: String,
     #[command(flatten)]
-    request: Flags<request::Runs>,
+    pub request: Flags<request::Runs>,
     #[command(flatten)]
-    shown: FormatFlag,
+    pub shown: FormatFlag,
 }
 
 impl RunListCommand {

@@ -238,6 +238,110 @@ def test_accept_takes_some_paths_or_all(exp):
     serve(work)
 
 
+def test_a_study_in_stages_goes_from_start_to_a_saved_table(exp):
+    Path("cases.csv").write_text("id,size\na,1\nb,2\nc,4\n")
+    Path("solve.sh").write_text("""echo "way $1" > "$4/note.txt"; [ $1 != 9 ] && echo "{\\"ms\\": $1$2.$3}" """)
+    study = {
+        "independents": {"way": [1, 2, 9], "level": [1, 2]},
+        "cases": "cases.csv",
+        "stages": ["prepare=echo >> prepared; echo {}"],
+        "artifacts": ["{run_dir}/note.txt"],
+        "minimize": ["ms"],
+        "command": ["sh", "solve.sh", "{way}", "{size}", "{level}", "{run_dir}"],
+    }
+
+    async def work(call):
+        async def runs(**selection):
+            listing = await call("run", experiment="e", **selection)
+            return re.findall(r"^\W*([0-9A-Z]{8,26})\b", listing, re.MULTILINE)
+
+        await call("start", experiment="e", **study)
+        assert "Some points failed" in await call("wait", experiment="e")
+        assert len(await runs(status="failed")) == 6
+        assert len(await runs(stage="prepare")) == 1
+        one, other = [(await runs(where=[f"way={way}"]))[0] for way in (1, 2)]
+        assert re.search("way.*1.*2", await call("run", run=one, other=other))
+        assert await call("run", run=other, artifact="note.txt") == "way 2\n"
+        ranked = await call.texts("stats", experiment="e", importance=True, format="json")
+        assert ranked[0].strip() == exp("importance", "e", "--format=json")
+
+        options = {"rows": ["way"], "across": "level", "planned": "true"}
+        await call("save", what="table", of="e", output="-e.tex", options=options)
+        latex = await call.texts("table", experiment="e", rows=["way"], across=["level"], format="latex")
+        assert Path("-e.tex").read_text() == latex[0]
+        await call("save", what="plot", of="e", output="e.pdf", options={"x": "way"})
+        assert Path("e.pdf").read_bytes().startswith(b"%PDF")
+        await call("save", what="report", of="e", output="e.html")
+        assert "<html" in Path("e.html").read_text()
+        await call("save", what="code", of=one, output="kept")
+        assert Path("kept/solve.sh").read_text() == Path("solve.sh").read_text()
+
+        await call("start", experiment="e", rerun_from="prepare")
+        await call("wait", experiment="e")
+        await call("start", experiment="e")
+        await call("wait", experiment="e")
+        assert Path("prepared").read_text() == "\n\n"
+
+    serve(work)
+
+
+def test_save_replaces_nothing_and_a_stray_argument_is_refused(exp):
+    exp("sweep", "e", "--", "echo", '{"t": 3}')
+    Path("mine.tex").write_text("mine")
+    Path("link.tex").symlink_to("absent.tex")
+    table = {"what": "table", "of": "e", "output": "new.tex"}
+
+    async def work(call):
+        for tool, arguments, fix in [
+            ("save", {**table, "output": "mine.tex"}, "replaces nothing"),
+            ("save", {**table, "output": "link.tex"}, "replaces nothing"),
+            ("save", {**table, "what": "plot", "options": {"output": "mine.tex"}}, "no argument 'output'"),
+            ("save", {**table, "options": {"row": "n"}}, "did you mean 'rows'"),
+            ("save", {**table, "what": "delete"}, "table, plot, report or code"),
+            ("run", {}, "'experiment'"),
+            ("run", {"experiment": "e", "log": "stdout"}, "no 'log'"),
+            ("run", {"run": "abcdefgh", "other": "abcdefgi", "log": "stdout"}, "no 'log'"),
+            ("stats", {"experiment": "e", "importance": True, "baseline": "1"}, "no 'baseline'"),
+        ]:
+            assert fix in await call(tool, is_error=True, **arguments)
+
+    serve(work)
+    assert [path.name for path in Path().glob("*.tex") if path.is_file()] == ["mine.tex"]
+    assert Path("mine.tex").read_text() == "mine"
+
+
+def test_gc_only_lists(exp):
+    exp("sweep", "e", "--", "echo big > {run_dir}/model; false", code=5)
+
+    async def work(call):
+        for arguments in {}, {"experiment": "e", "outdated": True}:
+            assert exp("gc", "--dry-run") in await call("gc", **arguments)
+        assert "no argument 'force'" in await call("gc", is_error=True, force=True)
+
+    serve(work, "--read-only")
+    assert len(list(Path(".exp").rglob("model"))) == 1
+
+
+def test_import_adds_a_table_and_merges_an_export(exp):
+    Path("old.csv").write_text("n;value\n1;0.5\n")
+    exp("--db", "other.db", "sweep", "e", "--independent", "n=2", "--", "echo", '{"loss": 0.25}')
+    Path("e.json").write_text(exp("--db", "other.db", "export", "e"))
+
+    async def work(call):
+        async def losses():
+            rows = await call.texts("compare", experiment="e", sort_by="n", format="json")
+            return [row["loss"] for row in json.loads(rows[0])]
+
+        await call("import", file="old.csv", name="e", vars=["n"], rename={"value": "loss"}, separator=";")
+        await call("import", file="e.json", into="e", dry_run=True)
+        assert await losses() == [0.5]
+        for _ in range(2):
+            await call("import", file="e.json", into="e")
+            assert await losses() == [0.5, 0.25]
+
+    serve(work)
+
+
 def test_read_previews_a_file_of_the_project(exp):
     project = Path("project").resolve()
     project.mkdir()
@@ -263,12 +367,14 @@ def test_hints_are_true_and_read_only_leaves_out_what_writes(exp):
             "stop",
             "comment",
             "accept",
+            "save",
+            "import",
         }
         assert {name for name, hint in hints.items() if hint.destructive_hint} == {"start", "stop"}
 
     async def reading(call):
         tools = (await call.client.list_tools()).tools
-        assert len(tools) == 12
+        assert len(tools) == 13
         assert all(tool.annotations.read_only_hint for tool in tools)
         assert "--read-only" in await call("start", is_error=True, experiment="e", command="echo {}")
         await call("list")

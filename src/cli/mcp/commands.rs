@@ -11,8 +11,10 @@ use crate::cli::context::{AllFlag, CliContext, FormatFlag, OutputFormat, print_l
 use crate::cli::experiments::{CommentCommand, ListCommand};
 use crate::cli::flags::{self, Flags};
 use crate::cli::guide::{GuideCommand, GuideFormat};
-use crate::cli::results::{CompareCommand, DiffCommand, RowFormat, StatsCommand};
-use crate::cli::runs::{RunArgument, RunCommand, RunLogsCommand};
+use crate::cli::results::{
+    CompareCommand, DiffCommand, ImportanceCommand, RowFormat, StatsCommand,
+};
+use crate::cli::runs::{RunArgument, RunCommand, RunListCommand, RunLogsCommand};
 use crate::cli::steering::{StopCommand, WaitCommand};
 use crate::model::error::{Error, Result, refuse};
 use crate::model::time::parse_duration;
@@ -32,8 +34,7 @@ pub struct ToolCall {
 
 impl ToolCall {
     fn optional(&self, name: &str) -> Result<Option<String>> {
-        let given = self.arguments.get(name);
-        given.map(|given| parameter::text(name, given)).transpose()
+        parameter::optional_text(&self.arguments, name)
     }
 
     fn required(&self, name: &str) -> Result<String> {
@@ -43,6 +44,24 @@ impl ToolCall {
 
     fn is_on(&self, name: &str) -> bool {
         self.arguments.get(name) == Some(&Json::Bool(true))
+    }
+
+    /// Refuses the arguments that mean nothing together with `chosen`. Those are all but `others` and the fields of `R`.
+    fn allow_with<R: Request>(&self, chosen: &str, others: &[&str]) -> Result<()> {
+        let fields = Parameter::of::<R>().into_iter().map(|field| field.name);
+        self.allow_only(
+            chosen,
+            &Vec::from_iter(fields.chain(others.iter().copied())),
+        )
+    }
+
+    /// Refuses every argument but `chosen` and `others`.
+    fn allow_only(&self, chosen: &str, others: &[&str]) -> Result<()> {
+        let is_stray = |name: &&String| *name != chosen && !others.contains(&name.as_str());
+        match self.arguments.keys().find(is_stray) {
+            Some(name) => refuse!("{} takes no '{name}' together with '{chosen}'", self.tool),
+            None => Ok(()),
+        }
     }
 
     fn format<F: ValueEnum>(&self, default: F) -> Result<F> {
@@ -99,12 +118,25 @@ pub fn compare(call: &ToolCall) -> Result<()> {
 }
 
 pub fn stats(call: &ToolCall) -> Result<()> {
+    if call.is_on("importance") {
+        return importance(call);
+    }
     let command = StatsCommand {
         experiment: call.required("experiment")?,
         request: call.request()?,
         all: AllFlag {
             all: call.is_on("all"),
         },
+        shown: call.shown()?,
+    };
+    command.run(&call.context)
+}
+
+fn importance(call: &ToolCall) -> Result<()> {
+    call.allow_with::<request::Importance>("importance", &["experiment", "format"])?;
+    let command = ImportanceCommand {
+        experiment: call.required("experiment")?,
+        request: call.request()?,
         shown: call.shown()?,
     };
     command.run(&call.context)
@@ -121,29 +153,68 @@ pub fn diff(call: &ToolCall) -> Result<()> {
     command.run(&call.context)
 }
 
-/// Shows a run with the end of both its logs, or one log whole.
+/// Stands for `run list`, `run diff`, `run get`, `run logs` or `run show`, by the arguments that it is given.
 pub fn run(call: &ToolCall) -> Result<()> {
-    let handle = || call.required("run").map(|run| RunArgument { run });
-    let print_log = |stderr| {
-        let logs = RunLogsCommand {
-            handle: handle()?,
-            stderr,
-            follow: false,
-            shown: AS_TEXT,
-        };
-        RunCommand::Logs(logs).run(&call.context)
+    let Some(run) = call.optional("run")? else {
+        return list_runs(call);
     };
-    match call.optional("log")?.as_deref() {
-        Some("stdout") => return print_log(false),
-        Some("stderr") => return print_log(true),
-        Some(log) => refuse!("'log' must be \"stdout\" or \"stderr\", not \"{log}\""),
-        None => {}
+    let handle = RunArgument { run: run.clone() };
+    let command = if let Some(other) = call.optional("other")? {
+        call.allow_only("other", &["run"])?;
+        RunCommand::Diff {
+            handle,
+            other,
+            shown: AS_TEXT,
+        }
+    } else if let Some(name) = call.optional("artifact")? {
+        call.allow_only("artifact", &["run"])?;
+        RunCommand::Get {
+            handle,
+            name,
+            output: None,
+        }
+    } else if let Some(stream) = call.optional("log")? {
+        call.allow_only("log", &["run"])?;
+        log_command(&run, &stream)?
+    } else {
+        call.allow_only("run", &[])?;
+        return show_run(call, &run);
+    };
+    command.run(&call.context)
+}
+
+fn list_runs(call: &ToolCall) -> Result<()> {
+    let Some(experiment) = call.optional("experiment")? else {
+        refuse!("run needs 'run', or else 'experiment' to list the runs")
+    };
+    call.allow_with::<request::Runs>("experiment", &[])?;
+    let command = RunListCommand {
+        experiment,
+        request: call.request()?,
+        shown: AS_TEXT,
+    };
+    RunCommand::List(command).run(&call.context)
+}
+
+fn log_command(run: &str, stream: &str) -> Result<RunCommand> {
+    if !matches!(stream, "stdout" | "stderr") {
+        refuse!("'log' must be \"stdout\" or \"stderr\", not \"{stream}\"");
     }
-    let (handle, shown) = (handle()?, AS_TEXT);
+    Ok(RunCommand::Logs(RunLogsCommand {
+        handle: RunArgument { run: run.into() },
+        stderr: stream == "stderr",
+        follow: false,
+        shown: AS_TEXT,
+    }))
+}
+
+/// Shows a run with the end of both its logs.
+fn show_run(call: &ToolCall, run: &str) -> Result<()> {
+    let (handle, shown) = (RunArgument { run: run.into() }, AS_TEXT);
     RunCommand::Show { handle, shown }.run(&call.context)?;
     for stream in ["stdout", "stderr"] {
-        let whole = scratch_files()?;
-        whole.clone().apply(|| print_log(stream == "stderr"))?;
+        let (whole, logs) = (scratch_files()?, log_command(run, stream)?);
+        whole.clone().apply(|| logs.run(&call.context))?;
         let end = end_of(&whole.stdout)?;
         if !end.is_empty() {
             print_line(format!("\nThe end of its {stream}:\n{end}"))?;

@@ -11,6 +11,7 @@ mod parameter;
 mod process;
 mod project;
 mod resume;
+mod save;
 mod server;
 mod start;
 mod start_lock;

@@ -15,17 +15,6 @@ pub type ToolArguments = Map<String, Json>;
 #[derive(Default)]
 pub struct Described(HashSet<(&'static str, &'static str)>);
 
-impl Described {
-    /// These mean much the same in every tool, whatever their help says.
-    const ALIKE: &str = "by case_key failed_as limit pair_by pattern step_key where";
-
-    /// Returns whether the argument is new.
-    fn insert(&mut self, (name, help): (&'static str, &'static str)) -> bool {
-        let is_alike = Self::ALIKE.split(' ').any(|alike| alike == name);
-        self.0.insert((name, if is_alike { "" } else { help }))
-    }
-}
-
 /// Where an argument goes.
 #[derive(Clone, PartialEq)]
 enum ArgumentPlace {
@@ -46,14 +35,14 @@ pub struct Parameter {
 }
 
 impl Parameter {
-    /// Those of a request's fields that are flags.
+    /// Those of a request's fields that are flags. The list of tools has no room for their help.
     pub fn of<R: Request>() -> Vec<Self> {
         let fields = R::SCHEMA.all_fields().into_iter();
         fields
             .filter(|field| field.flag.is_some())
             .map(|field| Self {
                 name: field.name(),
-                help: without_asides(field.help()),
+                help: "",
                 kind: field.flag_kind,
                 place: ArgumentPlace::Flag(field.long()),
             })
@@ -84,9 +73,9 @@ impl Parameter {
         }
     }
 
-    /// Leaves its help out of the list of tools.
-    pub fn without_help(self) -> Self {
-        Self { help: "", ..self }
+    /// Gives it a description in the list of tools.
+    pub fn explain(&mut self, help: &'static str) {
+        self.help = help;
     }
 
     fn schema(&self, described: &mut Described) -> Json {
@@ -103,9 +92,7 @@ impl Parameter {
             FlagKind::Lists => json!({ "type": "object", "additionalProperties": strings }),
         };
         // The whole list takes room in an agent's context, so an argument that tools share is described only once.
-        // The values of `format` cannot be guessed, so each tool has them.
-        let is_new = !self.help.is_empty() && described.insert((self.name, self.help));
-        if is_new || self.name == "format" {
+        if !self.help.is_empty() && described.0.insert((self.name, self.help)) {
             schema["description"] = self.help.into();
         }
         schema
@@ -140,26 +127,6 @@ impl Parameter {
     }
 }
 
-/// A field's help without what it says of Lua, of a flag's spelling or of details that the guide has.
-fn without_asides(help: &'static str) -> &'static str {
-    let asides = [
-        " [default",
-        "; duration_s",
-        "; missing and NaN",
-        "; the verdict is",
-        "; in a flag",
-        "; in Lua",
-        ". In Lua",
-        "; the flag",
-        ". The flag",
-        "; may be repeated",
-        "; a search and",
-        "; it runs once",
-    ];
-    let start = asides.iter().filter_map(|aside| help.find(aside)).min();
-    &help[..start.unwrap_or(help.len())]
-}
-
 /// A string, or a number or boolean as it is spelled.
 pub fn text(name: &str, given: &Json) -> Result<String> {
     match given {
@@ -168,6 +135,12 @@ pub fn text(name: &str, given: &Json) -> Result<String> {
         }
         _ => Ok(given.value(name)?.text.to_string()),
     }
+}
+
+/// The text of an argument that may be left out.
+pub fn optional_text(arguments: &ToolArguments, name: &str) -> Result<Option<String>> {
+    let given = arguments.get(name);
+    given.map(|given| text(name, given)).transpose()
 }
 
 /// The values of a variable, as `--independent` takes them.

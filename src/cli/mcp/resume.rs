@@ -11,7 +11,7 @@ use crate::results::resume_command;
 use crate::store::{Access, Store};
 
 /// The arguments that a call may change. Each says how much work is done, or how fast, and leaves the points as they are.
-const CHANGEABLE: [&str; 12] = [
+const CHANGEABLE: [&str; 13] = [
     "budget",
     "deadline",
     "repeats",
@@ -23,6 +23,7 @@ const CHANGEABLE: [&str; 12] = [
     "max_failures",
     "rate",
     "refresh",
+    "rerun_from",
     "dry_run",
 ];
 

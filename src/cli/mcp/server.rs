@@ -25,7 +25,7 @@ const INSTRUCTIONS: &str = "exp runs a command for each combination of values, s
 which variant won or that the data cannot tell. To pick up work, call list and describe. For new work, call start, \
 then wait until it has ended, then stats; leave a comment with what you concluded and what is next. Starting the same \
 again runs only what is missing. Trust the verdict of stats or of a race, not the top row of compare. Answers speak \
-of exp's command line: 'exp stats --pair-by x' is the tool stats with pair_by, and 'exp sweep', 'exp race' and 'exp \
+of exp's command line: 'exp stats --pair-by x' is the tool stats with pair_by, and 'exp sweep', 'exp race', 'exp search' and 'exp \
 exec' are the tool start. This server may not run in your project's folder, so pass that folder as project in every \
 call. list, describe and start name the database that they use.";
 

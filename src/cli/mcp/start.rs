@@ -15,14 +15,43 @@ use crate::request::Request;
 use crate::request::{self, FlagKind};
 use crate::store::{Access, Store};
 
-pub const ABOUT: &str = "Start work in the background, where it outlives this server; then call wait. Only what is \
-not done is launched. A sweep: experiment, independents, repeats, maximize or minimize, and command, in which {NAME} \
-is a variable's value and {rep} the repeat's number, to use as a seed. The command prints its results as a JSON \
-object; if it prints text such as loss=0.3, pass metrics [\"log\"]. With race true, repeats or cases are added only \
-until the best point is known. With space and trials, it searches; confirm adds runs to measure the winner. With experiment alone, it goes on as it was last started; add budget, repeats or \
-jobs to change those. To judge an edit of the code against the best kept version: script \"improve\", \
-experiment, minimize or maximize, set {\"note\": TEXT} and command, first on the code as it is; it ends in keep, \
-discard or unclear, and undoing the edit is up to you. For anything more, pass a Lua script as script or lua. The guide's topic commands explains every option.";
+pub const ABOUT: &str = "Start work in the background; then call wait. Only what is not done is launched. A sweep \
+takes experiment, independents, repeats, maximize or minimize, and command, in which {NAME} is a variable's value and \
+{rep} a seed. The command prints a JSON object; if it prints text such as loss=0.3, pass metrics [\"log\"]. With race, \
+it runs only until the best point is known. With space and trials, it searches; confirm adds runs to measure the \
+winner. With experiment alone, it resumes; add budget, repeats or jobs to change those. To keep or discard an edit of \
+the code: script \"improve\", experiment, a goal, set {\"note\": TEXT} and command, first on the code as it is. The \
+guide's topic commands explains every option.";
+
+/// The descriptions of the options that most studies need, and whose names do not say enough.
+pub const HELP: &[(&str, &str)] = &[
+    (
+        "controls",
+        "Shared by all runs; a new value outdates earlier runs",
+    ),
+    (
+        "margin",
+        "Ends a race once no point can lead by more, as 0.5 or 3%",
+    ),
+    ("baseline", "Races the other points against this one"),
+    (
+        "stages",
+        "Shared steps before the command, each NAME=COMMAND",
+    ),
+    (
+        "revisions",
+        "Git revisions to compare; . is the working tree",
+    ),
+    ("inputs", "Files whose change outdates the runs"),
+    ("refresh", "Rerun the points whose code or command changed"),
+    ("metrics", "log, or a file of results that it writes"),
+    ("cases", "A file of cases; their fields are placeholders"),
+    (
+        "per_case",
+        "stdout, or a file in which one run reports many cases",
+    ),
+    ("budget", "The most runs, duration_s or total of an output"),
+];
 
 /// The arguments that a template takes with `--set`.
 const SET_FOR_A_TEMPLATE: [(&str, &str); 4] = [
@@ -34,55 +63,32 @@ const SET_FOR_A_TEMPLATE: [(&str, &str); 4] = [
 
 fn of_every_kind() -> Vec<Parameter> {
     vec![
-        Parameter::own(
-            "experiment",
-            FlagKind::Text,
-            "The experiment's name; it is created if it does not exist",
-        ),
+        Parameter::own("experiment", FlagKind::Text, ""),
         Parameter::own(
             "command",
             FlagKind::Texts,
             "The program and its arguments; a single string is run by sh",
         ),
-        Parameter::flag(
-            "description",
-            FlagKind::Text,
-            "The question that the experiment asks",
-        ),
-        Parameter::own(
-            "race",
-            FlagKind::Switch,
-            "Run only until the best point is known; repeats is then the most",
-        ),
-        Parameter::flag(
-            "dry_run",
-            FlagKind::Switch,
-            "List the commands, and store nothing",
-        ),
-        Parameter::flag(
-            "rerun",
-            FlagKind::Switch,
-            "Also run the points that are done",
-        ),
+        Parameter::flag("description", FlagKind::Text, "The question asked"),
+        Parameter::own("race", FlagKind::Switch, ""),
+        Parameter::flag("dry_run", FlagKind::Switch, ""),
+        Parameter::flag("rerun", FlagKind::Switch, ""),
+        Parameter::flag("rerun_from", FlagKind::Text, "A stage"),
     ]
 }
 
 fn of_a_script() -> Vec<Parameter> {
     vec![
-        Parameter::own(
-            "script",
-            FlagKind::Text,
-            "A Lua file, or the name of a template",
-        ),
+        Parameter::own("script", FlagKind::Text, "A Lua file or a template"),
         Parameter::own(
             "lua",
             FlagKind::Text,
-            "The text of a script; the guide's topic lua has the API",
+            "A script's text, for anything more; see the guide's topic lua",
         ),
         Parameter::flag(
             "set",
             FlagKind::Values,
-            "Values for a script's exp.args, or a template's variables",
+            "A script's exp.args, or a template's variables",
         ),
     ]
 }
@@ -116,7 +122,7 @@ pub fn parameters() -> Vec<Parameter> {
 }
 
 pub fn step(arguments: ToolArguments, exp: &Exp, project: &ToolProject) -> Result<ProcessStep> {
-    let experiment = text_argument(&arguments, "experiment")?;
+    let experiment = parameter::optional_text(&arguments, "experiment")?;
     let is_dry_run = arguments.contains_key("dry_run");
     let names_work = ["command", "script", "lua"]
         .iter()
@@ -135,14 +141,9 @@ pub fn step(arguments: ToolArguments, exp: &Exp, project: &ToolProject) -> Resul
     Ok(step.holding(lock))
 }
 
-fn text_argument(arguments: &ToolArguments, name: &str) -> Result<Option<String>> {
-    let given = arguments.get(name);
-    given.map(|given| parameter::text(name, given)).transpose()
-}
-
 /// The command for a call that gives its own `command`, `script` or `lua`.
 fn new_work(mut arguments: ToolArguments, project: &ToolProject) -> Result<ProcessStep> {
-    let text = |name| text_argument(&arguments, name);
+    let text = |name| parameter::optional_text(&arguments, name);
     let races = arguments.contains_key("race");
     let (command, subject, own) = match (text("script")?, text("lua")?, text("experiment")?) {
         (Some(_), Some(_), _) => refuse!("start takes 'script' or 'lua', not both"),
@@ -213,11 +214,11 @@ fn refuse_if_active(project: &ToolProject, name: Option<&str>, step: &ProcessSte
         .map(|name| store.find_experiment(name))
         .transpose()?
         .flatten();
-    // These two flags are not stored with a command.
+    // These flags are not stored with a command.
     let words = || {
         step.words
             .iter()
-            .filter(|word| !["--rerun", "--refresh"].contains(&word.as_str()))
+            .filter(|word| !word.starts_with("--rerun") && *word != "--refresh")
     };
     for experiment in store.experiments()? {
         let is_named = named

@@ -4,7 +4,7 @@ use super::commands::{self, ToolCall};
 use super::parameter::{self, Parameter, ToolArguments};
 use super::process::{Exp, ProcessStep};
 use super::project::{PROJECT, ToolProject};
-use super::start;
+use super::{save, start};
 use crate::model::error::Result;
 use crate::request::{self, FlagKind};
 
@@ -62,6 +62,22 @@ impl Tool {
         }
     }
 
+    fn with_effect(self, effect: Effect) -> Self {
+        Self { effect, ..self }
+    }
+
+    /// Describes some parameters. The list of tools must stay small, so one whose name says enough gets no description.
+    fn explaining(mut self, helps: &[(&str, &'static str)]) -> Self {
+        for (name, help) in helps {
+            let parameter = self.parameters.iter_mut().find(|each| each.name == *name);
+            debug_assert!(parameter.is_some(), "{} has no '{name}'", self.name);
+            if let Some(parameter) = parameter {
+                parameter.explain(help);
+            }
+        }
+        self
+    }
+
     fn showing_project(mut self) -> Self {
         self.shows_project = true;
         self
@@ -69,9 +85,8 @@ impl Tool {
 
     /// Adds the cursor for an answer that can be long.
     fn paged(mut self) -> Self {
-        let help = "For the next page of a long answer";
         self.parameters
-            .push(Parameter::own(CURSOR, FlagKind::Text, help));
+            .push(Parameter::own(CURSOR, FlagKind::Text, ""));
         self
     }
 }
@@ -82,11 +97,8 @@ fn command(tool: &Tool, arguments: ToolArguments, _: &Exp, _: &ToolProject) -> R
     Ok(ProcessStep::new(&[tool.name], words))
 }
 
-/// The tool `plot` only reads, so it takes no file to write.
-fn plot_parameters() -> Vec<Parameter> {
-    let parameters = Parameter::of::<request::Plot>().into_iter();
-    let readers = parameters.filter(|parameter| parameter.name != "output");
-    readers.map(Parameter::without_help).collect()
+fn save(_: &Tool, arguments: ToolArguments, _: &Exp, project: &ToolProject) -> Result<ProcessStep> {
+    save::step(arguments, project)
 }
 
 fn start(
@@ -98,17 +110,13 @@ fn start(
     start::step(arguments, exp, project)
 }
 
-/// The list of tools has no room for the help of the options that are rarely needed, or whose names say enough.
-fn start_parameters() -> Vec<Parameter> {
-    const IN_THE_GUIDE: &str = "artifacts backend backoff case_key code confidence confirm constraints cwd deadline defaults \
-                                derived env fill gpus grace jobs max_failures persistent rate retries seed shuffle slots slurm \
-                                stdin step_key trials warmup";
-    let shorten =
-        |parameter: Parameter| match IN_THE_GUIDE.split(' ').any(|name| name == parameter.name) {
-            true => parameter.without_help(),
-            false => parameter,
-        };
-    start::parameters().into_iter().map(shorten).collect()
+/// Only lists. Freeing files needs the user's consent, so that is left to the command line.
+fn gc(tool: &Tool, arguments: ToolArguments, _: &Exp, _: &ToolProject) -> Result<ProcessStep> {
+    let experiment = parameter::optional_text(&arguments, "experiment")?;
+    let mut words = parameter::words(&tool.parameters, &arguments)?;
+    words.push("--".into());
+    words.extend(experiment);
+    Ok(ProcessStep::new(&["gc", "--dry-run"], words))
 }
 
 fn accept(tool: &Tool, arguments: ToolArguments, _: &Exp, _: &ToolProject) -> Result<ProcessStep> {
@@ -121,144 +129,227 @@ fn accept(tool: &Tool, arguments: ToolArguments, _: &Exp, _: &ToolProject) -> Re
 }
 
 fn accepted_paths() -> Parameter {
-    Parameter::own(
-        "paths",
-        FlagKind::Texts,
-        "The edited files or folders [default: all]",
-    )
+    Parameter::own("paths", FlagKind::Texts, "The edited files [default: all]")
+}
+
+fn experiment() -> Parameter {
+    Parameter::operand("experiment", "Its name")
+}
+
+fn format(choices: &'static str) -> Parameter {
+    Parameter::flag("format", FlagKind::Text, choices)
+}
+
+fn text_or_json() -> Parameter {
+    format("text or json")
+}
+
+fn show_all() -> Parameter {
+    Parameter::flag("all", FlagKind::Switch, "Leave nothing out, even past 6 KB")
 }
 
 pub fn all() -> Vec<Tool> {
-    let experiment = &[Parameter::operand("experiment", "Its name")];
-    let format = &[Parameter::flag("format", FlagKind::Text, "text or json")];
-    let all = &[Parameter::flag(
-        "all",
-        FlagKind::Switch,
-        "Leave nothing out, even past 6 KB",
-    )];
-    let groups = &[
-        Parameter::operand(
-            "a",
-            "The group to compare with, as direct or strategy=direct,width=3",
-        ),
-        Parameter::operand("b", "The group whose wins and losses are shown"),
+    let readers = [result_readers(), other_readers()].concat();
+    let readers = readers.into_iter().map(Tool::paged);
+    readers.chain(writers()).collect()
+}
+
+/// The tools that show experiments and their results.
+fn result_readers() -> Vec<Tool> {
+    let groups = [
+        Parameter::operand("a", "A group, as direct or strategy=direct,width=3"),
+        Parameter::operand("b", "Another"),
     ];
     vec![
-        Tool::new("list", Handler::InProcess(commands::list), "List the experiments.", &[&Parameter::of::<request::List>(), format]).paged().showing_project(),
+        Tool::new(
+            "list",
+            Handler::InProcess(commands::list),
+            "List the experiments.",
+            &[&Parameter::of::<request::List>(), &[text_or_json()]],
+        )
+        .showing_project(),
         Tool::new(
             "describe",
             Handler::Process(command),
-            "Pick an experiment up: its question, the answer so far and how sure that is, the latest comments, \
-             what is running, failed or outdated, and the command that resumes it.",
-            &[experiment, all, format],
-        ).paged().showing_project(),
+            "Pick an experiment up: its question, the answer so far and how sure that is, comments, \
+             what is running, failed or outdated, and how to resume.",
+            &[&[experiment(), show_all(), text_or_json()]],
+        )
+        .showing_project(),
         Tool::new(
             "compare",
             Handler::InProcess(commands::compare),
-            "Show the completed runs as rows. \
-             The top row may be luck; stats tests that.",
-            &[
-                experiment,
-                &Parameter::of::<request::Compare>(),
-                &[Parameter::flag("format", FlagKind::Text, "csv (default) or json")],
-            ],
-        ).paged(),
+            "Show the completed runs as rows. The top row may be luck; stats tests that.",
+            &[&[experiment()], &Parameter::of::<request::Compare>(), &[format("csv (default) or json")]],
+        )
+        .explaining(&[
+            ("front", "Only the variants that no other beats on every goal"),
+            ("where", "As 'n<2 and m in (a, b)'; also !=, ~ (contains), or, not"),
+            ("current", "Leave out outdated runs"),
+            ("planned", "Only the points of today's plan"),
+        ]),
         Tool::new(
             "stats",
             Handler::InProcess(commands::stats),
-            "Test whether the variants really differ. The verdict follows the tables. Do not add repeats and \
-             ask again until one wins; start a race for that.",
-            &[experiment, &Parameter::of::<request::Stats>(), all, format],
-        ).paged(),
+            "Test whether the variants really differ. Do not add repeats and ask again until one wins; \
+             start a race for that.",
+            &[
+                &[experiment()],
+                &Parameter::of::<request::Stats>(),
+                &[
+                    Parameter::own("importance", FlagKind::Switch, "Show instead how much each variable matters"),
+                    show_all(),
+                    text_or_json(),
+                ],
+            ],
+        )
+        .explaining(&[
+            ("by", "The variables that make a group"),
+            ("baseline", "A group, as cot or strategy=cot,width=3"),
+            ("cluster_by", "Marks cases that are not independent, as case.passage"),
+            ("failed_as", "The score of a failed point"),
+        ]),
         Tool::new(
             "check",
             Handler::Process(command),
             "Pass or fail a change against its baseline and requirements.",
-            &[experiment, &Parameter::of::<request::Check>(), &[Parameter::flag("format", FlagKind::Text, "text, json or markdown")]],
-        ).paged(),
+            &[&[experiment()], &Parameter::of::<request::Check>(), &[format("text, json or markdown")]],
+        )
+        .explaining(&[
+            ("margin", "How much worse still passes, as 0.02 or 3%"),
+            ("require", "Limits, as 'p95(latency)<2'"),
+        ]),
         Tool::new(
             "table",
             Handler::Process(command),
-            "Make a table for a report.",
-            &[experiment, &Parameter::of::<request::Table>(), &[Parameter::flag("format", FlagKind::Text, "text, markdown, latex, csv or json")]],
-        ).paged(),
+            "Make a table for a report. rows and across are variables.",
+            &[&[experiment()], &Parameter::of::<request::Table>(), &[format("text, markdown, latex, csv or json")]],
+        )
+        .explaining(&[
+            ("value", "A column, or sum(x), median(x), p95(x), geomean(x), pass@3(x)"),
+            ("tune", "Each cell keeps the best setting of these"),
+            ("summary", "A last column: mean, geomean or rank"),
+        ]),
         Tool::new(
             "plot",
             Handler::Process(command),
             "Chart y against x. kind is line, points, heatmap or front; log is x, y or x,y.",
-            &[experiment, &plot_parameters(), &[Parameter::flag("format", FlagKind::Text, "text, csv or json")]],
-        ).paged(),
+            &[&[experiment()], &save::plot_parameters(), &[format("text, csv or json")]],
+        ),
         Tool::new(
             "diff",
             Handler::InProcess(commands::diff),
             "Show the cases that group b wins and loses against group a, worst first.",
-            &[experiment, groups, &Parameter::of::<request::Diff>(), format],
-        ).paged(),
+            &[&[experiment()], &groups, &Parameter::of::<request::Diff>(), &[text_or_json()]],
+        ),
+    ]
+}
+
+/// The tools that show runs, files, the manual or the end of some work.
+fn other_readers() -> Vec<Tool> {
+    let text = |name, help| Parameter::own(name, FlagKind::Text, help);
+    vec![
         Tool::new(
             "run",
             Handler::InProcess(commands::run),
-            "Show one run: its values, command, output or failure, and the end of its logs. It launches nothing.",
-            &[&[
-                Parameter::operand("run", "The run's id, or its last 8 characters"),
-                Parameter::own("log", FlagKind::Text, "stdout or stderr, for all of that log alone"),
-            ]],
-        ).paged(),
+            "Show one run and the end of its logs, or list an experiment's runs of any status. It launches nothing.",
+            &[
+                &[
+                    text("run", "Its id, or the last 8 characters"),
+                    text("log", "stdout or stderr, to get all of it"),
+                    text("artifact", "The name of one to read"),
+                    text("other", "A run, to see what differs, code included"),
+                    text("experiment", ""),
+                ],
+                &Parameter::of::<request::Runs>(),
+            ],
+        ),
         Tool::new(
             "read",
             Handler::Process(command),
             "Show what a run would record from a saved log or file.",
-            &[&[Parameter::operand("file", "A path or a glob")], &Parameter::of::<request::ReadMetrics>(), format],
-        ).paged(),
+            &[
+                &[Parameter::operand("file", "A path or a glob")],
+                &Parameter::of::<request::ReadMetrics>(),
+                &[text_or_json()],
+            ],
+        )
+        .explaining(&[("pattern", "Regular expressions whose named groups are keys")]),
+        Tool::new(
+            "gc",
+            Handler::Process(gc),
+            "List the files that exp gc would free in a shell.",
+            &[&[
+                text("experiment", ""),
+                Parameter::flag("outdated", FlagKind::Switch, ""),
+                Parameter::flag("keep_best", FlagKind::Number, ""),
+            ]],
+        ),
         Tool::new(
             "guide",
             Handler::InProcess(commands::guide),
             "Read a page of the manual.",
-            &[&[Parameter::operand("topic", "Such as lua, programs, races, check, search or editing")]],
-        ).paged(),
+            &[&[Parameter::operand(
+                "topic",
+                "Such as lua, programs, races, search, stages or tables",
+            )]],
+        ),
         Tool::new(
             "wait",
             Handler::InProcess(commands::wait),
-            "Wait for an experiment's work to end, and get what it printed, with a race's verdict. \
-             If it is still running, call again.",
-            &[
-                experiment,
-                &[Parameter::flag("timeout", FlagKind::Number, "Seconds; 40 at most, and by default")],
-                format,
-            ],
-        ).paged(),
-        Tool {
-            effect: Effect::Launches,
-            ..Tool::new("start", Handler::Process(start), start::ABOUT, &[&start_parameters()]).paged().showing_project()
-        },
-        Tool {
-            effect: Effect::Stops,
-            ..Tool::new(
-                "stop",
-                Handler::InProcess(commands::stop),
-                "Interrupt an experiment's work. Finished runs are kept, and the same start resumes from there.",
-                &[
-                    experiment,
-                    &[Parameter::flag("drain", FlagKind::Switch, "Let the runs that are under way finish")],
-                ],
-            )
-        },
-        Tool {
-            effect: Effect::Adds,
-            ..Tool::new(
-                "comment",
-                Handler::InProcess(commands::comment),
-                "Add a note to an experiment, such as what you concluded and what is next. describe shows it.",
-                &[experiment, &[Parameter::operand("text", "The note")]],
-            )
-        },
-        Tool {
-            effect: Effect::Adds,
-            ..Tool::new(
-                "accept",
-                Handler::Process(accept),
-                "Declare that the edits of code so far do not affect results, so that refresh keeps the runs.",
-                &[experiment, &[accepted_paths()], format],
-            )
-        },
+            "Wait for an experiment's work to end, and get what it printed. If it is still running, call again.",
+            &[&[
+                experiment(),
+                Parameter::flag("timeout", FlagKind::Number, "Seconds; 40 at most"),
+                text_or_json(),
+            ]],
+        ),
+    ]
+}
+
+/// The tools that `--read-only` leaves out. None of them deletes anything.
+fn writers() -> Vec<Tool> {
+    let import = [
+        Parameter::operand("file", "A path"),
+        Parameter::flag("name", FlagKind::Text, ""),
+        Parameter::flag("into", FlagKind::Text, ""),
+        Parameter::flag("dry_run", FlagKind::Switch, ""),
+    ];
+    vec![
+        Tool::new("start", Handler::Process(start), start::ABOUT, &[&start::parameters()])
+            .explaining(start::HELP)
+            .paged()
+            .showing_project()
+            .with_effect(Effect::Launches),
+        Tool::new(
+            "stop",
+            Handler::InProcess(commands::stop),
+            "Interrupt an experiment's work. Finished runs are kept, and start resumes it.",
+            &[&[experiment(), Parameter::flag("drain", FlagKind::Switch, "Let the active runs finish")]],
+        )
+        .with_effect(Effect::Stops),
+        Tool::new(
+            "comment",
+            Handler::InProcess(commands::comment),
+            "Note what you concluded and what is next. describe shows it.",
+            &[&[experiment(), Parameter::operand("text", "The note")]],
+        )
+        .with_effect(Effect::Adds),
+        Tool::new(
+            "accept",
+            Handler::Process(accept),
+            "Declare that the edits of code so far do not affect results, so that refresh keeps the runs.",
+            &[&[experiment(), accepted_paths(), text_or_json()]],
+        )
+        .with_effect(Effect::Adds),
+        Tool::new("save", Handler::Process(save), save::ABOUT, &[&save::parameters()]).with_effect(Effect::Adds),
+        Tool::new(
+            "import",
+            Handler::Process(command),
+            "Add a table of runs to the experiment name; vars are the columns that are variables. \
+             Or read a JSON export, and with into merge it into an experiment.",
+            &[&import, &Parameter::of::<request::ImportTable>()],
+        )
+        .with_effect(Effect::Adds),
     ]
 }
