@@ -40,9 +40,9 @@
 ---@field derived? table<string, exp.Value>
 
 ---@class exp.Goal
----The output of which more is better; a search and a front take several.
+---The output to make large; a search and a front take several.
 ---@field maximize? string|string[]
----The output of which less is better.
+---The output to make small.
 ---@field minimize? string|string[]
 
 ---@class exp.Setup: exp.Description, exp.Variables, exp.Goal
@@ -60,11 +60,11 @@
 ---@field fn? fun(vars: exp.Vars, ctx: exp.Context): table?
 ---The values and earlier stages that it reads without a placeholder.
 ---@field uses? string|string[]
----Variables for the child's environment, beside those of the call that have no placeholder.
+---Environment variables for the command, beside those of the call that have no placeholder.
 ---@field env? table<string, any>
----The folder that the child starts in [default: that of the call].
+---The folder that the command starts in [default: that of the call].
 ---@field cwd? string
----The text that the child reads, or a function that returns it.
+---The text that the command reads, or a function that returns it.
 ---@field stdin? string|exp.Literal|fun(vars: exp.Vars, ctx: exp.Context): string
 ---The files and folders that its result depends on.
 ---@field inputs? string|string[]
@@ -92,7 +92,7 @@
 ---@field slurm? table<string, any>
 
 ---@class exp.Scheduling
----Children at once.
+---How many runs go at once.
 ---@field jobs? integer
 ---GPUs for each run, from the machine's queue; a fraction shares one.
 ---@field gpus? number
@@ -138,17 +138,17 @@
 ---@field stages? exp.Stage[]
 ---A git revision to run in a checkout of its own, as the variable rev; . is the working tree. The flag may repeat.
 ---@field revisions? string|string[]
----What fixes the order of cases and of shuffled points, and the picks of a search.
+---The seed for the order of cases and of shuffled points, and the picks of a search.
 ---@field seed? integer
----Runs per point, told apart by {rep}.
+---Runs for each point, which {rep} numbers; pass that as the seed.
 ---@field repeats? integer
----Values that one child at a time holds, as {slot}; the flag may repeat.
+---Values that one run at a time holds, as {slot}; the flag may repeat.
 ---@field slots? exp.Value[]
----Variables for the child's environment; the flag may repeat.
+---Environment variables for the command; the flag may repeat.
 ---@field env? table<string, any>
----The folder that the child starts in.
+---The folder that the command starts in.
 ---@field cwd? string
----The text that the child reads; in Lua, also a function that returns it.
+---The text that the command reads; in Lua, also a function that returns it.
 ---@field stdin? string|exp.Literal|fun(vars: exp.Vars, ctx: exp.Context): string
 ---The wait between SIGTERM and SIGKILL.
 ---@field grace? exp.Duration
@@ -170,7 +170,7 @@
 ---@field fill? string|string[]
 ---Called for each stored run; returning "stop" launches no more.
 ---@field on_result? fun(run: exp.Run): any
----Stop a child whose steps trail those of the others: median or halving.
+---Stop a run whose steps trail those of the others: median or halving.
 ---@field prune? "median"|"halving"
 ---Options of sbatch, and runs_per_job.
 ---@field slurm? table<string, any>

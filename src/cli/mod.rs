@@ -8,9 +8,11 @@ mod detach;
 mod discovery;
 mod exec;
 mod experiments;
+mod flag_groups;
 mod flags;
 mod gc;
 mod guide;
+mod help;
 mod man;
 mod mcp;
 mod plot;
@@ -30,8 +32,10 @@ mod ui;
 mod variables;
 mod watch;
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use clap::error::ErrorKind;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use self::context::CliContext;
@@ -39,19 +43,14 @@ use crate::code;
 use crate::model::error::{Error, Result};
 use crate::report::console;
 
-/// Runs and tracks experiments: sweeps of real commands, resumable, in one SQLite file.
+/// Runs your program with different settings, stores the results, and tells you which setting won.
 #[derive(Parser)]
-#[command(
-    name = "exp",
-    version,
-    arg_required_else_help = true,
-    max_term_width = 110
-)]
+#[command(name = "exp", version, arg_required_else_help = true)]
 #[command(after_help = "Example:
   exp sweep sizes --independent size=1,2,3 -- echo '{\"bytes\": {size}}'
   exp compare sizes
 
-New here? `exp guide` gets you started, and lists the topics of the manual.")]
+New here? `exp guide` gets you started, and lists the tutorials and the manual.")]
 struct Cli {
     /// The database [default: $EXP_DB, or .exp/experiments.db]
     #[arg(long, global = true, value_name = "PATH", display_order = 100)]
@@ -66,11 +65,11 @@ struct Cli {
 enum CliCommand {
     /// Run a Lua script or a template; only what is not done yet is launched
     Exec(exec::ExecCommand),
-    /// Run a command for every point that is not done, with no script
+    /// Run a command for each combination of values, and skip what is already done
     Sweep(Box<scriptless::SweepCommand>),
-    /// Run a command only until the best point is known, with no script
+    /// Repeat a command for each combination of values, only until the best one is known
     Race(Box<scriptless::RaceCommand>),
-    /// Run a command at points that are picked from the results so far, with no script
+    /// Tune a command, by picking the next values from the results so far
     Search(Box<search::SearchCommand>),
     /// Run one command as if it were typed without exp, and record it with its flags as variables
     Track(Box<track::TrackCommand>),
@@ -162,22 +161,23 @@ fn usage_error(error: &clap::Error) -> Error {
     ))
 }
 
+/// Prints the help or the version that was asked for, or returns what is wrong with the arguments.
+fn answer_without_running(error: &clap::Error) -> Result<()> {
+    match error.kind() {
+        ErrorKind::DisplayVersion => Ok(error.print()?),
+        ErrorKind::DisplayHelp => help::print(Cli::command()),
+        ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand => {
+            write!(std::io::stderr(), "{}", help::text(Cli::command()))?;
+            Err(Error::Exit { code: 1 })
+        }
+        _ => Err(usage_error(error)),
+    }
+}
+
 pub fn run() -> Result<()> {
     let cli = match Cli::try_parse() {
         Ok(cli) => cli,
-        Err(error)
-            if error.use_stderr()
-                && error.kind()
-                    != clap::error::ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand =>
-        {
-            return Err(usage_error(&error));
-        }
-        Err(help) => {
-            help.print()?;
-            return Err(Error::Exit {
-                code: help.use_stderr().into(),
-            });
-        }
+        Err(error) => return answer_without_running(&error),
     };
     let context = CliContext {
         flag: cli.db,

@@ -2,7 +2,8 @@
 
 use clap::Args;
 
-use super::context::{CliContext, print, print_line};
+use super::context::{CliContext, print_line};
+use super::help;
 use crate::model::error::{Result, refuse};
 use crate::model::point::{self, Point, Value};
 use crate::ops::experiments::spelling;
@@ -37,9 +38,9 @@ impl RunStartCommand {
                     takes_own_flags = false;
                     continue;
                 }
-                Some("help") if takes_own_flags => return print_help(context),
+                Some("help") if takes_own_flags => return help::print((context.definition)()),
                 Some(flag) => flag,
-                None if word == "-h" => return print_help(context),
+                None if word == "-h" => return help::print((context.definition)()),
                 None if experiment.replace(word).is_none() => continue,
                 None => refuse!("'{word}' is not a flag; give a variable as --NAME=VALUE"),
             };
@@ -76,14 +77,4 @@ impl RunStartCommand {
         }
         print_line(runs::start(&store, &experiment.id, point)?)
     }
-}
-
-fn print_help(context: &CliContext) -> Result<()> {
-    let mut cli = (context.definition)();
-    cli.build();
-    let help = cli
-        .find_subcommand_mut("run")
-        .and_then(|run| run.find_subcommand_mut("start"))
-        .map(clap::Command::render_help);
-    print(|out| Ok(write!(out, "{}", help.unwrap_or_default())?))
 }

@@ -12,10 +12,10 @@ use crate::model::text::named_enum;
 request! {
     /// The options that name a goal.
     pub struct GoalOptions as "exp.Goal" {
-        /// The output of which more is better; a search and a front take several
+        /// The output to make large; a search and a front take several
         #[flag(value = "KEY")]
         maximize: Vec<String>,
-        /// The output of which less is better
+        /// The output to make small
         #[flag(value = "KEY")]
         minimize: Vec<String>,
     }

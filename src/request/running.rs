@@ -37,22 +37,22 @@ request! {
         /// A git revision to run in a checkout of its own, as the variable rev; . is the working tree. The flag may repeat
         #[flag(long = "rev", value = "REV")]
         revisions: Vec<String>,
-        /// What fixes the order of cases and of shuffled points, and the picks of a search
+        /// The seed for the order of cases and of shuffled points, and the picks of a search
         #[flag(value = "N")]
         seed: i64,
-        /// Runs per point, told apart by {rep}
+        /// Runs for each point, which {rep} numbers; pass that as the seed
         #[flag(value = "N")]
         repeats: Option<NonZero<usize>>,
-        /// Values that one child at a time holds, as {slot}; the flag may repeat
+        /// Values that one run at a time holds, as {slot}; the flag may repeat
         #[flag(value = "VALUE")]
         slots: Vec<Value>,
-        /// Variables for the child's environment; the flag may repeat
+        /// Environment variables for the command; the flag may repeat
         #[flag(value = "NAME=VALUE")]
         env: Env,
-        /// The folder that the child starts in
+        /// The folder that the command starts in
         #[flag(value = "DIR")]
         cwd: Option<String>,
-        /// The text that the child reads; in Lua, also a function that returns it
+        /// The text that the command reads; in Lua, also a function that returns it
         #[flag(value = "TEXT", any_text = true)]
         stdin: Option<Stdin>,
         /// The wait between SIGTERM and SIGKILL
@@ -84,7 +84,7 @@ request! {
         /// Called for each stored run; returning "stop" launches no more
         #[lua("fun(run: exp.Run): any")]
         on_result: Option<Rc<dyn Function>>,
-        /// Stop a child whose steps trail those of the others: median or halving
+        /// Stop a run whose steps trail those of the others: median or halving
         #[flag(value = "RULE")]
         prune: Option<PruningRule>,
         /// Options of sbatch, and runs_per_job

@@ -15,7 +15,7 @@ use crate::model::ticket::Amount;
 request! {
     /// The options of a sweep that `exp exec` can set for every sweep of a script.
     pub struct Scheduling as "exp.Scheduling" {
-        /// Children at once
+        /// How many runs go at once
         #[flag(short = Some('j'), value = "N")]
         jobs: Option<NonZero<usize>>,
         /// GPUs for each run, from the machine's queue; a fraction shares one

@@ -32,11 +32,11 @@ request! {
         r#fn: Option<Rc<dyn Function>>,
         /// The values and earlier stages that it reads without a placeholder
         uses: Option<Vec<String>>,
-        /// Variables for the child's environment, beside those of the call that have no placeholder
+        /// Environment variables for the command, beside those of the call that have no placeholder
         env: Env,
-        /// The folder that the child starts in [default: that of the call]
+        /// The folder that the command starts in [default: that of the call]
         cwd: Option<String>,
-        /// The text that the child reads, or a function that returns it
+        /// The text that the command reads, or a function that returns it
         stdin: Option<Stdin>,
         /// The files and folders that its result depends on
         inputs: Vec<String>,

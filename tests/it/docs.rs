@@ -11,6 +11,14 @@ fn blocks<'a>(text: &'a str, language: &str) -> Vec<&'a str> {
         .collect()
 }
 
+/// The words that call a command of the JSON guide, as `exp run show`.
+fn command_name(command: &serde_json::Value) -> Vec<&str> {
+    let words = command["usage"].as_str().unwrap().split(' ');
+    words
+        .take_while(|word| !word.starts_with(['[', '<', '-']))
+        .collect()
+}
+
 #[test]
 fn the_json_guide_alone_leads_from_a_template_to_a_compared_sweep() {
     let folder = Folder::new();
@@ -128,14 +136,52 @@ fn every_help_has_an_example_that_runs() {
 }
 
 #[test]
+fn every_short_help_fits_on_a_screen_and_the_full_one_has_everything() {
+    let folder = Folder::new();
+    let help = |words: &str| folder.sh(&format!("COLUMNS=100 {words}")).ok().stdout;
+    let fits = |name: &str| {
+        let short = help(&format!("{name} -h"));
+        let rows = short.lines().map(|line| line.len().div_ceil(100).max(1));
+        assert!(short.starts_with("Example:\n"), "{short}");
+        assert!(rows.sum::<usize>() <= 40, "{short}");
+        short
+    };
+    let (short_overview, overview) = (fits("exp"), help("exp --help"));
+    fits("exp run");
+    fits("exp var");
+    for command in folder.json("guide")["commands"].as_array().unwrap() {
+        let name = command_name(command);
+        assert!(overview.contains(&format!("\n  {} ", name[1])), "{name:?}");
+        assert!(short_overview.contains(&format!(" {}", name[1])));
+        let name = name.join(" ");
+        assert!(fits(&name).contains(&format!("Usage: {name} ")), "{name}");
+        let full = help(&format!("{name} --help"));
+        for usage in command["arguments"].as_object().unwrap().keys() {
+            assert!(
+                full.contains(usage.trim_end_matches("...")),
+                "{name} {usage}"
+            );
+        }
+    }
+    assert!(overview.contains("\nRead the results:\n  compare "));
+    let sweep = help("exp --db list help sweep");
+    assert!(sweep.contains("\nLimits and failures:\n") && sweep == help("exp sweep --help"));
+    folder.sh("exp run").exits(1).says("Usage: exp run ");
+}
+
+#[test]
+fn the_command_reference_explains_a_shared_flag_once() {
+    let page = Folder::new().sh("exp guide commands").ok().stdout;
+    assert_eq!(page.matches("`-j, --jobs <N>`: ").count(), 1);
+    assert_eq!(page.matches("`--jobs`").count(), 4);
+}
+
+#[test]
 fn each_command_has_a_manual_page_with_its_flags() {
     let folder = Folder::new();
     folder.sh("exp man pages").ok();
     for command in folder.json("guide")["commands"].as_array().unwrap() {
-        let words = command["usage"].as_str().unwrap().split(' ');
-        let name: Vec<_> = words
-            .take_while(|word| !word.starts_with(['[', '<', '-']))
-            .collect();
+        let name = command_name(command);
         let page = folder
             .read(&format!("pages/{}.1", name.join("-")))
             .replace("\\-", "-");
