@@ -312,3 +312,15 @@ fn work_that_goes_on_fails_it() {
     during.exits(7).prints("still running");
     folder.sh(&check).ok();
 }
+
+#[test]
+fn a_variant_that_always_scores_zero_has_a_mean_of_exactly_zero() {
+    let folder = Folder::new();
+    folder
+        .sh(r#"exp sweep e -q --independent v=1,0 --repeats 33 --maximize ok -- 'echo "{\"ok\": $(({v} * ({rep} <= 20)))}"'"#)
+        .ok();
+    folder
+        .sh("exp check e --baseline 1 --margin 0.05")
+        .exits(7)
+        .prints("0.606 │     0 │");
+}

@@ -68,10 +68,14 @@ impl Test<'_> {
         let look = self.look(rounds, &pairs);
         let pairs = &pairs[..look.rounds];
         let (loss, interval) = self.loss(&look, pairs);
-        let baselines = pairs.iter().map(|pair| pair[0]);
-        let baseline = match look.method {
-            Method::Mean => baselines.map(|value| value / pairs.len() as f64).sum(),
-            _ => median(baselines.collect()),
+        let side = |side: usize| pairs.iter().map(move |pair| pair[side]);
+        let (baseline, estimate) = if look.method == Method::Mean {
+            // Adding the change to the baseline would leave a rounding error in place of a mean of 0.
+            let mean = |at| side(at).map(|value| value / pairs.len() as f64).sum();
+            (mean(0), mean(1))
+        } else {
+            let baseline = median(side(0).collect());
+            (baseline, baseline + self.goal.loss(loss))
         };
         let change = |loss: f64| match self.is_relative {
             true => self.goal.loss(loss).exp_m1() + 0.0,
@@ -84,7 +88,7 @@ impl Test<'_> {
             .map(|ends| ends.map(change))
             .map(|[one, other]| [one.min(other), one.max(other)]);
         comparison.baseline = Some(self.unscaled(baseline));
-        comparison.estimate = Some(self.unscaled(baseline + self.goal.loss(loss)));
+        comparison.estimate = Some(self.unscaled(estimate));
         comparison
     }
 
