@@ -242,7 +242,7 @@ impl Launcher<'_> {
                 ""
             };
             note = Some(format!(
-                "exp cannot follow what the stage '{stage}' loads, and {watched}{inputs}; its option 'code' lists the files to watch"
+                "to notice edits of the stage '{stage}', exp {watched}{inputs}; if it runs other code of yours, list that in the stage's Lua option 'code'"
             ));
         }
 
