@@ -13,7 +13,7 @@ def main() -> None:
     samples = [(float(time), float(volts)) for time, volts in rows]
     overshoot = max(volts for _, volts in samples) - 1
     settling = max(time for time, volts in samples if abs(volts - 1) > BAND)
-    print(json.dumps({"overshoot": max(overshoot, 0), "settling_ms": settling * 1000}))
+    print(json.dumps({"overshoot": max(overshoot, 0), "settling_ms": round(settling * 1000, 3)}))
 
 
 if __name__ == "__main__":

@@ -13,12 +13,19 @@ use crate::model::text::suggest;
 use crate::report;
 
 const GUIDE: &str = include_str!("../../docs/guide.md");
+const GLOSSARY: &str = include_str!("../../docs/glossary.md");
+const OUTPUT: &str = include_str!("../../docs/output.md");
 const SKILL: &str = include_str!("../../docs/skill.md");
 
 macro_rules! pages {
     ($($name:literal),+) => { &[$(($name, include_str!(concat!("../../docs/", $name, ".md")))),+] };
 }
 const PAGES: &[(&str, &str)] = pages!(
+    "tutorials/tuning",
+    "tutorials/prompts",
+    "tutorials/simulation",
+    "tutorials/improving",
+    "alternatives",
     "lua",
     "tracking",
     "programs",
@@ -40,7 +47,9 @@ const PAGES: &[(&str, &str)] = pages!(
     "history",
     "input",
     "database",
-    "performance"
+    "performance",
+    "output",
+    "glossary"
 );
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -67,8 +76,10 @@ fn topic(name: &str, commands: Vec<Reference>) -> Result<String> {
     let reference = String::from_utf8_lossy(&reference);
     let pages = [&[("guide", GUIDE)], PAGES, &[("commands", &*reference)]].concat();
     // The pages link to each other by their files' names.
-    let wanted = name.split(".md").next().unwrap_or(name);
-    match pages.iter().find(|(own, _)| *own == wanted) {
+    let wanted = name.trim_start_matches("../");
+    let wanted = wanted.split(".md").next().unwrap_or(wanted);
+    let is_wanted = |own: &str| own == wanted || own.strip_prefix("tutorials/") == Some(wanted);
+    match pages.iter().find(|(own, _)| is_wanted(own)) {
         Some((_, text)) => Ok(text.to_string()),
         None if name == "all" => Ok(pages
             .iter()
@@ -92,9 +103,11 @@ fn overview(commands: &[Reference]) -> String {
     format!("{GUIDE}\n## Commands\n\nEach has `--help`.\n\n{lines}")
 }
 
+/// The text under a heading of the pages that the JSON guide is made from.
 fn section(title: &str) -> &'static str {
-    GUIDE
-        .split("\n## ")
+    [GUIDE, GLOSSARY, OUTPUT]
+        .into_iter()
+        .flat_map(|page| page.split("\n## "))
         .find_map(|section| section.strip_prefix(title)?.strip_prefix('\n'))
         .unwrap_or_default()
 }

@@ -1,8 +1,20 @@
 //! The examples in the guide, the manual and the help all run.
 
 use std::fs;
+use std::path::PathBuf;
 
 use crate::harness::{Folder, column, repository};
+
+/// The README and every page under `docs/`.
+fn pages() -> Vec<PathBuf> {
+    ["docs", "docs/tutorials"]
+        .into_iter()
+        .flat_map(|folder| fs::read_dir(repository(folder)).unwrap())
+        .map(|entry| entry.unwrap().path())
+        .filter(|page| page.extension().is_some_and(|ending| ending == "md"))
+        .chain([repository("README.md")])
+        .collect()
+}
 
 fn blocks<'a>(text: &'a str, language: &str) -> Vec<&'a str> {
     text.split(&format!("\n```{language}\n"))
@@ -71,21 +83,14 @@ fn the_json_guide_alone_leads_from_a_template_to_a_compared_sweep() {
 /// A block marked `sh` or `lua` must run anywhere. One marked `console` needs something more, and says what.
 #[test]
 fn every_block_of_the_manual_runs() {
-    let pages = fs::read_dir(repository("docs"))
-        .unwrap()
-        .map(|entry| entry.unwrap().path())
-        .chain([repository("README.md")]);
+    // The tutorials need Python and ngspice, so `tests/python/test_tutorials.py` runs them.
+    let runs_here = |page: &PathBuf| {
+        !page.ends_with("commands.md") && !page.parent().unwrap().ends_with("tutorials")
+    };
     let mut count = 0;
-    for page in
-        pages.filter(|page| page.extension().unwrap() == "md" && !page.ends_with("commands.md"))
-    {
+    for page in pages().into_iter().filter(runs_here) {
         let (folder, text) = (Folder::new(), fs::read_to_string(&page).unwrap());
-        // That one needs Python, and is run with the other examples that do.
-        let example = fs::read_to_string(repository("examples/digits/mlp.lua")).unwrap();
-        for script in blocks(&text, "lua")
-            .into_iter()
-            .filter(|script| *script != example.trim_end())
-        {
+        for script in blocks(&text, "lua") {
             folder
                 .write("sweep.lua", script)
                 .sh("exp exec sweep.lua")
@@ -214,12 +219,11 @@ fn the_first_screen_of_the_guide_lists_every_topic_and_the_skill_is_small() {
     let folder = Folder::new();
     let screen = folder.sh("exp guide | head -n 24").stdout;
     let topics = column(&folder.json("guide")["topics"], "");
-    let pages = fs::read_dir(repository("docs"))
-        .unwrap()
-        .filter(|entry| entry.as_ref().unwrap().path().extension().unwrap() == "md");
-    assert_eq!(topics.len() + 3, pages.count());
+    // The README, the guide, the skill and the architecture are no topics.
+    assert_eq!(topics.len() + 4, pages().len());
+    folder.sh("exp guide tuning").prints("# Tutorial");
     for topic in topics {
-        assert!(screen.contains(&format!("[{topic}]")), "{topic}");
+        assert!(screen.contains(&format!("]({topic}.md)")), "{topic}");
         let page = fs::read_to_string(repository(&format!("docs/{topic}.md"))).unwrap();
         folder.exp(&["guide", &topic]).prints_only(&page);
         folder.sh("exp guide all").prints(&page);

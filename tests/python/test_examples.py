@@ -1,6 +1,4 @@
 import json
-import math
-import re
 import shutil
 import subprocess
 import sys
@@ -40,13 +38,6 @@ def test_a_search_on_a_real_learner_prunes(exp):
 
 def by_hand(*command):
     return subprocess.check_output([sys.executable, *map(str, command)], text=True)
-
-
-def test_the_readme_finds_the_best_epoch_of_an_ordinary_script(exp):
-    assert "lr=0.01 is better" in exp("exec", EXAMPLES / "digits/mlp.lua")
-    (row,) = json.loads(exp("compare", "mlp", "--where=lr=0.01", "--where=rep=2", "--format=json"))
-    printed = re.findall(r"val_acc=(\S+)", by_hand(EXAMPLES / "digits/mlp.py", "--lr=0.01", "--seed=2"))
-    assert (row["val_acc"], row["max(val_acc)"]) == (float(printed[-1]), max(map(float, printed)))
 
 
 def test_a_hydra_program_runs_unchanged(exp):
@@ -152,29 +143,3 @@ def test_a_pipeline_trains_once_however_often_it_is_evaluated(exp):
     assert [row["images"] for row in rows] == [450] * 4
     assert {(row["components"], row["C"]): row["accuracy"] for row in rows} == before
     assert (made_by_stages("train.npz"), made_by_stages("model.pkl")) == (data, models)
-
-
-def test_a_circuit_is_simulated_again_only_when_its_deck_changes(exp):
-    def settling_times(farads):
-        rows = current_rows(exp, "circuit")
-        assert len(rows) == 4
-        for row in rows:
-            damping = float(row["ohms"]) / 2 * math.sqrt(farads / 10e-3)
-            overshoot = math.exp(-math.pi * damping / math.sqrt(1 - damping**2)) if damping < 1 else 0
-            assert row["overshoot"] == pytest.approx(overshoot, abs=1e-3)
-        return {row["ohms"]: row["settling_ms"] for row in rows}
-
-    shutil.copytree(EXAMPLES / "circuit", ".", dirs_exist_ok=True)
-    exp("exec", "sweep.lua")
-    responses, before = made_by_stages("response.txt"), settling_times(1e-6)
-    assert (len(responses), min(before, key=before.get)) == (4, "160")
-
-    edit("measure.py", "BAND = 0.02", "BAND = 0.1")
-    exp("exec", "sweep.lua", "--refresh")
-    assert all(time < before[ohms] for ohms, time in settling_times(1e-6).items())
-    assert made_by_stages("response.txt") == responses
-
-    edit("rlc.cir", "farads=1u", "farads=0.25u")
-    exp("exec", "sweep.lua")
-    settling_times(0.25e-6)
-    assert len(made_by_stages("response.txt").keys() - responses.keys()) == 4
