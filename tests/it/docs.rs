@@ -1,7 +1,7 @@
 //! The examples in the guide, the manual and the help all run.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use crate::harness::{Folder, column, repository};
 
@@ -237,6 +237,58 @@ fn the_first_screen_of_the_guide_lists_every_topic_and_the_skill_is_small() {
         .ok()
         .prints("name: exp");
     assert!(skill.stdout.len() < 8000);
+}
+
+#[test]
+fn the_manual_stays_short() {
+    let words = |page: PathBuf| fs::read_to_string(page).unwrap().split_whitespace().count();
+    // One of these is generated, and the other is for contributors.
+    let is_counted =
+        |page: &PathBuf| !page.ends_with("commands.md") && !page.ends_with("architecture.md");
+    let total: usize = pages().into_iter().filter(is_counted).map(words).sum();
+    assert!(total < 25_000, "the manual has {total} words");
+}
+
+/// The lines of a page that are outside its code blocks.
+fn prose(page: &Path) -> String {
+    let text = fs::read_to_string(page).unwrap();
+    text.split("\n```").step_by(2).collect()
+}
+
+/// The anchors that GitHub gives to the headings of a page.
+fn anchors(page: &Path) -> Vec<String> {
+    let anchor = |heading: &str| {
+        let words = heading.trim_start_matches('#').trim().to_lowercase();
+        words
+            .replace(|c: char| !c.is_alphanumeric() && !" -_".contains(c), "")
+            .replace(' ', "-")
+    };
+    let text = prose(page);
+    let headings = text.lines().filter(|line| line.starts_with('#'));
+    headings.map(anchor).collect()
+}
+
+#[test]
+fn every_relative_link_of_the_manual_resolves() {
+    let (mut count, mut broken) = (0, Vec::new());
+    for page in pages() {
+        let text = prose(&page);
+        let targets = text.split("](").skip(1);
+        let targets = targets.map(|rest| rest.split_once(')').unwrap().0);
+        for target in targets.filter(|target| !target.contains("://")) {
+            let (path, anchor) = target.split_once('#').unwrap_or((target, ""));
+            let file = match path {
+                "" => page.clone(),
+                _ => page.with_file_name(path),
+            };
+            let has_anchor = || anchors(&file).iter().any(|own| own == anchor);
+            if !(file.exists() && (anchor.is_empty() || has_anchor())) {
+                broken.push(format!("{}: {target}", page.display()));
+            }
+            count += 1;
+        }
+    }
+    assert!(count > 100 && broken.is_empty(), "{broken:#?}");
 }
 
 #[test]
