@@ -1,9 +1,10 @@
-"""Measures the live page in Chromium: how soon it draws and updates, and how much it slows a sweep.
+"""Measures the live page in Chromium: how soon it is usable, how soon a new run appears, and what serving it costs.
 
-Usage: page.py EXP, with the path of a release build. Needs Chromium, and: pip install playwright
+Usage: page.py EXP [RUNS], with the path of a release build. Needs Linux, Chromium, and: pip install playwright
 """
 
 import itertools
+import os
 import shutil
 import statistics
 import subprocess
@@ -12,15 +13,18 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import chdir
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 from playwright.sync_api import Page, sync_playwright
 
-ROUNDS = 11
+ROUNDS = 5
+SERVING_SECONDS = 60
 FILL = """
 exp.experiment("e", { maximize = "m0" }):sweep {
-  over = { a = exp.range(1, 10), b = exp.range(1, 100), c = exp.range(1, 10) },
+  over = { a = exp.range(1, 10), b = exp.range(1, 10) },
+  repeats = exp.args.runs // 100,
   fn = function()
     local output = {}
     for at = 0, 9 do output["m" .. at] = math.random() end
@@ -28,8 +32,8 @@ exp.experiment("e", { maximize = "m0" }):sweep {
   end,
 }
 """
-# Two jobs keep two cores busy, so that all that the page takes is taken from them.
-BUSY = "awk 'BEGIN { for (i = 0; i < 1e7; i++) s += i; print \"m0=0.\" {a} }'"
+# What shows that a tab can be used.
+TABS = {"answer": ".answer .summary", "runs": ".run-table tbody tr"}
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -38,51 +42,76 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-def measure(exp: str, page: Page, url: str) -> None:
-    def run(*arguments: str) -> None:
-        subprocess.run([exp, *arguments], check=True)
+def processor_seconds(pid: int) -> float:
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
-    def draw() -> None:
-        page.goto("about:blank")
-        page.goto(url)
-        page.wait_for_selector("#runs tbody tr")
 
-    def add_run(selector: str) -> None:
-        count = next(counts)
-        run("sweep", "e", "-q", f"--independent=a={count}", "--", "echo '{\"m0\": {a}}'")
-        page.wait_for_selector(f"{selector}:has-text('{count:,} completed'), {selector}:has-text('a={count}')")
+@dataclass
+class OpenPage:
+    exp: str
+    page: Page
+    url: str
+    server_pid: int
 
-    def sweep() -> None:
-        values = ",".join(map(str, range(1, 61)))
-        run("sweep", "e", "-q", "--rerun", "-j2", "--metrics=log", f"--independent=a={values}", "--", BUSY)
+    def open(self, tab: str) -> None:
+        self.page.goto("about:blank")
+        self.page.goto(f"{self.url}#experiment=e&tab={tab}")
+        self.page.locator(TABS[tab]).first.wait_for()
 
-    print(f"| Drawing | {statistics.median(seconds(draw) for _ in range(ROUNDS)):.2f} s |")
-    counts = itertools.count(10_001)
-    for name, selector in ("A new run, until it is counted", "#progress"), ("A new run, until it is drawn", "#answer"):
-        times = [seconds(partial(add_run, selector)) for _ in range(ROUNDS)]
-        print(f"| {name} | {statistics.median(times):.2f} s |")
-    ratios = []
-    for _ in range(ROUNDS):
-        page.goto("about:blank")
-        alone = seconds(sweep)
-        draw()
-        ratios.append(seconds(sweep) / alone)
-    spread = f"rounds from {min(ratios):.2f} to {max(ratios):.2f}"
-    print(f"| A sweep that fills both cores, to one with no page open | {statistics.median(ratios):.2f} ({spread}) |")
+    def sweep(self, values: str, command: str) -> list[str]:
+        return [self.exp, "sweep", "e", "-q", "-j1", f"--independent=a={values}", "--independent=b=1", "--", command]
+
+    def seconds_until_listed(self, value: int) -> float:
+        """Times from the start of a run until the table lists it."""
+        started = time.perf_counter()
+        with subprocess.Popen(self.sweep(str(value), "sleep 3; echo '{\"m0\": 0.5}'"), stdout=subprocess.DEVNULL):
+            self.page.locator(".run-table td", has_text=str(value)).first.wait_for()
+            return time.perf_counter() - started
+
+    def share_of_a_core(self, tab: str, first_value: int) -> float:
+        """Measures the server while a sweep adds some 10 runs a second."""
+        self.open(tab)
+        values = ",".join(map(str, range(first_value, first_value + 5000)))
+        with subprocess.Popen(self.sweep(values, "sleep 0.1; echo '{\"m0\": 0.5}'"), stderr=subprocess.DEVNULL) as sweep:
+            self.page.wait_for_timeout(5000)
+            before = processor_seconds(self.server_pid)
+            self.page.wait_for_timeout(1000 * SERVING_SECONDS)
+            share = (processor_seconds(self.server_pid) - before) / SERVING_SECONDS
+            sweep.terminate()
+        return share
+
+
+def measure(page: OpenPage) -> None:
+    compare = [page.exp, "compare", "e", "--sort-by=m0", "--format=csv"]
+    peer = statistics.median(
+        seconds(partial(subprocess.run, compare, stdout=subprocess.DEVNULL, check=True)) for _ in range(ROUNDS)
+    )
+
+    def show(work: str, times: list[float]) -> None:
+        median = statistics.median(times)
+        print(f"| {work} (target: 2 s) | {median:.2f} s, {median / peer:.1f} times a CSV `compare` |", flush=True)
+
+    for tab in TABS:
+        show(f"Opening the tab of the {tab}", [seconds(partial(page.open, tab)) for _ in range(ROUNDS)])
+    values = itertools.count(70_001)
+    show("From starting a sweep until its run is listed", [page.seconds_until_listed(next(values)) for _ in range(ROUNDS)])
+    for number, tab in enumerate(TABS, start=1):
+        share = page.share_of_a_core(tab, number * 100_000)
+        print(f"| Serving the tab of the {tab} during a sweep (target: 5%) | {share:.1%} of a core |", flush=True)
 
 
 def main() -> None:
     exp = str(Path(sys.argv[1]).resolve())
+    runs = int(sys.argv[2]) if len(sys.argv) > 2 else 100_000
     with tempfile.TemporaryDirectory() as folder, chdir(folder), sync_playwright() as playwright:
-        subprocess.run([exp, "exec", "-", "--quiet"], input=FILL.encode(), check=True)
-        subprocess.run([exp, "var", "set", "e", "--independent=b=1", "--independent=c=1"], check=True)
+        subprocess.run([exp, "exec", "-", "--quiet", f"--set=runs={runs}"], input=FILL.encode(), check=True)
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
         page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet).new_page()
         with subprocess.Popen([exp, "ui"], stdout=subprocess.PIPE, text=True) as server:
             try:
-                url = next(iter(server.stdout or [])).strip().replace("/?", "/experiments/e?")
-                print("| With 10,000 runs | Result |\n|---|---|")
-                measure(exp, page, url)
+                print(f"| With {runs:,} runs | Result |\n|---|---|")
+                measure(OpenPage(exp, page, next(iter(server.stdout or [])).strip(), server.pid))
             finally:
                 server.terminate()
 

@@ -20,7 +20,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import urllib.request
 from collections.abc import Iterator
 from contextlib import chdir, closing, contextmanager
 from dataclasses import dataclass
@@ -313,25 +312,6 @@ def refresh_of_watch(*exp: str) -> float:
         return (await_redraws(40) - first) / 40
 
 
-def refreshes_of_ui(*exp: str) -> dict[str, float]:
-    """The seconds of each request that a page of `exp ui` repeats."""
-    with running(*exp, "ui", stdout=subprocess.PIPE) as ui:
-        assert ui.stdout
-        root, token = ui.stdout.readline().decode().strip().split("/?")
-        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-
-        def fetch(path: str) -> float:
-            started = time.perf_counter()
-            direct.open(f"{root}/{path}?{token}").read()
-            return time.perf_counter() - started
-
-        return {
-            "its list": statistics.median(fetch("data") for _ in range(ROUNDS)),
-            "a page's counts": statistics.median(fetch("experiments/e/counts") for _ in range(ROUNDS)),
-            "a page's charts": fetch("experiments/e/data"),
-        }
-
-
 @contextmanager
 def folders_of_runs(database: str, count: int) -> Iterator[None]:
     """Gives some runs a folder with one file, for a while."""
@@ -364,11 +344,8 @@ def glancing(runs: int) -> None:
     try:
         measure(status)
         report("`status` during a sweep, likewise", status, whole, 3)
-        refreshes = {"`watch`": refresh_of_watch(*exp)}
-        refreshes.update({f"`ui`, {part}": seconds for part, seconds in refreshes_of_ui(*exp).items()})
-        against = measure(whole).seconds
-        for view, seconds in refreshes.items():
-            print(f"| A refresh of {view}, likewise | {seconds / against:.3f} ({seconds:.3g} s to {against:.3g} s) | |")
+        refresh, against = refresh_of_watch(*exp), measure(whole).seconds
+        print(f"| A refresh of `watch`, likewise | {refresh / against:.3f} ({refresh:.3g} s to {against:.3g} s) | |")
     finally:
         measure(f"$EXP --db {runs}.db stop e")
 
