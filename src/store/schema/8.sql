@@ -1,9 +1,5 @@
--- Tracked runs
-
 -- For the runs of `exp track`, JSON with the variables of --var and the hashes of the config files.
 ALTER TABLE contexts ADD COLUMN tracked TEXT;
-
--- Environments
 
 -- The software and hardware of an experiment's runs as JSON, once for each content.
 CREATE TABLE environments (
@@ -15,12 +11,9 @@ CREATE TABLE environments (
 );
 ALTER TABLE runs ADD COLUMN environment_id INTEGER;
 
--- Searches
 -- `experiments.search` stays the search that was last started, and this lists the others.
 ALTER TABLE experiments ADD COLUMN other_searches TEXT;
 ALTER TABLE plan_parts ADD COLUMN search INTEGER;
-
--- Merging
 
 -- The salt of the hashes that may cover a secret. Where it is NULL, the salt is `created_at`.
 ALTER TABLE experiments ADD COLUMN salt TEXT;
