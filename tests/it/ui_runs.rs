@@ -264,3 +264,20 @@ fn logs_read_as_on_a_terminal_and_each_artifact_has_its_own_preview() {
             && page.contains("<svg>")
     );
 }
+
+#[test]
+fn without_logs_the_cases_of_a_report_do_not_quote_a_log_either() {
+    let folder = Folder::new();
+    folder.write("cases.csv", "id\n1\n2\n").write(
+        "answer.sh",
+        "[ $1 = b2 ] || exec echo '{\"score\": 1}'\n\
+         printf 'Traceback (most recent call last):\\n  File \"x\", line 1\\nValueError: Kaput\\n' >&2",
+    );
+    folder.sh("exp sweep e --independent v=a,b --cases cases.csv --maximize score -- sh answer.sh {v}{id}");
+    let cases = |flags: &str| {
+        let report = folder.sh(&format!("exp report e {flags}")).ok().stdout;
+        saved_answer(&report, "cases").to_string()
+    };
+    assert!(cases("").contains("Kaput"));
+    assert!(cases("--no-logs").contains("no-output") && !cases("--no-logs").contains("Kaput"));
+}

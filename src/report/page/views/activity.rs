@@ -10,7 +10,7 @@ use crate::report::live;
 use crate::report::page::saved::SavedAnswers;
 use crate::report::page::source::{Medium, Reply, Source};
 use crate::results::activity::Activity;
-use crate::results::failures::Cause;
+use crate::results::failures::{self, Cause};
 use crate::results::monitor::OpenRun;
 
 const MOST_OPEN_RUNS: usize = 16;
@@ -48,11 +48,10 @@ fn failure(Source { store, medium, .. }: Source, numbers: &[i64]) -> Result<Json
         };
         let run = store.run(&id)?;
         if runs.is_empty() {
-            cause = match medium {
-                // A cause quotes a line of the log.
-                Medium::File { with_logs: false } => run.reason.clone(),
-                _ => Some(Cause::of_run(store, &id)?.text),
-            };
+            cause = Some(match medium {
+                Medium::File { with_logs: false } => failures::explain(store, &id, false)?,
+                _ => Cause::of_run(store, &id)?.text,
+            });
         }
         runs.push(json!({ "run": id, "label": label(&run.vars) }));
     }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use super::run_files;
 use crate::analysis::stats::case_grid::{CaseGrid, CaseRow};
 use crate::model::case::{CASE, ID};
 use crate::model::column::CASE_PREFIX;
@@ -10,13 +11,14 @@ use crate::model::error::{Error, Result, refuse};
 use crate::model::ids::RunId;
 use crate::model::json::Object;
 use crate::model::number::{approximate, digits_to_tell_apart};
+use crate::model::run::RunStatus;
 use crate::report::diff;
 use crate::report::page::saved::SavedAnswers;
 use crate::report::page::source::{Reply, Source};
 use crate::request::GoalOptions;
 use crate::results::case_answers::{self, AnswerRun, AnsweredCase};
 use crate::results::case_grid::{self, LoadedGrid};
-use crate::store::Store;
+use crate::results::failures;
 
 const CASES_ON_A_PAGE: usize = 25;
 /// Of more variants than this, the grid shows the baseline and those with the best means.
@@ -123,12 +125,13 @@ pub fn answer(source: Source, question: Question) -> Result<Reply> {
     }
     let filters = Vec::from_iter(question.r#where.clone());
     case_grid::with_grid(source.store, &id, goal, filters, |loaded| {
-        Reply::json(&page(source.store, loaded, &question)?)
+        Reply::json(&page(source, loaded, &question)?)
     })
 }
 
 pub fn save(saved: &mut SavedAnswers) -> Result<()> {
-    let (store, id) = (saved.source.store, &saved.experiment.id);
+    let source = saved.source;
+    let (store, id) = (source.store, &saved.experiment.id);
     let save_pages = |loaded: &LoadedGrid| {
         for show in [Show::All, Show::Disagree, Show::AllFail] {
             let (mut size, mut question) = (
@@ -140,7 +143,7 @@ pub fn save(saved: &mut SavedAnswers) -> Result<()> {
                 },
             );
             while size < BYTES_SAVED_PER_LIST {
-                let answer = page(store, loaded, &question)?;
+                let answer = page(source, loaded, &question)?;
                 size += saved.keep(
                     "cases",
                     json!({ "experiment": id, "show": show, "page": question.page }),
@@ -169,7 +172,7 @@ pub fn save(saved: &mut SavedAnswers) -> Result<()> {
     }
 }
 
-fn page<'a>(store: &Store, loaded: &'a LoadedGrid, question: &Question) -> Result<Answer<'a>> {
+fn page<'a>(source: Source, loaded: &'a LoadedGrid, question: &Question) -> Result<Answer<'a>> {
     let grid = &loaded.grid;
     let ranking = grid.ranking();
     let named = |label: &Option<String>| {
@@ -210,11 +213,19 @@ fn page<'a>(store: &Store, loaded: &'a LoadedGrid, question: &Question) -> Resul
             Vec::from_iter(shown.iter().filter_map(|group| case.results.get(group))),
         )
     };
-    let answered = case_answers::load(
-        store,
+    let mut answered = case_answers::load(
+        source.store,
         loaded.frame,
         &Vec::from_iter(on_page.iter().map(results)),
     )?;
+    if !run_files::shows_logs(source) {
+        let answers = answered.iter_mut().flat_map(|case| &mut case.answers);
+        for run in answers.flat_map(|answer| &mut answer.runs) {
+            if run.status == RunStatus::Failed {
+                run.reason = Some(failures::explain(source.store, &run.id, false)?);
+            }
+        }
+    }
 
     let count =
         |passes: &dyn Fn(&CaseRow) -> bool| grid.cases.iter().filter(|case| passes(case)).count();

@@ -36,15 +36,11 @@ pub fn answer(source: Source, view: &str, question: Json) -> Result<Reply> {
         "names" => ask(answer::names, source, question),
         "importance" => ask(answer::importance, source, question),
         "activity" => ask(activity::answer, source, question),
-
-        // The curves and the cases.
         "curve_runs" => ask(curve_runs::answer, source, question),
         "curves" => ask(curves::answer, source, question),
         "figure_menus" => ask(figure_menus::answer, source, question),
         "figure" => ask(figure::answer, source, question),
         "result_table" => ask(result_table::answer, source, question),
-
-        // The runs.
         "runs" => ask(runs::answer, source, question),
         "held_runs" => ask(runs::answer_held, source, question),
         "run" => ask(run::answer, source, question),
@@ -63,15 +59,9 @@ pub(super) fn save(saved: &mut SavedAnswers) -> Result<()> {
     header::save(saved)?;
     answer::save(saved)?;
     activity::save(saved)?;
-
-    // The curves and the cases.
     curve_runs::save(saved)?;
     figure_menus::save(saved)?;
-
-    // The runs.
-    runs::save(saved)?;
-
-    Ok(())
+    runs::save(saved)
 }
 
 fn ask<Question: DeserializeOwned>(
