@@ -1,23 +1,23 @@
 -- Which parameters do best?
 
----Writes a mean with enough digits to tell it from every different mean of `groups`.
----@param mean number
----@param groups exp.Group[]
----@return string
-local function figure(mean, groups)
-  for digits = 4, 16 do
-    local format = "%." .. digits .. "g"
-    local is_distinct = true
-    for _, group in ipairs(groups) do
-      local other = group.mean or mean
-      local differs = math.abs(other - mean) > 1e-14 * math.abs(mean)
-      is_distinct = is_distinct and not (differs and format:format(other) == format:format(mean))
-    end
-    if is_distinct then
-      return format:format(mean)
-    end
+local study = require("exp.study")
+
+---Prints the top runs, the parameters with the best mean, and how sure that is.
+---@param e exp.Experiment
+---@param question exp.StatsOptions
+local function report(e, question)
+  local stats, why = study.stats(e, question)
+  local best = stats and stats.groups[1]
+  if not (stats and best and best.mean) then
+    return study.print_no_answer(e, "best parameters", stats and stats.summary or why)
   end
-  return ("%.17g"):format(mean)
+  print(e:compare { sort_by = stats.metric, desc = stats.maximize, limit = 20, current = true })
+  local mean = study.format_mean(best.mean, stats.groups)
+  print(("Best parameters: %s, with a mean %s of %s."):format(exp.json.encode(best.key), stats.metric, mean))
+  print(stats.summary)
+  for _, note in ipairs(stats.notes) do
+    print(note)
+  end
 end
 
 ---@type exp.Template
@@ -30,30 +30,12 @@ return {
 exp exec param-sweep --set name=sampling --set temperature=0,0.5,1 -- \
   awk 'BEGIN { printf "{\"accuracy\": %g}\n", {top_p} - ({temperature} - 0.4) ^ 2 }'
 exp compare sampling --sort-by accuracy --desc
+exp plot sampling --x temperature --y accuracy
 ]],
 
-  run = function(e, cmd, goal, races)
-    goal = goal or { maximize = "accuracy" }
-    local repeats = math.tointeger(exp.args.repeats)
-    if races then
-      return print(e:race { cmd = cmd, repeats = repeats, maximize = goal.maximize, minimize = goal.minimize })
-    end
-    e:sweep { cmd = cmd, repeats = repeats }
-
-    local ok, stats = pcall(e.stats, e, { maximize = goal.maximize, minimize = goal.minimize, current = true })
-    local best = ok and stats.groups[1]
-    if best and best.mean then
-      print(e:compare { sort_by = stats.metric, desc = stats.maximize, limit = 20, current = true })
-      local mean = figure(best.mean, stats.groups)
-      print(("Best parameters: %s, with a mean %s of %s."):format(exp.json.encode(best.key), stats.metric, mean))
-      print(stats.summary)
-      for _, note in ipairs(stats.notes) do
-        print(note)
-      end
-    else
-      local why = ok and stats.summary or stats
-      local rows = e:compare { current = true }
-      print(("%s\nNo best parameters: %s\nName the metric with --set maximize=KEY"):format(rows, why))
-    end
-  end,
+  run = study.run {
+    goal = { maximize = "accuracy" },
+    options = {}, -- for e:sweep and e:race, such as { timeout = "10m", inputs = { "data.csv" } }
+    report = report,
+  },
 }

@@ -1,5 +1,15 @@
 -- Which prompt wins? Where there is a variable `case`, every prompt sees the same cases and is compared case by case.
 
+local study = require("exp.study")
+
+---@param e exp.Experiment
+---@param question exp.StatsOptions
+local function report(e, question)
+  local first = e:compare({ limit = 1, current = true })[1]
+  question.pair_by = first and first.case and "case" or nil
+  study.print_verdict(e, question)
+end
+
 ---@type exp.Template
 return {
   description = "Compare prompt variants (A/B or multi-way)",
@@ -12,22 +22,9 @@ exp exec prompt-ab --set name=tone --set prompt=terse,polite --set repeats=5 -- 
 exp stats tone --maximize accuracy
 ]],
 
-  run = function(e, cmd, goal, races)
-    goal = goal or { maximize = "accuracy" }
-    local repeats = math.tointeger(exp.args.repeats)
-    if races then
-      return print(e:race { cmd = cmd, repeats = repeats, maximize = goal.maximize, minimize = goal.minimize })
-    end
-    e:sweep { cmd = cmd, repeats = repeats }
-
-    local first = e:compare({ limit = 1, current = true })[1]
-    local pair_by = first and first.case and "case" or nil
-    local question = { maximize = goal.maximize, minimize = goal.minimize, pair_by = pair_by, current = true }
-    local ok, stats = pcall(e.stats, e, question)
-    if ok then
-      print(stats)
-    else
-      print(("%s\nNo verdict: %s\nName the metric with --set maximize=KEY"):format(e:compare { current = true }, stats))
-    end
-  end,
+  run = study.run {
+    goal = { maximize = "accuracy" },
+    options = {}, -- for e:sweep and e:race, such as { timeout = "10m", inputs = { "data.csv" } }
+    report = report,
+  },
 }

@@ -7,6 +7,7 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use super::source::ScriptSource;
+use super::template_modules;
 use super::templates::Template;
 use super::vm::ScriptArguments;
 use crate::code::imports::imports;
@@ -34,6 +35,8 @@ pub struct ArgumentUsage {
     fields: BTreeSet<String>,
     /// Their strings, and the words after `--`.
     texts: Vec<String>,
+    /// The modules that they require by name.
+    required: BTreeSet<String>,
 }
 
 impl ArgumentUsage {
@@ -82,6 +85,9 @@ impl ArgumentUsage {
                 {
                     self.may_read_any = true
                 }
+                ("require", _) => {
+                    self.add_required(string(at + 1).or(string(at + 2)).unwrap_or_default())
+                }
                 (name, "(" | "." | ",") if LOADERS.contains(&name) => {
                     self.may_read_any |= before(1) != "." || before(2) == "exp"
                 }
@@ -92,6 +98,15 @@ impl ArgumentUsage {
                 }
                 _ => {}
             }
+        }
+    }
+
+    /// Reads a module that is built in. The user's own are found by `imports`.
+    fn add_required(&mut self, name: &str) {
+        if self.required.insert(name.to_owned())
+            && let Some(source) = template_modules::source(name)
+        {
+            self.add_source(source);
         }
     }
 

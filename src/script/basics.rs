@@ -11,6 +11,7 @@ use super::given::LuaValue;
 use super::json::{decode, encode};
 use super::primitives::Primitives;
 use super::source::ScriptSource;
+use super::template_modules;
 use crate::files;
 use crate::input::{document, rows};
 use crate::model::error::{Doing, Error, Result};
@@ -75,6 +76,9 @@ fn add_runtime(primitives: &Primitives) -> Result<()> {
     primitives.add(
         "load_module",
         |lua, host, (name, fallback): (String, Option<PathBuf>)| {
+            if let Some(built_in) = template_modules::compile(lua, &name)? {
+                return Ok(Some(built_in));
+            }
             let found = host.module_folders.borrow().iter().find_map(|folder| {
                 let files =
                     [".lua", "/init.lua"].map(|end| folder.join(name.replace('.', "/") + end));

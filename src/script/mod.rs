@@ -19,6 +19,7 @@ mod spaces;
 mod statistics;
 mod storage;
 mod template_args;
+mod template_modules;
 mod template_start;
 pub mod templates;
 mod traceback;

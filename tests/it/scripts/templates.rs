@@ -87,6 +87,51 @@ fn so_does_a_control_that_a_template_does_not_use() {
 }
 
 #[test]
+fn a_copy_of_a_built_in_template_takes_options_and_a_report_of_its_own() {
+    let folder = Folder::new();
+    let copy = |fields: &str| {
+        let source = folder.sh("exp templates show strategy-sweep --source").ok();
+        let source = source.stdout.replace("options = {},", fields);
+        folder.write(".exp/templates/mine.lua", source)
+    };
+    copy(
+        r#"options = {repeats = 3, env = {A = 7}, cmd = [[echo "{\"accuracy\": $A}" # {strategy}]]},
+        report = function(e, question) print("mean " .. e:stats(question).groups[1].mean) end,"#,
+    )
+    .sh("exp exec mine --set name=e --set repeats=2")
+    .ok()
+    .prints("mean 7")
+    .never_says("no effect");
+    assert_eq!(folder.runs("/id").len(), 6);
+    folder
+        .sh("exp exec mine --set name=e --set modle=x --dry-run")
+        .says("did you mean 'model'");
+
+    for (fields, complaint) in [
+        ("reprot = print,", "no 'reprot'"),
+        ("options = 3,", "must be a table"),
+    ] {
+        copy(fields)
+            .sh("exp exec mine")
+            .exits(1)
+            .says("mine.lua:")
+            .says(complaint);
+    }
+}
+
+#[test]
+fn a_built_in_module_gives_an_inspected_template_no_way_to_run_a_command() {
+    let folder = Folder::new();
+    let template = "require('exp.improve.core').is_dry_run = function() end
+        require('exp.improve.guards').refusal{edit = {check_cmd = 'touch made'}} return {}";
+    folder
+        .write(".exp/templates/mine.lua", template)
+        .sh("exp templates; test ! -e made")
+        .ok()
+        .says("global 'os'");
+}
+
+#[test]
 fn a_template_may_require_modules_which_are_inspected_under_its_limits() {
     let folder = Folder::new();
     let template = "local helper = require('lib.helper')
