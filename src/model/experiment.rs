@@ -6,6 +6,7 @@ use std::rc::Rc;
 use serde::{Deserialize, Serialize};
 
 use super::ids::{ExecId, ExperimentId, RunId};
+use super::number;
 use super::point::{Point, Value};
 use super::run::Goal;
 use super::space::{Space, Spellings, distinct};
@@ -78,15 +79,24 @@ impl Variable {
 
     /// Joins the values into the text of the `val_list` column.
     pub fn list(&self) -> String {
-        let escaped = |value: &Value| match self.role {
-            Role::Control => value.text.to_string(),
-            Role::Independent => value.text.replace(',', r"\,"),
-        };
-        self.values
-            .iter()
-            .map(escaped)
-            .collect::<Vec<_>>()
-            .join(",")
+        let mut list = String::new();
+        for (at, value) in self.values.iter().enumerate() {
+            list.extend((at > 0).then_some(','));
+            self.role.append_to_list(&mut list, &value.text);
+        }
+        list
+    }
+}
+
+impl Role {
+    /// Appends a value to the text of the `val_list` column, where an independent's commas are escaped.
+    pub fn append_to_list(self, list: &mut String, text: &str) {
+        match self {
+            Self::Independent if text.bytes().any(|byte| byte == b',') => {
+                list.push_str(&text.replace(',', r"\,"))
+            }
+            _ => list.push_str(text),
+        }
     }
 }
 
@@ -179,6 +189,22 @@ impl DeclaredVariables {
         self.0
             .iter()
             .for_each(|variable| spellings.declare(&variable.name, &variable.values));
+        spellings
+    }
+
+    /// Like [`Self::spellings`], but only for the numbers that a space has. This is quicker if that has few of them.
+    pub fn spellings_for(&self, space: &Space) -> Spellings {
+        // Adding zero makes one number of 0 and -0.
+        let bits = |value: &Value| Some((number::parse(&value.text)? + 0.0).to_bits());
+        let mut wanted = Vec::new();
+        space.each_value(&mut |_, value| wanted.extend(bits(value)));
+        wanted.sort_unstable();
+        let is_wanted =
+            |value: &&Value| bits(value).is_some_and(|it| wanted.binary_search(&it).is_ok());
+        let mut spellings = Spellings::default();
+        for variable in &self.0 {
+            spellings.declare(&variable.name, variable.values.iter().filter(is_wanted));
+        }
         spellings
     }
 }

@@ -199,10 +199,15 @@ impl Point {
 }
 
 /// A key is a 128-bit hash that identifies a point, small enough to hold millions of. It is never stored.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct PointKey(u64, u64);
 
 impl PointKey {
+    /// Returns half of the hash, by which a table can place the point.
+    pub fn low_bits(self) -> u64 {
+        self.1
+    }
+
     /// Returns the number by which the point is sorted when its round is shuffled. The repeat and the case are part of
     /// the point, so each round gets another order.
     pub fn place(self, seed: i64) -> u64 {
@@ -216,11 +221,19 @@ impl PointKey {
     /// Sums the hashes of the pairs, so that their order does not matter. `rep=1` adds nothing, since a run without
     /// `rep` is repeat 1.
     pub fn of<'a>(pairs: impl IntoIterator<Item = (&'a str, &'a str)>) -> Self {
+        Self(0, 0).with(pairs)
+    }
+
+    /// Returns the key of this point with further pairs.
+    pub fn with<'a>(self, pairs: impl IntoIterator<Item = (&'a str, &'a str)>) -> Self {
         let hashes = pairs
             .into_iter()
             .filter(|pair| *pair != (REP, "1"))
             .map(|(name, text)| xxh3_128_with_seed(text.as_bytes(), xxh3_64(name.as_bytes())));
-        let sum = hashes.fold(0, u128::wrapping_add);
+        let sum = hashes.fold(
+            u128::from(self.0) << 64 | u128::from(self.1),
+            u128::wrapping_add,
+        );
         Self((sum >> 64) as u64, sum as u64)
     }
 }

@@ -351,7 +351,7 @@ pub struct Spellings(HashMap<String, HashMap<String, Rc<str>>>);
 
 impl Spellings {
     /// Records how each number among a variable's values is written. If there are several ways, the canonical one wins.
-    pub fn declare(&mut self, name: &str, values: &[Value]) {
+    pub fn declare<'a>(&mut self, name: &str, values: impl IntoIterator<Item = &'a Value>) {
         let known = self.0.entry(name.to_owned()).or_default();
         for value in values {
             let Some(plain) = number::canonical(&value.text) else {

@@ -9,14 +9,15 @@ use crate::model::error::Result;
 use crate::model::experiment::{PartKind, Role, Variable, VariableOrigin};
 use crate::model::ids::{ExecId, ExperimentId};
 use crate::model::point::{Point, PointKey, REP, Value};
-use crate::model::space::{Space, distinct};
+use crate::model::space::Space;
 use crate::results::planned::join;
 use crate::store::Store;
 
 /// What one script has declared on one experiment so far.
 #[derive(Default)]
 pub struct Declaration {
-    swept: IndexMap<Rc<str>, Vec<Value>>,
+    /// The values that each variable has had in its sweeps, by their text.
+    swept: IndexMap<Rc<str>, IndexMap<Rc<str>, Value>>,
     controls: HashSet<Rc<str>>,
     independents: HashSet<Rc<str>>,
     has_swept: bool,
@@ -110,12 +111,14 @@ impl Declaration {
                 continue;
             }
             let known = self.swept.entry(name.clone()).or_default();
-            *known = distinct([std::mem::take(known), values].concat());
+            for value in values {
+                known.entry(value.text.clone()).or_insert(value);
+            }
             let variable = Variable {
                 name,
                 role: Role::Independent,
                 origin: VariableOrigin::Sweep,
-                values: known.clone(),
+                values: known.values().cloned().collect(),
             };
             if declared.get(&variable.name) != Some(&variable) {
                 store.save_variable(id, &variable)?;

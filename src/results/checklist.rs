@@ -120,7 +120,7 @@ impl Checklist {
     }
 
     fn add_failed_runs(&mut self, ledger: &Ledger) {
-        for key in ledger.points_that_may_have_failed() {
+        for key in ledger.points_with_failures() {
             for entry in ledger.entries(key) {
                 if entry.state == PointState::Failed {
                     let failed = self.failed_runs.entry(short_hash(key)).or_default();

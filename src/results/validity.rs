@@ -99,6 +99,16 @@ impl StartConditions {
         }
     }
 
+    /// Notes whether a control that has a new value now differs from what the runs had.
+    fn compare_control(&mut self, name: &str, now: &str) {
+        let has_changed = self.controls.get(name).is_some_and(|then| then != now);
+        match self.changed_controls.iter().position(|own| own == name) {
+            Some(at) if !has_changed => _ = self.changed_controls.remove(at),
+            None if has_changed => self.changed_controls.push(name.to_owned()),
+            _ => {}
+        }
+    }
+
     /// Tells whether a control has another value now, leaving aside those that are variables of the run's point.
     pub fn has_changed_control(&self, is_variable: impl Fn(&str) -> bool) -> bool {
         self.changed_controls.iter().any(|name| !is_variable(name))
@@ -207,6 +217,20 @@ impl Validity {
             store.runs_outdated_by_stages(&self.experiment)? == self.outdated_by_stages
                 && store.duplicate_runs(&self.experiment)? == self.duplicates,
         )
+    }
+
+    /// Gives the controls other values. Lists the contexts, of those that have been read, that had these values.
+    pub fn change_controls(&mut self, controls: Texts) -> Vec<i64> {
+        let old = std::mem::replace(&mut self.settings.controls, controls);
+        for (name, now) in &self.settings.controls {
+            if old.get(name) != Some(now) {
+                let starts = self.contexts.values_mut().map(|known| &mut known.start);
+                starts.for_each(|start| start.compare_control(name, now));
+            }
+        }
+        let is_current = |known: &KnownContext| known.start.changed_controls.is_empty();
+        let current = self.contexts.iter().filter(|(_, known)| is_current(known));
+        current.map(|(id, _)| *id).collect()
     }
 
     /// Takes note of the runs that have been set aside since the time of loading.

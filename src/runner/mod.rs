@@ -46,6 +46,7 @@ pub use observer::{
     StageCounts, Stopped, Totals,
 };
 pub use pick::RaceSpec;
+pub use pick::RunNumbers;
 pub use provenance::{ProcessOrigin, changes_here};
 pub use reading::{Preview, preview};
 pub use session::Session;

@@ -17,12 +17,12 @@ use crate::report::{self, console};
 use crate::request::{self, Parse, RunOptions};
 use crate::results::goal;
 use crate::results::validity::RunReader;
-use crate::runner::{Call, Observer, RaceSpec};
+use crate::runner::{Call, Observer, RaceSpec, RunNumbers};
 
 /// The runs of a sweep's points. They are read only if the script asks for them.
 struct SweptRuns {
     /// Their sequence numbers, in the order of the space.
-    numbers: Vec<i64>,
+    numbers: RunNumbers,
     /// Whether a dry run has passed over some of the points.
     is_missing_some: bool,
 }
@@ -37,14 +37,14 @@ pub fn add_primitives(primitives: &Primitives) -> Result<()> {
         let tells_script = options.r#fn.is_some()
             || options.on_result.is_some()
             || matches!(options.parse, Parse::With(_));
-        let mut result = with_call(lua, host, &name, options, Some(&name), |call, display| {
+        let result = with_call(lua, host, &name, options, Some(&name), |call, display| {
             call.sweep(over, keep_plan, display)
         })?;
         if tells_script {
             host.note_use_of_results();
         }
         let runs = SweptRuns {
-            numbers: result.take_runs(),
+            numbers: result.runs,
             is_missing_some: host.workspace()?.session.mode.dry_run && result.totals.unlaunched > 0,
         };
         Ok((
@@ -64,7 +64,7 @@ pub fn add_primitives(primitives: &Primitives) -> Result<()> {
             store.read(|| {
                 let reader = RunReader::new(&store, &store.experiment(&name)?.id)?;
                 let ids = runs.numbers.iter();
-                let ids = ids.filter_map(|&number| store.run_at(number).transpose());
+                let ids = ids.filter_map(|number| store.run_at(number).transpose());
                 json::list(lua, ids.map(|id| json::structure(lua, &reader.read(&id?)?)))
             })
         },

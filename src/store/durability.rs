@@ -26,7 +26,7 @@ pub fn sync_fully(connection: &Connection) -> rusqlite::Result<()> {
 }
 
 #[cfg(target_os = "linux")]
-pub(super) fn is_on_network(folder: &Path) -> bool {
+pub fn is_on_network(folder: &Path) -> bool {
     const SHARED: &[(u32, &str)] = &[
         (0x6969, "NFS"),
         (0x517b, "SMB"),
@@ -53,7 +53,7 @@ pub(super) fn is_on_network(folder: &Path) -> bool {
 }
 
 #[cfg(not(target_os = "linux"))]
-pub(super) fn is_on_network(folder: &Path) -> bool {
+pub fn is_on_network(folder: &Path) -> bool {
     rustix::fs::statfs(folder)
         .is_ok_and(|system| system.f_flags as u64 & libc::MNT_LOCAL as u64 == 0)
 }

@@ -1,15 +1,11 @@
-//! This module stores experiments and their variables.
+//! This module stores experiments.
 
 use rusqlite::{Row, params};
 
-use super::columns::Json;
 use super::{SqlResult, Store};
 use crate::model::error::{Error, Result};
-use crate::model::experiment::{
-    DeclaredVariables, Experiment, ExperimentStatus, Role, Variable, VariableOrigin, split_list,
-};
-use crate::model::ids::{self, ExperimentId};
-use crate::model::point::Value;
+use crate::model::experiment::{Experiment, ExperimentStatus};
+use crate::model::ids::ExperimentId;
 use crate::model::text::suggest;
 
 const SELECT: &str =
@@ -30,32 +26,6 @@ fn experiment(row: &Row) -> SqlResult<Experiment> {
         created_at,
         salt,
     })
-}
-
-fn variable(row: &Row) -> SqlResult<Variable> {
-    let (name, role, list, typed, origin): (
-        String,
-        Role,
-        Option<String>,
-        Option<Json<_>>,
-        Option<VariableOrigin>,
-    ) = row.try_into()?;
-    let values = typed.map(|Json(values)| values).unwrap_or_default();
-    let mut variable = Variable {
-        name: name.into(),
-        role,
-        origin: origin.unwrap_or(VariableOrigin::User),
-        values,
-    };
-    // If the two columns disagree, `val_list` wins, because exp 0.1.2 and users' own SQL update only that one.
-    if let Some(list) = list.filter(|list| variable.values.is_empty() || *list != variable.list()) {
-        variable.values = if role == Role::Control {
-            vec![Value::text(&list)]
-        } else {
-            split_list(&list)
-        };
-    }
-    Ok(variable)
 }
 
 impl Store {
@@ -187,63 +157,5 @@ impl Store {
         self.execute("DELETE FROM experiments WHERE id = ?", [id])?;
         self.delete_unused_code()?;
         self.delete_unused_execs()
-    }
-
-    /// Loads an experiment's variables in the order of their first declaration.
-    pub fn variables(&self, id: &ExperimentId) -> Result<DeclaredVariables> {
-        let sql = "SELECT name, role, val_list, typed_values, origin FROM variables WHERE exp_id = ? ORDER BY rowid";
-        self.all(sql, [id], variable).map(DeclaredVariables)
-    }
-
-    /// Tells whether the user or a sweep has declared an independent, as opposed to a template or an import.
-    pub fn has_own_independents(&self, id: &ExperimentId) -> Result<bool> {
-        let sql = "SELECT 1 FROM variables WHERE exp_id = ? AND role = ? AND origin IS NOT ?";
-        let found = self.first(
-            sql,
-            params![id, Role::Independent, VariableOrigin::Template],
-            |_| Ok(()),
-        )?;
-        Ok(found.is_some())
-    }
-
-    /// Lists the distinct values that a variable has in an experiment's runs, in the order of their first use.
-    pub fn values_in_runs(&self, id: &ExperimentId, name: &str) -> Result<Vec<String>> {
-        let sql =
-            "SELECT value FROM runs CROSS JOIN run_variables ON run_id = runs.id AND var_name = ?2
-                   WHERE exp_id = ?1 AND stage IS NULL GROUP BY value ORDER BY min(runs.rowid)";
-        self.all(sql, params![id, name], |row| row.get(0))
-    }
-
-    pub fn save_variable(&self, id: &ExperimentId, variable: &Variable) -> Result<()> {
-        let Variable {
-            name,
-            role,
-            origin,
-            values,
-        } = variable;
-        let sql = "INSERT INTO variables (id, exp_id, name, role, val_list, typed_values, origin)
-                   VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7)
-                   ON CONFLICT (exp_id, name) DO UPDATE SET role = ?4, val_list = ?5, typed_values = ?6, origin = ?7";
-        self.execute(
-            sql,
-            params![
-                ids::fresh(),
-                id,
-                name,
-                role,
-                variable.list(),
-                Json(values),
-                origin
-            ],
-        )
-        .map(drop)
-    }
-
-    pub fn delete_variable(&self, id: &ExperimentId, name: &str) -> Result<()> {
-        self.execute(
-            "DELETE FROM variables WHERE exp_id = ? AND name = ?",
-            params![id, name],
-        )
-        .map(drop)
     }
 }

@@ -43,6 +43,7 @@ pub mod suspension;
 mod tracked_runs;
 mod units;
 mod unlocked;
+mod variables;
 mod waiting;
 pub mod workers;
 
@@ -60,6 +61,7 @@ pub use cancellation::Cancellation;
 pub use cases::StoredCase;
 pub use changes::{DeletedRun, RunChange, Watermark};
 pub use code::WorkPeriod;
+pub use durability::is_on_network;
 pub use exec_lock::ExecLock;
 pub use open::Access;
 pub use path_locks::PathLock;
@@ -70,6 +72,7 @@ pub use scan::{RunRow, Scan};
 pub use space::{FileSpace, FileUser};
 pub use stage_runs::StageRun;
 pub use summaries::NewSummary;
+pub use variables::EncodedVariable;
 pub use waiting::on_long_wait;
 
 /// The default path of the database, relative to the working directory.

@@ -291,6 +291,30 @@ impl Store {
         Ok(self.first(sql, [experiment], |row| row.get(0))?.flatten())
     }
 
+    /// Lists the sequence numbers of the earliest completed runs, up to `count` of them.
+    pub fn first_completed_runs(&self, experiment: &ExperimentId, count: u64) -> Result<Vec<i64>> {
+        let sql =
+            "SELECT rowid FROM runs WHERE exp_id = ? AND status = 'completed' AND stage IS NULL
+                   ORDER BY rowid LIMIT ?";
+        self.all(sql, params![experiment, count as i64], |row| row.get(0))
+    }
+
+    /// Returns the latest run that exp launched, with the process that launched it.
+    pub fn last_launched_run(&self, experiment: &ExperimentId) -> Result<Option<(RunId, ExecId)>> {
+        let sql = "SELECT id, exec_id FROM runs WHERE exp_id = ? AND exec_id IS NOT NULL AND stage IS NULL
+                   ORDER BY rowid DESC LIMIT 1";
+        self.first(sql, [experiment], |row| row.try_into())
+    }
+
+    /// Returns the JSON under one key in the journal of the run at `seq`.
+    pub fn journal_entry(&self, seq: i64, key: &str) -> Result<Option<String>> {
+        let sql =
+            "SELECT CASE WHEN json_valid(journal) THEN journal -> ? END FROM runs WHERE rowid = ?";
+        Ok(self
+            .first(sql, params![key, seq], |row| row.get(0))?
+            .flatten())
+    }
+
     /// Returns the live process, if any, that has runs of the experiment under way.
     pub fn live_owner(&self, experiment: &ExperimentId) -> Result<Option<ExecId>> {
         let sql = "SELECT DISTINCT owner_id FROM runs INDEXED BY runs_by_owner WHERE owner_id IS NOT NULL AND exp_id = ?";

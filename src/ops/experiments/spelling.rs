@@ -94,7 +94,7 @@ pub fn check_points(declared: &DeclaredVariables, space: &Space) -> Vec<String> 
         if spelled_number(value).is_none() || warnings.contains_key(name) {
             return;
         }
-        let spellings = spellings.get_or_insert_with(|| declared.spellings());
+        let spellings = spellings.get_or_insert_with(|| declared.spellings_for(space));
         let is_declared =
             |variable: &Variable| variable.values.iter().any(|own| own.text == value.text);
         if let Some(earlier) = spellings.of(name, &value.text)

@@ -6,6 +6,7 @@ use std::rc::Rc;
 
 use xxhash_rust::xxh3::Xxh3DefaultBuilder;
 
+use super::entries::{Controls, EntryTable, LedgerEntry, PointState};
 use crate::model::code::Code;
 use crate::model::context::{Assumed, Context};
 use crate::model::error::Result;
@@ -20,36 +21,6 @@ use crate::store::{NewRun, Store};
 /// Returns a hash of a point that is short enough to store in a summary.
 pub fn short_hash(key: PointKey) -> u64 {
     Xxh3DefaultBuilder.hash_one(key)
-}
-
-/// What a run means for its point. A point takes the highest state among its runs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum PointState {
-    /// The run does not count for its point, because it was replaced, is being redone, or was never finished.
-    Void,
-    Failed,
-    /// A live process is running it, or has just tried to.
-    Taken,
-    /// It is a cluster job that nobody is collecting.
-    Orphaned,
-    Done,
-}
-
-/// What the ledger keeps of one run.
-#[derive(Clone, Copy)]
-pub struct LedgerEntry {
-    pub state: PointState,
-    /// The run's sequence number.
-    pub seq: i64,
-    /// Whether the run started before one of the current controls was set.
-    pub lacks_control: bool,
-    pub was_cut_short: bool,
-    /// The salted hash of all that the child was given, or 0 if that is not known.
-    pub invocation: i64,
-    /// The id of its context, or 0 if it has none.
-    pub context: u32,
-    /// The index in [`Ledger::earlier`] of the run before it at the same point.
-    pub(super) previous: Option<u32>,
 }
 
 /// Decides which earlier runs let a process skip their points.
@@ -69,13 +40,9 @@ pub struct Ledger {
     pub validity: Validity,
     pub shapes: BTreeSet<Shape>,
     pub(super) policy: ResumePolicy,
-    /// The latest run of each point.
-    pub(super) latest: HashMap<PointKey, LedgerEntry>,
-    pub(super) earlier: Vec<LedgerEntry>,
-    /// The runs that would count for a point if a control had not changed.
-    pub(super) under_other_controls: HashMap<PointKey, Vec<LedgerEntry>>,
+    pub(super) entries: EntryTable,
     /// The points that this process is to do again, each with a run that it had.
-    reopened: Vec<(PointKey, i64)>,
+    pub(super) reopened: Vec<(PointKey, i64)>,
     pub(super) alive: HashMap<String, bool>,
     /// For each variable of the shapes, how many finished runs of other processes lack it. This becomes `None` once a
     /// run has it.
@@ -89,6 +56,21 @@ pub struct Ledger {
     pub(super) open_manual_runs: Vec<i64>,
     /// Whether the runs that were there at the start have been read.
     pub(super) is_loaded: bool,
+    /// Whether it has read a run whose state can change when a process goes on or dies.
+    pub(super) depends_on_processes: bool,
+    /// Whether it has read a run with a variable that has the name of a control.
+    pub(super) has_control_as_variable: bool,
+    pub(super) checkpoint: Option<Checkpoint>,
+}
+
+/// The state of a ledger just after it has read the runs.
+pub(super) struct Checkpoint {
+    /// SQLite's count of what other processes have written, from before the runs were read.
+    pub data_version: i64,
+    pub cursor: ChangeCursor,
+    pub entries: usize,
+    pub open_manual_runs: usize,
+    pub lacking: BTreeMap<Rc<str>, Option<u64>>,
 }
 
 impl Ledger {
@@ -102,9 +84,7 @@ impl Ledger {
             validity,
             shapes,
             policy,
-            latest: HashMap::new(),
-            earlier: Vec::new(),
-            under_other_controls: HashMap::new(),
+            entries: EntryTable::default(),
             reopened: Vec::new(),
             alive: HashMap::new(),
             cursor: ChangeCursor::default(),
@@ -112,13 +92,15 @@ impl Ledger {
             has_missed_edits: false,
             open_manual_runs: Vec::new(),
             is_loaded: false,
+            depends_on_processes: false,
+            has_control_as_variable: false,
+            checkpoint: None,
         }
     }
 
     /// The runs of a point under today's controls, whatever their inputs, newest first.
     pub fn all_entries(&self, key: PointKey) -> impl Iterator<Item = LedgerEntry> {
-        let previous = |entry: &LedgerEntry| entry.previous.map(|at| self.earlier[at as usize]);
-        std::iter::successors(self.latest.get(&key).copied(), previous)
+        self.entries.of_point(key, Controls::Current)
     }
 
     /// The runs of a point under other controls than today's, each with those that it had.
@@ -126,10 +108,10 @@ impl Ledger {
         &self,
         key: PointKey,
     ) -> impl Iterator<Item = (LedgerEntry, &Texts)> {
-        let entries = self.under_other_controls.get(&key).into_iter().flatten();
+        let entries = self.entries.of_point(key, Controls::Other);
         entries.filter_map(|entry| {
             Some((
-                *entry,
+                entry,
                 &self.validity.start_of(entry.context.into())?.controls,
             ))
         })
@@ -155,15 +137,13 @@ impl Ledger {
 
     /// Iterates over the points that have a run under today's controls, in no order.
     pub fn points(&self) -> impl Iterator<Item = PointKey> {
-        self.latest.keys().copied()
+        self.entries.points(|_| true)
     }
 
-    /// Like [`Self::points`], but leaves out each point whose only run has not failed.
-    pub fn points_that_may_have_failed(&self) -> impl Iterator<Item = PointKey> {
-        self.latest
-            .iter()
-            .filter(|(_, entry)| entry.state == PointState::Failed || entry.previous.is_some())
-            .map(|(key, _)| *key)
+    /// Like [`Self::points`], but only those that have a failed run.
+    pub fn points_with_failures(&self) -> impl Iterator<Item = PointKey> {
+        self.entries
+            .points(|entry| entry.state == PointState::Failed)
     }
 
     /// Whether the run at `seq` has been replaced, or is to be by this process.
@@ -171,16 +151,8 @@ impl Ledger {
         self.validity.replaced.contains(&seq)
     }
 
-    fn update(&mut self, key: PointKey, mut change: impl FnMut(&mut LedgerEntry)) {
-        let Some(latest) = self.latest.get_mut(&key) else {
-            return;
-        };
-        change(latest);
-        let mut previous = latest.previous;
-        while let Some(entry) = previous.map(|at| &mut self.earlier[at as usize]) {
-            change(entry);
-            previous = entry.previous;
-        }
+    fn update(&mut self, key: PointKey, change: impl FnMut(&mut LedgerEntry)) {
+        self.entries.update_point(key, Controls::Current, change);
     }
 
     /// Marks a finished point as to be done again. Its next run replaces its existing ones.
@@ -256,11 +228,7 @@ impl Ledger {
             }
         };
         self.update(key, repoint);
-        self.under_other_controls
-            .get_mut(&key)
-            .into_iter()
-            .flatten()
-            .for_each(repoint);
+        self.entries.update_point(key, Controls::Other, repoint);
         Ok(())
     }
 
@@ -290,14 +258,6 @@ impl Ledger {
         ))
     }
 
-    pub(super) fn push(&mut self, key: PointKey, mut entry: LedgerEntry) {
-        if let Some(&before) = self.latest.get(&key) {
-            entry.previous = Some(self.earlier.len() as u32);
-            self.earlier.push(before);
-        }
-        self.latest.insert(key, entry);
-    }
-
     /// Notes a run that this process has just inserted, in the transaction of a [`Self::catch_up`].
     pub fn claim(&mut self, store: &Store, key: PointKey, seq: i64, run: &NewRun) -> Result<()> {
         self.validity.load_context(store, Some(run.context), None)?;
@@ -308,26 +268,28 @@ impl Ledger {
             was_cut_short: false,
             invocation: run.invocation.unwrap_or(0),
             context: run.context as u32,
-            previous: None,
         };
-        self.push(key, entry);
+        self.entries.push(key, entry, Controls::Current);
         self.cursor.skip_own_run(seq);
         Ok(())
     }
 
     /// Notes how the last attempt at a point ended, which also ends the claim of those before it.
     pub fn finish(&mut self, key: PointKey, state: PointState) {
-        let Some(latest) = self.latest.get_mut(&key) else {
-            return;
-        };
-        latest.state = state;
-        let mut previous = latest.previous;
-        while let Some(entry) = previous
-            .map(|at| &mut self.earlier[at as usize])
-            .filter(|it| it.state == PointState::Taken)
-        {
-            entry.state = PointState::Failed;
-            previous = entry.previous;
-        }
+        // A checkpoint relies on the entries before it staying as they were read.
+        let latest = self.all_entries(key).next().map(|entry| entry.seq);
+        self.checkpoint
+            .take_if(|it| latest.is_some() && latest <= it.cursor.seq());
+        let (mut is_latest, mut is_claimed) = (true, true);
+        self.update(key, |entry| {
+            if std::mem::take(&mut is_latest) {
+                entry.state = state;
+                return;
+            }
+            is_claimed &= entry.state == PointState::Taken;
+            if is_claimed {
+                entry.state = PointState::Failed;
+            }
+        });
     }
 }

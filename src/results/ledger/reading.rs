@@ -2,7 +2,8 @@
 
 use std::collections::HashSet;
 
-use super::points::{Ledger, LedgerEntry, PointState};
+use super::entries::{Controls, EntryTable, LedgerEntry, PointState};
+use super::points::Ledger;
 use crate::model::context::Context;
 use crate::model::error::Result;
 use crate::model::ids::ExecId;
@@ -29,9 +30,7 @@ impl Ledger {
             if changes.needs_restart || cursor.seq().is_none() {
                 cursor = ChangeCursor::default();
                 self.is_loaded = false;
-                self.latest.clear();
-                self.earlier.clear();
-                self.under_other_controls.clear();
+                (self.entries, self.checkpoint) = (EntryTable::default(), None);
                 self.validity.note_replacements(store)?;
             } else if !changes.deleted.is_empty() {
                 self.void_runs(&changes.deleted.iter().map(|run| run.seq).collect());
@@ -55,7 +54,12 @@ impl Ledger {
     /// ended by hand, or outdated by a stage.
     pub fn is_reusable(&mut self, store: &Store) -> Result<bool> {
         self.catch_up(store)?;
-        let mut is_unchanged = !self.has_missed_edits && self.validity.is_up_to_date(store)?;
+        Ok(!self.has_missed_edits && self.has_same_conditions(store)?)
+    }
+
+    /// Tells whether no run that it has read was ended by hand or set aside, which the cursor does not report.
+    pub(super) fn has_same_conditions(&self, store: &Store) -> Result<bool> {
+        let mut is_unchanged = self.validity.is_up_to_date(store)?;
         for &seq in &self.open_manual_runs {
             store.scan(&self.validity.experiment, Scan::at(seq), |row| {
                 is_unchanged &= row.status.is_open();
@@ -67,13 +71,11 @@ impl Ledger {
 
     /// Makes the runs with these sequence numbers count for nothing.
     fn void_runs(&mut self, deleted: &HashSet<i64>) {
-        let others = self.under_other_controls.values_mut().flatten();
-        let entries = self.latest.values_mut().chain(&mut self.earlier);
-        for entry in entries.chain(others) {
+        self.entries.update_all(|entry| {
             if deleted.contains(&entry.seq) {
                 entry.state = PointState::Void;
             }
-        }
+        });
         self.validity.replaced.retain(|seq| !deleted.contains(seq));
     }
 
@@ -88,6 +90,10 @@ impl Ledger {
         } else {
             self.state_of(store, row)?
         };
+        self.depends_on_processes |=
+            matches!(state, Some(PointState::Taken | PointState::Orphaned));
+        let mut controls = self.validity.settings.controls.keys();
+        self.has_control_as_variable |= controls.any(|name| row.var(name).is_some());
         let start = self.validity.start(row);
         let is_lacking =
             |name: &String| !start.controls.contains_key(name) && row.var(name).is_none();
@@ -99,17 +105,13 @@ impl Ledger {
                 && self.validity.settings.controls.keys().any(is_lacking),
             was_cut_short: row.was_cut_short(),
             context: row.context.unwrap_or(0) as u32,
-            previous: None,
         };
         for (key, has_changed_control) in self.keys(row) {
-            if has_changed_control {
-                self.under_other_controls
-                    .entry(key)
-                    .or_default()
-                    .push(entry);
-            } else {
-                self.push(key, entry);
-            }
+            let controls = match has_changed_control {
+                true => Controls::Other,
+                false => Controls::Current,
+            };
+            self.entries.push(key, entry, controls);
         }
         self.note_lacking(row, entry);
         Ok(())

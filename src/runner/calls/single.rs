@@ -9,6 +9,7 @@ use crate::model::point::Point;
 use crate::model::space::Space;
 use crate::results::ledger::PointState;
 use crate::runner::observer::{Observer, Stopped};
+use crate::runner::session::ledgers::Keeping;
 
 impl Call<'_> {
     /// Runs one point. Returns the run of its last repeat, or `None` if a dry run, a limit or
@@ -27,6 +28,7 @@ impl Call<'_> {
         loop {
             self.recover_lost_runs(observer)?;
             let (prepared, mut ledger) = self.prepare(&space, variables.controls(), true)?;
+            let turn = self.session.ledgers.turn();
             let (mut status, mut backlog) = prepared.check_space(space.clone(), &mut ledger)?;
             self.session
                 .totals
@@ -56,7 +58,7 @@ impl Call<'_> {
                 if totals.stages.iter().all(|stage| stage.completed == 0)
                     || !store.has_replaced_stage_runs()?
                 {
-                    self.session.ledgers.keep(ledger);
+                    self.session.ledgers.keep(ledger, Keeping::AsItIs, turn);
                 }
                 return Ok(Some(run));
             }

@@ -10,6 +10,8 @@ use crate::model::text::suggest;
 use crate::results::ledger::Ledger;
 use crate::runner::command::Preparer;
 use crate::runner::observer::{Observer, Totals};
+use crate::runner::pick::RunNumbers;
+use crate::runner::session::ledgers::Keeping;
 
 /// The points of a sweep or race, with its cases but before its repeats.
 pub struct PointLayout {
@@ -27,21 +29,18 @@ const RUNS_PER_TURN: usize = 20;
 /// How a sweep ended.
 pub struct SweepResult {
     pub totals: Totals,
-    space: Space,
-    ledger: Ledger,
-    /// The runs, if they were all found done. That saves a second walk through the space.
-    done_runs: Option<Vec<i64>>,
+    /// The runs of the points that have one, in the order of the space.
+    pub runs: RunNumbers,
 }
 
-impl SweepResult {
-    /// Returns the sequence numbers of the runs of the points that have one, in the order of the space.
-    pub fn take_runs(&mut self) -> Vec<i64> {
-        self.done_runs.take().unwrap_or_else(|| {
-            let points = self.space.distinct_points();
-            let entries = points.filter_map(|(_, _, key)| self.ledger.get(key));
-            entries.map(|entry| entry.seq).collect()
-        })
+/// Finds the run of each point that has one.
+fn runs_of(space: &Space, ledger: &Ledger) -> RunNumbers {
+    let mut runs = RunNumbers::default();
+    let points = space.distinct_points();
+    for entry in points.filter_map(|(_, _, key)| ledger.get(key)) {
+        runs.push(entry.seq);
     }
+    runs
 }
 
 impl Call<'_> {
@@ -57,7 +56,7 @@ impl Call<'_> {
         if drops_repeats && !is_given {
             space = space.without(REP);
         }
-        space.respell(&store.variables(id)?.spellings());
+        space.respell(&store.variables(id)?.spellings_for(&space));
         space = self.with_revisions(space, is_given)?;
         let declared = is_given.then(|| space.clone());
         if let Some(cases) = &self.cases {
@@ -167,6 +166,7 @@ impl Call<'_> {
         if self.take_over_tracked_runs(&layout.space, &prepared.preparer, &ledger, observer)? {
             (prepared, ledger) = prepare()?;
         }
+        let turn = self.session.ledgers.turn();
         let (mut status, mut backlog) = prepared.check_space(layout.space.clone(), &mut ledger)?;
         let has_revisions = self.has_revisions(&layout.space)?;
         if has_revisions
@@ -208,11 +208,11 @@ impl Call<'_> {
             .iter()
             .chain(&ledger.advice_on_defaults())
             .for_each(|note| observer.note(note));
-        Ok(SweepResult {
-            done_runs: status.done_runs.take(),
-            totals: prepared.dispatch(&mut ledger, status, &mut backlog, observer)?,
-            space: layout.space,
-            ledger,
-        })
+        // If all points were done, their runs are known without a second walk through the space.
+        let done_runs = status.done_runs.take();
+        let totals = prepared.dispatch(&mut ledger, status, &mut backlog, observer)?;
+        let runs = done_runs.unwrap_or_else(|| runs_of(&layout.space, &ledger));
+        self.session.ledgers.keep(ledger, Keeping::Renewed, turn);
+        Ok(SweepResult { totals, runs })
     }
 }

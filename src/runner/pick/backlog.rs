@@ -5,6 +5,7 @@ use std::collections::{HashMap, HashSet};
 use super::picker::Picker;
 use super::reread::Rereader;
 use super::review::{Reuse, Review};
+use super::run_numbers::RunNumbers;
 use crate::analysis::sequential::draw;
 use crate::model::case::CASE;
 use crate::model::error::Result;
@@ -105,7 +106,7 @@ pub struct SpaceStatus {
     /// Whether these runs must reach their end, whatever the option `prune` says.
     pub forbids_pruning: bool,
     /// If every point is done, this has the sequence number of each point's run, in the order of the space.
-    pub done_runs: Option<Vec<i64>>,
+    pub done_runs: Option<RunNumbers>,
 }
 
 impl SpaceStatus {
@@ -123,7 +124,7 @@ impl SpaceStatus {
         let mut sharing = Sharing::default();
         let mut untried = Vec::new();
         let mut failed = Vec::new();
-        let mut done_runs = Vec::new();
+        let mut done_runs = RunNumbers::default();
         for (index, point, key) in space.distinct_points() {
             signals::check()?;
             let mut entry = ledger.get(key);

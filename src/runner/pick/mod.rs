@@ -8,6 +8,7 @@ mod results;
 mod review;
 mod review_inputs;
 mod review_script;
+mod run_numbers;
 mod search;
 
 pub use backlog::{Backlog, SpaceStatus};
@@ -17,4 +18,5 @@ pub use reread::Rereader;
 pub use results::RaceRuns;
 pub use review::Review;
 pub use review_inputs::InputReview;
+pub use run_numbers::RunNumbers;
 pub use search::SearchPicker;

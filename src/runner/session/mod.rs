@@ -1,7 +1,7 @@
 //! What lasts for the whole of one `exp exec` or `exp sweep`.
 
 mod database;
-mod ledgers;
+pub mod ledgers;
 pub mod mode;
 mod rate;
 pub mod record;
