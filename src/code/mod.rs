@@ -31,7 +31,7 @@ pub mod tracker;
 pub mod transfer;
 mod tree;
 pub mod versions;
-mod watch;
+pub mod watch;
 
 pub use activity::Activity;
 pub use database_in_git::git_warning;

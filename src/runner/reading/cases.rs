@@ -28,7 +28,7 @@ impl ReportSource {
         }
     }
 
-    pub fn read(&self, key: &CaseKey) -> CaseReport {
+    pub fn read(&mut self, key: &CaseKey) -> CaseReport {
         let mut collector = CaseCollector::new(key);
         match self {
             Self::Stdout(held) => collector.read_stream("stdout", held),

@@ -129,7 +129,7 @@ pub fn preview(path: &str, request: &ReadMetrics) -> Result<Preview> {
 
 /// Reads a report of many cases, as a run does with `per_case`.
 fn preview_cases(path: &str, is_stream: bool, key: &CaseKey) -> Result<Preview> {
-    let source = if is_stream {
+    let mut source = if is_stream {
         let mut source = ReportSource::Stdout(Vec::new());
         each_chunk(path, |bytes| {
             source.feed(bytes);

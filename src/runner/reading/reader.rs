@@ -288,7 +288,7 @@ impl Reading {
 
     /// Returns the report of the cases, if the run has `per_case`. The run must have ended.
     pub fn read_cases(&mut self, options: &RunOptions, on_step: OnStep) -> Option<&CaseReport> {
-        if let Some(source) = self.per_case.take() {
+        if let Some(mut source) = self.per_case.take() {
             let mut report = source.read(&options.scheduling.case_key);
             let other_lines = std::mem::take(&mut report.other_lines);
             self.read_stream(Stream::Stdout, other_lines.as_bytes(), on_step);
@@ -352,7 +352,7 @@ impl Reading {
         succeeded: bool,
         on_step: OnStep,
     ) -> Result<Produced> {
-        self.sources.iter().for_each(MetricsSource::revalidate);
+        self.sources.iter_mut().for_each(MetricsSource::revalidate);
         self.captured.iter_mut().for_each(CapturedSource::search);
         while self.look(on_step) && !signals::received_twice() {
             self.store_steps(store, run.run)?;

@@ -4,12 +4,13 @@ use std::collections::HashMap;
 use std::fs::{self, Metadata};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
 use indexmap::IndexMap;
 
 use super::event_files::sort_oldest_first;
-use super::file::{FileStamp, FollowedFile, Prefix};
+use super::file::{FileStamp, FollowedFile};
+use super::listing::{FILE_CLOCK_STEP, Listing};
 use super::objects::OutputWarning;
 use super::steps::{OnStep, PendingSteps};
 use crate::files;
@@ -17,8 +18,6 @@ use crate::input::metrics::{FileFormat, ParsedMetrics, ReadRules, ReadWarning, i
 use crate::model::error::describe_io;
 use crate::runner::command::WantedPath;
 
-/// File times are this coarse, so a file this fresh could be written again and look the same.
-pub const FILE_CLOCK_STEP: Duration = Duration::from_millis(12);
 /// One look reads this much of a file at most, so that a flood does not hold up the sweep.
 const BYTES_PER_LOOK: usize = 4 << 20;
 
@@ -37,7 +36,7 @@ pub struct MetricsSource {
     origin: FileAttribution,
     /// The run's folder, in which what earlier attempts wrote is the run's too.
     own_dir: PathBuf,
-    before: HashMap<PathBuf, Prefix>,
+    listing: Listing,
     followed: IndexMap<PathBuf, FollowedFile>,
     /// Why the last file that could not be read could not.
     fault: Option<String>,
@@ -45,39 +44,10 @@ pub struct MetricsSource {
     may_hold_other_runs: bool,
 }
 
-/// The files that a path or glob matches, oldest first. A folder stands for the event files in it.
-fn matches(wanted: &WantedPath) -> Vec<(PathBuf, Metadata)> {
-    let expand = |pattern: &str| glob::glob(pattern).into_iter().flatten().flatten();
-    let plain = PathBuf::from(&wanted.path);
-    let named: Vec<PathBuf> = if plain.exists() {
-        vec![plain]
-    } else {
-        expand(&wanted.pattern).collect()
-    };
-    let mut found = Vec::new();
-    for path in named {
-        if path.is_dir() {
-            let inside = glob::Pattern::escape(&path.to_string_lossy()) + "/**/*tfevents*";
-            found.extend(expand(&inside).filter(|path| is_event_file(path)));
-        } else {
-            found.push(path);
-        }
+impl Drop for MetricsSource {
+    fn drop(&mut self) {
+        std::mem::take(&mut self.listing).keep(&self.wanted);
     }
-    let with_metadata =
-        |path: PathBuf| Some((path.metadata().ok().filter(Metadata::is_file)?, path));
-    let mut found: Vec<_> = found
-        .into_iter()
-        .filter_map(with_metadata)
-        .map(|(metadata, path)| (path, metadata))
-        .collect();
-    sort_oldest_first(&mut found, |metadata| FileStamp::of(metadata).modified);
-    found
-}
-
-/// Waits until a file that was last changed at `modified` would get a later time from another change.
-pub fn wait_until_changes_show(modified: SystemTime) {
-    let age = modified.elapsed().unwrap_or(FILE_CLOCK_STEP);
-    std::thread::sleep(FILE_CLOCK_STEP.saturating_sub(age));
 }
 
 impl MetricsSource {
@@ -86,7 +56,7 @@ impl MetricsSource {
             wanted,
             origin,
             own_dir: own_dir.into(),
-            before: HashMap::new(),
+            listing: Listing::default(),
             followed: IndexMap::new(),
             fault: None,
             has_stale_match: false,
@@ -105,12 +75,7 @@ impl MetricsSource {
 
     /// Remembers the files that are there before the run starts.
     pub fn note_existing_files(&mut self) {
-        for (path, metadata) in matches(&self.wanted) {
-            wait_until_changes_show(FileStamp::of(&metadata).modified);
-            if let Ok(prefix) = files::open(&path).and_then(|file| Prefix::whole(&file)) {
-                self.before.insert(path, prefix);
-            }
-        }
+        self.listing.note_start(&self.wanted, &self.own_dir);
     }
 
     /// Forgets what has been read, for a run that starts afresh.
@@ -118,8 +83,16 @@ impl MetricsSource {
         self.followed.clear();
     }
 
-    /// Lists its folder, which makes a network file system drop what it remembers of missing files.
-    pub fn revalidate(&self) {
+    /// Prepares the last look, once the run has ended.
+    pub fn revalidate(&mut self) {
+        if self.listing.is_watched() {
+            let found = self.listing.candidates(&self.wanted);
+            if self.own_files(found).is_empty() {
+                self.listing.list_all();
+            }
+            return;
+        }
+        // Listing the folder makes a network file system drop what it remembers of missing files.
         _ = Path::new(&self.wanted.path)
             .parent()
             .map(|folder| fs::read_dir(folder).map(Iterator::count));
@@ -134,8 +107,8 @@ impl MetricsSource {
         match &self.origin {
             _ if self.followed.contains_key(path) => true,
             FileAttribution::Now => self
-                .before
-                .get(path)
+                .listing
+                .before(path)
                 .is_none_or(|before| before.stamp != now),
             FileAttribution::Changed(time) => time.contains(&now.modified),
         }
@@ -151,9 +124,9 @@ impl MetricsSource {
     }
 
     /// Lists the run's files by their names, without reading them. An error says why there is none.
-    pub fn written_files(&self) -> Result<Vec<PathBuf>, String> {
+    pub fn written_files(&mut self) -> Result<Vec<PathBuf>, String> {
         self.revalidate();
-        let found = matches(&self.wanted);
+        let found = self.listing.candidates(&self.wanted);
         let has_match = !found.is_empty();
         let mut paths: Vec<_> = self
             .own_files(found)
@@ -169,7 +142,7 @@ impl MetricsSource {
 
     /// Reads what is new in the run's files. Returns whether there is more to read at once.
     pub fn look(&mut self, rules: &ReadRules, steps: &mut PendingSteps, on_step: OnStep) -> bool {
-        let found = matches(&self.wanted);
+        let found = self.listing.candidates(&self.wanted);
         self.has_stale_match = !found.is_empty();
         for (path, metadata) in self.own_files(found) {
             let now = FileStamp::of(&metadata);
@@ -181,7 +154,11 @@ impl MetricsSource {
                 self.may_hold_other_runs |= is_older && !is_in_own_dir;
             }
             let followed = self.followed.entry(path.clone()).or_insert_with(|| {
-                let foreign = self.before.get(&path).filter(|_| !is_in_own_dir).cloned();
+                let foreign = self
+                    .listing
+                    .before(&path)
+                    .filter(|_| !is_in_own_dir)
+                    .cloned();
                 FollowedFile::new(&path, now, foreign, rules, steps)
             });
             if followed.is_read_up_to(now) {
