@@ -211,18 +211,18 @@ impl ImportCommand {
             refuse!("this is JSON, but --vars and --rename are for CSV and TSV")
         };
         warnings.iter().for_each(|warning| console::note(warning));
-        if table.rows.is_empty() {
+        if table.row_count() == 0 {
             refuse!("{} has no rows; nothing was imported", self.file.display());
         }
         let choice = Choice {
             vars: &request.vars,
             rename: &request.rename,
         };
-        let mut past = RunHistory::read(table, &choice)?;
+        let past = RunHistory::read(table, &choice)?;
         let store = context.new_store()?;
         let writer = import::BatchWriter::acquire(&store, console::note)?;
         import::discard_unfinished(&writer)?;
-        let imported = history::import(&writer, name, &mut past)?;
+        let imported = history::import(&writer, name, &past)?;
         past.warnings
             .iter()
             .chain(&imported.notes)

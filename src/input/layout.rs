@@ -1,6 +1,6 @@
 //! This module distinguishes a table's titles, second header and totals from its header and rows.
 
-use super::records::{Record, figure, is_number};
+use super::records::{Record, Records, figure, is_number};
 
 /// The header is looked for below at most this many titles.
 const MOST_TITLES: usize = 8;
@@ -17,22 +17,22 @@ const UNITS: &str =
     "% s ms us µs ns sec seconds min h hz bytes kb mb gb kib mib gib mg g kg mm cm m km °c usd eur";
 
 /// Counts the records above the header. `is_expected` says that the separator is unlikely to be part of a cell.
-pub fn count_titles(records: &[Record], is_expected: bool) -> usize {
+pub fn count_titles(records: Records, is_expected: bool) -> usize {
     let comments = records
         .iter()
-        .take_while(|record| record.cells[0].starts_with('#'))
+        .take_while(|record| record.cell(0).starts_with('#'))
         .count();
     // `# of items` may be a name, so what follows must look more like a header than like a row.
-    if let (1.., [header, first, ..]) = (comments, &records[comments..])
+    if let Some(last_comment) = records.take(comments).last()
+        && let Some((header, first)) = records.get(comments).zip(records.get(comments + 1))
         && !header.has_number()
-        && (first.has_number()
-            || header.width() != records[comments - 1].width()
-            || header.width() == 1)
+        && (first.has_number() || header.width() != last_comment.width() || header.width() == 1)
     {
         return comments;
     }
     // With a single column, a title can be recognized only by being followed by the file's only empty line.
-    if let [title, header, rows @ ..] = records
+    let rows = records.skip(2);
+    if let Some((title, header)) = records.get(0).zip(records.get(1))
         && title.trimmed(0).contains(' ')
         && header.after_gap
         && !rows.is_empty()
@@ -46,15 +46,15 @@ pub fn count_titles(records: &[Record], is_expected: bool) -> usize {
         .take(MOST_TITLES + 1)
         .map(Record::width)
         .max();
-    let Some(at @ 1..) = records
+    let Some((at @ 1.., header)) = records
         .iter()
-        .position(|record| Some(record.width()) == widest)
+        .enumerate()
+        .find(|(_, record)| Some(record.width()) == widest)
     else {
         return 0;
     };
-    let titles = &records[..at];
-    let header = &records[at];
-    if is_number(&header.cells[0])
+    let titles = records.take(at);
+    if is_number(header.cell(0))
         || (1..header.width()).any(|column| header.trimmed(column).is_empty())
     {
         return 0;
@@ -62,14 +62,13 @@ pub fn count_titles(records: &[Record], is_expected: bool) -> usize {
     // A spreadsheet fills a title's line with separators. Only then may names be numbers, such as years.
     if titles
         .iter()
-        .all(|title| title.width() == 1 && title.cells.len() > 1)
+        .all(|title| title.width() == 1 && title.length > 1)
     {
         return at;
     }
     // A line without separators could also be the header of a single column of sentences or lists.
-    let is_prose = header.cells[1..].iter().any(|cell| cell.starts_with(' '));
-    let heads =
-        |row: &Record| row.cells.len() == header.cells.len() && (is_expected || row.has_number());
+    let is_prose = header.cells().skip(1).any(|cell| cell.starts_with(' '));
+    let heads = |row: Record| row.length == header.length && (is_expected || row.has_number());
     let are_bare = titles.iter().all(|title| title.width() == 1)
         && !is_prose
         && records.get(at + 1).is_some_and(heads);
@@ -82,10 +81,11 @@ pub fn count_titles(records: &[Record], is_expected: bool) -> usize {
 
 /// Tells whether the first row looks like units or more names. Words above numbers are not enough, since answers and
 /// settings mix the two: the word must be a unit, or the row or the header must have a gap.
-pub fn has_second_header(header: &Record, rows: &[Record]) -> bool {
-    let [first, rest @ ..] = rows else {
+pub fn has_second_header(header: Record, rows: Records) -> bool {
+    let Some(first) = rows.get(0) else {
         return false;
     };
+    let rest = rows.skip(1);
     let is_value = |cell: &&str| !NO_VALUE.iter().any(|word| cell.eq_ignore_ascii_case(word));
     let heads_numbers = |column: usize| {
         let mut values = rest
@@ -104,15 +104,14 @@ pub fn has_second_header(header: &Record, rows: &[Record]) -> bool {
     };
     let mut words = (0..first.width()).filter(|&column| is_value(&first.trimmed(column)));
     let is_dashes = first
-        .cells
-        .iter()
+        .cells()
         .all(|cell| cell.trim_matches([' ', '-']).is_empty());
     is_dashes || (!first.has_number() && words.any(is_heading))
 }
 
 /// Finds a cell of the header that looks like the cells below it, which suggests that the table has no header.
-pub fn find_value_in_header<'a>(header: &'a Record, rows: &[Record]) -> Option<&'a str> {
-    let rows = &rows[..rows.len().min(ROWS_COMPARED)];
+pub fn find_value_in_header<'a>(header: Record<'a>, rows: Records) -> Option<&'a str> {
+    let rows = rows.take(ROWS_COMPARED);
     let is_year = |cell: &str| {
         cell.parse()
             .is_ok_and(|year: u16| (1900..2100).contains(&year))
@@ -147,7 +146,7 @@ fn is_unit(cell: &str) -> bool {
 }
 
 /// Finds a row of totals. Only the last row and the first with such a word are added up, which keeps the cost linear.
-pub fn find_totals(rows: &[Record]) -> Option<&Record> {
+pub fn find_totals(rows: Records) -> Option<Record> {
     let candidates = [
         rows.len().checked_sub(1),
         rows.iter().position(has_totals_label),
@@ -155,29 +154,26 @@ pub fn find_totals(rows: &[Record]) -> Option<&Record> {
     candidates
         .into_iter()
         .flatten()
-        .find(|&at| is_totals(&rows[at], &rows[..at]))
-        .map(|at| &rows[at])
+        .find_map(|at| rows.get(at).filter(|row| is_totals(*row, rows.take(at))))
 }
 
 /// Tells whether a row sums up several others, has no text but its label, and lacks a cell that they all have.
-pub fn is_clearly_totals(row: &Record, above: &[Record]) -> bool {
+pub fn is_clearly_totals(row: Record, above: Records) -> bool {
     let texts = row
-        .cells
-        .iter()
+        .cells()
         .filter(|cell| !cell.trim().is_empty() && !is_number(cell))
         .count();
     let is_filled_above =
         |column: usize| above.iter().all(|other| !other.trimmed(column).is_empty());
-    let is_incomplete = (0..row.cells.len())
-        .any(|column| row.trimmed(column).is_empty() && is_filled_above(column));
+    let is_incomplete =
+        (0..row.length).any(|column| row.trimmed(column).is_empty() && is_filled_above(column));
     above.len() > 1 && texts == 1 && is_incomplete && is_totals(row, above)
 }
 
 /// Tells whether a row begins with a word for totals.
-fn has_totals_label(row: &Record) -> bool {
+fn has_totals_label(row: Record) -> bool {
     let label = row
-        .cells
-        .iter()
+        .cells()
         .map(|cell| cell.trim())
         .find(|cell| !cell.is_empty())
         .unwrap_or("");
@@ -187,7 +183,7 @@ fn has_totals_label(row: &Record) -> bool {
 }
 
 /// Tells whether a row has a word for totals and figures, each of which is the sum of its column.
-fn is_totals(row: &Record, above: &[Record]) -> bool {
+fn is_totals(row: Record, above: Records) -> bool {
     let is_sum = |column: usize, decimal_mark: char| {
         let sum: f64 = above
             .iter()

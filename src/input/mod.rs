@@ -1,6 +1,7 @@
 //! This module holds the readers of all input: one grammar for JSON, and one reader for tables.
 
 pub mod arguments;
+pub mod cells;
 pub mod config;
 pub mod document;
 pub mod encoding;

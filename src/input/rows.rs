@@ -134,17 +134,17 @@ pub(super) fn parse(
 }
 
 fn as_json(table: &Table) -> String {
-    let object = |row: &Vec<String>| {
+    let object = |row: usize| {
         let members = table
             .names
             .iter()
-            .zip(row)
+            .zip(table.row(row))
             .map(|(name, cell)| format!("{}:{}", quote(name), quote(cell)));
         format!("{{{}}}", members.collect::<Vec<_>>().join(","))
     };
     format!(
         "[{}]",
-        table.rows.iter().map(object).collect::<Vec<_>>().join(",")
+        Vec::from_iter((0..table.row_count()).map(object)).join(",")
     )
 }
 

@@ -4,8 +4,9 @@ use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::collections::HashSet;
 
+use super::cells::Cells;
 use super::layout;
-use super::records::{Record, is_number, split, without_padding};
+use super::records::{Record, Records, is_number, split, without_padding};
 use crate::model::error::{Result, refuse};
 use crate::model::text::{counted, excerpt};
 
@@ -25,14 +26,41 @@ pub struct Options {
 pub struct Table {
     /// The names of the columns are distinct and not empty.
     pub names: Vec<String>,
-    /// The rows are those below the header that hold something.
-    pub rows: Vec<Vec<String>>,
+    /// There is a column for each name. Its cells are those of the rows below the header that hold something.
+    pub columns: Vec<Cells>,
     /// Each warning names a line that was skipped or may be misread.
     pub warnings: Vec<String>,
     /// This is the separator that the reading used.
     pub separator: u8,
     /// This is true if lines above the header were taken for titles.
     has_titles: bool,
+}
+
+impl Table {
+    pub fn row_count(&self) -> usize {
+        self.columns.first().map_or(0, Cells::len)
+    }
+
+    /// Iterates over the cells of one row.
+    pub fn row(&self, at: usize) -> impl Iterator<Item = &str> {
+        self.columns.iter().map(move |column| column.get(at))
+    }
+
+    /// Iterates over the names, and then over the cells row by row.
+    pub fn texts(&self) -> impl Iterator<Item = &str> {
+        let cells = (0..self.row_count()).flat_map(|at| self.row(at));
+        self.names.iter().map(String::as_str).chain(cells)
+    }
+
+    /// Drops the first character of each name and cell for which `is_escaped` returns true.
+    pub fn unescape(&mut self, is_escaped: impl Fn(&str) -> bool) {
+        for name in self.names.iter_mut().filter(|name| is_escaped(name)) {
+            name.remove(0);
+        }
+        for column in &mut self.columns {
+            column.rewrite(|cell| is_escaped(cell).then(|| cell.chars().skip(1).collect()));
+        }
+    }
 }
 
 /// Reads a table. `usual` is the separator that the file's name suggests.
@@ -132,12 +160,8 @@ fn best_reading(text: &str, usual: u8, attempt: impl Fn(u8) -> Result<Table>) ->
         .max_by_key(uses);
     let mut table = attempt(in_header.unwrap_or(usual))?;
     let is_in_rows = |separator: &char| {
-        let holding = table
-            .rows
-            .iter()
-            .filter(|row| row[0].contains(*separator))
-            .count();
-        holding * 2 > table.rows.len()
+        let cells = table.columns.iter().take(1).flat_map(Cells::iter);
+        cells.filter(|cell| cell.contains(*separator)).count() * 2 > table.row_count()
     };
     let unused = present
         .filter(|separator| *separator != usual)
@@ -157,32 +181,32 @@ fn best_reading(text: &str, usual: u8, attempt: impl Fn(u8) -> Result<Table>) ->
 
 /// Reads the text with one separator. `may_skip` allows it to leave out titles and totals.
 fn with_separator(text: &str, separator: u8, is_expected: bool, may_skip: bool) -> Result<Table> {
-    let count_titles = |records: &[Record]| {
+    let count_titles = |records: Records| {
         if may_skip {
             layout::count_titles(records, is_expected)
         } else {
             0
         }
     };
-    let mut records = split(text, separator)?;
-    if separator == b' '
-        || records
-            .get(count_titles(&records))
-            .is_some_and(Record::is_padded)
-    {
-        records = split(&without_padding(text, separator as char), separator)?;
+    let mut parts = split(text, separator)?;
+    let header = parts.records().get(count_titles(parts.records()));
+    if separator == b' ' || header.is_some_and(Record::is_padded) {
+        drop(parts);
+        parts = split(&without_padding(text, separator as char), separator)?;
     }
-    let titles = count_titles(&records);
-    if separator == b'|' && records.get(titles + 1).is_some_and(is_markdown_rule) {
-        records.remove(titles + 1);
+    let count = count_titles(parts.records());
+    if separator == b'|' && parts.records().get(count + 1).is_some_and(is_markdown_rule) {
+        parts.remove(count + 1);
     }
-    let (titles, rest) = records.split_at(titles);
-    let Some((header, mut body)) = rest.split_first() else {
+    let records = parts.records();
+    let (titles, mut body) = (records.take(count), records.skip(count + 1));
+    let Some(header) = records.get(count) else {
         refuse!("the file is empty; a table needs a header row")
     };
     check_lengths(header, body)?;
     let mut warnings = Vec::from_iter(title_warning(titles, header));
-    if let [above @ .., last] = body
+    let above = body.take(body.len().saturating_sub(1));
+    if let Some(last) = body.last()
         && may_skip
         && layout::is_clearly_totals(last, above)
     {
@@ -197,20 +221,14 @@ fn with_separator(text: &str, separator: u8, is_expected: bool, may_skip: bool) 
     let is_used = |&column: &usize| {
         [header]
             .into_iter()
-            .chain(body)
+            .chain(body.iter())
             .any(|record| !record.trimmed(column).is_empty())
     };
-    let columns: Vec<usize> = (0..header.cells.len()).filter(is_used).collect();
-    let cells = |row: &Record| {
-        columns
-            .iter()
-            .map(|&at| row.cells.get(at).cloned().unwrap_or_default())
-            .collect()
-    };
-    let rows = body.iter().map(cells).collect();
+    let used: Vec<usize> = (0..header.length).filter(is_used).collect();
+    let column = |&at: &usize| body.iter().map(|row| row.cell(at)).collect();
     Ok(Table {
-        names: names(header, &columns)?,
-        rows,
+        names: names(header, &used)?,
+        columns: used.iter().map(column).collect(),
         warnings,
         separator,
         has_titles: !titles.is_empty(),
@@ -218,21 +236,21 @@ fn with_separator(text: &str, separator: u8, is_expected: bool, may_skip: bool) 
 }
 
 /// Tells whether a record is the line of dashes below the header of a Markdown table.
-fn is_markdown_rule(record: &Record) -> bool {
-    let text = record.cells.concat();
+fn is_markdown_rule(record: Record) -> bool {
+    let text = String::from_iter(record.cells());
     text.contains("--") && text.chars().all(|letter| matches!(letter, '-' | ':' | ' '))
 }
 
 /// Refuses a row with more or fewer cells than the header.
-fn check_lengths(header: &Record, body: &[Record]) -> Result<()> {
+fn check_lengths(header: Record, body: Records) -> Result<()> {
     let wanted = header.width();
     let Some(row) = body
         .iter()
-        .find(|row| row.cells.len() < wanted || row.width() > header.cells.len())
+        .find(|row| row.length < wanted || row.width() > header.length)
     else {
         return Ok(());
     };
-    let found = counted(row.cells.len() as u64, "cell");
+    let found = counted(row.length as u64, "cell");
     let hint = if row.width() > wanted {
         "put quotes around a cell that holds the separator, or "
     } else {
@@ -247,11 +265,11 @@ fn check_lengths(header: &Record, body: &[Record]) -> Result<()> {
 }
 
 /// Says which lines were skipped above the header.
-fn title_warning(titles: &[Record], header: &Record) -> Option<String> {
-    let first = titles.first()?;
-    let lines = match titles {
-        [_, .., last] => format!("lines {} to {}", first.line, last.line),
-        _ => format!("line {}", first.line),
+fn title_warning(titles: Records, header: Record) -> Option<String> {
+    let first = titles.get(0)?;
+    let lines = match titles.skip(1).last() {
+        Some(last) => format!("lines {} to {}", first.line, last.line),
+        None => format!("line {}", first.line),
     };
     let text = excerpt(first.trimmed(0), 40);
     Some(format!(
@@ -261,10 +279,10 @@ fn title_warning(titles: &[Record], header: &Record) -> Option<String> {
 }
 
 /// Says which lines may be misread, and how to accept the reading.
-fn layout_warnings(header: &Record, body: &[Record]) -> Vec<String> {
+fn layout_warnings(header: Record, body: Records) -> Vec<String> {
     let mut warnings = Vec::new();
     let accept = format!("the option header = {} accepts that", header.line);
-    if is_number(&header.cells[0]) {
+    if is_number(header.cell(0)) {
         warnings.push(format!(
             "line {} is read as the header, though it begins with a number; {accept}",
             header.line
@@ -277,8 +295,9 @@ fn layout_warnings(header: &Record, body: &[Record]) -> Vec<String> {
             excerpt(cell, 40)
         ));
     }
-    if layout::has_second_header(header, body) {
-        let line = body[0].line;
+    if let Some(Record { line, .. }) = body.get(0)
+        && layout::has_second_header(header, body)
+    {
         warnings.push(format!(
             "line {line} looks like units or a second header, but is read as a row; \
              {accept}, and header = {line} takes the names from it"
@@ -290,11 +309,8 @@ fn layout_warnings(header: &Record, body: &[Record]) -> Vec<String> {
             row.line
         ));
     }
-    let is_padded_number = |cell: &String| cell.trim_matches(' ') != cell && is_number(cell);
-    if let Some(row) = body
-        .iter()
-        .find(|row| row.cells.iter().any(is_padded_number))
-    {
+    let is_padded_number = |cell: &str| cell.trim_matches(' ') != cell && is_number(cell);
+    if let Some(row) = body.iter().find(|row| row.cells().any(is_padded_number)) {
         warnings.push(format!(
             "line {} has spaces around a number, which stay in the cell; {accept}",
             row.line
@@ -304,7 +320,7 @@ fn layout_warnings(header: &Record, body: &[Record]) -> Vec<String> {
 }
 
 /// Names the columns, and refuses a name that is used twice.
-fn names(header: &Record, columns: &[usize]) -> Result<Vec<String>> {
+fn names(header: Record, columns: &[usize]) -> Result<Vec<String>> {
     let name = |&column: &usize| match header.trimmed(column) {
         "" => format!("column{}", column + 1),
         name => name.to_owned(),

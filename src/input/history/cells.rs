@@ -1,6 +1,7 @@
 //! Converts the text cells of variables and outputs to the values that they stand for.
 
 use super::columns::{ColumnRole, Tracker};
+use crate::input::cells::Cells;
 use crate::input::records::is_number;
 use crate::input::table::Table;
 use crate::model::json::quote;
@@ -27,7 +28,7 @@ fn shows_decimal_comma(cell: &str) -> bool {
 
 /// Whether the table's separator is not a comma, and some cell has a decimal comma.
 pub fn has_decimal_commas(table: &Table) -> bool {
-    let mut cells = table.rows.iter().flatten();
+    let mut cells = table.columns.iter().flat_map(Cells::iter);
     table.separator != b',' && cells.any(|cell| shows_decimal_comma(cell.trim()))
 }
 
@@ -53,13 +54,8 @@ pub struct Spelling {
 
 /// Rewrites a column's numbers, booleans and missing values in the form that exp uses. Returns a warning if the column
 /// is ambiguous.
-pub fn tidy(
-    name: &str,
-    role: ColumnRole,
-    mut cells: Vec<&mut String>,
-    spelling: Spelling,
-) -> Option<String> {
-    for cell in &mut cells {
+pub fn tidy(name: &str, role: ColumnRole, cells: &mut Cells, spelling: Spelling) -> Option<String> {
+    cells.rewrite(|cell| {
         let text = cell.trim();
         let tidy = match (&*text.to_lowercase(), role) {
             ("", _) => "",
@@ -71,47 +67,41 @@ pub fn tidy(
             ("inf" | "infinity", ColumnRole::Output) => "Infinity",
             ("-inf" | "-infinity", ColumnRole::Output) => "-Infinity",
             _ if is_number(text) => text,
-            _ => continue,
+            _ => return None,
         };
-        **cell = tidy.to_owned();
-    }
-    let has_gaps = cells.iter().any(|cell| cell.is_empty());
-    cells.retain(|cell| !cell.is_empty());
+        (tidy != cell).then(|| tidy.to_owned())
+    });
     let mut warning = None;
     if spelling.has_decimal_commas
         && cells
             .iter()
             .all(|cell| !cell.contains('.') || ungrouped(cell).is_some())
     {
-        for cell in &mut cells {
-            if let Some(bare) = ungrouped(cell) {
-                warning = Some(format!(
-                    "read '{cell}' in '{name}' as {bare}, since the table has decimal commas"
-                ));
-                **cell = bare;
-            }
-        }
+        cells.rewrite(|cell| {
+            let bare = ungrouped(cell)?;
+            warning = Some(format!(
+                "read '{cell}' in '{name}' as {bare}, since the table has decimal commas"
+            ));
+            Some(bare)
+        });
     }
-    if spelling.has_decimal_commas && cells.iter().any(|cell| shows_decimal_comma(cell)) {
-        for cell in &mut cells {
-            if let Some(text) = with_point(cell) {
-                **cell = text;
-            }
-        }
+    if spelling.has_decimal_commas && cells.iter().any(shows_decimal_comma) {
+        cells.rewrite(with_point);
         warning = Some(format!("read the commas in '{name}' as decimal points"));
     }
     // pandas writes a column of whole numbers as floats once it has a gap.
-    let is_whole = |cell: &&mut String| {
+    let is_whole = |cell: &str| {
         cell.strip_suffix(".0")
             .is_some_and(|whole| whole.parse::<i64>().is_ok())
     };
-    if has_gaps && role == ColumnRole::Variable && cells.iter().all(is_whole) {
-        for cell in &mut cells {
-            cell.truncate(cell.len() - 2);
-        }
+    if role == ColumnRole::Variable
+        && cells.iter().any(str::is_empty)
+        && cells.filled().all(is_whole)
+    {
+        cells.rewrite(|cell| cell.strip_suffix(".0").map(str::to_owned));
     }
-    let mut words = cells.iter().filter(|cell| number::parse(cell).is_none());
-    let has_numbers = words.clone().count() < cells.len();
+    let has_numbers = cells.filled().any(|cell| number::parse(cell).is_some());
+    let mut words = cells.filled().filter(|cell| number::parse(cell).is_none());
     let odd = words.find(|cell| {
         (has_numbers && role == ColumnRole::Output) || is_number(cell) || ungrouped(cell).is_some()
     });
@@ -160,19 +150,17 @@ pub fn outputs_as_json(table: &mut Table, is_id: impl Fn(&str) -> bool) -> Vec<S
         is_number(cell) || words.iter().any(|word| word.eq_ignore_ascii_case(cell))
     };
     let mut warnings = Vec::new();
-    for (at, name) in table.names.iter().enumerate() {
-        let has_measures = !is_id(name) && table.rows.iter().any(|row| is_measure(row[at].trim()));
+    for (name, cells) in table.names.iter().zip(&mut table.columns) {
+        let has_measures = !is_id(name) && cells.iter().any(|cell| is_measure(cell.trim()));
         if has_measures {
-            let cells = table.rows.iter_mut().map(|row| &mut row[at]);
-            warnings.extend(tidy(name, ColumnRole::Output, cells.collect(), spelling));
+            warnings.extend(tidy(name, ColumnRole::Output, cells, spelling));
         }
-        for row in table.rows.iter_mut().filter(|row| !row[at].is_empty()) {
-            let keeps_digits = kind(&row[at]) == ValueKind::Int;
-            row[at] = match has_measures || keeps_digits {
-                true => json(&row[at]),
-                false => quote(&row[at]),
-            };
-        }
+        cells.rewrite(|cell| {
+            (!cell.is_empty()).then(|| match has_measures || kind(cell) == ValueKind::Int {
+                true => json(cell),
+                false => quote(cell),
+            })
+        });
     }
     warnings
 }

@@ -188,7 +188,7 @@ impl Columns {
     pub fn of(table: &Table, choice: &Choice, is_status: impl Fn(&str) -> bool) -> Result<Self> {
         let tracker = Tracker::of(&table.names, choice);
         let column = |(at, header): (usize, &String)| {
-            let mut cells = table.rows.iter().map(|row| &row[at]);
+            let mut cells = table.columns[at].iter();
             let (name, mut role) = tracker.read(header);
             if (header == "column1" || header == "Unnamed: 0")
                 && cells.clone().all(|cell| cell.parse::<u64>().is_ok())
@@ -196,7 +196,7 @@ impl Columns {
                 role = ColumnRole::Index;
             } else if tracker == Tracker::Other
                 && matches!(&*header.to_lowercase(), "status" | "state")
-                && cells.any(|cell| is_status(cell))
+                && cells.any(&is_status)
             {
                 role = ColumnRole::Status;
             }
@@ -228,9 +228,9 @@ impl Columns {
     }
 
     /// A row's cell in the first column with a role.
-    pub fn cell<'a>(&self, row: &'a [String], role: ColumnRole) -> Option<&'a str> {
+    pub fn cell<'a>(&self, table: &'a Table, row: usize, role: ColumnRole) -> Option<&'a str> {
         let at = self.all.iter().position(|(_, own)| *own == role)?;
-        Some(row[at].trim())
+        Some(table.columns[at].get(row).trim())
     }
 
     /// Finds a column by its header, or else by its name in exp, among the variables first.

@@ -27,10 +27,10 @@ const METRIC_WORDS: &str =
 
 /// Guesses which columns are metrics. The parameters are those between MLflow's own columns and these.
 pub fn guess_metrics(table: &Table) -> Option<Range<usize>> {
-    let Table { names, rows, .. } = table;
+    let Table { names, columns, .. } = table;
     let status = names.iter().position(|name| name == "Status")?;
     let is_numeric = |at: usize| {
-        let mut cells = rows.iter().map(|row| row[at].trim());
+        let mut cells = columns[at].iter().map(str::trim);
         cells.all(|cell| cell.is_empty() || cell.parse::<f64>().is_ok())
     };
     let end_of_sorted = |start: usize| {
@@ -60,12 +60,12 @@ pub fn guess_metrics(table: &Table) -> Option<Range<usize>> {
     }
     let is_plausible = |metrics: &Range<usize>| {
         // A run that has failed early has its parameters and no metrics.
-        let ends_before = |row: &Vec<String>| {
-            row[status] != "FINISHED"
-                && !row[metrics.start - 1].is_empty()
-                && row[metrics.clone()].iter().all(String::is_empty)
+        let ends_before = |row: usize| {
+            columns[status].get(row) != "FINISHED"
+                && !columns[metrics.start - 1].get(row).is_empty()
+                && metrics.clone().all(|at| columns[at].get(row).is_empty())
         };
-        looks_like_metric(metrics.start) || rows.iter().any(ends_before)
+        looks_like_metric(metrics.start) || (0..table.row_count()).any(ends_before)
     };
     splits.into_iter().find(is_plausible)
 }
@@ -86,16 +86,8 @@ pub fn seconds(duration: &str) -> Option<f64> {
 
 /// Removes the `'` that MLflow puts before a cell that a spreadsheet could take for a formula, such as `-1`.
 pub fn unescape(table: &mut Table) {
-    for cell in table
-        .names
-        .iter_mut()
-        .chain(table.rows.iter_mut().flatten())
-    {
-        if cell
-            .strip_prefix('\'')
+    table.unescape(|cell| {
+        cell.strip_prefix('\'')
             .is_some_and(|rest| rest.starts_with(['=', '+', '-', '@']))
-        {
-            cell.remove(0);
-        }
-    }
+    });
 }

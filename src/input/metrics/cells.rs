@@ -1,6 +1,6 @@
 //! Splitting a row of CSV or TSV into its cells.
 
-use crate::input::records;
+use crate::input::records::{self, Record};
 
 /// The character that a header has most of. A tab wins, since names may hold commas.
 pub fn separator_of(header: &str) -> char {
@@ -17,8 +17,7 @@ pub fn with_cells<T>(row: &str, separator: char, take: impl FnOnce(&[&str]) -> T
         cells.extend(row.split([separator]).map(str::trim));
         return Some(take(&cells));
     }
-    let records =
-        records::split(&records::without_padding(row, separator), separator as u8).ok()?;
-    let cells = records.iter().take(1).flat_map(|record| &record.cells);
-    Some(take(&cells.map(String::as_str).collect::<Vec<_>>()))
+    let split = records::split(&records::without_padding(row, separator), separator as u8).ok()?;
+    let cells = split.records().get(0).into_iter().flat_map(Record::cells);
+    Some(take(&cells.collect::<Vec<_>>()))
 }

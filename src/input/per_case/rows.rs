@@ -164,11 +164,11 @@ impl CaseCollector {
             warnings.push("its last row has no line break, so it may be cut short".into());
         }
         self.report.has_ending = false;
-        for (cells, number) in table.rows.into_iter().zip(1..) {
+        for (at, number) in (0..table.row_count()).zip(1..) {
             let mut case = Object::default();
-            for (name, json) in table.names.iter().zip(cells) {
+            for (name, json) in table.names.iter().zip(table.row(at)) {
                 if !json.is_empty() {
-                    case.insert(name, json);
+                    case.insert(name, json.to_owned());
                 }
             }
             let json = case.text();
