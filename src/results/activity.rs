@@ -64,7 +64,7 @@ impl<'a> Activity<'a> {
         Ok(Self {
             store,
             id,
-            summary: ExperimentSummary::take(store, id, 0, None)?,
+            summary: ExperimentSummary::take(store, id, 0)?,
             passing: (!filters.is_empty()).then(select).transpose()?,
         })
     }

@@ -5,23 +5,24 @@ use serde::Serialize;
 
 use super::failures::FailureGroup;
 use super::handover::Handover;
+use super::output_types::OutputType;
 use super::progress::{self, ExperimentListing, Progress};
 use super::searches::{self, SearchAnswer};
+use super::summary::ExperimentSummary;
+use super::validity::ValidityChecker;
 use super::{edits, resume_command, workers};
 use crate::code::versions::{self, Version};
 use crate::model::context::Outdated;
 use crate::model::error::Result;
 use crate::model::experiment::{DeclaredVariables, Experiment, PartKind, Role, Variable};
-use crate::model::ids::{ExecId, ExperimentId, RunId};
-use crate::model::json::{View, members};
-use crate::model::number;
+use crate::model::ids::{ExperimentId, RunId};
 use crate::model::point::{Point, Texts};
-use crate::model::run::{Goal, RunStatus};
+use crate::model::run::Goal;
 use crate::model::stage::StepOutlook;
 use crate::model::worker::StopRequest;
 use crate::results::disk_usage::DiskUsage;
 use crate::results::gpu_queue::GpuQueue;
-use crate::store::{RunRow, Store};
+use crate::store::{Scan, Store};
 
 /// The JSON form lists this many remaining points unless all are asked for.
 pub const LISTED: usize = 1000;
@@ -104,7 +105,7 @@ pub struct Description {
     #[serde(flatten)]
     pub status: Status,
     pub output_keys: Vec<String>,
-    pub output_types: IndexMap<String, &'static str>,
+    pub output_types: IndexMap<String, OutputType>,
     pub remaining_combinations: Vec<Texts>,
     #[serde(flatten)]
     pub handover: Handover,
@@ -204,46 +205,18 @@ pub fn status(store: &Store, experiment: Experiment) -> Result<Status> {
 /// Describes an experiment, with up to `listed` completed runs and as many remaining points.
 pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<Description> {
     store.read(|| {
-        let variables = store.variables(&experiment.id)?;
-        let place = |name: &String| {
-            variables
-                .0
-                .iter()
-                .position(|variable| *variable.name == **name)
-                .unwrap_or(usize::MAX)
+        let id = &experiment.id;
+        let mut summary = ExperimentSummary::with_output_types(store, id, listed)?;
+        let output_types = summary.output_types.take().unwrap_or_default().in_order();
+        let open = list_runs(store, id, summary.open_run_numbers().take(listed))?;
+        let count = summary.runs.completed_runs.min(listed as u64);
+        let mut completed = list_runs(store, id, store.first_completed_runs(id, count)?)?;
+        let (last_run, last_exec) = match summary.launched_runs {
+            0 => (None, None),
+            _ => store.last_launched_run(id)?.unzip(),
         };
-        let mut output_types = IndexMap::new();
-        let (mut completed, mut open) = (Vec::new(), Vec::new());
-        let (mut last_exec, mut last_run) = (ExecId(String::new()), String::new());
-        let progress = progress::measure_visiting(
-            store,
-            &experiment.id,
-            listed,
-            Some(&mut |row: &RunRow, outdated| {
-                if let Some(exec) = row.exec() {
-                    exec.clone_into(&mut last_exec.0);
-                    row.id.clone_into(&mut last_run);
-                }
-                let list = match row.status {
-                    RunStatus::Completed => &mut completed,
-                    RunStatus::Pending | RunStatus::Running => &mut open,
-                    RunStatus::Failed | RunStatus::Pruned => return Ok(()),
-                };
-                if let Some(json) = row.output().filter(|_| !row.status.is_open()) {
-                    note_types(json, &mut output_types);
-                }
-                if list.len() < listed {
-                    let mut vars: Texts = row
-                        .vars()
-                        .map(|(name, value)| (name.to_owned(), value.to_owned()))
-                        .collect();
-                    vars.sort_by_cached_key(|name, _| place(name));
-                    let id = RunId(row.id.to_owned());
-                    list.push(ListedRun { id, vars, outdated });
-                }
-                Ok(())
-            }),
-        )?;
+        let last_exec = last_exec.map(|exec| store.exec(&exec)).transpose()?;
+        let progress = progress::of_summary(store, id, summary)?;
         if store.has_tracked_runs(&experiment.id)? {
             drop_shared_variables(&mut completed);
         }
@@ -251,20 +224,58 @@ pub fn describe(store: &Store, experiment: Experiment, listed: usize) -> Result<
         let best = edits::best(&handover.edits).and_then(|edit| edit.run.clone());
         Ok(Description {
             changed_files: None,
-            reference: best.or((!last_run.is_empty()).then_some(RunId(last_run))),
+            reference: best.or(last_run),
             output_keys: output_types.keys().cloned().collect(),
             output_types,
             remaining_combinations: progress.remaining.iter().map(Point::texts).collect(),
             handover,
             completed,
             open,
-            script: store
-                .exec(&last_exec)?
+            script: last_exec
+                .flatten()
                 .filter(|exec| exec.script.is_some())
                 .map(|exec| exec.script_name),
             status: Status::new(store, experiment, progress)?,
         })
     })
+}
+
+/// Reads the runs with these sequence numbers. Their variables come in the order of their declaration.
+fn list_runs(
+    store: &Store,
+    id: &ExperimentId,
+    numbers: impl IntoIterator<Item = i64>,
+) -> Result<Vec<ListedRun>> {
+    let variables = store.variables(id)?;
+    let place = |name: &String| {
+        let mut declared = variables.0.iter();
+        declared
+            .position(|variable| *variable.name == **name)
+            .unwrap_or(usize::MAX)
+    };
+    let mut validity = ValidityChecker::new(store, id)?;
+    let mut runs = Vec::new();
+    for seq in numbers {
+        store.scan(
+            id,
+            Scan {
+                with_output: false,
+                ..Scan::at(seq)
+            },
+            |row| {
+                let owned = |(name, value): (&str, &str)| (name.to_owned(), value.to_owned());
+                let mut vars: Texts = row.vars().map(owned).collect();
+                vars.sort_by_cached_key(|name, _| place(name));
+                runs.push(ListedRun {
+                    id: RunId(row.id.to_owned()),
+                    vars,
+                    outdated: validity.outdated(row)?,
+                });
+                Ok(())
+            },
+        )?;
+    }
+    Ok(runs)
 }
 
 /// Leaves out the variables in which several runs all agree, which may be a whole config.
@@ -276,59 +287,5 @@ fn drop_shared_variables(runs: &mut [ListedRun]) {
     });
     for run in runs {
         run.vars.retain(|name, _| !shared.contains_key(name));
-    }
-}
-
-/// Merges the types of an output's top-level keys into `types`.
-fn note_types(json: &str, types: &mut IndexMap<String, &'static str>) {
-    let mut note = |at: usize, key: &str, json: &str| {
-        let new = type_of(json);
-        // Runs mostly list their keys in the same order, so try the position first and avoid hashing.
-        let at = if types.get_index(at).is_some_and(|(known, _)| known == key) {
-            Some(at)
-        } else {
-            types.get_index_of(key)
-        };
-        let Some(at) = at else {
-            types.insert(key.to_owned(), new);
-            return;
-        };
-        types[at] = match (types[at], new) {
-            (old, new) if old == new => old,
-            ("null", other) | (other, "null") => other,
-            ("int", "float") | ("float", "int") => "float",
-            _ => "mixed",
-        };
-    };
-    match members(json) {
-        Some(members) => members
-            .iter()
-            .enumerate()
-            .for_each(|(at, (key, value))| note(at, key, value.get())),
-        None => note(0, "value", json),
-    }
-}
-
-/// Names the type of a JSON value. The quoted spellings of NaN and infinity count as floats.
-fn type_of(json: &str) -> &'static str {
-    match json.as_bytes().first() {
-        Some(b'{') => "object",
-        Some(b'[') => "list",
-        _ => match View::of(json) {
-            View::Number(text)
-                if text
-                    .bytes()
-                    .all(|byte| byte.is_ascii_digit() || byte == b'-') =>
-            {
-                "int"
-            }
-            View::Number(_) => "float",
-            View::Text(text) if number::parse(&text).is_some_and(|number| !number.is_finite()) => {
-                "float"
-            }
-            View::Text(_) => "string",
-            View::Bool(_) => "bool",
-            _ => "null",
-        },
     }
 }

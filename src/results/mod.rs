@@ -36,6 +36,7 @@ pub mod long_rows;
 pub mod metric;
 pub mod metric_names;
 pub mod monitor;
+pub mod output_types;
 pub mod planned;
 pub mod plot;
 pub mod plottable;

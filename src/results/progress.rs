@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use serde::Serialize;
 
 use super::failures::FailureGroup;
-use super::summary::{ExperimentSummary, RunCounts, Visitor};
+use super::summary::{ExperimentSummary, RunCounts};
 use crate::model::error::Result;
 use crate::model::experiment::{Experiment, ExperimentStatus};
 use crate::model::ids::{ExperimentId, RunId};
@@ -38,67 +38,61 @@ pub struct Progress {
 
 /// Measures an experiment's progress, and lists up to `listed` of the points that remain.
 pub fn measure(store: &Store, id: &ExperimentId, listed: usize) -> Result<Progress> {
-    measure_visiting(store, id, listed, None)
+    store.read(|| of_summary(store, id, ExperimentSummary::take(store, id, listed)?))
 }
 
-/// Like [`measure`], and shows each run to a visitor on the way.
-pub fn measure_visiting(
+/// Like [`measure`], for a caller that has taken the summary in the same snapshot.
+pub fn of_summary(
     store: &Store,
     id: &ExperimentId,
-    listed: usize,
-    visitor: Option<Visitor>,
+    summary: ExperimentSummary,
 ) -> Result<Progress> {
-    store.read(|| {
-        let summary = ExperimentSummary::take(store, id, listed, visitor)?;
-        let failure_causes = summary.failures.groups(store)?;
-        let recovered_runs = failure_causes
-            .iter()
-            .map(|group| group.recovered_runs)
-            .sum();
-        let runs = RunCounts {
-            recovered_runs,
-            ..summary.runs
-        };
-        let active = store.is_worked_on(id)?;
-        let planned_runs = summary
-            .checklist
-            .as_ref()
-            .map(|checklist| checklist.planned);
-        let checklist = summary.checklist.unwrap_or_default();
-        let remaining_runs = checklist.remaining();
-        let is_idle = runs.running_runs + runs.pending_runs == 0;
-        let status = match planned_runs {
-            _ if runs.total_runs == 0 => ExperimentStatus::Draft,
-            Some(_) if remaining_runs == 0 => ExperimentStatus::Completed,
-            Some(_) if is_idle && checklist.failed_points == remaining_runs => {
-                ExperimentStatus::Failed
-            }
-            // Tracking leaves nothing to do.
-            None if is_idle && store.has_tracked_runs(id)? => ExperimentStatus::Completed,
-            _ => ExperimentStatus::Running,
-        };
-        let is_unfinished = status == ExperimentStatus::Running || checklist.was_cut_short;
-        Ok(Progress {
-            status,
-            runs,
-            planned_runs,
-            remaining_runs,
-            remaining: summary.first_undone,
-            outdated_runs: summary.outdated_runs,
-            active,
-            is_stopped: is_unfinished
-                && summary.launched_runs > 0
-                && !summary.has_open_manual_run
-                && !active,
-            failure_causes,
-        })
+    let failure_causes = summary.failures.groups(store)?;
+    let recovered_runs = failure_causes
+        .iter()
+        .map(|group| group.recovered_runs)
+        .sum();
+    let runs = RunCounts {
+        recovered_runs,
+        ..summary.runs
+    };
+    let active = store.is_worked_on(id)?;
+    let planned_runs = summary
+        .checklist
+        .as_ref()
+        .map(|checklist| checklist.planned);
+    let checklist = summary.checklist.unwrap_or_default();
+    let remaining_runs = checklist.remaining();
+    let is_idle = runs.running_runs + runs.pending_runs == 0;
+    let status = match planned_runs {
+        _ if runs.total_runs == 0 => ExperimentStatus::Draft,
+        Some(_) if remaining_runs == 0 => ExperimentStatus::Completed,
+        Some(_) if is_idle && checklist.failed_points == remaining_runs => ExperimentStatus::Failed,
+        // Tracking leaves nothing to do.
+        None if is_idle && store.has_tracked_runs(id)? => ExperimentStatus::Completed,
+        _ => ExperimentStatus::Running,
+    };
+    let is_unfinished = status == ExperimentStatus::Running || checklist.was_cut_short;
+    Ok(Progress {
+        status,
+        runs,
+        planned_runs,
+        remaining_runs,
+        remaining: summary.first_undone,
+        outdated_runs: summary.outdated_runs,
+        active,
+        is_stopped: is_unfinished
+            && summary.launched_runs > 0
+            && !summary.has_open_manual_run
+            && !active,
+        failure_causes,
     })
 }
 
 /// Lists the runs that `status` counts as failed, which leaves out those that a retry has made good.
 pub fn unrecovered_runs(store: &Store, id: &ExperimentId) -> Result<HashSet<RunId>> {
     store.read(|| {
-        ExperimentSummary::take(store, id, 0, None)?
+        ExperimentSummary::take(store, id, 0)?
             .failures
             .unrecovered_runs(store)
     })

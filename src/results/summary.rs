@@ -11,11 +11,11 @@ use xxhash_rust::xxh3::xxh3_128;
 use super::checklist::Checklist;
 use super::cursor::{ChangeCursor, Revisit, RunChanges};
 use super::ledger::{Ledger, ResumePolicy};
+use super::output_types::OutputTypes;
 use super::planned;
 use super::recovery::FailureHistory;
 use super::validity::{InputSource, Validity, ValidityChecker};
 use crate::code::inputs::Hashes;
-use crate::model::context::Outdated;
 use crate::model::error::Result;
 use crate::model::ids::{ExecId, ExperimentId};
 use crate::model::point::Point;
@@ -26,6 +26,8 @@ use crate::store::{DeletedRun, NewSummary, RunRow, Store};
 
 /// A summary is worth storing once a reader has had to read this many runs that have ended.
 const STORED_FROM: u64 = 2000;
+/// A summary holds the types of at most this many output keys, so that it stays quick to load.
+const MOST_KEYS: usize = 2000;
 
 /// How many runs have each status.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -84,13 +86,12 @@ pub struct ExperimentSummary {
     open_launched_runs: u64,
     #[serde(skip)]
     pub has_open_manual_run: bool,
+    /// This is `None` if there are too many keys, or if a run was deleted since they were collected.
+    pub output_types: Option<OutputTypes>,
     pub checklist: Option<Checklist>,
     #[serde(skip)]
     pub first_undone: Vec<Point>,
 }
-
-/// A function that is shown each run, with the reason why it is outdated if it is.
-pub type Visitor<'a> = &'a mut dyn FnMut(&RunRow, Option<Outdated>) -> Result<()>;
 
 /// Returns a hash of everything in the database that decides which of an experiment's runs are current.
 pub fn basis(store: &Store, id: &ExperimentId, validity: &ValidityChecker) -> Result<u128> {
@@ -197,20 +198,17 @@ impl SummaryReader<'_> {
         summary: &mut ExperimentSummary,
         changes: &RunChanges,
         ledger: &mut Ledger,
-        mut visitor: Option<Visitor>,
     ) -> Result<u64> {
         let (store, mut ended) = (self.store, 0);
         let mut cursor = std::mem::take(&mut summary.cursor);
-        cursor.read_runs(store, self.id, changes, visitor.is_some(), |row| {
+        let with_output = summary.output_types.is_some();
+        cursor.read_runs(store, self.id, changes, with_output, |row| {
             let outdated = self.validity.outdated(row)?;
             summary.add_run(row, outdated.is_some());
             summary
                 .failures
                 .add(store, row, &self.validity.start(row).controls)?;
             ledger.enter(store, row)?;
-            if let Some(visit) = &mut visitor {
-                visit(row, outdated)?;
-            }
             ended += u64::from(!row.status.is_open());
             Ok(Revisit::when(row.status.is_open()))
         })?;
@@ -220,13 +218,17 @@ impl SummaryReader<'_> {
 }
 
 impl ExperimentSummary {
-    /// Counts the runs, and lists up to `listed` of the points that remain. With a visitor, every run is read whole.
-    pub fn take(
-        store: &Store,
-        id: &ExperimentId,
-        listed: usize,
-        visitor: Option<Visitor>,
-    ) -> Result<Self> {
+    /// Counts the runs, and lists up to `listed` of the points that remain.
+    pub fn take(store: &Store, id: &ExperimentId, listed: usize) -> Result<Self> {
+        Self::read(store, id, listed, false)
+    }
+
+    /// Like [`Self::take`], but always with the types of the outputs.
+    pub fn with_output_types(store: &Store, id: &ExperimentId, listed: usize) -> Result<Self> {
+        Self::read(store, id, listed, true)
+    }
+
+    fn read(store: &Store, id: &ExperimentId, listed: usize, needs_types: bool) -> Result<Self> {
         store.read(|| {
             let mut reader = SummaryReader {
                 store,
@@ -245,12 +247,14 @@ impl ExperimentSummary {
             // A summary that could not be used is replaced even by a small one, or every reader would try it again.
             let needs_replacing =
                 has_deletions || (stored.is_none() && store.summary(id)?.is_some());
-            let is_stored_already = stored.is_some() && visitor.is_some();
-            let (mut summary, changes) = match stored.filter(|_| visitor.is_none()) {
+            let is_enough =
+                |(summary, _): &(Self, _)| !needs_types || summary.output_types.is_some();
+            let (mut summary, changes) = match stored.filter(is_enough) {
                 Some(resumed) => resumed,
                 None => {
                     let mut summary = Self {
                         basis,
+                        output_types: Some(OutputTypes::default()),
                         ..Self::default()
                     };
                     let changes = summary.cursor.changes(store, id)?;
@@ -259,7 +263,7 @@ impl ExperimentSummary {
             };
             let had_open_runs = summary.open_runs() > 0;
             summary.remove_open_runs();
-            let ended = reader.add_runs(&mut summary, &changes, &mut ledger, visitor)?;
+            let ended = reader.add_runs(&mut summary, &changes, &mut ledger)?;
             let has_changed = has_deletions || had_open_runs || ended + summary.open_runs() > 0;
             if let Some(plan) = &reader.plan {
                 match &mut summary.checklist {
@@ -273,7 +277,8 @@ impl ExperimentSummary {
                     .map(|it| it.first_undone(plan, listed));
                 summary.first_undone = first_undone.unwrap_or_default();
             }
-            if needs_replacing || (ended >= STORED_FROM && !is_stored_already) {
+            if needs_replacing || ended >= STORED_FROM {
+                let too_many_types = summary.output_types.take_if(|it| it.len() > MOST_KEYS);
                 summary
                     .inputs
                     .extend(ledger.validity.inputs().map(|(folder, path)| {
@@ -289,6 +294,7 @@ impl ExperimentSummary {
                     json: serde_json::to_string(&summary)?,
                     seq: summary.cursor.seq().unwrap_or(0),
                 });
+                summary.output_types = summary.output_types.or(too_many_types);
             }
             Ok(summary)
         })
@@ -322,12 +328,19 @@ impl ExperimentSummary {
         self.launched_runs += u64::from(is_launched);
         self.open_launched_runs += u64::from(is_launched && is_open);
         self.has_open_manual_run |= is_open && !is_launched;
+        if let (RunStatus::Completed, Some(types), Some(json)) =
+            (row.status, &mut self.output_types, row.output())
+        {
+            types.add(row.seq, json);
+        }
     }
 
     /// Subtracts a run that had ended. [`Self::remove_open_runs`] then corrects the total.
     fn remove_run(&mut self, row: &RunRow, is_outdated: bool) {
         let subtract =
             |count: &mut u64, applies: bool| *count = count.saturating_sub(applies.into());
+        self.output_types
+            .take_if(|_| row.status == RunStatus::Completed);
         subtract(self.runs.count_of(row), true);
         subtract(&mut self.outdated_runs, is_outdated);
         subtract(&mut self.launched_runs, row.exec().is_some());

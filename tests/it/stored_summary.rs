@@ -30,9 +30,31 @@ fn swept() -> Folder {
     folder
 }
 
-/// `describe` reads every run.
+/// Describes the experiment by reading every run. The stored summary stays as it was.
+fn recounted(folder: &Folder) -> Value {
+    let database = rusqlite::Connection::open(folder.path(DATABASE)).unwrap();
+    let set_aside = "CREATE TEMP TABLE kept AS SELECT * FROM censuses; DELETE FROM censuses";
+    database.execute_batch(set_aside).unwrap();
+    let description = folder.json("describe e");
+    let restore = "DELETE FROM censuses; INSERT INTO censuses SELECT * FROM kept";
+    database.execute_batch(restore).unwrap();
+    description
+}
+
+fn checked_description(folder: &Folder, after: &str) -> Value {
+    let description = folder.json("describe e");
+    // As text, the order of the keys counts too.
+    assert_eq!(
+        description.to_string(),
+        recounted(folder).to_string(),
+        "after {after}"
+    );
+    description
+}
+
 fn checked_status(folder: &Folder, after: &str) -> Value {
-    let (status, description) = (folder.json("status e"), folder.json("describe e"));
+    let status = folder.json("status e");
+    let description = checked_description(folder, after);
     for (key, value) in status.as_object().unwrap() {
         assert_eq!(value, &description[key], "{key} after {after}");
     }
@@ -86,6 +108,7 @@ fn the_stored_counts_are_used_until_another_program_changes_a_run() {
         let forge = r#"UPDATE censuses SET data = replace(data, '"outdated_runs":0', '"outdated_runs":77')"#;
         database.execute_batch(forge).unwrap();
         assert_eq!(folder.json("status e")["outdated_runs"], 77);
+        assert_eq!(folder.json("describe e")["outdated_runs"], 77);
         database.execute_batch(change).unwrap();
         assert_eq!(checked_status(&folder, change)["outdated_runs"], 0);
     }
@@ -106,7 +129,7 @@ fn assert_no_recount(folder: &Folder, changes: &[&str]) {
         let mut status = folder.json("status e");
         assert_eq!(status["outdated_runs"], 77, "{change}");
         status["outdated_runs"] = 0.into();
-        let description = folder.json("describe e");
+        let description = recounted(folder);
         for (key, value) in status.as_object().unwrap() {
             assert_eq!(value, &description[key], "{key} after {change}");
         }
@@ -209,4 +232,24 @@ fn a_sweep_notices_that_another_process_has_deleted_a_run() {
     }"#;
     folder.lua(sweep).ok();
     assert_eq!(folder.runs("/vars/n"), ["1", "2", "3"]);
+}
+
+#[test]
+fn the_types_of_the_outputs_follow_runs_that_end_late_or_are_deleted() {
+    let folder = swept();
+    let types_after = |change: &str| {
+        folder.sh(change).ok();
+        checked_description(&folder, change)["output_types"].to_string()
+    };
+    let record =
+        |run: &str, output: &str| format!("exp run record $(cat {run}) --output '{output}'");
+    let start = "exp run start e --n=1 > first; exp run start e --n=2 > second";
+    assert_eq!(types_after(start), r#"{"m":"bool"}"#);
+    types_after(&record("second", r#"{"b": 1, "m": 2}"#));
+    // This stores a summary that has the second run, while the first is still open.
+    folder.sh("exp var set e --default k=1; exp status e").ok();
+    let both = types_after(&record("first", r#"{"a": null, "b": 0.5}"#));
+    assert_eq!(both, r#"{"m":"mixed","a":"null","b":"float"}"#);
+    let rest = types_after("exp run rm $(cat second)");
+    assert_eq!(rest, r#"{"m":"bool","a":"null","b":"float"}"#);
 }
