@@ -55,6 +55,13 @@ impl Frame {
         }
         by_priority.retain(|&column| !self.columns[column].is_echo);
         by_priority.sort_by_cached_key(|&column| self.display_rank(column, naming));
+        let is_given = |column: &usize| {
+            matches!(
+                self.columns[*column].source,
+                ColumnSource::Variable | ColumnSource::Control
+            )
+        };
+        self.given = by_priority.iter().copied().filter(is_given).collect();
         self.order = by_priority;
     }
 

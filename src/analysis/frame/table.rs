@@ -74,6 +74,8 @@ pub struct Frame {
     pub columns: Vec<Column>,
     /// The columns are shown in this order.
     pub order: Vec<usize>,
+    /// The variables and controls among those. Readers ask for them often, and there may be thousands of outputs.
+    pub(super) given: Vec<usize>,
     /// This many outdated runs were left out.
     pub left_out: u64,
     /// This many runs were left out because their points are not in the plan.
@@ -261,7 +263,11 @@ impl Frame {
 
     /// Returns the columns from one source, in the order in which they are shown.
     pub fn with_source(&self, source: ColumnSource) -> impl Iterator<Item = usize> {
-        self.order
+        let columns = match source {
+            ColumnSource::Variable | ColumnSource::Control => &self.given,
+            _ => &self.order,
+        };
+        columns
             .iter()
             .copied()
             .filter(move |&column| self.columns[column].source == source)
