@@ -27,6 +27,7 @@ mod fill;
 mod filters;
 mod gc;
 mod gpus;
+mod growth;
 mod handover;
 mod harness;
 mod history;
