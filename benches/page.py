@@ -73,7 +73,9 @@ class OpenPage:
         """Measures the server while a sweep adds some 10 runs a second."""
         self.open(tab)
         values = ",".join(map(str, range(first_value, first_value + 5000)))
-        with subprocess.Popen(self.sweep(values, "sleep 0.1; echo '{\"m0\": 0.5}'"), stderr=subprocess.DEVNULL) as sweep:
+        with subprocess.Popen(
+            self.sweep(values, "sleep 0.1; echo '{\"m0\": 0.5}'"), stderr=subprocess.DEVNULL
+        ) as sweep:
             self.page.wait_for_timeout(5000)
             before = processor_seconds(self.server_pid)
             self.page.wait_for_timeout(1000 * SERVING_SECONDS)
@@ -95,7 +97,10 @@ def measure(page: OpenPage) -> None:
     for tab in TABS:
         show(f"Opening the tab of the {tab}", [seconds(partial(page.open, tab)) for _ in range(ROUNDS)])
     values = itertools.count(70_001)
-    show("From starting a sweep until its run is listed", [page.seconds_until_listed(next(values)) for _ in range(ROUNDS)])
+    show(
+        "From starting a sweep until its run is listed",
+        [page.seconds_until_listed(next(values)) for _ in range(ROUNDS)],
+    )
     for number, tab in enumerate(TABS, start=1):
         share = page.share_of_a_core(tab, number * 100_000)
         print(f"| Serving the tab of the {tab} during a sweep (target: 5%) | {share:.1%} of a core |", flush=True)
