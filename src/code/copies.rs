@@ -168,7 +168,7 @@ fn list_project(project: &Project, code: &FileSet, skipped: &[PathBuf]) -> io::R
 }
 
 /// Copies a file with its time of modification, which build tools go by. A link is copied as a link.
-fn copy(from: &Path, to: &Path, metadata: &Metadata) -> io::Result<()> {
+pub(super) fn copy(from: &Path, to: &Path, metadata: &Metadata) -> io::Result<()> {
     fs::create_dir_all(to.parent().unwrap_or(to))?;
     if metadata.is_symlink() {
         return symlink(fs::read_link(from)?, to);
@@ -183,6 +183,10 @@ fn copy(from: &Path, to: &Path, metadata: &Metadata) -> io::Result<()> {
 fn redirect_link(root: &Path, top: &Path, name: &Path) -> io::Result<()> {
     let link = top.join(name);
     let target = normalize(&root.join(name).with_file_name(fs::read_link(&link)?));
+    // The path may reach the project through another link.
+    let real = target.canonicalize().ok();
+    let real = real.filter(|real| !target.starts_with(root) && real.starts_with(root));
+    let target = real.unwrap_or(target);
     fs::remove_file(&link)?;
     symlink(
         target
@@ -359,9 +363,16 @@ pub fn lay_out(
         .flatten()
         .take(LARGEST_FOLDER)
     {
-        if entry.path() != *root {
-            symlink(entry.path(), kept.with_file_name(entry.file_name()))?;
-            symlink(entry.path(), edit.with_file_name(entry.file_name()))?;
+        if entry.path() == *root {
+            continue;
+        }
+        // A neighbour may be a link into the project, as `current` often is.
+        let real = entry.path().canonicalize().unwrap_or(entry.path());
+        for top in [&kept, &edit] {
+            let target = real
+                .strip_prefix(root)
+                .map_or(entry.path(), |inside| top.join(inside));
+            symlink(target, top.with_file_name(entry.file_name()))?;
         }
     }
     Ok(Copies {

@@ -1,5 +1,9 @@
 //! Classifies files by their names.
 
+use std::fs::Metadata;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
 const SOURCE_EXTENSIONS: &str = "py pyx pyi pxd sh bash zsh fish lua r jl rb pl pm php js mjs cjs jsx ts tsx c h cc cpp cxx \
     hh hpp cu cuh cl f f77 f90 f95 f03 for go rs java kt scala clj groovy cs fs swift m mm ml mli hs ex exs erl zig nim d \
     dart sql stan do sas awk sed tcl mk cmake sbatch slurm smk nf proto v sv vhd metal glsl wgsl lean mojo";
@@ -79,6 +83,13 @@ pub fn is_project_file(path: &str, is_executable: impl FnOnce() -> bool) -> bool
 /// Whether a file has the extension of a compiler's or linker's product.
 pub fn is_built(path: &str) -> bool {
     is_among(name_and_extension(path).1, BUILT_EXTENSIONS)
+}
+
+/// Whether a file can be run or loaded: it is source, was built, or is an executable without an extension.
+pub fn is_program(name: &Path, metadata: &Metadata) -> bool {
+    let text = name.to_string_lossy();
+    let is_executable = metadata.mode() & 0o100 != 0 && name.extension().is_none();
+    metadata.is_file() && (kind(&text) == FileKind::Source || is_built(&text) || is_executable)
 }
 
 /// Whether the name of a file or of its folder suggests that it is an output.

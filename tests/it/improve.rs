@@ -254,6 +254,11 @@ fn the_stored_runs_serve_where_copies_would_mislead() {
             "a.pth leads",
         ),
         (
+            "mkdir -p node_modules; [ -e node_modules/t ] || ln -s ../train.sh node_modules/t; . node_modules/t",
+            "true",
+            "the link node_modules/t leads",
+        ),
+        (
             "[ -d .exp ] && . ./train.sh",
             "true",
             "in a copy of the project",
@@ -276,6 +281,25 @@ fn the_stored_runs_serve_where_copies_would_mislead() {
             .ok()
             .says(why)
             .prints("in 3 runs; changed train.sh\nkeep");
+    }
+}
+
+#[test]
+fn a_link_that_reaches_the_project_from_outside_leads_into_each_copy() {
+    for program in ["../current/train.sh", "link.sh"] {
+        let folder = Folder::new();
+        let improve = |loss: u32| {
+            folder.write("app/train.sh", format!("echo '{{\"loss\": {loss}}}'"));
+            folder.write("app/run.sh", format!(". ./{program}"));
+            folder
+                .sh(&format!("cd app; {IMPROVE} --code train.sh -- sh run.sh"))
+                .ok()
+        };
+        folder
+            .sh("mkdir app; ln -s app current; ln -s $PWD/current/train.sh app/link.sh")
+            .ok();
+        improve(5);
+        improve(4).prints("better by 1 ± 0 in 10 pairs");
     }
 }
 

@@ -111,6 +111,101 @@ fn inputs_come_from_the_callers_folder() {
         .says("every revision gets the same file");
 }
 
+/// Like Python and Node, this program follows its own link, and then loads `n` from the folder `up` from there.
+fn loader(up: &str) -> String {
+    format!(r#"echo "{{\"n\": $(cat "$(dirname "$(realpath "$0")")/{up}/n")}}""#)
+}
+
+#[test]
+#[ignore = "needs git"]
+fn no_link_lets_a_revision_run_the_code_of_the_work_tree() {
+    let commit = "git add link && git commit -qm link";
+    for (setup, call) in [
+        ("true", "--input load.sh -- sh load.sh"),
+        ("cp load.sh load.odd", "--input load.odd -- sh load.odd"),
+        ("true", "--input bench -- sh bench/load.sh"),
+        (
+            "true",
+            "--input bench/load.sh --input bench -- sh bench/load.sh",
+        ),
+        (
+            "mkdir rows",
+            "--input rows -- 'cd rows && echo {\\\"n\\\": $(cat ../n)}'",
+        ),
+        ("ln -s bench/load.sh link", "--input link -- sh link"),
+        ("ln -s $PWD/bench link", "--input link -- sh link/load.sh"),
+        (
+            "mkdir modules; ln -s .. modules/app",
+            "--input modules -- 'cd modules/app && sh run.sh'",
+        ),
+        (
+            "true",
+            "--input load.sh --stage 'build=sh load.sh > built' -- cat built",
+        ),
+        (
+            &format!("ln -s bench link && {commit}"),
+            "--input link/load.sh -- sh link/load.sh",
+        ),
+        (
+            &format!("ln -s $PWD link && {commit}"),
+            "-- 'cd link && sh run.sh'",
+        ),
+    ] {
+        let folder = repository();
+        folder
+            .write("repo/app/load.sh", loader("."))
+            .write("repo/app/bench/load.sh", loader(".."));
+        sh(
+            &folder,
+            &format!("{setup} && exp sweep e --rev main --rev . {call}"),
+        )
+        .ok();
+        assert_eq!(current(&folder, "n"), ["1", "2"], "{call}");
+        assert_eq!(folder.read("repo/app/bench/load.sh"), loader(".."));
+    }
+}
+
+#[test]
+#[ignore = "needs git"]
+fn a_copied_input_follows_its_edits_and_large_data_is_linked() {
+    let folder = repository();
+    folder
+        .write("repo/app/bench/large", "x".repeat(1 << 20))
+        .write("repo/app/bench/gone", "")
+        .write(
+            "repo/app/bench/go.sh",
+            r#"test -L bench/large && echo "{\"n\": 1$(ls bench | grep -c .)}""#,
+        );
+    let sweep = "exp sweep e --rev main --input bench -- sh bench/go.sh";
+    sh(&folder, sweep).ok();
+    assert_eq!(current(&folder, "n"), ["13"]);
+    folder.write(
+        "repo/app/bench/go.sh",
+        folder.read("repo/app/bench/go.sh").replace('1', "2"),
+    );
+    sh(&folder, &format!("rm bench/gone; {sweep}")).ok();
+    assert_eq!(current(&folder, "n"), ["22"]);
+}
+
+#[test]
+#[ignore = "needs git"]
+fn code_that_all_revisions_share_is_warned_of() {
+    let folder = repository();
+    let sweep = "exp sweep e --rerun --rev main --rev . --input run.sh --";
+    sh(&folder, &format!("touch run.sh; {sweep} sh run.sh"))
+        .ok()
+        .never_says("not its own");
+    for _ in 0..2 {
+        sh(&folder, &format!("echo >> run.sh; {sweep} sh run.sh"))
+            .says("the revision main runs your app/run.sh and not its own");
+    }
+    sh(&folder, &format!("{sweep} sh $PWD/run.sh")).says("every revision gets the same file");
+    sh(&folder, &format!("PYTHONPATH=$PWD {sweep} sh run.sh"))
+        .says("$PYTHONPATH leads into the work tree");
+    let install = "mkdir -p ../.venv/lib/python3/site-packages; pwd -P > ../.venv/lib/python3/site-packages/a.pth";
+    sh(&folder, &format!("{install}; {sweep} sh run.sh")).says("a.pth leads into the work tree");
+}
+
 #[test]
 #[ignore = "needs git"]
 fn submodules_are_checked_out_at_the_commit_of_each_revision() {

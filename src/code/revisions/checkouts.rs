@@ -3,28 +3,35 @@
 //! They lie in the user's cache. Inside the work tree, a build tool would find the repository's own files in the folders
 //! above. All of an experiment's checkouts have paths of one length, since that alone can shift timings.
 
+use std::cell::RefCell;
+use std::collections::{HashMap, HashSet};
 use std::fs::{self, File};
 use std::io::Write;
-use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use indexmap::IndexMap;
 
 use super::content::{self, Content};
+use super::mirror::{self, Mirror};
 use super::{commit, snapshot};
 use crate::code::git::commit_at;
 use crate::code::inputs::fingerprint;
+use crate::code::kinds::{self, FileKind};
+use crate::code::leaks;
 use crate::files;
 use crate::model::code::normalize;
 use crate::model::disk;
 use crate::model::error::{Doing, Result, refuse};
 use crate::model::ids::{self, ExperimentId, RunId};
+use crate::model::text::a_few;
 
 /// This many checkouts of each name are kept, so that undoing an edit needs no new build.
 const KEPT_PER_NAME: usize = 3;
 /// A file with this suffix lies beside each checkout. It holds the time of its making as an id, and its users lock it.
 const MADE_SUFFIX: &str = ".made";
+/// This is part of a checkout's name, so that none is used whose links were made by other rules.
+const LAYOUT: u32 = 2;
 
 /// Returns the folder that holds the checkouts of an experiment.
 fn home(database: &Path, experiment: &ExperimentId) -> Result<PathBuf> {
@@ -103,7 +110,7 @@ pub struct Checkout {
 
 impl Checkout {
     /// Checks a revision out, unless that has been done. Checkouts with different `inputs` are kept apart, since those
-    /// are linked into them. A dry run only looks.
+    /// are put into them. A dry run only looks.
     pub fn open(
         database: &Path,
         experiment: &ExperimentId,
@@ -118,7 +125,7 @@ impl Checkout {
         let place = |hash: &str| {
             home.join(format!(
                 "{prefix}-{}",
-                fingerprint(&format!("{hash} {here:?} {inputs:?}"))
+                fingerprint(&format!("{LAYOUT} {hash} {here:?} {inputs:?}"))
             ))
         };
         let made_at = |folder: &Path| {
@@ -139,6 +146,8 @@ impl Checkout {
                     Some(commit) => commit::write(root, &commit.id, &partial)?,
                     None => content.hash = snapshot::take(root, Some(&partial))?.into(),
                 }
+                mirror::redirect_links(root, &partial, Path::new(""))
+                    .doing(|| format!("write to {}", partial.display()))?;
                 let folder = place(&content.hash);
                 put_in_place(&partial, &folder).doing(|| format!("create {}", folder.display()))?;
             }
@@ -215,6 +224,10 @@ pub struct Checkouts {
     pub root: PathBuf,
     here: PathBuf,
     by_name: IndexMap<Rc<str>, Rc<Checkout>>,
+    /// The inputs that the checkouts have been given, by their paths there.
+    mirrors: RefCell<HashMap<PathBuf, Mirror>>,
+    /// The paths in the checkouts for which `shared_code` has answered.
+    examined: RefCell<HashSet<PathBuf>>,
 }
 
 impl Checkouts {
@@ -224,6 +237,8 @@ impl Checkouts {
             root: content::repository(&here)?.to_owned(),
             here,
             by_name,
+            mirrors: RefCell::default(),
+            examined: RefCell::default(),
         })
     }
 
@@ -252,37 +267,107 @@ impl Checkouts {
         }
     }
 
-    /// Puts a link to the caller's own file or folder where a checkout has an input, so that all revisions read the same.
-    pub fn link_input(&self, checkout: &Checkout, input: &str) -> Result<()> {
-        let Some(inside) = self.inside(Path::new(input)) else {
-            return Ok(());
+    /// Returns the inputs that lie in the repository and in no other input, by their paths from its top.
+    fn outermost(&self, inputs: &[&String]) -> Vec<PathBuf> {
+        // An input may lie below a link, which in a checkout leads to the revision's own folder.
+        let behind_links = |input: &Path| {
+            let path = normalize(&self.here.join(input));
+            self.inside(&path.parent()?.canonicalize().ok()?.join(path.file_name()?))
         };
-        if self.here.starts_with(self.root.join(&inside)) {
-            refuse!(
-                "the input '{input}' holds the code itself, so every revision would get the same; list only the data"
-            );
-        }
-        // What lies below a link is the user's own, and must never be removed.
-        let mut above = inside
-            .ancestors()
-            .skip(1)
-            .filter(|folder| folder.parent().is_some());
-        let (source, target) = (self.root.join(&inside), checkout.folder.join(&inside));
-        if above.any(|folder| checkout.folder.join(folder).is_symlink())
-            || target.read_link().is_ok_and(|to| to == source)
-        {
-            return Ok(());
-        }
-        let link = || {
-            let _turn = take_turn(checkout.folder.parent().unwrap_or(&checkout.folder))?;
-            match target.symlink_metadata() {
-                Ok(_) if target.read_link().is_ok_and(|to| to == source) => return Ok(()),
-                Ok(metadata) if metadata.is_dir() => fs::remove_dir_all(&target)?,
-                Ok(_) => fs::remove_file(&target)?,
-                Err(_) => target.parent().map_or(Ok(()), fs::create_dir_all)?,
+        let places = inputs
+            .iter()
+            .map(Path::new)
+            .flat_map(|input| [self.inside(input), behind_links(input)]);
+        let mut all: Vec<PathBuf> = places.flatten().collect();
+        all.sort();
+        all.dedup_by(|inner, outer| inner.starts_with(outer));
+        all
+    }
+
+    /// Gives a checkout the caller's own inputs in place of the revision's, so that all revisions read the same.
+    pub fn place_inputs(&self, checkout: &Checkout, inputs: &[&String]) -> Result<()> {
+        for input in inputs {
+            let path = self.here.join(input);
+            let holds_here =
+                |path: &Path| path.starts_with(&self.root) && self.here.starts_with(path);
+            if holds_here(&normalize(&path))
+                || path.canonicalize().is_ok_and(|real| holds_here(&real))
+            {
+                refuse!(
+                    "the input '{input}' holds the code itself, so every revision would get the same; list only the data"
+                );
             }
-            symlink(&source, &target)
+        }
+        let mut mirrors = self.mirrors.borrow_mut();
+        for input in self.outermost(inputs) {
+            let target = checkout.folder.join(&input);
+            if mirrors.get(&target).is_some_and(Mirror::is_current) {
+                continue;
+            }
+            let place = || {
+                let _turn = take_turn(checkout.folder.parent().unwrap_or(&checkout.folder))?;
+                let mirror = Mirror::plan(&self.root, &checkout.folder, &input)?;
+                mirror.write().map(|()| mirror)
+            };
+            let mirror = place().doing(|| {
+                format!(
+                    "put the input {} into {}",
+                    input.display(),
+                    checkout.folder.display()
+                )
+            })?;
+            mirrors.insert(target, mirror);
+        }
+        Ok(())
+    }
+
+    /// Returns a warning for each way in which a revision may run the code of the work tree. Each is returned once.
+    pub fn shared_code(&self, name: &str, checkout: &Checkout, inputs: &[&String]) -> Vec<String> {
+        let mut warnings = Vec::new();
+        let Some(commit) = checkout
+            .content
+            .commit
+            .as_ref()
+            .filter(|_| name != content::WORKING_TREE)
+        else {
+            return warnings;
         };
-        link().doing(|| format!("link the input {input} into {}", checkout.folder.display()))
+        let is_new = |path: &Path| {
+            self.examined
+                .borrow_mut()
+                .insert(checkout.folder.join(path))
+        };
+        let is_code = |place: &Path| mirror::holds_code(&checkout.folder, place);
+        if is_new(Path::new(""))
+            && let Some(way) = leaks::search_path_into(&self.root, is_code)
+        {
+            warnings.push(format!(
+                "{way} leads into the work tree, so every revision may run its code; put a relative path first, such as PYTHONPATH=src"
+            ));
+        }
+        for input in self.outermost(inputs) {
+            if is_new(&input) && is_code(&input) {
+                let mut replaced = commit::edited_since(&self.root, &commit.id, &input);
+                replaced.retain(|file| kinds::kind(file) == FileKind::Source);
+                if !replaced.is_empty() {
+                    warnings.push(format!(
+                        "the revision {name} runs your {} and not its own, because of the input {}; that change is not compared",
+                        a_few(&replaced),
+                        input.display()
+                    ));
+                }
+            }
+        }
+        warnings
+    }
+
+    /// Tells whether a path from the top of the repository is code in the work tree.
+    pub fn is_source(&self, inside: &Path) -> bool {
+        let is_installed = inside
+            .iter()
+            .any(|part| kinds::is_foreign_folder(&part.to_string_lossy()));
+        !is_installed
+            && kinds::kind(&inside.to_string_lossy()) == FileKind::Source
+            && self.root.join(inside).is_file()
     }
 }

@@ -60,6 +60,28 @@ fn fetch_arguments(name: &str) -> String {
     format!("--depth 1 origin {}", shell_word(&wanted))
 }
 
+/// Lists the files of a commit, at or below `path`, that the work tree has with other content or not at all.
+pub fn edited_since(root: &Path, commit: &str, path: &Path) -> Vec<String> {
+    let path = format!(":(literal){}", path.display());
+    // Unlike `git diff`, this never writes the index. It may list a file that was only touched, with no changed lines.
+    let arguments = [
+        "diff-index",
+        "--numstat",
+        "-z",
+        "--diff-filter=a",
+        commit,
+        "--",
+        &path,
+    ];
+    let listed = ask(root, &arguments).unwrap_or_default();
+    let edited = listed
+        .split('\0')
+        .filter(|line| !line.starts_with("0\t0\t"));
+    edited
+        .filter_map(|line| Some(line.splitn(3, '\t').nth(2)?.to_owned()))
+        .collect()
+}
+
 /// Writes the files of a commit, and those of its submodules, into a new folder.
 pub fn write(root: &Path, commit: &str, folder: &Path) -> Result<()> {
     let failed = |GitFailure(why)| {

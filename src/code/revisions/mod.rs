@@ -3,6 +3,7 @@
 mod checkouts;
 mod commit;
 pub mod content;
+mod mirror;
 mod snapshot;
 
 pub use checkouts::{Checkout, Checkouts, IdleCheckout, checkout_folders, remove_checkouts};

@@ -48,7 +48,7 @@ impl Preparer<'_> {
         }
     }
 
-    /// Moves a launch into its checkout, and links the caller's inputs into that.
+    /// Moves a launch into its checkout, and gives that the caller's inputs.
     pub(super) fn move_into_checkout(
         &self,
         launch: &mut Launch,
@@ -64,11 +64,13 @@ impl Preparer<'_> {
             .filter(|input| revision_of(input).is_none())
             .collect();
         if !context.paths.is_unused() {
-            inputs
-                .iter()
-                .try_for_each(|input| all.link_input(checkout, input))?;
+            all.place_inputs(checkout, &inputs)?;
+            let name = context.vars.get(REV).map_or("", |name| &name.text);
+            for warning in all.shared_code(name, checkout, &inputs) {
+                self.warnings.once(warning);
+            }
         }
-        // The path of a virtual environment's interpreter is fine, and so is that of data.
+        // The path of a virtual environment's interpreter is fine, and so is that of data. A script finds its modules beside itself.
         let (line, root) = (launch.command.line(), all.root.to_string_lossy());
         for found in find_path(&line, &root) {
             let path = line[found.start..]
@@ -81,10 +83,10 @@ impl Preparer<'_> {
                     .filter_map(|input| all.inside(Path::new(input)))
                     .any(|input| inside.starts_with(input))
             };
-            if all
-                .inside(Path::new(path))
-                .is_some_and(|inside| checkout.folder.join(&inside).exists() && !is_input(&inside))
-            {
+            if all.inside(Path::new(path)).is_some_and(|inside| {
+                all.is_source(&inside)
+                    || checkout.folder.join(&inside).exists() && !is_input(&inside)
+            }) {
                 self.warnings.once(format!(
                     "the command names {path} in the work tree, so every revision gets the same file; write it as a relative path"
                 ));
