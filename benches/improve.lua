@@ -58,6 +58,7 @@ local function judge(edit)
   package.loaded["exp.core"] = {
     note = nothing,
     is_dry_run = nothing,
+    case_evidence = nothing,
     save_version = nothing,
     remove_copies = nothing,
     case_ids = function()

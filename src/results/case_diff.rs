@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::case_answers::{self, AnsweredCase, CaseAnswer};
-use super::{frames, group_tests};
+use super::{edits, frames, group_tests};
 use crate::analysis::frame::Frame;
 use crate::analysis::stats::wins::{self, CaseChange, ComparedGroup, Wins};
 use crate::analysis::stats::{NamedValues, Question};
@@ -77,6 +77,11 @@ pub fn diff(
         limit,
         offset,
     } = request;
+    // The phases in which `improve` ran a version do not split it.
+    let by = match by {
+        None if edits::are_versions(store, id, &names)? => Some(vec![edits::VERSION.into()]),
+        by => by,
+    };
     let asked = request::Stats {
         goal,
         selection: Selection {

@@ -7,6 +7,9 @@ use crate::model::error::Result;
 use crate::model::ids::{ExperimentId, RunId};
 use crate::store::Store;
 
+/// The variable that numbers the edits.
+pub const VERSION: &str = "version";
+
 /// The key `edit` of a run's journal.
 #[derive(Serialize, Deserialize)]
 pub struct Edit {
@@ -33,6 +36,17 @@ pub fn list(store: &Store, id: &ExperimentId) -> Result<Vec<Edit>> {
         })
     };
     Ok(entries.into_iter().filter_map(edit).collect())
+}
+
+/// Tells whether each of the `names` is a version, as `4` or `version=4`, in an experiment that has edits.
+pub fn are_versions(store: &Store, id: &ExperimentId, names: &[&str]) -> Result<bool> {
+    let is_version = |name: &&str| {
+        let value = name
+            .strip_prefix(VERSION)
+            .and_then(|rest| rest.strip_prefix('='));
+        value.unwrap_or(name).parse::<u64>().is_ok()
+    };
+    Ok(names.iter().all(is_version) && !list(store, id)?.is_empty())
 }
 
 /// The last version that was kept.

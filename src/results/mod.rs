@@ -17,6 +17,7 @@ pub mod cursor;
 pub mod curve_sample;
 pub mod describe;
 pub mod disk_usage;
+pub mod edit_cases;
 pub mod edits;
 pub mod environments;
 pub mod export;

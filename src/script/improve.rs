@@ -16,6 +16,8 @@ use crate::model::error::{Doing, Result, refuse};
 use crate::model::run_paths;
 use crate::ops::cases;
 use crate::report::console;
+use crate::request::GoalOptions;
+use crate::results::edit_cases;
 use crate::store::Store;
 
 /// The folder, within that of a version's first run, in which the version is saved.
@@ -189,6 +191,37 @@ pub fn add_primitives(primitives: &Primitives) -> Result<()> {
                 &edited,
             )?;
             json::decode(lua, &sides.to_string())
+        },
+    )?;
+    type CaseQuestion = (String, String, bool, Vec<String>, Option<u64>);
+    primitives.add(
+        "case_evidence",
+        |lua, host, asked: CaseQuestion| -> Result<Value> {
+            let (experiment, metric, maximize, runs, baseline) = asked;
+            let mut goal = GoalOptions::default();
+            match maximize {
+                true => goal.maximize.push(metric),
+                false => goal.minimize.push(metric),
+            }
+            let store = store(host)?;
+            match edit_cases::evidence(
+                &store,
+                &store.experiment(&experiment)?.id,
+                goal,
+                &runs,
+                baseline,
+            )? {
+                Some(evidence) => {
+                    // A missing figure is to be `nil` in Lua, and not JSON's null.
+                    let mut fields = json!(evidence);
+                    fields
+                        .as_object_mut()
+                        .into_iter()
+                        .for_each(|fields| fields.retain(|_, value| !value.is_null()));
+                    json::decode(lua, &fields.to_string())
+                }
+                None => Ok(Value::Nil),
+            }
         },
     )?;
     primitives.add("remove_copies", |_, host, experiment: String| {

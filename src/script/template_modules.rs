@@ -19,6 +19,7 @@ const MODULES: &[(&str, &str)] = modules!(
     "improve/launching",
     "improve/measuring",
     "improve/paired",
+    "improve/per_case",
     "improve/scores",
     "improve/setup",
     "improve/significance",

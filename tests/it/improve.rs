@@ -340,6 +340,96 @@ fn cases_are_paired() {
         .prints("better by 1 ± 0 in 12 pairs; changed train.sh\nkeep");
 }
 
+/// Makes the program report 200 cases, of which the first `passes` pass. That is a sum in which `$1` is the repeat.
+fn pass_cases(folder: &Folder, passes: &str) {
+    let case = format!(r#"echo "{{\"id\": $n, \"loss\": $((n > {passes}))}}""#);
+    folder.write("train.sh", format!("for n in $(seq 200); do {case}; done"));
+}
+
+#[test]
+fn a_deterministic_program_is_judged_by_its_cases_as_stats_does_and_is_not_repeated() {
+    for (flags, runs) in [("", [5, 5, 8, 5]), ("--set paired=false", [3, 3, 6, 3])] {
+        let folder = Folder::new();
+        let flags = format!("--per-case stdout {flags}");
+        pass_cases(&folder, "150");
+        let first = judge(&folder, &flags);
+        assert_eq!(first["completed"], 3);
+        let figure = first["answer"]["best"]["figure"].to_string();
+        assert!(
+            figure.contains("loss 0.25 (95%: 0.195 to 0.314) over 200 cases"),
+            "{figure}"
+        );
+        let edits = [
+            (
+                "151",
+                "unclear",
+                "better by 0.005 ± 0.0099 in 200 cases",
+                "unclear",
+            ),
+            ("150 + 0", "discard", "no change", "unclear"),
+            (
+                "170",
+                "keep",
+                "better by 0.1 ± 0.042 in 200 cases",
+                "better",
+            ),
+            ("150", "discard", "worse by 0.1", "unclear"),
+        ];
+        for ((version, (passes, verdict, why, in_stats)), runs) in (2..).zip(edits).zip(runs) {
+            pass_cases(&folder, passes);
+            let judged = judge(&folder, &flags);
+            let answer = &judged["answer"];
+            assert!(answer["summary"].to_string().contains(why), "{answer}");
+            assert_eq!(
+                (&answer["verdict"], &judged["completed"]),
+                (&json!(verdict), &json!(runs)),
+                "{answer}"
+            );
+            let stats = folder.json(&format!(
+                "stats e --by version --baseline 1 --where 'version in (1, {version})'"
+            ));
+            assert!(column(&stats["groups"], "/verdict").contains(&in_stats.into()));
+        }
+        folder
+            .sh("exp describe e")
+            .prints("best kept is version 4")
+            .prints("Code: NOT that of version 4 (changed: train.sh)");
+        folder
+            .sh("exp diff e 1 version=4")
+            .ok()
+            .prints("loses 0 cases, wins 20");
+        folder
+            .sh("exp stats e --baseline 4")
+            .exits(1)
+            .says("--by version");
+    }
+}
+
+#[test]
+fn a_gain_in_every_pair_is_not_kept_unless_the_cases_show_it() {
+    let folder = Folder::new();
+    for (passes, verdict) in [(150, "keep"), (151, "unclear"), (180, "keep")] {
+        pass_cases(&folder, &format!("{passes} - (n == 1 && $1 % 2) * 200"));
+        let judged = judge(&folder, "--per-case stdout");
+        assert_eq!(judged["answer"]["verdict"], verdict, "{judged}");
+        assert!(judged["completed"].as_u64().unwrap() >= 10);
+    }
+}
+
+#[test]
+fn rounding_error_is_shown_as_no_spread() {
+    let folder = Folder::new();
+    let improve = |cents: u32| {
+        folder.write(
+            "train.sh",
+            format!(r#"echo "{{\"loss\": $(($1 * $1 * 1000)).{cents}}}""#),
+        );
+        folder.sh(&format!("{IMPROVE} {COMMAND}")).ok()
+    };
+    improve(93);
+    improve(91).prints("better by 0.02 ± 0 in 10 pairs");
+}
+
 #[test]
 fn the_guards_are_remembered() {
     let folder = Folder::new();

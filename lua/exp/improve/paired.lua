@@ -4,6 +4,7 @@ local core = require("exp.improve.core")
 local guards = require("exp.improve.guards")
 local history = require("exp.improve.history")
 local launching = require("exp.improve.launching")
+local per_case = require("exp.improve.per_case")
 local scores = require("exp.improve.scores")
 local significance = require("exp.improve.significance")
 local unpaired = require("exp.improve.unpaired")
@@ -50,11 +51,13 @@ end
 ---Warns if an edit that did not beat the kept version is far better than that version's stored runs.
 ---@param trial improve.Trial
 ---@param sides improve.Sides
----@param runs exp.Run[]
+---@param runs exp.Run[] those of the edit
 local function warn_of_shared_gain(trial, sides, runs)
-  local own, stored = scores.beside_stored(trial, edit_side(runs))
+  local own, stored = scores.beside_stored(trial, runs)
   local gain = own and trial.sign * (own.mean - stored.mean) or 0
-  if own and significance.test_unpaired(own, stored, gain, trial.repeats) == "keep" then
+  local evidence = gain > 0 and unpaired.case_evidence(trial, runs)
+  local is_far_better = own and significance.test_unpaired(own, stored, gain, trial.repeats) == "keep"
+  if evidence and evidence.verdict == "better" or not evidence and is_far_better then
     local data = #sides.changed_data > 0 and (" (changed data: %s)"):format(wording.a_few(sides.changed_data)) or ""
     core.note(
       "the kept version now scores better than it did, so the machine or something that both versions share has changed"
@@ -64,13 +67,25 @@ local function warn_of_shared_gain(trial, sides, runs)
   end
 end
 
+---Returns the evidence of the cases if the runs so far show that repeats would add nothing to it.
+---@param trial improve.Trial
+---@param warmup exp.Run[]
+---@param runs exp.Run[]
+---@return improve.CaseEvidence?
+local function deterministic_evidence(trial, warmup, runs)
+  local all = { trial.opening, table.unpack(warmup) }
+  local evidence = per_case.evidence(trial, table.move(runs, 1, #runs, #all + 1, all), trial.best)
+  return evidence and evidence.is_deterministic and evidence or nil
+end
+
 ---Tests an edit against new runs of the kept version. Returns the verdict, its reason and the figure.
 ---@param trial improve.Trial
 ---@param sides improve.Sides
 ---@return string, string, string?
 local function test_in_copies(trial, sides)
   -- The first pair fills the caches of both copies, and may build them.
-  local verdict, why = run_pair(trial, sides, "warmup", {})
+  local warmup = {}
+  local verdict, why = run_pair(trial, sides, "warmup", warmup)
   local count, runs = #trial.cases, {}
   local most = count > 0 and math.ceil(2 * trial.repeats / count) * count or 2 * trial.repeats - 1
   while not verdict do
@@ -79,11 +94,20 @@ local function test_in_copies(trial, sides)
     if verdict or not gains then
       return verdict or "unclear", why or unreadable or ""
     end
+    local settled = #gains == 1 and deterministic_evidence(trial, warmup, runs)
+    if settled then
+      verdict, why = per_case.verdict(trial, settled)
+      if verdict == "keep" then
+        return unpaired.measure_fresh(trial, why, false)
+      end
+      warn_of_shared_gain(trial, sides, { assert(trial.opening), assert(warmup[2]), assert(runs[2]) })
+      return verdict, why
+    end
     local gain, half
     verdict, gain, half = significance.test_pairs(gains, most, count > 0)
     why = wording.gain(gain, half, #gains, "pair")
     if verdict and verdict ~= "keep" then
-      warn_of_shared_gain(trial, sides, runs)
+      warn_of_shared_gain(trial, sides, edit_side(runs))
       local noise = wording.why_unclear(why)
       return verdict, verdict == "discard" and wording.why_discarded(gain, half, why, most .. " pairs") or noise
     end
@@ -94,6 +118,14 @@ local function test_in_copies(trial, sides)
     return verdict, why
   elseif count > 0 then
     return unpaired.measure_fresh(trial, why, false)
+  end
+
+  local evidence = per_case.evidence(trial, runs, trial.best)
+  if evidence then
+    verdict, why = per_case.verdict(trial, evidence)
+    if verdict ~= "keep" then
+      return verdict, why
+    end
   end
 
   runs = {}
@@ -107,7 +139,7 @@ local function test_in_copies(trial, sides)
   if not gains or summarize(gains).mean <= 0 then
     return "unclear", why .. ", but no better in fresh runs"
   end
-  return "keep", why, wording.score(assert(scores.read(trial, own)), (assert(own[1]).units or {})[trial.metric])
+  return "keep", why, unpaired.figure(trial, own)
 end
 
 ---Makes a copy of the project for each version.

@@ -72,7 +72,11 @@ function scores.gains(trial, runs)
   for at = 2, #values, 2 do
     local gain = trial.sign * (values[at] - assert(values[at - 1]))
     -- Converting a unit may round.
-    gains[at // 2] = math.abs(gain) > 1e-15 * math.abs(values[at]) and gain or 0
+    local rounding = 1e-15 * math.abs(values[at])
+    gain = math.abs(gain) > rounding and gain or 0
+    -- So may the subtraction, which would give equal gains a spread.
+    local first = gains[1]
+    gains[at // 2] = first and math.abs(gain - first) <= rounding and first or gain
   end
   return gains
 end

@@ -14,6 +14,16 @@ local function format_number(value, scale)
   return ("%.15g"):format(tonumber(text) or value)
 end
 
+---Returns 0 for half an interval that is only the rounding error of `value`.
+---@param half number
+---@param value number
+---@return number
+local function without_rounding(half, value)
+  return half > 1e-12 * math.abs(value) and half or 0
+end
+
+local ONE_SEED = "if the program has a seed, pass it {rep}, or this is one seed's luck"
+
 ---Names the first three files.
 ---@param files string[]
 ---@return string
@@ -34,6 +44,7 @@ end
 ---@param noun string
 ---@return string
 function wording.gain(gain, half, count, noun)
+  half = without_rounding(half, gain)
   local size = ("%s ± %s in %d %s%s"):format(
     format_number(math.abs(gain), half),
     format_number(half, half),
@@ -71,15 +82,34 @@ end
 function wording.score(values, unit)
   local fresh, suffix = summarize(values), unit and unit ~= "" and " " .. unit or ""
   local half = t_quantile(0.975, fresh.n - 1) * math.sqrt((fresh.variance or 0) / fresh.n)
-  if half == 0 then
-    local warning = "%s%s in all %d fresh runs (if the program has a seed, pass it {rep}, or this is one seed's luck)"
-    return warning:format(format_number(fresh.mean, 0), suffix, fresh.n)
+  if without_rounding(half, fresh.mean) == 0 then
+    return ("%s%s in all %d fresh runs (%s)"):format(format_number(fresh.mean, 0), suffix, fresh.n, ONE_SEED)
   end
   return ("%s ± %s%s (95%%) in %d fresh runs"):format(
     format_number(fresh.mean, half),
     format_number(half, half),
     suffix,
     fresh.n
+  )
+end
+
+---Gives the figure of a kept version whose runs report many cases.
+---@param evidence improve.CaseEvidence
+---@param runs integer
+---@param unit? string
+---@return string
+function wording.score_of_cases(evidence, runs, unit)
+  local interval = evidence.ci95 or {}
+  local low, high = interval[1] or evidence.mean, interval[2] or evidence.mean
+  local half = without_rounding((high - low) / 2, evidence.mean)
+  return ("%s%s (95%%: %s to %s) over %d cases, %s"):format(
+    format_number(evidence.mean, half),
+    unit and unit ~= "" and " " .. unit or "",
+    format_number(low, half),
+    format_number(high, half),
+    evidence.cases,
+    evidence.is_deterministic and ("alike in %d fresh runs (%s)"):format(runs, ONE_SEED)
+      or ("in %d fresh runs"):format(runs)
   )
 end
 

@@ -67,10 +67,23 @@ pub fn matching(samples: &[Sample], wanted: &str, role: &str) -> Result<usize> {
         .map(Vec::as_slice)
     {
         Some(&[only]) => Ok(only),
-        Some(&[one, other, ..]) => {
+        Some(found @ &[one, other, ..]) => {
+            let is_shared = |(name, value): &(&String, &Option<String>)| {
+                let has_it = |sample: &Sample| sample.key.get(*name) == Some(*value);
+                found.iter().all(|&at| has_it(&samples[at])) && !samples.iter().all(has_it)
+            };
+            let shared = samples[one].key.iter().filter(is_shared);
+            let shared: Vec<&str> = shared.map(|(name, _)| name.as_str()).collect();
+            let pooled = match shared.is_empty() {
+                true => String::new(),
+                false => format!(
+                    ", or group by {0} alone, as with --by {0}",
+                    shared.join(",")
+                ),
+            };
             let [one, other] = [one, other].map(|at| &samples[at].label);
             refuse!(
-                "the {role} '{wanted}' fits several groups, such as '{one}' and '{other}'; give every value"
+                "the {role} '{wanted}' fits several groups, such as '{one}' and '{other}'; give every value{pooled}"
             )
         }
         _ => refuse!(
