@@ -5,6 +5,7 @@
 -- `fresh` runs of the kept version. The modules are built into exp, so a copy of this file finds them too.
 
 local guards = require("exp.improve.guards")
+local history = require("exp.improve.history")
 local measuring = require("exp.improve.measuring")
 local setup = require("exp.improve.setup")
 
@@ -18,6 +19,15 @@ local function as_function(cmd)
   end
 end
 
+---Whether the code or the command differs from that of the kept version.
+---@param trial improve.Trial
+---@param best improve.Version
+---@return boolean
+local function is_edited(trial, best)
+  local has_same_command = exp.json.encode(history.command_of(best)) == exp.json.encode(trial.cmd)
+  return not (has_same_command and trial.changed and #trial.changed == 0)
+end
+
 ---Gives the answer, and prints it.
 ---@param trial improve.Trial
 local function report(trial)
@@ -28,7 +38,7 @@ local function report(trial)
     answer.best = { version = kept.number, run = kept.first.id, figure = kept.edit.figure }
     print(("Best kept: version %d (run %s), %s"):format(kept.number, kept.first.id:sub(-8), kept.edit.figure))
   end
-  if best and edit.verdict ~= "keep" then
+  if best and edit.verdict ~= "keep" and is_edited(trial, best) then
     print(
       ("Undo the edit before the next; exp run restore %s DIR writes out the kept code."):format(best.first.id:sub(-8))
     )

@@ -402,6 +402,13 @@ fn a_deterministic_program_is_judged_by_its_cases_as_stats_does_and_is_not_repea
             .sh("exp stats e --baseline 4")
             .exits(1)
             .says("--by version");
+        pass_cases(&folder, "170");
+        folder
+            .sh(&format!("{IMPROVE} {flags} {COMMAND} && exp describe e"))
+            .prints("no change; no file changed")
+            .prints("Code: that of version 4");
+        let again = folder.sh(&format!("{IMPROVE} {flags} {COMMAND}"));
+        assert!(!again.ok().stdout.contains("Undo"));
     }
 }
 

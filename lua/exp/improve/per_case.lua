@@ -1,5 +1,5 @@
--- Judges runs that report many cases. Repeats cannot show how much a gain owes to the choice of those cases, so the test
--- over the cases, which is that of `exp stats`, has to find it too.
+-- Judges runs that report many cases. Repeats cannot show how much a gain owes to the choice of those cases, so the
+-- test over the cases, which is that of `exp stats`, has to find it too.
 
 local core = require("exp.improve.core")
 local wording = require("exp.improve.wording")
