@@ -6,7 +6,7 @@ use super::digest::{LIMIT, Length, cut};
 use super::scale::{Estimate, EstimateTable, Precision, Scale};
 use super::table::{self, Heading};
 use super::verdict;
-use crate::analysis::stats::{Group, GroupStats, GroupVerdict, TestKind};
+use crate::analysis::stats::{Doubt, Group, GroupStats, GroupVerdict, TestKind};
 use crate::model::error::Result;
 use crate::model::number::approximate;
 use crate::model::text::labels::VariableLabels;
@@ -243,7 +243,12 @@ pub(super) fn difference_cells(group: &Group, scale: &Scale) -> [String; 4] {
         scale.interval(group.diff_ci95),
         // Identical repeats are one result, so their p says nothing.
         p_value(group.p_adjusted.filter(|_| !group.has_identical_repeats)),
-        group.verdict.to_string(),
+        match group.withheld {
+            None => group.verdict.to_string(),
+            Some(Doubt::Skew) => format!("{} (skew)", group.verdict),
+            Some(Doubt::Ties) => format!("{} (ties)", group.verdict),
+            Some(Doubt::Clusters) => format!("{} (uneven clusters)", group.verdict),
+        },
     ]
 }
 

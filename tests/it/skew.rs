@@ -172,3 +172,90 @@ fn no_run_is_named_where_it_is_no_outlier_or_changes_nothing() {
         folder.sh("exp stats e").ok().never_says("outlier");
     }
 }
+
+#[test]
+fn a_withheld_verdict_has_its_reason_in_its_row_and_a_mark_of_its_own_in_a_table() {
+    let cases = "cases = exp.range(1, 30)";
+    let (folder, _) = measured("sweep", cases, SKEWED, "1.8 + r % 2 / 100");
+    folder.sh("exp stats e").ok().prints("unclear (skew)");
+    assert!(!has_verdict(&folder.json("stats e")));
+    let table = folder.sh("exp table e --format markdown").ok();
+    let table = table.prints("? Behind the best").stdout;
+    let row = |name: &str| table.lines().find(|line| line.starts_with(name)).unwrap();
+    assert!(
+        row("| a |").contains("**") && !row("| a |").contains('?'),
+        "{table}"
+    );
+    assert!(
+        row("| b |").contains('?') && !row("| b |").contains("**"),
+        "{table}"
+    );
+    let cells = &folder.json("table e")["cells"];
+    assert!(cells[0].get("withheld").is_none() && cells[1]["withheld"] == true);
+    folder
+        .sh("exp table e --format csv")
+        .prints("best,withheld")
+        .prints("true,true");
+}
+
+#[test]
+fn pass_rates_have_no_hidden_tail_but_other_values_may() {
+    // The first point fails every repeat of two cases in twelve, and the second fails nearly all.
+    let stats = |scale: &str| {
+        let a = format!("{scale} * (r <= 2 and 1 or 0)");
+        let b = format!("{scale} * ((r > 2 and r % 5 == 0 and ctx.rep == 1) and 0 or 1)");
+        let options = "cases = exp.range(1, 12), repeats = 4";
+        measured("sweep", options, &a, &b).0.json("stats e")
+    };
+    assert!(has_verdict(&stats("1")));
+    let unbounded = stats("2");
+    assert!(
+        !has_verdict(&unbounded) && notes(&unbounded).contains(WITHHELD),
+        "{unbounded}"
+    );
+}
+
+/// Simulates experiments on 0/1 scores, with 10 repeats of `cases` seeds. In a `share` of the seeds the first point
+/// always fails and the second always passes. In the others they pass with the `usual` chances.
+///
+/// Returns how many experiments have a verdict on the doubled scores, which only the t-test judges, and on the scores.
+fn verdicts_on_pass_rates(trials: u32, cases: u32, share: f64, usual: [f64; 2]) -> [usize; 2] {
+    let folder = Folder::new();
+    let [first, second] = usual;
+    let script = format!(
+        "math.randomseed(1)
+         print('trial,p,seed,rep,doubled,ok')
+         for trial = 1, {trials} do for seed = 1, {cases} do
+           local chances = math.random() < {share} and {{0, 1}} or {{{first}, {second}}}
+           for p = 1, 2 do for rep = 1, 10 do
+             local ok = math.random() < chances[p] and 1 or 0
+             print(table.concat({{trial, p, seed, rep, 2 * ok, ok}}, ','))
+           end end
+         end end"
+    );
+    folder.write("runs.csv", folder.lua(&script).ok().stdout);
+    folder
+        .sh("exp import runs.csv --name rates --vars trial,p,seed,rep")
+        .ok();
+    let table = folder.json("table rates --rows p --across trial --maximize doubled --maximize ok");
+    ["doubled", "ok"].map(|value| {
+        let cells = table["cells"].as_array().unwrap().iter();
+        cells
+            .filter(|cell| cell["value"] == value && cell["best"] == false)
+            .count()
+    })
+}
+
+#[test]
+fn the_bounds_of_pass_rates_add_true_verdicts_and_hardly_a_false_one() {
+    for share in [0.1, 0.2, 0.35] {
+        // The rare seeds just undo the first point's lead in the others.
+        let usual = [1.0, 1.0 - share / (1.0 - share)];
+        let [plain, bounded] = verdicts_on_pass_rates(400, 12, share, usual);
+        println!("share {share}: {plain} and {bounded} false verdicts");
+        assert!(bounded <= plain + 2, "{share}: {plain} {bounded}");
+    }
+    let [plain, bounded] = verdicts_on_pass_rates(100, 20, 0.05, [0.95, 0.1]);
+    println!("{plain} and {bounded} true verdicts");
+    assert!(bounded >= plain + 20, "{plain} {bounded}");
+}

@@ -4,6 +4,7 @@ use indexmap::IndexMap;
 use serde::Serialize;
 
 use super::dependence;
+use super::inference::Doubt;
 use super::moments::Moments;
 use super::sample::Sample;
 use crate::analysis::caveat::Caveat;
@@ -58,6 +59,9 @@ pub struct Group {
     pub verdict: GroupVerdict,
     /// This is true if all of its runs are outdated by an input or code.
     pub outdated: bool,
+    /// Why the verdict is `unclear`, if the plain test shows a difference and a stricter one does not.
+    #[serde(skip)]
+    pub withheld: Option<Doubt>,
     /// This is the key as people are shown it.
     #[serde(skip)]
     pub shown: IndexMap<String, Option<String>>,
@@ -122,6 +126,7 @@ impl Group {
             p: None,
             p_adjusted: None,
             verdict: GroupVerdict::Unclear,
+            withheld: None,
             outdated: sample.is_outdated,
             shown: sample.shown.clone(),
             label: sample.label.clone(),

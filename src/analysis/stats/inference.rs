@@ -3,6 +3,7 @@
 use statrs::distribution::{Discrete, DiscreteCDF, Hypergeometric};
 use statrs::function::factorial::ln_binomial;
 
+use super::bounded;
 use super::moments::Moments;
 use super::noise::Noise;
 use super::quantiles::z_quantile;
@@ -249,9 +250,10 @@ pub fn paired(group: &Sample, baseline: &Sample) -> Option<Difference> {
     let rounding = 8.0
         * f64::EPSILON
         * pairs
+            .clone()
             .map(|(one, other)| one.abs().max(other.abs()))
             .fold(0.0, f64::max);
-    Some(match variance {
+    let mut difference = match variance {
         None => Difference::untested(mean),
         Some(variance) if variance.sqrt() <= rounding => Difference::without_spread(
             if mean.abs() <= rounding { 0.0 } else { mean },
@@ -266,7 +268,16 @@ pub fn paired(group: &Sample, baseline: &Sample) -> Option<Difference> {
             variance,
             skew_factor,
         ),
-    })
+    };
+    // A pass rate has no tail beyond 0 and 1, so a test that is exact within those bounds can clear the doubt.
+    if let Some(p) = difference.p.as_mut().filter(|p| p.doubt.is_some())
+        && group.has_pass_rates()
+        && baseline.has_pass_rates()
+    {
+        let exact = bounded::p_value(pairs.map(|(one, other)| one - other));
+        p.conservative = p.conservative.min(exact.max(p.reported));
+    }
+    Some(difference)
 }
 
 /// Returns the p-values after Holm's adjustment, in the order given.

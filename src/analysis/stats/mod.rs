@@ -1,6 +1,7 @@
 //! Whether the groups of an experiment really differ.
 
 mod baseline;
+mod bounded;
 pub mod case_grid;
 mod cases;
 mod clusters;
@@ -37,7 +38,7 @@ pub mod wins;
 pub use self::baseline::matching as find_group;
 pub use self::findings::{Group, GroupStats, GroupVerdict, TestKind};
 pub use self::grouping::{Grouping, group_rows, group_runs, selected_rows};
-pub use self::inference::clean_split_chance;
+pub use self::inference::{Doubt, clean_split_chance};
 use self::influence::TestedGroups;
 pub use self::moments::Moments;
 pub use self::outdated::is_superseded;

@@ -172,6 +172,12 @@ impl Sample {
         self.runs.is_some() && self.luck.is_none() && !self.values.is_empty()
     }
 
+    /// Tells whether each of its values is a mean of results that are 0 or 1.
+    pub fn has_pass_rates(&self) -> bool {
+        let mut results = self.observations.iter().filter_map(|it| it.value);
+        !self.observations.is_empty() && results.all(|value| value == 0.0 || value == 1.0)
+    }
+
     /// Counts the observations that are failures.
     pub fn failures(&self) -> usize {
         self.observations.iter().filter(|it| it.is_failure).count()

@@ -5,6 +5,7 @@ use std::cmp::Reverse;
 use indexmap::IndexMap;
 
 use super::findings::{Group, GroupVerdict};
+use super::inference::Doubt;
 use super::quantiles::ALPHA;
 use super::question::Question;
 use super::sample::Sample;
@@ -194,6 +195,7 @@ impl<'a> Series<'a> {
                 if group.verdict == GroupVerdict::Unclear
                     && self.is_shown(differences.without_skew().evidence())
                 {
+                    group.withheld = Some(Doubt::Skew);
                     let is_ahead = self.question.goal.loss(differences.mean()) < 0.0;
                     let order = if is_ahead {
                         [at, baseline]

@@ -64,22 +64,23 @@ pub fn assign(
         group.p = Some(p.reported);
         group.p_adjusted = Some(adjusted);
         let is_ahead = question.goal.loss(difference.size) < 0.0;
+        group.withheld = (adjusted < ALPHA && conservative >= ALPHA).then(|| cause(p));
         if conservative < ALPHA {
             group.verdict = if is_ahead {
                 GroupVerdict::Better
             } else {
                 GroupVerdict::Worse
             };
-        } else if adjusted < ALPHA && cause(p) == Doubt::Skew {
+        } else if group.withheld == Some(Doubt::Skew) {
             let order = if is_ahead {
                 [at, baseline]
             } else {
                 [baseline, at]
             };
             skewed.push(order.map(|at| groups[at].label.clone()));
-        } else if adjusted < ALPHA && cause(p) == Doubt::Clusters {
+        } else if group.withheld == Some(Doubt::Clusters) {
             clustered.push(group.label.clone());
-        } else if adjusted < ALPHA {
+        } else if group.withheld.is_some() {
             tied.push(group.label.clone());
         }
     }
@@ -108,6 +109,7 @@ pub fn require_both(groups: &mut [Group], fixed: &[Group]) {
             group.needs_repeats = fixed.needs_repeats;
         } else if group.verdict != fixed.verdict {
             group.verdict = GroupVerdict::Unclear;
+            group.withheld = fixed.withheld;
         }
     }
 }

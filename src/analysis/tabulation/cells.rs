@@ -97,6 +97,7 @@ fn fill_column(
         };
         let is_worse = test.verdict == GroupVerdict::Worse
             || (test.verdict == GroupVerdict::Baseline && baseline_lost);
+        let is_behind = test.diff.is_some_and(|diff| (diff < 0.0) == tests.maximize);
         let entry = Entry {
             estimate,
             ci95: test.ci95.filter(|_| measure.is_mean()),
@@ -105,6 +106,7 @@ fn fill_column(
             failed: group.failures,
             is_short: false,
             is_best: measure.is_tested() && estimate.is_some() && !is_worse,
+            is_withheld: test.withheld.is_some() && is_behind,
         };
         sheet.entries.insert(place, entry);
     }

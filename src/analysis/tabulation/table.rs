@@ -60,6 +60,15 @@ pub struct Entry {
     pub is_short: bool,
     /// This is true if it is not shown to be worse than the best of its column.
     pub is_best: bool,
+    /// This is true if the plain test puts it behind the best, and a stricter one withholds that verdict.
+    pub is_withheld: bool,
+}
+
+impl Entry {
+    /// Tells whether it is neither level with the best nor shown to be worse.
+    pub fn is_in_doubt(&self) -> bool {
+        self.is_best && self.is_withheld
+    }
 }
 
 /// The keys of a cell's column and row.

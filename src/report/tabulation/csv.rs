@@ -26,7 +26,12 @@ pub fn write(out: &mut dyn Write, table: &ResultTable) -> Result<()> {
     let names = [&layout.rows[..], &layout.across, &layout.tune].concat();
     let has_summary = table.sheets.iter().any(|sheet| sheet.summary.is_some());
     let mut headings = names.clone();
-    for own in has_summary.then_some(SUMMARY).into_iter().chain(FIGURES) {
+    let cells = json::cells(table);
+    let has_withheld = cells.iter().any(|cell| cell.withheld);
+    let figures = FIGURES
+        .into_iter()
+        .chain(has_withheld.then_some("withheld"));
+    for own in has_summary.then_some(SUMMARY).into_iter().chain(figures) {
         // A variable keeps its name, such as `n`.
         headings.push(if names.iter().any(|name| name == own) {
             format!("cell.{own}")
@@ -36,7 +41,7 @@ pub fn write(out: &mut dyn Write, table: &ResultTable) -> Result<()> {
     }
     let mut writer = CsvWriter::new(out, false);
     writer.write_row(headings.iter().map(|name| Cell::Text(name.into())))?;
-    for cell in json::cells(table) {
+    for cell in cells {
         let variable = |name: &String| {
             let column = Some(&cell.column).filter(|_| cell.summary.is_none());
             let mut parts = [&cell.row, &cell.tuned].into_iter().chain(column);
@@ -60,6 +65,7 @@ pub fn write(out: &mut dyn Write, table: &ResultTable) -> Result<()> {
             cell.short.to_string(),
             cell.best.to_string(),
         ]);
+        texts.extend(has_withheld.then(|| cell.withheld.to_string()));
         writer.write_row(texts.iter().map(|text| field(text)))?;
     }
     writer.finish()

@@ -17,6 +17,12 @@ fn half_width(entry: &Entry) -> Option<f64> {
     Some(high / 2.0 - low / 2.0).filter(|half| half.is_finite() && *half > noise)
 }
 
+/// Tells whether a cell has an interval of no width, because its values are all equal.
+pub fn has_no_spread(entry: &Entry) -> bool {
+    let is_finite = |ends: [f64; 2]| ends.iter().all(|end| end.is_finite());
+    entry.estimate.is_some() && entry.ci95.is_some_and(is_finite) && half_width(entry).is_none()
+}
+
 /// Tells whether some interval of a value is not centred on its mean, as that of a rate is not. No ± can show that.
 pub fn needs_both_ends(sheet: &Sheet) -> bool {
     let is_lopsided = |entry: &Entry| {
@@ -84,6 +90,8 @@ impl ColumnDigits {
         };
         let interval = entry.ci95.map(|[low, high]| match shows_both_ends {
             true => format!("[{}, {}]", figure(low), figure(high)),
+            // Zeros after the point would look like a small width that was rounded away.
+            false if has_no_spread(entry) => "± 0".into(),
             false => format!("± {}", figure(high / 2.0 - low / 2.0)),
         });
         Some((figure(estimate), interval))

@@ -9,6 +9,7 @@ use crate::request::TableSummary;
 pub const MISSING: &str = "–";
 pub const FAILED: char = '†';
 pub const SHORT: char = '‡';
+pub const IN_DOUBT: char = '?';
 
 /// One cell, split where its decimal point is or would be.
 pub struct Figure {
@@ -138,7 +139,11 @@ fn column(group: String, sheet: &Sheet, entries: Vec<&Entry>) -> GridColumn {
         let (mut whole, interval) = precision
             .format(entry, shows_both_ends)
             .unwrap_or((MISSING.into(), None));
-        let marks = [(entry.failed > 0, FAILED), (entry.is_short, SHORT)];
+        let marks = [
+            (entry.failed > 0, FAILED),
+            (entry.is_short, SHORT),
+            (entry.is_in_doubt(), IN_DOUBT),
+        ];
         Figure {
             fraction: whole.split_off(whole.find(['.', 'e']).unwrap_or(whole.len())),
             whole,
@@ -148,7 +153,7 @@ fn column(group: String, sheet: &Sheet, entries: Vec<&Entry>) -> GridColumn {
                 .filter(|mark| mark.0)
                 .map(|mark| mark.1)
                 .collect(),
-            is_best: entry.is_best,
+            is_best: entry.is_best && !entry.is_in_doubt(),
         }
     };
     GridColumn {

@@ -24,6 +24,9 @@ pub struct CellJson<'a> {
     pub best: bool,
     pub failed: usize,
     pub short: bool,
+    /// This is true where `best` holds only because a stricter test withholds the verdict.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub withheld: bool,
     /// The kind of summary, if the cell is in the last column.
     #[serde(skip)]
     pub summary: Option<&'static str>,
@@ -59,6 +62,7 @@ pub fn cells(table: &ResultTable) -> Vec<CellJson<'_>> {
             best: entry.is_best,
             failed: entry.failed,
             short: entry.is_short,
+            withheld: entry.is_in_doubt(),
             summary: None,
         };
         for column in &table.columns {

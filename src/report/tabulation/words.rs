@@ -3,9 +3,9 @@
 use indexmap::{IndexMap, IndexSet};
 
 use super::digits;
-use super::grid::{self, FAILED, MISSING, SHORT};
+use super::grid::{self, FAILED, IN_DOUBT, MISSING, SHORT};
 use crate::analysis::stats::statistic::Undefined;
-use crate::analysis::tabulation::table::{Key, Note, Place, ResultTable, Sheet};
+use crate::analysis::tabulation::table::{Entry, Key, Note, Place, ResultTable, Sheet};
 use crate::model::number::{grouped, spell};
 use crate::model::text::{assignments, counted, listed};
 use crate::request::TableSummary;
@@ -170,11 +170,27 @@ pub fn caption(table: &ResultTable, best: &str) -> String {
     }
     sentences.extend(flattery(table));
     let entries = || table.sheets.iter().flat_map(|sheet| sheet.entries.values());
+    let has_doubt = entries().any(Entry::is_in_doubt);
     if entries().any(|entry| entry.is_best) {
+        let other = if has_doubt {
+            format!(", except where {IN_DOUBT} stands")
+        } else {
+            String::new()
+        };
         sentences.push(format!(
-            "{best} marks the best of a column and all that are not shown to be worse, at the 5% level and allowing for \
+            "{best} marks the best of a column and all that are not shown to be worse{other}, at the 5% level and allowing for \
              multiple comparisons."
         ));
+    }
+    if has_doubt {
+        sentences.push(format!(
+            "{IN_DOUBT} Behind the best by the usual test, but a stricter one leaves that open."
+        ));
+    }
+    if entries().any(digits::has_no_spread) {
+        sentences.push(
+            "An interval of no width means that the values were all equal, not that the mean is exact.".into(),
+        );
     }
     sentences.extend(
         table
