@@ -39,6 +39,7 @@ impl Comparison {
         let mut notes = Vec::new();
         if let Some(front) = front.filter(|_| !rows.is_empty()) {
             (rows, notes) = front.select(&frame, &rows)?;
+            notes.extend(front.note_on_means(&frame, &rows));
         }
         let is_of_front =
             |at| front.is_some_and(|front| front.keys().any(|key| frame.resolve(&key) == Some(at)));

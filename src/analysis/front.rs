@@ -126,4 +126,22 @@ impl Front {
             notes,
         ))
     }
+
+    /// Points to the means of the variants, if the selected `rows` have several runs of one.
+    pub fn note_on_means(&self, frame: &Frame, rows: &[usize]) -> Option<String> {
+        let factors = frame.factors(rows);
+        let variant = |&row: &usize| Vec::from_iter(factors.iter().map(|&at| frame.raw(row, at)));
+        let variants = rows.iter().map(variant).collect::<BTreeSet<_>>().len();
+        let command = match self.goals.len() {
+            2 => "exp plot --kind front --format csv",
+            _ => "exp table",
+        };
+        (rows.len() > variants).then(|| {
+            format!(
+                "the front has {} in {}; with the same goals, `{command}` gives each variant's means",
+                counted(variants as u64, "variant"),
+                counted(rows.len() as u64, "row")
+            )
+        })
+    }
 }

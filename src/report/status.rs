@@ -105,7 +105,7 @@ fn add_answer(digest: &mut Digest, status: &Status, handover: &Handover) {
             }
         }
         None if status.goal.is_none() && status.listing.progress.runs.completed_runs > 1 => {
-            digest.line("Answer so far: none without a goal; exp stats takes --maximize KEY or --minimize KEY".into());
+            digest.line("Answer so far: none without a single goal; exp stats takes one --maximize KEY or --minimize KEY, and exp table takes several".into());
         }
         None => {}
     }
