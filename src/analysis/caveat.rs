@@ -1,7 +1,7 @@
 //! What a reader should know before relying on a verdict, as data. `report::verdict` puts it in words.
 
 use super::environment::EnvironmentChange;
-use super::figures::{DecisiveOutlier, Gap, HeldBack, LeadingMean, UnitKind};
+use super::figures::{CasesNeeded, DecisiveOutlier, Gap, HeldBack, LeadingMean, UnitKind};
 use crate::model::ids::RunId;
 
 /// How many of a group's runs failed.
@@ -10,6 +10,15 @@ pub struct FailureCount {
     pub label: String,
     pub failed: usize,
     pub runs: usize,
+    pub cause: FailureCause,
+}
+
+/// What the failures of a count are. A run that completed without a finite value of the named metric is one too.
+#[derive(Clone)]
+pub enum FailureCause {
+    Failed,
+    NoValue(String),
+    Either(String),
 }
 
 /// The cases that other groups have, and one group lacks.
@@ -245,6 +254,7 @@ pub enum Caveat {
         baseline: u64,
     },
     HeldBack(String, HeldBack),
+    CasesNeeded(String, CasesNeeded),
     /// So many rounds of a group do not count.
     Unpaired(String, u64, UnitKind),
 

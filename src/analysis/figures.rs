@@ -82,6 +82,8 @@ pub enum WhyUndecided {
     StageLuck,
     /// The runs had a verdict, but several of them have their result from one stage run.
     SharedStage,
+    /// Against a baseline, the cases leave it open however often they are repeated.
+    RepeatsCannotHelp,
     Budget,
     Deadline,
     Drain,
@@ -100,6 +102,15 @@ pub struct TrialCounts {
     pub trials: usize,
     pub feasible: usize,
     pub constraints: Vec<String>,
+}
+
+/// What an undecided comparison over cases lacks.
+#[derive(Clone, Copy, Debug)]
+pub struct CasesNeeded {
+    /// About how many cases in all would decide it. There is no count if that is over a million.
+    pub total: Option<u64>,
+    /// This is false once the repeats show that more of them would not decide it.
+    pub may_repeats_help: bool,
 }
 
 /// Why a verdict that one test would give is not given.

@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use super::last_race;
 use super::ledger::{Ledger, ResumePolicy};
 use super::validity::{CurrentSettings, InputSource, Validity};
 use crate::model::error::{Result, refuse};
@@ -52,7 +53,7 @@ pub enum Unplanned {
     #[default]
     Kept,
     /// It takes them, and marks them for a caveat. A further repeat of a planned point is not marked, since it is one
-    /// more draw of the same thing.
+    /// more draw of the same thing. Neither is a run that the planned race launched ahead and then did not need.
     Marked,
     LeftOut,
 }
@@ -71,7 +72,15 @@ impl PlanFilter {
             return Ok(None);
         }
         let ignores_repeat = unplanned == Unplanned::Marked;
-        let plan = match load(store, id)? {
+        let mut plan = load(store, id)?;
+        if ignores_repeat && let Some(race) = last_race::space(store, id)? {
+            let fits = |plan: &Space| plan.len().saturating_add(race.len()) <= MAX_POINTS;
+            plan = plan.map(|plan| match fits(&plan) {
+                true => Space::union(vec![plan, race.clone()]),
+                false => plan,
+            });
+        }
+        let plan = match plan {
             Some(plan) if ignores_repeat && plan.len() <= MAX_POINTS => plan.without(REP),
             _ if ignores_repeat => return Ok(None),
             None => refuse!(

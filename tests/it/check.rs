@@ -324,3 +324,66 @@ fn a_variant_that_always_scores_zero_has_a_mean_of_exactly_zero() {
         .exits(7)
         .prints("0.606 │     0 │");
 }
+
+/// Races two points that report `cases` cases from each run. `score` is an awk expression of the case `i` and of `v` and `rep`.
+fn race_of_suites(cases: u32, score: &str) -> (Folder, crate::harness::Output) {
+    let folder = Folder::new();
+    folder.write(
+        "suite.awk",
+        format!(
+            r#"BEGIN {{ srand(v * 1000 + rep); for (i = 1; i <= {cases}; i++) printf "{{\"id\": %d, \"ok\": %s}}\n", i, ({score}) }}"#
+        ),
+    );
+    let race = folder.sh(
+        "exp race e -q --independent v=1,2 --baseline 1 --margin 0.02 --maximize ok --per-case stdout \
+         --budget runs=16 -- awk -v v={v} -v rep={rep} -f suite.awk",
+    );
+    (folder, race)
+}
+
+#[test]
+fn where_repeats_cannot_decide_a_race_stops_and_the_cases_that_it_asks_for_are_enough() {
+    const STEADY: &str = "i % 20 != 0";
+    let (folder, race) = race_of_suites(200, STEADY);
+    race.prints("more repeats would not help");
+    assert_eq!(folder.runs("/status").len(), 6);
+    let check = folder.sh("exp check e").exits(8).never_says("adds runs");
+    let advice = check.stdout.split("Instead, use about ").nth(1);
+    let needed = advice.expect(&check.stdout).split(' ').next().unwrap();
+    let needed: u32 = needed.parse().unwrap();
+    assert!((201..300).contains(&needed), "{needed}");
+    race_of_suites(needed, STEADY).0.sh("exp check e").ok();
+    folder.sh("exp check e --margin 0.03").ok();
+    // One case that varies does not make repeats worth their cost.
+    let (_, race) = race_of_suites(150, "i == 1 ? (v + rep) % 2 : i % 20 != 0");
+    race.prints("more repeats would not help");
+}
+
+#[test]
+fn a_race_goes_on_while_repeats_narrow_the_interval() {
+    let (folder, race) = race_of_suites(50, "rand()");
+    race.prints("the budget ran out");
+    assert_eq!(folder.runs("/status").len(), 16);
+    folder
+        .sh("exp check e")
+        .exits(8)
+        .prints("adds runs")
+        .never_says("would not");
+}
+
+#[test]
+fn a_run_that_a_race_launched_ahead_is_not_called_outside_the_plan() {
+    let folder = Folder::new();
+    folder.write(
+        "cases.csv",
+        (0..200).fold("id\n".to_owned(), |all, id| format!("{all}{id}\n")),
+    );
+    // The baseline is slow, so the other point is always ahead when the race ends.
+    let race = folder.sh(
+        r#"exp race e -q --independent v=1,0 --baseline 1 --margin 0.05 --maximize ok --cases cases.csv --jobs 4 \
+           -- 'sleep 0.{v}; echo "{\"ok\": {v}}"'"#,
+    );
+    race.prints("Fail").never_says("outside");
+    folder.sh("exp check e").exits(7).never_says("outside");
+    folder.sh("exp stats e").ok().never_says("outside");
+}

@@ -140,7 +140,7 @@ fn it_says_what_was_left_out_and_when_failures_are_uneven() {
     );
     output
         .prints("Left out 2 runs: m is missing, NaN")
-        .prints("group=b failed in 3 of 4 runs, and group=a in 2 of 4 runs.");
+        .prints("group=b failed in 3 of 4 runs, and group=a had no finite m in 2 of 4 runs.");
 }
 
 #[test]

@@ -215,7 +215,7 @@ fn a_pool_gives_the_mean_of_all_samples_and_counts_each_sample_once() {
 fn a_winner_that_diverged_more_often_is_not_shown_to_be_best() {
     let body = "return {m = v.x == 2 and v.rep > 5 and 0/0 or 10 * v.x + noise(v.x, v.rep)}";
     let stats = swept("{x = {1, 2}}", "repeats = 10,", body).json("stats e");
-    assert!(summary(&stats).starts_with("x=2 failed in 5 of 10 runs"));
+    assert!(summary(&stats).starts_with("x=2 had no finite m in 5 of 10 runs"));
     assert_eq!(stats["finding"]["certainty"], "undecided");
 }
 
@@ -311,4 +311,52 @@ fn no_sentence_quotes_an_interval_that_contradicts_it() {
     assert!(notes(&stats).contains("If the gap of 2.5 in m between"));
     assert!(notes(&stats).contains("allows for only one comparison"));
     assert!(!notes(&stats).contains("95% interval"));
+}
+
+#[test]
+fn a_run_that_completed_without_a_finite_value_is_not_said_to_have_failed() {
+    for (bad, words, failed) in [
+        ("0 / 0", "x=2 had no finite loss in 4 of 4 runs", 0),
+        (
+            "ctx.rep == 1 and error('no') or 0 / 0",
+            "x=2 failed or had no finite loss in 4 of 4 runs",
+            1,
+        ),
+        ("error('no')", "x=2 failed in 4 of 4 runs", 4),
+    ] {
+        let folder = Folder::new();
+        folder.lua(&format!(
+            "e:sweep{{over = {{x = {{1, 2}}}}, repeats = 4, minimize = 'loss', fn = function(vars, ctx)
+               return {{loss = vars.x == 1 and ctx.rep or ({bad})}} end}}"
+        ));
+        folder.sh("exp stats e").prints(words);
+        assert_eq!(folder.json("stats e")["groups"][1]["failed"], failed);
+    }
+}
+
+#[test]
+fn after_a_sweep_with_two_goals_each_reader_points_to_the_means_of_the_settings() {
+    let folder = Folder::new();
+    let goals = "--minimize size --minimize ms";
+    folder
+        .sh(&format!(
+            r#"exp sweep e -q --independent x=1,2 --repeats 3 {goals} -- 'echo "{{\"size\": {{x}}.96, \"ms\": $((9 - {{x}} + {{rep}}))}}"'"#
+        ))
+        .ok();
+    folder
+        .sh("exp describe e")
+        .prints("none without a single goal")
+        .prints("exp table takes several");
+    folder
+        .sh(&format!("exp compare e --front {goals}"))
+        .says("2 variants in 6 rows")
+        .says("exp plot --kind front --format csv");
+    folder
+        .sh(&format!("exp plot e --kind front --format csv {goals}"))
+        .prints("1,10,1.96,")
+        .never_says("variant");
+    folder
+        .sh(&format!("exp table e {goals}"))
+        .prints("1.96 ± 0 ")
+        .prints("not that the mean is exact");
 }

@@ -4,10 +4,10 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 
 use indexmap::IndexMap;
 
-use super::disturbance;
 use super::pairing::{Layout, Pairs, Results, repeats_are_rounds};
 use super::result::{CaseComparison, Comparison, Gate, GateGroup, GateVerdict, GroupComparison};
 use super::test::{Round, Test};
+use super::{disturbance, outlook};
 use crate::analysis::caveat::Caveat;
 use crate::analysis::figures::{HeldBack, UnitKind};
 use crate::analysis::frame::Frame;
@@ -227,17 +227,16 @@ impl Judge<'_> {
         cases.sort_by_cached_key(|&case| {
             draw(self.name(case), self.question.race_seed.unwrap_or(0))
         });
-        let mut rounds: IndexMap<usize, Round> = IndexMap::new();
+        let mut rounds: IndexMap<usize, (Round, Vec<usize>)> = IndexMap::new();
         for case in cases {
             let cluster = sample
                 .clusters
                 .as_ref()
                 .and_then(|clusters| clusters.get(&case));
             if let Some(pair) = pairs.of_case(case) {
-                rounds
-                    .entry(*cluster.unwrap_or(&case))
-                    .or_default()
-                    .push(pair);
+                let (round, cases) = rounds.entry(*cluster.unwrap_or(&case)).or_default();
+                round.push(pair);
+                cases.push(case);
             }
         }
         let test = Test {
@@ -245,7 +244,13 @@ impl Judge<'_> {
             is_raced: self.test.is_raced && !self.has_whole_suites,
             ..self.test
         };
-        let mut comparison = test.compare(&Vec::from_iter(rounds.into_values()));
+        let (rounds, cases): (Vec<Round>, Vec<Vec<usize>>) = rounds.into_values().unzip();
+        let mut comparison = test.compare(&rounds);
+        // A race that takes one case at a time has no use for the outlook until it ends.
+        let is_wanted = !(self.asked.is_brief && test.is_raced);
+        if comparison.verdict == GateVerdict::Undecided && rounds.len() > 1 && is_wanted {
+            comparison.cases_needed = Some(outlook::of(&test, &rounds, &cases, pairs));
+        }
         if (self.has_whole_suites || !self.frame.stage_seeds.is_empty())
             && comparison.verdict != GateVerdict::Undecided
             && !self.repeats_agree(&pairs.whole_repeats, comparison.verdict)

@@ -2,6 +2,7 @@
 
 mod disturbance;
 mod groups;
+mod outlook;
 mod pairing;
 mod result;
 mod test;

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use crate::analysis::caveat::Caveat;
-use crate::analysis::figures::{HeldBack, UnitKind};
+use crate::analysis::figures::{CasesNeeded, HeldBack, UnitKind};
 use crate::analysis::stats::NamedValues;
 use crate::model::margin::Margin;
 use crate::model::number;
@@ -55,6 +55,9 @@ pub struct Comparison {
     pub estimate: Option<f64>,
     pub disturbed: Disturbed,
     pub held_back: Option<HeldBack>,
+    /// It is given if the rounds are cases, and they cannot tell.
+    #[serde(skip)]
+    pub cases_needed: Option<CasesNeeded>,
 }
 
 /// The comparison on one case or benchmark. Its confidence is corrected for their number.
@@ -106,6 +109,14 @@ pub struct GroupComparison {
     pub unpaired: u64,
 }
 
+impl GroupComparison {
+    /// Tells whether it is undecided, and would stay so with more repeats of the same cases.
+    pub fn is_stuck(&self) -> bool {
+        let needed = self.overall.cases_needed;
+        self.verdict == GateVerdict::Undecided && needed.is_some_and(|it| !it.may_repeats_help)
+    }
+}
+
 /// Every other group against the baseline.
 #[derive(Clone, Serialize)]
 pub struct Gate {
@@ -137,6 +148,9 @@ impl Gate {
                 baseline,
             }));
             caveats.extend(overall.held_back.map(|why| Caveat::HeldBack(label(), why)));
+            let is_open = compared.verdict == GateVerdict::Undecided;
+            let needed = overall.cases_needed.filter(|_| is_open);
+            caveats.extend(needed.map(|needed| Caveat::CasesNeeded(label(), needed)));
             caveats.extend(
                 (compared.unpaired > 0)
                     .then(|| Caveat::Unpaired(label(), compared.unpaired, compared.unit)),
@@ -144,6 +158,21 @@ impl Gate {
         }
         caveats.extend(self.notes.iter().cloned());
         caveats
+    }
+
+    /// Tells whether it is undecided, and more repeats would decide none of its groups.
+    pub fn is_stuck(&self) -> bool {
+        let mut open = self
+            .groups
+            .iter()
+            .filter(|it| it.verdict == GateVerdict::Undecided);
+        self.verdict == GateVerdict::Undecided && open.all(GroupComparison::is_stuck)
+    }
+
+    /// Tells whether more repeats of the point with these variables could still decide something.
+    pub fn needs_repeats(&self, point: &Texts) -> bool {
+        let mut own = self.groups.iter().filter(|it| it.group.is_of(point));
+        own.any(|group| group.verdict == GateVerdict::Undecided && !group.is_stuck())
     }
 
     /// Tells whether more runs of the point with these variables could still decide something.

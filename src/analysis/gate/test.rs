@@ -92,6 +92,15 @@ impl Test<'_> {
         comparison
     }
 
+    /// About how many rounds in all would give a verdict, if further ones were like these.
+    pub fn rounds_needed(&self, rounds: &[Round]) -> Option<f64> {
+        let look = self.look(rounds, &self.summaries(rounds));
+        look.losses.pairs_needed(|&losses| {
+            let evidence = self.evidence_of_mean(&Look { losses, ..look }, self.margin);
+            self.verdict(evidence) != GateVerdict::Undecided
+        })
+    }
+
     /// The loss in each round, on the scale of the test.
     pub fn losses(&self, rounds: &[Round]) -> Vec<f64> {
         self.summaries(rounds)
@@ -104,11 +113,11 @@ impl Test<'_> {
         self.goal.loss(own - baseline)
     }
 
-    fn scaled(&self, value: f64) -> f64 {
+    pub fn scaled(&self, value: f64) -> f64 {
         if self.is_relative { value.ln() } else { value }
     }
 
-    fn unscaled(&self, value: f64) -> f64 {
+    pub fn unscaled(&self, value: f64) -> f64 {
         if self.is_relative { value.exp() } else { value }
     }
 

@@ -165,7 +165,8 @@ impl Contest {
         Ok(())
     }
 
-    /// Stops the contenders that a comparison with the baseline has decided. Returns whether there were any.
+    /// Stops the contenders that a comparison with the baseline has decided, or that more repeats would not decide.
+    /// Returns whether there were any.
     pub fn settle(&mut self, gate: &Gate, points: &[Point]) -> bool {
         let is_baseline = |at: &usize| {
             gate.baseline
@@ -177,8 +178,11 @@ impl Contest {
             .iter()
             .copied()
             .filter(|at| !is_baseline(at));
-        let (open, decided): (Vec<usize>, Vec<usize>) =
-            rivals.partition(|&at| gate.is_open(&points[at].texts()));
+        let is_open = |at: &usize| match self.rules.has_cases {
+            true => gate.is_open(&points[*at].texts()),
+            false => gate.needs_repeats(&points[*at].texts()),
+        };
+        let (open, decided): (Vec<usize>, Vec<usize>) = rivals.partition(is_open);
         if open.is_empty() {
             self.verdict = Some(gate.verdict.into());
             return true;

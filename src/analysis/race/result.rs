@@ -93,6 +93,10 @@ impl RaceResult {
             .collect();
         self.verdict = gate.verdict.into();
         self.notes = gate.caveats();
+        let why = match self.unit == UnitKind::Repeat && gate.is_stuck() {
+            true => WhyUndecided::RepeatsCannotHelp,
+            false => why,
+        };
         self.summary = Verdict::RaceCheck {
             gate: gate.clone().into(),
             why: (gate.verdict == GateVerdict::Undecided).then_some(why),

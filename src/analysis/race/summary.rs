@@ -3,7 +3,7 @@
 use super::contest::{Contest, RaceVerdict};
 use super::influence::decisive_outlier;
 use super::standing::Standing;
-use crate::analysis::caveat::{Caveat, FailureCount};
+use crate::analysis::caveat::{Caveat, FailureCause, FailureCount};
 use crate::analysis::figures::{LeadingMean, RaceLength, UnitKind, WhyUndecided};
 use crate::analysis::verdict::Verdict;
 use crate::model::margin::Margin;
@@ -70,6 +70,7 @@ impl<'a> RaceSummary<'a> {
             |rank: &usize| contest.is_beaten_by_failures(self.ranking[0], self.ranking[*rank]);
         let group = &self.groups[(contest.contenders.len()..self.groups.len()).find(is_beaten)?];
         Some(FailureCount {
+            cause: FailureCause::Either(contest.rules.goal.metric.clone()),
             label: group.label.clone(),
             failed: group.failed as usize,
             runs: (group.n * self.runs_per_round()) as usize,

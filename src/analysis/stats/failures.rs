@@ -2,7 +2,7 @@
 
 use super::question::Question;
 use super::sample::Sample;
-use crate::analysis::caveat::{Caveat, FailureCount};
+use crate::analysis::caveat::{Caveat, FailureCause, FailureCount};
 use crate::analysis::verdict::Verdict;
 
 /// Two shares of failures differ notably from this gap on.
@@ -16,7 +16,15 @@ fn share(count: &FailureCount) -> f64 {
 pub fn qualify(verdict: &mut Verdict, samples: &[Sample], question: &Question) -> Option<Caveat> {
     let count = |sample: &Sample| {
         let runs = sample.runs.as_deref().unwrap_or(sample);
+        let failures = runs.observations.iter().filter(|it| it.is_failure);
+        let metric = question.goal.metric.clone();
+        let cause = match failures.filter(|it| it.failed_runs == 0).count() {
+            0 => FailureCause::Failed,
+            all if all == runs.failures() => FailureCause::NoValue(metric),
+            _ => FailureCause::Either(metric),
+        };
         FailureCount {
+            cause,
             label: sample.label.clone(),
             failed: runs.failures(),
             runs: runs.observations.len(),

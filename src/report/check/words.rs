@@ -98,8 +98,9 @@ pub fn notes(answer: &CheckAnswer) -> Vec<String> {
     if answer.has_unseen_code {
         notes.insert("Some runs were launched from another folder, so edits of their code cannot be seen from here.".into());
     }
-    if answer.verdict() == GateVerdict::Undecided {
-        notes.insert("A race with this baseline and margin adds runs until the check is decided, or its budget ends.".into());
+    let is_stuck = answer.comparison.as_ref().is_some_and(Gate::is_stuck);
+    if answer.verdict() == GateVerdict::Undecided && !is_stuck {
+        notes.insert("A race with this baseline and margin adds runs until the check is decided, or its cases, repeats or budget run out.".into());
     }
     Vec::from_iter(notes)
 }

@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use serde::{Serialize, Serializer};
 
-use crate::analysis::caveat::{Caveat, FailureCount, LeftOut, MissingCases};
+use crate::analysis::caveat::{Caveat, FailureCause, FailureCount, LeftOut, MissingCases};
 use crate::analysis::figures::{DecisiveOutlier, HeldBack, OutcomeWithout, Place};
 use crate::model::number::{approximate, digits_to_tell_apart, grouped, spell};
 use crate::model::text::shell_word;
@@ -127,20 +127,26 @@ fn sentence(caveat: &Caveat) -> String {
         ),
         Caveat::PassRepAsSeed => "If the program is random, pass {rep} to it as its seed.".into(),
 
-        Caveat::FailedMore { most, least } => format!(
-            "{} failed in {}, and {} in {}.",
-            most.label,
-            failed_share(most),
-            least.label,
-            failed_share(least)
-        ),
-        Caveat::FailedInPool(count) => format!("{} failed.", failed_share(count)),
+        Caveat::FailedMore { most, least } => {
+            let [verb, other_verb] = [most, least].map(|count| failed(&[count]));
+            let is_alike = least.failed == 0 || verb == other_verb;
+            let other_verb = if is_alike { String::new() } else { other_verb + " " };
+            format!(
+                "{} {verb} in {}, and {} {other_verb}in {}.",
+                most.label,
+                failed_share(most),
+                least.label,
+                failed_share(least)
+            )
+        }
+        Caveat::FailedInPool(count) => format!("{} {}.", failed_share(count), failed(&[count])),
         Caveat::SurvivorsMayMislead => {
             "The runs that survived may mislead; --failed-as VALUE gives each failure a score.".into()
         }
         Caveat::FailuresDecided(count) => format!(
-            "Failures, not scores, put {} out of the race: it failed in {}.",
+            "Failures, not scores, put {} out of the race: it {} in {}.",
             count.label,
+            failed(&[count]),
             failed_share(count)
         ),
         Caveat::FailuresScored { failed, metric, value } => format!(
@@ -150,8 +156,12 @@ fn sentence(caveat: &Caveat) -> String {
         ),
         Caveat::UnevenFailures { most, least } => {
             let share = |of: &FailureCount| format!("{} of {} in {}", of.failed, of.runs, of.label);
+            let subject = match failed(&[most, least]).as_str() {
+                "failed" => "Failures".into(),
+                verb => format!("Runs that {verb}"),
+            };
             format!(
-                "Failures fall unevenly ({}, {}), so the runs that survived may mislead.",
+                "{subject} fall unevenly ({}, {}), so the runs that survived may mislead.",
                 share(most),
                 share(least)
             )
@@ -212,7 +222,7 @@ fn sentence(caveat: &Caveat) -> String {
         Caveat::SkewWithheld(pairs) => format!(
             "No verdict on {}: the values are skewed, and rare bad ones that have not shown yet could undo the lead. \
              Add runs, or compare the logarithm or a capped value.",
-            listed(&Vec::from_iter(pairs.iter().map(lead)))
+            leads(pairs)
         ),
         Caveat::DecisiveOutlier(outlier) => decisive_outlier(outlier),
         Caveat::NoSpread => {
@@ -244,6 +254,16 @@ fn sentence(caveat: &Caveat) -> String {
         }
         Caveat::HeldBack(label, HeldBack::RunLuck) => {
             format!("The cases alone would decide {label}, but the luck of its runs could explain them. It takes more repeats.")
+        }
+        Caveat::CasesNeeded(label, needed) => {
+            let start = match needed.may_repeats_help {
+                true => format!("To decide {label}"),
+                false => format!("More repeats would not decide {label} on these cases. Instead"),
+            };
+            match needed.total {
+                Some(total) => format!("{start}, use about {} in all, or a wider margin.", counted(total, "case")),
+                None => format!("{start}, use a wider margin: its change is too close to this one for more cases to help."),
+            }
         }
         Caveat::Unpaired(label, count, unit) => format!(
             "Left out for want of a partner in the baseline: {} of {label}. Times are paired only within a round that one call ran.",
@@ -365,8 +385,14 @@ fn missing_cases(groups: &[MissingCases]) -> String {
     )
 }
 
-fn lead([ahead, behind]: &[String; 2]) -> String {
-    format!("the lead of {ahead} over {behind}")
+/// Names the leads of the first of each pair over the second. A group that leads several in a row is named once.
+fn leads(pairs: &[[String; 2]]) -> String {
+    let lead = |same: &[[String; 2]]| {
+        let behind = listed(same.iter().map(|pair| &pair[1]));
+        format!("the lead of {} over {behind}", same[0][0])
+    };
+    let by_leader = pairs.chunk_by(|one, next| one[0] == next[0]);
+    listed(&Vec::from_iter(by_leader.map(lead)))
 }
 
 fn decisive_outlier(outlier: &DecisiveOutlier) -> String {
@@ -397,6 +423,22 @@ fn decisive_outlier(outlier: &DecisiveOutlier) -> String {
         approximate(*value, digits),
         approximate(*usual, digits)
     )
+}
+
+/// Says what the runs of these counts did. Only those with the status `failed` are in a table's column of that name.
+fn failed(counts: &[&FailureCount]) -> String {
+    let causes = || counts.iter().filter(|it| it.failed > 0).map(|it| &it.cause);
+    let metric = causes().find_map(|cause| match cause {
+        FailureCause::Failed => None,
+        FailureCause::NoValue(metric) | FailureCause::Either(metric) => Some(metric),
+    });
+    match metric {
+        None => "failed".into(),
+        Some(metric) if causes().all(|cause| matches!(cause, FailureCause::NoValue(_))) => {
+            format!("had no finite {metric}")
+        }
+        Some(metric) => format!("failed or had no finite {metric}"),
+    }
 }
 
 fn failed_share(count: &FailureCount) -> String {

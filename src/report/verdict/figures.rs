@@ -77,6 +77,7 @@ impl Display for WhyUndecided {
             Self::Cases => "the cases did not confirm the lead",
             Self::StageLuck => "the luck of a stage could explain the lead",
             Self::SharedStage => "its runs only repeated the result of a shared stage",
+            Self::RepeatsCannotHelp => "more repeats would not help",
             Self::Budget => "the budget ran out",
             Self::Deadline => "the deadline came",
             Self::Drain => "exp stop ended the race",
