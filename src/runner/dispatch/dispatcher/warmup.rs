@@ -4,7 +4,7 @@ use super::Dispatcher;
 use crate::model::error::Result;
 use crate::model::ids::RunId;
 use crate::model::point::REP;
-use crate::model::run::Outcome;
+use crate::model::run::{Failure, Outcome};
 use crate::request::RunContext;
 use crate::runner::backend::{Launch, ended_now};
 use crate::runner::dispatch::active::{PendingUpdate, Warmup};
@@ -90,6 +90,10 @@ impl Dispatcher<'_> {
         let Some(ended) = run.warmup.take_if(|_| matches!(event, RunEvent::Ended(_))) else {
             return Ok(());
         };
+        // A signal may have ended the warm-up before the event loop has heard of it.
+        if let (None, Err(signal)) = (&run.stopped_as, signals::check()) {
+            run.stopped_as = Some(Outcome::failed(Failure::Interrupted, signal.to_string()));
+        }
         if run.stopped_as.is_some() {
             self.events
                 .push(&id, RunEvent::Ended(ended_now(Outcome::Completed, None)));
