@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 
 use oxhttp::Server;
 use oxhttp::model::{Body, Request, Response, StatusCode};
+use rustix::time::{ClockId, clock_gettime};
 
 use super::admission::{Admission, parameter};
 use super::changes::DatabaseState;
@@ -65,12 +66,16 @@ pub fn start(
     Ok((url, requests))
 }
 
+fn processor_time_of_thread() -> Duration {
+    Duration::try_from(clock_gettime(ClockId::ThreadCPUTime)).unwrap_or_default()
+}
+
 fn respond(
     context: &CliContext,
     request: &Request<Body>,
     states: &Sender<StateRequest>,
 ) -> Result<Response<Body>> {
-    let started = Instant::now();
+    let (started, used_before) = (Instant::now(), processor_time_of_thread());
     let reply = match parameter(request, "view").as_deref() {
         None => {
             let mut html = Vec::new();
@@ -97,8 +102,10 @@ fn respond(
     };
     Ok(match reply {
         Reply::Json(json) => {
-            // The page spaces its questions by what they cost.
-            let cost = started.elapsed().as_millis().to_string();
+            // The page spaces its questions by what they cost. Waiting for a busy core is no cost, and a second thread may
+            // have worked as long as this one.
+            let used = processor_time_of_thread().saturating_sub(used_before);
+            let cost = started.elapsed().min(2 * used).as_millis().to_string();
             response(
                 StatusCode::OK,
                 "application/json",
