@@ -179,6 +179,17 @@ pub fn thin(points: &[FigurePoint], buckets: usize, is_log: bool) -> Vec<FigureP
     kept
 }
 
+/// Returns the exponential moving average of finite values. Each counts `weight` times as much as the next.
+pub fn smooth(points: &[(f64, f64)], weight: f64) -> Vec<(f64, f64)> {
+    let (mut mean, mut total) = (0.0, 0.0);
+    let average = |&(step, value): &(f64, f64)| {
+        total = total * weight + 1.0;
+        mean = mean * (1.0 - 1.0 / total) + value / total;
+        (step, mean)
+    };
+    points.iter().map(average).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -204,15 +215,4 @@ mod tests {
             }
         }
     }
-}
-
-/// Returns the exponential moving average of finite values. Each counts `weight` times as much as the next.
-pub fn smooth(points: &[(f64, f64)], weight: f64) -> Vec<(f64, f64)> {
-    let (mut mean, mut total) = (0.0, 0.0);
-    let average = |&(step, value): &(f64, f64)| {
-        total = total * weight + 1.0;
-        mean = mean * (1.0 - 1.0 / total) + value / total;
-        (step, mean)
-    };
-    points.iter().map(average).collect()
 }

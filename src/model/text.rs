@@ -248,3 +248,17 @@ pub fn a_few<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
         ),
     }
 }
+
+/// Returns the longest start of a text that has at most `most` bytes.
+pub fn first_bytes(text: &str, most: usize) -> &str {
+    let mut ends = (0..=most.min(text.len())).rev();
+    ends.find_map(|end| text.get(..end)).unwrap_or_default()
+}
+
+/// Returns the longest end of a text that has at most `most` bytes.
+pub fn last_bytes(text: &str, most: usize) -> &str {
+    let mut starts = text.len().saturating_sub(most)..text.len();
+    starts
+        .find_map(|start| text.get(start..))
+        .unwrap_or_default()
+}

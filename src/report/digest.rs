@@ -4,7 +4,7 @@
 use std::io::Write;
 
 use crate::model::error::Result;
-use crate::model::text::counted;
+use crate::model::text::{counted, first_bytes};
 
 /// A brief text stays under this many bytes.
 pub const LIMIT: usize = 6000;
@@ -24,9 +24,7 @@ pub fn cut(text: &str, room: usize) -> String {
     if text.len() <= room {
         return text.to_owned();
     }
-    let room = room.saturating_sub(CUT.len());
-    let end = (0..=room).rfind(|&at| text.is_char_boundary(at));
-    format!("{}{CUT}", &text[..end.unwrap_or(0)])
+    format!("{}{CUT}", first_bytes(text, room.saturating_sub(CUT.len())))
 }
 
 /// A titled list, of which a brief text may show only a part.

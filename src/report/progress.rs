@@ -463,9 +463,11 @@ impl Observer for Display<'_> {
                 let shows_leader = !initial.is_race && monitor.ended_runs <= MOST_RUNS_FOR_A_LEADER;
                 let snapshot = ProgressSnapshot {
                     best: shows_leader.then(|| monitor.best(&self.store)).flatten(),
-                    best_of_searches: shows_leader
-                        .then(|| monitor.best_of_searches.clone())
-                        .unwrap_or_default(),
+                    best_of_searches: if shows_leader {
+                        monitor.best_of_searches.clone()
+                    } else {
+                        Vec::new()
+                    },
                     running,
                     failure_causes: self.failures.borrow().groups(),
                 };

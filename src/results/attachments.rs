@@ -8,7 +8,7 @@ use crate::input::strip_escapes;
 use crate::model::error::Result;
 use crate::model::ids::RunId;
 use crate::model::run::{Artifact, Stream};
-use crate::model::text::printable_lines;
+use crate::model::text::{last_bytes, printable_lines};
 use crate::store::Store;
 
 /// The formats of pixel images, each with the bytes that its files begin with.
@@ -45,7 +45,7 @@ pub fn log_ends(store: &Store, run: &RunId, room: Room) -> Result<Vec<LogEnd>> {
         let (bytes, has_more) =
             store.log_tail(&original, stream, (room.log * READ_PER_SHOWN) as u64)?;
         let text = as_on_a_terminal(&bytes);
-        let mut start = text.ceil_char_boundary(text.len().saturating_sub(room.log));
+        let mut start = text.len() - last_bytes(&text, room.log).len();
         let is_cut = has_more || start > 0;
         if is_cut && let Some(end_of_line) = text[start..].trim_end().find('\n') {
             start += end_of_line + 1;

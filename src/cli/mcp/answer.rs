@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::model::error::{Doing, Error, Result};
-use crate::model::text::printable_lines;
+use crate::model::text::{last_bytes, printable_lines};
 use crate::report::console::Redirection;
 use crate::report::run::readable;
 
@@ -67,8 +67,11 @@ pub fn end_of(mut file: &File) -> Result<String> {
     file.seek(SeekFrom::Start(skipped))?;
     file.read_to_end(&mut bytes)?;
     let text = printable_lines(&readable(&bytes)).into_owned();
-    let start = text.len().saturating_sub(END_BYTES as usize);
-    let start = (start..).find(|&at| text.is_char_boundary(at)).unwrap_or(0);
-    let mark = if skipped > 0 || start > 0 { "…" } else { "" };
-    Ok(format!("{mark}{}", text[start..].trim_end()))
+    let end = last_bytes(&text, END_BYTES as usize);
+    let is_cut = skipped > 0 || end.len() < text.len();
+    Ok(format!(
+        "{}{}",
+        if is_cut { "…" } else { "" },
+        end.trim_end()
+    ))
 }

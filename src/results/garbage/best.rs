@@ -120,8 +120,8 @@ fn of_groups(frame: &Frame, mut groups: Vec<GroupMean>) -> Vec<Ranked> {
     groups.retain(|(_, mean)| mean.is_some());
     let mut ranking: Vec<Ranked> = Vec::new();
     // The points of a race need not all have the same variables.
-    let mut by_columns: HashMap<Vec<Option<usize>>, HashMap<Vec<Option<&str>>, usize>> =
-        HashMap::new();
+    type PlacesByValues<'a> = HashMap<Vec<Option<&'a str>>, usize>;
+    let mut by_columns: HashMap<Vec<Option<usize>>, PlacesByValues> = HashMap::new();
     for (key, mean) in &groups {
         let columns = key.iter().map(|(name, _)| frame.lookup(name)).collect();
         let values = key.iter().map(|(_, value)| value.as_deref()).collect();

@@ -190,7 +190,7 @@ pub fn answer(source: Source, question: Question) -> Result<Reply> {
     let mut answer = Answer {
         goal: goal.clone(),
         edits: edits::list(store, id)?,
-        script_answer: handover::script_answer(store, id)?.map(|answer| answer.text().into()),
+        script_answer: handover::script_answer(store, id)?.map(|answer| answer.text()),
         ..Answer::default()
     };
     let Some(goal) = goal else {

@@ -154,7 +154,7 @@ fn group_label(
             format!("{name} {low} to {high}")
         }
         (_, Some(id)) if column == RunField::Run as usize => {
-            id[id.floor_char_boundary(id.len().saturating_sub(8))..].to_owned()
+            crate::model::ids::short(id).to_owned()
         }
         (_, Some(value)) => labels.point([(name.as_str(), value)]),
         (_, None) => format!("no {name}"),

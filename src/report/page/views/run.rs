@@ -10,6 +10,7 @@ use crate::model::json::Object;
 use crate::model::number::grouped;
 use crate::model::point::Texts;
 use crate::model::run::RunStatus;
+use crate::model::text::first_bytes;
 use crate::report::page::saved::SavedAnswers;
 use crate::report::page::source::{Medium, Reply, Source};
 use crate::report::{diff, environment, run};
@@ -188,7 +189,7 @@ fn shorten(section: &mut Section) {
         .iter_mut()
         .filter(|(_, text)| text.len() > LONGEST_SHARED_VALUE)
     {
-        text.truncate(text.floor_char_boundary(LONGEST_SHARED_VALUE));
+        text.truncate(first_bytes(text, LONGEST_SHARED_VALUE).len());
         *text += "… (the live page has all of it)";
     }
     if let more @ 1.. = section.values.len().saturating_sub(MOST_SHARED_VALUES) {

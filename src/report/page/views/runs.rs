@@ -11,7 +11,7 @@ use crate::model::error::Result;
 use crate::model::ids::RunId;
 use crate::model::number::{digits_to_tell_apart, grouped};
 use crate::model::run::RunStatus;
-use crate::model::text::{counted, excerpt};
+use crate::model::text::{counted, excerpt, first_bytes};
 use crate::model::time::Timestamp;
 use crate::report::page::saved::SavedAnswers;
 use crate::report::page::source::{Medium, Reply, Source};
@@ -156,7 +156,7 @@ pub fn answer_held(source: Source, question: HeldQuestion) -> Result<Reply> {
         )?;
         let mut text = run_table::searched_text(&table.frame, row, reason.as_deref());
         is_search_cut |= text.len() > SEARCHED_BYTES;
-        text.truncate(text.floor_char_boundary(SEARCHED_BYTES));
+        text.truncate(first_bytes(&text, SEARCHED_BYTES).len());
         // The cells repeat some of that text, and each column adds two places in an order.
         bytes += 2 * text.len() + 12 * table.columns.shown.len() + 100;
         if bytes > HELD_BYTES {
