@@ -141,6 +141,23 @@ impl Comparison {
         }
     }
 
+    /// Counts the outdated runs among the rows.
+    pub fn outdated_runs(&self) -> u64 {
+        let mut rows = self.rows.clone();
+        rows.retain(|&row| self.frame.outdated(row).is_some());
+        rows.sort_unstable();
+        self.frame.one_row_per_run(&rows).len() as u64
+    }
+
+    /// Adds the column `outdated` if a run is outdated, unless the request has named the columns. It comes last, so the
+    /// other columns keep their places.
+    pub fn mark_outdated(&mut self) {
+        let column = RunField::Outdated as usize;
+        if !self.has_named_columns && !self.fields.contains(&column) && self.outdated_runs() > 0 {
+            self.fields.push(column);
+        }
+    }
+
     /// Tells whether a table loses nothing without a column: several rows all agree in it, and nobody asked for it.
     pub fn may_leave_out(&self, column: usize) -> bool {
         self.rows.len() > 1

@@ -43,8 +43,12 @@ pub struct CompareCommand {
 impl CompareCommand {
     pub fn run(self, context: &CliContext) -> Result<()> {
         let (store, experiment) = context.experiment(&self.experiment)?;
-        let comparison = queries::compare(&store, &experiment.id, &self.request.0)?;
+        let mut comparison = queries::compare(&store, &experiment.id, &self.request.0)?;
         console::notes(&comparison.notes);
+        if !matches!(self.format, RowFormat::Table) {
+            comparison.mark_outdated();
+            console::notes(rows::outdated_warning(comparison.outdated_runs()).as_slice());
+        }
         match self.format {
             RowFormat::Csv => print(|out| rows::write_csv(out, &comparison, self.raw))?,
             RowFormat::Json => print(|out| rows::write_json(out, &comparison))?,

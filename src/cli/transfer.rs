@@ -54,6 +54,9 @@ pub struct ExportCommand {
     /// Write CSV with a row for each case of each run
     #[arg(long, conflicts_with = "steps")]
     per_case: bool,
+    /// In CSV, leave out the outdated runs
+    #[arg(long)]
+    current: bool,
 }
 
 impl ExportCommand {
@@ -68,31 +71,40 @@ impl ExportCommand {
                     "--per-case goes with --format csv; JSON has each run's case_results already"
                 )
             }
+            ExportFormat::Json if self.current => {
+                refuse!("--current goes with --format csv; JSON holds every run, for import")
+            }
             ExportFormat::Json => {
                 print_from_store(|out| export::write(&store, experiment, self.code, out))
             }
             ExportFormat::Csv if self.code => {
                 refuse!("--code goes with --format json; CSV holds no files")
             }
-            ExportFormat::Csv if self.steps || self.per_case => print_from_store(|out| {
+            ExportFormat::Csv if self.steps || self.per_case => {
                 let kind = if self.steps {
                     RowKind::Step
                 } else {
                     RowKind::Case
                 };
-                let mut writer = rows::CsvWriter::new(out, self.raw);
-                long_rows::each(&store, &experiment.id, kind, |cells| {
-                    writer.write_row(cells.into_iter())
+                let mut outdated = 0;
+                print_from_store(|out| {
+                    let mut writer = rows::CsvWriter::new(out, self.raw);
+                    outdated =
+                        long_rows::each(&store, &experiment.id, kind, self.current, |cells| {
+                            writer.write_row(cells.into_iter())
+                        })?;
+                    writer.finish()
                 })?;
-                writer.finish()
-            }),
+                console::notes(rows::outdated_warning(outdated).as_slice());
+                Ok(())
+            }
             ExportFormat::Csv => {
-                let runs = Comparison::whole(
+                let mut runs = Comparison::whole(
                     frames::load(
                         &store,
                         &experiment.id,
                         RunScope::Every,
-                        false,
+                        self.current,
                         WantedColumns {
                             all_formulas: true,
                             ..Default::default()
@@ -100,6 +112,8 @@ impl ExportCommand {
                     )?,
                     |_| true,
                 );
+                runs.mark_outdated();
+                console::notes(rows::outdated_warning(runs.outdated_runs()).as_slice());
                 print(|out| rows::write_csv(out, &runs, self.raw))
             }
         }

@@ -70,6 +70,16 @@ pub fn why_empty(comparison: &Comparison) -> &'static str {
     }
 }
 
+/// Returns the warning for CSV or JSON that holds `count` outdated runs, if it holds any.
+pub fn outdated_warning(count: u64) -> Option<String> {
+    (count > 0).then(|| {
+        format!(
+            "this includes {}, which the column 'outdated' tells from the rest; --current leaves such runs out",
+            counted(count, "outdated run")
+        )
+    })
+}
+
 /// Tells whether a column is a logged parameter among too many to show. A framework logs hundreds.
 fn is_one_of_many_parameters(frame: &Frame, column: usize) -> bool {
     const MOST_SHOWN: usize = 10;

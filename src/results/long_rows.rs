@@ -19,15 +19,23 @@ pub enum RowKind {
     Case,
 }
 
-/// Visits the header, and then a row for each step or case with its run's id and variables.
+/// Visits the header, and then a row for each step or case with its run's id and variables. Returns how many
+/// outdated runs have rows.
 pub fn each(
     store: &Store,
     id: &ExperimentId,
     kind: RowKind,
+    only_current: bool,
     mut visit: impl FnMut(Vec<Cell>) -> Result<()>,
-) -> Result<()> {
+) -> Result<u64> {
     store.read(|| {
-        let frame = frames::load(store, id, RunScope::Every, false, WantedColumns::default())?;
+        let frame = frames::load(
+            store,
+            id,
+            RunScope::Every,
+            only_current,
+            WantedColumns::default(),
+        )?;
         let rows = 0..frame.row_count();
         let controls = frame
             .with_source(ColumnSource::Control)
@@ -46,9 +54,11 @@ pub fn each(
         let run = |row| RunId(frame.id(row).to_owned());
         let with_many_cases = store.all_case_sums(id)?;
         let has_many = |row| with_many_cases.contains_key(frame.id(row));
-        let mut keys = IndexSet::new();
+        let (mut keys, mut outdated) = (IndexSet::new(), 0);
         for row in rows.clone() {
+            let mut has_rows = false;
             let note_keys = |record: Object| {
+                has_rows = true;
                 keys.extend(record.leaves().into_iter().map(|(name, _)| name));
                 Ok(())
             };
@@ -56,6 +66,7 @@ pub fn each(
                 RowKind::Step => store.each_step(&run(row), note_keys),
                 RowKind::Case => each_case(store, &run(row), has_many(row), note_keys),
             }?;
+            outdated += u64::from(has_rows && frame.outdated(row).is_some());
         }
         let mut names: IndexSet<String> = given
             .iter()
@@ -65,6 +76,14 @@ pub fn each(
             let mut name = key.clone();
             while !names.insert(name.clone()) {
                 name.insert_str(0, "output.");
+            }
+        }
+        // Among steps the mark comes last, so the other columns keep their places and their names.
+        let mark = (kind == RowKind::Step && outdated > 0).then_some(RunField::Outdated as usize);
+        if let Some(at) = mark {
+            let mut name = frame.columns[at].name.clone();
+            while !names.insert(name.clone()) {
+                name.insert_str(0, "run.");
             }
         }
         visit(names.iter().map(|name| Cell::Text(name.into())).collect())?;
@@ -81,6 +100,7 @@ pub fn each(
                         .iter()
                         .map(|&at| frame.cell(row, at))
                         .chain(values)
+                        .chain(mark.map(|at| frame.cell(row, at)))
                         .collect(),
                 )
             };
@@ -89,7 +109,7 @@ pub fn each(
                 RowKind::Case => each_case(store, &run(row), has_many(row), write),
             }?;
         }
-        Ok(())
+        Ok(outdated)
     })
 }
 

@@ -42,6 +42,7 @@ mod locks;
 mod logging;
 mod lua;
 mod merge;
+mod method_study;
 mod metrics;
 mod options;
 mod page_answer;

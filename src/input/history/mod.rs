@@ -14,6 +14,7 @@ pub use self::columns::{Choice, ColumnRole, Columns};
 pub use self::mlflow_download::RUN_ID as MLFLOW_RUN_COLUMN;
 use super::formula;
 use super::table::Table;
+use crate::model::context::Outdated;
 use crate::model::error::{Error, Result};
 use crate::model::ids;
 use crate::model::json::{Object, quote};
@@ -24,6 +25,8 @@ use crate::model::time::Timestamp;
 
 /// This column of exp's own CSV holds the id of each run.
 pub const RUN_COLUMN: &str = "run";
+/// This column of exp's own CSV says why a run is outdated.
+const OUTDATED_COLUMN: &str = "outdated";
 
 /// One row, as a run that has ended.
 pub struct PastRun {
@@ -146,6 +149,7 @@ impl RunHistory {
         };
         history.check_rows()?;
         history.warnings.extend(history.note_on_gaps());
+        history.warnings.extend(history.note_on_outdated());
         history.sort_by_start();
         Ok(history)
     }
@@ -198,6 +202,28 @@ impl RunHistory {
              exp var set EXP --default {first}=None",
             a_few(&lacking)
         ))
+    }
+
+    /// Returns a note if exp wrote the table, and marked some of its runs as outdated.
+    fn note_on_outdated(&self) -> Option<String> {
+        self.own_ids?;
+        let at = self
+            .table
+            .names
+            .iter()
+            .position(|name| name == OUTDATED_COLUMN)?;
+        let is_marked = |row: &&PastRow| {
+            let cell = self.table.columns[at].get(row.index as usize);
+            cell.parse::<Outdated>().is_ok()
+        };
+        let count = self.rows.iter().filter(is_marked).count() as u64;
+        (count > 0).then(|| {
+            format!(
+                "the table has {}, and an imported row counts as current; export with --current to leave such runs out, or as \
+                 JSON to keep them apart",
+                counted(count, "outdated run")
+            )
+        })
     }
 
     /// Puts the oldest row first, if every row has a start time.
