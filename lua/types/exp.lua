@@ -306,6 +306,8 @@
 ---@field by? string|string[]
 ---What makes a panel.
 ---@field facet? string|string[]
+---At each point, keep the setting of these with the best mean of the goal.
+---@field tune? string|string[]
 ---line, points, heatmap or front.
 ---@field kind? "line"|"points"|"heatmap"|"front"
 ---The logarithmic axes: x, y or x,y.
@@ -314,6 +316,8 @@
 ---@field where? string|string[]
 ---Keep only the runs of the points in today's plan.
 ---@field planned? boolean
+---Draw no notes, and print them on stderr.
+---@field no_notes? boolean
 ---The .svg, .pdf or .png file to write.
 ---@field output? string
 

@@ -28,6 +28,19 @@ pub struct MissingCases {
     pub ids: Vec<String>,
 }
 
+/// Which of the compared runs have older code than the newest of them.
+#[derive(Clone, Default)]
+pub struct OlderCode {
+    /// The groups that have only such runs. Neither list is filled where the groups are not known.
+    pub whole: Vec<String>,
+    /// The groups that have newer runs too.
+    pub partly: Vec<String>,
+    /// Whether `--refresh` would bring some of them up to date.
+    pub can_refresh: bool,
+    /// Whether `exp track` made some of them, which `--refresh` does not run again.
+    pub has_tracked: bool,
+}
+
 /// Why runs were left out.
 #[derive(Clone)]
 pub enum LeftOut {
@@ -53,17 +66,18 @@ pub enum Caveat {
     // Which runs count, and whether they can be compared.
     LeftOut(u64, LeftOut),
     OutdatedGroup,
-    /// This many of the runs are of points that are not in the plan.
-    Unplanned(u64),
+    /// This many of the runs are of points that are not in the plan. With `is_whole_group`, some group has no other runs.
+    Unplanned {
+        count: u64,
+        is_whole_group: bool,
+    },
     /// The runs differ in this control, which does not tell their groups apart.
     MixedControl(String),
     /// The runs had different versions of these files.
     MixedCode {
         files: Vec<String>,
-        advises_refresh: bool,
+        older: OlderCode,
     },
-    /// Like `MixedCode`, in an experiment with tracked runs.
-    MixedTrackedCode(Vec<String>),
     /// The runs had environments that differ in this.
     MixedEnvironments(Vec<EnvironmentChange>),
     /// These two runs are repeats of one point, but ran different commands.

@@ -7,6 +7,7 @@ use clap::{Args, ValueEnum};
 use super::context::{CliContext, print, print_line};
 use super::flags::Flags;
 use crate::model::error::Result;
+use crate::report::tabulation::words;
 use crate::report::{self, console, plot};
 use crate::request;
 use crate::results::plot::answer;
@@ -39,6 +40,9 @@ impl PlotCommand {
         let request = &self.request.0;
         let answer = answer(&store, &experiment.id, request)?;
         console::notes(&answer.warnings);
+        if let Some(tuning) = &answer.tuning {
+            console::notes(&words::settings(&tuning.table));
+        }
         if let Some(path) = &request.output {
             plot::save(&answer, Path::new(path))?;
             console::say(&format!("wrote {path}"));
@@ -51,6 +55,9 @@ impl PlotCommand {
             }
             PlotFormat::Text if request.output.is_some() => Ok(()),
             PlotFormat::Text => {
+                if request.no_notes {
+                    console::notes(&plot::notes(&answer));
+                }
                 let size = console::width().map(|columns| (columns, console::size().1));
                 let has_colour = size.is_some() && console::has_colour();
                 print_line(

@@ -210,6 +210,24 @@ pub fn differences(
     Ok(changed)
 }
 
+/// Returns those of some contexts, given newest first, whose code differs from that of the newer ones. The work grows with
+/// the square of their number, so there is no answer for very many.
+pub fn older(store: &Store, id: &ExperimentId, contexts: &[i64]) -> Result<Option<HashSet<i64>>> {
+    const MOST_CONTEXTS: usize = 64;
+    if contexts.len() > MOST_CONTEXTS {
+        return Ok(None);
+    }
+    let (mut newest, mut older) = (BTreeSet::new(), HashSet::new());
+    for &context in contexts {
+        newest.insert(context);
+        if !differences(store, id, &newest)?.is_empty() {
+            newest.remove(&context);
+            older.insert(context);
+        }
+    }
+    Ok(Some(older))
+}
+
 /// The name that a file has in each of the contexts. The names differ where exp's working directory was renamed.
 fn names_in(contexts: &[Context], name: &str) -> Vec<String> {
     fn folder(context: &Context) -> &str {

@@ -34,6 +34,9 @@ request! {
         /// What makes a panel
         #[flag(value = "VARS")]
         facet: Vec<String>,
+        /// At each point, keep the setting of these with the best mean of the goal
+        #[flag(value = "VARS")]
+        tune: Vec<String>,
         /// line, points, heatmap or front
         #[flag(value = "KIND")]
         kind: Option<PlotKind>,
@@ -46,6 +49,9 @@ request! {
         /// Keep only the runs of the points in today's plan
         #[flag()]
         planned: bool,
+        /// Draw no notes, and print them on stderr
+        #[flag()]
+        no_notes: bool,
         /// The .svg, .pdf or .png file to write
         #[flag(value = "FILE", short = Some('o'))]
         output: Option<String>,

@@ -1,8 +1,8 @@
 //! Finds the reasons why compared runs may not be comparable. Every verdict gets these caveats, whichever test made it.
 
 use super::stage_caveats;
-use super::{case_coverage, environments, pooled_commands, units};
-use crate::analysis::caveat::Caveat;
+use super::{case_coverage, environments, older_code, pooled_commands, units};
+use crate::analysis::caveat::{Caveat, OlderCode};
 use crate::analysis::frame::Frame;
 use crate::analysis::verdict::Verdict;
 use crate::code::versions;
@@ -14,8 +14,8 @@ use crate::store::Store;
 pub struct Caveats {
     /// The files in which their code differs.
     changed_files: Vec<String>,
-    /// Whether the experiment has tracked runs, which `--refresh` does not run again.
-    has_tracked_runs: bool,
+    /// Which of them have the older code.
+    older_code: OlderCode,
     /// The caveat on repeats of one point that ran different commands.
     pub pooled_commands: Option<Caveat>,
     /// The caveat that they had different environments.
@@ -39,13 +39,30 @@ impl Caveats {
         rows: &[usize],
         metric: Option<&str>,
     ) -> Result<Self> {
+        Self::of_groups(store, id, frame, rows, metric, &[])
+    }
+
+    /// Like [`Self::find`], for a reader whose groups are made by the columns `by`. A caveat can then name them.
+    pub fn of_groups(
+        store: &Store,
+        id: &ExperimentId,
+        frame: &Frame,
+        rows: &[usize],
+        metric: Option<&str>,
+        by: &[String],
+    ) -> Result<Self> {
         let contexts = rows.iter().map(|&row| frame.contexts[row].into()).collect();
         let stages = stage_caveats::differences(store, id, frame, rows)?;
         let mut changed = versions::differences(store, id, &contexts)?;
+        // The code of a stage is not in the context of a run, so the groups that have the older one are not known.
+        let by = if stages.files.is_empty() { by } else { &[] };
         changed.extend(stages.files);
         Ok(Self {
             changed_files: changed.iter().map(|path| path.to_string()).collect(),
-            has_tracked_runs: frame.has_tracked_runs,
+            older_code: match changed.is_empty() {
+                true => OlderCode::default(),
+                false => older_code::find(store, id, frame, rows, by)?,
+            },
             pooled_commands: pooled_commands::note(store, id, frame, rows.iter().copied())?,
             environments: environments::caveat(store, id, frame, rows.iter().copied())?,
             stage_commands: stages.commands,
@@ -74,13 +91,9 @@ impl Caveats {
     /// Returns the caveat that the runs had different code, if they had.
     pub fn mixed_code(&self, advises_refresh: bool) -> Option<Caveat> {
         let files = self.changed_files.clone();
-        (!files.is_empty()).then_some(match self.has_tracked_runs {
-            true => Caveat::MixedTrackedCode(files),
-            false => Caveat::MixedCode {
-                files,
-                advises_refresh,
-            },
-        })
+        let mut older = self.older_code.clone();
+        older.can_refresh &= advises_refresh;
+        (!files.is_empty()).then_some(Caveat::MixedCode { files, older })
     }
 
     /// Adds the caveats to a verdict.

@@ -286,12 +286,14 @@ pub fn load(
         let (mut left_out, mut contexts) = (0, HashSet::new());
         let mut plan = PlanFilter::load(store, id, wanted.unplanned)?;
         let (mut unplanned_left_out, mut unplanned_runs) = (0, HashSet::new());
+        let (mut outdated_variables, mut unplanned_variables) = (HashSet::new(), HashSet::new());
         let mut add_run = |feed: &mut Feed, row: &RunRow| {
             if let Some(plan) = &mut plan
                 && !plan.has(store, row)?
             {
                 if wanted.unplanned == Unplanned::LeftOut {
                     unplanned_left_out += 1;
+                    note_variables(&mut unplanned_variables, row);
                     return Ok(());
                 }
                 unplanned_runs.insert(row.id.to_owned());
@@ -299,6 +301,7 @@ pub fn load(
             let outdated = checker.outdated(row)?;
             if only_current && outdated.is_some() {
                 left_out += 1;
+                note_variables(&mut outdated_variables, row);
                 return Ok(());
             }
             let context = row.context.unwrap_or(0) as u32;
@@ -370,6 +373,8 @@ pub fn load(
         frame.left_out = left_out;
         frame.unplanned_left_out = unplanned_left_out;
         frame.unplanned_runs = unplanned_runs;
+        frame.outdated_variables = outdated_variables;
+        frame.unplanned_variables = unplanned_variables;
         frame.formula_warnings = computed.reader.formula_warnings();
         frame.units = computed.reader.stages.key_units().collect();
         frame.units.extend(computed.reader.units.key_units());
@@ -407,6 +412,14 @@ pub fn warnings(
     Ok(IndexSet::<String>::from_iter(warnings)
         .into_iter()
         .collect())
+}
+
+fn note_variables(names: &mut HashSet<String>, row: &RunRow) {
+    for (name, _) in row.vars() {
+        if !names.contains(name) {
+            names.insert(name.to_owned());
+        }
+    }
 }
 
 fn input_column(path: &str) -> String {

@@ -37,6 +37,7 @@ pub mod long_rows;
 pub mod metric;
 pub mod metric_names;
 pub mod monitor;
+mod older_code;
 pub mod output_types;
 pub mod planned;
 pub mod plot;

@@ -105,7 +105,14 @@ pub fn answer(store: &Store, id: &ExperimentId, request: &request::Stats) -> Res
             }
         }
 
-        let caveats = Caveats::find(store, id, &frame, &rows, Some(&question.goal.metric))?;
+        let by = tests
+            .groups
+            .iter()
+            .take(1)
+            .flat_map(|group| group.key.keys());
+        let by: Vec<String> = by.cloned().collect();
+        let caveats =
+            Caveats::of_groups(store, id, &frame, &rows, Some(&question.goal.metric), &by)?;
         let of_edits = caveats
             .mixed_code(false)
             .zip(edits::verdict(&edits::list(store, id)?));

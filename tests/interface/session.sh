@@ -276,6 +276,8 @@ holds '"kind": "heatmap"' plot drawn --kind heatmap --log y --format json
 holds 'size' plot drawn --y t --y m --log x,y --format text
 t plot drawn -o drawn.pdf
 t plot drawn --output drawn.png
+t plot drawn --x size --y m --maximize m --tune way --no-notes -o drawn.svg
+holds 'run,status' export drawn --format csv --current
 t report drawn -o drawn.pdf
 echo 'depth = 2' >tracked.toml
 t track tracked --quiet --var idea=a --config tracked.toml --minimize t --description 'By hand' --timeout 1m --grace 1 \

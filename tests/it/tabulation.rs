@@ -109,7 +109,9 @@ fn a_table_that_would_mislead_is_refused_and_the_caveats_of_stats_are_told() {
     let notes = column(&stats["notes"], "");
     let on_code = notes
         .iter()
-        .find(|note| note.contains("code") || note.contains("outdated"));
+        .find(|note| note.contains("code") || note.contains("outdated"))
+        // Each names its own groups after the colon.
+        .and_then(|note| note.split(':').next());
     folder
         .sh(&format!("exp {TUNED} -o t.tex"))
         .ok()

@@ -94,6 +94,16 @@ impl Frame {
                  that each case has"
             );
         }
+        if self.unplanned_variables.contains(column.as_str()) {
+            refuse!(
+                "unknown column '{column}': the runs that have it are outside today's plan, so --planned leaves them out"
+            );
+        }
+        if self.outdated_variables.contains(column.as_str()) {
+            refuse!(
+                "unknown column '{column}': the runs that have it are outdated, and were left out"
+            );
+        }
         let known = self
             .order
             .iter()

@@ -82,6 +82,10 @@ pub struct Frame {
     pub unplanned_left_out: u64,
     /// The ids of the runs whose points are not in the plan, if the reader asked for them.
     pub unplanned_runs: HashSet<String>,
+    /// The variables of the runs that were left out as outdated. The frame may have no column for them.
+    pub outdated_variables: HashSet<String>,
+    /// The same for the runs that were left out as not in the plan.
+    pub unplanned_variables: HashSet<String>,
     /// This is the id of each row's context, or 0 if it has none.
     pub contexts: Vec<u32>,
     /// The warnings about derived columns whose formulas failed.
@@ -101,6 +105,10 @@ impl Frame {
 
     pub fn outdated(&self, row: usize) -> Option<Outdated> {
         self.rows[row].outdated
+    }
+
+    pub fn is_unplanned(&self, row: usize) -> bool {
+        self.unplanned_runs.contains(self.id(row))
     }
 
     /// Returns the text of a cell: JSON for an output or a duration, and plain text otherwise. A number is in the common

@@ -174,7 +174,7 @@ pub fn group_rows(frame: &Frame, question: &Question, mut rows: Vec<usize>) -> R
         notes.push(clusters::assign(frame, &design, &mut samples, key)?);
     }
     let completed: Vec<usize> = runs.iter().copied().filter(is_completed).collect();
-    notes.extend(pooling::unplanned_runs(frame, &runs));
+    notes.extend(pooling::unplanned_runs(frame, &runs, &samples));
     notes.extend(pooling::mixed_controls(frame, &completed, &by));
     notes.extend(pooling::reruns(frame, &completed));
     Ok(Grouping {

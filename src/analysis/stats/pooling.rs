@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use super::sample::Sample;
 use crate::analysis::caveat::Caveat;
 use crate::analysis::frame::{ColumnSource, Frame};
 use crate::model::point::is_repeat_number;
@@ -40,11 +41,19 @@ pub fn reruns(frame: &Frame, rows: &[usize]) -> Option<Caveat> {
 }
 
 /// Returns a caveat if some of the runs are of points that the plan no longer has, or never had.
-pub fn unplanned_runs(frame: &Frame, rows: &[usize]) -> Option<Caveat> {
+pub fn unplanned_runs(frame: &Frame, rows: &[usize], samples: &[Sample]) -> Option<Caveat> {
     if frame.unplanned_runs.is_empty() {
         return None;
     }
-    let is_unplanned = |row: &&usize| frame.unplanned_runs.contains(frame.id(**row));
-    let count = rows.iter().filter(is_unplanned).count() as u64;
-    (count > 0).then_some(Caveat::Unplanned(count))
+    let count = rows.iter().filter(|&&row| frame.is_unplanned(row)).count() as u64;
+    let is_unplanned = |sample: &Sample| {
+        sample
+            .observations
+            .iter()
+            .all(|it| frame.is_unplanned(it.row))
+    };
+    (count > 0).then(|| Caveat::Unplanned {
+        count,
+        is_whole_group: samples.iter().any(is_unplanned),
+    })
 }

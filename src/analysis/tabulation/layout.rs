@@ -44,12 +44,7 @@ pub fn choose(runs: &TableRuns, request: &request::Table, values: &[usize]) -> R
     let mut others: Vec<usize> = settings
         .filter(|column| !is_repeat_or_case(&name(column)))
         .collect();
-    if let Some(column) = tune.iter().find(|column| !others.contains(column)) {
-        refuse!(
-            "'{}' is not a setting, so tuning it would only pick the luckiest runs",
-            name(column)
-        );
-    }
+    check_tuned(frame, &names(&tune))?;
     others.retain(|column| !named.contains(column) && !values.contains(column));
 
     let columns = runs.split(&runs.rows, &names(&across))?;
@@ -104,6 +99,19 @@ pub fn choose(runs: &TableRuns, request: &request::Table, values: &[usize]) -> R
         }
     }
     Ok(layout)
+}
+
+/// Refuses to tune anything but a setting.
+pub fn check_tuned(frame: &Frame, names: &[String]) -> Result<()> {
+    for name in names {
+        let source = frame.columns[frame.find_leaf(name)?].source;
+        if is_repeat_or_case(name)
+            || !matches!(source, ColumnSource::Variable | ColumnSource::Control)
+        {
+            refuse!("'{name}' is not a setting, so tuning it would only pick the luckiest runs");
+        }
+    }
+    Ok(())
 }
 
 /// Tells whether some rows differ in a column. To lack a variable is a difference, but to lack an input is not.

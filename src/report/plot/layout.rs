@@ -23,11 +23,13 @@ const MOST_COLOURS: usize = 30;
 const MOST_LABELS: usize = 12;
 /// The curves of a figure share about this many buckets when they are thinned.
 const BUCKETS: usize = 20_000;
+/// The name of the place on the x axis of the groups that lack its variable.
 const LACKING: &str = "(none)";
 
+/// Returns the variables that a group has, with their values.
 fn pairs(key: &NamedValues) -> impl Iterator<Item = (&str, &str)> {
     key.iter()
-        .map(|(name, value)| (name.as_str(), value.as_deref().unwrap_or(LACKING)))
+        .filter_map(|(name, value)| Some((name.as_str(), value.as_deref()?)))
 }
 
 fn names(key: &NamedValues) -> String {
@@ -41,12 +43,32 @@ struct Layout<'a> {
     series: Vec<&'a NamedValues>,
     /// The place in `series` of the values of each series.
     entries: HashMap<Vec<&'a Option<String>>, usize>,
+    /// The variables that every series has. The title of the legend names them.
+    common: Vec<&'a str>,
     buckets: usize,
 }
 
 impl Layout<'_> {
+    /// Names a series, as in `knn, k=5`. A value has its variable's name unless the legend's title has that.
     fn values(&self, key: &NamedValues) -> String {
-        Vec::from_iter(pairs(key).map(|(name, value)| self.labels.value(name, value))).join(", ")
+        let (common, own): (Vec<_>, Vec<_>) =
+            pairs(key).partition(|(name, _)| self.common.contains(name));
+        if common.is_empty() {
+            return self.title(key);
+        }
+        let common = common
+            .into_iter()
+            .map(|(name, value)| self.labels.value(name, value).into_owned());
+        let own = own.into_iter().map(|pair| self.labels.point([pair]));
+        Vec::from_iter(common.chain(own)).join(", ")
+    }
+
+    /// Names a group by its variables, as in `k=5`, or as `no k` if it lacks them all.
+    fn title(&self, key: &NamedValues) -> String {
+        match pairs(key).next() {
+            None if !key.is_empty() => format!("no {}", names(key)),
+            _ => self.labels.point(pairs(key)),
+        }
     }
 
     fn entry(&self, trace: &Trace) -> usize {
@@ -82,7 +104,7 @@ impl Layout<'_> {
         }
         Panel {
             y: Axis {
-                label: names(self.series[0]),
+                label: self.common.join(", "),
                 is_log: false,
                 categories: self.series.iter().map(|key| self.values(key)).collect(),
             },
@@ -136,7 +158,7 @@ impl Layout<'_> {
             };
             if labelled <= MOST_LABELS && can_have_labels(&trace) {
                 for (point, setting) in points.iter_mut().zip(&trace.settings) {
-                    point.label = (!setting.is_empty()).then(|| self.labels.point(pairs(setting)));
+                    point.label = (!setting.is_empty()).then(|| self.title(setting));
                 }
             }
             series.push(Series {
@@ -219,10 +241,15 @@ pub fn figure(plot: &Plot) -> Result<Figure> {
             .zip(0..)
             .collect(),
         series: series.clone(),
+        common: first
+            .keys()
+            .map(String::as_str)
+            .filter(|name| series.iter().all(|key| key[*name].is_some()))
+            .collect(),
         buckets: (BUCKETS / traces().count()).clamp(100, 1000),
     };
     let mut figure = Figure {
-        notes: notes::notes(plot),
+        notes: notes::drawn(plot),
         ..Figure::default()
     };
     for metric in &plot.metrics {
@@ -236,7 +263,7 @@ pub fn figure(plot: &Plot) -> Result<Figure> {
                 (trace.style != SeriesStyle::Faint, layout.entry(trace))
             });
             figure.panels.push(Panel {
-                title: layout.labels.point(pairs(facet)),
+                title: layout.title(facet),
                 x: layout.x_axis(),
                 ..match is_heat_map {
                     true => layout.heat_map(metric, &traces),
@@ -246,7 +273,7 @@ pub fn figure(plot: &Plot) -> Result<Figure> {
         }
     }
     if !is_heat_map && !first.is_empty() {
-        figure.legend_title = names(first);
+        figure.legend_title = layout.common.join(", ");
         figure.legend = match series.len() {
             count if count > MOST_COLOURS => vec![format!(
                 "each of {} settings",

@@ -40,6 +40,7 @@ pub fn save(plot: &Plot, path: &Path) -> Result<()> {
     };
     let figure = layout::figure(plot)?;
     let bytes = figure::render(&figure, format)?;
+    console::notes(&notes::undrawn(plot));
     let missing = figure::missing_glyphs(&figure);
     if !missing.is_empty() {
         console::note(&format!(
@@ -52,12 +53,11 @@ pub fn save(plot: &Plot, path: &Path) -> Result<()> {
         .doing(|| format!("write {}", path.display()))
 }
 
-/// Draws the figure as text.
+/// Draws the figure as text. It is for the one who asked, so its notes keep their advice.
 pub fn chart(plot: &Plot, (columns, rows): (usize, usize), has_colour: bool) -> Result<String> {
-    Ok(figure::terminal(
-        &layout::figure(plot)?,
-        columns,
-        rows,
-        has_colour,
-    ))
+    let mut figure = layout::figure(plot)?;
+    if plot.draws_notes {
+        figure.notes = notes(plot);
+    }
+    Ok(figure::terminal(&figure, columns, rows, has_colour))
 }

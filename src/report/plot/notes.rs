@@ -2,10 +2,12 @@
 
 use indexmap::IndexSet;
 
+use crate::analysis::caveat::Caveat;
 use crate::analysis::figures::UnitKind;
 use crate::model::figure::SeriesStyle;
 use crate::model::number::approximate;
 use crate::model::text::{assignments, counted, left_out, listed};
+use crate::report::tabulation::words;
 use crate::request::PlotKind;
 use crate::results::plot::{Metric, Plot, PlotNote, Trace, Trouble};
 
@@ -136,9 +138,9 @@ fn cut_intervals(plot: &Plot) -> Option<String> {
         .then(|| "Intervals that reach zero run to the edge of the logarithmic axis.".to_owned())
 }
 
-fn sentence(plot: &Plot, note: &PlotNote) -> Option<String> {
+fn sentence(plot: &Plot, note: &PlotNote, word: fn(&Caveat) -> String) -> Option<String> {
     Some(match note {
-        PlotNote::Caveat(caveat) => caveat.to_string(),
+        PlotNote::Caveat(caveat) => word(caveat),
         PlotNote::Interpolated => {
             "The runs of a series logged at different steps, so each is interpolated between its own.".into()
         }
@@ -160,10 +162,39 @@ fn sentence(plot: &Plot, note: &PlotNote) -> Option<String> {
 
 /// Returns what the figure's marks mean, and all that it cannot show.
 pub fn notes(plot: &Plot) -> Vec<String> {
+    worded(plot, Caveat::to_string)
+}
+
+/// Returns the notes under a figure in a file. They give no advice on flags and commands.
+pub fn drawn(plot: &Plot) -> Vec<String> {
+    match plot.draws_notes {
+        true => worded(plot, Caveat::without_advice),
+        false => Vec::new(),
+    }
+}
+
+/// Returns the notes that a figure in a file lacks, or has only a part of.
+pub fn undrawn(plot: &Plot) -> Vec<String> {
+    let (mut all, drawn) = (notes(plot), drawn(plot));
+    all.retain(|note| !drawn.contains(note));
+    all
+}
+
+fn worded(plot: &Plot, word: fn(&Caveat) -> String) -> Vec<String> {
     let metrics = || plot.metrics.iter();
     let mut notes: IndexSet<String> = metrics()
         .filter_map(|metric| meaning(plot, metric))
         .collect();
+    if let Some(tuning) = &plot.tuning {
+        let noun = match plot.kind {
+            PlotKind::Heatmap => "cell",
+            _ if metrics().any(is_curves) => "line",
+            _ => "point",
+        };
+        notes.extend(words::tuning_rule(&tuning.table, noun));
+        notes.extend(words::flattery_of(tuning.flattered.iter().collect()));
+        notes.extend(words::notes_without_advice(&tuning.table));
+    }
     let mut slopes = metrics().flat_map(|metric| {
         metric
             .traces
@@ -179,6 +210,10 @@ pub fn notes(plot: &Plot) -> Vec<String> {
     notes.extend(metrics().filter_map(trouble));
     notes.extend(beyond_log_axes(plot));
     notes.extend(cut_intervals(plot));
-    notes.extend(plot.notes.iter().filter_map(|note| sentence(plot, note)));
+    notes.extend(
+        plot.notes
+            .iter()
+            .filter_map(|note| sentence(plot, note, word)),
+    );
     notes.into_iter().collect()
 }

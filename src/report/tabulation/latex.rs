@@ -110,7 +110,7 @@ fn write_headings(out: &mut dyn Write, table: &ResultTable, grid: &Grid) -> Resu
 pub fn write(out: &mut dyn Write, table: &ResultTable) -> Result<()> {
     let grid = Grid::of(table);
     writeln!(out, r"% This needs \usepackage{{booktabs}}.")?;
-    for line in [words::settings(table), words::notes(table)].concat() {
+    for line in [words::settings(table), words::notes_without_advice(table)].concat() {
         writeln!(out, "% {}", printable(&line))?;
     }
     let label = table

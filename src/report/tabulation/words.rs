@@ -4,6 +4,7 @@ use indexmap::{IndexMap, IndexSet};
 
 use super::digits;
 use super::grid::{self, FAILED, IN_DOUBT, MISSING, SHORT};
+use crate::analysis::caveat::Caveat;
 use crate::analysis::stats::statistic::Undefined;
 use crate::analysis::tabulation::table::{Entry, Key, Note, Place, ResultTable, Sheet};
 use crate::model::number::{grouped, spell};
@@ -125,7 +126,11 @@ pub fn flattery(table: &ResultTable) -> Option<String> {
         .iter()
         .map(|sheet| &sheet.measure)
         .filter(|value| value.has_key_of(goal));
-    let same: Vec<&String> = same.map(|value| &value.text).collect();
+    flattery_of(same.map(|value| &value.text).collect())
+}
+
+/// Returns the warning about these values, which are both reported and tuned on, if there are any.
+pub fn flattery_of(same: Vec<&String>) -> Option<String> {
     (!same.is_empty()).then(|| {
         format!(
             "Tuning on the reported value flatters it: {} is likely to be worse on fresh data.",
@@ -155,18 +160,8 @@ pub fn caption(table: &ResultTable, best: &str) -> String {
         sentences.push(
             "Each cell has the winner of its search, on its fresh runs if it has any.".into(),
         );
-    } else if let Some(goal) = &table.tuned_on {
-        sentences.push(format!(
-            "Each cell has the setting of {} with the {} {}{}.",
-            table.layout.tune.join(", "),
-            if goal.maximize == Some(true) {
-                "highest"
-            } else {
-                "lowest"
-            },
-            if goal.is_mean() { "mean " } else { "" },
-            goal.text
-        ));
+    } else {
+        sentences.extend(tuning_rule(table, "cell"));
     }
     sentences.extend(flattery(table));
     let entries = || table.sheets.iter().flat_map(|sheet| sheet.entries.values());
@@ -213,6 +208,22 @@ pub fn caption(table: &ResultTable, best: &str) -> String {
     sentences.join(" ")
 }
 
+/// Says how the setting of each cell was chosen, if it was. `noun` is the word for a cell.
+pub fn tuning_rule(table: &ResultTable, noun: &str) -> Option<String> {
+    let goal = table.tuned_on.as_ref()?;
+    Some(format!(
+        "Each {noun} has the setting of {} with the {} {}{}.",
+        table.layout.tune.join(", "),
+        if goal.maximize == Some(true) {
+            "highest"
+        } else {
+            "lowest"
+        },
+        if goal.is_mean() { "mean " } else { "" },
+        goal.text
+    ))
+}
+
 fn why_undefined(name: &str, why: Undefined) -> String {
     match why {
         Undefined::NoValues => format!("{name} has no values."),
@@ -232,13 +243,22 @@ fn why_undefined(name: &str, why: Undefined) -> String {
 
 /// Returns the caveats. One that holds in several places is said once, after those places.
 pub fn notes(table: &ResultTable) -> Vec<String> {
+    worded_notes(table, Caveat::to_string)
+}
+
+/// Like [`notes`], without the advice on flags and commands.
+pub fn notes_without_advice(table: &ResultTable) -> Vec<String> {
+    worded_notes(table, Caveat::without_advice)
+}
+
+fn worded_notes(table: &ResultTable, word: fn(&Caveat) -> String) -> Vec<String> {
     let mut places: IndexMap<String, IndexSet<String>> = IndexMap::new();
     let cell = |place| cell_label(table, place);
     for note in &table.notes {
         let (place, sentence) = match note {
-            Note::Caveat(None, caveat) => (String::new(), caveat.to_string()),
+            Note::Caveat(None, caveat) => (String::new(), word(caveat)),
             Note::Caveat(Some(column), caveat) => {
-                (label(&table.layout.across, column), caveat.to_string())
+                (label(&table.layout.across, column), word(caveat))
             }
             Note::Undefined(place, name, why) => (cell(place), why_undefined(name, *why)),
             Note::PassedOver(place, setting, [own, most]) => (

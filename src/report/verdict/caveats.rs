@@ -1,10 +1,13 @@
 //! The sentence of each caveat.
 
+use std::borrow::Cow;
 use std::fmt::{self, Display, Formatter};
 
 use serde::{Serialize, Serializer};
 
-use crate::analysis::caveat::{Caveat, FailureCause, FailureCount, LeftOut, MissingCases};
+use crate::analysis::caveat::{
+    Caveat, FailureCause, FailureCount, LeftOut, MissingCases, OlderCode,
+};
 use crate::analysis::figures::{DecisiveOutlier, HeldBack, OutcomeWithout, Place};
 use crate::model::number::{approximate, digits_to_tell_apart, grouped, spell};
 use crate::model::text::shell_word;
@@ -19,8 +22,77 @@ impl Serialize for Caveat {
 
 impl Display for Caveat {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
-        out.write_str(&sentence(self))
+        let sentence = sentence(self);
+        match advice(self) {
+            Some(Advice::Clause(text)) => {
+                write!(out, "{}; {text}.", sentence.trim_end_matches('.'))
+            }
+            Some(Advice::Sentence(text)) => write!(out, "{sentence} {text}"),
+            None => out.write_str(&sentence),
+        }
     }
+}
+
+/// What to do about a caveat. It ends the caveat's sentence, or follows it.
+enum Advice {
+    Clause(Cow<'static, str>),
+    Sentence(String),
+}
+
+/// Returns the advice for those caveats that a figure or a table can have. The readers of a paper have no use for it.
+fn advice(caveat: &Caveat) -> Option<Advice> {
+    use Advice::{Clause, Sentence};
+    const REFRESH: &str = "Running their sweep with --refresh brings them up to date.";
+    const TRACK: &str =
+        "To keep versions apart, give exp track a --var; exp accept declares an edit harmless.";
+    Some(match caveat {
+        Caveat::Unplanned { is_whole_group: false, .. } => Clause("--planned leaves such runs out".into()),
+        Caveat::MixedControl(_) => Clause("--current keeps today's runs, and --where picks any value".into()),
+        Caveat::MixedCode { older, .. } => match (older.can_refresh, older.has_tracked) {
+            (true, true) => Sentence(format!("{REFRESH} Some were tracked, and no sweep runs those again. {TRACK}")),
+            (true, false) => Sentence(REFRESH.into()),
+            (false, true) => Sentence(TRACK.into()),
+            (false, false) => return None,
+        },
+        Caveat::MixedCommands([earlier, later]) => Clause(format!(
+            "exp run diff {} {} shows two. Sweep with --refresh to bring each point up to date, or make the difference a variable",
+            earlier.short(),
+            later.short()
+        ).into()),
+        Caveat::MixedStageCommands(_, [earlier, later]) => Clause(format!(
+            "exp run diff {} {} shows two. Running them with --refresh brings them up to date",
+            earlier.short(),
+            later.short()
+        ).into()),
+        Caveat::UnrepeatedStage(_) => Sentence("If that stage is random, name {rep} in it.".into()),
+        Caveat::SharedStage { .. } => Sentence("To repeat the stage, name {rep} in it.".into()),
+        Caveat::MixedUnits { .. } => Clause("have the program print one, and --refresh".into()),
+        Caveat::SharedIds { pair_by, splits_groups: true, .. } => {
+            Sentence(format!("Give each case its own {pair_by}, or name the groups with --by."))
+        }
+        Caveat::MissingCases(_) => Clause("exp diff --format json names them all".into()),
+        Caveat::SurvivorsMayMislead => Clause("--failed-as VALUE gives each failure a score".into()),
+        Caveat::UnconfirmedSearches => Clause("confirm = N measures each winner afresh".into()),
+        _ => return None,
+    })
+}
+
+impl Caveat {
+    /// Says it without the advice on flags and commands, for a figure or a LaTeX table.
+    pub fn without_advice(&self) -> String {
+        sentence(self)
+    }
+}
+
+fn mixed_code(files: &[String], older: &OlderCode) -> String {
+    let whole = (!older.whole.is_empty()).then(|| format!("all runs of {}", listed(&older.whole)));
+    let partly =
+        (!older.partly.is_empty()).then(|| format!("some runs of {}", listed(&older.partly)));
+    let which = match Vec::from_iter(whole.into_iter().chain(partly)).join(", and ") {
+        runs if runs.is_empty() => runs,
+        runs => format!(": {runs} have the older code"),
+    };
+    format!("These runs had different code ({}){which}.", a_few(files))
 }
 
 fn sentence(caveat: &Caveat) -> String {
@@ -29,45 +101,22 @@ fn sentence(caveat: &Caveat) -> String {
         Caveat::OutdatedGroup => {
             "A group marked outdated has only runs of an earlier input or code; --current leaves it out.".into()
         }
-        Caveat::Unplanned(count) => {
-            format!("This includes {} outside today's plan; --planned leaves such runs out.", counted(*count, "run"))
-        }
-        Caveat::MixedControl(name) => format!(
-            "These runs differ in {name}, which the groups ignore; --current keeps today's runs, and --where picks any value."
-        ),
-        Caveat::MixedCode { files, advises_refresh } => {
-            let advice = advises_refresh.then_some("; running them with --refresh brings them up to date");
-            format!("These runs had different code ({}){}.", a_few(files), advice.unwrap_or_default())
-        }
+        Caveat::Unplanned { count, .. } => format!("This includes {} outside today's plan.", counted(*count, "run")),
+        Caveat::MixedControl(name) => format!("These runs differ in {name}, which the groups ignore."),
+        Caveat::MixedCode { files, older } => mixed_code(files, older),
         Caveat::MixedEnvironments(changes) => {
             format!("These runs had different environments ({}).", a_few(changes.iter().map(describe_change)))
         }
-        Caveat::MixedTrackedCode(files) => format!(
-            "These runs had different code ({}). To keep versions apart, give exp track a --var; exp accept declares an edit harmless.",
-            a_few(files)
-        ),
-        Caveat::MixedCommands([earlier, later]) => format!(
-            "Runs of different commands are pooled as repeats of one point; exp run diff {} {} shows two. \
-             Sweep with --refresh to bring each point up to date, or make the difference a variable.",
-            earlier.short(),
-            later.short()
-        ),
-        Caveat::MixedStageCommands(stage, [earlier, later]) => format!(
-            "These runs had different commands for the stage '{stage}'; exp run diff {} {} shows two. \
-             Running them with --refresh brings them up to date.",
-            earlier.short(),
-            later.short()
-        ),
+        Caveat::MixedCommands(_) => "Runs of different commands are pooled as repeats of one point.".into(),
+        Caveat::MixedStageCommands(stage, _) => format!("These runs had different commands for the stage '{stage}'."),
         Caveat::UnrepeatedStage(stage) => format!(
-            "The repeats share one run of the stage '{stage}', so the intervals leave out its luck. \
-             If that stage is random, name {{rep}} in it."
+            "The repeats share one run of the stage '{stage}', so the intervals leave out its luck."
         ),
         Caveat::OneStageSeed => {
             "All cases share one seed of a stage, so this holds for that seed only; 3 or more repeats would allow for its luck.".into()
         }
         Caveat::SharedStage { stage, metric } => format!(
-            "Several runs have their {metric} from one run of the stage '{stage}', which counts as a single result. \
-             To repeat the stage, name {{rep}} in it."
+            "Several runs have their {metric} from one run of the stage '{stage}', which counts as a single result."
         ),
         Caveat::ConvertedUnits { key, units, common } => {
             format!("'{key}' is compared in {common}; the runs printed it in {}.", listed(units))
@@ -75,8 +124,7 @@ fn sentence(caveat: &Caveat) -> String {
         Caveat::MixedUnits { key, units } => {
             let names: Vec<&str> = units.iter().map(|unit| if unit.is_empty() { "none" } else { unit }).collect();
             format!(
-                "Not to be trusted, since the runs printed '{key}' in different units ({}); have the program print one, and \
-                 --refresh.",
+                "Not to be trusted, since the runs printed '{key}' in different units ({}).",
                 names.join(", ")
             )
         }
@@ -141,7 +189,7 @@ fn sentence(caveat: &Caveat) -> String {
         }
         Caveat::FailedInPool(count) => format!("{} {}.", failed_share(count), failed(&[count])),
         Caveat::SurvivorsMayMislead => {
-            "The runs that survived may mislead; --failed-as VALUE gives each failure a score.".into()
+            "The runs that survived may mislead.".into()
         }
         Caveat::FailuresDecided(count) => format!(
             "Failures, not scores, put {} out of the race: it {} in {}.",
@@ -335,7 +383,7 @@ fn sentence(caveat: &Caveat) -> String {
         ),
         Caveat::NoWinner(label) => format!("The search with {label} has no feasible trial, so it is not shown."),
         Caveat::UnconfirmedSearches => {
-            "No search is marked as the best, since its best trial is partly luck; confirm = N measures each winner afresh.".into()
+            "No search is marked as the best, since its best trial is partly luck.".into()
         }
         Caveat::AveragedEarlierPoints(count, names) => format!(
             "Took the mean over {}, which the search does not set, at {}.",
@@ -379,8 +427,7 @@ fn missing_cases(groups: &[MissingCases]) -> String {
         )
     };
     format!(
-        "Not every group has every case: {}. A difference uses those that both groups have; exp diff --format json \
-         names them all.",
+        "Not every group has every case: {}. A difference uses those that both groups have.",
         listed(&Vec::from_iter(groups.iter().map(lack)))
     )
 }
@@ -491,9 +538,7 @@ fn left_out(count: u64, why: &LeftOut) -> String {
 fn shared_ids(pair_by: &str, ids: &[String], column: &str, splits_groups: bool) -> String {
     let labels: Vec<String> = ids.iter().map(|id| assignments([(pair_by, id)])).collect();
     let effect = match splits_groups {
-        true => format!(
-            "so {column} splits the groups. Give each case its own {pair_by}, or name the groups with --by"
-        ),
+        true => format!("so {column} splits the groups"),
         false => {
             format!("and these count as one case. If they are not, give each its own {pair_by}")
         }

@@ -29,6 +29,7 @@ pub struct Choice {
     pub metrics: Vec<String>,
     pub facet: Vec<String>,
     pub series: Vec<String>,
+    pub tune: Vec<String>,
     /// The other settings that differ, where they are not averaged over.
     pub rest: Vec<String>,
     pub log: [bool; 2],
@@ -132,7 +133,9 @@ pub fn choose(
         .as_ref()
         .map(|by| find_all(frame, by))
         .transpose()?;
+    let tune = find_all(frame, &request.tune)?;
     let mut free = frame.factors(&runs.rows);
+    free.retain(|at| !tune.contains(at));
     free.retain(|at| !facet.contains(at) && !by.iter().flatten().any(|named| named == at));
     let is_heat_map = request.kind == Some(PlotKind::Heatmap);
     let take_richest = |free: &mut Vec<usize>| {
@@ -181,10 +184,16 @@ pub fn choose(
         }
         by.unwrap_or(free)
     };
-    let roles: Vec<usize> = facet.iter().chain(&series).copied().chain(x).collect();
+    let roles: Vec<usize> = facet
+        .iter()
+        .chain(&series)
+        .chain(&tune)
+        .copied()
+        .chain(x)
+        .collect();
     if let Some(twice) = (1..roles.len()).find(|&at| roles[..at].contains(&roles[at])) {
         refuse!(
-            "'{}' can be only one of 'x', 'by' and 'facet'",
+            "'{}' can be only one of 'x', 'by', 'facet' and 'tune'",
             name(roles[twice])
         );
     }
@@ -205,6 +214,7 @@ pub fn choose(
         metrics,
         facet: names(facet),
         series: names(series),
+        tune: names(tune),
         rest: names(rest),
         log,
     })

@@ -110,7 +110,7 @@ pub fn of_key(
         .notes
         .into_iter()
         .filter(applies)
-        .chain(runs.caveats(source)?);
+        .chain(runs.caveats(source, &choice.series)?);
     notes.extend(caveats.map(PlotNote::Caveat));
     let column = frame.lookup_metric(runs.metric()).filter(|_| is_known);
     let metric = Metric {

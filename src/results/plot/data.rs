@@ -8,6 +8,7 @@ use crate::analysis::caveat::Caveat;
 use crate::analysis::figures::UnitKind;
 use crate::analysis::power_law::PowerLaw;
 use crate::analysis::stats::NamedValues;
+use crate::analysis::tabulation::table::ResultTable;
 use crate::model::figure::{Axis, FigurePoint, Mark, SeriesStyle};
 use crate::model::number;
 use crate::request::PlotKind;
@@ -19,8 +20,19 @@ pub struct Plot {
     /// There is one for each column that is shown. In a heat map it is the colour scale.
     pub metrics: Vec<Metric>,
     pub notes: Vec<PlotNote>,
+    pub tuning: Option<Tuning>,
+    /// Whether the notes are drawn under the figure.
+    pub draws_notes: bool,
     /// The warnings about the request itself, such as a doubtful filter.
     pub warnings: Vec<String>,
+}
+
+/// The settings that `--tune` chose.
+pub struct Tuning {
+    /// A table with a cell for each point or curve. It has the settings and the notes on them, but no figures.
+    pub table: ResultTable,
+    /// The columns that are both shown and tuned on.
+    pub flattered: Vec<String>,
 }
 
 /// The numbers of one column.

@@ -89,7 +89,7 @@ impl Places {
     ) -> Result<Self> {
         let by = [&choice.facet[..], &choice.series, &choice.rest].concat();
         let mut runs = Runs::load(source, x)?;
-        let means = runs.estimate(source, &by, notes)?;
+        let means = runs.estimate(source, &by, &choice.series, notes)?;
         Ok(Self {
             axis: runs::axis(&runs.frame, x, runs.frame.lookup_metric(x), choice.log[0]),
             by,
@@ -160,7 +160,7 @@ impl Places {
         runs: &mut Runs,
         notes: &mut Vec<PlotNote>,
     ) -> Result<Metric> {
-        let estimates = runs.estimate(source, &self.by, notes)?;
+        let estimates = runs.estimate(source, &self.by, &choice.series, notes)?;
         let (name, frame) = (runs.metric(), &runs.frame);
         if estimates.trouble.diverged == 0
             && estimates.groups.values().all(|it| it.mean().is_none())

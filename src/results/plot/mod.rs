@@ -5,6 +5,7 @@ mod curves;
 mod data;
 mod means;
 mod runs;
+mod tuning;
 
 pub use self::data::{Metric, Plot, PlotNote, Trace, Trouble, ordered};
 
@@ -22,12 +23,24 @@ use crate::store::Store;
 
 /// Works out the numbers of a figure.
 pub fn answer(store: &Store, id: &ExperimentId, request: &request::Plot) -> Result<Plot> {
-    store.read(|| plot(Source { store, id, request }))
+    store.read(|| {
+        plot(Source {
+            store,
+            id,
+            request,
+            kept: None,
+        })
+    })
 }
 
 fn plot(source: Source) -> Result<Plot> {
-    let Source { store, id, request } = source;
-    let is_open = request.kind.is_none() && request.x.is_none() && request.y.is_empty();
+    let Source {
+        store, id, request, ..
+    } = source;
+    let is_open = request.kind.is_none()
+        && request.x.is_none()
+        && request.y.is_empty()
+        && request.tune.is_empty();
     let front = match is_open || request.kind == Some(PlotKind::Front) {
         true => queries::front_of_goals(store, id, &request.goal)?,
         false => None,
@@ -81,6 +94,15 @@ fn plot(source: Source) -> Result<Plot> {
         goal,
         front.as_ref().map(|_| [names[0], names[1]]),
     )?;
+    let (tuning, kept) = (!choice.tune.is_empty())
+        .then(|| tuning::choose(source, &runs, &choice))
+        .transpose()?
+        .unzip();
+    let source = Source {
+        kept: kept.as_ref(),
+        ..source
+    };
+    runs.narrow(source);
     let (mut metrics, mut notes) = (Vec::new(), Vec::new());
     let mut places = match &choice.across {
         Across::Steps => None,
@@ -131,6 +153,8 @@ fn plot(source: Source) -> Result<Plot> {
         x,
         metrics,
         notes,
+        tuning,
+        draws_notes: !request.no_notes,
         warnings,
     })
 }

@@ -1,5 +1,7 @@
 //! The runs behind a figure, in the groups of `stats`.
 
+use std::collections::HashSet;
+
 use indexmap::IndexMap;
 
 use super::data::{PlotNote, Trouble};
@@ -24,6 +26,8 @@ pub struct Source<'a> {
     pub store: &'a Store,
     pub id: &'a ExperimentId,
     pub request: &'a request::Plot,
+    /// The ids of the runs of the settings that tuning chose, once it has.
+    pub kept: Option<&'a HashSet<String>>,
 }
 
 /// The stored or shown text that a group has in each of its columns.
@@ -34,6 +38,8 @@ pub struct Runs {
     pub frame: Frame,
     /// The rows that pass the filters.
     pub rows: Vec<usize>,
+    /// The ids of the runs that tuning chose.
+    kept: Option<HashSet<String>>,
     goal: Goal,
     request: request::Stats,
     is_paired_by_case: bool,
@@ -111,7 +117,9 @@ pub fn axis(frame: &Frame, name: &str, at: Option<usize>, is_log: bool) -> Axis 
 
 impl Runs {
     pub fn load(source: Source, metric: &str) -> Result<Self> {
-        let Source { store, id, request } = source;
+        let Source {
+            store, id, request, ..
+        } = source;
         // A mean is the same in either direction, but a race scores its failures only for its own goal.
         let stored = store.goal(id)?.map(|stored| stored.goal);
         let mut goal = GoalOptions::default();
@@ -124,6 +132,7 @@ impl Runs {
             .iter()
             .flatten()
             .chain(&request.facet)
+            .chain(&request.tune)
             .chain(&request.x);
         let asked = request::Stats {
             goal,
@@ -132,7 +141,8 @@ impl Runs {
             ..Default::default()
         };
         let (frame, question) = group_tests::prepare(store, id, &asked)?;
-        Ok(Self {
+        let mut runs = Self {
+            kept: None,
             rows: match frame.row_count() {
                 0 => Vec::new(),
                 _ => filter::select(&frame, &request.r#where)?,
@@ -143,7 +153,17 @@ impl Runs {
             failed_as: question.failed_as,
             goal: question.goal,
             request: asked,
-        })
+        };
+        runs.narrow(source);
+        Ok(runs)
+    }
+
+    /// Keeps only the runs that tuning chose, if it has.
+    pub fn narrow(&mut self, source: Source) {
+        if let Some(kept) = source.kept {
+            self.rows.retain(|&row| kept.contains(self.frame.id(row)));
+            self.kept = Some(kept.clone());
+        }
     }
 
     pub fn metric(&self) -> &str {
@@ -160,7 +180,11 @@ impl Runs {
             race_seed: self.race_seed,
             failed_as: self.failed_as,
         };
-        stats::group_runs(&self.frame, &question)
+        let mut rows = stats::selected_rows(&self.frame, &self.request.selection.r#where)?;
+        if let Some(kept) = &self.kept {
+            rows.retain(|&row| kept.contains(self.frame.id(row)));
+        }
+        stats::group_rows(&self.frame, &question, rows)
     }
 
     pub fn with_status(&self, status: RunStatus) -> Vec<usize> {
@@ -169,11 +193,11 @@ impl Runs {
         runs
     }
 
-    /// Returns the reasons why the runs may not be comparable.
-    pub fn caveats(&self, source: Source) -> Result<Vec<Caveat>> {
+    /// Returns the reasons why the runs may not be comparable. The columns `series` name their groups.
+    pub fn caveats(&self, source: Source, series: &[String]) -> Result<Vec<Caveat>> {
         let (Source { store, id, .. }, frame) = (source, &self.frame);
         let rows = self.with_status(RunStatus::Completed);
-        let found = Caveats::find(store, id, frame, &rows, None)?;
+        let found = Caveats::of_groups(store, id, frame, &rows, None, series)?;
         let mut caveats = Vec::from_iter(found.mixed_code(true));
         caveats.extend(found.pooled_commands);
         caveats.extend(found.environments);
@@ -188,6 +212,7 @@ impl Runs {
         &mut self,
         source: Source,
         by: &[String],
+        series: &[String],
         notes: &mut Vec<PlotNote>,
     ) -> Result<Estimates> {
         let grouping = self.group(by)?;
@@ -234,7 +259,7 @@ impl Runs {
             .notes
             .into_iter()
             .chain(scored)
-            .chain(self.caveats(source)?);
+            .chain(self.caveats(source, series)?);
         notes.extend(caveats.map(PlotNote::Caveat));
         Ok(Estimates {
             groups,

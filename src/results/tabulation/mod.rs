@@ -3,15 +3,18 @@
 mod terms;
 mod winners;
 
+use std::collections::HashSet;
+
 use indexmap::{IndexMap, IndexSet};
 
 use self::terms::TableTerms;
 use self::winners::Winners;
 use super::caveats::Caveats;
 use super::{frames, group_tests};
+use crate::analysis::caveat::Caveat;
 use crate::analysis::stats;
 use crate::analysis::tabulation::runs::TableRuns;
-use crate::analysis::tabulation::table::{Measure, Note, ResultTable};
+use crate::analysis::tabulation::table::{Key, Layout, Measure, Note, ResultTable};
 use crate::analysis::tabulation::{cells, layout, summary, tuning};
 use crate::analysis::verdict::Verdict;
 use crate::model::error::{Result, refuse};
@@ -144,6 +147,43 @@ pub fn answer(
     })
 }
 
+/// Chooses the setting of each cell of a layout, as a table does. Returns that table without its figures, and the ids of
+/// the runs that its cells would have.
+pub fn tune(
+    store: &Store,
+    id: &ExperimentId,
+    request: &request::Table,
+    layout: Layout,
+) -> Result<(ResultTable, HashSet<String>)> {
+    let terms = TableTerms::of(store, id, request, None)?;
+    let mut loader = Loader::new(store, id, request, &terms, None);
+    let Some(goal) = &terms.tuned_on else {
+        refuse!("--tune names no variable");
+    };
+    let runs = loader.runs(goal)?;
+    layout::check_tuned(&runs.frame, &layout.tune)?;
+    let mut table = ResultTable::default();
+    table.settings = tuning::choose(runs, &layout, goal, &mut table.notes)?;
+    let mut kept = HashSet::new();
+    for (column, rows) in runs.split(&runs.rows, &layout.across)? {
+        for (row, rows) in runs.split(&rows, &layout.rows)? {
+            let chosen = table.settings.get(&(column.clone(), row.clone()));
+            let mut settings = runs.split(&rows, &layout.tune)?;
+            let rows = chosen.and_then(|setting| settings.swap_remove(setting));
+            kept.extend(
+                rows.into_iter()
+                    .flatten()
+                    .map(|row| runs.frame.id(row).to_owned()),
+            );
+            table.rows.push(row);
+        }
+        table.columns.push(column);
+    }
+    table.rows = Vec::from_iter(IndexSet::<Key>::from_iter(table.rows));
+    (table.layout, table.tuned_on) = (layout, terms.tuned_on);
+    Ok((table, kept))
+}
+
 fn tabulate(
     store: &Store,
     experiment: &Experiment,
@@ -177,9 +217,9 @@ fn tabulate(
     let mut examined = IndexSet::new();
     for measure in values.iter().chain(&tuned_on) {
         if examined.insert(measure.statistic.column.as_str()) {
-            table
-                .notes
-                .extend(comparability(store, id, loader.runs(measure)?, measure)?);
+            let runs = loader.runs(measure)?;
+            let notes = comparability(store, id, runs, measure, &table.layout.rows)?;
+            table.notes.extend(notes);
         }
     }
     if let Some(goal) = &tuned_on {
@@ -193,10 +233,30 @@ fn tabulate(
         }
         table.sheets.push(sheet);
     }
+    mark_unplanned_cells(loader.runs(&first)?, &mut table)?;
     if let Some(winners) = winners {
         winners.qualify(&mut table, loader.runs(&first)?);
     }
     Ok(ResultTable { tuned_on, ..table })
+}
+
+/// Tells the caveats on runs outside the plan whether some cell has no other runs. Each was made from one column alone,
+/// and from its chosen settings.
+fn mark_unplanned_cells(runs: &TableRuns, table: &mut ResultTable) -> Result<()> {
+    if runs.frame.unplanned_runs.is_empty() {
+        return Ok(());
+    }
+    let by = [&table.layout.rows[..], &table.layout.across].concat();
+    let cells = runs.split(&runs.rows, &by)?;
+    let is_whole_cell = cells
+        .values()
+        .any(|rows| rows.iter().all(|&row| runs.frame.is_unplanned(row)));
+    for note in &mut table.notes {
+        if let Note::Caveat(_, Caveat::Unplanned { is_whole_group, .. }) = note {
+            *is_whole_group = is_whole_cell;
+        }
+    }
+    Ok(())
 }
 
 /// Returns the reasons why the runs may not be comparable, such as mixed code.
@@ -205,16 +265,18 @@ fn comparability(
     id: &ExperimentId,
     runs: &TableRuns,
     measure: &Measure,
+    by: &[String],
 ) -> Result<Vec<Note>> {
     let mut rows = runs.frame.one_row_per_run(&runs.rows);
     rows.retain(|&row| runs.frame.status(row) == RunStatus::Completed);
     let (mut verdict, mut notes) = (Verdict::None, Vec::new());
-    Caveats::find(
+    Caveats::of_groups(
         store,
         id,
         &runs.frame,
         &rows,
         Some(measure.statistic.column.as_str()),
+        by,
     )?
     .apply(&mut verdict, &mut notes, true);
     let all = cells::qualifications(verdict).into_iter().chain(notes);

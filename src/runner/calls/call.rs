@@ -339,9 +339,13 @@ impl<'a> Call<'a> {
                 let leftover = printable(&variable.name);
                 self.session.warnings.once(format!(
                     "'{leftover}' was declared earlier and is recorded on new runs, but this command has no {{{leftover}}}; \
-                     unless the program reads it from EXP_PARAMS, remove it with `exp var rm {} {}`",
+                     unless the program reads it from EXP_PARAMS, remove it with `exp var rm {} {}`{}",
                     shell_word(name),
-                    shell_word(&leftover)
+                    shell_word(&leftover),
+                    match variable.role {
+                        Role::Independent => ". `exp guide tables` shows how to give each method its own variables",
+                        _ => "",
+                    }
                 ));
             }
         }

@@ -61,7 +61,8 @@ pub fn answer(source: Source, question: Question) -> Result<Reply> {
 
     let mut figure = plot::figure(&answer)?;
     // The page has the notes as text, which wraps to its width.
-    let mut notes = [answer.warnings.clone(), std::mem::take(&mut figure.notes)].concat();
+    figure.notes.clear();
+    let mut notes = [answer.warnings.clone(), plot::notes(&answer)].concat();
     if answer.kind == PlotKind::Front
         && !request.goal.is_empty()
         && let Some(spec) = searches::spec(source.store, &experiment.id)?
