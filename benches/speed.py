@@ -98,6 +98,22 @@ def report(work: str, ours: str, against: str, rounds: int = ROUNDS) -> None:
     print("|", " | ".join(cells), "|", flush=True)
 
 
+def report_seconds(work: str, pairs: list[tuple[float, float]]) -> None:
+    one, other = (statistics.median(side) for side in zip(*pairs, strict=True))
+    ratio = statistics.median(one / other for one, other in pairs)
+    print(f"| {work} | {ratio:.2f} ({one:.3g} s to {other:.3g} s) | |", flush=True)
+
+
+def own_processor_seconds(script: str) -> float:
+    """Counts the processor time of the program that a script ends in with `exec`, without that of its children."""
+    with subprocess.Popen(["sh", "-ec", script], stdout=subprocess.DEVNULL) as process:
+        os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOWAIT)
+        fields = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
+    if process.returncode != 0:
+        raise subprocess.CalledProcessError(process.returncode, script)
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
 def copy_for_peer(source: str, target: str) -> None:
     measure(f"$PEER --db {target} list 2>&1")
     with closing(sqlite3.connect(target)) as database, database:
@@ -119,7 +135,12 @@ def launching() -> None:
         return f"rm -f echo.db; $EXP --db echo.db exec echo.lua -q --set program={program} --set megabytes={megabytes}"
 
     xargs = """seq 2000 | xargs -P2 -I@ echo '{"n": @}'"""
-    report("2,000 runs of `echo`, 2 jobs, to `xargs -P2` (target: 1.10)", echoes("/bin/echo", 0), xargs)
+    report("2,000 runs of `echo`, 2 jobs, to `xargs -P2` (target: 1.05)", echoes("/bin/echo", 0), xargs)
+    Path("numbers").write_text("".join(f"{n}\n" for n in range(2000)))
+    ours = echoes("/bin/echo", 0).replace("; ", "; exec ")
+    theirs = """exec xargs -P2 -I@ echo '{"n": @}' <numbers"""
+    pairs = [(own_processor_seconds(ours), own_processor_seconds(theirs)) for _ in range(ROUNDS)]
+    report_seconds("exp's own processor time in that sweep, to that of `xargs` (target: 1.2)", pairs)
     holding = f"{xargs}; $EXP exec hold.lua --set megabytes=300"
     report(
         "The same with a bare name and 300 MB held in Lua, to `xargs` and filling 300 MB", echoes("echo", 300), holding
@@ -132,7 +153,10 @@ def reading() -> None:
     for form, target in ("csv", " (target: 0.12)"), ("table", ""):
         peer = f"$PEER --db peer.db compare e --sort-by m3 --format {form}"
         report(f"`compare --sort-by --format {form}`, 100,000 runs, to exp 0.1.2{target}", compare(100_000, form), peer)
-    report("`describe`, 100,000 runs, to our CSV `compare`", "$EXP --db 100000.db describe e", compare(100_000))
+    describe = "$EXP --db 100000.db describe e"
+    report("`describe`, 100,000 runs, to our CSV `compare` (target: 0.3)", describe, compare(100_000))
+    measure("""cp 100000.db goal.db; echo 'exp.experiment("e", { maximize = "m3" })' | $EXP --db goal.db exec -""")
+    report("The same with a goal, which needs a verdict", "$EXP --db goal.db describe e", compare(100_000))
     report("`exec` with nothing to do, 100,000 runs, to our CSV `compare`", sweep(100_000), compare(100_000))
 
 
@@ -144,9 +168,7 @@ def formulas(exp: Path) -> None:
     pairs = [(processor_seconds(ours), processor_seconds(compare(100_000))) for _ in range(3 * ROUNDS)]
     print("| Work | Time | Memory |\n|---|---|---|")
     report("CSV `compare` by a formula, 100,000 runs, to one by an output (target: 1.50)", ours, compare(100_000))
-    one, other = (statistics.median(side) for side in zip(*pairs, strict=True))
-    ratio = statistics.median(one / other for one, other in pairs)
-    print(f"| The same in processor time | {ratio:.2f} ({one:.3g} s to {other:.3g} s) | |")
+    report_seconds("The same in processor time", pairs)
 
 
 def write_reports(cases: int) -> None:
@@ -191,7 +213,7 @@ def by_hand() -> None:
 
     measure("$EXP --db small.db create e; $PEER --db peer-small.db create e")
     for size, ours, peer in ("a new database", "small.db", "peer-small.db"), ("100,000 runs", "100000.db", "peer.db"):
-        work = f"200 of `run start` and `run record`, {size}, to exp 0.1.2 (target: 1.10)"
+        work = f"200 of `run start` and `run record`, {size}, to exp 0.1.2 (target: 1.0)"
         report(work, loop(f"$EXP --db {ours}"), loop(f"$PEER --db {peer}"))
 
 
@@ -284,7 +306,7 @@ def functions() -> None:
     ours, released = (
         f"rm -f fn.db; {exp} --db fn.db exec metrics.lua --quiet --set runs=50000" for exp in ("$EXP", "$RELEASED")
     )
-    report("A sweep of `fn`, 50,000 runs, to the first release (target: 0.33)", ours, released)
+    report("A sweep of `fn`, 50,000 runs, to the first release (target: 0.75)", ours, released)
 
 
 @contextmanager
