@@ -7,6 +7,7 @@ import termios
 from pathlib import Path
 
 import pytest
+from playwright.sync_api import expect
 from test_terminal import Terminal
 
 TRACK = f"exp track e -- {sys.executable} program.py"
@@ -89,11 +90,14 @@ def test_a_pager_gets_the_keys_that_it_reads_from_stderr(exp, shell):
     shell("q", "key b'q'", "completed")
 
 
-def test_the_page_shows_the_flags_that_differ_and_runs_that_lack_one(exp, show):
+def test_the_page_shows_the_flags_that_differ_and_runs_that_lack_one(exp, report):
     for words in "loss=1", "loss=2", "loss=3 --amp", "loss=4 --amp":
         loss, *flags = words.split()
         Path("result.log").write_text(loss)
         exp("track", "e", "--minimize", "loss", "--", "sh", "-c", "cat result.log", "--width", "8", *flags)
-    text = show("e").inner_text("body")
-    assert "(none)" in text and "1.5 (n=2)" in text
-    assert "width" not in text
+    groups = report("e").locator("table").first
+    expect(groups.locator("tbody tr > :first-child")).to_have_text(["–", "true"])
+    expect(groups).not_to_contain_text("width")
+    headings = report("e", tab="runs").locator(".run-table thead")
+    expect(headings).to_contain_text("amp")
+    expect(headings).not_to_contain_text("width")
