@@ -20,7 +20,8 @@ from pathlib import Path
 from playwright.sync_api import Page, sync_playwright
 
 ROUNDS = 5
-SERVING_SECONDS = 60
+# This is long enough for the slowest parts of the page to be updated.
+SERVING_SECONDS = 130
 FILL = """
 exp.experiment("e", { maximize = "m0" }):sweep {
   over = { a = exp.range(1, 10), b = exp.range(1, 10) },
@@ -62,11 +63,13 @@ class OpenPage:
     def sweep(self, values: str, command: str) -> list[str]:
         return [self.exp, "sweep", "e", "-q", "-j1", f"--independent=a={values}", "--independent=b=1", "--", command]
 
-    def seconds_until_listed(self, value: int) -> float:
-        """Times from the start of a run until the table lists it."""
+    def seconds_until_shown(self, tab: str, value: int) -> float:
+        """Times from the start of a sweep until the table lists its run or, on the other tab, the header counts it."""
+        self.open(tab)
+        selector, text = (".run-table td", str(value)) if tab == "runs" else ("header .progress", "1 running")
         started = time.perf_counter()
-        with subprocess.Popen(self.sweep(str(value), "sleep 3; echo '{\"m0\": 0.5}'"), stdout=subprocess.DEVNULL):
-            self.page.locator(".run-table td", has_text=str(value)).first.wait_for()
+        with subprocess.Popen(self.sweep(str(value), "sleep 4; echo '{\"m0\": 0.5}'"), stdout=subprocess.DEVNULL):
+            self.page.locator(selector, has_text=text).first.wait_for()
             return time.perf_counter() - started
 
     def share_of_a_core(self, tab: str, first_value: int) -> float:
@@ -80,6 +83,8 @@ class OpenPage:
             before = processor_seconds(self.server_pid)
             self.page.wait_for_timeout(1000 * SERVING_SECONDS)
             share = (processor_seconds(self.server_pid) - before) / SERVING_SECONDS
+            if sweep.poll() is not None:
+                raise SystemExit("the sweep ended before the measurement did")
             sweep.terminate()
         return share
 
@@ -97,10 +102,9 @@ def measure(page: OpenPage) -> None:
     for tab in TABS:
         show(f"Opening the tab of the {tab}", [seconds(partial(page.open, tab)) for _ in range(ROUNDS)])
     values = itertools.count(70_001)
-    show(
-        "From starting a sweep until its run is listed",
-        [page.seconds_until_listed(next(values)) for _ in range(ROUNDS)],
-    )
+    for tab in TABS:
+        times = [page.seconds_until_shown(tab, next(values)) for _ in range(ROUNDS)]
+        show(f"From starting a sweep until the tab of the {tab} shows its run", times)
     for number, tab in enumerate(TABS, start=1):
         share = page.share_of_a_core(tab, number * 100_000)
         print(f"| Serving the tab of the {tab} during a sweep (target: 5%) | {share:.1%} of a core |", flush=True)

@@ -14,6 +14,7 @@ import { NEEDS_LIVE_PAGE, ask, keyOf, report, savedReply } from "./source.js";
  * @property {string} [stamp] The state of the database before it was last asked.
  * @property {number} askedAt
  * @property {boolean} isAsking
+ * @property {number} [cost] The lower of its last two costs. One slow answer, as after a change of the plan, holds back no other.
  * @property {boolean} [waitsForSweeps]
  */
 
@@ -56,6 +57,7 @@ async function refresh(subscription) {
   const old = subscription.reply;
   if (old) await release;
   subscription.isAsking = false;
+  subscription.cost = Math.min(reply.cost ?? 0, old?.cost ?? Infinity);
   if (reply.isUnreachable) subscription.stamp = undefined;
   // The last answer stays while the server is away. An equal answer keeps its identity, so nothing is drawn again.
   const isSame = JSON.stringify(reply.data) === JSON.stringify(old?.data);
@@ -76,10 +78,10 @@ async function poll() {
   const state = { problem: reply.error };
   if (reply.data) {
     database = /** @type {typeof database} */ (reply.data);
-    const slowViews = [...subscriptions.values()].filter((each) => (each.reply?.cost ?? 0) > SLOW_MS).length;
+    const slowViews = [...subscriptions.values()].filter((each) => (each.cost ?? 0) > SLOW_MS).length;
     for (const subscription of outdated()) {
       if (database.is_busy && subscription.waitsForSweeps) continue;
-      const cost = subscription.reply?.cost ?? 0;
+      const cost = subscription.cost ?? 0;
       const spacing = database.is_busy ? BUSY_SPACING * (cost > SLOW_MS ? slowViews : 1) : IDLE_SPACING;
       if (performance.now() - subscription.askedAt >= cost * spacing) void refresh(subscription);
       state.isLagging ||= database.is_busy && cost * spacing > NOTABLE_LAG_MS;
