@@ -4,15 +4,14 @@ use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value as Json, json};
 
-use super::search;
 use super::standings::{self, Standings};
+use super::{copies, search};
 use crate::analysis::caveat::Caveat;
 use crate::analysis::verdict::Verdict;
 use crate::model::error::{Error, Result};
 use crate::model::experiment::Experiment;
 use crate::model::ids::ExperimentId;
 use crate::model::run::Goal;
-use crate::model::text::pasteable_word;
 use crate::report::importance;
 use crate::report::page::saved::SavedAnswers;
 use crate::report::page::source::{Reply, Source};
@@ -126,14 +125,7 @@ fn command(source: Source, experiment: &Experiment, request: &request::Stats) ->
         ("by", request.by.as_deref().unwrap_or_default()),
         ("where", &request.selection.r#where),
     ];
-    let mut command = format!("{exp} stats {experiment} --current");
-    for (flag, values) in flags {
-        for value in values {
-            let joint = if value.starts_with('-') { '=' } else { ' ' };
-            command += &format!(" --{flag}{joint}{}", pasteable_word(value));
-        }
-    }
-    command
+    copies::with_flags(format!("{exp} stats {experiment} --current"), &flags)
 }
 
 impl Answer {

@@ -31,7 +31,7 @@ impl Goals {
     }
 }
 
-/// Returns a line for a shell. Each flag is repeated for each of its values.
+/// Returns the line for a shell that runs `verb` on an experiment.
 pub fn command(
     source: Source,
     verb: &str,
@@ -39,12 +39,17 @@ pub fn command(
     goals: &Goals,
     flags: &[(&str, &[String])],
 ) -> String {
-    let mut line = format!("{} {verb} {}", source.exp, pasteable_word(experiment));
     let of_goals = [
         ("maximize", &goals.maximize[..]),
         ("minimize", &goals.minimize[..]),
     ];
-    for (name, values) in of_goals.iter().chain(flags) {
+    let start = format!("{} {verb} {}", source.exp, pasteable_word(experiment));
+    with_flags(with_flags(start, &of_goals), flags)
+}
+
+/// Adds flags to a line for a shell. Each flag is repeated for each of its values.
+pub fn with_flags(mut line: String, flags: &[(&str, &[String])]) -> String {
+    for (name, values) in flags {
         for value in *values {
             let joint = if value.starts_with('-') { '=' } else { ' ' };
             line += &format!(" --{name}{joint}{}", pasteable_word(value));
