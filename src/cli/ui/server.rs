@@ -102,8 +102,8 @@ fn respond(
     };
     Ok(match reply {
         Reply::Json(json) => {
-            // The page spaces its questions by what they cost. Waiting for a busy core is no cost, and a second thread may
-            // have worked as long as this one.
+            // The page asks less often for what costs more. The clock overstates that cost when the cores are busy, so it
+            // is capped by this thread's processor time. That is doubled, because some views use a second thread.
             let used = processor_time_of_thread().saturating_sub(used_before);
             let cost = started.elapsed().min(2 * used).as_millis().to_string();
             response(
