@@ -25,6 +25,13 @@ pub struct Source<'a> {
     pub exp: &'a str,
 }
 
+impl Source<'_> {
+    /// Tells whether an answer may hold text from a run's logs or artifacts.
+    pub fn shows_logs(self) -> bool {
+        self.medium != Medium::File { with_logs: false }
+    }
+}
+
 /// The answer of a view.
 pub enum Reply {
     Json(String),

@@ -8,7 +8,7 @@ use crate::model::point::Texts;
 use crate::model::text::{assignments, counted, excerpt};
 use crate::report::live;
 use crate::report::page::saved::SavedAnswers;
-use crate::report::page::source::{Medium, Reply, Source};
+use crate::report::page::source::{Reply, Source};
 use crate::results::activity::Activity;
 use crate::results::failures::{self, Cause};
 use crate::results::monitor::OpenRun;
@@ -40,7 +40,8 @@ fn open_run(open: &OpenRun) -> Json {
 }
 
 /// Describes a cause by the runs with these sequence numbers.
-fn failure(Source { store, medium, .. }: Source, numbers: &[i64]) -> Result<Json> {
+fn failure(source: Source, numbers: &[i64]) -> Result<Json> {
+    let store = source.store;
     let (mut cause, mut runs) = (None, Vec::new());
     for &seq in numbers.iter().take(MOST_RUNS_OF_A_CAUSE) {
         let Some(id) = store.run_at(seq)? else {
@@ -48,9 +49,9 @@ fn failure(Source { store, medium, .. }: Source, numbers: &[i64]) -> Result<Json
         };
         let run = store.run(&id)?;
         if runs.is_empty() {
-            cause = Some(match medium {
-                Medium::File { with_logs: false } => failures::explain(store, &id, false)?,
-                _ => Cause::of_run(store, &id)?.text,
+            cause = Some(match source.shows_logs() {
+                false => failures::explain(store, &id, false)?,
+                true => Cause::of_run(store, &id)?.text,
             });
         }
         runs.push(json!({ "run": id, "label": label(&run.vars) }));

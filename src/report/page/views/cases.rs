@@ -3,7 +3,6 @@
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::run_files;
 use crate::analysis::stats::case_grid::{CaseGrid, CaseRow};
 use crate::model::case::{CASE, ID};
 use crate::model::column::CASE_PREFIX;
@@ -218,7 +217,7 @@ fn page<'a>(source: Source, loaded: &'a LoadedGrid, question: &Question) -> Resu
         loaded.frame,
         &Vec::from_iter(on_page.iter().map(results)),
     )?;
-    if !run_files::shows_logs(source) {
+    if !source.shows_logs() {
         let answers = answered.iter_mut().flat_map(|case| &mut case.answers);
         for run in answers.flat_map(|answer| &mut answer.runs) {
             if run.status == RunStatus::Failed {

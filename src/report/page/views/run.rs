@@ -69,11 +69,7 @@ pub fn answer(source: Source, question: Question) -> Result<Reply> {
             .map(|(_, text)| text.clone())
     };
     let reason = match details.run.status {
-        RunStatus::Failed => Some(failures::explain(
-            source.store,
-            &id,
-            run_files::shows_logs(source),
-        )?),
+        RunStatus::Failed => Some(failures::explain(source.store, &id, source.shows_logs())?),
         _ => fact("Reason"),
     };
     let is_listed = |label: &&str| {

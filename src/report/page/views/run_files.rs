@@ -42,11 +42,6 @@ pub struct LogQuestion {
     stream: Stream,
 }
 
-/// Tells whether the page may show any text of a log.
-pub fn shows_logs(source: Source) -> bool {
-    source.medium != Medium::File { with_logs: false }
-}
-
 /// Finds a run by its id or a part of it. A whole id that is gone is refused without a search for similar ones.
 pub fn find_run(source: Source, handle: &str) -> Result<RunId> {
     if !ids::is_valid(handle) {

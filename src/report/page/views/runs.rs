@@ -14,7 +14,7 @@ use crate::model::run::RunStatus;
 use crate::model::text::{counted, excerpt, first_bytes};
 use crate::model::time::Timestamp;
 use crate::report::page::saved::SavedAnswers;
-use crate::report::page::source::{Medium, Reply, Source};
+use crate::report::page::source::{Reply, Source};
 use crate::report::{live, table};
 use crate::results::monitor::LiveCurve;
 use crate::results::run_table::{self, PAGE_ROWS, RunChoice, RunTable};
@@ -121,7 +121,7 @@ fn rows(source: Source, table: &RunTable) -> Result<Vec<Row>> {
         let note = match frame.status(row).is_open() {
             true => LiveCurve::of(source.store, &id, table.goal.as_ref())?
                 .map(|curve| live::latest(&curve)),
-            false => run_table::reason(source.store, frame, row, run_files::shows_logs(source))?,
+            false => run_table::reason(source.store, frame, row, source.shows_logs())?,
         };
         Ok(Row {
             status: frame.status(row),
@@ -148,12 +148,7 @@ pub fn answer_held(source: Source, question: HeldQuestion) -> Result<Reply> {
     let total = table.rows.len();
     let (mut held, mut bytes, mut is_search_cut) = (Vec::new(), 0, false);
     for row in by_interest(&table) {
-        let reason = run_table::reason(
-            source.store,
-            &table.frame,
-            row,
-            run_files::shows_logs(source),
-        )?;
+        let reason = run_table::reason(source.store, &table.frame, row, source.shows_logs())?;
         let mut text = run_table::searched_text(&table.frame, row, reason.as_deref());
         is_search_cut |= text.len() > SEARCHED_BYTES;
         text.truncate(first_bytes(&text, SEARCHED_BYTES).len());
@@ -262,7 +257,7 @@ pub fn save(saved: &mut SavedAnswers) -> Result<()> {
     let (mut values, mut files, mut at) = (0, 0, 0);
     while let Some(id) = runs.get_index(at).cloned().filter(|_| values < PANEL_BYTES) {
         values += run::save(saved, &id)?;
-        if saved.source.medium == (Medium::File { with_logs: true }) && files < PANEL_BYTES {
+        if saved.source.shows_logs() && files < PANEL_BYTES {
             files += run_files::save(saved, &id, PANEL_BYTES - files)?;
         }
         // The panel links to the runs of its stages.
